@@ -1,0 +1,27 @@
+"""Absorption of a run-and-tumble particle with stochastic resetting at a partially absorbing wall.
+
+Only the names in `__all__` are public.
+"""
+
+from rtp_cli.errors import InputError, RtpWarning
+from rtp_cli.model import Model
+from rtp_cli.theory.distribution import direct_hit, fpt_density, quantile, survival
+from rtp_cli.theory.mean import delta, log10_mfpt, mfpt
+from rtp_cli.theory.moments import cv, kurtosis, moment, skewness, std
+from rtp_cli.theory.optimum import optimize
+from rtp_cli.theory.position import (
+    density,
+    density_left,
+    density_right,
+    local_time_pmf,
+    occupation,
+    propagator_left,
+    propagator_right,
+)
+
+__all__ = [
+    "InputError", "Model", "RtpWarning", "cv", "delta", "density", "density_left", "density_right",
+    "direct_hit", "fpt_density", "kurtosis", "local_time_pmf", "log10_mfpt", "mfpt", "moment",
+    "occupation", "optimize", "propagator_left", "propagator_right", "quantile", "skewness", "std",
+    "survival",
+]

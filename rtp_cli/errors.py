@@ -1,0 +1,40 @@
+"""What rtp raises, and what it warns about."""
+
+import warnings
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Input that cannot be used. The message names the cause and the remedy."""
+
+
+class RunError(RuntimeError):
+    """Valid work that could not be finished."""
+
+
+class RtpWarning(UserWarning):
+    """Explains an infinite, undefined or inaccurate value, or a setting that has no effect."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, RtpWarning, stacklevel=2)
+
+
+def warn_unused(name: str, reason: str) -> None:
+    warn(f"{name} has no effect: {reason}")
+
+
+def shown(text: object) -> str:
+    """Quote what a user typed, on one short line."""
+    text = str(text)
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def unknown(kind: str, typed: str, known: Iterable[str]) -> InputError:
+    """The error for a misspelt name, with the nearest right one."""
+    from difflib import get_close_matches
+
+    names = list(known)
+    nearest = get_close_matches(typed.lower(), names, n=1, cutoff=0.5)
+    hint = f"did you mean {nearest[0]!r}? Choose" if nearest else "choose"
+    return InputError(f"unknown {kind} {shown(typed)}; {hint} from {', '.join(names)}")

@@ -1,0 +1,1 @@
+"""Exact results, in pure NumPy. Nothing here reads or writes a file."""

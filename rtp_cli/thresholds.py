@@ -1,0 +1,229 @@
+"""Laws of the threshold ℓ̂, the number of collisions that a particle survives.
+
+Methods take both z and w = 1 − z, because either can be too small to recover from the other.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from functools import lru_cache
+from itertools import accumulate
+from typing import ClassVar
+
+import numpy as np
+
+from rtp_cli.series import (
+    Array,
+    Number,
+    anchored,
+    exp,
+    log1p,
+    log1p_gap,
+    log_of,
+    polynomial,
+    power,
+    value,
+)
+
+
+class Law(ABC):
+    """A law of mean `mu`, known through its generating function ψ(z) = E[z^ℓ̂]."""
+
+    needs: ClassVar[str | None] = None  # the parameter that it takes besides the mean
+    whole_mean: ClassVar[bool] = False
+
+    def __init__(self, mu: Number, shape: Number = None, pmf: tuple[float, ...] = ()) -> None:
+        self.mu, self.shape, self.pmf = mu, shape, pmf
+
+    @abstractmethod
+    def log_pgf(self, z: Number, w: Number) -> Number:
+        """ln ψ(z)."""
+
+    @abstractmethod
+    def excess(self, z: Array, w: Array) -> Array:
+        """−ln ψ(z) − ln(1 + μw): the distance from the geometric law, free of cancellation."""
+
+    @abstractmethod
+    def variance_deficit(self) -> Number:
+        """μ(1 + μ) − Var ℓ̂: the geometric law's variance minus this one's."""
+
+    @abstractmethod
+    def sample(self, rng: np.random.Generator, size: int) -> Array:
+        """Draw thresholds, for a single value of `mu`."""
+
+    def pgf(self, z: Number, w: Number) -> Number:
+        return exp(self.log_pgf(z, w))
+
+    def tail(self, z: Number, w: Number) -> Number:
+        """(1 − ψ(z))/(1 − z), the generating function of P[ℓ̂ > ℓ]."""
+        psi = self.pgf(z, w)
+        near_one = -np.expm1(self.log_pgf(value(z), value(w)))
+        return anchored(1 - psi, np.where(np.abs(1 - value(psi)) < 0.5, near_one, 1 - value(psi))) / w
+
+
+class Geometric(Law):
+    """ψ = 1/(1 + μw), the Robin wall."""
+
+    def log_pgf(self, z: Number, w: Number) -> Number:
+        return -log1p(self.mu * w)
+
+    def pgf(self, z: Number, w: Number) -> Number:
+        return 1 / (1 + self.mu * w)
+
+    def tail(self, z: Number, w: Number) -> Number:
+        return self.mu * self.pgf(z, w)
+
+    def excess(self, z: Array, w: Array) -> Array:
+        return np.zeros_like(w)
+
+    def variance_deficit(self) -> Number:
+        return np.zeros_like(self.mu)
+
+    def sample(self, rng: np.random.Generator, size: int) -> Array:
+        return np.floor(rng.standard_exponential(size) / np.log1p(np.divide(1, self.mu)))
+
+
+class Poisson(Law):
+    """ψ = exp(−μw)."""
+
+    def log_pgf(self, z: Number, w: Number) -> Number:
+        return -self.mu * w
+
+    def excess(self, z: Array, w: Array) -> Array:
+        return log1p_gap(self.mu * w)
+
+    def variance_deficit(self) -> Number:
+        return self.mu**2
+
+    def sample(self, rng: np.random.Generator, size: int) -> Array:
+        return _poisson(rng, self.mu, size)
+
+
+class Fixed(Law):
+    """ψ = z^μ."""
+
+    whole_mean = True
+
+    def log_pgf(self, z: Number, w: Number) -> Number:
+        # Where μ = 0 and z = 0 the product would be 0 · ∞.
+        return self.mu * log_of(z + (self.mu == 0), w)
+
+    def pgf(self, z: Number, w: Number) -> Number:
+        return power(z, w, self.mu)
+
+    def excess(self, z: Array, w: Array) -> Array:
+        gap = np.where(w < 0.5, log1p_gap(-w), -np.log(z) - w)
+        return np.where(self.mu == 0, 0.0, self.mu * gap + log1p_gap(self.mu * w))
+
+    def variance_deficit(self) -> Number:
+        return self.mu * (1 + self.mu)
+
+    def sample(self, rng: np.random.Generator, size: int) -> Array:
+        return np.full(size, self.mu)
+
+
+class NegativeBinomial(Law):
+    """ψ = (1 + μw/k)^−k, where k is `shape`."""
+
+    needs = "shape"
+
+    def log_pgf(self, z: Number, w: Number) -> Number:
+        return -self.shape * log1p(self.mu / self.shape * w)
+
+    def excess(self, z: Array, w: Array) -> Array:
+        k, y = self.shape, self.mu * w
+        u = y / k
+        a = u / (1 + u)
+        small_k = np.where(u < 0.1, log1p_gap(y) - k * log1p_gap(u), k * np.log1p(u) - np.log1p(y))
+        # This form carries the factor k − 1, so it stays accurate next to the geometric law.
+        gap = np.where(u < 0.1, log1p_gap(-a), np.log1p(u) - a)
+        return np.where(k < 0.5, small_k, (k - 1) * gap + log1p_gap((k - 1) * a))
+
+    def variance_deficit(self) -> Number:
+        return self.mu**2 * ((self.shape - 1) / self.shape)
+
+    def sample(self, rng: np.random.Generator, size: int) -> Array:
+        return _poisson(rng, rng.gamma(self.shape, self.mu / self.shape, size), size)
+
+
+class Table(Law):
+    """ψ = Σ pmf[ℓ] z^ℓ."""
+
+    needs = "pmf"
+
+    def log_pgf(self, z: Number, w: Number) -> Number:
+        # Leading zeros are taken out as a power of z, which may underflow where its log does not.
+        first = next(ell for ell, chance in enumerate(self.pmf) if chance)
+        rest = Table(self.mu - first, pmf=self.pmf[first:])
+        log_rest = log_of(rest.pgf(z, w), value(w) * rest.tail(value(z), value(w)))
+        return log_rest + first * log_of(z, w) if first else log_rest
+
+    def pgf(self, z: Number, w: Number) -> Number:
+        return polynomial(self.pmf, z)
+
+    def tail(self, z: Number, w: Number) -> Number:
+        return polynomial(list(accumulate(self.pmf[:0:-1]))[::-1], z)
+
+    def excess(self, z: Array, w: Array) -> Array:
+        gap = w * w * polynomial(_gap_to_geometric(self.pmf), z)
+        direct = -self.log_pgf(z, w) - np.log1p(self.mu * w)
+        return np.where(np.abs(gap) < 0.5, -np.log1p(-gap), direct)
+
+    def variance_deficit(self) -> Number:
+        return np.full_like(self.mu, 2 * sum(_gap_to_geometric(self.pmf)))
+
+    def sample(self, rng: np.random.Generator, size: int) -> Array:
+        return rng.choice(len(self.pmf), size, p=self.pmf)
+
+
+class Reflecting(Law):
+    """ψ = 0: what `law` tends to as μ → ∞. `law` may have any positive mean."""
+
+    def __init__(self, law: Law) -> None:
+        super().__init__(np.inf)
+        self.law = law
+
+    def log_pgf(self, z: Number, w: Number) -> Number:
+        return np.full_like(w, -np.inf)
+
+    def pgf(self, z: Number, w: Number) -> Number:
+        return w * 0.0
+
+    def tail(self, z: Number, w: Number) -> Number:
+        return 1 / w
+
+    def excess(self, z: Array, w: Array) -> Array:
+        return self.variance_deficit()
+
+    def variance_deficit(self) -> Number:
+        deficit = self.law.variance_deficit()
+        return np.where(deficit == 0, 0.0, np.copysign(np.inf, deficit))
+
+    def sample(self, rng: np.random.Generator, size: int) -> Array:
+        return np.full(size, np.inf)
+
+
+def _poisson(rng: np.random.Generator, mean: Number, size: int) -> Array:
+    # NumPy refuses means near 2^63; no run makes anything like that many collisions.
+    return rng.poisson(np.minimum(mean, 1e18), size)
+
+
+@lru_cache(maxsize=64)
+def _gap_to_geometric(pmf: tuple[float, ...]) -> list[float]:
+    """Coefficients of (1 − (1 + μw) ψ(z))/w², which is a polynomial, in exact arithmetic."""
+    from fractions import Fraction
+
+    total = sum(map(Fraction, pmf))
+    p = [Fraction(chance) / total for chance in pmf]
+    mu = sum(ell * chance for ell, chance in enumerate(p))
+    gap = [(ell == 0) - (1 + mu) * p[ell] + (mu * p[ell - 1] if ell else 0) for ell in range(len(p))]
+    return [float(term) for term in accumulate(accumulate(gap))]
+
+
+LAWS: dict[str, type[Law]] = {
+    "geometric": Geometric,
+    "poisson": Poisson,
+    "fixed": Fixed,
+    "negbin": NegativeBinomial,
+    "table": Table,
+}
