@@ -3,6 +3,7 @@
 Only the names in `__all__` are public.
 """
 
+from rtp_cli.api import run_spec, simulate
 from rtp_cli.errors import InputError, RtpWarning
 from rtp_cli.model import Model
 from rtp_cli.theory.distribution import direct_hit, fpt_density, quantile, survival
@@ -22,6 +23,6 @@ from rtp_cli.theory.position import (
 __all__ = [
     "InputError", "Model", "RtpWarning", "cv", "delta", "density", "density_left", "density_right",
     "direct_hit", "fpt_density", "kurtosis", "local_time_pmf", "log10_mfpt", "mfpt", "moment",
-    "occupation", "optimize", "propagator_left", "propagator_right", "quantile", "skewness", "std",
+    "occupation", "optimize", "propagator_left", "propagator_right", "quantile", "run_spec", "simulate", "skewness", "std",
     "survival",
 ]

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rtp_cli.errors import InputError, warn_unused
+from rtp_cli.errors import ConflictError, InputError, warn_unused
 from rtp_cli.parameters import DEFAULTS, PARAMETERS, checked_pmf, normalised, pmf_mean
 from rtp_cli.series import Array
 from rtp_cli.thresholds import LAWS, Law, Reflecting
@@ -83,7 +83,7 @@ def common_shape(arrays: dict[str, Any]) -> tuple[int, ...]:
 def _check_law(given: dict[str, Any]) -> None:
     needed = LAWS[given["threshold"]].needs
     if needed and given[needed] is None:
-        raise InputError(f"threshold {given['threshold']} needs {needed}; set it too")
+        raise ConflictError(f"threshold {given['threshold']} needs {needed}; set it", "threshold")
     for name, law in LAWS.items():
         if law.needs and law.needs != needed and given[law.needs] is not None:
             warn_unused(law.needs, f"only threshold {name} uses it")
@@ -104,18 +104,20 @@ def _mean_threshold(given: dict[str, Any]) -> Any:
     for name, other in others:
         a, b = np.broadcast_arrays(mu, other)
         if (wrong := ~agree(a, b)).any():
-            raise InputError(
+            raise ConflictError(
                 f"{name} and {source} disagree: {name} gives a mean threshold of "
-                f"{b[wrong][0]:.10g} and {source} gives {a[wrong][0]:.10g}; set only one of them"
+                f"{b[wrong][0]:.10g} and {source} gives {a[wrong][0]:.10g}; set only one of them",
+                name,
             )
     if LAWS[given["threshold"]].whole_mean:
         whole = np.rint(mu)
         # v/κ₀ may miss a whole number by a rounding error; a typed mu may not.
         wrong = ~np.isclose(mu, whole, rtol=0 if source == "mu" else 1e-14, atol=0)
         if wrong.any():
-            raise InputError(
+            raise ConflictError(
                 f"mu cannot be {np.asarray(mu)[wrong][0]} with threshold {given['threshold']}; "
-                "use a whole number, or another law"
+                "use a whole number, or another law",
+                source,
             )
         return whole
     return mu

@@ -1,0 +1,71 @@
+"""Specs and simulations from Python. The engine is imported on first use, to keep start-up short."""
+
+import os
+from collections.abc import Mapping
+from math import inf
+from typing import Any
+
+import numpy as np
+
+from rtp_cli.errors import InputError
+from rtp_cli.model import Batch, Model
+from rtp_cli.series import Array
+
+
+def run_spec(spec: str | os.PathLike[str] | Mapping[str, Any], **parameters: Any) -> dict[str, Array]:
+    """Run a spec, given as a path or as a mapping, and return its table's columns.
+
+    Keyword arguments override parameters as flags do. `pandas.DataFrame` accepts the result.
+    An empty cell is nan in a column of numbers, and "" in a column of text.
+    """
+    from rtp_cli.reading.spec import Spec, load_spec, read_layer, spec_from_python
+    from rtp_cli.reading.tree import from_python
+    from rtp_cli.sweep.columns import cell_text, gathered
+    from rtp_cli.sweep.prepare import prepare, with_flags
+    from rtp_cli.sweep.work import Resources, Work
+
+    given = spec_from_python(spec) if isinstance(spec, Mapping) else load_spec(os.fspath(spec))
+    overrides = read_layer(from_python(parameters, "run_spec").mapping("parameters"))
+    work = Work(prepare(with_flags(given, Spec.blank()._replace(overrides=overrides))), Resources())
+    table = gathered(work.chunks(), work.header)
+    for name, values in table.items():
+        if values.dtype == object:
+            numeric = not any(isinstance(item, str | tuple) for item in values)
+            table[name] = values.astype(float) if numeric else np.array([*map(cell_text, values)], object)
+    return table
+
+
+def simulate(
+    model: Model,
+    n: int,
+    *,
+    seed: int | None = None,
+    t_max: float = inf,
+    workers: int = 1,
+    max_events: float | None = None,
+) -> dict[str, Array]:
+    """Simulate `n` particles at one point: each one's `time`, `collisions` and `resets`.
+
+    A particle that is not absorbed by `t_max` has time inf, and `x`, `direction` and `ell` give
+    its state then. A seed gives the same particles here as in `rtp simulate --samples`.
+    """
+    from rtp_cli.reading.text import positive_number, whole_number
+    from rtp_cli.simulation.blocks import Plan, blocks_for
+    from rtp_cli.simulation.executors import outcomes
+    from rtp_cli.simulation.process import Process
+    from rtp_cli.sweep import budget
+
+    batch = Batch.of(model)[0]
+    if batch.r.size != 1:
+        raise InputError("simulate takes one point; for a grid, give run_spec a simulation section")
+    n, workers = whole_number("n", str(n), 1), whole_number("workers", str(workers), 1)
+    seed = np.random.default_rng().integers(2**63).item() if seed is None else seed
+    t_max = t_max if t_max == inf else positive_number("t_max", str(t_max))
+    allowed = budget.MAX_EVENTS if max_events is None else max_events
+    events_each = budget.events_per_particle(batch, t_max)
+    budget.refuse_beyond(allowed, budget.charged(events_each, n))
+
+    plan = Plan(n, whole_number("seed", str(seed), 0), t_max, budget.step_limit(allowed), True)
+    blocks = blocks_for(plan, Process.at(batch, 0), 0, float(events_each[0]))
+    samples = [outcome.samples or {} for outcome in outcomes(blocks, workers)]
+    return {name: np.concatenate([part[name] for part in samples]) for name in samples[0]}

@@ -1,0 +1,82 @@
+"""The command line: flags in, one call, errors out."""
+
+import os
+import signal
+import sys
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from typing import Any, NoReturn
+
+import click
+
+from rtp_cli.cli.commands import rtp
+from rtp_cli.errors import InputError, RtpWarning, RunError
+from rtp_cli.output.files import STOP_SIGNALS
+
+
+class Stopped(BaseException):
+    """A signal asked us to stop. As an exception, it cleans up files and workers on its way."""
+
+
+def main(arguments: Sequence[str] | None = None) -> NoReturn:
+    def stop(number: int, _: object) -> NoReturn:
+        raise Stopped(number)
+
+    for number in STOP_SIGNALS:
+        if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
+            signal.signal(number, stop)
+    try:
+        status = run(arguments)
+    except Stopped as stopped:
+        _say("stopped; any earlier files are intact")
+        status = 128 + stopped.args[0]
+    try:
+        sys.stdout.flush()
+    except OSError:  # or Python would complain about the same bytes again as it exits
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    sys.exit(status)
+
+
+def run(arguments: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status."""
+    try:
+        with _warnings_as_lines():
+            rtp.main(arguments, prog_name="rtp", standalone_mode=False)
+    except click.exceptions.NoArgsIsHelpError as error:
+        click.echo(error.format_message())
+    except click.ClickException as error:
+        _say(f"error: {error.format_message()} See rtp --help.")
+        return 2
+    except InputError as error:
+        _say(f"error: {error}")
+        return 2
+    except RunError as error:
+        _say(f"error: {error}")
+        return 1
+    except MemoryError:
+        _say("error: out of memory; use fewer points, or write a table and no plot")
+        return 1
+    return 0
+
+
+def _say(message: str) -> None:
+    # On a terminal, first wipe any progress bar from the line.
+    wipe = "\r\x1b[K" if sys.stderr.isatty() else ""
+    with suppress(OSError):
+        click.echo(f"{wipe}rtp: {' '.join(message.splitlines())}", err=True)
+
+
+@contextmanager
+def _warnings_as_lines() -> Iterator[None]:
+    said = set()
+
+    def show(message: Any, *_: Any, **__: Any) -> None:
+        if str(message) not in said:
+            said.add(str(message))
+            _say(f"warning: {message}")
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", RtpWarning)
+        warnings.showwarning = show
+        yield

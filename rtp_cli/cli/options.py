@@ -1,0 +1,111 @@
+"""Options that commands share."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import click
+
+from rtp_cli.output.tables import WRITERS
+from rtp_cli.parameters import PARAMETERS, Parameter
+from rtp_cli.quantities import ARGUMENTS
+from rtp_cli.reading.options import PLOT_KEYS
+from rtp_cli.reading.text import number_text
+from rtp_cli.sweep.job import MAX_POINTS
+from rtp_cli.sweep.prepare import DEFAULT_PARTICLES
+
+Decorator = Callable[[Any], Any]
+
+
+def together(decorators: Iterable[Decorator]) -> Decorator:
+    listed = list(decorators)
+
+    def apply(function: Any) -> Any:
+        for decorator in reversed(listed):
+            function = decorator(function)
+        return function
+
+    return apply
+
+
+def _only_one(_: click.Context, option: click.Parameter, values: tuple[str, ...]) -> str | None:
+    """Click would keep the last of a repeated flag, and silently lose the others."""
+    if len(set(values)) > 1:
+        raise click.UsageError(f"{option.opts[0]} is given twice; give it once, with commas for a list.")
+    return values[0] if values else None
+
+
+def _text(*names: str, metavar: str, help: str) -> Decorator:
+    return click.option(*names, metavar=metavar, help=help, multiple=True, callback=_only_one)
+
+
+def _parameter(parameter: Parameter) -> Decorator:
+    default = parameter.default
+    text = f"{parameter.meaning[0].upper()}{parameter.meaning[1:]}"
+    text += ", summing to 1." if parameter.name == "pmf" else f": {parameter.allowed}."
+    if default is not None:
+        text += f"  [default: {default if isinstance(default, str) else number_text(default)}]"
+    return _text("--" + parameter.name.replace("_", "-"), metavar="VALUES", help=text)
+
+
+def parameters(*arguments: str) -> Decorator:
+    """The optional spec, and flags for the model and for these arguments of quantities."""
+    wanted = [p for name, p in PARAMETERS.items() if name not in ARGUMENTS or name in arguments]
+    return together([click.argument("spec", required=False), *map(_parameter, wanted)])
+
+
+quiet = click.option("--quiet", is_flag=True, help="Show no progress and no list of files written.")
+quantities = click.option(
+    "-q",
+    "--quantity",
+    "quantities",
+    multiple=True,
+    metavar="NAME",
+    help="What to compute; repeat it for more.  [default: mfpt]",
+)
+outputs = together(
+    [
+        _text("--points", metavar="FILE", help="Take the points from a CSV file's rows; - is stdin."),
+        click.option(
+            "-o",
+            "--output",
+            multiple=True,
+            metavar="PATH",
+            help="Write a .csv, .json, .png, .pdf or .svg file; - is stdout. Repeat it for more.",
+        ),
+        click.option(
+            "--format",
+            type=click.Choice(list(WRITERS), case_sensitive=False),
+            help="How to print.  [default: table on a terminal, csv in a pipe]",
+        ),
+        _text("--title", metavar="TEXT", help="The plot's title."),
+        click.option(
+            "--plot",
+            multiple=True,
+            metavar="KEY=VALUE",
+            help=f"Set a plot key: {', '.join(PLOT_KEYS)}.",
+        ),
+        _text("--max-points", metavar="N", help=f"Allow this many rows.  [default: {MAX_POINTS:.0e}]"),
+        quiet,
+    ]
+)
+over = _text("--over", metavar="RATES", help="r, alpha or r,alpha.  [default: r]")
+one_path = together(
+    [
+        _text("--seed", metavar="N", help="Random seed.  [default: drawn and reported]"),
+        _text("--t-max", metavar="TIME", help="Cut off particles that are not absorbed by then."),
+        _text(
+            "--max-events",
+            metavar="N",
+            help="Refuse to simulate more events.  [default: 1e10, or 1e6 for one path]",
+        ),
+    ]
+)
+simulation = together(
+    [
+        _text("-n", "--n", metavar="N", help=f"Particles for each point.  [default: {DEFAULT_PARTICLES}]"),
+        one_path,
+        _text("--pick", metavar="K", help="Simulate only K evenly spread values of each axis."),
+        _text("--workers", metavar="N", help="Processes to use.  [default: one for each core]"),
+        _text("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler instead."),
+    ]
+)

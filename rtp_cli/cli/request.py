@@ -1,0 +1,94 @@
+"""Turns a command's flags into a job and a destination, and runs it."""
+
+import os
+from typing import Any
+
+import click
+
+from rtp_cli.errors import InputError, shown, warn_unused
+from rtp_cli.output.deliver import Destination, deliver, printed_format
+from rtp_cli.output.files import is_stream
+from rtp_cli.parameters import PARAMETERS
+from rtp_cli.reading.axes import axis_from_text
+from rtp_cli.reading.options import PLOT_KEYS, SIMULATION_KEYS, read_section
+from rtp_cli.reading.spec import Spec, Sweep, load_spec, read_quantities
+from rtp_cli.reading.text import located, positive_number, whole_number
+from rtp_cli.reading.tree import Node, from_python
+from rtp_cli.sweep.job import MAX_POINTS
+from rtp_cli.sweep.prepare import prepare, with_flags
+from rtp_cli.sweep.run_file import SUFFIX
+from rtp_cli.sweep.work import Resources, Work
+from rtp_cli.theory.optimum import rates_to_optimize
+
+
+def execute(command: str, **options: Any) -> None:
+    flags = {name: value for name, value in options.items() if value not in (None, ())}
+    spec = load_spec(flags["spec"]) if "spec" in flags else Spec.blank()
+    max_points = whole_number("--max-points", flags.get("max_points", str(MAX_POINTS)), 1)
+    resources = Resources(
+        whole_number("--workers", flags["workers"], 1) if "workers" in flags else None,
+        flags.get("scheduler"),
+        positive_number("--max-events", flags["max_events"]) if "max_events" in flags else None,
+    )
+    job = prepare(with_flags(spec, _flags_as_spec(flags)), command, max_points)
+    destination = _destination(command, flags)
+    receipt = deliver(Work(job, resources), destination)
+    if receipt.written and not destination.quiet:
+        click.echo(f"rtp: wrote {', '.join(receipt.written)}", err=True)
+    if receipt.verdict:
+        click.echo(f"rtp: {receipt.verdict.conclude()}", err=True)
+
+
+def _flags_as_spec(flags: dict[str, Any]) -> Spec:
+    overrides = {}
+    for name in [name for name in PARAMETERS if name in flags]:
+        with located(place := "--" + name.replace("_", "-")):
+            overrides[name] = axis_from_text(PARAMETERS[name], flags[name])
+        overrides[name].place = place
+    if bad := [item for item in flags.get("plot", ()) if "=" not in item]:
+        raise InputError(f"--plot cannot be {shown(bad[0])}; write KEY=VALUE, such as yscale=log")
+    plot = from_python(dict(item.split("=", 1) for item in flags.get("plot", ())), "--plot")
+    simulation = {
+        key: Node(flags[key], "-n" if key == "n" else "--" + key.replace("_", "-"))
+        for key in SIMULATION_KEYS
+        if key in flags
+    }
+    asked = ",".join(flags.get("quantities", ()))
+    return Spec(
+        Sweep(
+            {},
+            read_section("plot", plot, PLOT_KEYS),
+            flags.get("title"),
+            quantities=read_quantities(Node(asked, "-q")) if "quantities" in flags else None,
+        ),
+        overrides,
+        points=flags.get("points"),
+        over=rates_to_optimize(flags["over"]) if "over" in flags else (),
+        simulation=read_section("simulation", Node(simulation, ""), SIMULATION_KEYS),
+    )
+
+
+def _destination(command: str, flags: dict[str, Any]) -> Destination:
+    to = Destination(
+        format=flags.get("format"),
+        samples=flags.get("samples"),
+        check=flags.get("check", False),
+        quiet=flags.get("quiet", False),
+    )
+    if "output" in flags:
+        if to.format and not any(map(is_stream, flags["output"])):
+            warn_unused("--format", "nothing is printed, and a file's suffix picks its format")
+        return to._replace(paths=tuple(dict.fromkeys(flags["output"])))
+    name = _default_name(command, flags.get("spec"))
+    if name is None or to.format:
+        return to._replace(format=to.format or printed_format())
+    return to._replace(paths=(f"{name}.csv", f"{name}.png"), plot_is_optional=True)
+
+
+def _default_name(command: str, spec: str | None) -> str | None:
+    if spec is None or is_stream(spec) or spec == "/dev/stdin":
+        return "contour" if command == "contour" else None
+    if command not in ("sweep", "contour", "delta"):
+        return None
+    name = os.path.basename(spec)
+    return name.removesuffix(SUFFIX) if name.endswith(SUFFIX) else os.path.splitext(name)[0]

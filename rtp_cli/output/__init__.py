@@ -1,0 +1,1 @@
+"""Tables, plots and safe file writing. It knows no physics."""

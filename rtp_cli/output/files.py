@@ -1,0 +1,133 @@
+"""Output files that appear whole or not at all."""
+
+from __future__ import annotations
+
+import os
+import signal
+import stat
+import sys
+import threading
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from typing import BinaryIO
+
+from rtp_cli.errors import InputError, RunError
+
+_DESCRIPTORS = {"-": 1, "/dev/stdout": 1, "/dev/fd/1": 1, "/proc/self/fd/1": 1, "/dev/stderr": 2}
+STOP_SIGNALS = [getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, n)]
+
+
+def is_stream(path: str) -> bool:
+    """Whether `path` is a pipe or a device, which is written through and never replaced."""
+    if path in _DESCRIPTORS or path.startswith(("/dev/fd/", "/proc/self/fd/")):
+        return True
+    if os.path.islink(path) and os.readlink(path) in _DESCRIPTORS:
+        return True
+    return os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path))
+
+
+def same_file(a: str, b: str) -> bool:
+    with suppress(OSError):
+        return os.path.samefile(a, b)
+    return os.path.realpath(a) == os.path.realpath(b)
+
+
+def refuse_overlaps(outputs: Iterable[str], inputs: Iterable[str]) -> None:
+    seen: list[str] = []
+    sources = ["/dev/stdin" if path == "-" else path for path in inputs]
+    for path in outputs:
+        if not is_stream(path) and any(same_file(path, source) for source in sources):
+            raise InputError(f"{path} is also an input; choose another output with -o")
+        if any(same_file(path, other) or _DESCRIPTORS.get(path, 0) == _DESCRIPTORS.get(other) for other in seen):
+            raise InputError(f"{path} is named as an output twice; give each output its own name")
+        seen.append(path)
+
+
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Hold back Ctrl-C and SIGTERM until a few quick file operations are over."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    caught: list[int] = []
+    handlers = {n: signal.signal(n, lambda number, _: caught.append(number)) for n in STOP_SIGNALS}
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+        for number in caught[:1]:
+            signal.raise_signal(number)
+
+
+class Outputs:
+    """Files that are written beside their targets, and renamed together once all are complete."""
+
+    def __init__(self) -> None:
+        self.files: list[BinaryIO] = []
+        self.renames: dict[str, str] = {}
+        self.names: list[str] = []
+
+    def __enter__(self) -> Outputs:
+        return self
+
+    def open(self, path: str) -> BinaryIO:
+        self.names.append("standard output" if path == "-" else path)
+        if _DESCRIPTORS.get(path) == 1:
+            return sys.stdout.buffer
+        try:
+            self.files.append(open(path, "ab") if is_stream(path) else self._stage(path))  # noqa: SIM115
+        except OSError as error:
+            reason = "a file is in the way" if isinstance(error, FileExistsError) else error.strerror
+            raise InputError(f"cannot write {path}: {reason}; choose another path") from None
+        return self.files[-1]
+
+    def _stage(self, path: str) -> BinaryIO:
+        target = os.path.realpath(path)  # a symbolic link stays, and its target is replaced
+        if os.path.isdir(target):
+            raise InputError(f"cannot write {path}: it is a folder; name a file")
+        os.makedirs(os.path.dirname(target), exist_ok=True)
+        mode = None
+        with suppress(FileNotFoundError):
+            mode = stat.S_IMODE(os.stat(target).st_mode)
+            if not os.access(target, os.W_OK):
+                raise InputError(f"cannot write {path}: it is read-only; choose another path")
+        temporary = os.path.join(os.path.dirname(target), f".rtp-{os.urandom(6).hex()}.tmp")
+        with _uninterrupted():
+            file = open(temporary, "xb")  # noqa: SIM115
+            self.renames[temporary] = target
+        if mode is not None:
+            os.chmod(temporary, mode)
+        return file
+
+    def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
+        try:
+            if error is None:
+                self._commit()
+        except OSError as failure:
+            error = failure
+        finally:
+            self._discard()
+        if isinstance(error, BrokenPipeError):
+            raise error
+        if isinstance(error, OSError):
+            raise RunError(
+                f"could not write {', '.join(self.names)}: {error.strerror or error}; "
+                "any earlier files are intact"
+            ) from None
+
+    def _commit(self) -> None:
+        for file in self.files:
+            file.close()
+        with _uninterrupted():
+            for temporary, target in self.renames.items():
+                os.replace(temporary, target)
+
+    def _discard(self) -> None:
+        with _uninterrupted():
+            for temporary in self.renames:
+                with suppress(FileNotFoundError):
+                    os.unlink(temporary)
+        for file in self.files:
+            with suppress(OSError):
+                file.close()

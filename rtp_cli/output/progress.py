@@ -1,0 +1,34 @@
+"""A progress bar that appears only on a terminal, and only once the work proves long."""
+
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from rtp_cli.sweep.run import Progress
+
+DELAY = 0.5
+
+
+@contextmanager
+def progress_bar(total: int, unit: str, quiet: bool) -> Iterator[Progress]:
+    wanted = not quiet and sys.stderr.isatty()
+    start, done = time.monotonic(), 0
+    bar: Any = None
+
+    def advance(count: int) -> None:
+        nonlocal bar, done
+        done += count
+        if bar is not None:
+            bar.update(count)
+        elif wanted and done < total and time.monotonic() - start > DELAY:
+            from tqdm import tqdm
+
+            bar = tqdm(total=total, initial=done, unit=unit, unit_scale=True, leave=False)
+
+    try:
+        yield advance
+    finally:
+        if bar is not None:
+            bar.close()

@@ -1,0 +1,62 @@
+"""The registry of quantities. One line here makes a function work in every command and plot."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from rtp_cli.theory import distribution, mean, moments, position
+
+_WALL = ("mu", "kappa0", "threshold", "shape", "pmf")
+
+
+class Quantity(NamedTuple):
+    function: Callable[..., Any]  # takes a Model, then arguments named after parameters
+    label: str
+    meaning: str
+    bounded: bool = False  # a chance or a density, drawn from 0 on a linear scale
+    inverted: bool = False  # found by numerical inversion, and so slow
+    ignores: tuple[str, ...] = ()
+
+    @property
+    def needs(self) -> tuple[str, ...]:
+        code = self.function.__code__
+        return code.co_varnames[1 : code.co_argcount]
+
+
+def _in_time(function: Callable[..., Any], label: str, meaning: str, **more: Any) -> Quantity:
+    return Quantity(function, label, meaning, bounded=True, inverted=True, **more)
+
+
+_REGISTERED = (
+    Quantity(mean.mfpt, r"$\tau$", "mean absorption time"),
+    Quantity(mean.log10_mfpt, r"$\log_{10}\tau$", "its logarithm, which does not overflow"),
+    Quantity(mean.delta, r"$\Delta\tau$", "extra time if the count resets", ignores=("local_time",)),
+    Quantity(moments.std, r"standard deviation of $T$", "standard deviation of the time"),
+    Quantity(moments.cv, r"coefficient of variation of $T$", "standard deviation over mean"),
+    Quantity(moments.skewness, r"skewness of $T$", "skewness of the time"),
+    Quantity(moments.kurtosis, r"excess kurtosis of $T$", "excess kurtosis of the time"),
+    Quantity(moments.moment, r"$\mathrm{E}[T^n]$", "raw moment of the time"),
+    _in_time(distribution.survival, r"$S(t)$", "chance of not yet being absorbed"),
+    _in_time(distribution.fpt_density, r"$f(t)$", "density of the time, less its point mass"),
+    Quantity(distribution.direct_hit, r"$\mathrm{P}[T = x_0/v]$", "that point mass", bounded=True),
+    Quantity(distribution.quantile, r"quantile of $T$", "quantile of the time", inverted=True),
+    _in_time(position.density, r"$p(x, t)$", "density of the survivors' position"),
+    _in_time(position.density_right, r"$p_{+1}(x, t)$", "the part heading away from the wall"),
+    _in_time(position.density_left, r"$p_{-1}(x, t)$", "the part heading toward it"),
+    Quantity(position.occupation, r"occupation time per length", "mean time spent per length"),
+    _in_time(position.local_time_pmf, r"$S_\ell(t)$", "chance of ell collisions", ignores=_WALL),
+    _in_time(
+        position.propagator_right,
+        r"$P_{+1,\ell}(x, t)$",
+        "density with ell collisions, heading away",
+        ignores=_WALL,
+    ),
+    _in_time(
+        position.propagator_left,
+        r"$P_{-1,\ell}(x, t)$",
+        "density with ell collisions, heading in",
+        ignores=_WALL,
+    ),
+)
+
+QUANTITIES = {quantity.function.__name__: quantity for quantity in _REGISTERED}
+ARGUMENTS = frozenset(name for quantity in _REGISTERED for name in quantity.needs)

@@ -1,0 +1,191 @@
+"""The values that a parameter takes: a list, or a range that is never held in memory whole."""
+
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from math import isinf, lcm, log10
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from rtp_cli.errors import InputError, shown, unknown
+from rtp_cli.parameters import PARAMETERS, Parameter, canonical, checked_pmf
+from rtp_cli.reading.text import number, number_text, parameter_number, plain, whole_number
+from rtp_cli.series import Array
+
+if TYPE_CHECKING:
+    from fractions import Fraction
+
+RANGE_KEYS = ("start", "stop", "num", "step", "scale")
+_SCALES = {"lin": False, "linear": False, "log": True}
+_THOUSANDS = re.compile(r"(?=.*,0)\d{1,3}(,\d{3})+(\.\d+)?")
+_DECIMAL_COMMAS = re.compile(r"(?=.*\d,\d)\d+(,\d+)?([,;] +\d+(,\d+)?)+")
+
+
+class Axis(ABC):
+    size: int
+    log = False
+    place = ""  # where it was typed, for errors
+
+    @abstractmethod
+    def take(self, index: Array) -> Array:
+        """The values at these positions."""
+
+    @abstractmethod
+    def written(self) -> Any:
+        """Text, or a list of texts, that reads back as this axis."""
+
+    def all_values(self) -> Array:
+        return self.take(np.arange(self.size))
+
+
+class Listed(Axis):
+    """Numbers, words, or the one tuple that is a pmf."""
+
+    def __init__(self, values: Sequence[Any]) -> None:
+        self.size = len(values)
+        self.values = np.fromiter(values, float if isinstance(values[0], float) else object)
+
+    def take(self, index: Array) -> Array:
+        return self.values[index]
+
+    def written(self) -> Any:
+        values = self.values[0] if isinstance(self.values[0], tuple) else self.values
+        texts = [item if isinstance(item, str) else number_text(item) for item in values]
+        return texts[0] if len(texts) == 1 else texts
+
+
+class Range(Axis):
+    def __init__(self, first: float, last: float, size: int, log: bool = False) -> None:
+        self.first, self.last, self.size, self.log = first, last, size, log
+
+    def take(self, index: Array) -> Array:
+        values = self._logarithmic(index) if self.log else self._linear(index)
+        values[index == 0], values[index == self.size - 1] = self.first, self.last
+        return values
+
+    def written(self) -> Any:
+        scale = "log" if self.log else "lin"
+        return f"{scale}:{number_text(self.first)}:{number_text(self.last)}:{self.size}"
+
+    def _linear(self, index: Array) -> Array:
+        """One division of whole numbers, so that a step of 0.1 gives 0.3 exactly."""
+        first, last = _as_typed(self.first), _as_typed(self.last)
+        step = (last - first) / (self.size - 1)
+        unit = lcm(first.denominator, step.denominator)
+        start, stride = int(first * unit), int(step * unit)
+        if max(unit, abs(start), abs(last * unit)) < 2**53:
+            return (start + stride * index) / unit
+        return ((start + stride * index.astype(object)) / unit).astype(float)
+
+    def _logarithmic(self, index: Array) -> Array:
+        low, high = log10(self.first), log10(self.last)
+        exponents = low + (high - low) * (index / (self.size - 1))
+        values = 10.0**exponents
+        # Values within rounding of a short decimal, such as the 2 in log:1:8:4, become it.
+        digits = np.clip(3 - np.floor(exponents), -300, 300)
+        scaled = values * 10.0**digits
+        short = np.abs(scaled - np.rint(scaled)) < 1e-14 * scaled
+        values[short] = [float(f"{item:.4g}") for item in values[short]]
+        return values
+
+
+def _as_typed(value: float) -> "Fraction":
+    """The simple fraction or short decimal that a double stands for."""
+    from fractions import Fraction
+
+    simple = Fraction(value).limit_denominator(1000)
+    return simple if abs(value) < 1e6 and float(simple) == value else Fraction(repr(value))
+
+
+def axis_from_text(parameter: Parameter, text: str) -> Axis:
+    """Read `0.2`, `0.1,0.2`, `lin:0:1:11` or `log:0.1:10:21`."""
+    text = text.strip()
+    if text.startswith("[") and text.endswith("]"):
+        text = text[1:-1]
+    if parameter.name == "pmf":
+        return Listed([pmf_from_text(text)])
+    if ":" in text and not parameter.words:
+        return _range_from_text(parameter, text)
+    if _THOUSANDS.fullmatch(text) or _DECIMAL_COMMAS.fullmatch(text):
+        raise InputError(
+            f"{parameter.name}: {shown(text)} may hold decimal commas or thousands separators; "
+            "write numbers as 0.5 or 1000, with a comma only between values"
+        )
+    return axis_from_items(parameter, text.split(","))
+
+
+def pmf_from_text(text: str) -> tuple[float, ...]:
+    items = re.split(r"\s*[,;]\s*|\s+", text.strip("[] "))
+    return checked_pmf([parameter_number(PARAMETERS["pmf"], item) for item in items])
+
+
+def axis_from_items(parameter: Parameter, items: Sequence[str]) -> Axis:
+    if not items:
+        raise InputError(f"{parameter.name} has an empty list; use {parameter.allowed}")
+    if parameter.words:
+        return Listed([parameter.word(item) for item in items])
+    values = [parameter_number(parameter, item) for item in items]
+    return Listed([checked_pmf(values)] if parameter.name == "pmf" else values)
+
+
+def _range_from_text(parameter: Parameter, text: str) -> Axis:
+    scale, *fields = (field.strip() for field in text.split(":"))
+    if len(fields) == 3 and number(scale) is None:
+        keys = dict(zip(("start", "stop", "num"), fields, strict=True))
+        return axis_from_range(parameter, keys | {"scale": scale})
+    ends = f"{scale}:{fields[0]}" if number(scale) is not None else "0:1"
+    raise InputError(
+        f"{parameter.name} cannot be {shown(text)}; write a range as lin:FIRST:LAST:POINTS or "
+        f"log:FIRST:LAST:POINTS, such as lin:{ends}:11"
+    )
+
+
+def axis_from_range(parameter: Parameter, keys: dict[str, str]) -> Axis:
+    """Read `start`, `stop`, either `num` or `step`, and perhaps `scale`."""
+    name = parameter.name
+    if parameter.words or name == "pmf":
+        raise InputError(f"{name} cannot be a range; list its values")
+    if not {"start", "stop"} <= keys.keys() or ("num" in keys) == ("step" in keys):
+        raise InputError(f"a range for {name} needs start, stop, and one of num and step")
+    scale = canonical(keys.get("scale", "lin"))
+    if scale not in _SCALES:
+        raise unknown(f"scale for {name}", keys["scale"], _SCALES)
+    log = _SCALES[scale]
+    ends = f"{name} from {keys['start']} to {keys['stop']}"
+    if log and any((number(keys[end]) or 0) <= 0 for end in ("start", "stop")):
+        raise InputError(f"a log axis cannot take {ends}; make both ends positive, or use lin")
+    first, last = (parameter_number(parameter, keys[end]) for end in ("start", "stop"))
+    if isinf(first) or isinf(last):
+        raise InputError(f"a range cannot take {ends}; make both ends finite, or use a list")
+    if "step" in keys:
+        if log:
+            raise InputError(f"a log axis for {name} cannot have a step; give num instead")
+        last, size = _stepped(ends, first, last, keys["step"])
+    else:
+        size = whole_number(f"the number of points for {name}", keys["num"], 1)
+    if size >= 2**62:
+        raise InputError(f"{ends} has too many points to count; use fewer")
+    if size == 1:
+        if first != last:
+            raise InputError(f"1 point cannot hold both ends of {ends}; use 2 or more")
+        return Listed([first])
+    axis = Range(first, last, size, log)
+    # A linear range is whole if its first step is; a long log range never is.
+    sample = axis.take(np.arange(min(size, 100)))
+    if not (good := parameter.accepts(sample)).all():
+        raise InputError(
+            f"{size} points for {ends} include {sample[~good][0]:g}; "
+            f"choose them so that each is {parameter.allowed}"
+        )
+    return axis
+
+
+def _stepped(ends: str, first: float, last: float, text: str) -> tuple[float, int]:
+    step = number(text)
+    if not step or isinf(step) or (last - first) * step < 0:
+        sign = "positive" if last >= first else "negative"
+        raise InputError(f"step {shown(plain(text))} cannot take {ends}; use a {sign} step")
+    start, stride = _as_typed(first), _as_typed(step)
+    steps = (_as_typed(last) - start) // stride
+    return float(start + steps * stride), steps + 1

@@ -1,0 +1,181 @@
+"""YAML as a tree of text that remembers its lines.
+
+PyYAML only parses here. Its own loaders would guess types (010 as 8, 1:10:2 as 4202), let a
+repeated key win, and expand aliases without limit.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rtp_cli.errors import InputError, shown
+from rtp_cli.parameters import standard_name
+from rtp_cli.reading.text import PlacedError
+
+MAX_BYTES = 2_000_000
+MAX_VALUES = 50_000  # with aliases expanded
+MAX_DEPTH = 20
+_HARMLESS_TAGS = {None, "!"} | {
+    f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "seq", "map", "merge")
+}
+
+
+class Node(NamedTuple):
+    value: str | list[Node] | dict[str, Node]  # keys are in their standard spelling
+    place: str
+    typed_key: str = ""
+    anchor: str | None = None
+    weight: int = 1  # the values in it, with aliases expanded
+
+    def text(self, name: str) -> str:
+        if not isinstance(self.value, str):
+            raise PlacedError(f"{self.place}: {name} takes one value, not several")
+        return self.value
+
+    def items(self, name: str) -> list[Node]:
+        """A list, or its members separated by commas with no brackets."""
+        if isinstance(self.value, dict):
+            raise PlacedError(f"{self.place}: {name} takes a list; start each item with '- '")
+        if isinstance(self.value, list):
+            return self.value
+        return [Node(item.strip(), self.place) for item in self.value.split(",")]
+
+    def mapping(self, name: str) -> dict[str, Node]:
+        if not isinstance(self.value, dict):
+            found = "a list" if isinstance(self.value, list) else shown(self.value)
+            raise PlacedError(
+                f"{self.place}: {name} takes lines of the form 'key: value', with a space after "
+                f"the colon, not {found if self.value else 'an empty value'}"
+            )
+        return self.value
+
+
+def _add(mapping: dict[str, Node], typed: str, node: Node) -> None:
+    key = standard_name(typed)
+    if key in mapping:
+        raise repeated(typed, mapping[key], node)
+    mapping[key] = node._replace(typed_key=typed)
+
+
+def repeated(key: str, first: Node, second: Node) -> InputError:
+    values = [shown(n.value) if isinstance(n.value, str) else "several" for n in (first, second)]
+    return PlacedError(
+        f"{second.place}: duplicate key {shown(key)}, set to {values[1]} here and to {values[0]} "
+        f"at {first.place}; keep one, or list the values together"
+    )
+
+
+def from_python(data: Any, place: str) -> Node:
+    if isinstance(data, Mapping):
+        mapping: dict[str, Node] = {}
+        for key, item in data.items():
+            _add(mapping, str(key), from_python(item, place))
+        return Node(mapping, place)
+    if isinstance(data, str) or not np.iterable(data):
+        return Node(str(data), place)
+    return Node([from_python(item, place) for item in data], place)
+
+
+def from_yaml(text: str, source: str) -> Node:
+    import yaml
+
+    # Tabs may lay out JSON, though not YAML.
+    if text.lstrip().startswith("{"):
+        text = text.replace("\t", " ")
+    events = yaml.parse(text, Loader=getattr(yaml, "CBaseLoader", yaml.BaseLoader))
+    try:
+        documents = _Builder(events, source).documents()
+    except yaml.YAMLError as error:
+        raise _syntax_error(error, text, source) from None
+    if len(documents) > 1:
+        raise PlacedError(f"{documents[1].place}: a second document; put it under panels instead")
+    return documents[0] if documents else Node("", source)
+
+
+def _syntax_error(error: Exception, text: str, source: str) -> InputError:
+    mark = getattr(error, "problem_mark", None)
+    lines = re.split(r"\r\n|\r|\n", text)
+    if mark is None:
+        return PlacedError(f"{source}: it holds a control character; remove it")
+    line = min(mark.line, len(lines) - 1)
+    remedy = "check the indentation and brackets, and quote text that holds ': '"
+    if "\t" in lines[line]:
+        remedy = "indent with spaces, not tabs"
+    elif "\\" in lines[line]:
+        remedy = "put text that holds a backslash in single quotes"
+    problem = getattr(error, "problem", "not YAML")
+    return PlacedError(f"{source}, line {line + 1}: {problem} in {shown(lines[line])}; {remedy}")
+
+
+class _Builder:
+    def __init__(self, events: Iterator[Any], source: str) -> None:
+        self.events, self.source = events, source
+        self.anchors: dict[str, Node] = {}
+        self.values = 0
+
+    def documents(self) -> list[Node]:
+        starts = (event for event in self.events if _kind(event) == "DocumentStart")
+        nodes = [self.node(next(self.events), 0) for _ in starts]
+        return [node for node in nodes if node.value]
+
+    def node(self, event: Any, depth: int) -> Node:
+        place, before = f"{self.source}, line {event.start_mark.line + 1}", self.values
+        if _kind(event) == "Alias":
+            if event.anchor not in self.anchors:
+                raise PlacedError(f"{place}: *{event.anchor} has no finished &{event.anchor} above")
+            self._count(self.anchors[event.anchor].weight, place)
+            return self.anchors[event.anchor]
+        if event.tag not in _HARMLESS_TAGS:
+            raise PlacedError(f"{place}: the tag {shown(event.tag)} is not allowed; remove it")
+        if depth > MAX_DEPTH:
+            raise PlacedError(f"{place}: nested more than {MAX_DEPTH} deep; flatten it")
+        self._count(1, place)
+        value: Any
+        if _kind(event) == "Scalar":
+            value = event.value
+            self._count(len(value) // 100, place)
+        elif _kind(event) == "SequenceStart":
+            value = list(self._children(depth))
+        else:
+            value = self._mapping(depth)
+        node = Node(value, place, anchor=event.anchor, weight=self.values - before)
+        if event.anchor:
+            self.anchors[event.anchor] = node
+        return node
+
+    def _count(self, values: int, place: str) -> None:
+        self.values += values
+        if self.values > MAX_VALUES:
+            raise PlacedError(
+                f"{place}: more than {MAX_VALUES:,} values, with aliases expanded; "
+                "use ranges, or put the points in a CSV file"
+            )
+
+    def _children(self, depth: int) -> Iterator[Node]:
+        while not _kind(event := next(self.events)).endswith("End"):
+            yield self.node(event, depth + 1)
+
+    def _mapping(self, depth: int) -> dict[str, Node]:
+        own: dict[str, Node] = {}
+        children = self._children(depth)
+        for key, node in zip(children, children, strict=True):
+            typed = key.text("a key")
+            if typed.isdigit() and node.value == "":
+                raise PlacedError(
+                    f"{key.place}: ',{typed}' looks like a decimal comma; write a decimal point, "
+                    "or put a list in [brackets]"
+                )
+            _add(own, typed, node._replace(place=key.place))
+        merge = own.pop("<<", None)
+        if merge is not None:
+            for source in merge.value if isinstance(merge.value, list) else [merge]:
+                own = source.mapping("<<") | own
+        return own
+
+
+def _kind(event: Any) -> str:
+    return type(event).__name__.removesuffix("Event")

@@ -1,0 +1,51 @@
+"""One row of a finished table, from which more of the theory can be worked out."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rtp_cli.model import Model
+from rtp_cli.parameters import PARAMETERS
+from rtp_cli.quantities import ARGUMENTS, QUANTITIES
+from rtp_cli.series import Array
+from rtp_cli.sweep.columns import is_set
+from rtp_cli.sweep.run import evaluate
+from rtp_cli.theory.optimum import optimize
+
+
+class Point(NamedTuple):
+    settings: dict[str, Any]
+
+    @classmethod
+    def at(cls, table: Mapping[str, Array], row: int) -> Point:
+        settings = {
+            name: table[name][row]
+            for name in PARAMETERS
+            if name in table and is_set(table[name][row : row + 1])[0]
+        }
+        if "kappa0" in settings or "pmf" in settings:
+            del settings["mu"]  # it follows from them, also when v is changed
+        return cls(settings)
+
+    def model(self, **changes: Any) -> Model:
+        return Model(**{n: a for n, a in (self.settings | changes).items() if n not in ARGUMENTS})
+
+    def evaluate(self, quantity: str, **changes: Any) -> Any:
+        return evaluate(quantity, self.model(**changes), self.settings | changes)
+
+    def best_rates(self) -> dict[str, Any]:
+        return optimize(self.model(), "r,alpha")
+
+    def jumps(self, quantity: str, along: str) -> Array:
+        """The values of `along` at which a quantity may be discontinuous."""
+        needs, at = QUANTITIES[quantity].needs, self.settings
+        x0, v, places = at["x0"], at["v"], []
+        if along == "t" and "t" in needs:
+            distances = (abs(at["x"] - x0), at["x"] + x0) if "x" in needs else (x0, 2 * x0)
+            places = [distance / v for distance in distances]
+        elif along == "x" and "x" in needs:
+            places = [x0, x0 + v * at["t"], abs(x0 - v * at["t"])] if "t" in needs else [x0]
+        return np.unique(places)

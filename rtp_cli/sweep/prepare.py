@@ -1,0 +1,135 @@
+"""Folds a command, its flags and every automatic choice into one spec, and builds its job."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from rtp_cli.errors import InputError, warn, warn_unused
+from rtp_cli.reading.points import PointTable, read_points
+from rtp_cli.reading.spec import Spec
+from rtp_cli.sweep import layers
+from rtp_cli.sweep.job import MAX_POINTS, Job, build_job
+from rtp_cli.sweep.time_axis import whole_distribution
+from rtp_cli.version import __version__
+
+DEFAULT_PARTICLES = 100_000
+DEFAULT_PICK = 8
+_OWN_QUANTITIES = {
+    "mfpt": ("mfpt",),
+    "delta": ("delta",),
+    "distribution": ("survival", "fpt_density"),
+    "simulate": ("mfpt",),
+    "trajectory": ("mfpt",),
+}
+
+
+def versions() -> dict[str, str]:
+    return {"rtp": __version__, "numpy": np.__version__}
+
+
+def with_flags(spec: Spec, flags: Spec) -> Spec:
+    """`spec` with whatever `flags` sets winning, in every panel."""
+    top = flags.top
+    return spec._replace(
+        top=spec.top._replace(
+            plot=spec.top.plot | top.plot,
+            title=spec.top.title if top.title is None else top.title,
+            quantities=top.quantities or spec.top.quantities,
+        ),
+        panels=tuple(
+            panel._replace(plot=panel.plot | top.plot, quantities=top.quantities or panel.quantities)
+            for panel in spec.panels
+        ),
+        overrides=layers.merged([spec.overrides, flags.overrides]),
+        points=flags.points or spec.points,
+        points_sha256=None if flags.points else spec.points_sha256,
+        over=flags.over or spec.over,
+        simulation=(spec.simulation or {}) | flags.simulation if flags.simulation else spec.simulation,
+    )
+
+
+def prepare(spec: Spec, command: str = "sweep", max_points: int = MAX_POINTS) -> Job:
+    if command == "sweep":
+        command = spec.command or ("optimize" if spec.over else "sweep")
+    if spec.versions and spec.versions != versions():
+        made_with = ", ".join(f"{name} {version}" for name, version in spec.versions.items())
+        warn(f"this run file was made with {made_with}; the last digits may differ")
+    points = _points(spec)
+    spec = _for_command(spec._replace(command=command), points)
+    if points:
+        spec = spec._replace(points_sha256=points.sha256)
+    if command == "distribution":
+        spec = _with_time_axis(spec, points, max_points)
+    return build_job(spec, points, max_points)
+
+
+def _points(spec: Spec) -> PointTable | None:
+    if spec.points is None:
+        return None
+    if spec.points == spec.path == "-":
+        raise InputError("the spec and the points cannot both come from standard input; save one")
+    points = read_points(spec.points)
+    if spec.points_sha256 not in (None, points.sha256):
+        raise InputError(
+            f"{spec.points} has changed since this run file was written; restore it, "
+            f"or add --points {spec.points} to use it as it is now"
+        )
+    return points
+
+
+def _for_command(spec: Spec, points: PointTable | None) -> Spec:
+    """Drop what this command has no use for, and settle what it computes."""
+    command = str(spec.command)
+    if command == "optimize":
+        spec = spec._replace(over=spec.over or ("r",))
+    elif spec.over:
+        warn_unused("over", "only rtp optimize uses it")
+        spec = spec._replace(over=())
+
+    def quantities(asked: tuple[str, ...] | None) -> tuple[str, ...]:
+        in_file = points.quantities if points else ()
+        if command in _OWN_QUANTITIES:
+            own = _OWN_QUANTITIES[command]
+            if others := [name for name in asked or () if name not in own + in_file]:
+                warn(f"rtp {command} leaves out {', '.join(others)}; rtp sweep computes them")
+            return tuple(dict.fromkeys(own + in_file))
+        return tuple(dict.fromkeys(("mfpt",) * bool(spec.over) + (asked or in_file or ("mfpt",))))
+
+    spec = spec._replace(
+        top=spec.top._replace(quantities=quantities(spec.top.quantities)),
+        panels=tuple(
+            p._replace(quantities=p.quantities and quantities(p.quantities)) for p in spec.panels
+        ),
+    )
+    return spec._replace(simulation=_simulation(spec, spec.simulation))
+
+
+def _simulation(spec: Spec, given: Mapping[str, Any] | None) -> dict[str, Any] | None:
+    if spec.command == "trajectory":
+        for key in {"n", "pick"} & {*(given or {})}:
+            warn_unused(key, "a trajectory is one particle at one point")
+        settings = {key: value for key, value in (given or {}).items() if key not in ("n", "pick")}
+    elif spec.command == "simulate":
+        settings = {"n": DEFAULT_PARTICLES, **(given or {})}
+    elif given is None:
+        return None
+    elif spec.over or not any("mfpt" in (p.quantities or ()) for p in layers.panels(spec)):
+        warn_unused("simulation", "it applies to sweeps of mfpt")
+        return None
+    else:
+        settings = {"n": DEFAULT_PARTICLES, "pick": DEFAULT_PICK, **given}
+    if "seed" not in settings:
+        settings["seed"] = int(np.random.default_rng().integers(2**32))
+        warn(f"no seed was given, so one was drawn; repeat this run with --seed {settings['seed']}")
+    return settings
+
+
+def _with_time_axis(spec: Spec, points: PointTable | None, max_points: int) -> Spec:
+    if points and "t" in points.parameters:
+        return spec
+    if all("t" in layers.merged([*stack, spec.overrides]) for *_, stack in layers.stacks(spec)):
+        return spec
+    timeless = with_flags(spec, Spec(spec.top._replace(quantities=("mfpt",)), {}))
+    axis = whole_distribution(lambda: build_job(timeless, points, max_points))
+    return spec._replace(top=spec.top._replace(parameters=spec.top.parameters | {"t": axis}))

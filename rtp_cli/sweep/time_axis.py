@@ -1,0 +1,50 @@
+"""Chooses times that show the whole first-passage distribution of every point in a job."""
+
+import warnings
+from collections.abc import Callable
+from math import ceil, floor, log10
+
+import numpy as np
+
+from rtp_cli.errors import RtpWarning
+from rtp_cli.model import Batch, Model
+from rtp_cli.reading.axes import Axis, Range
+from rtp_cli.series import Array
+from rtp_cli.sweep.job import Job
+from rtp_cli.theory.distribution import quantile
+
+TIMES = 401
+FIRST, LAST = 1e-3, 0.999  # the quantiles between which the axis runs
+WIDEST_LINEAR = 40  # past this ratio of the two, a linear axis hides the early times
+SURVEYED = 200  # points of a large grid that are looked at
+
+
+def whole_distribution(build: Callable[[], Job]) -> Axis:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RtpWarning)  # the real run gives whichever still apply
+        spans = []
+        for grid in build().grids:
+            index = np.unique(np.linspace(0, grid.size - 1, SURVEYED).astype(int))
+            spans += [time_span(part.model) for part in grid.chunk(index)[1]]
+    first, last = min(span[0] for span in spans), max(span[1] for span in spans)
+    if last > WIDEST_LINEAR * first:
+        return Range(_rounded(first / 2, floor), _rounded(last, ceil), TIMES, log=True)
+    return Range(0.0, _rounded(last, ceil), TIMES)
+
+
+def time_span(model: Model) -> tuple[float, float]:
+    """When absorption begins and when it is all but over, at the earliest and latest point."""
+    batch, _, shape = Batch.of(model)
+    chances: Array = np.reshape([FIRST, LAST], (2, *[1] * len(shape)))
+    first, last = quantile(model, chances).reshape(2, -1)
+    # Where most particles are never absorbed, or all at once, the model's own scales stand in.
+    rate = batch.r + batch.alpha
+    scale = np.where(batch.t0 > 0, batch.t0, 1 / np.where(rate > 0, rate, 1))
+    last = np.maximum(np.where(np.isfinite(last), last, 10 * scale), 2.5 * scale)
+    first = np.where(np.isfinite(first) & (first > 0), first, np.where(batch.t0 > 0, scale, last / 10))
+    return float(first.min()), float(last.max())
+
+
+def _rounded(value: float, direction: Callable[[float], int]) -> float:
+    exponent = floor(log10(value))
+    return float(f"{direction(value / 10.0**exponent)}e{exponent}")

@@ -1,0 +1,70 @@
+"""Decides whether a simulation agrees with the theory."""
+
+import warnings
+from collections.abc import Iterable, Iterator
+from math import isfinite, sqrt
+from statistics import NormalDist
+
+import numpy as np
+
+from rtp_cli.errors import RtpWarning, RunError, warn
+from rtp_cli.sweep.columns import Chunk, is_set
+from rtp_cli.sweep.point import Point
+
+FALSE_ALARM = 1e-3  # for a whole table, shared equally among its rows
+
+
+class Verdict:
+    def __init__(self, rows: int, t_max: float) -> None:
+        self.rows, self.t_max = rows, t_max
+        self.level = FALSE_ALARM / max(rows, 1)
+        self.limit = -NormalDist().inv_cdf(self.level / 2)
+        self.largest = 0.0
+        self.failures = 0
+        self.first_failure = ""
+
+    def watching(self, chunks: Iterable[Chunk]) -> Iterator[Chunk]:
+        first = 0
+        for chunk in chunks:
+            table = {name: column.rows(chunk.size) for name, column in chunk.columns.items()}
+            for row in np.flatnonzero(is_set(chunk.column("n").rows(chunk.size))):
+                point, n, cut = Point.at(table, int(row)), table["n"][row], table["censored"][row]
+                fault = self._censored(point, n, cut) if cut else self._mean(point, n, table["z"][row])
+                if fault:
+                    self.failures += 1
+                    self.first_failure = self.first_failure or f"row {first + row + 1}, where {fault}"
+            first += chunk.size
+            yield chunk
+
+    def _mean(self, point: Point, n: int, z: float) -> str:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", RtpWarning)
+            skew = abs(point.evaluate("skewness"))
+        skew = skew if isfinite(skew) else 0.0
+        if n < 100 * skew**2:
+            warn("some rows have too few particles for so skewed a time, so the check is rough; raise -n")
+        # The first Edgeworth term for a studentised mean: skewed times give z a heavier tail.
+        limit = self.limit + skew * (2 * self.limit**2 + 1) / (6 * sqrt(n))
+        self.largest = max(self.largest, abs(z))
+        return "" if abs(z) <= limit else f"z = {z:.2f} and the limit is {limit:.2f}"
+
+    def _censored(self, point: Point, n: int, censored: int) -> str:
+        """With no mean to compare, hold the number cut off against the survival probability."""
+        from scipy.stats import binom
+
+        alive = point.evaluate("survival", t=self.t_max)
+        tail = min(binom.cdf(censored, n, alive), binom.sf(censored - 1, n, alive))
+        return "" if 2 * tail >= self.level else f"{censored} were cut off, not about {n * alive:.0f}"
+
+    def conclude(self) -> str:
+        """Say that the check passed, or raise."""
+        rate = f"false-alarm rate {FALSE_ALARM:.1%} for the whole table"
+        if self.failures:
+            raise RunError(
+                f"check failed: simulation and theory disagree in {self.failures} of {self.rows} "
+                f"rows ({rate}); the first is {self.first_failure}"
+            )
+        return (
+            f"check passed: {self.rows} of {self.rows} rows agree with the theory "
+            f"(largest |z| {self.largest:.2f}, limit at least {self.limit:.2f}; {rate})"
+        )
