@@ -1,4 +1,4 @@
-"""Specs and simulations from Python. The engine is imported on first use, to keep start-up short."""
+"""Specs and simulations from Python. The engine is imported on first use, for a quick start."""
 
 import os
 from collections.abc import Mapping
@@ -12,7 +12,9 @@ from rtp_cli.model import Batch, Model
 from rtp_cli.series import Array
 
 
-def run_spec(spec: str | os.PathLike[str] | Mapping[str, Any], **parameters: Any) -> dict[str, Array]:
+def run_spec(
+    spec: str | os.PathLike[str] | Mapping[str, Any], **parameters: Any
+) -> dict[str, Array]:
     """Run a spec, given as a path or as a mapping, and return its table's columns.
 
     Keyword arguments override parameters as flags do. `pandas.DataFrame` accepts the result.
@@ -31,7 +33,9 @@ def run_spec(spec: str | os.PathLike[str] | Mapping[str, Any], **parameters: Any
     for name, values in table.items():
         if values.dtype == object:
             numeric = not any(isinstance(item, str | tuple) for item in values)
-            table[name] = values.astype(float) if numeric else np.array([*map(cell_text, values)], object)
+            table[name] = (
+                values.astype(float) if numeric else np.array([*map(cell_text, values)], object)
+            )
     return table
 
 

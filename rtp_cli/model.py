@@ -103,10 +103,10 @@ def _mean_threshold(given: dict[str, Any]) -> Any:
     (source, mu), *others = list(means.items()) or [("mu", _DEFAULT["mu"])]
     for name, other in others:
         a, b = np.broadcast_arrays(mu, other)
-        if (wrong := ~agree(a, b)).any():
+        if (apart := ~agree(a, b)).any():
             raise ConflictError(
                 f"{name} and {source} disagree: {name} gives a mean threshold of "
-                f"{b[wrong][0]:.10g} and {source} gives {a[wrong][0]:.10g}; set only one of them",
+                f"{b[apart][0]:.10g} and {source} gives {a[apart][0]:.10g}; set only one of them",
                 name,
             )
     if LAWS[given["threshold"]].whole_mean:

@@ -29,7 +29,9 @@ def _in_time(function: Callable[..., Any], label: str, meaning: str, **more: Any
 _REGISTERED = (
     Quantity(mean.mfpt, r"$\tau$", "mean absorption time"),
     Quantity(mean.log10_mfpt, r"$\log_{10}\tau$", "its logarithm, which does not overflow"),
-    Quantity(mean.delta, r"$\Delta\tau$", "extra time if the count resets", ignores=("local_time",)),
+    Quantity(
+        mean.delta, r"$\Delta\tau$", "extra time if the count resets", ignores=("local_time",)
+    ),
     Quantity(moments.std, r"standard deviation of $T$", "standard deviation of the time"),
     Quantity(moments.cv, r"coefficient of variation of $T$", "standard deviation over mean"),
     Quantity(moments.skewness, r"skewness of $T$", "skewness of the time"),

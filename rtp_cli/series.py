@@ -165,10 +165,7 @@ def mean_decay(x: Number) -> Number:
     nodes = (nodes + 1) / 2
     samples = [w / 2 * np.exp(-value(x) * u) for u, w in zip(nodes, weights, strict=True)]
     near = x.compose(
-        [
-            _dot(zip(samples, (-nodes) ** n / factorial(n), strict=True))
-            for n in range(len(x.terms))
-        ]
+        [_dot(zip(samples, (-nodes) ** n / factorial(n), strict=True)) for n in range(len(x.terms))]
     )
     far = (1 - exp(-x)) / x
     return Series(np.where(value(x) < 1, a, b) for a, b in zip(near.terms, far.terms, strict=True))

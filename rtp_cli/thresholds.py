@@ -58,7 +58,9 @@ class Law(ABC):
         """(1 − ψ(z))/(1 − z), the generating function of P[ℓ̂ > ℓ]."""
         psi = self.pgf(z, w)
         near_one = -np.expm1(self.log_pgf(value(z), value(w)))
-        return anchored(1 - psi, np.where(np.abs(1 - value(psi)) < 0.5, near_one, 1 - value(psi))) / w
+        return (
+            anchored(1 - psi, np.where(np.abs(1 - value(psi)) < 0.5, near_one, 1 - value(psi))) / w
+        )
 
 
 class Geometric(Law):
@@ -216,7 +218,9 @@ def _gap_to_geometric(pmf: tuple[float, ...]) -> list[float]:
     total = sum(map(Fraction, pmf))
     p = [Fraction(chance) / total for chance in pmf]
     mu = sum(ell * chance for ell, chance in enumerate(p))
-    gap = [(ell == 0) - (1 + mu) * p[ell] + (mu * p[ell - 1] if ell else 0) for ell in range(len(p))]
+    gap = [
+        (ell == 0) - (1 + mu) * p[ell] + (mu * p[ell - 1] if ell else 0) for ell in range(len(p))
+    ]
     return [float(term) for term in accumulate(accumulate(gap))]
 
 

@@ -14,7 +14,8 @@ from rtp_cli.version import __version__
 
 _VALUES = "VALUES is a number, a list (0.1,0.2), lin:FIRST:LAST:POINTS or log:FIRST:LAST:POINTS."
 _QUANTITIES = "\b\nQuantities:\n" + "\n".join(
-    f"  {name:17} {quantity.meaning}" + (f" ({', '.join(quantity.needs)})" if quantity.needs else "")
+    f"  {name:17} {quantity.meaning}"
+    + (f" ({', '.join(quantity.needs)})" if quantity.needs else "")
     for name, quantity in QUANTITIES.items()
 )
 
@@ -62,7 +63,9 @@ def sweep(**flags: Any) -> None:
 
 
 @rtp.command(
-    epilog=_ending("rtp contour --r lin:0.02:2:200 --alpha lin:0.05:10:200 -o map.png", _VALUES, _QUANTITIES)
+    epilog=_ending(
+        "rtp contour --r lin:0.02:2:200 --alpha lin:0.05:10:200 -o map.png", _VALUES, _QUANTITIES
+    )
 )
 @options.parameters(*ARGUMENTS)
 @options.quantities
@@ -116,8 +119,12 @@ def distribution(**flags: Any) -> None:
 @rtp.command(epilog=_ending("rtp simulate --r 0.5,1,2 -n 20000 --seed 1 --check", _VALUES))
 @options.parameters()
 @options.simulation
-@click.option("--check", is_flag=True, help="Exit with 1 on disagreement (false alarms: 0.1% of runs).")
-@click.option("--samples", metavar="FILE", help="Write each particle's time, collisions and resets.")
+@click.option(
+    "--check", is_flag=True, help="Exit with 1 on disagreement (false alarms: 0.1% of runs)."
+)
+@click.option(
+    "--samples", metavar="FILE", help="Write each particle's time, collisions and resets."
+)
 @options.outputs
 def simulate(**flags: Any) -> None:
     """Simulated mean times beside the exact ones.
@@ -138,7 +145,9 @@ def trajectory(**flags: Any) -> None:
 
 @rtp.command(epilog=_ending("rtp figures 3 7 -o paper"))
 @click.argument("names", nargs=-1, metavar="[N]...")
-@click.option("-o", "--output", default="figures", metavar="DIR", show_default=True, help="Where to write.")
+@click.option(
+    "-o", "--output", default="figures", metavar="DIR", show_default=True, help="Where to write."
+)
 @options.quiet
 def figures(names: tuple[str, ...], output: str, quiet: bool) -> None:
     """The paper's figures, as figN.csv, figN.png and figN.pdf.

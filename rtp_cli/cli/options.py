@@ -30,7 +30,9 @@ def together(decorators: Iterable[Decorator]) -> Decorator:
 def _only_one(_: click.Context, option: click.Parameter, values: tuple[str, ...]) -> str | None:
     """Click would keep the last of a repeated flag, and silently lose the others."""
     if len(set(values)) > 1:
-        raise click.UsageError(f"{option.opts[0]} is given twice; give it once, with commas for a list.")
+        raise click.UsageError(
+            f"{option.opts[0]} is given twice; give it once, with commas for a list."
+        )
     return values[0] if values else None
 
 
@@ -64,7 +66,9 @@ quantities = click.option(
 )
 outputs = together(
     [
-        _text("--points", metavar="FILE", help="Take the points from a CSV file's rows; - is stdin."),
+        _text(
+            "--points", metavar="FILE", help="Take the points from a CSV file's rows; - is stdin."
+        ),
         click.option(
             "-o",
             "--output",
@@ -84,7 +88,9 @@ outputs = together(
             metavar="KEY=VALUE",
             help=f"Set a plot key: {', '.join(PLOT_KEYS)}.",
         ),
-        _text("--max-points", metavar="N", help=f"Allow this many rows.  [default: {MAX_POINTS:.0e}]"),
+        _text(
+            "--max-points", metavar="N", help=f"Allow this many rows.  [default: {MAX_POINTS:.0e}]"
+        ),
         quiet,
     ]
 )
@@ -102,7 +108,12 @@ one_path = together(
 )
 simulation = together(
     [
-        _text("-n", "--n", metavar="N", help=f"Particles for each point.  [default: {DEFAULT_PARTICLES}]"),
+        _text(
+            "-n",
+            "--n",
+            metavar="N",
+            help=f"Particles for each point.  [default: {DEFAULT_PARTICLES}]",
+        ),
         one_path,
         _text("--pick", metavar="K", help="Simulate only K evenly spread values of each axis."),
         _text("--workers", metavar="N", help="Processes to use.  [default: one for each core]"),

@@ -13,7 +13,7 @@ from rtp_cli.reading.axes import axis_from_text
 from rtp_cli.reading.options import PLOT_KEYS, SIMULATION_KEYS, read_section
 from rtp_cli.reading.spec import Spec, Sweep, load_spec, read_quantities
 from rtp_cli.reading.text import located, positive_number, whole_number
-from rtp_cli.reading.tree import Node, from_python
+from rtp_cli.reading.tree import Node, from_pairs
 from rtp_cli.sweep.job import MAX_POINTS
 from rtp_cli.sweep.prepare import prepare, with_flags
 from rtp_cli.sweep.run_file import SUFFIX
@@ -47,7 +47,7 @@ def _flags_as_spec(flags: dict[str, Any]) -> Spec:
         overrides[name].place = place
     if bad := [item for item in flags.get("plot", ()) if "=" not in item]:
         raise InputError(f"--plot cannot be {shown(bad[0])}; write KEY=VALUE, such as yscale=log")
-    plot = from_python(dict(item.split("=", 1) for item in flags.get("plot", ())), "--plot")
+    plot = from_pairs((item.split("=", 1) for item in flags.get("plot", ())), "--plot")
     simulation = {
         key: Node(flags[key], "-n" if key == "n" else "--" + key.replace("_", "-"))
         for key in SIMULATION_KEYS

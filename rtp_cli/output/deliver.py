@@ -3,8 +3,9 @@
 import os
 import shlex
 import sys
-from collections.abc import Iterable
-from contextlib import closing
+from collections.abc import Callable, Iterable
+from contextlib import closing, suppress
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -43,7 +44,9 @@ def kind_of(path: str, printed: str | None = None) -> str:
         return suffix
     if is_stream(path):
         return printed or "csv"
-    raise InputError(f"cannot tell what to write to {path!r}; end it in .csv, .json, .png, .pdf or .svg")
+    raise InputError(
+        f"cannot tell what to write to {path!r}; end it in .csv, .json, .png, .pdf or .svg"
+    )
 
 
 def deliver(work: Work, to: Destination) -> Receipt:
@@ -52,8 +55,6 @@ def deliver(work: Work, to: Destination) -> Receipt:
     plots = {path: kind for path, kind in kinds.items() if kind in PLOTS}
     if to.samples and kind_of(to.samples) not in TABLES:
         raise InputError(f"--samples writes a table; end {to.samples} in .csv or .json")
-    picture = _picture(work, to) if plots else None
-    plots = plots if picture else {}
     samples = [to.samples] if to.samples else []
     run_files = _run_files(work, [*tables, *samples], to.samples)
     spec = work.job.spec
@@ -61,8 +62,11 @@ def deliver(work: Work, to: Destination) -> Receipt:
     # A run file may replace the run file that is being replayed, but no other spec.
     protected = [spec.points, None if work.job.replays else spec.path]
     refuse_overlaps(run_files, [path for path in protected if path])
+    picture = _picture(work, to) if plots else None
+    plots = plots if picture else {}
 
-    with Outputs() as outputs:
+    verdict = None
+    with suppress(BrokenPipeError), Outputs() as outputs:
         files = {path: outputs.open(path) for path in [*tables, *plots, *samples, *run_files]}
         shown = [*spec.over, *work.results]
         writers = [
@@ -93,6 +97,7 @@ def _run(
             listener(row, samples)
 
     kept, verdict = [], None
+    alone = len(to.paths) == 1 and not (to.samples or to.check)
     with (
         progress_bar(work.total, work.unit, to.quiet) as progress,
         closing(work.chunks(progress, sink if listeners else None)) as running,
@@ -105,18 +110,18 @@ def _run(
             chunks = verdict.watching(chunks)
         for chunk in chunks:
             for writer in writers:
-                _write(writer, chunk, alone=len(to.paths) == 1 and not to.samples)
+                _tolerating_a_closed_pipe(writer, partial(writer.write, chunk), alone)
             if keep:
                 kept.append(chunk)
     for writer in writers:
-        writer.finish()
+        _tolerating_a_closed_pipe(writer, writer.finish, alone)
     return kept, verdict
 
 
-def _write(writer: CsvWriter, chunk: Chunk, alone: bool) -> None:
-    """A reader that leaves, such as `head`, ends the run unless files are being written too."""
+def _tolerating_a_closed_pipe(writer: CsvWriter, write: Callable[[], None], alone: bool) -> None:
+    """A reader that leaves, such as `head`, ends the run unless it has more to do."""
     try:
-        writer.write(chunk)
+        write()
         writer.file.flush()
     except BrokenPipeError:
         if alone:
@@ -126,7 +131,8 @@ def _write(writer: CsvWriter, chunk: Chunk, alone: bool) -> None:
 
 
 def _picture(work: Work, to: Destination) -> Any:
-    from rtp_cli.output.plots.picture import CannotDrawError, plan_picture
+    from rtp_cli.output.plots.layout import CannotDrawError
+    from rtp_cli.output.plots.picture import plan_picture
 
     try:
         return plan_picture(work)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import os
 import signal
 import stat
@@ -38,7 +39,10 @@ def refuse_overlaps(outputs: Iterable[str], inputs: Iterable[str]) -> None:
     for path in outputs:
         if not is_stream(path) and any(same_file(path, source) for source in sources):
             raise InputError(f"{path} is also an input; choose another output with -o")
-        if any(same_file(path, other) or _DESCRIPTORS.get(path, 0) == _DESCRIPTORS.get(other) for other in seen):
+        if any(
+            same_file(path, other) or _DESCRIPTORS.get(path, 0) == _DESCRIPTORS.get(other)
+            for other in seen
+        ):
             raise InputError(f"{path} is named as an output twice; give each output its own name")
         seen.append(path)
 
@@ -74,11 +78,17 @@ class Outputs:
     def open(self, path: str) -> BinaryIO:
         self.names.append("standard output" if path == "-" else path)
         if _DESCRIPTORS.get(path) == 1:
-            return sys.stdout.buffer
+            if not isinstance(sys.stdout.buffer, io.RawIOBase):
+                return sys.stdout.buffer
+            # Under PYTHONUNBUFFERED, a write to that stream could stop short without an error.
+            self.files.append(open(sys.stdout.fileno(), "wb", closefd=False))  # noqa: SIM115
+            return self.files[-1]
         try:
             self.files.append(open(path, "ab") if is_stream(path) else self._stage(path))  # noqa: SIM115
         except OSError as error:
-            reason = "a file is in the way" if isinstance(error, FileExistsError) else error.strerror
+            reason = (
+                "a file is in the way" if isinstance(error, FileExistsError) else error.strerror
+            )
             raise InputError(f"cannot write {path}: {reason}; choose another path") from None
         return self.files[-1]
 

@@ -72,7 +72,9 @@ def _rows(chunk: Chunk, names: list[str], encode: Encoder, glue: list[bytes]) ->
     for offset, piece in enumerate(pieces):
         if not isinstance(piece, bytes):
             cells, codes = piece
-            flat[offset :: len(pieces)] = cells if codes is None else np.array(cells, object)[codes].tolist()
+            flat[offset :: len(pieces)] = (
+                cells if codes is None else np.array(cells, object)[codes].tolist()
+            )
     return b"".join(flat)
 
 

@@ -10,7 +10,14 @@ import numpy as np
 
 from rtp_cli.errors import InputError, shown, unknown
 from rtp_cli.parameters import PARAMETERS, Parameter, canonical, checked_pmf
-from rtp_cli.reading.text import number, number_text, parameter_number, plain, whole_number
+from rtp_cli.reading.text import (
+    number,
+    number_text,
+    parameter_number,
+    plain,
+    refuse_decimal_commas,
+    whole_number,
+)
 from rtp_cli.series import Array
 
 if TYPE_CHECKING:
@@ -18,8 +25,6 @@ if TYPE_CHECKING:
 
 RANGE_KEYS = ("start", "stop", "num", "step", "scale")
 _SCALES = {"lin": False, "linear": False, "log": True}
-_THOUSANDS = re.compile(r"(?=.*,0)\d{1,3}(,\d{3})+(\.\d+)?")
-_DECIMAL_COMMAS = re.compile(r"(?=.*\d,\d)\d+(,\d+)?([,;] +\d+(,\d+)?)+")
 
 
 class Axis(ABC):
@@ -74,7 +79,7 @@ class Range(Axis):
         step = (last - first) / (self.size - 1)
         unit = lcm(first.denominator, step.denominator)
         start, stride = int(first * unit), int(step * unit)
-        if max(unit, abs(start), abs(last * unit)) < 2**53:
+        if max(unit, abs(start), abs(int(last * unit))) < 2**53:
             return (start + stride * index) / unit
         return ((start + stride * index.astype(object)) / unit).astype(float)
 
@@ -107,11 +112,7 @@ def axis_from_text(parameter: Parameter, text: str) -> Axis:
         return Listed([pmf_from_text(text)])
     if ":" in text and not parameter.words:
         return _range_from_text(parameter, text)
-    if _THOUSANDS.fullmatch(text) or _DECIMAL_COMMAS.fullmatch(text):
-        raise InputError(
-            f"{parameter.name}: {shown(text)} may hold decimal commas or thousands separators; "
-            "write numbers as 0.5 or 1000, with a comma only between values"
-        )
+    refuse_decimal_commas(text)
     return axis_from_items(parameter, text.split(","))
 
 

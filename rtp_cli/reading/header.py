@@ -56,7 +56,9 @@ def _split(line: str, delimiter: str) -> list[str]:
 
 def roles(header: Header, source: str) -> Roles:
     names = [standard_name(cell) for cell in header.cells]
-    results = {name for name in names if name in QUANTITIES and {*QUANTITIES[name].needs} <= {*names}}
+    results = {
+        name for name in names if name in QUANTITIES and {*QUANTITIES[name].needs} <= {*names}
+    }
     if "sim_mfpt" in names:
         results.update(SIMULATED)
     if "mfpt" in names:
@@ -91,7 +93,9 @@ def meant_parameter(cell: str) -> str | None:
         return bare
     for name in PARAMETERS:
         # One letter away from shape, order or prob lie real words: share, border, probe.
-        swapped = len(name) > 1 and sorted(typed) == sorted(name) and (len(name) > 3 or name == "x0")
+        swapped = (
+            len(name) > 1 and sorted(typed) == sorted(name) and (len(name) > 3 or name == "x0")
+        )
         distinctive = name == "alpha" or len(name) > 5
         if swapped or (distinctive and _one_edit_apart(typed, name)):
             return name
@@ -99,5 +103,7 @@ def meant_parameter(cell: str) -> str | None:
 
 
 def _one_edit_apart(a: str, b: str) -> bool:
-    same = next((i for i, (x, y) in enumerate(zip(a, b, strict=False)) if x != y), min(len(a), len(b)))
+    same = next(
+        (i for i, (x, y) in enumerate(zip(a, b, strict=False)) if x != y), min(len(a), len(b))
+    )
     return a[same + 1 :] in (b[same + 1 :], b[same:]) or a[same:] == b[same + 1 :]

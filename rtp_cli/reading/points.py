@@ -5,7 +5,7 @@ import hashlib
 import io
 import os
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import suppress
 from itertools import islice
 from typing import Any, NamedTuple
@@ -35,7 +35,8 @@ class PointTable(NamedTuple):
     replayable: bool
 
 
-def read_points(path: str) -> PointTable:
+def read_points(path: str, skip: Collection[str] = ()) -> PointTable:
+    """`skip` names parameter columns that hold results, such as optimized rates."""
     source = "standard input" if path == "-" else path
     data = read_bytes(path)
     digest = hashlib.sha256(data).hexdigest()
@@ -44,6 +45,8 @@ def read_points(path: str) -> PointTable:
         del data
         header = find_header(list(islice(file, SEARCH_LINES)))
     columns = roles(header, source)
+    for name in skip:
+        columns.parameters.pop(name, None)
     file.seek(0)
 
     cells = _Cells(source, header.delimiter)

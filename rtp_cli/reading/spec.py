@@ -18,7 +18,16 @@ from rtp_cli.reading.tree import Node
 from rtp_cli.theory.optimum import rates_to_optimize
 
 FORMAT = 1
-COMMANDS = ("sweep", "mfpt", "contour", "delta", "optimize", "distribution", "simulate", "trajectory")
+COMMANDS = (
+    "sweep",
+    "mfpt",
+    "contour",
+    "delta",
+    "optimize",
+    "distribution",
+    "simulate",
+    "trajectory",
+)
 MAX_PANELS = 26
 PANEL_KEYS = ("title", "parameters", "cases", "quantities", "plot")
 SPEC_KEYS = (
@@ -94,7 +103,7 @@ def _without_anchor_holders(root: Node, text: str) -> Node:
     kept = {
         key: node
         for key, node in root.mapping("a spec").items()
-        if not holds_anchor(node) or get_close_matches(key, known, cutoff=0.75)
+        if not holds_anchor(node) or get_close_matches(key, known, cutoff=0.8)
     }
     return root._replace(value=kept)
 

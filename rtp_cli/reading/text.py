@@ -12,6 +12,8 @@ from rtp_cli.parameters import Parameter, canonical
 
 _DECIMAL = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.ASCII)
 _INFINITY = re.compile(r"([+-]?)(\.?inf|infinity|∞)")
+_THOUSANDS = re.compile(r"(?=.*,0)[1-9]\d{0,2}(,\d{3})+(\.\d+)?")
+_DECIMAL_COMMAS = re.compile(r"(?=.*\d,\d)\d+(,\d+)?([,;] +\d+(,\d+)?)+")
 _DASHES = str.maketrans("−–‐‑﹣－", "------")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -102,6 +104,15 @@ def parameter_number(parameter: Parameter, text: str) -> float:
     if result is None or not parameter.accepts(result):
         raise parameter.refusal(text.strip())
     return result
+
+
+def refuse_decimal_commas(items: str) -> None:
+    """Refuse a list such as `0,5, 1,5` or `1,000`, whose commas may be inside its numbers."""
+    if _THOUSANDS.fullmatch(items) or _DECIMAL_COMMAS.fullmatch(items):
+        raise InputError(
+            f"{shown(items)} may hold decimal commas or thousands separators; "
+            "write numbers as 0.5 or 1000, and space the commas between values alike"
+        )
 
 
 def whole_number(name: str, text: str, least: int) -> int:

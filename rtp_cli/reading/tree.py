@@ -6,15 +6,14 @@ repeated key win, and expand aliases without limit.
 
 from __future__ import annotations
 
-import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from rtp_cli.errors import InputError, shown
 from rtp_cli.parameters import standard_name
-from rtp_cli.reading.text import PlacedError
+from rtp_cli.reading.text import PlacedError, located, refuse_decimal_commas
 
 MAX_BYTES = 2_000_000
 MAX_VALUES = 50_000  # with aliases expanded
@@ -69,12 +68,16 @@ def repeated(key: str, first: Node, second: Node) -> InputError:
     )
 
 
+def from_pairs(pairs: Iterable[Sequence[Any]], place: str) -> Node:
+    mapping: dict[str, Node] = {}
+    for key, item in pairs:
+        _add(mapping, str(key), from_python(item, place))
+    return Node(mapping, place)
+
+
 def from_python(data: Any, place: str) -> Node:
     if isinstance(data, Mapping):
-        mapping: dict[str, Node] = {}
-        for key, item in data.items():
-            _add(mapping, str(key), from_python(item, place))
-        return Node(mapping, place)
+        return from_pairs(data.items(), place)
     if isinstance(data, str) or not np.iterable(data):
         return Node(str(data), place)
     return Node([from_python(item, place) for item in data], place)
@@ -88,7 +91,7 @@ def from_yaml(text: str, source: str) -> Node:
         text = text.replace("\t", " ")
     events = yaml.parse(text, Loader=getattr(yaml, "CBaseLoader", yaml.BaseLoader))
     try:
-        documents = _Builder(events, source).documents()
+        documents = _Builder(events, source, text).documents()
     except yaml.YAMLError as error:
         raise _syntax_error(error, text, source) from None
     if len(documents) > 1:
@@ -98,7 +101,7 @@ def from_yaml(text: str, source: str) -> Node:
 
 def _syntax_error(error: Exception, text: str, source: str) -> InputError:
     mark = getattr(error, "problem_mark", None)
-    lines = re.split(r"\r\n|\r|\n", text)
+    lines = text.splitlines()
     if mark is None:
         return PlacedError(f"{source}: it holds a control character; remove it")
     line = min(mark.line, len(lines) - 1)
@@ -112,8 +115,8 @@ def _syntax_error(error: Exception, text: str, source: str) -> InputError:
 
 
 class _Builder:
-    def __init__(self, events: Iterator[Any], source: str) -> None:
-        self.events, self.source = events, source
+    def __init__(self, events: Iterator[Any], source: str, text: str) -> None:
+        self.events, self.source, self.lines = events, source, text.splitlines()
         self.anchors: dict[str, Node] = {}
         self.values = 0
 
@@ -140,12 +143,21 @@ class _Builder:
             self._count(len(value) // 100, place)
         elif _kind(event) == "SequenceStart":
             value = list(self._children(depth))
+            self._refuse_decimal_commas(event, value, place)
         else:
             value = self._mapping(depth)
         node = Node(value, place, anchor=event.anchor, weight=self.values - before)
         if event.anchor:
             self.anchors[event.anchor] = node
         return node
+
+    def _refuse_decimal_commas(self, start: Any, items: list[Node], place: str) -> None:
+        """YAML would read [0,5, 1,5] as four whole numbers."""
+        if start.flow_style and all(str(item.value).isdigit() for item in items):
+            mark = start.start_mark
+            with located(place):
+                typed = self.lines[mark.line][mark.column + 1 :]
+                refuse_decimal_commas(typed[: typed.find("]")])
 
     def _count(self, values: int, place: str) -> None:
         self.values += values

@@ -111,7 +111,9 @@ def _cluster(address: str) -> Iterator[Pool]:
     except (RunError, InputError):
         raise
     except distributed.KilledWorker:
-        raise RunError("a block of particles lost one Dask worker after another; see their logs") from None
+        raise RunError(
+            "a block of particles lost one Dask worker after another; see their logs"
+        ) from None
     except Exception as error:
         raise RunError(
             f"the Dask cluster failed ({type(error).__name__}: {error}); check that the scheduler "

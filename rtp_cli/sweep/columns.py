@@ -60,7 +60,9 @@ def distinct(values: Array) -> tuple[list[Any], Array]:
         return list(index), np.fromiter(map(index.__getitem__, values), np.intp, values.size)
     found, first, codes = np.unique(values, return_index=True, return_inverse=True)
     order = np.argsort(first)
-    return [None if item != item else item for item in found[order].tolist()], np.argsort(order)[codes]
+    return [None if item != item else item for item in found[order].tolist()], np.argsort(order)[
+        codes
+    ]
 
 
 def groups(keys: Iterable[Array], size: int) -> list[Array]:
@@ -78,11 +80,15 @@ def gathered(chunks: Iterable[Chunk], names: Iterable[str]) -> dict[str, Array]:
     for chunk in chunks:
         for name, found in parts.items():
             empty = chunk.column(name) is EMPTY
-            found.append(np.full(chunk.size, np.nan) if empty else chunk.columns[name].rows(chunk.size))
+            found.append(
+                np.full(chunk.size, np.nan) if empty else chunk.columns[name].rows(chunk.size)
+            )
     return {name: _joined(found) for name, found in parts.items()}
 
 
 def _joined(parts: list[Array]) -> Array:
     if any(part.dtype == object for part in parts):
-        parts = [p if p.dtype == object else np.where(np.isnan(p), np.array(None), p) for p in parts]
+        parts = [
+            p if p.dtype == object else np.where(np.isnan(p), np.array(None), p) for p in parts
+        ]
     return np.concatenate(parts)

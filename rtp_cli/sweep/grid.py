@@ -70,7 +70,7 @@ class Grid(NamedTuple):
         return chunk, _parts(chunk, pmf_wins)
 
     def picked(self, count: int) -> Iterator[Array]:
-        """Like `spans`, with each longer axis of numbers thinned to `count` evenly spread values."""
+        """Like `spans`, with each long numeric axis thinned to `count` evenly spread values."""
         choices = [np.arange(self.size // self.points_per_row)]
         for name, axis in self.axes.items():
             kept = axis.size if PARAMETERS[name].words else min(axis.size, count)
@@ -79,7 +79,9 @@ class Grid(NamedTuple):
         full = [shape[0], *(axis.size for axis in self.axes.values())]
         for start in range(0, total, CHUNK):
             at = np.unravel_index(np.arange(start, min(start + CHUNK, total)), shape)
-            yield np.asarray(np.ravel_multi_index([c[i] for c, i in zip(choices, at, strict=True)], full))
+            yield np.asarray(
+                np.ravel_multi_index([c[i] for c, i in zip(choices, at, strict=True)], full)
+            )
 
     def _overlay(self, columns: dict[str, Column], own: dict[str, Array]) -> Array:
         """Put the rows' own cells over the axes, and say where a pmf then beats the mean."""
@@ -105,7 +107,9 @@ class Grid(NamedTuple):
         tied = _LAW_KEYS if "kappa0" in {*self.axes, *self.rows} else set(_LAW_KEYS) - {"v"}
         first = np.arange(1)
         small = self._replace(
-            axes={n: a if n in tied else Listed(a.take(first).tolist()) for n, a in self.axes.items()}
+            axes={
+                n: a if n in tied else Listed(a.take(first).tolist()) for n, a in self.axes.items()
+            }
         )
         for index in small.spans():
             if small._conflict(index):

@@ -88,15 +88,18 @@ def build_job(spec: Spec, points: PointTable | None, max_points: int = MAX_POINT
         for name in points.carried.keys() & {*inputs, *results}:
             raise InputError(f"{points.source}: the results have a column {name} too; rename yours")
         if lost := [name for name in points.quantities if name not in results]:
-            warn(f"{', '.join(lost)} in {points.source} is left out; add it with -q to recompute it")
+            warn(
+                f"{', '.join(lost)} in {points.source} is left out; add it with -q to recompute it"
+            )
         inputs += points.carried
 
     job = Job(spec, grids, inputs, results)
     if (rows := job.grid_size) > max_points:
         gigabytes = rows * (5 * len(inputs) + 30 * len(results)) / 10**9
+        size = f"{gigabytes:,.0f}" if gigabytes > 10 else f"{gigabytes:.2g}"
         raise InputError(
-            f"this table would have {rows:,} rows (about {gigabytes:,.3g} GB of CSV), and the limit "
-            f"is {max_points:,}; use fewer points, or raise it with --max-points"
+            f"this table would have {rows:,} rows (about {size} GB of CSV), "
+            f"and the limit is {max_points:,}; use fewer points, or raise --max-points"
         )
     for grid in grids:
         grid.check()
@@ -104,7 +107,7 @@ def build_job(spec: Spec, points: PointTable | None, max_points: int = MAX_POINT
 
 
 def _grids(spec: Spec, points: PointTable | None) -> list[Grid]:
-    rows = layers.row_settings(points, spec.overrides, spec.over)
+    rows = layers.row_settings(points, spec.overrides)
     unused: dict[str, str] = {}
     used, grids = set(), []
     for number, panel, stack in layers.stacks(spec):

@@ -57,10 +57,12 @@ def stacks(spec: Spec) -> Iterator[tuple[int, Sweep, list[Layer]]]:
             yield number, panel, [spec.top.parameters, panel.parameters, case]
 
 
-def row_settings(points: PointTable | None, overrides: Layer, over: Iterable[str]) -> dict[str, Array]:
+def row_settings(points: PointTable | None, overrides: Layer) -> dict[str, Array]:
     """The columns of a points file that no flag overrides."""
-    beaten = {rival for name in (*overrides, *over) for rival in rivals(name)}
-    return {n: column for n, column in (points.parameters if points else {}).items() if n not in beaten}
+    beaten = {rival for name in overrides for rival in rivals(name)}
+    return {
+        n: column for n, column in (points.parameters if points else {}).items() if n not in beaten
+    }
 
 
 def below_rows(axes: Layer, rows: dict[str, Array], source: str) -> Layer:
@@ -104,5 +106,5 @@ def why_unused(name: str, laws: set[Any], quantities: Iterable[str], over: Itera
 
 def missing_argument(quantity: str, name: str) -> InputError:
     return InputError(
-        f"{quantity} needs {name}, the {PARAMETERS[name].meaning}; give --{name}, or set it in the spec"
+        f"{quantity} needs {name}, the {PARAMETERS[name].meaning}; set it, or give --{name}"
     )

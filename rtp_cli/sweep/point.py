@@ -43,9 +43,12 @@ class Point(NamedTuple):
         """The values of `along` at which a quantity may be discontinuous."""
         needs, at = QUANTITIES[quantity].needs, self.settings
         x0, v, places = at["x0"], at["v"], []
+        # Jumps ride on the unturned particles: from the start, from the wall, and once more
+        # from each, x0/v later, when the absorbed point mass stops being reset.
         if along == "t" and "t" in needs:
-            distances = (abs(at["x"] - x0), at["x"] + x0) if "x" in needs else (x0, 2 * x0)
-            places = [distance / v for distance in distances]
+            routes = (abs(at["x"] - x0), at["x"] + x0) if "x" in needs else (x0,)
+            places = [(route + lag) / v for route in routes for lag in (0, x0)]
         elif along == "x" and "x" in needs:
-            places = [x0, x0 + v * at["t"], abs(x0 - v * at["t"])] if "t" in needs else [x0]
+            runs = [v * at["t"] - lag for lag in (0, x0)] if "t" in needs else []
+            places = [x0, *(abs(x0 + side * run) for run in runs if run > 0 for side in (-1, 1))]
         return np.unique(places)

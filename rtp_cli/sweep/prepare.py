@@ -38,14 +38,18 @@ def with_flags(spec: Spec, flags: Spec) -> Spec:
             quantities=top.quantities or spec.top.quantities,
         ),
         panels=tuple(
-            panel._replace(plot=panel.plot | top.plot, quantities=top.quantities or panel.quantities)
+            panel._replace(
+                plot=panel.plot | top.plot, quantities=top.quantities or panel.quantities
+            )
             for panel in spec.panels
         ),
         overrides=layers.merged([spec.overrides, flags.overrides]),
         points=flags.points or spec.points,
         points_sha256=None if flags.points else spec.points_sha256,
         over=flags.over or spec.over,
-        simulation=(spec.simulation or {}) | flags.simulation if flags.simulation else spec.simulation,
+        simulation=(spec.simulation or {}) | flags.simulation
+        if flags.simulation
+        else spec.simulation,
     )
 
 
@@ -55,8 +59,12 @@ def prepare(spec: Spec, command: str = "sweep", max_points: int = MAX_POINTS) ->
     if spec.versions and spec.versions != versions():
         made_with = ", ".join(f"{name} {version}" for name, version in spec.versions.items())
         warn(f"this run file was made with {made_with}; the last digits may differ")
+    if spec.over and command != "optimize":
+        warn_unused("over", "only rtp optimize uses it")
+    over = (spec.over or ("r",)) if command == "optimize" else ()
+    spec = spec._replace(command=command, over=over)
     points = _points(spec)
-    spec = _for_command(spec._replace(command=command), points)
+    spec = _for_command(spec, points)
     if points:
         spec = spec._replace(points_sha256=points.sha256)
     if command == "distribution":
@@ -69,7 +77,7 @@ def _points(spec: Spec) -> PointTable | None:
         return None
     if spec.points == spec.path == "-":
         raise InputError("the spec and the points cannot both come from standard input; save one")
-    points = read_points(spec.points)
+    points = read_points(spec.points, skip=spec.over)
     if spec.points_sha256 not in (None, points.sha256):
         raise InputError(
             f"{spec.points} has changed since this run file was written; restore it, "
@@ -81,11 +89,6 @@ def _points(spec: Spec) -> PointTable | None:
 def _for_command(spec: Spec, points: PointTable | None) -> Spec:
     """Drop what this command has no use for, and settle what it computes."""
     command = str(spec.command)
-    if command == "optimize":
-        spec = spec._replace(over=spec.over or ("r",))
-    elif spec.over:
-        warn_unused("over", "only rtp optimize uses it")
-        spec = spec._replace(over=())
 
     def quantities(asked: tuple[str, ...] | None) -> tuple[str, ...]:
         in_file = points.quantities if points else ()

@@ -29,7 +29,9 @@ def computed(job: Job, progress: Progress = lambda _: None) -> Iterator[Chunk]:
         yield chunk
 
 
-def fill(chunk: Chunk, parts: list[Part], quantities: tuple[str, ...], over: tuple[str, ...] = ()) -> None:
+def fill(
+    chunk: Chunk, parts: list[Part], quantities: tuple[str, ...], over: tuple[str, ...] = ()
+) -> None:
     results: dict[str, Array] = {}
     for part in parts:
         if over:
@@ -51,7 +53,9 @@ def _at_optimum(part: Part, quantities: tuple[str, ...], over: tuple[str, ...]) 
     finite = np.isfinite([found[name] for name in over]).all(axis=0)
     settings = {field.name: getattr(part.model, field.name) for field in fields(Model)}
     settings |= {name: found[name] for name in over}
-    best = Model(**{n: a[finite] if isinstance(a, np.ndarray) else a for n, a in settings.items()})
+    for name, setting in settings.items():
+        settings[name] = setting[finite] if isinstance(setting, np.ndarray) else setting
+    best = Model(**settings)
     arguments = {name: values[finite] for name, values in part.arguments.items()}
     for name in quantities:
         if name != "mfpt":

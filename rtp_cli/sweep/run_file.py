@@ -25,7 +25,9 @@ def run_file_text(job: Job, path: str, replay: str) -> str:
     spec = job.spec
     data: dict[str, Any] = {"format": FORMAT, "versions": versions(), "command": spec.command}
     plain_grid = not (spec.panels or spec.top.cases or spec.points)
-    top = layers.merged([spec.top.parameters, spec.overrides] if plain_grid else [spec.top.parameters])
+    top = layers.merged(
+        [spec.top.parameters, spec.overrides] if plain_grid else [spec.top.parameters]
+    )
     if plain_grid and "pmf" in spec.overrides and job.grids[0].pmf_wins:
         top, plain_grid = spec.top.parameters, False  # in one layer, the mean would count too
     data |= _sweep(spec.top._replace(parameters=_with_defaults(job, top)))

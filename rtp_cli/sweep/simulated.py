@@ -27,7 +27,9 @@ SampleSink = Callable[[int, dict[str, Array]], object]  # gets the row, and a bl
 class Simulation:
     """A job's simulation. Building it checks the budget."""
 
-    def __init__(self, job: Job, workers: int | None, scheduler: str | None, max_events: float | None) -> None:
+    def __init__(
+        self, job: Job, workers: int | None, scheduler: str | None, max_events: float | None
+    ) -> None:
         settings = job.spec.simulation or {}
         self.job, self.workers, self.scheduler = job, workers or available_cores(), scheduler
         self.n: int = settings["n"]
@@ -45,7 +47,9 @@ class Simulation:
                 break
         budget.refuse_beyond(self.max_events, cost)
 
-    def _chosen(self, grid: Grid, index: Array, parts: list[Part]) -> Iterator[tuple[Array, Batch, Array]]:
+    def _chosen(
+        self, grid: Grid, index: Array, parts: list[Part]
+    ) -> Iterator[tuple[Array, Batch, Array]]:
         """The rows of a chunk that are simulated, their points, and their events per particle."""
         overlay = self.job.spec.command != "simulate"
         wanted = np.full(index.size, "mfpt" in grid.quantities)
@@ -59,7 +63,9 @@ class Simulation:
             batch = batch.take(keep)
             yield rows[keep], batch, budget.events_per_particle(batch, self.t_max)
 
-    def _points(self, grid: Grid, index: Array, parts: list[Part]) -> list[tuple[int, Process, float]]:
+    def _points(
+        self, grid: Grid, index: Array, parts: list[Part]
+    ) -> list[tuple[int, Process, float]]:
         return sorted(
             (int(row), Process.at(batch, at), float(events_each[at]))
             for rows, batch, events_each in self._chosen(grid, index, parts)
@@ -78,7 +84,9 @@ class Simulation:
         """The table. `progress` counts particles, and `sink` gets every one of them."""
         first = 0
         # The blocks come from a pass of their own, so that workers run ahead across chunks.
-        with closing(outcomes(self._blocks(sink is not None), self.workers, self.scheduler)) as done:
+        with closing(
+            outcomes(self._blocks(sink is not None), self.workers, self.scheduler)
+        ) as done:
             for grid, index, chunk, parts in self.job.chunks():
                 fill(chunk, parts, grid.quantities)
                 tallies = {
@@ -89,7 +97,9 @@ class Simulation:
                 first += chunk.size
                 yield chunk
 
-    def _row(self, done: Iterator[Outcome], row: int, progress: Progress, sink: SampleSink | None) -> Tally:
+    def _row(
+        self, done: Iterator[Outcome], row: int, progress: Progress, sink: SampleSink | None
+    ) -> Tally:
         total = Tally()
         while total.absorbed + total.censored < self.n:
             tally, samples = next(done)

@@ -1,8 +1,8 @@
 """Chooses times that show the whole first-passage distribution of every point in a job."""
 
 import warnings
-from collections.abc import Callable
-from math import ceil, floor, log10
+from collections.abc import Callable, Iterable, Iterator
+from math import ceil, floor, inf, log10
 
 import numpy as np
 
@@ -20,19 +20,26 @@ SURVEYED = 200  # points of a large grid that are looked at
 
 
 def whole_distribution(build: Callable[[], Job]) -> Axis:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RtpWarning)  # the real run gives whichever still apply
-        spans = []
+    def models() -> Iterator[Model]:
         for grid in build().grids:
             index = np.unique(np.linspace(0, grid.size - 1, SURVEYED).astype(int))
-            spans += [time_span(part.model) for part in grid.chunk(index)[1]]
-    first, last = min(span[0] for span in spans), max(span[1] for span in spans)
+            yield from (part.model for part in grid.chunk(index)[1])
+
+    return axis_for(models())
+
+
+def axis_for(models: Iterable[Model], t_max: float = inf) -> Axis:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RtpWarning)  # the real run gives whichever still apply
+        spans = [_span(model) for model in models]
+    last = min(_rounded(max(span[1] for span in spans), ceil), t_max)
+    first = min(span[0] for span in spans)
     if last > WIDEST_LINEAR * first:
-        return Range(_rounded(first / 2, floor), _rounded(last, ceil), TIMES, log=True)
-    return Range(0.0, _rounded(last, ceil), TIMES)
+        return Range(_rounded(first / 2, floor), last, TIMES, log=True)
+    return Range(0.0, last, TIMES)
 
 
-def time_span(model: Model) -> tuple[float, float]:
+def _span(model: Model) -> tuple[float, float]:
     """When absorption begins and when it is all but over, at the earliest and latest point."""
     batch, _, shape = Batch.of(model)
     chances: Array = np.reshape([FIRST, LAST], (2, *[1] * len(shape)))
@@ -41,7 +48,9 @@ def time_span(model: Model) -> tuple[float, float]:
     rate = batch.r + batch.alpha
     scale = np.where(batch.t0 > 0, batch.t0, 1 / np.where(rate > 0, rate, 1))
     last = np.maximum(np.where(np.isfinite(last), last, 10 * scale), 2.5 * scale)
-    first = np.where(np.isfinite(first) & (first > 0), first, np.where(batch.t0 > 0, scale, last / 10))
+    first = np.where(
+        np.isfinite(first) & (first > 0), first, np.where(batch.t0 > 0, scale, last / 10)
+    )
     return float(first.min()), float(last.max())
 
 

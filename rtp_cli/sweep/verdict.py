@@ -29,10 +29,14 @@ class Verdict:
             table = {name: column.rows(chunk.size) for name, column in chunk.columns.items()}
             for row in np.flatnonzero(is_set(chunk.column("n").rows(chunk.size))):
                 point, n, cut = Point.at(table, int(row)), table["n"][row], table["censored"][row]
-                fault = self._censored(point, n, cut) if cut else self._mean(point, n, table["z"][row])
+                fault = (
+                    self._censored(point, n, cut) if cut else self._mean(point, n, table["z"][row])
+                )
                 if fault:
                     self.failures += 1
-                    self.first_failure = self.first_failure or f"row {first + row + 1}, where {fault}"
+                    self.first_failure = (
+                        self.first_failure or f"row {first + row + 1}, where {fault}"
+                    )
             first += chunk.size
             yield chunk
 
@@ -42,7 +46,7 @@ class Verdict:
             skew = abs(point.evaluate("skewness"))
         skew = skew if isfinite(skew) else 0.0
         if n < 100 * skew**2:
-            warn("some rows have too few particles for so skewed a time, so the check is rough; raise -n")
+            warn("the check is rough where few particles sample a very skewed time; raise -n")
         # The first Edgeworth term for a studentised mean: skewed times give z a heavier tail.
         limit = self.limit + skew * (2 * self.limit**2 + 1) / (6 * sqrt(n))
         self.largest = max(self.largest, abs(z))
@@ -54,7 +58,9 @@ class Verdict:
 
         alive = point.evaluate("survival", t=self.t_max)
         tail = min(binom.cdf(censored, n, alive), binom.sf(censored - 1, n, alive))
-        return "" if 2 * tail >= self.level else f"{censored} were cut off, not about {n * alive:.0f}"
+        return (
+            "" if 2 * tail >= self.level else f"{censored} were cut off, not about {n * alive:.0f}"
+        )
 
     def conclude(self) -> str:
         """Say that the check passed, or raise."""

@@ -1,0 +1,65 @@
+PYTHON ?= python3
+VENV := .venv
+BIN := $(VENV)/bin
+CODE := $(shell find rtp_cli -name '*.py')
+FIGURES := $(basename $(notdir $(wildcard sweeps/fig?.yaml)))
+EXAMPLES := $(basename $(notdir $(wildcard sweeps/examples/*.yaml)))
+outputs = $(foreach kind,csv png pdf,figures/$(1).$(kind))
+
+.PHONY: figures examples test lint verify bench docs clean help $(FIGURES)
+
+figures: $(FIGURES) ## The paper's figures, in figures/ (or one of them: make fig3)
+
+$(FIGURES): %: $(call outputs,%)
+
+examples: $(foreach name,$(EXAMPLES),$(call outputs,examples/$(name))) ## The gallery, in figures/examples/
+
+# One run of a pattern rule makes all of its targets, so this is safe under -j.
+$(call outputs,%): sweeps/%.yaml $(CODE) $(VENV)/base.stamp
+	$(BIN)/rtp sweep $< $(addprefix -o ,$(call outputs,$*))
+
+test: $(VENV)/dev.stamp ## Run the tests
+	$(BIN)/python -m pytest -n auto
+
+lint: $(VENV)/dev.stamp ## Check style and types
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+VERIFY := $(BIN)/rtp simulate --check --pick 4 -n 50000 --quiet
+verify: $(VENV)/base.stamp ## Check points of Figures 3-7 against the simulator
+	$(VERIFY) --seed 3 sweeps/fig3.yaml > /dev/null
+	$(VERIFY) --seed 4 sweeps/fig4.yaml > /dev/null
+	$(VERIFY) --seed 5 sweeps/fig5.yaml > /dev/null
+	$(VERIFY) --seed 6 sweeps/fig6.yaml --local-time keep,reset > /dev/null
+	$(VERIFY) --seed 7 sweeps/fig7.yaml --local-time keep,reset > /dev/null
+
+bench: $(VENV)/bench.stamp ## Measure speed and memory against the alternatives
+	$(BIN)/python -m compileall -q rtp_cli
+	$(BIN)/python benchmarks/run.py $(ONLY)
+
+docs: $(VENV)/base.stamp ## Regenerate docs/commands.md from --help
+	$(BIN)/python docs/commands.py
+
+clean: ## Remove whatever make built, except the PNGs that the docs show
+	rm -rf $(VENV) dist .mypy_cache .pytest_cache .ruff_cache
+	find figures \( -name '*.csv' -o -name '*.pdf' -o -name '*.run.yaml' \) -delete
+	find . -name __pycache__ -prune -exec rm -rf {} +
+
+help: ## List these targets
+	@awk -F ':.*## ' '/^[a-z]+:.*## / {printf "  %-9s %s\n", $$1, $$2}' Makefile
+
+# Each stamp waits for the one before, so that two installs never run at once.
+$(VENV)/base.stamp: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --editable .
+	$(BIN)/python -m compileall -q rtp_cli
+	touch $@
+
+$(VENV)/dev.stamp: $(VENV)/base.stamp
+	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	touch $@
+
+$(VENV)/bench.stamp: $(VENV)/dev.stamp
+	$(BIN)/python -m pip install --quiet --editable '.[bench]'
+	touch $@

@@ -1,0 +1,1 @@
+"""Plots. Matplotlib is imported only once a plot is drawn."""

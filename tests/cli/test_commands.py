@@ -1,0 +1,93 @@
+import os
+import subprocess
+import sys
+
+import pytest
+from support import ROOT, RTP
+
+from rtp_cli.cli.commands import rtp as group
+from rtp_cli.sweep.bundled import bundled_specs
+from rtp_cli.version import __version__
+
+
+def test_one_value(rtp):
+    result = rtp("mfpt --r 1 --alpha 1 --x0 0.5 --mu 1 --format value")
+    assert result.out.startswith("14.3680310368915") and not result.err
+
+
+def test_version_and_a_light_start():
+    run = subprocess.run([*RTP, "--version"], capture_output=True, text=True)
+    assert run.stdout == f"rtp {__version__}\n"
+    run = subprocess.run(
+        [sys.executable, "-X", "importtime", *RTP[1:], "mfpt"], capture_output=True, text=True
+    )
+    loaded = {line.split("|")[-1].strip() for line in run.stderr.splitlines()}
+    assert "numpy" in loaded and loaded.isdisjoint(
+        {"matplotlib", "scipy", "yaml", "tqdm", "orjson"}
+    )
+
+
+@pytest.mark.parametrize("name", group.commands)
+def test_help_ends_in_an_example(rtp, name):
+    result = rtp(f"{name} -h")
+    assert result.status == 0 and result.out.splitlines()[-1].strip().startswith(f"rtp {name}")
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("mfpt --r -1", "--r: r cannot be '-1'"),
+        ("mfpt --sigma0 2", "from -1 to 1"),
+        ("mfpt --r 1 --r 2", "given twice"),
+        ("mfpt --alpah 1", "--alpha"),
+        ("mfpt --mu 1 --kappa0 2", "disagree"),
+        ("mfpt nowhere.yaml", "cannot read nowhere.yaml"),
+        ("mfpt --points nowhere.csv", "cannot read nowhere.csv"),
+        ("sweep -q survival", "needs t"),
+        ("sweep -q survivl", "did you mean 'survival'"),
+        ("sweep --plot log", "KEY=VALUE"),
+        ("sweep --plot x=r --plot x=mu", "duplicate"),
+        ("contour --r 1,2 -o a.png", "two parameters"),
+        ("simulate -n 0", "whole number >= 2"),
+        ("figures 8", "fig7"),
+        ("swep", "No such command"),
+    ],
+)
+def test_bad_input_is_one_line(rtp, line, words):
+    assert rtp(line).refused(words)
+
+
+def test_flags_take_any_case_and_underscores(rtp):
+    assert rtp("mfpt --Local_Time RESET --sigma0 Random") == rtp(
+        "mfpt --local-time reset --sigma0 0"
+    )
+
+
+def test_an_infinite_mean_gets_one_line_however_many_rows(rtp):
+    result = rtp("mfpt --r 0 --mu lin:0:1:1e5 --format value")
+    assert result.out == "inf\n" * 10**5 and result.err.count("\n") == 1
+
+
+def test_default_outputs(rtp):
+    assert "wrote fig7.csv, fig7.png" in rtp("sweep", ROOT / "sweeps" / "fig7.yaml").err
+    assert "wrote contour.csv, contour.png" in rtp("contour --r 1,2 --mu 1,2").err
+    assert rtp("mfpt", ROOT / "sweeps" / "fig3.yaml").rows
+    assert len(os.listdir()) == 6
+
+
+@pytest.mark.parametrize("name", bundled_specs())
+def test_every_figure_and_example_builds(rtp, folder, name):
+    result = rtp(f"figures {name} --quiet")
+    assert result.status == 0 and all(
+        "is infinite where" in line for line in result.err.splitlines()
+    )
+    for kind, start in ("csv", b""), ("png", b"\x89PNG"), ("pdf", b"%PDF"):
+        data = (folder / "figures" / f"{name}.{kind}").read_bytes()
+        assert data.startswith(start) and len(data) > 200
+
+
+def test_a_spec_can_be_copied_but_never_over_an_edited_one(rtp, folder):
+    assert "bacterium" in rtp("specs").out
+    rtp("specs 3 -o mine.yaml")
+    assert (folder / "mine.yaml").read_bytes() == (ROOT / "sweeps" / "fig3.yaml").read_bytes()
+    assert rtp("specs 4 -o mine.yaml").refused("exists")

@@ -1,0 +1,73 @@
+"""The theory in mpmath, written as the paper prints it, with no rearranging."""
+
+import mpmath as mp
+
+
+def pgf(model, z):
+    mu, k = mp.mpf(model.mu), model.shape
+    if model.threshold == "table":
+        total = mp.fsum(model.pmf)
+        return mp.fsum(chance / total * z**ell for ell, chance in enumerate(model.pmf))
+    return {
+        "geometric": lambda: 1 / (1 + mu * (1 - z)),
+        "poisson": lambda: mp.exp(mu * (z - 1)),
+        "fixed": lambda: z ** int(mu),
+        "negbin": lambda: (1 + mu * (1 - z) / k) ** -mp.mpf(k),
+    }[model.threshold]()
+
+
+def _symbols(model):
+    r, alpha, v, x0 = (mp.mpf(getattr(model, name)) for name in ("r", "alpha", "v", "x0"))
+    root = mp.sqrt(r * (2 * alpha + r))
+    return r, mp.exp(root * x0 / v), (r + alpha - root) / alpha, (r + alpha + root) / alpha
+
+
+def section_2(model):
+    r, growth, _, _ = _symbols(model)
+    alpha = mp.mpf(model.alpha)
+    return -1 / r + 2 * alpha / r * growth / (r + 2 * alpha - mp.sqrt(r * (2 * alpha + r)))
+
+
+def robin(model):
+    r, growth, minus, plus = _symbols(model)
+    v, kappa = mp.mpf(model.v), mp.mpf(model.kappa0)
+    if model.sigma0 == 1:
+        return -1 / r + growth / r * (v + kappa - v * minus) / (kappa * minus)
+    return -1 / r + growth / r * ((v + kappa) * plus - v) / (kappa * plus)
+
+
+def count_kept(model):
+    r, growth, minus, plus = _symbols(model)
+    mu = mp.mpf(model.mu)
+    if model.threshold == "table":
+        mu = mp.diff(lambda z: pgf(model, z), 1)
+    if model.sigma0 == 1:
+        return -1 / r + growth / r * (1 + (1 - minus) * mu) / minus
+    return -1 / r + growth / r * ((plus - 1) * mu + plus) / plus
+
+
+def count_reset(model):
+    r, growth, minus, plus = _symbols(model)
+
+    def tail(z):
+        return (pgf(model, z) - 1 / z) / (1 - 1 / z)
+
+    if model.sigma0 == 1:
+        bracket = 1 - (1 - minus) * tail(minus)
+    else:
+        bracket = plus - (plus - 1) * tail(1 / plus)
+    alive = 1 / r - bracket / growth / r
+    return -1 / r + 1 / (r * (1 - r * alive))
+
+
+def phi(model, s):
+    r, alpha, p = mp.mpf(model.r), mp.mpf(model.alpha), (1 + mp.mpf(model.sigma0)) / 2
+    q = s + r
+    root = mp.sqrt(q) * mp.sqrt(q + 2 * alpha)
+    gamma = alpha / (q + alpha + root)
+    h = (p * gamma + 1 - p) * mp.exp(-root * model.x0 / model.v)
+    if model.local_time == "reset":
+        f = h * pgf(model, gamma)
+        return q * f / (s + r * f)
+    first = q * h / (s + r * h)
+    return first * pgf(model, gamma + r * (1 - gamma) * first / q)

@@ -1,0 +1,125 @@
+import os
+import pty
+import resource
+import signal
+import subprocess
+
+import pytest
+from matplotlib.figure import Figure
+from support import RTP, wait_until
+
+LONG = [*RTP, "sweep", "--r", "lin:1:2:9000", "--mu", "lin:1:2:9000"]
+
+
+@pytest.fixture
+def earlier(folder):
+    """Tells whether an earlier result is intact, with nothing left beside it."""
+    (folder / "a.csv").write_text("earlier")
+    return lambda: {p.name: p.read_text() for p in folder.iterdir()} == {"a.csv": "earlier"}
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_stopped_run_leaves_the_earlier_file(folder, earlier, number):
+    with subprocess.Popen([*LONG, "-o", "a.csv"], stderr=subprocess.PIPE, text=True) as run:
+        wait_until(lambda: any(path.stat().st_size for path in folder.glob(".rtp-*")))
+        run.send_signal(number)
+        assert run.wait(20) == 128 + number and run.stderr.read().count("\n") == 1
+    assert earlier()
+
+
+def test_a_full_disk_leaves_the_earlier_file(earlier):
+    def small_disk():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000))
+
+    run = subprocess.run(
+        [*LONG, "-o", "a.csv"], capture_output=True, text=True, preexec_fn=small_disk
+    )
+    assert run.returncode == 1 and "could not write a.csv" in run.stderr and earlier()
+
+
+def test_a_failed_plot_leaves_the_earlier_file(rtp, earlier, monkeypatch):
+    monkeypatch.setattr(Figure, "savefig", lambda *_, **__: 1 / 0)
+    assert rtp("sweep --r 1,2 -o a.csv -o a.png").status == 1 and earlier()
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        ("-o a.csv -o a.csv/b.png", "cannot write"),
+        ("-o a.csv -o b.xlsx", "end it in"),
+        ("-o a.csv -o ./a.csv", "twice"),
+        ("-o a.csv -o a.png --r 1", "cannot draw"),
+    ],
+)
+def test_outputs_are_checked_first(rtp, earlier, flags, words):
+    assert (
+        rtp(f"sweep {flags}" + ("" if "--r" in flags else " --r 1,2")).refused(words) and earlier()
+    )
+
+
+def test_an_input_is_never_an_output(rtp, folder):
+    (folder / "a.csv").write_text("r\n1\n")
+    (folder / "a.yaml").write_text("points: a.csv")
+    (folder / "link.csv").symlink_to("a.csv")
+    assert rtp("sweep a.yaml").refused("also an input")
+    assert rtp("mfpt --points a.csv -o link.csv").refused("also an input")
+
+
+def test_links_are_written_through_and_permissions_are_usual(rtp, folder):
+    (folder / "kept.csv").touch(0o600)
+    (folder / "link.csv").symlink_to("kept.csv")
+    mask = os.umask(0o027)
+    try:
+        rtp("mfpt -o link.csv -o new/deep/a.csv")
+    finally:
+        os.umask(mask)
+    assert (folder / "link.csv").is_symlink() and (folder / "kept.csv").read_text() == rtp(
+        "mfpt"
+    ).out
+    assert [os.stat(p).st_mode & 0o777 for p in ("kept.csv", "new/deep/a.csv")] == [0o600, 0o640]
+
+
+def test_dev_stdout_is_appended_to_not_replaced(folder, earlier):
+    with open("a.csv", "a") as file:
+        subprocess.run([*RTP, "mfpt", "-o", "/dev/stdout"], stdout=file, check=True)
+    assert (folder / "a.csv").read_text().startswith("earlierr,alpha") and len(os.listdir()) == 1
+
+
+@pytest.mark.parametrize("also", [[], ["--mu", "1", "-o", "-", "-o", "a.csv", "--quiet"]])
+def test_a_reader_that_leaves_ends_the_output_quietly(folder, also):
+    command = [*LONG[:-2], *also] if also else LONG
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as run:
+        run.stdout.readline()
+        run.stdout.close()
+        assert (run.stderr.read(), run.wait()) == (b"", 0)
+    assert not also or (folder / "a.csv").read_text().count("\n") == 9001
+
+
+def test_the_same_spec_gives_the_same_bytes(folder):
+    flags = ["contour", "--r", "lin:0.1:2:20", "--alpha", "lin:0.1:9:20"]
+    kinds = ["csv", "png", "pdf", "svg"]
+    (folder / "rc").write_text("font.size: 20\ntext.usetex: True\n")
+    for name, order, more in ("a", kinds, {}), ("b", kinds[::-1], {"MATPLOTLIBRC": "rc"}):
+        outputs = [f"-o{name}.{kind}" for kind in order]
+        subprocess.run([*RTP, *flags, *outputs], check=True, env=os.environ | more)
+    for kind in kinds:
+        assert (folder / f"a.{kind}").read_bytes() == (folder / f"b.{kind}").read_bytes()
+    pdf = (folder / "a.pdf").read_bytes()
+    assert b"/Type3" not in pdf and b"/FontFile2" in pdf
+
+
+@pytest.mark.parametrize(("flags", "shown"), [([], True), (["--quiet"], False)])
+def test_progress_shows_on_a_terminal(folder, flags, shown):
+    ours, theirs = pty.openpty()
+    script = "import rtp_cli.output.progress as p, rtp_cli.cli as c; p.DELAY = 0; c.main()"
+    command = [RTP[0], "-c", script, "sweep", "--r", "lin:1:2:1e5", "-o", "a.csv", *flags]
+    subprocess.run(
+        command,
+        stderr=theirs,
+        check=True,
+        env=os.environ | {"TQDM_NCOLS": "80", "TQDM_NROWS": "24"},
+    )
+    os.write(theirs, b".")
+    assert (b"row/s" in os.read(ours, 65536)) == shown
+    os.close(ours)
+    os.close(theirs)

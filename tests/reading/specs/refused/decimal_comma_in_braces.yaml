@@ -1,0 +1,2 @@
+# line 2|decimal comma
+parameters: {r: 0,5}

@@ -1,0 +1,3 @@
+# duplicate key 'r'
+r: 1
+parameters: {r: 2}

@@ -1,0 +1,3 @@
+# line 3|duplicate
+alpha: 1
+α: 2

@@ -1,0 +1,2 @@
+# line 2|r has an empty value
+r:

@@ -1,0 +1,3 @@
+# line 2|upgrade
+format: 2
+novelty: 1

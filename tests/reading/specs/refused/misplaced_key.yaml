@@ -1,0 +1,2 @@
+# line 2|under simulation
+seed: 1

@@ -1,0 +1,3 @@
+# line 3|alpah|did you mean 'alpha'
+parameters:
+  alpah: 1

@@ -1,0 +1,2 @@
+# line 2|poison|did you mean 'poisson'
+threshold: poison

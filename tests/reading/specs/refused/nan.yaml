@@ -1,0 +1,2 @@
+# line 2|r cannot be '.nan'
+r: .nan

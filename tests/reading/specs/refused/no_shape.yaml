@@ -1,0 +1,2 @@
+# line 2|needs shape
+threshold: negbin

@@ -1,0 +1,2 @@
+# line 2|space after the colon
+r:0.5

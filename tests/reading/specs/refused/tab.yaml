@@ -1,0 +1,3 @@
+# line 3|spaces, not tabs
+parameters:
+	r: 1

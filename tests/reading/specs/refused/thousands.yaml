@@ -1,0 +1,2 @@
+# line 2|thousands
+r: 1,000,000

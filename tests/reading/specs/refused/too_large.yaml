@@ -1,0 +1,2 @@
+# line 2|range of a double
+mu: 1e999

@@ -1,0 +1,4 @@
+# second document
+r: 1
+---
+r: 2

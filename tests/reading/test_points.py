@@ -1,0 +1,74 @@
+import io
+import sys
+
+import pytest
+
+MIXED = """
+r: [0.5, 2]
+v: 3
+cases:
+  - {kappa0: 7}
+  - {threshold: negbin, shape: 0.5, mu: 2}
+  - {threshold: table, pmf: [1/3, 1/3, 1/3]}
+panels:
+  - {quantities: [mfpt, cv]}
+  - {quantities: [mfpt, cv], sigma0: -1}
+"""
+
+
+@pytest.mark.parametrize(
+    ("write", "read"),
+    [
+        ("sweep mixed.yaml", "sweep"),
+        ("sweep -q survival -q delta --t 1,2", "sweep"),
+        ("distribution", "distribution"),
+        ("optimize --alpha 0,1 --x0 0,1", "optimize"),
+        ("simulate --r 1,2 -n 50 --seed 1 --t-max 9", "simulate -n 50 --seed 1 --t-max 9"),
+    ],
+)
+def test_our_own_tables_read_back(rtp, folder, write, read):
+    (folder / "mixed.yaml").write_text(MIXED)
+    assert rtp(write, "-o", "first.csv").status == 0
+    assert rtp(read, "--points", "first.csv").out == (folder / "first.csv").read_text()
+
+
+def test_a_flag_overrides_rows_and_what_followed_from_them(rtp):
+    rtp("mfpt --kappa0 2,4 -o a.csv")
+    assert rtp("mfpt --points a.csv --v 4").numbers("mu") == [2, 1]
+    assert "kappa0" not in rtp("mfpt --points a.csv --mu 3").rows[0]
+    assert rtp("mfpt --points a.csv --threshold table --pmf 0,0,1").numbers("mu") == [2, 2]
+
+
+def test_empty_cells_fall_back_and_other_axes_are_crossed(rtp, folder):
+    (folder / "in").mkdir()
+    (folder / "in/p.csv").write_text("r,mu,kappa0\n2,,\n,,4\n,3,\n")
+    (folder / "in/s.yaml").write_text("points: p.csv\nr: 5\nkappa0: 2\nsigma0: [1, -1]")
+    result = rtp("mfpt in/s.yaml")
+    assert result.numbers("r") == [2, 2, 5, 5, 5, 5]
+    assert result.numbers("mu")[::2] == [0.5, 0.25, 3]
+    assert result.column("threshold")[::2] == ["geometric", "geometric", "poisson"]
+    (folder / "in/s.yaml").write_text("points: p.csv\nr: [5, 6]")
+    assert rtp("mfpt in/s.yaml").refused("line 2", "only some rows")
+
+
+def test_carried_text_stays_text(rtp, folder):
+    (folder / "p.csv").write_text('r,=note,z\n1,=1+1,-2.5\n1,"a,""b""\nc",007\n1,-x,@y\n')
+    result = rtp("mfpt --points p.csv")
+    assert result.column("'=note") == ["'=1+1", 'a,"b"\nc', "'-x"]
+    assert result.column("z") == ["-2.5", "007", "'@y"]
+
+
+def test_a_single_column_with_decimal_commas(rtp, folder):
+    (folder / "p.csv").write_text("r\n0,5\n1,125\n")
+    assert rtp("mfpt --points p.csv").numbers("r") == [0.5, 1.125]
+
+
+def test_points_from_a_pipe_say_that_they_cannot_be_replayed(rtp, folder, monkeypatch):
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(b"r\n2\n")))
+    assert rtp("mfpt --points - -o a.csv").status == 0
+    assert "cannot be replayed" in (folder / "a.run.yaml").read_text().splitlines()[0]
+
+
+def test_a_row_without_a_needed_argument_is_named(rtp, folder):
+    (folder / "p.csv").write_text("r,t\n1,1\n2,\n")
+    assert rtp("sweep -q survival --points p.csv").refused("row 3", "column t")

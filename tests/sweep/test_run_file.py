@@ -1,0 +1,71 @@
+import shlex
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+STORED = Path(__file__).parent / "format_1"
+SPEC = """
+title: 'A "title": with $\\alpha$ and # in it'
+r: {start: 0.1, stop: 1, step: 1/3}
+cases: [{kappa0: 2}, {mu: 2, sigma0: random}, {threshold: table, pmf: [1/3, 2/3]}]
+panels: [{plot: {ylim: [0, 1e2]}}, {alpha: "log:1:7:3", title: '010'}]
+"""
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "mfpt --r log:0.01:10:7 --kappa0 2",
+        "sweep s.yaml --x0 0.1,1e-7 -q std",
+        "delta s.yaml --x0 3 --sigma0 -1",
+        "mfpt mu.yaml --threshold table --pmf 0.5,0.5",
+        "mfpt mu.yaml --points p.csv --alpha 3",
+        "sweep --points p.csv --threshold negbin --shape 2",
+        "contour --r 1,2 --mu 1,2",
+        "optimize --over alpha --mu 1,2 -q cv",
+        "distribution --sigma0 0",
+        "simulate --r 1,2 -n 100 --max-events 1e7",
+        "simulate -n 100 --t-max 5 --samples particles.csv",
+        "sweep --r lin:1:2:30 -n 100",
+        "trajectory",
+    ],
+)
+def test_the_first_line_replays_the_table(rtp, folder, line):
+    (folder / "s.yaml").write_text(SPEC)
+    (folder / "mu.yaml").write_text("mu: 4")
+    (folder / "p.csv").write_text("id,alpha,kappa0\na,2,\nb,,3\n")
+    assert rtp(line, "-o", "new folder/my table.csv").status == 0
+    run_files = list(folder.rglob("*.run.yaml"))
+    assert len(run_files) == 1 + ("--samples" in line)
+    for run_file in run_files:
+        text = run_file.read_text()
+        _, program, *arguments = shlex.split(text.splitlines()[0])
+        table = run_file.with_name(run_file.name.replace(".run.yaml", ".csv"))
+        before = table.read_bytes()
+        table.unlink()
+        replayed = rtp("", *arguments)
+        assert (program, replayed.status) == ("rtp", 0) and "no effect" not in replayed.err
+        assert table.read_bytes() == before and run_file.read_text() == text
+
+
+def test_changed_points_are_not_replayed_in_silence(rtp, folder):
+    (folder / "p.csv").write_text("r\n1\n")
+    rtp("mfpt --points p.csv -o a.csv")
+    (folder / "p.csv").write_text("r\n2\n")
+    assert rtp("mfpt a.run.yaml").refused("p.csv has changed")
+    assert rtp("mfpt a.run.yaml --points p.csv").numbers("r") == [2]
+
+
+@pytest.mark.parametrize("stored", sorted(STORED.glob("*.run.yaml")), ids=lambda path: path.name)
+def test_stored_run_files_still_open(rtp, folder, stored):
+    """These files stand for what users have kept. Never regenerate them."""
+    shutil.copytree(STORED, folder, dirs_exist_ok=True)
+    assert rtp("sweep", stored.name, "-o", "again.csv").status == 0
+    kept, again = (
+        pd.read_csv(name) for name in (stored.name.replace(".run.yaml", ".csv"), "again.csv")
+    )
+    random = ["sim_mfpt", "sim_sem", "z"]  # NumPy may change its random streams
+    assert list(again) == list(kept)
+    pd.testing.assert_frame_equal(*(t.drop(columns=random, errors="ignore") for t in (again, kept)))
