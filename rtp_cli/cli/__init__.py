@@ -1,5 +1,6 @@
 """The command line: flags in, one call, errors out."""
 
+import gc
 import os
 import signal
 import sys
@@ -23,6 +24,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     def stop(number: int, _: object) -> NoReturn:
         raise Stopped(number)
 
+    gc.freeze()  # modules live to the end, so no collection need walk them, at exit least of all
     for number in STOP_SIGNALS:
         if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
             signal.signal(number, stop)

@@ -14,46 +14,46 @@ FEW = 64  # for fewer numbers than this, importing orjson costs more than it sav
 ALIGNED_ROWS = 2000  # column widths are taken from this many rows
 _FORMULA = re.compile(r"[=@\t\r]|[-+](?!(\d+[.,]?\d*|\.\d+)([eE][-+]?\d+)?$|inf$)")
 
-Encoder = Callable[[Any], bytes]  # for text, empty cells, and numbers that are not finite
+Encoder = Callable[[Any], str]  # for text, empty cells, and numbers that are not finite
 
 
-def number_cells(values: Array, encode: Encoder, nan_is_empty: bool = False) -> list[bytes]:
+def number_cells(values: Array, encode: Encoder, nan_is_empty: bool = False) -> list[str]:
     """Each number as the shortest text that reads back to it."""
     if values.size < FEW:
-        cells, special = [b""] * values.size, np.arange(values.size)
+        cells, special = [""] * values.size, np.arange(values.size)
     else:
         import orjson
 
-        text = orjson.dumps(np.ascontiguousarray(values), option=orjson.OPT_SERIALIZE_NUMPY)
-        text = text[1:-1] + b","
+        listed = orjson.dumps(np.ascontiguousarray(values), option=orjson.OPT_SERIALIZE_NUMPY)
+        text = listed.decode()[1:-1] + ","
         if (values == np.floor(values)).any():
-            text = text.replace(b".0,", b",").replace(b"e+", b"e")
-        cells = text.split(b",")[:-1]
+            text = text.replace(".0,", ",").replace("e+", "e")
+        cells = text.split(",")[:-1]
         # orjson has no inf or nan, and writes 1e-5 in full.
         size = np.abs(values)
         special = np.flatnonzero(~np.isfinite(values) | ((size < 1e-4) & (size >= 1e-5)))
     for at, value in zip(special.tolist(), values[special].tolist(), strict=True):
         if value - value == 0:
-            cells[at] = number_text(value).encode()
+            cells[at] = number_text(value)
         else:
             cells[at] = encode(None if nan_is_empty and value != value else value)
     return cells
 
 
-def _cells(column: Column, encode: Encoder) -> list[bytes]:
+def _cells(column: Column, encode: Encoder) -> list[str]:
     if column.values.dtype != object:
         return number_cells(column.values, encode, column.nan_is_empty)
     encoded = {item: encode(item) for item in dict.fromkeys(column.values)}
     return list(map(encoded.__getitem__, column.values))
 
 
-def _rows(chunk: Chunk, names: list[str], encode: Encoder, glue: list[bytes]) -> bytes:
+def _rows(chunk: Chunk, names: list[str], encode: Encoder, glue: list[str]) -> str:
     """Rows of the form glue[0] cell glue[1] cell … glue[-1].
 
     Joining is the cost, so constant text is first merged into the values of repeating columns.
     """
-    pieces: list[Any] = []  # bytes that every row shares, or (cells, codes)
-    shared = b""
+    pieces: list[Any] = []  # text that every row shares, or (cells, codes)
+    shared = ""
     for name, before in zip(names, glue, strict=False):
         column = chunk.column(name)
         cells, shared = _cells(column, encode), shared + before
@@ -65,75 +65,71 @@ def _rows(chunk: Chunk, names: list[str], encode: Encoder, glue: list[bytes]) ->
         else:
             _append_shared(pieces, shared)
         pieces.append((cells, column.codes))
-        shared = b""
+        shared = ""
     _append_shared(pieces, shared + glue[-1])
 
-    flat = [piece if isinstance(piece, bytes) else b"" for piece in pieces] * chunk.size
+    flat = [piece if isinstance(piece, str) else "" for piece in pieces] * chunk.size
     for offset, piece in enumerate(pieces):
-        if not isinstance(piece, bytes):
+        if not isinstance(piece, str):
             cells, codes = piece
             flat[offset :: len(pieces)] = (
                 cells if codes is None else np.array(cells, object)[codes].tolist()
             )
-    return b"".join(flat)
+    return "".join(flat)
 
 
-def _append_shared(pieces: list[Any], shared: bytes) -> None:
+def _append_shared(pieces: list[Any], shared: str) -> None:
     if pieces and pieces[-1][1] is not None:
         pieces[-1] = ([cell + shared for cell in pieces[-1][0]], pieces[-1][1])
     elif shared:
         pieces.append(shared)
 
 
-def _plain(value: Any) -> bytes:
-    return cell_text(value).encode()
-
-
-def _csv(value: Any) -> bytes:
+def _csv(value: Any) -> str:
     text = cell_text(value)
     if isinstance(value, str):
         if _FORMULA.match(text):
             text = "'" + text  # or a spreadsheet would run it
         if re.search(r'[",\r\n]', text):
             text = '"' + text.replace('"', '""') + '"'
-    return text.encode()
+    return text
 
 
-def _json(value: Any) -> bytes:
+def _json(value: Any) -> str:
     import orjson
 
     is_number = isinstance(value, int | float) and value - value == 0
-    return _plain(value) if is_number else orjson.dumps(cell_text(value))
+    return cell_text(value) if is_number else orjson.dumps(cell_text(value)).decode()
 
 
 class CsvWriter:
     def __init__(self, file: BinaryIO, names: list[str]) -> None:
         self.file, self.names, self.started = file, names, False
 
-    def opening(self) -> bytes:
-        return b",".join(map(_csv, self.names)) + b"\n"
+    def opening(self) -> str:
+        return ",".join(map(_csv, self.names)) + "\n"
 
-    def text(self, chunk: Chunk) -> bytes:
-        return _rows(chunk, self.names, _csv, [b"", *[b","] * (len(self.names) - 1), b"\n"])
+    def text(self, chunk: Chunk) -> str:
+        return _rows(chunk, self.names, _csv, ["", *[","] * (len(self.names) - 1), "\n"])
 
     def write(self, chunk: Chunk) -> None:
         text = self.text(chunk)
         if not self.started:
-            self.file.write(self.opening())
+            self.file.write(self.opening().encode())
             self.started = True
-        self.file.write(text)
+        self.file.write(text.encode())
 
     def finish(self) -> None:
         self.file.flush()
 
 
 class JsonWriter(CsvWriter):
-    def opening(self) -> bytes:
-        return b"["
+    def opening(self) -> str:
+        return "["
 
-    def text(self, chunk: Chunk) -> bytes:
-        keys = [b"," + _json(name) + b":" for name in self.names]
-        rows = _rows(chunk, self.names, _json, [b",\n{" + keys[0][1:], *keys[1:], b"}"])
+    def text(self, chunk: Chunk) -> str:
+        keys = ["," + _json(name) + ":" for name in self.names]
+        rows = _rows(chunk, self.names, _json, [",\n{" + keys[0][1:], *keys[1:], "}"])
         return rows if self.started else rows[1:]
 
     def finish(self) -> None:
@@ -144,11 +140,11 @@ class JsonWriter(CsvWriter):
 class ValueWriter(CsvWriter):
     """Bare values, with no header."""
 
-    def opening(self) -> bytes:
-        return b""
+    def opening(self) -> str:
+        return ""
 
-    def text(self, chunk: Chunk) -> bytes:
-        return _rows(chunk, self.names, _plain, [b"", *[b" "] * (len(self.names) - 1), b"\n"])
+    def text(self, chunk: Chunk) -> str:
+        return _rows(chunk, self.names, cell_text, ["", *[" "] * (len(self.names) - 1), "\n"])
 
 
 class AlignedWriter(CsvWriter):
@@ -161,7 +157,7 @@ class AlignedWriter(CsvWriter):
 
     def write(self, chunk: Chunk) -> None:
         def texts(column: Column) -> Array:
-            cells = [re.sub(r"[\x00-\x1f]", " ", cell.decode()) for cell in _cells(column, _plain)]
+            cells = [re.sub(r"[\x00-\x1f]", " ", cell) for cell in _cells(column, cell_text)]
             return column._replace(values=np.array(cells, object)).rows(chunk.size)
 
         self.waiting += zip(*(texts(chunk.column(name)) for name in self.names), strict=True)

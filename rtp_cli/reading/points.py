@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rtp_cli.errors import InputError, shown
+from rtp_cli.errors import InputError, shown, warn
 from rtp_cli.model import agree
 from rtp_cli.parameters import PARAMETERS, Parameter
 from rtp_cli.reading.axes import pmf_from_text
@@ -20,8 +20,9 @@ from rtp_cli.reading.header import SEARCH_LINES, Header, find_header, roles
 from rtp_cli.reading.text import PlacedError, decode, located, parameter_number, read_bytes
 from rtp_cli.series import Array
 
-ROWS_AT_ONCE = 2048  # more would only give the garbage collector more lists to walk
+ROWS_AT_ONCE = 512  # more would only give the garbage collector more lists to walk
 _PLAIN_NUMBERS = re.compile(r"[-+.\deE\n ]*", re.ASCII)
+_SUMMARY = re.compile(r"(grand |sub)?totals?:?|sum:?|mean:?|average:?", re.I)
 _GROUPED = {mark: re.compile(rf"^ *[1-9]\d{{0,2}}[{mark}]\d{{3}} *$", re.M) for mark in ",."}
 
 
@@ -63,7 +64,7 @@ def read_points(path: str, skip: Collection[str] = ()) -> PointTable:
         raise PlacedError(f"{source}: there are no rows below the header; add some")
     cells.refuse_thousands_separators()
 
-    return PointTable(
+    table = PointTable(
         source,
         np.concatenate(lines),
         _without_derived_mu({name: np.concatenate(parts) for name, parts in parameters.items()}),
@@ -76,6 +77,20 @@ def read_points(path: str, skip: Collection[str] = ()) -> PointTable:
         digest,
         os.path.isfile(path) and path != "-" and not path.startswith(("/dev/std", "/dev/fd/")),
     )
+    _remark_on_footer(table)
+    return table
+
+
+def _remark_on_footer(table: PointTable) -> None:
+    """A spreadsheet's total, or a note under the table, would pass for one more point."""
+    last = [column[-1] for column in table.parameters.values()]
+    empty = bool(last) and all(cell is None or cell != cell for cell in last)
+    summary = any(_SUMMARY.fullmatch(column[-1]) for column in table.carried.values())
+    if empty or summary:
+        warn(
+            f"{table.source}, row {table.lines[-1]} looks like a {'total' if summary else 'note'}, "
+            "but is computed as a point; delete it if it is not one"
+        )
 
 
 def _batches(
@@ -129,10 +144,12 @@ class _Cells:
         joined = "\n".join(texts)
         self._note_marks(parameter, joined, texts, lines)
         if _PLAIN_NUMBERS.fullmatch(joined := joined.replace(",", ".")):
-            # NumPy reads these far faster. Whatever is doubtful goes through the one parser below.
+            # Plain decimals are read in bulk. Anything doubtful goes through the parser below.
             with suppress(ValueError):
-                values = np.array(joined.split("\n"), dtype=float) + 0.0
-                in_doubles = np.isfinite(values).all() and not re.search(r"[eE]-\d{3}", joined)
+                values = np.fromiter(map(float, joined.split("\n")), float) + 0.0
+                in_doubles = np.isfinite(values).all() and not (
+                    "-" in joined and re.search(r"-\d{3}", joined)
+                )
                 if values.size == len(texts) and in_doubles and parameter.accepts(values).all():
                     return values
 

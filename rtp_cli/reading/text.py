@@ -14,7 +14,8 @@ _DECIMAL = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.ASCII)
 _INFINITY = re.compile(r"([+-]?)(\.?inf|infinity|∞)")
 _THOUSANDS = re.compile(r"(?=.*,0)[1-9]\d{0,2}(,\d{3})+(\.\d+)?")
 _DECIMAL_COMMAS = re.compile(r"(?=.*\d,\d)\d+(,\d+)?([,;] +\d+(,\d+)?)+")
-_DASHES = str.maketrans("−–‐‑﹣－", "------")
+# Full-width characters and dashes. Unicode's own normal form would turn 10² into 102.
+_LOOKALIKES = {code + 0xFEE0: code for code in range(0x21, 0x7F)} | str.maketrans("−–‐‑﹣", "-----")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -67,7 +68,7 @@ def decode(data: bytes) -> str:
 
 
 def plain(text: str) -> str:
-    return text.strip().lower().translate(_DASHES)
+    return text.strip().lower().translate(_LOOKALIKES)
 
 
 def number(text: str) -> float | None:

@@ -86,6 +86,7 @@ def from_python(data: Any, place: str) -> Node:
 def from_yaml(text: str, source: str) -> Node:
     import yaml
 
+    text = text.replace("\u00a0", " ")  # as pasted from a web page
     # Tabs may lay out JSON, though not YAML.
     if text.lstrip().startswith("{"):
         text = text.replace("\t", " ")
@@ -108,6 +109,8 @@ def _syntax_error(error: Exception, text: str, source: str) -> InputError:
     remedy = "check the indentation and brackets, and quote text that holds ': '"
     if "\t" in lines[line]:
         remedy = "indent with spaces, not tabs"
+    elif lines[line].startswith("```"):
+        remedy = "remove the Markdown fence lines"
     elif "\\" in lines[line]:
         remedy = "put text that holds a backslash in single quotes"
     problem = getattr(error, "problem", "not YAML")

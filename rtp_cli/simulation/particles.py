@@ -45,6 +45,17 @@ def run_particles(
     return swarm.results
 
 
+def coin_flips(rng: np.random.Generator, chance: float, size: int) -> Array:
+    """1 with the given chance, else 0. One random byte settles each, unless it ties."""
+    whole, fraction = divmod(256 * chance, 1)
+    draws = rng.bit_generator.random_raw(-(-size // 8)).view(np.uint8)[:size]
+    heads = draws < int(whole)
+    if fraction:
+        ties = (draws == int(whole)).nonzero()[0]
+        heads[ties] = rng.random(ties.size) < fraction
+    return heads.view(np.int8)
+
+
 class _Swarm:
     """Lanes of particles in flight. A lane takes the next particle when its own has finished."""
 
@@ -96,7 +107,7 @@ class _Swarm:
             self.results["resets"][self.particle[done]] = self.resets[done]
 
         t += flight
-        self._reverse_or_reset(ahead, self.rng.random(out=flight))
+        self._reverse_or_reset(ahead, flight.view(np.int64))
         if done.size:
             self.refill(done)
 
@@ -127,8 +138,8 @@ class _Swarm:
             self.results["ell"][particles] = np.where(forgotten, 0, self.ell[lanes])
         return lanes
 
-    def _reverse_or_reset(self, ahead: Array, draw: Array) -> None:
-        """Set y to ±t0 where `draw` picks a reset, and to −`ahead` elsewhere.
+    def _reverse_or_reset(self, ahead: Array, mask: Array) -> None:
+        """Set y to ±t0 where the event is a reset, and to −`ahead` elsewhere.
 
         This selects with bit masks, because `np.where` is several times slower on a random mask.
         """
@@ -138,14 +149,14 @@ class _Swarm:
         start = np.float64(self.t0 if p_right else -self.t0).view(np.int64)
         np.bitwise_xor(reversed_y, start, out=y)
         if 0 < p_right < 1:
-            y ^= (draw - self.p_reset * (1 - p_right)).view(np.int64) & SIGN
-        draw -= self.p_reset
-        is_reset = draw.view(np.int64)
-        is_reset >>= 63  # −1, all bits set, where the draw was below p_reset
-        y &= is_reset
+            mask[:] = coin_flips(self.rng, 1 - p_right, y.size)
+            mask <<= 63
+            y ^= mask
+        mask[:] = -coin_flips(self.rng, self.p_reset, y.size)  # −1 has every bit set
+        y &= mask
         y ^= reversed_y
         if self.counts_resets:
-            self.resets -= is_reset
+            self.resets -= mask
 
     def refill(self, free: Array) -> None:
         """Start new particles in the `free` lanes, and drop any lanes left over."""

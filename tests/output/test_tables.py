@@ -14,7 +14,7 @@ def test_numbers_are_the_shortest_text_that_reads_back():
     values = np.concatenate(
         [edges, rng.normal(size=20_000) * 10.0 ** rng.integers(-30, 30, 20_000)]
     )
-    cells = [cell.decode() for cell in number_cells(values, lambda v: str(v).encode())]
+    cells = number_cells(values, str)
     assert cells == [number_text(value) for value in values]
     assert [float(cell) for cell in cells] == values.tolist()
     assert cells[:7] == ["0", "1", "100", "1e-5", "0.0001", "1000000000000000", "1e16"]

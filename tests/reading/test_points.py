@@ -72,3 +72,9 @@ def test_points_from_a_pipe_say_that_they_cannot_be_replayed(rtp, folder, monkey
 def test_a_row_without_a_needed_argument_is_named(rtp, folder):
     (folder / "p.csv").write_text("r,t\n1,1\n2,\n")
     assert rtp("sweep -q survival --points p.csv").refused("row 3", "column t")
+
+
+@pytest.mark.parametrize("footer", ["Total,3", "measured in May,"])
+def test_a_footer_is_not_computed_in_silence(rtp, folder, footer):
+    (folder / "p.csv").write_text(f"id,r\na,1\nb,2\n{footer}\n")
+    assert "row 4 looks like" in rtp("mfpt --points p.csv").err

@@ -7,6 +7,8 @@ from support import WALLS, gauss, wall_id
 
 import rtp_cli
 from rtp_cli import InputError, Model, simulate
+from rtp_cli.simulation.particles import coin_flips
+from rtp_cli.simulation.process import stream
 
 N = 60_000
 LEVEL = 1e-5  # for each comparison; there are about a hundred
@@ -122,3 +124,9 @@ def test_endless_work_is_refused():
         simulate(Model(r=0), 10)
     with pytest.raises(InputError, match="max-events"):
         simulate(Model(x0=30), 10)
+
+
+@pytest.mark.parametrize("chance", [0, 1e-4, 0.3, 0.5, 0.999, 1])
+def test_coin_flips_are_finer_than_a_byte(chance):
+    heads = int(coin_flips(stream(1), chance, 5_000_001).sum())
+    assert stats.binomtest(heads, 5_000_001, chance).pvalue > LEVEL

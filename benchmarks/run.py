@@ -1,0 +1,98 @@
+"""Measures rtp beside its alternatives: `run.py [sweep memory start theory simulate]`."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from importlib.util import find_spec
+from pathlib import Path
+from statistics import median
+
+PEERS = Path(__file__).resolve().parent / "peers"
+PYTHON = sys.executable
+RTP = str(Path(PYTHON).with_name("rtp"))
+SQUARE = ["--r", "lin:0.01:2:1000", "--alpha", "lin:0.1:10:1000"]
+
+
+def measure(*command: str) -> tuple[float, float]:
+    """A whole process's seconds, and its peak memory in MB."""
+    start = time.perf_counter()
+    process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        sys.exit(f"failed: {' '.join(command)}")
+    return time.perf_counter() - start, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+
+
+def race(rounds: int, *commands: list[str]) -> list[float]:
+    """Median seconds. The commands take turns, so that they meet the same noise."""
+    laps = [[measure(*command)[0] for command in commands] for _ in range(rounds)]
+    return [median(times) for times in zip(*laps, strict=True)]
+
+
+def report(what: str, figure: str, target: str = "") -> None:
+    print(f"{what:52} {figure:38} {target and 'target ' + target}", flush=True)
+
+
+def ratio(what: str, top: float, bottom: float, target: str = "") -> None:
+    report(what, f"{top / bottom:.2f}  ({top:.3g} s / {bottom:.3g} s)", target)
+
+
+def sweep() -> None:
+    ours = [RTP, "sweep", *SQUARE, "--quiet", "-o", "ours.csv"]
+    copy = "import numpy; open('copy.csv', 'wb').write(open('ours.csv', 'rb').read())"
+    script = [PYTHON, str(PEERS / "numpy_script.py"), "theirs.csv"]
+    rtp, savetxt, floor = race(5, ours, script, [PYTHON, "-c", copy])
+    ratio("1000 x 1000 sweep: NumPy script / rtp", savetxt, rtp, ">= 5")
+    ratio("1000 x 1000 sweep: rtp / writing the bytes", rtp, floor, "about 2")
+    seconds, peak = measure(RTP, "mfpt", "--points", "ours.csv", "--quiet", "-o", "again.csv")
+    report("the same million rows as a points file", f"{seconds:.1f} s, {peak:.0f} MB", "seconds")
+
+
+def memory() -> None:
+    shapes = {
+        "square grid": (SQUARE, ["--r", "lin:0.01:2:3163", "--alpha", "lin:0.1:10:3162"]),
+        "one long axis": (["--r", "log:0.01:2:1e6"], ["--r", "log:0.01:2:1e7"]),
+    }
+    for name, sizes in shapes.items():
+        small, large = (measure(RTP, "sweep", *axes, "--quiet", "-o", "big.csv") for axes in sizes)
+        report(
+            f"{name}: peak at 1e6 and 1e7 rows", f"{small[1]:.0f} MB, {large[1]:.0f} MB", "< 200"
+        )
+        ratio(f"{name}: time for 1e7 / 1e6 rows", large[0], small[0], "<= 10")
+
+
+def start() -> None:
+    ours, floor = race(25, [RTP, "mfpt"], [PYTHON, "-c", "import numpy, click"])
+    ratio("one point: rtp / importing numpy and click", ours, floor, "<= 1.5")
+
+
+def theory() -> None:
+    subprocess.run([PYTHON, str(PEERS.parent / "theory.py")], check=True)
+
+
+def simulate() -> None:
+    particles = "2000000"
+    ours = [RTP, "simulate", "-n", particles, "--seed", "1", "--workers"]
+    one, two = race(9, [*ours, "1"], [*ours, "2"])
+    ratio("2e6 particles: one worker / two", one, two, ">= 1.6")
+
+    def loop(kind: str, count: str = particles) -> list[str]:
+        return [PYTHON, str(PEERS / "event_loop.py"), kind, count]
+
+    one, plain, stripped = race(3, [*ours, "1"], loop("plain"), loop("stripped"))
+    ratio("2e6 particles: plain loop / rtp on one core", plain, one, ">= 15")
+    ratio("2e6 particles: loop stripped to one case / rtp", stripped, one)
+    if find_spec("numba"):
+        one, whole, start_up = race(3, [*ours, "1"], loop("numba"), loop("numba", "1"))
+        ratio("2e6 particles: Numba / rtp", whole, one)
+        ratio("2e6 particles: Numba less its start-up / rtp", whole - start_up, one)
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (sweep, memory, start, theory, simulate)}
+    with tempfile.TemporaryDirectory() as folder:
+        os.chdir(folder)
+        for name in sys.argv[1:] or parts:
+            parts[name]()

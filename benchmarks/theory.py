@@ -1,0 +1,61 @@
+"""The cost of the slower quantities, and the inversion beside mpmath's."""
+
+import sys
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import mpmath
+import numpy as np
+from run import ratio, report
+
+import rtp_cli as rtp
+
+TESTS = Path(__file__).resolve().parents[1] / "tests"
+sys.path.append(str(TESTS))
+import oracle  # noqa: E402
+from support import reference  # noqa: E402
+
+
+def seconds(call: Callable[[], object]) -> float:
+    start = time.perf_counter()
+    call()
+    return time.perf_counter() - start
+
+
+def by_mpmath(model: rtp.Model, t: float, method: str) -> float:
+    return float(mpmath.invertlaplace(lambda s: (1 - oracle.phi(model, s)) / s, t, method=method))
+
+
+def inversion() -> None:
+    timed, times = rtp.Model(sigma0=-1), np.linspace(0.01, 10, 1000)
+    ours = seconds(lambda: rtp.survival(timed, times))
+    both = ours + seconds(lambda: rtp.fpt_density(timed, times))
+    report("survival and density at 1,000 times", f"{both:.3f} s", "< 1 s")
+    rows = list(reference("distribution"))
+    methods = {"rtp": rtp.survival} | {m: partial(by_mpmath, method=m) for m in ("cohen", "dehoog")}
+    for name, survival in methods.items():
+        if name != "rtp":
+            theirs = 20 * seconds(lambda f=survival: [f(timed, t) for t in times[::20]])
+            ratio(f"survival at 1,000 times: mpmath {name} / rtp", theirs, ours)
+        error = max(abs(survival(model, row["t"]) - row["survival"]) for model, row in rows)
+        report(
+            f"worst error on the reference table: {name}", f"{error:.1e}", "1e-8" * (name == "rtp")
+        )
+
+
+if __name__ == "__main__":
+    inversion()
+    rates = np.geomspace(0.01, 10, 10**6)
+    grid = np.linspace(0, 4, 200)
+    for what, call, target in (
+        ("kurtosis at 1e6 points", lambda: rtp.kurtosis(rtp.Model(r=rates)), "a few s"),
+        ("best r at 1e4 points", lambda: rtp.optimize(rtp.Model(alpha=rates[::100])), "a few s"),
+        (
+            "density on a 200 x 200 map",
+            lambda: rtp.density(rtp.Model(), grid[:, None], grid / 2),
+            "< 20 s",
+        ),
+    ):
+        report(what, f"{seconds(call):.2f} s", target)
