@@ -1,6 +1,7 @@
 """Measures rtp beside its alternatives: `run.py [sweep memory start theory simulate]`."""
 
 import os
+import shlex
 import subprocess
 import sys
 import tempfile
@@ -75,8 +76,10 @@ def theory() -> None:
 def simulate() -> None:
     particles = "2000000"
     ours = [RTP, "simulate", "-n", particles, "--seed", "1", "--workers"]
-    one, two = race(9, [*ours, "1"], [*ours, "2"])
+    half = f"{shlex.quote(RTP)} simulate -n 1e6 --seed 1 --workers 1"
+    one, two, halves = race(9, [*ours, "1"], [*ours, "2"], ["sh", "-c", f"{half} & {half}; wait"])
     ratio("2e6 particles: one worker / two", one, two, ">= 1.6")
+    ratio("2e6 particles: one worker / two separate halves", one, halves)
 
     def loop(kind: str, count: str = particles) -> list[str]:
         return [PYTHON, str(PEERS / "event_loop.py"), kind, count]

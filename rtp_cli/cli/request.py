@@ -31,6 +31,8 @@ def execute(command: str, **options: Any) -> None:
         positive_number("--max-events", flags["max_events"]) if "max_events" in flags else None,
     )
     job = prepare(with_flags(spec, _flags_as_spec(flags)), command, max_points)
+    if job.spec.simulation is None and any(resources):
+        warn_unused("--workers, --scheduler or --max-events", "nothing is simulated; add -n")
     destination = _destination(command, flags)
     receipt = deliver(Work(job, resources), destination)
     if receipt.written and not destination.quiet:

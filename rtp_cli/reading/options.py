@@ -77,6 +77,7 @@ PLOT_KEYS: dict[str, Reader] = {
     "size": _size,
     "columns": _count(1),
 }
+FIGURE_KEYS = ("size", "columns")  # the plot keys that a panel cannot set
 SIMULATION_KEYS: dict[str, Reader] = {
     "n": _count(2),
     "seed": _count(0),

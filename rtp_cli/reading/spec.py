@@ -12,7 +12,7 @@ from rtp_cli.parameters import PARAMETERS
 from rtp_cli.quantities import QUANTITIES
 from rtp_cli.reading import tree
 from rtp_cli.reading.axes import RANGE_KEYS, Axis, axis_from_items, axis_from_range, axis_from_text
-from rtp_cli.reading.options import PLOT_KEYS, SIMULATION_KEYS, read_section, word
+from rtp_cli.reading.options import FIGURE_KEYS, PLOT_KEYS, SIMULATION_KEYS, read_section, word
 from rtp_cli.reading.text import PlacedError, decode, located, plain, read_bytes, whole_number
 from rtp_cli.reading.tree import Node
 from rtp_cli.theory.optimum import rates_to_optimize
@@ -167,6 +167,11 @@ def _sweep(node: Node, allowed: tuple[str, ...]) -> Sweep:
         found["quantities"] = read_quantities(keys["quantities"])
     if "plot" in keys:
         found["plot"] = read_section("plot", keys["plot"], PLOT_KEYS)
+        if allowed is PANEL_KEYS and (whole := sorted(found["plot"].keys() & FIGURE_KEYS)):
+            raise PlacedError(
+                f"{keys['plot'].place}: {whole[0]} is for the whole figure; "
+                "put it in the plot section at the top"
+            )
     return Sweep(**found)
 
 

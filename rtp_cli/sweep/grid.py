@@ -18,7 +18,7 @@ from rtp_cli.reading.spec import Layer
 from rtp_cli.reading.text import PlacedError, located
 from rtp_cli.series import Array
 from rtp_cli.sweep.columns import EMPTY, Chunk, Column, distinct, groups, is_set
-from rtp_cli.sweep.layers import MEAN_KEYS, missing_argument, rivals
+from rtp_cli.sweep.layers import MEAN_KEYS, laws_in_use, missing_argument, rivals
 from rtp_cli.thresholds import LAWS
 
 CHUNK = 32_768
@@ -104,7 +104,10 @@ class Grid(NamedTuple):
                     with located(f"{self._row_place(int(given.argmin()))}, column {name}"):
                         raise missing_argument(quantity, name)
         # Only a few parameters constrain each other, so only their axes need be walked.
-        tied = _LAW_KEYS if "kappa0" in {*self.axes, *self.rows} else set(_LAW_KEYS) - {"v"}
+        tied, names = {"threshold"}, {*self.axes, *self.rows}
+        whole = any(LAWS[law].whole_mean for law in laws_in_use(self.axes, self.rows))
+        if whole or names & {"kappa0", "pmf"}:
+            tied |= {*MEAN_KEYS, "v"} if "kappa0" in names else {"mu"}
         first = np.arange(1)
         small = self._replace(
             axes={

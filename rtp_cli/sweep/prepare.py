@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from rtp_cli.errors import InputError, warn, warn_unused
+from rtp_cli.reading.options import FIGURE_KEYS
 from rtp_cli.reading.points import PointTable, read_points
 from rtp_cli.reading.spec import Spec
 from rtp_cli.sweep import layers
@@ -31,6 +32,7 @@ def versions() -> dict[str, str]:
 def with_flags(spec: Spec, flags: Spec) -> Spec:
     """`spec` with whatever `flags` sets winning, in every panel."""
     top = flags.top
+    each_panel = {key: value for key, value in top.plot.items() if key not in FIGURE_KEYS}
     return spec._replace(
         top=spec.top._replace(
             plot=spec.top.plot | top.plot,
@@ -39,7 +41,7 @@ def with_flags(spec: Spec, flags: Spec) -> Spec:
         ),
         panels=tuple(
             panel._replace(
-                plot=panel.plot | top.plot, quantities=top.quantities or panel.quantities
+                plot=panel.plot | each_panel, quantities=top.quantities or panel.quantities
             )
             for panel in spec.panels
         ),
@@ -117,8 +119,10 @@ def _simulation(spec: Spec, given: Mapping[str, Any] | None) -> dict[str, Any] |
         settings = {"n": DEFAULT_PARTICLES, **(given or {})}
     elif given is None:
         return None
-    elif spec.over or not any("mfpt" in (p.quantities or ()) for p in layers.panels(spec)):
-        warn_unused("simulation", "it applies to sweeps of mfpt")
+    elif spec.command not in ("sweep", "mfpt") or not any(
+        "mfpt" in (p.quantities or ()) for p in layers.panels(spec)
+    ):
+        warn_unused("simulation", "it applies to curves of mfpt")
         return None
     else:
         settings = {"n": DEFAULT_PARTICLES, "pick": DEFAULT_PICK, **given}

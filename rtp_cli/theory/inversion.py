@@ -17,7 +17,8 @@ from rtp_cli.series import Array, Number, Series
 from rtp_cli.theory.transforms import Transforms
 
 DELAYS = 6  # terms 0 … DELAYS of the expansion are inverted one by one
-BRIEF = 0.02  # with fewer events than this expected, later terms are negligible
+FEW_RESETS = 0.05  # with fewer than this expected, the terms after those are negligible
+MANY_EVENTS = 50  # after this many, a point mass no longer swamps the whole transform
 DAMPING = 26.0  # the Bromwich line: aliasing is e^−26, and rounding errors grow by e^13
 FIRST_TERMS, MOST_TERMS = 48, 12_288
 CIRCLE_NODES = 24
@@ -43,7 +44,8 @@ def invert(
     total = Estimate(np.zeros(t.size), np.zeros(t.size))
     goal = np.broadcast_to(goal, t.shape)
     radius = batch.r + 2 * batch.alpha  # every singularity of a term lies this close to 0
-    early = (t < (DELAYS + 1) * batch.t0) | (t * radius < BRIEF)
+    brief = (t * batch.r < FEW_RESETS) & (t * radius < MANY_EVENTS)
+    early = brief | (t < (DELAYS + 1) * batch.t0)
 
     def add(rows: Array, part: Estimate) -> None:
         total.value[rows] += part.value

@@ -78,6 +78,8 @@ def test_too_many_curves_are_refused_or_skipped(rtp, folder):
 
 def test_hidden_curves_are_reported(rtp):
     assert "coincide" in rtp("sweep --r 1,2,3 --threshold poisson,fixed -o a.png").err
+    assert "outside the plot's ylim" in rtp("sweep --r 1,2 --plot ylim=0,1 -o a.png").err
+    assert "levels has no effect" in rtp("sweep --r 1,2 --plot levels=5 -o a.png").err
 
 
 def test_a_divergence_does_not_flatten_the_minimum(plot):

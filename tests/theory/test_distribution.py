@@ -10,6 +10,7 @@ from support import WALLS, gauss, log_uniform, reference, unwarned, wall_id
 
 from rtp_cli import Model, RtpWarning, direct_hit, fpt_density, mfpt, moment, quantile, survival
 from rtp_cli.theory import inversion
+from rtp_cli.theory.distribution import DENSITY_TOLERANCE
 
 HARD = [
     {"alpha": 0, "sigma0": -1},
@@ -93,12 +94,17 @@ def test_a_start_at_the_wall_with_no_reversals_is_a_gamma_law():
     assert fpt_density(model, t) == approx(2**9 * t**8 * np.exp(-2 * t) / factorial(8), abs=1e-8)
 
 
-@pytest.mark.parametrize("alpha", [0.1, 3, 300])
-def test_no_resets_is_the_telegraph_first_passage_law(alpha):
-    t = 0.5 + np.geomspace(1e-13, 1e6, 60)
-    z = alpha * np.sqrt((t - 0.5) * (t + 0.5))
-    exact = alpha**2 * 0.5 * ive(1, z) / z * np.exp(z - alpha * t)
-    assert fpt_density(Model(r=0, alpha=alpha, sigma0=-1, mu=0), t) == approx(exact, abs=1e-8)
+@pytest.mark.parametrize(
+    ("alpha", "x0", "tolerance"),
+    [(0.1, 0.5, 1e-8), (3, 0.5, 1e-8), (300, 0.5, 1e-8), (70, 3e-5, DENSITY_TOLERANCE)],
+)
+def test_no_resets_is_the_telegraph_first_passage_law(alpha, x0, tolerance):
+    t = x0 + np.geomspace(1e-13, 1e6, 60)
+    z = alpha * np.sqrt((t - x0) * (t + x0))
+    exact = alpha**2 * x0 * ive(1, z) / z * np.exp(z - alpha * t)
+    assert fpt_density(Model(r=0, alpha=alpha, x0=x0, sigma0=-1, mu=0), t) == approx(
+        exact, abs=tolerance
+    )
 
 
 @mp.workdps(40)

@@ -94,8 +94,9 @@ def draw_exact(
     for k, (start, stop) in enumerate(pairwise([-np.inf, *jumps, np.inf])):
         inside = (xs > start * (1 + HAIR)) & (xs < stop * (1 - HAIR))
         before, after = slice(max(k - 1, 0), k), slice(k, k + 1)
-        piece_x = [*sides[before, 1], *xs[inside], *sides[after, 0]]
-        axes.plot(piece_x, [*limits[before, 1], *ys[inside], *limits[after, 0]], **look)
+        piece_x = np.concatenate([sides[before, 1], xs[inside], sides[after, 0]])
+        piece_y = np.concatenate([limits[before, 1], ys[inside], limits[after, 0]])
+        axes.plot(piece_x, piece_y, **look)
     for jump, pair in zip(jumps, limits, strict=True):
         axes.plot([jump, jump], pair, color=look["color"], linestyle=":", linewidth=0.6)
     if marker:
@@ -154,11 +155,14 @@ def _finish_x(axes: Any, panel: Panel, words: list[str], discrete: bool, padded:
 
 
 def _remark(axes: Any, panel: Panel, drawn: list[Array]) -> None:
-    """Say what the eye would miss: that there is nothing to draw, or that curves coincide."""
+    """Say what the eye would miss: curves that are absent, out of view, or hidden by others."""
     if not any(np.isfinite(ys).any() for ys in drawn):
         axes.text(0.5, 0.5, "no finite value", transform=axes.transAxes, ha="center")
         axes.set_yticks([])
         return
+    low, high = panel.options.get("ylim", (-np.inf, np.inf))
+    if any(np.isfinite(ys).any() and not ((ys >= low) & (ys <= high)).any() for ys in drawn):
+        warn("a curve lies wholly outside the plot's ylim; widen it, as in --plot ylim=0,100")
     for (a, first), (b, second) in combinations(zip(panel.curves, drawn, strict=True), 2):
         alike = a.dash == b.dash and first.shape == second.shape and np.isfinite(first).any()
         if alike and np.allclose(first, second, rtol=1e-9, atol=0, equal_nan=True):

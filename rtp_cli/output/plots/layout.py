@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rtp_cli.errors import warn_unused
 from rtp_cli.output.plots import labels, style
 from rtp_cli.output.plots.factors import Factor, merged, varying
 from rtp_cli.parameters import PARAMETERS
@@ -87,6 +88,9 @@ class _Planner:
         title = title if self.sweep.title is None else labels.users_text(self.sweep.title, 48)
 
         contour = self._is_contour()
+        for key in ("color", "dash") if contour else ("y", "levels"):
+            if self.options.pop(key, None):
+                warn_unused(f"plot {key}", f"it is for {'curves' if contour else 'contours'}")
         x, y = self._axes(contour)
         roles, facets = self._roles(contour)
         legends = [roles[r].labels(self.table) if r in roles else [] for r in ("color", "dash")]

@@ -1,0 +1,18 @@
+"""Writes commands.md from each command's --help."""
+
+from pathlib import Path
+
+import click
+
+from rtp_cli.cli.commands import rtp
+
+
+def reference() -> str:
+    top = click.Context(rtp, info_name="rtp", terminal_width=96, **rtp.context_settings)
+    contexts = [top, *(click.Context(c, top, name) for name, c in rtp.commands.items())]
+    sections = (f"## {c.command_path}\n\n```text\n{c.get_help()}\n```\n" for c in contexts)
+    return "\n".join(["# Commands\n", "`make docs` writes this page from `--help`.\n", *sections])
+
+
+if __name__ == "__main__":
+    Path(__file__).with_suffix(".md").write_text(reference(), encoding="utf-8")

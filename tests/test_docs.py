@@ -1,0 +1,88 @@
+"""Runs what the manual shows, page by page, in an empty folder."""
+
+import os
+import re
+import runpy
+import shlex
+import signal
+import socket
+import subprocess
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+import pytest
+from support import ROOT
+
+from rtp_cli.parameters import PARAMETERS
+from rtp_cli.quantities import QUANTITIES
+from rtp_cli.reading.options import PLOT_KEYS
+from rtp_cli.reading.spec import SPEC_KEYS
+from rtp_cli.sweep.bundled import bundled_specs
+
+PAGES = pytest.mark.parametrize(
+    "page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda p: p.name
+)
+# Really running these would change the environment under test, or start these tests again.
+DRY_RUNS = f"""
+clone={shlex.quote(str(ROOT))}
+make() {{ command make --dry-run -C "$clone" "$@"; }}
+pip() {{ (cd "$clone"; python -m pip "$@" --dry-run --no-deps --no-index --no-build-isolation); }}
+"""
+
+
+def shell(script):
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        script = script.replace("8786", str(probe.getsockname()[1]))
+    env = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    with open("shell.log", "w") as log:
+        command = ["bash", "-ec", DRY_RUNS + script]
+        process = subprocess.Popen(command, env=env, stdout=log, stderr=log, start_new_session=True)
+    try:
+        assert process.wait(300) == 0, Path("shell.log").read_text()
+    finally:
+        with suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
+
+
+@PAGES
+def test_snippets_run(page, folder):
+    text = page.read_text(encoding="utf-8")
+    for language, code in re.findall(r"^```(\w*)\n(.*?)^```", text, re.S | re.M):
+        if language == "sh":
+            shell(code)
+        elif language == "python":
+            exec(code, {})
+        elif language == "text":
+            shell(code.partition("Example:")[2])
+        else:
+            assert language in ("yaml", "csv")
+            Path(code.splitlines()[0].removeprefix("# ")).write_text(code, encoding="utf-8")
+    shell("\n".join(re.findall(r"\| `(rtp [^`]+)` \|", text)))
+
+
+@PAGES
+def test_links_and_modules_exist(page):
+    text = page.read_text(encoding="utf-8")
+    for link in re.findall(r'(?:\]\(|src=")(?!http)([^)"]+)', text):
+        path, _, anchor = link.partition("#")
+        target = page.parent / path if path else page
+        assert target.exists(), link
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.M)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+    for module in re.findall(r"`([\w/]+\.py)`", text):
+        assert (ROOT / module).exists() or (ROOT / "rtp_cli" / module).exists()
+
+
+def test_the_command_reference_is_fresh():
+    fresh = runpy.run_path(ROOT / "docs" / "commands.py")["reference"]()
+    assert (ROOT / "docs" / "commands.md").read_text(encoding="utf-8") == fresh, "run make docs"
+
+
+def test_every_name_is_documented():
+    manual = "".join(page.read_text(encoding="utf-8") for page in ROOT.glob("docs/*.md"))
+    names = [*PARAMETERS, *QUANTITIES, *PLOT_KEYS, *SPEC_KEYS]
+    assert [name for name in names if not re.search(f"[`\n]{name}[`:]", manual)] == []
+    assert [name for name in bundled_specs() if f"/{name}.png" not in manual] == []
