@@ -1,4 +1,4 @@
-"""The command line: flags in, one call, errors out."""
+"""The entry point, which turns errors, warnings and signals into lines and exit statuses."""
 
 import gc
 import os

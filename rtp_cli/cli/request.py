@@ -12,7 +12,7 @@ from rtp_cli.parameters import PARAMETERS
 from rtp_cli.reading.axes import axis_from_text
 from rtp_cli.reading.options import PLOT_KEYS, SIMULATION_KEYS, read_section
 from rtp_cli.reading.spec import Spec, Sweep, load_spec, read_quantities
-from rtp_cli.reading.text import located, positive_number, whole_number
+from rtp_cli.reading.text import located, number, positive_number, whole_number
 from rtp_cli.reading.tree import Node, from_pairs
 from rtp_cli.sweep.job import MAX_POINTS
 from rtp_cli.sweep.prepare import prepare, with_flags
@@ -23,7 +23,7 @@ from rtp_cli.theory.optimum import rates_to_optimize
 
 def execute(command: str, **options: Any) -> None:
     flags = {name: value for name, value in options.items() if value not in (None, ())}
-    spec = load_spec(flags["spec"]) if "spec" in flags else Spec.blank()
+    spec = _spec(flags["spec"]) if "spec" in flags else Spec.blank()
     max_points = whole_number("--max-points", flags.get("max_points", str(MAX_POINTS)), 1)
     resources = Resources(
         whole_number("--workers", flags["workers"], 1) if "workers" in flags else None,
@@ -39,6 +39,20 @@ def execute(command: str, **options: Any) -> None:
         click.echo(f"rtp: wrote {', '.join(receipt.written)}", err=True)
     if receipt.verdict:
         click.echo(f"rtp: {receipt.verdict.conclude()}", err=True)
+
+
+def _spec(path: str) -> Spec:
+    """Load a spec, and catch the usual ways in which something else lands in its place."""
+    if path.lower().endswith((".csv", ".tsv")):
+        raise InputError(f"{path} is a table, not a spec; give it as --points {path}")
+    if path != "-" and not os.path.exists(path):
+        from rtp_cli.sweep.bundled import bundled_specs
+
+        if (name := os.path.basename(path).removesuffix(".yaml")) in bundled_specs():
+            raise InputError(f"cannot read {path}; get it with: rtp specs {name} -o {name}.yaml")
+        if "=" in path or number(path) is not None:
+            raise InputError(f"{shown(path)} is not a spec file; set a parameter as in --r 1,2")
+    return load_spec(path)
 
 
 def _flags_as_spec(flags: dict[str, Any]) -> Spec:

@@ -1,1 +1,1 @@
-"""The process itself, event by event. It uses no formula of `theory`, so it can check them."""
+"""Event-by-event simulation, kept independent of `theory` in order to test it."""

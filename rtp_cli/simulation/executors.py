@@ -1,5 +1,6 @@
 """Where blocks run: in this process, in a process pool, or on a Dask cluster."""
 
+import logging
 import multiprocessing
 import os
 import signal
@@ -106,6 +107,7 @@ def _cluster(address: str) -> Iterator[Pool]:
         raise RunError(
             f"no Dask scheduler answers at {address} ({error}); check the address"
         ) from None
+    logging.disable(logging.ERROR)  # Dask logs a traceback for each failure that is reported below
     try:
         yield Pool(client.get_executor(pure=False), lambda: sum(client.nthreads().values()))
     except (RunError, InputError):
@@ -116,8 +118,9 @@ def _cluster(address: str) -> Iterator[Pool]:
         ) from None
     except Exception as error:
         raise RunError(
-            f"the Dask cluster failed ({type(error).__name__}: {error}); check that the scheduler "
+            f"the Dask cluster failed ({error!r}); check that the scheduler "
             "is up and that every worker has this version of rtp"
         ) from None
     finally:
         client.close(timeout=5)  # the scheduler then drops the blocks that have not started
+        logging.disable(logging.NOTSET)

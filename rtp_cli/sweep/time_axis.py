@@ -6,7 +6,7 @@ from math import ceil, floor, inf, log10
 
 import numpy as np
 
-from rtp_cli.errors import RtpWarning
+from rtp_cli.errors import RtpWarning, warn
 from rtp_cli.model import Batch, Model
 from rtp_cli.reading.axes import Axis, Range
 from rtp_cli.series import Array
@@ -34,16 +34,19 @@ def axis_for(models: Iterable[Model], t_max: float = inf) -> Axis:
         spans = [_span(model) for model in models]
     last = min(_rounded(max(span[1] for span in spans), ceil), t_max)
     first = min(span[0] for span in spans)
+    if t_max == inf and not all(span[2] for span in spans):
+        warn("some particles outlast any time axis, so this one shows only the start; set --t")
     if last > WIDEST_LINEAR * first:
         return Range(_rounded(first / 2, floor), last, TIMES, log=True)
     return Range(0.0, last, TIMES)
 
 
-def _span(model: Model) -> tuple[float, float]:
-    """When absorption begins and when it is all but over, at the earliest and latest point."""
+def _span(model: Model) -> tuple[float, float, bool]:
+    """When absorption begins and when it is all but over, over all points, and whether it ends."""
     batch, _, shape = Batch.of(model)
     chances: Array = np.reshape([FIRST, LAST], (2, *[1] * len(shape)))
     first, last = quantile(model, chances).reshape(2, -1)
+    ends = bool(np.isfinite(last).all())
     # Where most particles are never absorbed, or all at once, the model's own scales stand in.
     rate = batch.r + batch.alpha
     scale = np.where(batch.t0 > 0, batch.t0, 1 / np.where(rate > 0, rate, 1))
@@ -51,7 +54,7 @@ def _span(model: Model) -> tuple[float, float]:
     first = np.where(
         np.isfinite(first) & (first > 0), first, np.where(batch.t0 > 0, scale, last / 10)
     )
-    return float(first.min()), float(last.max())
+    return float(first.min()), float(last.max()), ends
 
 
 def _rounded(value: float, direction: Callable[[float], int]) -> float:

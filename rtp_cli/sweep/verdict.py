@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterable, Iterator
-from math import isfinite, sqrt
+from math import isfinite, isinf, sqrt
 from statistics import NormalDist
 
 import numpy as np
@@ -41,6 +41,8 @@ class Verdict:
             yield chunk
 
     def _mean(self, point: Point, n: int, z: float) -> str:
+        if isinf(z) and point.evaluate("direct_hit") ** n >= self.level:
+            return ""  # no spread to judge by, but every particle may well have run straight in
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", RtpWarning)
             skew = abs(point.evaluate("skewness"))

@@ -23,7 +23,7 @@ def log10_mfpt(model: Model) -> Any:
 
 
 def delta(model: Model) -> Any:
-    """Δτ: τ with this law and a resetting count, minus τ with the geometric law.
+    """Δτ = τ(count reset, this law) − τ(geometric law of the same mean).
 
     It ignores `local_time`. Where both means are infinite, it is the limit.
     """

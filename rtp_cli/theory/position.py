@@ -1,4 +1,4 @@
-"""Where the particle is, and how often it has hit the wall.
+"""Distributions of the particle's position and collision count.
 
 Every density here is  starts · (free − hΓA·W) + bounces · W:  a wave that spreads from x0, and
 one that leaves the wall. Point masses are left out. At x = x0 the value is that just beyond x0.

@@ -50,6 +50,9 @@ def test_help_ends_in_an_example(rtp, name):
         ("contour --r 1,2 -o a.png", "two parameters"),
         ("simulate -n 0", "whole number >= 2"),
         ("figures 8", "fig7"),
+        ("mfpt --r 1 2", "--r 1,2"),
+        ("sweep sweeps/fig3.yaml", "rtp specs fig3"),
+        ("sweep rows.csv", "--points rows.csv"),
         ("swep", "No such command"),
     ],
 )

@@ -88,3 +88,8 @@ def test_the_chosen_times_show_the_whole_distribution(rtp, flags):
     alive = np.reshape(result.numbers("survival"), (-1, 401))
     assert (alive[:, -1] <= 1e-3).all() and (np.diff(alive) > -0.15).all()
     assert result.numbers("t")[0] == 0 or (alive[:, 0] > 0.8).all()
+
+
+@pytest.mark.parametrize("flags", ["--x0 1000", "--alpha 0"])
+def test_times_that_cannot_show_the_whole_distribution_say_so(rtp, flags):
+    assert "only the start" in rtp(f"distribution {flags}").err

@@ -68,3 +68,8 @@ def test_a_sweep_simulates_a_few_points_on_each_curve(rtp):
     simulated = [(row["alpha"], row["sigma0"]) for row in result.rows if row["n"]]
     assert len(result.rows) == 82
     assert simulated == [("1", "1"), ("1", "-1"), ("3", "1"), ("3", "-1")]
+
+
+def test_a_sample_of_nothing_but_direct_hits_is_no_false_alarm(rtp):
+    result = rtp("simulate --r 1e-9 --alpha 0 --sigma0 -1 --mu 0 -n 100 --seed 1 --check")
+    assert result.column("sim_sem") == ["0"] and "check passed" in result.err

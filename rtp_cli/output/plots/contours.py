@@ -84,7 +84,7 @@ def _band_colors(levels: Array) -> Array:
     """One for each band and each end, all light enough to carry black lines and labels."""
     negative, positive = int((levels <= 0).sum()), int((levels > 0).sum()) + 1
     if levels[0] >= 0:
-        return colormaps["YlGnBu"](np.linspace(0.0, 0.66, levels.size + 1))
+        return colormaps["YlGnBu"](np.linspace(0.0, 0.62, levels.size + 1))
     if levels[-1] < 0:
         return colormaps["YlOrBr"](np.linspace(0.66, 0.05, levels.size + 1))
     warm = colormaps["Oranges"](np.linspace(0.12, 0.62, negative))[::-1]
@@ -142,7 +142,7 @@ def _mark_least(axes: Any, panel: Panel, table: Mapping[str, Array], label: str)
             }
             words, marker, size = "minimum:", "*", 9
     where = ", ".join(labels.setting(name, least[name], 3) for name in names)
-    text = f"{words} {label} $= {labels.number(least[panel.result])}$\nat {where}"
+    text = f"{words} {label}$ = {labels.number(least[panel.result])}$\nat {where}"
     look = {
         "color": style.COLORS[1],
         "markeredgecolor": "black",
