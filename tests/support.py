@@ -1,6 +1,7 @@
 """Points and helpers that several test files share."""
 
 import csv
+import signal
 import sys
 import time
 import warnings
@@ -59,3 +60,8 @@ def wait_until(condition, seconds=60):
     while not condition():
         assert time.monotonic() < deadline, "gave up waiting"
         time.sleep(0.02)
+
+
+def hear_ctrl_c():
+    """For `preexec_fn`: a shell starts background jobs, as CI may be, with SIGINT ignored."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)

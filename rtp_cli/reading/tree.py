@@ -159,8 +159,8 @@ class _Builder:
         if start.flow_style and all(str(item.value).isdigit() for item in items):
             mark = start.start_mark
             with located(place):
-                typed = self.lines[mark.line][mark.column + 1 :]
-                refuse_decimal_commas(typed[: typed.find("]")])
+                typed = self.lines[mark.line][mark.column + 1 : mark.column + 2000]
+                refuse_decimal_commas(typed.partition("]")[0])
 
     def _count(self, values: int, place: str) -> None:
         self.values += values

@@ -6,7 +6,7 @@ import subprocess
 
 import pytest
 from matplotlib.figure import Figure
-from support import RTP, wait_until
+from support import RTP, hear_ctrl_c, wait_until
 
 LONG = [*RTP, "sweep", "--r", "lin:1:2:9000", "--mu", "lin:1:2:9000"]
 
@@ -20,7 +20,9 @@ def earlier(folder):
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_stopped_run_leaves_the_earlier_file(folder, earlier, number):
-    with subprocess.Popen([*LONG, "-o", "a.csv"], stderr=subprocess.PIPE, text=True) as run:
+    with subprocess.Popen(
+        [*LONG, "-o", "a.csv"], stderr=subprocess.PIPE, text=True, preexec_fn=hear_ctrl_c
+    ) as run:
         wait_until(lambda: any(path.stat().st_size for path in folder.glob(".rtp-*")))
         run.send_signal(number)
         assert run.wait(20) == 128 + number and run.stderr.read().count("\n") == 1

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import psutil
 import pytest
-from support import RTP, wait_until
+from support import RTP, hear_ctrl_c, wait_until
 
 from rtp_cli import Model
 from rtp_cli.model import Batch
@@ -40,7 +40,7 @@ def test_tasks_in_flight_are_bounded():
 def long_run(folder):
     command = [*RTP, "simulate", "-n", "3e8", "--seed", "1", "--workers", "2", "-o", "out.csv"]
     with subprocess.Popen(
-        command, stderr=subprocess.PIPE, text=True, start_new_session=True
+        command, stderr=subprocess.PIPE, text=True, start_new_session=True, preexec_fn=hear_ctrl_c
     ) as run:
         parent = psutil.Process(run.pid)
 
