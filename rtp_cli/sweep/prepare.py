@@ -97,7 +97,7 @@ def _for_command(spec: Spec, points: PointTable | None) -> Spec:
         if command in _OWN_QUANTITIES:
             own = _OWN_QUANTITIES[command]
             if others := [name for name in asked or () if name not in own + in_file]:
-                warn(f"rtp {command} leaves out {', '.join(others)}; rtp sweep computes them")
+                warn(f"rtp {command} leaves out {', '.join(others)}; use rtp sweep for that")
             return tuple(dict.fromkeys(own + in_file))
         return tuple(dict.fromkeys(("mfpt",) * bool(spec.over) + (asked or in_file or ("mfpt",))))
 

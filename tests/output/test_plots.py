@@ -21,6 +21,7 @@ def plot(rtp, monkeypatch):
     def call(line, *more):
         result = rtp(line, *more, "-o", "a.png")
         assert result.status == 0, result.err
+        assert "not applied" not in result.err and "ignored" not in result.err  # Matplotlib's
         return figures[-1]
 
     return call
@@ -59,6 +60,11 @@ def test_settings_that_change_together_share_one_legend_entry(plot, folder):
         r"$v = 2$, $\kappa_0 = 2$",
         r"$v = 1$, $\kappa_0 = 4$",
     ]
+
+
+def test_a_column_that_no_quantity_uses_is_no_axis(plot, folder):
+    (folder / "p.csv").write_text("t,r\n1,1\n2,2\n3,2\n")
+    assert plot("simulate -n 50 --seed 1 --points p.csv").axes[0].get_xlabel() == "$r$"
 
 
 def test_close_values_get_enough_digits(plot):
@@ -136,6 +142,10 @@ def test_valid_mathematics_in_a_title_is_kept(plot):
     [
         "sweep --r 0 --alpha 1,2",
         "sweep --mu 1,2,inf",
+        "sweep --r 1,2,3 --threshold table --pmf 0.5,0.5",
+        "sweep --r 1,2,3 --threshold table,poisson --pmf 0.5,0.5 --local-time reset",
+        "sweep --r log:0.1:1:9 --plot xlim=0,1",
+        "contour --r 1,2,3 --alpha 1,2,3 --mu 1,2,3 -q std -q cv",
         "sweep --mu 1,inf --r 1,2,3",
         "sweep --x0 lin:0:2000:50",
         "sweep --threshold poisson,fixed --local-time keep,reset",
@@ -151,6 +161,7 @@ def test_valid_mathematics_in_a_title_is_kept(plot):
         "distribution --alpha 0",
         "distribution --r 0 --alpha 0 --sigma0 -1 --mu 0",
         "simulate -n 500 --seed 1 --sigma0 -1",
+        "simulate -n 500 --seed 1 --threshold fixed --mu 0,1,2",
         "simulate -n 500 --seed 1 --r 0 --t-max 0.3",
         "simulate -n 500 --seed 1 --r 0,1,2 --t-max 5",
         "simulate -n 500 --seed 1 --local-time keep,reset",

@@ -15,6 +15,7 @@ from rtp_cli.series import Array
 from rtp_cli.sweep.point import Point
 
 Labeller = Callable[[], None]
+SYMBOL = 16  # a label shorter than this is a symbol, and fits where words would not
 
 
 def draw_contours(
@@ -69,7 +70,7 @@ def _draw_bands(
     texts = {level: f"${labels.number(level, digits)}$" for level in levels}
     bar = axes.figure.colorbar(bands, ax=axes, ticks=levels, pad=0.02, aspect=22)
     bar.set_ticklabels(list(texts.values()))
-    if len(label) < 16:  # beside the bar, a symbol would read as the next panel's y label
+    if len(label) < SYMBOL:  # beside the bar, a symbol would read as the next panel's y label
         bar.ax.set_title(label, loc="left")
     else:
         bar.set_label(label)
@@ -142,7 +143,8 @@ def _mark_least(axes: Any, panel: Panel, table: Mapping[str, Array], label: str)
             }
             words, marker, size = "minimum:", "*", 9
     where = ", ".join(labels.setting(name, least[name], 3) for name in names)
-    text = f"{words} {label}$ = {labels.number(least[panel.result])}$\nat {where}"
+    lead = f"{label}$ = " if len(label) < SYMBOL else "$"
+    text = f"{words} {lead}{labels.number(least[panel.result])}$\nat {where}"
     look = {
         "color": style.COLORS[1],
         "markeredgecolor": "black",

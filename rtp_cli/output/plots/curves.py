@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from rtp_cli.errors import warn
+from rtp_cli.errors import ConflictError, warn
 from rtp_cli.output.plots import labels, scales, style
 from rtp_cli.output.plots.layout import Curve, Panel
 from rtp_cli.parameters import PARAMETERS
@@ -52,10 +52,7 @@ def draw_curves(axes: Any, panel: Panel, table: Table, smooth: bool) -> list[Lin
         else:
             point = Point.at(table, int(curve.rows[0]))
             if smooth:
-                xs = (np.geomspace if axes.get_xscale() == "log" else np.linspace)(
-                    xs[0], xs[-1], 300
-                )
-                ys = scales.drawable(point.evaluate(panel.result, **{x: xs}))
+                xs, ys = _filled_in(point, panel, xs, ys)
             if "optimum" in table:
                 axes.plot(xs, ys, **look, marker=marker if xs.size <= FEW else "")
             else:
@@ -74,6 +71,16 @@ def draw_curves(axes: Any, panel: Panel, table: Table, smooth: bool) -> list[Lin
     _finish_x(axes, panel, words, discrete, padded=discrete or smooth or drawn[0].size <= FEW)
     _remark(axes, panel, drawn)
     return _legend(panel, palette, discrete) + list(extras.values())
+
+
+def _filled_in(point: Point, panel: Panel, xs: Array, ys: Array) -> tuple[Array, Array]:
+    spaced = np.geomspace if panel.options["xscale"] == "log" else np.linspace
+    dense = spaced(xs[0], xs[-1], 300)
+    try:
+        values = point.evaluate(panel.result, **{panel.options["x"]: dense})
+    except ConflictError:  # a fixed threshold has no values between whole numbers
+        return xs, ys
+    return dense, scales.drawable(np.broadcast_to(values, dense.shape))
 
 
 def draw_exact(

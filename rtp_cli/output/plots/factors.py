@@ -40,7 +40,7 @@ class Factor(NamedTuple):
 
 
 def varying(table: Mapping[str, Array], names: Iterable[str]) -> list[Factor]:
-    factors = (Factor.of((n,), table[n]) for n in names if (table[n] != table[n][0]).any())
+    factors = (Factor.of((n,), table[n]) for n in names if (table[n] != table[n][:1]).any())
     return [factor for factor in factors if factor.levels > 1]
 
 

@@ -9,7 +9,7 @@ from rtp_cli.errors import warn_unused
 from rtp_cli.output.plots import labels, style
 from rtp_cli.output.plots.factors import Factor, merged, varying
 from rtp_cli.parameters import PARAMETERS
-from rtp_cli.quantities import QUANTITIES
+from rtp_cli.quantities import ARGUMENTS, QUANTITIES
 from rtp_cli.reading.spec import Sweep
 from rtp_cli.series import Array
 from rtp_cli.sweep.columns import gathered, groups, is_set
@@ -79,6 +79,7 @@ class _Planner:
         quantities = sweep.quantities or ()
         self.results = [*job.spec.over, *quantities]
         ignored = set.intersection(*({*QUANTITIES[name].ignores} for name in quantities))
+        ignored |= ARGUMENTS.difference(*(QUANTITIES[name].needs for name in quantities))
         self.factors = varying(table, [name for name in table if name not in ignored])
 
     def panels(self, differing: list[str]) -> list[Panel]:
@@ -166,7 +167,8 @@ class _Planner:
         typed_log = any(name in grid.axes and grid.axes[name].log for grid in self.grids)
         # Listed values such as 0.01, 0.1, 1, 10 crowd into one end of a linear axis.
         crowded = values[-1] >= 100 * values[0] and np.median(values) < 0.15 * values[-1]
-        log = values[0] > 0 and (typed_log or crowded)
+        lowest = min(values[0], *self.options.get(f"{key}lim", [np.inf]))
+        log = lowest > 0 and (typed_log or crowded)
         self.options.setdefault(f"{key}scale", "log" if log else "linear")
 
     def _roles(self, contour: bool) -> tuple[dict[str, Factor], list[Factor]]:

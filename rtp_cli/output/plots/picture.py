@@ -68,10 +68,10 @@ def _only_point(job: Job) -> Point:
     return Point.at(gathered([next(job.chunks())[2]], job.inputs), 0)
 
 
-def _sheet(job: Job, panels: int, stacked: bool = False) -> "Sheet":
+def _sheet(job: Job, panels: int, stacked: bool = False, **defaults: int) -> "Sheet":
     from rtp_cli.output.plots.sheet import Sheet
 
-    return Sheet(panels, job.spec.top.title, job.spec.top.plot, stacked)
+    return Sheet(panels, job.spec.top.title, defaults | job.spec.top.plot, stacked)
 
 
 def _apply(axes: Any, options: Mapping[str, Any], *keys: str) -> None:
@@ -110,7 +110,8 @@ def _panels(job: Job, panels: list[Panel], table: Table) -> "Sheet":
     from rtp_cli.output.plots.contours import Labeller, draw_contours
     from rtp_cli.output.plots.curves import draw_curves
 
-    sheet = _sheet(job, len(panels))
+    with_bars = any(panel.mesh is not None for panel in panels)  # three do not fit in a row
+    sheet = _sheet(job, len(panels), columns=2) if with_bars else _sheet(job, len(panels))
     entries: list[list[Any]] = []
     labellers: list[Labeller] = []
     for axes, panel in zip(sheet.axes, panels, strict=True):
