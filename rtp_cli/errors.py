@@ -1,7 +1,8 @@
 """What rtp raises, and what it warns about."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 
 class InputError(ValueError):
@@ -26,6 +27,13 @@ class RtpWarning(UserWarning):
 
 def warn(message: str) -> None:
     warnings.warn(message, RtpWarning, stacklevel=2)
+
+
+@contextmanager
+def unwarned() -> Iterator[None]:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RtpWarning)
+        yield
 
 
 def warn_unused(name: str, reason: str) -> None:

@@ -4,13 +4,11 @@ import csv
 import signal
 import sys
 import time
-import warnings
-from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 
-from rtp_cli import Model, RtpWarning
+from rtp_cli import Model
 
 ROOT = Path(__file__).parents[1]
 RTP = [sys.executable, "-m", "rtp_cli"]
@@ -46,13 +44,6 @@ def gauss(edges, order=24):
     edges = np.unique(edges)
     half = np.diff(edges)[:, None] / 2
     return (edges[:-1, None] + half * (nodes + 1)).ravel(), (half * weights).ravel()
-
-
-@contextmanager
-def unwarned():
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RtpWarning)
-        yield
 
 
 def wait_until(condition, seconds=60):

@@ -16,6 +16,10 @@ from rtp_cli.sweep.prepare import DEFAULT_PARTICLES
 Decorator = Callable[[Any], Any]
 
 
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
 def together(decorators: Iterable[Decorator]) -> Decorator:
     listed = list(decorators)
 
@@ -46,7 +50,7 @@ def _parameter(parameter: Parameter) -> Decorator:
     text += ", summing to 1." if parameter.name == "pmf" else f": {parameter.allowed}."
     if default is not None:
         text += f"  [default: {default if isinstance(default, str) else number_text(default)}]"
-    return _text("--" + parameter.name.replace("_", "-"), metavar="VALUES", help=text)
+    return _text(flag(parameter.name), metavar="VALUES", help=text)
 
 
 def parameters(*arguments: str) -> Decorator:

@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from rtp_cli.cli.options import flag
 from rtp_cli.errors import InputError, shown, warn_unused
 from rtp_cli.output.deliver import Destination, deliver, printed_format
 from rtp_cli.output.files import is_stream
@@ -58,14 +59,14 @@ def _spec(path: str) -> Spec:
 def _flags_as_spec(flags: dict[str, Any]) -> Spec:
     overrides = {}
     for name in [name for name in PARAMETERS if name in flags]:
-        with located(place := "--" + name.replace("_", "-")):
+        with located(place := flag(name)):
             overrides[name] = axis_from_text(PARAMETERS[name], flags[name])
         overrides[name].place = place
     if bad := [item for item in flags.get("plot", ()) if "=" not in item]:
         raise InputError(f"--plot cannot be {shown(bad[0])}; write KEY=VALUE, such as yscale=log")
     plot = from_pairs((item.split("=", 1) for item in flags.get("plot", ())), "--plot")
     simulation = {
-        key: Node(flags[key], "-n" if key == "n" else "--" + key.replace("_", "-"))
+        key: Node(flags[key], "-n" if key == "n" else flag(key))
         for key in SIMULATION_KEYS
         if key in flags
     }

@@ -68,9 +68,9 @@ def deliver(work: Work, to: Destination) -> Receipt:
     verdict = None
     with suppress(BrokenPipeError), Outputs() as outputs:
         files = {path: outputs.open(path) for path in [*tables, *plots, *samples, *run_files]}
-        shown = [*spec.over, *work.results]
+        bare = [name for name in (*spec.over, *work.results) if name != "optimum"]
         writers = [
-            WRITERS[kind](files[path], _values(shown) if kind == "value" else work.header)
+            WRITERS[kind](files[path], bare if kind == "value" else work.header)
             for path, kind in tables.items()
         ]
         sink = _SampleSink(work, files[to.samples], kind_of(to.samples)) if to.samples else None
@@ -83,10 +83,6 @@ def deliver(work: Work, to: Destination) -> Receipt:
         for path, text in run_files.items():
             files[path].write(text.encode(errors="backslashreplace"))
     return Receipt([path for path in [*tables, *plots, *samples] if not is_stream(path)], verdict)
-
-
-def _values(names: list[str]) -> list[str]:
-    return [name for name in names if name != "optimum"]
 
 
 def _run(

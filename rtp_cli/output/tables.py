@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable
+from math import isfinite
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -33,7 +34,7 @@ def number_cells(values: Array, encode: Encoder, nan_is_empty: bool = False) -> 
         size = np.abs(values)
         special = np.flatnonzero(~np.isfinite(values) | ((size < 1e-4) & (size >= 1e-5)))
     for at, value in zip(special.tolist(), values[special].tolist(), strict=True):
-        if value - value == 0:
+        if isfinite(value):
             cells[at] = number_text(value)
         else:
             cells[at] = encode(None if nan_is_empty and value != value else value)
@@ -98,7 +99,7 @@ def _csv(value: Any) -> str:
 def _json(value: Any) -> str:
     import orjson
 
-    is_number = isinstance(value, int | float) and value - value == 0
+    is_number = isinstance(value, int | float) and isfinite(value)
     return cell_text(value) if is_number else orjson.dumps(cell_text(value)).decode()
 
 

@@ -93,9 +93,7 @@ def meant_parameter(cell: str) -> str | None:
         return bare
     for name in PARAMETERS:
         # One letter away from shape, order or prob lie real words: share, border, probe.
-        swapped = (
-            len(name) > 1 and sorted(typed) == sorted(name) and (len(name) > 3 or name == "x0")
-        )
+        swapped = sorted(typed) == sorted(name) and (len(name) > 3 or name == "x0")
         distinctive = name == "alpha" or len(name) > 5
         if swapped or (distinctive and _one_edit_apart(typed, name)):
             return name

@@ -61,6 +61,10 @@ class Tally(NamedTuple):
         return Tally(absorbed, self.mean + gap * share, squares, self.censored + other.censored)
 
     @property
+    def particles(self) -> int:
+        return self.absorbed + self.censored
+
+    @property
     def mfpt(self) -> float:
         """The mean time, or nan if any particle was cut off: the rest would make it too short."""
         return nan if self.censored else self.mean

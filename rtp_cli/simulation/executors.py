@@ -51,6 +51,7 @@ def in_order(pool: Pool, blocks: Iterator[Block]) -> Iterator[Outcome]:
         if not pending:
             return
         staffed = time.monotonic()
+        # `wait` misses a future that Dask has cancelled, and `done` does not.
         while wait([pending[0]], timeout=0.5).not_done and not pending[0].done():
             if pool.workers():
                 staffed = time.monotonic()

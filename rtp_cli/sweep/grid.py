@@ -51,8 +51,13 @@ class Grid(NamedTuple):
     def points_per_row(self) -> int:
         return prod(axis.size for axis in self.axes.values())
 
+    @property
+    def names(self) -> set[str]:
+        """The parameters that an axis or a row sets."""
+        return {*self.axes, *self.rows}
+
     def spans(self, size: int = CHUNK) -> Iterator[Array]:
-        return (np.arange(a, min(a + size, self.size)) for a in range(0, self.size, size))
+        return _spans(self.size, size)
 
     def chunk(self, index: Array) -> tuple[Chunk, list[Part]]:
         """The parameter columns at these rising positions, and the models that they make."""
@@ -69,19 +74,29 @@ class Grid(NamedTuple):
         chunk = Chunk(index.size, columns)
         return chunk, _parts(chunk, pmf_wins)
 
-    def picked(self, count: int) -> Iterator[Array]:
-        """Like `spans`, with each long numeric axis thinned to `count` evenly spread values."""
-        choices = [np.arange(self.size // self.points_per_row)]
+    def picks(self, count: int) -> list[Array]:
+        """Positions along the rows and each axis; `count` evenly spread ones on a long axis."""
+        picks = [np.arange(self._shape[0])]
         for name, axis in self.axes.items():
             kept = axis.size if PARAMETERS[name].words else min(axis.size, count)
-            choices.append((2 * np.arange(kept) + 1) * axis.size // (2 * kept))
-        shape, total = [c.size for c in choices], prod(c.size for c in choices)
-        full = [shape[0], *(axis.size for axis in self.axes.values())]
-        for start in range(0, total, CHUNK):
-            at = np.unravel_index(np.arange(start, min(start + CHUNK, total)), shape)
-            yield np.asarray(
-                np.ravel_multi_index([c[i] for c, i in zip(choices, at, strict=True)], full)
-            )
+            picks.append((2 * np.arange(kept) + 1) * axis.size // (2 * kept))
+        return picks
+
+    def picked(self, count: int) -> Iterator[Array]:
+        """Like `spans`, for only the points that `picks` make."""
+        picks = self.picks(count)
+        shape = [some.size for some in picks]
+        for span in _spans(prod(shape), CHUNK):
+            at = zip(picks, np.unravel_index(span, shape), strict=True)
+            yield np.asarray(np.ravel_multi_index([some[i] for some, i in at], self._shape))
+
+    def is_picked(self, index: Array, count: int) -> Array:
+        at = zip(self.picks(count), np.unravel_index(index, self._shape), strict=True)
+        return np.logical_and.reduce([np.isin(i, some) for some, i in at])
+
+    @property
+    def _shape(self) -> list[int]:
+        return [self.size // self.points_per_row, *(axis.size for axis in self.axes.values())]
 
     def _overlay(self, columns: dict[str, Column], own: dict[str, Array]) -> Array:
         """Put the rows' own cells over the axes, and say where a pmf then beats the mean."""
@@ -104,10 +119,10 @@ class Grid(NamedTuple):
                     with located(f"{self._row_place(int(given.argmin()))}, column {name}"):
                         raise missing_argument(quantity, name)
         # Only a few parameters constrain each other, so only their axes need be walked.
-        tied, names = {"threshold"}, {*self.axes, *self.rows}
+        tied = {"threshold"}
         whole = any(LAWS[law].whole_mean for law in laws_in_use(self.axes, self.rows))
-        if whole or names & {"kappa0", "pmf"}:
-            tied |= {*MEAN_KEYS, "v"} if "kappa0" in names else {"mu"}
+        if whole or self.names & {"kappa0", "pmf"}:
+            tied |= {*MEAN_KEYS, "v"} if "kappa0" in self.names else {"mu"}
         first = np.arange(1)
         small = self._replace(
             axes={
@@ -140,6 +155,10 @@ class Grid(NamedTuple):
     def _row_place(self, row: int) -> str:
         assert self.points is not None
         return f"{self.points.source}, row {self.points.lines[row]}"
+
+
+def _spans(total: int, size: int) -> Iterator[Array]:
+    return (np.arange(start, min(start + size, total)) for start in range(0, total, size))
 
 
 def _axis_column(axis: Axis, index: Array, stride: int) -> Column:

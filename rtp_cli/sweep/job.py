@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from math import prod
 from string import ascii_lowercase
 from typing import NamedTuple
 
@@ -45,7 +46,7 @@ class Job(NamedTuple):
     @property
     def size(self) -> int:
         if self.spec.command == "simulate" and self.pick:
-            return sum(index.size for grid in self.grids for index in grid.picked(self.pick))
+            return sum(prod(some.size for some in grid.picks(self.pick)) for grid in self.grids)
         return self.grid_size
 
     @property
@@ -82,7 +83,7 @@ def build_job(spec: Spec, points: PointTable | None, max_points: int = MAX_POINT
         simulated = [name for name in SIMULATED if name != "censored" or "t_max" in spec.simulation]
         results = [*simulated[:3], "mfpt", *simulated[3:], *(n for n in results if n != "mfpt")]
 
-    in_use = {*DEFAULTS, *(name for grid in grids for name in (*grid.axes, *grid.rows))}
+    in_use = set(DEFAULTS).union(*(grid.names for grid in grids))
     inputs = [name for name in PARAMETERS if name in in_use] + ["panel"] * bool(spec.panels)
     if points:
         for name in points.carried.keys() & {*inputs, *results}:

@@ -22,10 +22,14 @@ def rivals(name: str) -> tuple[str, ...]:
     return MEAN_KEYS if name in MEAN_KEYS else (name,)
 
 
+def _beaten_by(layer: Layer) -> set[str]:
+    return {rival for name in layer for rival in rivals(name)}
+
+
 def merged(layers: Iterable[Layer]) -> Layer:
     result: Layer = {}
     for layer in layers:
-        beaten = {rival for name in layer for rival in rivals(name)}
+        beaten = _beaten_by(layer)
         result = {name: axis for name, axis in result.items() if name not in beaten} | layer
     return result
 
@@ -59,7 +63,7 @@ def stacks(spec: Spec) -> Iterator[tuple[int, Sweep, list[Layer]]]:
 
 def row_settings(points: PointTable | None, overrides: Layer) -> dict[str, Array]:
     """The columns of a points file that no flag overrides."""
-    beaten = {rival for name in overrides for rival in rivals(name)}
+    beaten = _beaten_by(overrides)
     return {
         n: column for n, column in (points.parameters if points else {}).items() if n not in beaten
     }

@@ -30,6 +30,10 @@ class Point(NamedTuple):
             del settings["mu"]  # it follows from them, also when v is changed
         return cls(settings)
 
+    @property
+    def t0(self) -> float:
+        return self.settings["x0"] / self.settings["v"]
+
     def model(self, **changes: Any) -> Model:
         return Model(**{n: a for n, a in (self.settings | changes).items() if n not in ARGUMENTS})
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from rtp_cli.errors import InputError, warn, warn_unused
+from rtp_cli.errors import InputError, unwarned, warn, warn_unused
 from rtp_cli.reading.options import FIGURE_KEYS
 from rtp_cli.reading.points import PointTable, read_points
-from rtp_cli.reading.spec import Spec
+from rtp_cli.reading.spec import Spec, Sweep
 from rtp_cli.sweep import layers
 from rtp_cli.sweep.job import MAX_POINTS, Job, build_job
 from rtp_cli.sweep.time_axis import whole_distribution
@@ -67,8 +67,6 @@ def prepare(spec: Spec, command: str = "sweep", max_points: int = MAX_POINTS) ->
     spec = spec._replace(command=command, over=over)
     points = _points(spec)
     spec = _for_command(spec, points)
-    if points:
-        spec = spec._replace(points_sha256=points.sha256)
     if command == "distribution":
         spec = _with_time_axis(spec, points, max_points)
     return build_job(spec, points, max_points)
@@ -137,6 +135,8 @@ def _with_time_axis(spec: Spec, points: PointTable | None, max_points: int) -> S
         return spec
     if all("t" in layers.merged([*stack, spec.overrides]) for *_, stack in layers.stacks(spec)):
         return spec
-    timeless = with_flags(spec, Spec(spec.top._replace(quantities=("mfpt",)), {}))
-    axis = whole_distribution(lambda: build_job(timeless, points, max_points))
+    timeless = with_flags(spec, Spec(Sweep({}, {}, quantities=("mfpt",)), {}))
+    with unwarned():  # the real job gives whichever warnings still apply
+        survey = build_job(timeless, points, max_points)
+    axis = whole_distribution(survey)
     return spec._replace(top=spec.top._replace(parameters=spec.top.parameters | {"t": axis}))

@@ -24,23 +24,21 @@ def run_file_text(job: Job, path: str, replay: str) -> str:
 
     spec = job.spec
     data: dict[str, Any] = {"format": FORMAT, "versions": versions(), "command": spec.command}
-    plain_grid = not (spec.panels or spec.top.cases or spec.points)
-    top = layers.merged(
-        [spec.top.parameters, spec.overrides] if plain_grid else [spec.top.parameters]
-    )
-    if plain_grid and "pmf" in spec.overrides and job.grids[0].pmf_wins:
-        top, plain_grid = spec.top.parameters, False  # in one layer, the mean would count too
+    # Flags can join the parameters unless something lies between them, or a pmf must beat a mean.
+    pmf_flag_wins = "pmf" in spec.overrides and job.grids[0].pmf_wins
+    folded = not (spec.panels or spec.top.cases or spec.points or pmf_flag_wins)
+    top = layers.merged([spec.top.parameters, spec.overrides]) if folded else spec.top.parameters
     data |= _sweep(spec.top._replace(parameters=_with_defaults(job, top)))
     if spec.panels:
         data["panels"] = [_sweep(panel) for panel in spec.panels]
     if job.points and job.points.replayable:
         folder = os.path.realpath(os.path.dirname(path))
         data["points"] = os.path.relpath(os.path.realpath(str(spec.points)), folder)
-        data["points_sha256"] = spec.points_sha256
+        data["points_sha256"] = job.points.sha256
     elif job.points:
         data["points"] = "-"
         replay = "This run cannot be replayed from here: its points came from a pipe."
-    if spec.overrides and not plain_grid:
+    if spec.overrides and not folded:
         data["overrides"] = _layer(spec.overrides)
     if spec.over:
         data["over"] = list(spec.over)
@@ -68,7 +66,7 @@ def _flow_if_flat(dumper: Any, items: list[Any]) -> Any:
 def _with_defaults(job: Job, top: Layer) -> Layer:
     """Add the defaults, except any that would mean something else once they were written."""
     defaults = layers.default_layer()
-    names = {name for grid in job.grids for name in (*grid.axes, *grid.rows)}
+    names = {name for grid in job.grids for name in grid.names}
     if "pmf" in names:
         del defaults["mu"]
     if "kappa0" not in names or all("kappa0" in g.axes and not g.rows for g in job.grids):

@@ -54,14 +54,14 @@ class Simulation:
         overlay = self.job.spec.command != "simulate"
         wanted = np.full(index.size, "mfpt" in grid.quantities)
         if overlay and self.job.pick:
-            wanted &= np.any([np.isin(index, some) for some in grid.picked(self.job.pick)], axis=0)
+            wanted &= grid.is_picked(index, self.job.pick)
         for part in parts:
-            rows, batch = np.arange(index.size)[part.rows], Batch.of(part.model)[0]
-            keep = wanted[rows]
+            rows = np.arange(index.size)[part.rows]
+            rows, batch = rows[wanted[rows]], Batch.of(part.model)[0].take(wanted[rows])
             if overlay:  # a curve has no point to check where it is infinite
-                keep &= ~budget.mean_times(batch)[1]
-            batch = batch.take(keep)
-            yield rows[keep], batch, budget.events_per_particle(batch, self.t_max)
+                finite = ~budget.mean_times(batch)[1]
+                rows, batch = rows[finite], batch.take(finite)
+            yield rows, batch, budget.events_per_particle(batch, self.t_max)
 
     def _points(
         self, grid: Grid, index: Array, parts: list[Part]
@@ -101,12 +101,12 @@ class Simulation:
         self, done: Iterator[Outcome], row: int, progress: Progress, sink: SampleSink | None
     ) -> Tally:
         total = Tally()
-        while total.absorbed + total.censored < self.n:
+        while total.particles < self.n:
             tally, samples = next(done)
             total = total.joined(tally)
             if sink and samples:
                 sink(row, samples)
-            progress(tally.absorbed + tally.censored)
+            progress(tally.particles)
         if total.censored:
             warn(
                 "some particles were cut off by t_max (see the censored column), "
@@ -122,7 +122,7 @@ def _add_columns(chunk: Chunk, tallies: dict[int, Tally]) -> None:
     codes[list(tallies)] = 1 + np.arange(len(tallies))
     exact = chunk.columns["mfpt"].rows(chunk.size)
     found: dict[str, list[Any]] = {
-        "n": [tally.absorbed + tally.censored for tally in tallies.values()],
+        "n": [tally.particles for tally in tallies.values()],
         "sim_mfpt": [tally.mfpt for tally in tallies.values()],
         "sim_sem": [tally.sem for tally in tallies.values()],
         "z": [_z_score(tally, float(exact[row])) for row, tally in tallies.items()],

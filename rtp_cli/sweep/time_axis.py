@@ -1,12 +1,11 @@
 """Chooses times that show the whole first-passage distribution of every point in a job."""
 
-import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from math import ceil, floor, inf, log10
 
 import numpy as np
 
-from rtp_cli.errors import RtpWarning, warn
+from rtp_cli.errors import unwarned, warn
 from rtp_cli.model import Batch, Model
 from rtp_cli.reading.axes import Axis, Range
 from rtp_cli.series import Array
@@ -19,18 +18,16 @@ WIDEST_LINEAR = 40  # past this ratio of the two, a linear axis hides the early 
 SURVEYED = 200  # points of a large grid that are looked at
 
 
-def whole_distribution(build: Callable[[], Job]) -> Axis:
-    def models() -> Iterator[Model]:
-        for grid in build().grids:
-            index = np.unique(np.linspace(0, grid.size - 1, SURVEYED).astype(int))
-            yield from (part.model for part in grid.chunk(index)[1])
-
-    return axis_for(models())
+def whole_distribution(job: Job) -> Axis:
+    models: list[Model] = []
+    for grid in job.grids:
+        index = np.unique(np.linspace(0, grid.size - 1, SURVEYED).astype(int))
+        models += [part.model for part in grid.chunk(index)[1]]
+    return axis_for(models)
 
 
 def axis_for(models: Iterable[Model], t_max: float = inf) -> Axis:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RtpWarning)  # the real run gives whichever still apply
+    with unwarned():  # of quantiles that the user did not ask for
         spans = [_span(model) for model in models]
     last = min(_rounded(max(span[1] for span in spans), ceil), t_max)
     first = min(span[0] for span in spans)

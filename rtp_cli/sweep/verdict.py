@@ -1,13 +1,12 @@
 """Decides whether a simulation agrees with the theory."""
 
-import warnings
 from collections.abc import Iterable, Iterator
 from math import isfinite, isinf, sqrt
 from statistics import NormalDist
 
 import numpy as np
 
-from rtp_cli.errors import RtpWarning, RunError, warn
+from rtp_cli.errors import RunError, unwarned, warn
 from rtp_cli.sweep.columns import Chunk, is_set
 from rtp_cli.sweep.point import Point
 
@@ -43,8 +42,7 @@ class Verdict:
     def _mean(self, point: Point, n: int, z: float) -> str:
         if isinf(z) and point.evaluate("direct_hit") ** n >= self.level:
             return ""  # no spread to judge by, but every particle may well have run straight in
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", RtpWarning)
+        with unwarned():
             skew = abs(point.evaluate("skewness"))
         skew = skew if isfinite(skew) else 0.0
         if n < 100 * skew**2:

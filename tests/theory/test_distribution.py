@@ -6,9 +6,10 @@ import oracle
 import pytest
 from pytest import approx
 from scipy.special import ive
-from support import WALLS, gauss, log_uniform, reference, unwarned, wall_id
+from support import WALLS, gauss, log_uniform, reference, wall_id
 
 from rtp_cli import Model, RtpWarning, direct_hit, fpt_density, mfpt, moment, quantile, survival
+from rtp_cli.errors import unwarned
 from rtp_cli.theory import inversion
 from rtp_cli.theory.distribution import DENSITY_TOLERANCE
 

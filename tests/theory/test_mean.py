@@ -3,9 +3,10 @@ import numpy as np
 import oracle
 import pytest
 from pytest import approx
-from support import LAWS, WALLS, log_uniform, reference, unwarned, wall_id
+from support import LAWS, WALLS, log_uniform, reference, wall_id
 
 from rtp_cli import Model, RtpWarning, delta, log10_mfpt, mfpt
+from rtp_cli.errors import unwarned
 
 
 def close(expected, rel=1e-12):

@@ -3,9 +3,10 @@ import numpy as np
 import oracle
 import pytest
 from pytest import approx
-from support import WALLS, log_uniform, reference, unwarned, wall_id
+from support import WALLS, log_uniform, reference, wall_id
 
 from rtp_cli import Model, RtpWarning, cv, kurtosis, log10_mfpt, mfpt, moment, skewness, std
+from rtp_cli.errors import unwarned
 
 
 def test_reference_table():

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from pytest import approx
-from support import WALLS, gauss, reference, unwarned, wall_id
+from support import WALLS, gauss, reference, wall_id
 
 import rtp_cli
 from rtp_cli import (
@@ -16,6 +16,7 @@ from rtp_cli import (
     propagator_right,
     survival,
 )
+from rtp_cli.errors import unwarned
 
 POINT = {"r": 0.7, "alpha": 1.2, "v": 1.3, "x0": 0.6, "sigma0": -0.3}
 RULES = [POINT | {"local_time": rule, "r": r} for rule in ("keep", "reset") for r in (0.7, 0)]

@@ -111,7 +111,7 @@ def draw_exact(
 
     if x != "t" or result not in ("survival", "fpt_density"):
         return {}
-    mass, t0 = point.evaluate("direct_hit"), point.settings["x0"] / point.settings["v"]
+    mass, t0 = point.evaluate("direct_hit"), point.t0
     if mass == 0 or not xs[0] <= t0 <= xs[-1]:
         return {}
     dot = {"color": look["color"], "linestyle": "none", "clip_on": False, "zorder": 5}

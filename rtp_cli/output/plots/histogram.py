@@ -20,10 +20,9 @@ class Histogram:
 
     def __init__(self, point: Point, particles: int, t_max: float) -> None:
         self.point, self.particles = point, particles
-        self.t0 = point.settings["x0"] / point.settings["v"]
         axis = axis_for([point.model()], t_max)
         self.times, self.log = axis.all_values(), axis.log
-        start = self.t0 if self.times[0] < self.t0 < self.times[-1] else self.times[0]
+        start = point.t0 if self.times[0] < point.t0 < self.times[-1] else self.times[0]
         bins = int(np.clip(sqrt(particles) / 4, 12, 60))
         self.edges = (np.geomspace if self.log else np.linspace)(start, self.times[-1], bins + 1)
         self.spread_out = np.zeros(bins)  # leaves out the point mass, as the exact density does
@@ -32,7 +31,7 @@ class Histogram:
     def __call__(self, _: int, samples: dict[str, Array]) -> None:
         times = np.sort(samples["time"])
         self.absorbed_by += np.searchsorted(times, self.edges, side="right")
-        self.spread_out += np.histogram(times[times != self.t0], self.edges)[0]
+        self.spread_out += np.histogram(times[times != self.point.t0], self.edges)[0]
 
     def draw(self, panels: list[Any]) -> list[Any]:
         """Returns the legend's entries."""

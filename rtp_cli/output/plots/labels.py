@@ -8,6 +8,7 @@ from typing import Any
 
 from rtp_cli.parameters import PARAMETERS
 from rtp_cli.quantities import QUANTITIES
+from rtp_cli.reading.text import number_text
 
 _WORDS = {
     "keep": "count kept",
@@ -23,7 +24,7 @@ def number(value: float, digits: int = 4) -> str:
         return r"\infty" if value > 0 else r"-\infty"
     rounded = float(f"{value:.{digits}g}")
     if rounded == 0 or 1e-4 <= abs(rounded) < 1e5:
-        return repr(rounded).removesuffix(".0")
+        return number_text(rounded)
     mantissa, _, exponent = f"{rounded:.{digits - 1}e}".partition("e")
     factor = mantissa.rstrip("0").rstrip(".") + r"\times"
     return re.sub(r"^(-?)1\\times", r"\1", factor + " ") + f"10^{{{int(exponent)}}}"

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from functools import partial
 from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple
 
-from rtp_cli.errors import RtpWarning, RunError
+from rtp_cli.errors import RunError
 from rtp_cli.output.plots import labels, style
 from rtp_cli.output.plots.layout import CannotDrawError, Panel, lay_out
 from rtp_cli.series import Array
@@ -87,22 +87,16 @@ def _path(job: Job, table: Table) -> "Sheet":
     entries = draw_path(sheet.axes, table, _only_point(job).settings["v"])
     _apply(sheet.axes[0], job.spec.top.plot, "xlim", "ylim", "ylabel")
     _apply(sheet.axes[1], job.spec.top.plot, "xlabel")
-    sheet.headings(["", ""])
-    sheet.legends([entries, []])
-    sheet.settle()
+    sheet.finish(["", ""], [entries, []])
     return sheet
 
 
 def _histogram(job: Job, histogram: "Histogram", _: Table) -> "Sheet":
     sheet = _sheet(job, 2)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".* is infinite", RtpWarning)
-        entries = histogram.draw(sheet.axes)
+    entries = histogram.draw(sheet.axes)
     for axes in sheet.axes:
         _apply(axes, job.spec.top.plot, "xscale", "yscale", "xlim", "xlabel")
-    sheet.headings(["", ""])
-    sheet.legends([entries, []])
-    sheet.settle()
+    sheet.finish(["", ""], [entries, []])
     return sheet
 
 
@@ -123,9 +117,7 @@ def _panels(job: Job, panels: list[Panel], table: Table) -> "Sheet":
             label = labels.axis_label(panel.options["y"])
         axes.set(xlabel=labels.axis_label(panel.options["x"]), ylabel=label)
         _apply(axes, panel.options, "xlim", "xlabel", "ylabel")
-    sheet.headings([panel.title for panel in panels])
-    sheet.legends(entries)
-    sheet.settle()
+    sheet.finish([panel.title for panel in panels], entries)
     for label_contours in labellers:  # their gaps and angles depend on the final layout
         label_contours()
     return sheet

@@ -55,13 +55,22 @@ class Sheet:
         if self.grows:
             self.figure.set_figheight(self.figure.get_figheight() + inches)
 
-    def headings(self, titles: Sequence[str]) -> None:
+    def finish(self, titles: Sequence[str], entries: Sequence[list[Any]]) -> None:
+        """Give each panel its title and its legend entries, and fix the layout."""
+        self._headings(titles)
+        self._legends(entries)
+        # A fixed layout makes each format the same picture, whichever is saved first.
+        for _ in range(2):
+            self.figure.draw_without_rendering()
+        self.figure.set_layout_engine("none")
+
+    def _headings(self, titles: Sequence[str]) -> None:
         for k, (axes, title) in enumerate(zip(self.axes, titles, strict=True)):
             letter = f"({ascii_lowercase[k]})  " if len(self.axes) > 1 else ""
             if letter + title:
                 axes.set_title(letter + title, loc="left")
 
-    def legends(self, entries: Sequence[list[Any]]) -> None:
+    def _legends(self, entries: Sequence[list[Any]]) -> None:
         """Legends go under the axes, where they cannot cover data; one serves all if it can."""
         styles = [
             {(e.get_label(), str(getattr(e, "get_color", str)())) for e in some} for some in entries
@@ -95,9 +104,3 @@ class Sheet:
                 return float(box.height / self.figure.dpi) + 0.05
             legend.remove()
         return 0.0
-
-    def settle(self) -> None:
-        """Fix the layout, so that each format is the same picture whichever is saved first."""
-        for _ in range(2):
-            self.figure.draw_without_rendering()
-        self.figure.set_layout_engine("none")
