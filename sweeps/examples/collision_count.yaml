@@ -5,4 +5,4 @@ parameters:
   ell: {start: 0, stop: 20, step: 1}
   local_time: [keep, reset]
 quantities: [local_time_pmf]
-plot: {color: t, panel: local_time}
+plot: {color: t, panel: local_time, ylim: [-0.02, 0.7]}
