@@ -54,8 +54,8 @@ def simulate(
     its state then. A seed gives the same particles here as in `rtp simulate --samples`.
     """
     from rtp_cli.reading.text import positive_number, whole_number
+    from rtp_cli.running.executor import outcomes
     from rtp_cli.simulation.blocks import Plan, blocks_for
-    from rtp_cli.simulation.executors import outcomes
     from rtp_cli.simulation.process import Process
     from rtp_cli.sweep import budget
 

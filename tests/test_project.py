@@ -16,6 +16,7 @@ LAYERS = [
     "__init__",
     "api",
     "sweep",
+    "running",
     "reading",
     "quantities",
     "theory",

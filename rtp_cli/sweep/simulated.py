@@ -9,9 +9,9 @@ import numpy as np
 
 from rtp_cli.errors import InputError, warn
 from rtp_cli.model import Batch
+from rtp_cli.running.executor import available_cores, outcomes
 from rtp_cli.series import Array
 from rtp_cli.simulation.blocks import Block, Outcome, Plan, Tally, blocks_for
-from rtp_cli.simulation.executors import available_cores, outcomes
 from rtp_cli.simulation.path import Event, events
 from rtp_cli.simulation.process import Process, stream
 from rtp_cli.sweep import budget

@@ -10,7 +10,7 @@ from support import RTP, hear_ctrl_c, wait_until
 
 from rtp_cli import Model
 from rtp_cli.model import Batch
-from rtp_cli.simulation import executors
+from rtp_cli.running import executor as executors
 from rtp_cli.simulation.blocks import Block, Plan
 from rtp_cli.simulation.process import Process
 
