@@ -54,8 +54,8 @@ def simulate(
     its state then. A seed gives the same particles here as in `rtp simulate --samples`.
     """
     from rtp_cli.reading.text import positive_number, whole_number
-    from rtp_cli.running.executor import outcomes
-    from rtp_cli.simulation.blocks import Plan, blocks_for
+    from rtp_cli.running.executor import answers
+    from rtp_cli.simulation.blocks import Plan, blocks_for, run_block
     from rtp_cli.simulation.process import Process
     from rtp_cli.sweep import budget
 
@@ -71,5 +71,5 @@ def simulate(
 
     plan = Plan(n, whole_number("seed", str(seed), 0), t_max, budget.step_limit(allowed), True)
     blocks = blocks_for(plan, Process.at(batch, 0), 0, float(events_each[0]))
-    samples = [outcome.samples or {} for outcome in outcomes(blocks, workers)]
+    samples = [outcome.samples or {} for outcome in answers(run_block, blocks, workers)]
     return {name: np.concatenate([part[name] for part in samples]) for name in samples[0]}

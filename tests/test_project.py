@@ -25,6 +25,7 @@ LAYERS = [
     "parameters",
     "thresholds",
     "series",
+    "signals",
     "errors",
     "version",
 ]

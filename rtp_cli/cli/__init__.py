@@ -13,7 +13,7 @@ import click
 
 from rtp_cli.cli.commands import rtp
 from rtp_cli.errors import InputError, RtpWarning, RunError
-from rtp_cli.output.files import STOP_SIGNALS
+from rtp_cli.signals import STOP_SIGNALS
 
 
 class Stopped(BaseException):

@@ -4,18 +4,16 @@ from __future__ import annotations
 
 import io
 import os
-import signal
 import stat
 import sys
-import threading
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable
+from contextlib import suppress
 from typing import BinaryIO
 
 from rtp_cli.errors import InputError, RunError
+from rtp_cli.signals import uninterrupted
 
 _DESCRIPTORS = {"-": 1, "/dev/stdout": 1, "/dev/fd/1": 1, "/proc/self/fd/1": 1, "/dev/stderr": 2}
-STOP_SIGNALS = [getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, n)]
 
 
 def is_stream(path: str) -> bool:
@@ -45,23 +43,6 @@ def refuse_overlaps(outputs: Iterable[str], inputs: Iterable[str]) -> None:
         ):
             raise InputError(f"{path} is named as an output twice; give each output its own name")
         seen.append(path)
-
-
-@contextmanager
-def _uninterrupted() -> Iterator[None]:
-    """Hold back Ctrl-C and SIGTERM until a few quick file operations are over."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    caught: list[int] = []
-    handlers = {n: signal.signal(n, lambda number, _: caught.append(number)) for n in STOP_SIGNALS}
-    try:
-        yield
-    finally:
-        for number, handler in handlers.items():
-            signal.signal(number, handler)
-        for number in caught[:1]:
-            signal.raise_signal(number)
 
 
 class Outputs:
@@ -103,7 +84,7 @@ class Outputs:
             if not os.access(target, os.W_OK):
                 raise InputError(f"cannot write {path}: it is read-only; choose another path")
         temporary = os.path.join(os.path.dirname(target), f".rtp-{os.urandom(6).hex()}.tmp")
-        with _uninterrupted():
+        with uninterrupted():
             file = open(temporary, "xb")  # noqa: SIM115
             self.renames[temporary] = target
         if mode is not None:
@@ -129,12 +110,12 @@ class Outputs:
     def _commit(self) -> None:
         for file in self.files:
             file.close()
-        with _uninterrupted():
+        with uninterrupted():
             for temporary, target in self.renames.items():
                 os.replace(temporary, target)
 
     def _discard(self) -> None:
-        with _uninterrupted():
+        with uninterrupted():
             for temporary in self.renames:
                 with suppress(FileNotFoundError):
                     os.unlink(temporary)

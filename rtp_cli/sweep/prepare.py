@@ -12,7 +12,7 @@ from rtp_cli.reading.spec import Spec, Sweep
 from rtp_cli.sweep import layers
 from rtp_cli.sweep.job import MAX_POINTS, Job, build_job
 from rtp_cli.sweep.time_axis import whole_distribution
-from rtp_cli.version import __version__
+from rtp_cli.version import versions, versions_text
 
 DEFAULT_PARTICLES = 100_000
 DEFAULT_PICK = 8
@@ -23,10 +23,6 @@ _OWN_QUANTITIES = {
     "simulate": ("mfpt",),
     "trajectory": ("mfpt",),
 }
-
-
-def versions() -> dict[str, str]:
-    return {"rtp": __version__, "numpy": np.__version__}
 
 
 def with_flags(spec: Spec, flags: Spec) -> Spec:
@@ -59,7 +55,7 @@ def prepare(spec: Spec, command: str = "sweep", max_points: int = MAX_POINTS) ->
     if command == "sweep":
         command = spec.command or ("optimize" if spec.over else "sweep")
     if spec.versions and spec.versions != versions():
-        made_with = ", ".join(f"{name} {version}" for name, version in spec.versions.items())
+        made_with = versions_text(spec.versions)
         warn(f"this run file was made with {made_with}; the last digits may differ")
     if spec.over and command != "optimize":
         warn_unused("over", "only rtp optimize uses it")

@@ -9,7 +9,7 @@ from rtp_cli.reading.axes import Listed
 from rtp_cli.reading.spec import FORMAT, Layer, Sweep
 from rtp_cli.sweep import layers
 from rtp_cli.sweep.job import Job
-from rtp_cli.sweep.prepare import versions
+from rtp_cli.version import versions
 
 SUFFIX = ".run.yaml"
 

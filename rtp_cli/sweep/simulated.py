@@ -9,9 +9,9 @@ import numpy as np
 
 from rtp_cli.errors import InputError, warn
 from rtp_cli.model import Batch
-from rtp_cli.running.executor import available_cores, outcomes
+from rtp_cli.running.executor import answers, available_cores
 from rtp_cli.series import Array
-from rtp_cli.simulation.blocks import Block, Outcome, Plan, Tally, blocks_for
+from rtp_cli.simulation.blocks import Block, Outcome, Plan, Tally, blocks_for, run_block
 from rtp_cli.simulation.path import Event, events
 from rtp_cli.simulation.process import Process, stream
 from rtp_cli.sweep import budget
@@ -84,9 +84,8 @@ class Simulation:
         """The table. `progress` counts particles, and `sink` gets every one of them."""
         first = 0
         # The blocks come from a pass of their own, so that workers run ahead across chunks.
-        with closing(
-            outcomes(self._blocks(sink is not None), self.workers, self.scheduler)
-        ) as done:
+        blocks = self._blocks(sink is not None)
+        with closing(answers(run_block, blocks, self.workers, self.scheduler)) as done:
             for grid, index, chunk, parts in self.job.chunks():
                 fill(chunk, parts, grid.quantities)
                 tallies = {

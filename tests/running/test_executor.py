@@ -1,19 +1,25 @@
+import multiprocessing
 import os
 import signal
 import subprocess
 import sys
+import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, contextmanager
+from itertools import repeat
 
+import numpy as np
 import psutil
 import pytest
 from support import RTP, hear_ctrl_c, wait_until
 
-from rtp_cli import Model
-from rtp_cli.model import Batch
-from rtp_cli.running import executor as executors
-from rtp_cli.simulation.blocks import Block, Plan
-from rtp_cli.simulation.process import Process
+from rtp_cli import Model, simulate
+from rtp_cli.errors import RunError
+from rtp_cli.running import executor
+from rtp_cli.running.processes import Processes
 
+# Particles that die at once, so that workers spend their time sending large results.
+FLOOD = "simulate --seed 1 -n 5e8 --workers 2 --sigma0 -1 --mu 0 --x0 0"
 SWEEP = "simulate --r 0.5,1,2 --local-time keep,reset -n 600000 --seed 5"
 
 
@@ -23,17 +29,16 @@ def test_workers_do_not_change_a_byte(rtp):
 
 
 def test_tasks_in_flight_are_bounded():
-    process, drawn = Process.at(Batch.of(Model())[0], 0), []
+    drawn = []
 
-    def blocks():
+    def tasks():
         for number in range(50):
             drawn.append(number)
-            yield Block(Plan(5, 1, 1.0, 1e6, False), process, 5, (0, number))
+            yield -number
 
-    with ThreadPoolExecutor(2) as executor:
-        done = executors.in_order(executors.Pool(executor, lambda: 2), blocks())
-        ahead = [len(drawn) - count for count, _ in enumerate(done)]
-    assert len(ahead) == 50 and max(ahead) == 2 * executors.IN_FLIGHT_PER_WORKER
+    done = executor.answers(abs, tasks(), workers=2)
+    ahead = [len(drawn) - count for count in done]
+    assert len(ahead) == 50 and max(ahead) == 2 * executor.IN_FLIGHT_PER_WORKER
 
 
 @pytest.fixture
@@ -76,42 +81,90 @@ def test_a_dead_worker_is_a_clear_error(long_run, folder):
     assert gone(workers) and not list(folder.iterdir())
 
 
-def test_without_dask_it_says_how_to_install_it(rtp, monkeypatch):
-    monkeypatch.setitem(sys.modules, "distributed", None)
-    assert rtp("simulate --seed 1 --scheduler tcp://127.0.0.1:1").refused("pip install", "[dask]")
+@contextmanager
+def flood(*flags):
+    options = {"stderr": subprocess.PIPE, "text": True, "start_new_session": True}
+    with subprocess.Popen([*RTP, *FLOOD.split(), *flags], preexec_fn=hear_ctrl_c, **options) as run:
+        try:
+            yield run
+        finally:
+            run.kill()
 
 
-@pytest.fixture
-def cluster():
-    from distributed import LocalCluster
-
-    quiet = {"dashboard_address": "127.0.0.1:0", "silence_logs": 50}
-    with LocalCluster(n_workers=0, host="127.0.0.1", **quiet) as scheduler:
-        yield scheduler
-
-
-def test_dask_gives_the_same_bytes_even_if_a_worker_is_killed(rtp, cluster):
-    sweep = SWEEP.replace("600000", "2000000")
-    worker = [sys.executable, "-m", "distributed.cli.dask_worker", cluster.scheduler_address]
-    worker += ["--host=127.0.0.1", "--dashboard-address=127.0.0.1:0", "--no-nanny", "--nthreads=1"]
-    workers = [subprocess.Popen(worker, stderr=subprocess.DEVNULL) for _ in range(2)]
-    try:
-        states = cluster.scheduler.workers.values
-        wait_until(lambda: len(states()) == 2)
-        command = [*RTP, *sweep.split(), "--scheduler", cluster.scheduler_address]
-        with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as run:
-            wait_until(lambda: all(state.processing for state in list(states())))
-            workers[0].kill()
-            assert run.poll() is None
-            remote = run.communicate(timeout=120)[0]
-        assert run.returncode == 0 and remote == rtp(sweep, "--workers", 2).out
-    finally:
-        for process in workers:
-            process.kill()
-            process.wait()
+@pytest.mark.parametrize("attempt", range(5))
+@pytest.mark.parametrize(
+    ("stop", "status", "words"),
+    [
+        (lambda run, _: os.killpg(run.pid, signal.SIGINT), 130, "stopped"),
+        (lambda run, _: run.terminate(), 143, "stopped"),
+        (lambda _, workers: workers[0].kill(), 1, "a worker process died"),
+    ],
+    ids=["ctrl-c", "sigterm", "dead worker"],
+)
+def test_a_stop_with_large_results_in_flight_ends_at_once(folder, stop, status, words, attempt):
+    with flood("--samples", "s.csv") as run:
+        wait_until(lambda: len(psutil.Process(run.pid).children()) == 2)
+        workers = psutil.Process(run.pid).children()
+        time.sleep(0.04 * attempt)
+        stop(run, workers)
+        said = run.communicate(timeout=2)[1]
+    assert (run.returncode, said.count("\n")) == (status, 1) and words in said, said
+    assert gone(workers) and not list(folder.iterdir())
 
 
-def test_a_cluster_with_no_workers_does_not_hang(rtp, cluster, monkeypatch):
-    monkeypatch.setattr(executors, "PATIENCE", 1)
-    result = rtp("simulate --seed 1 --scheduler", cluster.scheduler_address)
-    assert result.status == 1 and "no workers" in result.err
+@pytest.mark.parametrize("attempt", range(5))
+def test_a_full_disk_is_reported(folder, attempt):
+    with flood("--samples", "/dev/full") as run:
+        said = run.stderr.readline()
+        assert run.wait(2) == 1 and "No space left" in said
+
+
+def test_a_worker_killed_while_it_sends_is_noticed():
+    others = set(psutil.Process().children())
+    for _ in range(8):
+        with closing(executor.answers(np.ones, repeat(10**6), workers=2)) as results:
+            next(results)
+            (set(psutil.Process().children()) - others).pop().kill()
+            with pytest.raises(RunError, match="died"):
+                for _ in range(10**4):
+                    next(results)
+
+
+def test_a_failure_does_not_wait_for_the_tasks_before_it():
+    with pytest.raises(ValueError, match="non-negative"):
+        next(executor.answers(time.sleep, [10**4, -1], workers=2))
+
+
+def test_a_callers_own_processes_are_left_alone():
+    own = multiprocessing.get_context("spawn").Process(target=time.sleep, args=(60,))
+    for number in executor.answers(abs, range(4), workers=2):
+        if number == 0:
+            own.start()
+    assert own.is_alive()
+    own.kill()
+
+
+def test_calls_from_threads_agree():
+    def times(workers):
+        return simulate(Model(sigma0=-1, mu=0), 600_000, seed=1, workers=workers)["time"]
+
+    with ThreadPoolExecutor(3) as threads:
+        alone, *together = threads.map(times, [1, 2, 2, 2, 2], timeout=60)
+    assert all((found == alone).all() for found in together)
+
+
+@pytest.mark.parametrize("system", ["linux", "darwin"])
+def test_a_script_needs_no_main_guard(folder, system):
+    (folder / "script.py").write_text(
+        "import multiprocessing, subprocess, sys, rtp_cli as rtp\n"
+        f"multiprocessing.set_start_method('spawn'); sys.platform = '{system}'\n"
+        "print(rtp.simulate(rtp.Model(mu=0), 600_000, seed=1, workers=2)['time'].size)"
+    )
+    run = subprocess.run([sys.executable, "script.py"], capture_output=True, text=True, timeout=60)
+    assert (run.stdout, run.stderr) == ("600000\n", "")
+
+
+def test_windows_gets_no_more_workers_than_it_can_run(monkeypatch):
+    assert Processes(128).workers() == 128
+    monkeypatch.setattr(sys, "platform", "win32")
+    assert Processes(128).workers() == 61

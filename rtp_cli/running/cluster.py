@@ -1,0 +1,87 @@
+"""A Dask cluster as a pool."""
+
+import logging
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from contextlib import contextmanager, suppress
+from typing import TypeVar
+
+from rtp_cli.errors import InputError, RunError
+from rtp_cli.version import versions, versions_text
+
+try:
+    import distributed
+except ImportError:
+    raise InputError(
+        "--scheduler needs Dask; install it with: pip install '.[dask]' in the rtp checkout, "
+        "or: pip install distributed"
+    ) from None
+
+Task = TypeVar("Task")
+Answer = TypeVar("Answer")
+
+SCHEMES = ("tcp", "tls", "ws", "wss", "ucx", "ucxx")
+SILENCE = 10.0  # seconds for which a scheduler may fail to answer
+GOODBYE = 0.5  # seconds that a stop waits for it
+
+
+class Cluster:
+    def __init__(self, address: str) -> None:
+        self._address = address
+        scheme, has_scheme, rest = address.partition("://")
+        if has_scheme and scheme not in SCHEMES:
+            raise InputError(f"--scheduler cannot be {address}; write it as tcp://{rest}")
+        try:
+            self._client = distributed.Client(address, timeout=SILENCE, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise RunError(
+                f"no Dask scheduler answers at {address} ({error}); check the address"
+            ) from None
+        self._executor = self._client.get_executor(pure=False)
+
+    def submit(self, function: Callable[[Task], Answer], task: Task) -> Future[Answer]:
+        return self._executor.submit(_with_versions, versions(), function, task)
+
+    def workers(self) -> int:
+        try:
+            return sum(self._client.nthreads(callback_timeout=SILENCE).values())
+        except TimeoutError:
+            raise RunError(
+                f"the Dask scheduler at {self._address} has not answered for {SILENCE:g} s; "
+                "restart it"
+            ) from None
+
+    def close(self) -> None:
+        with suppress(TimeoutError):
+            self._client.close(timeout=GOODBYE)  # the scheduler then drops the tasks that wait
+
+
+def _with_versions(
+    wanted: dict[str, str], function: Callable[[Task], Answer], task: Task
+) -> Answer:
+    """Checked with every task, since a worker may join at any time."""
+    if versions() != wanted:
+        raise RunError(
+            f"a Dask worker has {versions_text(versions())}, and this machine has "
+            f"{versions_text(wanted)}; install the same on both, or results could differ"
+        )
+    return function(task)
+
+
+@contextmanager
+def failures_explained() -> Iterator[None]:
+    """One line for whatever goes wrong, in place of Dask's tracebacks."""
+    logging.disable(logging.ERROR)
+    try:
+        yield
+    except (RunError, InputError):
+        raise
+    except distributed.KilledWorker:
+        raise RunError("a task lost one Dask worker after another; see their logs") from None
+    except Exception as error:
+        raise RunError(
+            f"the Dask cluster failed ({error!r}); check that the scheduler "
+            "is up and that every machine has this version of rtp"
+        ) from None
+    finally:
+        logging.disable(logging.NOTSET)
