@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rtp_cli.errors import InputError, warn
-from rtp_cli.output.files import Outputs, is_stream, refuse_overlaps
+from rtp_cli.output.files import Outputs, is_closed_pipe, is_stream, refuse_overlaps
 from rtp_cli.output.progress import progress_bar
 from rtp_cli.output.tables import WRITERS, CsvWriter
 from rtp_cli.series import Array
@@ -119,8 +119,8 @@ def _tolerating_a_closed_pipe(writer: CsvWriter, write: Callable[[], None], alon
     try:
         write()
         writer.file.flush()
-    except BrokenPipeError:
-        if alone:
+    except OSError as error:
+        if alone or not is_closed_pipe(error):
             raise
         with open(os.devnull, "wb") as nowhere:
             os.dup2(nowhere.fileno(), writer.file.fileno())
@@ -177,4 +177,4 @@ class _SampleSink:
 
 
 def printed_format() -> str:
-    return "table" if sys.stdout.isatty() else "csv"
+    return "table" if sys.stdout and sys.stdout.isatty() else "csv"

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import errno
 import io
 import os
+import shutil
 import stat
 import sys
 from collections.abc import Iterable
@@ -50,7 +52,9 @@ class Outputs:
 
     def __init__(self) -> None:
         self.files: list[BinaryIO] = []
-        self.renames: dict[str, str] = {}
+        self.staged: list[BinaryIO] = []
+        self.renames: dict[str, str] = {}  # each staged file's target
+        self.spares: list[str] = []
         self.names: list[str] = []
 
     def __enter__(self) -> Outputs:
@@ -59,6 +63,8 @@ class Outputs:
     def open(self, path: str) -> BinaryIO:
         self.names.append("standard output" if path == "-" else path)
         if _DESCRIPTORS.get(path) == 1:
+            if sys.stdout is None:
+                raise RunError("standard output is closed; write a file with -o instead")
             if not isinstance(sys.stdout.buffer, io.RawIOBase):
                 return sys.stdout.buffer
             # Under PYTHONUNBUFFERED, a write to that stream could stop short without an error.
@@ -83,9 +89,10 @@ class Outputs:
             mode = stat.S_IMODE(os.stat(target).st_mode)
             if not os.access(target, os.W_OK):
                 raise InputError(f"cannot write {path}: it is read-only; choose another path")
-        temporary = os.path.join(os.path.dirname(target), f".rtp-{os.urandom(6).hex()}.tmp")
+        temporary = _temporary_beside(target)
         with uninterrupted():
             file = open(temporary, "xb")  # noqa: SIM115
+            self.staged.append(file)
             self.renames[temporary] = target
         if mode is not None:
             os.chmod(temporary, mode)
@@ -99,8 +106,8 @@ class Outputs:
             error = failure
         finally:
             self._discard()
-        if isinstance(error, BrokenPipeError):
-            raise error
+        if isinstance(error, OSError) and is_closed_pipe(error):
+            raise BrokenPipeError from None
         if isinstance(error, OSError):
             raise RunError(
                 f"could not write {', '.join(self.names)}: {error.strerror or error}; "
@@ -111,14 +118,61 @@ class Outputs:
         for file in self.files:
             file.close()
         with uninterrupted():
+            earlier = {target: self._keep(target) for target in self.renames.values()}
+            replaced: list[str] = []
             for temporary, target in self.renames.items():
-                os.replace(temporary, target)
+                try:
+                    os.replace(temporary, target)
+                except OSError as error:
+                    raise RunError(
+                        f"could not replace {target}: {error.strerror or error}; close any "
+                        f"program that has it open. {self._undo(replaced, earlier)}"
+                    ) from None
+                replaced.append(target)
+
+    def _keep(self, target: str) -> str | None:
+        """A second name for an earlier file, from which it can be put back."""
+        if not os.path.exists(target):
+            return None
+        self.spares.append(spare := _temporary_beside(target))
+        try:
+            os.link(target, spare)
+        except OSError:  # as on a FAT drive
+            shutil.copy2(target, spare)
+        return spare
+
+    def _undo(self, replaced: list[str], earlier: dict[str, str | None]) -> str:
+        changed = []
+        for target in replaced:
+            try:
+                if spare := earlier[target]:
+                    os.replace(spare, target)
+                else:
+                    os.unlink(target)
+            except OSError:
+                changed.append(target)
+        return (
+            f"Only these have changed: {', '.join(changed)}" if changed else "No file has changed"
+        )
 
     def _discard(self) -> None:
         with uninterrupted():
-            for temporary in self.renames:
-                with suppress(FileNotFoundError):
+            for file in self.staged:  # Windows cannot delete an open file
+                with suppress(OSError):
+                    file.close()
+            for temporary in [*self.renames, *self.spares]:
+                with suppress(OSError):
                     os.unlink(temporary)
-        for file in self.files:
+        for file in self.files:  # closing a pipe may block, so Ctrl-C must get through
             with suppress(OSError):
                 file.close()
+
+
+def _temporary_beside(target: str) -> str:
+    return os.path.join(os.path.dirname(target), f".rtp-{os.urandom(6).hex()}.tmp")
+
+
+def is_closed_pipe(error: OSError) -> bool:
+    """Whether the reader has left. Windows reports that as an invalid argument."""
+    on_windows = sys.platform == "win32" and error.errno == errno.EINVAL and not error.filename
+    return isinstance(error, BrokenPipeError) or on_windows

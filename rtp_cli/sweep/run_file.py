@@ -32,8 +32,7 @@ def run_file_text(job: Job, path: str, replay: str) -> str:
     if spec.panels:
         data["panels"] = [_sweep(panel) for panel in spec.panels]
     if job.points and job.points.replayable:
-        folder = os.path.realpath(os.path.dirname(path))
-        data["points"] = os.path.relpath(os.path.realpath(str(spec.points)), folder)
+        data["points"] = _seen_from(os.path.dirname(path), str(spec.points))
         data["points_sha256"] = job.points.sha256
     elif job.points:
         data["points"] = "-"
@@ -56,6 +55,13 @@ def run_file_text(job: Job, path: str, replay: str) -> str:
         Dumper.add_representer(kind, lambda dumper, number: dumper.represent_str(repr(number)))
     Dumper.add_representer(list, _flow_if_flat)
     return f"# {replay}\n" + yaml.dump(data, Dumper=Dumper, sort_keys=False, allow_unicode=True)
+
+
+def _seen_from(folder: str, path: str) -> str:
+    try:
+        return os.path.relpath(os.path.realpath(path), os.path.realpath(folder))
+    except ValueError:  # on Windows, no relative path leads to another drive
+        return os.path.realpath(path)
 
 
 def _flow_if_flat(dumper: Any, items: list[Any]) -> Any:

@@ -1,12 +1,18 @@
+import errno
 import os
 import pty
 import resource
 import signal
 import subprocess
+import sys
+from unittest.mock import DEFAULT, Mock
 
+import psutil
 import pytest
 from matplotlib.figure import Figure
 from support import RTP, hear_ctrl_c, wait_until
+
+from rtp_cli.output.tables import CsvWriter
 
 LONG = [*RTP, "sweep", "--r", "lin:1:2:9000", "--mu", "lin:1:2:9000"]
 
@@ -125,3 +131,58 @@ def test_progress_shows_on_a_terminal(folder, flags, shown):
     assert (b"row/s" in os.read(ours, 65536)) == shown
     os.close(ours)
     os.close(theirs)
+
+
+@pytest.mark.parametrize("links", [True, False])
+def test_a_file_that_cannot_be_replaced_leaves_all_as_they_were(rtp, folder, monkeypatch, links):
+    rtp("mfpt -o a.csv -o locked.csv")
+    before = {path.name: path.read_text() for path in folder.iterdir()}
+    replace = os.replace
+
+    def like_windows(source, target):
+        if target.endswith("locked.csv"):
+            raise PermissionError(errno.EACCES, "Access is denied")
+        replace(source, target)
+
+    monkeypatch.setattr(os, "replace", like_windows)
+    if not links:
+        monkeypatch.setattr(os, "link", Mock(side_effect=OSError))
+    result = rtp("mfpt --r 2 -o a.csv -o new.csv -o locked.csv")
+    assert result.status == 1 and "locked.csv" in result.err and "No file has changed" in result.err
+    assert {path.name: path.read_text() for path in folder.iterdir()} == before
+
+
+def test_a_file_that_cannot_be_put_back_is_named(rtp, folder, monkeypatch):
+    rtp("mfpt -o a.csv -o b.csv")
+    denied = PermissionError(errno.EACCES, "Access is denied")
+    monkeypatch.setattr(
+        os, "replace", Mock(wraps=os.replace, side_effect=[DEFAULT, denied, denied])
+    )
+    said = rtp("mfpt --r 2 -o a.csv -o b.csv").err
+    assert said.endswith(f"Only these have changed: {folder / 'a.csv'}\n")
+
+
+def test_files_are_closed_before_they_are_removed(rtp, earlier, monkeypatch):
+    unlink = os.unlink
+
+    def like_windows(path):
+        if path in [file.path for file in psutil.Process().open_files()]:
+            raise PermissionError(errno.EACCES, "in use")
+        unlink(path)
+
+    monkeypatch.setattr(os, "unlink", like_windows)
+    assert rtp("sweep --r 1,2 -o a.csv -o a.csv/b.png").refused("cannot write") and earlier()
+
+
+def test_a_closed_pipe_on_windows_ends_the_output_quietly(rtp, monkeypatch):
+    monkeypatch.setattr(sys, "platform", "win32")
+    monkeypatch.setattr(CsvWriter, "write", Mock(side_effect=OSError(errno.EINVAL, "Invalid")))
+    assert rtp("mfpt") == (0, "", "")
+
+
+def test_points_on_another_drive_are_recorded_by_their_full_path(rtp, folder, monkeypatch):
+    (folder / "p.csv").write_text("r\n2\n")
+    with monkeypatch.context() as windows:
+        windows.setattr(os.path, "relpath", Mock(side_effect=ValueError("path is on mount 'D:'")))
+        rtp("mfpt --points p.csv -o out/a.csv")
+    assert rtp("mfpt out/a.run.yaml").numbers("r") == [2]
