@@ -24,6 +24,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     def stop(number: int, _: object) -> NoReturn:
         raise Stopped(number)
 
+    _plug_closed_streams()
     gc.freeze()  # modules live to the end, so no collection need walk them, at exit least of all
     for number in STOP_SIGNALS:
         if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
@@ -34,10 +35,20 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
         _say("stopped; any earlier files are intact")
         status = 128 + stopped.args[0]
     try:
-        sys.stdout.flush()
+        if sys.stdout:
+            sys.stdout.flush()
     except OSError:  # or Python would complain about the same bytes again as it exits
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     sys.exit(status)
+
+
+def _plug_closed_streams() -> None:
+    """After `>&-` or `2>&-`, the next file opened would take that stream's number and its text."""
+    for stream in (sys.stdin, sys.stdout, sys.stderr):
+        if stream is None:
+            os.open(os.devnull, os.O_RDWR)
+    if sys.stderr is None:
+        sys.stderr = os.fdopen(2, "w")
 
 
 def run(arguments: Sequence[str] | None = None) -> int:
@@ -57,7 +68,7 @@ def run(arguments: Sequence[str] | None = None) -> int:
         _say(f"error: {error}")
         return 1
     except MemoryError:
-        _say("error: out of memory; use fewer points, or write a table and no plot")
+        _say("error: out of memory; use a smaller points file, or fewer points in a plot")
         return 1
     return 0
 

@@ -42,6 +42,8 @@ def located(place: str) -> Iterator[None]:
 def read_bytes(path: str, limit: int = -1) -> bytes:
     try:
         if path == "-":
+            if sys.stdin is None:
+                raise PlacedError("standard input is closed; name a file instead of -")
             return sys.stdin.buffer.read(limit)
         with open(path, "rb") as file:
             return file.read(limit)

@@ -1,4 +1,5 @@
 import os
+import shlex
 import subprocess
 import sys
 
@@ -94,3 +95,19 @@ def test_a_spec_can_be_copied_but_never_over_an_edited_one(rtp, folder):
     rtp("specs 3 -o mine.yaml")
     assert (folder / "mine.yaml").read_bytes() == (ROOT / "sweeps" / "fig3.yaml").read_bytes()
     assert rtp("specs 4 -o mine.yaml").refused("exists")
+
+
+@pytest.mark.parametrize(
+    ("line", "status", "said"),
+    [
+        ("mfpt >&-", 1, "standard output is closed"),
+        ("specs >&-", 1, "standard output is closed"),
+        ("mfpt --points - <&-", 2, "standard input is closed"),
+        ("mfpt -o a.csv >&-", 0, "wrote a.csv"),
+        ("mfpt --r 0 -o a.csv 2>&-", 0, ""),
+    ],
+)
+def test_a_closed_stream_gives_no_traceback(folder, line, status, said):
+    run = subprocess.run(f"{shlex.join(RTP)} {line}", shell=True, capture_output=True, text=True)
+    assert (run.returncode, run.stderr.count("\n")) == (status, bool(said)) and said in run.stderr
+    assert status or (folder / "a.csv").read_text().startswith("r,alpha")
