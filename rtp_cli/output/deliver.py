@@ -128,8 +128,10 @@ def _tolerating_a_closed_pipe(writer: CsvWriter, write: Callable[[], None], alon
 
 def _picture(work: Work, to: Destination) -> Any:
     from rtp_cli.output.plots.layout import CannotDrawError
+    from rtp_cli.output.plots.loading import load_matplotlib
     from rtp_cli.output.plots.picture import plan_picture
 
+    load_matplotlib()
     try:
         return plan_picture(work)
     except CannotDrawError as error:

@@ -152,7 +152,7 @@ def _sweep(node: Node, allowed: tuple[str, ...]) -> Sweep:
             with located(item.place):
                 raise _misplaced(key, item, (*allowed, *PARAMETERS))
     parameters = dict(keys["parameters"].mapping("parameters")) if "parameters" in keys else {}
-    for name in keys.keys() & PARAMETERS.keys():
+    for name in [key for key in keys if key in PARAMETERS]:
         if name in parameters:
             raise tree.repeated(name, parameters[name], keys[name])
         parameters[name] = keys[name]

@@ -112,7 +112,7 @@ class Grid(NamedTuple):
     def check(self) -> None:
         """Raise, with its place, any error that computing would meet."""
         for quantity in self.quantities:
-            for name in set(QUANTITIES[quantity].needs) - self.axes.keys():
+            for name in sorted(set(QUANTITIES[quantity].needs) - self.axes.keys()):
                 if name not in self.rows:
                     raise missing_argument(quantity, name)
                 if not (given := is_set(self.rows[name])).all():

@@ -106,7 +106,7 @@ def _for_command(spec: Spec, points: PointTable | None) -> Spec:
 
 def _simulation(spec: Spec, given: Mapping[str, Any] | None) -> dict[str, Any] | None:
     if spec.command == "trajectory":
-        for key in {"n", "pick"} & {*(given or {})}:
+        for key in sorted({"n", "pick"} & {*(given or {})}):
             warn_unused(key, "a trajectory is one particle at one point")
         settings = {key: value for key, value in (given or {}).items() if key not in ("n", "pick")}
     elif spec.command == "simulate":

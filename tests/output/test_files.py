@@ -186,3 +186,25 @@ def test_points_on_another_drive_are_recorded_by_their_full_path(rtp, folder, mo
         windows.setattr(os.path, "relpath", Mock(side_effect=ValueError("path is on mount 'D:'")))
         rtp("mfpt --points p.csv -o out/a.csv")
     assert rtp("mfpt out/a.run.yaml").numbers("r") == [2]
+
+
+def test_bytes_do_not_depend_on_the_hash_seed(folder):
+    line = "simulate -n 500 --seed 1 --plot xscale=log --plot xlim=0,50 --plot yscale=log"
+    for seed in "123":
+        env = os.environ | {"PYTHONHASHSEED": seed}
+        subprocess.run([*RTP, *line.split(), "-o", f"{seed}.svg"], check=True, env=env)
+    assert len({path.read_bytes() for path in folder.iterdir()}) == 1
+
+
+def test_a_users_broken_matplotlib_settings_do_no_harm(folder):
+    (folder / "config/stylelib").mkdir(parents=True)
+    for name in "matplotlibrc", "config/matplotlibrc", "config/stylelib/mine.mplstyle":
+        (folder / name).write_bytes("# größer\nfont.size: 20\n".encode("latin-1"))
+    notebook = {
+        "MPLBACKEND": "module://absent.backend_inline",
+        "MPLCONFIGDIR": str(folder / "config"),
+    }
+    for name, backend in ("a", {}), ("b", {"MPLBACKEND": "absent"}):
+        command = [*RTP, "sweep", "--r", "1,2", "-o", f"{name}.png"]
+        subprocess.run(command, check=True, env=os.environ | notebook | backend)
+    assert (folder / "a.png").read_bytes() == (folder / "b.png").read_bytes()

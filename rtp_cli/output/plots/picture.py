@@ -75,7 +75,7 @@ def _sheet(job: Job, panels: int, stacked: bool = False, **defaults: int) -> "Sh
 
 
 def _apply(axes: Any, options: Mapping[str, Any], *keys: str) -> None:
-    for key in set(keys) & options.keys():
+    for key in filter(options.__contains__, keys):  # in order: a scale comes before its limits
         setting = options[key]
         axes.set(**{key: labels.users_text(setting) if key.endswith("label") else setting})
 

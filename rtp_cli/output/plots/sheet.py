@@ -7,7 +7,7 @@ from math import ceil
 from string import ascii_lowercase
 from typing import Any
 
-import matplotlib.style
+import matplotlib
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -21,7 +21,10 @@ LINE = 0.19  # inches, for a line of a title or legend
 @contextmanager
 def styled() -> Iterator[None]:
     """Our style over Matplotlib's defaults, so that a user's own settings change nothing."""
-    with matplotlib.style.context(["default", style.journal_style()]):
+    # Importing matplotlib.style would read the user's style sheets, and fail on a bad one.
+    with matplotlib.rc_context():
+        settings: Any = {k: v for k, v in matplotlib.rcParamsDefault.items() if k != "backend"}
+        matplotlib.rcParams.update(settings | style.journal_style())
         yield
 
 
