@@ -122,7 +122,10 @@ def log1p(x: Number) -> Number:
         return np.log1p(x)
     # NumPy's complex log1p adds 1 first, and so loses small arguments.
     a, b = x.real, x.imag
-    return 0.5 * np.log1p(a * (2 + a) + b * b) + 1j * np.arctan2(b, 1 + a)
+    log_size = 0.5 * np.log1p(a * (2 + a) + b * b)
+    if np.isinf(log_size).any():  # the squares have overflowed
+        log_size = np.where(np.isinf(log_size), np.log(np.abs(1 + x)), log_size)
+    return log_size + 1j * np.arctan2(b, 1 + a)
 
 
 def log_of(z: Number, w: Number) -> Number:

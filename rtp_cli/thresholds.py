@@ -129,12 +129,18 @@ class NegativeBinomial(Law):
 
     needs = "shape"
 
+    @property
+    def scale(self) -> Number:
+        """μ/k, short of overflow. Past that, the threshold is all but always 0."""
+        with np.errstate(over="ignore"):
+            return np.minimum(np.divide(self.mu, self.shape), 1e305)
+
     def log_pgf(self, z: Number, w: Number) -> Number:
-        return -self.shape * log1p(self.mu / self.shape * w)
+        return -self.shape * log1p(self.scale * w)
 
     def excess(self, z: Array, w: Array) -> Array:
         k, y = self.shape, self.mu * w
-        u = y / k
+        u = np.minimum(y / k, 1e305)
         a = u / (1 + u)
         small_k = np.where(u < 0.1, log1p_gap(y) - k * log1p_gap(u), k * np.log1p(u) - np.log1p(y))
         # This form carries the factor k − 1, so it stays accurate next to the geometric law.
@@ -145,7 +151,7 @@ class NegativeBinomial(Law):
         return self.mu**2 * ((self.shape - 1) / self.shape)
 
     def sample(self, rng: np.random.Generator, size: int) -> Array:
-        return _poisson(rng, rng.gamma(self.shape, self.mu / self.shape, size), size)
+        return _poisson(rng, rng.gamma(self.shape, self.scale, size), size)
 
 
 class Table(Law):

@@ -73,3 +73,12 @@ def test_a_sweep_simulates_a_few_points_on_each_curve(rtp):
 def test_a_sample_of_nothing_but_direct_hits_is_no_false_alarm(rtp):
     result = rtp("simulate --r 1e-9 --alpha 0 --sigma0 -1 --mu 0 -n 100 --seed 1 --check")
     assert result.column("sim_sem") == ["0"] and "check passed" in result.err
+
+
+@pytest.mark.parametrize("shape", [1e-100, 1e-200, 1e-300])
+def test_a_vanishing_shape_acts_as_a_threshold_of_zero(rtp, shape):
+    law = f"--threshold negbin --shape {shape} --mu 1e10 --local-time reset"
+    exact = "sweep -q mfpt -q survival --t 3"
+    for name in "mfpt", "survival":
+        assert rtp(f"{exact} {law}").numbers(name) == approx(rtp(f"{exact} --mu 0").numbers(name))
+    assert "check passed" in rtp(f"simulate {law} --t-max 3 -n 5000 --seed 1 --check").err
