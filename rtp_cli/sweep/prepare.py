@@ -55,8 +55,10 @@ def prepare(spec: Spec, command: str = "sweep", max_points: int = MAX_POINTS) ->
     if command == "sweep":
         command = spec.command or ("optimize" if spec.over else "sweep")
     if spec.versions and spec.versions != versions():
-        made_with = versions_text(spec.versions)
-        warn(f"this run file was made with {made_with}; the last digits may differ")
+        risk = "the last digits may differ"
+        if spec.simulation is not None and spec.versions.get("numpy") != versions()["numpy"]:
+            risk = "this NumPy may draw other random numbers, so a simulation may differ wholly"
+        warn(f"this run file was made with {versions_text(spec.versions)}; {risk}")
     if spec.over and command != "optimize":
         warn_unused("over", "only rtp optimize uses it")
     over = (spec.over or ("r",)) if command == "optimize" else ()

@@ -69,3 +69,10 @@ def test_stored_run_files_still_open(rtp, folder, stored):
     random = ["sim_mfpt", "sim_sem", "z"]  # NumPy may change its random streams
     assert list(again) == list(kept)
     pd.testing.assert_frame_equal(*(t.drop(columns=random, errors="ignore") for t in (again, kept)))
+
+
+@pytest.mark.parametrize(("flags", "risk"), [("", "last digits"), ("-n 9 --seed 1", "wholly")])
+def test_a_replay_under_another_numpy_says_what_may_differ(rtp, folder, monkeypatch, flags, risk):
+    rtp(f"sweep {flags} -o a.csv")
+    monkeypatch.setattr("numpy.__version__", "9.0.0")
+    assert risk in rtp("sweep a.run.yaml -o -").err
