@@ -50,8 +50,14 @@ help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z]+:.*## / {printf "  %-9s %s\n", $$1, $$2}' Makefile
 
 # Each stamp waits for the one before, so that two installs never run at once.
+# An environment that is half made, or was made by too old a Python, is made again.
+RECENT := import sys; sys.exit(sys.version_info < (3, 11))
 $(VENV)/base.stamp: pyproject.toml
-	$(PYTHON) -m venv $(VENV)
+	@$(BIN)/python -c 'import pip; $(RECENT)' 2> /dev/null || { \
+	  $(PYTHON) -c '$(RECENT)' || { \
+	    echo "rtp needs Python 3.11 or later, and $(PYTHON) is not. Try: make PYTHON=python3.12" >&2; \
+	    exit 1; }; \
+	  $(PYTHON) -m venv --clear $(VENV); }
 	$(BIN)/python -m pip install --quiet --editable .
 	$(BIN)/python -m compileall -q rtp_cli
 	touch $@

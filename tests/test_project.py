@@ -68,3 +68,23 @@ def test_the_wheel_works_away_from_the_checkout(folder):
     run(*RTP, "figures", env=env)
     made = {path.name for path in (folder / "figures").iterdir()}
     assert made >= {f"fig{n}.{kind}" for n in range(1, 8) for kind in ("csv", "png", "pdf")}
+
+
+def test_make_refuses_an_old_python_and_recovers_from_what_one_left(folder):
+    def script(path, text):
+        (folder / path).write_text(f"#!/bin/sh\n{text}\n")
+        (folder / path).chmod(0o755)
+
+    def make(python):
+        command = ["make", "-f", ROOT / "Makefile", ".venv/base.stamp", f"PYTHON=./{python}"]
+        return subprocess.run(command, capture_output=True, text=True)
+
+    for name in ".venv/bin", "rtp_cli":
+        (folder / name).mkdir(parents=True)
+    (folder / "pyproject.toml").touch()
+    script("old", "exit 1")
+    script(".venv/bin/python", "exit 1")
+    script("new", 'case "$*" in *"venv --clear"*) cp new .venv/bin/python;; esac')
+    refused = make("old")
+    assert refused.returncode and "needs Python 3.11" in refused.stderr
+    assert make("new").returncode == 0 and (folder / ".venv/base.stamp").exists()
