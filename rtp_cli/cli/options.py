@@ -70,9 +70,7 @@ quantities = click.option(
 )
 outputs = together(
     [
-        _text(
-            "--points", metavar="FILE", help="Take the points from a CSV file's rows; - is stdin."
-        ),
+        _text("--points", metavar="FILE", help="Take the points from a table's rows; - is stdin."),
         click.option(
             "-o",
             "--output",

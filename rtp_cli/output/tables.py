@@ -7,13 +7,13 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from rtp_cli.reading.text import number_text
+from rtp_cli.reading.text import guarded, number_text
 from rtp_cli.series import Array
 from rtp_cli.sweep.columns import Chunk, Column, cell_text
 
 FEW = 64  # for fewer numbers than this, importing orjson costs more than it saves
 ALIGNED_ROWS = 2000  # column widths are taken from this many rows
-_FORMULA = re.compile(r"[=@\t\r]|[-+](?!(\d+[.,]?\d*|\.\d+)([eE][-+]?\d+)?$|inf$)")
+_NEEDS_QUOTES = re.compile(r'^["#%]|  |[\x00-\x1f]')  # in an aligned table
 
 Encoder = Callable[[Any], str]  # for text, empty cells, and numbers that are not finite
 
@@ -89,8 +89,7 @@ def _append_shared(pieces: list[Any], shared: str) -> None:
 def _csv(value: Any) -> str:
     text = cell_text(value)
     if isinstance(value, str):
-        if _FORMULA.match(text):
-            text = "'" + text  # or a spreadsheet would run it
+        text = guarded(text)
         if re.search(r'[",\r\n]', text):
             text = '"' + text.replace('"', '""') + '"'
     return text
@@ -148,18 +147,24 @@ class ValueWriter(CsvWriter):
         return _rows(chunk, self.names, cell_text, ["", *[" "] * (len(self.names) - 1), "\n"])
 
 
+def _aligned(value: Any) -> str:
+    text = cell_text(value)
+    return _json(text) if _NEEDS_QUOTES.search(text) else text
+
+
 class AlignedWriter(CsvWriter):
-    """Columns lined up for reading on a terminal."""
+    """Columns lined up for reading on a terminal. Text that would not read back is quoted."""
 
     def __init__(self, file: BinaryIO, names: list[str]) -> None:
         super().__init__(file, names)
-        self.waiting: list[Iterable[str]] = [names]
+        self.waiting: list[Iterable[str]] = [[_json(n) if " " in n else _aligned(n) for n in names]]
         self.widths = [0] * len(names)
+        self.header_widths: list[int] = []
 
     def write(self, chunk: Chunk) -> None:
         def texts(column: Column) -> Array:
-            cells = [re.sub(r"[\x00-\x1f]", " ", cell) for cell in _cells(column, cell_text)]
-            return column._replace(values=np.array(cells, object)).rows(chunk.size)
+            cells = np.array(_cells(column, _aligned), object)
+            return column._replace(values=cells).rows(chunk.size)
 
         self.waiting += zip(*(texts(chunk.column(name)) for name in self.names), strict=True)
         if len(self.waiting) > ALIGNED_ROWS:
@@ -168,8 +173,14 @@ class AlignedWriter(CsvWriter):
     def finish(self) -> None:
         for index, cells in enumerate(zip(*self.waiting, strict=True)):
             self.widths[index] = max(self.widths[index], *map(len, cells))
+        self.header_widths = self.header_widths or self.widths.copy()
+        # Once the columns have moved from under the header, a blank would not show whose it is.
+        blank = "" if self.widths == self.header_widths else '""'
         for row in self.waiting:
-            self.file.write("  ".join(map(str.ljust, row, self.widths)).rstrip().encode() + b"\n")
+            padded = (
+                (cell or blank).ljust(width) for cell, width in zip(row, self.widths, strict=True)
+            )
+            self.file.write("  ".join(padded).rstrip(" ").encode() + b"\n")
         self.waiting = []
         super().finish()
 

@@ -1,29 +1,26 @@
-"""Points from the rows of a CSV file, as spreadsheets save it."""
+"""A points file: one point in each row, and other columns that are carried into the results."""
 
-import csv
-import hashlib
-import io
-import os
 import re
-from collections.abc import Callable, Collection, Iterator, Sequence
-from contextlib import suppress
-from itertools import islice
-from typing import Any, NamedTuple
+from collections.abc import Collection
+from typing import NamedTuple
 
 import numpy as np
 
 from rtp_cli.errors import InputError, shown, warn
 from rtp_cli.model import agree
-from rtp_cli.parameters import PARAMETERS, Parameter
-from rtp_cli.reading.axes import pmf_from_text
-from rtp_cli.reading.header import SEARCH_LINES, Header, find_header, roles
-from rtp_cli.reading.text import PlacedError, decode, located, parameter_number, read_bytes
+from rtp_cli.parameters import PARAMETERS, standard_name
+from rtp_cli.quantities import QUANTITIES
+from rtp_cli.reading.column_names import expected_parameter, misspelt_parameter, named_parameter
+from rtp_cli.reading.files import guess_warning
+from rtp_cli.reading.tables.cells import CellReader
+from rtp_cli.reading.tables.header import is_ours
+from rtp_cli.reading.tables.table import MAX_BYTES, TextTable, open_table
+from rtp_cli.reading.text import located
 from rtp_cli.series import Array
 
-ROWS_AT_ONCE = 512  # more would only give the garbage collector more lists to walk
-_PLAIN_NUMBERS = re.compile(r"[-+.\deE\n ]*", re.ASCII)
+SIMULATED = ("n", "sim_mfpt", "sim_sem", "z", "censored")
 _SUMMARY = re.compile(r"(grand |sub)?totals?:?|sum:?|mean:?|average:?", re.I)
-_GROUPED = {mark: re.compile(rf"^ *[1-9]\d{{0,2}}[{mark}]\d{{3}} *$", re.M) for mark in ",."}
+_SETTING = re.compile(r'(\w+)"?\s*[=:,;\s]\s*"?(?:[-+]?\.?\d|inf\b|[a-z]+\s*$)')
 
 
 class PointTable(NamedTuple):
@@ -32,53 +29,122 @@ class PointTable(NamedTuple):
     parameters: dict[str, Array]  # an empty cell is nan among numbers, and None otherwise
     carried: dict[str, Array]
     quantities: tuple[str, ...]  # results that the file held
+    settings_above: dict[str, int]  # the line of each parameter that is set above the header
     sha256: str
     replayable: bool
 
 
-def read_points(path: str, skip: Collection[str] = ()) -> PointTable:
-    """`skip` names parameter columns that hold results, such as optimized rates."""
-    source = "standard input" if path == "-" else path
-    data = read_bytes(path)
-    digest = hashlib.sha256(data).hexdigest()
-    with located(source):
-        file = io.TextIOWrapper(io.BytesIO(decode(data).encode()), "utf-8", newline="")
-        del data
-        header = find_header(list(islice(file, SEARCH_LINES)))
-    columns = roles(header, source)
-    for name in skip:
-        columns.parameters.pop(name, None)
-    file.seek(0)
+class _Roles(NamedTuple):
+    """Column numbers, by what becomes of the column. Our own old results are dropped."""
 
-    cells = _Cells(source, header.delimiter)
+    parameters: dict[str, int]
+    carried: dict[str, int]
+    quantities: tuple[str, ...]
+
+
+def read_points(path: str, skip: Collection[str] = (), max_bytes: int = MAX_BYTES) -> PointTable:
+    """`skip` names parameter columns that hold results, such as optimized rates."""
+    file = open_table(path, expected_parameter, max_bytes)
+    roles = _roles(file, skip)
+    cells = CellReader(file.source, file.body.decimal_point)
     lines: list[Array] = []
-    parameters: dict[str, list[Array]] = {name: [] for name in columns.parameters}
-    carried: dict[str, list[str]] = {name: [] for name in columns.carried}
-    for numbers, texts in _batches(file, header, source):
+    parameters: dict[str, list[Array]] = {name: [] for name in roles.parameters}
+    carried: dict[str, list[str]] = {name: [] for name in roles.carried}
+    for numbers, columns in file.batches():
         lines.append(np.array(numbers))
-        for name, index in columns.parameters.items():
-            parameters[name].append(cells.read(PARAMETERS[name], texts[index], numbers))
-        for name, index in columns.carried.items():
-            carried[name].extend(map(str.strip, texts[index]))
-    if not lines:
-        raise PlacedError(f"{source}: there are no rows below the header; add some")
+        for name, index in roles.parameters.items():
+            parameters[name].append(cells.read(PARAMETERS[name], columns[index], numbers))
+        for name, index in roles.carried.items():
+            carried[name].extend(map(file.text, columns[index]))
     cells.refuse_thousands_separators()
 
     table = PointTable(
-        source,
+        file.source,
         np.concatenate(lines),
         _without_derived_mu({name: np.concatenate(parts) for name, parts in parameters.items()}),
         {
             name: np.array(texts, dtype=object)
             for name, texts in carried.items()
-            if name not in columns.unnamed or any(texts)
+            if file.body.names[roles.carried[name]] or any(texts)
         },
-        columns.quantities,
-        digest,
-        os.path.isfile(path) and path != "-" and not path.startswith(("/dev/std", "/dev/fd/")),
+        roles.quantities,
+        _settings_above(file.body.above),
+        file.sha256,
+        file.replayable,
     )
+    for remark in file.remarks:
+        warn(remark)
+    _remark_on_encoding(table, file.guessed)
     _remark_on_footer(table)
     return table
+
+
+def _roles(file: TextTable, skip: Collection[str]) -> _Roles:
+    cells = [file.text(name) for name in file.body.names]
+    plain = [standard_name(cell) for cell in cells]
+    # A name in LaTeX is the parameter, unless another column names it plainly.
+    names = [
+        n if (p := named_parameter(c)) in (None, *plain) else str(p)
+        for c, n in zip(cells, plain, strict=True)
+    ]
+    quantities = [n for n in names if n in QUANTITIES and {*QUANTITIES[n].needs} <= {*names}]
+    results = {*quantities, *skip}
+    if "sim_mfpt" in names:
+        results.update(SIMULATED)
+    if "mfpt" in names:
+        results.add("optimum")
+
+    roles = _Roles({}, {}, tuple(quantities))
+    for index, (cell, name) in enumerate(zip(cells, names, strict=True)):
+        with located(f"{file.source}, row {file.body.header_line}, column {index + 1}"):
+            _refuse_bad_name(cell, name in roles.parameters or cell in roles.carried)
+        if name in results:
+            if not is_ours(names):
+                roles.carried[kept := given_name(name, [*cells, *roles.carried])] = index
+                file.remarks.append(given_warning(file.source, cell, kept))
+        elif name in PARAMETERS:
+            roles.parameters[name] = index
+        else:
+            roles.carried[cell or f"column_{index + 1}"] = index
+    return roles
+
+
+def _refuse_bad_name(cell: str, repeated: bool) -> None:
+    if repeated:
+        raise InputError(f"a second column named {shown(cell)}; rename or remove one")
+    if meant := misspelt_parameter(cell):
+        raise InputError(
+            f"unknown column {shown(cell)}; did you mean {meant!r}? Rename it to that, "
+            "or to something unlike it to have it carried through"
+        )
+
+
+def given_name(result: str, taken: Collection[str]) -> str:
+    """The name under which a user's column is kept beside our result."""
+    name = f"{result}_given"
+    return given_name(name, taken) if name in taken else name
+
+
+def given_warning(source: str, column: str, kept: str) -> str:
+    return f"{column} in {source} is named like a result, so its values are kept as {kept}"
+
+
+def _settings_above(lines: tuple[str, ...]) -> dict[str, int]:
+    found = {}
+    for number, line in enumerate(lines, 1):
+        for match in _SETTING.finditer(line):
+            name, last = named_parameter(match[1]), match[0].split()[-1]
+            words = PARAMETERS[name].words if name else ()
+            if name and (last.endswith((*words, "inf")) or last[-1].isdigit()):
+                found[name] = number
+    return found
+
+
+def _remark_on_encoding(table: PointTable, guessed: frozenset[str]) -> None:
+    if guessed:
+        texts = (text for name, column in table.carried.items() for text in (name, *column))
+        if example := next((text for text in texts if not guessed.isdisjoint(text)), None):
+            warn(guess_warning(table.source, example))
 
 
 def _remark_on_footer(table: PointTable) -> None:
@@ -91,120 +157,6 @@ def _remark_on_footer(table: PointTable) -> None:
             f"{table.source}, row {table.lines[-1]} looks like a {'total' if summary else 'note'}, "
             "but is computed as a point; delete it if it is not one"
         )
-
-
-def _batches(
-    file: Iterator[str], header: Header, source: str
-) -> Iterator[tuple[list[int], list[tuple[str, ...]]]]:
-    """Line numbers and columns of text, for the rows that are not blank."""
-    above, width = header.line + 1, len(header.cells)
-    csv.field_size_limit(2**30)  # a long pmf is one cell
-    reader = csv.reader(
-        islice(file, above, None), delimiter=header.delimiter, skipinitialspace=True, strict=True
-    )
-    numbers: list[int] = []
-    rows: list[list[str]] = []
-    try:
-        for row in reader:
-            if not (row and row[0].strip()) and not "".join(row).strip():
-                continue
-            if len(row) != width:
-                if "".join(row[width:]).strip():
-                    raise PlacedError(
-                        f"{source}, row {above + reader.line_num}, column {width + 1}: {len(row)} "
-                        f"cells under a header of {width}; name every column, and quote any "
-                        f"cell that holds {shown(header.delimiter)}"
-                    )
-                row = (row + [""] * width)[:width]
-            numbers.append(above + reader.line_num)
-            rows.append(row)
-            if len(rows) == ROWS_AT_ONCE:
-                yield numbers, list(zip(*rows, strict=True))
-                numbers, rows = [], []
-    except csv.Error as error:
-        place = f"{source}, row {above + reader.line_num}"
-        raise PlacedError(f"{place}: {error}; check the quotation marks") from None
-    if rows:
-        yield numbers, list(zip(*rows, strict=True))
-
-
-class _Cells:
-    """Reads columns of cells, and notes which decimal marks the file uses."""
-
-    def __init__(self, source: str, delimiter: str) -> None:
-        self.source = source
-        self.sure_marks = {"."} if delimiter == "," else set()
-        self.doubtful: dict[str, str] = {}  # the first cell like 1,000 or 1.000, for each mark
-
-    def read(self, parameter: Parameter, texts: Sequence[str], lines: list[int]) -> Array:
-        if parameter.words:
-            return self._each(parameter, texts, lines, parameter.word, object)
-        if parameter.name == "pmf":
-            return self._each(parameter, texts, lines, _pmf, object)
-        joined = "\n".join(texts)
-        self._note_marks(parameter, joined, texts, lines)
-        if _PLAIN_NUMBERS.fullmatch(joined := joined.replace(",", ".")):
-            # Plain decimals are read in bulk. Anything doubtful goes through the parser below.
-            with suppress(ValueError):
-                values = np.fromiter(map(float, joined.split("\n")), float) + 0.0
-                in_doubles = np.isfinite(values).all() and not (
-                    "-" in joined and re.search(r"-\d{3}", joined)
-                )
-                if values.size == len(texts) and in_doubles and parameter.accepts(values).all():
-                    return values
-
-        def parse(text: str) -> float:
-            decimal_comma = re.fullmatch(r"\D?\d*,\d+([eE]\D?\d+)?", text)
-            return parameter_number(parameter, text.replace(",", ".") if decimal_comma else text)
-
-        return self._each(parameter, texts, lines, parse, float)
-
-    def _place(self, parameter: Parameter, line: int) -> str:
-        return f"{self.source}, row {line}, column {parameter.name}"
-
-    def _each(
-        self,
-        parameter: Parameter,
-        texts: Sequence[str],
-        lines: list[int],
-        parse: Callable[[str], Any],
-        dtype: type,
-    ) -> Array:
-        parsed, blank = {}, np.nan if dtype is float else None
-        for text in dict.fromkeys(texts):
-            try:
-                parsed[text] = parse(text.strip()) if text.strip() else blank
-            except InputError as error:
-                place = self._place(parameter, lines[texts.index(text)])
-                raise PlacedError(f"{place}: {error}") from None
-        return np.fromiter(map(parsed.__getitem__, texts), dtype, len(texts))
-
-    def _note_marks(
-        self, parameter: Parameter, joined: str, texts: Sequence[str], lines: list[int]
-    ) -> None:
-        for mark, pattern in _GROUPED.items():
-            if mark in joined and mark not in self.sure_marks:
-                grouped = pattern.findall(joined)
-                if joined.count(mark) > len(grouped):
-                    self.sure_marks.add(mark)
-                elif grouped[0] in texts:
-                    place = self._place(parameter, lines[texts.index(grouped[0])])
-                    self.doubtful.setdefault(mark, f"{place}: {shown(grouped[0])}")
-
-    def refuse_thousands_separators(self) -> None:
-        """Refuse 1,000 or 1.000 in a file whose other numbers use the other decimal mark."""
-        for mark, cell in self.doubtful.items():
-            if self.sure_marks and mark not in self.sure_marks:
-                raise PlacedError(
-                    f"{cell} may have a thousands separator or a decimal mark; "
-                    "save the numbers without separators, and with one kind of mark"
-                )
-
-
-def _pmf(text: str) -> tuple[float, ...]:
-    with suppress(InputError):  # with spaces between the numbers, a comma is a decimal mark
-        return pmf_from_text(re.sub(r"(?<=\d),(?=\d)", ".", text))
-    return pmf_from_text(text)
 
 
 def _without_derived_mu(columns: dict[str, Array]) -> dict[str, Array]:

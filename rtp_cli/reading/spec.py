@@ -7,13 +7,14 @@ import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from rtp_cli.errors import InputError, shown, unknown
+from rtp_cli.errors import InputError, shown, unknown, warn
 from rtp_cli.parameters import PARAMETERS
 from rtp_cli.quantities import QUANTITIES
 from rtp_cli.reading import tree
 from rtp_cli.reading.axes import RANGE_KEYS, Axis, axis_from_items, axis_from_range, axis_from_text
+from rtp_cli.reading.files import decode, guess_warning, read_bytes, source_name
 from rtp_cli.reading.options import FIGURE_KEYS, PLOT_KEYS, SIMULATION_KEYS, read_section, word
-from rtp_cli.reading.text import PlacedError, decode, located, plain, read_bytes, whole_number
+from rtp_cli.reading.text import PlacedError, located, plain, whole_number
 from rtp_cli.reading.tree import Node
 from rtp_cli.theory.optimum import rates_to_optimize
 
@@ -67,18 +68,18 @@ class Spec(NamedTuple):
 
 
 def load_spec(path: str) -> Spec:
-    source = "standard input" if path == "-" else path
-    data = read_bytes(path, tree.MAX_BYTES + 1)
+    source = source_name(path)
+    too_large = f"a spec may have {tree.MAX_BYTES:,} bytes; give long lists of points with --points"
     with located(source):
-        if len(data) > tree.MAX_BYTES:
-            raise InputError(
-                f"a spec may have {tree.MAX_BYTES:,} bytes; give long lists of points with --points"
-            )
-        text = decode(data)
+        text, guessed = decode(read_bytes(path, tree.MAX_BYTES, too_large))
     root = tree.from_yaml(text, source)
     if not root.value:
         raise PlacedError(f"{source}: the spec is empty; give it a line such as 'r: lin:0.1:2:20'")
     spec = _spec(_without_anchor_holders(root, text))
+    for sweep in (spec.top, *spec.panels):
+        for words in (sweep.title, *sweep.plot.values()):
+            if isinstance(words, str) and not guessed.isdisjoint(words):
+                warn(guess_warning(source, words))
     if spec.points not in (None, "-"):
         spec = spec._replace(points=os.path.join(os.path.dirname(path), str(spec.points)))
     return spec._replace(path=path)

@@ -1,8 +1,6 @@
-"""Bytes to text, and text to numbers. Flags, YAML and CSV all come through here."""
+"""Text to numbers, and back. Flags, YAML and CSV all come through here."""
 
-import codecs
 import re
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from math import isinf
@@ -16,12 +14,13 @@ _THOUSANDS = re.compile(r"(?=.*,0)[1-9]\d{0,2}(,\d{3})+(\.\d+)?")
 _DECIMAL_COMMAS = re.compile(r"(?=.*\d,\d)\d+(,\d+)?([,;] +\d+(,\d+)?)+")
 # Full-width characters and dashes. Unicode's own normal form would turn 10² into 102.
 _LOOKALIKES = {code + 0xFEE0: code for code in range(0x21, 0x7F)} | str.maketrans("−–‐‑﹣", "-----")
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
+_FORMULA = re.compile(r"'*([=@\t\r]|[-+](?!(\d+[.,]?\d*|\.\d+)([eE][-+]?\d+)?$|inf$))")
+_OTHER_NOTATIONS = (
+    (re.compile(r"(?:np|numpy)\.(?:float|int)\d*\((.*)\)"), r"\1"),  # from an f-string
+    (re.compile(r"(?<=[\d.])`[\d.]*"), ""),  # Mathematica's precision
+    (re.compile(r"(?<=[\d.])(d|\*\^)(?=[-+]?\d)"), "e"),  # Fortran's and Mathematica's exponents
 )
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([,.'’ \u00a0\u202f])\d{3}(\1\d{3})*([.,]\d+)?")
 
 
 class PlacedError(InputError):
@@ -39,34 +38,13 @@ def located(place: str) -> Iterator[None]:
         raise PlacedError(f"{place}: {error}") from None
 
 
-def read_bytes(path: str, limit: int = -1) -> bytes:
-    try:
-        if path == "-":
-            if sys.stdin is None:
-                raise PlacedError("standard input is closed; name a file instead of -")
-            return sys.stdin.buffer.read(limit)
-        with open(path, "rb") as file:
-            return file.read(limit)
-    except OSError as error:
-        raise PlacedError(f"cannot read {path}: {error.strerror}; check the path") from None
+def guarded(text: str) -> str:
+    """Text with a ' in front, if a spreadsheet would run it as a formula."""
+    return "'" + text if _FORMULA.match(text) else text
 
 
-def decode(data: bytes) -> str:
-    """Text in UTF-8, UTF-16, UTF-32 or, failing those, the Western Windows code page."""
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
-        raise InputError("this is a workbook or an archive, not text; save it as CSV or YAML")
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and data[:200].count(0) > len(data[:200]) / 4:
-        encoding = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError:
-        if encoding != "utf-8-sig":
-            raise InputError(f"the {encoding.upper()} text is damaged; save it again") from None
-        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
-    if "\0" in text:
-        raise InputError("this is not a text file; save it as UTF-8")
-    return text.lstrip("\ufeff")
+def unguarded(text: str) -> str:
+    return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
 
 
 def plain(text: str) -> str:
@@ -76,6 +54,9 @@ def plain(text: str) -> str:
 def number(text: str) -> float | None:
     """A decimal, a fraction or an infinity; None for anything else, NaN included."""
     text = plain(text)
+    if not _DECIMAL.fullmatch(text):
+        for pattern, usual in _OTHER_NOTATIONS:
+            text = pattern.sub(usual, text)
     if match := _INFINITY.fullmatch(text):
         return float(match[1] + "inf")
     parts = [part.strip() for part in text.split("/")]
@@ -97,16 +78,27 @@ def number(text: str) -> float | None:
 def parameter_number(parameter: Parameter, text: str) -> float:
     """One value of a numeric parameter, within its range."""
     result = dict(parameter.named_values).get(canonical(text), number(text))
-    if result is None and re.fullmatch(r"[+-]?\d+,\d+", plain(text)):
-        raise InputError(
-            f"{parameter.name} cannot be {shown(text)}; write a decimal point, "
-            f"as in {text.strip().replace(',', '.')}"
-        )
+    if result is None and (remedy := _why_no_number(text.strip())):
+        raise InputError(f"{parameter.name} cannot be {shown(text.strip())}; {remedy}")
     if not text.strip():
         raise InputError(f"{parameter.name} has an empty value; use {parameter.allowed}")
     if result is None or not parameter.accepts(result):
         raise parameter.refusal(text.strip())
     return result
+
+
+def _why_no_number(text: str) -> str:
+    """The remedy for the usual ways of nearly writing a number; "" for any other text."""
+    first, *rest = re.split(r"[\s;]+", text)
+    if re.fullmatch(r"[+-]?\d+,\d+", plain(text)):
+        return f"write a decimal point, as in {text.replace(',', '.')}"
+    if _GROUPED.fullmatch(text):
+        return "write it without thousands separators"
+    if rest and all(number(item) is not None for item in (first, *rest)):
+        return f"put commas between values, as in {first},{rest[0]}"
+    if match := re.fullmatch(r"([-+]?\d*\.?\d+) ?(%|[^\W\d_]+(/\w+)?|/[^\W\d]+)", text):
+        return f"write the number alone, without {shown(match[2])}"
+    return ""
 
 
 def refuse_decimal_commas(items: str) -> None:

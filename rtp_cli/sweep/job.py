@@ -11,12 +11,12 @@ from rtp_cli.errors import InputError, warn, warn_unused
 from rtp_cli.parameters import DEFAULTS, PARAMETERS
 from rtp_cli.quantities import QUANTITIES
 from rtp_cli.reading.axes import Axis
-from rtp_cli.reading.header import SIMULATED
-from rtp_cli.reading.points import PointTable
+from rtp_cli.reading.points import SIMULATED, PointTable, given_name, given_warning
 from rtp_cli.reading.spec import Layer, Spec
 from rtp_cli.series import Array
 from rtp_cli.sweep import layers
 from rtp_cli.sweep.columns import Chunk, Column
+from rtp_cli.sweep.fallbacks import warn_of_fallbacks
 from rtp_cli.sweep.grid import CHUNK, Grid, Part
 
 MAX_POINTS = 10**8
@@ -86,12 +86,10 @@ def build_job(spec: Spec, points: PointTable | None, max_points: int = MAX_POINT
     in_use = set(DEFAULTS).union(*(grid.names for grid in grids))
     inputs = [name for name in PARAMETERS if name in in_use] + ["panel"] * bool(spec.panels)
     if points:
-        for name in points.carried.keys() & {*inputs, *results}:
-            raise InputError(f"{points.source}: the results have a column {name} too; rename yours")
+        points = _clear_of([*inputs, *results], points)
+        grids = [grid._replace(points=points) for grid in grids]
         if lost := [name for name in points.quantities if name not in results]:
-            warn(
-                f"{', '.join(lost)} in {points.source} is left out; add it with -q to recompute it"
-            )
+            warn(f"{', '.join(lost)} in {points.source} is not recomputed; add it with -q")
         inputs += points.carried
 
     job = Job(spec, grids, inputs, results)
@@ -104,7 +102,38 @@ def build_job(spec: Spec, points: PointTable | None, max_points: int = MAX_POINT
         )
     for grid in grids:
         grid.check()
+    if points:
+        warn_of_fallbacks(points, _unset(spec, grids))
     return job
+
+
+def _clear_of(names: list[str], points: PointTable) -> PointTable:
+    """`points`, with any carried column that has one of our names renamed."""
+    carried = {}
+    for name, column in points.carried.items():
+        if name in names:
+            kept = given_name(name, [*names, *points.carried])
+            warn(given_warning(points.source, name, kept))
+            name = kept
+        carried[name] = column
+    return points._replace(carried=carried)
+
+
+def _unset(spec: Spec, grids: list[Grid]) -> set[str]:
+    """The parameters that matter in some grid, for which the spec and the flags have no value."""
+    unset = set()
+    for (*_, stack), grid in zip(layers.stacks(spec), grids, strict=True):
+        typed = {
+            rival
+            for name in layers.merged([*stack, spec.overrides])
+            for rival in layers.rivals(name)
+        }
+        typed |= {"mu"} if "pmf" in grid.axes else set()
+        laws = layers.laws_in_use(grid.axes, grid.rows)
+        for name in DEFAULTS.keys() - typed:
+            if not layers.why_unused(name, laws, grid.quantities, spec.over):
+                unset.add(name)
+    return unset
 
 
 def _grids(spec: Spec, points: PointTable | None) -> list[Grid]:

@@ -63,19 +63,19 @@ def prepare(spec: Spec, command: str = "sweep", max_points: int = MAX_POINTS) ->
         warn_unused("over", "only rtp optimize uses it")
     over = (spec.over or ("r",)) if command == "optimize" else ()
     spec = spec._replace(command=command, over=over)
-    points = _points(spec)
+    points = _points(spec, max_points)
     spec = _for_command(spec, points)
     if command == "distribution":
         spec = _with_time_axis(spec, points, max_points)
     return build_job(spec, points, max_points)
 
 
-def _points(spec: Spec) -> PointTable | None:
+def _points(spec: Spec, max_points: int) -> PointTable | None:
     if spec.points is None:
         return None
     if spec.points == spec.path == "-":
         raise InputError("the spec and the points cannot both come from standard input; save one")
-    points = read_points(spec.points, skip=spec.over)
+    points = read_points(spec.points, spec.over, max_bytes=10 * max(max_points, MAX_POINTS))
     if spec.points_sha256 not in (None, points.sha256):
         raise InputError(
             f"{spec.points} has changed since this run file was written; restore it, "

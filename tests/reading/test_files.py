@@ -15,11 +15,13 @@ def cases(verdict):
 
 
 @cases("accepted")
-def test_accepted(rtp, path):
-    command = COMMANDS[path.parts[-3]]
+def test_accepted(rtp, folder, path):
+    (folder / "empty_cells.yaml").write_text("alpha: 1")
+    command = COMMANDS[path.parts[-3]].replace("mfpt", "mfpt empty_cells.yaml")
     result = rtp(command, path)
-    assert result.rows and not result.err
-    assert result == rtp(command, next(path.parent.glob("clean.*")))
+    assert result.rows == rtp(command, next(path.parent.glob("clean.*"))).rows
+    in_a_code_page = path.stem in ("semicolons", "code_page")
+    assert "encoding was guessed" in result.err if in_a_code_page else not result.err
 
 
 @cases("refused")

@@ -1,0 +1,127 @@
+"""The rows below a header, with the comments taken out."""
+
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from typing import NamedTuple
+
+from rtp_cli.errors import InputError, shown
+from rtp_cli.parameters import Parameter
+from rtp_cli.reading.tables.cells import COMMENT, content, is_value
+from rtp_cli.reading.tables.dialects import Delimited, Dialect, Spaced
+from rtp_cli.reading.text import PlacedError
+
+MARKERS = ("#", "%")
+_STARTS_COMMENT = re.compile(r"\s*(?!#N/A|#[A-Z/0]+[!?])[#%]")  # Excel's errors are cells
+
+Row = tuple[int, list[str]]  # the line's number, from 1, and its cells
+
+
+class Layout(NamedTuple):
+    """A header, and how to read the rows below it."""
+
+    dialect: Dialect
+    names: list[str]
+    expected: dict[int, Parameter]  # the columns that the caller knows, and what they hold
+    line: int  # the header's, counted from 1
+    lines_above_rows: int
+    doubt: str = ""  # why this reading may be wrong
+
+
+def is_comment(line: str) -> bool:
+    return bool(_STARTS_COMMENT.match(line))
+
+
+def rows(lines: Iterable[str], layout: Layout, source: str, remarks: list[str]) -> Iterator[Row]:
+    """`lines` start below the header. Each row has one cell for each name."""
+    numbered = enumerate(lines, layout.lines_above_rows + 1)
+    following = (line for _, line in numbered)
+    split = _delimited if isinstance(layout.dialect, Delimited) else _spaced
+    labelled, tabbed = False, layout.dialect == Delimited("\t")
+    for number, line in numbered:
+        if is_comment(line) and not (tabbed and line[0] == "\t"):
+            cells = _labelled_row(line, layout)
+            if cells and not labelled:
+                labelled = True
+                remarks.append(
+                    f"{source}, row {number}: {shown(cells[0].strip())} may be a label or a "
+                    "disabled row. Such rows are read; delete them, or quote the label"
+                )
+        else:
+            try:
+                cells = split(line, following, layout)
+            except InputError as error:
+                raise PlacedError(f"{source}, row {number}, {error}") from None
+        if cells:
+            yield number, cells
+
+
+def _labelled_row(line: str, layout: Layout) -> list[str]:
+    """The cells of a line such as `#b,1`, whose first is a label; none if it is a comment."""
+    with suppress(InputError):
+        if isinstance(layout.dialect, Spaced):
+            typed = layout.dialect.cells(line)
+            cells = typed if len(typed) == len(layout.names) and typed[0] not in MARKERS else []
+        else:
+            cells = _delimited(line, (), layout)
+        if not cells or 0 in layout.expected:
+            return []
+        filled = [(p, cells[k]) for k, p in layout.expected.items() if cells[k].strip()]
+        whole = len(layout.dialect.cells(line)) >= len(cells) and not re.match(r"\s*[#%]+\s", line)
+        if (filled or whole) and all(is_value(*pair) for pair in filled):
+            return cells
+    return []
+
+
+def _delimited(line: str, following: Iterable[str], layout: Layout) -> list[str]:
+    assert isinstance(layout.dialect, Delimited)
+    width = len(layout.names)
+    try:
+        cells = layout.dialect.cells(line, following)
+    except InputError as error:
+        raise InputError(f"a quoted cell: {error}") from None
+    first = cells[0].strip()
+    # A spreadsheet quotes a comment that holds a delimiter, and pads it with empty cells.
+    if (not first or first[:2] in ("# ", "% ")) and not "".join(cells[1:]).strip():
+        return []
+    if "".join(cells[width:]).strip():
+        cells = _before_comment(cells, layout)
+    if "".join(cells[width:]).strip():
+        raise InputError(
+            f"column {width + 1}: {len(cells)} cells under a header of {width}; name every "
+            f"column, and quote any cell that holds {shown(layout.dialect.delimiter)}"
+        )
+    return cells if len(cells) == width else (cells + [""] * width)[:width]
+
+
+def _before_comment(cells: list[str], layout: Layout) -> list[str]:
+    """Too many cells may be a comment that has delimiters in it."""
+    for k, cell in enumerate(cells[: len(layout.names) + 1]):
+        if k == len(layout.names) and is_comment(cell):
+            return cells[:k]
+        if k in layout.expected and COMMENT.search(cell):
+            return [*cells[:k], content(cell)]
+        if match := re.search(r"\s[#%]\s", cell):
+            return [*cells[:k], cell[: match.start()]]
+    return cells
+
+
+def _spaced(line: str, _: Iterable[str], layout: Layout) -> list[str]:
+    dialect, width = layout.dialect, len(layout.names)
+    assert isinstance(dialect, Spaced)
+    cells = dialect.cells(line)
+    if "#" in line or "%" in line:
+        for k, typed in enumerate(dialect.typed(line)):
+            if is_comment(typed) and (k >= width or k in layout.expected or typed in MARKERS):
+                cells = cells[:k]
+                break
+    if len(cells) in (0, width):
+        return cells
+    if placed := dialect.placed(line, len(cells)):
+        return placed
+    if dialect.aligned:
+        return _spaced(line, (), layout._replace(dialect=dialect._replace(aligned=False)))
+    raise InputError(
+        f"column {min(len(cells), width) + 1}: {len(cells)} cells under a header of {width}; "
+        "write NA in an empty cell, and quote text that holds a space"
+    )

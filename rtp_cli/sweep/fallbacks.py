@@ -1,0 +1,81 @@
+"""Warns where a default is used although a points file seems to hold the value."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from rtp_cli.errors import shown, warn
+from rtp_cli.parameters import DEFAULTS, PARAMETERS
+from rtp_cli.reading.column_names import resembled_parameter
+from rtp_cli.reading.points import PointTable
+from rtp_cli.reading.tables.cells import content, is_number
+from rtp_cli.series import Array
+from rtp_cli.sweep.columns import cell_text, is_set
+from rtp_cli.sweep.layers import rivals
+
+SURVEYED = 100  # cells that decide whether a column is numeric
+
+
+def warn_of_fallbacks(points: PointTable, unset: Collection[str]) -> None:
+    """`unset` names the parameters that matter, and that neither the spec nor a flag sets."""
+    defaulted = []
+    for name in [name for name in DEFAULTS if name in unset]:
+        setters = [*rivals(name), "pmf"] if name == "mu" else [name]
+        given = [is_set(points.parameters[n]) for n in setters if n in points.parameters]
+        if not given:
+            defaulted.append(name)
+        elif (empty := ~np.logical_or.reduce(given)).any():
+            _warn_of_empty_cells(points, name, points.lines[empty])
+
+    explained = set()
+    for column, cells in points.carried.items():
+        name = resembled_parameter(column) or ""
+        if _default_for(name) in defaulted and (PARAMETERS[name].words or is_numeric(cells)):
+            explained.add(column)
+            warn(
+                f"{points.source}: column {shown(column)} is only carried, and "
+                f"{_default(_default_for(name))} by default; if it is {name}, rename it to that"
+            )
+    for name, line in points.settings_above.items():
+        if _default_for(name) in defaulted:
+            warn(
+                f"{points.source}, row {line} seems to set {name}, but is above the header and is "
+                f"not read; give it a column, or use --{name.replace('_', '-')}"
+            )
+    _warn_of_idle_numbers(points, defaulted, explained)
+
+
+def _default_for(name: str) -> str:
+    """The parameter whose default is used if this one is not set."""
+    return "mu" if name == "kappa0" else name
+
+
+def _default(name: str) -> str:
+    return f"{name} = {cell_text(DEFAULTS[name])}"
+
+
+def _warn_of_empty_cells(points: PointTable, name: str, lines: Array) -> None:
+    where = f"row {lines[0]}" + (f" and {lines.size - 1:,} more" if lines.size > 1 else "")
+    # The default law depends on whether the row has a kappa0.
+    taken = "law" if name == "threshold" else _default(name)
+    warn(f"{points.source}, {where}: {name} is empty, so it takes the default {taken}")
+
+
+def is_numeric(column: Array) -> bool:
+    filled = [cell for cell in column[:SURVEYED] if content(cell)]
+    return 2 * sum(map(is_number, filled)) > len(filled)
+
+
+def _warn_of_idle_numbers(points: PointTable, defaulted: list[str], explained: set[str]) -> None:
+    """No list of spellings is complete, so any unused numbers may be a parameter's."""
+    idle = [
+        name
+        for name, column in points.carried.items()
+        if name != "column_1" and not name.endswith("_given") and is_numeric(column)
+    ]
+    numeric = [name for name in defaulted if not PARAMETERS[name].words]
+    if numeric and not explained.issuperset(idle):
+        warn(
+            f"{points.source}: the numbers under {', '.join(idle)} are not used, and "
+            f"{', '.join(map(_default, numeric))} by default; if a column is a parameter, rename it"
+        )
