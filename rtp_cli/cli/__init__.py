@@ -2,6 +2,7 @@
 
 import gc
 import os
+import re
 import signal
 import sys
 import warnings
@@ -59,7 +60,10 @@ def run(arguments: Sequence[str] | None = None) -> int:
     except click.exceptions.NoArgsIsHelpError as error:
         click.echo(error.format_message())
     except click.ClickException as error:
-        _say(f"error: {error.format_message()} See rtp --help.")
+        message = error.format_message()
+        if re.search(r"extra arguments? \([-+.\d]", message):
+            message += "; put commas between values, with no spaces, as in --r 1,2,3."
+        _say(f"error: {message} See rtp --help.")
         return 2
     except InputError as error:
         _say(f"error: {error}")

@@ -34,9 +34,8 @@ def together(decorators: Iterable[Decorator]) -> Decorator:
 def _only_one(_: click.Context, option: click.Parameter, values: tuple[str, ...]) -> str | None:
     """Click would keep the last of a repeated flag, and silently lose the others."""
     if len(set(values)) > 1:
-        raise click.UsageError(
-            f"{option.opts[0]} is given twice; give it once, with commas for a list."
-        )
+        advice = ", with commas for a list" if option.metavar in ("VALUES", "RATES") else ""
+        raise click.UsageError(f"{option.opts[0]} is given twice; give it once{advice}.")
     return values[0] if values else None
 
 

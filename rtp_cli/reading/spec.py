@@ -12,6 +12,7 @@ from rtp_cli.parameters import PARAMETERS
 from rtp_cli.quantities import QUANTITIES
 from rtp_cli.reading import tree
 from rtp_cli.reading.axes import RANGE_KEYS, Axis, axis_from_items, axis_from_range, axis_from_text
+from rtp_cli.reading.column_names import misspelt_parameter
 from rtp_cli.reading.files import decode, guess_warning, read_bytes, source_name
 from rtp_cli.reading.options import FIGURE_KEYS, PLOT_KEYS, SIMULATION_KEYS, read_section, word
 from rtp_cli.reading.text import PlacedError, located, plain, whole_number
@@ -101,11 +102,16 @@ def _without_anchor_holders(root: Node, text: str) -> Node:
         children = list(node.value.values()) if isinstance(node.value, dict) else []
         return bool(children) and all(map(holds_anchor, children))
 
-    kept = {
-        key: node
-        for key, node in root.mapping("a spec").items()
-        if not holds_anchor(node) or get_close_matches(key, known, cutoff=0.8)
-    }
+    def defines_anchor(node: Node) -> bool:
+        children = node.value.values() if isinstance(node.value, dict) else []
+        return not node.is_alias and (bool(node.anchor) or any(map(defines_anchor, children)))
+
+    kept = {}
+    for key, node in root.mapping("a spec").items():
+        if not holds_anchor(node) or get_close_matches(key, known, cutoff=0.8):
+            kept[key] = node
+        elif not defines_anchor(node) or misspelt_parameter(key):
+            warn(f"{node.place}: this is ignored: {unknown('key', node.typed_key, known)}")
     return root._replace(value=kept)
 
 

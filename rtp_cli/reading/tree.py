@@ -6,6 +6,8 @@ repeated key win, and expand aliases without limit.
 
 from __future__ import annotations
 
+import json
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -18,6 +20,7 @@ from rtp_cli.reading.text import PlacedError, located, refuse_decimal_commas
 MAX_BYTES = 2_000_000
 MAX_VALUES = 50_000  # with aliases expanded
 MAX_DEPTH = 20
+_ESCAPED_PAIR = re.compile(r"\\\\|\\ud[89ab][\da-f]{2}\\ud[c-f][\da-f]{2}", re.I)
 _HARMLESS_TAGS = {None, "!"} | {
     f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "seq", "map", "merge")
 }
@@ -28,6 +31,7 @@ class Node(NamedTuple):
     place: str
     typed_key: str = ""
     anchor: str | None = None
+    is_alias: bool = False
     weight: int = 1  # the values in it, with aliases expanded
 
     def text(self, name: str) -> str:
@@ -89,7 +93,7 @@ def from_yaml(text: str, source: str) -> Node:
     text = text.replace("\u00a0", " ")  # as pasted from a web page
     # Tabs may lay out JSON, though not YAML.
     if text.lstrip().startswith("{"):
-        text = text.replace("\t", " ")
+        text = _ESCAPED_PAIR.sub(_joined, text.replace("\t", " "))
     events = yaml.parse(text, Loader=getattr(yaml, "CBaseLoader", yaml.BaseLoader))
     try:
         documents = _Builder(events, source, text).documents()
@@ -98,6 +102,11 @@ def from_yaml(text: str, source: str) -> Node:
     if len(documents) > 1:
         raise PlacedError(f"{documents[1].place}: a second document; put it under panels instead")
     return documents[0] if documents else Node("", source)
+
+
+def _joined(match: re.Match[str]) -> str:
+    """JSON writes a rare character as two escapes, and YAML as one."""
+    return match[0] if match[0] == "\\\\" else json.loads(f'"{match[0]}"')
 
 
 def _syntax_error(error: Exception, text: str, source: str) -> InputError:
@@ -134,7 +143,7 @@ class _Builder:
             if event.anchor not in self.anchors:
                 raise PlacedError(f"{place}: *{event.anchor} has no finished &{event.anchor} above")
             self._count(self.anchors[event.anchor].weight, place)
-            return self.anchors[event.anchor]
+            return self.anchors[event.anchor]._replace(is_alias=True)
         if event.tag not in _HARMLESS_TAGS:
             raise PlacedError(f"{place}: the tag {shown(event.tag)} is not allowed; remove it")
         if depth > MAX_DEPTH:

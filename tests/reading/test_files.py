@@ -1,9 +1,13 @@
 """Every accepted file means what its folder's clean one does. A refused file's first line
 lists, between bars, what the error must say."""
 
+import json
 from pathlib import Path
 
+import numpy as np
 import pytest
+
+from rtp_cli.reading.spec import load_spec
 
 HERE = Path(__file__).parent
 COMMANDS = {"specs": "sweep -o -", "points": "mfpt --points"}
@@ -33,3 +37,19 @@ def test_refused(rtp, path):
 def test_an_oversized_spec_is_refused(rtp, folder):
     (folder / "big.yaml").write_text("r: 1\n" + "# padding\n" * 300_000)
     assert rtp("sweep big.yaml").refused("big.yaml", "bytes")
+
+
+@pytest.mark.parametrize("line", ["alfa: *rates", "params: {alpha: *rates}"])
+def test_an_alias_under_an_unknown_key_is_warned_of(rtp, folder, line):
+    (folder / "s.yaml").write_text(f"r: &rates [0.5, 2]\n{line}")
+    result = rtp("mfpt s.yaml")
+    assert result.numbers("alpha") == [1, 1] and "line 2: this is ignored" in result.err
+    assert ("did you mean 'alpha'" if "alfa" in line else "'parameters'") in result.err
+
+
+def test_specs_that_python_wrote(rtp, folder):
+    (folder / "s.yaml").write_text(f"r: {[np.float64(0.5), np.int64(2)]}")
+    assert rtp("mfpt s.yaml").numbers("r") == [0.5, 2]
+    title = "𝜏 \\ud835\\udf0f"
+    (folder / "s.json").write_text(json.dumps({"title": title}))
+    assert load_spec("s.json").top.title == title
