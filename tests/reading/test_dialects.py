@@ -63,6 +63,7 @@ def test_files_that_other_programs_wrote(rtp, path):
         'name,r,alpha\n"# first, batch",,\na,0.5,2\n# done,,\n',
         "r,alpha\n#1,1\n0.5,2\n",
         "r,alpha,name,other\n0.5,2,t,x\n",
+        "```csv\nname,r,alpha\na,0.5,2\n```\n",
         "Values of r\nr,alpha\n0.5,2\n",
         "$r$,$\\alpha$,x_{0}\n0.5,2,0.5\n",
         '{"rig": 2}\nr,alpha\n0.5,2\n',

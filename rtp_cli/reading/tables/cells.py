@@ -126,7 +126,9 @@ class CellReader:
 
 def _number(parameter: Parameter, text: str) -> float:
     if len(parts := text.split()) > 1 and number(text) is None and all(map(is_number, parts)):
-        raise InputError(f"{shown(text)} has spaces in it; put one number in each cell")
+        raise InputError(
+            f"{shown(text)} has spaces in it; put one number in each cell, with no thousands separators"
+        )
     return parameter_number(parameter, _as_decimal(text))
 
 
@@ -134,7 +136,9 @@ def _advice(parameter: Parameter, cell: str) -> str:
     text = content(cell)
     if text == "nan":
         return ". Leave the cell empty to take the default; a best rate of nan is for rtp optimize"
-    if parameter.name in PARAMETERS and (text[:1].isalpha() or parameter.words):
+    if parameter.name in PARAMETERS and (
+        (text[:1].isalpha() and not is_number(text)) or parameter.words
+    ):
         return f". If this column is not the {parameter.meaning}, rename it"
     return ""
 

@@ -12,7 +12,7 @@ from rtp_cli.reading.tables.dialects import Delimited, Dialect, Spaced
 from rtp_cli.reading.text import PlacedError
 
 MARKERS = ("#", "%")
-_STARTS_COMMENT = re.compile(r"\s*(?!#N/A|#[A-Z/0]+[!?])[#%]")  # Excel's errors are cells
+_STARTS_COMMENT = re.compile(r"\s*(?!#N/A|#[A-Z/0]+[!?])[#%]|```")  # Excel's errors are cells
 
 Row = tuple[int, list[str]]  # the line's number, from 1, and its cells
 
@@ -29,6 +29,7 @@ class Layout(NamedTuple):
 
 
 def is_comment(line: str) -> bool:
+    """Also the fence round a table that was pasted from Markdown."""
     return bool(_STARTS_COMMENT.match(line))
 
 
@@ -67,7 +68,9 @@ def _labelled_row(line: str, layout: Layout) -> list[str]:
         if not cells or 0 in layout.expected:
             return []
         filled = [(p, cells[k]) for k, p in layout.expected.items() if cells[k].strip()]
-        whole = len(layout.dialect.cells(line)) >= len(cells) and not re.match(r"\s*[#%]+\s", line)
+        whole = len(layout.dialect.cells(line)) >= len(cells) and not re.match(
+            r"\s*[#%]+\s|```", line
+        )
         if (filled or whole) and all(is_value(*pair) for pair in filled):
             return cells
     return []
