@@ -21,10 +21,11 @@ $(call outputs,%): sweeps/%.yaml $(CODE) $(VENV)/base.stamp
 test: $(VENV)/dev.stamp ## Run the tests
 	$(BIN)/python -m pytest -n auto
 
-lint: $(VENV)/dev.stamp ## Check style and types
+lint: $(VENV)/dev.stamp ## Check style, types and the direction of imports
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 
 VERIFY := $(BIN)/rtp simulate --check --pick 4 -n 50000 --quiet
 verify: $(VENV)/base.stamp ## Check points of Figures 3-7 against the simulator
@@ -42,7 +43,7 @@ docs: $(VENV)/base.stamp ## Regenerate docs/commands.md from --help
 	$(BIN)/python docs/commands.py
 
 clean: ## Remove whatever make built, except the PNGs that the docs show
-	rm -rf $(VENV) dist .mypy_cache .pytest_cache .ruff_cache
+	rm -rf $(VENV) dist .hypothesis .import_linter_cache .mypy_cache .pytest_cache .ruff_cache
 	find figures \( -name '*.csv' -o -name '*.pdf' -o -name '*.run.yaml' \) -delete
 	find . -name __pycache__ -prune -exec rm -rf {} +
 

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from rtp_cli.arrays import Array
 from rtp_cli.errors import InputError
 from rtp_cli.model import Batch, Model
-from rtp_cli.series import Array
 
 
 def run_spec(
@@ -20,11 +20,11 @@ def run_spec(
     Keyword arguments override parameters as flags do. `pandas.DataFrame` accepts the result.
     An empty cell is nan in a column of numbers, and "" in a column of text.
     """
+    from rtp_cli.planning.columns import cell_text, gathered
+    from rtp_cli.planning.prepare import prepare, with_flags
     from rtp_cli.reading.spec import Spec, load_spec, read_layer, spec_from_python
     from rtp_cli.reading.tree import from_python
-    from rtp_cli.sweep.columns import cell_text, gathered
-    from rtp_cli.sweep.prepare import prepare, with_flags
-    from rtp_cli.sweep.work import Resources, Work
+    from rtp_cli.running.work import Resources, Work
 
     given = spec_from_python(spec) if isinstance(spec, Mapping) else load_spec(os.fspath(spec))
     overrides = read_layer(from_python(parameters, "run_spec").mapping("parameters"))
@@ -53,11 +53,11 @@ def simulate(
     A particle that is not absorbed by `t_max` has time inf, and `x`, `direction` and `ell` give
     its state then. A seed gives the same particles here as in `rtp simulate --samples`.
     """
+    from rtp_cli.planning import budget
     from rtp_cli.reading.text import positive_number, whole_number
     from rtp_cli.running.executor import answers
     from rtp_cli.simulation.blocks import Plan, blocks_for, run_block
     from rtp_cli.simulation.process import Process
-    from rtp_cli.sweep import budget
 
     batch = Batch.of(model)[0]
     if batch.r.size != 1:

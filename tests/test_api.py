@@ -5,7 +5,7 @@ from support import ROOT
 
 import rtp_cli
 from rtp_cli import InputError, Model, RtpWarning, mfpt, run_spec, survival
-from rtp_cli.quantities import QUANTITIES
+from rtp_cli.theory.quantities import QUANTITIES
 
 
 def test_the_public_names():

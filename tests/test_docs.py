@@ -14,11 +14,11 @@ from pathlib import Path
 import pytest
 from support import ROOT
 
-from rtp_cli.parameters import PARAMETERS
-from rtp_cli.quantities import QUANTITIES
+from rtp_cli.model.parameters import PARAMETERS
+from rtp_cli.reading.bundled import bundled_specs
 from rtp_cli.reading.options import PLOT_KEYS
 from rtp_cli.reading.spec import SPEC_KEYS
-from rtp_cli.sweep.bundled import bundled_specs
+from rtp_cli.theory.quantities import QUANTITIES
 
 PAGES = pytest.mark.parametrize(
     "page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda p: p.name

@@ -1,57 +1,10 @@
-"""The wheel, and the direction of imports."""
+"""The wheel and the Makefile."""
 
-import ast
 import os
 import subprocess
 import sys
 
-import pytest
 from support import ROOT, RTP
-
-# Each may import only what comes after it.
-LAYERS = [
-    "__main__",
-    "cli",
-    "output",
-    "__init__",
-    "api",
-    "sweep",
-    "running",
-    "reading",
-    "quantities",
-    "theory",
-    "simulation",
-    "model",
-    "parameters",
-    "thresholds",
-    "series",
-    "signals",
-    "errors",
-    "version",
-]
-PACKAGE = ROOT / "rtp_cli"
-
-
-@pytest.mark.parametrize("layer", LAYERS)
-def test_imports_point_one_way(layer):
-    files = [*PACKAGE.glob(f"{layer}.py"), *PACKAGE.glob(f"{layer}/**/*.py")]
-    imported = set()
-    for node in (node for file in files for node in ast.walk(ast.parse(file.read_bytes()))):
-        if isinstance(node, ast.Import | ast.ImportFrom):
-            base = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
-            names = (base + alias.name for alias in node.names)
-            imported |= {name.split(".")[1] for name in names if name.startswith("rtp_cli.")}
-    assert files and imported <= set(LAYERS[LAYERS.index(layer) :])
-    if layer == "theory":
-        assert "simulation" not in imported
-    if layer == "output":
-        assert imported.isdisjoint({"theory", "simulation"})
-
-
-def test_every_module_has_a_layer():
-    assert {
-        path.relative_to(PACKAGE).parts[0].removesuffix(".py") for path in PACKAGE.rglob("*.py")
-    } == set(LAYERS)
 
 
 def test_the_wheel_works_away_from_the_checkout(folder):
@@ -62,7 +15,7 @@ def test_the_wheel_works_away_from_the_checkout(folder):
     site, (wheel,) = folder / "site", folder.glob("*.whl")
     run(sys.executable, "-m", "pip", "install", "--no-deps", "--no-index", "--target", site, wheel)
     env = os.environ | {"PYTHONPATH": str(site)}
-    where = "from rtp_cli.sweep.bundled import find_spec; print(find_spec('bacterium'))"
+    where = "from rtp_cli.reading.bundled import find_spec; print(find_spec('bacterium'))"
     assert run(sys.executable, "-c", where, env=env).startswith(str(site))
     assert (site / "rtp_cli" / "py.typed").exists() and (site / "bin" / "rtp").exists()
     run(*RTP, "figures", env=env)

@@ -9,7 +9,7 @@ from rtp_cli.cli import options
 from rtp_cli.cli.request import execute
 from rtp_cli.errors import InputError
 from rtp_cli.output.files import Outputs, is_stream
-from rtp_cli.quantities import ARGUMENTS, QUANTITIES
+from rtp_cli.theory.quantities import ARGUMENTS, QUANTITIES
 from rtp_cli.version import __version__
 
 _VALUES = "VALUES is a number, a list (0.1,0.2), lin:FIRST:LAST:POINTS or log:FIRST:LAST:POINTS."
@@ -154,7 +154,7 @@ def figures(names: tuple[str, ...], output: str, quiet: bool) -> None:
 
     N is a figure's number, or the name of an example (see rtp specs). The default is every figure.
     """
-    from rtp_cli.sweep.bundled import find_spec, paper_figures
+    from rtp_cli.reading.bundled import find_spec, paper_figures
 
     typed = [name for item in names for name in item.split(",")] or paper_figures()
     for path in dict.fromkeys(map(find_spec, typed)):
@@ -167,7 +167,7 @@ def figures(names: tuple[str, ...], output: str, quiet: bool) -> None:
 @click.option("-o", "--output", default="-", metavar="PATH", help="Save it in a new file.")
 def specs(name: str | None, output: str) -> None:
     """List the figures' and examples' specs, or copy one to edit."""
-    from rtp_cli.sweep.bundled import bundled_specs, find_spec, summary
+    from rtp_cli.reading.bundled import bundled_specs, find_spec, summary
 
     if name is None:
         text = "".join(f"{key:20} {summary(path)}\n" for key, path in bundled_specs().items())

@@ -5,13 +5,13 @@ from typing import Any
 
 import click
 
+from rtp_cli.model.parameters import PARAMETERS, Parameter
 from rtp_cli.output.tables import WRITERS
-from rtp_cli.parameters import PARAMETERS, Parameter
-from rtp_cli.quantities import ARGUMENTS
+from rtp_cli.planning.job import MAX_POINTS
+from rtp_cli.planning.prepare import DEFAULT_PARTICLES
 from rtp_cli.reading.options import PLOT_KEYS
 from rtp_cli.reading.text import number_text
-from rtp_cli.sweep.job import MAX_POINTS
-from rtp_cli.sweep.prepare import DEFAULT_PARTICLES
+from rtp_cli.theory.quantities import ARGUMENTS
 
 Decorator = Callable[[Any], Any]
 

@@ -7,18 +7,18 @@ import click
 
 from rtp_cli.cli.options import flag
 from rtp_cli.errors import InputError, shown, warn_unused
+from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.output.deliver import Destination, deliver, printed_format
 from rtp_cli.output.files import is_stream
-from rtp_cli.parameters import PARAMETERS
+from rtp_cli.planning.job import MAX_POINTS
+from rtp_cli.planning.prepare import prepare, with_flags
+from rtp_cli.planning.run_file import SUFFIX
 from rtp_cli.reading.axes import axis_from_text
 from rtp_cli.reading.options import PLOT_KEYS, SIMULATION_KEYS, read_section
 from rtp_cli.reading.spec import Spec, Sweep, load_spec, read_quantities
 from rtp_cli.reading.text import located, number, positive_number, whole_number
 from rtp_cli.reading.tree import Node, from_pairs
-from rtp_cli.sweep.job import MAX_POINTS
-from rtp_cli.sweep.prepare import prepare, with_flags
-from rtp_cli.sweep.run_file import SUFFIX
-from rtp_cli.sweep.work import Resources, Work
+from rtp_cli.running.work import Resources, Work
 from rtp_cli.theory.optimum import rates_to_optimize
 
 
@@ -47,7 +47,7 @@ def _spec(path: str) -> Spec:
     if path.lower().endswith((".csv", ".tsv")):
         raise InputError(f"{path} is a table, not a spec; give it as --points {path}")
     if path != "-" and not os.path.exists(path):
-        from rtp_cli.sweep.bundled import bundled_specs
+        from rtp_cli.reading.bundled import bundled_specs
 
         if (name := os.path.basename(path).removesuffix(".yaml")) in bundled_specs():
             raise InputError(f"cannot read {path}; get it with: rtp specs {name} -o {name}.yaml")

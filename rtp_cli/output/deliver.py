@@ -10,15 +10,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rtp_cli.arrays import Array
 from rtp_cli.errors import InputError, warn
 from rtp_cli.output.files import Outputs, is_closed_pipe, is_stream, refuse_overlaps
 from rtp_cli.output.progress import progress_bar
 from rtp_cli.output.tables import WRITERS, CsvWriter
-from rtp_cli.series import Array
-from rtp_cli.sweep.columns import Chunk, Column, gathered
-from rtp_cli.sweep.job import MAX_POINTS
-from rtp_cli.sweep.run_file import run_file_path, run_file_text
-from rtp_cli.sweep.work import Work
+from rtp_cli.planning.columns import Chunk, Column, gathered
+from rtp_cli.planning.job import MAX_POINTS
+from rtp_cli.planning.run_file import run_file_path, run_file_text
+from rtp_cli.running.work import Work
 
 TABLES, PLOTS = ("csv", "json"), ("png", "pdf", "svg")
 
@@ -100,7 +100,7 @@ def _run(
     ):
         chunks: Iterable[Chunk] = running
         if to.check and work.simulation:
-            from rtp_cli.sweep.verdict import Verdict
+            from rtp_cli.running.verdict import Verdict
 
             verdict = Verdict(work.simulation.rows, work.simulation.t_max)
             chunks = verdict.watching(chunks)

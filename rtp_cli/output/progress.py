@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from rtp_cli.sweep.run import Progress
+from rtp_cli.running.run import Progress
 
 DELAY = 0.5
 

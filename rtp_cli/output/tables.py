@@ -7,9 +7,9 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from rtp_cli.arrays import Array
+from rtp_cli.planning.columns import Chunk, Column, cell_text
 from rtp_cli.reading.text import guarded, number_text
-from rtp_cli.series import Array
-from rtp_cli.sweep.columns import Chunk, Column, cell_text
 
 FEW = 64  # for fewer numbers than this, importing orjson costs more than it saves
 ALIGNED_ROWS = 2000  # column widths are taken from this many rows

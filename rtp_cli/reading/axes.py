@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from rtp_cli.arrays import Array
 from rtp_cli.errors import InputError, shown, unknown
-from rtp_cli.parameters import PARAMETERS, Parameter, canonical, checked_pmf
+from rtp_cli.model.parameters import PARAMETERS, Parameter, canonical, checked_pmf
 from rtp_cli.reading.text import (
     number,
     number_text,
@@ -18,7 +19,6 @@ from rtp_cli.reading.text import (
     refuse_decimal_commas,
     whole_number,
 )
-from rtp_cli.series import Array
 
 if TYPE_CHECKING:
     from fractions import Fraction

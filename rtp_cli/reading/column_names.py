@@ -3,7 +3,7 @@
 import re
 import unicodedata
 
-from rtp_cli.parameters import PARAMETERS, Parameter, standard_name
+from rtp_cli.model.parameters import PARAMETERS, Parameter, standard_name
 
 _SYMBOLS = {"xo": "x0", "alfa": "alpha", "σ": "sigma0", "κ": "kappa0"}
 _OTHER_NAMES = _SYMBOLS | {"sigma": "sigma0", "kappa": "kappa0"}

@@ -6,7 +6,7 @@ from math import isfinite
 from typing import Any
 
 from rtp_cli.errors import InputError, shown, unknown
-from rtp_cli.parameters import PARAMETERS, canonical, standard_name
+from rtp_cli.model.parameters import PARAMETERS, canonical, standard_name
 from rtp_cli.reading.text import located, number, positive_number, whole_number
 from rtp_cli.reading.tree import Node
 

@@ -6,17 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rtp_cli.arrays import Array
 from rtp_cli.errors import InputError, shown, warn
-from rtp_cli.model import agree
-from rtp_cli.parameters import PARAMETERS, standard_name
-from rtp_cli.quantities import QUANTITIES
+from rtp_cli.model.model import agree
+from rtp_cli.model.parameters import PARAMETERS, standard_name
 from rtp_cli.reading.column_names import expected_parameter, misspelt_parameter, named_parameter
 from rtp_cli.reading.files import guess_warning
 from rtp_cli.reading.tables.cells import CellReader
 from rtp_cli.reading.tables.header import is_ours
 from rtp_cli.reading.tables.table import MAX_BYTES, TextTable, open_table
 from rtp_cli.reading.text import located
-from rtp_cli.series import Array
+from rtp_cli.theory.quantities import QUANTITIES
 
 SIMULATED = ("n", "sim_mfpt", "sim_sem", "z", "censored")
 _SUMMARY = re.compile(r"(grand |sub)?totals?:?|sum:?|mean:?|average:?", re.I)

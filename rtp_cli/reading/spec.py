@@ -8,8 +8,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from rtp_cli.errors import InputError, shown, unknown, warn
-from rtp_cli.parameters import PARAMETERS
-from rtp_cli.quantities import QUANTITIES
+from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.reading import tree
 from rtp_cli.reading.axes import RANGE_KEYS, Axis, axis_from_items, axis_from_range, axis_from_text
 from rtp_cli.reading.column_names import misspelt_parameter
@@ -18,6 +17,7 @@ from rtp_cli.reading.options import FIGURE_KEYS, PLOT_KEYS, SIMULATION_KEYS, rea
 from rtp_cli.reading.text import PlacedError, located, plain, whole_number
 from rtp_cli.reading.tree import Node
 from rtp_cli.theory.optimum import rates_to_optimize
+from rtp_cli.theory.quantities import QUANTITIES
 
 FORMAT = 1
 COMMANDS = (

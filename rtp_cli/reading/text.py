@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from math import isinf
 
 from rtp_cli.errors import InputError, shown
-from rtp_cli.parameters import Parameter, canonical
+from rtp_cli.model.parameters import Parameter, canonical
 
 _DECIMAL = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.ASCII)
 _INFINITY = re.compile(r"([+-]?)(\.?inf|infinity|∞)")

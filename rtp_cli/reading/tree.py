@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rtp_cli.errors import InputError, shown
-from rtp_cli.parameters import standard_name
+from rtp_cli.model.parameters import standard_name
 from rtp_cli.reading.text import PlacedError, located, refuse_decimal_commas
 
 MAX_BYTES = 2_000_000

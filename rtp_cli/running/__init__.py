@@ -1,1 +1,1 @@
-"""Runs tasks: in this process, in worker processes, or on a Dask cluster."""
+"""From a plan to a result, on one kind of executor."""

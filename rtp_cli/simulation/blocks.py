@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtp_cli.series import Array
+from rtp_cli.arrays import Array
 from rtp_cli.simulation.particles import run_particles
 from rtp_cli.simulation.process import Process, stream
 

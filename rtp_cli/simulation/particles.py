@@ -9,8 +9,8 @@ from math import inf
 
 import numpy as np
 
+from rtp_cli.arrays import Array
 from rtp_cli.errors import RunError
-from rtp_cli.series import Array
 from rtp_cli.simulation.process import Process
 
 LANES = 16_384  # particles in flight: enough to hide NumPy's call overhead, yet within the cache

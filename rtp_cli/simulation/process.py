@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rtp_cli.model import Batch
-from rtp_cli.thresholds import Law
+from rtp_cli.model.thresholds import Law
 
 
 class Process(NamedTuple):

@@ -1,13 +1,11 @@
 """The distribution of the absorption time T."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rtp_cli.arrays import Array, Values
 from rtp_cli.errors import warn
 from rtp_cli.model import Batch, Model
-from rtp_cli.series import Array
 from rtp_cli.theory.inversion import Estimate, invert, settled
 from rtp_cli.theory.mean import LOG_MAX, anywhere, is_certain, log_mean, never_absorbed
 from rtp_cli.theory.pointwise import explain, pointwise
@@ -19,22 +17,22 @@ QUANTILE_TOLERANCE = 1e-6
 MARGIN = 30  # refinement aims this far below a tolerance, since errors are only estimated
 
 
-def survival(model: Model, t: ArrayLike) -> Any:
+def survival(model: Model, t: ArrayLike) -> Values:
     """P[T > t]. At t = x0/v the point mass has already been absorbed."""
     return pointwise(_survival, model, t=t)
 
 
-def fpt_density(model: Model, t: ArrayLike) -> Any:
+def fpt_density(model: Model, t: ArrayLike) -> Values:
     """The density of T, without the point mass. At a jump it takes the later value."""
     return pointwise(_fpt_density, model, t=t)
 
 
-def direct_hit(model: Model) -> Any:
+def direct_hit(model: Model) -> Values:
     """The point mass P[T = x0/v] = (1 − p) ψ(0) exp(−(α + r) x0/v)."""
     return pointwise(_direct_hit, model)
 
 
-def quantile(model: Model, prob: ArrayLike) -> Any:
+def quantile(model: Model, prob: ArrayLike) -> Values:
     """The least t ≥ 0 with P[T ≤ t] ≥ prob, or inf if there is none."""
     return pointwise(_quantile, model, prob=prob)
 

@@ -11,9 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rtp_cli.arrays import Array
 from rtp_cli.errors import warn
 from rtp_cli.model import Batch
-from rtp_cli.series import Array, Number, Series
+from rtp_cli.model.series import Number, Series
 from rtp_cli.theory.transforms import Transforms
 
 DELAYS = 6  # terms 0 … DELAYS of the expansion are inverted one by one

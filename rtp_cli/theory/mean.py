@@ -1,28 +1,27 @@
 """The mean absorption time τ, and Δτ, the cost of resetting the collision count."""
 
-from typing import Any
-
 import numpy as np
 
+from rtp_cli.arrays import Array, Values
 from rtp_cli.model import Batch, Model
-from rtp_cli.series import Array, log_of
+from rtp_cli.model.series import log_of
 from rtp_cli.theory.pointwise import explain, pointwise
 from rtp_cli.theory.transforms import Turning, turning
 
 LOG_MAX = 700.0  # exp overflows a little above this
 
 
-def mfpt(model: Model) -> Any:
+def mfpt(model: Model) -> Values:
     """The mean first-passage time τ = E[T] = (e^(H + c) − 1)/r."""
     return pointwise(_mfpt, model)
 
 
-def log10_mfpt(model: Model) -> Any:
+def log10_mfpt(model: Model) -> Values:
     """log₁₀ τ, which stays finite where τ overflows a double."""
     return pointwise(_log10_mfpt, model)
 
 
-def delta(model: Model) -> Any:
+def delta(model: Model) -> Values:
     """Δτ = τ(count reset, this law) − τ(geometric law of the same mean).
 
     It ignores `local_time`. Where both means are infinite, it is the limit.

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rtp_cli.arrays import Array, Values
 from rtp_cli.model import Batch, Model
-from rtp_cli.series import Array, Series, exp
+from rtp_cli.model.series import Series, exp
 from rtp_cli.theory.mean import anywhere, exponent, infinite_mean, is_certain, log_mean, mean
 from rtp_cli.theory.pointwise import explain, pointwise
 from rtp_cli.theory.transforms import Transforms, turning
@@ -16,27 +17,27 @@ from rtp_cli.theory.transforms import Transforms, turning
 RARE = 100.0
 
 
-def std(model: Model) -> Any:
+def std(model: Model) -> Values:
     """The standard deviation of the absorption time T."""
     return pointwise(_std, model)
 
 
-def cv(model: Model) -> Any:
+def cv(model: Model) -> Values:
     """The coefficient of variation of T: its standard deviation over its mean."""
     return pointwise(_cv, model)
 
 
-def skewness(model: Model) -> Any:
+def skewness(model: Model) -> Values:
     """The skewness of T, κ₃/κ₂^(3/2) in terms of its cumulants."""
     return pointwise(lambda batch: _standardised("skewness", batch, 3), model)
 
 
-def kurtosis(model: Model) -> Any:
+def kurtosis(model: Model) -> Values:
     """The excess kurtosis of T, κ₄/κ₂², which is 0 for a normal law."""
     return pointwise(lambda batch: _standardised("kurtosis", batch, 4), model)
 
 
-def moment(model: Model, order: ArrayLike) -> Any:
+def moment(model: Model, order: ArrayLike) -> Values:
     """E[T^order], for a whole `order` from 1 to 6."""
     return pointwise(_moment, model, order=order)
 

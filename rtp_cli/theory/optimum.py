@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from rtp_cli.arrays import Array
 from rtp_cli.errors import InputError, shown, warn
 from rtp_cli.model import Batch, Model
-from rtp_cli.parameters import standard_name
-from rtp_cli.series import Array
+from rtp_cli.model.parameters import standard_name
 from rtp_cli.theory.mean import exponent, log_mean, mean
 from rtp_cli.theory.pointwise import blocks, explain
 

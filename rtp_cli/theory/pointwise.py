@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rtp_cli.arrays import Array, Values
 from rtp_cli.errors import warn
 from rtp_cli.model import Batch, Model
-from rtp_cli.parameters import PARAMETERS
-from rtp_cli.series import Array
+from rtp_cli.model.parameters import PARAMETERS
 
 BLOCK = 8192  # small enough that a formula's temporaries stay in the cache
 
@@ -24,7 +24,7 @@ def blocks(batch: Batch, size: int = BLOCK) -> Iterator[Any]:
         yield from (rows[start : start + size] for start in range(0, rows.size, size))
 
 
-def pointwise(formula: Callable[..., Array], model: Model, **arguments: ArrayLike) -> Any:
+def pointwise(formula: Callable[..., Array], model: Model, **arguments: ArrayLike) -> Values:
     """Evaluate `formula(batch, *arguments)`: a float for one point, else an array."""
     checked = {name: PARAMETERS[name].numbers(given) for name, given in arguments.items()}
     batch, flat, shape = Batch.of(model, **checked)

@@ -6,13 +6,13 @@ one that leaves the wall. Point masses are left out. At x = x0 the value is that
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rtp_cli.arrays import Array, Values
 from rtp_cli.model import Batch, Model
-from rtp_cli.series import Array, Number, mean_decay, power
+from rtp_cli.model.series import Number, mean_decay, power
 from rtp_cli.theory.distribution import DENSITY_TOLERANCE, MARGIN, PROBABILITY_TOLERANCE
 from rtp_cli.theory.inversion import ROUNDING, Estimate, invert, settled
 from rtp_cli.theory.mean import approach_cost, infinite_mean, wall_cost
@@ -24,37 +24,37 @@ Heading = tuple[int, int]  # the weights of (right, left)
 RIGHT, LEFT, BOTH = (1, 0), (0, 1), (1, 1)
 
 
-def density(model: Model, t: ArrayLike, x: ArrayLike) -> Any:
+def density(model: Model, t: ArrayLike, x: ArrayLike) -> Values:
     """The density at `x` and time `t` of particles that have not been absorbed."""
     return pointwise(partial(_survivors, "density", BOTH), model, t=t, x=x)
 
 
-def density_right(model: Model, t: ArrayLike, x: ArrayLike) -> Any:
+def density_right(model: Model, t: ArrayLike, x: ArrayLike) -> Values:
     """The part of `density` that is heading away from the wall."""
     return pointwise(partial(_survivors, "density_right", RIGHT), model, t=t, x=x)
 
 
-def density_left(model: Model, t: ArrayLike, x: ArrayLike) -> Any:
+def density_left(model: Model, t: ArrayLike, x: ArrayLike) -> Values:
     """The part of `density` that is heading toward the wall."""
     return pointwise(partial(_survivors, "density_left", LEFT), model, t=t, x=x)
 
 
-def propagator_right(model: Model, t: ArrayLike, x: ArrayLike, ell: ArrayLike) -> Any:
+def propagator_right(model: Model, t: ArrayLike, x: ArrayLike, ell: ArrayLike) -> Values:
     """P₊₁,ℓ(x, t): the density at a reflecting wall of particles heading right with L = ell."""
     return pointwise(partial(_propagator, "propagator_right", RIGHT), model, t=t, x=x, ell=ell)
 
 
-def propagator_left(model: Model, t: ArrayLike, x: ArrayLike, ell: ArrayLike) -> Any:
+def propagator_left(model: Model, t: ArrayLike, x: ArrayLike, ell: ArrayLike) -> Values:
     """P₋₁,ℓ(x, t): the density at a reflecting wall of particles heading left with L = ell."""
     return pointwise(partial(_propagator, "propagator_left", LEFT), model, t=t, x=x, ell=ell)
 
 
-def local_time_pmf(model: Model, t: ArrayLike, ell: ArrayLike) -> Any:
+def local_time_pmf(model: Model, t: ArrayLike, ell: ArrayLike) -> Values:
     """P[L(t) = ell] at a reflecting wall. A collision at exactly `t` is counted."""
     return pointwise(_local_time_pmf, model, t=t, ell=ell)
 
 
-def occupation(model: Model, x: ArrayLike) -> Any:
+def occupation(model: Model, x: ArrayLike) -> Values:
     """The mean time spent per unit length at `x` before absorption. It integrates to τ."""
     return pointwise(_occupation, model, x=x)
 

@@ -7,8 +7,9 @@ moments), and a power series in the delay e^(−s t0) (for inversion at early ti
 from functools import cached_property
 from typing import NamedTuple
 
+from rtp_cli.arrays import Array
 from rtp_cli.model import Batch
-from rtp_cli.series import Array, Number, anchored, exp, log, log_of, mean_decay, sqrt, value
+from rtp_cli.model.series import Number, anchored, exp, log, log_of, mean_decay, sqrt, value
 
 
 class Turning(NamedTuple):

@@ -7,7 +7,7 @@ import pytest
 from support import ROOT, RTP
 
 from rtp_cli.cli.commands import rtp as group
-from rtp_cli.sweep.bundled import bundled_specs
+from rtp_cli.reading.bundled import bundled_specs
 from rtp_cli.version import __version__
 
 

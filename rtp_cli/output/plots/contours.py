@@ -8,11 +8,11 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.lines import Line2D
 
+from rtp_cli.arrays import Array
 from rtp_cli.output.plots import labels, scales, style
 from rtp_cli.output.plots.layout import Panel
-from rtp_cli.quantities import QUANTITIES
-from rtp_cli.series import Array
-from rtp_cli.sweep.point import Point
+from rtp_cli.running.point import Point
+from rtp_cli.theory.quantities import QUANTITIES
 
 Labeller = Callable[[], None]
 SYMBOL = 16  # a label shorter than this is a symbol, and fits where words would not

@@ -8,14 +8,14 @@ import numpy as np
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
+from rtp_cli.arrays import Array
 from rtp_cli.errors import ConflictError, warn
+from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.output.plots import labels, scales, style
 from rtp_cli.output.plots.layout import Curve, Panel
-from rtp_cli.parameters import PARAMETERS
-from rtp_cli.quantities import QUANTITIES
-from rtp_cli.series import Array
-from rtp_cli.sweep.columns import distinct
-from rtp_cli.sweep.point import Point
+from rtp_cli.planning.columns import distinct
+from rtp_cli.running.point import Point
+from rtp_cli.theory.quantities import QUANTITIES
 
 Table = Mapping[str, Array]
 FEW = 12  # a curve with no more points than this shows them

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rtp_cli.arrays import Array
 from rtp_cli.output.plots import labels
-from rtp_cli.series import Array
-from rtp_cli.sweep.columns import distinct
+from rtp_cli.planning.columns import distinct
 
 
 class Factor(NamedTuple):

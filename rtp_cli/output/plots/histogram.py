@@ -7,12 +7,12 @@ import numpy as np
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from rtp_cli.arrays import Array
 from rtp_cli.output.plots import style
 from rtp_cli.output.plots.curves import draw_exact
-from rtp_cli.quantities import QUANTITIES
-from rtp_cli.series import Array
-from rtp_cli.sweep.point import Point
-from rtp_cli.sweep.time_axis import axis_for
+from rtp_cli.planning.time_axis import axis_for
+from rtp_cli.running.point import Point
+from rtp_cli.theory.quantities import QUANTITIES
 
 
 class Histogram:

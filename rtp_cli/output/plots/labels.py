@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from math import isinf
 from typing import Any
 
-from rtp_cli.parameters import PARAMETERS
-from rtp_cli.quantities import QUANTITIES
+from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.reading.text import number_text
+from rtp_cli.theory.quantities import QUANTITIES
 
 _WORDS = {
     "keep": "count kept",

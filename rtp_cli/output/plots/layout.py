@@ -5,16 +5,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rtp_cli.arrays import Array
 from rtp_cli.errors import warn_unused
+from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.output.plots import labels, style
 from rtp_cli.output.plots.factors import Factor, merged, varying
-from rtp_cli.parameters import PARAMETERS
-from rtp_cli.quantities import ARGUMENTS, QUANTITIES
+from rtp_cli.planning.columns import gathered, groups, is_set
+from rtp_cli.planning.job import Job
+from rtp_cli.planning.layers import panels
 from rtp_cli.reading.spec import Sweep
-from rtp_cli.series import Array
-from rtp_cli.sweep.columns import gathered, groups, is_set
-from rtp_cli.sweep.job import Job
-from rtp_cli.sweep.layers import panels
+from rtp_cli.theory.quantities import ARGUMENTS, QUANTITIES
 
 MAX_ROWS = 4_000_000
 MAX_PANELS = 12

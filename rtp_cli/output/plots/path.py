@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
+from rtp_cli.arrays import Array
 from rtp_cli.output.plots import style
-from rtp_cli.series import Array
 
 _MARKS = {
     "reversal": {"marker": "o", "color": style.COLORS[0], "markerfacecolor": "white", "ms": 4},

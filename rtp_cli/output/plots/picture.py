@@ -6,14 +6,14 @@ from contextlib import contextmanager
 from functools import partial
 from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple
 
+from rtp_cli.arrays import Array
 from rtp_cli.errors import RunError
 from rtp_cli.output.plots import labels, style
 from rtp_cli.output.plots.layout import CannotDrawError, Panel, lay_out
-from rtp_cli.series import Array
-from rtp_cli.sweep.columns import gathered
-from rtp_cli.sweep.job import Job
-from rtp_cli.sweep.point import Point
-from rtp_cli.sweep.work import Work
+from rtp_cli.planning.columns import gathered
+from rtp_cli.planning.job import Job
+from rtp_cli.running.point import Point
+from rtp_cli.running.work import Work
 
 if TYPE_CHECKING:
     from rtp_cli.output.plots.histogram import Histogram

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from rtp_cli.series import Array
+from rtp_cli.arrays import Array
 
 LARGEST = 1e200  # beyond this, Matplotlib's ticks and margins overflow
 DECADES = 3  # shown above the highest curve's lowest point

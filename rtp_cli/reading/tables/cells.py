@@ -6,11 +6,11 @@ from contextlib import suppress
 
 import numpy as np
 
+from rtp_cli.arrays import Array
 from rtp_cli.errors import InputError, shown
-from rtp_cli.parameters import PARAMETERS, Parameter, canonical
+from rtp_cli.model.parameters import PARAMETERS, Parameter, canonical
 from rtp_cli.reading.axes import pmf_from_text
 from rtp_cli.reading.text import PlacedError, number, parameter_number
-from rtp_cli.series import Array
 
 # As R, pandas, MATLAB, Excel and Mathematica write an empty cell. Our own nan is not among them.
 MISSING = frozenset({"", "NA", "NaN", "N/A", "n/a", "<NA>", "#N/A", "None", "NULL", "Missing[]"})

@@ -6,7 +6,7 @@ from contextlib import suppress
 from itertools import islice
 
 from rtp_cli.errors import InputError
-from rtp_cli.parameters import DEFAULTS, Parameter
+from rtp_cli.model.parameters import DEFAULTS, Parameter
 from rtp_cli.reading.tables.cells import COMMENT, is_number, is_value
 from rtp_cli.reading.tables.dialects import DIALECTS, Delimited, Dialect, Spaced
 from rtp_cli.reading.tables.row_names import with_row_names

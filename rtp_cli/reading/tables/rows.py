@@ -6,7 +6,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from rtp_cli.errors import InputError, shown
-from rtp_cli.parameters import Parameter
+from rtp_cli.model.parameters import Parameter
 from rtp_cli.reading.tables.cells import COMMENT, content, is_value
 from rtp_cli.reading.tables.dialects import Delimited, Dialect, Spaced
 from rtp_cli.reading.text import PlacedError

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from rtp_cli.errors import InputError, unwarned, warn, warn_unused
+from rtp_cli.planning import layers
+from rtp_cli.planning.job import MAX_POINTS, Job, build_job
+from rtp_cli.planning.time_axis import whole_distribution
 from rtp_cli.reading.options import FIGURE_KEYS
 from rtp_cli.reading.points import PointTable, read_points
 from rtp_cli.reading.spec import Spec, Sweep
-from rtp_cli.sweep import layers
-from rtp_cli.sweep.job import MAX_POINTS, Job, build_job
-from rtp_cli.sweep.time_axis import whole_distribution
 from rtp_cli.version import versions, versions_text
 
 DEFAULT_PARTICLES = 100_000

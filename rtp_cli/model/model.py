@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rtp_cli.arrays import Array
 from rtp_cli.errors import ConflictError, InputError, warn_unused
-from rtp_cli.parameters import DEFAULTS, PARAMETERS, checked_pmf, normalised, pmf_mean
-from rtp_cli.series import Array
-from rtp_cli.thresholds import LAWS, Law, Reflecting
+from rtp_cli.model.parameters import DEFAULTS, PARAMETERS, checked_pmf, normalised, pmf_mean
+from rtp_cli.model.thresholds import LAWS, Law, Reflecting
 
 _DEFAULT: dict[str, Any] = DEFAULTS
 

@@ -3,17 +3,17 @@
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+from rtp_cli.arrays import Array
 from rtp_cli.errors import InputError
-from rtp_cli.model import default_law
-from rtp_cli.parameters import DEFAULTS, PARAMETERS
-from rtp_cli.quantities import ARGUMENTS, QUANTITIES
+from rtp_cli.model.model import default_law
+from rtp_cli.model.parameters import DEFAULTS, PARAMETERS
+from rtp_cli.model.thresholds import LAWS
+from rtp_cli.planning.columns import is_set
 from rtp_cli.reading.axes import Listed
 from rtp_cli.reading.points import PointTable
 from rtp_cli.reading.spec import Layer, Spec, Sweep
 from rtp_cli.reading.text import PlacedError
-from rtp_cli.series import Array
-from rtp_cli.sweep.columns import is_set
-from rtp_cli.thresholds import LAWS
+from rtp_cli.theory.quantities import ARGUMENTS, QUANTITIES
 
 MEAN_KEYS = ("mu", "kappa0")  # two ways to say one thing, so setting either overrides both
 

@@ -5,11 +5,11 @@ from math import ceil, floor, inf, log10
 
 import numpy as np
 
+from rtp_cli.arrays import Array
 from rtp_cli.errors import unwarned, warn
 from rtp_cli.model import Batch, Model
+from rtp_cli.planning.job import Job
 from rtp_cli.reading.axes import Axis, Range
-from rtp_cli.series import Array
-from rtp_cli.sweep.job import Job
 from rtp_cli.theory.distribution import quantile
 
 TIMES = 401

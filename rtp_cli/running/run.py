@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from rtp_cli.arrays import Array
 from rtp_cli.model import Model
-from rtp_cli.quantities import QUANTITIES
-from rtp_cli.series import Array
-from rtp_cli.sweep.columns import Chunk, Column
-from rtp_cli.sweep.grid import Part
-from rtp_cli.sweep.job import Job
+from rtp_cli.planning.columns import Chunk, Column
+from rtp_cli.planning.grid import Part
+from rtp_cli.planning.job import Job
 from rtp_cli.theory.optimum import optimize
+from rtp_cli.theory.quantities import QUANTITIES
 
 Progress = Callable[[int], object]  # told how much more is done
 

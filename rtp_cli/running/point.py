@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rtp_cli.arrays import Array
 from rtp_cli.model import Model
-from rtp_cli.parameters import PARAMETERS
-from rtp_cli.quantities import ARGUMENTS, QUANTITIES
-from rtp_cli.series import Array
-from rtp_cli.sweep.columns import is_set
-from rtp_cli.sweep.run import evaluate
+from rtp_cli.model.parameters import PARAMETERS
+from rtp_cli.planning.columns import is_set
+from rtp_cli.running.run import evaluate
 from rtp_cli.theory.optimum import optimize
+from rtp_cli.theory.quantities import ARGUMENTS, QUANTITIES
 
 
 class Point(NamedTuple):

@@ -3,12 +3,12 @@
 from collections.abc import Generator
 from typing import TYPE_CHECKING, NamedTuple
 
-from rtp_cli.sweep.columns import Chunk
-from rtp_cli.sweep.job import Job
-from rtp_cli.sweep.run import Progress, computed
+from rtp_cli.planning.columns import Chunk
+from rtp_cli.planning.job import Job
+from rtp_cli.running.run import Progress, computed
 
 if TYPE_CHECKING:
-    from rtp_cli.sweep.simulated import SampleSink
+    from rtp_cli.running.simulated import SampleSink
 
 
 class Resources(NamedTuple):
@@ -29,7 +29,7 @@ class Work:
         self.simulation, self.path = None, None
         if job.spec.simulation is None:
             return
-        from rtp_cli.sweep.simulated import Simulation, trajectory
+        from rtp_cli.running.simulated import Simulation, trajectory
 
         if job.spec.command == "trajectory":
             self.path = trajectory(job, resources.max_events)

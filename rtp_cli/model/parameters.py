@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rtp_cli.arrays import Array
 from rtp_cli.errors import InputError, shown, unknown
-from rtp_cli.series import Array
-from rtp_cli.thresholds import LAWS
+from rtp_cli.model.thresholds import LAWS
 
 MAX_PMF_LENGTH = 10_000
 

@@ -10,9 +10,9 @@ from math import factorial
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array: TypeAlias = NDArray[Any]
+from rtp_cli.arrays import Array
+
 Number: TypeAlias = Any  # a float, a real or complex array, or a Series of those
 
 

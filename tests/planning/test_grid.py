@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from rtp_cli import Model, mfpt, run_spec
-from rtp_cli.quantities import QUANTITIES
+from rtp_cli.theory.quantities import QUANTITIES
 
 
 def test_rows_follow_the_columns_with_the_last_fastest(rtp):

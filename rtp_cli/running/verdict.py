@@ -7,8 +7,8 @@ from statistics import NormalDist
 import numpy as np
 
 from rtp_cli.errors import RunError, unwarned, warn
-from rtp_cli.sweep.columns import Chunk, is_set
-from rtp_cli.sweep.point import Point
+from rtp_cli.planning.columns import Chunk, is_set
+from rtp_cli.running.point import Point
 
 FALSE_ALARM = 1e-3  # for a whole table, shared equally among its rows
 

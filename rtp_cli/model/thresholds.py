@@ -12,8 +12,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from rtp_cli.series import (
-    Array,
+from rtp_cli.arrays import Array
+from rtp_cli.model.series import (
     Number,
     anchored,
     exp,

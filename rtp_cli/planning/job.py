@@ -7,17 +7,17 @@ from math import prod
 from string import ascii_lowercase
 from typing import NamedTuple
 
+from rtp_cli.arrays import Array
 from rtp_cli.errors import InputError, warn, warn_unused
-from rtp_cli.parameters import DEFAULTS, PARAMETERS
-from rtp_cli.quantities import QUANTITIES
+from rtp_cli.model.parameters import DEFAULTS, PARAMETERS
+from rtp_cli.planning import layers
+from rtp_cli.planning.columns import Chunk, Column
+from rtp_cli.planning.fallbacks import warn_of_fallbacks
+from rtp_cli.planning.grid import CHUNK, Grid, Part
 from rtp_cli.reading.axes import Axis
 from rtp_cli.reading.points import SIMULATED, PointTable, given_name, given_warning
 from rtp_cli.reading.spec import Layer, Spec
-from rtp_cli.series import Array
-from rtp_cli.sweep import layers
-from rtp_cli.sweep.columns import Chunk, Column
-from rtp_cli.sweep.fallbacks import warn_of_fallbacks
-from rtp_cli.sweep.grid import CHUNK, Grid, Part
+from rtp_cli.theory.quantities import QUANTITIES
 
 MAX_POINTS = 10**8
 MAX_GRIDS = 50_000

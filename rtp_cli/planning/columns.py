@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rtp_cli.arrays import Array
 from rtp_cli.reading.text import number_text
-from rtp_cli.series import Array
 
 
 class Column(NamedTuple):

@@ -3,12 +3,12 @@
 import os
 from typing import Any
 
-from rtp_cli.model import default_law
-from rtp_cli.parameters import PARAMETERS
+from rtp_cli.model.model import default_law
+from rtp_cli.model.parameters import PARAMETERS
+from rtp_cli.planning import layers
+from rtp_cli.planning.job import Job
 from rtp_cli.reading.axes import Listed
 from rtp_cli.reading.spec import FORMAT, Layer, Sweep
-from rtp_cli.sweep import layers
-from rtp_cli.sweep.job import Job
 from rtp_cli.version import versions
 
 SUFFIX = ".run.yaml"

@@ -4,14 +4,14 @@ from collections.abc import Collection
 
 import numpy as np
 
+from rtp_cli.arrays import Array
 from rtp_cli.errors import shown, warn
-from rtp_cli.parameters import DEFAULTS, PARAMETERS
+from rtp_cli.model.parameters import DEFAULTS, PARAMETERS
+from rtp_cli.planning.columns import cell_text, is_set
+from rtp_cli.planning.layers import rivals
 from rtp_cli.reading.column_names import resembled_parameter
 from rtp_cli.reading.points import PointTable
 from rtp_cli.reading.tables.cells import content, is_number
-from rtp_cli.series import Array
-from rtp_cli.sweep.columns import cell_text, is_set
-from rtp_cli.sweep.layers import rivals
 
 SURVEYED = 100  # cells that decide whether a column is numeric
 

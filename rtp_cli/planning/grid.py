@@ -8,18 +8,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rtp_cli.arrays import Array
 from rtp_cli.errors import ConflictError
-from rtp_cli.model import Model, default_law
-from rtp_cli.parameters import DEFAULTS, PARAMETERS
-from rtp_cli.quantities import ARGUMENTS, QUANTITIES
+from rtp_cli.model.model import Model, default_law
+from rtp_cli.model.parameters import DEFAULTS, PARAMETERS
+from rtp_cli.model.thresholds import LAWS
+from rtp_cli.planning.columns import EMPTY, Chunk, Column, distinct, groups, is_set
+from rtp_cli.planning.layers import MEAN_KEYS, laws_in_use, missing_argument, rivals
 from rtp_cli.reading.axes import Axis, Listed
 from rtp_cli.reading.points import PointTable
 from rtp_cli.reading.spec import Layer
 from rtp_cli.reading.text import PlacedError, located
-from rtp_cli.series import Array
-from rtp_cli.sweep.columns import EMPTY, Chunk, Column, distinct, groups, is_set
-from rtp_cli.sweep.layers import MEAN_KEYS, laws_in_use, missing_argument, rivals
-from rtp_cli.thresholds import LAWS
+from rtp_cli.theory.quantities import ARGUMENTS, QUANTITIES
 
 CHUNK = 32_768
 _SHARED = ("threshold", "local_time", "pmf")  # a Model takes one value of each

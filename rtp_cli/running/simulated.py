@@ -7,18 +7,18 @@ from typing import Any
 
 import numpy as np
 
+from rtp_cli.arrays import Array
 from rtp_cli.errors import InputError, warn
 from rtp_cli.model import Batch
+from rtp_cli.planning import budget
+from rtp_cli.planning.columns import Chunk, Column
+from rtp_cli.planning.grid import Grid, Part
+from rtp_cli.planning.job import Job
 from rtp_cli.running.executor import answers, available_cores
-from rtp_cli.series import Array
+from rtp_cli.running.run import Progress, fill
 from rtp_cli.simulation.blocks import Block, Outcome, Plan, Tally, blocks_for, run_block
 from rtp_cli.simulation.path import Event, events
 from rtp_cli.simulation.process import Process, stream
-from rtp_cli.sweep import budget
-from rtp_cli.sweep.columns import Chunk, Column
-from rtp_cli.sweep.grid import Grid, Part
-from rtp_cli.sweep.job import Job
-from rtp_cli.sweep.run import Progress, fill
 
 SURVEYED = 100_000
 SampleSink = Callable[[int, dict[str, Array]], object]  # gets the row, and a block's particles

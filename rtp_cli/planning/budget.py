@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from rtp_cli.arrays import Array
 from rtp_cli.errors import InputError
 from rtp_cli.model import Batch
-from rtp_cli.series import Array
 from rtp_cli.theory.mean import anywhere, infinite_mean, mean
 from rtp_cli.theory.pointwise import blocks
 

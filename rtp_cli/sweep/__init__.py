@@ -1,1 +1,0 @@
-"""From a checked spec to columns of results."""
