@@ -21,15 +21,19 @@ def run_spec(
     An empty cell is nan in a column of numbers, and "" in a column of text.
     """
     from rtp_cli.planning.columns import cell_text, gathered
-    from rtp_cli.planning.prepare import prepare, with_flags
+    from rtp_cli.planning.layers import with_flags
+    from rtp_cli.planning.planner import make_plan
     from rtp_cli.reading.spec import Spec, load_spec, read_layer, spec_from_python
     from rtp_cli.reading.tree import from_python
-    from rtp_cli.running.work import Resources, Work
+    from rtp_cli.running.result import Resources
+    from rtp_cli.running.start import start
 
     given = spec_from_python(spec) if isinstance(spec, Mapping) else load_spec(os.fspath(spec))
     overrides = read_layer(from_python(parameters, "run_spec").mapping("parameters"))
-    work = Work(prepare(with_flags(given, Spec.blank()._replace(overrides=overrides))), Resources())
-    table = gathered(work.chunks(), work.header)
+    result = start(
+        make_plan(with_flags(given, Spec.blank()._replace(overrides=overrides))), Resources()
+    )
+    table = gathered(result.chunks(), result.fields)
     for name, values in table.items():
         if values.dtype == object:
             numeric = not any(isinstance(item, str | tuple) for item in values)
@@ -56,7 +60,7 @@ def simulate(
     from rtp_cli.planning import budget
     from rtp_cli.reading.text import positive_number, whole_number
     from rtp_cli.running.executor import answers
-    from rtp_cli.simulation.blocks import Plan, blocks_for, run_block
+    from rtp_cli.simulation.blocks import Experiment, blocks_for, run_block
     from rtp_cli.simulation.process import Process
 
     batch = Batch.of(model)[0]
@@ -69,7 +73,9 @@ def simulate(
     events_each = budget.events_per_particle(batch, t_max)
     budget.refuse_beyond(allowed, budget.charged(events_each, n))
 
-    plan = Plan(n, whole_number("seed", str(seed), 0), t_max, budget.step_limit(allowed), True)
-    blocks = blocks_for(plan, Process.at(batch, 0), 0, float(events_each[0]))
+    experiment = Experiment(
+        n, whole_number("seed", str(seed), 0), t_max, budget.step_limit(allowed), True
+    )
+    blocks = blocks_for(experiment, Process.at(batch, 0), 0, float(events_each[0]))
     samples = [outcome.samples or {} for outcome in answers(run_block, blocks, workers)]
     return {name: np.concatenate([part[name] for part in samples]) for name in samples[0]}

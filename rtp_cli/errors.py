@@ -2,7 +2,8 @@
 
 import warnings
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
+from contextvars import ContextVar
 
 
 class InputError(ValueError):
@@ -25,15 +26,29 @@ class RtpWarning(UserWarning):
     """Explains an infinite, undefined or inaccurate value, or a setting that has no effect."""
 
 
+_collector: ContextVar[list[str] | None] = ContextVar("collector", default=None)
+
+
 def warn(message: str) -> None:
-    warnings.warn(message, RtpWarning, stacklevel=2)
+    if (collected := _collector.get()) is None:
+        warnings.warn(message, RtpWarning, stacklevel=2)
+    else:
+        collected.append(message)
 
 
 @contextmanager
-def unwarned() -> Iterator[None]:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RtpWarning)
-        yield
+def collected_warnings() -> Iterator[list[str]]:
+    """Keep our warnings instead of giving them. Unlike `catch_warnings`, it is safe in threads."""
+    collected: list[str] = []
+    token = _collector.set(collected)
+    try:
+        yield collected
+    finally:
+        _collector.reset(token)
+
+
+def unwarned() -> AbstractContextManager[object]:
+    return collected_warnings()
 
 
 def warn_unused(name: str, reason: str) -> None:

@@ -1,4 +1,4 @@
-"""The commands. Each is a thin front on the same engine."""
+"""The commands: those that planning/commands.py declares, and two for the bundled specs."""
 
 import os
 from typing import Any
@@ -9,7 +9,8 @@ from rtp_cli.cli import options
 from rtp_cli.cli.request import execute
 from rtp_cli.errors import InputError
 from rtp_cli.output.files import Outputs, is_stream
-from rtp_cli.theory.quantities import ARGUMENTS, QUANTITIES
+from rtp_cli.planning.commands import COMMANDS, SWEEP, Command, Work
+from rtp_cli.theory.quantities import QUANTITIES
 from rtp_cli.version import __version__
 
 _VALUES = "VALUES is a number, a list (0.1,0.2), lin:FIRST:LAST:POINTS or log:FIRST:LAST:POINTS."
@@ -40,107 +41,21 @@ def rtp() -> None:
     """
 
 
-@rtp.command(epilog=_ending("rtp mfpt --r 0.1,0.5,1 --sigma0 -1 --kappa0 2", _VALUES))
-@options.parameters()
-@options.outputs
-def mfpt(**flags: Any) -> None:
-    """The mean first-passage time."""
-    execute("mfpt", **flags)
+def _add(command: Command) -> None:
+    def run(**flags: Any) -> None:
+        execute(command, flags)
+
+    notes = [_VALUES] if command.work is not Work.PATH else []
+    if not command.quantities:
+        notes.append(_QUANTITIES)
+    groups = [options.GROUPS[name] for name in command.options]
+    with_options = options.together([options.parameters(*command.arguments), *groups])
+    ending = _ending(command.example, *notes)
+    rtp.command(command.name, help=command.help, epilog=ending)(with_options(run))
 
 
-@rtp.command(epilog=_ending("rtp sweep --r log:0.01:10:200 -q cv -o cv.png", _VALUES, _QUANTITIES))
-@options.parameters(*ARGUMENTS)
-@options.quantities
-@options.outputs
-@options.simulation
-def sweep(**flags: Any) -> None:
-    """Any quantities over a grid, as curves.
-
-    With a spec NAME.yaml and no -o, it writes NAME.csv and NAME.png here. The simulation
-    options put simulated points on curves of mfpt.
-    """
-    execute("sweep", **flags)
-
-
-@rtp.command(
-    epilog=_ending(
-        "rtp contour --r lin:0.02:2:200 --alpha lin:0.05:10:200 -o map.png", _VALUES, _QUANTITIES
-    )
-)
-@options.parameters(*ARGUMENTS)
-@options.quantities
-@options.outputs
-def contour(**flags: Any) -> None:
-    """A quantity over two axes, with its least value marked.
-
-    With no -o, it writes NAME.csv and NAME.png here, where NAME is the spec's, or "contour".
-    """
-    execute("contour", **flags)
-
-
-@rtp.command(epilog=_ending("rtp delta --mu lin:0:3:61 --alpha 0.5,1,2 -o delta.png", _VALUES))
-@options.parameters()
-@options.outputs
-def delta(**flags: Any) -> None:
-    """The extra time taken if a reset also clears the count.
-
-    This is the mean time with the given law and a resetting count, minus the mean time with a
-    geometric threshold. Two long axes give contours. With a spec NAME.yaml and no -o, it writes
-    NAME.csv and NAME.png here.
-    """
-    execute("delta", **flags)
-
-
-@rtp.command(epilog=_ending("rtp optimize --over r,alpha --x0 0.5,1,2", _VALUES))
-@options.parameters(*ARGUMENTS)
-@options.over
-@options.quantities
-@options.outputs
-def optimize(**flags: Any) -> None:
-    """The rates that make the mean time least.
-
-    The optimum column says interior, boundary (a rate is 0 or inf) or none (the mean time is
-    infinite at every rate). Quantities named with -q are taken at the optimum.
-    """
-    execute("optimize", **flags)
-
-
-@rtp.command(epilog=_ending("rtp distribution --sigma0 -1 -o times.png", _VALUES))
-@options.parameters("t")
-@options.outputs
-def distribution(**flags: Any) -> None:
-    """Survival and first-passage density against time.
-
-    With no --t, it picks times that show the whole distribution.
-    """
-    execute("distribution", **flags)
-
-
-@rtp.command(epilog=_ending("rtp simulate --r 0.5,1,2 -n 20000 --seed 1 --check", _VALUES))
-@options.parameters()
-@options.simulation
-@click.option(
-    "--check", is_flag=True, help="Exit with 1 on disagreement (false alarms: 0.1% of runs)."
-)
-@click.option(
-    "--samples", metavar="FILE", help="Write each particle's time, collisions and resets."
-)
-@options.outputs
-def simulate(**flags: Any) -> None:
-    """Simulated mean times beside the exact ones.
-
-    The plot shows simulated points on the exact curve, or for one point, the distribution.
-    """
-    execute("simulate", **flags)
-
-
-@rtp.command(epilog=_ending("rtp trajectory --mu 3 --seed 1 -o path.png"))
-@options.parameters()
-@options.one_path
-@options.outputs
-def trajectory(**flags: Any) -> None:
-    """One simulated path, event by event."""
-    execute("trajectory", **flags)
+for _command in COMMANDS.values():
+    _add(_command)
 
 
 @rtp.command(epilog=_ending("rtp figures 3 7 -o paper"))
@@ -159,7 +74,7 @@ def figures(names: tuple[str, ...], output: str, quiet: bool) -> None:
     typed = [name for item in names for name in item.split(",")] or paper_figures()
     for path in dict.fromkeys(map(find_spec, typed)):
         files = tuple(os.path.join(output, f"{path.stem}.{kind}") for kind in ("csv", "png", "pdf"))
-        execute("sweep", spec=str(path), output=files, quiet=quiet)
+        execute(SWEEP, {"spec": str(path), "output": files, "quiet": quiet})
 
 
 @rtp.command(epilog=_ending("rtp specs fig3 -o mine.yaml"))

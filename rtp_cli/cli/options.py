@@ -7,8 +7,8 @@ import click
 
 from rtp_cli.model.parameters import PARAMETERS, Parameter
 from rtp_cli.output.tables import WRITERS
-from rtp_cli.planning.job import MAX_POINTS
-from rtp_cli.planning.prepare import DEFAULT_PARTICLES
+from rtp_cli.planning.choices import DEFAULT_PARTICLES
+from rtp_cli.planning.planner import MAX_POINTS
 from rtp_cli.reading.options import PLOT_KEYS
 from rtp_cli.reading.text import number_text
 from rtp_cli.theory.quantities import ARGUMENTS
@@ -117,7 +117,34 @@ simulation = together(
         ),
         one_path,
         _text("--pick", metavar="K", help="Simulate only K evenly spread values of each axis."),
-        _text("--workers", metavar="N", help="Processes to use.  [default: one for each core]"),
-        _text("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler instead."),
     ]
 )
+workers = together(
+    [
+        _text(
+            "--workers", metavar="N", help="Processes for slow work.  [default: one for each core]"
+        ),
+        _text("--scheduler", metavar="ADDRESS", help="Run it on this Dask scheduler instead."),
+    ]
+)
+checks = together(
+    [
+        click.option(
+            "--check",
+            is_flag=True,
+            help="Exit with 1 on disagreement (false alarms: 0.1% of runs).",
+        ),
+        click.option(
+            "--samples", metavar="FILE", help="Write each particle's time, collisions and resets."
+        ),
+    ]
+)
+GROUPS: dict[str, Decorator] = {
+    "quantities": quantities,
+    "outputs": outputs,
+    "over": over,
+    "one_path": one_path,
+    "simulation": simulation,
+    "workers": workers,
+    "checks": checks,
+}

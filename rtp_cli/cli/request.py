@@ -1,4 +1,4 @@
-"""Turns a command's flags into a job and a destination, and runs it."""
+"""Turns a command's flags into a plan and a destination, and runs it."""
 
 import os
 from typing import Any
@@ -9,37 +9,47 @@ from rtp_cli.cli.options import flag
 from rtp_cli.errors import InputError, shown, warn_unused
 from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.output.deliver import Destination, deliver, printed_format
-from rtp_cli.output.files import is_stream
-from rtp_cli.planning.job import MAX_POINTS
-from rtp_cli.planning.prepare import prepare, with_flags
-from rtp_cli.planning.run_file import SUFFIX
+from rtp_cli.output.files import Outputs, is_stream
+from rtp_cli.output.run_file import SUFFIX
+from rtp_cli.planning.commands import Command
+from rtp_cli.planning.layers import with_flags
+from rtp_cli.planning.planner import MAX_POINTS, make_plan
 from rtp_cli.reading.axes import axis_from_text
 from rtp_cli.reading.options import PLOT_KEYS, SIMULATION_KEYS, read_section
 from rtp_cli.reading.spec import Spec, Sweep, load_spec, read_quantities
 from rtp_cli.reading.text import located, number, positive_number, whole_number
 from rtp_cli.reading.tree import Node, from_pairs
-from rtp_cli.running.work import Resources, Work
+from rtp_cli.running.result import Resources, available_cores
+from rtp_cli.running.start import start
 from rtp_cli.theory.optimum import rates_to_optimize
 
+Flags = dict[str, Any]  # as Click passes them
 
-def execute(command: str, **options: Any) -> None:
+
+def execute(command: Command, options: Flags) -> None:
     flags = {name: value for name, value in options.items() if value not in (None, ())}
     spec = _spec(flags["spec"]) if "spec" in flags else Spec.blank()
     max_points = whole_number("--max-points", flags.get("max_points", str(MAX_POINTS)), 1)
-    resources = Resources(
-        whole_number("--workers", flags["workers"], 1) if "workers" in flags else None,
+    resources = _resources(flags)
+    plan = make_plan(with_flags(spec, _flags_as_spec(flags)), command, max_points)
+    if resources.max_events and not plan.sampling:
+        warn_unused("--max-events", "nothing is simulated; add -n")
+    destination = _destination(command, flags)
+    result = start(plan, resources)
+    written = deliver(result, destination, Outputs())
+    if written and not destination.quiet:
+        click.echo(f"rtp: wrote {', '.join(written)}", err=True)
+    if verdict := result.verdict():
+        click.echo(f"rtp: {verdict}", err=True)
+
+
+def _resources(flags: Flags) -> Resources:
+    return Resources(
+        whole_number("--workers", flags["workers"], 1) if "workers" in flags else available_cores(),
         flags.get("scheduler"),
         positive_number("--max-events", flags["max_events"]) if "max_events" in flags else None,
+        flags.get("check", False),
     )
-    job = prepare(with_flags(spec, _flags_as_spec(flags)), command, max_points)
-    if job.spec.simulation is None and any(resources):
-        warn_unused("--workers, --scheduler or --max-events", "nothing is simulated; add -n")
-    destination = _destination(command, flags)
-    receipt = deliver(Work(job, resources), destination)
-    if receipt.written and not destination.quiet:
-        click.echo(f"rtp: wrote {', '.join(receipt.written)}", err=True)
-    if receipt.verdict:
-        click.echo(f"rtp: {receipt.verdict.conclude()}", err=True)
 
 
 def _spec(path: str) -> Spec:
@@ -56,7 +66,7 @@ def _spec(path: str) -> Spec:
     return load_spec(path)
 
 
-def _flags_as_spec(flags: dict[str, Any]) -> Spec:
+def _flags_as_spec(flags: Flags) -> Spec:
     overrides = {}
     for name in [name for name in PARAMETERS if name in flags]:
         with located(place := flag(name)):
@@ -85,11 +95,11 @@ def _flags_as_spec(flags: dict[str, Any]) -> Spec:
     )
 
 
-def _destination(command: str, flags: dict[str, Any]) -> Destination:
+def _destination(command: Command, flags: Flags) -> Destination:
     to = Destination(
         format=flags.get("format"),
         samples=flags.get("samples"),
-        check=flags.get("check", False),
+        outlives_reader=flags.get("check", False),
         quiet=flags.get("quiet", False),
     )
     if "output" in flags:
@@ -102,10 +112,10 @@ def _destination(command: str, flags: dict[str, Any]) -> Destination:
     return to._replace(paths=(f"{name}.csv", f"{name}.png"), plot_is_optional=True)
 
 
-def _default_name(command: str, spec: str | None) -> str | None:
+def _default_name(command: Command, spec: str | None) -> str | None:
     if spec is None or is_stream(spec) or spec == "/dev/stdin":
-        return "contour" if command == "contour" else None
-    if command not in ("sweep", "contour", "delta"):
+        return command.name if command.saves == "always" else None
+    if command.saves == "never":
         return None
     name = os.path.basename(spec)
     return name.removesuffix(SUFFIX) if name.endswith(SUFFIX) else os.path.splitext(name)[0]

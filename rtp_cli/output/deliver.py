@@ -1,24 +1,27 @@
-"""Runs a job into its outputs: tables, plots, samples and run files."""
+"""Writes a result into its outputs: tables, plots, samples and run files."""
 
 import os
-import shlex
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from contextlib import closing, suppress
 from functools import partial
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, BinaryIO, NamedTuple
 
 import numpy as np
 
 from rtp_cli.arrays import Array
 from rtp_cli.errors import InputError, warn
-from rtp_cli.output.files import Outputs, is_closed_pipe, is_stream, refuse_overlaps
+from rtp_cli.output.files import Files, is_closed_pipe, is_stream, refuse_overlaps
 from rtp_cli.output.progress import progress_bar
-from rtp_cli.output.tables import WRITERS, CsvWriter
+from rtp_cli.output.run_file import run_file_path, run_file_text
+from rtp_cli.output.tables import WRITERS, Writer
 from rtp_cli.planning.columns import Chunk, Column, gathered
-from rtp_cli.planning.job import MAX_POINTS
-from rtp_cli.planning.run_file import run_file_path, run_file_text
-from rtp_cli.running.work import Work
+from rtp_cli.running.fields import plain_fields
+from rtp_cli.running.result import Result
+from rtp_cli.running.scenes import CannotDrawError
+
+if TYPE_CHECKING:
+    from rtp_cli.output.plots.picture import Picture
 
 TABLES, PLOTS = ("csv", "json"), ("png", "pdf", "svg")
 
@@ -28,13 +31,8 @@ class Destination(NamedTuple):
     format: str | None = None  # for standard output
     samples: str | None = None
     plot_is_optional: bool = False
-    check: bool = False
     quiet: bool = False
-
-
-class Receipt(NamedTuple):
-    written: list[str]
-    verdict: Any
+    outlives_reader: bool = False  # whether the run goes on if the reader of its pipe leaves
 
 
 def kind_of(path: str, printed: str | None = None) -> str:
@@ -44,96 +42,84 @@ def kind_of(path: str, printed: str | None = None) -> str:
         return suffix
     if is_stream(path):
         return printed or "csv"
-    raise InputError(
-        f"cannot tell what to write to {path!r}; end it in .csv, .json, .png, .pdf or .svg"
-    )
+    known = ", ".join(f".{kind}" for kind in TABLES + PLOTS)
+    raise InputError(f"cannot tell what to write to {path!r}; end it in one of {known}")
 
 
-def deliver(work: Work, to: Destination) -> Receipt:
+def deliver(result: Result, to: Destination, outputs: Files) -> list[str]:
+    """Returns the files that were written."""
     kinds = {path: kind_of(path, to.format) for path in to.paths}
     tables = {path: kind for path, kind in kinds.items() if kind not in PLOTS}
     plots = {path: kind for path, kind in kinds.items() if kind in PLOTS}
     if to.samples and kind_of(to.samples) not in TABLES:
         raise InputError(f"--samples writes a table; end {to.samples} in .csv or .json")
     samples = [to.samples] if to.samples else []
-    run_files = _run_files(work, [*tables, *samples], to.samples)
-    spec = work.job.spec
-    refuse_overlaps([*kinds, *samples], [path for path in (spec.path, spec.points) if path])
-    # A run file may replace the run file that is being replayed, but no other spec.
-    protected = [spec.points, None if work.job.replays else spec.path]
-    refuse_overlaps(run_files, [path for path in protected if path])
-    picture = _picture(work, to) if plots else None
+    run_files = _run_files(result, [*tables, *samples], to.samples)
+    _protect_inputs(result, [*kinds, *samples], list(run_files))
+    picture = _picture(result, to) if plots else None
     plots = plots if picture else {}
 
-    verdict = None
-    with suppress(BrokenPipeError), Outputs() as outputs:
+    with suppress(BrokenPipeError), outputs:
         files = {path: outputs.open(path) for path in [*tables, *plots, *samples, *run_files]}
-        bare = [name for name in (*spec.over, *work.results) if name != "optimum"]
-        writers = [
-            WRITERS[kind](files[path], bare if kind == "value" else work.header)
-            for path, kind in tables.items()
-        ]
-        sink = _SampleSink(work, files[to.samples], kind_of(to.samples)) if to.samples else None
-        listeners = [call for call in (sink, picture and picture.sample_sink) if call]
-        kept, verdict = _run(work, to, writers, listeners, keep=bool(picture))
-        if sink:
-            sink.finish()
+        writers = [WRITERS[kind](files[path], result.fields) for path, kind in tables.items()]
+        sink = _SampleSink(result, files[to.samples], kind_of(to.samples)) if to.samples else None
+        kept = _write_rows(result, to, writers, sink, keep=bool(picture))
         if picture:
-            picture.save(gathered(kept, work.header), {files[p]: kind for p, kind in plots.items()})
+            picture.save(gathered(kept, result.fields), {files[p]: k for p, k in plots.items()})
         for path, text in run_files.items():
             files[path].write(text.encode(errors="backslashreplace"))
-    return Receipt([path for path in [*tables, *plots, *samples] if not is_stream(path)], verdict)
+    return [path for path in [*tables, *plots, *samples] if not is_stream(path)]
 
 
-def _run(
-    work: Work, to: Destination, writers: list[CsvWriter], listeners: list[Any], keep: bool
-) -> tuple[list[Chunk], Any]:
-    def sink(row: int, samples: dict[str, Array]) -> None:
-        for listener in listeners:
-            listener(row, samples)
+def _protect_inputs(result: Result, outputs: list[str], run_files: list[str]) -> None:
+    record = result.record
+    spec = [record.spec_path] if record.spec_path else []
+    refuse_overlaps(outputs, [*spec, *record.other_inputs])
+    # A run file may replace the run file that is being replayed, but no other spec.
+    refuse_overlaps(run_files, [*([] if record.spec_is_run_file else spec), *record.other_inputs])
 
-    kept, verdict = [], None
-    alone = len(to.paths) == 1 and not (to.samples or to.check)
+
+def _write_rows(
+    result: Result, to: Destination, writers: list[Writer], sink: "_SampleSink | None", keep: bool
+) -> list[Chunk]:
+    kept = []
+    goes_on = len(to.paths) > 1 or bool(to.samples) or to.outlives_reader
     with (
-        progress_bar(work.total, work.unit, to.quiet) as progress,
-        closing(work.chunks(progress, sink if listeners else None)) as running,
+        progress_bar(result.total, result.unit, to.quiet) as progress,
+        closing(result.chunks(progress, sink)) as chunks,
     ):
-        chunks: Iterable[Chunk] = running
-        if to.check and work.simulation:
-            from rtp_cli.running.verdict import Verdict
-
-            verdict = Verdict(work.simulation.rows, work.simulation.t_max)
-            chunks = verdict.watching(chunks)
         for chunk in chunks:
             for writer in writers:
-                _tolerating_a_closed_pipe(writer, partial(writer.write, chunk), alone)
+                _tolerating_a_closed_pipe(writer, partial(writer.write, chunk), goes_on)
             if keep:
                 kept.append(chunk)
     for writer in writers:
-        _tolerating_a_closed_pipe(writer, writer.finish, alone)
-    return kept, verdict
+        _tolerating_a_closed_pipe(writer, writer.finish, goes_on)
+    if sink:
+        sink.finish()
+    return kept
 
 
-def _tolerating_a_closed_pipe(writer: CsvWriter, write: Callable[[], None], alone: bool) -> None:
+def _tolerating_a_closed_pipe(writer: Writer, write: Callable[[], None], goes_on: bool) -> None:
     """A reader that leaves, such as `head`, ends the run unless it has more to do."""
     try:
         write()
         writer.file.flush()
     except OSError as error:
-        if alone or not is_closed_pipe(error):
+        if not (goes_on and is_closed_pipe(error)):
             raise
         with open(os.devnull, "wb") as nowhere:
             os.dup2(nowhere.fileno(), writer.file.fileno())
 
 
-def _picture(work: Work, to: Destination) -> Any:
-    from rtp_cli.output.plots.layout import CannotDrawError
+def _picture(result: Result, to: Destination) -> "Picture | None":
     from rtp_cli.output.plots.loading import load_matplotlib
-    from rtp_cli.output.plots.picture import plan_picture
 
     load_matplotlib()
+    from rtp_cli.output.plots.picture import Picture
+
     try:
-        return plan_picture(work)
+        return Picture(result)
     except CannotDrawError as error:
         if not to.plot_is_optional:
             raise InputError(f"cannot draw this: {error}") from None
@@ -141,36 +127,28 @@ def _picture(work: Work, to: Destination) -> Any:
         return None
 
 
-def _run_files(work: Work, tables: list[str], samples: str | None) -> dict[str, str]:
+def _run_files(result: Result, tables: list[str], samples: str | None) -> dict[str, str]:
     """The text of the run file that goes beside each table."""
     beside: dict[str, list[str]] = {}
     for path in tables:
         if not is_stream(path):
             flag = "--samples" if path == samples else "-o"
             beside.setdefault(run_file_path(path), []).extend([flag, path])
-    limits = ["--max-points", str(rows)] if (rows := work.job.grid_size) > MAX_POINTS else []
-    if work.resources.max_events:
-        limits += ["--max-events", f"{work.resources.max_events:.17g}"]
-    texts = {}
-    for path, flags in beside.items():
-        spec = f"./{path}" if path.startswith("-") else path
-        replay = shlex.join(["rtp", str(work.job.spec.command), spec, *flags, *limits])
-        texts[path] = run_file_text(work.job, path, " ".join(replay.splitlines()))
-    return texts
+    return {path: run_file_text(result.record, path, flags) for path, flags in beside.items()}
 
 
 class _SampleSink:
     """Writes one row for each particle. With several points, `row` says which it belongs to."""
 
-    def __init__(self, work: Work, file: Any, kind: str) -> None:
-        self.file, self.kind, self.numbered = file, kind, work.job.size > 1
-        self.writer: CsvWriter | None = None
+    def __init__(self, result: Result, file: BinaryIO, kind: str) -> None:
+        self.file, self.kind, self.numbered = file, kind, result.points > 1
+        self.writer: Writer | None = None
 
     def __call__(self, row: int, samples: dict[str, Array]) -> None:
         columns = {"row": Column.constant(row + 1)} if self.numbered else {}
         for name, values in samples.items():
             columns[name] = Column(values.astype(np.float64), nan_is_empty=True)
-        self.writer = self.writer or WRITERS[self.kind](self.file, list(columns))
+        self.writer = self.writer or WRITERS[self.kind](self.file, plain_fields(columns))
         self.writer.write(Chunk(samples["time"].size, columns))
 
     def finish(self) -> None:

@@ -10,7 +10,7 @@ import stat
 import sys
 from collections.abc import Iterable
 from contextlib import suppress
-from typing import BinaryIO
+from typing import BinaryIO, Protocol
 
 from rtp_cli.errors import InputError, RunError
 from rtp_cli.signals import uninterrupted
@@ -45,6 +45,16 @@ def refuse_overlaps(outputs: Iterable[str], inputs: Iterable[str]) -> None:
         ):
             raise InputError(f"{path} is named as an output twice; give each output its own name")
         seen.append(path)
+
+
+class Files(Protocol):
+    """Somewhere to write. Leaving the `with` block without an error keeps what was written."""
+
+    def __enter__(self) -> object: ...
+
+    def open(self, path: str) -> BinaryIO: ...
+
+    def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None: ...
 
 
 class Outputs:

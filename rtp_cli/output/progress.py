@@ -4,9 +4,12 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, NoReturn
 
-from rtp_cli.running.run import Progress
+from rtp_cli.running.result import Progress
+
+if TYPE_CHECKING:
+    from tqdm import tqdm
 
 DELAY = 0.5
 
@@ -15,7 +18,7 @@ DELAY = 0.5
 def progress_bar(total: int, unit: str, quiet: bool) -> Iterator[Progress]:
     wanted = not quiet and sys.stderr.isatty()
     start, done = time.monotonic(), 0
-    bar: Any = None
+    bar: tqdm[NoReturn] | None = None
 
     def advance(count: int) -> None:
         nonlocal bar, done
@@ -23,9 +26,9 @@ def progress_bar(total: int, unit: str, quiet: bool) -> Iterator[Progress]:
         if bar is not None:
             bar.update(count)
         elif wanted and done < total and time.monotonic() - start > DELAY:
-            from tqdm import tqdm
+            import tqdm as library
 
-            bar = tqdm(total=total, initial=done, unit=unit, unit_scale=True, leave=False)
+            bar = library.tqdm(total=total, initial=done, unit=unit, unit_scale=True, leave=False)
 
     try:
         yield advance

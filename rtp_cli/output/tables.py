@@ -1,6 +1,7 @@
 """Tables as text, written a chunk at a time."""
 
 import re
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from math import isfinite
 from typing import Any, BinaryIO
@@ -10,12 +11,13 @@ import numpy as np
 from rtp_cli.arrays import Array
 from rtp_cli.planning.columns import Chunk, Column, cell_text
 from rtp_cli.reading.text import guarded, number_text
+from rtp_cli.running.fields import Field
 
 FEW = 64  # for fewer numbers than this, importing orjson costs more than it saves
 ALIGNED_ROWS = 2000  # column widths are taken from this many rows
 _NEEDS_QUOTES = re.compile(r'^["#%]|  |[\x00-\x1f]')  # in an aligned table
 
-Encoder = Callable[[Any], str]  # for text, empty cells, and numbers that are not finite
+Encoder = Callable[[object], str]  # for text, empty cells, and numbers that are not finite
 
 
 def number_cells(values: Array, encode: Encoder, nan_is_empty: bool = False) -> list[str]:
@@ -86,7 +88,7 @@ def _append_shared(pieces: list[Any], shared: str) -> None:
         pieces.append(shared)
 
 
-def _csv(value: Any) -> str:
+def _csv(value: object) -> str:
     text = cell_text(value)
     if isinstance(value, str):
         text = guarded(text)
@@ -95,68 +97,75 @@ def _csv(value: Any) -> str:
     return text
 
 
-def _json(value: Any) -> str:
+def _json(value: object) -> str:
     import orjson
 
     is_number = isinstance(value, int | float) and isfinite(value)
     return cell_text(value) if is_number else orjson.dumps(cell_text(value)).decode()
 
 
-class CsvWriter:
-    def __init__(self, file: BinaryIO, names: list[str]) -> None:
-        self.file, self.names, self.started = file, names, False
+class Writer(ABC):
+    """One format of table. `fields` are the columns to write, in order."""
 
-    def opening(self) -> str:
-        return ",".join(map(_csv, self.names)) + "\n"
+    def __init__(self, file: BinaryIO, fields: dict[str, Field]) -> None:
+        self.file, self.names = file, list(fields)
 
-    def text(self, chunk: Chunk) -> str:
-        return _rows(chunk, self.names, _csv, ["", *[","] * (len(self.names) - 1), "\n"])
-
-    def write(self, chunk: Chunk) -> None:
-        text = self.text(chunk)
-        if not self.started:
-            self.file.write(self.opening().encode())
-            self.started = True
-        self.file.write(text.encode())
+    @abstractmethod
+    def write(self, chunk: Chunk) -> None: ...
 
     def finish(self) -> None:
         self.file.flush()
 
 
-class JsonWriter(CsvWriter):
-    def opening(self) -> str:
-        return "["
+def _between(separator: str, names: list[str]) -> list[str]:
+    return ["", *[separator] * (len(names) - 1), "\n"]
 
-    def text(self, chunk: Chunk) -> str:
-        keys = ["," + _json(name) + ":" for name in self.names]
-        rows = _rows(chunk, self.names, _json, [",\n{" + keys[0][1:], *keys[1:], "}"])
-        return rows if self.started else rows[1:]
+
+class CsvWriter(Writer):
+    started = False
+
+    def write(self, chunk: Chunk) -> None:
+        if not self.started:
+            self.file.write((",".join(map(_csv, self.names)) + "\n").encode())
+            self.started = True
+        self.file.write(_rows(chunk, self.names, _csv, _between(",", self.names)).encode())
+
+
+class JsonWriter(Writer):
+    started = False
+
+    def write(self, chunk: Chunk) -> None:
+        first, *others = (_json(name) + ":" for name in self.names)
+        rows = _rows(chunk, self.names, _json, [",\n{" + first, *("," + k for k in others), "}"])
+        self.file.write((rows if self.started else "[" + rows[1:]).encode())
+        self.started = True
 
     def finish(self) -> None:
         self.file.write(b"\n]\n")
         super().finish()
 
 
-class ValueWriter(CsvWriter):
-    """Bare values, with no header."""
+class ValueWriter(Writer):
+    """Bare computed values, with no header."""
 
-    def opening(self) -> str:
-        return ""
+    def __init__(self, file: BinaryIO, fields: dict[str, Field]) -> None:
+        super().__init__(file, {name: field for name, field in fields.items() if field.is_computed})
 
-    def text(self, chunk: Chunk) -> str:
-        return _rows(chunk, self.names, cell_text, ["", *[" "] * (len(self.names) - 1), "\n"])
+    def write(self, chunk: Chunk) -> None:
+        self.file.write(_rows(chunk, self.names, cell_text, _between(" ", self.names)).encode())
 
 
-def _aligned(value: Any) -> str:
+def _aligned(value: object) -> str:
     text = cell_text(value)
     return _json(text) if _NEEDS_QUOTES.search(text) else text
 
 
-class AlignedWriter(CsvWriter):
+class AlignedWriter(Writer):
     """Columns lined up for reading on a terminal. Text that would not read back is quoted."""
 
-    def __init__(self, file: BinaryIO, names: list[str]) -> None:
-        super().__init__(file, names)
+    def __init__(self, file: BinaryIO, fields: dict[str, Field]) -> None:
+        super().__init__(file, fields)
+        names = self.names
         self.waiting: list[Iterable[str]] = [[_json(n) if " " in n else _aligned(n) for n in names]]
         self.widths = [0] * len(names)
         self.header_widths: list[int] = []
@@ -185,4 +194,9 @@ class AlignedWriter(CsvWriter):
         super().finish()
 
 
-WRITERS = {"csv": CsvWriter, "json": JsonWriter, "table": AlignedWriter, "value": ValueWriter}
+WRITERS: dict[str, Callable[[BinaryIO, dict[str, Field]], Writer]] = {
+    "csv": CsvWriter,
+    "json": JsonWriter,
+    "table": AlignedWriter,
+    "value": ValueWriter,
+}

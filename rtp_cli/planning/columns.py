@@ -19,7 +19,7 @@ class Column(NamedTuple):
     nan_is_empty: bool = False
 
     @classmethod
-    def constant(cls, value: Any) -> Column:
+    def constant(cls, value: object) -> Column:
         return cls(np.fromiter([value], float if isinstance(value, float) else object))
 
     @property
@@ -43,7 +43,7 @@ class Chunk(NamedTuple):
         return self.columns.get(name, EMPTY)
 
 
-def cell_text(value: Any) -> str:
+def cell_text(value: object) -> str:
     if isinstance(value, tuple):
         return " ".join(map(number_text, value))
     return "" if value is None else number_text(value) if isinstance(value, float) else str(value)

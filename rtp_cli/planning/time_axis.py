@@ -1,4 +1,4 @@
-"""Chooses times that show the whole first-passage distribution of every point in a job."""
+"""Chooses times that show the whole first-passage distribution of every point in some grids."""
 
 from collections.abc import Callable, Iterable
 from math import ceil, floor, inf, log10
@@ -8,7 +8,7 @@ import numpy as np
 from rtp_cli.arrays import Array
 from rtp_cli.errors import unwarned, warn
 from rtp_cli.model import Batch, Model
-from rtp_cli.planning.job import Job
+from rtp_cli.planning.grid import Grid
 from rtp_cli.reading.axes import Axis, Range
 from rtp_cli.theory.distribution import quantile
 
@@ -18,11 +18,11 @@ WIDEST_LINEAR = 40  # past this ratio of the two, a linear axis hides the early 
 SURVEYED = 200  # points of a large grid that are looked at
 
 
-def whole_distribution(job: Job) -> Axis:
+def whole_distribution(grids: Iterable[Grid]) -> Axis:
     models: list[Model] = []
-    for grid in job.grids:
+    for grid in grids:
         index = np.unique(np.linspace(0, grid.size - 1, SURVEYED).astype(int))
-        models += [part.model for part in grid.chunk(index)[1]]
+        models += [some.model for some in grid.inputs(index).models]
     return axis_for(models)
 
 

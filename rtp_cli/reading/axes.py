@@ -37,7 +37,7 @@ class Axis(ABC):
         """The values at these positions."""
 
     @abstractmethod
-    def written(self) -> Any:
+    def written(self) -> str | list[str]:
         """Text, or a list of texts, that reads back as this axis."""
 
     def all_values(self) -> Array:
@@ -54,7 +54,7 @@ class Listed(Axis):
     def take(self, index: Array) -> Array:
         return self.values[index]
 
-    def written(self) -> Any:
+    def written(self) -> str | list[str]:
         values = self.values[0] if isinstance(self.values[0], tuple) else self.values
         texts = [item if isinstance(item, str) else number_text(item) for item in values]
         return texts[0] if len(texts) == 1 else texts
@@ -69,7 +69,7 @@ class Range(Axis):
         values[index == 0], values[index == self.size - 1] = self.first, self.last
         return values
 
-    def written(self) -> Any:
+    def written(self) -> str:
         scale = "log" if self.log else "lin"
         return f"{scale}:{number_text(self.first)}:{number_text(self.last)}:{self.size}"
 

@@ -11,6 +11,8 @@ from rtp_cli.reading.text import located, number, positive_number, whole_number
 from rtp_cli.reading.tree import Node
 
 Reader = Callable[[str, Node], Any]
+PlotOptions = dict[str, Any]  # the keys of PLOT_KEYS, each with what its reader returns
+SimulationOptions = dict[str, Any]  # and those of SIMULATION_KEYS
 SCALES = ("linear", "log", "symlog")
 MAX_LEVELS = 50
 _SYNONYMS = {"colour": "color", "lin": "linear", "curve": "curves", "contours": "contour"}

@@ -33,6 +33,9 @@ class PointTable(NamedTuple):
     sha256: str
     replayable: bool
 
+    def place(self, row: int) -> str:
+        return f"{self.source}, row {self.lines[row]}"
+
 
 class _Roles(NamedTuple):
     """Column numbers, by what becomes of the column. Our own old results are dropped."""

@@ -13,23 +13,21 @@ from rtp_cli.reading import tree
 from rtp_cli.reading.axes import RANGE_KEYS, Axis, axis_from_items, axis_from_range, axis_from_text
 from rtp_cli.reading.column_names import misspelt_parameter
 from rtp_cli.reading.files import decode, guess_warning, read_bytes, source_name
-from rtp_cli.reading.options import FIGURE_KEYS, PLOT_KEYS, SIMULATION_KEYS, read_section, word
+from rtp_cli.reading.options import (
+    FIGURE_KEYS,
+    PLOT_KEYS,
+    SIMULATION_KEYS,
+    PlotOptions,
+    SimulationOptions,
+    read_section,
+    word,
+)
 from rtp_cli.reading.text import PlacedError, located, plain, whole_number
 from rtp_cli.reading.tree import Node
 from rtp_cli.theory.optimum import rates_to_optimize
 from rtp_cli.theory.quantities import QUANTITIES
 
 FORMAT = 1
-COMMANDS = (
-    "sweep",
-    "mfpt",
-    "contour",
-    "delta",
-    "optimize",
-    "distribution",
-    "simulate",
-    "trajectory",
-)
 MAX_PANELS = 26
 PANEL_KEYS = ("title", "parameters", "cases", "quantities", "plot")
 SPEC_KEYS = (
@@ -45,7 +43,7 @@ class Sweep(NamedTuple):
     """The top of a spec, or one of its panels. None means that the key was left out."""
 
     parameters: Layer
-    plot: dict[str, Any]
+    plot: PlotOptions
     title: str | None = None
     cases: list[Layer] | None = None
     quantities: tuple[str, ...] | None = None
@@ -59,9 +57,10 @@ class Spec(NamedTuple):
     points: str | None = None
     points_sha256: str | None = None
     over: tuple[str, ...] = ()
-    simulation: dict[str, Any] | None = None
+    simulation: SimulationOptions | None = None
     versions: dict[str, str] | None = None
     path: str | None = None
+    command_place: str = ""
 
     @classmethod
     def blank(cls) -> Spec:
@@ -132,7 +131,7 @@ def _spec(root: Node) -> Spec:
             elif key == "overrides":
                 found[key] = read_layer(node.mapping(key))
             elif key == "command":
-                found[key] = word(*COMMANDS)(key, node)
+                found[key], found["command_place"] = node.text(key), node.place
             elif key == "over":
                 found[key] = rates_to_optimize([item.text(key) for item in node.items(key)])
             elif key == "simulation":

@@ -1,6 +1,5 @@
 """Runs tasks wherever the user asked, and gives their results in order."""
 
-import os
 import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
@@ -26,10 +25,6 @@ class Pool(Protocol):
 
     def close(self) -> None:
         """Stop at once, whatever is running."""
-
-
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def answers(

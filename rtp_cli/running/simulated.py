@@ -1,110 +1,130 @@
-"""Runs a job's simulation, and puts it beside the theory."""
+"""A table of simulated mean times beside the exact ones."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Generator, Iterator
 from contextlib import closing
 from math import copysign, inf, isclose, nan
-from typing import Any
 
 import numpy as np
 
 from rtp_cli.arrays import Array
-from rtp_cli.errors import InputError, warn
+from rtp_cli.errors import warn
 from rtp_cli.model import Batch
 from rtp_cli.planning import budget
-from rtp_cli.planning.columns import Chunk, Column
-from rtp_cli.planning.grid import Grid, Part
-from rtp_cli.planning.job import Job
-from rtp_cli.running.executor import answers, available_cores
-from rtp_cli.running.run import Progress, fill
-from rtp_cli.simulation.blocks import Block, Outcome, Plan, Tally, blocks_for, run_block
-from rtp_cli.simulation.path import Event, events
-from rtp_cli.simulation.process import Process, stream
+from rtp_cli.planning.columns import Chunk, Column, gathered
+from rtp_cli.planning.plan import Plan, Sampling
+from rtp_cli.running.annotations import RowSettings
+from rtp_cli.running.exact import result_columns
+from rtp_cli.running.executor import answers
+from rtp_cli.running.histogram import Histogram
+from rtp_cli.running.result import Progress, Resources, SampleSink
+from rtp_cli.running.scenes import Scene
+from rtp_cli.running.table import ExactTable, Piece
+from rtp_cli.running.verdict import Verdict
+from rtp_cli.simulation.blocks import Block, Experiment, Outcome, Tally, blocks_for, run_block
+from rtp_cli.simulation.process import Process
 
 SURVEYED = 100_000
-SampleSink = Callable[[int, dict[str, Array]], object]  # gets the row, and a block's particles
 
 
-class Simulation:
-    """A job's simulation. Building it checks the budget."""
+class SimulatedTable(ExactTable):
+    """Building it checks the budget."""
 
-    def __init__(
-        self, job: Job, workers: int | None, scheduler: str | None, max_events: float | None
-    ) -> None:
-        settings = job.spec.simulation or {}
-        self.job, self.workers, self.scheduler = job, workers or available_cores(), scheduler
-        self.n: int = settings["n"]
-        self.seed: int = settings["seed"]
-        self.t_max: float = settings.get("t_max", inf)
-        self.max_events = max_events or budget.MAX_EVENTS
-        self.rows, cost, seen, size = 0, 0.0, 0, job.size
-        for grid, index, _, parts in job.chunks():
-            for rows, _, events_each in self._chosen(grid, index, parts):
-                self.rows += rows.size
-                cost += budget.charged(events_each, self.n)
-            seen += index.size
-            if seen > SURVEYED and cost > self.max_events:
-                cost *= size / seen  # already too much: estimate the rest rather than walk it
+    unit = "particle"
+
+    def __init__(self, plan: Plan, sampling: Sampling, resources: Resources) -> None:
+        super().__init__(plan, resources)
+        self._sampling, self._max_events = sampling, resources.max_events or budget.MAX_EVENTS
+        self._histogram: Histogram | None = None
+        rows = self._rows_within_budget()
+        self.total = rows * sampling.n
+        self._verdict = Verdict(rows, sampling.t_max) if resources.check else None
+
+    def _rows_within_budget(self) -> int:
+        count, cost, seen = 0, 0.0, 0
+        for piece in self._pieces():
+            for rows, _, events_each in self._chosen(piece):
+                count += rows.size
+                cost += budget.charged(events_each, self._sampling.n)
+            seen += piece.positions.size
+            if seen > SURVEYED and cost > self._max_events:
+                cost *= self.points / seen  # too much already, so the rest is only estimated
                 break
-        budget.refuse_beyond(self.max_events, cost)
+        budget.refuse_beyond(self._max_events, cost)
+        return count
 
-    def _chosen(
-        self, grid: Grid, index: Array, parts: list[Part]
-    ) -> Iterator[tuple[Array, Batch, Array]]:
+    def _chosen(self, piece: Piece) -> Iterator[tuple[Array, Batch, Array]]:
         """The rows of a chunk that are simulated, their points, and their events per particle."""
-        overlay = self.job.spec.command != "simulate"
-        wanted = np.full(index.size, "mfpt" in grid.quantities)
-        if overlay and self.job.pick:
-            wanted &= grid.is_picked(index, self.job.pick)
-        for part in parts:
-            rows = np.arange(index.size)[part.rows]
-            rows, batch = rows[wanted[rows]], Batch.of(part.model)[0].take(wanted[rows])
-            if overlay:  # a curve has no point to check where it is infinite
+        grid, index, inputs = piece
+        on_curves, pick = self._sampling.keeps_other_rows, self._sampling.pick
+        wanted = np.full(index.size, "mfpt" in self._plan.panels[grid.panel].quantities)
+        if on_curves and pick:
+            wanted &= grid.is_picked(index, pick)
+        for some in inputs.models:
+            rows = np.arange(index.size)[some.rows]
+            rows, batch = rows[wanted[rows]], Batch.of(some.model)[0].take(wanted[rows])
+            if on_curves:  # a curve has no point to check where it is infinite
                 finite = ~budget.mean_times(batch)[1]
                 rows, batch = rows[finite], batch.take(finite)
-            yield rows, batch, budget.events_per_particle(batch, self.t_max)
+            yield rows, batch, budget.events_per_particle(batch, self._sampling.t_max)
 
-    def _points(
-        self, grid: Grid, index: Array, parts: list[Part]
-    ) -> list[tuple[int, Process, float]]:
+    def _processes(self, piece: Piece) -> list[tuple[int, Process, float]]:
         return sorted(
             (int(row), Process.at(batch, at), float(events_each[at]))
-            for rows, batch, events_each in self._chosen(grid, index, parts)
+            for rows, batch, events_each in self._chosen(piece)
             for at, row in enumerate(rows)
         )
 
     def _blocks(self, keep_samples: bool) -> Iterator[Block]:
-        plan = Plan(self.n, self.seed, self.t_max, budget.step_limit(self.max_events), keep_samples)
+        seed, n, t_max, *_ = self._sampling
+        experiment = Experiment(n, seed, t_max, budget.step_limit(self._max_events), keep_samples)
         first = 0
-        for grid, index, _, parts in self.job.chunks():
-            for row, process, events_each in self._points(grid, index, parts):
-                yield from blocks_for(plan, process, first + row, events_each)
-            first += index.size
+        for piece in self._pieces():
+            for row, process, events_each in self._processes(piece):
+                yield from blocks_for(experiment, process, first + row, events_each)
+            first += piece.positions.size
 
-    def chunks(self, progress: Progress, sink: SampleSink | None = None) -> Iterator[Chunk]:
-        """The table. `progress` counts particles, and `sink` gets every one of them."""
-        first = 0
+    def chunks(
+        self, progress: Progress = lambda _: None, sink: SampleSink | None = None
+    ) -> Generator[Chunk, None, None]:
         # The blocks come from a pass of their own, so that workers run ahead across chunks.
-        blocks = self._blocks(sink is not None)
-        with closing(answers(run_block, blocks, self.workers, self.scheduler)) as done:
-            for grid, index, chunk, parts in self.job.chunks():
-                fill(chunk, parts, grid.quantities)
+        blocks = self._blocks(keep_samples=bool(sink or self._histogram))
+        workers, scheduler, *_ = self._resources
+        first = 0
+        with closing(answers(run_block, blocks, workers, scheduler)) as done:
+            for piece in self._pieces():
+                chunk = piece.inputs.chunk(result_columns(self._task(piece)))
                 tallies = {
                     row: self._row(done, first + row, progress, sink)
-                    for row, *_ in self._points(grid, index, parts)
+                    for row, *_ in self._processes(piece)
                 }
                 _add_columns(chunk, tallies)
+                if self._verdict:
+                    self._verdict.watch(chunk, first)
                 first += chunk.size
                 yield chunk
+
+    def scene(self) -> Scene:
+        if self._sampling.keeps_other_rows or self.points > 1:
+            return self._grid_scene(simulated=not self._sampling.keeps_other_rows)
+        (piece,) = self._pieces()
+        row = RowSettings.at(gathered([piece.inputs.chunk()], self._plan.inputs), 0)
+        self._histogram = Histogram(row, self._sampling.n, self._sampling.t_max)
+        return self._histogram.scene()
+
+    def verdict(self) -> str:
+        return self._verdict.conclude() if self._verdict else ""
 
     def _row(
         self, done: Iterator[Outcome], row: int, progress: Progress, sink: SampleSink | None
     ) -> Tally:
         total = Tally()
-        while total.particles < self.n:
+        while total.particles < self._sampling.n:
             tally, samples = next(done)
             total = total.joined(tally)
             if sink and samples:
                 sink(row, samples)
+            if self._histogram and samples:
+                self._histogram.add(samples["time"])
             progress(tally.particles)
         if total.censored:
             warn(
@@ -120,7 +140,7 @@ def _add_columns(chunk: Chunk, tallies: dict[int, Tally]) -> None:
     codes = np.zeros(chunk.size, np.intp)
     codes[list(tallies)] = 1 + np.arange(len(tallies))
     exact = chunk.columns["mfpt"].rows(chunk.size)
-    found: dict[str, list[Any]] = {
+    found: dict[str, list[float]] = {
         "n": [tally.particles for tally in tallies.values()],
         "sim_mfpt": [tally.mfpt for tally in tallies.values()],
         "sim_sem": [tally.sem for tally in tallies.values()],
@@ -137,27 +157,3 @@ def _z_score(tally: Tally, exact: float) -> float:
     if tally.sem:
         return (tally.mfpt - exact) / tally.sem
     return 0.0 if isclose(tally.mfpt, exact, rel_tol=1e-12) else copysign(inf, tally.mfpt - exact)
-
-
-def trajectory(job: Job, max_events: float | None) -> Chunk:
-    """The events of the path at a job's one point."""
-    if job.size > 1:
-        raise InputError(
-            f"a trajectory is one path at one point, and this has {job.size:,} points; "
-            "give each parameter one value"
-        )
-    settings = job.spec.simulation or {}
-    t_max, limit = settings.get("t_max", inf), max_events or budget.MAX_PATH_EVENTS
-    batch = Batch.of(next(job.chunks())[3][0].model)[0]
-    budget.refuse_beyond(limit, float(budget.events_per_particle(batch, t_max)[0]))
-    path = []
-    for event in events(Process.at(batch, 0), stream(settings["seed"]), t_max):
-        path.append(event)
-        if len(path) > 20 * limit:
-            budget.refuse_beyond(limit, len(path))
-    if path[-1].event == "cutoff":
-        warn("the particle was cut off by t_max before it was absorbed")
-    columns = zip(Event._fields, zip(*path, strict=True), strict=True)
-    return Chunk(
-        len(path), {n: Column(np.array(a, object if n == "event" else float)) for n, a in columns}
-    )

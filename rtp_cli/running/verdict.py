@@ -1,6 +1,5 @@
 """Decides whether a simulation agrees with the theory."""
 
-from collections.abc import Iterable, Iterator
 from math import isfinite, isinf, sqrt
 from statistics import NormalDist
 
@@ -8,7 +7,7 @@ import numpy as np
 
 from rtp_cli.errors import RunError, unwarned, warn
 from rtp_cli.planning.columns import Chunk, is_set
-from rtp_cli.running.point import Point
+from rtp_cli.running.annotations import RowSettings
 
 FALSE_ALARM = 1e-3  # for a whole table, shared equally among its rows
 
@@ -22,24 +21,17 @@ class Verdict:
         self.failures = 0
         self.first_failure = ""
 
-    def watching(self, chunks: Iterable[Chunk]) -> Iterator[Chunk]:
-        first = 0
-        for chunk in chunks:
-            table = {name: column.rows(chunk.size) for name, column in chunk.columns.items()}
-            for row in np.flatnonzero(is_set(chunk.column("n").rows(chunk.size))):
-                point, n, cut = Point.at(table, int(row)), table["n"][row], table["censored"][row]
-                fault = (
-                    self._censored(point, n, cut) if cut else self._mean(point, n, table["z"][row])
-                )
-                if fault:
-                    self.failures += 1
-                    self.first_failure = (
-                        self.first_failure or f"row {first + row + 1}, where {fault}"
-                    )
-            first += chunk.size
-            yield chunk
+    def watch(self, chunk: Chunk, first: int) -> None:
+        """`first` is the number of rows before this chunk."""
+        table = {name: column.rows(chunk.size) for name, column in chunk.columns.items()}
+        for row in np.flatnonzero(is_set(chunk.column("n").rows(chunk.size))):
+            point, n, cut = RowSettings.at(table, int(row)), table["n"][row], table["censored"][row]
+            fault = self._censored(point, n, cut) if cut else self._mean(point, n, table["z"][row])
+            if fault:
+                self.failures += 1
+                self.first_failure = self.first_failure or f"row {first + row + 1}, where {fault}"
 
-    def _mean(self, point: Point, n: int, z: float) -> str:
+    def _mean(self, point: RowSettings, n: int, z: float) -> str:
         if isinf(z) and point.evaluate("direct_hit") ** n >= self.level:
             return ""  # no spread to judge by, but every particle may well have run straight in
         with unwarned():
@@ -52,7 +44,7 @@ class Verdict:
         self.largest = max(self.largest, abs(z))
         return "" if abs(z) <= limit else f"z = {z:.2f} and the limit is {limit:.2f}"
 
-    def _censored(self, point: Point, n: int, censored: int) -> str:
+    def _censored(self, point: RowSettings, n: int, censored: int) -> str:
         """With no mean to compare, hold the number cut off against the survival probability."""
         from scipy.stats import binom
 

@@ -20,7 +20,7 @@ SMALLEST, LARGEST = 2**16, 2**18  # fewer waste time on stragglers; more waste m
 EVENTS_PER_BLOCK = 2**24
 
 
-class Plan(NamedTuple):
+class Experiment(NamedTuple):
     """What every row of a simulation shares."""
 
     particles: int
@@ -31,7 +31,7 @@ class Plan(NamedTuple):
 
 
 class Block(NamedTuple):
-    plan: Plan
+    experiment: Experiment
     process: Process
     particles: int
     key: tuple[int, int]  # the row, and the block's place in it
@@ -80,17 +80,19 @@ class Outcome(NamedTuple):
     samples: dict[str, Array] | None
 
 
-def blocks_for(plan: Plan, process: Process, row: int, events_each: float) -> Iterator[Block]:
+def blocks_for(
+    experiment: Experiment, process: Process, row: int, events_each: float
+) -> Iterator[Block]:
     size = LARGEST
     while size > SMALLEST and size * events_each > EVENTS_PER_BLOCK:
         size //= 2
-    count = -(-plan.particles // size)
-    each, extra = divmod(plan.particles, count)
-    return (Block(plan, process, each + (k < extra), (row, k)) for k in range(count))
+    count = -(-experiment.particles // size)
+    each, extra = divmod(experiment.particles, count)
+    return (Block(experiment, process, each + (k < extra), (row, k)) for k in range(count))
 
 
 def run_block(block: Block) -> Outcome:
-    _, seed, t_max, max_steps, keep_samples = block.plan
+    _, seed, t_max, max_steps, keep_samples = block.experiment
     rng = stream(seed, *block.key)
     samples = run_particles(block.process, block.particles, rng, t_max, keep_samples, max_steps)
     return Outcome(Tally.of(samples["time"]), samples if keep_samples else None)

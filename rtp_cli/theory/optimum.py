@@ -33,6 +33,11 @@ def rates_to_optimize(over: str | Sequence[str]) -> tuple[str, ...]:
     return tuple(name for name in RATES if name in names)
 
 
+def search_cost(rates: Sequence[str]) -> float:
+    """About how many seconds a search over these rates takes at one point."""
+    return (0, 2e-5, 3e-3)[len(rates)]
+
+
 def optimize(model: Model, over: str | Sequence[str] = "r") -> dict[str, Any]:
     """The global minimum of τ over "r", "alpha" or "r,alpha", at each point of `model`.
 

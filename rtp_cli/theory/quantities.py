@@ -1,19 +1,21 @@
 """The registry of quantities. One line here makes a function work in every command and plot."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
 
+from rtp_cli.arrays import Values
+from rtp_cli.model import Model
 from rtp_cli.theory import distribution, mean, moments, position
 
 _WALL = ("mu", "kappa0", "threshold", "shape", "pmf")
 
 
 class Quantity(NamedTuple):
-    function: Callable[..., Any]  # takes a Model, then arguments named after parameters
+    function: Callable[..., Values]  # takes a Model, then arguments named after parameters
     label: str
     meaning: str
     bounded: bool = False  # a chance or a density, drawn from 0 on a linear scale
-    inverted: bool = False  # found by numerical inversion, and so slow
+    cost: float = 0  # about how many seconds a point takes, if that is worth a second core
     ignores: tuple[str, ...] = ()
 
     @property
@@ -21,9 +23,14 @@ class Quantity(NamedTuple):
         code = self.function.__code__
         return code.co_varnames[1 : code.co_argcount]
 
+    def at(self, model: Model, arguments: Mapping[str, Values]) -> Values:
+        return self.function(model, *(arguments[name] for name in self.needs))
 
-def _in_time(function: Callable[..., Any], label: str, meaning: str, **more: Any) -> Quantity:
-    return Quantity(function, label, meaning, bounded=True, inverted=True, **more)
+
+def _in_time(
+    function: Callable[..., Values], label: str, meaning: str, ignores: tuple[str, ...] = ()
+) -> Quantity:
+    return Quantity(function, label, meaning, bounded=True, cost=1e-4, ignores=ignores)
 
 
 _REGISTERED = (
@@ -40,7 +47,7 @@ _REGISTERED = (
     _in_time(distribution.survival, r"$S(t)$", "chance of not yet being absorbed"),
     _in_time(distribution.fpt_density, r"$f(t)$", "density of the time, less its point mass"),
     Quantity(distribution.direct_hit, r"$\mathrm{P}[T = x_0/v]$", "that point mass", bounded=True),
-    Quantity(distribution.quantile, r"quantile of $T$", "quantile of the time", inverted=True),
+    Quantity(distribution.quantile, r"quantile of $T$", "quantile of the time", cost=4e-4),
     _in_time(position.density, r"$p(x, t)$", "density of the survivors' position"),
     _in_time(position.density_right, r"$p_{+1}(x, t)$", "the part heading away from the wall"),
     _in_time(position.density_left, r"$p_{-1}(x, t)$", "the part heading toward it"),

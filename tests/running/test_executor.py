@@ -7,6 +7,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from itertools import repeat
+from unittest.mock import Mock
 
 import numpy as np
 import psutil
@@ -168,3 +169,24 @@ def test_windows_gets_no_more_workers_than_it_can_run(monkeypatch):
     assert Processes(128).workers() == 128
     monkeypatch.setattr(sys, "platform", "win32")
     assert Processes(128).workers() == 61
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "sweep -q survival -q cv --t lin:0:9:3000 --r 0,1",
+        "sweep -q quantile --prob lin:0:1:1400",
+        "optimize --over r,alpha --x0 lin:0:3:90 --kappa0 1,0",
+    ],
+)
+def test_slow_exact_work_gives_the_same_bytes_and_warnings_in_a_pool(rtp, monkeypatch, line):
+    monkeypatch.setattr(executor, "in_order", pooled := Mock(wraps=executor.in_order))
+    alone = rtp(line, "--workers", 1)
+    assert alone.rows and alone.err and not pooled.called
+    assert rtp(line, "--workers", 2) == alone and pooled.called
+
+
+def test_quick_work_starts_no_pool(rtp, monkeypatch):
+    monkeypatch.setattr(executor, "answers", None)
+    assert len(rtp("sweep --r lin:1:2:1e5 --workers 2").rows) == 10**5
+    assert len(rtp("distribution --workers 2").rows) == 401

@@ -1,1 +1,1 @@
-"""Plots. Matplotlib is imported only once a plot is drawn."""
+"""Plots. These modules import Matplotlib, so they are loaded only once a plot is wanted."""

@@ -6,25 +6,28 @@ from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.contour import ContourSet
 from matplotlib.lines import Line2D
 
 from rtp_cli.arrays import Array
 from rtp_cli.output.plots import labels, scales, style
-from rtp_cli.output.plots.layout import Panel
-from rtp_cli.running.point import Point
-from rtp_cli.theory.quantities import QUANTITIES
+from rtp_cli.output.plots.layout import Frame
+from rtp_cli.running.scenes import GridScene, Table
 
 Labeller = Callable[[], None]
 SYMBOL = 16  # a label shorter than this is a symbol, and fits where words would not
 
 
 def draw_contours(
-    axes: Any, panel: Panel, table: Mapping[str, Array], label: str, later: list[Labeller]
+    axes: Axes, scene: GridScene, frame: Frame, table: Table, later: list[Labeller]
 ) -> list[Line2D]:
     """Returns the legend's entries, and leaves the labelling of lines for `later`."""
-    assert panel.mesh is not None
-    options, values = panel.options, table[panel.result][panel.mesh]
-    xs, ys = table[options["x"]][panel.mesh[0]], table[options["y"]][panel.mesh[:, 0]]
+    field = scene.fields[frame.result]
+    label = field.label
+    assert frame.mesh is not None
+    options, values = frame.options, table[frame.result][frame.mesh]
+    xs, ys = table[options["x"]][frame.mesh[0]], table[options["y"]][frame.mesh[:, 0]]
     axes.set(xscale=options["xscale"], yscale=options["yscale"], facecolor="0.85")
     axes.set(xlim=options.get("xlim", (xs[0], xs[-1])), ylim=options.get("ylim", (ys[0], ys[-1])))
     finite = values[np.isfinite(scales.drawable(values))]
@@ -37,24 +40,18 @@ def draw_contours(
         axes.text(0.5, 0.5, text, transform=axes.transAxes, ha="center")
         return []
 
-    quantity = QUANTITIES.get(panel.result)
-    bounded = quantity is not None and quantity.bounded
     asked = options.get("levels", scales.DEFAULT_LEVELS)
     levels = (
         np.array(asked)
         if isinstance(asked, list)
-        else scales.contour_levels(finite, asked, bounded)
+        else scales.contour_levels(finite, asked, field.bounded)
     )
     later.append(_draw_bands(axes, xs, ys, values, levels, label))
-    if (
-        bounded or quantity is None or "x" in quantity.needs
-    ):  # a density's least value means nothing
-        return []
-    return [_mark_least(axes, panel, table, label)]
+    return [_mark_least(axes, scene, frame, table, label)] if field.has_minimum else []
 
 
 def _draw_bands(
-    axes: Any, xs: Array, ys: Array, values: Array, levels: Array, label: str
+    axes: Axes, xs: Array, ys: Array, values: Array, levels: Array, label: str
 ) -> Labeller:
     # Infinite values belong to the outermost band; left as they are, they would make holes.
     span = 100 * (levels[-1] - levels[0])
@@ -92,12 +89,12 @@ def _band_colors(levels: Array) -> Array:
     return np.vstack([warm, colormaps["Blues"](np.linspace(0.12, 0.62, positive))])
 
 
-def _label_lines(lines: Any, texts: dict[float, str]) -> None:
+def _label_lines(lines: ContourSet, texts: dict[float, str]) -> None:
     """Label each level once, as far as can be from edges, markers, other lines and labels."""
     axes = lines.axes
     to_unit = axes.transData + axes.transAxes.inverted()
     taken = [to_unit.transform(line.get_xydata())[0] for line in axes.lines]
-    levels = [path.vertices for path in lines.get_paths() if len(path.vertices) > 1]
+    levels = [np.asarray(path.vertices) for path in lines.get_paths() if len(path) > 1]
     levels = [vertices[:: 1 + len(vertices) // 400] for vertices in levels]
     units = [to_unit.transform(vertices) for vertices in levels]
 
@@ -117,35 +114,30 @@ def _label_lines(lines: Any, texts: dict[float, str]) -> None:
         lines.clabel(fmt=texts, manual=places, fontsize=7.5, inline_spacing=3)
 
 
-def _mark_least(axes: Any, panel: Panel, table: Mapping[str, Array], label: str) -> Line2D:
+def _mark_least(axes: Axes, scene: GridScene, frame: Frame, table: Table, label: str) -> Line2D:
     """The exact minimum of τ if that is in view, and otherwise the least value on the grid."""
-    assert panel.mesh is not None
-    names = panel.options["x"], panel.options["y"]
+    assert frame.mesh is not None
+    names = frame.options["x"], frame.options["y"]
 
     def in_view(at: Mapping[str, Any]) -> Any:
         (left, right), (bottom, top) = axes.get_xlim(), axes.get_ylim()
         x, y = at[names[0]], at[names[1]]
         return (x >= left) & (x <= right) & (y >= bottom) & (y <= top)
 
-    rows = panel.mesh.ravel()
+    rows = frame.mesh.ravel()
     values = np.where(
-        in_view({name: table[name][rows] for name in names}), table[panel.result][rows], np.nan
+        in_view({name: table[name][rows] for name in names}), table[frame.result][rows], np.nan
     )
     row = int(rows[np.argmin(np.where(np.isfinite(values), values, np.inf))])
-    least = {name: table[name][row] for name in (*names, panel.result)}
+    least = {name: table[name][row] for name in (*names, frame.result)}
     words, marker, size = "least on the grid:", "o", 5
-    if panel.result in ("mfpt", "log10_mfpt") and set(names) == {"r", "alpha"}:
-        point = Point.at(table, row)
-        best = point.best_rates()
-        if in_view(best):
-            least = best | {
-                panel.result: point.evaluate(panel.result, r=best["r"], alpha=best["alpha"])
-            }
-            words, marker, size = "minimum:", "*", 9
+    best = scene.annotator.minimum(table, rows, names, frame.result)
+    if best and in_view(best):
+        least, words, marker, size = best, "minimum:", "*", 9
     where = ", ".join(labels.setting(name, least[name], 3) for name in names)
     lead = f"{label}$ = " if len(label) < SYMBOL else "$"
-    text = f"{words} {lead}{labels.number(least[panel.result])}$\nat {where}"
-    look = {
+    text = f"{words} {lead}{labels.number(least[frame.result])}$\nat {where}"
+    look: style.Look = {
         "color": style.COLORS[1],
         "markeredgecolor": "black",
         "markeredgewidth": 0.5,

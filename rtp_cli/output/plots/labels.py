@@ -8,7 +8,6 @@ from typing import Any
 
 from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.reading.text import number_text
-from rtp_cli.theory.quantities import QUANTITIES
 
 _WORDS = {
     "keep": "count kept",
@@ -54,17 +53,6 @@ def settings(names: Sequence[str], rows: Sequence[Sequence[Any]]) -> list[str]:
         if len(set(labels)) == len(set(map(tuple, rows))):
             break
     return labels
-
-
-def axis_label(name: str) -> str:
-    symbol = PARAMETERS[name].symbol
-    return f"${symbol}$" if symbol else name.replace("_", " ")
-
-
-def result_label(name: str, at_optimum: bool) -> str:
-    if name in PARAMETERS:
-        return f"best ${PARAMETERS[name].symbol}$"
-    return ("least " if at_optimum and name == "mfpt" else "") + QUANTITIES[name].label
 
 
 def users_text(text: str, width: int = 1000) -> str:

@@ -1,27 +1,18 @@
 """Decides, before anything is computed, which parameter goes on which axis, colour and panel."""
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from rtp_cli.arrays import Array
 from rtp_cli.errors import warn_unused
-from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.output.plots import labels, style
 from rtp_cli.output.plots.factors import Factor, merged, varying
-from rtp_cli.planning.columns import gathered, groups, is_set
-from rtp_cli.planning.job import Job
-from rtp_cli.planning.layers import panels
-from rtp_cli.reading.spec import Sweep
-from rtp_cli.theory.quantities import ARGUMENTS, QUANTITIES
+from rtp_cli.planning.columns import groups, is_set
+from rtp_cli.reading.options import PlotOptions
+from rtp_cli.running.scenes import CannotDrawError, GridScene, Section
 
-MAX_ROWS = 4_000_000
 MAX_PANELS = 12
-
-
-class CannotDrawError(Exception):
-    """The grid makes no readable plot. The message says what to do."""
 
 
 class Curve(NamedTuple):
@@ -30,63 +21,44 @@ class Curve(NamedTuple):
     dash: int
 
 
-class Panel(NamedTuple):
+class Frame(NamedTuple):
+    """One pair of axes."""
+
     result: str
     title: str
-    options: dict[str, Any]  # the spec's plot keys, with x, any y, and their scales filled in
+    options: PlotOptions  # the spec's plot keys, with x, any y, and their scales filled in
     curves: list[Curve]
     color_labels: list[str]
     dash_labels: list[str]
     mesh: Array | None  # for contours: the table's row at each [y, x]
 
 
-def lay_out(job: Job) -> list[Panel]:
-    if job.size > MAX_ROWS:
+def lay_out(scene: GridScene) -> list[Frame]:
+    sections = scene.sections
+    differing = [f.names[0] for f in varying(scene.inputs, scene.inputs)] if sections[1:] else []
+    frames = [frame for section in sections for frame in _Planner(scene, section).frames(differing)]
+    if len(frames) > max(MAX_PANELS, len(sections)):
         raise CannotDrawError(
-            f"a plot can hold {MAX_ROWS:,} points, and this has {job.size:,}; "
-            "use fewer, or write only a table"
-        )
-    names = [name for name in job.inputs if name in PARAMETERS and name not in job.spec.over]
-    chunks = [(grid.panel, chunk) for grid, _, chunk, _ in job.chunks()]
-    table = gathered((chunk for _, chunk in chunks), names)
-    panel_of = np.repeat([number for number, _ in chunks], [chunk.size for _, chunk in chunks])
-    for source in {"kappa0", "pmf"} & {*names}:  # a mean that follows from these is no axis
-        table["mu"] = np.where(is_set(table[source]), np.nan, table["mu"])
-
-    differing = [f.names[0] for f in varying(table, names)] if job.spec.panels else []
-    planned = []
-    for number, sweep in enumerate(panels(job.spec)):
-        rows = np.flatnonzero(panel_of == number)
-        planner = _Planner(job, number, sweep, {n: table[n][rows] for n in names}, rows)
-        planned += planner.panels(differing)
-    if len(planned) > max(MAX_PANELS, len(job.spec.panels)):
-        raise CannotDrawError(
-            f"it would take {len(planned)} panels, and {MAX_PANELS} fit; "
+            f"it would take {len(frames)} panels, and {MAX_PANELS} fit; "
             "ask for fewer quantities or values"
         )
-    return planned
+    return frames
 
 
 class _Planner:
-    """Lays out one panel of the spec, which may become several in the plot."""
+    """Lays out one panel of the spec, which may become several frames."""
 
-    def __init__(
-        self, job: Job, number: int, sweep: Sweep, table: Mapping[str, Array], rows: Array
-    ) -> None:
-        self.job, self.sweep, self.table, self.rows = job, sweep, table, rows
-        self.grids = [grid for grid in job.grids if grid.panel == number]
-        self.options = dict(sweep.plot)
-        quantities = sweep.quantities or ()
-        self.results = [*job.spec.over, *quantities]
-        ignored = set.intersection(*({*QUANTITIES[name].ignores} for name in quantities))
-        ignored |= ARGUMENTS.difference(*(QUANTITIES[name].needs for name in quantities))
-        self.factors = varying(table, [name for name in table if name not in ignored])
+    def __init__(self, scene: GridScene, section: Section) -> None:
+        self.scene, self.section, self.rows = scene, section, section.rows
+        self.table = {name: column[section.rows] for name, column in scene.inputs.items()}
+        self.options = dict(section.options)
+        self.factors = varying(self.table, section.settings)
 
-    def panels(self, differing: list[str]) -> list[Panel]:
+    def frames(self, differing: list[str]) -> list[Frame]:
         fixed = [n for n in differing if all(n not in f.names for f in self.factors)]
         fixed = [n for n in fixed if is_set(self.table[n][:1])[0]]
         title = ", ".join(labels.setting(name, self.table[name][0]) for name in fixed)
-        title = title if self.sweep.title is None else labels.users_text(self.sweep.title, 48)
+        title = title if self.section.title is None else labels.users_text(self.section.title, 48)
 
         contour = self._is_contour()
         for key in ("color", "dash") if contour else ("y", "levels"):
@@ -102,8 +74,8 @@ class _Planner:
             heading = ", ".join(filter(None, [title, *own]))
             curves, mesh = ([], self._mesh(at, x, y)) if y else (self._curves(at, x, roles), None)
             found += [
-                Panel(result, heading, self.options, curves, legends[0], legends[1], mesh)
-                for result in self.results
+                Frame(result, heading, self.options, curves, legends[0], legends[1], mesh)
+                for result in self.section.results
             ]
         return found
 
@@ -114,13 +86,13 @@ class _Planner:
         return sorted(usable, key=lambda factor: -factor.levels)
 
     def _is_contour(self) -> bool:
-        command = self.job.spec.command
-        if command == "simulate":
-            return False
-        if command == "contour" or "kind" in self.options or "y" in self.options:
-            return command == "contour" or self.options.get("kind") != "curves"
+        draws = self.scene.draws
+        if draws in ("curves only", "contours only"):
+            return draws == "contours only"
+        if "kind" in self.options or "y" in self.options:
+            return self.options.get("kind") != "curves"
         long_axes = [factor for factor in self._numeric() if factor.levels > style.MAX_SHADES]
-        return command in ("delta", "optimize") and len(long_axes) > 1
+        return draws == "by size" and len(long_axes) > 1
 
     def _claim(self, key: str) -> Factor | None:
         """Take out the factor that a plot key names."""
@@ -141,7 +113,9 @@ class _Planner:
         numeric = [factor.names[0] for factor in self._numeric()]
         free = [name for name in numeric if name not in self.options.values()]
         if not contour:
-            free += [f.names[0] for f in self.factors if PARAMETERS[f.names[0]].words] + numeric
+            free += [
+                f.names[0] for f in self.factors if self.scene.fields[f.names[0]].words
+            ] + numeric
         for key in keys:
             if key not in self.options and not free:
                 raise CannotDrawError(
@@ -151,20 +125,20 @@ class _Planner:
             name = self.options[key] if key in self.options else free.pop(0)
             self.options[key] = name
             self._claim(key)
-            if name not in numeric and (contour or not PARAMETERS[name].words):
+            if name not in numeric and (contour or not self.scene.fields[name].words):
                 raise CannotDrawError(f"{name} is not a number in every row; choose another {key}")
             self._choose_scale(key, name)
         return self.options["x"], self.options["y"] if contour else None
 
     def _choose_scale(self, key: str, name: str) -> None:
-        if PARAMETERS[name].words:
+        if self.scene.fields[name].words:
             self.options[f"{key}scale"] = "linear"
             return
         values = np.unique(self.table[name])
         values = values[np.isfinite(values)]
         if self.options.get(f"{key}scale") == "log" and values[0] <= 0:
             raise CannotDrawError(f"a log scale cannot show {name} = {values[0]:g}; use symlog")
-        typed_log = any(name in grid.axes and grid.axes[name].log for grid in self.grids)
+        typed_log = name in self.section.log_axes
         # Listed values such as 0.01, 0.1, 1, 10 crowd into one end of a linear axis.
         crowded = values[-1] >= 100 * values[0] and np.median(values) < 0.15 * values[-1]
         lowest = min(values[0], *self.options.get(f"{key}lim", [np.inf]))
@@ -200,7 +174,9 @@ class _Planner:
         codes = [
             roles[r].codes[at] if r in roles else np.zeros(at.size, int) for r in ("color", "dash")
         ]
-        along = Factor.of((x,), self.table[x]).codes if PARAMETERS[x].words else self.table[x]
+        along = (
+            Factor.of((x,), self.table[x]).codes if self.scene.fields[x].words else self.table[x]
+        )
         curves = []
         for members in groups(codes, at.size):
             ordered = members[np.unique(along[at[members]], return_index=True)[1]]

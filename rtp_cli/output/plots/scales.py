@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from math import floor, log10
-from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from rtp_cli.arrays import Array
+from rtp_cli.reading.options import PlotOptions
 
 LARGEST = 1e200  # beyond this, Matplotlib's ticks and margins overflow
 DECADES = 3  # shown above the highest curve's lowest point
@@ -17,7 +18,7 @@ def drawable(values: Array) -> Array:
     return np.where(np.abs(values) < LARGEST, values, np.nan)
 
 
-def fit_y(axes: Any, curves: Sequence[Array], options: dict[str, Any], bounded: bool) -> None:
+def fit_y(axes: Axes, curves: Sequence[Array], options: PlotOptions, bounded: bool) -> None:
     """Set the y scale and range, once the curves are drawn."""
     curves = [curve for curve in curves if np.isfinite(curve).any()]
     values = np.concatenate([*curves, np.ones(0 if curves else 1)])

@@ -8,12 +8,14 @@ from string import ascii_lowercase
 from typing import Any
 
 import matplotlib
+from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.transforms import offset_copy
 
 from rtp_cli.output.plots import labels, style
+from rtp_cli.reading.options import PlotOptions
 
 LINE = 0.19  # inches, for a line of a title or legend
 
@@ -28,9 +30,15 @@ def styled() -> Iterator[None]:
         yield
 
 
+def apply_options(axes: Axes, options: PlotOptions, *keys: str) -> None:
+    for key in filter(options.__contains__, keys):  # in order: a scale comes before its limits
+        setting = options[key]
+        axes.set(**{key: labels.users_text(setting) if key.endswith("label") else setting})
+
+
 class Sheet:
     def __init__(
-        self, panels: int, title: str | None, options: dict[str, Any], stacked: bool = False
+        self, panels: int, title: str | None, options: PlotOptions, stacked: bool = False
     ) -> None:
         usual = 1 if stacked else {1: 1, 2: 2, 4: 2}.get(panels, 3)
         self.columns = min(options.get("columns", usual), panels)

@@ -2,6 +2,11 @@
 
 from typing import Any
 
+from matplotlib import colormaps
+from matplotlib.typing import ColorType
+
+Look = dict[str, Any]  # keyword arguments of a Matplotlib artist
+
 WIDTHS = {"single": 3.4, "double": 7.0}  # inches: one and two columns of a physics journal
 # Okabe and Ito's colours stay distinct under colour blindness. Their yellow is too pale for lines.
 COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -47,9 +52,7 @@ def journal_style() -> dict[str, Any]:
     }
 
 
-def colors(count: int) -> list[Any]:
+def colors(count: int) -> list[ColorType]:
     if count <= len(COLORS):
         return list(COLORS[:count])
-    from matplotlib import colormaps
-
     return [colormaps["viridis"](0.9 * k / (count - 1)) for k in range(count)]

@@ -127,7 +127,7 @@ class CellReader:
 def _number(parameter: Parameter, text: str) -> float:
     if len(parts := text.split()) > 1 and number(text) is None and all(map(is_number, parts)):
         raise InputError(
-            f"{shown(text)} has spaces in it; put one number in each cell, with no thousands separators"
+            f"{shown(text)} has spaces in it; put one number in each cell, written as in 1200.5"
         )
     return parameter_number(parameter, _as_decimal(text))
 

@@ -1,0 +1,72 @@
+"""What is chosen for the user, and written into the spec so that a run file records it."""
+
+import numpy as np
+
+from rtp_cli.errors import unknown, warn, warn_unused
+from rtp_cli.model.parameters import standard_name
+from rtp_cli.planning import layers
+from rtp_cli.planning.commands import COMMANDS, OPTIMIZE, Command, Work
+from rtp_cli.reading.options import SimulationOptions
+from rtp_cli.reading.points import PointTable
+from rtp_cli.reading.spec import Spec
+from rtp_cli.reading.text import located
+
+DEFAULT_PARTICLES = 100_000
+DEFAULT_PICK = 8
+
+
+def command_to_run(spec: Spec, typed: Command) -> Command:
+    own = OPTIMIZE if spec.over else typed
+    if spec.command is not None:
+        with located(spec.command_place):
+            if standard_name(spec.command) not in COMMANDS:
+                raise unknown("command", spec.command, COMMANDS)
+        own = COMMANDS[standard_name(spec.command)]
+    return own if typed.follows_spec else typed
+
+
+def rates_to_search(spec: Spec, command: Command) -> tuple[str, ...]:
+    if command.work is Work.OPTIMUM:
+        return spec.over or ("r",)
+    if spec.over:
+        warn_unused("over", f"only rtp {OPTIMIZE.name} uses it")
+    return ()
+
+
+def with_quantities(spec: Spec, command: Command, points: PointTable | None) -> Spec:
+    in_file = points.quantities if points else ()
+
+    def chosen(asked: tuple[str, ...] | None) -> tuple[str, ...]:
+        if command.quantities:
+            wanted = command.quantities + in_file
+            if others := [name for name in asked or () if name not in wanted]:
+                warn(f"rtp {command.name} leaves out {', '.join(others)}; use rtp sweep for that")
+        else:
+            wanted = asked or in_file or ("mfpt",)
+        return tuple(dict.fromkeys(("mfpt", *wanted) if spec.over else wanted))
+
+    panels = [p._replace(quantities=p.quantities and chosen(p.quantities)) for p in spec.panels]
+    top = spec.top._replace(quantities=chosen(spec.top.quantities))
+    return spec._replace(top=top, panels=tuple(panels))
+
+
+def simulation_options(spec: Spec, command: Command) -> SimulationOptions | None:
+    options = dict(spec.simulation or {})
+    has_means = any("mfpt" in (panel.quantities or ()) for panel in layers.panels(spec))
+    if command.work is Work.PATH:
+        for key in ("n", "pick"):
+            if options.pop(key, None):
+                warn_unused(key, "a trajectory is one particle at one point")
+    elif command.work is Work.SIMULATION:
+        options = {"n": DEFAULT_PARTICLES, **options}
+    elif spec.simulation is None:
+        return None
+    elif command.adds_simulated_points and has_means:
+        options = {"n": DEFAULT_PARTICLES, "pick": DEFAULT_PICK, **options}
+    else:
+        warn_unused("simulation", "it applies to curves of mfpt")
+        return None
+    if "seed" not in options:
+        options["seed"] = int(np.random.default_rng().integers(2**32))
+        warn(f"no seed was given, so one was drawn; repeat this run with --seed {options['seed']}")
+    return options

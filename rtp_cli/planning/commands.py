@@ -1,0 +1,124 @@
+"""Every command that takes a spec, declared once. The rest of rtp reads only these fields."""
+
+from enum import Enum, auto
+from typing import Literal, NamedTuple
+
+from rtp_cli.theory.quantities import ARGUMENTS
+
+
+class Work(Enum):
+    """What a row of the table is."""
+
+    EXACT = auto()  # quantities at a point
+    OPTIMUM = auto()  # the best rates at a point, and quantities there
+    SIMULATION = auto()  # particles at a point, beside the theory
+    PATH = auto()  # one event of one particle
+
+
+class Command(NamedTuple):
+    name: str
+    help: str
+    example: str
+    work: Work = Work.EXACT
+    quantities: tuple[str, ...] = ()  # with none, the user chooses them
+    arguments: frozenset[str] = frozenset()  # those of quantities that it has flags for
+    options: tuple[str, ...] = ("outputs", "workers")  # groups of flags, from cli/options.py
+    # When it writes NAME.csv and NAME.png if there is no -o. Otherwise it prints.
+    saves: Literal["never", "with a spec", "always"] = "never"
+    # "by size" draws contours if two axes are too long for curves. A plot's kind may beat these.
+    draws: Literal["curves", "by size", "contours only", "curves only"] = "curves"
+    adds_simulated_points: bool = False  # if the spec has a simulation section
+    picks_times: bool = False  # if t is not given
+    follows_spec: bool = False  # runs as the spec's own command
+
+
+SWEEP = Command(
+    "sweep",
+    """Any quantities over a grid, as curves.
+
+    With a spec NAME.yaml and no -o, it writes NAME.csv and NAME.png here. The simulation
+    options put simulated points on curves of mfpt.""",
+    "rtp sweep --r log:0.01:10:200 -q cv -o cv.png",
+    arguments=ARGUMENTS,
+    options=("quantities", "outputs", "simulation", "workers"),
+    saves="with a spec",
+    adds_simulated_points=True,
+    follows_spec=True,
+)
+OPTIMIZE = Command(
+    "optimize",
+    """The rates that make the mean time least.
+
+    The optimum column says interior, boundary (a rate is 0 or inf) or none (the mean time is
+    infinite at every rate). Quantities named with -q are taken at the optimum.""",
+    "rtp optimize --over r,alpha --x0 0.5,1,2",
+    Work.OPTIMUM,
+    arguments=ARGUMENTS,
+    options=("over", "quantities", "outputs", "workers"),
+    draws="by size",
+)
+_DECLARED = (
+    Command(
+        "mfpt",
+        "The mean first-passage time.",
+        "rtp mfpt --r 0.1,0.5,1 --sigma0 -1 --kappa0 2",
+        quantities=("mfpt",),
+        adds_simulated_points=True,
+    ),
+    SWEEP,
+    Command(
+        "contour",
+        """A quantity over two axes, with its least value marked.
+
+        With no -o, it writes NAME.csv and NAME.png here, where NAME is the spec's, or "contour".
+        """,
+        "rtp contour --r lin:0.02:2:200 --alpha lin:0.05:10:200 -o map.png",
+        arguments=ARGUMENTS,
+        options=("quantities", "outputs", "workers"),
+        saves="always",
+        draws="contours only",
+    ),
+    Command(
+        "delta",
+        """The extra time taken if a reset also clears the count.
+
+        This is the mean time with the given law and a resetting count, minus the mean time with a
+        geometric threshold. Two long axes give contours. With a spec NAME.yaml and no -o, it
+        writes NAME.csv and NAME.png here.""",
+        "rtp delta --mu lin:0:3:61 --alpha 0.5,1,2 -o delta.png",
+        quantities=("delta",),
+        saves="with a spec",
+        draws="by size",
+    ),
+    OPTIMIZE,
+    Command(
+        "distribution",
+        """Survival and first-passage density against time.
+
+        With no --t, it picks times that show the whole distribution.""",
+        "rtp distribution --sigma0 -1 -o times.png",
+        quantities=("survival", "fpt_density"),
+        arguments=frozenset({"t"}),
+        picks_times=True,
+    ),
+    Command(
+        "simulate",
+        """Simulated mean times beside the exact ones.
+
+        The plot shows simulated points on the exact curve, or for one point, the distribution.""",
+        "rtp simulate --r 0.5,1,2 -n 20000 --seed 1 --check",
+        Work.SIMULATION,
+        quantities=("mfpt",),
+        options=("simulation", "workers", "checks", "outputs"),
+        draws="curves only",
+    ),
+    Command(
+        "trajectory",
+        "One simulated path, event by event.",
+        "rtp trajectory --mu 3 --seed 1 -o path.png",
+        Work.PATH,
+        quantities=("mfpt",),
+        options=("one_path", "outputs"),
+    ),
+)
+COMMANDS = {command.name: command for command in _DECLARED}

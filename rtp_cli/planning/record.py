@@ -1,0 +1,82 @@
+"""What a run file records: a spec that gives the same table again."""
+
+from collections.abc import Collection
+from typing import NamedTuple
+
+from rtp_cli.model.model import default_law
+from rtp_cli.model.parameters import PARAMETERS
+from rtp_cli.planning import layers
+from rtp_cli.planning.grid import Grid
+from rtp_cli.reading.axes import Listed
+from rtp_cli.reading.points import PointTable
+from rtp_cli.reading.spec import FORMAT, Layer, Spec, Sweep
+from rtp_cli.version import versions
+
+Data = dict[str, object]
+
+
+class FilePath(str):
+    """A path from the working folder, which a run file must write as seen from its own."""
+
+
+class Record(NamedTuple):
+    data: Data
+    command: str
+    flags: list[str]  # limits that a replay must raise again
+    spec_path: str | None
+    spec_is_run_file: bool
+    other_inputs: list[str]
+
+    @property
+    def replayable(self) -> bool:
+        return self.data.get("points") != "-"
+
+
+def record(spec: Spec, grids: list[Grid], points: PointTable | None, flags: list[str]) -> Record:
+    """`spec` has the flags, and everything that was chosen for the user, folded in."""
+    command = str(spec.command)
+    data: Data = {"format": FORMAT, "versions": versions(), "command": command}
+    # Flags can join the parameters unless something lies between them, or their order matters.
+    folded = not (spec.panels or spec.top.cases or spec.points or "pmf" in spec.overrides)
+    top = layers.merged([spec.top.parameters, spec.overrides]) if folded else spec.top.parameters
+    data |= _sweep(spec.top._replace(parameters=layers.merged([_defaults(grids), top])))
+    if spec.panels:
+        data["panels"] = [_sweep(panel) for panel in spec.panels]
+    if points and points.replayable:
+        data |= {"points": FilePath(spec.points), "points_sha256": points.sha256}
+    elif points:
+        data["points"] = "-"
+    if spec.overrides and not folded:
+        data["overrides"] = _layer(spec.overrides)
+    if spec.over:
+        data["over"] = list(spec.over)
+    if spec.simulation is not None:
+        data["simulation"] = dict(sorted(spec.simulation.items()))
+    others = [spec.points] if spec.points else []
+    return Record(data, command, flags, spec.path, spec.versions is not None, others)
+
+
+def _defaults(grids: Collection[Grid]) -> Layer:
+    """The defaults, except any that would mean something else once they were written."""
+    defaults = layers.default_layer()
+    names = {name for grid in grids for name in grid.names}
+    if "pmf" in names:
+        del defaults["mu"]
+    if "kappa0" not in names or all("kappa0" in grid.axes for grid in grids):
+        defaults["threshold"] = Listed([default_law("kappa0" in names)])
+    return defaults
+
+
+def _layer(layer: Layer) -> Data:
+    return {name: layer[name].written() for name in PARAMETERS if name in layer}
+
+
+def _sweep(sweep: Sweep) -> Data:
+    data: Data = {
+        "title": sweep.title,
+        "parameters": _layer(sweep.parameters) or None,
+        "cases": sweep.cases and [_layer(case) for case in sweep.cases],
+        "quantities": sweep.quantities and list(sweep.quantities),
+        "plot": sweep.plot or None,
+    }
+    return {key: value for key, value in data.items() if value is not None}

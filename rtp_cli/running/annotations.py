@@ -1,0 +1,92 @@
+"""What the theory adds to a plot: jumps, point masses, exact minima and smooth curves."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rtp_cli.arrays import Array, Values
+from rtp_cli.errors import ConflictError
+from rtp_cli.model import Model
+from rtp_cli.model.parameters import PARAMETERS
+from rtp_cli.planning.columns import is_set
+from rtp_cli.running.scenes import ExactCurve, PointMass, Table
+from rtp_cli.theory.jumps import jumps
+from rtp_cli.theory.optimum import RATES, optimize
+from rtp_cli.theory.quantities import ARGUMENTS, QUANTITIES
+
+HAIR = 1e-9  # how far to either side of a jump its two values are taken
+SMOOTH = 300  # points of a curve that is filled in
+
+
+class RowSettings(NamedTuple):
+    """The parameters of one row of a finished table, from which more can be worked out."""
+
+    values: dict[str, Any]
+
+    @classmethod
+    def at(cls, table: Table, row: int) -> RowSettings:
+        values = {
+            name: table[name][row]
+            for name in PARAMETERS
+            if name in table and is_set(table[name][row : row + 1])[0]
+        }
+        if "kappa0" in values or "pmf" in values:
+            del values["mu"]  # it follows from them, also when v is changed
+        return cls(values)
+
+    @property
+    def t0(self) -> float:
+        return self.values["x0"] / self.values["v"]
+
+    def model(self, **changes: Values) -> Model:
+        return Model(**{n: a for n, a in (self.values | changes).items() if n not in ARGUMENTS})
+
+    def evaluate(self, quantity: str, **changes: Values) -> Values:
+        return QUANTITIES[quantity].at(self.model(**changes), self.values | changes)
+
+    def hold_over(self, table: Table, rows: Array, but: tuple[str, ...]) -> bool:
+        """Whether these rows differ only in the parameters `but`."""
+        fixed = [name for name in self.values if name not in but and name != "pmf"]
+        return all((table[name][rows] == self.values[name]).all() for name in fixed)
+
+
+class Theory(NamedTuple):
+    fills_in: bool  # whether curves are drawn between the table's points too
+    at_optimum: bool
+
+    def curve(self, table: Table, rows: Array, x: str, y: str, log: bool) -> ExactCurve:
+        xs, ys, row = table[x][rows], table[y][rows], RowSettings.at(table, int(rows[0]))
+        known = y in QUANTITIES and x in row.values and not self.at_optimum
+        if not (known and row.hold_over(table, rows, but=(x,))):
+            return ExactCurve(xs, ys, np.empty(0), np.empty((0, 2)), np.empty((0, 2)))
+        if self.fills_in:
+            dense = (np.geomspace if log else np.linspace)(xs[0], xs[-1], SMOOTH)
+            with suppress(ConflictError):  # a fixed threshold has no values between whole numbers
+                ys, xs = np.broadcast_to(row.evaluate(y, **{x: dense}), SMOOTH), dense
+        return exact_curve(row, x, y, xs, ys)
+
+    def minimum(self, table: Table, rows: Array, axes: tuple[str, str], z: str) -> dict[str, float]:
+        row = RowSettings.at(table, int(rows[0]))
+        if z not in ("mfpt", "log10_mfpt") or set(axes) != set(RATES):
+            return {}
+        if not row.hold_over(table, rows, but=axes):
+            return {}
+        best = optimize(row.model(), RATES)
+        rates = {name: best[name] for name in RATES}
+        return rates | {z: row.evaluate(z, **rates)} if np.isfinite([*rates.values()]).all() else {}
+
+
+def exact_curve(row: RowSettings, x: str, y: str, xs: Array, ys: Array) -> ExactCurve:
+    places = jumps(QUANTITIES[y].needs, x, row.values)
+    places = places[(places > xs[0]) & (places <= xs[-1])]
+    sides = np.outer(places, [1 - HAIR, 1 + HAIR])
+    limits = row.evaluate(y, **{x: sides}) if places.size else sides
+    mass = None
+    if x == "t" and y in ("survival", "fpt_density") and xs[0] <= row.t0 <= xs[-1]:
+        weight = row.evaluate("direct_hit")
+        step = (1, 1 - weight) if y == "survival" else None
+        mass = PointMass(row.t0, weight, step) if weight else None
+    return ExactCurve(xs, ys, places, sides, limits, mass)

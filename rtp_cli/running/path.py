@@ -1,0 +1,51 @@
+"""The events of one simulated path."""
+
+from collections.abc import Generator
+
+import numpy as np
+
+from rtp_cli.errors import InputError, warn
+from rtp_cli.model import Batch
+from rtp_cli.planning import budget
+from rtp_cli.planning.columns import Chunk, Column
+from rtp_cli.planning.plan import Plan, Sampling
+from rtp_cli.running.fields import plain_fields
+from rtp_cli.running.result import Progress, Resources, Result, SampleSink
+from rtp_cli.running.scenes import CannotDrawError, PathScene, Scene
+from rtp_cli.simulation.path import Event, events
+from rtp_cli.simulation.process import Process, stream
+
+MAX_DRAWN = 100_000
+
+
+class Path(Result):
+    def __init__(self, plan: Plan, sampling: Sampling, resources: Resources) -> None:
+        super().__init__(plan, plain_fields(Event._fields), resources)
+        if plan.size > 1:
+            raise InputError(
+                f"a trajectory is one path at one point, and this has {plan.size:,} points; "
+                "give each parameter one value"
+            )
+        batch = Batch.of(plan.grids[0].inputs(np.arange(1)).models[0].model)[0]
+        limit = resources.max_events or budget.MAX_PATH_EVENTS
+        budget.refuse_beyond(limit, float(budget.events_per_particle(batch, sampling.t_max)[0]))
+        self._process = Process.at(batch, 0)
+        self._events: list[Event] = []
+        for event in events(self._process, stream(sampling.seed), sampling.t_max):
+            self._events.append(event)
+            if len(self._events) > 20 * limit:
+                budget.refuse_beyond(limit, len(self._events))
+        if self._events[-1].event == "cutoff":
+            warn("the particle was cut off by t_max before it was absorbed")
+
+    def chunks(
+        self, progress: Progress = lambda _: None, sink: SampleSink | None = None
+    ) -> Generator[Chunk, None, None]:
+        cells = zip(Event._fields, zip(*self._events, strict=True), strict=True)
+        columns = {n: Column(np.array(a, object if n == "event" else float)) for n, a in cells}
+        yield Chunk(len(self._events), columns)
+
+    def scene(self) -> Scene:
+        if len(self._events) > MAX_DRAWN:
+            raise CannotDrawError(f"a plot can hold {MAX_DRAWN:,} events; shorten it with --t-max")
+        return PathScene(self._process.v)

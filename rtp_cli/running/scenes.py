@@ -1,0 +1,86 @@
+"""What a result offers to draw. Each kind of scene has one drawing in output/plots/."""
+
+from collections.abc import Mapping
+from typing import NamedTuple, Protocol
+
+from rtp_cli.arrays import Array
+from rtp_cli.reading.options import PlotOptions
+from rtp_cli.running.fields import Field
+
+Table = Mapping[str, Array]
+MAX_ROWS = 4_000_000
+
+
+class CannotDrawError(Exception):
+    """The result makes no readable plot. The message says what to do."""
+
+
+class PointMass(NamedTuple):
+    place: float
+    weight: float
+    step: tuple[float, float] | None  # a probability's values before and at it; None for a density
+
+
+class ExactCurve(NamedTuple):
+    """A curve, with what the theory knows of it beyond the table's points."""
+
+    xs: Array
+    ys: Array
+    jumps: Array  # values of x
+    sides: Array  # for each jump, the x just before it and just after
+    limits: Array  # and the values there
+    mass: PointMass | None = None
+
+
+class Annotator(Protocol):
+    def curve(self, table: Table, rows: Array, x: str, y: str, log: bool) -> ExactCurve:
+        """The curve through `rows`, which are in the order of `x`."""
+
+    def minimum(self, table: Table, rows: Array, axes: tuple[str, str], z: str) -> dict[str, float]:
+        """The exact minimum of a surface, as values of its columns; empty if that is not known."""
+
+
+class Section(NamedTuple):
+    """The rows of one panel of the spec."""
+
+    rows: Array
+    title: str | None
+    options: PlotOptions
+    results: list[str]
+    settings: list[str]  # the inputs that these results depend on
+    log_axes: set[str]  # inputs that were typed as log ranges
+
+
+class GridScene(NamedTuple):
+    fields: dict[str, Field]
+    inputs: Table  # known before the results; a cell that only follows from others is empty
+    sections: list[Section]
+    draws: str  # the command's preference
+    simulated: bool  # whether simulated points, and not the curves, are the subject
+    annotator: Annotator
+
+
+class PathScene(NamedTuple):
+    speed: float
+
+
+class Counts(Protocol):
+    """A histogram of simulated times, which is filled as the simulation runs."""
+
+    particles: int
+    edges: Array
+    log: bool
+
+    def survival(self) -> Array:
+        """At each edge."""
+
+    def density(self) -> Array:
+        """In each bin, without the point mass."""
+
+
+class HistogramScene(NamedTuple):
+    counts: Counts
+    exact: list[tuple[Field, ExactCurve]]  # survival, and density
+
+
+Scene = GridScene | PathScene | HistogramScene
