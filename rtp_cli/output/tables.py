@@ -2,9 +2,9 @@
 
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from math import isfinite
-from typing import Any, BinaryIO
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from rtp_cli.reading.text import guarded, number_text
 from rtp_cli.running.fields import Field
 
 FEW = 64  # for fewer numbers than this, importing orjson costs more than it saves
+JOINED = 4096  # pieces of text at a time; longer text would need fresh memory from the system
 ALIGNED_ROWS = 2000  # column widths are taken from this many rows
 _NEEDS_QUOTES = re.compile(r'^["#%]|  |[\x00-\x1f]')  # in an aligned table
 
@@ -31,7 +32,8 @@ def number_cells(values: Array, encode: Encoder, nan_is_empty: bool = False) -> 
         text = listed.decode()[1:-1] + ","
         if (values == np.floor(values)).any():
             text = text.replace(".0,", ",").replace("e+", "e")
-        cells = text.split(",")[:-1]
+        cells = text.split(",")
+        cells.pop()
         # orjson has no inf or nan, and writes 1e-5 in full.
         size = np.abs(values)
         special = np.flatnonzero(~np.isfinite(values) | ((size < 1e-4) & (size >= 1e-5)))
@@ -50,12 +52,19 @@ def _cells(column: Column, encode: Encoder) -> list[str]:
     return list(map(encoded.__getitem__, column.values))
 
 
-def _rows(chunk: Chunk, names: list[str], encode: Encoder, glue: list[str]) -> str:
-    """Rows of the form glue[0] cell glue[1] cell … glue[-1].
+class _Cells(NamedTuple):
+    """One column's text: `texts[codes]`, or with no codes, one text for each row."""
+
+    texts: list[str]
+    codes: Array | None
+
+
+def _rows(chunk: Chunk, names: list[str], encode: Encoder, glue: list[str]) -> Iterator[bytes]:
+    """Rows of the form glue[0] cell glue[1] cell … glue[-1], a few at a time.
 
     Joining is the cost, so constant text is first merged into the values of repeating columns.
     """
-    pieces: list[Any] = []  # text that every row shares, or (cells, codes)
+    pieces: list[str | _Cells] = []  # a str is shared by every row
     shared = ""
     for name, before in zip(names, glue, strict=False):
         column = chunk.column(name)
@@ -67,23 +76,25 @@ def _rows(chunk: Chunk, names: list[str], encode: Encoder, glue: list[str]) -> s
             cells = [shared + cell for cell in cells]
         else:
             _append_shared(pieces, shared)
-        pieces.append((cells, column.codes))
+        pieces.append(_Cells(cells, column.codes))
         shared = ""
     _append_shared(pieces, shared + glue[-1])
 
     flat = [piece if isinstance(piece, str) else "" for piece in pieces] * chunk.size
     for offset, piece in enumerate(pieces):
-        if not isinstance(piece, str):
-            cells, codes = piece
+        if isinstance(piece, _Cells):
+            texts, codes = piece
             flat[offset :: len(pieces)] = (
-                cells if codes is None else np.array(cells, object)[codes].tolist()
+                texts if codes is None else np.array(texts, object)[codes].tolist()
             )
-    return "".join(flat)
+    for start in range(0, len(flat), JOINED):
+        yield "".join(flat[start : start + JOINED]).encode()
 
 
-def _append_shared(pieces: list[Any], shared: str) -> None:
-    if pieces and pieces[-1][1] is not None:
-        pieces[-1] = ([cell + shared for cell in pieces[-1][0]], pieces[-1][1])
+def _append_shared(pieces: list[str | _Cells], shared: str) -> None:
+    last = pieces[-1] if pieces else ""
+    if isinstance(last, _Cells) and last.codes is not None:
+        pieces[-1] = _Cells([text + shared for text in last.texts], last.codes)
     elif shared:
         pieces.append(shared)
 
@@ -128,7 +139,7 @@ class CsvWriter(Writer):
         if not self.started:
             self.file.write((",".join(map(_csv, self.names)) + "\n").encode())
             self.started = True
-        self.file.write(_rows(chunk, self.names, _csv, _between(",", self.names)).encode())
+        self.file.writelines(_rows(chunk, self.names, _csv, _between(",", self.names)))
 
 
 class JsonWriter(Writer):
@@ -137,8 +148,10 @@ class JsonWriter(Writer):
     def write(self, chunk: Chunk) -> None:
         first, *others = (_json(name) + ":" for name in self.names)
         rows = _rows(chunk, self.names, _json, [",\n{" + first, *("," + k for k in others), "}"])
-        self.file.write((rows if self.started else "[" + rows[1:]).encode())
-        self.started = True
+        if not self.started:
+            self.file.write(b"[" + next(rows)[1:])  # no comma comes before the first row
+            self.started = True
+        self.file.writelines(rows)
 
     def finish(self) -> None:
         self.file.write(b"\n]\n")
@@ -152,7 +165,7 @@ class ValueWriter(Writer):
         super().__init__(file, {name: field for name, field in fields.items() if field.is_computed})
 
     def write(self, chunk: Chunk) -> None:
-        self.file.write(_rows(chunk, self.names, cell_text, _between(" ", self.names)).encode())
+        self.file.writelines(_rows(chunk, self.names, cell_text, _between(" ", self.names)))
 
 
 def _aligned(value: object) -> str:
