@@ -71,9 +71,10 @@ class Sheet:
         self._headings(titles)
         self._legends(entries)
         # A fixed layout makes each format the same picture, whichever is saved first.
-        for _ in range(2):
-            self.figure.draw_without_rendering()
-        self.figure.set_layout_engine("none")
+        engine = self.figure.get_layout_engine()
+        assert engine is not None
+        engine.execute(self.figure)
+        self.figure.set_layout_engine(None)  # "none" would leave one that costs each save a draw
 
     def _headings(self, titles: Sequence[str]) -> None:
         for k, (axes, title) in enumerate(zip(self.axes, titles, strict=True)):

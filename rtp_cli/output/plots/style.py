@@ -33,7 +33,6 @@ def journal_style() -> dict[str, Any]:
         "legend.labelspacing": 0.3,
         "legend.borderpad": 0.1,
         "axes.linewidth": 0.6,
-        "axes.formatter.use_mathtext": True,
         "axes.formatter.limits": (-4, 5),
         "axes.xmargin": 0,
         "lines.linewidth": 1.3,
