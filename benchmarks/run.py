@@ -1,4 +1,4 @@
-"""Measures rtp beside its alternatives: `run.py [sweep memory start theory simulate]`."""
+"""Measures rtp beside its alternatives. Arguments name the parts to run; the default is all."""
 
 import os
 import shlex
@@ -44,7 +44,7 @@ def sweep() -> None:
     ours = [RTP, "sweep", *SQUARE, "--quiet", "-o", "ours.csv"]
     copy = "import numpy; open('copy.csv', 'wb').write(open('ours.csv', 'rb').read())"
     script = [PYTHON, str(PEERS / "numpy_script.py"), "theirs.csv"]
-    rtp, savetxt, floor = race(5, ours, script, [PYTHON, "-c", copy])
+    rtp, savetxt, floor = race(7, ours, script, [PYTHON, "-c", copy])
     ratio("1000 x 1000 sweep: NumPy script / rtp", savetxt, rtp, ">= 5")
     ratio("1000 x 1000 sweep: rtp / writing the bytes", rtp, floor, "about 2")
     seconds, peak = measure(RTP, "mfpt", "--points", "ours.csv", "--quiet", "-o", "again.csv")
@@ -73,6 +73,22 @@ def theory() -> None:
     subprocess.run([PYTHON, str(PEERS.parent / "theory.py")], check=True)
 
 
+def cores() -> None:
+    grid = ["--t", "lin:0:4:200", "--x", "lin:0:2:200"]
+    ours = [RTP, "sweep", "-q", "density", *grid, "--quiet", "-o", "map.csv", "--workers"]
+    ratio("200 x 200 density map: one worker / two", *race(5, [*ours, "1"], [*ours, "2"]), ">= 1.6")
+
+
+def plots() -> None:
+    script = [PYTHON, str(PEERS / "plot_script.py"), "theirs.png"]
+    one = [RTP, "sweep", "--r", "log:0.01:10:200", "--mu", "0,1,5", "--quiet", "-o", "ours.png"]
+    figures = [RTP, "figures", "--quiet"]
+    plain, plot, shared, alone = race(5, script, one, figures, [*figures, "--workers", "1"])
+    ratio("three curves: rtp / a Matplotlib script", plot, plain, "<= 1.2")
+    ratio("rtp figures / that script", shared, plain, "<= 6")
+    ratio("rtp figures on one core / that script", alone, plain)
+
+
 def simulate() -> None:
     particles = "2000000"
     ours = [RTP, "simulate", "-n", particles, "--seed", "1", "--workers"]
@@ -88,13 +104,14 @@ def simulate() -> None:
     ratio("2e6 particles: plain loop / rtp on one core", plain, one, ">= 15")
     ratio("2e6 particles: loop stripped to one case / rtp", stripped, one)
     if find_spec("numba"):
-        one, whole, start_up = race(3, [*ours, "1"], loop("numba"), loop("numba", "1"))
-        ratio("2e6 particles: Numba / rtp", whole, one)
-        ratio("2e6 particles: Numba less its start-up / rtp", whole - start_up, one)
+        warm = [PYTHON, str(PEERS / "numba_loop.py"), particles]
+        laps = [(measure(*ours, "1")[0], float(subprocess.check_output(warm))) for _ in range(5)]
+        one, numba = map(median, zip(*laps, strict=True))
+        ratio("2e6 particles: rtp on one core / warm Numba loop", one, numba)
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (sweep, memory, start, theory, simulate)}
+    parts = {part.__name__: part for part in (sweep, memory, start, theory, cores, plots, simulate)}
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
         for name in sys.argv[1:] or parts:

@@ -1,4 +1,4 @@
-"""Event loops at the default parameters: `event_loop.py plain|stripped|numba PARTICLES`."""
+"""Event loops at the default parameters: `event_loop.py plain|stripped PARTICLES`."""
 
 import sys
 from math import exp, log
@@ -49,8 +49,4 @@ def stripped(particles):
 
 if __name__ == "__main__":
     loop = plain if sys.argv[1] == "plain" else stripped
-    if sys.argv[1] == "numba":
-        import numba
-
-        loop = numba.njit(loop)
     print(loop(int(sys.argv[2])))

@@ -6,10 +6,10 @@ from typing import Any
 import click
 
 from rtp_cli.cli import options
-from rtp_cli.cli.request import execute
+from rtp_cli.cli.request import execute, worker_count
 from rtp_cli.errors import InputError
 from rtp_cli.output.files import Outputs, is_stream
-from rtp_cli.planning.commands import COMMANDS, SWEEP, Command, Work
+from rtp_cli.planning.commands import COMMANDS, Command, Work
 from rtp_cli.theory.quantities import QUANTITIES
 from rtp_cli.version import __version__
 
@@ -63,18 +63,18 @@ for _command in COMMANDS.values():
 @click.option(
     "-o", "--output", default="figures", metavar="DIR", show_default=True, help="Where to write."
 )
+@options.processes
 @options.quiet
-def figures(names: tuple[str, ...], output: str, quiet: bool) -> None:
+def figures(names: tuple[str, ...], output: str, workers: str | None, quiet: bool) -> None:
     """The paper's figures, as figN.csv, figN.png and figN.pdf.
 
     N is a figure's number, or the name of an example (see rtp specs). The default is every figure.
     """
+    from rtp_cli.cli.figures import build_figures
     from rtp_cli.reading.bundled import find_spec, paper_figures
 
     typed = [name for item in names for name in item.split(",")] or paper_figures()
-    for path in dict.fromkeys(map(find_spec, typed)):
-        files = tuple(os.path.join(output, f"{path.stem}.{kind}") for kind in ("csv", "png", "pdf"))
-        execute(SWEEP, {"spec": str(path), "output": files, "quiet": quiet})
+    build_figures([*dict.fromkeys(map(find_spec, typed))], output, worker_count(workers), quiet)
 
 
 @rtp.command(epilog=_ending("rtp specs fig3 -o mine.yaml"))

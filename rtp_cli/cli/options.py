@@ -119,14 +119,10 @@ simulation = together(
         _text("--pick", metavar="K", help="Simulate only K evenly spread values of each axis."),
     ]
 )
-workers = together(
-    [
-        _text(
-            "--workers", metavar="N", help="Processes for slow work.  [default: one for each core]"
-        ),
-        _text("--scheduler", metavar="ADDRESS", help="Run it on this Dask scheduler instead."),
-    ]
+processes = _text(
+    "--workers", metavar="N", help="Processes for slow work.  [default: one for each core]"
 )
+scheduler = _text("--scheduler", metavar="ADDRESS", help="Run it on this Dask scheduler instead.")
 checks = together(
     [
         click.option(
@@ -145,6 +141,6 @@ GROUPS: dict[str, Decorator] = {
     "over": over,
     "one_path": one_path,
     "simulation": simulation,
-    "workers": workers,
+    "workers": together([processes, scheduler]),
     "checks": checks,
 }

@@ -43,9 +43,13 @@ def execute(command: Command, options: Flags) -> None:
         click.echo(f"rtp: {verdict}", err=True)
 
 
+def worker_count(typed: str | None) -> int:
+    return available_cores() if typed is None else whole_number("--workers", typed, 1)
+
+
 def _resources(flags: Flags) -> Resources:
     return Resources(
-        whole_number("--workers", flags["workers"], 1) if "workers" in flags else available_cores(),
+        worker_count(flags.get("workers")),
         flags.get("scheduler"),
         positive_number("--max-events", flags["max_events"]) if "max_events" in flags else None,
         flags.get("check", False),

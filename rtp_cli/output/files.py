@@ -57,6 +57,22 @@ class Files(Protocol):
     def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None: ...
 
 
+class HeldFiles:
+    """Files kept in memory, for a worker: if it is killed, it leaves nothing behind."""
+
+    def __init__(self) -> None:
+        self.files: dict[str, io.BytesIO] = {}
+
+    def __enter__(self) -> HeldFiles:
+        return self
+
+    def open(self, path: str) -> BinaryIO:
+        return self.files.setdefault(path, io.BytesIO())
+
+    def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
+        pass
+
+
 class Outputs:
     """Files that are written beside their targets, and renamed together once all are complete."""
 

@@ -114,3 +114,11 @@ def test_a_closed_stream_gives_no_traceback(folder, line, status, said):
     run = subprocess.run(f"{shlex.join(RTP)} {line}", shell=True, capture_output=True, text=True)
     assert (run.returncode, run.stderr.count("\n")) == (status, bool(said)) and said in run.stderr
     assert status or (folder / "a.csv").read_text().startswith("r,alpha")
+
+
+def test_figures_are_the_same_however_many_workers_build_them(rtp, folder):
+    for workers in 1, 2:
+        assert "wrote f/fig7.csv" in rtp("figures 1 7 -o f --workers", workers).err
+        (folder / "f").rename(str(workers))
+    one, two = ({p.name: p.read_bytes() for p in (folder / name).iterdir()} for name in "12")
+    assert one == two and len(one) == 8

@@ -1,0 +1,48 @@
+"""Builds bundled figures side by side. Workers only draw, and this process writes the files."""
+
+import os
+from contextlib import closing
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import click
+
+from rtp_cli.errors import collected_warnings, warn
+from rtp_cli.output.deliver import Destination, deliver
+from rtp_cli.output.files import HeldFiles, Outputs
+from rtp_cli.output.plots.loading import load_matplotlib
+from rtp_cli.planning.planner import make_plan
+from rtp_cli.reading.spec import load_spec
+from rtp_cli.running.executor import answers
+from rtp_cli.running.result import Resources
+from rtp_cli.running.start import start
+
+
+class Built(NamedTuple):
+    contents: dict[str, bytes]
+    written: list[str]
+    warnings: list[str]
+
+
+def build_figures(specs: list[Path], folder: str, workers: int, quiet: bool) -> None:
+    load_matplotlib()  # before the workers start, so that they need not
+    build = partial(_build, folder, workers if len(specs) == 1 else 1)
+    with closing(answers(build, specs, workers)) as done:
+        for built in done:
+            for message in built.warnings:
+                warn(message)
+            with Outputs() as outputs:
+                for path, data in built.contents.items():
+                    outputs.open(path).write(data)
+            if not quiet:
+                click.echo(f"rtp: wrote {', '.join(built.written)}", err=True)
+
+
+def _build(folder: str, workers: int, spec: Path) -> Built:
+    paths = tuple(os.path.join(folder, f"{spec.stem}.{kind}") for kind in ("csv", "png", "pdf"))
+    held = HeldFiles()
+    with collected_warnings() as warnings:
+        result = start(make_plan(load_spec(str(spec))), Resources(workers))
+        written = deliver(result, Destination(paths, quiet=True), held)
+    return Built({path: file.getvalue() for path, file in held.files.items()}, written, warnings)
