@@ -4,7 +4,7 @@ import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
 from math import isfinite
-from typing import BinaryIO, NamedTuple
+from typing import BinaryIO
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from rtp_cli.reading.text import guarded, number_text
 from rtp_cli.running.fields import Field
 
 FEW = 64  # for fewer numbers than this, importing orjson costs more than it saves
-JOINED = 4096  # pieces of text at a time; longer text would need fresh memory from the system
+ROWS_AT_ONCE = 2048  # the text of many more would need fresh memory from the system each time
 ALIGNED_ROWS = 2000  # column widths are taken from this many rows
 _NEEDS_QUOTES = re.compile(r'^["#%]|  |[\x00-\x1f]')  # in an aligned table
 
@@ -52,49 +52,50 @@ def _cells(column: Column, encode: Encoder) -> list[str]:
     return list(map(encoded.__getitem__, column.values))
 
 
-class _Cells(NamedTuple):
-    """One column's text: `texts[codes]`, or with no codes, one text for each row."""
-
-    texts: list[str]
-    codes: Array | None
-
-
 def _rows(chunk: Chunk, names: list[str], encode: Encoder, glue: list[str]) -> Iterator[bytes]:
-    """Rows of the form glue[0] cell glue[1] cell … glue[-1], a few at a time.
+    """Rows of the form glue[0] cell glue[1] cell … glue[-1], a few at a time."""
+    pieces = _pieces(chunk, names, encode, glue)
+    for start in range(0, chunk.size, ROWS_AT_ONCE):
+        rows = slice(start, start + ROWS_AT_ONCE)
+        flat = [piece if isinstance(piece, str) else "" for piece in pieces]
+        flat *= min(ROWS_AT_ONCE, chunk.size - start)
+        for offset, piece in enumerate(pieces):
+            if isinstance(piece, str):
+                continue
+            if piece.codes is None:
+                cells = _cells(piece._replace(values=piece.values[rows]), encode)
+            else:
+                cells = piece.values[piece.codes[rows]].tolist()
+            flat[offset :: len(pieces)] = cells
+        yield "".join(flat).encode()
 
-    Joining is the cost, so constant text is first merged into the values of repeating columns.
+
+def _pieces(chunk: Chunk, names: list[str], encode: Encoder, glue: list[str]) -> list[str | Column]:
+    """What a row is joined from: shared text, columns with codes (now as text), and the others.
+
+    Joining is the cost, so constant text is merged into the few values of a column with codes.
     """
-    pieces: list[str | _Cells] = []  # a str is shared by every row
+    pieces: list[str | Column] = []
     shared = ""
     for name, before in zip(names, glue, strict=False):
-        column = chunk.column(name)
-        cells, shared = _cells(column, encode), shared + before
+        column, shared = chunk.column(name), shared + before
         if column.is_constant:
-            shared += cells[0]
+            shared += _cells(column, encode)[0]
             continue
-        if column.codes is not None:
-            cells = [shared + cell for cell in cells]
-        else:
+        if column.codes is None:
             _append_shared(pieces, shared)
-        pieces.append(_Cells(cells, column.codes))
+        else:
+            column = Column(shared + np.array(_cells(column, encode), object), column.codes)
+        pieces.append(column)
         shared = ""
     _append_shared(pieces, shared + glue[-1])
-
-    flat = [piece if isinstance(piece, str) else "" for piece in pieces] * chunk.size
-    for offset, piece in enumerate(pieces):
-        if isinstance(piece, _Cells):
-            texts, codes = piece
-            flat[offset :: len(pieces)] = (
-                texts if codes is None else np.array(texts, object)[codes].tolist()
-            )
-    for start in range(0, len(flat), JOINED):
-        yield "".join(flat[start : start + JOINED]).encode()
+    return pieces
 
 
-def _append_shared(pieces: list[str | _Cells], shared: str) -> None:
+def _append_shared(pieces: list[str | Column], shared: str) -> None:
     last = pieces[-1] if pieces else ""
-    if isinstance(last, _Cells) and last.codes is not None:
-        pieces[-1] = _Cells([text + shared for text in last.texts], last.codes)
+    if isinstance(last, Column) and last.codes is not None:
+        pieces[-1] = Column(last.values + shared, last.codes)
     elif shared:
         pieces.append(shared)
 
