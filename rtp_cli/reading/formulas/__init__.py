@@ -1,0 +1,1 @@
+"""Formulas: arithmetic on named columns, and nothing else."""
