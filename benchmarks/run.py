@@ -47,6 +47,13 @@ def sweep() -> None:
     rtp, savetxt, floor = race(7, ours, script, [PYTHON, "-c", copy])
     ratio("1000 x 1000 sweep: NumPy script / rtp", savetxt, rtp, ">= 5")
     ratio("1000 x 1000 sweep: rtp / writing the bytes", rtp, floor, "about 2")
+    formulas = [*ours[:-1], "formulas.csv", "--v", "sqrt(2*alpha)", "-q", "scaled = mfpt*r"]
+    dense = [*ours[:-1], "dense.csv", "--v", "sqrt(2*alpha*r)", "-q", "scaled = mfpt*r"]
+    plain, one_axis, two_axes = race(7, ours, formulas, dense)
+    ratio("the same with two formulas / without", one_axis, plain, "<= 2")
+    ratio("the same if v follows both axes", two_axes, plain, "<= 2")
+    peaks = (f"{measure(*command)[1]:.0f} MB" for command in (ours, formulas, dense))
+    report("their peak memory", ", ".join(peaks), "the same")
     seconds, peak = measure(RTP, "mfpt", "--points", "ours.csv", "--quiet", "-o", "again.csv")
     report("the same million rows as a points file", f"{seconds:.1f} s, {peak:.0f} MB", "seconds")
 

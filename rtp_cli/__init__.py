@@ -9,7 +9,7 @@ from rtp_cli.model import Model
 from rtp_cli.theory.distribution import direct_hit, fpt_density, quantile, survival
 from rtp_cli.theory.mean import delta, log10_mfpt, mfpt
 from rtp_cli.theory.moments import cv, kurtosis, moment, skewness, std
-from rtp_cli.theory.optimum import optimize
+from rtp_cli.theory.optimum import best_alpha, best_r, optimize
 from rtp_cli.theory.position import (
     density,
     density_left,
@@ -24,6 +24,8 @@ __all__ = [
     "InputError",
     "Model",
     "RtpWarning",
+    "best_alpha",
+    "best_r",
     "cv",
     "delta",
     "density",

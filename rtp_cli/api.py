@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping
 from math import inf
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,29 +11,26 @@ from rtp_cli.arrays import Array
 from rtp_cli.errors import InputError
 from rtp_cli.model import Batch, Model
 
+if TYPE_CHECKING:
+    from rtp_cli.running.result import Result
 
-def run_spec(
-    spec: str | os.PathLike[str] | Mapping[str, Any], **parameters: Any
-) -> dict[str, Array]:
-    """Run a spec, given as a path or as a mapping, and return its table's columns.
+SpecSource = str | os.PathLike[str] | Mapping[str, Any]
 
-    Keyword arguments override parameters as flags do. `pandas.DataFrame` accepts the result.
-    An empty cell is nan in a column of numbers, and "" in a column of text.
+
+def run_spec(spec: SpecSource, **overrides: Any) -> dict[str, Array]:
+    """Run a spec, and return its table's columns. `pandas.DataFrame` accepts the result.
+
+    `spec` is a path, a mapping, or a bundled name such as "fig3". A keyword sets a parameter, a
+    declared variable or a spec key, as a flag does. An empty cell is nan in a column of numbers,
+    and "" in a column of text.
     """
+    from rtp_cli.output.tables.shapes import Shape
     from rtp_cli.planning.columns import cell_text, gathered
-    from rtp_cli.planning.layers import with_flags
-    from rtp_cli.planning.planner import make_plan
-    from rtp_cli.reading.spec import Spec, load_spec, read_layer, spec_from_python
-    from rtp_cli.reading.tree import from_python
-    from rtp_cli.running.result import Resources
-    from rtp_cli.running.start import start
 
-    given = spec_from_python(spec) if isinstance(spec, Mapping) else load_spec(os.fspath(spec))
-    overrides = read_layer(from_python(parameters, "run_spec").mapping("parameters"))
-    result = start(
-        make_plan(with_flags(given, Spec.blank()._replace(overrides=overrides))), Resources()
-    )
-    table = gathered(result.chunks(), result.fields)
+    result = _result(spec, overrides, "run_spec")
+    shape = Shape(result)
+    chunks = [shaped for chunk in result.chunks() for shaped in shape.add(chunk)]
+    table = gathered([*chunks, *shape.finish()], shape.fields)
     for name, values in table.items():
         if values.dtype == object:
             numeric = not any(isinstance(item, str | tuple) for item in values)
@@ -41,6 +38,16 @@ def run_spec(
                 values.astype(float) if numeric else np.array([*map(cell_text, values)], object)
             )
     return table
+
+
+def _result(spec: SpecSource, overrides: dict[str, Any], caller: str) -> "Result":
+    from rtp_cli.planning.layers import with_flags
+    from rtp_cli.planning.planner import make_plan
+    from rtp_cli.reading.keywords import spec_and_keywords
+    from rtp_cli.running.result import Resources
+    from rtp_cli.running.start import start
+
+    return start(make_plan(with_flags(*spec_and_keywords(spec, overrides, caller))), Resources())
 
 
 def simulate(

@@ -66,6 +66,7 @@ def unknown(kind: str, typed: str, known: Iterable[str]) -> InputError:
     from difflib import get_close_matches
 
     names = list(known)
-    nearest = get_close_matches(typed.lower(), names, n=1, cutoff=0.6)
-    hint = f"did you mean {nearest[0]!r}? Choose" if nearest else "choose"
+    spelt = {name.lower(): name for name in names}
+    nearest = get_close_matches(typed.lower(), spelt, n=1, cutoff=0.6)
+    hint = f"did you mean {spelt[nearest[0]]!r}? Choose" if nearest else "choose"
     return InputError(f"unknown {kind} {shown(typed)}; {hint} from {', '.join(names)}")

@@ -16,7 +16,7 @@ from support import ROOT
 
 from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.reading.bundled import bundled_specs
-from rtp_cli.reading.options import PLOT_KEYS
+from rtp_cli.reading.options import PLOT_KEYS, TABLE_KEYS
 from rtp_cli.reading.spec import SPEC_KEYS
 from rtp_cli.theory.quantities import QUANTITIES
 
@@ -83,6 +83,6 @@ def test_the_command_reference_is_fresh():
 
 def test_every_name_is_documented():
     manual = "".join(page.read_text(encoding="utf-8") for page in ROOT.glob("docs/*.md"))
-    names = [*PARAMETERS, *QUANTITIES, *PLOT_KEYS, *SPEC_KEYS]
+    names = [*PARAMETERS, *QUANTITIES, *PLOT_KEYS, *TABLE_KEYS, *SPEC_KEYS]
     assert [name for name in names if not re.search(f"[`\n]{name}[`:]", manual)] == []
     assert [name for name in bundled_specs() if f"/{name}.png" not in manual] == []

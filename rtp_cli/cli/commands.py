@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from rtp_cli.cli import options
+from rtp_cli.cli import completion, options
 from rtp_cli.cli.request import execute, worker_count
 from rtp_cli.errors import InputError
 from rtp_cli.output.files import Outputs, is_stream
@@ -13,7 +13,10 @@ from rtp_cli.planning.commands import COMMANDS, Command, Work
 from rtp_cli.theory.quantities import QUANTITIES
 from rtp_cli.version import __version__
 
-_VALUES = "VALUES is a number, a list (0.1,0.2), lin:FIRST:LAST:POINTS or log:FIRST:LAST:POINTS."
+_VALUES = (
+    "VALUES is a number, a list (0.1,0.2), lin:FIRST:LAST:POINTS, log:FIRST:LAST:POINTS "
+    "or a formula ('sqrt(2*alpha)')."
+)
 _QUANTITIES = "\b\nQuantities:\n" + "\n".join(
     f"  {name:17} {quantity.meaning}"
     + (f" ({', '.join(quantity.needs)})" if quantity.needs else "")
@@ -59,9 +62,15 @@ for _command in COMMANDS.values():
 
 
 @rtp.command(epilog=_ending("rtp figures 3 7 -o paper"))
-@click.argument("names", nargs=-1, metavar="[N]...")
+@click.argument("names", nargs=-1, metavar="[N]...", shell_complete=completion.bundled)
 @click.option(
-    "-o", "--output", default="figures", metavar="DIR", show_default=True, help="Where to write."
+    "-o",
+    "--output",
+    default="figures",
+    shell_complete=completion.files,
+    metavar="DIR",
+    show_default=True,
+    help="Where to write.",
 )
 @options.processes
 @options.quiet
@@ -78,8 +87,15 @@ def figures(names: tuple[str, ...], output: str, workers: str | None, quiet: boo
 
 
 @rtp.command(epilog=_ending("rtp specs fig3 -o mine.yaml"))
-@click.argument("name", required=False)
-@click.option("-o", "--output", default="-", metavar="PATH", help="Save it in a new file.")
+@click.argument("name", required=False, shell_complete=completion.bundled)
+@click.option(
+    "-o",
+    "--output",
+    default="-",
+    shell_complete=completion.files,
+    metavar="PATH",
+    help="Save it in a new file.",
+)
 def specs(name: str | None, output: str) -> None:
     """List the figures' and examples' specs, or copy one to edit."""
     from rtp_cli.reading.bundled import bundled_specs, find_spec, summary

@@ -5,13 +5,14 @@ from typing import Any
 
 import click
 
+from rtp_cli.cli.completion import Completer, files, words
 from rtp_cli.model.parameters import PARAMETERS, Parameter
-from rtp_cli.output.tables import WRITERS
+from rtp_cli.output.tables.writers import WRITERS
 from rtp_cli.planning.choices import DEFAULT_PARTICLES
 from rtp_cli.planning.planner import MAX_POINTS
 from rtp_cli.reading.options import PLOT_KEYS
 from rtp_cli.reading.text import number_text
-from rtp_cli.theory.quantities import ARGUMENTS
+from rtp_cli.theory.quantities import ARGUMENTS, QUANTITIES
 
 Decorator = Callable[[Any], Any]
 
@@ -39,8 +40,10 @@ def _only_one(_: click.Context, option: click.Parameter, values: tuple[str, ...]
     return values[0] if values else None
 
 
-def _text(*names: str, metavar: str, help: str) -> Decorator:
-    return click.option(*names, metavar=metavar, help=help, multiple=True, callback=_only_one)
+def _text(*names: str, metavar: str, help: str, offers: Completer | None = None) -> Decorator:
+    return click.option(
+        *names, metavar=metavar, help=help, multiple=True, callback=_only_one, shell_complete=offers
+    )
 
 
 def _parameter(parameter: Parameter) -> Decorator:
@@ -49,13 +52,26 @@ def _parameter(parameter: Parameter) -> Decorator:
     text += ", summing to 1." if parameter.name == "pmf" else f": {parameter.allowed}."
     if default is not None:
         text += f"  [default: {default if isinstance(default, str) else number_text(default)}]"
-    return _text(flag(parameter.name), metavar="VALUES", help=text)
+    offered = [*parameter.words, *dict(parameter.named_values)]
+    return _text(flag(parameter.name), metavar="VALUES", help=text, offers=words(offered))
 
 
 def parameters(*arguments: str) -> Decorator:
     """The optional spec, and flags for the model and for these arguments of quantities."""
     wanted = [p for name, p in PARAMETERS.items() if name not in ARGUMENTS or name in arguments]
-    return together([click.argument("spec", required=False), *map(_parameter, wanted)])
+    variables = click.option(
+        "--var",
+        multiple=True,
+        metavar="NAME=VALUES",
+        help="A name for formulas. Repeat it for more.",
+    )
+    return together(
+        [
+            click.argument("spec", required=False, shell_complete=files),
+            *map(_parameter, wanted),
+            variables,
+        ]
+    )
 
 
 quiet = click.option("--quiet", is_flag=True, help="Show no progress and no list of files written.")
@@ -65,28 +81,45 @@ quantities = click.option(
     "quantities",
     multiple=True,
     metavar="NAME",
-    help="What to compute; repeat it for more.  [default: mfpt]",
+    shell_complete=words(QUANTITIES),
+    help="What to compute, or NAME=FORMULA. Repeat it for more.  [default: mfpt]",
 )
 outputs = together(
     [
-        _text("--points", metavar="FILE", help="Take the points from a table's rows; - is stdin."),
+        _text(
+            "--points",
+            metavar="FILE",
+            help="Take the points from a table's rows; - is stdin.",
+            offers=files,
+        ),
         click.option(
             "-o",
             "--output",
             multiple=True,
             metavar="PATH",
-            help="Write a .csv, .json, .png, .pdf or .svg file; - is stdout. Repeat it for more.",
+            shell_complete=files,
+            help="Write a table (.csv .tsv .json .dat .tex) or a plot (.png .pdf .svg); "
+            "- is stdout. Repeat it for more.",
         ),
         click.option(
             "--format",
             type=click.Choice(list(WRITERS), case_sensitive=False),
             help="How to print.  [default: table on a terminal, csv in a pipe]",
         ),
+        _text("--select", metavar="COLUMNS", help="Write only these columns, in this order."),
+        click.option(
+            "--wide",
+            flag_value="true",
+            default=None,
+            help="Write the plot's x, and a column for each curve.",
+        ),
+        _text("--digits", metavar="N", help="Round results to this many significant digits."),
         _text("--title", metavar="TEXT", help="The plot's title."),
         click.option(
             "--plot",
             multiple=True,
             metavar="KEY=VALUE",
+            shell_complete=words(f"{key}=" for key in PLOT_KEYS),
             help=f"Set a plot key: {', '.join(PLOT_KEYS)}.",
         ),
         _text(
@@ -95,7 +128,12 @@ outputs = together(
         quiet,
     ]
 )
-over = _text("--over", metavar="RATES", help="r, alpha or r,alpha.  [default: r]")
+over = _text(
+    "--over",
+    metavar="RATES",
+    help="r, alpha or r,alpha.  [default: r]",
+    offers=words(["r", "alpha"]),
+)
 one_path = together(
     [
         _text("--seed", metavar="N", help="Random seed.  [default: drawn and reported]"),
@@ -131,7 +169,10 @@ checks = together(
             help="Exit with 1 on disagreement (false alarms: 0.1% of runs).",
         ),
         click.option(
-            "--samples", metavar="FILE", help="Write each particle's time, collisions and resets."
+            "--samples",
+            shell_complete=files,
+            metavar="FILE",
+            help="Write each particle's time, collisions and resets.",
         ),
     ]
 )

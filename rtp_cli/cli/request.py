@@ -14,9 +14,9 @@ from rtp_cli.output.run_file import SUFFIX
 from rtp_cli.planning.commands import Command
 from rtp_cli.planning.layers import with_flags
 from rtp_cli.planning.planner import MAX_POINTS, make_plan
-from rtp_cli.reading.axes import axis_from_text
-from rtp_cli.reading.options import PLOT_KEYS, SIMULATION_KEYS, read_section
-from rtp_cli.reading.spec import Spec, Sweep, load_spec, read_quantities
+from rtp_cli.reading.options import PLOT_KEYS, SIMULATION_KEYS, TABLE_KEYS, read_section
+from rtp_cli.reading.settings import Layer, any_number, own_name, read_quantities, setting_from_text
+from rtp_cli.reading.spec import Spec, Sweep, load_spec
 from rtp_cli.reading.text import located, number, positive_number, whole_number
 from rtp_cli.reading.tree import Node, from_pairs
 from rtp_cli.running.result import Resources, available_cores
@@ -71,11 +71,13 @@ def _spec(path: str) -> Spec:
 
 
 def _flags_as_spec(flags: Flags) -> Spec:
-    overrides = {}
-    for name in [name for name in PARAMETERS if name in flags]:
-        with located(place := flag(name)):
-            overrides[name] = axis_from_text(PARAMETERS[name], flags[name])
-        overrides[name].place = place
+    overrides = {
+        name: setting_from_text(PARAMETERS[name], flags[name], flag(name))
+        for name in PARAMETERS
+        if name in flags
+    }
+    overrides |= _variables(flags.get("var", ()))
+    table = {key: Node(str(flags[key]), flag(key)) for key in TABLE_KEYS if key in flags}
     if bad := [item for item in flags.get("plot", ()) if "=" not in item]:
         raise InputError(f"--plot cannot be {shown(bad[0])}; write KEY=VALUE, such as yscale=log")
     plot = from_pairs((item.split("=", 1) for item in flags.get("plot", ())), "--plot")
@@ -96,7 +98,19 @@ def _flags_as_spec(flags: Flags) -> Spec:
         points=flags.get("points"),
         over=rates_to_optimize(flags["over"]) if "over" in flags else (),
         simulation=read_section("simulation", Node(simulation, ""), SIMULATION_KEYS),
+        table=read_section("table", Node(table, ""), TABLE_KEYS),
     )
+
+
+def _variables(items: tuple[str, ...]) -> Layer:
+    if bad := [item for item in items if "=" not in item]:
+        raise InputError(f"--var cannot be {shown(bad[0])}; write NAME=VALUES, such as D=1")
+    variables = {}
+    for node in from_pairs((item.split("=", 1) for item in items), "--var").mapping("").values():
+        with located("--var"):
+            name = own_name(node.typed_key, "variable")
+        variables[name] = setting_from_text(any_number(name), node.text(name), f"--var {name}")
+    return variables
 
 
 def _destination(command: Command, flags: Flags) -> Destination:

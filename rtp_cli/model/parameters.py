@@ -40,6 +40,8 @@ class Parameter(NamedTuple):
         if self.words:
             return "one of " + ", ".join(self.words)
         kind = "a whole number" if self.whole else "a number"
+        if self.low == -inf:
+            return kind
         if self.high < inf:
             span = f"from {self.low:g} to {self.high:g}"
         else:

@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import closing, suppress
 from functools import partial
 from typing import TYPE_CHECKING, BinaryIO, NamedTuple
@@ -10,11 +10,13 @@ from typing import TYPE_CHECKING, BinaryIO, NamedTuple
 import numpy as np
 
 from rtp_cli.arrays import Array
-from rtp_cli.errors import InputError, warn
+from rtp_cli.errors import InputError, warn, warn_unused
 from rtp_cli.output.files import Files, is_closed_pipe, is_stream, refuse_overlaps
 from rtp_cli.output.progress import progress_bar
 from rtp_cli.output.run_file import run_file_path, run_file_text
-from rtp_cli.output.tables import WRITERS, Writer
+from rtp_cli.output.tables.rows import Writer
+from rtp_cli.output.tables.shapes import Shape
+from rtp_cli.output.tables.writers import WRITERS
 from rtp_cli.planning.columns import Chunk, Column, gathered
 from rtp_cli.running.fields import plain_fields
 from rtp_cli.running.result import Result
@@ -23,7 +25,7 @@ from rtp_cli.running.scenes import CannotDrawError
 if TYPE_CHECKING:
     from rtp_cli.output.plots.picture import Picture
 
-TABLES, PLOTS = ("csv", "json"), ("png", "pdf", "svg")
+TABLES, PLOTS = ("csv", "tsv", "json", "dat", "tex"), ("png", "pdf", "svg")
 
 
 class Destination(NamedTuple):
@@ -52,18 +54,21 @@ def deliver(result: Result, to: Destination, outputs: Files) -> list[str]:
     tables = {path: kind for path, kind in kinds.items() if kind not in PLOTS}
     plots = {path: kind for path, kind in kinds.items() if kind in PLOTS}
     if to.samples and kind_of(to.samples) not in TABLES:
-        raise InputError(f"--samples writes a table; end {to.samples} in .csv or .json")
+        raise InputError(f"--samples writes a table; end {to.samples} in .csv, .tsv, .json or .dat")
     samples = [to.samples] if to.samples else []
     run_files = _run_files(result, [*tables, *samples], to.samples)
     _protect_inputs(result, [*kinds, *samples], list(run_files))
     picture = _picture(result, to) if plots else None
     plots = plots if picture else {}
+    shape = Shape(result)
+    if result.table and not tables:
+        warn_unused(f"--{next(iter(result.table))}", "no table is written")
 
     with suppress(BrokenPipeError), outputs:
         files = {path: outputs.open(path) for path in [*tables, *plots, *samples, *run_files]}
-        writers = [WRITERS[kind](files[path], result.fields) for path, kind in tables.items()]
+        writers = [WRITERS[kind](files[path], shape.fields) for path, kind in tables.items()]
         sink = _SampleSink(result, files[to.samples], kind_of(to.samples)) if to.samples else None
-        kept = _write_rows(result, to, writers, sink, keep=bool(picture))
+        kept = _write_rows(result, shape, to, writers, sink, keep=bool(picture))
         if picture:
             picture.save(gathered(kept, result.fields), {files[p]: k for p, k in plots.items()})
         for path, text in run_files.items():
@@ -80,19 +85,30 @@ def _protect_inputs(result: Result, outputs: list[str], run_files: list[str]) ->
 
 
 def _write_rows(
-    result: Result, to: Destination, writers: list[Writer], sink: "_SampleSink | None", keep: bool
+    result: Result,
+    shape: Shape,
+    to: Destination,
+    writers: list[Writer],
+    sink: "_SampleSink | None",
+    keep: bool,
 ) -> list[Chunk]:
     kept = []
     goes_on = len(to.paths) > 1 or bool(to.samples) or to.outlives_reader
+
+    def write(chunks: Iterable[Chunk]) -> None:
+        for chunk in chunks:
+            for writer in writers:
+                _tolerating_a_closed_pipe(writer, partial(writer.write, chunk), goes_on)
+
     with (
         progress_bar(result.total, result.unit, to.quiet) as progress,
         closing(result.chunks(progress, sink)) as chunks,
     ):
         for chunk in chunks:
-            for writer in writers:
-                _tolerating_a_closed_pipe(writer, partial(writer.write, chunk), goes_on)
+            write(shape.add(chunk))
             if keep:
                 kept.append(chunk)
+    write(shape.finish())
     for writer in writers:
         _tolerating_a_closed_pipe(writer, writer.finish, goes_on)
     if sink:

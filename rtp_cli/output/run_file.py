@@ -31,6 +31,7 @@ def run_file_text(record: Record, path: str, outputs: list[str]) -> str:
     folder = os.path.dirname(path)
     for kind in (int, float):
         Dumper.add_representer(kind, lambda dumper, number: dumper.represent_str(repr(number)))
+    Dumper.add_representer(bool, lambda dumper, on: dumper.represent_str(str(on).lower()))
     Dumper.add_representer(list, flow_if_flat)
     Dumper.add_representer(
         FilePath, lambda dumper, to: dumper.represent_str(_seen_from(folder, to))

@@ -8,6 +8,7 @@ from rtp_cli.planning import layers
 from rtp_cli.planning.commands import COMMANDS, OPTIMIZE, Command, Work
 from rtp_cli.reading.options import SimulationOptions
 from rtp_cli.reading.points import PointTable
+from rtp_cli.reading.settings import Asked
 from rtp_cli.reading.spec import Spec
 from rtp_cli.reading.text import located
 
@@ -34,16 +35,17 @@ def rates_to_search(spec: Spec, command: Command) -> tuple[str, ...]:
 
 
 def with_quantities(spec: Spec, command: Command, points: PointTable | None) -> Spec:
-    in_file = points.quantities if points else ()
+    in_file = tuple(map(Asked, points.quantities if points else ()))
+    mean = Asked("mfpt")
 
-    def chosen(asked: tuple[str, ...] | None) -> tuple[str, ...]:
+    def chosen(asked: tuple[Asked, ...] | None) -> tuple[Asked, ...]:
         if command.quantities:
-            wanted = command.quantities + in_file
-            if others := [name for name in asked or () if name not in wanted]:
+            wanted = (*map(Asked, command.quantities), *in_file)
+            if others := [result.name for result in asked or () if result not in wanted]:
                 warn(f"rtp {command.name} leaves out {', '.join(others)}; use rtp sweep for that")
         else:
-            wanted = asked or in_file or ("mfpt",)
-        return tuple(dict.fromkeys(("mfpt", *wanted) if spec.over else wanted))
+            wanted = asked or in_file or (mean,)
+        return tuple(dict.fromkeys((mean, *wanted) if spec.over else wanted))
 
     panels = [p._replace(quantities=p.quantities and chosen(p.quantities)) for p in spec.panels]
     top = spec.top._replace(quantities=chosen(spec.top.quantities))
@@ -52,7 +54,7 @@ def with_quantities(spec: Spec, command: Command, points: PointTable | None) -> 
 
 def simulation_options(spec: Spec, command: Command) -> SimulationOptions | None:
     options = dict(spec.simulation or {})
-    has_means = any("mfpt" in (panel.quantities or ()) for panel in layers.panels(spec))
+    has_means = any(Asked("mfpt") in (panel.quantities or ()) for panel in layers.panels(spec))
     if command.work is Work.PATH:
         for key in ("n", "pick"):
             if options.pop(key, None):

@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from rtp_cli.arrays import Array
+from rtp_cli.errors import InputError
+from rtp_cli.reading.settings import any_number
+from rtp_cli.reading.tables.cells import CellReader
 from rtp_cli.reading.text import number_text
 
 
@@ -31,6 +35,13 @@ class Column(NamedTuple):
             return np.broadcast_to(self.values, size)
         return self.values if self.codes is None else self.values[self.codes]
 
+    def take(self, rows: Array) -> Column:
+        if self.is_constant:
+            return self
+        if self.codes is None:
+            return self._replace(values=self.values[rows])
+        return self._replace(codes=self.codes[rows])
+
 
 EMPTY = Column.constant(None)
 
@@ -51,6 +62,18 @@ def cell_text(value: object) -> str:
 
 def is_set(values: Array) -> Array:
     return np.not_equal(values, np.array(None)) if values.dtype == object else ~np.isnan(values)
+
+
+def as_numbers(column: Array) -> Array | None:
+    """A column as floats, with nan where it is empty; None if it holds words."""
+    if column.dtype != object:
+        return column
+    if not any(isinstance(cell, str | tuple) for cell in column):
+        return column.astype(float)
+    with suppress(InputError):
+        texts = [*map(cell_text, column)]
+        return CellReader("", False).read(any_number(""), texts, range(column.size))
+    return None
 
 
 def distinct(values: Array) -> tuple[list[Any], Array]:

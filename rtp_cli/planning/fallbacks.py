@@ -16,8 +16,12 @@ from rtp_cli.reading.tables.cells import content, is_number
 SURVEYED = 100  # cells that decide whether a column is numeric
 
 
-def warn_of_fallbacks(points: PointTable, unset: Collection[str]) -> None:
-    """`unset` names the parameters that matter, and that neither the spec nor a flag sets."""
+def warn_of_fallbacks(points: PointTable, unset: Collection[str], used: Collection[str]) -> None:
+    """`unset` names the parameters that matter, and that neither the spec nor a flag sets.
+
+    `used` names the columns that formulas take.
+    """
+    points = points._replace(carried={n: c for n, c in points.carried.items() if n not in used})
     defaulted = []
     for name in [name for name in DEFAULTS if name in unset]:
         setters = [*rivals(name), "pmf"] if name == "mu" else [name]

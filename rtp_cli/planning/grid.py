@@ -11,6 +11,7 @@ from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.planning.columns import Column
 from rtp_cli.planning.inputs import Inputs
 from rtp_cli.reading.axes import Axis
+from rtp_cli.reading.formulas.terms import Formula
 
 CHUNK = 32_768
 
@@ -20,6 +21,8 @@ class Grid(NamedTuple):
     axes: dict[str, Axis]  # in the order of the table's columns; the last varies fastest
     rows: dict[str, Array]  # columns with one value for each row of the points file
     row_count: int  # 1 if there is no points file
+    formulas: dict[str, Formula]
+    results: dict[str, Formula]
 
     @property
     def size(self) -> int:
@@ -31,7 +34,7 @@ class Grid(NamedTuple):
 
     @property
     def names(self) -> set[str]:
-        return {*self.axes, *self.rows}
+        return {*self.axes, *self.rows, *self.formulas}
 
     def spans(self, size: int = CHUNK) -> Iterator[Array]:
         """The positions of all points, `size` at a time."""
@@ -45,7 +48,7 @@ class Grid(NamedTuple):
         for name, axis in self.axes.items():
             stride //= axis.size
             columns[name] = _axis_column(axis, index, stride)
-        return Inputs(index.size, columns)
+        return Inputs(index.size, columns, self.formulas)
 
     def picks(self, count: int) -> list[Array]:
         """Positions along the rows and each axis; `count` evenly spread ones on a long axis."""

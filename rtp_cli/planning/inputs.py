@@ -1,15 +1,21 @@
 """Some rows of a table before their results: what was set, and the models that follow from it."""
 
+from collections.abc import Collection
+from contextlib import nullcontext
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from rtp_cli.arrays import Array
+from rtp_cli.errors import InputError
 from rtp_cli.model.model import Model, agree, default_law
 from rtp_cli.model.parameters import DEFAULTS, PARAMETERS
 from rtp_cli.model.thresholds import LAWS
 from rtp_cli.planning.columns import EMPTY, Chunk, Column, distinct, groups, is_set
-from rtp_cli.planning.layers import MEAN_KEYS
+from rtp_cli.planning.derivation import Derivation, snapped
+from rtp_cli.planning.layers import MEAN_KEYS, beaten_by
+from rtp_cli.reading.formulas.terms import Formula, names_in
+from rtp_cli.reading.text import located
 from rtp_cli.theory.quantities import ARGUMENTS
 
 _SHARED = ("threshold", "local_time", "pmf")  # a Model takes one value of each
@@ -24,27 +30,69 @@ class ModelRows(NamedTuple):
 
 
 class Inputs:
-    """`given` holds the winning settings. `columns` shows the law and the mean that are in use."""
+    """`given` and `formulas` are the winning settings.
 
-    def __init__(self, size: int, given: dict[str, Column]) -> None:
-        self.size, self.given = size, given
-        chunk = Chunk(size, dict(given))
+    `typed` adds the formulas' values, and `columns` shows the law and the mean that are in use.
+    """
+
+    def __init__(self, size: int, given: dict[str, Column], formulas: dict[str, Formula]) -> None:
+        self.size, self.given, self.formulas = size, given, formulas
+        self._derivation = Derivation(size, given, formulas)
+        self.typed = self._derivation.columns
+        chunk = Chunk(size, self.typed)
         self.models = _models(chunk)
-        self.columns = chunk.columns | {
+        self.columns = self.typed | {
             name: _in_use(chunk, self.models, name)
             for name in ("threshold", "mu", "kappa0", "shape", "pmf")
-            if name in given or name in DEFAULTS
+            if name in self.typed or name in DEFAULTS
         }
-        if "kappa0" in given and "pmf" in given:  # beside a pmf, it shows only where it is true
-            kappa0, v, mu = (
-                c.rows(size) for c in (given["kappa0"], given["v"], self.columns["mu"])
-            )
-            with np.errstate(divide="ignore", over="ignore"):
-                true = np.where(agree(v / kappa0, mu), kappa0, np.nan)
-            self.columns["kappa0"] = Column(true, nan_is_empty=True)
+        if "kappa0" in self.typed and "pmf" in self.typed:
+            self.columns["kappa0"] = self._kappa0_where_true()
+
+    def _kappa0_where_true(self) -> Column:
+        kappa0, mu = self.typed["kappa0"].rows(self.size), self.columns["mu"].rows(self.size)
+        with np.errstate(divide="ignore", over="ignore"):
+            true = agree(self.numbers("v") / kappa0, mu)
+        return Column(np.where(true, kappa0, np.nan), nan_is_empty=True)
 
     def chunk(self, results: dict[str, Column] | None = None) -> Chunk:
         return Chunk(self.size, self.columns | (results or {}))
+
+    def numbers(self, name: str) -> Array:
+        """What a name in a formula stands for."""
+        return self._derivation.column(name).rows(self.size)
+
+    def sources(self, name: str) -> list[str]:
+        return self._derivation.sources(name)
+
+    def followers(self, names: Collection[str]) -> list[str]:
+        """The formulas that depend on any of `names`."""
+        return [name for name in self.formulas if not set(names).isdisjoint(self.sources(name))]
+
+    def take(self, rows: Array) -> "Inputs":
+        """Some of the rows, in rising order."""
+        if rows.size == self.size:
+            return self
+        given = {name: column.take(rows) for name, column in self.given.items()}
+        return Inputs(rows.size, given, self.formulas)
+
+    def changed(self, changes: dict[str, Array], by: Formula | None = None) -> "Inputs":
+        """These rows as if flags had made the `changes`, with all that follows from them."""
+        beaten = beaten_by(changes)
+        given = {name: column for name, column in self.given.items() if name not in beaten}
+        for name, values in changes.items():
+            if values.dtype.kind == "U":
+                given[name] = Column.constant(str(values[0]))
+                continue
+            if by:
+                self._derivation.check(name, Column(values), by, names_in(by.term))
+            given[name] = Column(snapped(name, values))
+        formulas = {name: formula for name, formula in self.formulas.items() if name not in beaten}
+        with located(by.place) if by else nullcontext():
+            inputs = Inputs(self.size, given, formulas)
+            if "mu" in beaten and any(some.model.pmf is not None for some in inputs.models):
+                raise InputError("a table law takes its mean from pmf; change threshold too")
+        return inputs
 
 
 def _models(chunk: Chunk) -> list[ModelRows]:

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterable, Iterator
 
-from rtp_cli.model.parameters import DEFAULTS
+from rtp_cli.model.parameters import DEFAULTS, standard_name
 from rtp_cli.reading.axes import Listed
 from rtp_cli.reading.options import FIGURE_KEYS
-from rtp_cli.reading.spec import Layer, Spec, Sweep
+from rtp_cli.reading.settings import Layer
+from rtp_cli.reading.spec import Spec, Sweep
 
 MEAN_KEYS = ("mu", "kappa0")  # two ways to say one thing, so setting either overrides both
 
@@ -22,7 +23,7 @@ def merged(layers: Iterable[Layer]) -> Layer:
     """Later layers win."""
     result: Layer = {}
     for layer in layers:
-        beaten = beaten_by(layer)
+        beaten = beaten_by(layer) - layer.keys()  # a name that is set again keeps its place
         result = {name: axis for name, axis in result.items() if name not in beaten} | layer
     return result
 
@@ -44,19 +45,40 @@ def with_flags(spec: Spec, flags: Spec) -> Spec:
             plot=spec.top.plot | top.plot,
             title=spec.top.title if top.title is None else top.title,
             quantities=top.quantities or spec.top.quantities,
+            cases=spec.top.cases if top.cases is None else top.cases,
         ),
         panels=tuple(
             panel._replace(
                 plot=panel.plot | each_panel, quantities=top.quantities or panel.quantities
             )
-            for panel in spec.panels
+            for panel in flags.panels or spec.panels
         ),
+        command=flags.command or spec.command,
+        command_place=flags.command_place or spec.command_place,
         overrides=merged([spec.overrides, flags.overrides]),
         points=flags.points or spec.points,
         points_sha256=None if flags.points else spec.points_sha256,
         over=flags.over or spec.over,
         simulation=simulation,
+        table=(spec.table or {}) | (flags.table or {}),
     )
+
+
+def with_one_spelling(spec: Spec) -> Spec:
+    """Names match in any letter case, so each variable takes the spelling it was first given."""
+    first: dict[str, str] = {}
+    for name in spec.variables():
+        first.setdefault(standard_name(name), name)
+
+    def layer(old: Layer) -> Layer:
+        return {first.get(standard_name(name), name): setting for name, setting in old.items()}
+
+    def sweep(old: Sweep) -> Sweep:
+        cases = old.cases and [layer(case) for case in old.cases]
+        return old._replace(parameters=layer(old.parameters), cases=cases)
+
+    panels = tuple(map(sweep, spec.panels))
+    return spec._replace(top=sweep(spec.top), panels=panels, overrides=layer(spec.overrides))
 
 
 def panels(spec: Spec) -> list[Sweep]:

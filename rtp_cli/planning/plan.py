@@ -9,7 +9,7 @@ from rtp_cli.arrays import Array
 from rtp_cli.planning.commands import Command
 from rtp_cli.planning.grid import Grid
 from rtp_cli.planning.record import Record
-from rtp_cli.reading.options import PlotOptions
+from rtp_cli.reading.options import PlotOptions, TableOptions
 
 
 class Panel(NamedTuple):
@@ -17,7 +17,8 @@ class Panel(NamedTuple):
 
     title: str | None
     plot: PlotOptions
-    quantities: tuple[str, ...]
+    results: list[str]
+    idle: set[str]  # parameters that these results do not depend on
 
 
 class Sampling(NamedTuple):
@@ -36,6 +37,9 @@ class Plan(NamedTuple):
     grids: list[Grid]
     inputs: list[str]  # the table's columns are these, and then the results
     results: list[str]
+    variables: list[str]
+    declared: tuple[str, ...]  # the spec's own results, even if a flag or the command replaced them
+    table: TableOptions
     over: tuple[str, ...]
     sampling: Sampling | None
     record: Record

@@ -2,23 +2,27 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from rtp_cli.arrays import Array
 from rtp_cli.errors import InputError, unwarned, warn, warn_unused
-from rtp_cli.model.parameters import DEFAULTS, PARAMETERS
+from rtp_cli.model.parameters import PARAMETERS, standard_name
 from rtp_cli.planning import choices, layers
-from rtp_cli.planning.checks import check_arguments, check_models
+from rtp_cli.planning.binding import FROM_FILE
+from rtp_cli.planning.checks import check_grid
 from rtp_cli.planning.commands import SWEEP, Command, Work
+from rtp_cli.planning.derivation import FILE_ROW
 from rtp_cli.planning.fallbacks import warn_of_fallbacks
 from rtp_cli.planning.grid import Grid
+from rtp_cli.planning.header import carried_columns, input_names, refuse_clashes, result_names
 from rtp_cli.planning.plan import Panel, Plan, Sampling, panel_letter
 from rtp_cli.planning.precedence import Settings, settle
 from rtp_cli.planning.record import record
 from rtp_cli.planning.time_axis import whole_distribution
 from rtp_cli.reading.axes import Listed
-from rtp_cli.reading.points import SIMULATED, PointTable, given_name, given_warning, read_points
+from rtp_cli.reading.formulas.terms import names_in
+from rtp_cli.reading.points import PointTable, read_points
+from rtp_cli.reading.settings import Asked
 from rtp_cli.reading.spec import Spec, Sweep
+from rtp_cli.theory.quantities import QUANTITIES
 from rtp_cli.version import versions, versions_text
 
 MAX_POINTS = 10**8
@@ -28,12 +32,12 @@ MAX_GRIDS = 50_000
 class _Case(NamedTuple):
     grid: Grid
     settings: Settings
-    quantities: tuple[str, ...]
 
 
 def make_plan(spec: Spec, command: Command = SWEEP, max_points: int = MAX_POINTS) -> Plan:
     """`spec` already holds any flags."""
     _warn_of_other_versions(spec)
+    spec = layers.with_one_spelling(spec)
     command = choices.command_to_run(spec, command)
     spec = spec._replace(command=command.name, over=choices.rates_to_search(spec, command))
     points = _read_points(spec, max_points)
@@ -49,81 +53,77 @@ def _plan(spec: Spec, command: Command, points: PointTable | None, max_points: i
     sampling = None
     if spec.simulation is not None:
         sampling = Sampling(**spec.simulation, keeps_other_rows=command.adds_simulated_points)
-    results = _result_names(cases, spec.over, None if command.work is Work.PATH else sampling)
-    in_use = set(DEFAULTS).union(*(case.grid.names for case in cases))
-    inputs = [name for name in PARAMETERS if name in in_use]
-    if spec.panels:
-        inputs.append("panel")
-    carried = _carried(points, [*inputs, *results]) if points else {}
+    grids = [case.grid for case in cases]
+    variables = spec.variables()
+    inputs = input_names(grids, variables, has_panels=bool(spec.panels))
+    results = result_names(grids, spec.over, None if command.work is Work.PATH else sampling)
+    refuse_clashes([*inputs, *results])
+    carried = carried_columns(points, [*inputs, *results]) if points else {}
     inputs += carried
 
-    rows = sum(case.grid.size for case in cases)
+    rows = sum(grid.size for grid in grids)
     _refuse_beyond(max_points, rows, bytes_each=5 * len(inputs) + 30 * len(results))
-    grids = []
-    for grid, settings, quantities in cases:
-        check_arguments(grid, quantities, points)
-        check_models(grid, settings, points)
-        letter = {"panel": Listed([panel_letter(grid.panel)])} if spec.panels else {}
-        grids.append(grid._replace(axes=grid.axes | letter, rows=grid.rows | carried))
+    for grid, settings in cases:
+        check_grid(grid, settings, points, spec.over)
     if points:
-        warn_of_fallbacks(points, {name for case in cases for name in case.settings.unset})
+        unset = {name for case in cases for name in case.settings.unset}
+        used = {name.removeprefix(FROM_FILE) for case in cases for name in case.settings.named}
+        warn_of_fallbacks(points, unset, used)
 
     limits = ["--max-points", str(rows)] if rows > MAX_POINTS else []
     return Plan(
         command,
         spec.top.title,
         spec.top.plot,
-        [Panel(panel.title, panel.plot, panel.quantities or ()) for panel in layers.panels(spec)],
-        grids,
+        [_panel(number, panel, cases) for number, panel in enumerate(layers.panels(spec))],
+        [_as_in_the_table(grid, carried, has_panels=bool(spec.panels)) for grid in grids],
         inputs,
         results,
+        variables,
+        spec.result_names,
+        spec.table or {},
         spec.over,
         sampling,
-        record(spec, [case.grid for case in cases], points, limits),
+        record(spec, grids, points, limits),
     )
 
 
 def _cases(spec: Spec, points: PointTable | None) -> list[_Case]:
     if sum(len(panel.cases or [{}]) for panel in layers.panels(spec)) > MAX_GRIDS:
         raise InputError(f"more than {MAX_GRIDS:,} cases over all panels; use --points instead")
-    cases = []
+    cases, order = [], [*PARAMETERS, *spec.variables(), "label"]
     for number, panel, stack in layers.stacks(spec):
-        quantities = panel.quantities or ()
-        settings = settle(stack, spec.overrides, points, quantities, spec.over)
-        grid = Grid(number, settings.axes, settings.rows, points.lines.size if points else 1)
-        cases.append(_Case(grid, settings, quantities))
-    used = {name for case in cases for name in case.settings.used}
-    idle = {name: why for case in cases for name, why in case.settings.idle.items()}
-    for name, why in idle.items():
-        if name not in used:
-            warn_unused(name, why)
+        settings = settle(stack, spec.overrides, points, panel.quantities or (), spec.over)
+        axes = {name: settings.axes[name] for name in order if name in settings.axes}
+        rows = settings.rows | ({FILE_ROW: points.lines} if points and settings.named else {})
+        count = points.lines.size if points else 1
+        grid = Grid(number, axes, rows, count, settings.formulas, settings.results)
+        cases.append(_Case(grid, settings))
+    _warn_of_idle_settings(cases, spec.variables())
     return cases
 
 
-def _result_names(
-    cases: list[_Case], over: tuple[str, ...], sampling: Sampling | None
-) -> list[str]:
-    names = list(dict.fromkeys(name for case in cases for name in case.quantities))
-    if over:
-        names.insert(names.index("mfpt") + 1, "optimum")
-    if sampling:
-        count, mean, error, score, censored = SIMULATED
-        cut = [censored] if sampling.t_max < np.inf else []
-        names = [count, mean, error, "mfpt", score, *cut, *(n for n in names if n != "mfpt")]
-    return names
+def _warn_of_idle_settings(cases: list[_Case], variables: list[str]) -> None:
+    used = {name for grid, settings in cases for name in grid.names - settings.idle.keys()}
+    idle = {name: settings.idle[name] for _, settings in cases for name in settings.in_vain}
+    for name, why in idle.items():
+        if name not in used:
+            warn_unused(name, why)
+    named = {name for grid, settings in cases for name in (*settings.named, *grid.formulas)}
+    for name in variables:
+        if name not in named:
+            warn_unused(name, "no formula uses it")
 
 
-def _carried(points: PointTable, ours: list[str]) -> dict[str, Array]:
-    """The file's other columns, with any that has one of our names renamed."""
-    if lost := [name for name in points.quantities if name not in ours]:
-        warn(f"{', '.join(lost)} in {points.source} is not recomputed; add it with -q")
-    carried = {}
-    for name, column in points.carried.items():
-        kept = given_name(name, [*ours, *points.carried]) if name in ours else name
-        if kept != name:
-            warn(given_warning(points.source, name, kept))
-        carried[kept] = column
-    return carried
+def _panel(number: int, sweep: Sweep, cases: list[_Case]) -> Panel:
+    idle = [set(case.settings.idle) for case in cases if case.grid.panel == number]
+    results = [asked.name for asked in sweep.quantities or ()]
+    return Panel(sweep.title, sweep.plot, results, set.intersection(*idle))
+
+
+def _as_in_the_table(grid: Grid, carried: dict[str, Array], has_panels: bool) -> Grid:
+    letter = {"panel": Listed([panel_letter(grid.panel)])} if has_panels else {}
+    return grid._replace(axes=grid.axes | letter, rows=grid.rows | carried)
 
 
 def _refuse_beyond(max_points: int, rows: int, bytes_each: int) -> None:
@@ -149,7 +149,10 @@ def _read_points(spec: Spec, max_points: int) -> PointTable | None:
         return None
     if spec.points == spec.path == "-":
         raise InputError("the spec and the points cannot both come from standard input; save one")
-    points = read_points(spec.points, spec.over, max_bytes=10 * max(max_points, MAX_POINTS))
+    named = [name for formula in spec.formulas() for name in names_in(formula.term)]
+    named = [name for name in named if standard_name(name) not in QUANTITIES]
+    max_bytes = 10 * max(max_points, MAX_POINTS)
+    points = read_points(spec.points, spec.over, max_bytes, spec.variables(), named)
     if spec.points_sha256 not in (None, points.sha256):
         raise InputError(
             f"{spec.points} has changed since this run file was written; restore it, "
@@ -163,7 +166,7 @@ def _with_time_axis(spec: Spec, points: PointTable | None, max_points: int) -> S
         return spec
     if all("t" in layers.merged([*stack, spec.overrides]) for *_, stack in layers.stacks(spec)):
         return spec
-    timeless = layers.with_flags(spec, Spec(Sweep({}, {}, quantities=("mfpt",)), {}))
+    timeless = layers.with_flags(spec, Spec(Sweep({}, {}, quantities=(Asked("mfpt"),)), {}))
     with unwarned():  # the real plan gives whichever warnings still apply
         survey = _plan(timeless, SWEEP, points, max_points)
     parameters = spec.top.parameters | {"t": whole_distribution(survey.grids)}

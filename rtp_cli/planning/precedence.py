@@ -10,27 +10,32 @@ import numpy as np
 
 from rtp_cli.arrays import Array
 from rtp_cli.model.model import default_law
-from rtp_cli.model.parameters import DEFAULTS, PARAMETERS
+from rtp_cli.model.parameters import DEFAULTS, PARAMETERS, standard_name
 from rtp_cli.model.thresholds import LAWS
+from rtp_cli.planning.binding import Binder
 from rtp_cli.planning.columns import is_set
 from rtp_cli.planning.layers import MEAN_KEYS, beaten_by, default_layer, merged, rivals
 from rtp_cli.reading.axes import Axis
+from rtp_cli.reading.formulas.terms import Call, Constant, Formula, calls_in, names_in
 from rtp_cli.reading.points import PointTable
-from rtp_cli.reading.spec import Layer
+from rtp_cli.reading.settings import Asked, Layer, Setting
 from rtp_cli.reading.text import PlacedError
 from rtp_cli.theory.quantities import ARGUMENTS, QUANTITIES
 
 
 class Settings(NamedTuple):
-    """The winners for one case of one panel. No name is both an axis and a column."""
+    """The winners for one case of one panel."""
 
-    axes: Layer
+    axes: dict[str, Axis]
     rows: dict[str, Array]  # one value for each row of the points file; empty where none applies
+    formulas: dict[str, Formula]  # each holds wherever `rows` does not set its name
+    results: dict[str, Formula]
+    named: set[str]  # what the formulas use
     laws: set[str]
     # A table law's mean is its pmf's. In these rows a mean was typed for it, and must agree.
     mean_binds: Array
-    idle: dict[str, str]  # what was typed in vain, and why
-    used: set[str]
+    idle: dict[str, str]  # the parameters that can have no effect, and why
+    in_vain: list[str]  # those of them that were typed
     unset: set[str]  # what matters, and has no value in the spec or the flags
 
 
@@ -38,27 +43,43 @@ def settle(
     stack: list[Layer],
     flags: Layer,
     points: PointTable | None,
-    quantities: Collection[str],
+    asked: Collection[Asked],
     over: Collection[str],
 ) -> Settings:
+    layer = merged([default_layer(), *stack, flags])
+    # A formula that names itself takes the file's column, and so cannot be beaten by it.
+    converted = [name for name, setting in layer.items() if _names_itself(name, setting)]
     columns = points.parameters if points else {}
-    rows = {name: column for name, column in columns.items() if name not in beaten_by(flags)}
-    axes = merged([default_layer(), *stack, flags])
-    axes = {name: axis for name, axis in axes.items() if _shows_through(name, axis, rows, points)}
-    laws = _laws_in_use(axes, rows)
-    reasons = {name: _why_idle(name, laws, quantities, over) for name in PARAMETERS}
-    idle = {n: reasons[n] for n, axis in axes.items() if reasons[n] and not _is_default(n, axis)}
-    used = {name for name in axes if not reasons[name]}
-    for name in axes.keys() - used:
-        if name in over:
-            axes[name] = default_layer()[name]
-        elif name not in (*DEFAULTS, "kappa0"):
-            del axes[name]  # its values would only repeat rows
+    rows = {n: cells for n, cells in columns.items() if n not in beaten_by([*flags, *converted])}
+    layer = {name: s for name, s in layer.items() if _shows_through(name, s, rows, points)}
 
-    typed = beaten_by(merged([*stack, flags])) | ({"mu"} if "pmf" in axes else set())
-    unset = {name for name in DEFAULTS if name not in typed and not reasons[name]}
+    binder = Binder([*layer, *rows], points)
+    formulas = {n: binder.setting(n, s) for n, s in layer.items() if isinstance(s, Formula)}
+    results = binder.results(asked)
+    terms = [formula.term for formula in (*formulas.values(), *results.values())]
+    named = {name for term in terms for name in names_in(term)}
+    calls = [call for term in terms for call in calls_in(term)]
+    laws = _laws_in_use(layer, rows, calls)
+    idle = {name: why for name in PARAMETERS if (why := _why_idle(name, laws, calls, named, over))}
+    in_vain = [name for name in layer if name in idle and not _is_default(name, layer[name])]
+    for name in layer.keys() & idle.keys():
+        if name in over:
+            layer[name] = default_layer()[name]
+        elif name not in (*DEFAULTS, "kappa0"):
+            del layer[name]  # its values would only repeat rows
+
+    typed = beaten_by(merged([*stack, flags])) | ({"mu"} if "pmf" in layer else set())
+    unset = DEFAULTS.keys() - typed - idle.keys()
     binds = _mean_binds([*stack, flags], rows, laws)
-    return Settings(*_with_cells_filled(axes, rows), laws, binds, idle, used, unset)
+    axes, rows = _with_cells_filled(layer, rows)
+    formulas = {n: formula for n, formula in formulas.items() if isinstance(layer.get(n), Formula)}
+    rows |= binder.file_columns
+    return Settings(axes, rows, formulas, results, named, laws, binds, idle, in_vain, unset)
+
+
+def _names_itself(name: str, setting: Setting) -> bool:
+    used = names_in(setting.term) if isinstance(setting, Formula) else []
+    return standard_name(name) in map(standard_name, used)
 
 
 def _set_by_rows(name: str, rows: dict[str, Array]) -> Array:
@@ -66,11 +87,11 @@ def _set_by_rows(name: str, rows: dict[str, Array]) -> Array:
 
 
 def _shows_through(
-    name: str, axis: Axis, rows: dict[str, Array], points: PointTable | None
+    name: str, axis: Setting, rows: dict[str, Array], points: PointTable | None
 ) -> bool:
-    """Whether some row leaves this axis in force."""
+    """Whether some row leaves this setting in force."""
     given = _set_by_rows(name, rows)
-    if points and given.any() and not given.all() and axis.size > 1:
+    if points and given.any() and not given.all() and isinstance(axis, Axis) and axis.size > 1:
         raise PlacedError(
             f"{axis.place}: {name} has several values, but only some rows of {points.source} "
             "set it; fill its empty cells, or give it one value"
@@ -78,42 +99,58 @@ def _shows_through(
     return not given.all()
 
 
-def _with_cells_filled(axes: Layer, rows: dict[str, Array]) -> tuple[Layer, dict[str, Array]]:
+def _with_cells_filled(
+    layer: Layer, rows: dict[str, Array]
+) -> tuple[dict[str, Axis], dict[str, Array]]:
     """Where only some rows set a name, the axis's one value goes into the empty cells."""
-    kept, filled = {}, dict(rows)
-    for name in [name for name in PARAMETERS if name in axes]:
+    axes, filled = {}, dict(rows)
+    for name in dict.fromkeys([*(name for name in PARAMETERS if name in layer), *layer]):
+        if not isinstance(axis := layer[name], Axis):
+            continue
         if (given := _set_by_rows(name, rows)).any():
-            filled[name] = np.where(given, rows.get(name, np.nan), axes[name].all_values())
+            filled[name] = np.where(given, rows.get(name, np.nan), axis.all_values())
         else:
-            kept[name] = axes[name]
+            axes[name] = axis
             filled.pop(name, None)
-    return kept, filled
+    return axes, filled
 
 
-def _laws_in_use(axes: Layer, rows: dict[str, Array]) -> set[str]:
-    laws = set(axes["threshold"].all_values()) if "threshold" in axes else set()
+def _laws_in_use(layer: Layer, rows: dict[str, Array], calls: list[Call]) -> set[str]:
+    typed = layer.get("threshold")
+    laws = set(typed.all_values()) if isinstance(typed, Axis) else set()
     if not laws and not _set_by_rows("threshold", rows).all():
-        laws = {default_law("kappa0" in axes or "kappa0" in rows)}
+        laws = {default_law("kappa0" in layer or "kappa0" in rows)}
+    changes = [dict(call.changes).get("threshold") for call in calls]
+    laws |= {str(law.value) for law in changes if isinstance(law, Constant)}
     return laws | set(rows.get("threshold", ())) - {None}
 
 
-def _why_idle(name: str, laws: set[str], quantities: Collection[str], over: Collection[str]) -> str:
+def _why_idle(
+    name: str, laws: set[str], calls: list[Call], named: set[str], over: Collection[str]
+) -> str:
     """Why a parameter can have no effect on these results, or "" if it can have one."""
-    wanted = [QUANTITIES[quantity] for quantity in quantities]
-    owners = [law for law, kind in LAWS.items() if kind.needs == name]
     if name in over:
         return "it is being optimized"
+    names_mean = not named.isdisjoint(MEAN_KEYS)
+    if name in named or (names_mean and name in (*MEAN_KEYS, "v", "threshold", "pmf")):
+        return ""
+    wanted = [QUANTITIES[c.quantity] for c in calls if name not in beaten_by(dict(c.changes))]
+    owners = [law for law, kind in LAWS.items() if kind.needs == name]
     if name in ARGUMENTS and not any(name in quantity.needs for quantity in wanted):
         return "no quantity asked for depends on it"
     if owners and laws.isdisjoint(owners):
         return f"only threshold {owners[0]} uses it"
     if all(name in quantity.ignores for quantity in wanted):
-        return f"{' and '.join(quantities)} does not depend on it"
+        if not wanted:
+            return "no result depends on it"
+        return f"{' and '.join(dict.fromkeys(c.quantity for c in calls))} does not depend on it"
     return ""
 
 
-def _is_default(name: str, axis: Axis) -> bool:
-    return axis.size == 1 and bool(axis.all_values()[0] == DEFAULTS.get(name))
+def _is_default(name: str, setting: Setting) -> bool:
+    if isinstance(setting, Formula) or setting.size > 1:
+        return False
+    return bool(setting.all_values()[0] == DEFAULTS.get(name))
 
 
 def _mean_binds(layers: list[Layer], rows: dict[str, Array], laws: set[str]) -> Array:

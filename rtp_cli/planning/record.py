@@ -9,7 +9,8 @@ from rtp_cli.planning import layers
 from rtp_cli.planning.grid import Grid
 from rtp_cli.reading.axes import Listed
 from rtp_cli.reading.points import PointTable
-from rtp_cli.reading.spec import FORMAT, Layer, Spec, Sweep
+from rtp_cli.reading.settings import Layer
+from rtp_cli.reading.spec import FORMAT, Spec, Sweep
 from rtp_cli.version import versions
 
 Data = dict[str, object]
@@ -52,6 +53,8 @@ def record(spec: Spec, grids: list[Grid], points: PointTable | None, flags: list
         data["over"] = list(spec.over)
     if spec.simulation is not None:
         data["simulation"] = dict(sorted(spec.simulation.items()))
+    if spec.table:
+        data["table"] = spec.table
     others = [spec.points] if spec.points else []
     return Record(data, command, flags, spec.path, spec.versions is not None, others)
 
@@ -67,16 +70,29 @@ def _defaults(grids: Collection[Grid]) -> Layer:
     return defaults
 
 
-def _layer(layer: Layer) -> Data:
+def _parameters(layer: Layer) -> Data:
     return {name: layer[name].written() for name in PARAMETERS if name in layer}
+
+
+def _variables(layer: Layer) -> Data:
+    return {n: s.written() for n, s in layer.items() if n not in PARAMETERS and n != "label"}
+
+
+def _layer(layer: Layer) -> Data:
+    """A case, or the flags."""
+    data: Data = {"label": layer["label"].written()} if "label" in layer else {}
+    if variables := _variables(layer):
+        data["variables"] = variables
+    return data | _parameters(layer)
 
 
 def _sweep(sweep: Sweep) -> Data:
     data: Data = {
         "title": sweep.title,
-        "parameters": _layer(sweep.parameters) or None,
+        "variables": _variables(sweep.parameters) or None,
+        "parameters": _parameters(sweep.parameters) or None,
         "cases": sweep.cases and [_layer(case) for case in sweep.cases],
-        "quantities": sweep.quantities and list(sweep.quantities),
+        "quantities": sweep.quantities and [asked.written() for asked in sweep.quantities],
         "plot": sweep.plot or None,
     }
     return {key: value for key, value in data.items() if value is not None}

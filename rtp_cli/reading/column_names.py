@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 
 from rtp_cli.model.parameters import PARAMETERS, Parameter, standard_name
 
@@ -23,6 +24,15 @@ def expected_parameter(cell: str) -> Parameter | None:
 
 def without_unit(cell: str) -> str:
     return re.sub(r"\s*[(\[].*[)\]]$|^[#\\]+", "", cell.strip("$"))
+
+
+def matching_column(typed: str, columns: Iterable[str]) -> str | None:
+    """The column of this name: as it is, or in another letter case, or before a unit."""
+    names = list(columns)
+    for plain in (str, standard_name, lambda name: standard_name(without_unit(name))):
+        if found := [name for name in names if plain(name) == plain(typed)]:
+            return found[0]
+    return None
 
 
 def misspelt_parameter(cell: str) -> str | None:

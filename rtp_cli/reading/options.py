@@ -13,6 +13,7 @@ from rtp_cli.reading.tree import Node
 Reader = Callable[[str, Node], Any]
 PlotOptions = dict[str, Any]  # the keys of PLOT_KEYS, each with what its reader returns
 SimulationOptions = dict[str, Any]  # and those of SIMULATION_KEYS
+TableOptions = dict[str, Any]
 SCALES = ("linear", "log", "symlog")
 MAX_LEVELS = 50
 _SYNONYMS = {"colour": "color", "lin": "linear", "curve": "curves", "contours": "contour"}
@@ -68,10 +69,36 @@ def _size(name: str, node: Node) -> str | list[float]:
     return inches
 
 
-_parameter = word(*PARAMETERS)
+def _column(name: str, node: Node) -> str:
+    """Which columns there are is known only later, when the name is looked up."""
+    typed = node.text(name).strip()
+    return standard_name(typed) if standard_name(typed) in PARAMETERS else typed
+
+
+def _columns(name: str, node: Node) -> list[str]:
+    columns = [_column(name, item) for item in node.items(name)]
+    if not columns or not all(columns):
+        raise InputError(f"{name} has an empty value; name a column")
+    return list(dict.fromkeys(columns))
+
+
+def _switch(name: str, node: Node) -> bool:
+    typed = canonical(node.text(name))
+    if typed not in ("true", "yes", "on", "1", "false", "no", "off", "0"):
+        raise InputError(f"{name} cannot be {shown(typed)}; use true or false")
+    return typed in ("true", "yes", "on", "1")
+
+
+def _digits(name: str, node: Node) -> int:
+    if (digits := whole_number(name, node.text(name), 1)) > 17:
+        raise InputError(f"{name} cannot be {digits}; a double has at most 17")
+    return digits
+
+
 PLOT_KEYS: dict[str, Reader] = {
     "kind": word("curves", "contour"),
-    **dict.fromkeys(("x", "y", "color", "dash", "panel"), _parameter),
+    **dict.fromkeys(("x", "color", "dash", "panel"), _column),
+    "y": _columns,
     **dict.fromkeys(("xscale", "yscale"), word(*SCALES)),
     **dict.fromkeys(("xlim", "ylim"), _limits),
     **dict.fromkeys(("xlabel", "ylabel"), _scalar(lambda _, text: text)),
@@ -86,6 +113,7 @@ SIMULATION_KEYS: dict[str, Reader] = {
     "t_max": _scalar(positive_number),
     "pick": _count(1),
 }
+TABLE_KEYS: dict[str, Reader] = {"select": _columns, "wide": _switch, "digits": _digits}
 
 
 def read_section(section: str, node: Node, keys: dict[str, Reader]) -> dict[str, Any]:

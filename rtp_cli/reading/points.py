@@ -9,9 +9,16 @@ import numpy as np
 from rtp_cli.arrays import Array
 from rtp_cli.errors import InputError, shown, warn
 from rtp_cli.model.model import agree
-from rtp_cli.model.parameters import PARAMETERS, standard_name
-from rtp_cli.reading.column_names import expected_parameter, misspelt_parameter, named_parameter
+from rtp_cli.model.parameters import PARAMETERS, Parameter, standard_name
+from rtp_cli.reading.column_names import (
+    expected_parameter,
+    matching_column,
+    misspelt_parameter,
+    named_parameter,
+    without_unit,
+)
 from rtp_cli.reading.files import guess_warning
+from rtp_cli.reading.settings import any_number
 from rtp_cli.reading.tables.cells import CellReader
 from rtp_cli.reading.tables.header import is_ours
 from rtp_cli.reading.tables.table import MAX_BYTES, TextTable, open_table
@@ -19,6 +26,13 @@ from rtp_cli.reading.text import located
 from rtp_cli.theory.quantities import QUANTITIES
 
 SIMULATED = ("n", "sim_mfpt", "sim_sem", "z", "censored")
+# A column with one of these names asks for that quantity. The list is closed: a later quantity must
+# not capture a column of a file that is older than it.
+RECOMPUTED = frozenset(
+    "mfpt log10_mfpt delta std cv skewness kurtosis moment survival fpt_density direct_hit "  # noqa: SIM905
+    "quantile density density_right density_left occupation local_time_pmf propagator_right "
+    "propagator_left".split()
+)
 _SUMMARY = re.compile(r"(grand |sub)?totals?:?|sum:?|mean:?|average:?", re.I)
 _SETTING = re.compile(r'(\w+)"?\s*[=:,;\s]\s*"?(?:[-+]?\.?\d|inf\b|[a-z]+\s*$)')
 
@@ -32,6 +46,21 @@ class PointTable(NamedTuple):
     settings_above: dict[str, int]  # the line of each parameter that is set above the header
     sha256: str
     replayable: bool
+    decimal_point: bool
+
+    def column_named(self, typed: str, or_given: bool = False) -> str | None:
+        """A carried column, by its name in any letter case, with or without its unit."""
+        for wanted in [typed, f"{typed}_given"] if or_given else [typed]:
+            if found := matching_column(wanted, self.carried):
+                return found
+        return None
+
+    def numbers(self, column: str) -> Array:
+        """A carried column as numbers, with nan for an empty cell."""
+        cells = CellReader(self.source, self.decimal_point)
+        values = cells.read(any_number(column), self.carried[column].tolist(), self.lines.tolist())
+        cells.refuse_thousands_separators()
+        return values
 
     def place(self, row: int) -> str:
         return f"{self.source}, row {self.lines[row]}"
@@ -45,10 +74,25 @@ class _Roles(NamedTuple):
     quantities: tuple[str, ...]
 
 
-def read_points(path: str, skip: Collection[str] = (), max_bytes: int = MAX_BYTES) -> PointTable:
-    """`skip` names parameter columns that hold results, such as optimized rates."""
-    file = open_table(path, expected_parameter, max_bytes)
-    roles = _roles(file, skip)
+def read_points(
+    path: str,
+    skip: Collection[str] = (),
+    max_bytes: int = MAX_BYTES,
+    variables: Collection[str] = (),
+    named: Collection[str] = (),
+) -> PointTable:
+    """`skip` names parameter columns that hold results, such as optimized rates.
+
+    Columns of `variables` are read like parameters. Formulas use the names in `named`.
+    """
+    wanted = {standard_name(name) for name in (*variables, *named)}
+
+    def expects(cell: str) -> Parameter | None:
+        is_wanted = standard_name(without_unit(cell)) in wanted
+        return expected_parameter(cell) or (any_number(cell) if is_wanted else None)
+
+    file = open_table(path, expects, max_bytes)
+    roles = _roles(file, skip, {standard_name(name): name for name in variables})
     cells = CellReader(file.source, file.body.decimal_point)
     lines: list[Array] = []
     parameters: dict[str, list[Array]] = {name: [] for name in roles.parameters}
@@ -56,7 +100,8 @@ def read_points(path: str, skip: Collection[str] = (), max_bytes: int = MAX_BYTE
     for numbers, columns in file.batches():
         lines.append(np.array(numbers))
         for name, index in roles.parameters.items():
-            parameters[name].append(cells.read(PARAMETERS[name], columns[index], numbers))
+            rules = PARAMETERS.get(name) or any_number(name)
+            parameters[name].append(cells.read(rules, columns[index], numbers))
         for name, index in roles.carried.items():
             carried[name].extend(map(file.text, columns[index]))
     cells.refuse_thousands_separators()
@@ -74,6 +119,7 @@ def read_points(path: str, skip: Collection[str] = (), max_bytes: int = MAX_BYTE
         _settings_above(file.body.above),
         file.sha256,
         file.replayable,
+        file.body.decimal_point,
     )
     for remark in file.remarks:
         warn(remark)
@@ -82,7 +128,7 @@ def read_points(path: str, skip: Collection[str] = (), max_bytes: int = MAX_BYTE
     return table
 
 
-def _roles(file: TextTable, skip: Collection[str]) -> _Roles:
+def _roles(file: TextTable, skip: Collection[str], variables: dict[str, str]) -> _Roles:
     cells = [file.text(name) for name in file.body.names]
     plain = [standard_name(cell) for cell in cells]
     # A name in LaTeX is the parameter, unless another column names it plainly.
@@ -90,7 +136,9 @@ def _roles(file: TextTable, skip: Collection[str]) -> _Roles:
         n if (p := named_parameter(c)) in (None, *plain) else str(p)
         for c, n in zip(cells, plain, strict=True)
     ]
-    quantities = [n for n in names if n in QUANTITIES and {*QUANTITIES[n].needs} <= {*names}]
+    names = [variables.get(name, name) for name in names]
+    recomputed = [name for name in names if name in RECOMPUTED and name not in variables.values()]
+    quantities = [n for n in recomputed if {*QUANTITIES[n].needs} <= {*names}]
     results = {*quantities, *skip}
     if "sim_mfpt" in names:
         results.update(SIMULATED)
@@ -105,7 +153,7 @@ def _roles(file: TextTable, skip: Collection[str]) -> _Roles:
             if not is_ours(names):
                 roles.carried[kept := given_name(name, [*cells, *roles.carried])] = index
                 file.remarks.append(given_warning(file.source, cell, kept))
-        elif name in PARAMETERS:
+        elif name in PARAMETERS or name in variables.values():
             roles.parameters[name] = index
         else:
             roles.carried[cell or f"column_{index + 1}"] = index

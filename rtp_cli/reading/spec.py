@@ -3,40 +3,40 @@
 from __future__ import annotations
 
 import os
-import re
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from rtp_cli.errors import InputError, shown, unknown, warn
+from rtp_cli.errors import InputError, unknown, warn
 from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.reading import tree
-from rtp_cli.reading.axes import RANGE_KEYS, Axis, axis_from_items, axis_from_range, axis_from_text
-from rtp_cli.reading.column_names import misspelt_parameter
+from rtp_cli.reading.axes import (
+    Listed,
+)
 from rtp_cli.reading.files import decode, guess_warning, read_bytes, source_name
+from rtp_cli.reading.formulas.terms import Formula
 from rtp_cli.reading.options import (
     FIGURE_KEYS,
     PLOT_KEYS,
     SIMULATION_KEYS,
+    TABLE_KEYS,
     PlotOptions,
     SimulationOptions,
+    TableOptions,
     read_section,
-    word,
 )
-from rtp_cli.reading.text import PlacedError, located, plain, whole_number
+from rtp_cli.reading.settings import Asked, Layer, read_quantities, read_setting, read_variables
+from rtp_cli.reading.spare_keys import holds_anchor, without_spare_keys
+from rtp_cli.reading.text import PlacedError, located, whole_number
 from rtp_cli.reading.tree import Node
 from rtp_cli.theory.optimum import rates_to_optimize
-from rtp_cli.theory.quantities import QUANTITIES
 
 FORMAT = 1
 MAX_PANELS = 26
-PANEL_KEYS = ("title", "parameters", "cases", "quantities", "plot")
+PANEL_KEYS = ("title", "variables", "parameters", "cases", "quantities", "plot")
 SPEC_KEYS = (
     *PANEL_KEYS,
-    *("panels", "points", "over", "simulation", "command"),
+    *("panels", "points", "over", "simulation", "table", "command"),
     *("format", "versions", "overrides", "points_sha256"),
 )
-
-Layer = dict[str, Axis]
 
 
 class Sweep(NamedTuple):
@@ -46,7 +46,7 @@ class Sweep(NamedTuple):
     plot: PlotOptions
     title: str | None = None
     cases: list[Layer] | None = None
-    quantities: tuple[str, ...] | None = None
+    quantities: tuple[Asked, ...] | None = None
 
 
 class Spec(NamedTuple):
@@ -61,10 +61,25 @@ class Spec(NamedTuple):
     versions: dict[str, str] | None = None
     path: str | None = None
     command_place: str = ""
+    table: TableOptions | None = None
+    result_names: tuple[str, ...] = ()  # as read, before any flag
 
     @classmethod
     def blank(cls) -> Spec:
         return cls(Sweep({}, {}), {})
+
+    def layers(self) -> list[Layer]:
+        sweeps = (self.top, *self.panels)
+        return [*(a for s in sweeps for a in (s.parameters, *(s.cases or ()))), self.overrides]
+
+    def variables(self) -> list[str]:
+        names = dict.fromkeys(name for layer in self.layers() for name in layer)
+        return [name for name in names if name not in PARAMETERS and name != "label"]
+
+    def formulas(self) -> list[Formula]:
+        settings = [setting for layer in self.layers() for setting in layer.values()]
+        results = [a.formula for s in (self.top, *self.panels) for a in s.quantities or ()]
+        return [item for item in (*settings, *results) if isinstance(item, Formula)]
 
 
 def load_spec(path: str) -> Spec:
@@ -75,7 +90,7 @@ def load_spec(path: str) -> Spec:
     root = tree.from_yaml(text, source)
     if not root.value:
         raise PlacedError(f"{source}: the spec is empty; give it a line such as 'r: lin:0.1:2:20'")
-    spec = _spec(_without_anchor_holders(root, text))
+    spec = _spec_without_spare_keys(root, text)
     for sweep in (spec.top, *spec.panels):
         for words in (sweep.title, *sweep.plot.values()):
             if isinstance(words, str) and not guessed.isdisjoint(words):
@@ -85,36 +100,19 @@ def load_spec(path: str) -> Spec:
     return spec._replace(path=path)
 
 
-def spec_from_python(data: Mapping[str, Any]) -> Spec:
-    return _spec(tree.from_python(data, "spec"))
+def _spec_without_spare_keys(root: Node, text: str) -> Spec:
+    keys = without_spare_keys(root.mapping("a spec"), text, (*SPEC_KEYS, *PARAMETERS))
+    if "variables" in keys and holds_anchor(keys["variables"], text):
+        # In a spec with no formulas, it is one more name for a place to keep anchors.
+        spec = spec_from_tree(
+            root._replace(value={k: n for k, n in keys.items() if k != "variables"})
+        )
+        if not spec.formulas():
+            return spec
+    return spec_from_tree(root._replace(value=keys))
 
 
-def _without_anchor_holders(root: Node, text: str) -> Node:
-    """Drop top-level keys that exist only to hold an anchor which is used further down."""
-    from difflib import get_close_matches
-
-    known = (*SPEC_KEYS, *PARAMETERS)
-
-    def holds_anchor(node: Node) -> bool:
-        if node.anchor and re.search(rf"\*{re.escape(node.anchor)}(?![\w-])", text):
-            return True
-        children = list(node.value.values()) if isinstance(node.value, dict) else []
-        return bool(children) and all(map(holds_anchor, children))
-
-    def defines_anchor(node: Node) -> bool:
-        children = node.value.values() if isinstance(node.value, dict) else []
-        return not node.is_alias and (bool(node.anchor) or any(map(defines_anchor, children)))
-
-    kept = {}
-    for key, node in root.mapping("a spec").items():
-        if not holds_anchor(node) or get_close_matches(key, known, cutoff=0.8):
-            kept[key] = node
-        elif not defines_anchor(node) or misspelt_parameter(key):
-            warn(f"{node.place}: this is ignored: {unknown('key', node.typed_key, known)}")
-    return root._replace(value=kept)
-
-
-def _spec(root: Node) -> Spec:
+def spec_from_tree(root: Node) -> Spec:
     keys = root.mapping("a spec")
     if "format" in keys:  # first, since a later format may have keys that this one lacks
         with located(keys["format"].place):
@@ -136,13 +134,16 @@ def _spec(root: Node) -> Spec:
                 found[key] = rates_to_optimize([item.text(key) for item in node.items(key)])
             elif key == "simulation":
                 found[key] = read_section(key, node, SIMULATION_KEYS)
+            elif key == "table":
+                found[key] = read_section(key, node, TABLE_KEYS)
             elif key == "versions":
                 found[key] = {name: item.text(name) for name, item in node.mapping(key).items()}
             elif key in ("points", "points_sha256"):
                 found[key] = node.text(key)
                 if not found[key]:
                     raise InputError(f"{key} has an empty value; fill it in, or remove the line")
-    return Spec(**found)
+    sweeps = (found["top"], *found.get("panels", ()))
+    return Spec(**found, result_names=tuple(a.name for s in sweeps for a in s.quantities or ()))
 
 
 def _listed(name: str, node: Node) -> list[Node]:
@@ -158,7 +159,7 @@ def _sweep(node: Node, allowed: tuple[str, ...]) -> Sweep:
             with located(item.place):
                 raise _misplaced(key, item, (*allowed, *PARAMETERS))
     parameters = dict(keys["parameters"].mapping("parameters")) if "parameters" in keys else {}
-    for name in [key for key in keys if key in PARAMETERS]:
+    for name in [key for key in keys if key in PARAMETERS or key == "variables"]:
         if name in parameters:
             raise tree.repeated(name, parameters[name], keys[name])
         parameters[name] = keys[name]
@@ -168,7 +169,7 @@ def _sweep(node: Node, allowed: tuple[str, ...]) -> Sweep:
         found["title"] = keys["title"].text("title")
     if "cases" in keys:
         cases = _listed("cases", keys["cases"])
-        found["cases"] = [read_layer(case.mapping("a case")) for case in cases]
+        found["cases"] = [_case(case) for case in cases]
     if "quantities" in keys:
         found["quantities"] = read_quantities(keys["quantities"])
     if "plot" in keys:
@@ -186,46 +187,29 @@ def _misplaced(key: str, node: Node, known: tuple[str, ...]) -> InputError:
         ("at the top level, with no indent", SPEC_KEYS),
         ("under simulation", SIMULATION_KEYS),
         ("under plot", PLOT_KEYS),
+        ("under table", TABLE_KEYS),
+        ("in a case", ("label",)),
     ):
         if key in keys:
             return InputError(f"{key} does not belong here; put it {home}")
     return unknown("key", node.typed_key or key, known)
 
 
-def read_quantities(node: Node) -> tuple[str, ...]:
-    names = []
-    with located(node.place):
-        for item in node.items("quantities"):
-            names.append(word(*QUANTITIES)("quantity", item))
-        if not names:
-            raise InputError("quantities has an empty list; name one, such as mfpt")
-    return tuple(dict.fromkeys(names))
-
-
 def read_layer(nodes: dict[str, Node]) -> Layer:
-    layer = {}
+    """Parameters, and any `variables` among them."""
+    layer: Layer = {}
     for name, node in nodes.items():
         with located(node.place):
-            if name not in PARAMETERS:
+            if name == "variables":
+                layer |= read_variables(node)
+            elif name in PARAMETERS:
+                layer[name] = read_setting(PARAMETERS[name], node)
+            else:
                 raise _misplaced(name, node, tuple(PARAMETERS))
-            layer[name] = _axis(name, node)
-            layer[name].place = node.place
     return layer
 
 
-def _axis(name: str, node: Node) -> Axis:
-    parameter = PARAMETERS[name]
-    if isinstance(node.value, list):
-        return axis_from_items(parameter, [item.text(f"an item of {name}") for item in node.value])
-    if isinstance(node.value, dict):
-        for key, item in node.value.items():
-            if key not in RANGE_KEYS:
-                with located(item.place):
-                    raise unknown(f"key in the range for {name}", item.typed_key, RANGE_KEYS)
-        return axis_from_range(parameter, {key: n.text(key) for key, n in node.value.items()})
-    if match := re.fullmatch(r"([+-]?\d+),(\d+)", plain(node.value)):
-        raise InputError(
-            f"{name}: {shown(node.value)} may be a decimal comma or two values; "
-            f"write {match[1]}.{match[2]} or [{match[1]}, {match[2]}]"
-        )
-    return axis_from_text(parameter, node.value)
+def _case(node: Node) -> Layer:
+    keys = dict(node.mapping("a case"))
+    label = keys.pop("label", None)
+    return read_layer(keys) | ({"label": Listed([label.text("label").strip()])} if label else {})

@@ -13,7 +13,7 @@ _INFINITY = re.compile(r"([+-]?)(\.?inf|infinity|∞)")
 _THOUSANDS = re.compile(r"(?=.*,0)[1-9]\d{0,2}(,\d{3})+(\.\d+)?")
 _DECIMAL_COMMAS = re.compile(r"(?=.*\d,\d)\d+(,\d+)?([,;] +\d+(,\d+)?)+")
 # Full-width characters and dashes. Unicode's own normal form would turn 10² into 102.
-_LOOKALIKES = {code + 0xFEE0: code for code in range(0x21, 0x7F)} | str.maketrans("−–‐‑﹣", "-----")
+LOOKALIKES = {code + 0xFEE0: code for code in range(0x21, 0x7F)} | str.maketrans("−–‐‑﹣", "-----")
 _FORMULA = re.compile(r"'*([=@\t\r]|[-+](?!(\d+[.,]?\d*|\.\d+)([eE][-+]?\d+)?$|inf$))")
 _OTHER_NOTATIONS = (
     (re.compile(r"(?:np|numpy)\.(?:float|int)\d*\((.*)\)"), r"\1"),  # from an f-string
@@ -48,7 +48,7 @@ def unguarded(text: str) -> str:
 
 
 def plain(text: str) -> str:
-    return text.strip().lower().translate(_LOOKALIKES)
+    return text.strip().lower().translate(LOOKALIKES)
 
 
 def number(text: str) -> float | None:

@@ -154,10 +154,10 @@ class _Builder:
             value = event.value
             self._count(len(value) // 100, place)
         elif _kind(event) == "SequenceStart":
-            value = list(self._children(depth))
+            value = list(self._children(depth, event.flow_style))
             self._refuse_decimal_commas(event, value, place)
         else:
-            value = self._mapping(depth)
+            value = self._mapping(depth, event.flow_style)
         node = Node(value, place, anchor=event.anchor, weight=self.values - before)
         if event.anchor:
             self.anchors[event.anchor] = node
@@ -179,13 +179,32 @@ class _Builder:
                 "use ranges, or put the points in a CSV file"
             )
 
-    def _children(self, depth: int) -> Iterator[Node]:
+    def _children(self, depth: int, in_brackets: bool) -> Iterator[Node]:
         while not _kind(event := next(self.events)).endswith("End"):
+            if in_brackets and _kind(event) == "Scalar" and not event.style:
+                self._refuse_split_formula(event)
             yield self.node(event, depth + 1)
 
-    def _mapping(self, depth: int) -> dict[str, Node]:
+    def _refuse_split_formula(self, event: Any) -> None:
+        end = event.end_mark
+        at_comma = (
+            self.lines[end.line][end.column :].lstrip().startswith(",")
+            if self.lines[end.line :]
+            else False
+        )
+        if (
+            at_comma
+            and re.search(r"\w\(", event.value)
+            and event.value.count("(") > event.value.count(")")
+        ):
+            raise PlacedError(
+                f"{self.source}, line {end.line + 1}: YAML splits {shown(event.value + ', …')} at "
+                "its comma; put it in quotes"
+            )
+
+    def _mapping(self, depth: int, in_brackets: bool) -> dict[str, Node]:
         own: dict[str, Node] = {}
-        children = self._children(depth)
+        children = self._children(depth, in_brackets)
         for key, node in zip(children, children, strict=True):
             typed = key.text("a key")
             if typed.isdigit() and node.value == "":

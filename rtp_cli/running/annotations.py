@@ -54,12 +54,12 @@ class RowSettings(NamedTuple):
 
 
 class Theory(NamedTuple):
+    quantities: set[str]  # the columns that are plain quantities at their rows' parameters
     fills_in: bool  # whether curves are drawn between the table's points too
-    at_optimum: bool
 
     def curve(self, table: Table, rows: Array, x: str, y: str, log: bool) -> ExactCurve:
         xs, ys, row = table[x][rows], table[y][rows], RowSettings.at(table, int(rows[0]))
-        known = y in QUANTITIES and x in row.values and not self.at_optimum
+        known = y in self.quantities and x in row.values
         if not (known and row.hold_over(table, rows, but=(x,))):
             return ExactCurve(xs, ys, np.empty(0), np.empty((0, 2)), np.empty((0, 2)))
         if self.fills_in:
@@ -70,7 +70,7 @@ class Theory(NamedTuple):
 
     def minimum(self, table: Table, rows: Array, axes: tuple[str, str], z: str) -> dict[str, float]:
         row = RowSettings.at(table, int(rows[0]))
-        if z not in ("mfpt", "log10_mfpt") or set(axes) != set(RATES):
+        if z not in self.quantities & {"mfpt", "log10_mfpt"} or set(axes) != set(RATES):
             return {}
         if not row.hold_over(table, rows, but=axes):
             return {}

@@ -1,22 +1,23 @@
 """The exact results for one chunk of rows. This is the task that a worker gets."""
 
-from dataclasses import fields
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from rtp_cli.arrays import Array
-from rtp_cli.errors import collected_warnings
-from rtp_cli.model import Model
+from rtp_cli.arrays import Array, Values
+from rtp_cli.errors import collected_warnings, warn
+from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.planning.columns import Column
-from rtp_cli.planning.inputs import Inputs, ModelRows
+from rtp_cli.planning.inputs import Inputs
+from rtp_cli.reading.formulas.terms import Call, Formula, Name, Term, calls_in, evaluate, names_in
 from rtp_cli.theory.optimum import optimize
 from rtp_cli.theory.quantities import QUANTITIES
 
 
 class Task(NamedTuple):
     inputs: Inputs
-    quantities: tuple[str, ...]
+    results: Mapping[str, Formula]
     over: tuple[str, ...] = ()
 
 
@@ -31,35 +32,75 @@ def answer(task: Task) -> Answer:
 
 
 def result_columns(task: Task) -> dict[str, Column]:
-    inputs, quantities, over = task
-    results: dict[str, Array] = {}
-    for some in inputs.models:
-        if over:
-            found = _at_optimum(some, quantities, over)
-        else:
-            found = {name: QUANTITIES[name].at(some.model, some.arguments) for name in quantities}
-        for name, values in found.items():
-            if name not in results:
-                results[name] = np.empty(inputs.size, object if name == "optimum" else float)
-            results[name][some.rows] = values
-    beside_optimum = set(quantities) - {"mfpt"} if over else set()
-    return {name: Column(a, nan_is_empty=name in beside_optimum) for name, a in results.items()}
+    if task.over:
+        return _at_optimum(*task)
+    found = _Evaluation(task.inputs).of(task.results)
+    return {name: Column(values) for name, values in found.items()}
+
+
+class _Evaluation:
+    """Formulas over a chunk. A quantity that several of them use is computed once."""
+
+    def __init__(self, inputs: Inputs) -> None:
+        self._inputs = inputs
+        self._results: dict[str, Array] = {}
+        self._calls: dict[Call, Array] = {}
+
+    def of(self, results: Mapping[str, Formula]) -> dict[str, Array]:
+        for name, formula in results.items():
+            self._results[name] = values = self._values(formula.term, formula)
+            if formula.term != Call(name) and not np.isfinite(values).all():
+                kind = "nan" if np.isnan(values).any() else "infinite"
+                warn(f"{name} is {kind} in some rows, where {formula.text} has no finite value")
+        return self._results
+
+    def _values(self, term: Term, formula: Formula) -> Array:
+        def look_up(part: Name | Call) -> Values:
+            if isinstance(part, Name):
+                found = self._results.get(part.name)
+                return self._inputs.numbers(part.name) if found is None else found
+            if part not in self._calls:
+                self._calls[part] = self._quantity(part, formula)
+            return self._calls[part]
+
+        return np.broadcast_to(evaluate(term, look_up), self._inputs.size)
+
+    def _quantity(self, call: Call, formula: Formula) -> Array:
+        inputs, result = self._inputs, np.full(self._inputs.size, np.nan)
+        changes = {name: self._values(term, formula) for name, term in call.changes}
+        # A setting taken from a result, such as r = best_r, may have no value; nor has this, then.
+        rows = np.arange(inputs.size)
+        for name, term in call.changes:
+            if name in PARAMETERS and (calls_in(term) or self._results.keys() & names_in(term)):
+                values = changes[name][rows]
+                rows = rows[np.isfinite(values) | PARAMETERS[name].accepts(values)]
+        if not rows.size:
+            return result
+        if changes:
+            changes = {name: values[rows] for name, values in changes.items()}
+            inputs = inputs.take(rows).changed(changes, formula)
+        for some in inputs.models:
+            result[rows[some.rows]] = QUANTITIES[call.quantity].at(some.model, some.arguments)
+        return result
 
 
 def _at_optimum(
-    some: ModelRows, quantities: tuple[str, ...], over: tuple[str, ...]
-) -> dict[str, Array]:
-    """The best rates, and other quantities there; those are left empty if a rate is not finite."""
-    found = optimize(some.model, over)
-    finite = np.isfinite([found[name] for name in over]).all(axis=0)
-    settings = {field.name: getattr(some.model, field.name) for field in fields(Model)}
-    settings |= {name: found[name] for name in over}
-    for name, setting in settings.items():
-        settings[name] = setting[finite] if isinstance(setting, np.ndarray) else setting
-    best = Model(**settings)
-    arguments = {name: values[finite] for name, values in some.arguments.items()}
-    for name in quantities:
-        if name != "mfpt":
-            found[name] = np.full(finite.size, np.nan)
-            found[name][finite] = QUANTITIES[name].at(best, arguments)
-    return found
+    inputs: Inputs, results: Mapping[str, Formula], over: tuple[str, ...]
+) -> dict[str, Column]:
+    """The best rates, and all else there; that is left empty if a rate is not finite."""
+    best = {name: np.empty(inputs.size) for name in (*over, "mfpt")}
+    best["optimum"] = np.empty(inputs.size, object)
+    for some in inputs.models:
+        for name, values in optimize(some.model, over).items():
+            best[name][some.rows] = values
+    others = {name: formula for name, formula in results.items() if name != "mfpt"}
+    followers = inputs.followers(over)
+    beside = {name: np.full(inputs.size, np.nan) for name in (*followers, *others)}
+    rows = np.flatnonzero(np.isfinite([best[name] for name in over]).all(axis=0))
+    if rows.size and beside:
+        there = inputs.take(rows).changed({name: best[name][rows] for name in over})
+        found = {name: there.numbers(name) for name in followers} | _Evaluation(there).of(others)
+        for name, values in found.items():
+            beside[name][rows] = values
+    columns = {name: Column(values) for name, values in best.items()}
+    return columns | {name: Column(values, nan_is_empty=True) for name, values in beside.items()}

@@ -6,11 +6,14 @@ from typing import NamedTuple
 
 from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.planning.plan import Plan
+from rtp_cli.reading.formulas.terms import Call
 from rtp_cli.theory.quantities import QUANTITIES
 
 
 class Role(Enum):
     PARAMETER = auto()
+    VARIABLE = auto()
+    LABEL = auto()  # of a case
     CARRIED = auto()  # text that goes along with a row
     BEST = auto()  # a parameter whose value a search found
     RESULT = auto()
@@ -26,6 +29,10 @@ class Field(NamedTuple):
     whole: bool = False
     bounded: bool = False  # a chance or a density, drawn from 0 on a linear scale
     has_minimum: bool = False  # whether its least value means something
+    is_quantity: bool = False
+    users: bool = False  # whether its label is the user's text, and not our mathtext
+    digits: int | None = None  # if it is rounded
+    curve: str = ""  # in a wide table, which curve it holds
 
     @property
     def is_computed(self) -> bool:
@@ -34,16 +41,31 @@ class Field(NamedTuple):
 
 def fields_of(plan: Plan) -> dict[str, Field]:
     inputs = {name: _input(name, plan) for name in plan.inputs}
-    return inputs | {name: result_field(name, bool(plan.over)) for name in plan.results}
+    own = {
+        n for grid in plan.grids for n, formula in grid.results.items() if formula.term != Call(n)
+    }
+    return inputs | {
+        name: Field(Role.RESULT, name, has_minimum=True, users=True)
+        if name in own
+        else result_field(name, bool(plan.over))
+        for name in plan.results
+    }
 
 
 def plain_fields(names: Iterable[str]) -> dict[str, Field]:
-    return {name: Field(Role.RESULT, name) for name in names}
+    return {
+        name: Field(Role.RESULT, name, words=name == "event", whole=name == "ell", users=True)
+        for name in names
+    }
 
 
 def _input(name: str, plan: Plan) -> Field:
+    if name in plan.variables:
+        return Field(Role.VARIABLE, name, users=True)
+    if name == "label" and any("label" in grid.axes for grid in plan.grids):
+        return Field(Role.LABEL, name, words=True)
     if name not in PARAMETERS:
-        return Field(Role.CARRIED, name, words=True)
+        return Field(Role.CARRIED, name, words=True, users=True)
     parameter = PARAMETERS[name]
     label = f"${parameter.symbol}$" if parameter.symbol else name.replace("_", " ")
     if name in plan.over:
@@ -53,8 +75,12 @@ def _input(name: str, plan: Plan) -> Field:
 
 def result_field(name: str, at_optimum: bool = False) -> Field:
     if name not in QUANTITIES:
-        return Field(Role.REMARK if name == "optimum" else Role.STATISTIC, name)
+        if name == "optimum":
+            return Field(Role.REMARK, name, words=True)
+        return Field(Role.STATISTIC, name, whole=name in ("n", "censored"))
     quantity = QUANTITIES[name]
     label = f"least {quantity.label}" if at_optimum and name == "mfpt" else quantity.label
     has_minimum = not quantity.bounded and "x" not in quantity.needs
-    return Field(Role.RESULT, label, bounded=quantity.bounded, has_minimum=has_minimum)
+    return Field(
+        Role.RESULT, label, bounded=quantity.bounded, has_minimum=has_minimum, is_quantity=True
+    )

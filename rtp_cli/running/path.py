@@ -45,7 +45,7 @@ class Path(Result):
         columns = {n: Column(np.array(a, object if n == "event" else float)) for n, a in cells}
         yield Chunk(len(self._events), columns)
 
-    def scene(self) -> Scene:
+    def _scene(self) -> Scene:
         if len(self._events) > MAX_DRAWN:
             raise CannotDrawError(f"a plot can hold {MAX_DRAWN:,} events; shorten it with --t-max")
         return PathScene(self._process.v)

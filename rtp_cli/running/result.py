@@ -3,6 +3,7 @@
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator
+from functools import cached_property
 from typing import NamedTuple
 
 from rtp_cli.arrays import Array
@@ -35,7 +36,7 @@ class Result(ABC):
         self.fields = fields  # the table's columns, in order
         self.points = plan.size
         self.total = plan.size  # units of progress
-        self.title, self.plot = plan.title, plan.plot
+        self.title, self.plot, self.table = plan.title, plan.plot, plan.table
         self.record = plan.record
         if resources.max_events:
             flags = [*plan.record.flags, "--max-events", f"{resources.max_events:.17g}"]
@@ -47,9 +48,13 @@ class Result(ABC):
     ) -> Generator[Chunk, None, None]:
         """The rows in order. `sink` gets every simulated particle. Closing it stops the work."""
 
-    @abstractmethod
+    @cached_property
     def scene(self) -> Scene:
         """What there is to draw. Ask before `chunks`, so that a hopeless plot costs nothing."""
+        return self._scene()
+
+    @abstractmethod
+    def _scene(self) -> Scene: ...
 
     def verdict(self) -> str:
         """Once the rows are read: what a check found, or "". A failed check raises."""

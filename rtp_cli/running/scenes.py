@@ -15,6 +15,10 @@ class CannotDrawError(Exception):
     """The result makes no readable plot. The message says what to do."""
 
 
+class FormulaText(str):
+    """Stands for the values of a formula, where a plot only has to tell formulas apart."""
+
+
 class PointMass(NamedTuple):
     place: float
     weight: float
@@ -48,16 +52,19 @@ class Section(NamedTuple):
     options: PlotOptions
     results: list[str]
     settings: list[str]  # the inputs that these results depend on
+    depends_on: dict[str, set[str]]  # for each result, the inputs that may change it
     log_axes: set[str]  # inputs that were typed as log ranges
 
 
 class GridScene(NamedTuple):
     fields: dict[str, Field]
-    inputs: Table  # known before the results; a cell that only follows from others is empty
+    inputs: Table  # the columns that are known before the results
+    settings: Table  # those that were set; a cell that follows from others is empty or a formula
     sections: list[Section]
     draws: str  # the command's preference
     simulated: bool  # whether simulated points, and not the curves, are the subject
     annotator: Annotator
+    absent: list[str]  # results that a plot key may name although this run lacks them
 
 
 class PathScene(NamedTuple):

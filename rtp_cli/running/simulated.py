@@ -56,7 +56,7 @@ class SimulatedTable(ExactTable):
         """The rows of a chunk that are simulated, their points, and their events per particle."""
         grid, index, inputs = piece
         on_curves, pick = self._sampling.keeps_other_rows, self._sampling.pick
-        wanted = np.full(index.size, "mfpt" in self._plan.panels[grid.panel].quantities)
+        wanted = np.full(index.size, "mfpt" in grid.results)
         if on_curves and pick:
             wanted &= grid.is_picked(index, pick)
         for some in inputs.models:
@@ -103,7 +103,7 @@ class SimulatedTable(ExactTable):
                 first += chunk.size
                 yield chunk
 
-    def scene(self) -> Scene:
+    def _scene(self) -> Scene:
         if self._sampling.keeps_other_rows or self.points > 1:
             return self._grid_scene(simulated=not self._sampling.keeps_other_rows)
         (piece,) = self._pieces()

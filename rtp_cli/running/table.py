@@ -3,23 +3,27 @@
 from collections import deque
 from collections.abc import Generator, Iterable, Iterator
 from contextlib import closing
+from math import fsum
 from typing import NamedTuple
 
 import numpy as np
 
 from rtp_cli.arrays import Array
 from rtp_cli.errors import warn
-from rtp_cli.planning.columns import Chunk, gathered, is_set
+from rtp_cli.model.parameters import PARAMETERS
+from rtp_cli.planning.binding import FROM_FILE
+from rtp_cli.planning.columns import Chunk, Column, gathered, is_set
 from rtp_cli.planning.grid import CHUNK, Grid
 from rtp_cli.planning.inputs import Inputs
 from rtp_cli.planning.plan import Plan
+from rtp_cli.reading.formulas.terms import calls_in, names_in
 from rtp_cli.running.annotations import Theory
 from rtp_cli.running.exact import Task, answer
 from rtp_cli.running.fields import Role, fields_of
 from rtp_cli.running.result import Progress, Resources, Result, SampleSink
-from rtp_cli.running.scenes import MAX_ROWS, CannotDrawError, GridScene, Scene, Section
+from rtp_cli.running.scenes import MAX_ROWS, CannotDrawError, FormulaText, GridScene, Scene, Section
 from rtp_cli.theory.optimum import search_cost
-from rtp_cli.theory.quantities import ARGUMENTS, QUANTITIES
+from rtp_cli.theory.quantities import QUANTITIES
 
 TASK_SECONDS = 0.1  # long enough to dwarf sending a task, and short enough to share the work out
 POOL_SECONDS = 0.5  # less work than this is not worth starting workers for
@@ -33,13 +37,18 @@ class Piece(NamedTuple):
     inputs: Inputs
 
 
+def _cost(grid: Grid) -> float:
+    """About how many seconds a row takes."""
+    calls = {call for formula in grid.results.values() for call in calls_in(formula.term)}
+    return fsum(QUANTITIES[call.quantity].cost for call in calls)
+
+
 class ExactTable(Result):
     def __init__(self, plan: Plan, resources: Resources) -> None:
         super().__init__(plan, fields_of(plan), resources)
         self._plan, self._resources = plan, resources
         self._held: list[Piece] | None = None
-        costs = [sum(QUANTITIES[name].cost for name in panel.quantities) for panel in plan.panels]
-        self._cost = max(costs) + search_cost(plan.over)  # seconds for each row
+        self._cost = max(map(_cost, plan.grids)) + search_cost(plan.over)
 
     def _pieces(self) -> Iterable[Piece]:
         """Their size follows from the plan alone, so the number of workers changes no byte."""
@@ -49,7 +58,7 @@ class ExactTable(Result):
         return (Piece(grid, index, grid.inputs(index)) for grid, index in self._plan.spans(size))
 
     def _task(self, piece: Piece) -> Task:
-        return Task(piece.inputs, self._plan.panels[piece.grid.panel].quantities, self._plan.over)
+        return Task(piece.inputs, piece.grid.results, self._plan.over)
 
     def chunks(
         self, progress: Progress = lambda _: None, sink: SampleSink | None = None
@@ -75,7 +84,7 @@ class ExactTable(Result):
                 progress(chunk.size)
                 yield chunk
 
-    def scene(self) -> Scene:
+    def _scene(self) -> Scene:
         return self._grid_scene(simulated=False)
 
     def _grid_scene(self, simulated: bool) -> GridScene:
@@ -85,23 +94,70 @@ class ExactTable(Result):
                 "use fewer, or write only a table"
             )
         self._held = pieces = list(self._pieces())
-        names = [name for name, field in self.fields.items() if field.role is Role.PARAMETER]
-        inputs = gathered((piece.inputs.chunk() for piece in pieces), names)
+        plan, roles = self._plan, (Role.PARAMETER, Role.VARIABLE, Role.LABEL)
+        known = [name for name in plan.inputs if name not in plan.over]
+        known = [name for name in known if name not in pieces[0].inputs.followers(plan.over)]
+        names = [n for n in known if self.fields[n].role in roles]
+        inputs = gathered((piece.inputs.chunk() for piece in pieces), known)
+        settings = gathered((_as_set(piece.inputs) for piece in pieces), names)
         for source in {"kappa0", "pmf"} & {*names}:  # a mean that follows from these is no axis
-            inputs["mu"] = np.where(is_set(inputs[source]), np.nan, inputs["mu"])
+            settings["mu"][is_set(inputs[source])] = None
         panel_of = np.repeat([p.grid.panel for p in pieces], [p.positions.size for p in pieces])
         sections = [
             self._section(number, np.flatnonzero(panel_of == number), names)
-            for number in range(len(self._plan.panels))
+            for number in range(len(plan.panels))
         ]
-        theory = Theory(fills_in=simulated, at_optimum=bool(self._plan.over))
-        return GridScene(self.fields, inputs, sections, self._plan.command.draws, simulated, theory)
+        plain = {name for name, field in self.fields.items() if field.is_quantity and not plan.over}
+        theory = Theory(plain, fills_in=simulated)
+        return GridScene(
+            self.fields,
+            inputs,
+            settings,
+            sections,
+            plan.command.draws,
+            simulated,
+            theory,
+            [*QUANTITIES, *plan.declared],
+        )
 
     def _section(self, number: int, rows: Array, names: list[str]) -> Section:
-        title, options, quantities = self._plan.panels[number]
-        ignored = set.intersection(*({*QUANTITIES[name].ignores} for name in quantities))
-        ignored |= ARGUMENTS.difference(*(QUANTITIES[name].needs for name in quantities))
+        title, options, results, idle = self._plan.panels[number]
         grids = [grid for grid in self._plan.grids if grid.panel == number]
         log_axes = {name for grid in grids for name, axis in grid.axes.items() if axis.log}
-        settings = [name for name in names if name not in ignored]
-        return Section(rows, title, options, [*self._plan.over, *quantities], settings, log_axes)
+        settings = [name for name in names if name not in idle]
+        results = [*self._plan.over, *results]
+        depends_on = {name: self._sources(name, grids) for name in results}
+        return Section(rows, title, options, results, settings, depends_on, log_axes)
+
+    def _sources(self, result: str, grids: list[Grid]) -> set[str]:
+        """The inputs that may change a result."""
+        found = set(self._plan.inputs)
+        if self._plan.over:
+            return found
+        used: set[str] = set()
+        for grid in grids:
+            formulas = grid.formulas | grid.results
+            pending = [result]
+            for name in pending:
+                if name not in formulas:
+                    continue
+                reads = names_in(formulas[name].term)
+                for call in calls_in(formulas[name].term):
+                    reads += QUANTITIES[call.quantity].reads
+                pending += [other for other in dict.fromkeys(reads) if other not in pending]
+            used.update(pending)
+        if used & {"mu", "kappa0"}:
+            used |= {"mu", "kappa0", "v", "pmf"}
+        plain = {*PARAMETERS, *self._plan.variables}
+        return {name for name in found if name in used or name not in plain}
+
+
+def _as_set(inputs: Inputs) -> Chunk:
+    """The inputs, with a formula's text where its values only follow from other columns."""
+    texts = {
+        name: Column.constant(FormulaText(formula.text))
+        for name, formula in inputs.formulas.items()
+        if name not in inputs.given
+        and not any(s.startswith(FROM_FILE) for s in inputs.sources(name))
+    }
+    return inputs.chunk(texts)

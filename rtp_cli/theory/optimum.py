@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from rtp_cli.arrays import Array
-from rtp_cli.errors import InputError, shown, warn
+from rtp_cli.arrays import Array, Values
+from rtp_cli.errors import InputError, shown, unwarned, warn
 from rtp_cli.model import Batch, Model
 from rtp_cli.model.parameters import standard_name
 from rtp_cli.theory.mean import exponent, log_mean, mean
@@ -58,6 +58,28 @@ def optimize(model: Model, over: str | Sequence[str] = "r") -> dict[str, Any]:
     kind = np.where(none, "none", np.where(edge, "boundary", "interior"))
     found = dict(zip(names, rates, strict=True)) | {"mfpt": tau, "optimum": kind}
     return {name: a.reshape(shape) if shape else a.item() for name, a in found.items()}
+
+
+def best_r(model: Model) -> Values:
+    """The reset rate that makes the mean time least, as `optimize` finds it."""
+    return _best("r", model)
+
+
+def best_alpha(model: Model) -> Values:
+    """The reversal rate that makes the mean time least, as `optimize` finds it."""
+    return _best("alpha", model)
+
+
+def _best(rate: str, model: Model) -> Values:
+    with unwarned():
+        found = optimize(model, rate)[rate]
+    explain(
+        f"best_{rate}",
+        np.atleast_1d(found),
+        (np.isnan(found), "is nan where mfpt is infinite at every rate"),
+        (True, "is infinite where mfpt only falls as the rate grows"),
+    )
+    return found
 
 
 def _solve(batch: Batch, names: tuple[str, ...]) -> tuple[Array, Array]:

@@ -1,11 +1,12 @@
 """The registry of quantities. One line here makes a function work in every command and plot."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import fields
 from typing import NamedTuple
 
 from rtp_cli.arrays import Values
 from rtp_cli.model import Model
-from rtp_cli.theory import distribution, mean, moments, position
+from rtp_cli.theory import distribution, mean, moments, optimum, position
 
 _WALL = ("mu", "kappa0", "threshold", "shape", "pmf")
 
@@ -17,11 +18,18 @@ class Quantity(NamedTuple):
     bounded: bool = False  # a chance or a density, drawn from 0 on a linear scale
     cost: float = 0  # about how many seconds a point takes, if that is worth a second core
     ignores: tuple[str, ...] = ()
+    searches: tuple[str, ...] = ()  # the parameters that it varies
 
     @property
     def needs(self) -> tuple[str, ...]:
         code = self.function.__code__
         return code.co_varnames[1 : code.co_argcount]
+
+    @property
+    def reads(self) -> list[str]:
+        """Every parameter that it may depend on."""
+        model = [field.name for field in fields(Model) if field.name not in self.ignores]
+        return [*model, *self.needs]
 
     def at(self, model: Model, arguments: Mapping[str, Values]) -> Values:
         return self.function(model, *(arguments[name] for name in self.needs))
@@ -33,12 +41,19 @@ def _in_time(
     return Quantity(function, label, meaning, bounded=True, cost=1e-4, ignores=ignores)
 
 
+def _best(function: Callable[..., Values], rate: str, label: str) -> Quantity:
+    meaning, cost = f"the {rate} that makes mfpt least", optimum.search_cost([rate])
+    return Quantity(function, label, meaning, cost=cost, ignores=(rate,), searches=(rate,))
+
+
 _REGISTERED = (
     Quantity(mean.mfpt, r"$\tau$", "mean absorption time"),
     Quantity(mean.log10_mfpt, r"$\log_{10}\tau$", "its logarithm, which does not overflow"),
     Quantity(
         mean.delta, r"$\Delta\tau$", "extra time if the count resets", ignores=("local_time",)
     ),
+    _best(optimum.best_r, "r", r"best $r$"),
+    _best(optimum.best_alpha, "alpha", r"best $\alpha$"),
     Quantity(moments.std, r"standard deviation of $T$", "standard deviation of the time"),
     Quantity(moments.cv, r"coefficient of variation of $T$", "standard deviation over mean"),
     Quantity(moments.skewness, r"skewness of $T$", "skewness of the time"),

@@ -122,3 +122,19 @@ def test_figures_are_the_same_however_many_workers_build_them(rtp, folder):
         (folder / "f").rename(str(workers))
     one, two = ({p.name: p.read_bytes() for p in (folder / name).iterdir()} for name in "12")
     assert one == two and len(one) == 8
+
+
+@pytest.mark.parametrize(
+    ("line", "offered"),
+    [
+        ("sweep -q surv", "plain,survival"),
+        ("mfpt --threshold poisson,fi", "plain,poisson,fixed"),
+        ("figures bac", "plain,bacterium"),
+        ("sweep --points da", "file,da"),
+        ("sweep mi", "file,mi"),
+    ],
+)
+def test_shell_completion(line, offered):
+    asking = {"COMP_WORDS": f"rtp {line}", "COMP_CWORD": str(len(line.split()))}
+    env = os.environ | asking | {"_RTP_COMPLETE": "bash_complete"}
+    assert subprocess.run(RTP, env=env, capture_output=True, text=True).stdout.split() == [offered]

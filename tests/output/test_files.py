@@ -12,7 +12,7 @@ import pytest
 from matplotlib.figure import Figure
 from support import RTP, hear_ctrl_c, wait_until
 
-from rtp_cli.output.tables import CsvWriter
+from rtp_cli.output.tables.writers import CsvWriter
 
 LONG = [*RTP, "sweep", "--r", "lin:1:2:9000", "--mu", "lin:1:2:9000"]
 

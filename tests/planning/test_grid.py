@@ -75,10 +75,11 @@ def test_every_quantity_sweeps_and_plots(rtp, name):
     arguments = {"t": 2, "x": 0.3, "ell": 1, "prob": 0.5, "order": 2}
     needed = {key: arguments[key] for key in QUANTITIES[name].needs}
     flags = [text for key, value in needed.items() for text in (f"--{key}", value)]
-    result = rtp(f"sweep -q {name} --r 1,2 --sigma0 0 -o - -o a.svg", *flags)
+    axis = "alpha" if name == "best_r" else "r"
+    result = rtp(f"sweep -q {name} --{axis} 1,2 --sigma0 0 -o - -o a.svg", *flags)
     assert (
         result.numbers(name)
-        == QUANTITIES[name].function(Model(r=[1, 2], sigma0=0), **needed).tolist()
+        == QUANTITIES[name].function(Model(**{axis: [1, 2]}, sigma0=0), **needed).tolist()
     )
 
 

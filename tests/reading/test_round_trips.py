@@ -50,7 +50,7 @@ walls = st.sampled_from(
 @given(
     rows=st.lists(st.tuples(rates, walls, texts, texts), min_size=1, max_size=4),
     name=texts.map(lambda text: f"my {text} note"),
-    kind=st.sampled_from(["csv", "json", "table"]),
+    kind=st.sampled_from(["csv", "tsv", "json", "table"]),
 )
 def test_any_table_of_ours_reads_back(rtp, folder, rows, name, kind):
     records = [{"r": r, **wall, name: a, "b": b} for r, wall, a, b in rows]

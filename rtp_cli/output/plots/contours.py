@@ -23,11 +23,11 @@ def draw_contours(
     axes: Axes, scene: GridScene, frame: Frame, table: Table, later: list[Labeller]
 ) -> list[Line2D]:
     """Returns the legend's entries, and leaves the labelling of lines for `later`."""
-    field = scene.fields[frame.result]
+    field = scene.fields[frame.results[0]]
     label = field.label
     assert frame.mesh is not None
-    options, values = frame.options, table[frame.result][frame.mesh]
-    xs, ys = table[options["x"]][frame.mesh[0]], table[options["y"]][frame.mesh[:, 0]]
+    options, values = frame.options, table[frame.results[0]][frame.mesh]
+    xs, ys = table[frame.x][frame.mesh[0]], table[str(frame.y)][frame.mesh[:, 0]]
     axes.set(xscale=options["xscale"], yscale=options["yscale"], facecolor="0.85")
     axes.set(xlim=options.get("xlim", (xs[0], xs[-1])), ylim=options.get("ylim", (ys[0], ys[-1])))
     finite = values[np.isfinite(scales.drawable(values))]
@@ -117,7 +117,7 @@ def _label_lines(lines: ContourSet, texts: dict[float, str]) -> None:
 def _mark_least(axes: Axes, scene: GridScene, frame: Frame, table: Table, label: str) -> Line2D:
     """The exact minimum of τ if that is in view, and otherwise the least value on the grid."""
     assert frame.mesh is not None
-    names = frame.options["x"], frame.options["y"]
+    names = frame.x, str(frame.y)
 
     def in_view(at: Mapping[str, Any]) -> Any:
         (left, right), (bottom, top) = axes.get_xlim(), axes.get_ylim()
@@ -126,17 +126,19 @@ def _mark_least(axes: Axes, scene: GridScene, frame: Frame, table: Table, label:
 
     rows = frame.mesh.ravel()
     values = np.where(
-        in_view({name: table[name][rows] for name in names}), table[frame.result][rows], np.nan
+        in_view({name: table[name][rows] for name in names}), table[frame.results[0]][rows], np.nan
     )
     row = int(rows[np.argmin(np.where(np.isfinite(values), values, np.inf))])
-    least = {name: table[name][row] for name in (*names, frame.result)}
+    least = {name: table[name][row] for name in (*names, frame.results[0])}
     words, marker, size = "least on the grid:", "o", 5
-    best = scene.annotator.minimum(table, rows, names, frame.result)
+    best = scene.annotator.minimum(table, rows, names, frame.results[0])
     if best and in_view(best):
         least, words, marker, size = best, "minimum:", "*", 9
-    where = ", ".join(labels.setting(name, least[name], 3) for name in names)
+    where = ", ".join(
+        labels.Wording(scene.fields, frame.options).setting(name, least[name], 3) for name in names
+    )
     lead = f"{label}$ = " if len(label) < SYMBOL else "$"
-    text = f"{words} {lead}{labels.number(least[frame.result])}$\nat {where}"
+    text = f"{words} {lead}{labels.number(least[frame.results[0]])}$\nat {where}"
     look: style.Look = {
         "color": style.COLORS[1],
         "markeredgecolor": "black",

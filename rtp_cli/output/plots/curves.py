@@ -23,21 +23,24 @@ FEW = 12  # a curve with no more points than this shows them
 
 def draw_curves(axes: Axes, scene: GridScene, frame: Frame, table: Table) -> list[Line2D]:
     """Returns the legend's entries."""
-    field = scene.fields[frame.result]
-    x, palette = frame.options["x"], style.colors(max(len(frame.color_labels), 1))
+    field = scene.fields[frame.results[0]]
+    x, palette = frame.x, style.colors(max(len(frame.color_labels), 1))
     discrete = scene.fields[x].words or scene.fields[x].whole
     words, places = distinct(table[x]) if scene.fields[x].words else ([], table[x])
     axes.set_xscale(frame.options["xscale"])
     drawn: list[Array] = []
     extras: dict[str, Line2D] = {}
     for curve in frame.curves:
-        look: Look = {"color": palette[curve.color], "linestyle": style.DASHES[curve.dash]}
-        marker = style.MARKERS[curve.dash]
-        xs, ys = places[curve.rows], scales.drawable(table[frame.result][curve.rows])
+        look: Look = {
+            "color": palette[curve.color or 0],
+            "linestyle": style.DASHES[curve.dash or 0],
+        }
+        marker = style.MARKERS[curve.dash or 0]
+        xs, ys = places[curve.rows], scales.drawable(table[curve.result][curve.rows])
         if not np.isfinite(xs).all():
             warn(f"the plot leaves out {x} = inf")
-            curve, xs, ys = Curve(curve.rows[:-1], *curve[1:]), xs[:-1], ys[:-1]
-        simulated = frame.result == "mfpt" and "sim_mfpt" in table
+            curve, xs, ys = curve._replace(rows=curve.rows[:-1]), xs[:-1], ys[:-1]
+        simulated = curve.result == "mfpt" and "sim_mfpt" in table
         if discrete or xs.size < 2:
             joined = {"linestyle": "none"} if words else {"linewidth": 0.4}
             axes.plot(
@@ -51,7 +54,7 @@ def draw_curves(axes: Axes, scene: GridScene, frame: Frame, table: Table) -> lis
             _draw_best_rate(axes, xs, ys, look)
         else:
             log = frame.options["xscale"] == "log"
-            exact = scene.annotator.curve(table, curve.rows, x, frame.result, log)
+            exact = scene.annotator.curve(table, curve.rows, x, curve.result, log)
             xs, ys = exact.xs, scales.drawable(exact.ys)
             extras |= draw_exact(
                 axes, exact, look, marker if xs.size <= FEW and not simulated else ""
@@ -119,7 +122,7 @@ def _draw_simulated(
 ) -> dict[str, Line2D]:
     means, errors = (table[name][curve.rows].astype(float) for name in ("sim_mfpt", "sim_sem"))
     look: Look = {"linestyle": "none", "markerfacecolor": "none"}
-    marker = style.MARKERS[curve.dash]
+    marker = style.MARKERS[curve.dash or 0]
     axes.errorbar(xs, means, errors, color=color, marker=marker, elinewidth=0.8, zorder=4, **look)
     label = "simulated, ± 1 standard error"
     return {label: Line2D([], [], color=style.GREY, marker="o", label=label, **look)}
@@ -127,7 +130,7 @@ def _draw_simulated(
 
 def _finish_x(axes: Axes, frame: Frame, words: list[str], discrete: bool, padded: bool) -> None:
     if words:
-        names = [labels.setting(frame.options["x"], word).replace(" ", "\n") for word in words]
+        names = [labels.Wording({}, frame.options).word(word).replace(" ", "\n") for word in words]
         axes.set_xticks(range(len(words)), names)
         axes.set_xlim(-0.5, len(words) - 0.5)
     elif padded:
@@ -148,7 +151,9 @@ def _remark(axes: Axes, frame: Frame, drawn: list[Array]) -> None:
     for (a, first), (b, second) in combinations(zip(frame.curves, drawn, strict=True), 2):
         alike = a.dash == b.dash and first.shape == second.shape and np.isfinite(first).any()
         if alike and np.allclose(first, second, rtol=1e-9, atol=0, equal_nan=True):
-            warn(f"some curves of {frame.result} coincide, so that one hides another in the plot")
+            warn(
+                f"some curves of {frame.results[0]} coincide, so that one hides another in the plot"
+            )
             return
 
 

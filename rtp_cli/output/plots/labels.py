@@ -2,12 +2,16 @@
 
 import re
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from math import isinf
-from typing import Any
+from typing import NamedTuple
 
-from rtp_cli.model.parameters import PARAMETERS
+from rtp_cli.reading.column_names import matching_column
+from rtp_cli.reading.options import PlotOptions
+from rtp_cli.reading.tables.cells import is_number
 from rtp_cli.reading.text import number_text
+from rtp_cli.running.fields import Field, Role
+from rtp_cli.running.scenes import FormulaText
 
 _WORDS = {
     "keep": "count kept",
@@ -15,6 +19,11 @@ _WORDS = {
     "poisson": "Poisson",
     "negbin": "negative binomial",
 }
+_GREEK = re.findall(
+    r"\w+",
+    "beta gamma delta epsilon zeta eta theta kappa lambda nu xi rho sigma tau phi chi psi omega "
+    "Gamma Delta Theta Lambda Sigma Phi Psi Omega",
+)
 
 
 def number(value: float, digits: int = 4) -> str:
@@ -29,30 +38,60 @@ def number(value: float, digits: int = 4) -> str:
     return re.sub(r"^(-?)1\\times", r"\1", factor + " ") + f"10^{{{int(exponent)}}}"
 
 
-def setting(name: str, value: Any, digits: int = 4) -> str:
-    if isinstance(value, str):
-        return _WORDS.get(value, value)
-    if isinstance(value, tuple):
-        shown = [f"{chance:.{digits - 1}g}" for chance in value[: digits + 1]]
-        return f"pmf ({', '.join(shown + ['…'] * (len(value) > len(shown)))})"
-    text = number(value, digits)
-    if name == "sigma0" and value:
-        text = "{+}" + text if value > 0 else "{-}" + text[1:]
-    return f"${PARAMETERS[name].symbol} = {text}$"
+class Wording(NamedTuple):
+    """What a plot calls each column and each setting, with the user's `labels` winning."""
 
+    fields: dict[str, Field]
+    options: PlotOptions
 
-def settings(names: Sequence[str], rows: Sequence[Sequence[Any]]) -> list[str]:
-    """A label for each row of values, with as many digits as tell them apart."""
-    for digits in range(4, 18):
-        labels = [
-            ", ".join(
-                setting(n, v, digits) for n, v in zip(names, row, strict=True) if v is not None
+    def _renamed(self, name: str) -> str | None:
+        texts = self.options.get("labels", {})
+        key = matching_column(name, texts)
+        return None if key is None else users_text(texts[key])
+
+    def label(self, name: str) -> str:
+        field = self.fields[name]
+        return self._renamed(name) or (_own_name(name) if field.users else field.label)
+
+    def word(self, text: str) -> str:
+        return self._renamed(text) or _WORDS.get(text) or users_text(text)
+
+    def setting(self, name: str, value: object, digits: int = 4) -> str:
+        field = self.fields[name]
+        if isinstance(value, tuple):
+            chances = [f"{chance:.{digits - 1}g}" for chance in value[: digits + 1]]
+            return f"pmf ({', '.join(chances + ['…'] * (len(value) > len(chances)))})"
+        if isinstance(value, str):
+            named = isinstance(value, FormulaText) or (
+                field.role is Role.CARRIED and is_number(value)
             )
-            for row in rows
-        ]
-        if len(set(labels)) == len(set(map(tuple, rows))):
-            break
-    return labels
+            return f"{self.label(name)} = {users_text(value)}" if named else self.word(value)
+        assert isinstance(value, float)
+        text = number(value, digits)
+        if name == "sigma0" and value:
+            text = "{+}" + text if value > 0 else "{-}" + text[1:]
+        if field.symbol and not self._renamed(name):
+            return f"${field.symbol} = {text}$"
+        return f"{self.label(name)} $= {text}$".replace("$ $", " ")
+
+    def settings(self, rows: Sequence[Mapping[str, object]]) -> list[str]:
+        """A label for each row of cells, with as many digits as tell them apart."""
+        for digits in range(4, 18):
+            texts = [", ".join(self.setting(*cell, digits) for cell in row.items()) for row in rows]
+            if len(set(texts)) == len({tuple(row.items()) for row in rows}):
+                break
+        return texts
+
+
+def _own_name(name: str) -> str:
+    """A user's name, as a symbol if it is one: D, rho or tau_2."""
+    letter, _, index = name.partition("_")
+    if not (re.fullmatch("[a-zA-Z]", letter) or letter in _GREEK) or not re.fullmatch(
+        r"[a-zA-Z0-9]*", index
+    ):
+        return users_text(name)
+    symbol = "\\" + letter if letter in _GREEK else letter
+    return f"${symbol}_{{\\mathrm{{{index}}}}}$" if index else f"${symbol}$"
 
 
 def users_text(text: str, width: int = 1000) -> str:

@@ -21,7 +21,7 @@ from rtp_cli.running.scenes import GridScene, PathScene, Table
 class Picture:
     def __init__(self, result: Result) -> None:
         self._title, self._options = result.title, result.plot
-        self._scene = result.scene()
+        self._scene = result.scene
         self._frames = lay_out(self._scene) if isinstance(self._scene, GridScene) else []
 
     def figure(self, table: Table) -> Figure:

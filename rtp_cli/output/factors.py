@@ -1,20 +1,21 @@
-"""Finds what varies in a table, and which parameters vary only together."""
+"""Finds what varies in a table, and which columns vary only together."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
+from functools import reduce
 from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
 from rtp_cli.arrays import Array
-from rtp_cli.output.plots import labels
 from rtp_cli.planning.columns import distinct
+from rtp_cli.running.scenes import Table
 
 
 class Factor(NamedTuple):
-    """One or more parameters that act as one axis, such as those of a list of cases."""
+    """One or more columns that act as one axis, such as those of a list of cases."""
 
     names: tuple[str, ...]
     codes: Array  # each row's level, numbered in the order met
@@ -28,18 +29,29 @@ class Factor(NamedTuple):
     def joined(self, other: Factor) -> Factor:
         return Factor.of(self.names + other.names, self.codes * other.levels + other.codes)
 
-    def labels(self, table: Mapping[str, Array]) -> list[str]:
+    def follows(self, others: list[Factor]) -> bool:
+        """Whether the levels of `others` settle this one's."""
+        if not others:
+            return self.levels == 1
+        together = reduce(Factor.joined, others)
+        return together.joined(self).levels == together.levels
+
+    def cells(self, table: Table) -> list[dict[str, object]]:
+        """For each level, the cells that tell it apart. A case's label stands for all of them."""
         first = np.unique(self.codes, return_index=True)[1]
-        columns = [
-            [None if v != v else v for v in table[name][first].tolist()] for name in self.names
+        columns = {name: table[name][first].tolist() for name in self.names}
+        rows = [
+            {name: cells[k] for name, cells in columns.items() if cells[k] == cells[k] is not None}
+            for k in range(self.levels)
         ]
-        return labels.settings(self.names, list(zip(*columns, strict=True)))
+        labelled = [{"label": row["label"]} if row.get("label") else row for row in rows]
+        return labelled if len({tuple(row.items()) for row in labelled}) == self.levels else rows
 
     def __str__(self) -> str:
         return f"{' and '.join(self.names)} ({self.levels:,} values)"
 
 
-def varying(table: Mapping[str, Array], names: Iterable[str]) -> list[Factor]:
+def varying(table: Table, names: Iterable[str]) -> list[Factor]:
     factors = (Factor.of((n,), table[n]) for n in names if (table[n] != table[n][:1]).any())
     return [factor for factor in factors if factor.levels > 1]
 

@@ -1,0 +1,131 @@
+"""The formats of table that read back, and the list of all formats."""
+
+import re
+from collections.abc import Callable, Iterable
+from functools import partial
+from math import isfinite
+from typing import BinaryIO
+
+import numpy as np
+
+from rtp_cli.arrays import Array
+from rtp_cli.output.tables.exports import DatWriter, LatexWriter
+from rtp_cli.output.tables.rows import Writer, between, column_cells, text_rows
+from rtp_cli.planning.columns import Chunk, Column, cell_text
+from rtp_cli.reading.text import guarded
+from rtp_cli.running.fields import Field
+
+ALIGNED_ROWS = 2000  # column widths are taken from this many rows
+_NEEDS_QUOTES = re.compile(r'^["#%]|  |[\x00-\x1f]')  # in an aligned table
+
+
+def _delimited(delimiter: str, value: object) -> str:
+    text = cell_text(value)
+    if isinstance(value, str):
+        text = guarded(text)
+        if re.search(f'["{delimiter}\r\n]', text):
+            text = '"' + text.replace('"', '""') + '"'
+    return text
+
+
+def _json(value: object) -> str:
+    import orjson
+
+    is_number = isinstance(value, int | float) and isfinite(value)
+    return cell_text(value) if is_number else orjson.dumps(cell_text(value)).decode()
+
+
+class CsvWriter(Writer):
+    delimiter = ","
+    started = False
+
+    def write(self, chunk: Chunk) -> None:
+        encode = partial(_delimited, self.delimiter)
+        if not self.started:
+            self.file.write((self.delimiter.join(map(encode, self.names)) + "\n").encode())
+            self.started = True
+        glue = between(self.delimiter, self.names)
+        self.file.writelines(text_rows(chunk, self.names, encode, glue))
+
+
+class TsvWriter(CsvWriter):
+    delimiter = "\t"
+
+
+class JsonWriter(Writer):
+    started = False
+
+    def write(self, chunk: Chunk) -> None:
+        first, *others = (_json(name) + ":" for name in self.names)
+        rows = text_rows(
+            chunk, self.names, _json, [",\n{" + first, *("," + k for k in others), "}"]
+        )
+        if not self.started:
+            self.file.write(b"[" + next(rows)[1:])  # no comma comes before the first row
+            self.started = True
+        self.file.writelines(rows)
+
+    def finish(self) -> None:
+        self.file.write(b"\n]\n")
+        super().finish()
+
+
+class ValueWriter(Writer):
+    """Bare computed values, with no header."""
+
+    def __init__(self, file: BinaryIO, fields: dict[str, Field]) -> None:
+        computed = {name: field for name, field in fields.items() if field.is_computed}
+        super().__init__(file, computed or fields)
+
+    def write(self, chunk: Chunk) -> None:
+        self.file.writelines(text_rows(chunk, self.names, cell_text, between(" ", self.names)))
+
+
+def _aligned(value: object) -> str:
+    text = cell_text(value)
+    return _json(text) if _NEEDS_QUOTES.search(text) else text
+
+
+class AlignedWriter(Writer):
+    """Columns lined up for reading on a terminal. Text that would not read back is quoted."""
+
+    def __init__(self, file: BinaryIO, fields: dict[str, Field]) -> None:
+        super().__init__(file, fields)
+        names = self.names
+        self.waiting: list[Iterable[str]] = [[_json(n) if " " in n else _aligned(n) for n in names]]
+        self.widths = [0] * len(names)
+        self.header_widths: list[int] = []
+
+    def write(self, chunk: Chunk) -> None:
+        def texts(column: Column) -> Array:
+            cells = np.array(column_cells(column, _aligned), object)
+            return column._replace(values=cells).rows(chunk.size)
+
+        self.waiting += zip(*(texts(chunk.column(name)) for name in self.names), strict=True)
+        if len(self.waiting) > ALIGNED_ROWS:
+            self.finish()
+
+    def finish(self) -> None:
+        for index, cells in enumerate(zip(*self.waiting, strict=True)):
+            self.widths[index] = max(self.widths[index], *map(len, cells))
+        self.header_widths = self.header_widths or self.widths.copy()
+        # Once the columns have moved from under the header, a blank would not show whose it is.
+        blank = "" if self.widths == self.header_widths else '""'
+        for row in self.waiting:
+            padded = (
+                (cell or blank).ljust(width) for cell, width in zip(row, self.widths, strict=True)
+            )
+            self.file.write("  ".join(padded).rstrip(" ").encode() + b"\n")
+        self.waiting = []
+        super().finish()
+
+
+WRITERS: dict[str, Callable[[BinaryIO, dict[str, Field]], Writer]] = {
+    "csv": CsvWriter,
+    "tsv": TsvWriter,
+    "json": JsonWriter,
+    "dat": DatWriter,
+    "tex": LatexWriter,
+    "table": AlignedWriter,
+    "value": ValueWriter,
+}

@@ -1,0 +1,52 @@
+"""The names of a table's columns, in order."""
+
+import numpy as np
+
+from rtp_cli.arrays import Array
+from rtp_cli.errors import InputError, warn
+from rtp_cli.model.parameters import DEFAULTS, PARAMETERS, standard_name
+from rtp_cli.planning.grid import Grid
+from rtp_cli.planning.plan import Sampling
+from rtp_cli.reading.formulas.terms import Call
+from rtp_cli.reading.points import SIMULATED, PointTable, given_name, given_warning
+
+
+def input_names(grids: list[Grid], variables: list[str], has_panels: bool) -> list[str]:
+    in_use = set(DEFAULTS).union(*(grid.names for grid in grids))
+    names = [name for name in (*PARAMETERS, *variables, "label") if name in in_use]
+    return [*names, "panel"] if has_panels else names
+
+
+def result_names(grids: list[Grid], over: tuple[str, ...], sampling: Sampling | None) -> list[str]:
+    names = list(dict.fromkeys(name for grid in grids for name in grid.results))
+    means = [grid.results["mfpt"] for grid in grids if "mfpt" in grid.results]
+    if (over or sampling) and any(mean.term != Call("mfpt") for mean in means):
+        raise InputError("mfpt is needed as it is here; give your formula another name")
+    if over:
+        names.insert(names.index("mfpt") + 1, "optimum")
+    if sampling:
+        count, mean, error, score, censored = SIMULATED
+        cut = [censored] if sampling.t_max < np.inf else []
+        names = [count, mean, error, "mfpt", score, *cut, *(n for n in names if n != "mfpt")]
+    return names
+
+
+def refuse_clashes(names: list[str]) -> None:
+    seen = set()
+    for name in names:
+        if standard_name(name) in seen:
+            raise InputError(f"two columns would be named {name}; rename your variable or result")
+        seen.add(standard_name(name))
+
+
+def carried_columns(points: PointTable, ours: list[str]) -> dict[str, Array]:
+    """The file's other columns, with any that has one of our names renamed."""
+    if lost := [name for name in points.quantities if name not in ours]:
+        warn(f"{', '.join(lost)} in {points.source} is not recomputed; add it with -q")
+    carried = {}
+    for name, column in points.carried.items():
+        kept = given_name(name, [*ours, *points.carried]) if name in ours else name
+        if kept != name:
+            warn(given_warning(points.source, name, kept))
+        carried[kept] = column
+    return carried
