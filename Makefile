@@ -15,7 +15,7 @@ $(FIGURES): %: $(call outputs,%)
 examples: $(foreach name,$(EXAMPLES),$(call outputs,examples/$(name))) ## The gallery, in figures/examples/
 
 # One run of a pattern rule makes all of its targets, so this is safe under -j.
-$(call outputs,%): sweeps/%.yaml $(CODE) $(VENV)/base.stamp
+$(call outputs,%): sweeps/%.yaml $(wildcard sweeps/examples/*.csv) $(CODE) $(VENV)/base.stamp
 	$(BIN)/rtp sweep $< $(addprefix -o ,$(call outputs,$*))
 
 test: $(VENV)/dev.stamp ## Run the tests

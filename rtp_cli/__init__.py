@@ -3,7 +3,7 @@
 Only the names in `__all__` are public.
 """
 
-from rtp_cli.api import run_spec, simulate
+from rtp_cli.api import plot, run_spec, simulate
 from rtp_cli.errors import InputError, RtpWarning
 from rtp_cli.model import Model
 from rtp_cli.theory.distribution import direct_hit, fpt_density, quantile, survival
@@ -40,6 +40,7 @@ __all__ = [
     "moment",
     "occupation",
     "optimize",
+    "plot",
     "propagator_left",
     "propagator_right",
     "quantile",

@@ -12,6 +12,9 @@ from rtp_cli.errors import InputError
 from rtp_cli.model import Batch, Model
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
     from rtp_cli.running.result import Result
 
 SpecSource = str | os.PathLike[str] | Mapping[str, Any]
@@ -38,6 +41,23 @@ def run_spec(spec: SpecSource, **overrides: Any) -> dict[str, Array]:
                 values.astype(float) if numeric else np.array([*map(cell_text, values)], object)
             )
     return table
+
+
+def plot(spec: SpecSource, *, ax: "Axes | None" = None, **overrides: Any) -> "Figure":
+    """The Matplotlib figure that the command would save. It takes what `run_spec` takes.
+
+    With `ax`, a plot of one panel is drawn there instead, in that figure's own fonts.
+    """
+    from rtp_cli.output.plots.picture import Picture
+    from rtp_cli.planning.columns import gathered
+    from rtp_cli.running.scenes import CannotDrawError
+
+    result = _result(spec, overrides, "plot")
+    try:
+        picture = Picture(result, ax)
+    except CannotDrawError as error:
+        raise InputError(f"cannot draw this: {error}") from None
+    return picture.figure(gathered(result.chunks(), result.fields))
 
 
 def _result(spec: SpecSource, overrides: dict[str, Any], caller: str) -> "Result":

@@ -44,3 +44,28 @@ def rtp(folder, capsys):
         return Result(status, *capsys.readouterr())
 
     return call
+
+
+@pytest.fixture
+def plot(rtp, monkeypatch):
+    """Run a command, and give the figure that it saved."""
+    from matplotlib.figure import Figure
+
+    figures, save = [], Figure.savefig
+
+    def keep(figure, *arguments, **options):
+        figures.append(figure)
+        save(figure, *arguments, **options)
+        figure.draw_without_rendering()  # back at the figure's own resolution
+
+    monkeypatch.setattr(Figure, "savefig", keep)
+
+    def call(line, *more):
+        result = rtp(line, *more, "-o", "a.png")
+        assert result.status == 0, result.err
+        assert "not applied" not in result.err and "ignored" not in result.err  # Matplotlib's
+        assert "larger plot size" not in result.err, result.err
+        figures[-1].said = result.err
+        return figures[-1]
+
+    return call

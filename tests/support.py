@@ -56,3 +56,16 @@ def wait_until(condition, seconds=60):
 def hear_ctrl_c():
     """For `preexec_fn`: a shell starts background jobs, as CI may be, with SIGINT ignored."""
     signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
+def legends(figure):
+    return figure.legends + [axes.get_legend() for axes in figure.axes if axes.get_legend()]
+
+
+def legend_texts(figure):
+    return [
+        text.get_text()
+        for legend in legends(figure)
+        for text in legend.texts
+        if text.get_text().strip()
+    ]

@@ -1,6 +1,7 @@
 """The commands: those that planning/commands.py declares, and two for the bundled specs."""
 
 import os
+import shlex
 from typing import Any
 
 import click
@@ -61,7 +62,9 @@ for _command in COMMANDS.values():
     _add(_command)
 
 
-@rtp.command(epilog=_ending("rtp figures 3 7 -o paper"))
+@rtp.command(
+    epilog=_ending("rtp figures 3 7 -o paper"), context_settings={"ignore_unknown_options": True}
+)
 @click.argument("names", nargs=-1, metavar="[N]...", shell_complete=completion.bundled)
 @click.option(
     "-o",
@@ -70,7 +73,7 @@ for _command in COMMANDS.values():
     shell_complete=completion.files,
     metavar="DIR",
     show_default=True,
-    help="Where to write.",
+    help="The folder, or for one figure, a file.",
 )
 @options.processes
 @options.quiet
@@ -78,10 +81,15 @@ def figures(names: tuple[str, ...], output: str, workers: str | None, quiet: boo
     """The paper's figures, as figN.csv, figN.png and figN.pdf.
 
     N is a figure's number, or the name of an example (see rtp specs). The default is every figure.
+    To change one, run it as a spec: rtp sweep fig3 --mu 3.
     """
     from rtp_cli.cli.figures import build_figures
     from rtp_cli.reading.bundled import find_spec, paper_figures
 
+    if flagged := [k for k, name in enumerate(names) if name.startswith("-")]:
+        name = find_spec(names[0]).stem if flagged[0] else "fig3"
+        changed = shlex.join(["rtp", "sweep", name, *names[flagged[0] :], "-o", f"{name}.pdf"])
+        raise InputError(f"rtp figures builds them as they are; to change one, run: {changed}")
     typed = [name for item in names for name in item.split(",")] or paper_figures()
     build_figures([*dict.fromkeys(map(find_spec, typed))], output, worker_count(workers), quiet)
 
@@ -98,7 +106,7 @@ def figures(names: tuple[str, ...], output: str, workers: str | None, quiet: boo
 )
 def specs(name: str | None, output: str) -> None:
     """List the figures' and examples' specs, or copy one to edit."""
-    from rtp_cli.reading.bundled import bundled_specs, find_spec, summary
+    from rtp_cli.reading.bundled import bundled_specs, companions, find_spec, summary
 
     if name is None:
         text = "".join(f"{key:20} {summary(path)}\n" for key, path in bundled_specs().items())
@@ -108,3 +116,6 @@ def specs(name: str | None, output: str) -> None:
         raise InputError(f"{output} exists, and may hold your edits; choose another name")
     with Outputs() as outputs:
         outputs.open(output).write(text.encode())
+        for source in companions(find_spec(name)) if name and not is_stream(output) else ():
+            if not os.path.exists(copy := os.path.join(os.path.dirname(output), source.name)):
+                outputs.open(copy).write(source.read_bytes())

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import click
 
-from rtp_cli.errors import collected_warnings, warn
-from rtp_cli.output.deliver import Destination, deliver
+from rtp_cli.errors import InputError, collected_warnings, warn
+from rtp_cli.output.deliver import PLOTS, TABLES, Destination, deliver
 from rtp_cli.output.files import HeldFiles, Outputs
 from rtp_cli.output.plots.loading import load_matplotlib
 from rtp_cli.planning.planner import make_plan
@@ -25,9 +25,15 @@ class Built(NamedTuple):
     warnings: list[str]
 
 
-def build_figures(specs: list[Path], folder: str, workers: int, quiet: bool) -> None:
+def _is_file(output: str) -> bool:
+    return os.path.splitext(output)[1].lower()[1:] in TABLES + PLOTS and not os.path.isdir(output)
+
+
+def build_figures(specs: list[Path], output: str, workers: int, quiet: bool) -> None:
+    if _is_file(output) and len(specs) > 1:
+        raise InputError(f"{output} can hold one figure; name one, or give -o a folder")
     load_matplotlib()  # before the workers start, so that they need not
-    build = partial(_build, folder, workers if len(specs) == 1 else 1)
+    build = partial(_build, output, workers if len(specs) == 1 else 1)
     with closing(answers(build, specs, workers)) as done:
         for built in done:
             for message in built.warnings:
@@ -39,8 +45,9 @@ def build_figures(specs: list[Path], folder: str, workers: int, quiet: bool) -> 
                 click.echo(f"rtp: wrote {', '.join(built.written)}", err=True)
 
 
-def _build(folder: str, workers: int, spec: Path) -> Built:
-    paths = tuple(os.path.join(folder, f"{spec.stem}.{kind}") for kind in ("csv", "png", "pdf"))
+def _build(output: str, workers: int, spec: Path) -> Built:
+    in_folder = [os.path.join(output, f"{spec.stem}.{kind}") for kind in ("csv", "png", "pdf")]
+    paths = (output,) if _is_file(output) else tuple(in_folder)
     held = HeldFiles()
     with collected_warnings() as warnings:
         result = start(make_plan(load_spec(str(spec))), Resources(workers))

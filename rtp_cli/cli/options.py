@@ -98,7 +98,7 @@ outputs = together(
             multiple=True,
             metavar="PATH",
             shell_complete=files,
-            help="Write a table (.csv .tsv .json .dat .tex) or a plot (.png .pdf .svg); "
+            help="Write a table (.csv .tsv .json .dat .tex) or a plot (.png .pdf .svg .eps .tif); "
             "- is stdout. Repeat it for more.",
         ),
         click.option(
@@ -120,8 +120,17 @@ outputs = together(
             multiple=True,
             metavar="KEY=VALUE",
             shell_complete=words(f"{key}=" for key in PLOT_KEYS),
-            help=f"Set a plot key: {', '.join(PLOT_KEYS)}.",
+            help=f"Set a plot key: {', '.join(PLOT_KEYS)}. "
+            "Entries go as in rc.font.size=14 or labels.mfpt=TEXT.",
         ),
+        click.option(
+            "--data",
+            multiple=True,
+            metavar="FILE",
+            shell_complete=files,
+            help="Draw this table's points over the curves.",
+        ),
+        click.option("--open", is_flag=True, help="Show the plot in the system's viewer."),
         _text(
             "--max-points", metavar="N", help=f"Allow this many rows.  [default: {MAX_POINTS:.0e}]"
         ),

@@ -8,17 +8,23 @@ import click
 from rtp_cli.cli.options import flag
 from rtp_cli.errors import InputError, shown, warn_unused
 from rtp_cli.model.parameters import PARAMETERS
-from rtp_cli.output.deliver import Destination, deliver, printed_format
+from rtp_cli.output.deliver import PLOTS, Destination, deliver, kind_of, printed_format
 from rtp_cli.output.files import Outputs, is_stream
 from rtp_cli.output.run_file import SUFFIX
 from rtp_cli.planning.commands import Command
 from rtp_cli.planning.layers import with_flags
 from rtp_cli.planning.planner import MAX_POINTS, make_plan
-from rtp_cli.reading.options import PLOT_KEYS, SIMULATION_KEYS, TABLE_KEYS, read_section
+from rtp_cli.reading.options import (
+    PLOT_KEYS,
+    SIMULATION_KEYS,
+    TABLE_KEYS,
+    PlotOptions,
+    read_section,
+)
 from rtp_cli.reading.settings import Layer, any_number, own_name, read_quantities, setting_from_text
 from rtp_cli.reading.spec import Spec, Sweep, load_spec
 from rtp_cli.reading.text import located, number, positive_number, whole_number
-from rtp_cli.reading.tree import Node, from_pairs
+from rtp_cli.reading.tree import Node, from_pairs, from_yaml
 from rtp_cli.running.result import Resources, available_cores
 from rtp_cli.running.start import start
 from rtp_cli.theory.optimum import rates_to_optimize
@@ -35,10 +41,17 @@ def execute(command: Command, options: Flags) -> None:
     if resources.max_events and not plan.sampling:
         warn_unused("--max-events", "nothing is simulated; add -n")
     destination = _destination(command, flags)
+    if not any(kind_of(path) in PLOTS for path in destination.paths) and not plan.table.get("wide"):
+        for name in filter(flags.get, ("plot", "title", "data")):
+            warn_unused(flag(name), "no plot is written; add one, as in -o plot.png")
     result = start(plan, resources)
     written = deliver(result, destination, Outputs())
     if written and not destination.quiet:
         click.echo(f"rtp: wrote {', '.join(written)}", err=True)
+    if flags.get("open") and (plots := [path for path in written if kind_of(path) in PLOTS]):
+        from rtp_cli.output.viewer import open_in_viewer
+
+        open_in_viewer(plots[0])
     if verdict := result.verdict():
         click.echo(f"rtp: {verdict}", err=True)
 
@@ -60,9 +73,11 @@ def _spec(path: str) -> Spec:
     """Load a spec, and catch the usual ways in which something else lands in its place."""
     if path.lower().endswith((".csv", ".tsv")):
         raise InputError(f"{path} is a table, not a spec; give it as --points {path}")
-    if path != "-" and not os.path.exists(path):
+    if path != "-" and (os.path.isdir(path) or not os.path.exists(path)):
         from rtp_cli.reading.bundled import bundled_specs
 
+        if path in bundled_specs():
+            return load_spec(str(bundled_specs()[path]))
         if (name := os.path.basename(path).removesuffix(".yaml")) in bundled_specs():
             raise InputError(f"cannot read {path}; get it with: rtp specs {name} -o {name}.yaml")
         if "=" in path or number(path) is not None:
@@ -78,9 +93,6 @@ def _flags_as_spec(flags: Flags) -> Spec:
     }
     overrides |= _variables(flags.get("var", ()))
     table = {key: Node(str(flags[key]), flag(key)) for key in TABLE_KEYS if key in flags}
-    if bad := [item for item in flags.get("plot", ()) if "=" not in item]:
-        raise InputError(f"--plot cannot be {shown(bad[0])}; write KEY=VALUE, such as yscale=log")
-    plot = from_pairs((item.split("=", 1) for item in flags.get("plot", ())), "--plot")
     simulation = {
         key: Node(flags[key], "-n" if key == "n" else flag(key))
         for key in SIMULATION_KEYS
@@ -90,7 +102,7 @@ def _flags_as_spec(flags: Flags) -> Spec:
     return Spec(
         Sweep(
             {},
-            read_section("plot", plot, PLOT_KEYS),
+            _plot_options(flags),
             flags.get("title"),
             quantities=read_quantities(Node(asked, "-q")) if "quantities" in flags else None,
         ),
@@ -100,6 +112,26 @@ def _flags_as_spec(flags: Flags) -> Spec:
         simulation=read_section("simulation", Node(simulation, ""), SIMULATION_KEYS),
         table=read_section("table", Node(table, ""), TABLE_KEYS),
     )
+
+
+def _plot_options(flags: Flags) -> PlotOptions:
+    pairs: list[tuple[str, object]] = []
+    entries: dict[str, dict[str, str]] = {}
+    for item in flags.get("plot", ()):
+        key, equals, text = item.partition("=")
+        section, dot, entry = key.partition(".")
+        if not equals:
+            raise InputError(f"--plot cannot be {shown(item)}; write KEY=VALUE, such as yscale=log")
+        if dot:
+            entries.setdefault(section, {})[entry] = text
+        elif key in ("rc", "labels", "data") and text.startswith(("{", "[")):
+            pairs.append((key, from_yaml(text, "--plot")))
+        else:
+            pairs.append((key, text.strip("[]") if key.endswith(("lim", "size")) else text))
+    if "data" in flags:
+        shared = entries.pop("data", {})
+        pairs.append(("data", [shared | {"file": path} for path in flags["data"]]))
+    return read_section("plot", from_pairs([*pairs, *entries.items()], "--plot"), PLOT_KEYS)
 
 
 def _variables(items: tuple[str, ...]) -> Layer:
@@ -120,6 +152,13 @@ def _destination(command: Command, flags: Flags) -> Destination:
         outlives_reader=flags.get("check", False),
         quiet=flags.get("quiet", False),
     )
+    if flags.get("open"):
+        paths = flags.get("output") or _destination(command, flags | {"open": False}).paths
+        if not any(kind_of(path) in PLOTS for path in paths):
+            from tempfile import mkdtemp
+
+            paths = (*paths, os.path.join(mkdtemp(prefix="rtp-"), f"{command.name}.png"))
+        return to._replace(paths=tuple(dict.fromkeys(paths)), format=to.format or printed_format())
     if "output" in flags:
         if to.format and not any(map(is_stream, flags["output"])):
             warn_unused("--format", "nothing is printed, and a file's suffix picks its format")

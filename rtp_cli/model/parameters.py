@@ -117,7 +117,7 @@ _DECLARED = (
     Parameter("t", "time", "t"),
     Parameter("x", "position", "x"),
     Parameter("ell", "collision count", r"\ell", whole=True, spellings=("ℓ",)),
-    Parameter("prob", "probability", "p", high=1),
+    Parameter("prob", "probability", r"\mathrm{quantile\ level}", high=1),
     Parameter("order", "order of the moment", "n", low=1, high=6, whole=True),
 )
 

@@ -25,7 +25,7 @@ from rtp_cli.running.scenes import CannotDrawError
 if TYPE_CHECKING:
     from rtp_cli.output.plots.picture import Picture
 
-TABLES, PLOTS = ("csv", "tsv", "json", "dat", "tex"), ("png", "pdf", "svg")
+TABLES, PLOTS = ("csv", "tsv", "json", "dat", "tex"), ("png", "pdf", "svg", "eps", "tif", "tiff")
 
 
 class Destination(NamedTuple):

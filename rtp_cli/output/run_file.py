@@ -4,7 +4,8 @@ import os
 import shlex
 from typing import Any, ClassVar
 
-from rtp_cli.planning.record import FilePath, Record
+from rtp_cli.planning.record import Record
+from rtp_cli.reading.files import FilePath
 
 SUFFIX = ".run.yaml"
 
@@ -49,6 +50,9 @@ def _replay(record: Record, path: str, outputs: list[str]) -> str:
 
 def _seen_from(folder: str, path: str) -> str:
     try:
-        return os.path.relpath(os.path.realpath(path), os.path.realpath(folder))
+        relative = os.path.relpath(os.path.realpath(path), os.path.realpath(folder))
+        return (
+            relative if "." in relative else os.path.join(".", relative)
+        )  # or it may read as a name
     except ValueError:  # on Windows, no relative path leads to another drive
         return os.path.realpath(path)

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 from rtp_cli.model.parameters import DEFAULTS, standard_name
 from rtp_cli.reading.axes import Listed
-from rtp_cli.reading.options import FIGURE_KEYS
+from rtp_cli.reading.options import FIGURE_KEYS, overridden
 from rtp_cli.reading.settings import Layer
 from rtp_cli.reading.spec import Spec, Sweep
 
@@ -42,14 +42,15 @@ def with_flags(spec: Spec, flags: Spec) -> Spec:
         simulation = (simulation or {}) | flags.simulation
     return spec._replace(
         top=spec.top._replace(
-            plot=spec.top.plot | top.plot,
+            plot=overridden(spec.top.plot, top.plot),
             title=spec.top.title if top.title is None else top.title,
             quantities=top.quantities or spec.top.quantities,
             cases=spec.top.cases if top.cases is None else top.cases,
         ),
         panels=tuple(
             panel._replace(
-                plot=panel.plot | each_panel, quantities=top.quantities or panel.quantities
+                plot=overridden(panel.plot, each_panel),
+                quantities=top.quantities or panel.quantities,
             )
             for panel in flags.panels or spec.panels
         ),
@@ -87,7 +88,7 @@ def panels(spec: Spec) -> list[Sweep]:
     return [
         Sweep(
             panel.parameters,
-            top.plot | panel.plot,
+            overridden(top.plot, panel.plot),
             panel.title,
             top.cases if panel.cases is None else panel.cases,
             panel.quantities or top.quantities,

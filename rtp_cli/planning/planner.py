@@ -37,6 +37,7 @@ class _Case(NamedTuple):
 def make_plan(spec: Spec, command: Command = SWEEP, max_points: int = MAX_POINTS) -> Plan:
     """`spec` already holds any flags."""
     _warn_of_other_versions(spec)
+    _warn_of_lost_axes(spec)
     spec = layers.with_one_spelling(spec)
     command = choices.command_to_run(spec, command)
     spec = spec._replace(command=command.name, over=choices.rates_to_search(spec, command))
@@ -134,6 +135,18 @@ def _refuse_beyond(max_points: int, rows: int, bytes_each: int) -> None:
             f"this table would have {rows:,} rows (about {size} GB of CSV), "
             f"and the limit is {max_points:,}; use fewer points, or raise --max-points"
         )
+
+
+def _warn_of_lost_axes(spec: Spec) -> None:
+    """A flag that was meant for one panel may take away the axis that another is drawn along."""
+    for name, flag in spec.overrides.items():
+        sizes = [getattr(panel.parameters.get(name), "size", 1) for panel in spec.panels]
+        if getattr(flag, "size", 1) == 1 and 1 in sizes and max(sizes) > 1:
+            warn(
+                f"{flag.place} sets {name} in every panel, and so removes the axis of panel "
+                f"({panel_letter(sizes.index(max(sizes)))}); to set it in one, edit that panel in "
+                "the spec (rtp specs copies a bundled one)"
+            )
 
 
 def _warn_of_other_versions(spec: Spec) -> None:

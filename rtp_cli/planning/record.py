@@ -8,16 +8,14 @@ from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.planning import layers
 from rtp_cli.planning.grid import Grid
 from rtp_cli.reading.axes import Listed
+from rtp_cli.reading.files import FilePath
+from rtp_cli.reading.options import plot_files
 from rtp_cli.reading.points import PointTable
 from rtp_cli.reading.settings import Layer
 from rtp_cli.reading.spec import FORMAT, Spec, Sweep
 from rtp_cli.version import versions
 
 Data = dict[str, object]
-
-
-class FilePath(str):
-    """A path from the working folder, which a run file must write as seen from its own."""
 
 
 class Record(NamedTuple):
@@ -56,6 +54,7 @@ def record(spec: Spec, grids: list[Grid], points: PointTable | None, flags: list
     if spec.table:
         data["table"] = spec.table
     others = [spec.points] if spec.points else []
+    others += [path for sweep in (spec.top, *spec.panels) for path in plot_files(sweep.plot)]
     return Record(data, command, flags, spec.path, spec.versions is not None, others)
 
 

@@ -29,3 +29,9 @@ def find_spec(typed: str) -> Path:
     if name not in specs:
         raise unknown("figure or example", typed, specs)
     return specs[name]
+
+
+def companions(spec: Path) -> list[Path]:
+    """The tables beside a bundled spec that it reads."""
+    text = spec.read_text(encoding="utf-8")
+    return [table for table in sorted(spec.parent.glob("*.csv")) if table.name in text]

@@ -21,6 +21,10 @@ _STRAY = re.compile("[\udc80-\udcff]")  # where Python puts the bytes that are n
 _SOUND = re.compile("[^\x00-\x7f\udc80-\udcff]")
 
 
+class FilePath(str):
+    """A path from the working folder, which a run file must write as seen from its own."""
+
+
 class Decoded(NamedTuple):
     text: str
     guessed: frozenset[str]  # characters that are right only if the file is Windows-1252

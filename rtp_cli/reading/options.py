@@ -7,6 +7,7 @@ from typing import Any
 
 from rtp_cli.errors import InputError, shown, unknown
 from rtp_cli.model.parameters import PARAMETERS, canonical, standard_name
+from rtp_cli.reading.files import FilePath
 from rtp_cli.reading.text import located, number, positive_number, whole_number
 from rtp_cli.reading.tree import Node
 
@@ -16,7 +17,16 @@ SimulationOptions = dict[str, Any]  # and those of SIMULATION_KEYS
 TableOptions = dict[str, Any]
 SCALES = ("linear", "log", "symlog")
 MAX_LEVELS = 50
-_SYNONYMS = {"colour": "color", "lin": "linear", "curve": "curves", "contours": "contour"}
+_SYNONYMS = {
+    "colour": "color",
+    "lin": "linear",
+    "curve": "curves",
+    "contours": "contour",
+    "colours": "colors",
+    "colourmap": "colormap",
+    "cmap": "colormap",
+    "heat_map": "heatmap",
+}
 
 
 def word(*choices: str) -> Reader:
@@ -45,8 +55,21 @@ def _rising(name: str, node: Node, example: str, count: int | None = None) -> li
     return values
 
 
-def _limits(name: str, node: Node) -> list[float]:
-    return _rising(name, node, "two rising numbers, such as [0, 40]", 2)
+def _limits(name: str, node: Node) -> list[float | str]:
+    texts = [item.text(name) for item in node.items(name)]
+    automatic = [canonical(text) == "auto" for text in texts]
+    if automatic in ([True], [True, True]):
+        return ["auto", "auto"]
+    ends = [value for value in map(number, texts) if value is not None and isfinite(value)]
+    if len(texts) == 2 and any(automatic) and ends:
+        return ["auto" if is_auto else ends[0] for is_auto in automatic]
+    return [*_rising(name, node, "two rising numbers, such as [0, 40], or auto for either", 2)]
+
+
+def limits(options: PlotOptions, key: str) -> tuple[float | None, float | None]:
+    """The ends of the axis "x" or "y"; None for one that is automatic."""
+    low, high = (None if end == "auto" else end for end in options.get(f"{key}lim", ["auto"] * 2))
+    return low, high
 
 
 def _levels(name: str, node: Node) -> int | list[float]:
@@ -95,18 +118,99 @@ def _digits(name: str, node: Node) -> int:
     return digits
 
 
+def _text(name: str, node: Node) -> str:
+    return node.text(name)
+
+
+def _texts(name: str, node: Node) -> list[str]:
+    return [item.text(name) for item in node.items(name)]
+
+
+def _dpi(name: str, node: Node) -> int:
+    if (dpi := whole_number(name, node.text(name), 30)) > 2400:
+        raise InputError(f"{name} cannot be {dpi}; use 30 to 2400")
+    return dpi
+
+
+def _style(name: str, node: Node) -> str:
+    typed = node.text(name).strip()
+    ours = {"paper": "paper", "slides": "slides", "grey": "grey", "gray": "grey"}
+    is_path = any(mark in typed for mark in ("/", "\\", ".mplstyle", "matplotlibrc"))
+    return FilePath(typed) if is_path else ours.get(typed.lower(), typed)
+
+
+def _settings(name: str, node: Node) -> dict[str, str | list[str]]:
+    """Matplotlib checks them, once it is loaded."""
+    return {
+        item.typed_key: item.value if isinstance(item.value, str) else _texts(item.typed_key, item)
+        for item in node.mapping(name).values()
+    }
+
+
+def _data(name: str, node: Node) -> list[dict[str, str]]:
+    keys: dict[str, Reader] = dict.fromkeys(("x", "y", "error", "label"), _text)
+    keys["file"] = lambda key, item: FilePath(item.text(key))
+    series = []
+    for item in node.value if isinstance(node.value, list) else [node]:
+        if isinstance(item.value, str):
+            item = Node({"file": item}, item.place)
+        series.append(read_section(name, item, keys))
+        if not series[-1].get("file"):
+            raise InputError(
+                f"{name} needs a file; give it as in {{file: lab.csv}}, or with --data"
+            )
+    return series
+
+
+def with_paths(options: PlotOptions, move: Callable[[str], str]) -> PlotOptions:
+    """`options`, with each file's path changed by `move`."""
+    moved = dict(options)
+    if isinstance(options.get("style"), FilePath):
+        moved["style"] = FilePath(move(options["style"]))
+    if "data" in options:
+        moved["data"] = [
+            series | {"file": FilePath(move(series["file"]))} for series in options["data"]
+        ]
+    return moved
+
+
+def plot_files(options: PlotOptions) -> list[str]:
+    style = [options["style"]] if isinstance(options.get("style"), FilePath) else []
+    return [*style, *(series["file"] for series in options.get("data", ()))]
+
+
+def overridden(options: PlotOptions, later: PlotOptions) -> PlotOptions:
+    """`later` wins, entry by entry where a key holds several."""
+    both = {
+        key: options[key] | later[key]
+        for key in ("rc", "labels")
+        if key in options and key in later
+    }
+    return options | later | both
+
+
 PLOT_KEYS: dict[str, Reader] = {
-    "kind": word("curves", "contour"),
+    "kind": word("curves", "contour", "heatmap"),
     **dict.fromkeys(("x", "color", "dash", "panel"), _column),
     "y": _columns,
     **dict.fromkeys(("xscale", "yscale"), word(*SCALES)),
     **dict.fromkeys(("xlim", "ylim"), _limits),
-    **dict.fromkeys(("xlabel", "ylabel"), _scalar(lambda _, text: text)),
+    **dict.fromkeys(("xlabel", "ylabel"), _text),
     "levels": _levels,
     "size": _size,
     "columns": _count(1),
+    "results": _columns,
+    "style": _style,
+    "rc": _settings,
+    "colors": _texts,
+    "colormap": _text,
+    "dpi": _dpi,
+    "labels": lambda name, node: {n.typed_key: n.text(name) for n in node.mapping(name).values()},
+    "legend": word("below", "inside", "none"),
+    "mark": _switch,
+    "data": _data,
 }
-FIGURE_KEYS = ("size", "columns")  # the plot keys that a panel cannot set
+FIGURE_KEYS = ("size", "columns", "style", "rc", "dpi", "legend")  # which a panel cannot set
 SIMULATION_KEYS: dict[str, Reader] = {
     "n": _count(2),
     "seed": _count(0),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from functools import partial
 from typing import Any, NamedTuple
 
 from rtp_cli.errors import InputError, unknown, warn
@@ -22,6 +23,7 @@ from rtp_cli.reading.options import (
     SimulationOptions,
     TableOptions,
     read_section,
+    with_paths,
 )
 from rtp_cli.reading.settings import Asked, Layer, read_quantities, read_setting, read_variables
 from rtp_cli.reading.spare_keys import holds_anchor, without_spare_keys
@@ -97,7 +99,14 @@ def load_spec(path: str) -> Spec:
                 warn(guess_warning(source, words))
     if spec.points not in (None, "-"):
         spec = spec._replace(points=os.path.join(os.path.dirname(path), str(spec.points)))
-    return spec._replace(path=path)
+
+    def from_here(sweep: Sweep) -> Sweep:
+        return sweep._replace(
+            plot=with_paths(sweep.plot, partial(os.path.join, os.path.dirname(path)))
+        )
+
+    panels = tuple(map(from_here, spec.panels))
+    return spec._replace(path=path, top=from_here(spec.top), panels=panels)
 
 
 def _spec_without_spare_keys(root: Node, text: str) -> Spec:

@@ -80,6 +80,8 @@ def from_pairs(pairs: Iterable[Sequence[Any]], place: str) -> Node:
 
 
 def from_python(data: Any, place: str) -> Node:
+    if isinstance(data, Node):
+        return data
     if isinstance(data, Mapping):
         return from_pairs(data.items(), place)
     if isinstance(data, str) or not np.iterable(data):

@@ -13,11 +13,12 @@ from rtp_cli.model import Model
 from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.planning.columns import is_set
 from rtp_cli.running.scenes import ExactCurve, PointMass, Table
-from rtp_cli.theory.jumps import jumps
+from rtp_cli.theory.jumps import jumps, point_masses
 from rtp_cli.theory.optimum import RATES, optimize
 from rtp_cli.theory.quantities import ARGUMENTS, QUANTITIES
 
 HAIR = 1e-9  # how far to either side of a jump its two values are taken
+FAINTEST = 1e-4  # a lighter point mass is not worth an arrow
 SMOOTH = 300  # points of a curve that is filled in
 
 
@@ -47,6 +48,11 @@ class RowSettings(NamedTuple):
     def evaluate(self, quantity: str, **changes: Values) -> Values:
         return QUANTITIES[quantity].at(self.model(**changes), self.values | changes)
 
+    def arguments(self, quantity: str) -> dict[str, float]:
+        return {
+            name: self.values[name] for name in QUANTITIES[quantity].needs if name in self.values
+        }
+
     def hold_over(self, table: Table, rows: Array, but: tuple[str, ...]) -> bool:
         """Whether these rows differ only in the parameters `but`."""
         fixed = [name for name in self.values if name not in but and name != "pmf"]
@@ -59,9 +65,9 @@ class Theory(NamedTuple):
 
     def curve(self, table: Table, rows: Array, x: str, y: str, log: bool) -> ExactCurve:
         xs, ys, row = table[x][rows], table[y][rows], RowSettings.at(table, int(rows[0]))
-        known = y in self.quantities and x in row.values
+        known = y in self.quantities and x in row.values and bool((np.diff(xs) > 0).all())
         if not (known and row.hold_over(table, rows, but=(x,))):
-            return ExactCurve(xs, ys, np.empty(0), np.empty((0, 2)), np.empty((0, 2)))
+            return ExactCurve(xs, ys, np.empty((0, 2)), np.empty((0, 2)))
         if self.fills_in:
             dense = (np.geomspace if log else np.linspace)(xs[0], xs[-1], SMOOTH)
             with suppress(ConflictError):  # a fixed threshold has no values between whole numbers
@@ -84,9 +90,9 @@ def exact_curve(row: RowSettings, x: str, y: str, xs: Array, ys: Array) -> Exact
     places = places[(places > xs[0]) & (places <= xs[-1])]
     sides = np.outer(places, [1 - HAIR, 1 + HAIR])
     limits = row.evaluate(y, **{x: sides}) if places.size else sides
-    mass = None
-    if x == "t" and y in ("survival", "fpt_density") and xs[0] <= row.t0 <= xs[-1]:
+    masses = [PointMass(*mass) for mass in point_masses(y, x, row.model(), row.arguments(y))]
+    if x == "t" and y == "survival":
         weight = row.evaluate("direct_hit")
-        step = (1, 1 - weight) if y == "survival" else None
-        mass = PointMass(row.t0, weight, step) if weight else None
-    return ExactCurve(xs, ys, places, sides, limits, mass)
+        masses = [PointMass(row.t0, weight, step=(1, 1 - weight))]
+    shown = [mass for mass in masses if mass.weight > FAINTEST and xs[0] <= mass.place <= xs[-1]]
+    return ExactCurve(xs, ys, sides, limits, tuple(shown))

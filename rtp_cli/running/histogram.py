@@ -7,7 +7,7 @@ import numpy as np
 from rtp_cli.arrays import Array
 from rtp_cli.planning.time_axis import axis_for
 from rtp_cli.running.annotations import RowSettings, exact_curve
-from rtp_cli.running.fields import result_field
+from rtp_cli.running.fields import Field, Role, result_field
 from rtp_cli.running.scenes import HistogramScene
 
 
@@ -37,10 +37,9 @@ class Histogram:
         return self._spread_out / self.particles / np.diff(self.edges)
 
     def scene(self) -> HistogramScene:
-        exact = []
+        fields, exact = {"t": Field(Role.PARAMETER, "$t$")}, {}
         for name in ("survival", "fpt_density"):
             values = self._row.evaluate(name, t=self._times)
-            exact.append(
-                (result_field(name), exact_curve(self._row, "t", name, self._times, values))
-            )
-        return HistogramScene(self, exact)
+            fields[name] = result_field(name)
+            exact[name] = exact_curve(self._row, "t", name, self._times, values)
+        return HistogramScene(fields, self, exact)

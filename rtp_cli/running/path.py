@@ -9,13 +9,14 @@ from rtp_cli.model import Batch
 from rtp_cli.planning import budget
 from rtp_cli.planning.columns import Chunk, Column
 from rtp_cli.planning.plan import Plan, Sampling
-from rtp_cli.running.fields import plain_fields
+from rtp_cli.running.fields import Field, Role, plain_fields
 from rtp_cli.running.result import Progress, Resources, Result, SampleSink
 from rtp_cli.running.scenes import CannotDrawError, PathScene, Scene
 from rtp_cli.simulation.path import Event, events
 from rtp_cli.simulation.process import Process, stream
 
 MAX_DRAWN = 100_000
+_LABELS = {"t": "$t$", "x": "$X(t)$", "ell": "$L(t)$"}
 
 
 class Path(Result):
@@ -48,4 +49,6 @@ class Path(Result):
     def _scene(self) -> Scene:
         if len(self._events) > MAX_DRAWN:
             raise CannotDrawError(f"a plot can hold {MAX_DRAWN:,} events; shorten it with --t-max")
-        return PathScene(self._process.v)
+        return PathScene(
+            {name: Field(Role.RESULT, label) for name, label in _LABELS.items()}, self._process.v
+        )

@@ -22,7 +22,7 @@ class FormulaText(str):
 class PointMass(NamedTuple):
     place: float
     weight: float
-    step: tuple[float, float] | None  # a probability's values before and at it; None for a density
+    step: tuple[float, float] | None = None  # a probability's values before it and at it
 
 
 class ExactCurve(NamedTuple):
@@ -30,10 +30,9 @@ class ExactCurve(NamedTuple):
 
     xs: Array
     ys: Array
-    jumps: Array  # values of x
     sides: Array  # for each jump, the x just before it and just after
     limits: Array  # and the values there
-    mass: PointMass | None = None
+    masses: tuple[PointMass, ...] = ()
 
 
 class Annotator(Protocol):
@@ -68,6 +67,7 @@ class GridScene(NamedTuple):
 
 
 class PathScene(NamedTuple):
+    fields: dict[str, Field]
     speed: float
 
 
@@ -86,8 +86,9 @@ class Counts(Protocol):
 
 
 class HistogramScene(NamedTuple):
+    fields: dict[str, Field]
     counts: Counts
-    exact: list[tuple[Field, ExactCurve]]  # survival, and density
+    exact: dict[str, ExactCurve]  # survival and fpt_density
 
 
 Scene = GridScene | PathScene | HistogramScene

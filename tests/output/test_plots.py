@@ -1,43 +1,9 @@
 import numpy as np
 import pytest
-from matplotlib.figure import Figure
 from pytest import approx
+from support import legend_texts
 
-from rtp_cli.output.plots.scales import contour_levels
-
-
-@pytest.fixture
-def plot(rtp, monkeypatch):
-    """Run a command, and give the figure that it saved."""
-    figures, save = [], Figure.savefig
-
-    def keep(figure, *arguments, **options):
-        figures.append(figure)
-        save(figure, *arguments, **options)
-        figure.draw_without_rendering()  # back at the figure's own resolution
-
-    monkeypatch.setattr(Figure, "savefig", keep)
-
-    def call(line, *more):
-        result = rtp(line, *more, "-o", "a.png")
-        assert result.status == 0, result.err
-        assert "not applied" not in result.err and "ignored" not in result.err  # Matplotlib's
-        return figures[-1]
-
-    return call
-
-
-def legends(figure):
-    return figure.legends + [axes.get_legend() for axes in figure.axes if axes.get_legend()]
-
-
-def legend_texts(figure):
-    return [
-        text.get_text()
-        for legend in legends(figure)
-        for text in legend.texts
-        if text.get_text().strip()
-    ]
+from rtp_cli.output.plots.levels import contour_levels
 
 
 def test_the_longest_axis_is_x_and_the_rest_become_colour_dash_and_panels(plot):
@@ -106,7 +72,9 @@ def test_contours_mark_the_exact_minimum_or_the_least_in_view(plot):
     marks = [axes.lines[0].get_xydata()[0] for axes in figure.axes[:2]]
     assert np.ravel(marks) == approx([0.44947, 2.80040, 1.53608, 0], abs=1e-5)
     assert len(figure.axes) == 4 and len(figure.axes[0].texts) > 3
-    assert "least on the grid" in legend_texts(plot("contour --r lin:1:2:9 --alpha lin:1:9:9"))[0]
+    on_the_edge = "contour --r lin:1:2:9 --alpha lin:1:9:9"
+    assert not legend_texts(plot(on_the_edge))
+    assert "lowest on the grid" in legend_texts(plot(f"{on_the_edge} --plot mark=true"))[0]
 
 
 def test_a_density_has_no_minimum_and_counts_are_points(plot):
@@ -119,7 +87,11 @@ def test_a_density_has_no_minimum_and_counts_are_points(plot):
 def test_jumps_are_drawn_as_jumps_and_the_point_mass_is_marked(plot):
     figure = plot("distribution --sigma0 -1 --mu 2 --t lin:0:3:20")
     for axes in figure.axes:
-        spans = [line.get_xdata() for line in axes.lines if line.get_linestyle() == "-"]
+        solid = [line.get_xydata() for line in axes.lines if line.get_linestyle() == "-"]
+        pieces = [
+            piece for xy in solid for piece in np.split(xy, np.flatnonzero(np.isnan(xy[:, 1])))
+        ]
+        spans = [piece[~np.isnan(piece[:, 1]), 0] for piece in pieces]
         assert not any(min(x) < jump < max(x) for x in spans for jump in (0.5, 1))
     assert legend_texts(figure) == ["point mass $0.0498$"]
 

@@ -1,32 +1,67 @@
 """Simulated times at one point, drawn over their exact distribution."""
 
+import numpy as np
 from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
+from matplotlib.typing import ColorType
 
-from rtp_cli.output.plots import style
-from rtp_cli.output.plots.curves import draw_exact
-from rtp_cli.output.plots.sheet import Sheet, apply_options
-from rtp_cli.reading.options import PlotOptions
-from rtp_cli.running.scenes import HistogramScene
+from rtp_cli.arrays import Array
+from rtp_cli.errors import warn_unused
+from rtp_cli.output.plots import scales, style
+from rtp_cli.output.plots.exact import draw_exact
+from rtp_cli.output.plots.inspection import CURVE
+from rtp_cli.output.plots.keys import warn_of_idle_keys
+from rtp_cli.output.plots.labels import Wording, label_axes
+from rtp_cli.output.plots.measured import Measurements
+from rtp_cli.output.plots.sheet import Canvas, Sheet
+from rtp_cli.reading.column_names import matching_column
+from rtp_cli.running.scenes import HistogramScene, Table
 
 
-def draw_histogram(scene: HistogramScene, title: str | None, options: PlotOptions) -> Figure:
-    sheet, counts = Sheet(2, title, options), scene.counts
-    exact: style.Look = {"color": style.COLORS[1], "linestyle": "-"}
-    dots: style.Look = {"color": style.COLORS[0], "marker": "o", "ls": "none", "mfc": "none"}
-    bars: style.Look = {"color": style.COLORS[5], "alpha": 0.6, "linewidth": 0}
-    entries: list[Artist] = [Line2D([], [], label="exact", **exact)]
-    for axes, (field, curve) in zip(sheet.axes, scene.exact, strict=True):
-        axes.set(xscale="log" if counts.log else "linear", xlabel="$t$", ylabel=field.label)
-        entries += draw_exact(axes, curve, exact).values()
-    sheet.axes[0].plot(counts.edges, counts.survival(), **dots)
-    sheet.axes[1].stairs(counts.density(), counts.edges, fill=True, **bars)
-    for axes in sheet.axes:
-        axes.set_ylim(bottom=0)
-        apply_options(axes, options, "xscale", "yscale", "xlim", "xlabel")
-    entries.append(Line2D([], [], label="simulated survival", **dots))
-    entries.append(Patch(label=f"histogram of {counts.particles:,} particles", **bars))
-    sheet.finish(["", ""], [entries, []])
-    return sheet.figure
+class HistogramDrawing:
+    def __init__(self, scene: HistogramScene, canvas: Canvas) -> None:
+        self._scene, self._canvas, options = scene, canvas, canvas.options
+        warn_of_idle_keys(options, ["histograms"], scene.fields)
+        asked = {name: matching_column(name, scene.exact) for name in options.get("results", ())}
+        for name in [name for name, found in asked.items() if not found]:
+            warn_unused(f"plot results {name}", f"this plot has {' and '.join(scene.exact)}")
+        self._results = [name for name in asked.values() if name] or list(scene.exact)
+        canvas.refuse_beyond_one(len(self._results))
+        self._measured = Measurements(options, [("t", [name]) for name in self._results])
+
+    def draw(self, _: Table) -> Figure:
+        scene, options = self._scene, self._canvas.options
+        sheet = Sheet(self._canvas, len(self._results))
+        simulated, exact = self._canvas.style.palette(2)[:: -1 if self._canvas.style.grey else 1]
+        entries: list[Artist] = [Line2D([], [], label="exact", color=exact)]
+        for axes, name in zip(sheet.axes, self._results, strict=True):
+            curve = scene.exact[name]
+            scale = options.get("xscale", "log" if scene.counts.log else "linear")
+            scales.set_scale(axes, "x", scale, curve.xs)
+            entries += draw_exact(axes, curve, {"color": exact, "label": CURVE})
+            entry, counted = self._draw_counts(axes, name, simulated)
+            marks, heights = self._measured.draw(axes, "t", [name])
+            entries += [entry, *marks]
+            scales.fit_y(axes, [curve.ys, counted, *heights], options, bounded=True)
+            scales.set_limits(axes, "x", options)
+            wording = Wording(scene.fields, options)
+            label_axes(axes, wording, "t", [name], takes_ylabel=name == self._results[0])
+        return sheet.finish([""] * len(sheet.axes), [entries] * len(sheet.axes))
+
+    def _draw_counts(self, axes: Axes, name: str, color: ColorType) -> tuple[Artist, Array]:
+        counts = self._scene.counts
+        if name == "survival":
+            look: style.Look = {"color": color, "marker": "o", "ls": "none", "mfc": "none"}
+            (dots,) = axes.plot(counts.edges, counts.survival(), label="simulated survival", **look)
+            return dots, counts.survival()
+        label, heights = f"histogram of {counts.particles:,} particles", counts.density()
+        if self._canvas.options.get("yscale") == "log":  # bars have no foot on a log scale
+            heights = np.where(heights > 0, heights, np.nan)
+            return axes.stairs(
+                heights, counts.edges, baseline=None, color=color, label=label
+            ), heights
+        return axes.stairs(
+            heights, counts.edges, fill=True, color=style.tint(color, axes), label=label
+        ), heights

@@ -6,6 +6,11 @@ from collections.abc import Mapping, Sequence
 from math import isinf
 from typing import NamedTuple
 
+from matplotlib import rcParams
+from matplotlib.axes import Axes
+from matplotlib.mathtext import MathTextParser
+
+from rtp_cli.errors import shown, warn
 from rtp_cli.reading.column_names import matching_column
 from rtp_cli.reading.options import PlotOptions
 from rtp_cli.reading.tables.cells import is_number
@@ -33,7 +38,13 @@ def number(value: float, digits: int = 4) -> str:
     rounded = float(f"{value:.{digits}g}")
     if rounded == 0 or 1e-4 <= abs(rounded) < 1e5:
         return number_text(rounded)
-    mantissa, _, exponent = f"{rounded:.{digits - 1}e}".partition("e")
+    return scientific(rounded, digits)
+
+
+def scientific(value: float, digits: int) -> str:
+    if value == 0:
+        return "0"
+    mantissa, _, exponent = f"{value:.{digits - 1}e}".partition("e")
     factor = mantissa.rstrip("0").rstrip(".") + r"\times"
     return re.sub(r"^(-?)1\\times", r"\1", factor + " ") + f"10^{{{int(exponent)}}}"
 
@@ -44,17 +55,17 @@ class Wording(NamedTuple):
     fields: dict[str, Field]
     options: PlotOptions
 
-    def _renamed(self, name: str) -> str | None:
+    def renamed(self, name: str) -> str | None:
         texts = self.options.get("labels", {})
         key = matching_column(name, texts)
         return None if key is None else users_text(texts[key])
 
     def label(self, name: str) -> str:
         field = self.fields[name]
-        return self._renamed(name) or (_own_name(name) if field.users else field.label)
+        return self.renamed(name) or (_own_name(name) if field.users else field.label)
 
     def word(self, text: str) -> str:
-        return self._renamed(text) or _WORDS.get(text) or users_text(text)
+        return self.renamed(text) or _WORDS.get(text) or users_text(text)
 
     def setting(self, name: str, value: object, digits: int = 4) -> str:
         field = self.fields[name]
@@ -70,7 +81,7 @@ class Wording(NamedTuple):
         text = number(value, digits)
         if name == "sigma0" and value:
             text = "{+}" + text if value > 0 else "{-}" + text[1:]
-        if field.symbol and not self._renamed(name):
+        if field.symbol and not self.renamed(name):
             return f"${field.symbol} = {text}$"
         return f"{self.label(name)} $= {text}$".replace("$ $", " ")
 
@@ -94,33 +105,53 @@ def _own_name(name: str) -> str:
     return f"${symbol}_{{\\mathrm{{{index}}}}}$" if index else f"${symbol}$"
 
 
-def users_text(text: str, width: int = 1000) -> str:
-    """Text that cannot crash a plot, in lines of about `width`. Valid $…$ stays mathematics."""
-    paragraphs = re.sub(r"[\x00-\x09\x0b-\x1f\ud800-\udfff]", " ", text).splitlines()
-    return "\n".join(line for paragraph in paragraphs for line in _wrapped(paragraph, width))
+def label_axes(axes: Axes, wording: Wording, x: str, ys: Sequence[str], takes_ylabel: bool) -> None:
+    """Where panels show different results, `ylabel` is for the first; `labels` names the others."""
+    options = wording.options
+    axes.set_xlabel(users_text(options["xlabel"]) if "xlabel" in options else wording.label(x))
+    own = takes_ylabel and "ylabel" in options
+    axes.set_ylabel(users_text(options["ylabel"]) if own else ", ".join(map(wording.label, ys)))
+
+
+def users_text(text: str) -> str:
+    """Text that cannot crash a plot. Valid $…$ stays mathematics."""
+    lines = re.sub(r"[\x00-\x09\x0b-\x1f\ud800-\udfff]", " ", text).splitlines()
+    return "\n".join(line if _is_mathematics(line) else line.replace("$", r"\$") for line in lines)
 
 
 def _is_mathematics(text: str) -> bool:
-    from matplotlib.mathtext import MathTextParser
-
     if "$" not in text or text.count("$") % 2 or r"\$" in text:
         return False
     try:
-        MathTextParser("path").parse(text)
+        if not rcParams["text.usetex"]:
+            MathTextParser("path").parse(text)
     except (ValueError, RecursionError):
+        warn(f"the mathematics in {shown(text)} cannot be set, so it is shown as typed; check it")
         return False
     return True
 
 
-def _wrapped(paragraph: str, width: int) -> list[str]:
-    if not _is_mathematics(paragraph):
-        return [line.replace("$", r"\$") for line in textwrap.wrap(paragraph, width)]
-    lines, length = [""], 0
-    for word in re.findall(r"(?:\$[^$]*\$|\S)+", paragraph):
-        size = len(re.sub(r"\\[a-zA-Z]+", "x", re.sub(r"[${}_^]", "", word)))
-        if length and length + size > width:
-            lines.append("")
-            length = 0
-        lines[-1] = f"{lines[-1]} {word}".lstrip()
-        length += size + 1
-    return lines
+def length(text: str) -> int:
+    """About how many characters wide a line of text is."""
+    return len(
+        re.sub(
+            r"[${}_^]", "", re.sub(r"\\math[a-z]+|(\\[a-zA-Z]+)", lambda m: "x" * bool(m[1]), text)
+        )
+    )
+
+
+def wrapped(text: str, width: int) -> str:
+    """Lines of about `width` characters, broken between words and never inside mathematics."""
+    lines = []
+    for paragraph in text.splitlines():
+        lines.append("")
+        if length(paragraph) <= width:
+            lines[-1] = paragraph
+            continue
+        for word in re.findall(r"(?:\\\$|\$[^$]*\$|\S)+", paragraph):
+            whole = "$" in word or len(word) <= max(width, 16)
+            for piece in [word] if whole else textwrap.wrap(word, width):
+                if lines[-1] and length(f"{lines[-1]} {piece}") > width:
+                    lines.append("")
+                lines[-1] = f"{lines[-1]} {piece}".lstrip()
+    return "\n".join(lines)

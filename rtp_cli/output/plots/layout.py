@@ -12,7 +12,7 @@ from rtp_cli.output.plots import style
 from rtp_cli.output.plots.labels import Wording, users_text
 from rtp_cli.planning.columns import as_numbers, groups
 from rtp_cli.reading.options import PlotOptions
-from rtp_cli.running.scenes import CannotDrawError, GridScene, Section
+from rtp_cli.running.scenes import CannotDrawError, GridScene
 
 MAX_FRAMES = 12
 RESULTS = ("",)  # the names of the factor that tells overlaid results apart
@@ -28,24 +28,33 @@ class Curve(NamedTuple):
 class Frame(NamedTuple):
     """One pair of axes."""
 
+    section: int
     x: str
     y: str | None  # of a surface
     results: list[str]
     title: str
+    cells: dict[str, object]  # the settings that tell it from the other frames
     options: PlotOptions
     log_axes: set[str]
     curves: list[Curve]
     color_labels: list[str]
+    color_cells: list[dict[str, object]]  # the settings that each colour stands for
     dash_labels: list[str]
+    dashes_follow_colors: bool
     mesh: Array | None  # of a surface: the table's row at each [y, x]
 
 
-def lay_out(scene: GridScene) -> list[Frame]:
+def lay_out(scene: GridScene, both_ways: bool) -> list[Frame]:
+    """`both_ways` gives each colour a dash of its own too, if the dashes are free."""
     sections = scene.sections
     differing = (
         [f.names[0] for f in varying(scene.settings, scene.settings)] if sections[1:] else []
     )
-    frames = [frame for section in sections for frame in _Layout(scene, section).frames(differing)]
+    frames = [
+        frame
+        for k in range(len(sections))
+        for frame in _Layout(scene, k, both_ways).frames(differing)
+    ]
     if len(frames) > max(MAX_FRAMES, len(sections)):
         raise CannotDrawError(
             f"it would take {len(frames)} panels, and {MAX_FRAMES} fit; "
@@ -57,16 +66,15 @@ def lay_out(scene: GridScene) -> list[Frame]:
 class _Layout:
     """One panel of the spec, which may become several frames."""
 
-    def __init__(self, scene: GridScene, section: Section) -> None:
+    def __init__(self, scene: GridScene, number: int, both_ways: bool) -> None:
+        section = scene.sections[number]
         self.scene, self.section, self.rows = scene, section, section.rows
+        self.number, self.both_ways = number, both_ways
         self.found: Arrangement = arrange(scene, section)
         self.wording = Wording(scene.fields, section.options)
 
     def frames(self, differing: list[str]) -> list[Frame]:
         found, title = self.found, self._title(differing)
-        for key in ("color", "dash") if found.y else ("levels",):
-            if key in self.section.options:
-                warn_unused(f"plot {key}", f"it is for {'curves' if found.y else 'contours'}")
         frames = []
         for results in self._result_groups():
             roles, facets = self._roles(len(results))
@@ -74,16 +82,22 @@ class _Layout:
             for order, at in enumerate(groups([f.codes for f in facets], self.rows.size)):
                 own = [texts[f.codes[at[0]]] for f, texts in zip(facets, facet_labels, strict=True)]
                 curves = [] if found.y else self._curves(at, results, roles)
+                color = roles.get("color")
+                both = color is not None and roles.get("dash") is color
                 frame = Frame(
+                    self.number,
                     found.x,
                     found.y,
                     results,
                     ", ".join(filter(None, [title, *own])),
+                    self._cells_at(at, [*differing, *(name for f in facets for name in f.names)]),
                     self.section.options,
                     self.section.log_axes,
                     curves,
                     self._legend(roles, "color", results, curves),
-                    self._legend(roles, "dash", results, curves),
+                    color.cells(found.cells) if color and color.names != RESULTS else [],
+                    [] if both else self._legend(roles, "dash", results, curves),
+                    both,
                     self._mesh(at) if found.y else None,
                 )
                 frames.append((order, frame))
@@ -92,13 +106,17 @@ class _Layout:
     def _title(self, differing: list[str]) -> str:
         """A panel with no title is named by what sets it apart from the others."""
         if self.section.title is not None:
-            return users_text(self.section.title, 48)
+            return users_text(self.section.title)
         cells = {name: self.scene.settings[name][self.rows] for name in differing}
         free = {f.names[0] for f in varying(cells, set(differing) & set(self.section.settings))}
         fixed = Factor(
             tuple(n for n in differing if n not in free), np.zeros(self.rows.size, int), 1
         )
         return self.wording.settings(fixed.cells(cells))[0]
+
+    def _cells_at(self, at: Array, names: list[str]) -> dict[str, object]:
+        columns = {name: self.scene.inputs[name][self.rows[at]] for name in names}
+        return {n: cells[0] for n, cells in columns.items() if (cells == cells[:1]).all()}
 
     def _result_groups(self) -> list[list[str]]:
         """The results of each frame."""
@@ -140,6 +158,14 @@ class _Layout:
                 roles[free[0]] = factor
             else:
                 facets.append(factor)
+        claims = self.found.claims
+        same = "color" in claims and claims["color"] == claims.get("dash")
+        if (
+            "color" in roles
+            and "dash" not in roles
+            and (same or (self.both_ways and _fits("dash", roles["color"])))
+        ):
+            roles["dash"] = roles["color"]
         crowded = [factor for key, factor in roles.items() if not _fits(key, factor)]
         if crowded or np.prod([float(factor.levels) for factor in facets]) > MAX_FRAMES:
             room = f"{MANY} colours, {len(style.DASHES)} dashes and " if keys else ""

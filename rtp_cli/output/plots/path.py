@@ -1,55 +1,79 @@
 """Draws one path: the position above the collision count."""
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
-from rtp_cli.output.plots import style
-from rtp_cli.output.plots.sheet import Sheet, apply_options
-from rtp_cli.reading.options import PlotOptions
+from rtp_cli.output.plots import scales, style
+from rtp_cli.output.plots.keys import warn_of_idle_keys
+from rtp_cli.output.plots.labels import Wording, label_axes
+from rtp_cli.output.plots.sheet import Canvas, Sheet
+from rtp_cli.output.plots.style import Look
 from rtp_cli.running.scenes import PathScene, Table
 
-_MARKS = {
-    "reversal": {"marker": "o", "color": style.COLORS[0], "markerfacecolor": "white", "ms": 4},
-    "reset": {"marker": "s", "color": style.COLORS[1], "ms": 4},
-    "bounce": {"marker": "^", "color": style.COLORS[2], "ms": 5.5},
-    "absorption": {"marker": "X", "color": "black", "ms": 6.5, "markeredgewidth": 0},
-    "cutoff": {"marker": "|", "color": "black", "ms": 8},
-}
 CROWDED = 150  # with more events than this, lines and marks shrink
+EVENTS = ("reversal", "reset", "bounce", "absorption", "cutoff")
 
 
-def draw_path(scene: PathScene, table: Table, title: str | None, options: PlotOptions) -> Figure:
-    sheet, v = Sheet(2, title, options, stacked=True), scene.speed
-    above, below = sheet.axes
-    t, x, event = table["t"], table["x"], table["event"]
-    shrink = max(0.4, min(1.0, (CROWDED / t.size) ** 0.5))
-    # A reset's row holds where the particle lands; where it left follows from the row before.
-    resets = np.flatnonzero(event == "reset")
-    left = x[resets - 1] + v * table["direction"][resets - 1] * (t[resets] - t[resets - 1])
-    line: style.Look = {"color": style.COLORS[0], "linewidth": 1.3 * shrink}
-    twice = np.repeat(resets, 2)
-    breaks = np.column_stack([left, np.full(resets.size, np.nan)]).ravel()
-    above.plot(np.insert(t, twice, t[twice]), np.insert(x, twice, breaks), **line)
-    above.vlines(
-        t[resets], left, x[resets], color=style.COLORS[1], linestyle="--", linewidth=0.8 * shrink
-    )
-    below.step(t, table["ell"], where="post", clip_on=False, zorder=3, **line)
-    entries = [above.axhline(x[0], color="0.55", linestyle=":", linewidth=0.7, label="$x_0$")]
+class PathDrawing:
+    def __init__(self, scene: PathScene, canvas: Canvas) -> None:
+        self._scene, self._canvas = scene, canvas
+        canvas.refuse_beyond_one(2)
+        self._colors = canvas.style.palette(3)
+        warn_of_idle_keys(canvas.options, ["paths"], [*scene.fields, *EVENTS])
 
-    for name, mark in _MARKS.items():
-        if (at := event == name).any():
-            look: style.Look = {**mark, "linestyle": "none", "clip_on": False, "zorder": 4}
-            look["ms"] *= shrink if at.sum() > 1 else 1
-            entries += above.plot(t[at], x[at], label=name, **look)
-            if name != "reversal":
-                below.plot(t[at], table["ell"][at], **look)
-    below.sharex(above)
-    above.set(ylabel="$X(t)$", xlim=(0, 1.03 * t[-1] or 1), ylim=(0, None))
-    above.tick_params(labelbottom=False)
-    below.set(xlabel="$t$", ylabel="$L(t)$", ylim=(0, 1.15 * max(table["ell"].max(), 1)))
-    below.yaxis.set_major_locator(MaxNLocator(5, integer=True))
-    apply_options(above, options, "xlim", "ylim", "ylabel")
-    apply_options(below, options, "xlabel")
-    sheet.finish(["", ""], [entries, []])
-    return sheet.figure
+    def _mark(self, event: str, background: object) -> Look:
+        path, reset, bounce = self._colors
+        looks: dict[str, Look] = {
+            "reversal": {"marker": "o", "color": path, "mfc": background, "ms": style.mark(1.15)},
+            "reset": {"marker": "s", "color": reset, "ms": style.mark(1.15)},
+            "bounce": {"marker": "^", "color": bounce, "ms": style.mark(1.6)},
+            "absorption": {"marker": "X", "color": style.ink(), "ms": style.mark(1.85), "mew": 0},
+            "cutoff": {"marker": "|", "color": style.ink(), "ms": style.mark(2.3)},
+        }
+        return looks[event] | {"linestyle": "none", "clip_on": False, "zorder": 4}
+
+    def draw(self, table: Table) -> Figure:
+        options = self._canvas.options
+        sheet, wording = Sheet(self._canvas, 2, stacked=True), Wording(self._scene.fields, options)
+        above, below = sheet.axes
+        t, x, event, ell = table["t"], table["x"], table["event"], table["ell"]
+        shrink = max(0.4, min(1.0, (CROWDED / t.size) ** 0.5))
+        # A reset's row holds where the particle lands; where it left follows from the row before.
+        resets = np.flatnonzero(event == "reset")
+        velocity = self._scene.speed * table["direction"][resets - 1]
+        left = x[resets - 1] + velocity * (t[resets] - t[resets - 1])
+        line: Look = {"color": self._colors[0], "linewidth": style.line(shrink)}
+        twice = np.repeat(resets, 2)
+        breaks = np.column_stack([left, np.full(resets.size, np.nan)]).ravel()
+        above.plot(np.insert(t, twice, t[twice]), np.insert(x, twice, breaks), **line)
+        jump: Look = {
+            "color": self._colors[1],
+            "linestyle": "--",
+            "linewidth": style.line(0.6 * shrink),
+        }
+        above.vlines(t[resets], left, x[resets], **jump)
+        below.step(t, ell, where="post", clip_on=False, zorder=3, **line)
+        start: Look = {"color": "0.55", "linestyle": ":", "linewidth": style.line(0.55)}
+        entries: list[Artist] = [above.axhline(x[0], label="$x_0$", **start)]
+        for name in EVENTS:
+            if (at := event == name).any():
+                look = self._mark(name, above.get_facecolor())
+                look["ms"] *= shrink if at.sum() > 1 else 1
+                entries += above.plot(t[at], x[at], label=wording.renamed(name) or name, **look)
+                if name != "reversal":
+                    below.plot(t[at], ell[at], **look)
+
+        below.sharex(above)
+        scale = options.get("xscale", "linear") if t[-1] > 0 else "linear"
+        scales.set_scale(above, "x", scale, t)
+        above.set_xlim(t[t > 0][0] / 2 if scale == "log" else 0, 1.03 * t[-1] or 1)
+        scales.set_limits(above, "x", options)
+        scales.fit_y(above, [x], options, bounded=True)
+        scales.set_scale(below, "y", "linear", ell, whole=True)
+        below.set_ylim(0, 1.15 * max(ell.max(), 1))
+        label_axes(above, wording, "t", ["x"], takes_ylabel=True)
+        label_axes(below, wording, "t", ["ell"], takes_ylabel=False)
+        above.set_xlabel("")
+        above.tick_params(labelbottom=False)
+        return sheet.finish(["", ""], [entries, []])

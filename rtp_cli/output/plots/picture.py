@@ -1,52 +1,90 @@
-"""Lays out a result's plot before its rows are computed, and draws it afterwards."""
+"""Lays out a result's plot before its rows are computed, and draws and inspects it afterwards."""
 
+import logging
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import BinaryIO
+from typing import Any, BinaryIO, Protocol
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from rtp_cli.errors import RunError
-from rtp_cli.output.plots import style
-from rtp_cli.output.plots.frames import draw_frames
-from rtp_cli.output.plots.histogram import draw_histogram
-from rtp_cli.output.plots.layout import lay_out
-from rtp_cli.output.plots.path import draw_path
-from rtp_cli.output.plots.sheet import styled
+from rtp_cli.errors import InputError, RunError, warn, warn_unused
+from rtp_cli.output.plots import inspection
+from rtp_cli.output.plots.figure import StyledFigure, encoded
+from rtp_cli.output.plots.frames import GridDrawing
+from rtp_cli.output.plots.histogram import HistogramDrawing
+from rtp_cli.output.plots.keys import FOR_A_WHOLE_FIGURE
+from rtp_cli.output.plots.path import PathDrawing
+from rtp_cli.output.plots.sheet import Canvas
+from rtp_cli.output.plots.style import applied, chosen_style
 from rtp_cli.running.result import Result
-from rtp_cli.running.scenes import GridScene, PathScene, Table
+from rtp_cli.running.scenes import GridScene, HistogramScene, PathScene, Table
+
+
+class Drawing(Protocol):
+    def draw(self, table: Table) -> Figure: ...
+
+
+_DRAWINGS: dict[type, Callable[[Any, Canvas], Drawing]] = {
+    GridScene: GridDrawing,
+    PathScene: PathDrawing,
+    HistogramScene: HistogramDrawing,
+}
 
 
 class Picture:
-    def __init__(self, result: Result) -> None:
-        self._title, self._options = result.title, result.plot
-        self._scene = result.scene
-        self._frames = lay_out(self._scene) if isinstance(self._scene, GridScene) else []
+    def __init__(self, result: Result, axes: Axes | None = None) -> None:
+        self._axes, self._style = axes, chosen_style(result.plot, over_callers=axes is not None)
+        if axes is not None:
+            for key in filter(result.plot.__contains__, FOR_A_WHOLE_FIGURE):
+                warn_unused(f"plot {key}", "the figure that holds ax is yours")
+        canvas = Canvas(result.title, result.plot, self._style, axes)
+        with self._drawing():
+            self._drawer = _DRAWINGS[type(result.scene)](result.scene, canvas)
 
     def figure(self, table: Table) -> Figure:
-        scene, title, options = self._scene, self._title, self._options
-        with _drawing():
-            if isinstance(scene, GridScene):
-                return draw_frames(scene, self._frames, table, title, options)
-            if isinstance(scene, PathScene):
-                return draw_path(scene, table, title, options)
-            return draw_histogram(scene, title, options)
+        """A figure for the caller to keep."""
+        figure = self._drawn(table)
+        if self._axes is None and isinstance(figure, StyledFigure):
+            figure.settings = self._style.settings
+        return figure
 
     def save(self, table: Table, files: Mapping[BinaryIO, str]) -> None:
-        figure = self.figure(table)
-        with _drawing():
+        figure = self._drawn(table)
+        with self._drawing():
             for file, kind in files.items():
-                figure.savefig(file, format=kind, metadata=style.METADATA[kind])
+                file.write(encoded(figure, kind))
 
+    def _drawn(self, table: Table) -> Figure:
+        with self._drawing():
+            figure = self._drawer.draw(table)
+            faults = []
+            for axes in [self._axes] if self._axes else inspection.panels(figure):
+                faults += inspection.content_faults(axes)
+            if self._axes is None:
+                figure.draw_without_rendering()  # puts every label in its final place
+                faults += inspection.layout_faults(figure)[:1] + inspection.font_faults(figure)
+        for fault in dict.fromkeys(faults):
+            warn(fault)
+        return figure
 
-@contextmanager
-def _drawing() -> Iterator[None]:
-    try:
-        with styled(), warnings.catch_warnings():
-            warnings.simplefilter("ignore", RuntimeWarning)  # Matplotlib's, on inf and nan
-            yield
-    except (ValueError, ArithmeticError) as error:
-        raise RunError(
-            f"the plot failed ({error}); try other plot settings, or only a table"
-        ) from None
+    @contextmanager
+    def _drawing(self) -> Iterator[None]:
+        """The inspection says in one line what Matplotlib would say in many."""
+        logger = logging.getLogger("matplotlib")
+        level = logger.level
+        logger.setLevel(logging.ERROR)
+        try:
+            with applied(self._style.settings), warnings.catch_warnings():
+                warnings.simplefilter("ignore", RuntimeWarning)  # on inf and nan
+                warnings.filterwarnings("ignore", "Glyph|constrained_layout|Matplotlib currently")
+                yield
+        except InputError:
+            raise
+        except (ValueError, ArithmeticError, RuntimeError) as error:
+            raise RunError(
+                f"the plot failed ({error}); try other plot settings, or only a table"
+            ) from None
+        finally:
+            logger.setLevel(level)

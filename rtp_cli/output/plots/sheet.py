@@ -1,118 +1,185 @@
-"""The figure itself: its size, panel letters, title and legends."""
+"""The figure itself: its size, its grid of panels, their letters, its title and its legends."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from itertools import groupby
-from math import ceil
+from collections.abc import Sequence
+from math import ceil, log
 from string import ascii_lowercase
-from typing import Any
+from typing import NamedTuple
 
-import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
-from matplotlib.transforms import offset_copy
+from matplotlib.layout_engine import ConstrainedLayoutEngine
+from matplotlib.text import Text
 
-from rtp_cli.output.plots import labels, style
+from rtp_cli.errors import InputError
+from rtp_cli.output.plots import labels, legends, style
+from rtp_cli.output.plots.figure import StyledAxes, StyledFigure
+from rtp_cli.output.plots.inspection import in_view
+from rtp_cli.output.plots.style import Style
 from rtp_cli.reading.options import PlotOptions
 
-LINE = 0.19  # inches, for a line of a title or legend
+LINE = 0.19  # inches, for a line of a title on paper
+TALLEST = 40  # inches
 
 
-@contextmanager
-def styled() -> Iterator[None]:
-    """Our style over Matplotlib's defaults, so that a user's own settings change nothing."""
-    # Importing matplotlib.style would read the user's style sheets, and fail on a bad one.
-    with matplotlib.rc_context():
-        settings: Any = {k: v for k, v in matplotlib.rcParamsDefault.items() if k != "backend"}
-        matplotlib.rcParams.update(settings | style.journal_style())
-        yield
+class Canvas(NamedTuple):
+    """What every kind of drawing starts from."""
 
+    title: str | None
+    options: PlotOptions
+    style: Style
+    axes: Axes | None = None  # the caller's own
 
-def apply_options(axes: Axes, options: PlotOptions, *keys: str) -> None:
-    for key in filter(options.__contains__, keys):  # in order: a scale comes before its limits
-        setting = options[key]
-        axes.set(**{key: labels.users_text(setting) if key.endswith("label") else setting})
+    def refuse_beyond_one(self, panels: int) -> None:
+        if self.axes is not None and panels > 1:
+            raise InputError(
+                f"this plot has {panels} panels, and ax holds one; leave ax out, or ask for "
+                "one result, as in plot={'results': 'survival'}"
+            )
 
 
 class Sheet:
+    """`barred` panels have colour bars, and `stacked` ones share their x axis."""
+
     def __init__(
-        self, panels: int, title: str | None, options: PlotOptions, stacked: bool = False
+        self, canvas: Canvas, panels: int, barred: bool = False, stacked: bool = False
     ) -> None:
-        usual = 1 if stacked else {1: 1, 2: 2, 4: 2}.get(panels, 3)
-        self.columns = min(options.get("columns", usual), panels)
-        self.rows = ceil(panels / self.columns)
-        size = options.get("size", "double" if stacked or self.columns > 1 else "single")
-        self.grows = isinstance(size, str)  # a size in inches is kept exactly
-        if self.grows:
-            width = style.WIDTHS[size]
-            size = (
-                width,
-                3.2 if stacked else self.rows * min(0.76 * width / self.columns + 0.15, 4),
-            )
-        self.figure = Figure(figsize=size, layout="constrained")
-        self.canvas = FigureCanvasAgg(self.figure)
-        grid = self.figure.add_gridspec(
-            self.rows, self.columns, height_ratios=(2.2, 1) if stacked else None
+        self._canvas, self._options = canvas, canvas.options
+        self._title = labels.users_text(canvas.title or "")
+        self.axes: list[Axes]
+        if canvas.axes is not None:
+            self.axes = [canvas.axes]
+            return
+        self._grows = not isinstance(self._options.get("size"), list)  # inches are kept exactly
+        size, self._columns = self._shape(panels, barred, stacked)
+        self._figure: Figure = StyledFigure(figsize=size, layout="constrained")
+        FigureCanvasAgg(self._figure)
+        rows = ceil(panels / self._columns)
+        grid = self._figure.add_gridspec(
+            rows, self._columns, height_ratios=(2, 1) if stacked else None
         )
-        self.axes = [self.figure.add_subplot(grid[divmod(k, self.columns)]) for k in range(panels)]
-        if title:
-            text = labels.users_text(title, int(16 * size[0]))
-            self.figure.suptitle(text)
-            self._grow(LINE * (1 + text.count("\n")))
+        places = [grid[divmod(k, self._columns)] for k in range(panels)]
+        self.axes = [self._figure.add_subplot(place, axes_class=StyledAxes) for place in places]
+
+    def _shape(self, panels: int, barred: bool, stacked: bool) -> tuple[tuple[float, float], int]:
+        """The size in inches, and the number of columns."""
+        scale, widths = style.text_scale(), self._canvas.style.widths
+        margin = (1.0 if barred else 0.5) * scale  # what labels take from a panel's width
+        usual = 1 if stacked else min({1: 1, 2: 2, 4: 2}.get(panels, 3), 2 if barred else 3)
+        columns = 1 if stacked else min(self._options.get("columns", usual), panels)
+        size = self._options.get("size", "double" if stacked or columns > 1 else "single")
+        chosen = stacked or "columns" in self._options
+        if not isinstance(size, str):
+            width, height = size
+
+            def squatness(count: int) -> float:
+                across, up = width / count - margin, height / ceil(panels / count) - 0.6 * scale
+                return abs(log(across / up / 1.3)) if min(across, up) > 0 else 1e3 - min(across, up)
+
+            return (width, height), columns if chosen else min(range(1, panels + 1), key=squatness)
+
+        width = widths[size]
+        if not chosen:  # stack panels rather than make slivers of them
+            columns = max(min(columns, int(width / (margin + 1.3 * scale))), 1)
+        unit = widths["single"] / 3.4
+        each = min(0.76 * width / columns + 0.15 * unit, 4 * unit if unit == 1 else 5.6)
+        each = max(each + 0.45 * max(scale - unit, 0), 1.7 * scale)
+        height = 3.2 * unit + 2 * max(scale - unit, 0) if stacked else ceil(panels / columns) * each
+        return (width, min(height, TALLEST)), columns
 
     def _grow(self, inches: float) -> None:
-        if self.grows:
-            self.figure.set_figheight(self.figure.get_figheight() + inches)
+        if self._grows:
+            self._figure.set_figheight(self._figure.get_figheight() + inches)
 
-    def finish(self, titles: Sequence[str], entries: Sequence[list[Any]]) -> None:
+    def finish(self, titles: Sequence[str], entries: Sequence[legends.Entries]) -> Figure:
         """Give each panel its title and its legend entries, and fix the layout."""
-        self._headings(titles)
-        self._legends(entries)
-        # A fixed layout makes each format the same picture, whichever is saved first.
-        engine = self.figure.get_layout_engine()
-        assert engine is not None
-        engine.execute(self.figure)
-        self.figure.set_layout_engine(None)  # "none" would leave one that costs each save a draw
+        for axes in self.axes:
+            _clip_marks_out_of_view(axes)
+        if self._canvas.axes is not None:
+            return self._finish_callers(titles[0] or self._title, entries)
+        figure, place = self._figure, self._options.get("legend", "below")
+        headings = self._headings(titles)
+        if self._title:
+            _wrap(figure.suptitle(self._title), 0.97 * figure.bbox.width)
+            self._grow(LINE * style.text_scale() * (1 + figure.get_suptitle().count("\n")))
+        if place == "below":
+            self._grow(legends.below(figure, self.axes, entries, self._columns))
+        engine = ConstrainedLayoutEngine(
+            h_pad=0.042 * style.text_scale(), w_pad=0.042 * style.text_scale()
+        )
+        engine.execute(figure)
+        for _ in range(3):  # wrapping text changes the room that it has
+            if not self._wrap_long_text(headings):
+                break
+            engine.execute(figure)
+        engine.execute(figure)  # ticks follow the axes' size, so one pass is not enough
+        if place == "inside":
+            legends.inside(self.axes, entries)
+        # A fixed layout makes each format the same picture. "none" would cost each save a draw.
+        figure.set_layout_engine(None)
+        return figure
 
-    def _headings(self, titles: Sequence[str]) -> None:
+    def _finish_callers(self, title: str, entries: Sequence[legends.Entries]) -> Figure:
+        (axes,) = self.axes
+        if title:
+            axes.set_title(title)
+        if self._options.get("legend") == "below" and entries[0]:
+            axes.legend(
+                handles=entries[0], loc="upper center", bbox_to_anchor=(0.5, -0.18), ncols=2
+            )
+        elif self._options.get("legend") != "none":
+            legends.inside(self.axes, entries)
+        root = axes.figure.figure  # a subfigure's own figure is the whole one
+        assert isinstance(root, Figure)
+        return root
+
+    def _headings(self, titles: Sequence[str]) -> list[Text]:
+        headings = []
         for k, (axes, title) in enumerate(zip(self.axes, titles, strict=True)):
             letter = f"({ascii_lowercase[k]})  " if len(self.axes) > 1 else ""
-            if letter + title:
-                axes.set_title(letter + title, loc="left")
+            headings.append(axes.set_title(letter + title, loc="left"))
+        return headings
 
-    def _legends(self, entries: Sequence[list[Any]]) -> None:
-        """Legends go under the axes, where they cannot cover data; one serves all if it can."""
-        styles = [
-            {(e.get_label(), str(getattr(e, "get_color", str)())) for e in some} for some in entries
-        ]
-        fullest = max(range(len(entries)), key=lambda k: len(styles[k]))
-        width = self.figure.get_figwidth()
-        if all(some <= styles[fullest] for some in styles):
-            self._grow(
-                self._legend(self.figure, entries[fullest], width, loc="outside lower center")
-            )
-            return
-        heights = []
-        for axes, some in zip(self.axes, entries, strict=True):
-            below = offset_copy(axes.transAxes, self.figure, y=-0.38)
-            place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": below}
-            heights.append(self._legend(axes, some, width / self.columns - 0.5, **place))
-        self._grow(self.rows * max(heights))
+    def _wrap_long_text(self, headings: list[Text]) -> bool:
+        lines, changed = 0, False
+        for axes, heading in zip(self.axes, headings, strict=True):
+            before = heading.get_text().count("\n")
+            changed |= _wrap(heading, axes.bbox.width)
+            lines = max(lines, heading.get_text().count("\n") - before)
+            changed |= _slant_crowded_words(axes)
+        for axes in self._figure.axes:
+            changed |= _wrap(axes.xaxis.label, axes.bbox.width + 8)
+            changed |= _wrap(axes.yaxis.label, axes.bbox.height + 8)
+        self._grow(lines * LINE * style.text_scale() * ceil(len(self.axes) / self._columns))
+        return changed
 
-    def _legend(self, owner: Any, entries: list[Any], width: float, **place: Any) -> float:
-        """Add a legend with the fewest rows that fit `width`, and return its height in inches."""
-        for rows in range(1, len(entries) + 1):
-            cells: list[Any] = []
-            for _, group in groupby(entries, lambda entry: entry.get_gid()):
-                cells += group  # each group starts a column of its own
-                cells += [Line2D([], [], linestyle="none", label=" ")] * (-len(cells) % rows)
-            if rows == len(entries):
-                cells = entries
-            legend = owner.legend(handles=cells, ncols=len(cells) // rows, **place)
-            box = legend.get_window_extent(self.canvas.get_renderer())  # type: ignore[no-untyped-call]
-            if box.width / self.figure.dpi <= width - 0.15 or rows == len(entries):
-                return float(box.height / self.figure.dpi) + 0.05
-            legend.remove()
-        return 0.0
+
+def _wrap(text: Text, pixels: float) -> bool:
+    """Break text into lines until it is no longer than this, and say whether it changed."""
+    whole = text.get_text()
+    characters = max(map(labels.length, whole.splitlines() or [""]))
+    while characters > 8:
+        box = text.get_window_extent()
+        length = box.height if text.get_rotation() % 180 else box.width
+        if length <= pixels:
+            break
+        characters = min(int(characters * pixels / length), characters - 1)
+        text.set_text(labels.wrapped(whole, max(characters, 8)))
+    return text.get_text() != whole
+
+
+def _slant_crowded_words(axes: Axes) -> bool:
+    words = axes.get_xticklabels()
+    boxes = [word.get_window_extent().padded(1) for word in words]
+    if not any(map(lambda a, b: a.overlaps(b), boxes, boxes[1:])) or words[0].get_rotation():
+        return False
+    axes.tick_params("x", labelrotation=90)
+    return True
+
+
+def _clip_marks_out_of_view(axes: Axes) -> None:
+    """Marks on the frame are drawn whole, but those beyond it must not float in the margin."""
+    axes.get_xlim(), axes.get_ylim()  # settles any automatic limits
+    for line in axes.lines:
+        if not line.get_clip_on() and not in_view(line).all():
+            line.set_clip_on(True)

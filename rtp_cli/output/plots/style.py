@@ -1,40 +1,52 @@
-"""How every plot looks: sizes, fonts, colours and dashes."""
+"""How a plot looks: sizes, fonts, colours and dashes."""
 
-from typing import Any
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from typing import Any, NamedTuple
 
-from matplotlib import colormaps
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import Colormap, LinearSegmentedColormap, is_color_like, to_rgb
 from matplotlib.typing import ColorType
 
-Look = dict[str, Any]  # keyword arguments of a Matplotlib artist
+from rtp_cli.errors import InputError, shown, unknown
+from rtp_cli.output.plots.fonts import with_fallbacks
+from rtp_cli.reading.options import PlotOptions
 
-WIDTHS = {"single": 3.4, "double": 7.0}  # inches: one and two columns of a physics journal
+Look = dict[str, Any]  # keyword arguments of a Matplotlib artist
+Settings = dict[Any, Any]  # Matplotlib's rcParams
+
 # Okabe and Ito's colours stay distinct under colour blindness. Their yellow is too pale for lines.
 COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 DASHES = ("-", (0, (4.5, 2)), (0, (1, 1.3)), (0, (5, 1.5, 1, 1.5)))
 MARKERS = ("o", "s", "^", "D")
-GREY = "#444444"
-MAX_SHADES = 12  # of an ordered colour map, for more numbers than there are COLORS
-# Leaving out the date makes the same plot the same bytes.
-METADATA: dict[str, Any] = {"png": {}, "pdf": {"CreationDate": None}, "svg": {"Date": None}}
+PAPER_FONT = 9
+# Of the font size. They are set last, so that one setting makes all text larger.
+_TEXT_SIZES = {
+    "xtick.major.pad": 0.62,
+    "axes.labelsize": 1.11,
+    "axes.titlesize": 1.05,
+    "figure.titlesize": 1.11,
+}
+# These belong to the session, or would run code that a spec from a stranger had named.
+_NOT_STYLE = ("backend", "backend_fallback", "interactive", "toolbar", "figure.hooks")
 
 
-def journal_style() -> dict[str, Any]:
+def paper() -> Settings:
     return {
         "font.family": ["STIXGeneral", "DejaVu Sans"],  # both come with Matplotlib
         "mathtext.fontset": "stix",
-        "font.size": 9,
-        "axes.labelsize": 10,
-        "axes.titlesize": 9.5,
-        "figure.titlesize": 10,
-        "legend.fontsize": 9,
+        "font.size": PAPER_FONT,
         "legend.frameon": False,
         "legend.columnspacing": 1.3,
         "legend.handletextpad": 0.5,
         "legend.labelspacing": 0.3,
         "legend.borderpad": 0.1,
         "axes.linewidth": 0.6,
-        "axes.formatter.limits": (-4, 5),
         "axes.xmargin": 0,
+        "axes.prop_cycle": matplotlib.cycler(color=COLORS),  # type: ignore[attr-defined]
         "lines.linewidth": 1.3,
         "lines.markersize": 3.5,
         "lines.markeredgewidth": 0.8,
@@ -44,14 +56,176 @@ def journal_style() -> dict[str, Any]:
         **{f"{axis}tick.minor.width": 0.4 for axis in "xy"},
         "xtick.top": True,
         "ytick.right": True,
-        "xtick.major.pad": 4.5,
         "savefig.dpi": 300,
         "pdf.fonttype": 42,  # journals refuse the default, Type 3
+        "ps.fonttype": 42,
         "svg.hashsalt": "rtp",
     }
 
 
-def colors(count: int) -> list[ColorType]:
-    if count <= len(COLORS):
-        return list(COLORS[:count])
-    return [colormaps["viridis"](0.9 * k / (count - 1)) for k in range(count)]
+def slides() -> Settings:
+    return {
+        "font.family": ["DejaVu Sans", "STIXGeneral"],
+        "mathtext.fontset": "dejavusans",
+        "font.size": 17,
+        "axes.linewidth": 1.2,
+        "lines.linewidth": 3,
+        "lines.markersize": 8,
+        "lines.markeredgewidth": 1.5,
+        **{
+            f"{axis}tick.major.{key}": size
+            for axis in "xy"
+            for key, size in [("width", 1.2), ("size", 6)]
+        },
+        **{
+            f"{axis}tick.minor.{key}": size
+            for axis in "xy"
+            for key, size in [("width", 0.8), ("size", 3)]
+        },
+        "ytick.major.pad": 7,
+        "savefig.dpi": 200,
+    }
+
+
+class Style(NamedTuple):
+    settings: Settings
+    widths: dict[str, float]  # in inches, for each named size
+    grey: bool
+    colors: list[ColorType]  # the user's own, if any
+    colormap: Colormap | None
+
+    def palette(self, count: int) -> list[ColorType]:
+        """Colours for this many curves. Too many for a list get an ordered colour map."""
+        steps = [k / max(count - 1, 1) for k in range(count)]
+        if self.colors:
+            if len(self.colors) < count:
+                raise InputError(
+                    f"plot colors has {len(self.colors)}, and {count} are needed; add some"
+                )
+            return self.colors[:count]
+        if self.grey and not self.colormap:
+            return [str(round(0.62 * step, 3)) for step in steps]
+        cycle = self.settings["axes.prop_cycle"].by_key().get("color", COLORS)
+        if count <= len(cycle) and not self.colormap:
+            return list(cycle[:count])
+        return [(self.colormap or matplotlib.colormaps["viridis"])(0.9 * step) for step in steps]
+
+    def with_colors_of(self, options: PlotOptions) -> "Style":
+        return self._replace(colors=_colors(options), colormap=_colormap(options))
+
+    def surface_map(self) -> Colormap | None:
+        if len(self.colors) > 1:
+            return LinearSegmentedColormap.from_list("", self.colors)
+        return self.colormap
+
+
+def ink() -> ColorType:
+    """The colour of text, for marks that stand for no one curve."""
+    return matplotlib.rcParams["text.color"]
+
+
+def tint(color: ColorType, axes: Axes) -> ColorType:
+    """A paler colour, for a filled area. It is not transparent, since EPS cannot be."""
+    red, green, blue = 0.4 * np.array(to_rgb(color)) + 0.6 * np.array(to_rgb(axes.get_facecolor()))
+    return red, green, blue
+
+
+def line(share: float = 1) -> float:
+    """A line width, in step with the style's."""
+    return share * matplotlib.rcParams["lines.linewidth"]
+
+
+def mark(share: float = 1) -> float:
+    return share * matplotlib.rcParams["lines.markersize"]
+
+
+def text_scale() -> float:
+    """How much larger text is than on paper."""
+    return matplotlib.rcParams["font.size"] / PAPER_FONT
+
+
+@contextmanager
+def applied(settings: Settings) -> Iterator[None]:
+    with matplotlib.rc_context():
+        matplotlib.rcParams.update(settings)
+        yield
+
+
+def chosen_style(options: PlotOptions, over_callers: bool = False) -> Style:
+    """It starts from Matplotlib's defaults, so that a user's matplotlibrc changes nothing."""
+    name = options.get("style", "paper")
+    own = _named(name) | _checked(options.get("rc", {}))
+    if over_callers:  # their figure keeps their fonts and sizes
+        settings = {"axes.prop_cycle": paper()["axes.prop_cycle"]} | own
+    else:
+        defaults = {k: v for k, v in matplotlib.rcParamsDefault.items() if k not in _NOT_STYLE}
+        settings = defaults | paper() | own
+        settings |= {
+            k: ratio * settings["font.size"] for k, ratio in _TEXT_SIZES.items() if k not in own
+        }
+    if "font.family" in own:
+        settings["font.family"] = with_fallbacks(own["font.family"])
+    if "dpi" in options:
+        settings["savefig.dpi"] = options["dpi"]
+    # One and two columns of a physics journal, or half and all of a slide.
+    widths = {"single": 6.4, "double": 12.8} if name == "slides" else {"single": 3.4, "double": 7.0}
+    return Style(settings, widths, name == "grey", _colors(options), _colormap(options))
+
+
+def _named(name: str) -> Settings:
+    if name in ("paper", "grey", "slides"):
+        return slides() if name == "slides" else {}
+    try:
+        if os.path.isfile(name):
+            found = matplotlib.rc_params_from_file(
+                name, fail_on_error=True, use_default_template=False
+            )
+        else:
+            from matplotlib.style import library  # only now, since it reads the user's own sheets
+
+            found = {**library, "default": matplotlib.rcParamsDefault}.get(name)  # type: ignore[assignment]
+    except (OSError, ValueError, KeyError) as error:
+        raise InputError(f"cannot read the style {shown(name)} ({error}); mend the file") from None
+    if found is None:
+        public = [key for key in library if not key.startswith("_")]
+        raise unknown("style, or no such file,", name, ["paper", "slides", "grey", *public])
+    lasting = ("savefig.dpi", "pdf.fonttype", "ps.fonttype", "svg.hashsalt", "axes.xmargin")
+    return {key: found[key] for key in found if key not in (*_NOT_STYLE, *lasting)}
+
+
+def _checked(typed: Mapping[str, str | list[str]]) -> Settings:
+    from difflib import get_close_matches
+
+    checked: Any = matplotlib.RcParams()
+    for key, value in typed.items():
+        if key in (*_NOT_STYLE, "axes.prop_cycle"):
+            raise InputError(f"plot rc cannot set {key}; for the curves' colours, use plot colors")
+        if key not in matplotlib.rcParamsDefault:
+            nearest = get_close_matches(key, matplotlib.rcParamsDefault, n=1)
+            hint = (
+                f"did you mean {nearest[0]!r}?" if nearest else "use one of Matplotlib's rcParams"
+            )
+            raise InputError(f"unknown rc setting {shown(key)}; {hint}")
+        try:
+            checked[key] = value
+        except ValueError as error:
+            raise InputError(f"plot rc cannot take {shown(value)}: {error}") from None
+    if not 4 <= checked.get("font.size", PAPER_FONT) <= 72:
+        raise InputError("plot rc font.size is in points; use 4 to 72")
+    return dict(checked)
+
+
+def _colors(options: PlotOptions) -> list[ColorType]:
+    for color in options.get("colors", ()):
+        if not is_color_like(color):
+            raise InputError(f"{shown(color)} is not a colour; use a name, or '#rrggbb' in quotes")
+    return list(options.get("colors", ()))
+
+
+def _colormap(options: PlotOptions) -> Colormap | None:
+    if "colormap" not in options:
+        return None
+    with suppress(KeyError):
+        return matplotlib.colormaps[options["colormap"]]
+    names = [name for name in matplotlib.colormaps if not name.endswith("_r")]
+    raise unknown("colormap", options["colormap"], names)

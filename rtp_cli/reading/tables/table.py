@@ -3,17 +3,21 @@
 import hashlib
 import io
 import os
+import re
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice
 from typing import NamedTuple
 
 from rtp_cli.errors import InputError
+from rtp_cli.model.parameters import Parameter
 from rtp_cli.reading.files import decode, read_bytes, source_name
-from rtp_cli.reading.tables.dialects import Delimited
-from rtp_cli.reading.tables.header import HEAD, Expects, find_header
+from rtp_cli.reading.settings import any_number
+from rtp_cli.reading.tables.cells import is_number
+from rtp_cli.reading.tables.dialects import DIALECTS, Delimited, Spaced
+from rtp_cli.reading.tables.header import HEAD, Expects, NoHeaderError, find_header
 from rtp_cli.reading.tables.records import json_table, looks_like_json
-from rtp_cli.reading.tables.rows import Row, rows
+from rtp_cli.reading.tables.rows import Layout, Row, is_comment, rows
 from rtp_cli.reading.text import located, unguarded
 
 MAX_BYTES = 10**9
@@ -53,7 +57,10 @@ class TextTable(NamedTuple):
         return unguarded(cell.strip()) if self.body.guarded else cell.strip()
 
 
-def open_table(path: str, expects: Expects, max_bytes: int = MAX_BYTES) -> TextTable:
+def open_table(
+    path: str, expects: Expects, max_bytes: int = MAX_BYTES, any_header: bool = False
+) -> TextTable:
+    """With `any_header`, a table whose names are not expected opens too, and one with none."""
     source, remarks = source_name(path), list[str]()
     too_large = (
         f"a table may have {max_bytes / 10**9:g} GB; split it, "
@@ -64,7 +71,12 @@ def open_table(path: str, expects: Expects, max_bytes: int = MAX_BYTES) -> TextT
     with located(source):
         text, guessed = decode(data)
         del data
-        body = _body(text, expects, source, remarks)
+        try:
+            body = _body(text, expects, source, remarks)
+        except NoHeaderError:
+            if not any_header:
+                raise
+            body = _body_under_any_header(text, source, remarks)
     is_file = os.path.isfile(path) and path != "-" and not path.startswith(("/dev/std", "/dev/fd/"))
     return TextTable(source, body, guessed, remarks, digest, is_file)
 
@@ -80,8 +92,33 @@ def _body(text: str, expects: Expects, source: str, remarks: list[str]) -> Body:
                 return csv
         raise
     if not any(map(expects, body.names)):
-        raise InputError('no record names a parameter; write them as in [{"r": 1}, {"r": 2}]')
+        raise NoHeaderError('no record names a parameter; write them as in [{"r": 1}, {"r": 2}]')
     return body
+
+
+def _body_under_any_header(text: str, source: str, remarks: list[str]) -> Body:
+    def any_name(cell: str) -> Parameter | None:
+        return any_number(cell) if re.search(r"[^\W\d]", cell) and not is_number(cell) else None
+
+    lines = [line for line in text[:100_000].splitlines() if line.strip()]
+    first = next((line for line in lines if not is_comment(line)), "")
+    for dialect in (*DIALECTS[:2], Spaced(aligned=False), Delimited(",")):
+        cells = dialect.cells(first) if '"' not in first else []
+        if cells and all(map(is_number, cells)):
+            break
+    else:
+        return _body(text, any_name, source, remarks)
+    # The first row is all numbers. A comment of as many plain words above it is its header.
+    with suppress(InputError):
+        named = _body(text, any_name, source, notes := list[str]())
+        if len(named.names) == len(cells) > 1 and not notes:
+            return _body(text, any_name, source, remarks)
+    if len(cells) == 1 and "," in first:
+        remarks.append(f"{source} has no header, and is read as one column with decimal commas")
+    names = [""] * len(cells)
+    layout = Layout(dialect, names, dict.fromkeys(range(len(names)), any_number("")), 0, 0)
+    body = rows(io.StringIO(text, newline=""), layout, source, remarks)
+    return Body(names, body, header_line=0, decimal_point=dialect == Delimited(","))
 
 
 def _lines(text: str, expects: Expects, source: str, remarks: list[str]) -> Body:

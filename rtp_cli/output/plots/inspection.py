@@ -1,0 +1,115 @@
+"""Looks at a finished figure, as a careful author would, and says what is wrong with it."""
+
+from collections.abc import Iterator
+from itertools import combinations
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.path import Path
+from matplotlib.text import Text
+from matplotlib.transforms import Affine2D, Bbox
+
+from rtp_cli.errors import shown
+from rtp_cli.output.plots import style
+from rtp_cli.output.plots.fonts import missing_characters
+
+CURVE, POINTS = "_curve", "_measured"  # labels of the lines that must be in view
+SMALLEST = 0.62  # inches, for either side of a panel with text of the paper's size
+_MORE_ROOM = "use a larger plot size, fewer columns, or shorter text"
+
+
+def layout_faults(figure: Figure) -> list[str]:
+    """Text that is clipped or overprinted, and panels that are too small to read."""
+    faults = []
+    texts = [(text, text.get_window_extent()) for text in visible_texts(figure)]
+    page = figure.bbox.padded(1)
+    for text, box in texts:
+        if not (page.contains(*box.min) and page.contains(*box.max)):
+            faults.append(f"the text {shown(text.get_text())} runs off the plot; {_MORE_ROOM}")
+    for (a, first), (b, second) in combinations(texts, 2):
+        if first.overlaps(second) and _outline(a, first).intersects_path(_outline(b, second)):
+            faults.append(
+                f"{shown(a.get_text())} is printed over {shown(b.get_text())}; {_MORE_ROOM}"
+            )
+    for axes in panels(figure):
+        if min(axes.bbox.size) / figure.dpi < SMALLEST * min(style.text_scale(), 1.5):
+            faults.append(f"a panel is too small to read; {_MORE_ROOM}")
+    return faults
+
+
+def content_faults(axes: Axes) -> list[str]:
+    """Curves that have a place in the legend but cannot be seen, and points that are cut off."""
+    faults = []
+    curves = [line for line in axes.lines if line.get_label() == CURVE]
+    has_values = [bool(np.isfinite(line.get_ydata()).any()) for line in curves]
+    if any(has_values) and not all(has_values):
+        faults.append("a curve has no finite value, so the plot does not show it")
+    if any(ok and not _crosses_view(line) for line, ok in zip(curves, has_values, strict=True)):
+        faults.append(
+            "a curve lies wholly outside the plot's ylim or xlim; widen it, as in --plot ylim=auto"
+        )
+    for line in [line for line in axes.lines if line.get_label() == POINTS]:
+        if (np.isfinite(line.get_xydata()).all(axis=1) & ~in_view(line)).any():
+            faults.append(
+                "some of your data lie outside the plot; widen xlim or ylim, or change the scale"
+            )
+    return faults
+
+
+def font_faults(figure: Figure) -> list[str]:
+    missing = "".join(dict.fromkeys("".join(map(missing_characters, visible_texts(figure)))))
+    if not missing:
+        return []
+    return [f"the font lacks {shown(missing)}; name one that has it: --plot rc.font.family=NAME"]
+
+
+def panels(figure: Figure) -> list[Axes]:
+    return [axes for axes in figure.axes if axes.get_label() != "<colorbar>"]
+
+
+def in_view(line: Line2D) -> np.ndarray:
+    assert line.axes is not None
+    points, box = line.get_transform().transform(line.get_xydata()), line.axes.bbox.padded(0.5)
+    return np.asarray(((points >= box.min) & (points <= box.max)).all(axis=1))
+
+
+def _crosses_view(line: Line2D) -> bool:
+    assert line.axes is not None
+    if in_view(line).any():
+        return True
+    path = Path(line.get_transform().transform(line.get_xydata()))
+    return line.get_linestyle() != "None" and path.intersects_bbox(line.axes.bbox, filled=False)
+
+
+def visible_texts(figure: Figure) -> list[Text]:
+    def of_axes(axes: Axes) -> Iterator[Text]:
+        yield from (child for child in axes.get_children() if isinstance(child, Text))
+        for axis in (axes.xaxis, axes.yaxis):
+            yield axis.label
+            yield from axis.get_majorticklabels()
+        if legend := axes.get_legend():
+            yield from legend.get_texts()
+
+    found = [*figure.texts, *(text for legend in figure.legends for text in legend.get_texts())]
+    found += [text for axes in figure.axes for text in of_axes(axes)]
+    return [text for text in found if text.get_visible() and text.get_text().strip()]
+
+
+def _outline(text: Text, box: Bbox) -> Path:
+    """The rectangle that the letters fill, which for slanted text is far smaller than its box."""
+    angle = text.get_rotation()
+    if angle % 90:
+        text.set_rotation(0)
+        size = text.get_window_extent().size
+        text.set_rotation(angle)
+    else:
+        size, angle = box.size, 0
+    blank = (
+        0.15 * float(text.get_fontsize()) * text.figure.dpi / 72
+    )  # the box allows for descenders
+    turned = (
+        Affine2D().translate(-0.5, -0.5).scale(size[0] - blank, size[1] - blank).rotate_deg(angle)
+    )
+    return Path.unit_rectangle().transformed(turned.translate(*box.get_points().mean(axis=0)))

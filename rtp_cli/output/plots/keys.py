@@ -1,0 +1,29 @@
+"""Which plot keys make sense on which kinds of plot."""
+
+from collections.abc import Collection
+
+from rtp_cli.errors import warn_unused
+from rtp_cli.model.parameters import PARAMETERS
+from rtp_cli.reading.column_names import matching_column
+from rtp_cli.reading.options import PlotOptions
+
+# A key that is not here works on every kind.
+_ONLY_FOR = {
+    **dict.fromkeys(("kind", "x", "y", "panel"), ("curves", "surfaces")),
+    **dict.fromkeys(("color", "dash"), ("curves",)),
+    **dict.fromkeys(("levels", "mark"), ("surfaces",)),
+    **dict.fromkeys(("results", "columns", "data"), ("curves", "surfaces", "histograms", "fits")),
+}
+FOR_A_WHOLE_FIGURE = ("size", "columns", "dpi")
+
+
+def warn_of_idle_keys(options: PlotOptions, kinds: Collection[str], names: Collection[str]) -> None:
+    """`names` are the columns and words that `labels` can rename."""
+    for key in options:
+        if key in _ONLY_FOR and set(kinds).isdisjoint(_ONLY_FOR[key]):
+            suited = " and ".join(_ONLY_FOR[key][:2]).replace("surfaces", "contours")
+            warn_unused(f"plot {key}", f"it is for {suited}")
+    words = [*names, *(word for parameter in PARAMETERS.values() for word in parameter.words)]
+    for name in options.get("labels", ()):
+        if not matching_column(name, words):
+            warn_unused(f"the plot label for {name}", f"the columns are {', '.join(names)}")

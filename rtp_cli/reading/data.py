@@ -1,0 +1,83 @@
+"""A table of measurements, whose columns are read as numbers only when they are asked for."""
+
+import os
+from collections.abc import Collection, Mapping
+
+import numpy as np
+
+from rtp_cli.arrays import Array
+from rtp_cli.errors import unknown, warn
+from rtp_cli.model.parameters import Parameter, canonical
+from rtp_cli.reading.column_names import matching_column
+from rtp_cli.reading.settings import any_number
+from rtp_cli.reading.tables.cells import CellReader
+from rtp_cli.reading.tables.table import TextTable, open_table
+from rtp_cli.reading.text import located
+
+
+class DataTable:
+    def __init__(self, file: TextTable) -> None:
+        self.source, self.sha256, self.replayable = file.source, file.sha256, file.replayable
+        self.is_bare = file.body.header_line == 0  # it has no header
+        self.names = [file.text(n) or f"column_{k}" for k, n in enumerate(file.body.names, 1)]
+        self.lines: list[int] = []
+        self._cells: list[list[str]] = [[] for _ in self.names]
+        self._decimal_point = file.body.decimal_point
+        for numbers, columns in file.batches():
+            self.lines += numbers
+            for cells, more in zip(self._cells, columns, strict=True):
+                cells += more
+        for remark in file.remarks:
+            warn(remark)
+
+    @property
+    def title(self) -> str:
+        return os.path.splitext(os.path.basename(self.source))[0]
+
+    def named(self, typed: str) -> str:
+        if found := matching_column(typed, self.names):
+            return found
+        with located(self.source):
+            raise unknown("column", typed, self.names)
+
+    def texts(self, name: str) -> list[str]:
+        return self._cells[self.names.index(name)]
+
+    def values(self, name: str, rules: Parameter) -> Array:
+        reader = CellReader(self.source, self._decimal_point)
+        values = reader.read(rules, self.texts(name), self.lines)
+        reader.refuse_thousands_separators()
+        return values
+
+    def numbers(self, name: str) -> Array:
+        """An empty cell is nan."""
+        return self.values(name, any_number(name))
+
+    def sizes(self, name: str) -> Array:
+        """Numbers that cannot be negative."""
+        return self.values(name, Parameter(name, ""))
+
+    def has_any(self, names: Collection[str]) -> bool:
+        return any(matching_column(name, self.names) for name in names)
+
+    def rows_with(self, cells: Mapping[str, object]) -> Array:
+        """The rows that agree with `cells` in whichever of those columns the table has."""
+        rows = np.ones(len(self.lines), bool)
+        for name, cell in cells.items():
+            column = matching_column(name, self.names)
+            if column and isinstance(cell, float):
+                rows &= np.isclose(self.numbers(column), cell, rtol=1e-6, atol=0)
+            elif column and isinstance(cell, str):
+                rows &= np.array(
+                    [canonical(text) == canonical(cell) for text in self.texts(column)]
+                )
+        return rows
+
+
+def read_data(path: str, likely: Collection[str]) -> DataTable:
+    """`likely` names columns by which to know the header. Any other header will do, or none."""
+
+    def expects(cell: str) -> Parameter | None:
+        return any_number(cell) if any(matching_column(name, [cell]) for name in likely) else None
+
+    return DataTable(open_table(path, expects, any_header=True))
