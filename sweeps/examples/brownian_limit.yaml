@@ -14,4 +14,5 @@ plot:
   x: rho
   y: [scaled, brownian]
   xlabel: $r x_0^2/D$
+  labels: {scaled: run and tumble, brownian: Brownian}
   ylabel: $\tau D/x_0^2$

@@ -6,4 +6,4 @@ parameters:
   x: lin:0:3:201
   t: lin:0:3:201
 quantities: [density]
-plot: {kind: contour, x: x, y: t, levels: [0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6]}
+plot: {kind: heatmap, x: x, y: t}
