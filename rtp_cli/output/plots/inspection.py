@@ -88,7 +88,12 @@ def visible_texts(figure: Figure) -> list[Text]:
         yield from (child for child in axes.get_children() if isinstance(child, Text))
         for axis in (axes.xaxis, axes.yaxis):
             yield axis.label
-            yield from axis.get_majorticklabels()
+            low, high = sorted(axis.get_view_interval())
+            for place, text in zip(
+                axis.get_majorticklocs(), axis.get_majorticklabels(), strict=False
+            ):
+                if low <= place <= high or np.isclose(place, [low, high], rtol=1e-9, atol=0).any():
+                    yield text
         if legend := axes.get_legend():
             yield from legend.get_texts()
 
