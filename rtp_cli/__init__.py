@@ -6,7 +6,15 @@ Only the names in `__all__` are public.
 from rtp_cli.api import plot, run_spec, simulate
 from rtp_cli.errors import InputError, RtpWarning
 from rtp_cli.model import Model
-from rtp_cli.theory.distribution import direct_hit, fpt_density, quantile, survival
+from rtp_cli.theory.distribution import (
+    cdf,
+    direct_hit,
+    fpt_density,
+    hazard,
+    log10_survival,
+    survival,
+)
+from rtp_cli.theory.long_run import decay_rate, mean_collisions, mean_resets
 from rtp_cli.theory.mean import delta, log10_mfpt, mfpt
 from rtp_cli.theory.moments import cv, kurtosis, moment, skewness, std
 from rtp_cli.theory.optimum import best_alpha, best_r, optimize
@@ -19,6 +27,7 @@ from rtp_cli.theory.position import (
     propagator_left,
     propagator_right,
 )
+from rtp_cli.theory.quantiles import quantile
 
 __all__ = [
     "InputError",
@@ -26,16 +35,22 @@ __all__ = [
     "RtpWarning",
     "best_alpha",
     "best_r",
+    "cdf",
     "cv",
+    "decay_rate",
     "delta",
     "density",
     "density_left",
     "density_right",
     "direct_hit",
     "fpt_density",
+    "hazard",
     "kurtosis",
     "local_time_pmf",
     "log10_mfpt",
+    "log10_survival",
+    "mean_collisions",
+    "mean_resets",
     "mfpt",
     "moment",
     "occupation",

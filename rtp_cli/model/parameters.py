@@ -114,7 +114,7 @@ _DECLARED = (
     ),
     Parameter("shape", "negative binomial shape", "k", positive=True),
     Parameter("pmf", "chances of a threshold of 0, 1, 2, ... (for the table law)", high=1),
-    Parameter("t", "time", "t"),
+    Parameter("t", "time", "t", infinite=True),
     Parameter("x", "position", "x"),
     Parameter("ell", "collision count", r"\ell", whole=True, spellings=("ℓ",)),
     Parameter("prob", "probability", r"\mathrm{quantile\ level}", high=1),

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from math import factorial
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -143,20 +143,37 @@ def sqrt(x: Number) -> Number:
     return Series(out)
 
 
-def power(z: Number, w: Number, n: Array) -> Number:
-    """zⁿ for whole n ≥ 0, given w = 1 − z. Unlike exp(n ln z) it allows z = 0."""
+class Scaled(NamedTuple):
+    """digits × e^exponent, for a number that may be beyond the range of a double."""
+
+    digits: Number
+    exponent: Number
+
+
+def power(z: Number, w: Number, n: Array, less: Number = 0) -> Number:
+    """zⁿ for whole n ≥ 0, given w = 1 − z. Unlike exp(n ln z) it allows z = 0.
+
+    It is divided by the value of z to the power `less`.
+    """
     log_z = log_of(value(z), value(w))
 
     def plain(m: Array) -> Array:
         return np.where(m <= 0, 1.0, np.where(value(z) == 0, 0.0, np.exp(m * log_z)))
 
     if not isinstance(z, Series):
-        return plain(n)
+        return plain(n - less)
     taylor, binomial = [], np.ones_like(n)
     for j in range(len(z.terms)):
-        taylor.append(binomial * plain(n - j))
+        taylor.append(binomial * plain(n - less - j))
         binomial = binomial * (n - j) / (j + 1)
     return z.compose(taylor)
+
+
+def scaled_power(z: Number, w: Number, n: Array) -> Scaled:
+    order = len(z.terms) - 1 if isinstance(z, Series) else 0
+    taken_out = np.where(value(z) == 0, 0, np.maximum(n - order, 0))
+    exponent = np.where(taken_out > 0, taken_out * log_of(value(z), value(w)), 0)
+    return Scaled(power(z, w, n, taken_out), exponent)
 
 
 def mean_decay(x: Number) -> Number:

@@ -15,6 +15,8 @@ import numpy as np
 from rtp_cli.arrays import Array
 from rtp_cli.model.series import (
     Number,
+    Scaled,
+    Series,
     anchored,
     exp,
     log1p,
@@ -22,6 +24,7 @@ from rtp_cli.model.series import (
     log_of,
     polynomial,
     power,
+    scaled_power,
     value,
 )
 
@@ -54,6 +57,21 @@ class Law(ABC):
     def pgf(self, z: Number, w: Number) -> Number:
         return exp(self.log_pgf(z, w))
 
+    def scaled_pgf(self, z: Number, w: Number) -> Scaled:
+        log_psi = self.log_pgf(z, w)
+        digits = exp(log_psi - value(log_psi)) if isinstance(log_psi, Series) else 1.0
+        return Scaled(digits, value(log_psi))
+
+    @property
+    def least(self) -> Number:
+        """The smallest threshold that can be drawn."""
+        return 0
+
+    @property
+    def scale(self) -> Number:
+        """m, if the nearest singularity of ψ is at z = 1 + 1/m; 0 if it has none."""
+        return 0
+
     def tail(self, z: Number, w: Number) -> Number:
         """(1 − ψ(z))/(1 − z), the generating function of P[ℓ̂ > ℓ]."""
         psi = self.pgf(z, w)
@@ -68,6 +86,13 @@ class Geometric(Law):
 
     def log_pgf(self, z: Number, w: Number) -> Number:
         return -log1p(self.mu * w)
+
+    @property
+    def scale(self) -> Number:
+        return self.mu
+
+    def scaled_pgf(self, z: Number, w: Number) -> Scaled:
+        return Scaled(self.pgf(z, w), 0.0)
 
     def pgf(self, z: Number, w: Number) -> Number:
         return 1 / (1 + self.mu * w)
@@ -112,6 +137,13 @@ class Fixed(Law):
 
     def pgf(self, z: Number, w: Number) -> Number:
         return power(z, w, self.mu)
+
+    def scaled_pgf(self, z: Number, w: Number) -> Scaled:
+        return scaled_power(z, w, self.mu)
+
+    @property
+    def least(self) -> Number:
+        return self.mu
 
     def excess(self, z: Array, w: Array) -> Array:
         gap = np.where(w < 0.5, log1p_gap(-w), -np.log(z) - w)
@@ -161,13 +193,21 @@ class Table(Law):
 
     def log_pgf(self, z: Number, w: Number) -> Number:
         # Leading zeros are taken out as a power of z, which may underflow where its log does not.
-        first = next(ell for ell, chance in enumerate(self.pmf) if chance)
+        first = self.least
         rest = Table(self.mu - first, pmf=self.pmf[first:])
         log_rest = log_of(rest.pgf(z, w), value(w) * rest.tail(value(z), value(w)))
         return log_rest + first * log_of(z, w) if first else log_rest
 
     def pgf(self, z: Number, w: Number) -> Number:
         return polynomial(self.pmf, z)
+
+    def scaled_pgf(self, z: Number, w: Number) -> Scaled:
+        digits, exponent = scaled_power(z, w, np.array(float(self.least)))
+        return Scaled(digits * polynomial(self.pmf[self.least :], z), exponent)
+
+    @property
+    def least(self) -> Number:
+        return next(ell for ell, chance in enumerate(self.pmf) if chance)
 
     def tail(self, z: Number, w: Number) -> Number:
         return polynomial(list(accumulate(self.pmf[:0:-1]))[::-1], z)

@@ -10,7 +10,7 @@ from rtp_cli.errors import unwarned, warn
 from rtp_cli.model import Batch, Model
 from rtp_cli.planning.grid import Grid
 from rtp_cli.reading.axes import Axis, Range
-from rtp_cli.theory.distribution import quantile
+from rtp_cli.theory.quantiles import quantile
 
 TIMES = 401
 FIRST, LAST = 1e-3, 0.999  # the quantiles between which the axis runs

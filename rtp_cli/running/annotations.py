@@ -91,8 +91,8 @@ def exact_curve(row: RowSettings, x: str, y: str, xs: Array, ys: Array) -> Exact
     sides = np.outer(places, [1 - HAIR, 1 + HAIR])
     limits = row.evaluate(y, **{x: sides}) if places.size else sides
     masses = [PointMass(*mass) for mass in point_masses(y, x, row.model(), row.arguments(y))]
-    if x == "t" and y == "survival":
+    if x == "t" and y in ("survival", "cdf"):
         weight = row.evaluate("direct_hit")
-        masses = [PointMass(row.t0, weight, step=(1, 1 - weight))]
+        masses = [PointMass(row.t0, weight, (1, 1 - weight) if y == "survival" else (0, weight))]
     shown = [mass for mass in masses if mass.weight > FAINTEST and xs[0] <= mass.place <= xs[-1]]
     return ExactCurve(xs, ys, sides, limits, tuple(shown))

@@ -1,20 +1,24 @@
-"""The distribution of the absorption time T."""
+"""The distribution of the absorption time T, to relative accuracy in both tails."""
+
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from rtp_cli.arrays import Array, Values
-from rtp_cli.errors import warn
 from rtp_cli.model import Batch, Model
-from rtp_cli.theory.inversion import Estimate, invert, settled
-from rtp_cli.theory.mean import LOG_MAX, anywhere, is_certain, log_mean, never_absorbed
+from rtp_cli.theory.estimates import Estimate, to_relative_accuracy, warn_of_misses
+from rtp_cli.theory.inversion import Tails, Transform, invert
+from rtp_cli.theory.long_run import is_ballistic, rate_of_decay
+from rtp_cli.theory.mean import anywhere, is_certain, never_absorbed
 from rtp_cli.theory.pointwise import explain, pointwise
 from rtp_cli.theory.transforms import absorbed_at_once
 
+RELATIVE_TOLERANCE = 1e-6
 PROBABILITY_TOLERANCE = 1e-8
 DENSITY_TOLERANCE = 1e-6
-QUANTILE_TOLERANCE = 1e-6
 MARGIN = 30  # refinement aims this far below a tolerance, since errors are only estimated
+GOAL = PROBABILITY_TOLERANCE / MARGIN
 
 
 def survival(model: Model, t: ArrayLike) -> Values:
@@ -22,93 +26,150 @@ def survival(model: Model, t: ArrayLike) -> Values:
     return pointwise(_survival, model, t=t)
 
 
+def cdf(model: Model, t: ArrayLike) -> Values:
+    """P[T ≤ t], which keeps its digits where `survival` rounds to 1."""
+    return pointwise(_cdf, model, t=t)
+
+
+def log10_survival(model: Model, t: ArrayLike) -> Values:
+    """log₁₀ P[T > t], which stays finite where `survival` underflows."""
+    return pointwise(_log10_survival, model, t=t)
+
+
 def fpt_density(model: Model, t: ArrayLike) -> Values:
     """The density of T, without the point mass. At a jump it takes the later value."""
     return pointwise(_fpt_density, model, t=t)
 
 
+def hazard(model: Model, t: ArrayLike) -> Values:
+    """The rate at which survivors are absorbed: `fpt_density` over `survival`."""
+    return pointwise(_hazard, model, t=t)
+
+
 def direct_hit(model: Model) -> Values:
     """The point mass P[T = x0/v] = (1 − p) ψ(0) exp(−(α + r) x0/v)."""
-    return pointwise(_direct_hit, model)
+    return pointwise(point_mass, model)
 
 
-def quantile(model: Model, prob: ArrayLike) -> Values:
-    """The least t ≥ 0 with P[T ≤ t] ≥ prob, or inf if there is none."""
-    return pointwise(_quantile, model, prob=prob)
-
-
-def _direct_hit(batch: Batch) -> Array:
+def point_mass(batch: Batch) -> Array:
     return batch.p_left * absorbed_at_once(batch) * np.exp(-(batch.alpha + batch.r) * batch.t0)
 
 
-def _survival_estimate(batch: Batch, t: Array, goal: Array | float) -> Estimate:
-    return invert(lambda at, _: at.survival, batch, t, goal)
+def earliest(batch: Batch) -> Array:
+    """The first time at which a particle can be absorbed.
+
+    With no reversals, each bounce that it must survive costs a reset and another run to the wall.
+    """
+    runs = np.where(batch.alpha == 0, 1 + batch.law.least, 1)
+    return np.where(anywhere(never_absorbed(batch)), np.inf, runs * batch.t0)
+
+
+def _has_begun(batch: Batch, t: Array) -> Array:
+    # What needs two resets or more sets in smoothly, so nothing happens at its first moment.
+    start = earliest(batch)
+    return np.where(start > 2 * batch.t0, t > start, t >= start)
+
+
+def _is_random(batch: Batch, t: Array) -> Array:
+    """Where the distribution has begun, and is more than a point mass."""
+    return _has_begun(batch, t) & (t < np.inf) & ~is_ballistic(batch) & ~is_certain(batch)
+
+
+def _plainly_absorbed(batch: Batch, t: Array) -> Array:
+    """P[T ≤ t] wherever `_is_random` is not true."""
+    in_the_end = np.where(is_ballistic(batch), point_mass(batch), 1.0)
+    return np.where(_has_begun(batch, t), in_the_end, 0.0)
+
+
+def _inverted(
+    transform: Transform,
+    batch: Batch,
+    t: Array,
+    elsewhere: Array,
+    goal: Array | float,
+    ceiling: Array | float = 1.0,
+    decay_rate: Callable[[Batch], Array] = rate_of_decay,
+    starts_at_zero: bool = True,
+) -> Estimate:
+    result, rows = Estimate.exactly(elsewhere), np.flatnonzero(_is_random(batch, t))
+    if rows.size:
+        goal, ceiling = (np.broadcast_to(a, t.shape)[rows] for a in (goal, ceiling))
+        some, first = batch.take(rows), earliest(batch)[rows]
+        start = np.where(starts_at_zero & (first > some.t0), first, 0)
+        found = invert(transform, some, t[rows], goal, tails=Tails(ceiling, decay_rate, start))
+        # At the very first moment, a value that cannot be told from 0 is 0.
+        at_start = (t[rows] == first) & ~(found.digits > found.doubt)
+        found.digits[at_start] = found.doubt[at_start] = 0
+        result.put(rows, found)
+    return result
+
+
+def survival_estimate(batch: Batch, t: Array, goal: Array | float = GOAL) -> Estimate:
+    alive = 1 - _plainly_absorbed(batch, t)
+    return _inverted(lambda at, _: at.scaled_survival, batch, t, alive, goal, starts_at_zero=False)
+
+
+def cdf_estimate(batch: Batch, t: Array, goal: Array | float = GOAL) -> Estimate:
+    def never(part: Batch) -> Array:
+        return np.zeros(part.r.size)
+
+    absorbed = _plainly_absorbed(batch, t)
+    return _inverted(lambda at, _: at.scaled_cdf, batch, t, absorbed, goal, decay_rate=never)
+
+
+def density_estimate(batch: Batch, t: Array) -> Estimate:
+    goal = DENSITY_TOLERANCE / MARGIN * np.minimum(1, 1 / t)
+    return _inverted(lambda at, _: at.scaled_density, batch, t, np.zeros(t.size), goal, 10 / t)
+
+
+def _probability(name: str, estimate: Estimate, remedy: str = "") -> Array:
+    chance = to_relative_accuracy(name, estimate, RELATIVE_TOLERANCE, remedy)
+    is_close = estimate.relative_error <= RELATIVE_TOLERANCE  # the others have had their warning
+    warn_of_misses(name, estimate.error[is_close], PROBABILITY_TOLERANCE)
+    # A value that cannot be told from 1 is noise about 1.
+    return np.where(chance >= 1 - np.minimum(estimate.error, PROBABILITY_TOLERANCE), 1.0, chance)
 
 
 def _survival(batch: Batch, t: Array) -> Array:
-    estimate = _survival_estimate(batch, t, PROBABILITY_TOLERANCE / MARGIN)
-    alive = settled("survival", estimate, PROBABILITY_TOLERANCE, high=1)
-    return np.where((t < batch.t0) | anywhere(never_absorbed(batch)), 1.0, alive)
+    return _probability("survival", survival_estimate(batch, t), "; log10_survival gives its size")
+
+
+def _cdf(batch: Batch, t: Array) -> Array:
+    return _probability("cdf", cdf_estimate(batch, t))
 
 
 def _fpt_density(batch: Batch, t: Array) -> Array:
-    # Tolerances follow 1/t, so that a density in slow units is not all "within 1e-6 of zero".
-    scale = np.minimum(1, 1 / t)
-    estimate = invert(lambda at, _: at.phi, batch, t, DENSITY_TOLERANCE / MARGIN * scale)
-    return settled("fpt_density", estimate, DENSITY_TOLERANCE * np.maximum(scale, estimate.value))
+    return to_relative_accuracy("fpt_density", density_estimate(batch, t), RELATIVE_TOLERANCE)
 
 
-def _quantile(batch: Batch, prob: Array) -> Array:
-    ballistic = (batch.r == 0) & (batch.alpha == 0)
-    in_mass = (prob <= _direct_hit(batch)) & ((prob < 1) | is_certain(batch))
-    causes = [
-        *((where, f"is infinite {why}") for where, why in never_absorbed(batch)),
-        (ballistic, "is infinite where r = alpha = 0: any particle not absorbed at once escapes"),
-        (prob == 1, "is infinite where prob = 1: T has no upper bound"),
-    ]
-    result = np.where(prob == 0, 0.0, np.where(in_mass, batch.t0, np.inf))
-    rows = np.flatnonzero((prob > 0) & ~in_mass & ~anywhere(causes))
-    if rows.size:
-        result[rows] = _solve(batch.take(rows), prob[rows])
-    return explain("quantile", result, *causes)
+def log_survival(batch: Batch, t: Array) -> tuple[Array, Array]:
+    """ln S and its relative error. Near S = 1 both come from the other tail."""
+    alive = survival_estimate(batch, t)
+    log_alive = np.minimum(alive.log, 0)
+    error = np.where(alive.doubt == 0, 0, alive.relative_error / -log_alive)
+    if (rows := np.flatnonzero(log_alive > -0.1)).size:
+        absorbed = cdf_estimate(batch.take(rows), t[rows])
+        log_alive[rows] = np.log1p(-np.maximum(absorbed.value, 0)) + 0.0
+        error[rows] = np.where(absorbed.log < -700, 0, absorbed.relative_error)
+    return log_alive, error
 
 
-def _overshoot(batch: Batch, t: Array, prob: Array) -> Estimate:
-    """P[T ≤ t] − prob, from whichever tail is smaller and so is known to more digits."""
-    out = Estimate(np.empty(t.size), np.empty(t.size))
-    goal = 1e-10 * np.minimum(prob, 1 - prob)
-    low = prob < 0.5
-    absorbed = invert(lambda at, _: at.phi / at.s, batch.take(low), t[low], goal[low])
-    out.value[low], out.error[low] = absorbed.value - prob[low], absorbed.error
-    alive = _survival_estimate(batch.take(~low), t[~low], goal[~low])
-    out.value[~low], out.error[~low] = 1 - prob[~low] - alive.value, alive.error
-    return out
+def _log10_survival(batch: Batch, t: Array) -> Array:
+    log_alive, error = log_survival(batch, t)
+    warn_of_misses("log10_survival", error, RELATIVE_TOLERANCE, " (relative)")
+    none_left = (np.isneginf(log_alive), "is -inf where every particle has been absorbed")
+    return explain("log10_survival", log_alive / np.log(10), none_left)
 
 
-def _solve(batch: Batch, prob: Array) -> Array:
-    """Find each quantile as a root in ln(t − t0), which needs no knowledge of the time scale."""
-    from scipy.optimize.elementwise import bracket_root, find_root
-
-    def overshoot(log_wait: Array, rows: Array) -> Array:
-        part = batch.take(rows)
-        return _overshoot(part, part.t0 + np.exp(np.minimum(log_wait, LOG_MAX)), prob[rows]).value
-
-    rows = np.arange(prob.size)
-    log_tau = log_mean(batch)
-    guess = np.where(batch.r > 0, np.clip(log_tau, -LOG_MAX, LOG_MAX), -np.log(batch.alpha))
-    bracket = bracket_root(overshoot, guess - 1, guess + 1, args=(rows,), maxiter=12)
-    tolerances = {"xatol": 1e-11, "xrtol": 0.0}
-    root = find_root(overshoot, bracket.bracket, args=(rows,), tolerances=tolerances)
-    # With no root, prob is within rounding of the point mass, or beyond every double.
-    unbracketed = np.where(overshoot(guess, rows) > 0, batch.t0, np.inf)
-    t = np.where(root.success, batch.t0 + np.exp(root.x), unbracketed)
-
-    found = np.isfinite(t)
-    before, after = (
-        _overshoot(batch.take(found), t[found] * (1 + side * QUANTILE_TOLERANCE), prob[found])
-        for side in (-1, 1)
+def _hazard(batch: Batch, t: Array) -> Array:
+    density, alive = density_estimate(batch, t), survival_estimate(batch, t)
+    digits = density.digits / alive.digits
+    doubt = density.doubt / np.abs(alive.digits) + np.abs(digits) * alive.relative_error
+    ratio = Estimate(digits, doubt, density.scale - alive.scale)
+    none_left = is_certain(batch) & (t >= batch.t0)
+    limit = np.flatnonzero(np.isinf(t) | none_left)
+    ratio.put(
+        limit, Estimate.exactly(np.where(none_left[limit], 0, rate_of_decay(batch.take(limit))))
     )
-    sure = (before.value < -before.error) & (after.value > after.error)
-    if not sure.all() or (~found & ~(log_tau > LOG_MAX - 50)).any():
-        warn("quantile may be off by more than 1e-6 (relative) this far into a tail")
-    return t
+    rate = np.where(none_left, np.nan, to_relative_accuracy("hazard", ratio, RELATIVE_TOLERANCE))
+    return explain("hazard", rate, (none_left, "is nan where every particle has been absorbed"))

@@ -2,136 +2,171 @@
 
 Early on, a transform is expanded in powers of the delay e^(−s t0). Term k is zero before k·t0
 and smooth after it, so it is inverted alone at t − k·t0. Later the kinks are mild, and the
-transform is inverted whole. docs/numerics.md gives the reasons for each constant.
+transform is inverted whole. Where the answer is small, the contour is then moved to the saddle
+point. docs/numerics.md gives the reasons for each constant.
 """
 
 from collections.abc import Callable
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from rtp_cli.arrays import Array
-from rtp_cli.errors import warn
+from rtp_cli.arrays import Array, Values
 from rtp_cli.model import Batch
-from rtp_cli.model.series import Number, Series
+from rtp_cli.model.series import Number, Scaled, Series
+from rtp_cli.theory.contours import DAMPING, SADDLE_DAMPING, Sampler, circle, line, saddle
+from rtp_cli.theory.estimates import Estimate
 from rtp_cli.theory.transforms import Transforms
 
 DELAYS = 6  # terms 0 … DELAYS of the expansion are inverted one by one
 FEW_RESETS = 0.05  # with fewer than this expected, the terms after those are negligible
 MANY_EVENTS = 50  # after this many, a point mass no longer swamps the whole transform
-DAMPING = 26.0  # the Bromwich line: aliasing is e^−26, and rounding errors grow by e^13
-FIRST_TERMS, MOST_TERMS = 48, 12_288
-CIRCLE_NODES = 24
-NODES_AT_ONCE = 8192
-ROUNDING = 4 * np.finfo(float).eps
+RELATIVE_GOAL = 1e-7
 
-Transform = Callable[[Transforms, Array], Number]  # also gets the indices of its points
-Sampler = Callable[[Array, Array], Array]  # from indices and nodes s to the transform there
+Transform = Callable[[Transforms, Array], Number | Scaled]  # also gets the indices of its points
 
 
-class Estimate(NamedTuple):
-    value: Array
-    error: Array
+class Tails(NamedTuple):
+    """What it takes to invert a positive function to relative accuracy."""
+
+    ceiling: Array | float  # about the most that it can be at later times
+    decay_rate: Callable[[Batch], Array]  # its transform has no singularity right of minus this
+    start: Array  # it is 0 before this time, which the contour then takes for its origin
 
 
 def invert(
-    transform: Transform, batch: Batch, t: Array, goal: Array | float, slack: Array | float = 0.0
+    transform: Transform,
+    batch: Batch,
+    t: Array,
+    goal: Array | float,
+    slack: Array | float = 0.0,
+    tails: Tails | None = None,
 ) -> Estimate:
     """The inverse at `t`, refined toward an absolute error of `goal`, with no point masses.
 
     At a jump it takes the later value. A jump within `slack` after `t` counts as passed.
     """
-    total = Estimate(np.zeros(t.size), np.zeros(t.size))
-    goal = np.broadcast_to(goal, t.shape)
-    radius = batch.r + 2 * batch.alpha  # every singularity of a term lies this close to 0
-    brief = (t * batch.r < FEW_RESETS) & (t * radius < MANY_EVENTS)
-    early = brief | (t < (DELAYS + 1) * batch.t0)
+    inversion = _Inversion(transform, batch, t, goal, slack, tails)
+    brief = (t * batch.r < FEW_RESETS) & (t * inversion.radius < MANY_EVENTS)
+    is_early = brief | (t < (DELAYS + 1) * batch.t0)
+    early, late = np.flatnonzero(is_early), np.flatnonzero(~is_early)
+    total = Estimate.exactly(np.zeros(t.size))
+    total.put(early, inversion.term_by_term(early, at_saddles=False))
+    total.put(late, inversion.near_origin(inversion.sampler(), late, t[late]))
+    if tails is None:
+        return total
 
-    def add(rows: Array, part: Estimate) -> None:
-        total.value[rows] += part.value
-        total.error[rows] += part.error
+    def poor(rows: Array) -> Array:
+        return rows[~(total.doubt[rows] < RELATIVE_GOAL * total.digits[rows])]
 
-    def whole(rows: Array, s: Array) -> Array:
-        return transform(Transforms(batch.take(rows), s), rows)
-
-    def term(k: int) -> Sampler:
-        delay = Series.variable(k)
-        return lambda rows, s: transform(Transforms(batch.take(rows), s, delay), rows).terms[k]
-
-    late = np.flatnonzero(~early)
-    add(late, _bromwich(whole, late, t[late], goal[late]))
-    for k in range(DELAYS + 1):
-        age = t - k * batch.t0 if k else t
-        begun, young = early & (age >= -slack), age * radius <= 2
-        rows = np.flatnonzero(begun & young)
-        add(rows, _circle(term(k), rows, np.maximum(age[rows], 0), radius[rows]))
-        rows = np.flatnonzero(begun & ~young)
-        add(rows, _bromwich(term(k), rows, age[rows], goal[rows] / DELAYS))
+    if (rows := poor(early)).size:
+        total.put(rows, inversion.term_by_term(rows, at_saddles=True))
+    if (rows := poor(np.flatnonzero(t > np.maximum(batch.t0, tails.start)))).size:
+        edge = -tails.decay_rate(batch.take(rows))
+        whole, before = inversion.at_saddle(rows, edge, tails.start), total.take(rows)
+        before.doubt[before.doubt == 0] = np.inf  # its terms were all 0, or were too few
+        total.put(rows, before.or_better(whole))
     return total
 
 
-def settled(name: str, estimate: Estimate, tolerance: Array | float, high: float = np.inf) -> Array:
-    """The values, held to [0, high], with a warning if any may be off by more than `tolerance`."""
-    value, error = estimate
-    if not (error <= tolerance).all():
-        worst = np.max(error[~(error <= tolerance)])
-        size = f"by up to {10 ** np.ceil(np.log10(worst)):.0e}" if np.isfinite(worst) else "wholly"
-        warn(f"{name} misses its stated accuracy at some points, and may be off {size}")
-    # A value that cannot be told from a bound is noise about that bound.
-    noise = np.minimum(error, tolerance)
-    return np.where(value <= noise, 0.0, np.where(value >= high - noise, high, value))
+class _Inversion:
+    def __init__(
+        self,
+        transform: Transform,
+        batch: Batch,
+        t: Array,
+        goal: Array | float,
+        slack: Array | float,
+        tails: Tails | None,
+    ) -> None:
+        self.transform, self.batch, self.t, self.is_relative = transform, batch, t, bool(tails)
+        self.goal, self.slack = np.broadcast_to(goal, t.shape), np.broadcast_to(slack, t.shape)
+        # An absolute goal is set for values of about this size.
+        self.ceiling = np.broadcast_to(tails.ceiling if tails else self.goal * 1e7, t.shape)
+        self.radius = batch.r + 2 * batch.alpha  # every singularity of a term lies this close to 0
+
+    def sampler(self, term: int | None = None) -> Sampler:
+        """For one term of the expansion, or for the whole transform."""
+        delay = None if term is None else Series.variable(term)
+
+        def sample(rows: Array, s: Array) -> tuple[Array, Values]:
+            found = self.transform(Transforms(self.batch.take(rows), s, delay), rows)
+            digits, exponent = found if isinstance(found, Scaled) else (found, 0.0)
+            return (digits if term is None else digits.terms[term]), exponent
+
+        return sample
+
+    def term_by_term(self, rows: Array, at_saddles: bool) -> Estimate:
+        total = Estimate.exactly(np.zeros(rows.size))
+        t, t0 = self.t[rows], self.batch.t0[rows]
+        for k in range(DELAYS + 1):
+            age = t - k * t0 if k else t
+            begun = np.flatnonzero(age >= -self.slack[rows])
+            if not begun.size:
+                break
+            part = self._term(self.sampler(k), rows[begun], np.maximum(age[begun], 0), at_saddles)
+            if k == DELAYS:  # where later terms have begun, this one stands in for them
+                part.doubt[:] += np.abs(part.digits) * (age[begun] >= t0[begun])
+            total.put(begun, total.take(begun).plus(part))
+        return total
+
+    def _term(self, sample: Sampler, rows: Array, age: Array, at_saddle: bool) -> Estimate:
+        part, radius = Estimate.exactly(np.zeros(rows.size)), self.radius[rows]
+        young = age * radius <= 2
+        radius = np.where(radius > 0, 4 * radius, 1 / (1 + age))
+        part.put(young, circle(sample, rows[young], age[young], radius[young]))
+        part.put(~young, self.near_origin(sample, rows[~young], age[~young], DELAYS))
+        again = np.flatnonzero(at_saddle & (part.doubt != 0))
+        if again.size:
+            rows, age, radius, young = rows[again], age[again], radius[again], young[again]
+            # At age 0 the saddle is at infinity, and any far circle will do.
+            span = np.where(age > 0, age, 1e-9 / radius)
+            y, bound = saddle(sample, rows, span, np.zeros(rows.size))
+            round_it = (young & (y <= 8)) | (age == 0)
+            moved = Estimate.exactly(np.zeros(rows.size))
+            far = np.maximum(radius, y / span)[round_it]
+            moved.put(round_it, circle(sample, rows[round_it], age[round_it], far))
+            rest = ~round_it
+            moved.put(rest, _through(sample, rows[rest], age[rest], y[rest], bound[rest]))
+            part.put(again, part.take(again).or_better(moved))
+        return part
+
+    def near_origin(self, sample: Sampler, rows: Array, t: Array, terms: int = 1) -> Estimate:
+        goal = self.goal[rows] / terms
+
+        def is_settled(at: Array, found: Estimate) -> Array:
+            wanted = goal[at]
+            if self.is_relative:
+                wanted = np.clip(RELATIVE_GOAL / 10 * np.abs(found.value), wanted / 30, wanted)
+            return found.error <= wanted
+
+        found = line(sample, rows, t, np.full(t.size, DAMPING / 2), is_settled)
+        # The inverse at 3t folds back onto t. A term that is 0 everywhere has nothing to fold.
+        aliasing = np.exp(-DAMPING) * self.ceiling[rows] * (found.doubt != 0)
+        return found.plus(Estimate(np.zeros(t.size), aliasing, np.zeros(t.size)))
+
+    def at_saddle(self, rows: Array, edge: Array, start: Array) -> Estimate:
+        """From the whole transform, which has no singularity right of `edge`."""
+        whole, age = self.sampler(), self.t[rows] - start[rows]
+
+        def shifted(at: Array, s: Array) -> tuple[Array, Values]:
+            digits, exponent = whole(at, s)
+            return digits, exponent + s * start[at]
+
+        sample = shifted if start.any() else whole
+        y, bound = saddle(sample, rows, age, edge)
+        return _through(sample, rows, age, edge * age + y, bound)
 
 
-def _in_pieces(count: int, nodes: int) -> list[slice]:
-    step = max(1, NODES_AT_ONCE // nodes)
-    return [slice(start, start + step) for start in range(0, count, step)]
-
-
-def _circle(sample: Sampler, rows: Array, t: Array, radius: Array) -> Estimate:
-    """The trapezoidal rule round all singularities. It is exact down to t = 0."""
-    out = Estimate(np.empty(t.size), np.empty(t.size))
-    unit = np.exp(1j * np.pi * (np.arange(CIRCLE_NODES) + 0.5) / CIRCLE_NODES)
-    size = np.where(radius > 0, 4 * radius, 1 / (1 + t))
-    for piece in _in_pieces(t.size, CIRCLE_NODES):
-        s = size[piece, None] * unit
-        terms = sample(rows[piece, None], s) * s * np.exp(s * t[piece, None])
-        out.value[piece] = terms.real.mean(axis=1)
-        out.error[piece] = 4 * ROUNDING * np.abs(terms).mean(axis=1)
-    return out
-
-
-@cache
-def _euler_weights(used: int, terms: int) -> Array:
-    """Signed weights that average the last half of `used` partial sums binomially."""
-    binomial = np.ones(1)
-    for _ in range(used // 2):
-        binomial = np.convolve(binomial, [0.5, 0.5])
-    weights = np.zeros(terms)
-    weights[:used] = 1
-    weights[used - binomial.size : used] = np.cumsum(binomial)[::-1]
-    weights[0] = 0.5
-    return weights * (-1.0) ** np.arange(terms)
-
-
-def _bromwich(sample: Sampler, rows: Array, t: Array, goal: Array) -> Estimate:
-    """Euler summation on a Bromwich line (Abate and Whitt 1995), doubled until it settles."""
-    out = Estimate(np.empty(t.size), np.empty(t.size))
-    todo, count = np.arange(t.size), FIRST_TERMS
-    while todo.size and count <= MOST_TERMS:
-        nodes = DAMPING / 2 + 1j * np.pi * np.arange(count)
-        weights = [_euler_weights(count * eighths // 8, count) for eighths in (8, 7, 6)]
-        unsettled = []
-        for piece in _in_pieces(todo.size, count):
-            at = todo[piece]
-            values = sample(rows[at, None], nodes / t[at, None])
-            terms = values * (np.exp(DAMPING / 2) / t[at, None])
-            best, *shorter = ((terms.real * w).sum(axis=1) for w in weights)
-            truncation = np.abs(best - shorter).max(axis=0)
-            rounding = ROUNDING * np.hypot.reduce(np.abs(terms) * weights[0], axis=1)
-            # The inverse at 3t folds back onto t; the transform's size stands in for it.
-            aliasing = np.exp(-1.5 * DAMPING) * DAMPING * np.abs(terms[:, 0])
-            out.value[at], out.error[at] = best, truncation + rounding + aliasing
-            unsettled.append(at[truncation > np.maximum(goal[at], 4 * rounding)])
-        todo, count = np.concatenate(unsettled), 2 * count
-    return out
+def _through(sample: Sampler, rows: Array, t: Array, crossing: Array, bound: Array) -> Estimate:
+    """On a line just right of the saddle point s = crossing/t, where the integrand is e^bound."""
+    found = line(
+        sample,
+        rows,
+        t,
+        crossing + SADDLE_DAMPING / 2,
+        lambda _, found: found.doubt <= RELATIVE_GOAL / 10 * np.abs(found.digits),
+    )
+    zero, one = np.zeros(t.size), np.ones(t.size)
+    found = found.plus(Estimate(zero, one, bound - SADDLE_DAMPING))  # the aliasing
+    return found.or_better(Estimate(zero, 1e3 * one, bound))

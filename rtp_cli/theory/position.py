@@ -13,9 +13,12 @@ from numpy.typing import ArrayLike
 from rtp_cli.arrays import Array, Values
 from rtp_cli.model import Batch, Model
 from rtp_cli.model.series import Number, mean_decay, power
+from rtp_cli.theory.contours import ROUNDING
 from rtp_cli.theory.distribution import DENSITY_TOLERANCE, MARGIN, PROBABILITY_TOLERANCE
-from rtp_cli.theory.inversion import ROUNDING, Estimate, invert, settled
-from rtp_cli.theory.mean import approach_cost, infinite_mean, wall_cost
+from rtp_cli.theory.estimates import to_absolute_accuracy
+from rtp_cli.theory.inversion import invert
+from rtp_cli.theory.long_run import is_ballistic
+from rtp_cli.theory.mean import anywhere, approach_cost, infinite_mean, never_absorbed, wall_cost
 from rtp_cli.theory.pointwise import explain, pointwise
 from rtp_cli.theory.transforms import Transforms, absorbed_at_once, turning
 
@@ -71,10 +74,29 @@ def _count_chance(at: Transforms, ell: Array) -> Number:
     return at.no_hit * (ell == 0) / at.D + at.F * _laps(at, ell) * at.between_hits
 
 
+def _limit(transform: Source, batch: Batch, rows: Array) -> Array:
+    """At t = inf: the limit of s times a transform, which is 0 except in `rows`."""
+    limit, part = np.zeros(batch.r.size), batch.take(rows)
+    s = 1e-100 * np.where(part.r > 0, part.r, 1 / (1 + part.t0))
+    limit[rows] = s * transform(Transforms(part, s), rows)
+    return limit
+
+
+def _count_settles(batch: Batch) -> Array:
+    """Whether the collision count has a steady state, and does not grow without end."""
+    never_arrives = (batch.alpha == 0) & (batch.sigma0 == 1)
+    return (batch.r > 0) & (batch.resets_count | never_arrives)
+
+
 def _local_time_pmf(batch: Batch, t: Array, ell: Array) -> Array:
-    goal = PROBABILITY_TOLERANCE / MARGIN
-    estimate = invert(lambda at, rows: _count_chance(at, ell[rows]), batch, t, goal)
-    chance = settled("local_time_pmf", estimate, PROBABILITY_TOLERANCE, high=1)
+    def transform(at: Transforms, rows: Array) -> Number:
+        return _count_chance(at, ell[rows])
+
+    goal, endless = PROBABILITY_TOLERANCE / MARGIN, np.isinf(t)
+    estimate = invert(transform, batch, np.where(endless, -1, t), goal)
+    chance = to_absolute_accuracy("local_time_pmf", estimate, PROBABILITY_TOLERANCE)
+    settled = np.flatnonzero(endless & (_count_settles(batch) | is_ballistic(batch)))
+    chance = np.minimum(chance + _limit(transform, batch, settled), 1)
     return np.where(t < batch.t0, ell == 0, chance)
 
 
@@ -85,7 +107,8 @@ def _survivors(name: str, heading: Heading, batch: Batch, t: Array, x: Array) ->
     def bounces(at: Transforms, rows: Array) -> Number:
         return (starts(at, rows) * at.h if batch.resets_count else at.F) * at.tail
 
-    return _density(name, heading, batch, t, x, starts, bounces)
+    settles = (batch.r > 0) & anywhere(never_absorbed(batch))
+    return _density(name, heading, batch, t, x, starts, bounces, settles)
 
 
 def _propagator(name: str, heading: Heading, batch: Batch, t: Array, x: Array, ell: Array) -> Array:
@@ -97,13 +120,25 @@ def _propagator(name: str, heading: Heading, batch: Batch, t: Array, x: Array, e
     def bounces(at: Transforms, rows: Array) -> Number:
         return (at.h * (at.q / at.s) if batch.resets_count else at.F) * _laps(at, ell[rows])
 
-    return _density(name, heading, batch, t, x, starts, bounces)
+    return _density(name, heading, batch, t, x, starts, bounces, _count_settles(batch))
 
 
 def _density(
-    name: str, heading: Heading, batch: Batch, t: Array, x: Array, starts: Source, bounces: Source
+    name: str,
+    heading: Heading,
+    batch: Batch,
+    t: Array,
+    x: Array,
+    starts: Source,
+    bounces: Source,
+    settles: Array,
 ) -> Array:
-    """Invert v × the density, one wave at a time, each with its own travel time taken out."""
+    """Invert v × the density, one wave at a time, each with its own travel time taken out.
+
+    `settles` is where it has a steady state; elsewhere it tends to 0.
+    """
+    steady = np.flatnonzero(np.isinf(t) & settles)
+    t = np.where(np.isinf(t), -1, t)  # nothing has begun then, so only the limit is left
     right, left = heading
     beyond = x >= batch.x0
     from_start, from_wall = np.abs(x - batch.x0) / batch.v, x / batch.v
@@ -122,14 +157,18 @@ def _density(
         return (bounces(at, rows) - image) * ((right + left * at.gamma) * decay)
 
     # The tolerance follows the distance covered, so that it means the same in any units.
-    reach = batch.x0 + batch.v * np.minimum(t, 1 / turning(batch, batch.r + 1 / t).R)
+    span = np.abs(t)
+    reach = batch.x0 + batch.v * np.minimum(span, 1 / turning(batch, batch.r + 1 / span).R)
     scale = np.fmin(1, 1 / reach)
     goal = DENSITY_TOLERANCE / MARGIN * scale * batch.v
     slack = ROUNDING * (from_wall + batch.t0) * (t > 0)  # rounding must not pick a front's side
     near = invert(direct_wave, batch, t - from_start, goal, slack)
     far = invert(wall_wave, batch, t - from_wall, goal, slack)
-    total = Estimate((near.value + far.value) / batch.v, (near.error + far.error) / batch.v)
-    return settled(name, total, DENSITY_TOLERANCE * np.maximum(scale, total.value))
+    total = near.plus(far)
+    total = total._replace(scale=total.scale - np.log(batch.v))
+    limit = _limit(direct_wave, batch, steady) + _limit(wall_wave, batch, steady)
+    tolerance = DENSITY_TOLERANCE * np.maximum(scale, total.value)
+    return to_absolute_accuracy(name, total, tolerance) + np.maximum(limit, 0) / batch.v
 
 
 def _occupation(batch: Batch, x: Array) -> Array:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from rtp_cli.arrays import Values
 from rtp_cli.model import Model
-from rtp_cli.theory import distribution, mean, moments, optimum, position
+from rtp_cli.theory import distribution, long_run, mean, moments, optimum, position, quantiles
 
 _WALL = ("mu", "kappa0", "threshold", "shape", "pmf")
 
@@ -61,8 +61,14 @@ _REGISTERED = (
     Quantity(moments.moment, r"$\mathrm{E}[T^n]$", "raw moment of the time"),
     _in_time(distribution.survival, r"$S(t)$", "chance of not yet being absorbed"),
     _in_time(distribution.fpt_density, r"$f(t)$", "density of the time, less its point mass"),
+    _in_time(distribution.cdf, r"$\mathrm{P}[T \leq t]$", "chance of being absorbed already"),
+    Quantity(distribution.log10_survival, r"$\log_{10} S(t)$", "logarithm of survival", cost=1e-4),
+    _in_time(distribution.hazard, r"hazard $f(t)/S(t)$", "rate at which survivors are absorbed"),
+    Quantity(long_run.decay_rate, "decay rate", "the hazard at long times"),
+    Quantity(long_run.mean_collisions, "mean collisions", "mean number of collisions"),
+    Quantity(long_run.mean_resets, "mean resets", "mean number of resets"),
     Quantity(distribution.direct_hit, r"$\mathrm{P}[T = x_0/v]$", "that point mass", bounded=True),
-    Quantity(distribution.quantile, r"quantile of $T$", "quantile of the time", cost=4e-4),
+    Quantity(quantiles.quantile, r"quantile of $T$", "quantile of the time", cost=4e-4),
     _in_time(position.density, r"$p(x, t)$", "density of the survivors' position"),
     _in_time(position.density_right, r"$p_{+1}(x, t)$", "the part heading away from the wall"),
     _in_time(position.density_left, r"$p_{-1}(x, t)$", "the part heading toward it"),

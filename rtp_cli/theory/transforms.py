@@ -7,9 +7,11 @@ moments), and a power series in the delay e^(−s t0) (for inversion at early ti
 from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
+
 from rtp_cli.arrays import Array
 from rtp_cli.model import Batch
-from rtp_cli.model.series import Number, anchored, exp, log, log_of, mean_decay, sqrt, value
+from rtp_cli.model.series import Number, Scaled, anchored, exp, log, log_of, mean_decay, sqrt, value
 
 
 class Turning(NamedTuple):
@@ -35,7 +37,7 @@ class Transforms:
     """Transforms at `s`. Given `delay`, a series variable, it stands in for e^(−s t0)."""
 
     def __init__(self, batch: Batch, s: Number, delay: Number = None) -> None:
-        self.batch, self.s, self.law = batch, s, batch.law
+        self.batch, self.s, self.delay, self.law = batch, s, delay, batch.law
         self.q = q = s + batch.r
         self.R, self.gamma, self.w, self.inward = turning(batch, q)
         self.damping = batch.r + batch.alpha * self.w  # R − s
@@ -72,7 +74,7 @@ class Transforms:
         """From one counted collision to the next (G under keep, Γ under reset), and 1 − that."""
         if self.batch.resets_count:
             return self.gamma, self.w
-        rest = self.s * self.between_hits
+        rest = self.s / self.q * self.w / self.D  # s × between_hits, which may underflow
         resetting = value(self.w) * self.batch.r * value(self.F) / value(self.q)
         return anchored(1 - rest, value(self.gamma) + resetting), rest
 
@@ -95,10 +97,52 @@ class Transforms:
             return self._renewal(value(self.h) * value(self.psi), self._unabsorbed)
         return self.D
 
+    @cached_property
+    def phi(self) -> Scaled:
+        """φ(s) = E[e^(−sT)] = hψ/divisor, with the exponents of h and ψ kept apart."""
+        digits, exponent = self._scaled_psi()
+        digits = self.inward * digits / self._divisor
+        if self.delay is None:
+            return Scaled(digits, exponent - self.R * self.batch.t0)
+        return Scaled(self.delay * digits, exponent - self.damping * self.batch.t0)
+
+    def _scaled_psi(self) -> Scaled:
+        batch, (z, w) = self.batch, self.lap
+        if self.delay is not None or batch.resets_count or batch.alpha.all():
+            return self.law.scaled_pgf(z, w)
+        # With no reversals G is r·h/s at large s, and underflows. ψ is then a power of it.
+        lift = np.where(batch.alpha == 0, np.maximum(self.R.real * batch.t0 - 300, 0), 0)
+        lifted = batch.r * self.inward * np.exp(lift - self.R * batch.t0) / self.s
+        digits, exponent = self.law.scaled_pgf(np.where(lift > 0, lifted, z), w)
+        return Scaled(digits, exponent - self.law.least * lift)
+
     @property
-    def phi(self) -> Number:
-        """φ(s) = E[e^(−sT)]."""
-        return self.h * self.psi / self._divisor
+    def scaled_cdf(self) -> Scaled:
+        """φ/s."""
+        size = np.abs(self.s)
+        return Scaled(self.phi.digits * (size / self.s), self.phi.exponent - np.log(size))
+
+    @property
+    def scaled_survival(self) -> Scaled:
+        """`survival`, also left of s = 0, where φ may overflow."""
+        if self.delay is not None or not (self.s.real < 0).any():
+            return Scaled(self.survival, 0.0)
+        digits, exponent = self.phi
+        huge = exponent.real > 50
+        return Scaled(
+            np.where(huge, (np.exp(-exponent) - digits) / self.s, self.survival), exponent * huge
+        )
+
+    @property
+    def scaled_density(self) -> Scaled:
+        """φ, or φ − 1 on a row of nodes where that is smaller. The 1 has no inverse after t = 0."""
+        digits, exponent = self.phi
+        if self.delay is not None:
+            return self.phi
+        near_one = np.abs(1 - digits[:, -1:] * np.exp(exponent[:, -1:])) < 0.5
+        if not near_one.any():
+            return self.phi
+        return Scaled(np.where(near_one, -self.s * self.survival, digits), exponent * ~near_one)
 
     @property
     def log_phi(self) -> Number:

@@ -10,7 +10,7 @@ from support import WALLS, gauss, log_uniform, reference, wall_id
 
 from rtp_cli import Model, RtpWarning, direct_hit, fpt_density, mfpt, moment, quantile, survival
 from rtp_cli.errors import unwarned
-from rtp_cli.theory import inversion
+from rtp_cli.theory import contours
 from rtp_cli.theory.distribution import DENSITY_TOLERANCE
 
 HARD = [
@@ -27,6 +27,7 @@ HARD = [
     {"r": 12, "sigma0": 0},
 ]
 POINTS = [wall | {"sigma0": -0.4, "v": 1.3} for wall in WALLS] + HARD
+UNDERFLOWS = pytest.mark.filterwarnings("ignore:.* is too small for a double")
 
 
 def edges(model, end):
@@ -40,6 +41,7 @@ def test_reference_table():
         assert fpt_density(model, row["t"]) == approx(row["fpt_density"], abs=1e-6)
 
 
+@UNDERFLOWS
 @pytest.mark.parametrize("point", POINTS, ids=str)
 def test_survival_integrates_to_the_moments(point):
     model = Model(**point)
@@ -65,6 +67,7 @@ def test_quantile_inverts_survival(point):
     assert 1 - survival(model, quantile(model, prob)) == approx(prob, abs=1e-8)
 
 
+@UNDERFLOWS
 @pytest.mark.parametrize("wall", WALLS, ids=wall_id)
 def test_bounds_hold_without_warnings_from_zero_to_a_thousand_means(wall):
     rng = np.random.default_rng(4)
@@ -134,8 +137,8 @@ def test_quantiles_in_the_point_mass_and_out_of_reach():
     with unwarned():
         assert quantile(model, 1) == quantile(Model(mu=np.inf), 0.1) == np.inf
         assert quantile(Model(r=0, alpha=0, sigma0=0, mu=0), [0.5, 0.6]).tolist() == [0.5, np.inf]
-    with pytest.warns(RtpWarning, match="far into a tail"):
-        quantile(model, 1 - 1e-14)
+    prob = 1 - 1e-14
+    assert survival(model, quantile(model, prob)) == approx(1 - prob, rel=1e-6, abs=0)
 
 
 def test_a_wall_that_never_absorbs():
@@ -146,6 +149,6 @@ def test_a_wall_that_never_absorbs():
 def test_a_sharp_peak_is_refined_or_else_flagged(monkeypatch):
     model = Model(threshold="fixed", mu=100_000)
     assert survival(model, mfpt(model)) == approx(0.5, abs=2e-3)
-    monkeypatch.setattr(inversion, "MOST_TERMS", inversion.FIRST_TERMS)
+    monkeypatch.setattr(contours, "MOST_TERMS", contours.FIRST_TERMS)
     with pytest.warns(RtpWarning, match="misses its stated accuracy"):
         survival(model, mfpt(model))
