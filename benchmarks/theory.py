@@ -11,6 +11,9 @@ import numpy as np
 from run import ratio, report
 
 import rtp_cli as rtp
+from rtp_cli.model import Batch
+from rtp_cli.theory.distribution import GOAL
+from rtp_cli.theory.inversion import invert
 
 TESTS = Path(__file__).resolve().parents[1] / "tests"
 sys.path.append(str(TESTS))
@@ -28,11 +31,28 @@ def by_mpmath(model: rtp.Model, t: float, method: str) -> float:
     return float(mpmath.invertlaplace(lambda s: (1 - oracle.phi(model, s)) / s, t, method=method))
 
 
+def to_relative_accuracy(model: rtp.Model, t: np.ndarray) -> None:
+    rtp.survival(model, t)
+    rtp.fpt_density(model, t)
+
+
+def to_absolute_accuracy(model: rtp.Model, t: np.ndarray) -> None:
+    """The same inversion, with no contour ever moved to a saddle point."""
+    batch = Batch.of(model, t=t)[0]
+    with np.errstate(all="ignore"):
+        invert(lambda at, _: at.survival, batch, t, GOAL)
+        invert(lambda at, _: at.scaled_density, batch, t, 100 * GOAL / np.maximum(t, 1))
+
+
 def inversion() -> None:
     timed, times = rtp.Model(sigma0=-1), np.linspace(0.01, 10, 1000)
     ours = seconds(lambda: rtp.survival(timed, times))
     both = ours + seconds(lambda: rtp.fpt_density(timed, times))
     report("survival and density at 1,000 times", f"{both:.3f} s", "< 1 s")
+    for span, some, target in ("to t = 10", times, "<= 2"), ("to t = 1000", 100 * times, ""):
+        calls = [partial(f, timed, some) for f in (to_relative_accuracy, to_absolute_accuracy)]
+        laps = [[seconds(call) for call in calls] for _ in range(9)]
+        ratio(f"the same, {span}: relative / absolute", *np.median(laps, axis=0), target)
     rows = list(reference("distribution"))
     methods = {"rtp": rtp.survival} | {m: partial(by_mpmath, method=m) for m in ("cohen", "dehoog")}
     for name, survival in methods.items():
