@@ -3,7 +3,7 @@
 Only the names in `__all__` are public.
 """
 
-from rtp_cli.api import plot, run_spec, simulate
+from rtp_cli.api import fit, plot, run_spec, simulate
 from rtp_cli.errors import InputError, RtpWarning
 from rtp_cli.model import Model
 from rtp_cli.theory.distribution import (
@@ -43,6 +43,7 @@ __all__ = [
     "density_left",
     "density_right",
     "direct_hit",
+    "fit",
     "fpt_density",
     "hazard",
     "kurtosis",

@@ -1,11 +1,12 @@
-"""Specs and simulations from Python. The engine is imported on first use, for a quick start."""
+"""Specs, simulations and fits from Python. Each is imported on first use, for a quick start."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from math import inf
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rtp_cli.arrays import Array
 from rtp_cli.errors import InputError
@@ -106,3 +107,21 @@ def simulate(
     blocks = blocks_for(experiment, Process.at(batch, 0), 0, float(events_each[0]))
     samples = [outcome.samples or {} for outcome in answers(run_block, blocks, workers)]
     return {name: np.concatenate([part[name] for part in samples]) for name in samples[0]}
+
+
+def fit(
+    model: Model,
+    times: ArrayLike,
+    over: str | Sequence[str] = (),
+    event: ArrayLike | None = None,
+    resolution: float | None = None,
+) -> dict[str, Any]:
+    """Fit the parameters `over` to absorption times, and return the row of `rtp fit`.
+
+    `event` is true where the particle was absorbed, and false where it was last seen alive. With a
+    `resolution`, absorption came at most that long before each time. A parameter of `model` may be
+    an array, with a value for each time; it is then nan in the row.
+    """
+    from rtp_cli.fitting.arrays import fit_arrays
+
+    return fit_arrays(model, times, over, event, resolution)

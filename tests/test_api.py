@@ -9,7 +9,16 @@ from rtp_cli.theory.quantities import QUANTITIES
 
 
 def test_the_public_names():
-    others = {"InputError", "Model", "RtpWarning", "optimize", "plot", "run_spec", "simulate"}
+    others = {
+        "InputError",
+        "Model",
+        "RtpWarning",
+        "fit",
+        "optimize",
+        "plot",
+        "run_spec",
+        "simulate",
+    }
     assert set(rtp_cli.__all__) == QUANTITIES.keys() | others
     assert all(getattr(rtp_cli, name).__doc__ for name in rtp_cli.__all__)
 

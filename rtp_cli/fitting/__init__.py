@@ -1,0 +1,1 @@
+"""From measured times to parameters: the likelihood, its search and its intervals."""

@@ -1,0 +1,106 @@
+"""A fit to arrays that were passed from Python."""
+
+from collections.abc import Sequence
+from math import nan
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rtp_cli.arrays import Array
+from rtp_cli.errors import InputError
+from rtp_cli.fitting.fit import fitted
+from rtp_cli.fitting.sample import Sample
+from rtp_cli.fitting.screening import screened
+from rtp_cli.fitting.space import free_under, parameters_to_fit
+from rtp_cli.model import Batch, Model
+from rtp_cli.model.parameters import PARAMETERS, Parameter
+
+
+def fit_arrays(
+    model: Model,
+    times: ArrayLike,
+    over: str | Sequence[str],
+    event: ArrayLike | None,
+    resolution: float | None,
+) -> dict[str, Any]:
+    sample = _sample(model, _times(times), event, resolution)
+    asked = parameters_to_fit(over or ())
+    if (free := free_under({str(model.threshold)}, asked)) != asked:
+        raise InputError("only threshold negbin has a shape to fit; choose it in the Model")
+    cells = fitted(screened([sample], free, lambda row: f"times[{row}]")).cells()
+    row = {name: _one(getattr(model, name, None)) for name in PARAMETERS}
+    row |= {name: cells.pop(name) for name in free}
+    with np.errstate(divide="ignore"):
+        if "kappa0" in free:
+            row["mu"] = float(np.divide(row["v"], row["kappa0"]))
+    if "mu" in free:
+        row["kappa0"] = None
+    row = {name: cell for name, cell in row.items() if cell is not None}
+    ends = {name: cells.pop(name) for name in [*cells] if name.endswith(("_low", "_high"))}
+    return row | ends | {"n": sample.time.size, "events": int(sample.absorbed.sum())} | cells
+
+
+def _one(setting: Any) -> Any:
+    if not isinstance(setting, np.ndarray):
+        return setting
+    return float(setting.flat[0]) if (setting == setting.flat[0]).all() else nan
+
+
+def _times(given: ArrayLike) -> Array:
+    try:
+        times = np.asarray(given, float)
+    except (TypeError, ValueError):
+        raise InputError("times must be numbers; pass one column of them") from None
+    if times.ndim != 1 or not times.size:
+        raise InputError(f"times has the shape {times.shape}; pass one list, with some times in it")
+    if (bad := ~((times >= 0) & (times < np.inf))).any():
+        row = int(bad.argmax())
+        raise InputError(
+            f"times[{row}] cannot be {times[row]:g}; use a finite number >= 0. For a particle that "
+            "was not absorbed, give the time when it was last seen, with event false"
+        )
+    return times
+
+
+def _absorbed(event: ArrayLike | None, count: int) -> Array:
+    flags = np.asarray(True if event is None else event)
+    if flags.shape not in ((), (count,)):
+        raise InputError(f"event has the shape {flags.shape}; give one value for each time")
+    if not ((flags == 0) | (flags == 1)).all():
+        raise InputError(
+            "event must be true or 1 for absorbed, and false or 0 for last seen alive; "
+            "for another coding, pass a comparison such as status == 2"
+        )
+    return np.broadcast_to(flags == 1, count)
+
+
+def _sample(
+    model: Model, times: Array, event: ArrayLike | None, resolution: float | None
+) -> Sample:
+    batch, _, shape = Batch.of(model)
+    if shape not in ((), (1,), times.shape):
+        raise InputError(
+            f"the model has the shape {shape}, for {times.size} times; "
+            "give each parameter one value, or one for each time"
+        )
+    numbers = [
+        batch.r,
+        batch.alpha,
+        batch.v,
+        batch.x0,
+        batch.sigma0,
+        batch.mu,
+        np.nan_to_num(batch.shape),
+    ]
+    _, first, condition = np.unique(numbers, axis=1, return_index=True, return_inverse=True)
+    dt = (
+        0.0
+        if resolution is None
+        else Parameter("resolution", "", positive=True).numbers(resolution)
+    )
+    condition = np.broadcast_to(condition.ravel(), times.size)
+    rows = np.arange(times.size)
+    return Sample(
+        batch.take(first), condition, times, _absorbed(event, times.size), rows, float(dt)
+    )

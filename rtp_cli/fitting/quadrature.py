@@ -1,0 +1,69 @@
+"""A few weighted times that stand in for very many.
+
+Between its kinks, a time's log-likelihood is a smooth function of ln(t − t0). Its sum over the
+times in a stretch is therefore given by a short Gauss rule, built for those very times.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rtp_cli.arrays import Array
+
+STRETCH = 1.6  # in ln(t − t0)
+
+
+class Detail(NamedTuple):
+    order: int  # nodes in each stretch; 0 keeps every time
+    kinks: int  # stretches end at each multiple of t0 up to this one
+
+
+DETAILS = (Detail(2, 3), Detail(3, 4), Detail(4, 6), Detail(6, 8), Detail(10, 14), Detail(0, 0))
+
+
+def condensed(
+    times: Array, counts: Array, t0: float, lag: float, detail: Detail
+) -> tuple[Array, Array]:
+    """Nodes and weights for distinct, rising `times` ≥ t0. Each kink has an echo `lag` later."""
+    if not detail.order or times.size <= detail.order:
+        return times, counts
+    kinks = t0 * np.arange(1, detail.kinks + 1)
+    with np.errstate(divide="ignore"):
+        log_wait = np.log(times - t0)
+    last_wait = kinks[-1] - t0 or 1.0
+    stretch = np.floor((log_wait - np.log(last_wait)) / STRETCH)
+    between_kinks = np.searchsorted(np.union1d(kinks, kinks + lag), times, side="right")
+    ends = 1 + np.flatnonzero((stretch[1:] != stretch[:-1]) | (np.diff(between_kinks) != 0))
+    nodes, weights = [], []
+    for some in np.split(np.arange(times.size), ends):
+        if some.size <= detail.order:
+            nodes.append(times[some])
+            weights.append(counts[some])
+        else:
+            places, shares = gauss_rule(log_wait[some], counts[some], detail.order)
+            nodes.append(np.clip(t0 + np.exp(places), times[some[0]], times[some[-1]]))
+            weights.append(shares)
+    return np.concatenate(nodes), np.concatenate(weights)
+
+
+def gauss_rule(x: Array, counts: Array, order: int) -> tuple[Array, Array]:
+    """Positive weights that sum any polynomial of degree < 2·order as `counts` at `x` would.
+
+    Lanczos's recurrence gives the Jacobi matrix, whose eigenvalues are the nodes (Golub and
+    Welsch 1969).
+    """
+    middle, half = (x[-1] + x[0]) / 2, (x[-1] - x[0]) / 2 or 1.0
+    x, total = (x - middle) / half, counts.sum()
+    previous, current = np.zeros(x.size), np.sqrt(counts / total)
+    diagonal: list[float] = []
+    beside = [0.0]
+    while len(diagonal) < order:
+        following = x * current - beside[-1] * previous
+        diagonal.append(np.sum(following * current))
+        following -= diagonal[-1] * current
+        beside.append(np.sqrt(np.sum(following**2)))
+        if beside[-1] < 1e-6:  # the times sit in fewer clusters than there are nodes
+            break
+        previous, current = current, following / beside[-1]
+    nodes, vectors = np.linalg.eigh(np.diag(diagonal) + np.diag(beside[1:-1], -1))
+    return middle + half * nodes, total * vectors[0] ** 2

@@ -1,0 +1,47 @@
+import numpy as np
+import pytest
+from pytest import approx
+from scipy import stats
+
+import rtp_cli as rtp
+from rtp_cli import Model
+from rtp_cli.fitting.kolmogorov import chance_of_gap, chance_within
+from rtp_cli.fitting.quadrature import gauss_rule
+
+
+@pytest.mark.parametrize(("n", "gap"), [(1, 0.7), (5, 0.4), (40, 0.1), (100, 0.2), (130, 0.07)])
+def test_with_no_point_mass_the_test_is_the_usual_one(n, gap):
+    assert 1 - chance_within(gap, n, 0) == approx(stats.kstwo.sf(gap, n), rel=1e-6)
+
+
+@pytest.mark.parametrize(("n", "gap", "mass"), [(8, 0.3, 0.5), (50, 0.12, 0.7), (200, 0.03, 0.9)])
+def test_the_point_mass_is_allowed_for(n, gap, mass):
+    u = np.sort(np.random.default_rng(0).random((20_000, n)), axis=1)
+    above, below = np.arange(1, n + 1) / n - u, u - np.arange(n) / n
+    gaps = np.where(u > mass, np.maximum(above, below), 0).max(axis=1)
+    share = (np.maximum(gaps, abs((u <= mass).mean(axis=1) - mass)) >= gap - 1e-12).mean()
+    assert chance_of_gap(gap, n, mass) == approx(share, abs=0.015)
+    assert stats.kstwo.sf(gap, n) > share + 0.1  # the usual test would be far off
+
+
+@pytest.mark.parametrize("n", [200, 20_000])
+def test_the_gap_is_scipys_where_there_is_no_point_mass(n):
+    times = rtp.simulate(Model(), n, seed=1)["time"]
+    row, usual = rtp.fit(Model(), times), stats.kstest(times, lambda t: rtp.cdf(Model(), t))
+    assert row["ks"] == approx(usual.statistic, abs=1e-6)
+    assert row["p_value"] == approx(usual.pvalue, abs=1e-3)
+
+
+def test_the_true_model_passes_and_a_wrong_one_fails():
+    true = Model(sigma0=-1, mu=0.2, x0=0.1)
+    times = rtp.simulate(true, 5000, seed=1)["time"]
+    assert rtp.direct_hit(true) > 0.6 and rtp.fit(true, times)["p_value"] > 1e-3
+    assert rtp.fit(Model(sigma0=-1, mu=0.3, x0=0.1), times)["p_value"] < 1e-6
+    assert "p_value" not in rtp.fit(true, times, event=times < 3)
+
+
+def test_a_gauss_rule_sums_polynomials_exactly():
+    rng = np.random.default_rng(0)
+    x, counts = np.sort(rng.exponential(size=500)), rng.integers(1, 9, 500).astype(float)
+    nodes, weights = gauss_rule(x, counts, 4)
+    assert [weights @ nodes**k for k in range(8)] == approx([counts @ x**k for k in range(8)])
