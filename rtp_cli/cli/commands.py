@@ -53,7 +53,9 @@ def _add(command: Command) -> None:
     if not command.quantities:
         notes.append(_QUANTITIES)
     groups = [options.GROUPS[name] for name in command.options]
-    with_options = options.together([options.parameters(*command.arguments), *groups])
+    with_options = options.together(
+        [options.parameters(command.reads, *command.arguments), *groups]
+    )
     ending = _ending(command.example, *notes)
     rtp.command(command.name, help=command.help, epilog=ending)(with_options(run))
 

@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from rtp_cli.cli.completion import Completer, files, words
+from rtp_cli.fitting.space import FREE
 from rtp_cli.model.parameters import PARAMETERS, Parameter
 from rtp_cli.output.tables.writers import WRITERS
 from rtp_cli.planning.choices import DEFAULT_PARTICLES
@@ -35,7 +36,9 @@ def together(decorators: Iterable[Decorator]) -> Decorator:
 def _only_one(_: click.Context, option: click.Parameter, values: tuple[str, ...]) -> str | None:
     """Click would keep the last of a repeated flag, and silently lose the others."""
     if len(set(values)) > 1:
-        advice = ", with commas for a list" if option.metavar in ("VALUES", "RATES") else ""
+        advice = (
+            ", with commas for a list" if option.metavar in ("VALUES", "RATES", "NAMES") else ""
+        )
         raise click.UsageError(f"{option.opts[0]} is given twice; give it once{advice}.")
     return values[0] if values else None
 
@@ -56,7 +59,7 @@ def _parameter(parameter: Parameter) -> Decorator:
     return _text(flag(parameter.name), metavar="VALUES", help=text, offers=words(offered))
 
 
-def parameters(*arguments: str) -> Decorator:
+def parameters(reads: str, *arguments: str) -> Decorator:
     """The optional spec, and flags for the model and for these arguments of quantities."""
     wanted = [p for name, p in PARAMETERS.items() if name not in ARGUMENTS or name in arguments]
     variables = click.option(
@@ -67,7 +70,7 @@ def parameters(*arguments: str) -> Decorator:
     )
     return together(
         [
-            click.argument("spec", required=False, shell_complete=files),
+            click.argument("spec", required=False, metavar=reads, shell_complete=files),
             *map(_parameter, wanted),
             variables,
         ]
@@ -84,7 +87,7 @@ quantities = click.option(
     shell_complete=words(QUANTITIES),
     help="What to compute, or NAME=FORMULA. Repeat it for more.  [default: mfpt]",
 )
-outputs = together(
+grids = together(
     [
         _text(
             "--points",
@@ -92,6 +95,19 @@ outputs = together(
             help="Take the points from a table's rows; - is stdin.",
             offers=files,
         ),
+        _text(
+            "--max-points", metavar="N", help=f"Allow this many rows.  [default: {MAX_POINTS:.0e}]"
+        ),
+        click.option(
+            "--wide",
+            flag_value="true",
+            default=None,
+            help="Write the plot's x, and a column for each curve.",
+        ),
+    ]
+)
+outputs = together(
+    [
         click.option(
             "-o",
             "--output",
@@ -107,12 +123,6 @@ outputs = together(
             help="How to print.  [default: table on a terminal, csv in a pipe]",
         ),
         _text("--select", metavar="COLUMNS", help="Write only these columns, in this order."),
-        click.option(
-            "--wide",
-            flag_value="true",
-            default=None,
-            help="Write the plot's x, and a column for each curve.",
-        ),
         _text("--digits", metavar="N", help="Round results to this many significant digits."),
         _text("--title", metavar="TEXT", help="The plot's title."),
         click.option(
@@ -131,10 +141,29 @@ outputs = together(
             help="Draw this table's points over the curves.",
         ),
         click.option("--open", is_flag=True, help="Show the plot in the system's viewer."),
-        _text(
-            "--max-points", metavar="N", help=f"Allow this many rows.  [default: {MAX_POINTS:.0e}]"
-        ),
         quiet,
+    ]
+)
+times = together(
+    [
+        _text(
+            "--over",
+            metavar="NAMES",
+            help=f"What to fit, among {', '.join(FREE)}.  [default: only test the model]",
+            offers=words(FREE),
+        ),
+        _text("--time", metavar="COLUMN", help="The times.  [default: time, t, or the only one]"),
+        _text(
+            "--event",
+            metavar="COLUMN",
+            help="1 where absorbed, and 0 where last seen alive; "
+            "or a formula, such as 'status == 2', or 1 for all.",
+        ),
+        _text(
+            "--resolution", metavar="DT", help="Absorption came at most this long before each time."
+        ),
+        _text("--t-max", metavar="TIME", help="When particles whose time is inf were last seen."),
+        _text("--by", metavar="COLUMN", help="Make a separate fit for each of its values."),
     ]
 )
 over = _text(
@@ -187,7 +216,9 @@ checks = together(
 )
 GROUPS: dict[str, Decorator] = {
     "quantities": quantities,
-    "outputs": outputs,
+    "outputs": together([grids, outputs]),
+    "fit_outputs": outputs,
+    "times": times,
     "over": over,
     "one_path": one_path,
     "simulation": simulation,

@@ -11,29 +11,32 @@ from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.output.deliver import PLOTS, Destination, deliver, kind_of, printed_format
 from rtp_cli.output.files import Outputs, is_stream
 from rtp_cli.output.run_file import SUFFIX
-from rtp_cli.planning.commands import Command
+from rtp_cli.planning.commands import Command, Work
 from rtp_cli.planning.layers import with_flags
 from rtp_cli.planning.planner import MAX_POINTS, make_plan
+from rtp_cli.reading.bundled import names_a_spec
 from rtp_cli.reading.options import (
     PLOT_KEYS,
     SIMULATION_KEYS,
     TABLE_KEYS,
+    TIMES_KEYS,
     PlotOptions,
     read_section,
 )
 from rtp_cli.reading.settings import Layer, any_number, own_name, read_quantities, setting_from_text
-from rtp_cli.reading.spec import Spec, Sweep, load_spec
+from rtp_cli.reading.spec import Spec, Sweep, load_spec, read_over
 from rtp_cli.reading.text import located, number, positive_number, whole_number
 from rtp_cli.reading.tree import Node, from_pairs, from_yaml
 from rtp_cli.running.result import Resources, available_cores
 from rtp_cli.running.start import start
-from rtp_cli.theory.optimum import rates_to_optimize
 
 Flags = dict[str, Any]  # as Click passes them
 
 
 def execute(command: Command, options: Flags) -> None:
     flags = {name: value for name, value in options.items() if value not in (None, ())}
+    if command.work is Work.FIT:
+        flags = _with_times_apart(flags)
     spec = _spec(flags["spec"]) if "spec" in flags else Spec.blank()
     max_points = whole_number("--max-points", flags.get("max_points", str(MAX_POINTS)), 1)
     resources = _resources(flags)
@@ -67,6 +70,15 @@ def _resources(flags: Flags) -> Resources:
         positive_number("--max-events", flags["max_events"]) if "max_events" in flags else None,
         flags.get("check", False),
     )
+
+
+def _with_times_apart(flags: Flags) -> Flags:
+    """The flags of a fit, with those of the times section under one key."""
+    times = {key: Node(flags[key], flag(key)) for key in TIMES_KEYS if key in flags}
+    rest = {name: value for name, value in flags.items() if name not in times}
+    if "spec" in flags and not names_a_spec(flags["spec"]):
+        times["file"] = Node(rest.pop("spec"), "")
+    return rest | {"times": times}
 
 
 def _spec(path: str) -> Spec:
@@ -108,7 +120,9 @@ def _flags_as_spec(flags: Flags) -> Spec:
         ),
         overrides,
         points=flags.get("points"),
-        over=rates_to_optimize(flags["over"]) if "over" in flags else (),
+        over=read_over(Node(flags["over"], "--over")) if "over" in flags else (),
+        over_place="--over" if "over" in flags else "",
+        times=read_section("times", Node(flags.get("times", {}), ""), TIMES_KEYS),
         simulation=read_section("simulation", Node(simulation, ""), SIMULATION_KEYS),
         table=read_section("table", Node(table, ""), TABLE_KEYS),
     )

@@ -43,7 +43,7 @@ def run_file_text(record: Record, path: str, outputs: list[str]) -> str:
 
 def _replay(record: Record, path: str, outputs: list[str]) -> str:
     if not record.replayable:
-        return "This run cannot be replayed from here: its points came from a pipe."
+        return "This run cannot be replayed from here: its table came from a pipe."
     spec = f"./{path}" if path.startswith("-") else path
     return " ".join(shlex.join(["rtp", record.command, spec, *outputs, *record.flags]).splitlines())
 

@@ -3,21 +3,23 @@
 import numpy as np
 
 from rtp_cli.errors import unknown, warn, warn_unused
+from rtp_cli.fitting.space import parameters_to_fit
 from rtp_cli.model.parameters import standard_name
 from rtp_cli.planning import layers
-from rtp_cli.planning.commands import COMMANDS, OPTIMIZE, Command, Work
-from rtp_cli.reading.options import SimulationOptions
+from rtp_cli.planning.commands import COMMANDS, FIT, OPTIMIZE, Command, Work
+from rtp_cli.reading.options import SimulationOptions, TimesOptions
 from rtp_cli.reading.points import PointTable
 from rtp_cli.reading.settings import Asked
 from rtp_cli.reading.spec import Spec
 from rtp_cli.reading.text import located
+from rtp_cli.theory.optimum import rates_to_optimize
 
 DEFAULT_PARTICLES = 100_000
 DEFAULT_PICK = 8
 
 
 def command_to_run(spec: Spec, typed: Command) -> Command:
-    own = OPTIMIZE if spec.over else typed
+    own = FIT if spec.times else OPTIMIZE if spec.over else typed
     if spec.command is not None:
         with located(spec.command_place):
             if standard_name(spec.command) not in COMMANDS:
@@ -26,12 +28,21 @@ def command_to_run(spec: Spec, typed: Command) -> Command:
     return own if typed.follows_spec else typed
 
 
-def rates_to_search(spec: Spec, command: Command) -> tuple[str, ...]:
-    if command.work is Work.OPTIMUM:
-        return spec.over or ("r",)
+def parameters_to_search(spec: Spec, command: Command) -> tuple[str, ...]:
+    with located(spec.over_place):
+        if command.work is Work.OPTIMUM:
+            return rates_to_optimize(spec.over or "r")
+        if command.work is Work.FIT:
+            return parameters_to_fit(spec.over)
     if spec.over:
-        warn_unused("over", f"only rtp {OPTIMIZE.name} uses it")
+        warn_unused("over", f"only rtp {OPTIMIZE.name} and rtp {FIT.name} use it")
     return ()
+
+
+def times_to_fit(spec: Spec, command: Command) -> TimesOptions | None:
+    if spec.times and command.work is not Work.FIT:
+        warn_unused("times", f"only rtp {FIT.name} uses it")
+    return spec.times if command.work is Work.FIT else None
 
 
 def with_quantities(spec: Spec, command: Command, points: PointTable | None) -> Spec:

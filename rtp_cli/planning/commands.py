@@ -13,6 +13,7 @@ class Work(Enum):
     OPTIMUM = auto()  # the best rates at a point, and quantities there
     SIMULATION = auto()  # particles at a point, beside the theory
     PATH = auto()  # one event of one particle
+    FIT = auto()  # one model, fitted to measured times
 
 
 class Command(NamedTuple):
@@ -30,6 +31,7 @@ class Command(NamedTuple):
     adds_simulated_points: bool = False  # if the spec has a simulation section
     picks_times: bool = False  # if t is not given
     follows_spec: bool = False  # runs as the spec's own command
+    reads: str = "[SPEC]"  # its argument, in --help
 
 
 SWEEP = Command(
@@ -56,6 +58,19 @@ OPTIMIZE = Command(
     arguments=ARGUMENTS,
     options=("over", "quantities", "outputs", "workers"),
     draws="by size",
+)
+FIT = Command(
+    "fit",
+    """Fit the model to measured absorption times, or test it on them.
+
+    FILE is a table of times, or a spec with a times section. A column named after a parameter
+    gives that row's condition. Each value of a parameter gets a fit of its own; the lowest aic is
+    the best. NAME_low and NAME_high are the ends of 95% profile intervals.""",
+    "rtp fit times.csv --r 0.4 --over alpha,mu --threshold geometric,poisson -o fit.pdf",
+    Work.FIT,
+    quantities=("mfpt",),
+    options=("times", "fit_outputs", "workers"),
+    reads="FILE",
 )
 _DECLARED = (
     Command(
@@ -120,5 +135,6 @@ _DECLARED = (
         quantities=("mfpt",),
         options=("one_path", "outputs"),
     ),
+    FIT,
 )
 COMMANDS = {command.name: command for command in _DECLARED}

@@ -31,11 +31,19 @@ def result_names(grids: list[Grid], over: tuple[str, ...], sampling: Sampling | 
     return names
 
 
+def fit_names(over: tuple[str, ...], is_test: bool) -> list[str]:
+    ends = [f"{name}_{end}" for name in over for end in ("low", "high")]
+    test = ["p_value"] if is_test and not over else []
+    return [*ends, "n", "events", "log_likelihood", "aic", "ks", *test]
+
+
 def refuse_clashes(names: list[str]) -> None:
     seen = set()
     for name in names:
         if standard_name(name) in seen:
-            raise InputError(f"two columns would be named {name}; rename your variable or result")
+            raise InputError(
+                f"two columns would be named {name}; rename your variable, result or column"
+            )
         seen.add(standard_name(name))
 
 

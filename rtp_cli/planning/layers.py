@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 from rtp_cli.model.parameters import DEFAULTS, standard_name
 from rtp_cli.reading.axes import Listed
-from rtp_cli.reading.options import FIGURE_KEYS, overridden
+from rtp_cli.reading.options import FIGURE_KEYS, TimesOptions, overridden
 from rtp_cli.reading.settings import Layer
 from rtp_cli.reading.spec import Spec, Sweep
 
@@ -60,9 +60,18 @@ def with_flags(spec: Spec, flags: Spec) -> Spec:
         points=flags.points or spec.points,
         points_sha256=None if flags.points else spec.points_sha256,
         over=flags.over or spec.over,
+        over_place=flags.over_place or spec.over_place,
+        times=_with_times(spec.times, flags.times),
         simulation=simulation,
         table=(spec.table or {}) | (flags.table or {}),
     )
+
+
+def _with_times(own: TimesOptions | None, flags: TimesOptions | None) -> TimesOptions | None:
+    if not flags:
+        return own
+    outdated = ["sha256"] if "file" in flags else []
+    return {key: value for key, value in (own or {}).items() if key not in outdated} | flags
 
 
 def with_one_spelling(spec: Spec) -> Spec:

@@ -10,6 +10,7 @@ from rtp_cli.planning.commands import Command
 from rtp_cli.planning.grid import Grid
 from rtp_cli.planning.record import Record
 from rtp_cli.reading.options import PlotOptions, TableOptions
+from rtp_cli.reading.times import Times
 
 
 class Panel(NamedTuple):
@@ -29,6 +30,11 @@ class Sampling(NamedTuple):
     keeps_other_rows: bool = False  # whether points that are not simulated stay in the table
 
 
+class Fitting(NamedTuple):
+    times: Times
+    resolution: float  # 0 if the times are exact
+
+
 class Plan(NamedTuple):
     command: Command
     title: str | None
@@ -43,6 +49,7 @@ class Plan(NamedTuple):
     over: tuple[str, ...]
     sampling: Sampling | None
     record: Record
+    fitting: Fitting | None = None
 
     @property
     def size(self) -> int:

@@ -28,7 +28,7 @@ class Record(NamedTuple):
 
     @property
     def replayable(self) -> bool:
-        return self.data.get("points") != "-"
+        return "-" not in (self.data.get("points"), *self.other_inputs[:1])
 
 
 def record(spec: Spec, grids: list[Grid], points: PointTable | None, flags: list[str]) -> Record:
@@ -36,7 +36,9 @@ def record(spec: Spec, grids: list[Grid], points: PointTable | None, flags: list
     command = str(spec.command)
     data: Data = {"format": FORMAT, "versions": versions(), "command": command}
     # Flags can join the parameters unless something lies between them, or their order matters.
-    folded = not (spec.panels or spec.top.cases or spec.points or "pmf" in spec.overrides)
+    folded = not (
+        spec.panels or spec.top.cases or spec.points or spec.times or "pmf" in spec.overrides
+    )
     top = layers.merged([spec.top.parameters, spec.overrides]) if folded else spec.top.parameters
     data |= _sweep(spec.top._replace(parameters=layers.merged([_defaults(grids), top])))
     if spec.panels:
@@ -49,11 +51,13 @@ def record(spec: Spec, grids: list[Grid], points: PointTable | None, flags: list
         data["overrides"] = _layer(spec.overrides)
     if spec.over:
         data["over"] = list(spec.over)
+    if spec.times:
+        data["times"] = spec.times
     if spec.simulation is not None:
         data["simulation"] = dict(sorted(spec.simulation.items()))
     if spec.table:
         data["table"] = spec.table
-    others = [spec.points] if spec.points else []
+    others = [path for path in (spec.points, (spec.times or {}).get("file")) if path]
     others += [path for sweep in (spec.top, *spec.panels) for path in plot_files(sweep.plot)]
     return Record(data, command, flags, spec.path, spec.versions is not None, others)
 

@@ -35,3 +35,10 @@ def companions(spec: Path) -> list[Path]:
     """The tables beside a bundled spec that it reads."""
     text = spec.read_text(encoding="utf-8")
     return [table for table in sorted(spec.parent.glob("*.csv")) if table.name in text]
+
+
+def names_a_spec(path: str) -> bool:
+    """Where a table could be meant as well."""
+    return path.lower().endswith((".yaml", ".yml")) or (
+        not Path(path).is_file() and path in bundled_specs()
+    )

@@ -1,5 +1,6 @@
 """A table of measurements, whose columns are read as numbers only when they are asked for."""
 
+import copy
 import os
 from collections.abc import Collection, Mapping
 
@@ -20,9 +21,10 @@ class DataTable:
         self.source, self.sha256, self.replayable = file.source, file.sha256, file.replayable
         self.is_bare = file.body.header_line == 0  # it has no header
         self.names = [file.text(n) or f"column_{k}" for k, n in enumerate(file.body.names, 1)]
+        self.above = file.body.above
         self.lines: list[int] = []
         self._cells: list[list[str]] = [[] for _ in self.names]
-        self._decimal_point = file.body.decimal_point
+        self.decimal_point = file.body.decimal_point
         for numbers, columns in file.batches():
             self.lines += numbers
             for cells, more in zip(self._cells, columns, strict=True):
@@ -34,6 +36,12 @@ class DataTable:
     def title(self) -> str:
         return os.path.splitext(os.path.basename(self.source))[0]
 
+    def taking(self, rows: Array) -> "DataTable":
+        part = copy.copy(self)
+        part.lines = [self.lines[row] for row in rows]
+        part._cells = [[cells[row] for row in rows] for cells in self._cells]
+        return part
+
     def named(self, typed: str) -> str:
         if found := matching_column(typed, self.names):
             return found
@@ -44,7 +52,7 @@ class DataTable:
         return self._cells[self.names.index(name)]
 
     def values(self, name: str, rules: Parameter) -> Array:
-        reader = CellReader(self.source, self._decimal_point)
+        reader = CellReader(self.source, self.decimal_point)
         values = reader.read(rules, self.texts(name), self.lines)
         reader.refuse_thousands_separators()
         return values

@@ -1,4 +1,4 @@
-"""The keys of a spec's `plot:` and `simulation:` sections, and how each is read."""
+"""The keys of a spec's sections, such as `plot:`, and how each is read."""
 
 from collections.abc import Callable
 from functools import partial
@@ -15,6 +15,7 @@ Reader = Callable[[str, Node], Any]
 PlotOptions = dict[str, Any]  # the keys of PLOT_KEYS, each with what its reader returns
 SimulationOptions = dict[str, Any]  # and those of SIMULATION_KEYS
 TableOptions = dict[str, Any]
+TimesOptions = dict[str, Any]
 SCALES = ("linear", "log", "symlog")
 MAX_LEVELS = 50
 _SYNONYMS = {
@@ -122,6 +123,12 @@ def _text(name: str, node: Node) -> str:
     return node.text(name)
 
 
+def _filled(name: str, node: Node) -> str:
+    if not (text := node.text(name).strip()):
+        raise InputError(f"{name} has an empty value; fill it in, or leave it out")
+    return text
+
+
 def _texts(name: str, node: Node) -> list[str]:
     return [item.text(name) for item in node.items(name)]
 
@@ -218,6 +225,11 @@ SIMULATION_KEYS: dict[str, Reader] = {
     "pick": _count(1),
 }
 TABLE_KEYS: dict[str, Reader] = {"select": _columns, "wide": _switch, "digits": _digits}
+TIMES_KEYS: dict[str, Reader] = {
+    "file": lambda name, node: FilePath(_filled(name, node)),
+    **dict.fromkeys(("time", "event", "by", "sha256"), _filled),
+    **dict.fromkeys(("resolution", "t_max"), _scalar(positive_number)),
+}
 
 
 def read_section(section: str, node: Node, keys: dict[str, Reader]) -> dict[str, Any]:

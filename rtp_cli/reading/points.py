@@ -109,14 +109,14 @@ def read_points(
     table = PointTable(
         file.source,
         np.concatenate(lines),
-        _without_derived_mu({name: np.concatenate(parts) for name, parts in parameters.items()}),
+        without_derived_mu({name: np.concatenate(parts) for name, parts in parameters.items()}),
         {
             name: np.array(texts, dtype=object)
             for name, texts in carried.items()
             if file.body.names[roles.carried[name]] or any(texts)
         },
         roles.quantities,
-        _settings_above(file.body.above),
+        settings_above(file.body.above),
         file.sha256,
         file.replayable,
         file.body.decimal_point,
@@ -148,7 +148,7 @@ def _roles(file: TextTable, skip: Collection[str], variables: dict[str, str]) ->
     roles = _Roles({}, {}, tuple(quantities))
     for index, (cell, name) in enumerate(zip(cells, names, strict=True)):
         with located(f"{file.source}, row {file.body.header_line}, column {index + 1}"):
-            _refuse_bad_name(cell, name in roles.parameters or cell in roles.carried)
+            refuse_bad_name(cell, name in roles.parameters or cell in roles.carried)
         if name in results:
             if not is_ours(names):
                 roles.carried[kept := given_name(name, [*cells, *roles.carried])] = index
@@ -160,7 +160,7 @@ def _roles(file: TextTable, skip: Collection[str], variables: dict[str, str]) ->
     return roles
 
 
-def _refuse_bad_name(cell: str, repeated: bool) -> None:
+def refuse_bad_name(cell: str, repeated: bool) -> None:
     if repeated:
         raise InputError(f"a second column named {shown(cell)}; rename or remove one")
     if meant := misspelt_parameter(cell):
@@ -180,7 +180,7 @@ def given_warning(source: str, column: str, kept: str) -> str:
     return f"{column} in {source} is named like a result, so its values are kept as {kept}"
 
 
-def _settings_above(lines: tuple[str, ...]) -> dict[str, int]:
+def settings_above(lines: tuple[str, ...]) -> dict[str, int]:
     found = {}
     for number, line in enumerate(lines, 1):
         for match in _SETTING.finditer(line):
@@ -210,7 +210,7 @@ def _remark_on_footer(table: PointTable) -> None:
         )
 
 
-def _without_derived_mu(columns: dict[str, Array]) -> dict[str, Array]:
+def without_derived_mu(columns: dict[str, Array]) -> dict[str, Array]:
     """Where mu only repeats v/kappa0, forget it, so that it follows a flag that changes v."""
     if {"mu", "kappa0", "v"} <= columns.keys():
         with np.errstate(divide="ignore", over="ignore"):

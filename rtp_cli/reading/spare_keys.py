@@ -6,11 +6,15 @@ from difflib import get_close_matches
 
 from rtp_cli.errors import unknown, warn
 from rtp_cli.reading.column_names import misspelt_parameter
-from rtp_cli.reading.options import TABLE_KEYS
+from rtp_cli.reading.options import TABLE_KEYS, TIMES_KEYS
 from rtp_cli.reading.tree import Node
 
 # Sections that older specs may use as spare keys, with the keys that show the real thing.
-_YOUNGER: dict[str, Collection[str] | None] = {"variables": None, "table": TABLE_KEYS}
+_YOUNGER: dict[str, Collection[str] | None] = {
+    "variables": None,
+    "table": TABLE_KEYS,
+    "times": TIMES_KEYS,
+}
 
 
 def holds_anchor(node: Node, text: str) -> bool:

@@ -9,19 +9,19 @@ from typing import Any, NamedTuple
 from rtp_cli.errors import InputError, unknown, warn
 from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.reading import tree
-from rtp_cli.reading.axes import (
-    Listed,
-)
-from rtp_cli.reading.files import decode, guess_warning, read_bytes, source_name
+from rtp_cli.reading.axes import Listed
+from rtp_cli.reading.files import FilePath, decode, guess_warning, read_bytes, source_name
 from rtp_cli.reading.formulas.terms import Formula
 from rtp_cli.reading.options import (
     FIGURE_KEYS,
     PLOT_KEYS,
     SIMULATION_KEYS,
     TABLE_KEYS,
+    TIMES_KEYS,
     PlotOptions,
     SimulationOptions,
     TableOptions,
+    TimesOptions,
     read_section,
     with_paths,
 )
@@ -29,14 +29,13 @@ from rtp_cli.reading.settings import Asked, Layer, read_quantities, read_setting
 from rtp_cli.reading.spare_keys import holds_anchor, without_spare_keys
 from rtp_cli.reading.text import PlacedError, located, whole_number
 from rtp_cli.reading.tree import Node
-from rtp_cli.theory.optimum import rates_to_optimize
 
 FORMAT = 1
 MAX_PANELS = 26
 PANEL_KEYS = ("title", "variables", "parameters", "cases", "quantities", "plot")
 SPEC_KEYS = (
     *PANEL_KEYS,
-    *("panels", "points", "over", "simulation", "table", "command"),
+    *("panels", "points", "over", "simulation", "table", "times", "command"),
     *("format", "versions", "overrides", "points_sha256"),
 )
 
@@ -58,13 +57,15 @@ class Spec(NamedTuple):
     command: str | None = None
     points: str | None = None
     points_sha256: str | None = None
-    over: tuple[str, ...] = ()
+    over: tuple[str, ...] = ()  # as typed; what is allowed depends on the command
     simulation: SimulationOptions | None = None
     versions: dict[str, str] | None = None
     path: str | None = None
     command_place: str = ""
     table: TableOptions | None = None
     result_names: tuple[str, ...] = ()  # as read, before any flag
+    over_place: str = ""
+    times: TimesOptions | None = None
 
     @classmethod
     def blank(cls) -> Spec:
@@ -99,6 +100,9 @@ def load_spec(path: str) -> Spec:
                 warn(guess_warning(source, words))
     if spec.points not in (None, "-"):
         spec = spec._replace(points=os.path.join(os.path.dirname(path), str(spec.points)))
+    if spec.times and spec.times.get("file", "-") != "-":
+        file = FilePath(os.path.join(os.path.dirname(path), spec.times["file"]))
+        spec = spec._replace(times=spec.times | {"file": file})
 
     def from_here(sweep: Sweep) -> Sweep:
         return sweep._replace(
@@ -140,7 +144,12 @@ def spec_from_tree(root: Node) -> Spec:
             elif key == "command":
                 found[key], found["command_place"] = node.text(key), node.place
             elif key == "over":
-                found[key] = rates_to_optimize([item.text(key) for item in node.items(key)])
+                found[key], found["over_place"] = read_over(node), node.place
+            elif key == "times":
+                section = (
+                    node._replace(value={"file": node}) if isinstance(node.value, str) else node
+                )
+                found[key] = read_section(key, section, TIMES_KEYS)
             elif key == "simulation":
                 found[key] = read_section(key, node, SIMULATION_KEYS)
             elif key == "table":
@@ -153,6 +162,14 @@ def spec_from_tree(root: Node) -> Spec:
                     raise InputError(f"{key} has an empty value; fill it in, or remove the line")
     sweeps = (found["top"], *found.get("panels", ()))
     return Spec(**found, result_names=tuple(a.name for s in sweeps for a in s.quantities or ()))
+
+
+def read_over(node: Node) -> tuple[str, ...]:
+    if not (
+        names := tuple(filter(None, (item.text("over").strip() for item in node.items("over"))))
+    ):
+        raise InputError("over has an empty value; name a parameter such as r, or leave it out")
+    return names
 
 
 def _listed(name: str, node: Node) -> list[Node]:
@@ -197,6 +214,7 @@ def _misplaced(key: str, node: Node, known: tuple[str, ...]) -> InputError:
         ("under simulation", SIMULATION_KEYS),
         ("under plot", PLOT_KEYS),
         ("under table", TABLE_KEYS),
+        ("under times", TIMES_KEYS),
         ("in a case", ("label",)),
     ):
         if key in keys:

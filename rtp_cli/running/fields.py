@@ -69,7 +69,7 @@ def _input(name: str, plan: Plan) -> Field:
     parameter = PARAMETERS[name]
     label = f"${parameter.symbol}$" if parameter.symbol else name.replace("_", " ")
     if name in plan.over:
-        return Field(Role.BEST, f"best {label}", parameter.symbol)
+        return Field(Role.BEST, label if plan.fitting else f"best {label}", parameter.symbol)
     return Field(Role.PARAMETER, label, parameter.symbol, bool(parameter.words), parameter.whole)
 
 
@@ -77,7 +77,7 @@ def result_field(name: str, at_optimum: bool = False) -> Field:
     if name not in QUANTITIES:
         if name == "optimum":
             return Field(Role.REMARK, name, words=True)
-        return Field(Role.STATISTIC, name, whole=name in ("n", "censored"))
+        return Field(Role.STATISTIC, name, whole=name in ("n", "censored", "events"))
     quantity = QUANTITIES[name]
     label = f"least {quantity.label}" if at_optimum and name == "mfpt" else quantity.label
     has_minimum = not quantity.bounded and "x" not in quantity.needs

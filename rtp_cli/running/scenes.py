@@ -8,6 +8,7 @@ from rtp_cli.reading.options import PlotOptions
 from rtp_cli.running.fields import Field
 
 Table = Mapping[str, Array]
+Cells = dict[str, object]  # some settings, by name
 MAX_ROWS = 4_000_000
 
 
@@ -91,4 +92,32 @@ class HistogramScene(NamedTuple):
     exact: dict[str, ExactCurve]  # survival and fpt_density
 
 
-Scene = GridScene | PathScene | HistogramScene
+class SurvivalCurves(NamedTuple):
+    """The Kaplan–Meier estimate of one condition with its band, and the model's curve."""
+
+    condition: Cells
+    steps: Array
+    measured: Array
+    low: Array
+    high: Array
+    times: Array
+    model: Array
+
+
+class DrawnFit(NamedTuple):
+    group: Cells
+    model: Cells  # what tells it from the group's other fits
+    curves: list[SurvivalCurves]
+    profiles: dict[str, tuple[Array, Array]]  # a parameter's values, and how far ln L drops there
+
+
+class FitScene(NamedTuple):
+    fields: dict[str, Field]
+    free: tuple[str, ...]
+    groups: int
+    models: int  # for each group
+    reach: float  # the drop that ends an interval
+    fits: list[DrawnFit]  # filled as the rows are computed
+
+
+Scene = GridScene | PathScene | HistogramScene | FitScene

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from rtp_cli.errors import InputError, RunError, warn, warn_unused
 from rtp_cli.output.plots import inspection
 from rtp_cli.output.plots.figure import StyledFigure, encoded
+from rtp_cli.output.plots.fits import FitDrawing
 from rtp_cli.output.plots.frames import GridDrawing
 from rtp_cli.output.plots.histogram import HistogramDrawing
 from rtp_cli.output.plots.keys import FOR_A_WHOLE_FIGURE
@@ -19,7 +20,7 @@ from rtp_cli.output.plots.path import PathDrawing
 from rtp_cli.output.plots.sheet import Canvas
 from rtp_cli.output.plots.style import applied, chosen_style
 from rtp_cli.running.result import Result
-from rtp_cli.running.scenes import GridScene, HistogramScene, PathScene, Table
+from rtp_cli.running.scenes import FitScene, GridScene, HistogramScene, PathScene, Table
 
 
 class Drawing(Protocol):
@@ -28,6 +29,7 @@ class Drawing(Protocol):
 
 _DRAWINGS: dict[type, Callable[[Any, Canvas], Drawing]] = {
     GridScene: GridDrawing,
+    FitScene: FitDrawing,
     PathScene: PathDrawing,
     HistogramScene: HistogramDrawing,
 }

@@ -104,7 +104,8 @@ def _body_under_any_header(text: str, source: str, remarks: list[str]) -> Body:
     first = next((line for line in lines if not is_comment(line)), "")
     for dialect in (*DIALECTS[:2], Spaced(aligned=False), Delimited(",")):
         cells = dialect.cells(first) if '"' not in first else []
-        if cells and all(map(is_number, cells)):
+        is_split = len(cells) > 1 or "," not in first or dialect == Delimited(",")
+        if cells and all(map(is_number, cells)) and (is_split or _has_decimal_commas(lines)):
             break
     else:
         return _body(text, any_name, source, remarks)
@@ -119,6 +120,13 @@ def _body_under_any_header(text: str, source: str, remarks: list[str]) -> Body:
     layout = Layout(dialect, names, dict.fromkeys(range(len(names)), any_number("")), 0, 0)
     body = rows(io.StringIO(text, newline=""), layout, source, remarks)
     return Body(names, body, header_line=0, decimal_point=dialect == Delimited(","))
+
+
+def _has_decimal_commas(lines: list[str]) -> bool:
+    """Not if a line has a point too, nor if each comma could come before a status, as in 12,1."""
+    some = [line.strip() for line in lines[:100] if not is_comment(line)]
+    is_status = all(line.endswith((",0", ",1", ",2")) for line in some)
+    return not is_status and not any("." in line for line in some)
 
 
 def _lines(text: str, expects: Expects, source: str, remarks: list[str]) -> Body:

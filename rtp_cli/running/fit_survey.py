@@ -1,0 +1,88 @@
+"""What is known of each fit before any search: its settings, and whether it can be made."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rtp_cli.errors import InputError
+from rtp_cli.fitting.screening import ImpossibleError, Problem, TooFewError, screened
+from rtp_cli.planning.candidates import Candidate, candidates
+from rtp_cli.planning.columns import distinct
+from rtp_cli.planning.plan import Fitting, Plan
+from rtp_cli.reading.times import Times
+from rtp_cli.running.scenes import Cells
+
+
+class FitRow(NamedTuple):
+    group: str
+    cells: Cells
+    conditions: list[Cells]  # the settings that differ within it
+    obstacle: InputError | None
+
+
+def problem_of(candidate: Candidate, times: Times) -> Problem:
+    def place(row: int) -> str:
+        return f"{times.conditions.source}, row {times.lines[row]}"
+
+    return screened(candidate.samples, candidate.free, place)
+
+
+def surveyed(plan: Plan, fitting: Fitting) -> list[FitRow]:
+    """A candidate that makes a time impossible just loses, unless all of its rivals do so too."""
+    rows = []
+    masses: dict[str, set[bytes]] = {}  # for each group, the ways of choosing its point masses
+    for candidate in candidates(plan, fitting):
+        try:
+            problem, obstacle = problem_of(candidate, fitting.times), None
+            masses.setdefault(candidate.group, set()).add(_point_masses(problem))
+        except (ImpossibleError, TooFewError) as error:
+            obstacle = error
+        rows.append(_row(plan, candidate, obstacle))
+
+    possible = {row.group for row in rows if not isinstance(row.obstacle, ImpossibleError)}
+    hopeless = [row for row in rows if row.group not in possible]
+    if hopeless or all(row.obstacle for row in rows):
+        raise InputError(str((hopeless or rows)[0].obstacle))
+    if not fitting.resolution and any(len(ways) > 1 for ways in masses.values()):
+        raise InputError(
+            "some times equal x0/v for one candidate and not for another, and a probability "
+            "cannot be compared with a density; give the times' --resolution"
+        )
+    return rows
+
+
+def _point_masses(problem: Problem) -> bytes:
+    rows = [s.rows[first] for s, first in zip(problem.samples, problem.at_start, strict=True)]
+    return np.sort(np.concatenate(rows)).tobytes()
+
+
+def _row(plan: Plan, candidate: Candidate, obstacle: InputError | None) -> FitRow:
+    inputs, unknown = candidate.inputs, [*plan.over, "mu"] if "kappa0" in plan.over else plan.over
+    cells: Cells = {}
+    varying = {}
+    for name in [name for name in plan.inputs if name not in unknown]:
+        values, codes = distinct(inputs.chunk().column(name).rows(inputs.size))
+        if len(values) > 1:
+            varying[name] = [values[code] for code in codes]
+        elif values[0] is not None:
+            cells[name] = values[0]
+    cells["n"] = sum(sample.time.size for sample in candidate.samples)
+    cells["events"] = sum(int(sample.absorbed.sum()) for sample in candidate.samples)
+    in_order = np.concatenate([np.arange(inputs.size)[some.rows] for some in inputs.models])
+    conditions = [{n: c[k] for n, c in varying.items() if c[k] is not None} for k in in_order]
+    return FitRow(candidate.group, cells, conditions, obstacle)
+
+
+def telling_apart(rows: list[FitRow], inputs: list[str], by: str | None) -> list[Cells]:
+    """For each fit, the settings that are not the same in all."""
+
+    def cells_under(names: list[str]) -> list[Cells]:
+        return [{name: row.cells[name] for name in names if name in row.cells} for row in rows]
+
+    differing = [name for name in inputs if len({row.cells.get(name) for row in rows}) > 1]
+    # A case's label, or a group's name, stands for whatever goes with it.
+    for names in ([by], [by, "label"]):
+        short = cells_under([name for name in differing if name in names])
+        if len({tuple(cells.items()) for cells in short}) == len(rows):
+            return short
+    return cells_under([name for name in differing if name != "mu" or "kappa0" not in differing])
