@@ -21,6 +21,7 @@ from rtp_cli.planning.header import (
 from rtp_cli.planning.plan import Fitting, Plan
 from rtp_cli.planning.record import record
 from rtp_cli.reading.axes import Listed
+from rtp_cli.reading.column_names import named_parameter
 from rtp_cli.reading.settings import Layer
 from rtp_cli.reading.spec import Spec
 from rtp_cli.reading.times import Times, read_times
@@ -96,6 +97,8 @@ def _with_stand_ins(spec: Spec, times: Times) -> Spec:
         [*spec.over, *spec.overrides]
     ):
         why = "it is being fitted" if name in beaten else "a flag sets it"
+        if name == named_parameter(times.by or ""):
+            raise InputError(f"the groups go by {name}, but {why}; rename that column")
         warn(f"the column {name} in {times.conditions.source} is not used: {why}")
     stand_ins: Layer = {name: Listed([1.0]) for name in spec.over}
     return spec._replace(overrides=layers.merged([spec.overrides, stand_ins]))

@@ -21,7 +21,7 @@ class DataTable:
         self.source, self.sha256, self.replayable = file.source, file.sha256, file.replayable
         self.is_bare = file.body.header_line == 0  # it has no header
         self.names = [file.text(n) or f"column_{k}" for k, n in enumerate(file.body.names, 1)]
-        self.above = file.body.above
+        self.above, self.guessed = file.body.above, file.guessed
         self.lines: list[int] = []
         self._cells: list[list[str]] = [[] for _ in self.names]
         self.decimal_point = file.body.decimal_point

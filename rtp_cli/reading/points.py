@@ -33,7 +33,7 @@ RECOMPUTED = frozenset(
     "quantile density density_right density_left occupation local_time_pmf propagator_right "
     "propagator_left".split()
 )
-_SUMMARY = re.compile(r"(grand |sub)?totals?:?|sum:?|mean:?|average:?", re.I)
+SUMMARY = re.compile(r"(grand |sub)?totals?:?|sum:?|mean:?|average:?", re.I)
 _SETTING = re.compile(r'(\w+)"?\s*[=:,;\s]\s*"?(?:[-+]?\.?\d|inf\b|[a-z]+\s*$)')
 
 
@@ -202,7 +202,7 @@ def _remark_on_footer(table: PointTable) -> None:
     """A spreadsheet's total, or a note under the table, would pass for one more point."""
     last = [column[-1] for column in table.parameters.values()]
     empty = bool(last) and all(cell is None or cell != cell for cell in last)
-    summary = any(_SUMMARY.fullmatch(column[-1]) for column in table.carried.values())
+    summary = any(SUMMARY.fullmatch(column[-1]) for column in table.carried.values())
     if empty or summary:
         warn(
             f"{table.source}, row {table.lines[-1]} looks like a {'total' if summary else 'note'}, "

@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Collection
+from contextlib import suppress
+from math import isnan
 from typing import NamedTuple
 
 import numpy as np
@@ -17,8 +19,15 @@ from rtp_cli.reading.column_names import (
 )
 from rtp_cli.reading.data import DataTable
 from rtp_cli.reading.events import absorbed_rows, looks_like_status, refuse_unnamed_status
+from rtp_cli.reading.files import guess_warning
 from rtp_cli.reading.options import TimesOptions
-from rtp_cli.reading.points import PointTable, refuse_bad_name, settings_above, without_derived_mu
+from rtp_cli.reading.points import (
+    SUMMARY,
+    PointTable,
+    refuse_bad_name,
+    settings_above,
+    without_derived_mu,
+)
 from rtp_cli.reading.settings import any_number
 from rtp_cli.reading.tables.cells import content, is_number
 from rtp_cli.reading.tables.table import open_table
@@ -67,6 +76,8 @@ def read_times(options: TimesOptions, variables: Collection[str], named: Collect
     conditions = _conditions(table.taking(rows[first]), settings, carried)
     groups = _texts(table, by, rows[first]) if by else np.full(first.size, "", object)
     lines = np.array(table.lines)[rows]
+    for text in [text for text in (time_name, *groups) if not table.guessed.isdisjoint(text)][:1]:
+        warn(guess_warning(table.source, text))
     return Times(time, absorbed, lines, condition, conditions, by, groups, time_name)
 
 
@@ -131,6 +142,11 @@ def _times(table: DataTable, name: str) -> tuple[Array, Array]:
     rows = np.flatnonzero(~np.isnan(values))
     if not rows.size:
         raise PlacedError(f"{table.source} has no times under {shown(name)}; add some")
+    for row in rows[-3:]:
+        if any(SUMMARY.fullmatch(table.texts(other)[row].strip()) for other in table.names):
+            raise PlacedError(
+                f"{table.source}, row {table.lines[row]} is a summary, and no particle; delete it"
+            )
     empty = np.flatnonzero(np.isnan(values))
     gaps = [row for row in empty if row < rows[-1] or table.texts(name)[row].strip()]
     if gaps:
@@ -159,15 +175,19 @@ def _with_cut_off(table: DataTable, time: Array, rows: Array, t_max: float | Non
 
 
 def _texts(table: DataTable, name: str, rows: Array) -> Array:
+    """Cells that mean the same, such as 0.4 and 0.40, all take the first one's spelling."""
     cells = np.array(table.texts(name), object)[rows]
-    plain = {text: _plain(text) for text in set(cells)}
+    first: dict[object, str] = {}
+    plain = {text: first.setdefault(_meaning(text), text.strip()) for text in dict.fromkeys(cells)}
     return np.fromiter(map(plain.__getitem__, cells), object, cells.size)
 
 
-def _plain(text: str) -> str:
-    """One spelling for 1, 1.0 and 1.00, which are one condition."""
-    text = text.strip()
-    return text.rstrip("0").rstrip(".") if re.fullmatch(r"-?\d+\.0+", text) else text
+def _meaning(text: str) -> object:
+    # A long run of digits is a name, which a double could not tell from its neighbours.
+    with suppress(ValueError):
+        if len(text) < 16 and not isnan(value := float(text.replace(",", "."))):
+            return value
+    return " ".join(text.split())
 
 
 def _combinations(columns: list[Array], size: int) -> tuple[Array, Array]:

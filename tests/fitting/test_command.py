@@ -72,6 +72,15 @@ def test_files_as_they_are_kept(rtp, header, form, flags):
     assert rtp(f"fit t.csv {flags}").numbers("log_likelihood") == plain
 
 
+def test_one_group_may_have_several_spellings(rtp):
+    Path("t.csv").write_bytes(
+        "well,r,time\né 1,0.4,1.5\né\xa01,0.40,2.25\né 1,4e-1,7\n".encode("cp1252")
+    )
+    result = rtp("fit t.csv --by well")
+    assert result.column("well") == ["é 1"] and "encoding was guessed" in result.err
+    assert rtp("fit t.csv --by r").column("n") == ["3"]
+
+
 def test_a_short_column_ends_quietly_and_a_gap_is_mentioned(rtp):
     write("a,b", "1.5,2.25", "2.5,NA", "3.5,4.25", ",7.25", ",9.25")
     short, holed = rtp("fit t.csv --time a"), rtp("fit t.csv --time b")
@@ -88,6 +97,9 @@ def test_a_short_column_ends_quietly_and_a_gap_is_mentioned(rtp):
         ("time 1.25123", "--alpha 0", ["row 2", "never turns"]),
         ("time 1.25", "--alpha 0 --sigma0 0 --threshold fixed --mu 3", ["before 2;"]),
         ("time 1.25", "--alpha 0 --r 0 --sigma0 0", ["every absorption is at"]),
+        ("cell,time a,1 b,2 Total,3", "", ["row 4", "summary"]),
+        ("#", "", ["empty"]),
+        ("time,r 1,1 2,2", "--by r --over r", ["groups go by r"]),
         ("time 1 inf", "", ["row 3", "--t-max"]),
         ("a,b 1,2 3,4", "", ["a, b", "--time"]),
         ("1,1 2.5,0", "", ["column_2", "--event"]),

@@ -102,6 +102,8 @@ def _body_under_any_header(text: str, source: str, remarks: list[str]) -> Body:
 
     lines = [line for line in text[:100_000].splitlines() if line.strip()]
     first = next((line for line in lines if not is_comment(line)), "")
+    if not first:
+        raise InputError("the table is empty; add some rows")
     for dialect in (*DIALECTS[:2], Spaced(aligned=False), Delimited(",")):
         cells = dialect.cells(first) if '"' not in first else []
         is_split = len(cells) > 1 or "," not in first or dialect == Delimited(",")
