@@ -6,7 +6,7 @@ import numpy as np
 
 from rtp_cli.arrays import Array
 from rtp_cli.errors import warn
-from rtp_cli.fitting.climbing import Peak
+from rtp_cli.fitting.climbing import Peak, Start, climbed
 from rtp_cli.fitting.likelihood import Likelihood
 from rtp_cli.fitting.profiles import CLOSE, REACH, Profile
 from rtp_cli.fitting.space import Coordinate
@@ -39,7 +39,7 @@ def at_any_limit(best: Peak, profiles: list[Profile], top: Array) -> Peak:
 def interval(likelihood: Likelihood, best: Peak, profile: Profile) -> Interval:
     axis, coordinate = profile.axis, likelihood.space.coordinates[profile.axis]
     ends = [
-        limit if _is_held_back(likelihood, end, axis) else float(end.point[axis])
+        _true_end(likelihood, end, axis, limit)
         for end, limit in zip(profile.ends(best.height), (0, coordinate.top), strict=True)
     ]
     low, high = sorted(map(coordinate.reported, ends))
@@ -60,14 +60,30 @@ def _smoothed(us: Array, drops: Array) -> tuple[Array, Array]:
     return dense, PchipInterpolator(us, np.minimum(drops, 100))(dense)
 
 
-def _is_held_back(likelihood: Likelihood, end: Peak, axis: int) -> bool:
-    """Whether a profile falls here only because another parameter met the edge of the search."""
-    space = likelihood.space
-    at_edge = (end.point >= space.top) & [coordinate.is_open for coordinate in space.coordinates]
-    at_edge[axis] = False
-    if not at_edge.any():
-        return False
-    return bool(likelihood(end.point - 0.1 * at_edge[None])[0] < end.height - 5 * CLOSE)
+def _true_end(likelihood: Likelihood, end: Peak, axis: int, limit: float) -> float:
+    """A profile may fall only because another parameter has met the edge of the search."""
+    space, u = likelihood.space, float(end.point[axis])
+    for other, coordinate in enumerate(space.coordinates):
+        if (
+            u == limit
+            or other == axis
+            or not coordinate.is_open
+            or end.point[other] < coordinate.top
+        ):
+            continue
+        inward = -np.eye(space.top.size)[other]
+        if likelihood((end.point + 0.1 * inward)[None])[0] > end.height - 5 * CLOSE:
+            continue
+        starts = [Start(end.point, other), Start(end.point + inward, other)]
+        outer, inner = climbed(likelihood, starts, CLOSE)
+        drift = np.sign(limit - u) * (outer.point[axis] - inner.point[axis])
+        if drift > 0.2 and outer.height > inner.height - DIP:  # the ridge takes both along
+            return limit
+        warn(
+            f"the interval of {space.coordinates[axis].name} may be too narrow: at one end, "
+            f"{coordinate.name} is at the edge of the search; free fewer parameters"
+        )
+    return u
 
 
 def _remark_on_limits(coordinate: Coordinate, found: Interval) -> None:

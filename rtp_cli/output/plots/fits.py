@@ -78,6 +78,8 @@ class FitDrawing:
         if self._by_set:
             for label, color in zip(self._wording.settings(self._sets), self._colors, strict=True):
                 entries.append(Line2D([], [], label=label, color=color, gid="sets"))
+            if len(self._models) == 1 and len(self._sets) == len(self._scene.fits):
+                return entries
         for label, model in zip(self._wording.settings(self._models), self._models, strict=True):
             plain = "fit" if self._scene.free else "model"
             entries.append(Line2D([], [], label=label or plain, **self._look(None, model)))
@@ -120,7 +122,7 @@ class FitDrawing:
             look = self._look(
                 fit.group | fit.curves[0].condition if len(fit.curves) == 1 else None, fit.model
             )
-            axes.plot(values, -drops, label=CURVE, **look)
+            axes.plot(np.minimum(values, 1e100), -drops, label=CURVE, **look)  # inf is far right
             near = np.convolve(drops < DEEPEST, [1, 1, 1])[1:-1] > 0
             shown.append(values[near & np.isfinite(values)])
         _frame_profile(axes, np.concatenate([*shown, []]))
