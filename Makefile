@@ -6,7 +6,7 @@ FIGURES := $(basename $(notdir $(wildcard sweeps/fig?.yaml)))
 EXAMPLES := $(basename $(notdir $(wildcard sweeps/examples/*.yaml)))
 outputs = $(foreach kind,csv png pdf,figures/$(1).$(kind))
 
-.PHONY: figures examples test lint verify bench docs clean help $(FIGURES)
+.PHONY: figures examples test lint verify bench calibration docs clean help $(FIGURES)
 
 figures: $(FIGURES) ## The paper's figures, in figures/ (or one of them: make fig3)
 
@@ -39,6 +39,9 @@ bench: $(VENV)/bench.stamp ## Measure speed and memory against the alternatives
 	$(BIN)/python -m compileall -q rtp_cli
 	$(BIN)/python benchmarks/run.py $(ONLY)
 
+calibration: $(VENV)/base.stamp ## Measure how often a fit's intervals and test are right
+	$(BIN)/python benchmarks/calibration.py
+
 docs: $(VENV)/base.stamp ## Regenerate docs/commands.md from --help
 	$(BIN)/python docs/commands.py
 
@@ -48,7 +51,7 @@ clean: ## Remove whatever make built, except the PNGs that the docs show
 	find . -name __pycache__ -prune -exec rm -rf {} +
 
 help: ## List these targets
-	@awk -F ':.*## ' '/^[a-z]+:.*## / {printf "  %-9s %s\n", $$1, $$2}' Makefile
+	@awk -F ':.*## ' '/^[a-z]+:.*## / {printf "  %-12s %s\n", $$1, $$2}' Makefile
 
 # Each stamp waits for the one before, so that two installs never run at once.
 # An environment that is half made, or was made by too old a Python, is made again.

@@ -117,8 +117,22 @@ def simulate() -> None:
         ratio("2e6 particles: rtp on one core / warm Numba loop", one, numba)
 
 
+def fit() -> None:
+    truth = ["--r", "0.4", "--mu", "2", "--seed", "1", "--quiet"]
+    for size in ("1e5", "1e6"):
+        measure(RTP, "simulate", *truth, "-n", size, "--samples", f"{size}.csv")
+    ours = [RTP, "fit", "--r", "0.4", "--over", "alpha,mu"]
+    small, large = race(3, [*ours, "1e5.csv"], [*ours, "1e6.csv"])
+    script = measure(PYTHON, str(PEERS / "fit_script.py"), "1e5.csv")[0]
+    ratio("fit to 1e5 times: SciPy script / rtp", script, small, ">= 5")
+    ratio("fit to 1e6 / 1e5 times, with reading", large, small)
+    report("peak memory at 1e6 times", f"{measure(*ours, '1e6.csv')[1]:.0f} MB", "< 500")
+    subprocess.run([PYTHON, str(PEERS.parent / "theory.py"), "fit"], check=True)
+
+
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (sweep, memory, start, theory, cores, plots, simulate)}
+    every = (sweep, memory, start, theory, cores, plots, simulate, fit)
+    parts = {part.__name__: part for part in every}
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
         for name in sys.argv[1:] or parts:

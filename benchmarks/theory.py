@@ -65,7 +65,15 @@ def inversion() -> None:
         )
 
 
-if __name__ == "__main__":
+def fit() -> None:
+    model = rtp.Model(r=0.4, mu=2)
+    times = rtp.simulate(model, 10**6, seed=1)["time"]
+    fits = [partial(rtp.fit, model, some, "alpha,mu") for some in (times, times[: 10**5])]
+    laps = [[seconds(call) for call in fits] for _ in range(5)]
+    ratio("fit to 1e6 / 1e5 times, reading aside", *np.median(laps, axis=0), "<= 2")
+
+
+def quantities() -> None:
     inversion()
     rates = np.geomspace(0.01, 10, 10**6)
     grid = np.linspace(0, 4, 200)
@@ -79,3 +87,7 @@ if __name__ == "__main__":
         ),
     ):
         report(what, f"{seconds(call):.2f} s", target)
+
+
+if __name__ == "__main__":
+    (fit if sys.argv[1:] == ["fit"] else quantities)()
