@@ -68,7 +68,9 @@ def test_stored_run_files_still_open(rtp, folder, stored):
     )
     random = ["sim_mfpt", "sim_sem", "z"]  # NumPy may change its random streams
     assert list(again) == list(kept)
-    pd.testing.assert_frame_equal(*(t.drop(columns=random, errors="ignore") for t in (again, kept)))
+    tables = (table.drop(columns=random, errors="ignore") for table in (again, kept))
+    # A fit's search ends anywhere within its tolerance.
+    pd.testing.assert_frame_equal(*tables, rtol=2e-3 if "aic" in kept else 1e-5)
 
 
 @pytest.mark.parametrize(("flags", "risk"), [("", "last digits"), ("-n 9 --seed 1", "wholly")])
