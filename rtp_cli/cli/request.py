@@ -14,7 +14,6 @@ from rtp_cli.output.run_file import SUFFIX
 from rtp_cli.planning.commands import Command, Work
 from rtp_cli.planning.layers import with_flags
 from rtp_cli.planning.planner import MAX_POINTS, make_plan
-from rtp_cli.reading.bundled import names_a_spec
 from rtp_cli.reading.options import (
     PLOT_KEYS,
     SIMULATION_KEYS,
@@ -74,6 +73,8 @@ def _resources(flags: Flags) -> Resources:
 
 def _with_times_apart(flags: Flags) -> Flags:
     """The flags of a fit, with those of the times section under one key."""
+    from rtp_cli.reading.bundled import names_a_spec
+
     times = {key: Node(flags[key], flag(key)) for key in TIMES_KEYS if key in flags}
     rest = {name: value for name, value in flags.items() if name not in times}
     if "spec" in flags and not names_a_spec(flags["spec"]):

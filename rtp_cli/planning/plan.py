@@ -3,14 +3,16 @@
 from collections.abc import Iterator
 from math import inf, prod
 from string import ascii_lowercase
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from rtp_cli.arrays import Array
 from rtp_cli.planning.commands import Command
 from rtp_cli.planning.grid import Grid
 from rtp_cli.planning.record import Record
 from rtp_cli.reading.options import PlotOptions, TableOptions
-from rtp_cli.reading.times import Times
+
+if TYPE_CHECKING:
+    from rtp_cli.reading.times import Times
 
 
 class Panel(NamedTuple):
@@ -31,7 +33,7 @@ class Sampling(NamedTuple):
 
 
 class Fitting(NamedTuple):
-    times: Times
+    times: "Times"
     resolution: float  # 0 if the times are exact
 
 

@@ -11,7 +11,6 @@ from rtp_cli.planning.cases import (
 )
 from rtp_cli.planning.checks import check_grid
 from rtp_cli.planning.commands import SWEEP, Command, Work
-from rtp_cli.planning.fit_planner import plan_of_fits
 from rtp_cli.planning.header import (
     carried_columns,
     input_names,
@@ -38,6 +37,8 @@ def make_plan(spec: Spec, command: Command = SWEEP, max_points: int = MAX_POINTS
     spec = spec._replace(command=command.name, over=choices.parameters_to_search(spec, command))
     spec = spec._replace(times=choices.times_to_fit(spec, command))
     if command.work is Work.FIT:
+        from rtp_cli.planning.fit_planner import plan_of_fits
+
         return plan_of_fits(spec, command)
     points = _read_points(spec, max_points)
     spec = choices.with_quantities(spec, command, points)

@@ -1,6 +1,5 @@
 """Opens a table, whatever wrote it."""
 
-import hashlib
 import io
 import os
 import re
@@ -61,6 +60,8 @@ def open_table(
     path: str, expects: Expects, max_bytes: int = MAX_BYTES, any_header: bool = False
 ) -> TextTable:
     """With `any_header`, a table whose names are not expected opens too, and one with none."""
+    import hashlib  # it is slow to load, and most runs read no table
+
     source, remarks = source_name(path), list[str]()
     too_large = (
         f"a table may have {max_bytes / 10**9:g} GB; split it, "
