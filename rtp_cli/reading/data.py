@@ -42,6 +42,13 @@ class DataTable:
         part._cells = [[cells[row] for row in rows] for cells in self._cells]
         return part
 
+    def as_one_column(self) -> "DataTable":
+        """For a table that is one row of numbers."""
+        column = copy.copy(self)
+        column.names, column.lines = self.names[:1], self.lines * len(self.names)
+        column._cells = [[cells[0] for cells in self._cells]]
+        return column
+
     def named(self, typed: str) -> str:
         if found := matching_column(typed, self.names):
             return found

@@ -34,7 +34,8 @@ from rtp_cli.reading.tables.table import open_table
 from rtp_cli.reading.text import PlacedError, located
 from rtp_cli.theory.quantities import ARGUMENTS
 
-_TIME = re.compile(r"(times?|t)([\W_]+\w{1,7}\W*)?", re.I)  # perhaps with a unit, as in time_s
+_UNIT = r"[mµμun]?s|sec(ond)?s?|min(ute)?s?|h(ou)?r?s?|d(ays?)?|frames?"
+_TIME = re.compile(rf"(times?|t)([\W_]+(in[\W_])?({_UNIT})\W*)?", re.I)  # as in time_s or Time..s.
 _OF_SAMPLES = {"time", "collisions", "resets"}  # the columns that rtp simulate always writes
 SURVEYED = 100
 
@@ -96,7 +97,8 @@ def _opened(options: TimesOptions, named: Collection[str]) -> DataTable:
             f"{table.source} has changed since this run file was written; restore it, "
             "or delete the line sha256 to use it as it is now"
         )
-    return table
+    is_one_line = table.is_bare and len(table.lines) == 1 and len(table.names) > 2
+    return table.as_one_column() if is_one_line else table
 
 
 def _settings(table: DataTable, variables: Collection[str], but: Collection[str]) -> dict[str, str]:

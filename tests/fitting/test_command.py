@@ -55,6 +55,7 @@ def test_the_row_is_the_one_that_python_gives(rtp):
         ("id,time_min", "7,{}", ""),
         (",x", "3,{}", ""),
         ("name\tlifetime\tr", "cell a\t{}\t1", ""),
+        ("t_start,Time..s.", "0.75,{}", ""),
         ("t;well", "{};A1", ""),
         ("control,treated", "1,{}", "--time treated"),
         ("time,status", "{},2", "--event status==2"),
@@ -70,6 +71,14 @@ def test_files_as_they_are_kept(rtp, header, form, flags):
     plain = rtp("fit t.csv").numbers("log_likelihood")
     write(header, *map(form.format, TIMES))
     assert rtp(f"fit t.csv {flags}").numbers("log_likelihood") == plain
+
+
+@pytest.mark.parametrize("between", [", ", ",", " ", "\t"])
+def test_a_list_may_be_on_one_line(rtp, between):
+    write("time", *TIMES)
+    plain = rtp("fit t.csv").out
+    write(between.join(TIMES))
+    assert rtp("fit t.csv").out == plain
 
 
 def test_one_group_may_have_several_spellings(rtp):
@@ -100,6 +109,7 @@ def test_a_short_column_ends_quietly_and_a_gap_is_mentioned(rtp):
         ("cell,time a,1 b,2 Total,3", "", ["row 4", "summary"]),
         ("#", "", ["empty"]),
         ("time,r 1,1 2,2", "--by r --over r", ["groups go by r"]),
+        ("t_start,dwell 1,2 3,4", "", ["t_start, dwell"]),
         ("time 1 inf", "", ["row 3", "--t-max"]),
         ("a,b 1,2 3,4", "", ["a, b", "--time"]),
         ("1,1 2.5,0", "", ["column_2", "--event"]),
