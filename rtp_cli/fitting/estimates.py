@@ -64,12 +64,8 @@ def _true_end(likelihood: Likelihood, end: Peak, axis: int, limit: float) -> flo
     """A profile may fall only because another parameter has met the edge of the search."""
     space, u = likelihood.space, float(end.point[axis])
     for other, coordinate in enumerate(space.coordinates):
-        if (
-            u == limit
-            or other == axis
-            or not coordinate.is_open
-            or end.point[other] < coordinate.top
-        ):
+        is_at_edge = coordinate.is_open and end.point[other] >= coordinate.top
+        if u == limit or other == axis or not is_at_edge:
             continue
         inward = -np.eye(space.top.size)[other]
         if likelihood((end.point + 0.1 * inward)[None])[0] > end.height - 5 * CLOSE:

@@ -14,6 +14,9 @@ POINTS = 12  # at least about this many lie in that part
 CLOSE = 2e-3  # an end of an interval is found to this, in ln L
 FINE = 1e-6  # and the top to this
 MOST_ROUNDS = 80
+FLAT, STEEP = 0.5, 1.2  # changes in ln L between neighbours, at which steps grow or are split
+NEWS = 0.2  # a point must beat a profile by this much to be followed up
+LONGEST_STEP = 1.5
 
 
 class Profile:
@@ -50,7 +53,7 @@ class Profile:
         u, drop = peak.point[self.axis], best - peak.height
         if not self.spans(peak.point, best) and drop < REACH - 5 * CLOSE:
             return False
-        return bool(np.interp(u, us, np.minimum(drops, 100)) < drop + 0.2)
+        return bool(np.interp(u, us, np.minimum(drops, 100)) < drop + NEWS)
 
     def wanted(self, best: float, first_step: float) -> list[Array]:
         """Where to climb from next; nothing once the profile is complete."""
@@ -62,15 +65,15 @@ class Profile:
         for (a, b), falls in zip(pairwise(us), pairwise(drops), strict=True):
             if min(falls) < TRACED:
                 starts += self._carried_over(a, b)
-                is_steep = max(falls) - min(falls) > 1.2
+                is_steep = max(falls) - min(falls) > STEEP
                 if b - a > min(span / POINTS, 1.0) / (5 if is_steep else 1):
                     starts += self._between(a, b, 0.5)
         return starts or [*self._crossing(us, drops), *self._crossing(us[::-1], drops[::-1])]
 
     def _are_on_one_ridge(self, a: float, b: float) -> bool:
-        return bool(
-            np.abs(self._known[a].point - self._known[b].point).max() < 0.3 + 2 * abs(b - a)
-        )
+        """Whether the other coordinates move no more than a smooth ridge would take them."""
+        distance = np.abs(self._known[a].point - self._known[b].point).max()
+        return bool(distance < 0.3 + 2 * abs(b - a))
 
     def _carried_over(self, a: float, b: float) -> list[Array]:
         """Where neighbours are on different ridges, the higher ridge may be higher at both."""
@@ -88,9 +91,9 @@ class Profile:
             return []
         last = self._known[us[-1]].point
         gap = abs(us[-1] - us[-2]) if us.size > 1 else 0.0
-        is_flat = us.size > 1 and drops[-1] - drops[-2] < 0.5
-        step = np.sign(first_step) * min(max(abs(first_step), 2 * gap * is_flat), 1.5)
-        u = np.clip(us[-1] + step, 0, self._top)
+        is_flat = us.size > 1 and drops[-1] - drops[-2] < FLAT
+        length = np.clip(2 * gap, abs(first_step), LONGEST_STEP) if is_flat else abs(first_step)
+        u = np.clip(us[-1] + np.sign(first_step) * length, 0, self._top)
         heading = (last - self._known[us[-2]].point) / (us[-1] - us[-2]) if gap else 0 * last
         return [self._at(u, last + np.clip(heading * (u - us[-1]), -3, 3))]
 
@@ -107,7 +110,8 @@ class Profile:
             return [self._at(us[k + 1], self._known[us[k]].point)]
         inner, outer = np.sqrt(np.maximum(drops[k : k + 2], 0))  # nearly linear in u
         share = (REACH**0.5 - inner) / (outer - inner)
-        return self._between(us[k], us[k + 1], 0.3 if outer > 3 else np.clip(share, 0.02, 0.98))
+        is_too_far = outer > 3  # for the straight line to mean anything
+        return self._between(us[k], us[k + 1], 0.3 if is_too_far else np.clip(share, 0.02, 0.98))
 
     def _between(self, a: float, b: float, share: float) -> list[Array]:
         first, second, u = self._known[a].point, self._known[b].point, a + share * (b - a)

@@ -95,7 +95,8 @@ class FitDrawing:
         scales.set_scale(axes, "x", scale, times)
         start = 0.7 * first if scale == "log" else 0
         for fit, some in curves:
-            look = self._look(name := fit.group | some.condition, fit.model)
+            name = fit.group | some.condition
+            look = self._look(name, fit.model)
             if name not in drawn:
                 drawn.append(name)
                 _draw_estimate(axes, some, start, look["color"] if self._by_set else None)
@@ -119,9 +120,8 @@ class FitDrawing:
         shown = []
         for fit in [fit for fit in self._scene.fits if name in fit.profiles]:
             values, drops = fit.profiles[name]
-            look = self._look(
-                fit.group | fit.curves[0].condition if len(fit.curves) == 1 else None, fit.model
-            )
+            own_set = fit.group | fit.curves[0].condition if len(fit.curves) == 1 else None
+            look = self._look(own_set, fit.model)
             axes.plot(np.minimum(values, 1e100), -drops, label=CURVE, **look)  # inf is far right
             near = np.convolve(drops < DEEPEST, [1, 1, 1])[1:-1] > 0
             shown.append(values[near & np.isfinite(values)])
@@ -154,12 +154,9 @@ def _draw_estimate(
 
 def _frame_profile(axes: Axes, values: Array) -> None:
     positive = values[values > 0]
-    is_wide = positive.size > 0 and positive.max() > WIDEST_LINEAR * np.quantile(positive, 0.05)
-    is_log = (
-        is_wide
-        and values.min() >= 0
-        and (values.min() > 0 or positive.max() > WIDEST_LINEAR * np.median(positive))
-    )
+    # An interval that reaches 0 keeps a linear axis, unless that would squeeze most of it.
+    small = np.quantile(values, 0.5 if values.min() <= 0 else 0.05) if values.size else 0
+    is_log = bool((values >= 0).all()) and 0 < WIDEST_LINEAR * small < values.max(initial=0)
     scales.set_scale(axes, "x", "log" if is_log else "linear", values)
     ends = positive if is_log else values
     if ends.size and ends.min() < ends.max():

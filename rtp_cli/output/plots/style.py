@@ -30,7 +30,7 @@ _TEXT_SIZES = {
     "axes.titlesize": 1.05,
     "figure.titlesize": 1.11,
 }
-# These belong to the session, or would run code that a spec from a stranger had named.
+# These belong to the running program, or would run code that a spec from a stranger had named.
 _NOT_STYLE = ("backend", "backend_fallback", "interactive", "toolbar", "figure.hooks")
 
 
