@@ -77,8 +77,9 @@ def test_files_as_they_are_kept(rtp, header, form, flags):
 def test_a_list_may_be_on_one_line(rtp, between):
     write("time", *TIMES)
     plain = rtp("fit t.csv").out
-    write(between.join(TIMES))
-    assert rtp("fit t.csv").out == plain
+    for form in "{}", "[{}]":
+        write(form.format(between.join(TIMES)))
+        assert rtp("fit t.csv").out == plain
 
 
 def test_one_group_may_have_several_spellings(rtp):
@@ -110,6 +111,7 @@ def test_a_short_column_ends_quietly_and_a_gap_is_mentioned(rtp):
         ("#", "", ["empty"]),
         ("time,r 1,1 2,2", "--by r --over r", ["groups go by r"]),
         ("t_start,dwell 1,2 3,4", "", ["t_start, dwell"]),
+        (",0 0,1.5 1,2.5", "", ["names the columns"]),
         ("time 1 inf", "", ["row 3", "--t-max"]),
         ("a,b 1,2 3,4", "", ["a, b", "--time"]),
         ("1,1 2.5,0", "", ["column_2", "--event"]),

@@ -101,6 +101,8 @@ def _body_under_any_header(text: str, source: str, remarks: list[str]) -> Body:
     def any_name(cell: str) -> Parameter | None:
         return any_number(cell) if re.search(r"[^\W\d]", cell) and not is_number(cell) else None
 
+    if listed := re.fullmatch(r"\s*\[([-+.,\deE\s]+)\]\s*", text):  # as Python or JSON writes one
+        text = "\n".join(listed[1].replace(",", " ").split())
     lines = [line for line in text[:100_000].splitlines() if line.strip()]
     first = next((line for line in lines if not is_comment(line)), "")
     if not first:
@@ -111,7 +113,10 @@ def _body_under_any_header(text: str, source: str, remarks: list[str]) -> Body:
         if cells and all(map(is_number, cells)) and (is_split or _has_decimal_commas(lines)):
             break
     else:
-        return _body(text, any_name, source, remarks)
+        try:
+            return _body(text, any_name, source, remarks)
+        except NoHeaderError:
+            raise InputError("no line names the columns; put their names above the rows") from None
     # The first row is all numbers. A comment of as many plain words above it is its header.
     with suppress(InputError):
         named = _body(text, any_name, source, notes := list[str]())
