@@ -61,7 +61,7 @@ OPTIMIZE = Command(
 )
 FIT = Command(
     "fit",
-    """Parameters from measured absorption times, or a test on them.
+    """A fit to measured absorption times, or a test on them.
 
     FILE is a table of times, or a spec with a times section. A column named after a parameter
     gives that row's condition. Each value of a parameter gets a fit of its own; the lowest aic is

@@ -219,6 +219,13 @@ def test_a_spec_and_its_run_file_give_the_same_table(rtp):
     assert rtp("fit out/a.run.yaml").refused("has changed")
 
 
+@pytest.mark.parametrize("key", ["times", "time"])
+def test_an_older_spec_may_keep_an_anchor_under_times(rtp, key):
+    Path("s.yaml").write_text(f"{key}: &when [1, 2]\nt: *when\nquantities: [survival]")
+    result = rtp("sweep s.yaml -o -")
+    assert result.numbers("t") == [1, 2] and not result.err
+
+
 def test_the_plot_has_the_estimate_the_fits_and_the_profiles(plot):
     line = "fit frames.csv --over mu --r 0.3 --resolution 2 --threshold poisson,geometric"
     figure = plot(line, "--workers", 1, "--plot", "yscale=log", "--plot", "labels.mu=bounces")

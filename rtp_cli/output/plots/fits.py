@@ -78,7 +78,7 @@ class FitDrawing:
         if self._by_set:
             for label, color in zip(self._wording.settings(self._sets), self._colors, strict=True):
                 entries.append(Line2D([], [], label=label, color=color, gid="sets"))
-            if len(self._models) == 1 and len(self._sets) == len(self._scene.fits):
+            if len(self._models) == 1:
                 return entries
         for label, model in zip(self._wording.settings(self._models), self._models, strict=True):
             plain = "fit" if self._scene.free else "model"
