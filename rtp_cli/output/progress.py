@@ -28,7 +28,9 @@ def progress_bar(total: int, unit: str, quiet: bool) -> Iterator[Progress]:
         elif wanted and done < total and time.monotonic() - start > DELAY:
             import tqdm as library
 
-            bar = library.tqdm(total=total, initial=done, unit=unit, unit_scale=True, leave=False)
+            bar = library.tqdm(
+                total=total, initial=done, unit=unit, unit_scale=total > 999, leave=False
+            )
 
     try:
         yield advance

@@ -1,5 +1,7 @@
 """Turns a spec with times into a plan of fits."""
 
+import numpy as np
+
 from rtp_cli.errors import InputError, collected_warnings, warn, warn_unused
 from rtp_cli.fitting.space import free_under
 from rtp_cli.model.parameters import DEFAULTS
@@ -24,6 +26,7 @@ from rtp_cli.reading.axes import Listed
 from rtp_cli.reading.column_names import named_parameter
 from rtp_cli.reading.settings import Layer
 from rtp_cli.reading.spec import Spec
+from rtp_cli.reading.text import PlacedError
 from rtp_cli.reading.times import Times, read_times
 
 MAX_FITS = 10_000
@@ -46,6 +49,7 @@ def plan_of_fits(spec: Spec, command: Command) -> Plan:
     _refuse_unfit({law for case in cases for law in case.settings.laws}, spec.over, grids, times)
     for grid, settings in cases:
         check_grid(grid, settings, points, spec.over)
+        _refuse_followers(grid, spec.over)
     for message in warnings:
         warn(message)
     warn_of_defaults(points, cases, also_used=times.by)
@@ -111,6 +115,16 @@ def _refuse_unfit(laws: set[str], over: tuple[str, ...], grids: list[Grid], time
         raise InputError(
             f"this asks for {count:,} fits, and the limit is {MAX_FITS:,}; "
             "use fewer values, or free that parameter with --over"
+        )
+
+
+def _refuse_followers(grid: Grid, over: tuple[str, ...]) -> None:
+    """Such a variable would show what follows from a stand-in, and not from the estimate."""
+    for name in grid.inputs(np.arange(1)).followers(over):
+        formula = grid.formulas[name]
+        raise PlacedError(
+            f"{formula.place}: {name} = {formula.text} depends on a parameter that is being "
+            "fitted; leave it out, and work it out from the estimate"
         )
 
 

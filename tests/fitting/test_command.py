@@ -112,6 +112,7 @@ def test_a_short_column_ends_quietly_and_a_gap_is_mentioned(rtp):
         ("time,r 1,1 2,2", "--by r --over r", ["groups go by r"]),
         ("t_start,dwell 1,2 3,4", "", ["t_start, dwell"]),
         (",0 0,1.5 1,2.5", "", ["names the columns"]),
+        ("time 1", "--over kappa0 --var k=2*mu", ["--var k", "being fitted"]),
         ("time 1 inf", "", ["row 3", "--t-max"]),
         ("a,b 1,2 3,4", "", ["a, b", "--time"]),
         ("1,1 2.5,0", "", ["column_2", "--event"]),
