@@ -21,7 +21,7 @@ from rtp_cli.reading.files import guess_warning
 from rtp_cli.reading.settings import any_number
 from rtp_cli.reading.tables.cells import CellReader
 from rtp_cli.reading.tables.header import is_ours
-from rtp_cli.reading.tables.table import MAX_BYTES, TextTable, open_table
+from rtp_cli.reading.tables.table import MAX_BYTES, TextTable, can_be_reread, table_bytes, table_in
 from rtp_cli.reading.text import located
 from rtp_cli.theory.quantities import QUANTITIES
 
@@ -91,7 +91,27 @@ def read_points(
         is_wanted = standard_name(without_unit(cell)) in wanted
         return expected_parameter(cell) or (any_number(cell) if is_wanted else None)
 
-    file = open_table(path, expects, max_bytes)
+    piped = None if can_be_reread(path) else table_bytes(path, max_bytes)
+
+    def data() -> bytes:
+        return table_bytes(path, max_bytes) if piped is None else piped
+
+    try:
+        return _points(table_in(data(), path, expects), skip, variables)
+    except InputError as refusal:
+        try:
+            file = table_in(data(), path, expects, literal=True)
+            file.remarks.append(
+                f"{file.source} makes no table if # and % start comments, so row "
+                f"{file.body.header_line} is taken as its header and every later line as a point; "
+                "check the rows"
+            )
+            return _points(file, skip, variables)
+        except InputError:
+            raise refusal from None
+
+
+def _points(file: TextTable, skip: Collection[str], variables: Collection[str]) -> PointTable:
     roles = _roles(file, skip, {standard_name(name): name for name in variables})
     cells = CellReader(file.source, file.body.decimal_point)
     lines: list[Array] = []

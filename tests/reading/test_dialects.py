@@ -175,3 +175,15 @@ def test_an_aligned_table_reads_back_after_its_columns_have_grown(rtp, folder):
     )
     (folder / "a.txt").write_text(rtp("mfpt s.yaml --format table").out)
     assert rtp("mfpt --points a.txt") == rtp("mfpt s.yaml")
+
+
+def test_a_column_of_row_numbers_may_be_named_with_a_hash(rtp, folder):
+    (folder / "p.csv").write_text("#,alpha\n1,2\n2,0.5\n")
+    result = rtp("mfpt --points p.csv")
+    assert result.numbers("alpha") == [2, 0.5] and "makes no table" not in result.err
+
+
+def test_a_file_that_needs_its_hashes_as_text_still_opens(rtp, folder):
+    (folder / "p.csv").write_text("# id,alpha,note\n# c,2\n")
+    result = rtp("mfpt --points p.csv")
+    assert result.numbers("alpha") == [2] and "warning" in result.err

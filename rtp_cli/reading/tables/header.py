@@ -66,6 +66,8 @@ def _layouts(head: list[str], index: int, expects: Expects) -> Iterator[Layout]:
         names, dialect, last = _names(head, index, dialect, expects)
         if not any(map(expects, names)):
             continue
+        if is_comment(head[index]) and names[0].startswith((",", ";")):
+            continue  # in "#,alpha", the # is a column's name
         sample = _sample(head[last + 1 :], dialect)
         names = _without_comments(names, expects, max((len(c) for _, c in sample), default=0))
         expected = {k: parameter for k, name in enumerate(names) if (parameter := expects(name))}

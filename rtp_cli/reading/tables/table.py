@@ -60,26 +60,48 @@ def open_table(
     path: str, expects: Expects, max_bytes: int = MAX_BYTES, any_header: bool = False
 ) -> TextTable:
     """With `any_header`, a table whose names are not expected opens too, and one with none."""
-    import hashlib  # it is slow to load, and most runs read no table
+    return table_in(table_bytes(path, max_bytes), path, expects, any_header)
 
-    source, remarks = source_name(path), list[str]()
+
+def table_bytes(path: str, max_bytes: int) -> bytes:
     too_large = (
         f"a table may have {max_bytes / 10**9:g} GB; split it, "
         "or for a points file raise --max-points, which allows 10 bytes for each"
     )
-    data = read_bytes(path, max_bytes, too_large)
+    return read_bytes(path, max_bytes, too_large)
+
+
+def table_in(
+    data: bytes, path: str, expects: Expects, any_header: bool = False, literal: bool = False
+) -> TextTable:
+    import hashlib  # it is slow to load, and most runs read no table
+
+    source, remarks = source_name(path), list[str]()
     digest = hashlib.sha256(data).hexdigest()
     with located(source):
         text, guessed = decode(data)
         del data
         try:
-            body = _body(text, expects, source, remarks)
+            body = (
+                _literal_body(text, expects) if literal else _body(text, expects, source, remarks)
+            )
         except NoHeaderError:
             if not any_header:
                 raise
             body = _body_under_any_header(text, source, remarks)
-    is_file = os.path.isfile(path) and path != "-" and not path.startswith(("/dev/std", "/dev/fd/"))
-    return TextTable(source, body, guessed, remarks, digest, is_file)
+    return TextTable(source, body, guessed, remarks, digest, can_be_reread(path))
+
+
+def can_be_reread(path: str) -> bool:
+    return os.path.isfile(path) and path != "-" and not path.startswith(("/dev/std", "/dev/fd/"))
+
+
+def _literal_body(text: str, expects: Expects) -> Body:
+    from rtp_cli.reading.tables.literal import literal_header, literal_rows
+
+    names, delimiter, line = literal_header(text, expects)
+    cells = literal_rows(text, len(names), delimiter, line)
+    return Body(names, cells, line, decimal_point=delimiter == ",")
 
 
 def _body(text: str, expects: Expects, source: str, remarks: list[str]) -> Body:
