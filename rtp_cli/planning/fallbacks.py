@@ -11,9 +11,7 @@ from rtp_cli.planning.columns import cell_text, is_set
 from rtp_cli.planning.layers import rivals
 from rtp_cli.reading.column_names import resembled_parameter
 from rtp_cli.reading.points import PointTable
-from rtp_cli.reading.tables.cells import content, is_number
-
-SURVEYED = 100  # cells that decide whether a column is numeric
+from rtp_cli.reading.tables.cells import is_numeric
 
 
 def warn_of_fallbacks(points: PointTable, unset: Collection[str], used: Collection[str]) -> None:
@@ -63,11 +61,6 @@ def _warn_of_empty_cells(points: PointTable, name: str, lines: Array) -> None:
     # The default law depends on whether the row has a kappa0.
     taken = "law" if name == "threshold" else _default(name)
     warn(f"{points.source}, {where}: {name} is empty, so it takes the default {taken}")
-
-
-def is_numeric(column: Array) -> bool:
-    filled = [cell for cell in column[:SURVEYED] if content(cell)]
-    return 2 * sum(map(is_number, filled)) > len(filled)
 
 
 def _warn_of_idle_numbers(points: PointTable, defaulted: list[str], explained: set[str]) -> None:

@@ -4,7 +4,6 @@ import numpy as np
 
 from rtp_cli.errors import InputError, collected_warnings, warn, warn_unused
 from rtp_cli.fitting.space import free_under
-from rtp_cli.model.parameters import DEFAULTS
 from rtp_cli.planning import choices, layers
 from rtp_cli.planning.cases import (
     as_in_the_table,
@@ -21,6 +20,7 @@ from rtp_cli.planning.header import (
     refuse_clashes,
 )
 from rtp_cli.planning.plan import Fitting, Plan
+from rtp_cli.planning.precedence import is_default
 from rtp_cli.planning.record import record
 from rtp_cli.reading.axes import Listed
 from rtp_cli.reading.column_names import named_parameter
@@ -95,7 +95,7 @@ def _with_stand_ins(spec: Spec, times: Times) -> Spec:
     """`spec` with a value for each free parameter, which beats any other and is never used."""
     beaten = layers.beaten_by(spec.over)
     for name, setting in (item for layer in spec.layers() for item in layer.items()):
-        if name in beaten and setting.written() != Listed([DEFAULTS.get(name, "")]).written():
+        if name in beaten and not is_default(name, setting):
             warn_unused(name, "it is being fitted, and the search needs no starting value")
     for name in times.conditions.parameters.keys() & layers.beaten_by(
         [*spec.over, *spec.overrides]

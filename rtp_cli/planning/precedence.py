@@ -61,7 +61,7 @@ def settle(
     calls = [call for term in terms for call in calls_in(term)]
     laws = _laws_in_use(layer, rows, calls)
     idle = {name: why for name in PARAMETERS if (why := _why_idle(name, laws, calls, named, over))}
-    in_vain = [name for name in layer if name in idle and not _is_default(name, layer[name])]
+    in_vain = [name for name in layer if name in idle and not is_default(name, layer[name])]
     for name in layer.keys() & idle.keys():
         if name in over:
             layer[name] = default_layer()[name]
@@ -147,7 +147,7 @@ def _why_idle(
     return ""
 
 
-def _is_default(name: str, setting: Setting) -> bool:
+def is_default(name: str, setting: Setting) -> bool:
     if isinstance(setting, Formula) or setting.size > 1:
         return False
     return bool(setting.all_values()[0] == DEFAULTS.get(name))

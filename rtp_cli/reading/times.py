@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rtp_cli.arrays import Array
-from rtp_cli.errors import InputError, shown, warn
+from rtp_cli.errors import InputError, shown, warn, warn_unused
 from rtp_cli.model.parameters import PARAMETERS, Parameter, standard_name
 from rtp_cli.reading.column_names import (
     expected_parameter,
@@ -29,7 +29,7 @@ from rtp_cli.reading.points import (
     without_derived_mu,
 )
 from rtp_cli.reading.settings import any_number
-from rtp_cli.reading.tables.cells import content, is_number
+from rtp_cli.reading.tables.cells import is_numeric
 from rtp_cli.reading.tables.table import open_table
 from rtp_cli.reading.text import PlacedError, located
 from rtp_cli.theory.quantities import ARGUMENTS
@@ -37,7 +37,6 @@ from rtp_cli.theory.quantities import ARGUMENTS
 _UNIT = r"[mµμun]?s|sec(ond)?s?|min(ute)?s?|h(ou)?r?s?|d(ays?)?|frames?"
 _TIME = re.compile(rf"(times?|t)([\W_]+(in[\W_])?({_UNIT})\W*)?", re.I)  # as in time_s or Time..s.
 _OF_SAMPLES = {"time", "collisions", "resets"}  # the columns that rtp simulate always writes
-SURVEYED = 100
 
 
 class Times(NamedTuple):
@@ -117,16 +116,13 @@ def _settings(table: DataTable, variables: Collection[str], but: Collection[str]
 
 
 def _time_column(table: DataTable, others: list[str], named: Collection[str]) -> str:
-    def is_numeric(name: str) -> bool:
-        filled = [text for text in table.texts(name)[:SURVEYED] if content(text)]
-        return 2 * sum(map(is_number, filled)) > len(filled)
-
+    numeric = [name for name in others if is_numeric(table.texts(name))]
     row_names = [] if table.is_bare else ["column_1"]
-    free = [n for n in others if n not in row_names and not matching_column(n, named)]
+    free = [n for n in numeric if n not in row_names and not matching_column(n, named)]
     for found in (
         [name for name in others if standard_name(without_unit(name)) in ("time", "t")],
-        [name for name in others if _TIME.fullmatch(name) and is_numeric(name)],
-        [name for name in free if is_numeric(name) and not looks_like_status(table, name)],
+        [name for name in numeric if _TIME.fullmatch(name)],
+        [name for name in free if not looks_like_status(table, name)],
     ):
         if len(found) == 1:
             return found[0]
@@ -170,7 +166,7 @@ def _with_cut_off(table: DataTable, time: Array, rows: Array, t_max: float | Non
             )
         return time
     if not endless.any():
-        warn("t_max has no effect: it says what a time of inf means, and there is none")
+        warn_unused("t_max", "it says what a time of inf means, and there is none")
     elif (latest := time[~endless].max(initial=0)) > t_max:
         warn(f"{table.source} has times up to {latest:g}, beyond t_max = {t_max:g}; check t_max")
     return np.where(endless, t_max, time)

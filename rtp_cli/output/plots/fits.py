@@ -11,17 +11,15 @@ from matplotlib.patches import Patch
 from matplotlib.typing import ColorType
 
 from rtp_cli.arrays import Array
-from rtp_cli.errors import warn_unused
+from rtp_cli.output.arrangement import MANY
 from rtp_cli.output.plots import scales, style
 from rtp_cli.output.plots.inspection import CURVE
-from rtp_cli.output.plots.keys import warn_of_idle_keys
+from rtp_cli.output.plots.keys import chosen_results, warn_of_idle_keys
 from rtp_cli.output.plots.labels import Wording, label_axes
 from rtp_cli.output.plots.measured import Measurements
 from rtp_cli.output.plots.sheet import Canvas, Sheet
-from rtp_cli.reading.column_names import matching_column
 from rtp_cli.running.scenes import CannotDrawError, Cells, FitScene, SurvivalCurves, Table
 
-MOST_COLORS = 12
 DEEPEST = 3.0  # how far below its top a profile is shown
 WIDEST_LINEAR = 30  # past this ratio of ends, an axis is logarithmic
 
@@ -34,13 +32,10 @@ class FitDrawing:
         self._wording = Wording(scene.fields, options)
         warn_of_idle_keys(options, ["fits"], scene.fields)
         panels = ["survival", *scene.free]
-        asked = {name: matching_column(name, panels) for name in options.get("results", ())}
-        for name in [name for name, found in asked.items() if not found]:
-            warn_unused(f"plot results {name}", f"this plot has {', '.join(panels)}")
-        self._panels = [name for name in asked.values() if name] or panels
+        self._panels = chosen_results(options, panels, ", ".join(panels))
         canvas.refuse_beyond_one(len(self._panels))
-        most_models = MOST_COLORS if scene.groups == 1 else len(style.DASHES)
-        if scene.groups > MOST_COLORS or scene.models > most_models:
+        most_models = MANY if scene.groups == 1 else len(style.DASHES)
+        if scene.groups > MANY or scene.models > most_models:
             raise CannotDrawError(
                 f"{scene.groups * scene.models} fits are too many to tell apart; "
                 "plot fewer, or write only a table"

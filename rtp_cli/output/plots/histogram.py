@@ -8,15 +8,13 @@ from matplotlib.lines import Line2D
 from matplotlib.typing import ColorType
 
 from rtp_cli.arrays import Array
-from rtp_cli.errors import warn_unused
 from rtp_cli.output.plots import scales, style
 from rtp_cli.output.plots.exact import draw_exact
 from rtp_cli.output.plots.inspection import CURVE
-from rtp_cli.output.plots.keys import warn_of_idle_keys
+from rtp_cli.output.plots.keys import chosen_results, warn_of_idle_keys
 from rtp_cli.output.plots.labels import Wording, label_axes
 from rtp_cli.output.plots.measured import Measurements
 from rtp_cli.output.plots.sheet import Canvas, Sheet
-from rtp_cli.reading.column_names import matching_column
 from rtp_cli.running.scenes import HistogramScene, Table
 
 
@@ -24,10 +22,7 @@ class HistogramDrawing:
     def __init__(self, scene: HistogramScene, canvas: Canvas) -> None:
         self._scene, self._canvas, options = scene, canvas, canvas.options
         warn_of_idle_keys(options, ["histograms"], scene.fields)
-        asked = {name: matching_column(name, scene.exact) for name in options.get("results", ())}
-        for name in [name for name, found in asked.items() if not found]:
-            warn_unused(f"plot results {name}", f"this plot has {' and '.join(scene.exact)}")
-        self._results = [name for name in asked.values() if name] or list(scene.exact)
+        self._results = chosen_results(options, scene.exact, " and ".join(scene.exact))
         canvas.refuse_beyond_one(len(self._results))
         self._measured = Measurements(options, [("t", [name]) for name in self._results])
 

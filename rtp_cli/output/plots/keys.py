@@ -27,3 +27,11 @@ def warn_of_idle_keys(options: PlotOptions, kinds: Collection[str], names: Colle
     for name in options.get("labels", ()):
         if not matching_column(name, words):
             warn_unused(f"the plot label for {name}", f"the columns are {', '.join(names)}")
+
+
+def chosen_results(options: PlotOptions, offered: Collection[str], in_words: str) -> list[str]:
+    """The panels that the key `results` asks for, among a fixed set; by default, all."""
+    asked = {name: matching_column(name, offered) for name in options.get("results", ())}
+    for name in [name for name, found in asked.items() if not found]:
+        warn_unused(f"plot results {name}", f"this plot has {in_words}")
+    return [name for name in asked.values() if name] or list(offered)

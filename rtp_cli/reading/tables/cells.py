@@ -12,6 +12,7 @@ from rtp_cli.model.parameters import PARAMETERS, Parameter, canonical
 from rtp_cli.reading.axes import pmf_from_text
 from rtp_cli.reading.text import PlacedError, number, parameter_number
 
+SURVEYED = 100  # cells that decide whether a column is numeric
 # As R, pandas, MATLAB, Excel and Mathematica write an empty cell. Our own nan is not among them.
 MISSING = frozenset({"", "NA", "NaN", "N/A", "n/a", "<NA>", "#N/A", "None", "NULL", "Missing[]"})
 # Not "5 %", which is a percentage, nor "#DIV/0!", which is an error.
@@ -39,6 +40,11 @@ def is_number(cell: str) -> bool:
         return number(_as_decimal(content(cell))) is not None
     except InputError:  # too large or too small, but a number
         return True
+
+
+def is_numeric(column: Sequence[str] | Array) -> bool:
+    filled = [cell for cell in column[:SURVEYED] if content(cell)]
+    return 2 * sum(map(is_number, filled)) > len(filled)
 
 
 def is_value(parameter: Parameter, cell: str) -> bool:
