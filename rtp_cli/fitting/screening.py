@@ -46,7 +46,8 @@ def screened(samples: Sequence[Sample], free: tuple[str, ...], place: Place) -> 
     if events < EVENTS_EACH * len(free):
         warn(f"with so few absorptions ({events}), the intervals may cover less than 95%")
     for sample in samples:
-        _warn_if_rounded(sample)
+        if not sample.resolution:
+            _warn_if_rounded(sample)
     return Problem(list(snapped), list(at_start), free)
 
 
@@ -126,7 +127,7 @@ def _warn_if_rounded(sample: Sample) -> None:
     waits = (sample.time - sample.t0)[sample.absorbed]
     times = sample.time[sample.absorbed][waits > 1e-6 * sample.t0[sample.absorbed]]
     distinct = np.unique(times)
-    if sample.resolution or distinct.size < 2 or times.size - distinct.size < 3:
+    if distinct.size < 2 or times.size - distinct.size < 3:
         return
     gaps = np.diff(distinct)
     step = float(np.mean(gaps[gaps < 1.25 * gaps.min()]))

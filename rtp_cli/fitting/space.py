@@ -42,16 +42,21 @@ def parameters_to_fit(over: str | Sequence[str]) -> tuple[str, ...]:
 
 def free_under(laws: set[str], over: Sequence[str]) -> tuple[str, ...]:
     """Those of `over` that these laws have."""
-    for law in sorted(laws) if {"mu", "kappa0"} & {*over} else ():
-        if LAWS[law].whole_mean:
-            raise InputError(
-                f"mu is a whole number under threshold {law}, and is not fitted; "
-                f"{_COMPARE}, as in --threshold {law} --mu 0,1,2,3"
-            )
-        if LAWS[law].needs == "pmf":
-            raise InputError(f"threshold {law} takes its mean from pmf; fit another law's")
+    if "mu" in over or "kappa0" in over:
+        for law in sorted(laws):
+            _refuse_unfittable_mean(law)
     has_shape = any(LAWS[law].needs == "shape" for law in laws)
     return tuple(name for name in over if name != "shape" or has_shape)
+
+
+def _refuse_unfittable_mean(law: str) -> None:
+    if LAWS[law].whole_mean:
+        raise InputError(
+            f"mu is a whole number under threshold {law}, and is not fitted; "
+            f"{_COMPARE}, as in --threshold {law} --mu 0,1,2,3"
+        )
+    if LAWS[law].needs == "pmf":
+        raise InputError(f"threshold {law} takes its mean from pmf; fit another law's")
 
 
 class Coordinate(NamedTuple):

@@ -120,8 +120,8 @@ def _refuse_unfit(laws: set[str], over: tuple[str, ...], grids: list[Grid], time
 
 def _refuse_followers(grid: Grid, over: tuple[str, ...]) -> None:
     """Such a variable would show what follows from a stand-in, and not from the estimate."""
-    for name in grid.inputs(np.arange(1)).followers(over):
-        formula = grid.formulas[name]
+    if followers := grid.inputs(np.arange(1)).followers(over):
+        name, formula = followers[0], grid.formulas[followers[0]]
         raise PlacedError(
             f"{formula.place}: {name} = {formula.text} depends on a parameter that is being "
             "fitted; leave it out, and work it out from the estimate"

@@ -95,4 +95,4 @@ def read_data(path: str, likely: Collection[str]) -> DataTable:
     def expects(cell: str) -> Parameter | None:
         return any_number(cell) if any(matching_column(name, [cell]) for name in likely) else None
 
-    return DataTable(open_table(path, expects, any_header=True))
+    return DataTable(open_table(path, expects))

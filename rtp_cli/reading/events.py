@@ -25,10 +25,6 @@ _STATUS = re.compile(
 _ALL = "or give --event 1 if every particle was absorbed"
 
 
-def is_named_like_status(name: str) -> bool:
-    return bool(_STATUS.search(name))
-
-
 def _levels(table: DataTable, name: str) -> set[str]:
     return {content(text).lower().removesuffix(".0") for text in set(table.texts(name))} - {""}
 
@@ -36,7 +32,7 @@ def _levels(table: DataTable, name: str) -> set[str]:
 def looks_like_status(table: DataTable, name: str) -> bool:
     """By its name, unless it holds many numbers as `event_id` may; or by its two values."""
     levels = _levels(table, name)
-    if is_named_like_status(name):
+    if _STATUS.search(name):
         return len(levels) <= 6 or not all(map(is_number, levels))
     return len(levels) == 2 and (levels <= {"0", "1", *_FATES, *_TRUTH})
 
@@ -87,7 +83,9 @@ def _flags(table: DataTable, name: str) -> Array:
     meanings = {text: words.get(content(text).lower()) for text in set(texts)}
     if None not in meanings.values():
         return np.array([meanings[text] for text in texts])
-    for text in texts if not all(map(is_number, _levels(table, name))) else ():
+    if all(map(is_number, _levels(table, name))):
+        return table.numbers(name)
+    for text in texts:
         if meanings[text] is None and text.strip() not in ("0", "1"):
             raise PlacedError(
                 f"{table.source}, row {table.lines[texts.index(text)]}: {name} cannot be "

@@ -76,8 +76,8 @@ def read_times(options: TimesOptions, variables: Collection[str], named: Collect
     conditions = _conditions(table.taking(rows[first]), settings, carried)
     groups = _texts(table, by, rows[first]) if by else np.full(first.size, "", object)
     lines = np.array(table.lines)[rows]
-    for text in [text for text in (time_name, *groups) if not table.guessed.isdisjoint(text)][:1]:
-        warn(guess_warning(table.source, text))
+    if doubtful := [text for text in (time_name, *groups) if not table.guessed.isdisjoint(text)]:
+        warn(guess_warning(table.source, doubtful[0]))
     return Times(time, absorbed, lines, condition, conditions, by, groups, time_name)
 
 
@@ -90,7 +90,7 @@ def _opened(options: TimesOptions, named: Collection[str]) -> DataTable:
             return expected_parameter(cell) if is_group else any_number(cell)
         return expected_parameter(cell)
 
-    table = DataTable(open_table(options["file"], expects, any_header=True))
+    table = DataTable(open_table(options["file"], expects))
     if options.get("sha256") not in (None, table.sha256):
         raise InputError(
             f"{table.source} has changed since this run file was written; restore it, "

@@ -66,7 +66,8 @@ class FitDrawing:
         else:
             color = self._colors[self._sets.index(times)] if times in self._sets else style.ink()
         is_dashed = self._by_set or self._canvas.style.grey
-        return {"color": color, "linestyle": style.DASHES[number % len(style.DASHES) * is_dashed]}
+        dash = number % len(style.DASHES) if is_dashed else 0
+        return {"color": color, "linestyle": style.DASHES[dash]}
 
     def _legend(self) -> list[Artist]:
         entries: list[Artist] = []

@@ -56,11 +56,9 @@ class TextTable(NamedTuple):
         return unguarded(cell.strip()) if self.body.guarded else cell.strip()
 
 
-def open_table(
-    path: str, expects: Expects, max_bytes: int = MAX_BYTES, any_header: bool = False
-) -> TextTable:
-    """With `any_header`, a table whose names are not expected opens too, and one with none."""
-    return table_in(table_bytes(path, max_bytes), path, expects, any_header)
+def open_table(path: str, expects: Expects) -> TextTable:
+    """A table of data. It opens even if its names are not expected, or it has none."""
+    return table_in(table_bytes(path, MAX_BYTES), path, expects, any_header=True)
 
 
 def table_bytes(path: str, max_bytes: int) -> bytes:
