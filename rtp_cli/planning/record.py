@@ -28,7 +28,9 @@ class Record(NamedTuple):
 
     @property
     def replayable(self) -> bool:
-        return "-" not in (self.data.get("points"), *self.other_inputs[:1])
+        times = self.data.get("times")
+        table = times["file"] if isinstance(times, dict) else self.data.get("points")
+        return table != "-"
 
 
 def record(spec: Spec, grids: list[Grid], points: PointTable | None, flags: list[str]) -> Record:
