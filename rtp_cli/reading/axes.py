@@ -3,6 +3,7 @@
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from itertools import groupby, pairwise
 from math import isinf, lcm, log10
 from typing import TYPE_CHECKING, Any
 
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from fractions import Fraction
 
 RANGE_KEYS = ("start", "stop", "num", "step", "scale")
+MAX_SIZE = 2**62  # positions along an axis are 64-bit integers
 _SCALES = {"lin": False, "linear": False, "log": True}
 
 
@@ -95,6 +97,35 @@ class Range(Axis):
         return values
 
 
+class Joined(Axis):
+    """A list that holds ranges: the values of each part in turn."""
+
+    def __init__(self, parts: Sequence[Axis]) -> None:
+        self.parts = parts
+        self.size = sum(part.size for part in parts)
+        # A logarithmic scale would hide a listed 0.
+        self.log = all(
+            part.log if isinstance(part, Range) else bool((part.all_values() > 0).all())
+            for part in parts
+        )
+
+    def take(self, index: Array) -> Array:
+        values = np.empty(index.size)
+        start = 0
+        for part in self.parts:
+            inside = (start <= index) & (index < start + part.size)
+            values[inside] = part.take(index[inside] - start)
+            start += part.size
+        return values
+
+    def written(self) -> list[str]:
+        texts: list[str] = []
+        for part in self.parts:
+            text = part.written()
+            texts += [text] if isinstance(text, str) else text
+        return texts
+
+
 def _as_typed(value: float) -> "Fraction":
     """The simple fraction or short decimal that a double stands for."""
     from fractions import Fraction
@@ -104,16 +135,24 @@ def _as_typed(value: float) -> "Fraction":
 
 
 def axis_from_text(parameter: Parameter, text: str) -> Axis:
-    """Read `0.2`, `0.1,0.2`, `lin:0:1:11` or `log:0.1:10:21`."""
+    """Read `0.2`, `0.1,0.2`, `lin:0:1:11`, `log:0.1:10:21` or `0,lin:0.1:1:10`."""
     text = text.strip()
     if text.startswith("[") and text.endswith("]"):
         text = text[1:-1]
     if parameter.name == "pmf":
         return Listed([pmf_from_text(text)])
-    if ":" in text and not parameter.words:
-        return _range_from_text(parameter, text)
+    items = text.split(",")
+    if ":" in text and not parameter.words and _has_comma_inside_a_range(items):
+        return _range_from_text(parameter, text)  # its error names the number with the comma
     refuse_decimal_commas(text)
-    return axis_from_items(parameter, text.split(","))
+    return axis_from_items(parameter, items)
+
+
+def _has_comma_inside_a_range(items: list[str]) -> bool:
+    """Whether splitting at commas has cut a range apart, as in lin:0,5:1:3 or lin:0:1:2,000."""
+    is_cut_short = any(item.count(":") in (1, 2) for item in items)
+    has_thousands = any(":" in a and re.fullmatch(r"0\d\d", b) for a, b in pairwise(items))
+    return is_cut_short or has_thousands
 
 
 def pmf_from_text(text: str) -> tuple[float, ...]:
@@ -126,8 +165,22 @@ def axis_from_items(parameter: Parameter, items: Sequence[str]) -> Axis:
         raise InputError(f"{parameter.name} has an empty list; use {parameter.allowed}")
     if parameter.words:
         return Listed([parameter.word(item) for item in items])
+    if any(":" in item for item in items):
+        return _joined(parameter, items)
     values = [parameter_number(parameter, item) for item in items]
     return Listed([checked_pmf(values)] if parameter.name == "pmf" else values)
+
+
+def _joined(parameter: Parameter, items: Sequence[str]) -> Axis:
+    parts: list[Axis] = []
+    for are_ranges, run in groupby(items, key=lambda item: ":" in item):
+        if are_ranges:
+            parts += [_range_from_text(parameter, item.strip("\"' ")) for item in run]
+        else:
+            parts.append(axis_from_items(parameter, list(run)))
+    if sum(part.size for part in parts) >= MAX_SIZE:
+        raise InputError(f"{parameter.name} has too many points to count; use fewer")
+    return parts[0] if len(parts) == 1 else Joined(parts)
 
 
 def _range_from_text(parameter: Parameter, text: str) -> Axis:
@@ -165,7 +218,7 @@ def axis_from_range(parameter: Parameter, keys: dict[str, str]) -> Axis:
         last, size = _stepped(ends, first, last, keys["step"])
     else:
         size = whole_number(f"the number of points for {name}", keys["num"], 1)
-    if size >= 2**62:
+    if size >= MAX_SIZE:
         raise InputError(f"{ends} has too many points to count; use fewer")
     if size == 1:
         if first != last:
