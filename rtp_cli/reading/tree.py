@@ -16,6 +16,7 @@ import numpy as np
 from rtp_cli.errors import InputError, shown
 from rtp_cli.model.parameters import standard_name
 from rtp_cli.reading.text import PlacedError, located, refuse_decimal_commas
+from rtp_cli.reading.yaml_errors import syntax_error, tag_error
 
 MAX_BYTES = 2_000_000
 MAX_VALUES = 50_000  # with aliases expanded
@@ -100,7 +101,7 @@ def from_yaml(text: str, source: str) -> Node:
     try:
         documents = _Builder(events, source, text).documents()
     except yaml.YAMLError as error:
-        raise _syntax_error(error, text, source) from None
+        raise syntax_error(error, text, source) from None
     if len(documents) > 1:
         raise PlacedError(f"{documents[1].place}: a second document; put it under panels instead")
     return documents[0] if documents else Node("", source)
@@ -109,23 +110,6 @@ def from_yaml(text: str, source: str) -> Node:
 def _joined(match: re.Match[str]) -> str:
     """JSON writes a rare character as two escapes, and YAML as one."""
     return match[0] if match[0] == "\\\\" else json.loads(f'"{match[0]}"')
-
-
-def _syntax_error(error: Exception, text: str, source: str) -> InputError:
-    mark = getattr(error, "problem_mark", None)
-    lines = text.splitlines()
-    if mark is None:
-        return PlacedError(f"{source}: it holds a control character; remove it")
-    line = min(mark.line, len(lines) - 1)
-    remedy = "check the indentation and brackets, and quote text that holds ': '"
-    if "\t" in lines[line]:
-        remedy = "indent with spaces, not tabs"
-    elif lines[line].startswith("```"):
-        remedy = "remove the Markdown fence lines"
-    elif "\\" in lines[line]:
-        remedy = "put text that holds a backslash in single quotes"
-    problem = getattr(error, "problem", "not YAML")
-    return PlacedError(f"{source}, line {line + 1}: {problem} in {shown(lines[line])}; {remedy}")
 
 
 class _Builder:
@@ -147,7 +131,7 @@ class _Builder:
             self._count(self.anchors[event.anchor].weight, place)
             return self.anchors[event.anchor]._replace(is_alias=True)
         if event.tag not in _HARMLESS_TAGS:
-            raise PlacedError(f"{place}: the tag {shown(event.tag)} is not allowed; remove it")
+            raise tag_error(event.tag, place)
         if depth > MAX_DEPTH:
             raise PlacedError(f"{place}: nested more than {MAX_DEPTH} deep; flatten it")
         self._count(1, place)

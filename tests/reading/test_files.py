@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import yaml
 
 from rtp_cli.reading.spec import load_spec
 
@@ -53,3 +54,32 @@ def test_specs_that_python_wrote(rtp, folder):
     title = "𝜏 \\ud835\\udf0f"
     (folder / "s.json").write_text(json.dumps({"title": title}))
     assert load_spec("s.json").top.title == title
+
+
+@pytest.mark.parametrize(
+    ("text", "line", "remedy"),
+    [
+        ("r: 1\nalpha:2\nmu: 3\n", 2, "space after the colon"),
+        ("alpha:2\n\n# a note\nmu: 3\n", 1, "space after the colon"),
+        ("parameters:\n  alpha:2\n  mu: 3\n", 2, "space after the colon"),
+        ("r: 1\nalpha = 2\nmu: 3\n", 2, "space after the colon"),
+        ('r: 1\ntitle: "Mean\nmu: 3\nv: 2\n', 2, "close the quotation mark"),
+        ('r: 1\ntitle: "Mean\nplot:\n  xlabel: "rate"\n', 2, "close the quotation mark"),
+        ("title: it's\nr: [1, 2\nmu: 3\nv: [1]\n", 2, "close the bracket"),
+        ("r: 1\nplot: {x: r\nmu: 3\n", 2, "close the bracket"),
+        ("r: [1, 2]\nmu: 3\n  v: 1\n", 3, "indentation"),
+        ("plot:\n    x: r\n  y: mfpt\n", 3, "indentation"),
+        ('{\n"r": [1],\n"mu": [2]\n"v": 1\n}\n', 4, "brackets"),
+    ],
+)
+def test_a_syntax_error_names_the_line_of_the_mistake(rtp, folder, text, line, remedy):
+    (folder / "s.yaml").write_text(text)
+    assert rtp("mfpt s.yaml").refused(f"line {line}:", remedy)
+
+
+@pytest.mark.parametrize("values", [np.float64(0.5), np.array([0.5, 2])])
+def test_dumped_numpy_values_get_a_remedy_that_works(rtp, folder, values):
+    (folder / "s.yaml").write_text(yaml.dump({"r": values}))
+    assert rtp("mfpt s.yaml").refused("NumPy values", ".tolist()")
+    (folder / "s.yaml").write_text(yaml.dump({"r": values.tolist()}))
+    assert rtp("mfpt s.yaml").numbers("r")[0] == 0.5
