@@ -1,6 +1,7 @@
 """A Dask cluster as a pool."""
 
 import logging
+import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager, suppress
@@ -21,6 +22,7 @@ Task = TypeVar("Task")
 Answer = TypeVar("Answer")
 
 SCHEMES = ("tcp", "tls", "ws", "wss", "ucx", "ucxx")
+ENCRYPTED = ("tls", "wss")
 SILENCE = 10.0  # seconds for which a scheduler may fail to answer
 GOODBYE = 0.5  # seconds that a stop waits for it
 
@@ -28,9 +30,7 @@ GOODBYE = 0.5  # seconds that a stop waits for it
 class Cluster:
     def __init__(self, address: str) -> None:
         self._address = address
-        scheme, has_scheme, rest = address.partition("://")
-        if has_scheme and scheme not in SCHEMES:
-            raise InputError(f"--scheduler cannot be {address}; write it as tcp://{rest}")
+        _refuse_unusable_protocol(address)
         try:
             self._client = distributed.Client(address, timeout=SILENCE, set_as_default=False)
         except (OSError, ValueError) as error:
@@ -54,6 +54,28 @@ class Cluster:
     def close(self) -> None:
         with suppress(TimeoutError):
             self._client.close(timeout=GOODBYE)  # the scheduler then drops the tasks that wait
+
+
+def _refuse_unusable_protocol(address: str) -> None:
+    """Dask would take such an address, and fail only after waiting for it."""
+    scheme, has_scheme, rest = address.partition("://")
+    if not has_scheme:
+        return
+    plain = f"write it as tcp://{rest}"
+    if scheme not in SCHEMES:
+        raise InputError(f"--scheduler cannot be {address}; {plain}")
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            distributed.comm.registry.get_backend(scheme).get_address_host("127.0.0.1:1")
+    except (ValueError, ImportError, FutureWarning):  # Dask raises the last for a removed protocol
+        raise InputError(
+            f"this installation of Dask cannot use {scheme}; install distributed-ucxx, or {plain}"
+        ) from None
+    if scheme in ENCRYPTED and not distributed.Security().tls_ca_file:
+        raise InputError(
+            f"{scheme} needs certificates; set distributed.comm.tls in Dask's configuration, "
+            f"or {plain}"
+        )
 
 
 def _with_versions(

@@ -75,7 +75,7 @@ def test_a_worker_with_another_numpy_is_refused(rtp, cluster):
     assert "numpy 2.0.1" in result.err and "install the same" in result.err
 
 
-@pytest.mark.parametrize("scheme", ["http", "tpc", "inproc"])
+@pytest.mark.parametrize("scheme", ["http", "tpc", "inproc", "ucx", "ucxx", "tls", "wss"])
 def test_a_wrong_scheme_is_one_line(rtp, scheme):
     assert rtp(f"simulate --seed 1 --scheduler {scheme}://127.0.0.1:1").refused("tcp://127.0.0.1:1")
 
