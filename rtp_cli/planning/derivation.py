@@ -1,6 +1,6 @@
 """Works out the parameters and variables that are formulas, for a chunk of rows."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from graphlib import CycleError, TopologicalSorter
 
 import numpy as np
@@ -30,7 +30,8 @@ class Derivation:
             if partly and name not in formulas and (other in given or other in formulas):
                 self._needs[name] = [other, "v"]
                 break
-        for name in self._in_order():
+        self._order = self._in_order()
+        for name in self._order:
             if name in formulas:
                 self.columns[name] = self._derived(name, given)
 
@@ -44,11 +45,17 @@ class Derivation:
                 f"{place}: these depend on each other: {' → '.join(cycle)}; give one a value"
             ) from None
 
-    def sources(self, name: str) -> list[str]:
-        """Everything that `name` follows from, directly or not."""
-        found = list(self._needs.get(name, ()))
-        for source in found:
-            found += [other for other in self._needs.get(source, ()) if other not in found]
+    def sources(self, names: Iterable[str]) -> list[str]:
+        """`names`, and everything that they follow from, directly or not."""
+        return reachable(names, lambda name: self._needs.get(name, ()))
+
+    def followers(self, names: Collection[str]) -> set[str]:
+        """Everything that depends on any of `names`, directly or not."""
+        changed, found = set(names), set()
+        for name in self._order:
+            if not changed.isdisjoint(self._needs.get(name, ())):
+                changed.add(name)
+                found.add(name)
         return found
 
     def column(self, name: str) -> Column:
@@ -105,7 +112,7 @@ class Derivation:
             return
         values = snapped(name, column.rows(self.size))
         row = int(PARAMETERS[name].accepts(values).argmin())
-        causes = dict.fromkeys([*uses, *(source for use in uses for source in self.sources(use))])
+        causes = self.sources(uses)
         known = [cause for cause in causes if cause in self.columns or cause in MEAN_KEYS]
         cells = {cause: float(self.column(cause).rows(self.size)[row]) for cause in known}
         where = [f"{n.removeprefix(FROM_FILE)} = {cell_text(cell)}" for n, cell in cells.items()]
@@ -116,6 +123,18 @@ class Derivation:
             f"{' where ' if where else ''}{', '.join(where)}; "
             f"change it to give {PARAMETERS[name].allowed}"
         )
+
+
+def reachable(starts: Iterable[str], uses: Callable[[str], Iterable[str]]) -> list[str]:
+    """`starts`, the names that those use, the names that these use in turn, and so on."""
+    found = list(dict.fromkeys(starts))
+    seen = set(found)
+    for name in found:
+        for used in uses(name):
+            if used not in seen:
+                seen.add(used)
+                found.append(used)
+    return found
 
 
 def snapped(name: str, values: Array) -> Array:

@@ -62,12 +62,10 @@ class Inputs:
         """What a name in a formula stands for."""
         return self._derivation.column(name).rows(self.size)
 
-    def sources(self, name: str) -> list[str]:
-        return self._derivation.sources(name)
-
     def followers(self, names: Collection[str]) -> list[str]:
         """The formulas that depend on any of `names`."""
-        return [name for name in self.formulas if not set(names).isdisjoint(self.sources(name))]
+        found = self._derivation.followers(names)
+        return [name for name in self.formulas if name in found]
 
     def take(self, rows: Array) -> "Inputs":
         """Some of the rows, in rising order."""

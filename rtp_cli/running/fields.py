@@ -40,7 +40,11 @@ class Field(NamedTuple):
 
 
 def fields_of(plan: Plan) -> dict[str, Field]:
-    inputs = {name: _input(name, plan) for name in plan.inputs}
+    variables = set(plan.variables)
+    inputs = {
+        name: Field(Role.VARIABLE, name, users=True) if name in variables else _input(name, plan)
+        for name in plan.inputs
+    }
     own = {
         n for grid in plan.grids for n, formula in grid.results.items() if formula.term != Call(n)
     }
@@ -60,8 +64,6 @@ def plain_fields(names: Iterable[str]) -> dict[str, Field]:
 
 
 def _input(name: str, plan: Plan) -> Field:
-    if name in plan.variables:
-        return Field(Role.VARIABLE, name, users=True)
     if name == "label" and any("label" in grid.axes for grid in plan.grids):
         return Field(Role.LABEL, name, words=True)
     if name not in PARAMETERS:

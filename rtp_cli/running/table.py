@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Generator, Iterable, Iterator
 from contextlib import closing
+from functools import partial
 from math import fsum
 from typing import NamedTuple
 
@@ -13,10 +14,11 @@ from rtp_cli.errors import warn
 from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.planning.binding import FROM_FILE
 from rtp_cli.planning.columns import Chunk, Column, gathered, is_set
+from rtp_cli.planning.derivation import reachable
 from rtp_cli.planning.grid import CHUNK, Grid
 from rtp_cli.planning.inputs import Inputs
 from rtp_cli.planning.plan import Plan
-from rtp_cli.reading.formulas.terms import calls_in, names_in
+from rtp_cli.reading.formulas.terms import Formula, calls_in, names_in
 from rtp_cli.running.annotations import Theory
 from rtp_cli.running.exact import Task, answer
 from rtp_cli.running.fields import Role, fields_of
@@ -95,8 +97,8 @@ class ExactTable(Result):
             )
         self._held = pieces = list(self._pieces())
         plan, roles = self._plan, (Role.PARAMETER, Role.VARIABLE, Role.LABEL)
-        known = [name for name in plan.inputs if name not in plan.over]
-        known = [name for name in known if name not in pieces[0].inputs.followers(plan.over)]
+        searched = {*plan.over, *pieces[0].inputs.followers(plan.over)}
+        known = [name for name in plan.inputs if name not in searched]
         names = [n for n in known if self.fields[n].role in roles]
         inputs = gathered((piece.inputs.chunk() for piece in pieces), known)
         settings = gathered((_as_set(piece.inputs) for piece in pieces), names)
@@ -136,28 +138,28 @@ class ExactTable(Result):
             return found
         used: set[str] = set()
         for grid in grids:
-            formulas = grid.formulas | grid.results
-            pending = [result]
-            for name in pending:
-                if name not in formulas:
-                    continue
-                reads = names_in(formulas[name].term)
-                for call in calls_in(formulas[name].term):
-                    reads += QUANTITIES[call.quantity].reads
-                pending += [other for other in dict.fromkeys(reads) if other not in pending]
-            used.update(pending)
+            used.update(reachable([result], partial(_names_read, grid.formulas | grid.results)))
         if used & {"mu", "kappa0"}:
             used |= {"mu", "kappa0", "v", "pmf"}
         plain = {*PARAMETERS, *self._plan.variables}
         return {name for name in found if name in used or name not in plain}
 
 
+def _names_read(formulas: dict[str, Formula], name: str) -> list[str]:
+    """What the formula of `name` reads, if it has one."""
+    if name not in formulas:
+        return []
+    term = formulas[name].term
+    by_quantities = [read for call in calls_in(term) for read in QUANTITIES[call.quantity].reads]
+    return names_in(term) + by_quantities
+
+
 def _as_set(inputs: Inputs) -> Chunk:
     """The inputs, with a formula's text where its values only follow from other columns."""
+    from_file = set(inputs.followers([n for n in inputs.given if n.startswith(FROM_FILE)]))
     texts = {
         name: Column.constant(FormulaText(formula.text))
         for name, formula in inputs.formulas.items()
-        if name not in inputs.given
-        and not any(s.startswith(FROM_FILE) for s in inputs.sources(name))
+        if name not in inputs.given and name not in from_file
     }
     return inputs.chunk(texts)
