@@ -62,18 +62,28 @@ class Grid(NamedTuple):
     def picked(self, count: int) -> Iterator[Array]:
         """Like `spans`, for only the points that `picks` make."""
         picks = self.picks(count)
-        shape = [some.size for some in picks]
-        for span in _spans(prod(shape), CHUNK):
-            at = zip(picks, np.unravel_index(span, shape), strict=True)
-            yield np.asarray(np.ravel_multi_index([some[i] for some, i in at], self._shape))
+        counts = [some.size for some in picks]
+        for span in _spans(prod(counts), CHUNK):
+            index = np.zeros(span.size, np.int64)
+            for some, size, at in zip(picks, self._shape, _unravelled(span, counts), strict=True):
+                index = index * size + some[at]
+            yield index
 
     def is_picked(self, index: Array, count: int) -> Array:
-        at = zip(self.picks(count), np.unravel_index(index, self._shape), strict=True)
+        at = zip(self.picks(count), _unravelled(index, self._shape), strict=True)
         return np.logical_and.reduce([np.isin(i, some) for some, i in at])
 
     @property
     def _shape(self) -> list[int]:
         return [self.row_count, *(axis.size for axis in self.axes.values())]
+
+
+def _unravelled(index: Array, shape: list[int]) -> Iterator[Array]:
+    """The position along each axis. NumPy's `unravel_index` stops at 64 axes."""
+    stride = prod(shape)
+    for size in shape:
+        stride //= size
+        yield index // stride % size
 
 
 def _spans(total: int, size: int) -> Iterator[Array]:

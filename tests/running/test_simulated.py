@@ -82,3 +82,11 @@ def test_a_vanishing_shape_acts_as_a_threshold_of_zero(rtp, shape):
     for name in "mfpt", "survival":
         assert rtp(f"{exact} {law}").numbers(name) == approx(rtp(f"{exact} --mu 0").numbers(name))
     assert "check passed" in rtp(f"simulate {law} --t-max 3 -n 5000 --seed 1 --check").err
+
+
+@pytest.mark.parametrize(("command", "rows"), [("simulate", 2), ("sweep", 4)])
+def test_points_are_picked_among_any_number_of_variables(rtp, command, rows):
+    variables = [f"--var=a{k}=1" for k in range(70)]
+    result = rtp(f"{command} --r 1,2,3,4 -n 10 --seed 1 --pick 2", *variables)
+    assert len(result.rows) == rows
+    assert [row["r"] for row in result.rows if row["sim_mfpt"]] == ["2", "4"]
