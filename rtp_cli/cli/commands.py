@@ -33,6 +33,22 @@ def _any_spelling(token: str) -> str:
     return token if len(token) == 1 else token.lower().replace("_", "-")
 
 
+class _Command(click.Command):
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        """Read -o=a.csv as --output=a.csv is read. Click would keep the = in the file's name."""
+        options = [p for p in self.params if isinstance(p, click.Option) and not p.is_flag]
+        take_values = {name for option in options for name in option.opts}
+        words: list[str] = []
+        for word in args:
+            name, equals, value = word.partition("=")
+            is_a_value = bool(words) and words[-1] in take_values
+            if equals and len(name) == 2 and name in take_values and not is_a_value:
+                words += [name, value]
+            else:
+                words.append(word)
+        return super().parse_args(ctx, words)
+
+
 @click.group(
     context_settings={"help_option_names": ["-h", "--help"], "token_normalize_func": _any_spelling},
     epilog=_ending("rtp sweep --r log:0.01:10:200 --mu 0,1,5 -o tau.csv -o tau.pdf"),
@@ -43,6 +59,9 @@ def rtp() -> None:
 
     Most commands take an optional YAML spec, and flags that override it.
     """
+
+
+rtp.command_class = _Command
 
 
 def _add(command: Command) -> None:
@@ -71,7 +90,9 @@ for _command in COMMANDS.values():
 @click.option(
     "-o",
     "--output",
-    default="figures",
+    default=["figures"],
+    multiple=True,
+    callback=options.last_one,
     shell_complete=completion.files,
     metavar="DIR",
     show_default=True,
@@ -101,7 +122,9 @@ def figures(names: tuple[str, ...], output: str, workers: str | None, quiet: boo
 @click.option(
     "-o",
     "--output",
-    default="-",
+    default=["-"],
+    multiple=True,
+    callback=options.last_one,
     shell_complete=completion.files,
     metavar="PATH",
     help="Save it in a new file.",

@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from rtp_cli.cli.completion import Completer, files, words
+from rtp_cli.errors import warn
 from rtp_cli.fitting.space import FREE
 from rtp_cli.model.parameters import PARAMETERS, Parameter
 from rtp_cli.output.tables.writers import WRITERS
@@ -41,6 +42,13 @@ def _only_one(_: click.Context, option: click.Parameter, values: tuple[str, ...]
         )
         raise click.UsageError(f"{option.opts[0]} is given twice; give it once{advice}.")
     return values[0] if values else None
+
+
+def last_one(_: click.Context, option: click.Parameter, values: tuple[str, ...]) -> str | None:
+    """For the flags that scripts may already repeat, and so cannot be refused."""
+    if len(set(values)) > 1:
+        warn(f"{option.opts[0]} is given twice, and only the last, {values[-1]}, is used")
+    return values[-1] if values else None
 
 
 def _text(*names: str, metavar: str, help: str, offers: Completer | None = None) -> Decorator:
@@ -120,6 +128,8 @@ outputs = together(
         click.option(
             "--format",
             type=click.Choice(list(WRITERS), case_sensitive=False),
+            multiple=True,
+            callback=last_one,
             help="How to print.  [default: table on a terminal, csv in a pipe]",
         ),
         _text("--select", metavar="COLUMNS", help="Write only these columns, in this order."),
@@ -208,6 +218,8 @@ checks = together(
         ),
         click.option(
             "--samples",
+            multiple=True,
+            callback=last_one,
             shell_complete=files,
             metavar="FILE",
             help="Write each particle's time, collisions and resets.",

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from rtp_cli.cli.options import flag
-from rtp_cli.errors import InputError, shown, warn_unused
+from rtp_cli.errors import InputError, shown, warn, warn_unused
 from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.output.deliver import PLOTS, Destination, deliver, kind_of, printed_format
 from rtp_cli.output.files import Outputs, is_stream
@@ -138,6 +138,8 @@ def _plot_options(flags: Flags) -> PlotOptions:
         if not equals:
             raise InputError(f"--plot cannot be {shown(item)}; write KEY=VALUE, such as yscale=log")
         if dot:
+            if entries.get(section, {}).get(entry, text) != text:
+                warn(f"--plot {key} is given twice, and only the last, {text}, is used")
             entries.setdefault(section, {})[entry] = text
         elif key in ("rc", "labels", "data") and text.startswith(("{", "[")):
             pairs.append((key, from_yaml(text, "--plot")))

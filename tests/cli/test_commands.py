@@ -138,3 +138,25 @@ def test_shell_completion(line, offered):
     asking = {"COMP_WORDS": f"rtp {line}", "COMP_CWORD": str(len(line.split()))}
     env = os.environ | asking | {"_RTP_COMPLETE": "bash_complete"}
     assert subprocess.run(RTP, env=env, capture_output=True, text=True).stdout.split() == [offered]
+
+
+@pytest.mark.parametrize(
+    ("line", "written"),
+    [
+        ("simulate -n 9 --seed 1 --samples a.csv --samples b.csv", "b.csv"),
+        ("specs 3 -o a.yaml -o b.yaml", "b.yaml"),
+        ("figures 7 -o a.csv -o b.csv", "b.csv"),
+        ("mfpt --format json --format tsv -o - -o b.csv", "b.csv"),
+        ("sweep --r 1,2 --plot labels.r=A --plot labels.r=B -o b.png", "b.png"),
+    ],
+)
+def test_a_repeated_flag_is_not_dropped_in_silence(rtp, line, written):
+    result = rtp(line)
+    assert result.status == 0 and "given twice, and only the last" in result.err
+    assert os.path.exists(written) and not os.path.exists("a" + written[1:])
+
+
+def test_a_short_flag_may_have_an_equals_sign(rtp, folder):
+    assert rtp("sweep -q=y=2*r -o=a.csv --title -o=b -o -").numbers("y") == [2]
+    assert sorted(os.listdir()) == ["a.csv", "a.run.yaml"]
+    assert "title: -o=b" in (folder / "a.run.yaml").read_text()
