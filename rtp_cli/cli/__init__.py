@@ -56,9 +56,7 @@ def run(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
     try:
         with _warnings_as_lines():
-            rtp.main(arguments, prog_name="rtp", standalone_mode=False)
-    except click.exceptions.NoArgsIsHelpError as error:
-        click.echo(error.format_message())
+            _command_or_help(arguments)
     except click.ClickException as error:
         message = error.format_message()
         if re.search(r"extra arguments? \([-+.\d]", message):
@@ -74,7 +72,17 @@ def run(arguments: Sequence[str] | None = None) -> int:
     except MemoryError:
         _say("error: out of memory; use a smaller points file, or fewer points in a plot")
         return 1
+    except OSError as error:  # as when the help or the version goes to a full disk
+        _say(f"error: {error.filename or 'standard output'}: {error.strerror or error}")
+        return 1
     return 0
+
+
+def _command_or_help(arguments: Sequence[str] | None) -> None:
+    try:
+        rtp.main(arguments, prog_name="rtp", standalone_mode=False)
+    except click.exceptions.NoArgsIsHelpError as error:
+        click.echo(error.format_message())
 
 
 def _say(message: str) -> None:

@@ -105,6 +105,9 @@ def test_a_spec_can_be_copied_but_never_over_an_edited_one(rtp, folder):
     [
         ("mfpt >&-", 1, "standard output is closed"),
         ("specs >&-", 1, "standard output is closed"),
+        ("--version >/dev/full", 1, "No space left"),
+        ("mfpt --help >/dev/full", 1, "No space left"),
+        (">/dev/full", 1, "No space left"),
         ("mfpt --points - <&-", 2, "standard input is closed"),
         ("mfpt -o a.csv >&-", 0, "wrote a.csv"),
         ("mfpt --r 0 -o a.csv 2>&-", 0, ""),
