@@ -88,8 +88,9 @@ def _command_or_help(arguments: Sequence[str] | None) -> None:
 def _say(message: str) -> None:
     # On a terminal, first wipe any progress bar from the line.
     wipe = "\r\x1b[K" if sys.stderr.isatty() else ""
+    line = " ".join(message.splitlines()).encode(errors="backslashreplace").decode()
     with suppress(OSError):
-        click.echo(f"{wipe}rtp: {' '.join(message.splitlines())}", err=True)
+        click.echo(f"{wipe}rtp: {line}", err=True)
 
 
 @contextmanager

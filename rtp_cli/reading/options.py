@@ -124,7 +124,7 @@ def _text(name: str, node: Node) -> str:
 
 
 def _filled(name: str, node: Node) -> str:
-    if not (text := node.text(name).strip()):
+    if not (text := node.path(name).strip()):
         raise InputError(f"{name} has an empty value; fill it in, or leave it out")
     return text
 
@@ -140,7 +140,7 @@ def _dpi(name: str, node: Node) -> int:
 
 
 def _style(name: str, node: Node) -> str:
-    typed = node.text(name).strip()
+    typed = node.path(name).strip()
     ours = {"paper": "paper", "slides": "slides", "grey": "grey", "gray": "grey"}
     is_path = any(mark in typed for mark in ("/", "\\", ".mplstyle", "matplotlibrc"))
     return FilePath(typed) if is_path else ours.get(typed.lower(), typed)
@@ -156,7 +156,7 @@ def _settings(name: str, node: Node) -> dict[str, str | list[str]]:
 
 def _data(name: str, node: Node) -> list[dict[str, str]]:
     keys: dict[str, Reader] = dict.fromkeys(("x", "y", "error", "label"), _text)
-    keys["file"] = lambda key, item: FilePath(item.text(key))
+    keys["file"] = lambda key, item: FilePath(item.path(key))
     series = []
     for item in node.value if isinstance(node.value, list) else [node]:
         if isinstance(item.value, str):

@@ -157,7 +157,7 @@ def spec_from_tree(root: Node) -> Spec:
             elif key == "versions":
                 found[key] = {name: item.text(name) for name, item in node.mapping(key).items()}
             elif key in ("points", "points_sha256"):
-                found[key] = node.text(key)
+                found[key] = node.path(key)
                 if not found[key]:
                     raise InputError(f"{key} has an empty value; fill it in, or remove the line")
     sweeps = (found["top"], *found.get("panels", ()))

@@ -21,6 +21,7 @@ from rtp_cli.reading.yaml_errors import syntax_error, tag_error
 MAX_BYTES = 2_000_000
 MAX_VALUES = 50_000  # with aliases expanded
 MAX_DEPTH = 20
+SURROGATE = re.compile("[\ud800-\udfff]")  # how Python holds a byte that is not UTF-8
 _ESCAPED_PAIR = re.compile(r"\\\\|\\ud[89ab][\da-f]{2}\\ud[c-f][\da-f]{2}", re.I)
 _HARMLESS_TAGS = {None, "!"} | {
     f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "seq", "map", "merge")
@@ -36,6 +37,11 @@ class Node(NamedTuple):
     weight: int = 1  # the values in it, with aliases expanded
 
     def text(self, name: str) -> str:
+        """Bytes that are not UTF-8 are replaced, since no table or plot could hold them."""
+        return SURROGATE.sub("\ufffd", self.path(name))
+
+    def path(self, name: str) -> str:
+        """The text exactly as it is, to name a file."""
         if not isinstance(self.value, str):
             raise PlacedError(f"{self.place}: {name} takes one value, not several")
         return self.value
@@ -93,11 +99,16 @@ def from_python(data: Any, place: str) -> Node:
 def from_yaml(text: str, source: str) -> Node:
     import yaml
 
-    text = text.replace("\u00a0", " ")  # as pasted from a web page
+    if stray := SURROGATE.search(text):
+        raise PlacedError(f"{source}: {shown(stray[0])} is a byte that is not UTF-8; retype it")
+    text = _with_plain_spaces(text)
     # Tabs may lay out JSON, though not YAML.
     if text.lstrip().startswith("{"):
         text = _ESCAPED_PAIR.sub(_joined, text.replace("\t", " "))
-    events = yaml.parse(text, Loader=getattr(yaml, "CBaseLoader", yaml.BaseLoader))
+    # A run file escapes the bytes of a file's name that are not UTF-8. Only the slow parser,
+    # which is written in Python, reads those.
+    quick = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
+    events = yaml.parse(text, Loader=yaml.BaseLoader if "\\uDC" in text else quick)
     try:
         documents = _Builder(events, source, text).documents()
     except yaml.YAMLError as error:
@@ -105,6 +116,13 @@ def from_yaml(text: str, source: str) -> Node:
     if len(documents) > 1:
         raise PlacedError(f"{documents[1].place}: a second document; put it under panels instead")
     return documents[0] if documents else Node("", source)
+
+
+def _with_plain_spaces(text: str) -> str:
+    """No-break spaces come with text pasted from a web page. A run file's values keep theirs."""
+    if re.search(r"^format: \d+\s+versions:", text, re.M):
+        return re.sub(r"(?m)^.*?:\s+", lambda key: key[0].replace("\u00a0", " "), text)
+    return text.replace("\u00a0", " ")
 
 
 def _joined(match: re.Match[str]) -> str:

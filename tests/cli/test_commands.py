@@ -49,6 +49,7 @@ def test_help_ends_in_an_example(rtp, name):
         ("mfpt --points nowhere.csv", "cannot read nowhere.csv"),
         ("sweep -q survival", "needs t"),
         ("sweep -q survivl", "did you mean 'survival'"),
+        ("sweep --plot rc={font.size:\udcff}", "not UTF-8"),
         ("sweep --plot log", "KEY=VALUE"),
         ("sweep --plot x=r --plot x=mu", "duplicate"),
         ("contour --r 1,2 -o a.png", "two parameters"),

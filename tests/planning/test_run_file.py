@@ -1,3 +1,4 @@
+import os
 import shlex
 import shutil
 from pathlib import Path
@@ -78,3 +79,11 @@ def test_a_replay_under_another_numpy_says_what_may_differ(rtp, folder, monkeypa
     rtp(f"sweep {flags} -o a.csv")
     monkeypatch.setattr("numpy.__version__", "9.0.0")
     assert risk in rtp("sweep a.run.yaml -o -").err
+
+
+@pytest.mark.parametrize("name", ["my\u00a0cells.csv", os.fsdecode(b"gr\xf6\xdfe.csv")])
+@pytest.mark.parametrize("command", ["mfpt --points", "fit"])
+def test_a_file_with_an_odd_name_replays(rtp, folder, name, command):
+    (folder / name).write_text("r,time\n2,1.25\n")
+    assert rtp(command, name, "-o", "a.csv", "--quiet").status == 0
+    assert rtp("sweep a.run.yaml -o - --quiet").out == (folder / "a.csv").read_text()
