@@ -1,7 +1,7 @@
-"""What rtp raises, and what it warns about."""
+"""What rtp raises, what it warns about, and what it only mentions."""
 
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 
@@ -27,6 +27,7 @@ class RtpWarning(UserWarning):
 
 
 _collector: ContextVar[list[str] | None] = ContextVar("collector", default=None)
+_listener: ContextVar[Callable[[str], object] | None] = ContextVar("listener", default=None)
 
 
 def warn(message: str) -> None:
@@ -49,6 +50,21 @@ def collected_warnings() -> Iterator[list[str]]:
 
 def unwarned() -> AbstractContextManager[object]:
     return collected_warnings()
+
+
+def inform(message: str) -> None:
+    """Say what was done, where that is no cause for concern. Only the command line shows it."""
+    if listener := _listener.get():
+        listener(message)
+
+
+@contextmanager
+def informing(listener: Callable[[str], object] | None) -> Iterator[None]:
+    token = _listener.set(listener)
+    try:
+        yield
+    finally:
+        _listener.reset(token)
 
 
 def warn_unused(name: str, reason: str) -> None:

@@ -5,15 +5,14 @@ import os
 import re
 import signal
 import sys
-import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
-from typing import Any, NoReturn
+from collections.abc import Sequence
+from typing import NoReturn
 
 import click
 
 from rtp_cli.cli.commands import rtp
-from rtp_cli.errors import InputError, RtpWarning, RunError
+from rtp_cli.cli.messages import say, warnings_as_lines
+from rtp_cli.errors import InputError, RunError
 from rtp_cli.signals import STOP_SIGNALS
 
 
@@ -33,7 +32,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     try:
         status = run(arguments)
     except Stopped as stopped:
-        _say("stopped; any earlier files are intact")
+        say("stopped; any earlier files are intact")
         status = 128 + stopped.args[0]
     try:
         if sys.stdout:
@@ -55,25 +54,25 @@ def _plug_closed_streams() -> None:
 def run(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
     try:
-        with _warnings_as_lines():
+        with warnings_as_lines():
             _command_or_help(arguments)
     except click.ClickException as error:
         message = error.format_message()
         if re.search(r"extra arguments? \([-+.\d]", message):
             message += "; put commas between values, with no spaces, as in --r 1,2,3."
-        _say(f"error: {message} See rtp --help.")
+        say(f"error: {message} See rtp --help.")
         return 2
     except InputError as error:
-        _say(f"error: {error}")
+        say(f"error: {error}")
         return 2
     except RunError as error:
-        _say(f"error: {error}")
+        say(f"error: {error}")
         return 1
     except MemoryError:
-        _say("error: out of memory; use a smaller points file, or fewer points in a plot")
+        say("error: out of memory; use a smaller points file, or fewer points in a plot")
         return 1
     except OSError as error:  # as when the help or the version goes to a full disk
-        _say(f"error: {error.filename or 'standard output'}: {error.strerror or error}")
+        say(f"error: {error.filename or 'standard output'}: {error.strerror or error}")
         return 1
     return 0
 
@@ -83,26 +82,3 @@ def _command_or_help(arguments: Sequence[str] | None) -> None:
         rtp.main(arguments, prog_name="rtp", standalone_mode=False)
     except click.exceptions.NoArgsIsHelpError as error:
         click.echo(error.format_message())
-
-
-def _say(message: str) -> None:
-    # On a terminal, first wipe any progress bar from the line.
-    wipe = "\r\x1b[K" if sys.stderr.isatty() else ""
-    line = " ".join(message.splitlines()).encode(errors="backslashreplace").decode()
-    with suppress(OSError):
-        click.echo(f"{wipe}rtp: {line}", err=True)
-
-
-@contextmanager
-def _warnings_as_lines() -> Iterator[None]:
-    said = set()
-
-    def show(message: Any, *_: Any, **__: Any) -> None:
-        if str(message) not in said:
-            said.add(str(message))
-            _say(f"warning: {message}")
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("always", RtpWarning)
-        warnings.showwarning = show
-        yield

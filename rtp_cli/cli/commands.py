@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from rtp_cli.cli import completion, options
+from rtp_cli.cli.messages import information_as_lines
 from rtp_cli.cli.request import execute, worker_count
 from rtp_cli.errors import InputError
 from rtp_cli.output.files import Outputs, is_stream
@@ -66,7 +67,8 @@ rtp.command_class = _Command
 
 def _add(command: Command) -> None:
     def run(**flags: Any) -> None:
-        execute(command, flags)
+        with information_as_lines(flags["quiet"]):
+            execute(command, flags)
 
     notes = [_VALUES] if command.work is not Work.PATH else []
     if not command.quantities:
@@ -114,7 +116,8 @@ def figures(names: tuple[str, ...], output: str, workers: str | None, quiet: boo
         changed = shlex.join(["rtp", "sweep", name, *names[flagged[0] :], "-o", f"{name}.pdf"])
         raise InputError(f"rtp figures builds them as they are; to change one, run: {changed}")
     typed = [name for item in names for name in item.split(",")] or paper_figures()
-    build_figures([*dict.fromkeys(map(find_spec, typed))], output, worker_count(workers), quiet)
+    with information_as_lines(quiet):
+        build_figures([*dict.fromkeys(map(find_spec, typed))], output, worker_count(workers))
 
 
 @rtp.command(epilog=_ending("rtp specs fig3 -o mine.yaml"))

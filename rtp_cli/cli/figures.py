@@ -6,9 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-import click
-
-from rtp_cli.errors import InputError, collected_warnings, warn
+from rtp_cli.errors import InputError, collected_warnings, inform, informing, warn
 from rtp_cli.output.deliver import PLOTS, TABLES, Destination, deliver
 from rtp_cli.output.files import HeldFiles, Outputs
 from rtp_cli.output.plots.loading import load_matplotlib
@@ -29,7 +27,7 @@ def _is_file(output: str) -> bool:
     return os.path.splitext(output)[1].lower()[1:] in TABLES + PLOTS and not os.path.isdir(output)
 
 
-def build_figures(specs: list[Path], output: str, workers: int, quiet: bool) -> None:
+def build_figures(specs: list[Path], output: str, workers: int) -> None:
     if _is_file(output) and len(specs) > 1:
         raise InputError(f"{output} can hold one figure; name one, or give -o a folder")
     load_matplotlib()  # before the workers start, so that they need not
@@ -41,15 +39,14 @@ def build_figures(specs: list[Path], output: str, workers: int, quiet: bool) -> 
             with Outputs() as outputs:
                 for path, data in built.contents.items():
                     outputs.open(path).write(data)
-            if not quiet:
-                click.echo(f"rtp: wrote {', '.join(built.written)}", err=True)
+            inform(f"wrote {', '.join(built.written)}")
 
 
 def _build(output: str, workers: int, spec: Path) -> Built:
     in_folder = [os.path.join(output, f"{spec.stem}.{kind}") for kind in ("csv", "png", "pdf")]
     paths = (output,) if _is_file(output) else tuple(in_folder)
     held = HeldFiles()
-    with collected_warnings() as warnings:
+    with collected_warnings() as warnings, informing(None):
         result = start(make_plan(load_spec(str(spec))), Resources(workers))
         written = deliver(result, Destination(paths, quiet=True), held)
     return Built({path: file.getvalue() for path, file in held.files.items()}, written, warnings)

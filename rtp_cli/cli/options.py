@@ -85,7 +85,7 @@ def parameters(reads: str, *arguments: str) -> Decorator:
     )
 
 
-quiet = click.option("--quiet", is_flag=True, help="Show no progress and no list of files written.")
+quiet = click.option("--quiet", is_flag=True, help="Show only warnings and errors.")
 quantities = click.option(
     "-q",
     "--quantity",

@@ -3,10 +3,9 @@
 import os
 from typing import Any
 
-import click
-
+from rtp_cli.cli.messages import say
 from rtp_cli.cli.options import flag
-from rtp_cli.errors import InputError, shown, warn, warn_unused
+from rtp_cli.errors import InputError, inform, shown, warn, warn_unused
 from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.output.deliver import PLOTS, Destination, deliver, kind_of, printed_format
 from rtp_cli.output.files import Outputs, is_stream
@@ -48,14 +47,14 @@ def execute(command: Command, options: Flags) -> None:
             warn_unused(flag(name), "no plot is written; add one, as in -o plot.png")
     result = start(plan, resources)
     written = deliver(result, destination, Outputs())
-    if written and not destination.quiet:
-        click.echo(f"rtp: wrote {', '.join(written)}", err=True)
+    if written:
+        inform(f"wrote {', '.join(written)}")
     if flags.get("open") and (plots := [path for path in written if kind_of(path) in PLOTS]):
         from rtp_cli.output.viewer import open_in_viewer
 
         open_in_viewer(plots[0])
     if verdict := result.verdict():
-        click.echo(f"rtp: {verdict}", err=True)
+        say(verdict)
 
 
 def worker_count(typed: str | None) -> int:
