@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING, BinaryIO, NamedTuple
 import numpy as np
 
 from rtp_cli.arrays import Array
-from rtp_cli.errors import InputError, warn, warn_unused
+from rtp_cli.errors import InputError, inform, warn, warn_unused
 from rtp_cli.output.files import Files, is_closed_pipe, is_stream, refuse_overlaps
 from rtp_cli.output.progress import progress_bar
-from rtp_cli.output.run_file import run_file_path, run_file_text
+from rtp_cli.output.run_file import run_files_for
 from rtp_cli.output.tables.rows import Writer
 from rtp_cli.output.tables.shapes import Shape
-from rtp_cli.output.tables.writers import WRITERS
+from rtp_cli.output.tables.writers import FILE_FORMATS, WRITERS
 from rtp_cli.planning.columns import Chunk, Column, gathered
 from rtp_cli.running.fields import plain_fields
 from rtp_cli.running.result import Result
@@ -25,7 +25,8 @@ from rtp_cli.running.scenes import CannotDrawError
 if TYPE_CHECKING:
     from rtp_cli.output.plots.picture import Picture
 
-TABLES, PLOTS = ("csv", "tsv", "json", "dat", "tex"), ("png", "pdf", "svg", "eps", "tif", "tiff")
+TABLES = FILE_FORMATS
+PLOTS = ("png", "pdf", "svg", "eps", "tif", "tiff")
 
 
 class Destination(NamedTuple):
@@ -56,7 +57,9 @@ def deliver(result: Result, to: Destination, outputs: Files) -> list[str]:
     if to.samples and kind_of(to.samples) not in TABLES:
         raise InputError(f"--samples writes a table; end {to.samples} in .csv, .tsv, .json or .dat")
     samples = [to.samples] if to.samples else []
-    run_files = _run_files(result, [*tables, *samples], to.samples)
+    flags = dict.fromkeys(tables, "-o") | dict.fromkeys(samples, "--samples")
+    recorded = {path: flag for path, flag in flags.items() if not is_stream(path)}
+    run_files, remarks = run_files_for(result.record, recorded)
     _protect_inputs(result, [*kinds, *samples], list(run_files))
     picture = _picture(result, to) if plots else None
     plots = plots if picture else {}
@@ -73,6 +76,8 @@ def deliver(result: Result, to: Destination, outputs: Files) -> list[str]:
             picture.save(gathered(kept, result.fields), {files[p]: k for p, k in plots.items()})
         for path, text in run_files.items():
             files[path].write(text.encode(errors="backslashreplace"))
+    for remark in remarks:
+        inform(remark)
     return [path for path in [*tables, *plots, *samples] if not is_stream(path)]
 
 
@@ -141,16 +146,6 @@ def _picture(result: Result, to: Destination) -> "Picture | None":
             raise InputError(f"cannot draw this: {error}") from None
         warn(f"no plot was made: {error}")
         return None
-
-
-def _run_files(result: Result, tables: list[str], samples: str | None) -> dict[str, str]:
-    """The text of the run file that goes beside each table."""
-    beside: dict[str, list[str]] = {}
-    for path in tables:
-        if not is_stream(path):
-            flag = "--samples" if path == samples else "-o"
-            beside.setdefault(run_file_path(path), []).extend([flag, path])
-    return {path: run_file_text(result.record, path, flags) for path, flags in beside.items()}
 
 
 class _SampleSink:

@@ -87,3 +87,34 @@ def test_a_file_with_an_odd_name_replays(rtp, folder, name, command):
     (folder / name).write_text("r,time\n2,1.25\n")
     assert rtp(command, name, "-o", "a.csv", "--quiet").status == 0
     assert rtp("sweep a.run.yaml -o - --quiet").out == (folder / "a.csv").read_text()
+
+
+def replay(rtp, run_file):
+    return rtp("", *shlex.split(run_file.read_text().splitlines()[0])[2:])
+
+
+def test_a_table_keeps_its_record_when_another_takes_its_name(rtp, folder):
+    rtp("mfpt --r 2 -o out/z.csv -o out/z.json")
+    table, kept = folder / "out/z.csv", folder / "out/z.csv.run.yaml"
+    first = table.read_text()
+    assert "record of out/z.csv is kept as out/z.csv.run.yaml" in rtp("mfpt --r 3 -o out/z.dat").err
+    assert "kept" not in rtp("mfpt --r 4 -o out/z.dat").err
+    assert rtp("mfpt out/z.run.yaml").numbers("r") == [4]
+    assert rtp("mfpt out/z.json.run.yaml").numbers("r") == [2]
+    table.unlink()
+    assert replay(rtp, kept).status == 0 and table.read_text() == first
+    assert rtp("mfpt out/z.dat.run.yaml").numbers("r") == [4]
+
+
+def test_a_kept_record_does_not_outlive_its_table(rtp, folder):
+    for line in "--r 2 -o z.csv", "--r 3 -o z.dat", "--r 5 -o z.csv":
+        rtp(f"mfpt {line}")
+    assert rtp("mfpt z.csv.run.yaml").numbers("r") == [5]
+
+
+def test_no_record_is_kept_for_a_table_that_is_gone_or_is_not_ours(rtp, folder):
+    (folder / "z.tsv").write_text("r\n1\n")
+    rtp("mfpt -o z.csv")
+    (folder / "z.csv").unlink()
+    rtp("mfpt -o z.dat")
+    assert sorted(os.listdir()) == ["z.dat", "z.run.yaml", "z.tsv"]

@@ -129,3 +129,5 @@ WRITERS: dict[str, Callable[[BinaryIO, dict[str, Field]], Writer]] = {
     "table": AlignedWriter,
     "value": ValueWriter,
 }
+# These two are only printed. Each of the others is also the suffix of a file.
+FILE_FORMATS = tuple(name for name in WRITERS if name not in ("table", "value"))
