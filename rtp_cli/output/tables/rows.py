@@ -1,9 +1,10 @@
 """Turns a chunk into rows of text, quickly. Every format is a `Writer` on top of this."""
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from math import isfinite
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -45,8 +46,20 @@ def number_cells(values: Array, encode: Encoder, nan_is_empty: bool = False) -> 
 def column_cells(column: Column, encode: Encoder) -> list[str]:
     if column.values.dtype != object:
         return number_cells(column.values, encode, column.nan_is_empty)
-    encoded = {item: encode(item) for item in dict.fromkeys(column.values)}
-    return list(map(encoded.__getitem__, column.values))
+    items = column.values.tolist()
+    # Encoding a million names one by one would take longer than all the rest of a table.
+    if _are_plain_words(items) and encode(items[0]) == items[0]:
+        return items
+    encoded = {item: encode(item) for item in dict.fromkeys(items)}
+    return list(map(encoded.__getitem__, items))
+
+
+def _are_plain_words(items: list[Any]) -> bool:
+    """Whether each is text such as cell_7, which a format changes only if it changes all text."""
+    try:
+        return bool(all(items) and re.fullmatch(r"[\w.]+", "".join(items), re.ASCII))
+    except TypeError:  # one is not text
+        return False
 
 
 def text_rows(chunk: Chunk, names: list[str], encode: Encoder, glue: list[str]) -> Iterator[bytes]:

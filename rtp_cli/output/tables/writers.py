@@ -1,6 +1,7 @@
 """The formats of table that read back, and the list of all formats."""
 
 import re
+import sys
 from collections.abc import Callable, Iterable
 from functools import partial
 from math import isfinite
@@ -10,7 +11,7 @@ import numpy as np
 
 from rtp_cli.arrays import Array
 from rtp_cli.output.tables.exports import DatWriter, LatexWriter
-from rtp_cli.output.tables.rows import Writer, between, column_cells, text_rows
+from rtp_cli.output.tables.rows import ROWS_AT_ONCE, Writer, between, column_cells, text_rows
 from rtp_cli.planning.columns import Chunk, Column, cell_text
 from rtp_cli.reading.text import guarded
 from rtp_cli.running.fields import Field
@@ -44,8 +45,14 @@ class CsvWriter(Writer):
         if not self.started:
             self.file.write((self.delimiter.join(map(encode, self.names)) + "\n").encode())
             self.started = True
-        glue = between(self.delimiter, self.names)
-        self.file.writelines(text_rows(chunk, self.names, encode, glue))
+        # Polars is worth its time and memory only if a large points file has loaded it already.
+        if chunk.size > ROWS_AT_ONCE and "polars" in sys.modules:
+            from rtp_cli.output.tables.large_csv import write_rows
+
+            write_rows(self.file, chunk, self.names, encode, self.delimiter)
+        else:
+            glue = between(self.delimiter, self.names)
+            self.file.writelines(text_rows(chunk, self.names, encode, glue))
 
 
 class TsvWriter(CsvWriter):
