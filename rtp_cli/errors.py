@@ -77,6 +77,13 @@ def shown(text: object) -> str:
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
+def listed(names: Iterable[str], most: int = 8) -> str:
+    """The first few of what may be thousands of names."""
+    every = list(names)
+    first = ", ".join(name if len(name) <= 60 else name[:57] + "..." for name in every[:most])
+    return first if len(every) <= most else f"{first} and {len(every) - most:,} more"
+
+
 def unknown(kind: str, typed: str, known: Iterable[str]) -> InputError:
     """The error for a misspelt name, with the nearest right one."""
     from difflib import get_close_matches
@@ -85,4 +92,4 @@ def unknown(kind: str, typed: str, known: Iterable[str]) -> InputError:
     spelt = {name.lower(): name for name in names}
     nearest = get_close_matches(typed.lower(), spelt, n=1, cutoff=0.6)
     hint = f"did you mean {spelt[nearest[0]]!r}? Choose" if nearest else "choose"
-    return InputError(f"unknown {kind} {shown(typed)}; {hint} from {', '.join(names)}")
+    return InputError(f"unknown {kind} {shown(typed)}; {hint} from {listed(names, 60)}")

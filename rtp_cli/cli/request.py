@@ -1,6 +1,7 @@
 """Turns a command's flags into a plan and a destination, and runs it."""
 
 import os
+import re
 from typing import Any
 
 from rtp_cli.cli.messages import say
@@ -83,7 +84,7 @@ def _with_times_apart(flags: Flags) -> Flags:
 
 def _spec(path: str) -> Spec:
     """Load a spec, and catch the usual ways in which something else lands in its place."""
-    if path.lower().endswith((".csv", ".tsv")):
+    if re.search(r"\.([ct]sv(\.gz)?|(xlsx?|ods)(:.*)?)$", path, re.I):
         raise InputError(f"{path} is a table, not a spec; give it as --points {path}")
     if path != "-" and (os.path.isdir(path) or not os.path.exists(path)):
         from rtp_cli.reading.bundled import bundled_specs

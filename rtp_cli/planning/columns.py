@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rtp_cli.arrays import Array
+from rtp_cli.arrays import Array, is_uniform
 from rtp_cli.errors import InputError
 from rtp_cli.reading.settings import any_number
 from rtp_cli.reading.tables.cells import CellReader
@@ -61,6 +61,8 @@ def cell_text(value: object) -> str:
 
 
 def is_set(values: Array) -> Array:
+    if is_uniform(values) and values.size > 1:
+        return np.broadcast_to(is_set(values[:1]), values.size)
     return np.not_equal(values, np.array(None)) if values.dtype == object else ~np.isnan(values)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Collection
 import numpy as np
 
 from rtp_cli.arrays import Array
-from rtp_cli.errors import shown, warn
+from rtp_cli.errors import listed, shown, warn
 from rtp_cli.model.parameters import DEFAULTS, PARAMETERS
 from rtp_cli.planning.columns import cell_text, is_set
 from rtp_cli.planning.layers import rivals
@@ -73,6 +73,6 @@ def _warn_of_idle_numbers(points: PointTable, defaulted: list[str], explained: s
     numeric = [name for name in defaulted if not PARAMETERS[name].words]
     if numeric and not explained.issuperset(idle):
         warn(
-            f"{points.source}: the numbers under {', '.join(idle)} are not used, and "
+            f"{points.source}: the numbers under {listed(idle)} are not used, and "
             f"{', '.join(map(_default, numeric))} by default; if a column is a parameter, rename it"
         )

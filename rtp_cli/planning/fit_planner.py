@@ -60,8 +60,8 @@ def plan_of_fits(spec: Spec, command: Command) -> Plan:
     )
     group = {times.by: times.groups} if times.by in points.carried else {}
     refuse_clashes([*inputs, *group, *results])
-    file = options["file"] if points.replayable else "-"
-    kept = spec._replace(times=options | {"file": file, "sha256": points.sha256})
+    file = options["file"] if points.file.replayable else "-"
+    kept = spec._replace(times=options | {"file": file, "sha256": points.file.sha256()})
     return Plan(
         command,
         spec.top.title,

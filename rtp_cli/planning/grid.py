@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtp_cli.arrays import Array
+from rtp_cli.arrays import Array, is_uniform
 from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.planning.columns import Column
 from rtp_cli.planning.inputs import Inputs
@@ -44,7 +44,8 @@ class Grid(NamedTuple):
         """The points at these rising positions."""
         columns, stride = {}, self.points_per_row
         for name, cells in self.rows.items():
-            columns[name] = Column(cells[index // stride], nan_is_empty=True)
+            values = cells[:1] if is_uniform(cells) else cells[index // stride]
+            columns[name] = Column(values, nan_is_empty=True)
         for name, axis in self.axes.items():
             stride //= axis.size
             columns[name] = _axis_column(axis, index, stride)

@@ -100,7 +100,7 @@ def _models(chunk: Chunk) -> list[ModelRows]:
         if not (column := chunk.column(name)).is_constant:
             keys.append(distinct(column.rows(size))[1] if column.codes is None else column.codes)
     for name in (*MEAN_KEYS, "shape"):
-        if chunk.column(name).nan_is_empty:
+        if chunk.column(name).nan_is_empty and not columns[name].is_constant:
             keys.append(is_set(columns[name].rows(size)).astype(int))
     values = {name: columns[name].rows(size) for name in PARAMETERS if name in columns}
     return [_model(values, rows) for rows in (groups(keys, size) if keys else [slice(None)])]

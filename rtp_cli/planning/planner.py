@@ -131,7 +131,7 @@ def _read_points(spec: Spec, max_points: int) -> PointTable | None:
     points = read_points(
         spec.points, spec.over, max_bytes, spec.variables(), names_in_formulas(spec)
     )
-    if spec.points_sha256 not in (None, points.sha256):
+    if spec.points_sha256 and not points.file.has_sha256(spec.points_sha256):
         raise InputError(
             f"{spec.points} has changed since this run file was written; restore it, "
             f"or add --points {spec.points} to use it as it is now"

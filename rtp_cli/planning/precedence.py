@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtp_cli.arrays import Array
+from rtp_cli.arrays import Array, is_uniform
 from rtp_cli.model.model import default_law
 from rtp_cli.model.parameters import DEFAULTS, PARAMETERS, standard_name
 from rtp_cli.model.thresholds import LAWS
@@ -122,7 +122,8 @@ def _laws_in_use(layer: Layer, rows: dict[str, Array], calls: list[Call]) -> set
         laws = {default_law("kappa0" in layer or "kappa0" in rows)}
     changes = [dict(call.changes).get("threshold") for call in calls]
     laws |= {str(law.value) for law in changes if isinstance(law, Constant)}
-    return laws | set(rows.get("threshold", ())) - {None}
+    in_rows = rows.get("threshold", np.empty(0))
+    return laws | set(in_rows[:1] if is_uniform(in_rows) else in_rows) - {None}
 
 
 def _why_idle(

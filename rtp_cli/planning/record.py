@@ -45,8 +45,8 @@ def record(spec: Spec, grids: list[Grid], points: PointTable | None, flags: list
     data |= _sweep(spec.top._replace(parameters=layers.merged([_defaults(grids), top])))
     if spec.panels:
         data["panels"] = [_sweep(panel) for panel in spec.panels]
-    if points and points.replayable:
-        data |= {"points": FilePath(spec.points), "points_sha256": points.sha256}
+    if points and points.file.replayable:
+        data |= {"points": FilePath(spec.points), "points_sha256": points.file.sha256()}
     elif points:
         data["points"] = "-"
     if spec.overrides and not folded:

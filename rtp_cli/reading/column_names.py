@@ -6,6 +6,7 @@ from collections.abc import Iterable
 
 from rtp_cli.model.parameters import PARAMETERS, Parameter, standard_name
 
+UNIT_OF_TIME = r"[mµμun]?s|m?sec(ond)?s?|min(ute)?s?|h(ou)?r?s?|d(ays?)?|frames?"
 _SYMBOLS = {"xo": "x0", "alfa": "alpha", "σ": "sigma0", "κ": "kappa0"}
 _OTHER_NAMES = _SYMBOLS | {"sigma": "sigma0", "kappa": "kappa0"}
 

@@ -7,34 +7,36 @@ from collections.abc import Collection, Mapping
 import numpy as np
 
 from rtp_cli.arrays import Array
-from rtp_cli.errors import unknown, warn
+from rtp_cli.errors import unknown
 from rtp_cli.model.parameters import Parameter, canonical
 from rtp_cli.reading.column_names import matching_column
 from rtp_cli.reading.settings import any_number
 from rtp_cli.reading.tables.cells import CellReader
+from rtp_cli.reading.tables.sources import Source, without_sheet
 from rtp_cli.reading.tables.table import TextTable, open_table
 from rtp_cli.reading.text import located
 
 
 class DataTable:
     def __init__(self, file: TextTable) -> None:
-        self.source, self.sha256, self.replayable = file.source, file.sha256, file.replayable
+        self.file = file.source
+        self.source = file.source.name
         self.is_bare = file.body.header_line == 0  # it has no header
-        self.names = [file.text(n) or f"column_{k}" for k, n in enumerate(file.body.names, 1)]
-        self.above, self.guessed = file.body.above, file.guessed
+        self.names = file.names
+        self.above = file.body.above
+        self.decimal_point = file.body.decimal_point
         self.lines: list[int] = []
         self._cells: list[list[str]] = [[] for _ in self.names]
-        self.decimal_point = file.body.decimal_point
         for numbers, columns in file.batches():
-            self.lines += numbers
+            self.lines += numbers.tolist()
             for cells, more in zip(self._cells, columns, strict=True):
-                cells += more
-        for remark in file.remarks:
-            warn(remark)
+                cells += more.texts()
+        file.give_remarks()
 
     @property
     def title(self) -> str:
-        return os.path.splitext(os.path.basename(self.source))[0]
+        path, sheet = without_sheet(self.source)
+        return sheet or os.path.splitext(os.path.basename(path).removesuffix(".gz"))[0]
 
     def taking(self, rows: Array) -> "DataTable":
         part = copy.copy(self)
@@ -95,4 +97,4 @@ def read_data(path: str, likely: Collection[str]) -> DataTable:
     def expects(cell: str) -> Parameter | None:
         return any_number(cell) if any(matching_column(name, [cell]) for name in likely) else None
 
-    return DataTable(open_table(path, expects))
+    return DataTable(open_table(Source(path), expects, any_header=True))

@@ -62,7 +62,9 @@ def _opened(path: str) -> AbstractContextManager[BinaryIO]:
 def decode(data: bytes) -> Decoded:
     """Text in UTF-8, UTF-16, UTF-32 or, failing those, the Western Windows code page."""
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
-        raise InputError("this is a workbook or an archive, not text; save it as CSV or YAML")
+        raise InputError(
+            "this is a workbook or an archive, not text; unpack it, or save it as text"
+        )
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and data[:200].count(0) > len(data[:200]) / 4:
         encoding = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtp_cli.arrays import Array
+from rtp_cli.arrays import Array, is_uniform
 from rtp_cli.errors import InputError, shown, warn
 from rtp_cli.model.model import agree
 from rtp_cli.model.parameters import PARAMETERS, Parameter, standard_name
@@ -21,7 +21,8 @@ from rtp_cli.reading.files import guess_warning
 from rtp_cli.reading.settings import any_number
 from rtp_cli.reading.tables.cells import CellReader
 from rtp_cli.reading.tables.header import is_ours
-from rtp_cli.reading.tables.table import MAX_BYTES, TextTable, can_be_reread, table_bytes, table_in
+from rtp_cli.reading.tables.sources import MAX_BYTES, Source
+from rtp_cli.reading.tables.table import TextTable, open_literally, open_table
 from rtp_cli.reading.text import located
 from rtp_cli.theory.quantities import QUANTITIES
 
@@ -38,15 +39,18 @@ _SETTING = re.compile(r'(\w+)"?\s*[=:,;\s]\s*"?(?:[-+]?\.?\d|inf\b|[a-z]+\s*$)')
 
 
 class PointTable(NamedTuple):
-    source: str
+    file: Source
     lines: Array  # each row's line in the file
     parameters: dict[str, Array]  # an empty cell is nan among numbers, and None otherwise
     carried: dict[str, Array]
     quantities: tuple[str, ...]  # results that the file held
     settings_above: dict[str, int]  # the line of each parameter that is set above the header
-    sha256: str
-    replayable: bool
     decimal_point: bool
+
+    @property
+    def source(self) -> str:
+        """The file's name, for messages."""
+        return self.file.name
 
     def column_named(self, typed: str, or_given: bool = False) -> str | None:
         """A carried column, by its name in any letter case, with or without its unit."""
@@ -91,65 +95,69 @@ def read_points(
         is_wanted = standard_name(without_unit(cell)) in wanted
         return expected_parameter(cell) or (any_number(cell) if is_wanted else None)
 
-    piped = None if can_be_reread(path) else table_bytes(path, max_bytes)
-
-    def data() -> bytes:
-        return table_bytes(path, max_bytes) if piped is None else piped
-
+    source = Source(path, max_bytes)
     try:
-        return _points(table_in(data(), path, expects), skip, variables)
+        return _points(open_table(source, expects), skip, variables)
     except InputError as refusal:
         try:
-            file = table_in(data(), path, expects, literal=True)
-            file.remarks.append(
-                f"{file.source} makes no table if # and % start comments, so row "
-                f"{file.body.header_line} is taken as its header and every later line as a point; "
-                "check the rows"
-            )
-            return _points(file, skip, variables)
+            return _points(open_literally(source, expects), skip, variables)
         except InputError:
             raise refusal from None
 
 
 def _points(file: TextTable, skip: Collection[str], variables: Collection[str]) -> PointTable:
     roles = _roles(file, skip, {standard_name(name): name for name in variables})
-    cells = CellReader(file.source, file.body.decimal_point)
-    lines: list[Array] = []
-    parameters: dict[str, list[Array]] = {name: [] for name in roles.parameters}
-    carried: dict[str, list[str]] = {name: [] for name in roles.carried}
+    reader = file.cell_reader()
+    lines = _GrowingColumn()
+    parameters = {name: _GrowingColumn() for name in roles.parameters}
+    carried = {name: _GrowingColumn() for name in roles.carried}
     for numbers, columns in file.batches():
-        lines.append(np.array(numbers))
+        lines.extend(numbers)
         for name, index in roles.parameters.items():
             rules = PARAMETERS.get(name) or any_number(name)
-            parameters[name].append(cells.read(rules, columns[index], numbers))
+            parameters[name].extend(reader.read_cells(rules, columns[index], numbers))
         for name, index in roles.carried.items():
-            carried[name].extend(map(file.text, columns[index]))
-    cells.refuse_thousands_separators()
+            carried[name].extend(np.array(file.plain(columns[index].texts()), object))
+    reader.refuse_thousands_separators()
 
     table = PointTable(
         file.source,
-        np.concatenate(lines),
-        without_derived_mu({name: np.concatenate(parts) for name, parts in parameters.items()}),
+        lines.values,
+        without_derived_mu({name: column.values for name, column in parameters.items()}),
         {
-            name: np.array(texts, dtype=object)
-            for name, texts in carried.items()
-            if file.body.names[roles.carried[name]] or any(texts)
+            name: column.values
+            for name, column in carried.items()
+            if file.body.names[roles.carried[name]] or any(column.values)
         },
         roles.quantities,
         settings_above(file.body.above),
-        file.sha256,
-        file.replayable,
         file.body.decimal_point,
     )
-    for remark in file.remarks:
-        warn(remark)
-    _remark_on_encoding(table, file.guessed)
+    file.give_remarks()
+    _remark_on_encoding(table, file.source.guessed)
     _remark_on_footer(table)
     return table
 
 
+class _GrowingColumn:
+    """Collects a column without a second copy of it. One value throughout is held only once."""
+
+    def __init__(self) -> None:
+        self.values: Array = np.empty(0)
+
+    def extend(self, more: Array) -> None:
+        old, size = self.values, self.values.size + more.size
+        if is_uniform(more) and (not old.size or (is_uniform(old) and old[0] == more[0])):
+            self.values = np.broadcast_to(more[:1], size)
+        elif not old.size or not old.flags.owndata:
+            self.values = np.concatenate([old.astype(more.dtype), more])
+        else:
+            old.resize(size, refcheck=False)
+            old[-more.size :] = more
+
+
 def _roles(file: TextTable, skip: Collection[str], variables: dict[str, str]) -> _Roles:
-    cells = [file.text(name) for name in file.body.names]
+    cells = file.names
     plain = [standard_name(cell) for cell in cells]
     # A name in LaTeX is the parameter, unless another column names it plainly.
     names = [
@@ -167,16 +175,16 @@ def _roles(file: TextTable, skip: Collection[str], variables: dict[str, str]) ->
 
     roles = _Roles({}, {}, tuple(quantities))
     for index, (cell, name) in enumerate(zip(cells, names, strict=True)):
-        with located(f"{file.source}, row {file.body.header_line}, column {index + 1}"):
+        with located(f"{file.source.name}, row {file.body.header_line}, column {index + 1}"):
             refuse_bad_name(cell, name in roles.parameters or cell in roles.carried)
         if name in results:
             if not is_ours(names):
                 roles.carried[kept := given_name(name, [*cells, *roles.carried])] = index
-                file.remarks.append(given_warning(file.source, cell, kept))
+                file.remarks.append(given_warning(file.source.name, cell, kept))
         elif name in PARAMETERS or name in variables.values():
             roles.parameters[name] = index
         else:
-            roles.carried[cell or f"column_{index + 1}"] = index
+            roles.carried[cell] = index
     return roles
 
 
@@ -234,5 +242,6 @@ def without_derived_mu(columns: dict[str, Array]) -> dict[str, Array]:
     """Where mu only repeats v/kappa0, forget it, so that it follows a flag that changes v."""
     if {"mu", "kappa0", "v"} <= columns.keys():
         with np.errstate(divide="ignore", over="ignore"):
-            columns["mu"][agree(columns["mu"], columns["v"] / columns["kappa0"])] = np.nan
+            repeats = agree(columns["mu"], columns["v"] / columns["kappa0"])
+        return columns | {"mu": np.where(repeats, np.nan, columns["mu"])}
     return columns

@@ -12,6 +12,7 @@ from rtp_cli.arrays import Array
 from rtp_cli.errors import InputError, shown, warn, warn_unused
 from rtp_cli.model.parameters import PARAMETERS, Parameter, standard_name
 from rtp_cli.reading.column_names import (
+    UNIT_OF_TIME,
     expected_parameter,
     matching_column,
     named_parameter,
@@ -30,12 +31,14 @@ from rtp_cli.reading.points import (
 )
 from rtp_cli.reading.settings import any_number
 from rtp_cli.reading.tables.cells import is_numeric
+from rtp_cli.reading.tables.sources import Source
 from rtp_cli.reading.tables.table import open_table
 from rtp_cli.reading.text import PlacedError, located
 from rtp_cli.theory.quantities import ARGUMENTS
 
-_UNIT = r"[mµμun]?s|sec(ond)?s?|min(ute)?s?|h(ou)?r?s?|d(ays?)?|frames?"
-_TIME = re.compile(rf"(times?|t)([\W_]+(in[\W_])?({_UNIT})\W*)?", re.I)  # as in time_s or Time..s.
+_TIME = re.compile(
+    rf"(times?|t)([\W_]+(in[\W_])?({UNIT_OF_TIME})\W*)?", re.I
+)  # as in time_s or Time..s.
 _OF_SAMPLES = {"time", "collisions", "resets"}  # the columns that rtp simulate always writes
 
 
@@ -76,7 +79,9 @@ def read_times(options: TimesOptions, variables: Collection[str], named: Collect
     conditions = _conditions(table.taking(rows[first]), settings, carried)
     groups = _texts(table, by, rows[first]) if by else np.full(first.size, "", object)
     lines = np.array(table.lines)[rows]
-    if doubtful := [text for text in (time_name, *groups) if not table.guessed.isdisjoint(text)]:
+    if doubtful := [
+        text for text in (time_name, *groups) if not table.file.guessed.isdisjoint(text)
+    ]:
         warn(guess_warning(table.source, doubtful[0]))
     return Times(time, absorbed, lines, condition, conditions, by, groups, time_name)
 
@@ -90,8 +95,8 @@ def _opened(options: TimesOptions, named: Collection[str]) -> DataTable:
             return expected_parameter(cell) if is_group else any_number(cell)
         return expected_parameter(cell)
 
-    table = DataTable(open_table(options["file"], expects))
-    if options.get("sha256") not in (None, table.sha256):
+    table = DataTable(open_table(Source(options["file"]), expects, any_header=True))
+    if "sha256" in options and not table.file.has_sha256(options["sha256"]):
         raise InputError(
             f"{table.source} has changed since this run file was written; restore it, "
             "or delete the line sha256 to use it as it is now"
@@ -206,13 +211,11 @@ def _conditions(table: DataTable, settings: dict[str, str], carried: list[str]) 
     }
     every = np.arange(len(table.lines))
     return PointTable(
-        table.source,
+        table.file,
         np.array(table.lines),
         without_derived_mu(parameters),
         {name: _texts(table, name, every) for name in carried},
         (),
         settings_above(table.above),
-        table.sha256,
-        table.replayable,
         table.decimal_point,
     )

@@ -24,7 +24,7 @@ def test_version_and_a_light_start():
     )
     loaded = {line.split("|")[-1].strip() for line in run.stderr.splitlines()}
     assert "numpy" in loaded and loaded.isdisjoint(
-        {"matplotlib", "scipy", "yaml", "tqdm", "orjson"}
+        {"matplotlib", "scipy", "yaml", "tqdm", "orjson", "polars", "python_calamine"}
     )
 
 

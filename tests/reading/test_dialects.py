@@ -6,9 +6,10 @@ from pathlib import Path
 import pytest
 from support import RTP
 
-from rtp_cli.reading.tables.table import MAX_BYTES
+from rtp_cli.reading.tables.sources import MAX_BYTES
 
-# One table, saved by R 4.2, Octave 7, gfortran 12, gnuplot 5.4, NumPy 2.4 and pandas 3.1.
+# One table, saved by R 4.2, Octave 7, gfortran 12, gnuplot 5.4, NumPy 2.4, pandas 3.1 and
+# LibreOffice 7.4.
 WRITTEN = sorted((Path(__file__).parent / "written_by").iterdir())
 
 
@@ -25,11 +26,8 @@ def read(rtp, folder):
 def test_files_that_other_programs_wrote(rtp, path):
     result = rtp("mfpt --points", path)
     assert (result.numbers("r"), result.numbers("alpha")) == ([0.001, 0.5, 2], [2, 1, 1.5])
-    assert b"name" not in path.read_bytes() or result.column("name") == [
-        "wild type",
-        "well #3",
-        "NA",
-    ]
+    if "name" in result.rows[0] or b"name" in path.read_bytes():
+        assert result.column("name") == ["wild type", "well #3", "NA"]
 
 
 @pytest.mark.parametrize(
@@ -48,6 +46,7 @@ def test_files_that_other_programs_wrote(rtp, path):
         "a\tb\tr\talpha\n\t# c\t0.5\t2\n",
         "r alpha\t mu\n0.5\t2 1\n",
         '"r"\t"alpha"\t"note"\n"1"\t0.5\t2\t""\n',
+        '"r"\t\t"name"\t\t"alpha"\n"1"\t\t0.5\t\t"well #3"\t\t2\n',
         "r,alpha\nfirst,0.5,2\n",
         '"name","r","alpha"\n"a",0.5,2,\n',
         'r,alpha,"sample\nname"\n0.5,2,a\n',
@@ -187,3 +186,42 @@ def test_a_file_that_needs_its_hashes_as_text_still_opens(rtp, folder):
     (folder / "p.csv").write_text("# id,alpha,note\n# c,2\n")
     result = rtp("mfpt --points p.csv")
     assert result.numbers("alpha") == [2] and "warning" in result.err
+
+
+@pytest.mark.parametrize(
+    "extra", ["(1/s),(1/s)\n", "1/s,Hz\n", "Reset rate,Reversal rate\nr,a\n\n[1/s],\n"]
+)
+def test_further_rows_of_header_are_passed_over(read, extra):
+    result = read(f"r,alpha\n{extra}0.5,2\n")
+    assert result.numbers("alpha") == [2] and "read as more of the header" in result.err
+
+
+@pytest.mark.parametrize("first", ["a,oops,", "a,0.5x,2 s", "a,oops,2"])
+def test_a_bad_first_row_is_not_taken_for_more_header(read, first):
+    assert read(f"name,r,alpha\n{first}\nb,0.5,2\n").refused("row 2")
+
+
+@pytest.mark.parametrize("header", ["r\talpha", "r\t\talpha"])
+def test_tabs_may_turn_uneven_far_down(read, header):
+    even = header.replace("r", "1").replace("alpha", "2")
+    result = read(f"{header}\n" + f"{even}\n" * 200 + "1\t\t\t3\n1\t4\n")
+    assert result.numbers("alpha")[-3:] == [2, 3, 4]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "r alpha\n4 0.5 1\n17 1 1\n9 2 1\n",
+        "r,alpha\n1,0.5,1\n2,1,1\n3,2,1\n",
+        "r\n1\t0.5\n2\t1\n3\t2\n",
+    ],
+)
+def test_unquoted_row_names_are_read_with_a_warning(read, text):
+    result = read(text)
+    assert result.numbers("r") == [0.5, 1, 2] and "row name" in result.err
+
+
+def test_thousands_of_columns_make_a_short_warning(read):
+    names = [f"spot_{k}" for k in range(8000)]
+    result = read(f"r,{','.join(names)}\n0.5{',7' * 8000}\n")
+    assert "spot_0, spot_1" in result.err and "7,992 more" in result.err and len(result.err) < 400

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.typing import ColorType
 
 from rtp_cli.arrays import Array
-from rtp_cli.errors import InputError, warn
+from rtp_cli.errors import InputError, listed, warn
 from rtp_cli.output.plots import labels, style
 from rtp_cli.output.plots.inspection import POINTS
 from rtp_cli.reading.column_names import matching_column
@@ -63,7 +63,7 @@ class Measurements:
             if not found:
                 raise InputError(
                     f"{table.source} has no columns {views[0][0]} and {views[0][1][0]}; name two "
-                    f"of {', '.join(table.names)}, as in --plot data.x=NAME --plot data.y=NAME"
+                    f"of {listed(table.names, 20)}, as in --plot data.x=NAME --plot data.y=NAME"
                 )
             for x, y in found:
                 series.errors(y)

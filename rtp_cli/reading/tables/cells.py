@@ -20,7 +20,12 @@ COMMENT = re.compile(r"(?<=\S)\s*#.*|^\s*#(\s.*)?$|\s%+\s*\S.*", re.S)
 _PLAIN_NUMBERS = re.compile(r"[-+.\deE\n ]*", re.ASCII)
 _GROUPED = {mark: re.compile(rf"^ *[1-9]\d{{0,2}}[{mark}]\d{{3}} *$", re.M) for mark in ",."}
 _DECIMAL_COMMA = re.compile(r"\D?\d*,\d+([eEdD]\D?\d+)?")
+CLOCK = re.compile(r"(\d+):([0-5]\d):([0-5]\d(?:[.,]\d+)?)", re.ASCII)
+SHORT_CLOCK = re.compile(r"\d+:[0-5]\d([.,]\d+)?", re.ASCII)  # either h:mm or m:ss
+_CENSORED = re.compile(r"(?:>=?|≥)\s*(.+)|(.*[\d.])\s*\+")
 _LOST_E = re.compile(r"([-+]?\d*\.\d+)([-+][1-3]\d\d)")  # Fortran's 0.1-100
+
+Lines = Sequence[int] | Array  # the line of the file that each cell is on
 
 
 def content(cell: str) -> str:
@@ -42,9 +47,28 @@ def is_number(cell: str) -> bool:
         return True
 
 
+def without_mark(cell: str) -> str:
+    """The 6 of `6+` or `>6`, which mean last seen alive at 6. Any other cell is unchanged."""
+    match = (
+        _CENSORED.fullmatch(content(cell)) if "+" in cell or ">" in cell or "≥" in cell else None
+    )
+    return (match[1] or match[2]) if match else cell
+
+
+def is_time(cell: str) -> bool:
+    """Whether a cell is a number or a clock time, with or without a mark of censoring."""
+    text = content(without_mark(cell))
+    return is_number(text) or bool(CLOCK.fullmatch(text) or SHORT_CLOCK.fullmatch(text))
+
+
+def mostly(holds: Callable[[str], object], column: Sequence[str] | Array) -> bool:
+    """Whether a test holds for most of the first cells that are not empty."""
+    filled = [content(cell) for cell in column[:SURVEYED] if content(cell)]
+    return 2 * sum(bool(holds(cell)) for cell in filled) > len(filled)
+
+
 def is_numeric(column: Sequence[str] | Array) -> bool:
-    filled = [cell for cell in column[:SURVEYED] if content(cell)]
-    return 2 * sum(map(is_number, filled)) > len(filled)
+    return mostly(is_number, column)
 
 
 def is_value(parameter: Parameter, cell: str) -> bool:
@@ -58,6 +82,31 @@ def is_value(parameter: Parameter, cell: str) -> bool:
     return is_number(cell) or canonical(content(cell)) in dict(parameter.named_values)
 
 
+class Cells:
+    """Some consecutive cells of one column."""
+
+    def __init__(self, texts: Sequence[str]) -> None:
+        self._texts = texts
+
+    def __len__(self) -> int:
+        return len(self._texts)
+
+    def texts(self) -> Sequence[str]:
+        return self._texts
+
+    def at(self, rows: Array) -> Sequence[str]:
+        return [self._texts[row] for row in rows]
+
+    def shared_text(self) -> str | None:
+        """The text of every cell, if they all have the same."""
+        first = self._texts[0]
+        return first if self._texts.count(first) == len(self._texts) else None
+
+    def plain_numbers(self) -> Array | None:
+        """If a compiled parser holds the cells: their values, with nan for any it cannot read."""
+        return None
+
+
 class CellReader:
     """Reads columns of cells, and notes which decimal marks the file uses."""
 
@@ -66,7 +115,21 @@ class CellReader:
         self.sure_marks = {"."} if decimal_point else set()
         self.doubtful: dict[str, str] = {}  # the first cell like 1,000 or 1.000, for each mark
 
-    def read(self, parameter: Parameter, texts: Sequence[str], lines: Sequence[int]) -> Array:
+    def read_cells(self, parameter: Parameter, cells: Cells, lines: Array) -> Array:
+        """The values of `read`, by a shorter way where there is one."""
+        if (shared := cells.shared_text()) is not None:  # its one value then takes no memory
+            return np.broadcast_to(self.read(parameter, [shared], lines), lines.size)
+        is_plain = not parameter.words and parameter.name != "pmf" and "." in self.sure_marks
+        values = cells.plain_numbers() if is_plain else None
+        if values is None:
+            return self.read(parameter, cells.texts(), lines)
+        # A parser gives 0 or inf, and no error, for a number beyond the range of a double.
+        trusted = np.isfinite(values) & (values != 0) & parameter.accepts(values)
+        if (rows := np.flatnonzero(~trusted)).size:
+            values[rows] = self.read(parameter, cells.at(rows), lines[rows])
+        return values
+
+    def read(self, parameter: Parameter, texts: Sequence[str], lines: Lines) -> Array:
         """An empty cell is nan among numbers, and None otherwise."""
         if parameter.words:
             return self._each(parameter, texts, lines, parameter.word, object)
@@ -95,7 +158,7 @@ class CellReader:
         self,
         parameter: Parameter,
         texts: Sequence[str],
-        lines: Sequence[int],
+        lines: Lines,
         parse: Callable[[str], object],
         dtype: type,
     ) -> Array:
@@ -109,7 +172,7 @@ class CellReader:
         return np.fromiter(map(parsed.__getitem__, texts), dtype, len(texts))
 
     def _note_marks(
-        self, parameter: Parameter, joined: str, texts: Sequence[str], lines: Sequence[int]
+        self, parameter: Parameter, joined: str, texts: Sequence[str], lines: Lines
     ) -> None:
         for mark, pattern in _GROUPED.items():
             if mark in joined and mark not in self.sure_marks:
@@ -131,6 +194,16 @@ class CellReader:
 
 
 def _number(parameter: Parameter, text: str) -> float:
+    if ":" in text and (parameter.name == "t" or parameter.name not in PARAMETERS):
+        if clock := CLOCK.fullmatch(text):
+            whole, _, decimals = clock[3].replace(",", ".").partition(".")
+            seconds = 3600 * float(clock[1]) + 60 * int(clock[2]) + int(whole)
+            return float(f"{seconds:.0f}.{decimals}")
+        if SHORT_CLOCK.fullmatch(text):
+            raise InputError(
+                f"{shown(text)} has two readings, minutes:seconds and hours:minutes; "
+                f"write it as h:mm:ss, such as 0:{text:0>5}"
+            )
     if len(parts := text.split()) > 1 and number(text) is None and all(map(is_number, parts)):
         raise InputError(
             f"{shown(text)} has spaces in it; put one number in each cell, written as in 1200.5"

@@ -9,6 +9,7 @@ from rtp_cli.errors import InputError
 from rtp_cli.model.parameters import DEFAULTS, Parameter
 from rtp_cli.reading.tables.cells import COMMENT, is_number, is_value
 from rtp_cli.reading.tables.dialects import DIALECTS, Delimited, Dialect, Spaced
+from rtp_cli.reading.tables.header_rows import with_extra_header_rows
 from rtp_cli.reading.tables.row_names import with_row_names
 from rtp_cli.reading.tables.rows import Layout, is_comment, rows
 
@@ -77,6 +78,7 @@ def _layouts(head: list[str], index: int, expects: Expects) -> Iterator[Layout]:
         if dialect == Delimited("\t"):
             if _tabs_are_padding(layout, sample):
                 continue
+            layout = layout._replace(may_be_padded=_has_empty_columns(layout, sample))
             widths = {len(cells) for _, cells in sample}
             if names[0] == "#" and widths == {len(names) - 1}:
                 continue  # the marker of a comment, and not a column's name
@@ -160,8 +162,18 @@ def _tabs_are_padding(layout: Layout, sample: list[tuple[str, list[str]]]) -> bo
     """Whether runs of tabs line the columns up, and do not stand for empty cells."""
     named = {k for k, name in enumerate(layout.names) if name or k == 0}
     filled = [{k for k, cell in enumerate(cells) if cell.strip()} for _, cells in sample]
+    if filled and all(len(c) == len(named) + 1 and max(c) > len(layout.names) for c in filled):
+        return all(line.startswith('"') for line, _ in sample)  # R's row names come first
     astray = [columns for columns in filled if not columns <= named]
     return all(len(c) <= len(named) for c in filled) and any(len(c) == len(named) for c in astray)
+
+
+def _has_empty_columns(layout: Layout, sample: list[tuple[str, list[str]]]) -> bool:
+    """Whether there are columns with no name between the others, and nothing is in them."""
+    last = max(k for k, name in enumerate(layout.names) if name)
+    unnamed = [k for k in range(1, last) if not layout.names[k]]
+    below = (cells[k] for _, cells in sample for k in unnamed if k < len(cells))
+    return bool(unnamed) and not any(cell.strip() for cell in below)
 
 
 def _first_rows(layout: Layout, head: list[str]) -> Iterator[tuple[int, list[str]]]:
@@ -197,7 +209,11 @@ def _heads(layout: Layout, head: list[str], index: int) -> bool:
 
 
 def _last_resort(layouts: list[Layout], head: list[str], expects: Expects) -> Layout:
-    """No header has values below it. Pick the likeliest, so that an error can name a cell."""
+    """No header has plain values right below it.
+
+    One may have units or clock times there. If not, pick the likeliest, so that an error can name
+    a cell.
+    """
     delimited = [layout for layout in layouts if isinstance(layout.dialect, Delimited)]
     blank = [layout for layout in delimited if _is_blank_below(layout, head)]
     if not blank and _is_transposed(head[:TITLES], expects):
@@ -220,10 +236,20 @@ def _last_resort(layouts: list[Layout], head: list[str], expects: Expects) -> La
         raise NoHeaderError(
             "no header line names a parameter; start the table with one such as r,alpha,mu"
         )
-    best = min(blank or usable, key=rank)
+    best = min(blank or _with_data_further_down(usable, head) or usable, key=rank)
     if is_comment(head[best.line - 1]) and _is_prose(best):
         return best._replace(doubt="this reads like a comment, but is taken as the header")
     return best
+
+
+def _with_data_further_down(layouts: list[Layout], head: list[str]) -> list[Layout]:
+    """Those that have times or numbers below them, perhaps after more rows of header."""
+    found = []
+    for layout in layouts:
+        with suppress(InputError):
+            if extended := with_extra_header_rows(layout, head):
+                found.append(extended)
+    return [a for a in found if not any(a.line in b.extra_header_rows for b in found)]
 
 
 def _is_blank_below(layout: Layout, head: list[str]) -> bool:

@@ -26,6 +26,8 @@ class Layout(NamedTuple):
     line: int  # the header's, counted from 1
     lines_above_rows: int
     doubt: str = ""  # why this reading may be wrong
+    may_be_padded: bool = False  # whether the header has extra tabs, with no cells below them
+    extra_header_rows: range = range(0)  # line numbers, as of a row of units
 
 
 def is_comment(line: str) -> bool:
@@ -89,12 +91,25 @@ def _delimited(line: str, following: Iterable[str], layout: Layout) -> list[str]
         return []
     if "".join(cells[width:]).strip():
         cells = _before_comment(cells, layout)
+    if layout.dialect.delimiter == "\t" and (len(cells) > width or layout.may_be_padded):
+        cells = _without_padding(cells, layout)
     if "".join(cells[width:]).strip():
         raise InputError(
             f"column {width + 1}: {len(cells)} cells under a header of {width}; name every "
             f"column, and quote any cell that holds {shown(layout.dialect.delimiter)}"
         )
     return cells if len(cells) == width else (cells + [""] * width)[:width]
+
+
+def _without_padding(cells: list[str], layout: Layout) -> list[str]:
+    """Put a row's cells under the names, if it has one for each and only its tabs are uneven."""
+    is_bare = not any(layout.names)
+    named = [k for k, name in enumerate(layout.names) if name or k == 0 or is_bare]
+    filled = [cell for cell in cells if cell.strip()]
+    if len(filled) != len(named):
+        return cells
+    placed = dict(zip(named, filled, strict=True))
+    return [placed.get(k, "") for k in range(len(layout.names))]
 
 
 def _before_comment(cells: list[str], layout: Layout) -> list[str]:

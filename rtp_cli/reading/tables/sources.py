@@ -1,0 +1,165 @@
+"""Gives the text of a table, whether it is stored plainly, gzipped, or as a sheet of a workbook."""
+
+import codecs
+import io
+import os
+import re
+from collections.abc import Iterable, Iterator
+from functools import partial
+from typing import BinaryIO
+
+from rtp_cli.errors import InputError
+from rtp_cli.reading.files import decode, read_bytes, source_name
+from rtp_cli.reading.text import located
+
+MAX_BYTES = 10**9
+BLOCK = 2**20  # bytes that are read at once; a file of many blocks is never held in memory whole
+_GZIP = b"\x1f\x8b"
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # .xlsx and .ods, and the older .xls
+_WITH_SHEET = re.compile(r"(.*\.(?:xls[xmb]?|ods)):([^/\\]+)", re.I | re.S)
+
+
+def without_sheet(path: str) -> tuple[str, str | None]:
+    """Split `book.xlsx:Sheet2` into the file and the sheet, unless a file has that very name."""
+    match = _WITH_SHEET.fullmatch(path)
+    return (match[1], match[2]) if match and not os.path.exists(path) else (path, None)
+
+
+class Source:
+    """A table's text as UTF-8, which can be read any number of times, even if a pipe gave it."""
+
+    def __init__(self, path: str, max_bytes: int = MAX_BYTES) -> None:
+        self.name = source_name(path)
+        self._path, sheet = without_sheet(path)
+        self.replayable = _can_be_reread(self._path)
+        self.guessed = frozenset[str]()  # characters that are right only if it is Windows-1252
+        self._stored: bytes | None = None  # the text in its own encoding; None if it stays on disk
+        self._utf8: bytes | None = None
+        if sheet or not (self.replayable and _is_large_utf8(self._path, max_bytes)):
+            with located(self.name):
+                self._stored = _unpacked(self._path, sheet, max_bytes)
+                text, self.guessed = decode(self._stored)
+            self._utf8 = text.encode()
+
+    @property
+    def size(self) -> int:
+        return os.path.getsize(self._path) if self._utf8 is None else len(self._utf8)
+
+    def open(self) -> BinaryIO:
+        if self._utf8 is not None:
+            return io.BytesIO(self._utf8)
+        file = open(self._path, "rb")  # noqa: SIM115
+        if file.read(3) != codecs.BOM_UTF8:
+            file.seek(0)
+        return file
+
+    def lines(self, start: int = 0) -> Iterator[str]:
+        """With their endings, from `start` bytes into the text."""
+        with self.open() as file:
+            file.seek(start, os.SEEK_CUR)
+            yield from io.TextIOWrapper(file, "utf-8", newline="")
+
+    def text(self) -> str:
+        with self.open() as file:
+            return file.read().decode()
+
+    def sha256(self) -> str:
+        """Of the text with Unix line endings, so that git and editors may convert those."""
+        return _digest(self._with_endings("\n"))
+
+    def has_sha256(self, recorded: str) -> bool:
+        """Older run files hold the digest of the file as it was, with whichever endings it had."""
+        versions = [*map(self._with_endings, ("\n", "\r\n", "\r")), self._stored_blocks()]
+        return any(_digest(blocks) == recorded for blocks in versions)
+
+    def _stored_blocks(self) -> Iterator[bytes]:
+        if self._stored is not None:
+            yield self._stored
+        else:
+            with open(self._path, "rb") as file:
+                yield from blocks_of_lines(file)
+
+    def _with_endings(self, ending: str) -> Iterator[bytes]:
+        for block in self._stored_blocks():
+            encoding = _utf16_of(block) or "latin-1"  # in which any byte stands for itself
+            if ending != "\n" or b"\r" in block:
+                text = block.decode(encoding, "replace").replace("\r\n", "\n").replace("\r", "\n")
+                block = text.replace("\n", ending).encode(encoding)
+            yield block
+
+
+def blocks_of_lines(file: BinaryIO) -> Iterator[bytes]:
+    """Each block's end is found first, since joining its last line on would copy it."""
+    while True:
+        start = file.tell()
+        size = file.seek(BLOCK, os.SEEK_CUR) + len(file.readline()) - start
+        file.seek(start)
+        if not (block := file.read(size)):
+            return
+        yield block
+
+
+def _utf16_of(data: bytes) -> str | None:
+    return {codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}.get(data[:2])
+
+
+def _digest(blocks: Iterable[bytes]) -> str:
+    import hashlib  # it is slow to load, and most runs read no table
+
+    digest = hashlib.sha256()
+    for block in blocks:
+        digest.update(block)
+    return digest.hexdigest()
+
+
+def _can_be_reread(path: str) -> bool:
+    return os.path.isfile(path) and path != "-" and not path.startswith(("/dev/std", "/dev/fd/"))
+
+
+def _is_large_utf8(path: str, max_bytes: int) -> bool:
+    """Whether a file is worth leaving on the disk, and needs no unpacking or decoding."""
+    if not BLOCK < os.path.getsize(path) <= max_bytes:
+        return False
+    try:
+        with open(path, "rb") as file:
+            for block in blocks_of_lines(file):
+                if b"\0" in block:
+                    return False
+                if not block.isascii():
+                    block.decode()
+    except (OSError, UnicodeDecodeError):
+        return False
+    return True
+
+
+def _unpacked(path: str, sheet: str | None, max_bytes: int) -> bytes:
+    too_large = (
+        f"a table may have {max_bytes / 10**9:g} GB; split it, "
+        "or for a points file raise --max-points, which allows 10 bytes for each"
+    )
+    data = read_bytes(path, max_bytes, too_large)
+    if data.startswith(_GZIP):
+        data = _gunzipped(data, max_bytes, too_large)
+    if data.startswith(_WORKBOOKS):
+        from rtp_cli.reading.tables.workbooks import sheet_as_csv
+
+        return sheet_as_csv(data, sheet, max_bytes, too_large)
+    if sheet:
+        raise InputError(f"this is text, and has no sheets; leave out :{sheet}")
+    return data
+
+
+def _gunzipped(data: bytes, max_bytes: int, too_large: str) -> bytes:
+    import gzip
+    import zlib
+
+    unpacked = io.BytesIO()
+    try:
+        with gzip.open(io.BytesIO(data)) as file:
+            for block in iter(partial(file.read, BLOCK), b""):
+                unpacked.write(block)
+                if unpacked.tell() > max_bytes:
+                    raise InputError(too_large)
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"this gzip file is damaged ({error}); make it again") from None
+    return unpacked.getvalue()

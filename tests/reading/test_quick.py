@@ -1,0 +1,106 @@
+"""The compiled parser and the tolerant code must never disagree."""
+
+import io
+import random
+from functools import partial
+
+import numpy as np
+import pytest
+
+from rtp_cli.errors import InputError, collected_warnings
+from rtp_cli.output.tables import large_csv, writers
+from rtp_cli.output.tables.rows import between, text_rows
+from rtp_cli.planning.columns import Chunk, Column
+from rtp_cli.reading.points import read_points
+from rtp_cli.reading.tables import quick, sources, table
+
+NUMBERS = ["0", "-0", "1", "+2", ".5", "5.", "1E3", "1e-320", "1.000", "007", "9" * 30, "1e+2"]
+ODD_NUMBERS = [
+    *("", " ", "NA", "nan", "NaN", "inf", "Infinity", "-1", "1e400", "1e-400", "1/3", "1d-3"),
+    *("0,5", '"0,5"', '"2"', " 2", "2 ", "1_0", "0x10", "1e", "1f", "２", "2 # two", "5 %", "#N/A"),
+]
+WORDS = ["a", "cell_7", "é", "x-1", '"quoted"']
+ODD_WORDS = [
+    *("", " ", "two words", '""', '"a,b"', '"a""b"', 'a"b', ' "a"', '"a\nb"', '"a\\"', "#b", "% c"),
+    *("'=1", "```", "a\rb", "\ufeffa", "\u00a0", "\x1f#", '"# a"', '" a "', "a\tb"),
+]
+ODD_LINES = ["", "# a note", "   ", ",,", "1", "1,2,3,4,5,6"]
+
+
+def random_table(rng):
+    names = rng.sample(["r", "mu", "sigma0", "threshold", "name", "note"], rng.randint(1, 4))
+    delimiter, oddness = rng.choice(",,;\t "), rng.choice([0, 0.01, 0.05])
+
+    def cell(name):
+        is_odd = rng.random() < oddness
+        if name in ("name", "note"):
+            return rng.choice(ODD_WORDS if is_odd else WORDS)
+        if name == "threshold":
+            return rng.choice(["", " Poisson", "NA"] if is_odd else ["poisson", "geometric"])
+        if is_odd:
+            return rng.choice(ODD_NUMBERS)
+        if name != "sigma0" and rng.random() < 0.3:
+            return rng.choice(NUMBERS)
+        return f"{rng.random():.{rng.randint(1, 25)}{rng.choice('fe')}}"
+
+    lines = [delimiter.join(names)]
+    for _ in range(rng.randint(1, 25)):
+        is_odd = rng.random() < oddness
+        lines.append(rng.choice(ODD_LINES) if is_odd else delimiter.join(map(cell, names)))
+    ending = rng.choice(["\n", "\r\n"])
+    return rng.choice(["", "\ufeff", "# é\n"]) + ending.join(lines) + rng.choice(["", ending])
+
+
+def outcome():
+    with collected_warnings() as warnings:
+        try:
+            points = read_points("p.csv")
+        except InputError:
+            return "refused"
+    columns = {"": points.lines} | points.parameters | points.carried
+    return {name: repr(values.tolist()) for name, values in columns.items()}, warnings
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_both_routes_read_the_same_values(folder, monkeypatch, seed):
+    rng, blocks_taken, clean_columns = random.Random(seed), [], quick.clean_columns
+
+    def counted(block, layout):
+        columns = clean_columns(block, layout)
+        blocks_taken.append(columns is not None)
+        return columns
+
+    monkeypatch.setattr(quick, "clean_columns", counted)
+    for _ in range(400):
+        text = random_table(rng)
+        (folder / "p.csv").write_bytes(text.encode())
+        tolerant = outcome()
+        with monkeypatch.context() as patch:
+            patch.setattr(table, "QUICK_ABOVE", 0)
+            patch.setattr(sources, "BLOCK", rng.choice([1, 60, 5000]))
+            assert outcome() == tolerant, text
+    assert sum(blocks_taken) > 400 and not all(blocks_taken)
+
+
+def test_an_error_far_down_a_large_file_names_its_row(rtp, folder):
+    (folder / "p.csv").write_text("r,alpha\n" + "0.125,0.25\n0.5,0.75\n" * 10**5 + "1,-2\n")
+    assert rtp("mfpt --points p.csv").refused("row 200002, column alpha", "'-2'")
+
+
+def test_both_writers_give_the_same_bytes():
+    rng, size = np.random.default_rng(1), 5000
+    wide = rng.normal(size=size) * 10.0 ** rng.integers(-30, 30, size)
+    wide[:5] = 0, np.inf, -np.inf, np.nan, 1e-4
+    words = np.array(["a", "", "=1", 'b,"c"', None, (0.5, 0.5)], object)
+    columns = {
+        "wide": Column(wide),
+        "gaps": Column(wide, nan_is_empty=True),
+        "ordinary": Column(rng.uniform(1e-4, 1e9, size)),
+        "constant": Column.constant(2.0),
+        "coded": Column(words, rng.integers(0, words.size, size)),
+        "text": Column(rng.choice(words, size)),
+    }
+    chunk, encode = Chunk(size, columns), partial(writers._delimited, ",")
+    for names in [*columns, "absent"], ["gaps"]:
+        large_csv.write_rows(file := io.BytesIO(), chunk, names, encode, ",")
+        assert file.getvalue() == b"".join(text_rows(chunk, names, encode, between(",", names)))

@@ -1,0 +1,90 @@
+"""Gzipped tables, workbooks, and the digest by which a run file knows its table."""
+
+import gzip
+import hashlib
+import io
+import shutil
+import sys
+from pathlib import Path
+
+import pytest
+
+from rtp_cli.reading.tables import sources
+
+# openpyxl wrote sheets.xlsx, and LibreOffice converted it to sheets.ods.
+WORKBOOKS = Path(__file__).parent / "workbooks"
+BOOKS = pytest.mark.parametrize("book", ["sheets.xlsx", "sheets.ods"])
+
+
+@pytest.fixture(autouse=True)
+def files(folder):
+    shutil.copytree(WORKBOOKS, folder, dirs_exist_ok=True)
+
+
+@BOOKS
+def test_a_sheet_is_picked_by_name_and_replays(rtp, book):
+    first = rtp("mfpt --alpha duration/72 -o - -o out/a.csv --points", f"{book}:day 2")
+    assert first.numbers("alpha") == [1, (26 * 3600 + 0.5) / 72, 7731 / 72]
+    assert rtp("mfpt out/a.run.yaml").out == first.out
+
+
+@BOOKS
+def test_errors_in_a_workbook_name_the_sheet_and_its_row(rtp, book):
+    assert rtp("mfpt --quiet --points", book).refused("Notes is empty", ":Day 2")
+    assert rtp("mfpt --points", f"{book}:rate").refused("did you mean 'Rates'")
+    assert rtp("mfpt --points", f"{book}:Rates").refused("row 6", "'-2'")
+
+
+@pytest.mark.parametrize(
+    ("data", "words"),
+    [
+        (gzip.compress(b"r\n1\n", mtime=0)[:-9], "gzip file is damaged"),
+        (b"PK\x03\x04xx", "not a workbook"),
+    ],
+)
+def test_a_damaged_file_is_named_as_such(rtp, folder, data, words):
+    (folder / "p").write_bytes(data)
+    assert rtp("mfpt --points p").refused(words)
+
+
+def test_the_size_limit_is_on_what_a_file_unpacks_to(folder):
+    (folder / "p.gz").write_bytes(gzip.compress(b"1\n" * 10**5))
+    for path in "p.gz", "sheets.xlsx":
+        with pytest.raises(ValueError, match="a table may have"):
+            sources.Source(path, max_bytes=10**4)
+
+
+def test_gzip_works_from_a_pipe_and_over_a_plot(rtp, plot, folder, monkeypatch):
+    packed = gzip.compress(b"r,mfpt\n0.5,13\n")
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(packed)))
+    assert rtp("mfpt --points -").numbers("r") == [0.5]
+    (folder / "lab.csv.gz").write_bytes(packed)
+    lines = plot("sweep --r lin:0.1:1:9 --data lab.csv.gz").axes[0].lines
+    assert [[0.5, 13]] in [line.get_xydata().tolist() for line in lines]
+
+
+@pytest.mark.parametrize("block", [4, 2**20])  # with the smaller, the file is left on the disk
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("command", ["mfpt --points", "fit"])
+def test_converted_line_endings_replay(rtp, folder, monkeypatch, block, encoding, command):
+    def save(text):
+        (folder / "p.csv").write_bytes(text.encode(encoding))
+
+    monkeypatch.setattr(sources, "BLOCK", block)
+    save("r,time\r\n1,2.25\n2,3.5\r\n")
+    first = rtp(f"{command} p.csv -o - -o a.csv").out
+    for ending in "\n", "\r\n", "\r":
+        save("r,time\n1,2.25\n2,3.5\n".replace("\n", ending))
+        assert rtp("sweep a.run.yaml -o -").out == first != ""
+    save("r,time\n1,2.25\n2,3.6\n")
+    assert rtp("sweep a.run.yaml -o -").refused("has changed")
+
+
+@pytest.mark.parametrize(
+    ("then", "now"), [(b"r\r\n2\r\n", b"r\n2\n"), (b"r\r\n2\n", b"r\r\n2\n"), (b"r\n2", b"r\r\n2")]
+)
+def test_a_digest_of_the_bytes_as_they_were_still_matches(rtp, folder, then, now):
+    (folder / "p.csv").write_bytes(now)
+    digest = hashlib.sha256(then).hexdigest()
+    (folder / "s.yaml").write_text(f"points: p.csv\npoints_sha256: {digest}")
+    assert rtp("mfpt s.yaml").numbers("r") == [2]
