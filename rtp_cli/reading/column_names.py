@@ -27,13 +27,58 @@ def without_unit(cell: str) -> str:
     return re.sub(r"\s*[(\[].*[)\]]$|^[#\\]+", "", cell.strip("$"))
 
 
+def parameter_with_unit(cell: str) -> str | None:
+    """The parameter of a name such as `r (1/s)` or `alpha [Hz]`."""
+    match = re.fullmatch(r"(.+?)\s*[(\[].*[)\]]\$?", cell)
+    return named_parameter(match[1]) if match else None
+
+
+def parameter_names(cells: list[str]) -> list[str | None]:
+    """The parameter that each column sets, if it sets one.
+
+    A plain name beats one in LaTeX, which beats one with a unit, as `r` beats `r (error)`.
+    """
+    found: list[str | None] = [None] * len(cells)
+    for reading in (standard_name, named_parameter, parameter_with_unit):
+        taken = set(found)
+        for number, name in enumerate(map(reading, cells)):
+            if name in PARAMETERS and name not in taken and found[number] is None:
+                found[number] = name
+    return found
+
+
 def matching_column(typed: str, columns: Iterable[str]) -> str | None:
-    """The column of this name: as it is, or in another letter case, or before a unit."""
+    """The column of this name: as it is, in another letter case, before a unit, or with dots.
+
+    `run_speed` finds `run.speed`. Any name may be in backquotes.
+    """
     names = list(columns)
-    for plain in (str, standard_name, lambda name: standard_name(without_unit(name))):
-        if found := [name for name in names if plain(name) == plain(typed)]:
+    if is_backquoted(typed) and typed not in names:
+        typed = typed[1:-1]
+    for plain in (str, standard_name, _before_unit, loose_name):
+        wanted = plain(typed)
+        if found := [name for name in names if wanted and plain(name) == wanted]:
             return found[0]
     return None
+
+
+def _before_unit(name: str) -> str:
+    return standard_name(without_unit(name))
+
+
+def loose_name(name: str) -> str:
+    """What two names have in common if `matching_column` takes one for the other."""
+    return _before_unit((name[1:-1] if is_backquoted(name) else name).replace(".", "_")) or name
+
+
+def is_backquoted(name: str) -> bool:
+    return bool(re.fullmatch(r"`[^`]+`", name))
+
+
+def name_in_formulas(column: str) -> str:
+    """How a formula can name a column."""
+    word = re.sub(r"[. ]", "_", without_unit(column))
+    return word if re.fullmatch(r"[^\W\d]\w*", word) else f"`{column}`"
 
 
 def misspelt_parameter(cell: str) -> str | None:

@@ -7,15 +7,17 @@ from typing import NamedTuple
 import numpy as np
 
 from rtp_cli.arrays import Array, is_uniform
-from rtp_cli.errors import InputError, shown, warn
+from rtp_cli.errors import InputError, listed, shown, warn
 from rtp_cli.model.model import agree
 from rtp_cli.model.parameters import PARAMETERS, Parameter, standard_name
 from rtp_cli.reading.column_names import (
     expected_parameter,
+    loose_name,
     matching_column,
     misspelt_parameter,
     named_parameter,
-    without_unit,
+    parameter_names,
+    parameter_with_unit,
 )
 from rtp_cli.reading.files import guess_warning
 from rtp_cli.reading.settings import any_number
@@ -89,10 +91,10 @@ def read_points(
 
     Columns of `variables` are read like parameters. Formulas use the names in `named`.
     """
-    wanted = {standard_name(name) for name in (*variables, *named)}
+    wanted = {loose_name(name) for name in (*variables, *named)}
 
     def expects(cell: str) -> Parameter | None:
-        is_wanted = standard_name(without_unit(cell)) in wanted
+        is_wanted = loose_name(cell) in wanted
         return expected_parameter(cell) or (any_number(cell) if is_wanted else None)
 
     source = Source(path, max_bytes)
@@ -158,11 +160,9 @@ class _GrowingColumn:
 
 def _roles(file: TextTable, skip: Collection[str], variables: dict[str, str]) -> _Roles:
     cells = file.names
-    plain = [standard_name(cell) for cell in cells]
-    # A name in LaTeX is the parameter, unless another column names it plainly.
     names = [
-        n if (p := named_parameter(c)) in (None, *plain) else str(p)
-        for c, n in zip(cells, plain, strict=True)
+        parameter or standard_name(cell)
+        for cell, parameter in zip(cells, parameter_names(cells), strict=True)
     ]
     names = [variables.get(name, name) for name in names]
     recomputed = [name for name in names if name in RECOMPUTED and name not in variables.values()]
@@ -185,13 +185,27 @@ def _roles(file: TextTable, skip: Collection[str], variables: dict[str, str]) ->
             roles.parameters[name] = index
         else:
             roles.carried[cell] = index
+    file.remarks.extend(
+        unit_warning(file.source.name, [cells[k] for k in roles.parameters.values()])
+    )
     return roles
+
+
+def unit_warning(source: str, columns: list[str]) -> list[str]:
+    """One warning if any of these columns of parameters has a unit in its name, and else none."""
+    with_units = [shown(column) for column in columns if parameter_with_unit(column)]
+    if not with_units:
+        return []
+    return [
+        f"{source}: units are not converted, so the numbers under {listed(with_units)} are used as "
+        "they are; all parameters must share one unit of time and one of length"
+    ]
 
 
 def refuse_bad_name(cell: str, repeated: bool) -> None:
     if repeated:
         raise InputError(f"a second column named {shown(cell)}; rename or remove one")
-    if meant := misspelt_parameter(cell):
+    if not parameter_with_unit(cell) and (meant := misspelt_parameter(cell)):
         raise InputError(
             f"unknown column {shown(cell)}; did you mean {meant!r}? Rename it to that, "
             "or to something unlike it to have it carried through"

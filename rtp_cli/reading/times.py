@@ -15,7 +15,7 @@ from rtp_cli.reading.column_names import (
     UNIT_OF_TIME,
     expected_parameter,
     matching_column,
-    named_parameter,
+    parameter_names,
     without_unit,
 )
 from rtp_cli.reading.data import DataTable
@@ -27,6 +27,7 @@ from rtp_cli.reading.points import (
     PointTable,
     refuse_bad_name,
     settings_above,
+    unit_warning,
     without_derived_mu,
 )
 from rtp_cli.reading.settings import any_number
@@ -109,14 +110,17 @@ def _settings(table: DataTable, variables: Collection[str], but: Collection[str]
     """The column of each parameter or variable that has one."""
     own = {standard_name(name): name for name in variables}
     found: dict[str, str] = {}
-    for number, cell in enumerate(table.names):
+    parameters = parameter_names([("" if cell in but else cell) for cell in table.names])
+    for number, (cell, parameter) in enumerate(zip(table.names, parameters, strict=True)):
         if cell in but or standard_name(without_unit(cell)) in ARGUMENTS:
             continue
-        name = named_parameter(cell) or own.get(standard_name(cell))
+        name = parameter or own.get(standard_name(cell))
         with located(f"{table.source}, column {number + 1}"):
             refuse_bad_name(cell, name in found or cell in table.names[:number])
         if name and name not in ARGUMENTS:
             found[name] = cell
+    for message in unit_warning(table.source, list(found.values())):
+        warn(message)
     return found
 
 

@@ -152,7 +152,7 @@ def test_a_guessed_encoding_is_warned_of_where_it_shows(read):
         ("shape,r\nrod,2\n", "rename it"),
         ("# a sweep over r\n1 2 3 4\n", "no header"),
         ("r alpha mu\n1 2 3\n1 2\n", "write NA in an empty cell"),
-        ("r (1/s) alpha\n1 2\n", "did you mean 'r'"),
+        ("r (1/s),r (1/min)\n1,2\n", "a second column"),
         ('[{"r": 1}, {"r": ', "JSON is damaged"),
     ],
 )
@@ -225,3 +225,18 @@ def test_thousands_of_columns_make_a_short_warning(read):
     names = [f"spot_{k}" for k in range(8000)]
     result = read(f"r,{','.join(names)}\n0.5{',7' * 8000}\n")
     assert "spot_0, spot_1" in result.err and "7,992 more" in result.err and len(result.err) < 400
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "r (1/s),Alpha [Hz]\n0.5,2\n",
+        "r (1/s) alpha\n0.5 2\n",
+        "$r$ (s$^{-1}$),α(1/s)\n0.5,2\n",
+        "r (1/s),alpha (error),alpha\n0.5,x,2\n",
+    ],
+)
+def test_a_unit_in_a_name_gets_one_line(read, text):
+    result = read(text)
+    assert (result.numbers("r"), result.numbers("alpha")) == ([0.5], [2])
+    assert result.err.count("\n") == 1 and "units are not converted" in result.err
