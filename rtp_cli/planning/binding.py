@@ -6,6 +6,7 @@ from rtp_cli.arrays import Array
 from rtp_cli.errors import InputError, unknown
 from rtp_cli.model.parameters import PARAMETERS, canonical, standard_name
 from rtp_cli.planning.layers import MEAN_KEYS
+from rtp_cli.reading.column_names import is_backquoted, name_in_formulas, without_unit
 from rtp_cli.reading.formulas.terms import (
     CONSTANTS,
     Call,
@@ -59,7 +60,12 @@ class Binder:
         return term
 
     def _name(self, typed: str, own: str) -> Term:
-        key, points = standard_name(typed), self._points
+        points = self._points
+        if is_backquoted(typed):
+            if column := points and points.column_named(typed, or_given=True):
+                return self._from_file(column)
+            typed = without_unit(typed[1:-1])  # it may be the column of a parameter
+        key = standard_name(typed)
         if key in PARAMETERS and (PARAMETERS[key].words or key == "pmf"):
             raise InputError(f"{key} is not a number, so a formula cannot use it")
         if points and key == standard_name(own) and own in points.parameters:
@@ -70,19 +76,24 @@ class Binder:
         if key in PARAMETERS:
             raise InputError(f"the formula uses {key}, which is not set; set it, or give --{key}")
         if points and (column := points.column_named(typed, or_given=self._results is None)):
-            self.file_columns[FROM_FILE + column] = points.numbers(column)
-            return Name(FROM_FILE + column)
+            return self._from_file(column)
         if key in CONSTANTS:
             return Constant(CONSTANTS[key])
         if key in QUANTITIES:
             return self._call(Call(key))
         raise self._unknown(typed, own)
 
+    def _from_file(self, column: str) -> Name:
+        assert self._points is not None
+        self.file_columns[FROM_FILE + column] = self._points.numbers(column)
+        return Name(FROM_FILE + column)
+
     def _unknown(self, typed: str, own: str) -> InputError:
         numeric = [
             n for n in self._settings.values() if not (n in PARAMETERS and PARAMETERS[n].words)
         ]
-        known = [*numeric, *(self._points.carried if self._points else ()), "pi"]
+        columns = map(name_in_formulas, self._points.carried if self._points else ())
+        known = [*numeric, *columns, "pi"]
         if self._results is not None:
             known += [*self._results.values(), *QUANTITIES]
         if own not in PARAMETERS:

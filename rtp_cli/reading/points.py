@@ -56,7 +56,7 @@ class PointTable(NamedTuple):
 
     def column_named(self, typed: str, or_given: bool = False) -> str | None:
         """A carried column, by its name in any letter case, with or without its unit."""
-        for wanted in [typed, f"{typed}_given"] if or_given else [typed]:
+        for wanted in [typed, f"{typed.strip('`')}_given"] if or_given else [typed]:
             if found := matching_column(wanted, self.carried):
                 return found
         return None

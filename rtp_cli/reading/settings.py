@@ -7,7 +7,7 @@ from typing import NamedTuple
 from rtp_cli.errors import InputError, shown, unknown
 from rtp_cli.model.parameters import PARAMETERS, Parameter, standard_name
 from rtp_cli.reading.axes import RANGE_KEYS, Axis, axis_from_items, axis_from_range, axis_from_text
-from rtp_cli.reading.formulas.parse import NAME, parse_formula, split_outside_brackets
+from rtp_cli.reading.formulas.parse import BACKQUOTED, NAME, parse_formula, split_outside_brackets
 from rtp_cli.reading.formulas.terms import Formula
 from rtp_cli.reading.text import located, number, plain
 from rtp_cli.reading.tree import Node
@@ -42,7 +42,11 @@ def setting_from_text(parameter: Parameter, text: str, place: str) -> Setting:
         try:
             axis = axis_from_text(parameter, text)
         except InputError as error:
-            if parameter.words or parameter.name == "pmf" or _is_numbers(text):
+            if parameter.words or parameter.name == "pmf":
+                raise
+            if re.search(rf"(?<![\d.]){BACKQUOTED}", text):  # and not Mathematica's 1.`,2.`
+                return parse_formula(text, place)
+            if _is_numbers(text):
                 raise
             if ":" in text or text.lstrip().startswith("["):
                 raise _with_formula_advice(error, text) from None

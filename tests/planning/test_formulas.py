@@ -238,3 +238,29 @@ def test_a_long_chain_of_variables_is_followed_to_its_start(rtp, folder):
     (folder / "s.yaml").write_text(f"variables:\n  a0: r\n{links}alpha: 1/a1999")
     assert rtp("mfpt s.yaml").numbers("alpha") == [1 / 2000]
     assert rtp("optimize s.yaml").refused("depends on r")
+
+
+@pytest.mark.parametrize(
+    ("name", "formula"),
+    [
+        ("run.speed", "run_speed"),
+        ("Speed..um.s.", "speed__um_s_"),
+        ("30d", "`30d`"),
+        ("30", "`30`"),
+        ("a-b, c:d (µm²)", "2*`a-b, c:d (µm²)`/2"),
+        ("pi", "`pi`"),
+        ("std", "`std`"),
+        ("v (mm/s)", "`v (mm/s)`"),
+    ],
+)
+def test_any_column_can_be_named_in_a_formula(rtp, folder, name, formula):
+    (folder / "p.csv").write_text(f'"{name}",r\n2,0.5\n')
+    first = rtp("sweep --points p.csv -o - -o a.csv --v", formula, "-q", f"y = 3*{formula}")
+    assert (first.numbers("v"), first.numbers("y")) == ([2], [6])
+    assert rtp("sweep a.run.yaml -o -").out == first.out
+
+
+@pytest.mark.parametrize("typed", ["run.speed", "run_sped"])
+def test_a_suggested_name_is_one_that_a_formula_takes(rtp, folder, typed):
+    (folder / "p.csv").write_text("run.speed,r\n2,0.5\n")
+    assert rtp("mfpt --points p.csv --v", typed).refused("run_speed")

@@ -25,7 +25,8 @@ from rtp_cli.theory.quantities import QUANTITIES
 MAX_LENGTH = 1000
 MAX_DEPTH = 100  # each operator of a long sum is one level
 NAME = r"[^\W\d]\w*"
-_WORD = re.compile(rf"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|{NAME}")
+BACKQUOTED = r"`[^`]+`"  # names any column of a table
+_WORD = re.compile(rf"{BACKQUOTED}|(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|{NAME}")
 _FOREIGN = re.compile(r"[^-+*/^()<>=!,\s]")
 _WHAT_IS_ALLOWED = "a formula has numbers, names, + - * / ^, comparisons, brackets and functions"
 
@@ -42,21 +43,35 @@ def parse_formula(text: str, place: str = "") -> Formula:
 
 def split_outside_brackets(text: str) -> list[str]:
     items, depth = [""], 0
-    for character in text:
-        depth += (character == "(") - (character == ")")
-        if character == "," and depth <= 0:
+    for piece in re.findall(rf"{BACKQUOTED}|.", text, re.S):
+        depth += (piece == "(") - (piece == ")")
+        if piece == "," and depth <= 0:
             items.append("")
         else:
-            items[-1] += character
+            items[-1] += piece
     return [item.strip() for item in items]
+
+
+def _in_plain_characters(text: str) -> str:
+    """Except between backquotes, where a column's name must stay as it is."""
+    pieces = re.split(f"({BACKQUOTED})", text)
+    for k in range(0, len(pieces), 2):
+        piece = pieces[k].translate(LOOKALIKES).replace("×", "*").replace("·", "*")
+        pieces[k] = re.sub(r"\s+", " ", piece)
+    return "".join(pieces).strip()
 
 
 class _Parser:
     def __init__(self, text: str) -> None:
-        text = " ".join(text.translate(LOOKALIKES).replace("×", "*").replace("·", "*").split())
+        text = _in_plain_characters(text)
+        unquoted = re.sub(BACKQUOTED, " ", text)
+        if dotted := re.search(rf"(?<![\w.]){NAME}(\.+{NAME})+", unquoted):
+            raise InputError(
+                f"'.' is not allowed in a name; for a column, write {dotted[0].replace('.', '_')}"
+            )
         if foreign := _FOREIGN.search(_WORD.sub("", text)):
             raise InputError(f"{shown(foreign[0])} is not allowed; {_WHAT_IS_ALLOWED}")
-        if power := re.search("[²³]", text):
+        if power := re.search("[²³]", unquoted):
             raise InputError(f"write ^ and a digit for {shown(power[0])}")
         if re.fullmatch(r"[\d.]+( ?- ?[\d.]+)+", text):
             raise InputError(
@@ -76,7 +91,10 @@ class _Parser:
     def term(self) -> Term:
         if pair := re.search(r"(w\d+|\))\s+(w\d+)", self.masked):
             a, b = (word if word == ")" else self._word(word) for word in pair.groups())
-            raise InputError(f"write {a}*{b} to multiply; if {shown(b)} is a unit, leave it out")
+            raise InputError(
+                f"write {a}*{b} to multiply; if {shown(b)} is a unit, leave it out, "
+                "and if this names a column, put it in `backquotes`"
+            )
         if self.masked.count("(") != self.masked.count(")"):
             raise InputError("its brackets do not match; close each one")
         try:
@@ -98,7 +116,7 @@ class _Parser:
 
         if isinstance(node, ast.Name):
             word = self._word(node.id)
-            return Name(word) if re.match(NAME, word) else Constant(number(word) or 0.0)
+            return Name(word) if re.match(f"`|{NAME}", word) else Constant(number(word) or 0.0)
         if isinstance(node, ast.BinOp):
             return operation(node.op, node.left, node.right)
         if isinstance(node, ast.UnaryOp):
