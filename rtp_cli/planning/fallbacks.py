@@ -6,12 +6,13 @@ import numpy as np
 
 from rtp_cli.arrays import Array
 from rtp_cli.errors import listed, shown, warn
-from rtp_cli.model.parameters import DEFAULTS, PARAMETERS
+from rtp_cli.model.parameters import DEFAULTS, PARAMETERS, standard_name
 from rtp_cli.planning.columns import cell_text, is_set
 from rtp_cli.planning.layers import rivals
-from rtp_cli.reading.column_names import resembled_parameter
+from rtp_cli.reading.column_names import is_named_like_id, resembled_parameter
 from rtp_cli.reading.points import PointTable
 from rtp_cli.reading.tables.cells import is_numeric
+from rtp_cli.theory.quantities import QUANTITIES
 
 
 def warn_of_fallbacks(points: PointTable, unset: Collection[str], used: Collection[str]) -> None:
@@ -63,12 +64,17 @@ def _warn_of_empty_cells(points: PointTable, name: str, lines: Array) -> None:
     warn(f"{points.source}, {where}: {name} is empty, so it takes the default {taken}")
 
 
+def _is_no_parameter(column: str) -> bool:
+    is_result = column.endswith("_given") or standard_name(column) in QUANTITIES
+    return is_result or column == "column_1" or is_named_like_id(column)
+
+
 def _warn_of_idle_numbers(points: PointTable, defaulted: list[str], explained: set[str]) -> None:
     """No list of spellings is complete, so any unused numbers may be a parameter's."""
     idle = [
         name
         for name, column in points.carried.items()
-        if name != "column_1" and not name.endswith("_given") and is_numeric(column)
+        if not _is_no_parameter(name) and is_numeric(column)
     ]
     numeric = [name for name in defaulted if not PARAMETERS[name].words]
     if numeric and not explained.issuperset(idle):

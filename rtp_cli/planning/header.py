@@ -1,14 +1,20 @@
 """The names of a table's columns, in order."""
 
+from collections.abc import Collection
+
 import numpy as np
 
 from rtp_cli.arrays import Array
-from rtp_cli.errors import InputError, warn
+from rtp_cli.errors import InputError, listed, warn
 from rtp_cli.model.parameters import DEFAULTS, PARAMETERS, standard_name
 from rtp_cli.planning.grid import Grid
 from rtp_cli.planning.plan import Sampling
+from rtp_cli.reading.column_names import is_named_like_id
 from rtp_cli.reading.formulas.terms import Call
 from rtp_cli.reading.points import SIMULATED, PointTable, given_name, given_warning
+from rtp_cli.reading.tables.cells import is_numeric
+from rtp_cli.reading.tables.header import is_ours
+from rtp_cli.theory.quantities import QUANTITIES
 
 
 def input_names(grids: list[Grid], variables: list[str], has_panels: bool) -> list[str]:
@@ -58,3 +64,31 @@ def carried_columns(points: PointTable, ours: list[str]) -> dict[str, Array]:
             warn(given_warning(points.source, name, kept))
         carried[kept] = column
     return carried
+
+
+def warn_of_stale_results(points: PointTable, ours: list[str], flags: Collection[str]) -> None:
+    """A carried column may be an old result, which would pass for one at the new values."""
+    copied = [name for name in points.carried if name not in ours]
+    quantities = [name for name in copied if standard_name(name) in QUANTITIES]
+    if quantities:
+        needs = {need for name in quantities for need in QUANTITIES[standard_name(name)].needs}
+        asking = [f"-q {standard_name(name)}" for name in quantities]
+        asking += [f"--{need} VALUES" for need in sorted(needs - set(ours))]
+        warn(
+            f"{listed(quantities)} in {points.source} is copied, and not recomputed; "
+            f"to recompute it, run rtp sweep with {' '.join(asking)}"
+        )
+    # In our own tables, any other column of numbers may be a formula's.
+    changed = [name for name in flags if name in points.parameters]
+    others = [
+        name
+        for name in copied
+        if name not in quantities
+        and not is_named_like_id(name)
+        and is_numeric(points.carried[name])
+    ]
+    if changed and others and is_ours(list(points.parameters)):
+        warn(
+            f"{listed(others)} in {points.source} is copied, though {listed(changed)} has changed; "
+            f"if it is a result, recompute it with -q '{others[0]} = FORMULA'"
+        )

@@ -16,6 +16,7 @@ from rtp_cli.planning.header import (
     input_names,
     refuse_clashes,
     result_names,
+    warn_of_stale_results,
 )
 from rtp_cli.planning.plan import Panel, Plan, Sampling, panel_letter
 from rtp_cli.planning.record import record
@@ -57,8 +58,9 @@ def _plan(spec: Spec, command: Command, points: PointTable | None, max_points: i
     variables = spec.variables()
     inputs = input_names(grids, variables, has_panels=bool(spec.panels))
     results = result_names(grids, spec.over, None if command.work is Work.PATH else sampling)
-    refuse_clashes([*inputs, *results])
-    carried = carried_columns(points, [*inputs, *results]) if points else {}
+    ours = [*inputs, *results]
+    refuse_clashes(ours)
+    carried = carried_columns(points, ours) if points else {}
     inputs += carried
 
     rows = sum(grid.size for grid in grids)
@@ -67,6 +69,7 @@ def _plan(spec: Spec, command: Command, points: PointTable | None, max_points: i
         check_grid(grid, settings, points, spec.over)
     if points:
         warn_of_defaults(points, cases)
+        warn_of_stale_results(points, ours, spec.overrides)
 
     limits = ["--max-points", str(rows)] if rows > MAX_POINTS else []
     return Plan(

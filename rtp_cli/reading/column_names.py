@@ -8,6 +8,7 @@ from rtp_cli.model.parameters import PARAMETERS, Parameter, standard_name
 
 UNIT_OF_TIME = r"[mµμun]?s|m?sec(ond)?s?|min(ute)?s?|h(ou)?r?s?|d(ays?)?|frames?"
 _SYMBOLS = {"xo": "x0", "alfa": "alpha", "σ": "sigma0", "κ": "kappa0"}
+_ID_NAMES = {"row", "rownames", "rowname", "unnamed0", "serial", "subject", "trackid"}
 _OTHER_NAMES = _SYMBOLS | {"sigma": "sigma0", "kappa": "kappa0"}
 
 
@@ -79,6 +80,17 @@ def name_in_formulas(column: str) -> str:
     """How a formula can name a column."""
     word = re.sub(r"[. ]", "_", without_unit(column))
     return word if re.fullmatch(r"[^\W\d]\w*", word) else f"`{column}`"
+
+
+def name_words(name: str) -> list[str]:
+    """The words of `TRACK_ID`, `trackId` or `track.id (n)`, in lower case."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", without_unit(name))
+    return re.findall(r"[^\W_]+", spaced.lower())
+
+
+def is_named_like_id(name: str) -> bool:
+    words = name_words(name)
+    return name == "#" or words[-1:] in (["id"], ["index"], ["idx"]) or "".join(words) in _ID_NAMES
 
 
 def misspelt_parameter(cell: str) -> str | None:

@@ -78,3 +78,20 @@ def test_a_row_without_a_needed_argument_is_named(rtp, folder):
 def test_a_footer_is_not_computed_in_silence(rtp, folder, footer):
     (folder / "p.csv").write_text(f"id,r\na,1\nb,2\n{footer}\n")
     assert "row 4 looks like" in rtp("mfpt --points p.csv").err
+
+
+@pytest.mark.parametrize("name", ["decay_rate", "cdf", "hazard", "mean_resets", "best_r"])
+def test_an_old_result_is_not_copied_in_silence(rtp, name):
+    old = rtp(f"sweep -q {name} --t 2 -o - -o old.csv").numbers(name)
+    copied = rtp("sweep --points old.csv --alpha 3 --quiet")
+    assert copied.numbers(name) == old
+    assert "is copied, and not recomputed" in copied.err and copied.err.endswith(f"-q {name}\n")
+    again = rtp(f"sweep --points old.csv --alpha 3 -q {name}")
+    assert again.numbers(name) == rtp(f"sweep --alpha 3 --t 2 -q {name}").numbers(name) != old
+    assert "copied" not in again.err
+
+
+def test_an_old_formula_is_mentioned_once_a_flag_changes_its_row(rtp):
+    rtp("sweep -q y=2*mfpt -o old.csv")
+    assert not rtp("sweep --points old.csv").err
+    assert "y in old.csv is copied, though alpha" in rtp("sweep --points old.csv --alpha 3").err
