@@ -114,13 +114,13 @@ def fit(
     times: ArrayLike,
     over: str | Sequence[str] = (),
     event: ArrayLike | None = None,
-    resolution: float | None = None,
+    resolution: ArrayLike | None = None,
 ) -> dict[str, Any]:
     """Fit the parameters `over` to absorption times, and return the row of `rtp fit`.
 
     `event` is true where the particle was absorbed, and false where it was last seen alive. With a
-    `resolution`, absorption came at most that long before each time. A parameter of `model` may be
-    an array, with a value for each time; it is then nan in the row.
+    `resolution`, absorption came at most that long before each time. That, and any parameter of
+    `model`, may be an array with a value for each time; such a parameter is nan in the row.
     """
     from rtp_cli.fitting.arrays import fit_arrays
 

@@ -162,15 +162,24 @@ times = together(
             help=f"What to fit, among {', '.join(FREE)}.  [default: only test the model]",
             offers=words(FREE),
         ),
-        _text("--time", metavar="COLUMN", help="The times.  [default: time, t, or the only one]"),
+        _text(
+            "--time",
+            metavar="COLUMN",
+            help="The times, or a formula such as 'stop - start'.  "
+            "[default: time, t, or the only one]",
+        ),
         _text(
             "--event",
             metavar="COLUMN",
-            help="1 where absorbed, and 0 where last seen alive; "
-            "or a formula, such as 'status == 2', or 1 for all.",
+            help="1, true or dead where absorbed, and 0, false or censored where last seen alive; "
+            "or COLUMN=TEXT, or a formula such as 'status == 2', or 1 for all.",
         ),
+        _text("--count", metavar="COLUMN", help="How many particles each row stands for."),
         _text(
-            "--resolution", metavar="DT", help="Absorption came at most this long before each time."
+            "--resolution",
+            metavar="DT",
+            help="Absorption came at most this long before each time: a number, a column, "
+            "or a formula such as 'right - left'.",
         ),
         _text("--t-max", metavar="TIME", help="When particles whose time is inf were last seen."),
         _text("--by", metavar="COLUMN", help="Make a separate fit for each of its values."),

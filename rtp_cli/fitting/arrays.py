@@ -17,18 +17,32 @@ from rtp_cli.model import Batch, Model
 from rtp_cli.model.parameters import PARAMETERS, Parameter
 
 
+class _Arrays:
+    """The `Origin` of times that were passed from Python."""
+
+    def place(self, row: int) -> str:
+        return f"times[{row}]"
+
+    def flags_to_rescale(self, factor: float) -> str:
+        return f"times*{factor:.10g}" if factor > 1 else f"times/{1 / factor:.10g}"
+
+    def flags_to_shift(self) -> str:
+        return "times + resolution"
+
+
 def fit_arrays(
     model: Model,
     times: ArrayLike,
     over: str | Sequence[str],
     event: ArrayLike | None,
-    resolution: float | None,
+    resolution: ArrayLike | None,
 ) -> dict[str, Any]:
     sample = _sample(model, _times(times), event, resolution)
     asked = parameters_to_fit(over or ())
     if (free := free_under({str(model.threshold)}, asked)) != asked:
         raise InputError("only threshold negbin has a shape to fit; choose it in the Model")
-    cells = fitted(screened([sample], free, lambda row: f"times[{row}]")).cells()
+    fit = fitted(screened([sample], free, _Arrays()))
+    cells = fit.cells()
     row = {name: _one(getattr(model, name, None)) for name in PARAMETERS}
     row |= {name: cells.pop(name) for name in free}
     with np.errstate(divide="ignore"):
@@ -76,7 +90,7 @@ def _absorbed(event: ArrayLike | None, count: int) -> Array:
 
 
 def _sample(
-    model: Model, times: Array, event: ArrayLike | None, resolution: float | None
+    model: Model, times: Array, event: ArrayLike | None, resolution: ArrayLike | None
 ) -> Sample:
     batch, _, shape = Batch.of(model)
     if shape not in ((), (1,), times.shape):
@@ -84,23 +98,18 @@ def _sample(
             f"the model has the shape {shape}, for {times.size} times; "
             "give each parameter one value, or one for each time"
         )
-    numbers = [
-        batch.r,
-        batch.alpha,
-        batch.v,
-        batch.x0,
-        batch.sigma0,
-        batch.mu,
-        np.nan_to_num(batch.shape),
-    ]
+    numbers = batch.numbers()
     _, first, condition = np.unique(numbers, axis=1, return_index=True, return_inverse=True)
-    dt = (
-        0.0
-        if resolution is None
-        else Parameter("resolution", "", positive=True).numbers(resolution)
-    )
-    condition = np.broadcast_to(condition.ravel(), times.size)
-    rows = np.arange(times.size)
+    widths = Parameter("resolution", "").numbers(0 if resolution is None else resolution)
+    if np.shape(widths) not in ((), times.shape):
+        raise InputError(f"resolution has the shape {widths.shape}; give one, or one for each time")
+    absorbed = _absorbed(event, times.size)
     return Sample(
-        batch.take(first), condition, times, _absorbed(event, times.size), rows, float(dt)
+        conditions=batch.take(first),
+        condition=np.broadcast_to(condition.ravel(), times.size),
+        time=times,
+        absorbed=absorbed,
+        counts=np.ones(times.size),
+        resolution=np.where(absorbed, widths, 0),
+        rows=np.arange(times.size),
     )

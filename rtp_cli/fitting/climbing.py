@@ -106,8 +106,10 @@ def _with_secant(new: Slope, old: Slope) -> Slope:
     """Squared scores misjudge the curvature of a model that fits badly. The last step shows it."""
     step, change = new.point - old.point, old.gradient - new.gradient
     expected = new.curvature @ step
-    if not 0.02 * (step @ expected) < step @ change < 50 * (step @ expected):
+    if not 0 < step @ change < 50 * (step @ expected):
         return new
+    if step @ change < 0.02 * (step @ expected):  # a very bad fit inflates every score alike
+        return new._replace(curvature=new.curvature * (step @ change) / (step @ expected))
     seen = np.outer(change, change) / (step @ change)
     return new._replace(
         curvature=new.curvature + seen - np.outer(expected, expected) / (step @ expected)

@@ -49,11 +49,12 @@ def fitted(problem: Problem) -> Fit:
 
     there = [s._replace(conditions=space.applied(s.conditions, best.point)) for s in samples]
     compared = comparisons(there)
-    is_test = not free and all(s.absorbed.all() and not s.resolution for s in samples)
+    is_test = not free and all(s.absorbed.all() and not s.resolution.any() for s in samples)
     if is_test and compared[0].is_pooled:
         warn(f"there is no p_value for more than {MOST_CURVES} conditions; test them with --by")
         is_test = False
-    return Fit(intervals, float(height), compared, p_value(compared) if is_test else None)
+    chance = p_value(compared) if is_test else None
+    return Fit(intervals, float(height), compared, chance)
 
 
 def _searched(ladder: Ladder) -> tuple[Peak, dict[str, Interval]]:

@@ -1,6 +1,5 @@
-"""How well a model fits: its survival curve against the Kaplan–Meier estimate."""
+"""How well a model fits: its survival curve against the measured one."""
 
-import warnings
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from rtp_cli.arrays import Array
 from rtp_cli.fitting.kolmogorov import chance_of_gap
+from rtp_cli.fitting.measured_survival import Steps, measured_survival
 from rtp_cli.fitting.sample import Sample
 from rtp_cli.model import Batch
 from rtp_cli.theory.distribution import point_mass, survival_estimate
@@ -15,15 +15,6 @@ from rtp_cli.theory.distribution import point_mass, survival_estimate
 MOST_CURVES = 8  # more conditions than this are pooled into one curve
 MIXED = 64  # and so many of their rows stand for them in the model's
 NODES = 1000  # the model's curve is interpolated between about this many times
-
-
-class Steps(NamedTuple):
-    """The Kaplan–Meier estimate from each time on, with its pointwise 95% band."""
-
-    times: Array
-    survival: Array
-    low: Array
-    high: Array
 
 
 class Comparison(NamedTuple):
@@ -54,28 +45,29 @@ def p_value(compared: Sequence[Comparison]) -> float:
 
 
 def _compared(samples: Sequence[Sample]) -> Comparison:
-    time = np.concatenate([sample.time for sample in samples])
-    steps = kaplan_meier(time, np.concatenate([sample.absorbed for sample in samples]))
+    steps = measured_survival(samples)
     t0 = min(float(sample.t0.min()) for sample in samples)
     is_pooled = sum(sample.conditions.r.size for sample in samples) > 1
     count = NODES // 5 if is_pooled else NODES
     kept = _thinned(steps.times.size, count)
-    span = max(time.max() - t0, 0)
+    span = max(steps.times[-1] - t0, 0)
     smooth = np.union1d(np.linspace(0, 1, count // 8), np.geomspace(1e-4, 1, count // 8))
     nodes = np.union1d(np.maximum(steps.times[kept], t0), t0 + span * smooth)
     with np.errstate(all="ignore"):
         curves = [_mean_survival(sample, nodes) for sample in samples]
         mass = float(point_mass(samples[0].conditions)[0])
-    curve = np.average(curves, axis=0, weights=[sample.time.size for sample in samples])
+    sizes = [sample.particles for sample in samples]
+    curve = np.average(curves, axis=0, weights=sizes)
 
     model = np.interp(steps.times, nodes, curve, left=1)
     gaps = np.abs(steps.survival - model)
-    if not samples[0].resolution:  # between frames, nothing is known of the measured curve
+    # Between frames, nothing is known of the measured curve.
+    if not any(sample.resolution.any() for sample in samples):
         just_before = np.append(1, steps.survival[:-1]) - np.where(steps.times > t0, model, 1)
         gaps = np.maximum(gaps, np.abs(just_before))
-    thinned = Steps(*(part[kept] for part in steps))
+    thinned = steps.take(kept)
     times, curve = np.append([0, t0], nodes), np.append([1, 1], curve)
-    return Comparison(thinned, times, curve, float(gaps.max()), time.size, mass, is_pooled)
+    return Comparison(thinned, times, curve, float(gaps.max()), sum(sizes), mass, is_pooled)
 
 
 def _thinned(size: int, count: int) -> Array:
@@ -87,26 +79,12 @@ def _thinned(size: int, count: int) -> Array:
 
 
 def _mean_survival(sample: Sample, t: Array) -> Array:
-    middles = (np.arange(MIXED) + 0.5) * sample.time.size / MIXED
-    which, shares = np.unique(np.sort(sample.condition)[middles.astype(int)], return_counts=True)
+    middles = (np.arange(MIXED) + 0.5) * sample.particles / MIXED
+    up_to_each = np.cumsum(np.bincount(sample.condition, sample.counts))
+    which, shares = np.unique(np.searchsorted(up_to_each, middles, "right"), return_counts=True)
 
     def survival(one: Batch) -> Array:
         return np.clip(survival_estimate(one, t).value, 0, 1)
 
     curves = [survival(sample.conditions.take(np.full(t.size, k))) for k in which]
     return np.average(curves, axis=0, weights=shares)
-
-
-def kaplan_meier(time: Array, absorbed: Array) -> Steps:
-    from scipy.stats import CensoredData, ecdf
-
-    estimate = ecdf(CensoredData(time[absorbed], right=time[~absorbed])).sf
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RuntimeWarning)  # it has no band where it is 0 or 1
-        band = estimate.confidence_interval(0.95, method="log-log")
-    survival = estimate.probabilities
-    low, high = (
-        np.where(np.isnan(e.probabilities), survival, e.probabilities)
-        for e in (band.low, band.high)
-    )
-    return Steps(estimate.quantiles, survival, low, high)

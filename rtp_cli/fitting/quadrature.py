@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rtp_cli.arrays import Array
+from rtp_cli.model import Batch
 
 STRETCH = 1.6  # in ln(t − t0)
 
@@ -21,12 +22,47 @@ class Detail(NamedTuple):
 DETAILS = (Detail(2, 3), Detail(3, 4), Detail(4, 6), Detail(6, 8), Detail(10, 14), Detail(0, 0))
 
 
-def condensed(
+class Nodes(NamedTuple):
+    """Times at which the log-likelihood is worked out, and the weight of each in its sum."""
+
+    condition: Array
+    resolution: Array
+    time: Array
+    weight: Array
+
+    def take(self, index: Array | slice) -> "Nodes":
+        return Nodes(*(column[index] for column in self))
+
+
+def _joined(parts: list[Nodes]) -> Nodes:
+    return Nodes(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def condensed(nodes: Nodes, conditions: Batch, has_echo: bool, detail: Detail) -> Nodes:
+    """Fewer nodes with nearly the same sum. Those given are sorted as `_tallied` sorts them.
+
+    If the terms also depend on the start of each time's interval, each kink `has_echo` there.
+    """
+    if not detail.order:
+        return nodes
+    is_new = (np.diff(nodes.condition) != 0) | (np.diff(nodes.resolution) != 0)
+    firsts = np.flatnonzero(np.append(True, is_new))
+    sizes = np.diff(firsts, append=nodes.time.size)
+    is_long = sizes > detail.order
+    parts = [nodes.take(np.repeat(~is_long, sizes))]
+    t0 = conditions.t0
+    for first, size in zip(firsts[is_long], sizes[is_long], strict=True):
+        alike = nodes.take(slice(first, first + size))
+        lag = alike.resolution[0] if has_echo else 0.0
+        time, weight = _gauss_rules(alike.time, alike.weight, t0[alike.condition[0]], lag, detail)
+        parts.append(alike.take(slice(time.size))._replace(time=time, weight=weight))
+    return _joined(parts)
+
+
+def _gauss_rules(
     times: Array, counts: Array, t0: float, lag: float, detail: Detail
 ) -> tuple[Array, Array]:
     """Nodes and weights for distinct, rising `times` ≥ t0. Each kink has an echo `lag` later."""
-    if not detail.order or times.size <= detail.order:
-        return times, counts
     kinks = t0 * np.arange(1, detail.kinks + 1)
     with np.errstate(divide="ignore"):
         log_wait = np.log(times - t0)

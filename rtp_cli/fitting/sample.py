@@ -1,6 +1,6 @@
 """Measured times, with the conditions under which each was taken."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from rtp_cli.arrays import Array
 from rtp_cli.model import Batch
 
 MOST_DIGITS = 15
+ROUND_OFF = 1e-10  # relative; a difference of two larger times has lost several digits
 
 
 class Sample(NamedTuple):
@@ -17,18 +18,51 @@ class Sample(NamedTuple):
     condition: Array  # for each time, its index among those
     time: Array
     absorbed: Array  # false where the particle was last seen alive
+    counts: Array  # the particles that each time stands for
+    resolution: Array  # absorption happened at most this long before `time`; 0 if it is exact
     rows: Array  # where each time came from, for messages
-    resolution: float = 0.0  # absorption happened at most this long before `time`
 
     @property
     def t0(self) -> Array:
         return self.conditions.t0[self.condition]
 
+    @property
+    def particles(self) -> int:
+        return int(self.counts.sum())
+
+    @property
+    def events(self) -> int:
+        return int(self.counts[self.absorbed].sum())
+
+    def take(self, index: Array | slice) -> "Sample":
+        """Some of its times."""
+        return Sample(self.conditions, *(column[index] for column in self[1:]))
+
     def under(self, condition: int) -> "Sample":
         """The part of it that has one condition."""
-        some = self.condition == condition
-        columns = (self.condition[some] * 0, self.time[some], self.absorbed[some], self.rows[some])
-        return Sample(self.conditions.take([condition]), *columns, self.resolution)
+        part = self.take(self.condition == condition)
+        return part._replace(
+            conditions=self.conditions.take([condition]), condition=np.zeros_like(part.condition)
+        )
+
+
+class Origin(Protocol):
+    """Where the times came from, so that a message can say what to change there."""
+
+    def place(self, row: int) -> str: ...
+
+    def flags_to_rescale(self, factor: float) -> str:
+        """What to give in order to multiply every time by `factor`."""
+
+    def flags_to_shift(self) -> str:
+        """What to give in order to add the resolution to every time."""
+
+
+def without_round_off(times: Array) -> Array:
+    """Times that differ only by round-off, such as 0.3 and 0.1 + 0.2, all take the latest one."""
+    distinct, which = np.unique(times, return_inverse=True)
+    is_last = np.append(np.diff(distinct) > ROUND_OFF * distinct[1:], True)
+    return distinct[is_last][np.cumsum(is_last) - is_last][which]
 
 
 def last_digit(times: Array, near: Array) -> Array:

@@ -1,21 +1,19 @@
 """Holds times against what the model allows, before any search."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from rtp_cli.arrays import Array
 from rtp_cli.errors import InputError, warn
-from rtp_cli.fitting.sample import Sample, last_digit
+from rtp_cli.fitting.sample import Origin, Sample, last_digit, without_round_off
 from rtp_cli.model import Batch
 from rtp_cli.theory.distribution import earliest
 from rtp_cli.theory.long_run import is_ballistic
 from rtp_cli.theory.mean import is_certain, never_absorbed
 
 EVENTS_EACH = 10  # for each free parameter; with fewer, χ² is a poor guide to an interval
-
-Place = Callable[[int], str]  # names a row
 
 
 class ImpossibleError(InputError):
@@ -34,19 +32,19 @@ class Problem(NamedTuple):
     free: tuple[str, ...]
 
 
-def screened(samples: Sequence[Sample], free: tuple[str, ...], place: Place) -> Problem:
-    events = sum(int(sample.absorbed.sum()) for sample in samples)
+def screened(samples: Sequence[Sample], free: tuple[str, ...], origin: Origin) -> Problem:
+    events = sum(sample.events for sample in samples)
     if free and events <= len(free):
         raise TooFewError(
             f"too few events to fit {' and '.join(free)}: there are {events} absorptions, and it "
             f"takes at least {len(free) + 1}; add times, or free fewer parameters"
         )
     with np.errstate(all="ignore"):
-        snapped, at_start = zip(*(_screened(s, free, place) for s in samples), strict=True)
+        snapped, at_start = zip(*(_screened(s, free, origin) for s in samples), strict=True)
     if events < EVENTS_EACH * len(free):
         warn(f"with so few absorptions ({events}), the intervals may cover less than 95%")
     for sample in samples:
-        if not sample.resolution:
+        if not sample.resolution.any():
             _warn_if_rounded(sample)
     return Problem(list(snapped), list(at_start), free)
 
@@ -57,11 +55,11 @@ def _most_lenient(conditions: Batch, free: Sequence[str]) -> Batch:
     return conditions._replace(**{"mu" if name == "kappa0" else name: inside for name in free})
 
 
-def _screened(sample: Sample, free: Sequence[str], place: Place) -> tuple[Sample, Array]:
+def _screened(sample: Sample, free: Sequence[str], origin: Origin) -> tuple[Sample, Array]:
     model = _most_lenient(sample.conditions, free)
     t, t0, absorbed, dt = sample.time, sample.t0, sample.absorbed, sample.resolution
     slack = (0.5001 * last_digit(t, model.t0))[sample.condition]
-    slack = np.minimum(slack, 0.02 * dt if dt else 0.4 * t0)
+    slack = np.minimum(slack, np.where(dt > 0, 0.02 * dt, 0.4 * t0))
     has_mass = ((model.p_left > 0) & (model.law.least == 0))[sample.condition]
     rounded_up = (t > t0) & (t - t0 <= slack) & (slack < 0.05 * t0) & has_mass
     at_t0 = absorbed & (((t <= t0) & (t0 - t <= slack)) | rounded_up)
@@ -73,7 +71,7 @@ def _screened(sample: Sample, free: Sequence[str], place: Place) -> tuple[Sample
             k, count = int(impossible.argmax()), int(impossible.sum())
             others = f" (as are {count - 1:,} more)" if count > 1 else ""
             raise ImpossibleError(
-                f"{place(int(sample.rows[k]))}: the time {sample.time[k]:.10g} is "
+                f"{origin.place(int(sample.rows[k]))}: the time {sample.time[k]:.10g} is "
                 f"impossible{others}: {why.format(limit=limits[k])}"
             )
 
@@ -101,7 +99,9 @@ def _screened(sample: Sample, free: Sequence[str], place: Place) -> tuple[Sample
         "free r, alpha or mu with --over, or change them",
     )
     if (massless := at_t0 & ~has_mass).any():
-        if dt or not _may_be_rounding(t - t0, massless, slack):
+        shift = origin.flags_to_shift().replace("{", "{{").replace("}", "}}")
+        refuse(massless & (dt > 0), _ENDS_TOO_EARLY + shift)
+        if not _may_be_rounding(t - t0, sample.counts, massless, slack):
             refuse(massless, _NO_MASS)
         t = np.where(massless, t0 + slack, t)
     return sample._replace(time=t), at_start
@@ -111,32 +111,42 @@ _NO_MASS = (
     "it equals x0/v, which takes a straight run to the wall and a threshold of 0; set sigma0 below "
     "1 or free it, use a law that allows 0, or give --resolution if the times are rounded"
 )
+_ENDS_TOO_EARLY = (
+    "a time is the end of the interval in which absorption came, and nothing is absorbed by "
+    "x0/v = {limit:.10g}; if yours are the start of it, give "
+)
 
 
-def _may_be_rounding(waits: Array, at_t0: Array, slack: Array) -> bool:
+def _may_be_rounding(waits: Array, count: Array, at_t0: Array, slack: Array) -> bool:
     """Whether times just after t0 are dense enough for this many to have been rounded onto it."""
     from scipy.special import pdtrc
 
-    nearest = np.sort(waits[waits > 0])[:10]
-    expected = slack[at_t0].max() * nearest.size / nearest.max(initial=0)
-    return bool(pdtrc(at_t0.sum() - 1, expected) > 1e-3)
+    later = np.flatnonzero(waits > 0)
+    nearest = later[np.argsort(waits[later])[:10]]
+    expected = slack[at_t0].max() * count[nearest].sum() / waits[nearest].max(initial=0)
+    return bool(pdtrc(count[at_t0].sum() - 1, expected) > 1e-3)
 
 
 def _warn_if_rounded(sample: Sample) -> None:
     """Times on a lattice may be late by half its step, which no number of them averages out."""
-    waits = (sample.time - sample.t0)[sample.absorbed]
-    times = sample.time[sample.absorbed][waits > 1e-6 * sample.t0[sample.absorbed]]
+    later = sample.take(sample.absorbed & (sample.time - sample.t0 > 1e-6 * sample.t0))
+    if later.time.size < 2:
+        return
+    times = without_round_off(later.time)
     distinct = np.unique(times)
-    if distinct.size < 2 or times.size - distinct.size < 3:
+    if distinct.size < 2 or later.particles - distinct.size < 3:
         return
     gaps = np.diff(distinct)
     step = float(np.mean(gaps[gaps < 1.25 * gaps.min()]))
     multiples = gaps[gaps < 6 * step] / step
+    if distinct.size < 5:  # so few gaps may be multiples of one step by chance
+        multiples = distinct / step
     if np.abs(multiples - np.rint(multiples)).max() > 0.2:
         return
-    low, high = np.quantile(times, [0.25, 0.75])
-    shifts_fit = step > 0.3 * (high - low) / np.sqrt(times.size)
-    blurs_start = step > 0.15 * sample.t0.min() and (times < 3 * sample.t0.min()).sum() >= 5
+    low, high = np.quantile(times, [0.25, 0.75], weights=later.counts, method="inverted_cdf")
+    shifts_fit = step > 0.3 * (high - low) / np.sqrt(later.particles)
+    t0 = sample.t0.min()
+    blurs_start = step > 0.15 * t0 and later.counts[times < 3 * t0].sum() >= 5
     if shifts_fit or blurs_start:
         warn(
             f"the times look rounded to steps of {step:.3g}, which can bias the fit; if each is "

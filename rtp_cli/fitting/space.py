@@ -117,7 +117,7 @@ def _coordinates(samples: Sequence[Sample]) -> dict[str, Coordinate]:
     waits = np.concatenate([sample.time - sample.t0 for sample in samples])
     t0 = min(float(sample.conditions.t0.min()) for sample in samples)
     speed = float(np.median(np.concatenate([sample.conditions.v for sample in samples])))
-    share_absorbed = np.concatenate([sample.absorbed for sample in samples]).mean()
+    share_absorbed = sum(s.events for s in samples) / sum(s.particles for s in samples)
     waits = waits[waits > 0] if (waits > 0).any() else np.array([t0 or 1.0])
     short, long = np.quantile(waits, [0.05, 0.9])
     slow, fast = 0.3 * share_absorbed / long, 1 / short

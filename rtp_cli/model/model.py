@@ -158,6 +158,10 @@ class Batch(NamedTuple):
     def take(self, index: Any) -> Batch:
         return self._replace(**{name: getattr(self, name)[index] for name in _ARRAYS})
 
+    def numbers(self) -> Array:
+        """A row for each numeric parameter, by which points can be compared. No shape is 0."""
+        return np.nan_to_num([getattr(self, name) for name in _ARRAYS], posinf=np.inf)
+
     @property
     def law(self) -> Law:
         """The threshold law. `mu` must be finite at every point, or at none."""

@@ -11,7 +11,8 @@ from rtp_cli.fitting.space import free_under
 from rtp_cli.model import Batch, Model
 from rtp_cli.planning.columns import distinct
 from rtp_cli.planning.inputs import Inputs
-from rtp_cli.planning.plan import Fitting, Plan
+from rtp_cli.planning.plan import Plan
+from rtp_cli.reading.times import Times
 
 
 class Candidate(NamedTuple):
@@ -23,23 +24,29 @@ class Candidate(NamedTuple):
     free: tuple[str, ...]
 
 
-def candidates(plan: Plan, fitting: Fitting) -> Iterator[Candidate]:
+def candidates(plan: Plan, times: Times) -> Iterator[Candidate]:
     """In the table's order: by group, then by case, then over the grid."""
-    names, group_of = distinct(fitting.times.groups)
+    names, group_of = distinct(times.groups)
     for number, group in enumerate(names):
         conditions = np.flatnonzero(group_of == number)
         for grid in plan.grids:
             for point in range(grid.points_per_row):
                 inputs = grid.inputs(conditions * grid.points_per_row + point)
-                samples = [_sample(fitting, conditions[m.rows], m.model) for m in inputs.models]
+                samples = [_sample(times, conditions[m.rows], m.model) for m in inputs.models]
                 laws = {sample.conditions.threshold for sample in samples}
                 yield Candidate(group, inputs, samples, free_under(laws, plan.over))
 
 
-def _sample(fitting: Fitting, conditions: Array, model: Model) -> Sample:
-    times, resolution = fitting
+def _sample(times: Times, conditions: Array, model: Model) -> Sample:
     rows = np.flatnonzero(np.isin(times.condition, conditions))
     which = np.searchsorted(conditions, times.condition[rows])
+    particles = times.particles
     return Sample(
-        Batch.of(model)[0], which, times.time[rows], times.absorbed[rows], rows, resolution
+        conditions=Batch.of(model)[0],
+        condition=which,
+        time=particles.time[rows],
+        absorbed=particles.absorbed[rows],
+        counts=particles.counts[rows],
+        resolution=particles.resolution[rows],
+        rows=rows,
     )

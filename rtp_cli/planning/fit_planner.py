@@ -19,11 +19,10 @@ from rtp_cli.planning.header import (
     input_names,
     refuse_clashes,
 )
-from rtp_cli.planning.plan import Fitting, Plan
+from rtp_cli.planning.plan import Plan
 from rtp_cli.planning.precedence import is_default
 from rtp_cli.planning.record import record
 from rtp_cli.reading.axes import Listed
-from rtp_cli.reading.column_names import named_parameter
 from rtp_cli.reading.settings import Layer
 from rtp_cli.reading.spec import Spec
 from rtp_cli.reading.text import PlacedError
@@ -55,9 +54,8 @@ def plan_of_fits(spec: Spec, command: Command) -> Plan:
     warn_of_defaults(points, cases, also_used=times.by)
 
     inputs = input_names(grids, spec.variables(), has_panels=False)
-    results = fit_names(
-        spec.over, is_test=bool(times.absorbed.all()) and "resolution" not in options
-    )
+    are_exact = times.particles.absorbed.all() and not times.particles.resolution.any()
+    results = fit_names(spec.over, is_test=bool(are_exact))
     group = {times.by: times.groups} if times.by in points.carried else {}
     refuse_clashes([*inputs, *group, *results])
     file = options["file"] if points.file.replayable else "-"
@@ -76,7 +74,7 @@ def plan_of_fits(spec: Spec, command: Command) -> Plan:
         over=spec.over,
         sampling=None,
         record=record(kept, grids, None, []),
-        fitting=Fitting(times, options.get("resolution", 0.0)),
+        times=times,
     )
 
 
@@ -101,7 +99,7 @@ def _with_stand_ins(spec: Spec, times: Times) -> Spec:
         [*spec.over, *spec.overrides]
     ):
         why = "it is being fitted" if name in beaten else "a flag sets it"
-        if name == named_parameter(times.by or ""):
+        if name == times.by:
             raise InputError(f"the groups go by {name}, but {why}; rename that column")
         warn(f"the column {name} in {times.conditions.source} is not used: {why}")
     stand_ins: Layer = {name: Listed([1.0]) for name in spec.over}

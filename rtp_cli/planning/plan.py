@@ -32,11 +32,6 @@ class Sampling(NamedTuple):
     keeps_other_rows: bool = False  # whether points that are not simulated stay in the table
 
 
-class Fitting(NamedTuple):
-    times: "Times"
-    resolution: float  # 0 if the times are exact
-
-
 class Plan(NamedTuple):
     command: Command
     title: str | None
@@ -51,7 +46,7 @@ class Plan(NamedTuple):
     over: tuple[str, ...]
     sampling: Sampling | None
     record: Record
-    fitting: Fitting | None = None
+    times: "Times | None" = None  # for a fit
 
     @property
     def size(self) -> int:

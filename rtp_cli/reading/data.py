@@ -2,7 +2,7 @@
 
 import copy
 import os
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
@@ -57,12 +57,20 @@ class DataTable:
         with located(self.source):
             raise unknown("column", typed, self.names)
 
+    def place(self, row: int) -> str:
+        return f"{self.source}, row {self.lines[row]}"
+
+    def places(self, rows: Sequence[int] | Array) -> str:
+        more = f" and {len(rows) - 1:,} more" if len(rows) > 1 else ""
+        return self.place(rows[0]) + more
+
     def texts(self, name: str) -> list[str]:
         return self._cells[self.names.index(name)]
 
-    def values(self, name: str, rules: Parameter) -> Array:
+    def values(self, name: str, rules: Parameter, texts: list[str] | None = None) -> Array:
+        """`texts` may stand in for the column's own cells."""
         reader = CellReader(self.source, self.decimal_point)
-        values = reader.read(rules, self.texts(name), self.lines)
+        values = reader.read(rules, texts or self.texts(name), self.lines)
         reader.refuse_thousands_separators()
         return values
 

@@ -1,14 +1,15 @@
 """The keys of a spec's sections, such as `plot:`, and how each is read."""
 
+import re
 from collections.abc import Callable
 from functools import partial
 from math import isfinite
 from typing import Any
 
 from rtp_cli.errors import InputError, shown, unknown
-from rtp_cli.model.parameters import PARAMETERS, canonical, standard_name
+from rtp_cli.model.parameters import PARAMETERS, Parameter, canonical, standard_name
 from rtp_cli.reading.files import FilePath
-from rtp_cli.reading.text import located, number, positive_number, whole_number
+from rtp_cli.reading.text import located, number, parameter_number, positive_number, whole_number
 from rtp_cli.reading.tree import Node
 
 Reader = Callable[[str, Node], Any]
@@ -129,6 +130,14 @@ def _filled(name: str, node: Node) -> str:
     return text
 
 
+def _resolution(name: str, node: Node) -> float | str:
+    """A number, or else the text of a column's name or a formula."""
+    text = _filled(name, node)
+    if re.fullmatch(r"[-+]?[\d.,]+ ?[^\W\d]*", text) or number(text) is not None:
+        return parameter_number(Parameter(name, ""), text)
+    return text
+
+
 def _texts(name: str, node: Node) -> list[str]:
     return [item.text(name) for item in node.items(name)]
 
@@ -227,8 +236,9 @@ SIMULATION_KEYS: dict[str, Reader] = {
 TABLE_KEYS: dict[str, Reader] = {"select": _columns, "wide": _switch, "digits": _digits}
 TIMES_KEYS: dict[str, Reader] = {
     "file": lambda name, node: FilePath(_filled(name, node)),
-    **dict.fromkeys(("time", "event", "by", "sha256"), _filled),
-    **dict.fromkeys(("resolution", "t_max"), _scalar(positive_number)),
+    **dict.fromkeys(("time", "event", "count", "by", "sha256"), _filled),
+    "resolution": _resolution,
+    "t_max": _scalar(positive_number),
 }
 
 

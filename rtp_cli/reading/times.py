@@ -1,29 +1,29 @@
-"""A table of measured times, with each row's fate, its conditions and its group."""
+"""A table of measured times: its particles, their conditions and their groups."""
 
-import re
+import shlex
 from collections.abc import Collection
-from contextlib import suppress
-from math import isnan
 from typing import NamedTuple
 
 import numpy as np
 
 from rtp_cli.arrays import Array
-from rtp_cli.errors import InputError, shown, warn, warn_unused
+from rtp_cli.errors import InputError, warn
 from rtp_cli.model.parameters import PARAMETERS, Parameter, standard_name
+from rtp_cli.reading.column_formulas import ColumnFormula, names_mentioned
 from rtp_cli.reading.column_names import (
-    UNIT_OF_TIME,
     expected_parameter,
+    loose_name,
     matching_column,
+    name_in_formulas,
     parameter_names,
     without_unit,
 )
 from rtp_cli.reading.data import DataTable
-from rtp_cli.reading.events import absorbed_rows, looks_like_status, refuse_unnamed_status
+from rtp_cli.reading.events import Status, looks_like_status, refuse_unnamed_status
 from rtp_cli.reading.files import guess_warning
 from rtp_cli.reading.options import TimesOptions
+from rtp_cli.reading.particles import Particles, Readings, read_particles
 from rtp_cli.reading.points import (
-    SUMMARY,
     PointTable,
     refuse_bad_name,
     settings_above,
@@ -31,70 +31,108 @@ from rtp_cli.reading.points import (
     without_derived_mu,
 )
 from rtp_cli.reading.settings import any_number
-from rtp_cli.reading.tables.cells import is_numeric
+from rtp_cli.reading.tables.cells import meaning
 from rtp_cli.reading.tables.sources import Source
 from rtp_cli.reading.tables.table import open_table
-from rtp_cli.reading.text import PlacedError, located
+from rtp_cli.reading.text import PlacedError, located, number_text
+from rtp_cli.reading.time_columns import is_id, time_column, warn_of_unused
 from rtp_cli.theory.quantities import ARGUMENTS
 
-_TIME = re.compile(
-    rf"(times?|t)([\W_]+(in[\W_])?({UNIT_OF_TIME})\W*)?", re.I
-)  # as in time_s or Time..s.
 _OF_SAMPLES = {"time", "collisions", "resets"}  # the columns that rtp simulate always writes
 
 
 class Times(NamedTuple):
-    time: Array
-    absorbed: Array
-    lines: Array
-    condition: Array  # each time's row in `conditions`
+    particles: Particles
+    lines: Array  # the line of the file that each of their rows is on
+    condition: Array  # and its row in `conditions`
     conditions: PointTable  # the first row with each combination of parameters and group
-    by: str | None
+    by: str | None  # the name of the groups' column in the results
     groups: Array  # each condition's text under `by`
-    heading: str  # the time column's name, with any unit
+    heading: str  # the time column's name, with any unit; "" if it has none
+    formulas: dict[str, str]  # the time, and any resolution, as text that can be multiplied
+    t_max: float | None
+    summary: str  # what was read, in one line
+
+    def place(self, row: int) -> str:
+        return f"{self.conditions.source}, row {self.lines[row]}"
+
+    def flags_to_rescale(self, factor: float) -> str:
+        """The flags that multiply every time by `factor`."""
+        operation = f"*{factor:.10g}" if factor > 1 else f"/{1 / factor:.10g}"
+        flags = [f"--{key} {shlex.quote(text + operation)}" for key, text in self.formulas.items()]
+        if self.t_max is not None:
+            flags.append(f"--t-max {self.t_max * factor:.10g}")
+        return " ".join(flags)
+
+    def flags_to_shift(self) -> str:
+        """The flags that add the resolution to every time."""
+        return "--time " + shlex.quote(" + ".join(self.formulas.values()))
 
 
 def read_times(options: TimesOptions, variables: Collection[str], named: Collection[str]) -> Times:
     """Columns of `variables` are read like parameters. Formulas use the names in `named`."""
     table = _opened(options, [*variables, *named])
-    is_samples = {*table.names} >= _OF_SAMPLES
     by = table.named(options["by"]) if "by" in options else None
-    time_name = table.named(options["time"]) if "time" in options else None
-    settings = _settings(table, variables, [time_name] if time_name else [])
-    others = [name for name in table.names if name not in (by, *settings.values())]
-    time_name = time_name or _time_column(table, others, named)
-    others = [name for name in others if name != time_name and not is_samples]
+    is_samples = {*table.names} >= _OF_SAMPLES
     if is_samples and "row" in table.names and by != "row" and len({*table.texts("row")}) > 1:
         raise PlacedError(f"{table.source} holds the particles of several points; add --by row")
-    used = [column for name in named if (column := matching_column(name, others))]
-    if "event" not in options:
-        refuse_unnamed_status(table, [name for name in others if name not in used])
+    settings = _settings(
+        table, variables, but=matching_column(options.get("time", ""), table.names)
+    )
+    others = [name for name in table.names if name not in (by, *settings.values())]
+    in_formulas = [column for name in named if (column := matching_column(name, others))]
 
-    time, rows = _times(table, time_name)
-    absorbed = absorbed_rows(table, options.get("event", "1"), rows) & (time < np.inf)
-    time = _with_cut_off(table, time, rows, options.get("t_max"))
-    keys = [*settings.values(), *used, *([by] if by else [])]
+    readings = _readings(table, options, others, in_formulas)
+    in_formulas = [name for name in in_formulas if name != readings.time.column]
+    unused = [name for name in others if name not in (*in_formulas, *readings.columns())]
+    unused = [] if is_samples else unused
+    if readings.status is None:
+        refuse_unnamed_status(table, unused)
+    particles = read_particles(table, readings)
+    rows = particles.rows
+
+    formulas = {"time": _as_factor(readings.time)}
+    if readings.resolution:
+        formulas["resolution"] = _as_factor(readings.resolution)
+    warned = warn_of_unused(table, unused, options, formulas["time"], particles.time, rows)
+    # Any other column may be a misnamed parameter, which planning warns of.
+    unexplained = [
+        name
+        for name in unused
+        if name not in warned and not looks_like_status(table, name) and not is_id(table, name)
+    ]
+    group = [by] if by and by not in settings.values() else []
+    keys = [*settings.values(), *in_formulas, *group]
     first, condition = _combinations([_texts(table, name, rows) for name in keys], rows.size)
-    others = [name for name in others if name in used or not looks_like_status(table, name)]
-    carried = [*others, *([by] if by and by not in settings.values() else [])]
-    conditions = _conditions(table.taking(rows[first]), settings, carried)
+    carried = [*in_formulas, *unexplained, *group]
     groups = _texts(table, by, rows[first]) if by else np.full(first.size, "", object)
-    lines = np.array(table.lines)[rows]
-    if doubtful := [
-        text for text in (time_name, *groups) if not table.file.guessed.isdisjoint(text)
-    ]:
+    heading = readings.time.column or ""
+    if doubtful := [text for text in (heading, *groups) if not table.file.guessed.isdisjoint(text)]:
         warn(guess_warning(table.source, doubtful[0]))
-    return Times(time, absorbed, lines, condition, conditions, by, groups, time_name)
+    return Times(
+        particles=particles,
+        lines=np.array(table.lines)[rows],
+        condition=condition,
+        conditions=_conditions(table.taking(rows[first]), settings, carried),
+        by=next((name for name, column in settings.items() if column == by), by),
+        groups=groups,
+        heading="" if heading.startswith("column_") else heading,
+        formulas=formulas,
+        t_max=readings.t_max,
+        summary=_summary(table, readings, particles),
+    )
 
 
 def _opened(options: TimesOptions, named: Collection[str]) -> DataTable:
-    likely = [*named, *(options[key] for key in ("time", "by") if key in options), "time"]
+    """The header is known by a parameter, or by any column that an option or a formula names."""
+    typed = [options.get(key) for key in ("time", "count", "resolution")]
+    mentioned = [name for text in typed if isinstance(text, str) for name in names_mentioned(text)]
+    likely = {loose_name(name) for name in (*named, *mentioned, "time")}
+    group = loose_name(options["by"]) if "by" in options else None
 
     def expects(cell: str) -> Parameter | None:
-        if any(matching_column(name, [cell]) for name in likely):
-            is_group = "by" in options and matching_column(options["by"], [cell])
-            return expected_parameter(cell) if is_group else any_number(cell)
-        return expected_parameter(cell)
+        is_numbers = loose_name(cell) in likely and loose_name(cell) != group
+        return any_number(cell) if is_numbers else expected_parameter(cell)
 
     table = DataTable(open_table(Source(options["file"]), expects, any_header=True))
     if "sha256" in options and not table.file.has_sha256(options["sha256"]):
@@ -106,13 +144,50 @@ def _opened(options: TimesOptions, named: Collection[str]) -> DataTable:
     return table.as_one_column() if is_one_line else table
 
 
-def _settings(table: DataTable, variables: Collection[str], but: Collection[str]) -> dict[str, str]:
+def _readings(
+    table: DataTable, options: TimesOptions, candidates: list[str], in_formulas: list[str]
+) -> Readings:
+    """Unless an option names the times, they are one of the `candidates`."""
+    status = Status(table, options["event"]) if "event" in options else None
+    count = ColumnFormula(table, "count", options["count"]) if "count" in options else None
+    resolution = options.get("resolution", 0.0)
+    if isinstance(resolution, str):
+        resolution = ColumnFormula(table, "resolution", resolution)
+    taken = [*in_formulas, *(count.columns if count else ())]
+    if isinstance(resolution, ColumnFormula) and resolution.column:
+        taken.append(resolution.column)
+    time = options.get("time") or time_column(table, candidates, taken)
+    return Readings(
+        ColumnFormula(table, "time", time), status, count, resolution, options.get("t_max")
+    )
+
+
+def _as_factor(reading: ColumnFormula | float) -> str:
+    if not isinstance(reading, ColumnFormula):
+        return number_text(reading)
+    return name_in_formulas(reading.column) if reading.column else f"({reading.text})"
+
+
+def _summary(table: DataTable, readings: Readings, particles: Particles) -> str:
+    sources = [f"times from {readings.time.column or readings.time.text}"]
+    if readings.status and readings.status.columns:
+        sources.append(f"status from {readings.status.text}")
+    else:
+        sources.append("status from their marks" if particles.has_marks else "no status column")
+    if readings.counts:
+        sources.append(f"counts from {readings.counts.text}")
+    absorbed = particles.counts[particles.absorbed].sum()
+    censored = particles.counts.sum() - absorbed
+    return f"{table.source}: {', '.join(sources)}; {absorbed:.0f} absorbed, {censored:.0f} censored"
+
+
+def _settings(table: DataTable, variables: Collection[str], but: str | None) -> dict[str, str]:
     """The column of each parameter or variable that has one."""
     own = {standard_name(name): name for name in variables}
     found: dict[str, str] = {}
-    parameters = parameter_names([("" if cell in but else cell) for cell in table.names])
+    parameters = parameter_names([("" if cell == but else cell) for cell in table.names])
     for number, (cell, parameter) in enumerate(zip(table.names, parameters, strict=True)):
-        if cell in but or standard_name(without_unit(cell)) in ARGUMENTS:
+        if cell == but or standard_name(without_unit(cell)) in ARGUMENTS:
             continue
         name = parameter or own.get(standard_name(cell))
         with located(f"{table.source}, column {number + 1}"):
@@ -124,77 +199,12 @@ def _settings(table: DataTable, variables: Collection[str], but: Collection[str]
     return found
 
 
-def _time_column(table: DataTable, others: list[str], named: Collection[str]) -> str:
-    numeric = [name for name in others if is_numeric(table.texts(name))]
-    row_names = [] if table.is_bare else ["column_1"]
-    free = [n for n in numeric if n not in row_names and not matching_column(n, named)]
-    for found in (
-        [name for name in others if standard_name(without_unit(name)) in ("time", "t")],
-        [name for name in numeric if _TIME.fullmatch(name)],
-        [name for name in free if not looks_like_status(table, name)],
-    ):
-        if len(found) == 1:
-            return found[0]
-        if found:
-            break
-    raise PlacedError(
-        f"{table.source}: which column holds the times? Name one of "
-        f"{', '.join(found or table.names)} with --time"
-    )
-
-
-def _times(table: DataTable, name: str) -> tuple[Array, Array]:
-    """The times, and the rows that have one. A column may be shorter than its neighbours."""
-    values = table.values(name, Parameter(name, "time", infinite=True))
-    rows = np.flatnonzero(~np.isnan(values))
-    if not rows.size:
-        raise PlacedError(f"{table.source} has no times under {shown(name)}; add some")
-    for row in rows[-3:]:
-        if any(SUMMARY.fullmatch(table.texts(other)[row].strip()) for other in table.names):
-            raise PlacedError(
-                f"{table.source}, row {table.lines[row]} is a summary, and no particle; delete it"
-            )
-    empty = np.flatnonzero(np.isnan(values))
-    gaps = [row for row in empty if row < rows[-1] or table.texts(name)[row].strip()]
-    if gaps:
-        more = f" and {len(gaps) - 1:,} more" if gaps[1:] else ""
-        warn(
-            f"{table.source}, row {table.lines[gaps[0]]}{more}: there is no time, so it is left "
-            "out; if the particle was not absorbed, give the time it was last seen, with --event"
-        )
-    return values[rows], rows
-
-
-def _with_cut_off(table: DataTable, time: Array, rows: Array, t_max: float | None) -> Array:
-    endless = np.isinf(time)
-    if t_max is None:
-        if endless.any():
-            raise PlacedError(
-                f"{table.source}, row {table.lines[rows[endless.argmax()]]}: the time is inf; "
-                "say when such particles were last seen alive, with --t-max"
-            )
-        return time
-    if not endless.any():
-        warn_unused("t_max", "it says what a time of inf means, and there is none")
-    elif (latest := time[~endless].max(initial=0)) > t_max:
-        warn(f"{table.source} has times up to {latest:g}, beyond t_max = {t_max:g}; check t_max")
-    return np.where(endless, t_max, time)
-
-
 def _texts(table: DataTable, name: str, rows: Array) -> Array:
     """Cells that mean the same, such as 0.4 and 0.40, all take the first one's spelling."""
     cells = np.array(table.texts(name), object)[rows]
     first: dict[object, str] = {}
-    plain = {text: first.setdefault(_meaning(text), text.strip()) for text in dict.fromkeys(cells)}
+    plain = {text: first.setdefault(meaning(text), text.strip()) for text in dict.fromkeys(cells)}
     return np.fromiter(map(plain.__getitem__, cells), object, cells.size)
-
-
-def _meaning(text: str) -> object:
-    # A long run of digits is a name, which a double could not tell from its neighbours.
-    with suppress(ValueError):
-        if len(text) < 16 and not isnan(value := float(text.replace(",", "."))):
-            return value
-    return " ".join(text.split())
 
 
 def _combinations(columns: list[Array], size: int) -> tuple[Array, Array]:

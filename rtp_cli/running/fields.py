@@ -71,7 +71,7 @@ def _input(name: str, plan: Plan) -> Field:
     parameter = PARAMETERS[name]
     label = f"${parameter.symbol}$" if parameter.symbol else name.replace("_", " ")
     if name in plan.over:
-        return Field(Role.BEST, label if plan.fitting else f"best {label}", parameter.symbol)
+        return Field(Role.BEST, label if plan.times else f"best {label}", parameter.symbol)
     return Field(Role.PARAMETER, label, parameter.symbol, bool(parameter.words), parameter.whole)
 
 

@@ -8,7 +8,7 @@ from rtp_cli.errors import InputError
 from rtp_cli.fitting.screening import ImpossibleError, Problem, TooFewError, screened
 from rtp_cli.planning.candidates import Candidate, candidates
 from rtp_cli.planning.columns import distinct
-from rtp_cli.planning.plan import Fitting, Plan
+from rtp_cli.planning.plan import Plan
 from rtp_cli.reading.times import Times
 from rtp_cli.running.scenes import Cells
 
@@ -21,19 +21,16 @@ class FitRow(NamedTuple):
 
 
 def problem_of(candidate: Candidate, times: Times) -> Problem:
-    def place(row: int) -> str:
-        return f"{times.conditions.source}, row {times.lines[row]}"
-
-    return screened(candidate.samples, candidate.free, place)
+    return screened(candidate.samples, candidate.free, times)
 
 
-def surveyed(plan: Plan, fitting: Fitting) -> list[FitRow]:
+def surveyed(plan: Plan, times: Times) -> list[FitRow]:
     """A candidate that makes a time impossible just loses, unless all of its rivals do so too."""
     rows = []
     masses: dict[str, set[bytes]] = {}  # for each group, the ways of choosing its point masses
-    for candidate in candidates(plan, fitting):
+    for candidate in candidates(plan, times):
         try:
-            problem, obstacle = problem_of(candidate, fitting.times), None
+            problem, obstacle = problem_of(candidate, times), None
             masses.setdefault(candidate.group, set()).add(_point_masses(problem))
         except (ImpossibleError, TooFewError) as error:
             obstacle = error
@@ -43,7 +40,7 @@ def surveyed(plan: Plan, fitting: Fitting) -> list[FitRow]:
     hopeless = [row for row in rows if row.group not in possible]
     if hopeless or all(row.obstacle for row in rows):
         raise InputError(str((hopeless or rows)[0].obstacle))
-    if not fitting.resolution and any(len(ways) > 1 for ways in masses.values()):
+    if any(len(ways) > 1 for ways in masses.values()):
         raise InputError(
             "some times equal x0/v for one candidate and not for another, and a probability "
             "cannot be compared with a density; give the times' --resolution"
@@ -52,7 +49,9 @@ def surveyed(plan: Plan, fitting: Fitting) -> list[FitRow]:
 
 
 def _point_masses(problem: Problem) -> bytes:
-    rows = [s.rows[first] for s, first in zip(problem.samples, problem.at_start, strict=True)]
+    """Which exact times count as x0/v."""
+    pairs = zip(problem.samples, problem.at_start, strict=True)
+    rows = [sample.rows[first & (sample.resolution == 0)] for sample, first in pairs]
     return np.sort(np.concatenate(rows)).tobytes()
 
 
@@ -66,8 +65,8 @@ def _row(plan: Plan, candidate: Candidate, obstacle: InputError | None) -> FitRo
             varying[name] = [values[code] for code in codes]
         elif values[0] is not None:
             cells[name] = values[0]
-    cells["n"] = sum(sample.time.size for sample in candidate.samples)
-    cells["events"] = sum(int(sample.absorbed.sum()) for sample in candidate.samples)
+    cells["n"] = sum(sample.particles for sample in candidate.samples)
+    cells["events"] = sum(sample.events for sample in candidate.samples)
     in_order = np.concatenate([np.arange(inputs.size)[some.rows] for some in inputs.models])
     conditions = [{n: c[k] for n, c in varying.items() if c[k] is not None} for k in in_order]
     return FitRow(candidate.group, cells, conditions, obstacle)

@@ -5,14 +5,14 @@ from contextlib import closing
 from math import inf
 from typing import NamedTuple
 
-from rtp_cli.errors import RunError, collected_warnings, unwarned, warn
+from rtp_cli.errors import RunError, collected_warnings, inform, unwarned, warn
 from rtp_cli.fitting.fit import Fit, fitted
 from rtp_cli.fitting.profiles import REACH
 from rtp_cli.fitting.screening import ImpossibleError, Problem
 from rtp_cli.planning.candidates import candidates
 from rtp_cli.planning.columns import Chunk, Column, cell_text
-from rtp_cli.planning.plan import Fitting, Plan
-from rtp_cli.reading.column_names import named_parameter
+from rtp_cli.planning.plan import Plan
+from rtp_cli.reading.times import Times
 from rtp_cli.running.executor import answers
 from rtp_cli.running.fields import Field, Role, fields_of
 from rtp_cli.running.fit_survey import FitRow, problem_of, surveyed, telling_apart
@@ -38,29 +38,30 @@ class FitTable(Result):
 
     unit = "fit"
 
-    def __init__(self, plan: Plan, fitting: Fitting, resources: Resources) -> None:
+    def __init__(self, plan: Plan, times: Times, resources: Resources) -> None:
         super().__init__(plan, fields_of(plan), resources)
-        self._plan, self._fitting, self._resources = plan, fitting, resources
-        self._rows = surveyed(plan, fitting)
+        self._plan = plan
+        self._times = times
+        self._resources = resources
+        self._rows = surveyed(plan, times)
         self.points = self.total = len(self._rows)
         self._drawn: list[DrawnFit] | None = None
         self._unsettled = 0
-        by = fitting.times.by
-        self._by = by and (named_parameter(by) or by)
 
     def _problems(self) -> Iterator[Problem]:
         """They are made again, and not kept from the survey, so that memory stays flat."""
-        for candidate, row in zip(candidates(self._plan, self._fitting), self._rows, strict=True):
+        for candidate, row in zip(candidates(self._plan, self._times), self._rows, strict=True):
             if not row.obstacle:
                 with unwarned():  # the survey gave them
-                    problem = problem_of(candidate, self._fitting.times)
+                    problem = problem_of(candidate, self._times)
                 yield problem
 
     def chunks(
         self, progress: Progress = lambda _: None, sink: SampleSink | None = None
     ) -> Generator[Chunk, None, None]:
+        inform(self._times.summary)
         workers, scheduler, *_ = self._resources
-        settings = telling_apart(self._rows, self._plan.inputs, self._by)
+        settings = telling_apart(self._rows, self._plan.inputs, self._times.by)
         with closing(answers(_answer, self._problems(), workers, scheduler)) as done:
             for row, own in zip(self._rows, settings, strict=True):
                 fit, warnings = _Answer(None, [str(row.obstacle)]) if row.obstacle else next(done)
@@ -76,7 +77,7 @@ class FitTable(Result):
                 yield Chunk(1, {n: Column.constant(c) for n, c in _cells(row, fit).items()})
 
     def _for_a_plot(self, fit: Fit, row: FitRow, own: Cells) -> DrawnFit:
-        by = self._by
+        by = self._times.by
         group = {by: own[by]} if by in own else {}
         curves = [
             SurvivalCurves(
@@ -88,9 +89,9 @@ class FitTable(Result):
         return DrawnFit(group, {n: c for n, c in own.items() if n != by}, curves, profiles)
 
     def _scene(self) -> Scene:
-        self._drawn, times = [], self._fitting.times
+        self._drawn, times = [], self._times
         heading = times.heading
-        is_plain = heading.lower() in ("t", "time") or heading.startswith("column_")
+        is_plain = heading.lower() in ("", "t", "time")
         fields = self.fields | {
             "t": Field(Role.PARAMETER, "$t$") if is_plain else Field(Role.PARAMETER, heading),
             "survival": Field(Role.RESULT, "$S(t)$"),

@@ -93,13 +93,14 @@ class HistogramScene(NamedTuple):
 
 
 class SurvivalCurves(NamedTuple):
-    """The Kaplan–Meier estimate of one condition with its band, and the model's curve."""
+    """The measured survival of one condition with its band, and the model's curve."""
 
     condition: Cells
     steps: Array
     measured: Array
     low: Array
     high: Array
+    method: str
     times: Array
     model: Array
 

@@ -8,10 +8,10 @@ from rtp_cli.running.table import ExactTable
 
 def start(plan: Plan, resources: Resources) -> Result:
     """Refuses work that is beyond its budget. The rest is done as the result's rows are read."""
-    if plan.fitting:
+    if plan.times:
         from rtp_cli.running.fits import FitTable
 
-        return FitTable(plan, plan.fitting, resources)
+        return FitTable(plan, plan.times, resources)
     if plan.sampling is None:
         return ExactTable(plan, resources)
     if plan.command.work is Work.PATH:

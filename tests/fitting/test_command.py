@@ -37,7 +37,7 @@ def test_the_reference_fits(rtp, line):
         assert found == approx([float(exact[k]) for k in ("estimate", "low", "high")], rel=0.01)
         assert float(row["log_likelihood"]) == approx(float(exact["log_likelihood"]), abs=1e-3)
     two_peaks = "separate peaks" in result.err and "mu is at its limit, 0" in result.err
-    assert two_peaks if "two_rates" in line else not result.err
+    assert two_peaks if "two_rates" in line else "warning" not in result.err
 
 
 def test_the_row_is_the_one_that_python_gives(rtp):
@@ -122,7 +122,7 @@ def test_a_short_column_ends_quietly_and_a_gap_is_mentioned(rtp):
         ("time,seen 1,yes 2,no", "", ["'seen'"]),
         ("time,status 1,1 2,2", "--event status", ["row 3", "'status == 2'"]),
         ("time,e 1,1 2,", "--event e", ["row 3", "empty"]),
-        ("time,e 1,1 2,lost", "--event e", ["row 3", "'lost'"]),
+        ("time,e 1,1 2,moved", "--event e", ["row 3", "'moved'"]),
         ("time,e 1,1", "--event ee", ["did you mean 'e'"]),
         ("time,alhpa 1,1", "", ["did you mean 'alpha'"]),
         ("time,r 1,1 2,-1", "", ["row 3", "column r"]),
@@ -162,14 +162,14 @@ def test_rounding_is_warned_of_only_where_it_matters(rtp):
     for decimals, step in (2, 0.01), (4, 1 / 3):
         write("time", *(f"{t:.{decimals}f}" for t in np.ceil(times / step) * step))
         said = rtp("fit t.csv").err
-        assert "--resolution 0.333" in said if step > 0.1 else not said
+        assert "--resolution 0.333" in said if step > 0.1 else "warning" not in said
 
 
 def test_our_own_samples_are_read_by_row(rtp):
     rtp("simulate --mu 1,3 -n 400 --seed 1 --t-max 20 --samples s.csv")
     assert rtp("fit s.csv --t-max 20").refused("--by row")
     fits = rtp("fit s.csv --t-max 20 --by row --over mu --workers 2")
-    assert fits.numbers("mu") == approx([1, 3], rel=0.25) and not fits.err
+    assert fits.numbers("mu") == approx([1, 3], rel=0.25) and "warning" not in fits.err
     assert fits.column("row") == ["1", "2"] and max(fits.numbers("events")) < 400
     assert rtp("fit s.csv --t-max 20 --by row --over mu --workers 1").out == fits.out
 
@@ -213,7 +213,7 @@ def test_a_spec_and_its_run_file_give_the_same_table(rtp):
     Path("s.yaml").write_text("times: {file: censored.csv, event: absorbed}\nover: kappa0\nr: 0.4")
     assert rtp("fit s.yaml -o out/a.csv").status == 0
     again = rtp("fit out/a.run.yaml")
-    assert again.out == Path("out/a.csv").read_text() and not again.err
+    assert again.out == Path("out/a.csv").read_text() and "warning" not in again.err
     assert rtp_cli.run_spec("s.yaml")["kappa0"] == again.numbers("kappa0")
     assert rtp("fit s.yaml -o censored.csv").refused("censored.csv")
     Path("censored.csv").write_text("time,absorbed\n1,1\n")
@@ -248,4 +248,5 @@ def test_the_plot_has_the_estimate_the_fits_and_the_profiles(plot):
     ],
 )
 def test_plots_have_no_faults(plot, line):
-    assert "warning" not in plot(f"fit {line}").said
+    said = plot(f"fit {line}").said
+    assert said.count("warning") == said.count("does not describe")

@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -6,6 +8,7 @@ from scipy import stats
 import rtp_cli as rtp
 from rtp_cli import Model
 from rtp_cli.fitting.kolmogorov import chance_of_gap, chance_within
+from rtp_cli.fitting.measured_survival import kaplan_meier, turnbull
 from rtp_cli.fitting.quadrature import gauss_rule
 
 
@@ -45,3 +48,24 @@ def test_a_gauss_rule_sums_polynomials_exactly():
     x, counts = np.sort(rng.exponential(size=500)), rng.integers(1, 9, 500).astype(float)
     nodes, weights = gauss_rule(x, counts, 4)
     assert [weights @ nodes**k for k in range(8)] == approx([counts @ x**k for k in range(8)])
+
+
+def test_kaplan_meier_with_counts_is_scipys_on_repeated_times():
+    rng = np.random.default_rng(0)
+    time, absorbed, counts = rng.integers(1, 30, 60), rng.random(60) < 0.7, rng.integers(1, 5, 60)
+    ours = kaplan_meier(time, absorbed, counts)
+    seen, unseen = (np.repeat(time[rows], counts[rows]) for rows in (absorbed, ~absorbed))
+    theirs = stats.ecdf(stats.CensoredData(seen, right=unseen)).sf
+    assert ours.survival == approx(theirs.probabilities)
+    with warnings.catch_warnings(action="ignore"):  # SciPy has no band where the estimate is 0 or 1
+        band = theirs.confidence_interval(0.95, method="log-log")
+    inside = (ours.survival > 0) & (ours.survival < 1)
+    assert ours.low[inside] == approx(band.low.probabilities[inside])
+    assert ours.high[inside] == approx(band.high.probabilities[inside])
+
+
+def test_turnbulls_estimate_is_the_one_found_by_hand():
+    """Chances a, b and c at 2, 4 and beyond give L = a·(a + b)²·b·c, whose top is 0.4, 0.4, 0.2."""
+    left, right = np.array([[0, 2], [1, 4], [3, 5], [6, np.inf]]).T
+    found = turnbull(left, right, np.array([1, 2, 1, 1]))
+    assert found.times.tolist() == [2, 4] and found.survival == approx([0.6, 0.2], abs=1e-5)

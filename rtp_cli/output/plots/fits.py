@@ -107,10 +107,11 @@ class FitDrawing:
         scales.set_limits(axes, "x", options)
         label_axes(axes, self._wording, "t", ["survival"], takes_ylabel=True)
         band: style.Look = {"facecolor": style.tint("0.5", axes), "edgecolor": style.ink()}
-        return [
-            Patch(label="Kaplan–Meier, with 95% band", linewidth=style.line(0.4), **band),
-            *marks,
-        ]
+        if all(some.method == "Turnbull" for _, some in curves):  # which has no band
+            line: style.Look = {"color": style.ink(), "linewidth": style.line(0.4)}
+            return [Line2D([], [], label="Turnbull estimate", **line), *marks]
+        label = "Kaplan–Meier, with 95% band"
+        return [Patch(label=label, linewidth=style.line(0.4), **band), *marks]
 
     def _draw_profiles(self, axes: Axes, name: str) -> None:
         shown = []

@@ -105,12 +105,16 @@ FUNCTIONS: dict[str, Callable[..., Values]] = {
 CONSTANTS = {"pi": np.pi, "π": np.pi, "inf": np.inf}
 
 
-def evaluate(term: Term, look_up: Callable[[Name | Call], Values]) -> Values:
+def evaluate(
+    term: Term,
+    look_up: Callable[[Name | Call], Values],
+    operators: dict[str, Callable[..., Values]] = OPERATORS,
+) -> Values:
     """Everything is a double, so nothing can take long: 9^9^9 overflows to inf."""
     if isinstance(term, Constant):
         return term.value
     if not isinstance(term, Operation):
         return look_up(term)
-    operands = [evaluate(operand, look_up) for operand in term.operands]
+    operands = [evaluate(operand, look_up, operators) for operand in term.operands]
     with np.errstate(all="ignore"):
-        return (OPERATORS.get(term.operator) or FUNCTIONS[term.operator])(*operands)
+        return (operators.get(term.operator) or FUNCTIONS[term.operator])(*operands)

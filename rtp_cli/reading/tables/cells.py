@@ -71,6 +71,15 @@ def is_numeric(column: Sequence[str] | Array) -> bool:
     return mostly(is_number, column)
 
 
+def meaning(cell: str) -> object:
+    """What cells that mean the same, such as 0.4 and 0.40, have in common."""
+    # A long run of digits is a name, which a double could not tell from its neighbours.
+    with suppress(ValueError):
+        if len(cell) < 16 and not np.isnan(value := float(cell.replace(",", "."))):
+            return value
+    return " ".join(cell.split())
+
+
 def is_value(parameter: Parameter, cell: str) -> bool:
     """Whether a cell is the kind of thing that this parameter takes, in range or not."""
     if cell.strip() in MISSING:

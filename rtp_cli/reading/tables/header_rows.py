@@ -28,7 +28,7 @@ def with_extra_header_rows(layout: Layout, head: list[str]) -> Layout | None:
         if not any(is_time(cells[k]) for k in layout.expected):
             above.append(cells)
             last_line = number
-        elif all(_is_header_row(row, layout.names, cells) for row in above):
+        elif _are_header_rows(above, layout.names, cells):
             extra = range(layout.lines_above_rows + 1, last_line + 1)
             return layout._replace(lines_above_rows=last_line, extra_header_rows=extra)
         else:
@@ -36,11 +36,17 @@ def with_extra_header_rows(layout: Layout, head: list[str]) -> Layout | None:
     return None
 
 
-def _is_header_row(cells: list[str], names: list[str], data: list[str]) -> bool:
-    """It has no numbers. Above the data's numbers it has a unit, a name again, or several words."""
-    filled = [cell for cell in cells if cell.strip()]
-    if any(map(is_time, filled)) or len(filled) > sum(map(bool, names)) + 1:
-        return False
+def _are_header_rows(above: list[list[str]], names: list[str], data: list[str]) -> bool:
+    """None may have a number, or be much wider than the header. The last must show what it is."""
+    widest = sum(map(bool, names)) + 1
+    for cells in above:
+        if any(map(is_time, cells)) or sum(bool(cell.strip()) for cell in cells) > widest:
+            return False
+    return not above or _describes(above[-1], names, data)
+
+
+def _describes(cells: list[str], names: list[str], data: list[str]) -> bool:
+    """Whether a row has a unit, a name again, or several words, where the data have numbers."""
     words = [
         (cell, name)
         for cell, name, value in zip(cells, names, data, strict=True)

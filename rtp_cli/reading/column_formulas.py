@@ -1,0 +1,78 @@
+"""Options of a fit that name a column of its table, or are a formula of several."""
+
+from collections.abc import Callable
+from contextlib import suppress
+
+import numpy as np
+
+from rtp_cli.arrays import Array, Values
+from rtp_cli.errors import InputError
+from rtp_cli.reading.column_names import matching_column
+from rtp_cli.reading.data import DataTable
+from rtp_cli.reading.formulas.parse import parse_formula
+from rtp_cli.reading.formulas.terms import (
+    CONSTANTS,
+    OPERATORS,
+    Call,
+    Name,
+    Term,
+    calls_in,
+    evaluate,
+    names_in,
+)
+from rtp_cli.reading.text import located
+
+TYPED_DIGITS = 15  # a double holds any number of this many digits without changing them
+
+
+def names_mentioned(text: str) -> list[str]:
+    """What may be the names of columns, before the table's header is known."""
+    with suppress(InputError):
+        return [text, *names_in(parse_formula(text).term)]
+    return [text]
+
+
+class ColumnFormula:
+    """A column's own name wins over any reading of it as a formula, as for `a-b`."""
+
+    def __init__(self, table: DataTable, option: str, text: str) -> None:
+        self.text = text
+        self._table = table
+        self.column = matching_column(text, table.names)  # None if it is a formula
+        self.term: Term = Name(self.column) if self.column else self._parsed(option)
+        names = [name for name in names_in(self.term) if not self._is_constant(name)]
+        self.columns = list(map(table.named, names))
+
+    def _parsed(self, option: str) -> Term:
+        with located(option):
+            try:
+                term = parse_formula(self.text).term
+            except InputError:
+                if not any(operator in self.text for operator in "+-*/^<>="):
+                    self._table.named(self.text)  # it was meant as a name, so list the right ones
+                raise
+            if calls_in(term):
+                raise InputError("a formula here may use only the table's columns")
+        return term
+
+    def _is_constant(self, name: str) -> bool:
+        return name in CONSTANTS and not matching_column(name, self._table.names)
+
+    def values(self, read: Callable[[str], Array], term: Term | None = None) -> Array:
+        """One for each row, of the whole formula or of a part. `read` gives a column's numbers."""
+
+        def look_up(part: Name | Call) -> Values:
+            assert isinstance(part, Name)
+            if self._is_constant(part.name):
+                return CONSTANTS[part.name]
+            return read(self._table.named(part.name))
+
+        found = evaluate(term or self.term, look_up, OPERATORS | {"Sub": _difference})
+        return np.broadcast_to(found, len(self._table.lines))
+
+
+def _difference(a: Values, b: Values) -> Values:
+    """a − b, without the round-off that would make 1000.3 − 1000 differ from 0.3."""
+    unit = 10.0 ** (TYPED_DIGITS - 1 - np.floor(np.log10(np.maximum(np.abs(a), np.abs(b)))))
+    rounded = np.rint((a - b) * unit) / unit
+    return np.where(np.isfinite(rounded), rounded, a - b)
