@@ -40,7 +40,7 @@ bench: $(VENV)/bench.stamp ## Measure speed and memory against the alternatives
 	$(BIN)/python benchmarks/run.py $(ONLY)
 
 calibration: $(VENV)/base.stamp ## Measure how often a fit's intervals and test are right
-	$(BIN)/python benchmarks/calibration.py
+	$(BIN)/python benchmarks/calibration.py $(ONLY)
 
 docs: $(VENV)/base.stamp ## Regenerate docs/commands.md from --help
 	$(BIN)/python docs/commands.py

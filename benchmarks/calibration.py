@@ -1,47 +1,112 @@
-"""How often rtp fit's intervals hold the truth, and how often its test rejects a true model."""
+"""How often rtp fit's intervals hold the truth, and how often it finds fault with a true model.
 
+Arguments name the parts to run; the default is all.
+"""
+
+import sys
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 import rtp_cli as rtp
-from rtp_cli.errors import unwarned
+from rtp_cli.errors import collected_warnings
+from rtp_cli.fitting.misfit import MISFIT
 
-FITS, TESTS, SIZE = 300, 2000, 300
-# The truth, what is fitted, when watching ends, and the time between frames.
-EXPERIMENTS = {
-    "exact, with a point mass": ({"sigma0": -1, "mu": 1}, ["mu"], np.inf, None),
-    "censored at t = 30": ({"r": 0.4, "alpha": 1, "mu": 2}, ["alpha", "mu"], 30, None),
-    "frames 2 apart": ({"r": 0.3, "mu": 4}, ["r", "mu"], np.inf, 2),
+FITS = 300  # samples for each experiment that needs a search
+TESTS = 2000  # and for each that needs none
+
+
+class Experiment(NamedTuple):
+    truth: dict[str, float | list[float]]  # particles take the values of a list in turn
+    over: tuple[str, ...] = ()
+    size: int = 300
+    t_max: float = np.inf  # when watching ends
+    loss_rate: float = 0  # at which particles are lost from view
+    frame: float = 0  # the time between frames
+    assumed: dict[str, float] | None = None  # what the fit gets wrong
+
+
+INTERVALS = {
+    "exact, with a point mass": Experiment({"sigma0": -1, "mu": 1}, ("mu",)),
+    "censored at t = 30": Experiment({"r": 0.4, "alpha": 1, "mu": 2}, ("alpha", "mu"), t_max=30),
+    "frames 2 apart": Experiment({"r": 0.3, "mu": 4}, ("r", "mu"), frame=2),
 }
-TESTED = {
-    "no point mass": {},
-    "a point mass of 0.67": {"sigma0": -1, "mu": 0.2, "x0": 0.1},
+P_VALUES = {
+    "no point mass": Experiment({}),
+    "a point mass of 0.67": Experiment({"sigma0": -1, "mu": 0.2, "x0": 0.1}),
+}
+SLOW = {"r": 0.4, "mu": 3}
+MISFITS = P_VALUES | {
+    "10 times": Experiment({}, size=10),
+    "20,000 times": Experiment({}, size=20_000),
+    "censored at t = 10": Experiment(SLOW, t_max=10),
+    "lost at random": Experiment(SLOW, loss_rate=0.05),
+    "frames 2 apart": Experiment(SLOW, frame=2),
+    "four conditions": Experiment({"r": [0.2, 0.5, 1, 2]}),
+    "wrong: r = 0.01 for 0.4": Experiment(SLOW, assumed={"r": 0.01}),
+    "wrong: mu = 2 for 3": Experiment(SLOW, assumed={"mu": 2}),
+    "wrong: mu = 2 for 3, censored at t = 10": Experiment(SLOW, t_max=10, assumed={"mu": 2}),
 }
 
 
-def covered(experiment: str, seed: int) -> list[bool]:
-    truth, over, t_max, dt = EXPERIMENTS[experiment]
-    model = rtp.Model(**truth)
-    times = rtp.simulate(model, SIZE, seed=seed, t_max=t_max)["time"]
-    seen = np.minimum(np.ceil(times / dt) * dt if dt else times, t_max)
-    with unwarned():
-        row = rtp.fit(model, seen, over, event=np.isfinite(times), resolution=dt)
-    return [row[f"{name}_low"] <= truth[name] <= row[f"{name}_high"] for name in over]
+def fitted(experiment: Experiment, seed: int) -> dict:
+    """The row of one fit to simulated times, and whether it was called a misfit."""
+    values = np.broadcast_arrays(*map(np.atleast_1d, [0, *experiment.truth.values()]))[1:]
+    points = [dict(zip(experiment.truth, row, strict=True)) for row in zip(*values, strict=True)]
+    points = points or [{}]
+    each = experiment.size // len(points)
+    runs = [
+        rtp.simulate(rtp.Model(**point), each, seed=len(points) * seed + k, t_max=experiment.t_max)
+        for k, point in enumerate(points)
+    ]
+    times = np.concatenate([run["time"] for run in runs])
+    if experiment.frame:
+        times = np.ceil(times / experiment.frame) * experiment.frame
+    ends = np.full(times.size, experiment.t_max)
+    if experiment.loss_rate:
+        ends = np.random.default_rng(seed).exponential(1 / experiment.loss_rate, times.size)
+
+    settings = {name: np.repeat([point[name] for point in points], each) for name in points[0]}
+    model = rtp.Model(**settings | (experiment.assumed or {}))
+    seen = np.minimum(times, ends)
+    with collected_warnings() as warnings:
+        row = rtp.fit(model, seen, experiment.over, times < ends, experiment.frame)
+    return row | {"misfit": MISFIT in warnings}
 
 
-def rejected(case: str, seed: int) -> bool:
-    model = rtp.Model(**TESTED[case])
-    return rtp.fit(model, rtp.simulate(model, SIZE, seed=seed)["time"])["p_value"] < 0.05
+def rows_of(experiment: Experiment) -> list[dict]:
+    seeds = range(FITS if experiment.over else TESTS)
+    with ProcessPoolExecutor() as pool:
+        return list(pool.map(partial(fitted, experiment), seeds, chunksize=10))
+
+
+def report(name: str, what: str, outcomes: list[bool]) -> None:
+    print(f"{name}: {what} in {np.mean(outcomes):.2%} of {len(outcomes)}", flush=True)
+
+
+def p_values() -> None:
+    for name, experiment in P_VALUES.items():
+        report(name, "p < 0.05", [row["p_value"] < 0.05 for row in rows_of(experiment)])
+
+
+def misfits() -> None:
+    for name, experiment in MISFITS.items():
+        report(name, "called a misfit", [row["misfit"] for row in rows_of(experiment)])
+
+
+def intervals() -> None:
+    for name, experiment in INTERVALS.items():
+        rows = rows_of(experiment)
+        for free in experiment.over:
+            truth = experiment.truth[free]
+            held = [row[f"{free}_low"] <= truth <= row[f"{free}_high"] for row in rows]
+            report(name, f"{free} is covered", held)
+        report(name, "called a misfit", [row["misfit"] for row in rows])
 
 
 if __name__ == "__main__":
-    with ProcessPoolExecutor() as pool:
-        for case in TESTED:
-            share = np.mean([*pool.map(partial(rejected, case), range(TESTS), chunksize=50)])
-            print(f"{case}: p < 0.05 in {share:.1%} of {TESTS}", flush=True)
-        for experiment, (_, over, *_) in EXPERIMENTS.items():
-            shares = np.mean([*pool.map(partial(covered, experiment), range(FITS))], axis=0)
-            for name, share in zip(over, shares, strict=True):
-                print(f"{experiment}: {name} is covered in {share:.1%} of {FITS}", flush=True)
+    parts = {part.__name__: part for part in (p_values, misfits, intervals)}
+    for part_name in sys.argv[1:] or parts:
+        parts[part_name]()

@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rtp_cli.arrays import Array
-from rtp_cli.errors import InputError
+from rtp_cli.errors import InputError, warn
 from rtp_cli.fitting.fit import fitted
+from rtp_cli.fitting.misfit import MISFIT
 from rtp_cli.fitting.sample import Sample
 from rtp_cli.fitting.screening import screened
 from rtp_cli.fitting.space import free_under, parameters_to_fit
@@ -42,6 +43,8 @@ def fit_arrays(
     if (free := free_under({str(model.threshold)}, asked)) != asked:
         raise InputError("only threshold negbin has a shape to fit; choose it in the Model")
     fit = fitted(screened([sample], free, _Arrays()))
+    if fit.is_misfit:
+        warn(MISFIT)
     cells = fit.cells()
     row = {name: _one(getattr(model, name, None)) for name in PARAMETERS}
     row |= {name: cells.pop(name) for name in free}

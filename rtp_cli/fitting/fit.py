@@ -10,6 +10,7 @@ from rtp_cli.fitting.climbing import Peak, Start, climbed
 from rtp_cli.fitting.estimates import Interval, at_any_limit, interval
 from rtp_cli.fitting.goodness import MOST_CURVES, Comparison, comparisons, p_value
 from rtp_cli.fitting.likelihood import Likelihood, sorted_evidence
+from rtp_cli.fitting.misfit import is_misfit
 from rtp_cli.fitting.profiles import CLOSE, FINE, traced
 from rtp_cli.fitting.quadrature import DETAILS
 from rtp_cli.fitting.screening import Problem
@@ -24,6 +25,7 @@ class Fit(NamedTuple):
     log_likelihood: float
     compared: list[Comparison]
     p_value: float | None
+    is_misfit: bool  # whether the model plainly does not describe the times
 
     def cells(self) -> dict[str, float]:
         """Its part of a table's row."""
@@ -54,7 +56,7 @@ def fitted(problem: Problem) -> Fit:
         warn(f"there is no p_value for more than {MOST_CURVES} conditions; test them with --by")
         is_test = False
     chance = p_value(compared) if is_test else None
-    return Fit(intervals, float(height), compared, chance)
+    return Fit(intervals, float(height), compared, chance, is_misfit(there, at_start))
 
 
 def _searched(ladder: Ladder) -> tuple[Peak, dict[str, Interval]]:

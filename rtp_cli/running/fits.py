@@ -5,8 +5,9 @@ from contextlib import closing
 from math import inf
 from typing import NamedTuple
 
-from rtp_cli.errors import RunError, collected_warnings, inform, unwarned, warn
+from rtp_cli.errors import RunError, collected_warnings, inform, listed, unwarned, warn
 from rtp_cli.fitting.fit import Fit, fitted
+from rtp_cli.fitting.misfit import MISFIT
 from rtp_cli.fitting.profiles import REACH
 from rtp_cli.fitting.screening import ImpossibleError, Problem
 from rtp_cli.planning.candidates import candidates
@@ -62,6 +63,7 @@ class FitTable(Result):
         inform(self._times.summary)
         workers, scheduler, *_ = self._resources
         settings = telling_apart(self._rows, self._plan.inputs, self._times.by)
+        misfits = []
         with closing(answers(_answer, self._problems(), workers, scheduler)) as done:
             for row, own in zip(self._rows, settings, strict=True):
                 fit, warnings = _Answer(None, [str(row.obstacle)]) if row.obstacle else next(done)
@@ -71,10 +73,15 @@ class FitTable(Result):
                 which = ", ".join(f"{name} = {cell_text(cell)}" for name, cell in own.items())
                 for message in warnings:
                     warn(f"for {which}: {message}" if which else message)
+                if fit and fit.is_misfit:
+                    misfits.append(which)
                 if fit and self._drawn is not None:
                     self._drawn.append(self._for_a_plot(fit, row, own))
                 progress(1)
                 yield Chunk(1, {n: Column.constant(c) for n, c in _cells(row, fit).items()})
+        if misfits:  # in one line, since most of many candidates may fail
+            which = listed(f"({text})" for text in misfits) if misfits[1:] else misfits[0]
+            warn(f"for {which}: {MISFIT}" if which else MISFIT)
 
     def _for_a_plot(self, fit: Fit, row: FitRow, own: Cells) -> DrawnFit:
         by = self._times.by

@@ -37,7 +37,9 @@ def test_the_reference_fits(rtp, line):
         assert found == approx([float(exact[k]) for k in ("estimate", "low", "high")], rel=0.01)
         assert float(row["log_likelihood"]) == approx(float(exact["log_likelihood"]), abs=1e-3)
     two_peaks = "separate peaks" in result.err and "mu is at its limit, 0" in result.err
-    assert two_peaks if "two_rates" in line else "warning" not in result.err
+    is_wrong_law = "geometric" in line  # the times are from a Poisson wall
+    assert two_peaks if "two_rates" in line else result.err.count("warning") == is_wrong_law
+    assert ("does not describe" in result.err) == is_wrong_law
 
 
 def test_the_row_is_the_one_that_python_gives(rtp):
@@ -250,3 +252,9 @@ def test_the_plot_has_the_estimate_the_fits_and_the_profiles(plot):
 def test_plots_have_no_faults(plot, line):
     said = plot(f"fit {line}").said
     assert said.count("warning") == said.count("does not describe")
+
+
+def test_the_candidates_that_do_not_fit_are_named_in_one_line(rtp):
+    rtp("simulate --r 0.4 --mu 3 -n 300 --seed 1 --samples s.csv")
+    (line,) = rtp("fit s.csv --mu 3 --r 0.01,0.02,0.4 --quiet").err.splitlines()
+    assert "for (r = 0.01), (r = 0.02): the model does not describe these times" in line

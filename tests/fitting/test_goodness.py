@@ -7,6 +7,7 @@ from scipy import stats
 
 import rtp_cli as rtp
 from rtp_cli import Model
+from rtp_cli.errors import collected_warnings
 from rtp_cli.fitting.kolmogorov import chance_of_gap, chance_within
 from rtp_cli.fitting.measured_survival import kaplan_meier, turnbull
 from rtp_cli.fitting.quadrature import gauss_rule
@@ -39,7 +40,8 @@ def test_the_true_model_passes_and_a_wrong_one_fails():
     true = Model(sigma0=-1, mu=0.2, x0=0.1)
     times = rtp.simulate(true, 5000, seed=1)["time"]
     assert rtp.direct_hit(true) > 0.6 and rtp.fit(true, times)["p_value"] > 1e-3
-    assert rtp.fit(Model(sigma0=-1, mu=0.3, x0=0.1), times)["p_value"] < 1e-6
+    with pytest.warns(rtp.RtpWarning, match="does not describe"):
+        assert rtp.fit(Model(sigma0=-1, mu=0.3, x0=0.1), times)["p_value"] < 1e-6
     assert "p_value" not in rtp.fit(true, times, event=times < 3)
 
 
@@ -69,3 +71,35 @@ def test_turnbulls_estimate_is_the_one_found_by_hand():
     left, right = np.array([[0, 2], [1, 4], [3, 5], [6, np.inf]]).T
     found = turnbull(left, right, np.array([1, 2, 1, 1]))
     assert found.times.tolist() == [2, 4] and found.survival == approx([0.6, 0.2], abs=1e-5)
+
+
+def is_called_a_misfit(*arguments, **options):
+    with collected_warnings() as said:
+        rtp.fit(*arguments, **options)
+    return any("does not describe" in message for message in said)
+
+
+@pytest.mark.parametrize("over", ["", "mu"])
+@pytest.mark.parametrize("watched", ["throughout", "until 25", "until lost", "in frames"])
+def test_a_wrong_model_is_warned_of_and_the_true_one_is_not(watched, over):
+    times = rtp.simulate(Model(r=0.4, mu=3), 300, seed=1)["time"]
+    lost = np.random.default_rng(1).exponential(60, times.size)
+    ends = {"until 25": 25, "until lost": lost}.get(watched, np.inf)
+    dt = 2 if watched == "in frames" else 0
+    seen = np.ceil(times / dt) * dt if dt else np.minimum(times, ends)
+    data = {"times": seen, "over": over, "event": times < ends, "resolution": dt}
+    assert is_called_a_misfit(Model(r=0.01, mu=3), **data)
+    assert not is_called_a_misfit(Model(r=0.4, mu=3), **data)
+
+
+def test_errors_in_two_conditions_do_not_cancel():
+    times = rtp.simulate(Model(mu=2), 2000, seed=1)["time"]
+    assert is_called_a_misfit(Model(mu=np.repeat([1.2, 3], 1000)), times)
+
+
+def test_a_true_model_is_seldom_warned_of():
+    """Were the rate 1%, more than 7 of these 300 would be warned of one time in a hundred."""
+    model = Model(sigma0=0, mu=0.5)
+    samples = rtp.simulate(model, 300 * 50, seed=1)["time"].reshape(300, 50)
+    warned = [is_called_a_misfit(model, np.minimum(t, 20), event=t < 20) for t in samples]
+    assert sum(warned) <= 7
