@@ -102,7 +102,7 @@ class Profile:
         k = np.flatnonzero(drops <= REACH + CLOSE)[-1]
         if k == us.size - 1 or drops[k] >= REACH - CLOSE:
             return []
-        if abs(us[k + 1] - us[k]) < 1e-6:
+        if abs(us[k + 1] - us[k]) < min(1e-6, 1e-4 * np.ptp(us)):
             # A cliff. Unless the data are impossible beyond it, that point was on a lower ridge.
             if np.isinf(drops[k + 1]):
                 return []
