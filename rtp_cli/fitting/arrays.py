@@ -14,6 +14,7 @@ from rtp_cli.fitting.misfit import MISFIT
 from rtp_cli.fitting.sample import Sample
 from rtp_cli.fitting.screening import screened
 from rtp_cli.fitting.space import free_under, parameters_to_fit
+from rtp_cli.fitting.units import scale_warning
 from rtp_cli.model import Batch, Model
 from rtp_cli.model.parameters import PARAMETERS, Parameter
 
@@ -42,7 +43,10 @@ def fit_arrays(
     asked = parameters_to_fit(over or ())
     if (free := free_under({str(model.threshold)}, asked)) != asked:
         raise InputError("only threshold negbin has a shape to fit; choose it in the Model")
-    fit = fitted(screened([sample], free, _Arrays()))
+    problem = screened([sample], free, _Arrays())
+    if message := scale_warning(problem.samples, free, _Arrays()):
+        warn(message)
+    fit = fitted(problem)
     if fit.is_misfit:
         warn(MISFIT)
     cells = fit.cells()

@@ -8,6 +8,7 @@ import numpy as np
 from rtp_cli.arrays import Array
 from rtp_cli.errors import InputError, warn
 from rtp_cli.fitting.sample import Origin, Sample, last_digit, without_round_off
+from rtp_cli.fitting.units import advice_for_early_times
 from rtp_cli.model import Batch
 from rtp_cli.theory.distribution import earliest
 from rtp_cli.theory.long_run import is_ballistic
@@ -70,37 +71,37 @@ def _screened(sample: Sample, free: Sequence[str], origin: Origin) -> tuple[Samp
         if impossible.any():
             k, count = int(impossible.argmax()), int(impossible.sum())
             others = f" (as are {count - 1:,} more)" if count > 1 else ""
+            limit = f"{limits[k]:.10g}"
             raise ImpossibleError(
                 f"{origin.place(int(sample.rows[k]))}: the time {sample.time[k]:.10g} is "
-                f"impossible{others}: {why.format(limit=limits[k])}"
+                f"impossible{others}: {why.replace('{limit}', limit)}"
             )
 
     for where, why in never_absorbed(model):
         reason = f"nothing is absorbed {why}; change that, or free it with --over"
         refuse(absorbed & where[sample.condition], reason)
-    least = t[absorbed].min(initial=np.inf)
-    refuse(
-        absorbed & (t < t0),
-        "nothing reaches the wall before x0/v = {limit:.10g}; "
-        f"set --x0 and --v, in the times' units, so that x0/v is at most {least:.10g}",
-    )
+    if (too_early := absorbed & (t < t0)).any():
+        least = t[absorbed].min()
+        advice = advice_for_early_times(sample, free, origin) or (
+            f"set --x0 and --v, in the times' units, so that x0/v is at most {least:.10g}"
+        )
+        refuse(too_early, "nothing reaches the wall before x0/v = {limit}; " + advice)
     first = earliest(model)[sample.condition]
     refuse(
         absorbed & (t < first),
         "with alpha = 0 each bounce costs another run to the wall, so nothing is "
-        "absorbed before {limit:.10g}; lower mu, or set alpha above 0",
+        "absorbed before {limit}; lower mu, or set alpha above 0",
         first,
     )
     at_start = absorbed & (at_t0 | (t - dt < t0 - slack))
     late = np.where(absorbed, ~at_start, is_certain(model)[sample.condition] & (t >= t0))
     refuse(
         late & (is_ballistic(model) | is_certain(model))[sample.condition],
-        "with these settings every absorption is at x0/v = {limit:.10g}; "
+        "with these settings every absorption is at x0/v = {limit}; "
         "free r, alpha or mu with --over, or change them",
     )
     if (massless := at_t0 & ~has_mass).any():
-        shift = origin.flags_to_shift().replace("{", "{{").replace("}", "}}")
-        refuse(massless & (dt > 0), _ENDS_TOO_EARLY + shift)
+        refuse(massless & (dt > 0), _ENDS_TOO_EARLY + origin.flags_to_shift())
         if not _may_be_rounding(t - t0, sample.counts, massless, slack):
             refuse(massless, _NO_MASS)
         t = np.where(massless, t0 + slack, t)
@@ -113,7 +114,7 @@ _NO_MASS = (
 )
 _ENDS_TOO_EARLY = (
     "a time is the end of the interval in which absorption came, and nothing is absorbed by "
-    "x0/v = {limit:.10g}; if yours are the start of it, give "
+    "x0/v = {limit}; if yours are the start of it, give "
 )
 
 

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtp_cli.errors import InputError
+from rtp_cli.errors import InputError, warn
 from rtp_cli.fitting.screening import ImpossibleError, Problem, TooFewError, screened
+from rtp_cli.fitting.units import scale_warning
 from rtp_cli.planning.candidates import Candidate, candidates
 from rtp_cli.planning.columns import distinct
 from rtp_cli.planning.plan import Plan
@@ -28,10 +29,15 @@ def surveyed(plan: Plan, times: Times) -> list[FitRow]:
     """A candidate that makes a time impossible just loses, unless all of its rivals do so too."""
     rows = []
     masses: dict[str, set[bytes]] = {}  # for each group, the ways of choosing its point masses
+    scale_warnings: dict[str, str] = {}  # for each group; none if any candidate has its scale
     for candidate in candidates(plan, times):
         try:
             problem, obstacle = problem_of(candidate, times), None
             masses.setdefault(candidate.group, set()).add(_point_masses(problem))
+            if scale_warnings.get(candidate.group) != "":
+                scale_warnings[candidate.group] = scale_warning(
+                    problem.samples, problem.free, times
+                )
         except (ImpossibleError, TooFewError) as error:
             obstacle = error
         rows.append(_row(plan, candidate, obstacle))
@@ -45,6 +51,8 @@ def surveyed(plan: Plan, times: Times) -> list[FitRow]:
             "some times equal x0/v for one candidate and not for another, and a probability "
             "cannot be compared with a density; give the times' --resolution"
         )
+    for message in dict.fromkeys(filter(None, scale_warnings.values())):
+        warn(message)
     return rows
 
 
