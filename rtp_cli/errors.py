@@ -58,6 +58,10 @@ def inform(message: str) -> None:
         listener(message)
 
 
+def is_informing() -> bool:
+    return _listener.get() is not None
+
+
 @contextmanager
 def informing(listener: Callable[[str], object] | None) -> Iterator[None]:
     token = _listener.set(listener)

@@ -1,5 +1,6 @@
 """One whole fit."""
 
+from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from rtp_cli.errors import RunError, warn
 from rtp_cli.fitting.climbing import Peak, Start, climbed
+from rtp_cli.fitting.effort import Meter, expected_terms, seconds_per_term
 from rtp_cli.fitting.estimates import Interval, at_any_limit, interval
 from rtp_cli.fitting.goodness import MOST_CURVES, Comparison, comparisons, p_value
 from rtp_cli.fitting.likelihood import Likelihood, sorted_evidence
@@ -18,6 +20,7 @@ from rtp_cli.fitting.search import UNSETTLED, Ladder, enough_detail, surveyed
 from rtp_cli.fitting.space import Space
 
 TOLERANCE = 1e-3  # of the log-likelihood that is reported
+TYPICAL_LEVEL = 2  # of detail, at which profiles are traced
 
 
 class Fit(NamedTuple):
@@ -38,10 +41,28 @@ class Fit(NamedTuple):
         return cells if self.p_value is None else cells | {"p_value": self.p_value}
 
 
-def fitted(problem: Problem) -> Fit:
+def _ladder(problem: Problem) -> Ladder:
+    space = Space(problem.free, problem.samples)
+    evidence = sorted_evidence(problem.samples, problem.at_start)
+    return cache(lambda level: Likelihood(evidence, space, DETAILS[level]))
+
+
+def expected_seconds(problem: Problem) -> float:
+    """Good to a factor of about three."""
+    if not problem.free:
+        return 0.0
+    ladder = _ladder(problem)
+    return expected_terms(ladder(0), ladder(TYPICAL_LEVEL)) * seconds_per_term(ladder(0))
+
+
+def fitted(problem: Problem, show_share: Callable[[float], object] | None = None) -> Fit:
+    """`show_share` is told from time to time about what share of the search is done."""
     samples, at_start, free = problem
-    space, evidence = Space(free, samples), sorted_evidence(samples, at_start)
-    ladder = cache(lambda level: Likelihood(evidence, space, DETAILS[level]))
+    ladder = _ladder(problem)
+    space = ladder(0).space
+    if show_share and free:
+        meter = Meter(expected_terms(ladder(0), ladder(TYPICAL_LEVEL)), show_share)
+        ladder = _metered(ladder, meter)
     best, intervals = _searched(ladder) if free else (Peak(np.empty(0), 0), {})
 
     level, (height,) = enough_detail(ladder, best.point[None], TOLERANCE / 5)
@@ -57,6 +78,14 @@ def fitted(problem: Problem) -> Fit:
         is_test = False
     chance = p_value(compared) if is_test else None
     return Fit(intervals, float(height), compared, chance, is_misfit(there, at_start))
+
+
+def _metered(ladder: Ladder, meter: Meter) -> Ladder:
+    def at_level(level: int) -> Likelihood:
+        ladder(level).on_terms = meter.add
+        return ladder(level)
+
+    return at_level
 
 
 def _searched(ladder: Ladder) -> tuple[Peak, dict[str, Interval]]:

@@ -9,6 +9,7 @@ from rtp_cli.arrays import Array
 from rtp_cli.fitting.quadrature import Detail, Nodes, condensed
 from rtp_cli.fitting.sample import Sample
 from rtp_cli.fitting.space import Space
+from rtp_cli.fitting.subsets import thinned
 from rtp_cli.model import Batch
 from rtp_cli.theory.distribution import (
     cdf_estimate,
@@ -102,7 +103,7 @@ def _tallied(sample: Sample, contribution: Contribution) -> Nodes:
 def _condensed(evidence: Evidence, detail: Detail) -> Evidence:
     has_echo = evidence.contribution is _within
     nodes = condensed(evidence.nodes, evidence.conditions, has_echo, detail)
-    return evidence._replace(nodes=nodes)
+    return evidence._replace(nodes=thinned(nodes, evidence.conditions, detail))
 
 
 class Likelihood:
@@ -110,6 +111,7 @@ class Likelihood:
 
     def __init__(self, evidence: Sequence[Evidence], space: Space, detail: Detail) -> None:
         self.space = space
+        self.on_terms: Callable[[int], object] = lambda _: None  # told how many are worked out
         self._evidence = [_condensed(some, detail) for some in evidence]
         self.weights = np.concatenate([[], *(some.nodes.weight for some in self._evidence)])
 
@@ -135,4 +137,5 @@ class Likelihood:
             with np.errstate(all="ignore"):
                 both = contribution(batch, nodes.time[node], nodes.resolution[node])
             found[:, start : start + BLOCK] = both
+            self.on_terms(node.size)
         return found.reshape(2, len(points), -1)

@@ -34,7 +34,7 @@ class Nodes(NamedTuple):
         return Nodes(*(column[index] for column in self))
 
 
-def _joined(parts: list[Nodes]) -> Nodes:
+def joined(parts: list[Nodes]) -> Nodes:
     return Nodes(*map(np.concatenate, zip(*parts, strict=True)))
 
 
@@ -56,7 +56,7 @@ def condensed(nodes: Nodes, conditions: Batch, has_echo: bool, detail: Detail) -
         lag = alike.resolution[0] if has_echo else 0.0
         time, weight = _gauss_rules(alike.time, alike.weight, t0[alike.condition[0]], lag, detail)
         parts.append(alike.take(slice(time.size))._replace(time=time, weight=weight))
-    return _joined(parts)
+    return joined(parts)
 
 
 def _gauss_rules(

@@ -1,12 +1,21 @@
 """A table of fits to measured times."""
 
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
-from math import inf
+from functools import partial
+from math import ceil, inf
 from typing import NamedTuple
 
-from rtp_cli.errors import RunError, collected_warnings, inform, listed, unwarned, warn
-from rtp_cli.fitting.fit import Fit, fitted
+from rtp_cli.errors import (
+    RunError,
+    collected_warnings,
+    inform,
+    is_informing,
+    listed,
+    unwarned,
+    warn,
+)
+from rtp_cli.fitting.fit import Fit, expected_seconds, fitted
 from rtp_cli.fitting.misfit import MISFIT
 from rtp_cli.fitting.profiles import REACH
 from rtp_cli.fitting.screening import ImpossibleError, Problem
@@ -20,16 +29,18 @@ from rtp_cli.running.fit_survey import FitRow, problem_of, surveyed, telling_apa
 from rtp_cli.running.result import Progress, Resources, Result, SampleSink
 from rtp_cli.running.scenes import Cells, DrawnFit, FitScene, Scene, SurvivalCurves
 
+LONG = 5.0  # seconds; longer work is announced
+
 
 class _Answer(NamedTuple):
     fit: Fit | None  # None if the search did not settle
     warnings: list[str]
 
 
-def _answer(problem: Problem) -> _Answer:
+def _answer(problem: Problem, show_share: Callable[[float], object] | None = None) -> _Answer:
     with collected_warnings() as warnings:
         try:
-            return _Answer(fitted(problem), warnings)
+            return _Answer(fitted(problem, show_share), warnings)
         except RunError as error:
             return _Answer(None, [str(error)])
 
@@ -37,15 +48,16 @@ def _answer(problem: Problem) -> _Answer:
 class FitTable(Result):
     """Building it refuses times that no candidate could give."""
 
-    unit = "fit"
-
     def __init__(self, plan: Plan, times: Times, resources: Resources) -> None:
         super().__init__(plan, fields_of(plan), resources)
         self._plan = plan
         self._times = times
         self._resources = resources
         self._rows = surveyed(plan, times)
-        self.points = self.total = len(self._rows)
+        self.points = len(self._rows)
+        # A lone fit runs in this process, which can so show how far it has got.
+        self._is_lone = self.points == 1 and not resources.scheduler
+        self.total, self.unit = (100, "%") if self._is_lone else (self.points, "fit")
         self._drawn: list[DrawnFit] | None = None
         self._unsettled = 0
 
@@ -61,10 +73,12 @@ class FitTable(Result):
         self, progress: Progress = lambda _: None, sink: SampleSink | None = None
     ) -> Generator[Chunk, None, None]:
         inform(self._times.summary)
+        self._announce_duration()
         workers, scheduler, *_ = self._resources
+        answer = partial(_answer, show_share=_in_percent(progress)) if self._is_lone else _answer
         settings = telling_apart(self._rows, self._plan.inputs, self._times.by)
         misfits = []
-        with closing(answers(_answer, self._problems(), workers, scheduler)) as done:
+        with closing(answers(answer, self._problems(), workers, scheduler)) as done:
             for row, own in zip(self._rows, settings, strict=True):
                 fit, warnings = _Answer(None, [str(row.obstacle)]) if row.obstacle else next(done)
                 if fit is None and len(self._rows) == 1:
@@ -82,6 +96,16 @@ class FitTable(Result):
         if misfits:  # in one line, since most of many candidates may fail
             which = listed(f"({text})" for text in misfits) if misfits[1:] else misfits[0]
             warn(f"for {which}: {MISFIT}" if which else MISFIT)
+
+    def _announce_duration(self) -> None:
+        """Every fit is taken to cost as much as the first."""
+        if not is_informing() or not self._plan.over:
+            return
+        fits = sum(not row.obstacle for row in self._rows)
+        rounds = ceil(fits / self._resources.workers)
+        seconds = rounds * expected_seconds(next(self._problems()))
+        if seconds > LONG:
+            inform(f"this will take about {_rough_duration(seconds)}")
 
     def _for_a_plot(self, fit: Fit, row: FitRow, own: Cells) -> DrawnFit:
         by = self._times.by
@@ -114,6 +138,25 @@ class FitTable(Result):
                 f"{self._unsettled} of the fits did not settle, and their rows are empty"
             )
         return ""
+
+
+def _in_percent(progress: Progress) -> Callable[[float], None]:
+    shown = 0
+
+    def show_share(share: float) -> None:
+        nonlocal shown
+        percent = min(int(100 * share), 99)
+        progress(percent - shown)
+        shown = percent
+
+    return show_share
+
+
+def _rough_duration(seconds: float) -> str:
+    for unit, length in (("hours", 3600), ("minutes", 60)):
+        if seconds > 1.5 * length:
+            return f"{seconds / length:.0f} {unit}"
+    return f"{5 * round(seconds / 5)} seconds"
 
 
 def _cells(row: FitRow, fit: Fit | None) -> Cells:

@@ -2,6 +2,7 @@
 
 import csv
 import shutil
+import sys
 from math import inf
 from pathlib import Path
 
@@ -13,6 +14,8 @@ from support import ROOT, legend_texts
 
 import rtp_cli
 from rtp_cli.fitting import profiles
+from rtp_cli.output import progress
+from rtp_cli.running import fits
 
 FITS = ROOT / "tests" / "reference" / "fits"
 EXPECTED = list(csv.DictReader((FITS / "expected.csv").read_text().splitlines()))
@@ -170,10 +173,10 @@ def test_rounding_is_warned_of_only_where_it_matters(rtp):
 def test_our_own_samples_are_read_by_row(rtp):
     rtp("simulate --mu 1,3 -n 400 --seed 1 --t-max 20 --samples s.csv")
     assert rtp("fit s.csv --t-max 20").refused("--by row")
-    fits = rtp("fit s.csv --t-max 20 --by row --over mu --workers 2")
-    assert fits.numbers("mu") == approx([1, 3], rel=0.25) and "warning" not in fits.err
-    assert fits.column("row") == ["1", "2"] and max(fits.numbers("events")) < 400
-    assert rtp("fit s.csv --t-max 20 --by row --over mu --workers 1").out == fits.out
+    found = rtp("fit s.csv --t-max 20 --by row --over mu --workers 2")
+    assert found.numbers("mu") == approx([1, 3], rel=0.25) and "warning" not in found.err
+    assert found.column("row") == ["1", "2"] and max(found.numbers("events")) < 400
+    assert rtp("fit s.csv --t-max 20 --by row --over mu --workers 1").out == found.out
 
 
 def test_candidates_are_compared_and_an_impossible_one_loses(rtp):
@@ -258,3 +261,14 @@ def test_the_candidates_that_do_not_fit_are_named_in_one_line(rtp):
     rtp("simulate --r 0.4 --mu 3 -n 300 --seed 1 --samples s.csv")
     (line,) = rtp("fit s.csv --mu 3 --r 0.01,0.02,0.4 --quiet").err.splitlines()
     assert "for (r = 0.01), (r = 0.02): the model does not describe these times" in line
+
+
+def test_a_long_fit_is_announced_and_shows_its_progress(rtp, monkeypatch):
+    line = "fit exact.csv --sigma0 -1 --over mu"
+    assert "will take" not in rtp("fit exact.csv --sigma0 -1").err
+    monkeypatch.setattr(fits, "expected_seconds", lambda _: 130)
+    monkeypatch.setattr(progress, "DELAY", 0)
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    said = rtp(line).err
+    assert said.index("this will take about 2 minutes") < said.index("/100")
+    assert not rtp(line, "--quiet").err

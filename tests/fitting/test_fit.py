@@ -10,7 +10,7 @@ from scipy.optimize import brentq
 import rtp_cli as rtp
 from rtp_cli import InputError, Model, RtpWarning
 from rtp_cli.errors import RunError, collected_warnings
-from rtp_cli.fitting import profiles
+from rtp_cli.fitting import likelihood, profiles
 
 
 def simulated(n, seed=1, **point):
@@ -165,3 +165,35 @@ def test_a_search_that_does_not_settle_gives_no_result(monkeypatch):
 def test_bad_arguments_are_refused(times, options, message):
     with pytest.raises(InputError, match=message):
         rtp.fit(Model(), times, **options)
+
+
+@pytest.mark.parametrize("varies", ["r", "r and x0", "resolution"])
+def test_many_conditions_are_thinned_to_the_same_likelihood(varies, monkeypatch):
+    rng, size = np.random.default_rng(0), 1500
+    rates = rng.uniform(0.2, 1.5, 50) if varies != "resolution" else np.ones(50)
+    starts = rng.uniform(0.3, 0.6, 50) if varies == "r and x0" else np.full(50, 0.5)
+    each = [simulated(30, k, r=rates[k], x0=starts[k], mu=3) for k in range(50)]
+    times = np.concatenate(each)
+    dt = rng.uniform(0.5, 3, size) * (varies == "resolution")
+    times += dt * rng.random(size)
+    fixed = {"r": np.repeat(rates, 30), "x0": np.repeat(starts, 30)}
+    sizes, real = [], likelihood.thinned
+
+    def counted(nodes, *more):
+        sizes.append((kept := real(nodes, *more)).time.size)
+        return kept
+
+    monkeypatch.setattr(likelihood, "thinned", counted)
+    row = rtp.fit(Model(**fixed), times, "mu", resolution=dt)
+
+    def plain_sum(mu):
+        model = Model(mu=mu, **fixed)
+        if varies != "resolution":
+            return np.log(rtp.fpt_density(model, times)).sum()
+        return np.log(rtp.cdf(model, times) - rtp.cdf(model, np.maximum(times - dt, 0))).sum()
+
+    top = plain_sum(row["mu"])
+    assert row["log_likelihood"] == approx(top, abs=1e-3) and sizes[0] < size / 4
+    assert [top - plain_sum(row[end]) for end in ("mu_low", "mu_high")] == approx(
+        [1.9207] * 2, abs=0.02
+    )
