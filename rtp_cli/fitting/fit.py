@@ -20,6 +20,7 @@ from rtp_cli.fitting.search import UNSETTLED, Ladder, enough_detail, surveyed
 from rtp_cli.fitting.space import Space
 
 TOLERANCE = 1e-3  # of the log-likelihood that is reported
+POLISH = 1e-11  # a gain in ln L this small moves an estimate by 5e-6 of its standard error
 TYPICAL_LEVEL = 2  # of detail, at which profiles are traced
 
 
@@ -104,6 +105,8 @@ def _searched(ladder: Ladder) -> tuple[Peak, dict[str, Interval]]:
         peaks = climbed(ladder(level), [Start(peak.point) for peak in (best, *peaks)], FINE)
     if not best.settled:
         raise RunError(UNSETTLED)
+    # Noise may keep this last climb from settling, which does no harm.
+    (best,) = climbed(likelihood, [Start(best.point)], POLISH, steps=25)
     best = at_any_limit(best, profiles, likelihood.space.top)
     names = [coordinate.name for coordinate in likelihood.space.coordinates]
     return best, {n: interval(likelihood, best, p) for n, p in zip(names, profiles, strict=True)}

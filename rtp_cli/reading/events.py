@@ -32,7 +32,6 @@ _MAY_NAME_STATUS = {"c", "d", "e", "delta", "state", "fail", "failed", "failure"
 _INITIALS = ({"f", "s"}, {"f", "c"}, {"d", "c"})  # failed or dead, and suspended or censored
 _MARKS_SURVIVORS = re.compile(r"(?<!un)(?<!not_)(cens|alive|surviv|lost|timeout|timed_out)", re.I)
 _SAYS_NOT_ABSORBED = re.compile(rf"{_MARKS_SURVIVORS.pattern}|suspen|withdr|escap|^\+$", re.I)
-_IF_ALL_ABSORBED = "or give --event 1 if every particle was absorbed"
 
 
 def _levels(table: DataTable, name: str) -> set[str]:
@@ -79,14 +78,23 @@ def refuse_unnamed_status(table: DataTable, unused: Collection[str]) -> None:
     also = f" (or else {listed(map(shown, others))})" if others else ""
     raise PlacedError(
         f"{table.source}: column {shown(first)}{also} may say which rows were censored; "
-        f"name it, as in --event {_usual_reading(table, first)!r}, {_IF_ALL_ABSORBED}"
+        + _how_to_name(table, first)
     )
 
 
 def status_warning(table: DataTable, name: str) -> str:
     return (
         f"{table.source}: column {shown(name)} may say which rows were censored, but is not used; "
-        f"name it, as in --event {_usual_reading(table, name)!r}, {_IF_ALL_ABSORBED}"
+        + _how_to_name(table, name)
+    )
+
+
+def _how_to_name(table: DataTable, name: str) -> str:
+    usual = _usual_reading(table, name)
+    reverse = f" (or --event {name!r} if 1 means absorbed)" if usual.endswith(" == 0") else ""
+    return (
+        f"name it, as in --event {usual!r}{reverse}, "
+        "or give --event 1 if every particle was absorbed"
     )
 
 
