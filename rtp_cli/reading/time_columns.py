@@ -7,7 +7,7 @@ import numpy as np
 
 from rtp_cli.arrays import Array
 from rtp_cli.errors import InputError, listed, shown, warn
-from rtp_cli.model.parameters import standard_name
+from rtp_cli.model.parameters import Parameter, standard_name
 from rtp_cli.reading.column_names import (
     UNIT_OF_TIME,
     is_named_like_id,
@@ -89,13 +89,21 @@ def _by_content(table: DataTable, names: list[str]) -> list[str]:
 
     likely = [n for n in timelike if not is_id(table, n) and not _is_named_like_counts(n)]
     likely = [name for name in likely if mostly(is_plain, table.texts(name))] or likely
-    is_readable = len(likely) == 1 and not mostly(SHORT_CLOCK.fullmatch, table.texts(likely[0]))
+    is_readable = len(likely) == 1 and (likely == numeric or _is_readable(table, likely[0]))
     if len(numeric) == 1 and not is_readable:  # a file with one column of numbers always opens
         _warn_of_choice(table, numeric[0], [name for name in timelike if name != numeric[0]])
         return numeric
     if is_readable and likely == numeric and _has_marks(table, timelike, but=likely[0]):
         _warn_of_choice(table, likely[0], [name for name in timelike if name != likely[0]])
     return likely or timelike
+
+
+def _is_readable(table: DataTable, name: str) -> bool:
+    try:
+        table.values(name, Parameter(name, "time"), list(map(without_mark, table.texts(name))))
+    except InputError:
+        return False
+    return True
 
 
 def _has_marks(table: DataTable, names: list[str], but: str) -> bool:

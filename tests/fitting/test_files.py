@@ -74,7 +74,7 @@ def advised(result, flag):
 )
 def test_the_estimate_is_right_and_needs_no_warning(fit, table, flags, events, total):
     result = fit(table, flags)
-    assert result.numbers("r") == approx([events / total], rel=2e-3)
+    assert result.numbers("r") == approx([events / total], rel=1e-5)
     assert result.numbers("events") == [events] and not warnings(result)
 
 
@@ -104,7 +104,7 @@ def test_a_column_that_would_change_the_answer_is_named(fit, table, flag, events
     ignored = fit(table, "--quiet")
     assert ignored.status == 0 and len(warnings(ignored)) == 1
     followed = fit(table, advised(ignored, flag))
-    assert followed.numbers("r") == approx([events / total], rel=2e-3) and not warnings(followed)
+    assert followed.numbers("r") == approx([events / total], rel=1e-5) and not warnings(followed)
 
 
 @pytest.mark.parametrize(
@@ -115,6 +115,7 @@ def test_a_column_that_would_change_the_answer_is_named(fit, table, flag, events
         ("left,right|1,3|2,7", "--time right", "--resolution 'right - left'"),
         ("id,lasted|1,1:12|2,3:40", "", "two readings"),
         ("id,in,out|1,9:00:00,9:00:30|2,9:10:00,9:12:00", "", "'id' is taken for the times"),
+        ("id,lasted|1,0:00:05|2,soon|3,0:00:09", "", "'id' is taken for the times"),
         ("id,lasted|1,5 s|2,7 s", "", "'id' is taken for the times"),
         ("time,s|2,a|3,a|7,", "--event s=a", "row 4: s is empty"),
         ("time,s|2,a|3,a|7,b", "--event s=a,c", "never 'c'"),

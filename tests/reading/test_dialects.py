@@ -221,6 +221,10 @@ def test_unquoted_row_names_are_read_with_a_warning(read, text):
     assert result.numbers("r") == [0.5, 1, 2] and "row name" in result.err
 
 
+def test_a_title_is_not_taken_for_a_header_above_row_names(read):
+    assert read("r sweep\n# n r alpha\n4 0.5 1\n17 1 1\n9 2 3\n").numbers("alpha") == [1, 1, 3]
+
+
 def test_thousands_of_columns_make_a_short_warning(read):
     names = [f"spot_{k}" for k in range(8000)]
     result = read(f"r,{','.join(names)}\n0.5{',7' * 8000}\n")

@@ -203,7 +203,7 @@ class CellReader:
 
 
 def _number(parameter: Parameter, text: str) -> float:
-    if ":" in text and (parameter.name == "t" or parameter.name not in PARAMETERS):
+    if ":" in text and (parameter.meaning == "time" or parameter.name not in PARAMETERS):
         if clock := CLOCK.fullmatch(text):
             whole, _, decimals = clock[3].replace(",", ".").partition(".")
             seconds = 3600 * float(clock[1]) + 60 * int(clock[2]) + int(whole)

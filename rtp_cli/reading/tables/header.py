@@ -38,6 +38,8 @@ def find_header(head: list[str], expects: Expects) -> Layout:
     titles = 0
     for index, line in enumerate(head):
         layouts = sorted(_layouts(head, index, expects), key=lambda found: -len(found.expected))
+        unfit += [layout for layout in layouts if layout.is_last_resort]
+        layouts = [layout for layout in layouts if not layout.is_last_resort]
         if is_comment(line):
             commented += layouts
         elif line.strip():

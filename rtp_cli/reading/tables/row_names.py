@@ -36,13 +36,17 @@ def with_row_names(layout: Layout, header: str, sample: list[tuple[str, list[str
     if like_r or words_for_values or (indented and header[0] in " \t"):
         return _shifted(layout)
     padded = any(not any(column) for column in zip(*(cells for _, cells in sample), strict=True))
+    if padded:
+        return layout
+    doubt = "the rows have one more cell than the header, so the first is taken as a row name"
+    if counting and not commas and len(layout.names) > 1:
+        return _shifted(layout)._replace(doubt=doubt)
     # The rows of a subset keep their numbers. After a lone name, "1 200" may be one number.
     numbered = len(firsts) > 2 and all(map(str.isdigit, firsts)) and len({*firsts}) == len(firsts)
-    are_names = (counting or numbered) if len(layout.names) > 1 else (counting and numbered)
     has_points = any(re.search(r"\d\.\d", line) for line, _ in sample)
-    if are_names and (has_points or not commas) and not padded:
-        doubt = "the rows have one more cell than the header, so the first is taken as a row name"
-        return _shifted(layout)._replace(doubt=doubt)
+    may_be_names = numbered and (counting or len(layout.names) > 1) and (has_points or not commas)
+    if may_be_names and not re.search(r"\s[#%]", header):
+        return _shifted(layout)._replace(doubt=doubt, is_last_resort=True)
     return layout
 
 

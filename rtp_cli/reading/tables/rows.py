@@ -26,6 +26,7 @@ class Layout(NamedTuple):
     line: int  # the header's, counted from 1
     lines_above_rows: int
     doubt: str = ""  # why this reading may be wrong
+    is_last_resort: bool = False  # whether any other line that could be the header comes first
     may_be_padded: bool = False  # whether the header has extra tabs, with no cells below them
     extra_header_rows: range = range(0)  # line numbers, as of a row of units
 
