@@ -16,6 +16,9 @@ from rtp_cli.running.executor import answers
 from rtp_cli.running.result import Resources
 from rtp_cli.running.start import start
 
+# Our specs set out to show these: a mean time that diverges, and a law that does not fit.
+_INTENDED = ("is infinite where", "does not describe these times")
+
 
 class Built(NamedTuple):
     contents: dict[str, bytes]
@@ -49,4 +52,6 @@ def _build(output: str, workers: int, spec: Path) -> Built:
     with collected_warnings() as warnings, informing(None):
         result = start(make_plan(load_spec(str(spec))), Resources(workers))
         written = deliver(result, Destination(paths, quiet=True), held)
-    return Built({path: file.getvalue() for path, file in held.files.items()}, written, warnings)
+    contents = {path: file.getvalue() for path, file in held.files.items()}
+    unexpected = [text for text in warnings if not any(words in text for words in _INTENDED)]
+    return Built(contents, written, unexpected)

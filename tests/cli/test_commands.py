@@ -86,9 +86,7 @@ def test_default_outputs(rtp):
 @pytest.mark.parametrize("name", bundled_specs())
 def test_every_figure_and_example_builds(rtp, folder, name):
     result = rtp(f"figures {name} --quiet")
-    assert result.status == 0 and all(
-        "is infinite where" in line for line in result.err.splitlines()
-    )
+    assert (result.status, result.err) == (0, "")
     for kind, start in ("csv", b""), ("png", b"\x89PNG"), ("pdf", b"%PDF"):
         data = (folder / "figures" / f"{name}.{kind}").read_bytes()
         assert data.startswith(start) and len(data) > 200
