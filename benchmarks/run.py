@@ -1,5 +1,6 @@
 """Measures rtp beside its alternatives. Arguments name the parts to run; the default is all."""
 
+import csv
 import os
 import shlex
 import subprocess
@@ -54,8 +55,23 @@ def sweep() -> None:
     ratio("the same if v follows both axes", two_axes, plain, "<= 2")
     peaks = (f"{measure(*command)[1]:.0f} MB" for command in (ours, formulas, dense))
     report("their peak memory", ", ".join(peaks), "the same")
-    seconds, peak = measure(RTP, "mfpt", "--points", "ours.csv", "--quiet", "-o", "again.csv")
-    report("the same million rows as a points file", f"{seconds:.1f} s, {peak:.0f} MB", "seconds")
+
+
+def points() -> None:
+    measure(RTP, "sweep", *SQUARE, "--quiet", "-o", "grid.csv")
+    # In another process, since a child's peak memory starts from that of its parent.
+    scattered = (
+        "import numpy, polars; r, alpha = numpy.random.default_rng(1).uniform(0.1, 2, (2, 10**6));"
+        "table = polars.DataFrame({'r': r, 'alpha': alpha}); table.write_csv('random.csv');"
+        "table.with_columns(name=polars.format('cell{}', polars.int_range(10**6)))"
+        ".write_csv('named.csv')"
+    )
+    measure(PYTHON, "-c", scattered)
+    for name in ("grid.csv", "random.csv", "named.csv"):
+        ours = [RTP, "mfpt", "--points", name, "--quiet", "-o", "ours.csv"]
+        script = [PYTHON, str(PEERS / "polars_script.py"), name, "theirs.csv"]
+        ratio(f"1e6 points in {name}: rtp / a Polars script", *race(9, ours, script), "<= 3")
+        report("its peak memory", f"{measure(*ours)[1]:.0f} MB", "< 200")
 
 
 def memory() -> None:
@@ -121,7 +137,7 @@ def fit() -> None:
     truth = ["--r", "0.4", "--mu", "2", "--seed", "1", "--quiet"]
     for size in ("1e5", "1e6"):
         measure(RTP, "simulate", *truth, "-n", size, "--samples", f"{size}.csv")
-    ours = [RTP, "fit", "--r", "0.4", "--over", "alpha,mu"]
+    ours = [RTP, "fit", "--r", "0.4", "--over", "alpha,mu", "--quiet"]
     small, large = race(3, [*ours, "1e5.csv"], [*ours, "1e6.csv"])
     script = measure(PYTHON, str(PEERS / "fit_script.py"), "1e5.csv")[0]
     ratio("fit to 1e5 times: SciPy script / rtp", script, small, ">= 5")
@@ -130,8 +146,23 @@ def fit() -> None:
     subprocess.run([PYTHON, str(PEERS.parent / "theory.py"), "fit"], check=True)
 
 
+def conditions() -> None:
+    fits = []
+    for size in (300, 3000):
+        rates = ["--r", f"lin:0.2:1.5:{size}", "--mu", "3", "-n", "2", "--seed", "1", "--quiet"]
+        measure(RTP, "simulate", *rates, "-o", "points.csv", "--samples", "both.csv")
+        with open("points.csv") as points, open("both.csv") as both:
+            firsts = list(csv.DictReader(both))[::2]
+            pairs = zip(csv.DictReader(points), firsts, strict=True)
+            rows = [f"{point['r']},{particle['time']}\n" for point, particle in pairs]
+        Path(f"{size}.csv").write_text("r,time\n" + "".join(rows))
+        fits.append([RTP, "fit", f"{size}.csv", "--over", "mu", "--quiet"])
+    few, many = race(3, *fits)
+    ratio("fit with a rate for each time: 3,000 / 300 times", many, few, "<= 10")
+
+
 if __name__ == "__main__":
-    every = (sweep, memory, start, theory, cores, plots, simulate, fit)
+    every = (sweep, points, memory, start, theory, cores, plots, simulate, fit, conditions)
     parts = {part.__name__: part for part in every}
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
