@@ -21,12 +21,12 @@ if TYPE_CHECKING:
 SpecSource = str | os.PathLike[str] | Mapping[str, Any]
 
 
-def run_spec(spec: SpecSource, **overrides: Any) -> dict[str, Array]:
+def run_spec(spec: SpecSource, *, trust_spec: bool = False, **overrides: Any) -> dict[str, Array]:
     """Run a spec, and return its table's columns. `pandas.DataFrame` accepts the result.
 
     `spec` is a path, a mapping, or a bundled name such as "fig3". A keyword sets a parameter, a
     declared variable or a spec key, as a flag does. An empty cell is nan in a column of numbers,
-    and "" in a column of text.
+    and "" in a column of text. `trust_spec` matters only to `plot`, which takes the same keywords.
     """
     from rtp_cli.output.tables.shapes import Shape
     from rtp_cli.planning.columns import cell_text, gathered
@@ -44,10 +44,13 @@ def run_spec(spec: SpecSource, **overrides: Any) -> dict[str, Array]:
     return table
 
 
-def plot(spec: SpecSource, *, ax: "Axes | None" = None, **overrides: Any) -> "Figure":
+def plot(
+    spec: SpecSource, *, ax: "Axes | None" = None, trust_spec: bool = False, **overrides: Any
+) -> "Figure":
     """The Matplotlib figure that the command would save. It takes what `run_spec` takes.
 
     With `ax`, a plot of one panel is drawn there instead, in that figure's own fonts.
+    `trust_spec` lets a spec or a style file turn on LaTeX.
     """
     from rtp_cli.output.plots.picture import Picture
     from rtp_cli.planning.columns import gathered
@@ -55,7 +58,7 @@ def plot(spec: SpecSource, *, ax: "Axes | None" = None, **overrides: Any) -> "Fi
 
     result = _result(spec, overrides, "plot")
     try:
-        picture = Picture(result, ax)
+        picture = Picture(result, trust_spec, ax)
     except CannotDrawError as error:
         raise InputError(f"cannot draw this: {error}") from None
     return picture.figure(gathered(result.chunks(), result.fields))

@@ -150,6 +150,9 @@ outputs = together(
             shell_complete=files,
             help="Draw this table's points over the curves.",
         ),
+        click.option(
+            "--trust-spec", is_flag=True, help="Let a spec or a style file turn on LaTeX."
+        ),
         click.option("--open", is_flag=True, help="Show the plot in the system's viewer."),
         quiet,
     ]

@@ -168,6 +168,7 @@ def _destination(command: Command, flags: Flags) -> Destination:
         samples=flags.get("samples"),
         outlives_reader=flags.get("check", False),
         quiet=flags.get("quiet", False),
+        trust_spec=flags.get("trust_spec", False),
     )
     if flags.get("open"):
         paths = flags.get("output") or _destination(command, flags | {"open": False}).paths

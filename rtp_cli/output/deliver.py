@@ -35,6 +35,7 @@ class Destination(NamedTuple):
     samples: str | None = None
     plot_is_optional: bool = False
     quiet: bool = False
+    trust_spec: bool = False  # whether a spec or a style file may turn on LaTeX
     outlives_reader: bool = False  # whether the run goes on if the reader of its pipe leaves
 
 
@@ -140,7 +141,7 @@ def _picture(result: Result, to: Destination) -> "Picture | None":
     from rtp_cli.output.plots.picture import Picture
 
     try:
-        return Picture(result)
+        return Picture(result, to.trust_spec)
     except CannotDrawError as error:
         if not to.plot_is_optional:
             raise InputError(f"cannot draw this: {error}") from None

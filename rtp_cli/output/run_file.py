@@ -10,6 +10,7 @@ from rtp_cli.output.files import same_file
 from rtp_cli.output.tables.writers import FILE_FORMATS
 from rtp_cli.planning.record import Record
 from rtp_cli.reading.files import FilePath
+from rtp_cli.reading.options import RcSetting
 from rtp_cli.reading.tree import MAX_BYTES
 
 SUFFIX = ".run.yaml"
@@ -115,6 +116,7 @@ def _text(record: Record, path: str, tables: dict[str, str]) -> str:
         Dumper.add_representer(kind, lambda dumper, number: dumper.represent_str(repr(number)))
     Dumper.add_representer(bool, lambda dumper, on: dumper.represent_str(str(on).lower()))
     Dumper.add_representer(list, flow_if_flat)
+    Dumper.add_representer(RcSetting, lambda dumper, setting: dumper.represent_data(setting.value))
     Dumper.add_representer(
         FilePath, lambda dumper, to: dumper.represent_str(_seen_from(folder, to))
     )

@@ -1,14 +1,15 @@
 """The keys of a spec's sections, such as `plot:`, and how each is read."""
 
+import os
 import re
 from collections.abc import Callable
 from functools import partial
 from math import isfinite
-from typing import Any
+from typing import Any, NamedTuple
 
 from rtp_cli.errors import InputError, shown, unknown
 from rtp_cli.model.parameters import PARAMETERS, Parameter, canonical, standard_name
-from rtp_cli.reading.files import FilePath
+from rtp_cli.reading.files import FilePath, source_name
 from rtp_cli.reading.text import located, number, parameter_number, positive_number, whole_number
 from rtp_cli.reading.tree import Node
 
@@ -155,10 +156,18 @@ def _style(name: str, node: Node) -> str:
     return FilePath(typed) if is_path else ours.get(typed.lower(), typed)
 
 
-def _settings(name: str, node: Node) -> dict[str, str | list[str]]:
-    """Matplotlib checks them, once it is loaded."""
+class RcSetting(NamedTuple):
+    """The value of one of Matplotlib's settings, which Matplotlib checks once it is loaded."""
+
+    value: str | list[str]
+    file: str = ""  # the spec that it came from; "" if the caller typed it
+
+
+def _settings(name: str, node: Node) -> dict[str, RcSetting]:
     return {
-        item.typed_key: item.value if isinstance(item.value, str) else _texts(item.typed_key, item)
+        item.typed_key: RcSetting(
+            item.value if isinstance(item.value, str) else _texts(item.typed_key, item)
+        )
         for item in node.mapping(name).values()
     }
 
@@ -178,9 +187,13 @@ def _data(name: str, node: Node) -> list[dict[str, str]]:
     return series
 
 
-def with_paths(options: PlotOptions, move: Callable[[str], str]) -> PlotOptions:
-    """`options`, with each file's path changed by `move`."""
+def as_read_from(spec: str, options: PlotOptions) -> PlotOptions:
+    """`options`, with paths that start at that spec's folder, and `rc` marked as the file's."""
+    move = partial(os.path.join, os.path.dirname(spec))
     moved = dict(options)
+    if "rc" in options:
+        file = source_name(spec)
+        moved["rc"] = {key: setting._replace(file=file) for key, setting in options["rc"].items()}
     if isinstance(options.get("style"), FilePath):
         moved["style"] = FilePath(move(options["style"]))
     if "data" in options:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-from functools import partial
 from typing import Any, NamedTuple
 
 from rtp_cli.errors import InputError, unknown, warn
@@ -22,8 +21,8 @@ from rtp_cli.reading.options import (
     SimulationOptions,
     TableOptions,
     TimesOptions,
+    as_read_from,
     read_section,
-    with_paths,
 )
 from rtp_cli.reading.settings import Asked, Layer, read_quantities, read_setting, read_variables
 from rtp_cli.reading.spare_keys import holds_anchor, without_spare_keys
@@ -105,9 +104,7 @@ def load_spec(path: str) -> Spec:
         spec = spec._replace(times=spec.times | {"file": file})
 
     def from_here(sweep: Sweep) -> Sweep:
-        return sweep._replace(
-            plot=with_paths(sweep.plot, partial(os.path.join, os.path.dirname(path)))
-        )
+        return sweep._replace(plot=as_read_from(path, sweep.plot))
 
     panels = tuple(map(from_here, spec.panels))
     return spec._replace(path=path, top=from_here(spec.top), panels=panels)

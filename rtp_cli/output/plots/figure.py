@@ -10,7 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
-from rtp_cli.output.plots.style import Settings, applied
+from rtp_cli.output.plots.rc_settings import Settings
+from rtp_cli.output.plots.style import applied
 
 # Leaving out the date makes the same plot the same bytes.
 _METADATA: dict[str, Any] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}

@@ -36,8 +36,9 @@ _DRAWINGS: dict[type, Callable[[Any, Canvas], Drawing]] = {
 
 
 class Picture:
-    def __init__(self, result: Result, axes: Axes | None = None) -> None:
-        self._axes, self._style = axes, chosen_style(result.plot, over_callers=axes is not None)
+    def __init__(self, result: Result, trust_spec: bool, axes: Axes | None = None) -> None:
+        self._axes = axes
+        self._style = chosen_style(result.plot, trust_spec, over_callers=axes is not None)
         if axes is not None:
             for key in filter(result.plot.__contains__, FOR_A_WHOLE_FIGURE):
                 warn_unused(f"plot {key}", "the figure that holds ax is yours")

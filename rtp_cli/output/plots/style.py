@@ -1,7 +1,6 @@
 """How a plot looks: sizes, fonts, colours and dashes."""
 
-import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
 
@@ -13,10 +12,10 @@ from matplotlib.typing import ColorType
 
 from rtp_cli.errors import InputError, shown, unknown
 from rtp_cli.output.plots.fonts import with_fallbacks
+from rtp_cli.output.plots.rc_settings import OF_THE_PROGRAM, Settings, rc_settings, style_settings
 from rtp_cli.reading.options import PlotOptions
 
 Look = dict[str, Any]  # keyword arguments of a Matplotlib artist
-Settings = dict[Any, Any]  # Matplotlib's rcParams
 
 # Okabe and Ito's colours stay distinct under colour blindness. Their yellow is too pale for lines.
 COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -30,8 +29,7 @@ _TEXT_SIZES = {
     "axes.titlesize": 1.05,
     "figure.titlesize": 1.11,
 }
-# These belong to the running program, or would run code that a spec from a stranger had named.
-_NOT_STYLE = ("backend", "backend_fallback", "interactive", "toolbar", "figure.hooks")
+OUR_STYLES = ("paper", "slides", "grey")
 
 
 def paper() -> Settings:
@@ -151,14 +149,21 @@ def applied(settings: Settings) -> Iterator[None]:
         yield
 
 
-def chosen_style(options: PlotOptions, over_callers: bool = False) -> Style:
+def chosen_style(options: PlotOptions, trust_latex: bool, over_callers: bool = False) -> Style:
     """It starts from Matplotlib's defaults, so that a user's matplotlibrc changes nothing."""
     name = options.get("style", "paper")
-    own = _named(name) | _checked(options.get("rc", {}))
+    if name in OUR_STYLES:
+        own = slides() if name == "slides" else {}
+    else:
+        own = style_settings(name, trust_latex, OUR_STYLES)
+    typed = rc_settings(options.get("rc", {}), trust_latex)
+    if not 4 <= typed.get("font.size", PAPER_FONT) <= 72:
+        raise InputError("plot rc font.size is in points; use 4 to 72")
+    own |= typed
     if over_callers:  # their figure keeps their fonts and sizes
         settings = {"axes.prop_cycle": paper()["axes.prop_cycle"]} | own
     else:
-        defaults = {k: v for k, v in matplotlib.rcParamsDefault.items() if k not in _NOT_STYLE}
+        defaults = {k: v for k, v in matplotlib.rcParamsDefault.items() if k not in OF_THE_PROGRAM}
         settings = defaults | paper() | own
         settings |= {
             k: ratio * settings["font.size"] for k, ratio in _TEXT_SIZES.items() if k not in own
@@ -170,49 +175,6 @@ def chosen_style(options: PlotOptions, over_callers: bool = False) -> Style:
     # One and two columns of a physics journal, or half and all of a slide.
     widths = {"single": 6.4, "double": 12.8} if name == "slides" else {"single": 3.4, "double": 7.0}
     return Style(settings, widths, name == "grey", _colors(options), _colormap(options))
-
-
-def _named(name: str) -> Settings:
-    if name in ("paper", "grey", "slides"):
-        return slides() if name == "slides" else {}
-    try:
-        if os.path.isfile(name):
-            found = matplotlib.rc_params_from_file(
-                name, fail_on_error=True, use_default_template=False
-            )
-        else:
-            from matplotlib.style import library  # only now, since it reads the user's own sheets
-
-            found = {**library, "default": matplotlib.rcParamsDefault}.get(name)  # type: ignore[assignment]
-    except (OSError, ValueError, KeyError) as error:
-        raise InputError(f"cannot read the style {shown(name)} ({error}); mend the file") from None
-    if found is None:
-        public = [key for key in library if not key.startswith("_")]
-        raise unknown("style, or no such file,", name, ["paper", "slides", "grey", *public])
-    lasting = ("savefig.dpi", "pdf.fonttype", "ps.fonttype", "svg.hashsalt", "axes.xmargin")
-    return {key: found[key] for key in found if key not in (*_NOT_STYLE, *lasting)}
-
-
-def _checked(typed: Mapping[str, str | list[str]]) -> Settings:
-    from difflib import get_close_matches
-
-    checked: Any = matplotlib.RcParams()
-    for key, value in typed.items():
-        if key in (*_NOT_STYLE, "axes.prop_cycle"):
-            raise InputError(f"plot rc cannot set {key}; for the curves' colours, use plot colors")
-        if key not in matplotlib.rcParamsDefault:
-            nearest = get_close_matches(key, matplotlib.rcParamsDefault, n=1)
-            hint = (
-                f"did you mean {nearest[0]!r}?" if nearest else "use one of Matplotlib's rcParams"
-            )
-            raise InputError(f"unknown rc setting {shown(key)}; {hint}")
-        try:
-            checked[key] = value
-        except ValueError as error:
-            raise InputError(f"plot rc cannot take {shown(value)}: {error}") from None
-    if not 4 <= checked.get("font.size", PAPER_FONT) <= 72:
-        raise InputError("plot rc font.size is in points; use 4 to 72")
-    return dict(checked)
 
 
 def _colors(options: PlotOptions) -> list[ColorType]:

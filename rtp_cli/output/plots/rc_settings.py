@@ -1,0 +1,167 @@
+"""The Matplotlib settings that a user asks for, in `rc` or in a style.
+
+Some of Matplotlib's settings start other programs, write files or run code. A spec or a style file
+may come from a stranger, so it can set only what is listed here as changing the look.
+"""
+
+import ast
+import os
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import matplotlib
+from matplotlib import rcsetup
+
+from rtp_cli.errors import InputError, listed, shown, unknown, warn
+from rtp_cli.reading.files import decode, read_bytes
+from rtp_cli.reading.options import RcSetting
+from rtp_cli.reading.text import located
+from rtp_cli.reading.tree import MAX_BYTES
+
+Settings = dict[Any, Any]  # Matplotlib's rcParams
+
+_LOOK = re.compile(
+    r"""(lines|patch|hatch|markers|[xy]tick|[xy]axis|grid|legend|font|mathtext|image)\..+
+    | (axes3d|polaraxes|boxplot|contour|errorbar|hist|pcolor|pcolormesh|scatter|date)\..+
+    | axes\.(autolimit_mode|axisbelow|edgecolor|facecolor|linewidth|unicode_minus|[xyz]margin)
+    | axes\.(formatter|grid|label|spines|title).*
+    | figure\.(autolayout|dpi|edgecolor|facecolor|figsize|frameon)
+    | figure\.(constrained_layout|label|subplot|title).*
+    | text\.(antialiased|color|hinting|hinting_factor|kerning_factor|language|parse_math)
+    | path\.(simplify|simplify_threshold|sketch|snap) | agg\.path\.chunksize
+    | savefig\.(bbox|dpi|edgecolor|facecolor|format|orientation|pad_inches|transparent)
+    | pdf\.(compression|fonttype|inheritcolor|use14corefonts)
+    | ps\.(fonttype|papersize|useafm) | svg\.(fonttype|hashsalt)""",
+    re.VERBOSE,
+)
+_LATEX = ("text.usetex", "text.latex.preamble", "text.latex.engine")
+# These belong to the running program, so not even its caller sets them for one plot.
+OF_THE_PROGRAM = ("backend", "backend_fallback", "interactive", "toolbar", "figure.hooks")
+# These take objects, which text cannot give.
+_OF_OBJECTS = ("axes.prop_cycle", "path.effects")
+# A style does not undo what journals need of a file, nor the margins of our axes.
+_KEPT_FROM_STYLES = ("savefig.dpi", "pdf.fonttype", "ps.fonttype", "svg.hashsalt", "axes.xmargin")
+
+
+def _is_allowed(key: str, trust_latex: bool) -> bool:
+    return bool(_LOOK.fullmatch(key)) or (trust_latex and key in _LATEX)
+
+
+def _warn_of_ignored(settings: Mapping[str, object], source: str) -> None:
+    keys = [key for key, value in settings.items() if not _is_default(key, value)]
+    if latex := [key for key in keys if key in _LATEX]:
+        warn(
+            f"{source}: the plot is drawn without {listed(latex)}, since LaTeX can read your "
+            "files; if you trust the file, add --trust-spec"
+        )
+    if others := [key for key in keys if key not in _LATEX]:
+        warn(
+            f"{source}: the plot is drawn without {listed(others)}, since a file may set only how "
+            "a figure looks"
+        )
+
+
+def _is_default(key: str, value: object) -> bool:
+    """By the text alone, since checking a value is what may run code."""
+    defaults: Settings = matplotlib.rcParamsDefault
+    default = dict.get(defaults, key, "no such setting")  # its own `get` would choose a backend
+    return str(value).lower() == str(default).lower() or (not default and value in ("", "None"))
+
+
+def rc_settings(typed: Mapping[str, RcSetting], trust_latex: bool) -> Settings:
+    """The entries of `plot: rc`, checked."""
+    checked: Any = matplotlib.RcParams()
+    ignored: dict[str, dict[str, object]] = {}
+    for key, (value, file) in typed.items():
+        if key not in matplotlib.rcParamsDefault:
+            raise _unknown_setting(key)
+        if file and not _is_allowed(key, trust_latex):
+            ignored.setdefault(file, {})[key] = value
+        elif key in (*OF_THE_PROGRAM, *_OF_OBJECTS):
+            advice = (
+                "for the curves' colours, use plot colors" if "cycle" in key else "leave it out"
+            )
+            raise InputError(f"plot rc cannot set {key}; {advice}")
+        else:
+            try:
+                checked[key] = value
+            except (ValueError, TypeError) as error:
+                hint = "; # starts a comment in YAML, so quote a colour" if value == "" else ""
+                raise InputError(f"plot rc cannot take {shown(value)}: {error}{hint}") from None
+    for file, settings in ignored.items():
+        _warn_of_ignored(settings, file)
+    return dict(checked)
+
+
+def _unknown_setting(key: str) -> InputError:
+    from difflib import get_close_matches
+
+    nearest = get_close_matches(key, matplotlib.rcParamsDefault, n=1)
+    hint = f"did you mean {nearest[0]!r}?" if nearest else "use one of Matplotlib's rcParams"
+    return InputError(f"unknown rc setting {shown(key)}; {hint}")
+
+
+def style_settings(name: str, trust_latex: bool, ours: tuple[str, ...]) -> Settings:
+    """Those of a style file, or of a style that Matplotlib knows by name. `ours` are the others."""
+    if os.path.isfile(name):
+        found = _from_file(name, trust_latex)
+    else:
+        from matplotlib.style import library  # only now, since it reads the user's own sheets
+
+        known: dict[str, Any] = {**library, "default": matplotlib.rcParamsDefault}
+        if name not in known:
+            public = [key for key in library if not key.startswith("_")]
+            raise unknown("style, or no such file,", name, [*ours, *public])
+        style = dict(dict.items(known[name]))  # indexing it would choose a backend
+        usable = ("axes.prop_cycle", "_internal.classic_mode")  # already read, and only a look
+        found = {k: v for k, v in style.items() if k in usable or _is_allowed(k, trust_latex)}
+        _warn_of_ignored({k: style[k] for k in _LATEX if k in style and k not in found}, name)
+    return {key: value for key, value in found.items() if key not in _KEPT_FROM_STYLES}
+
+
+def _from_file(path: str, trust_latex: bool) -> Settings:
+    """Matplotlib's own reader would check every value, and may run one as code to do so."""
+    with located(path):
+        text = decode(read_bytes(path, MAX_BYTES, "this is too large to be a style")).text
+    checked: Any = matplotlib.RcParams()
+    ignored = {}
+    for number, line in enumerate(text.splitlines(), 1):
+        key, colon, value = re.sub(r'("[^"]*")|#.*', r"\1", line).partition(":")
+        key, value = key.strip(), re.sub(r'^"(.*)"$', r"\1", value.strip())
+        if not colon:
+            continue
+        if key == "axes.prop_cycle" and (cycle := _cycler(value)):
+            checked[key] = cycle
+        elif key in matplotlib.rcParamsDefault and _is_allowed(key, trust_latex):
+            try:
+                checked[key] = value
+            except (ValueError, TypeError) as error:
+                raise InputError(
+                    f"cannot read the style {shown(path)}, line {number} ({error}); mend the file"
+                ) from None
+        elif key not in OF_THE_PROGRAM or key == "figure.hooks":
+            ignored[key] = value
+    _warn_of_ignored(ignored, path)
+    return dict(checked)
+
+
+def _cycler(text: str) -> Any:
+    """Calls of `cycler` on plain values, joined by + or *; None for anything else."""
+
+    def built(node: ast.expr) -> Any:
+        if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add | ast.Mult):
+            left, right = built(node.left), built(node.right)
+            return left + right if isinstance(node.op, ast.Add) else left * right
+        if not (isinstance(node, ast.Call) and getattr(node.func, "id", "") == "cycler"):
+            raise ValueError(text)
+        keywords = {str(item.arg): ast.literal_eval(item.value) for item in node.keywords}
+        return rcsetup.cycler(*map(ast.literal_eval, node.args), **keywords)
+
+    # A product of many cycles would fill the memory.
+    if len(text) > 5000 or text.count("*") > 2:
+        return None
+    try:
+        return built(ast.parse(text, mode="eval").body)
+    except (SyntaxError, ValueError, TypeError, RecursionError):
+        return None
