@@ -15,6 +15,7 @@ import numpy as np
 
 from rtp_cli.errors import InputError, shown
 from rtp_cli.model.parameters import standard_name
+from rtp_cli.reading.quoted_latex import with_latex_escaped
 from rtp_cli.reading.text import PlacedError, located, refuse_decimal_commas
 from rtp_cli.reading.yaml_errors import syntax_error, tag_error
 
@@ -105,6 +106,7 @@ def from_yaml(text: str, source: str) -> Node:
     # Tabs may lay out JSON, though not YAML.
     if text.lstrip().startswith("{"):
         text = _ESCAPED_PAIR.sub(_joined, text.replace("\t", " "))
+    text = with_latex_escaped(text)
     # A run file escapes the bytes of a file's name that are not UTF-8. Only the slow parser,
     # which is written in Python, reads those.
     quick = getattr(yaml, "CBaseLoader", yaml.BaseLoader)

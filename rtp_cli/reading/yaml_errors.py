@@ -12,6 +12,7 @@ from rtp_cli.reading.text import PlacedError
 _QUOTED = re.compile(r""""(?:[^"\\]|\\.)*"|'(?:[^']|'')*'""")
 _OPENS_QUOTE = re.compile(r"""(^\s*|[-:] +|[\[{,] *)["']""")
 _LACKS_SPACE = re.compile(r"\s*(- +)?\w+ *(:\S|=)")  # as in alpha:2 or alpha = 2
+_BARE_COLOR = re.compile(r"[\[,:] *#[0-9a-fA-F]{3,8}\b")
 _USUAL_REMEDY = "check the indentation and brackets, and quote text that holds ': '"
 
 
@@ -37,6 +38,8 @@ def _mistake(error: Any, lines: list[str]) -> tuple[int, str]:
     # Text may be quoted over several lines, so an open quote far above need not be a mistake.
     if unclosed and ("quoted scalar" in context or re.search("[\"']", lines[gave_up])):
         return unclosed[0], "close the quotation mark"
+    if colored := [k for k in range(began, gave_up + 1) if _BARE_COLOR.search(_unquoted(lines[k]))]:
+        return colored[0], "# starts a comment in YAML, so quote a colour, as in '#1b9e77'"
     if "simple key" in context:
         return began, ""
     if "flow" in context and _has_open_bracket(lines[began:]):
@@ -50,7 +53,11 @@ def _mistake(error: Any, lines: list[str]) -> tuple[int, str]:
 
 def _without_text(line: str) -> str:
     """A line without its quoted text and its comment."""
-    return re.sub(r"(^|\s)#.*", "", _QUOTED.sub("x", line))
+    return re.sub(r"(^|\s)#.*", "", _unquoted(line))
+
+
+def _unquoted(line: str) -> str:
+    return _QUOTED.sub("x", line)
 
 
 def _has_open_quote(line: str) -> bool:

@@ -83,3 +83,46 @@ def test_dumped_numpy_values_get_a_remedy_that_works(rtp, folder, values):
     assert rtp("mfpt s.yaml").refused("NumPy values", ".tolist()")
     (folder / "s.yaml").write_text(yaml.dump({"r": values.tolist()}))
     assert rtp("mfpt s.yaml").numbers("r")[0] == 0.5
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        r"$\alpha \beta \ell \frac{1}{2} \nu \rho \tau \varphi \xi \upsilon \mu \sigma$",
+        r"$\Lambda \Phi \Nu \Upsilon \nabla$ and $a\,b\ c\_d \{e\}$",
+        r"at $2\times10^3$, \textbf{bold}",
+    ],
+)
+@pytest.mark.parametrize("backslash", ["\\", "\\\\"])
+def test_latex_in_double_quotes_is_as_typed(folder, text, backslash):
+    typed = text.replace("\\", backslash)
+    (folder / "s.yaml").write_text(f'# é "\ntitle: "{typed}"\nplot: {{labels: {{r: "{typed}"}}}}')
+    top = load_spec("s.yaml").top
+    assert top.title == top.plot["labels"]["r"] == text
+
+
+@pytest.mark.parametrize(
+    ("typed", "meant"),
+    [
+        (r'"$\nu$\nunder $\tau$"', "$\\nu$\nunder $\\tau$"),
+        (r'"$\u03c4$ \"q\" a\tb"', '$τ$ "q" a\tb'),
+        (r'"$5\nor $6"', "$5\nor $6"),
+        (r"""'"$\tau$" \\'""", r'"$\tau$" \\'),
+        (r'the "$\tau$" plot', r'the "$\tau$" plot'),
+    ],
+)
+def test_other_escapes_keep_their_meaning(folder, typed, meant):
+    (folder / "s.yaml").write_text(f"title: {typed}")
+    assert load_spec("s.yaml").top.title == meant
+
+
+def test_a_long_title_with_latex_and_a_line_break_survives_a_run_file(rtp):
+    title = "\t" + r"$\tau \nu + \alpha$ " * 30 + "\nnext"
+    rtp("mfpt -o a.csv --title", title)
+    assert load_spec("a.run.yaml").top.title == title
+
+
+@pytest.mark.parametrize("value", ["[#1b9e77, #d95f02]", "[red, #d95f02]", "\n    - #1b9e77"])
+def test_a_bare_hex_colour_is_explained(rtp, folder, value):
+    (folder / "s.yaml").write_text(f"r: [1, 2]\nplot:\n  colors: {value}\n  dpi: 50\n")
+    assert rtp("sweep s.yaml").refused("# starts a comment")

@@ -180,7 +180,10 @@ def chosen_style(options: PlotOptions, trust_latex: bool, over_callers: bool = F
 def _colors(options: PlotOptions) -> list[ColorType]:
     for color in options.get("colors", ()):
         if not is_color_like(color):
-            raise InputError(f"{shown(color)} is not a colour; use a name, or '#rrggbb' in quotes")
+            raise InputError(
+                f"{shown(color)} is not a colour; use a name, or '#rrggbb' in quotes, "
+                "since # starts a comment in YAML"
+            )
     return list(options.get("colors", ()))
 
 
