@@ -58,7 +58,7 @@ def plot(
 
     result = _result(spec, overrides, "plot")
     try:
-        picture = Picture(result, trust_spec, ax)
+        picture = Picture(result, trust_spec, axes=ax)
     except CannotDrawError as error:
         raise InputError(f"cannot draw this: {error}") from None
     return picture.figure(gathered(result.chunks(), result.fields))

@@ -62,7 +62,7 @@ def deliver(result: Result, to: Destination, outputs: Files) -> list[str]:
     recorded = {path: flag for path, flag in flags.items() if not is_stream(path)}
     run_files, remarks = run_files_for(result.record, recorded)
     _protect_inputs(result, [*kinds, *samples], list(run_files))
-    picture = _picture(result, to) if plots else None
+    picture = _picture(result, to, list(plots.values())) if plots else None
     plots = plots if picture else {}
     shape = Shape(result)
     if result.table and not tables:
@@ -134,14 +134,14 @@ def _tolerating_a_closed_pipe(writer: Writer, write: Callable[[], None], goes_on
             os.dup2(nowhere.fileno(), writer.file.fileno())
 
 
-def _picture(result: Result, to: Destination) -> "Picture | None":
+def _picture(result: Result, to: Destination, kinds: list[str]) -> "Picture | None":
     from rtp_cli.output.plots.loading import load_matplotlib
 
     load_matplotlib()
     from rtp_cli.output.plots.picture import Picture
 
     try:
-        return Picture(result, to.trust_spec)
+        return Picture(result, to.trust_spec, kinds)
     except CannotDrawError as error:
         if not to.plot_is_optional:
             raise InputError(f"cannot draw this: {error}") from None

@@ -249,3 +249,29 @@ def test_figures_does_what_is_plainly_asked_or_says_how(rtp, folder):
     assert rtp("figures 3 --mu 3").refused("rtp sweep fig3 --mu 3 -o fig3.pdf")
     rtp("specs data_over_theory -o mine/a.yaml")
     assert rtp("sweep mine/a.yaml --quiet") == (0, "", "")
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "--plot size=30,30 --plot dpi=1200 -o a.tif",
+        "--plot rc.savefig.dpi=1e5 -o a.png",
+        "--plot rc.figure.dpi=1e5 -o a.pdf",
+        "--plot rc.savefig.bbox=tight --plot rc.savefig.pad_inches=100 -o a.png",
+        "--plot size=30,30 --plot dpi=1200 --plot kind=heatmap -o a.pdf",
+    ],
+)
+def test_too_many_pixels_are_refused_before_any_row_is_computed(rtp, monkeypatch, flags):
+    monkeypatch.setattr("rtp_cli.running.table.answer", pytest.fail)
+    assert rtp(f"{CURVES} {flags}").refused("size", "dpi", "limit is 500 million")
+
+
+def test_the_limit_is_on_pixels_alone(rtp, monkeypatch):
+    assert rtp(f"{CURVES} --plot size=30,30 --plot dpi=2400 -o a.pdf").status == 0
+    monkeypatch.setattr(Image, "MAX_IMAGE_PIXELS", 1000)  # Pillow's own limit, made small
+    assert rtp(f"{CURVES} -o a.tif --quiet") == (0, "", "")
+
+
+def test_running_out_of_memory_in_a_plot_names_its_resolution(rtp, monkeypatch):
+    monkeypatch.setattr(Figure, "savefig", Mock(side_effect=MemoryError))
+    assert "lower the plot's dpi or size" in rtp(f"{CURVES} -o a.png").err

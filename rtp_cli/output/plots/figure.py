@@ -64,16 +64,23 @@ class StyledAxes(Axes):
 
 
 def encoded(figure: Figure, kind: str) -> bytes:
+    if kind.startswith("tif"):
+        return _tiff(figure)
     file = io.BytesIO()
-    figure.savefig(
-        file, format="png" if kind.startswith("tif") else kind, metadata=_METADATA.get(kind)
-    )
+    figure.savefig(file, format=kind, metadata=_METADATA.get(kind))
     if kind == "eps":
         return re.sub(rb"%%CreationDate:.*\n", b"", file.getvalue(), count=1)
-    if kind.startswith("tif"):  # journals ask for no alpha channel, and for lossless compression
-        from PIL import Image
-
-        image, file = Image.open(file), io.BytesIO()
-        dpi = [round(value) for value in image.info["dpi"]]
-        image.convert("RGB").save(file, "tiff", compression="tiff_lzw", dpi=dpi)
     return file.getvalue()
+
+
+def _tiff(figure: Figure) -> bytes:
+    """Journals ask for no alpha channel, and for lossless compression."""
+    from PIL.PngImagePlugin import PngImageFile
+
+    png, tiff = io.BytesIO(), io.BytesIO()
+    figure.savefig(png, format="png", pil_kwargs={"compress_level": 1})
+    png.seek(0)
+    image = PngImageFile(png)  # Image.open would take a large picture for an attack
+    dpi = [round(value) for value in image.info["dpi"]]
+    image.convert("RGB").save(tiff, "tiff", compression="tiff_lzw", dpi=dpi)
+    return tiff.getvalue()

@@ -40,6 +40,7 @@ class FitDrawing:
                 f"{scene.groups * scene.models} fits are too many to tell apart; "
                 "plot fewer, or write only a table"
             )
+        self.sheet = Sheet(canvas, len(self._panels))
         self._measured = Measurements(options, [("t", ["survival"])])
 
     def draw(self, _: Table) -> Figure:
@@ -48,7 +49,8 @@ class FitDrawing:
         self._models = _distinct(fit.model for fit in fits)
         self._by_set = len(self._sets) > 1
         self._colors = self._canvas.style.palette(len(self._sets if self._by_set else self._models))
-        sheet, entries = Sheet(self._canvas, len(self._panels)), self._legend()
+        sheet = self.sheet
+        entries = self._legend()
         for axes, name in zip(sheet.axes, self._panels, strict=True):
             if name == "survival":
                 entries += self._draw_survival(axes)

@@ -19,6 +19,8 @@ class GridDrawing:
         self._scene, self._canvas = scene, canvas
         self._frames = frames = lay_out(scene, both_ways=canvas.style.grey)
         canvas.refuse_beyond_one(len(frames))
+        self.sheet = Sheet(canvas, len(frames), barred=any(frame.y for frame in frames))
+        self.sheet.has_heat_map = any(f.y and f.options.get("kind") == "heatmap" for f in frames)
         self._measured = {}
         for section in {frame.section for frame in frames}:
             own = [frame for frame in frames if frame.section == section]
@@ -34,7 +36,7 @@ class GridDrawing:
         on_axes = {name for frame in frames for name in (frame.x, frame.y) if name}
         numbers = {name: as_numbers(table[name]) for name in on_axes}
         table = {**table, **{name: cells for name, cells in numbers.items() if cells is not None}}
-        sheet = Sheet(self._canvas, len(frames), barred=any(frame.y for frame in frames))
+        sheet = self.sheet
         entries: list[list[Artist]] = []
         later: Later = []
         for axes, frame in zip(sheet.axes, frames, strict=True):

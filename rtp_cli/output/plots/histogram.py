@@ -24,11 +24,12 @@ class HistogramDrawing:
         warn_of_idle_keys(options, ["histograms"], scene.fields)
         self._results = chosen_results(options, scene.exact, " and ".join(scene.exact))
         canvas.refuse_beyond_one(len(self._results))
+        self.sheet = Sheet(canvas, len(self._results))
         self._measured = Measurements(options, [("t", [name]) for name in self._results])
 
     def draw(self, _: Table) -> Figure:
         scene, options = self._scene, self._canvas.options
-        sheet = Sheet(self._canvas, len(self._results))
+        sheet = self.sheet
         simulated, exact = self._canvas.style.palette(2)[:: -1 if self._canvas.style.grey else 1]
         entries: list[Artist] = [Line2D([], [], label="exact", color=exact)]
         for axes, name in zip(sheet.axes, self._results, strict=True):

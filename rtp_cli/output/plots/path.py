@@ -19,6 +19,7 @@ class PathDrawing:
     def __init__(self, scene: PathScene, canvas: Canvas) -> None:
         self._scene, self._canvas = scene, canvas
         canvas.refuse_beyond_one(2)
+        self.sheet = Sheet(canvas, 2, stacked=True)
         self._colors = canvas.style.palette(3)
         warn_of_idle_keys(canvas.options, ["paths"], [*scene.fields, *EVENTS])
 
@@ -35,7 +36,8 @@ class PathDrawing:
 
     def draw(self, table: Table) -> Figure:
         options = self._canvas.options
-        sheet, wording = Sheet(self._canvas, 2, stacked=True), Wording(self._scene.fields, options)
+        sheet = self.sheet
+        wording = Wording(self._scene.fields, options)
         above, below = sheet.axes
         t, x, event, ell = table["t"], table["x"], table["event"], table["ell"]
         shrink = max(0.4, min(1.0, (CROWDED / t.size) ** 0.5))

@@ -2,7 +2,7 @@
 
 import logging
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, BinaryIO, Protocol
 
@@ -17,13 +17,16 @@ from rtp_cli.output.plots.frames import GridDrawing
 from rtp_cli.output.plots.histogram import HistogramDrawing
 from rtp_cli.output.plots.keys import FOR_A_WHOLE_FIGURE
 from rtp_cli.output.plots.path import PathDrawing
-from rtp_cli.output.plots.sheet import Canvas
+from rtp_cli.output.plots.pixels import refuse_too_many_pixels
+from rtp_cli.output.plots.sheet import Canvas, Sheet
 from rtp_cli.output.plots.style import applied, chosen_style
 from rtp_cli.running.result import Result
 from rtp_cli.running.scenes import FitScene, GridScene, HistogramScene, PathScene, Table
 
 
 class Drawing(Protocol):
+    sheet: Sheet  # made before the rows are computed
+
     def draw(self, table: Table) -> Figure: ...
 
 
@@ -36,8 +39,17 @@ _DRAWINGS: dict[type, Callable[[Any, Canvas], Drawing]] = {
 
 
 class Picture:
-    def __init__(self, result: Result, trust_spec: bool, axes: Axes | None = None) -> None:
+    """It will be saved in the formats `kinds`, or else drawn on the caller's `axes`."""
+
+    def __init__(
+        self,
+        result: Result,
+        trust_spec: bool,
+        kinds: Collection[str] = (),
+        axes: Axes | None = None,
+    ) -> None:
         self._axes = axes
+        self._kinds = kinds
         self._style = chosen_style(result.plot, trust_spec, over_callers=axes is not None)
         if axes is not None:
             for key in filter(result.plot.__contains__, FOR_A_WHOLE_FIGURE):
@@ -45,6 +57,12 @@ class Picture:
         canvas = Canvas(result.title, result.plot, self._style, axes)
         with self._drawing():
             self._drawer = _DRAWINGS[type(result.scene)](result.scene, canvas)
+            self._refuse_too_many_pixels()
+
+    def _refuse_too_many_pixels(self) -> None:
+        if self._axes is None:
+            sheet = self._drawer.sheet
+            refuse_too_many_pixels(sheet.figure, self._kinds, sheet.has_heat_map)
 
     def figure(self, table: Table) -> Figure:
         """A figure for the caller to keep."""
@@ -56,6 +74,7 @@ class Picture:
     def save(self, table: Table, files: Mapping[BinaryIO, str]) -> None:
         figure = self._drawn(table)
         with self._drawing():
+            self._refuse_too_many_pixels()  # again, since legends have made the figure taller
             for file, kind in files.items():
                 file.write(encoded(figure, kind))
 
@@ -85,7 +104,11 @@ class Picture:
                 yield
         except InputError:
             raise
-        except (ValueError, ArithmeticError, RuntimeError) as error:
+        except MemoryError:
+            raise RunError(
+                "out of memory while drawing; lower the plot's dpi or size, or use fewer points"
+            ) from None
+        except (ValueError, TypeError, ArithmeticError, RuntimeError) as error:
             raise RunError(
                 f"the plot failed ({error}); try other plot settings, or only a table"
             ) from None

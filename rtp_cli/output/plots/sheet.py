@@ -46,20 +46,21 @@ class Sheet:
     ) -> None:
         self._canvas, self._options = canvas, canvas.options
         self._title = labels.users_text(canvas.title or "")
+        self.has_heat_map = False
         self.axes: list[Axes]
         if canvas.axes is not None:
             self.axes = [canvas.axes]
             return
         self._grows = not isinstance(self._options.get("size"), list)  # inches are kept exactly
         size, self._columns = self._shape(panels, barred, stacked)
-        self._figure: Figure = StyledFigure(figsize=size, layout="constrained")
-        FigureCanvasAgg(self._figure)
+        self.figure: Figure = StyledFigure(figsize=size, layout="constrained")
+        FigureCanvasAgg(self.figure)
         rows = ceil(panels / self._columns)
-        grid = self._figure.add_gridspec(
+        grid = self.figure.add_gridspec(
             rows, self._columns, height_ratios=(2, 1) if stacked else None
         )
         places = [grid[divmod(k, self._columns)] for k in range(panels)]
-        self.axes = [self._figure.add_subplot(place, axes_class=StyledAxes) for place in places]
+        self.axes = [self.figure.add_subplot(place, axes_class=StyledAxes) for place in places]
 
     def _shape(self, panels: int, barred: bool, stacked: bool) -> tuple[tuple[float, float], int]:
         """The size in inches, and the number of columns."""
@@ -89,7 +90,7 @@ class Sheet:
 
     def _grow(self, inches: float) -> None:
         if self._grows:
-            self._figure.set_figheight(self._figure.get_figheight() + inches)
+            self.figure.set_figheight(self.figure.get_figheight() + inches)
 
     def finish(self, titles: Sequence[str], entries: Sequence[legends.Entries]) -> Figure:
         """Give each panel its title and its legend entries, and fix the layout."""
@@ -97,7 +98,7 @@ class Sheet:
             _clip_marks_out_of_view(axes)
         if self._canvas.axes is not None:
             return self._finish_callers(titles[0] or self._title, entries)
-        figure, place = self._figure, self._options.get("legend", "below")
+        figure, place = self.figure, self._options.get("legend", "below")
         headings = self._headings(titles)
         if self._title:
             _wrap(figure.suptitle(self._title), 0.97 * figure.bbox.width)
@@ -147,7 +148,7 @@ class Sheet:
             changed |= _wrap(heading, axes.bbox.width)
             lines = max(lines, heading.get_text().count("\n") - before)
             changed |= _slant_crowded_words(axes)
-        for axes in self._figure.axes:
+        for axes in self.figure.axes:
             changed |= _wrap(axes.xaxis.label, axes.bbox.width + 8)
             changed |= _wrap(axes.yaxis.label, axes.bbox.height + 8)
         self._grow(lines * LINE * style.text_scale() * ceil(len(self.axes) / self._columns))
