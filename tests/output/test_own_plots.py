@@ -275,3 +275,21 @@ def test_the_limit_is_on_pixels_alone(rtp, monkeypatch):
 def test_running_out_of_memory_in_a_plot_names_its_resolution(rtp, monkeypatch):
     monkeypatch.setattr(Figure, "savefig", Mock(side_effect=MemoryError))
     assert "lower the plot's dpi or size" in rtp(f"{CURVES} -o a.png").err
+
+
+@pytest.mark.parametrize(
+    "style",
+    [
+        "font.family: serif\nfont.serif: Absent, DejaVu Serif",
+        "font.serif: Absent, DejaVu Serif",
+        "font.family: sans-serif\nfont.sans-serif: Absent, DejaVu Serif",
+        "font.family: Absent, DejaVu Serif",
+    ],
+)
+def test_a_font_in_a_list_is_not_replaced_in_silence(plot, folder, style):
+    (folder / "a.mplstyle").write_text(style)
+    figure = plot(f"{CURVES} --plot style=a.mplstyle")
+    assert "no font is named 'Absent', so DejaVu Serif is used" in figure.said
+    (folder / "a.mplstyle").write_text(style.replace("Absent, ", ""))
+    assert "warning" not in plot(f"{CURVES} --plot style=a.mplstyle -o a.pdf --title T").said
+    assert b"DejaVuSerif" in (folder / "a.pdf").read_bytes()

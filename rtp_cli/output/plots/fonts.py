@@ -9,8 +9,10 @@ from matplotlib.font_manager import FontProperties
 from matplotlib.text import Text
 
 from rtp_cli.errors import shown, warn
+from rtp_cli.output.plots.rc_settings import Settings
 
 BUNDLED = ("STIXGeneral", "DejaVu Sans")
+GENERIC = ("sans-serif", "serif", "monospace", "cursive", "fantasy")
 
 
 def _file_of(family: str) -> str | None:
@@ -19,6 +21,7 @@ def _file_of(family: str) -> str | None:
     return None
 
 
+@cache
 def _is_installed(family: str) -> bool:
     manager = font_manager.fontManager
     if family in font_manager.font_family_aliases:
@@ -31,11 +34,21 @@ def _is_installed(family: str) -> bool:
     return family.lower() in {font.name.lower() for font in manager.ttflist}
 
 
-def with_fallbacks(families: list[str]) -> list[str]:
-    found = [family for family in families if _is_installed(family)]
-    if not found:
-        warn(f"no font is named {shown(families[0])}, so the default is used; install it")
-    return list(dict.fromkeys([*found, *BUNDLED]))
+def installed_families(own: Settings, has_fallbacks: bool) -> list[str] | None:
+    """The `font.family` for a user's own settings, with a warning if their first font is missing.
+
+    None if they name no font. The lists of Matplotlib's own styles are made to have fallbacks.
+    """
+    listed = [name for name in GENERIC if f"font.{name}" in own]
+    families = own.get("font.family", listed[:1])
+    if not families:
+        return None
+    # A generic family, such as serif, stands for the list of fonts under font.serif.
+    wanted = [font for family in families for font in own.get(f"font.{family}", [family])]
+    used = next(filter(_is_installed, wanted), None)
+    if wanted and used != wanted[0] and not (used and has_fallbacks):
+        warn(f"no font is named {shown(wanted[0])}, so {used or 'the default'} is used; install it")
+    return list(dict.fromkeys([*filter(_is_installed, families), *BUNDLED]))
 
 
 @cache

@@ -1,5 +1,6 @@
 """How a plot looks: sizes, fonts, colours and dashes."""
 
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
@@ -11,7 +12,7 @@ from matplotlib.colors import Colormap, LinearSegmentedColormap, is_color_like, 
 from matplotlib.typing import ColorType
 
 from rtp_cli.errors import InputError, shown, unknown
-from rtp_cli.output.plots.fonts import with_fallbacks
+from rtp_cli.output.plots.fonts import installed_families
 from rtp_cli.output.plots.rc_settings import OF_THE_PROGRAM, Settings, rc_settings, style_settings
 from rtp_cli.reading.options import PlotOptions
 
@@ -168,8 +169,10 @@ def chosen_style(options: PlotOptions, trust_latex: bool, over_callers: bool = F
         settings |= {
             k: ratio * settings["font.size"] for k, ratio in _TEXT_SIZES.items() if k not in own
         }
-    if "font.family" in own:
-        settings["font.family"] = with_fallbacks(own["font.family"])
+    is_matplotlibs = not os.path.isfile(name) and not any(key.startswith("font.") for key in typed)
+    # LaTeX has fonts of its own.
+    if not settings.get("text.usetex") and (families := installed_families(own, is_matplotlibs)):
+        settings["font.family"] = families
     if "dpi" in options:
         settings["savefig.dpi"] = options["dpi"]
     # One and two columns of a physics journal, or half and all of a slide.
