@@ -18,6 +18,8 @@ class Verdict:
         self.level = FALSE_ALARM / max(rows, 1)
         self.limit = -NormalDist().inv_cdf(self.level / 2)
         self.largest = 0.0
+        self.by_mean = 0  # the rows that were compared in each way
+        self.by_count = 0
         self.failures = 0
         self.first_failure = ""
 
@@ -32,6 +34,7 @@ class Verdict:
                 self.first_failure = self.first_failure or f"row {first + row + 1}, where {fault}"
 
     def _mean(self, point: RowSettings, n: int, z: float) -> str:
+        self.by_mean += 1
         if isinf(z) and point.evaluate("direct_hit") ** n >= self.level:
             return ""  # no spread to judge by, but every particle may well have run straight in
         with unwarned():
@@ -50,19 +53,31 @@ class Verdict:
 
         alive = point.evaluate("survival", t=self.t_max)
         tail = min(binom.cdf(censored, n, alive), binom.sf(censored - 1, n, alive))
-        return (
-            "" if 2 * tail >= self.level else f"{censored} were cut off, not about {n * alive:.0f}"
-        )
+        if 2 * tail < self.level:
+            return f"{censored} were cut off, not about {n * alive:.0f}"
+        # If a wall that absorbs nothing would pass as well, nothing has been tested.
+        self.by_count += bool(2 * alive**n < self.level)
+        return ""
 
     def conclude(self) -> str:
-        """Say that the check passed, or raise."""
+        """Say what was compared, or raise if the check failed."""
         rate = f"false-alarm rate {FALSE_ALARM:.1%} for the whole table"
         if self.failures:
             raise RunError(
                 f"check failed: simulation and theory disagree in {self.failures} of {self.rows} "
                 f"rows ({rate}); the first is {self.first_failure}"
             )
+        too_few = "too few particles could be absorbed by t_max; raise --t-max or -n"
+        if not (tested := self.by_mean + self.by_count):
+            return f"the check tested nothing: no mean was compared, and {too_few}"
+        compared = []
+        if self.by_mean:
+            largest = f"largest |z| {self.largest:.2f}, limit at least {self.limit:.2f}"
+            compared.append(f"{self.by_mean} by the mean time ({largest})")
+        if self.by_count:
+            compared.append(f"{self.by_count} by the number cut off, with no mean to compare")
+        untested = f". The others test nothing, since {too_few}" if tested < self.rows else ""
         return (
-            f"check passed: {self.rows} of {self.rows} rows agree with the theory "
-            f"(largest |z| {self.largest:.2f}, limit at least {self.limit:.2f}; {rate})"
+            f"check passed: {tested} of {self.rows} rows agree with the theory, "
+            f"{' and '.join(compared)}; {rate}{untested}"
         )

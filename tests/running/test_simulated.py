@@ -90,3 +90,14 @@ def test_points_are_picked_among_any_number_of_variables(rtp, command, rows):
     result = rtp(f"{command} --r 1,2,3,4 -n 10 --seed 1 --pick 2", *variables)
     assert len(result.rows) == rows
     assert [row["r"] for row in result.rows if row["sim_mfpt"]] == ["2", "4"]
+
+
+def test_the_check_says_what_it_compared(rtp):
+    line = "simulate -n 2000 --seed 1 --check"
+    for t_max in 0.2, 0.501:
+        early = rtp(f"{line} --t-max {t_max}")
+        assert early.status == 0 and "tested nothing" in early.err and "passed" not in early.err
+    counted = rtp(f"{line} --t-max 5").err
+    assert "1 by the number cut off" in counted and "|z|" not in counted
+    mixed = rtp(f"{line} --sigma0 -1 --mu 0 --x0 0,1,99 --t-max 5").err
+    assert "2 of 3 rows" in mixed and "1 by the mean" in mixed and "others test nothing" in mixed
