@@ -2,10 +2,10 @@
 
 import io
 import re
-from collections.abc import Callable
-from functools import wraps
+from functools import partial
 from typing import Any
 
+from matplotlib import rcParams
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
@@ -17,32 +17,36 @@ from rtp_cli.output.plots.style import applied
 _METADATA: dict[str, Any] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
 
 
-def _styled(method: Callable[..., Any]) -> Any:
-    """Matplotlib reads its settings as a thing is made, drawn or saved, perhaps much later."""
-
-    @wraps(method)
-    def call(self: "StyledFigure | StyledAxes", *arguments: Any, **keywords: Any) -> Any:
-        with applied(getattr(self.figure, "settings", {})):
-            return method(self, *arguments, **keywords)
-
-    return call
+# Matplotlib reads its settings whenever a thing is made, drawn or saved, perhaps long after `plot`
+# has returned. So these methods of the figure and its axes run under our settings.
+_FIGURE_METHODS = re.compile(
+    r"add_(axes|subplot)|colorbar|draw|legend|text|sup(title|[xy]label)|get_tightbbox"
+)
+_AXES_METHODS = re.compile(
+    r"plot|step|stairs|semilog[xy]|loglog|errorbar|scatter|bar|hist|fill_betweenx?|ax[hv](line|span)"
+    r"|[hv]lines|contourf?|clabel|imshow|pcolormesh|text|annotate|legend|grid|clear|cla"
+    r"|set_(title|[xy](label|ticks|ticklabels|scale))|get_[xy]ticklabels|tick_params"
+    r"|inset_axes|secondary_[xy]axis|indicate_inset(_zoom)?"
+)
 
 
 class StyledFigure(Figure):
     settings: Settings = {}  # noqa: RUF012  (empty until the figure is handed over)
 
-    draw = _styled(Figure.draw)
-    text = _styled(Figure.text)
-    legend = _styled(Figure.legend)
-    suptitle = _styled(Figure.suptitle)
+    def keep_style(self, settings: Settings) -> None:
+        """From now on, whatever is added to the figure takes these settings."""
+        self.settings = settings
+        _wrap_methods(self, _FIGURE_METHODS, self)
+        for axes in self.axes:
+            _wrap_methods(axes, _AXES_METHODS, self)
 
-    @_styled
     def savefig(self, *arguments: Any, **keywords: Any) -> None:
-        if self.settings and self.get_layout_engine() is None:
-            page, inked = self.bbox_inches.padded(0.01), self.get_tightbbox()
-            if not (page.contains(*inked.min) and page.contains(*inked.max)):
-                ConstrainedLayoutEngine().execute(self)  # the caller's additions need room
-        super().savefig(*arguments, **keywords)
+        with applied(self.settings):
+            if self.settings and self.get_layout_engine() is None:
+                page, inked = self.bbox_inches.padded(0.01), self.get_tightbbox()
+                if not (page.contains(*inked.min) and page.contains(*inked.max)):
+                    ConstrainedLayoutEngine().execute(self)  # the caller's additions need room
+            super().savefig(*arguments, **keywords)
 
     def _repr_png_(self) -> bytes:
         """For a notebook, whether or not pyplot was ever imported there."""
@@ -51,16 +55,32 @@ class StyledFigure(Figure):
         return image.getvalue()
 
 
-class StyledAxes(Axes):
-    plot = _styled(Axes.plot)
-    errorbar = _styled(Axes.errorbar)
-    scatter = _styled(Axes.scatter)
-    axhline = _styled(Axes.axhline)
-    axvline = _styled(Axes.axvline)
-    text = _styled(Axes.text)
-    annotate = _styled(Axes.annotate)
-    legend = _styled(Axes.legend)
-    set_title = _styled(Axes.set_title)
+def _wrap_methods(owner: object, names: re.Pattern[str], figure: StyledFigure) -> None:
+    for name in filter(names.fullmatch, dir(type(owner))):
+        setattr(owner, name, partial(_call_in_style, figure, owner, name))
+
+
+def _call_in_style(
+    figure: StyledFigure, owner: object, name: str, /, *arguments: Any, **keywords: Any
+) -> Any:
+    with applied(figure.settings):
+        if name == "add_axes" and arguments and isinstance(arguments[0], Axes):
+            _restyle(arguments[0])
+        made = getattr(type(owner), name)(owner, *arguments, **keywords)
+    axes = getattr(made, "ax", made) if name == "colorbar" else made
+    if hasattr(axes, "xaxis"):
+        _wrap_methods(axes, _AXES_METHODS, figure)
+    return made
+
+
+def _restyle(axes: Axes) -> None:
+    """For new axes that were made elsewhere, as those of `mpl_toolkits` are."""
+    if not axes.has_data():
+        axes.clear()
+    axes.spines[:].set_linewidth(rcParams["axes.linewidth"])
+    axes.tick_params(which="both", top=rcParams["xtick.top"], right=rcParams["ytick.right"])
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.label.set(family=rcParams["font.family"], math_fontfamily=rcParams["mathtext.fontset"])
 
 
 def encoded(figure: Figure, kind: str) -> bytes:

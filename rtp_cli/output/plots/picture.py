@@ -68,7 +68,7 @@ class Picture:
         """A figure for the caller to keep."""
         figure = self._drawn(table)
         if self._axes is None and isinstance(figure, StyledFigure):
-            figure.settings = self._style.settings
+            figure.keep_style(self._style.settings)
         return figure
 
     def save(self, table: Table, files: Mapping[BinaryIO, str]) -> None:

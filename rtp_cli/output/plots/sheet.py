@@ -13,7 +13,7 @@ from matplotlib.text import Text
 
 from rtp_cli.errors import InputError
 from rtp_cli.output.plots import labels, legends, style
-from rtp_cli.output.plots.figure import StyledAxes, StyledFigure
+from rtp_cli.output.plots.figure import StyledFigure
 from rtp_cli.output.plots.inspection import in_view
 from rtp_cli.output.plots.style import Style
 from rtp_cli.reading.options import PlotOptions
@@ -60,7 +60,7 @@ class Sheet:
             rows, self._columns, height_ratios=(2, 1) if stacked else None
         )
         places = [grid[divmod(k, self._columns)] for k in range(panels)]
-        self.axes = [self.figure.add_subplot(place, axes_class=StyledAxes) for place in places]
+        self.axes = [self.figure.add_subplot(place) for place in places]
 
     def _shape(self, panels: int, barred: bool, stacked: bool) -> tuple[tuple[float, float], int]:
         """The size in inches, and the number of columns."""
