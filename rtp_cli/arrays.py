@@ -1,7 +1,8 @@
-"""Names for the array types that every layer uses."""
+"""The array types that every layer uses, and two helpers for them."""
 
 from typing import Any, TypeAlias
 
+import numpy as np
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
@@ -13,3 +14,16 @@ Index: TypeAlias = Array | slice | int
 def is_uniform(values: Array) -> bool:
     """Whether a flat array is one value that `np.broadcast_to` has repeated."""
     return values.strides == (0,)
+
+
+def without_round_off(values: Array, relative: float = 1e-10) -> Array:
+    """Values that differ only by round-off, such as 0.3 and 0.1 + 0.2, all take the largest.
+
+    By default that allows for a difference of two larger numbers, which has lost several digits.
+    """
+    distinct, which = np.unique(values, return_inverse=True)
+    is_last = np.ones(distinct.size, bool)
+    with np.errstate(invalid="ignore"):
+        sizes = np.minimum(np.abs(distinct[1:]), np.abs(distinct[:-1]))
+        is_last[:-1] = ~(np.diff(distinct) <= relative * sizes)
+    return distinct[is_last][np.cumsum(is_last) - is_last][which]

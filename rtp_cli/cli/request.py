@@ -15,11 +15,13 @@ from rtp_cli.planning.commands import Command, Work
 from rtp_cli.planning.layers import with_flags
 from rtp_cli.planning.planner import MAX_POINTS, make_plan
 from rtp_cli.reading.options import (
+    LIST_KEYS,
     PLOT_KEYS,
     SIMULATION_KEYS,
     TABLE_KEYS,
     TIMES_KEYS,
     PlotOptions,
+    plot_key,
     read_section,
 )
 from rtp_cli.reading.settings import Layer, any_number, own_name, read_quantities, setting_from_text
@@ -131,24 +133,42 @@ def _flags_as_spec(flags: Flags) -> Spec:
 
 def _plot_options(flags: Flags) -> PlotOptions:
     pairs: list[tuple[str, object]] = []
-    entries: dict[str, dict[str, str]] = {}
+    entries: dict[str, dict[str, object]] = {}
     for item in flags.get("plot", ()):
         key, equals, text = item.partition("=")
         section, dot, entry = key.partition(".")
         if not equals:
             raise InputError(f"--plot cannot be {shown(item)}; write KEY=VALUE, such as yscale=log")
-        if dot:
-            if entries.get(section, {}).get(entry, text) != text:
-                warn(f"--plot {key} is given twice, and only the last, {text}, is used")
-            entries.setdefault(section, {})[entry] = text
-        elif key in ("rc", "labels", "data") and text.startswith(("{", "[")):
-            pairs.append((key, from_yaml(text, "--plot")))
-        else:
-            pairs.append((key, text.strip("[]") if key.endswith(("lim", "size")) else text))
+        if not dot:
+            pairs.append((key, _plot_value(plot_key(key), text)))
+            continue
+        value = _unbracketed(text) if plot_key(section) == "rc" else text
+        if entries.get(section, {}).get(entry, value) != value:
+            warn(f"--plot {key} is given twice, and only the last, {text}, is used")
+        entries.setdefault(section, {})[entry] = value
     if "data" in flags:
         shared = entries.pop("data", {})
         pairs.append(("data", [shared | {"file": path} for path in flags["data"]]))
     return read_section("plot", from_pairs([*pairs, *entries.items()], "--plot"), PLOT_KEYS)
+
+
+def _plot_value(key: str, text: str) -> object:
+    """A list may be given with or without its brackets."""
+    if key in LIST_KEYS:
+        return _unbracketed(text)
+    if key in ("data", "notes") and text.startswith("{"):
+        return from_yaml(f"[{text}]", "--plot")
+    if key in ("rc", "labels", "data", "notes") and text.startswith(("{", "[")):
+        return from_yaml(text, "--plot")
+    is_several_files = key == "data" and "," in text and not os.path.exists(text)
+    return [path.strip() for path in text.split(",")] if is_several_files else text
+
+
+def _unbracketed(text: str) -> str | list[str]:
+    """Not by YAML, which would take the # of a colour for a comment."""
+    if not (match := re.fullmatch(r"\s*\[(.*)\]\s*", text, re.S)):
+        return text
+    return [item.strip().strip("\"'") for item in match[1].split(",")]
 
 
 def _variables(items: tuple[str, ...]) -> Layer:

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtp_cli.arrays import Array
-from rtp_cli.fitting.sample import Sample, without_round_off
+from rtp_cli.arrays import Array, without_round_off
+from rtp_cli.fitting.sample import Sample
 
 Z_95 = 1.959963984540054  # a normal variable lies within this many deviations 95% of the time
 MOST_ITERATIONS = 1000

@@ -8,7 +8,6 @@ from rtp_cli.arrays import Array
 from rtp_cli.model import Batch
 
 MOST_DIGITS = 15
-ROUND_OFF = 1e-10  # relative; a difference of two larger times has lost several digits
 
 
 class Sample(NamedTuple):
@@ -56,13 +55,6 @@ class Origin(Protocol):
 
     def flags_to_shift(self) -> str:
         """What to give in order to add the resolution to every time."""
-
-
-def without_round_off(times: Array) -> Array:
-    """Times that differ only by round-off, such as 0.3 and 0.1 + 0.2, all take the latest one."""
-    distinct, which = np.unique(times, return_inverse=True)
-    is_last = np.append(np.diff(distinct) > ROUND_OFF * distinct[1:], True)
-    return distinct[is_last][np.cumsum(is_last) - is_last][which]
 
 
 def last_digit(times: Array, near: Array) -> Array:

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rtp_cli.arrays import Array
+from rtp_cli.arrays import Array, without_round_off
 from rtp_cli.errors import InputError, warn
-from rtp_cli.fitting.sample import Origin, Sample, last_digit, without_round_off
+from rtp_cli.fitting.sample import Origin, Sample, last_digit
 from rtp_cli.fitting.units import advice_for_early_times
 from rtp_cli.model import Batch
 from rtp_cli.theory.distribution import earliest

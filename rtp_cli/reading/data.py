@@ -2,13 +2,11 @@
 
 import copy
 import os
-from collections.abc import Collection, Mapping, Sequence
-
-import numpy as np
+from collections.abc import Collection, Sequence
 
 from rtp_cli.arrays import Array
 from rtp_cli.errors import unknown
-from rtp_cli.model.parameters import Parameter, canonical
+from rtp_cli.model.parameters import Parameter
 from rtp_cli.reading.column_names import matching_column
 from rtp_cli.reading.settings import any_number
 from rtp_cli.reading.tables.cells import CellReader
@@ -81,22 +79,6 @@ class DataTable:
     def sizes(self, name: str) -> Array:
         """Numbers that cannot be negative."""
         return self.values(name, Parameter(name, ""))
-
-    def has_any(self, names: Collection[str]) -> bool:
-        return any(matching_column(name, self.names) for name in names)
-
-    def rows_with(self, cells: Mapping[str, object]) -> Array:
-        """The rows that agree with `cells` in whichever of those columns the table has."""
-        rows = np.ones(len(self.lines), bool)
-        for name, cell in cells.items():
-            column = matching_column(name, self.names)
-            if column and isinstance(cell, float):
-                rows &= np.isclose(self.numbers(column), cell, rtol=1e-6, atol=0)
-            elif column and isinstance(cell, str):
-                rows &= np.array(
-                    [canonical(text) == canonical(cell) for text in self.texts(column)]
-                )
-        return rows
 
 
 def read_data(path: str, likely: Collection[str]) -> DataTable:

@@ -76,9 +76,13 @@ def limits(options: PlotOptions, key: str) -> tuple[float | None, float | None]:
 
 
 def _levels(name: str, node: Node) -> int | list[float]:
-    example = f"a count from 2 to {MAX_LEVELS}, or as many rising numbers"
-    if isinstance(node.value, str) and number(node.value) in range(2, MAX_LEVELS + 1):
+    items = node.items(name)
+    lone = number(items[0].text(name)) if len(items) == 1 else None
+    if isinstance(node.value, str) and lone in range(2, MAX_LEVELS + 1):
         return whole_number(name, node.value, 2)
+    if lone is not None and isfinite(lone) and (isinstance(node.value, list) or lone % 1):
+        return [lone]
+    example = f"a count from 2 to {MAX_LEVELS}, as many rising numbers, or [1] for one line at 1"
     return _rising(name, node, example)
 
 
@@ -172,11 +176,16 @@ def _settings(name: str, node: Node) -> dict[str, RcSetting]:
     }
 
 
-def _data(name: str, node: Node) -> list[dict[str, str]]:
+def _one_or_several(node: Node) -> list[Node]:
+    return node.value if isinstance(node.value, list) else [node]
+
+
+def _data(name: str, node: Node) -> list[dict[str, Any]]:
     keys: dict[str, Reader] = dict.fromkeys(("x", "y", "error", "label"), _text)
     keys["file"] = lambda key, item: FilePath(item.path(key))
+    keys["line"] = _switch
     series = []
-    for item in node.value if isinstance(node.value, list) else [node]:
+    for item in _one_or_several(node):
         if isinstance(item.value, str):
             item = Node({"file": item}, item.place)
         series.append(read_section(name, item, keys))
@@ -185,6 +194,24 @@ def _data(name: str, node: Node) -> list[dict[str, str]]:
                 f"{name} needs a file; give it as in {{file: lab.csv}}, or with --data"
             )
     return series
+
+
+def _coordinate(name: str, node: Node) -> float:
+    value = number(node.text(name))
+    if value is None or not isfinite(value):
+        raise InputError(f"a note's {name} cannot be {shown(node.value)}; use a finite number")
+    return value
+
+
+def _notes(name: str, node: Node) -> list[dict[str, Any]]:
+    keys: dict[str, Reader] = {"x": _coordinate, "y": _coordinate, "text": _text}
+    notes = [read_section("a note", item, keys) for item in _one_or_several(node)]
+    for note in notes:
+        if "x" not in note and "y" not in note:
+            raise InputError("a note needs x, y or both, as in {x: 1, y: 20, text: slow}")
+        if "x" in note and "y" in note and not note.get("text"):
+            raise InputError("a note with x and y needs text; for two lines, give two notes")
+    return notes
 
 
 def as_read_from(spec: str, options: PlotOptions) -> PlotOptions:
@@ -238,7 +265,9 @@ PLOT_KEYS: dict[str, Reader] = {
     "legend": word("below", "inside", "none"),
     "mark": _switch,
     "data": _data,
+    "notes": _notes,
 }
+LIST_KEYS = ("y", "results", "xlim", "ylim", "levels", "size", "colors")  # of plain values
 FIGURE_KEYS = ("size", "columns", "style", "rc", "dpi", "legend")  # which a panel cannot set
 SIMULATION_KEYS: dict[str, Reader] = {
     "n": _count(2),
@@ -253,6 +282,10 @@ TIMES_KEYS: dict[str, Reader] = {
     "resolution": _resolution,
     "t_max": _scalar(positive_number),
 }
+
+
+def plot_key(typed: str) -> str:
+    return _SYNONYMS.get(standard_name(typed), standard_name(typed))
 
 
 def read_section(section: str, node: Node, keys: dict[str, Reader]) -> dict[str, Any]:

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from rtp_cli.arrays import Array, Values
-from rtp_cli.errors import ConflictError
+from rtp_cli.errors import ConflictError, unwarned
 from rtp_cli.model import Model
 from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.planning.columns import is_set
@@ -20,6 +21,9 @@ from rtp_cli.theory.quantities import ARGUMENTS, QUANTITIES
 HAIR = 1e-9  # how far to either side of a jump its two values are taken
 FAINTEST = 1e-4  # a lighter point mass is not worth an arrow
 SMOOTH = 300  # points of a curve that is filled in
+
+# From a result's name, a few of its rows and its largest size, to its typical error.
+RoundOff = Callable[[str, Array, float], float]
 
 
 class RowSettings(NamedTuple):
@@ -62,6 +66,7 @@ class RowSettings(NamedTuple):
 class Theory(NamedTuple):
     quantities: set[str]  # the columns that are plain quantities at their rows' parameters
     fills_in: bool  # whether curves are drawn between the table's points too
+    round_off: RoundOff
 
     def curve(self, table: Table, rows: Array, x: str, y: str, log: bool) -> ExactCurve:
         xs, ys, row = table[x][rows], table[y][rows], RowSettings.at(table, int(rows[0]))
@@ -83,6 +88,31 @@ class Theory(NamedTuple):
         best = optimize(row.model(), RATES)
         rates = {name: best[name] for name in RATES}
         return rates | {z: row.evaluate(z, **rates)} if np.isfinite([*rates.values()]).all() else {}
+
+    def dip(self, table: Table, rows: Array, x: str, y: str) -> tuple[float, float] | None:
+        row = RowSettings.at(table, int(rows[0]))
+        if y not in self.quantities or x not in row.values or not row.hold_over(table, rows, (x,)):
+            return None
+        low, _, high = table[x][rows]
+        with suppress(ConflictError), unwarned():
+            for _ in range(4):  # each round narrows the range twentyfold
+                xs = np.linspace(low, high, 41)
+                ys = np.nan_to_num(row.evaluate(y, **{x: xs}), nan=np.inf)
+                at = int(ys.argmin())
+                low, high = xs[max(at - 1, 0)], xs[min(at + 1, xs.size - 1)]
+            return float(xs[at]), float(ys[at])
+        return None
+
+    def constant(self, table: Table, rows: Array, result: str) -> float | None:
+        values = table[result][rows]
+        rows, values = rows[np.isfinite(values)], values[np.isfinite(values)]
+        if not rows.size:
+            return None
+        error = self.round_off(result, rows[[0, rows.size // 2, -1]], float(np.abs(values).max()))
+        if np.ptp(values) > 2 * error:
+            return None
+        middle = float(np.median(values))
+        return 0.0 if abs(middle) <= error else float(f"{middle:.8g}")
 
 
 def exact_curve(row: RowSettings, x: str, y: str, xs: Array, ys: Array) -> ExactCurve:

@@ -6,11 +6,22 @@ from typing import NamedTuple
 import numpy as np
 
 from rtp_cli.arrays import Array, Values
-from rtp_cli.errors import collected_warnings, warn
+from rtp_cli.errors import collected_warnings, unwarned, warn
 from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.planning.columns import Column
 from rtp_cli.planning.inputs import Inputs
-from rtp_cli.reading.formulas.terms import Call, Formula, Name, Term, calls_in, evaluate, names_in
+from rtp_cli.reading.formulas.terms import (
+    FUNCTIONS,
+    OPERATORS,
+    Call,
+    Formula,
+    Name,
+    Operation,
+    Term,
+    calls_in,
+    evaluate,
+    names_in,
+)
 from rtp_cli.theory.optimum import optimize
 from rtp_cli.theory.quantities import QUANTITIES
 
@@ -36,6 +47,16 @@ def result_columns(task: Task) -> dict[str, Column]:
         return _at_optimum(*task)
     found = _Evaluation(task.inputs).of(task.results)
     return {name: Column(values) for name, values in found.items()}
+
+
+def round_off(inputs: Inputs, results: Mapping[str, Formula]) -> dict[str, Array]:
+    """About how far each result may be off. A formula that cancels loses its inputs' digits."""
+    evaluation, errors = _Evaluation(inputs), dict[str, Array]()
+    with unwarned(), np.errstate(all="ignore"):
+        for name, formula in results.items():
+            errors[name] = evaluation.error(formula.term, formula, errors)
+            evaluation.of({name: formula})
+    return errors
 
 
 class _Evaluation:
@@ -64,6 +85,23 @@ class _Evaluation:
             return self._calls[part]
 
         return np.broadcast_to(evaluate(term, look_up), self._inputs.size)
+
+    def error(self, term: Term, formula: Formula, of_results: Mapping[str, Array]) -> Array:
+        """The error of each operand is added to it in turn, to see how far that moves the value."""
+        value = self._values(term, formula)
+        if isinstance(term, Call):
+            return QUANTITIES[term.quantity].accuracy * np.abs(value)
+        if isinstance(term, Name) and term.name in of_results:
+            return of_results[term.name]
+        total = 4 * np.finfo(float).eps * np.abs(value)
+        if isinstance(term, Operation):
+            operands = [self._values(operand, formula) for operand in term.operands]
+            for k, operand in enumerate(term.operands):
+                moved = [*operands]
+                moved[k] = operands[k] + self.error(operand, formula, of_results)
+                shift = np.abs((OPERATORS | FUNCTIONS)[term.operator](*moved) - value)
+                total = total + np.nan_to_num(shift)  # as for a power of a negative number
+        return total
 
     def _quantity(self, call: Call, formula: Formula) -> Array:
         inputs, result = self._inputs, np.full(self._inputs.size, np.nan)

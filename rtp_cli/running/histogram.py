@@ -42,4 +42,4 @@ class Histogram:
             values = self._row.evaluate(name, t=self._times)
             fields[name] = result_field(name)
             exact[name] = exact_curve(self._row, "t", name, self._times, values)
-        return HistogramScene(fields, self, exact)
+        return HistogramScene(fields, self, exact, self._row.values)

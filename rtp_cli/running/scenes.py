@@ -43,6 +43,12 @@ class Annotator(Protocol):
     def minimum(self, table: Table, rows: Array, axes: tuple[str, str], z: str) -> dict[str, float]:
         """The exact minimum of a surface, as values of its columns; empty if that is not known."""
 
+    def dip(self, table: Table, rows: Array, x: str, y: str) -> tuple[float, float] | None:
+        """The exact minimum of a curve between three `rows`; None if that is not known."""
+
+    def constant(self, table: Table, rows: Array, result: str) -> float | None:
+        """The one finite value that a result has in these rows, up to round-off; or else None."""
+
 
 class Section(NamedTuple):
     """The rows of one panel of the spec."""
@@ -90,6 +96,7 @@ class HistogramScene(NamedTuple):
     fields: dict[str, Field]
     counts: Counts
     exact: dict[str, ExactCurve]  # survival and fpt_density
+    settings: Cells
 
 
 class SurvivalCurves(NamedTuple):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtp_cli.arrays import Array
+from rtp_cli.arrays import Array, without_round_off
 from rtp_cli.errors import warn
 from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.planning.binding import FROM_FILE
@@ -20,12 +20,12 @@ from rtp_cli.planning.inputs import Inputs
 from rtp_cli.planning.plan import Plan
 from rtp_cli.reading.formulas.terms import Formula, calls_in, names_in
 from rtp_cli.running.annotations import Theory
-from rtp_cli.running.exact import Task, answer
+from rtp_cli.running.exact import Task, answer, round_off
 from rtp_cli.running.fields import Role, fields_of
 from rtp_cli.running.result import Progress, Resources, Result, SampleSink
 from rtp_cli.running.scenes import MAX_ROWS, CannotDrawError, FormulaText, GridScene, Scene, Section
 from rtp_cli.theory.optimum import search_cost
-from rtp_cli.theory.quantities import QUANTITIES
+from rtp_cli.theory.quantities import NUMERICAL_ACCURACY, QUANTITIES
 
 TASK_SECONDS = 0.1  # long enough to dwarf sending a task, and short enough to share the work out
 POOL_SECONDS = 0.5  # less work than this is not worth starting workers for
@@ -102,6 +102,11 @@ class ExactTable(Result):
         names = [n for n in known if self.fields[n].role in roles]
         inputs = gathered((piece.inputs.chunk() for piece in pieces), known)
         settings = gathered((_as_set(piece.inputs) for piece in pieces), names)
+        for name in {name for grid in plan.grids for name in grid.rows} & {*names}:
+            if inputs[name].dtype == float:  # a file's 0.3 and 0.30000000000000004 are one value
+                inputs[name] = without_round_off(inputs[name], 1e-14)
+                if settings[name].dtype == float:
+                    settings[name] = inputs[name].copy()
         for source in {"kappa0", "pmf"} & {*names}:  # a mean that follows from these is no axis
             settings["mu"][is_set(inputs[source])] = None
         panel_of = np.repeat([p.grid.panel for p in pieces], [p.positions.size for p in pieces])
@@ -110,7 +115,7 @@ class ExactTable(Result):
             for number in range(len(plan.panels))
         ]
         plain = {name for name, field in self.fields.items() if field.is_quantity and not plan.over}
-        theory = Theory(plain, fills_in=simulated)
+        theory = Theory(plain, fills_in=simulated, round_off=self._round_off)
         return GridScene(
             self.fields,
             inputs,
@@ -121,6 +126,20 @@ class ExactTable(Result):
             theory,
             [*QUANTITIES, *plan.declared],
         )
+
+    def _round_off(self, result: str, rows: Array, size: float) -> float:
+        if self._plan.over:
+            return NUMERICAL_ACCURACY * size
+        if self.fields[result].is_quantity:
+            return QUANTITIES[result].accuracy * size
+        pieces = list(self._pieces())
+        starts = np.cumsum([0, *(piece.positions.size for piece in pieces)])
+        errors = []
+        for row, number in zip(rows, np.searchsorted(starts, rows, "right") - 1, strict=True):
+            grid, _, inputs = pieces[number]
+            one_row = inputs.take(np.array([row - starts[number]]))
+            errors.append(round_off(one_row, grid.results)[result][0])
+        return float(np.nan_to_num(np.median(errors), posinf=0))
 
     def _section(self, number: int, rows: Array, names: list[str]) -> Section:
         title, options, results, idle = self._plan.panels[number]

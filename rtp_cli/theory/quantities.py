@@ -8,6 +8,7 @@ from rtp_cli.arrays import Values
 from rtp_cli.model import Model
 from rtp_cli.theory import distribution, long_run, mean, moments, optimum, position, quantiles
 
+NUMERICAL_ACCURACY = 1e-8  # typical of what is found by a search or a numerical inversion
 _WALL = ("mu", "kappa0", "threshold", "shape", "pmf")
 
 
@@ -17,6 +18,7 @@ class Quantity(NamedTuple):
     meaning: str
     bounded: bool = False  # a chance or a density, drawn from 0 on a linear scale
     cost: float = 0  # about how many seconds a point takes, if that is worth a second core
+    accuracy: float = 1e-12  # relative; smaller differences may be only round-off
     ignores: tuple[str, ...] = ()
     searches: tuple[str, ...] = ()  # the parameters that it varies
 
@@ -38,12 +40,28 @@ class Quantity(NamedTuple):
 def _in_time(
     function: Callable[..., Values], label: str, meaning: str, ignores: tuple[str, ...] = ()
 ) -> Quantity:
-    return Quantity(function, label, meaning, bounded=True, cost=1e-4, ignores=ignores)
+    return Quantity(
+        function,
+        label,
+        meaning,
+        bounded=True,
+        cost=1e-4,
+        accuracy=NUMERICAL_ACCURACY,
+        ignores=ignores,
+    )
 
 
 def _best(function: Callable[..., Values], rate: str, label: str) -> Quantity:
     meaning, cost = f"the {rate} that makes mfpt least", optimum.search_cost([rate])
-    return Quantity(function, label, meaning, cost=cost, ignores=(rate,), searches=(rate,))
+    return Quantity(
+        function,
+        label,
+        meaning,
+        cost=cost,
+        accuracy=NUMERICAL_ACCURACY,
+        ignores=(rate,),
+        searches=(rate,),
+    )
 
 
 _REGISTERED = (
@@ -62,13 +80,25 @@ _REGISTERED = (
     _in_time(distribution.survival, r"$S(t)$", "chance of not yet being absorbed"),
     _in_time(distribution.fpt_density, r"$f(t)$", "density of the time, less its point mass"),
     _in_time(distribution.cdf, r"$\mathrm{P}[T \leq t]$", "chance of being absorbed already"),
-    Quantity(distribution.log10_survival, r"$\log_{10} S(t)$", "logarithm of survival", cost=1e-4),
+    Quantity(
+        distribution.log10_survival,
+        r"$\log_{10} S(t)$",
+        "logarithm of survival",
+        cost=1e-4,
+        accuracy=NUMERICAL_ACCURACY,
+    ),
     _in_time(distribution.hazard, r"hazard $f(t)/S(t)$", "rate at which survivors are absorbed"),
     Quantity(long_run.decay_rate, "decay rate", "the hazard at long times"),
     Quantity(long_run.mean_collisions, "mean collisions", "mean number of collisions"),
     Quantity(long_run.mean_resets, "mean resets", "mean number of resets"),
     Quantity(distribution.direct_hit, r"$\mathrm{P}[T = x_0/v]$", "that point mass", bounded=True),
-    Quantity(quantiles.quantile, r"quantile of $T$", "quantile of the time", cost=4e-4),
+    Quantity(
+        quantiles.quantile,
+        r"quantile of $T$",
+        "quantile of the time",
+        cost=4e-4,
+        accuracy=NUMERICAL_ACCURACY,
+    ),
     _in_time(position.density, r"$p(x, t)$", "density of the survivors' position"),
     _in_time(position.density_right, r"$p_{+1}(x, t)$", "the part heading away from the wall"),
     _in_time(position.density_left, r"$p_{-1}(x, t)$", "the part heading toward it"),

@@ -165,7 +165,7 @@ def test_data_go_over_their_own_curves_and_replay(plot, rtp, folder):
     (folder / "lab.txt").write_text("# run 3\nr (1/s);mu;MFPT;err\n0,5;0;7;1\n1;1;14;2\n2;1;NA;2\n")
     figure = plot(f"{CURVES} --data lab.txt -o out/a.csv")
     points = [line for line in figure.axes[0].lines if line.get_label() == "_measured"]
-    assert points[0].get_xydata().tolist() == [[0.5, 7]] and "1 rows lack" in figure.said
+    assert points[0].get_xydata().tolist() == [[0.5, 7]] and "row 5: not drawn" in figure.said
     assert [p.get_mfc() for p in points] == [c.get_color() for c in curves(figure.axes[0])]
     assert figure.axes[0].collections[0].get_segments()[0][:, 1].tolist() == [6, 8]
     assert legend_texts(plot("sweep out/a.run.yaml"))[-1] == "lab"

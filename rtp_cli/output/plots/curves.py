@@ -1,7 +1,5 @@
 """Draws one frame of curves."""
 
-from itertools import combinations
-
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -9,14 +7,15 @@ from matplotlib.lines import Line2D
 from matplotlib.typing import ColorType
 
 from rtp_cli.arrays import Array
-from rtp_cli.errors import warn
+from rtp_cli.errors import inform, warn
 from rtp_cli.output.plots import labels, scales, style
 from rtp_cli.output.plots.exact import draw_exact, mass_entries
 from rtp_cli.output.plots.inspection import CURVE
 from rtp_cli.output.plots.labels import Wording
-from rtp_cli.output.plots.layout import Curve, Frame
-from rtp_cli.output.plots.measured import Measurements
-from rtp_cli.output.plots.style import Look, Style
+from rtp_cli.output.plots.measured import PanelData, Target
+from rtp_cli.output.plots.panels import Curve, Frame
+from rtp_cli.output.plots.scales import Kind, Trace
+from rtp_cli.output.plots.style import Look, Style, minimum_look
 from rtp_cli.planning.columns import cell_text, distinct
 from rtp_cli.running.fields import Role
 from rtp_cli.running.scenes import GridScene, Table
@@ -29,7 +28,7 @@ class Curves:
         self, axes: Axes, scene: GridScene, frame: Frame, table: Table, look: Style
     ) -> None:
         self.axes, self.scene, self.frame, self.table = axes, scene, frame, table
-        self.palette = look.palette(max(len(frame.color_labels), 1))
+        self.palette = look.palette(frame.palette_size)
         self.rows = np.concatenate([curve.rows for curve in frame.curves])
         self.words: list[str] = []
         self.places = table[frame.x]
@@ -40,8 +39,10 @@ class Curves:
         self.discrete = bool(self.words) or scene.fields[frame.x].whole
         self.simulated = "sim_mfpt" in table and "mfpt" in frame.results
         self.masses: list[Line2D] = []
+        self.symbols: list[Trace] = []  # the ends of the simulated points' bars
+        self._flatten_constants()
 
-    def draw(self, measured: Measurements) -> list[Artist]:
+    def draw(self, measured: PanelData) -> list[Artist]:
         """Returns the legend's entries."""
         axes, frame = self.axes, self.frame
         if not self.words:
@@ -49,18 +50,37 @@ class Curves:
             scale = scales.input_scale("x", frame.x, xs, frame.options, frame.x in frame.log_axes)
             scales.set_scale(axes, "x", scale, xs, self.discrete)
         drawn = [self._curve(curve) for curve in frame.curves]
-        colors = list(zip(frame.color_cells, self.palette, strict=False))
-        entries, heights = measured.draw(axes, frame.x, frame.results, frame.cells, colors)
+        entries, points = measured.draw(axes, [self._target(curve) for curve in frame.curves])
+        self._finish_x(padded=bool(entries) or min(trace.ys.size for trace in drawn) <= FEW)
         bounded = all(self.scene.fields[name].bounded for name in frame.results)
-        scales.fit_y(axes, [*drawn, *heights], frame.options, bounded)
-        self._finish_x(padded=bool(entries) or min(ys.size for ys in drawn) <= FEW)
+        scales.fit_y(axes, [*drawn, *points, *self.symbols], frame.options, bounded)
+        if frame.options.get("mark"):
+            entries = [*self._mark_minima(), *entries]
         self._remark(drawn)
         return [*self._legend(), *mass_entries(self.masses), *entries]
 
     def _color(self, level: int | None) -> ColorType:
         return style.ink() if level is None else self.palette[level]
 
-    def _curve(self, curve: Curve) -> Array:
+    def _target(self, curve: Curve) -> Target:
+        frame = self.frame
+        labels = {level.look: level.label for level in frame.dashes}
+        tells_apart = not frame.dashes_follow_colors and curve.dash in labels
+        color = self._color(curve.color) if frame.colors else style.ink()
+        dash = (curve.dash or 0) if tells_apart else 0
+        return Target(color, dash, labels[dash] if tells_apart else "")
+
+    def _flatten_constants(self) -> None:
+        """An axis would otherwise spread a constant's round-off over the whole panel."""
+        for result in self.frame.results:
+            rows = np.concatenate([c.rows for c in self.frame.curves if c.result == result])
+            values = self.table[result]
+            constant = self.scene.annotator.constant(self.table, rows, result)
+            if constant is not None and np.ptp(values[rows][np.isfinite(values[rows])]) > 0:
+                inform(f"{result} is constant, at {constant:.6g}, up to round-off")
+                self.table = {**self.table, result: np.where(np.isfinite(values), constant, values)}
+
+    def _curve(self, curve: Curve) -> Trace:
         axes, frame, rows = self.axes, self.frame, curve.rows
         if np.isinf(self.places[rows]).any():
             warn(f"the plot leaves out {frame.x} = inf")
@@ -72,6 +92,7 @@ class Curves:
             self.simulated and curve.result == "mfpt",
             style.MARKERS[curve.dash or 0],
         )
+        trace = Trace(xs, ys)
         if self.discrete or xs.size < 2:
             look |= {"linestyle": "none"} if self.words else {"linewidth": style.line(0.3)}
             axes.plot(
@@ -89,14 +110,15 @@ class Curves:
             self.masses += draw_exact(
                 axes, exact, look, marker if xs.size <= FEW and not simulated else ""
             )
-            ys = scales.drawable(exact.ys)
+            trace = Trace(exact.xs, scales.drawable(exact.ys))
         if simulated:
             means, errors = (self.table[n][rows].astype(float) for n in ("sim_mfpt", "sim_sem"))
             hollow: Look = {"color": look["color"], "marker": marker, "ls": "none", "mfc": "none"}
             axes.errorbar(xs, means, errors, elinewidth=style.line(0.6), zorder=4, **hollow)
+            self.symbols += [Trace(xs, means + side * errors, Kind.BAR_END) for side in (-1, 1)]
         # The axis spans what was asked for, also where the curve is infinite.
         axes.update_datalim(np.column_stack([xs, np.ones(xs.size)]), updatey=False)
-        return ys
+        return trace
 
     def _finish_x(self, padded: bool) -> None:
         axes, options = self.axes, self.frame.options
@@ -109,21 +131,38 @@ class Curves:
             axes.set_xmargin(0.04 if padded or self.discrete or self.scene.simulated else 0)
         scales.set_limits(axes, "x", options)
 
-    def _remark(self, drawn: list[Array]) -> None:
-        """Show what the eye would miss: a change of sign, no curve at all, or one over another."""
+    def _mark_minima(self) -> list[Line2D]:
+        """Each curve's lowest point in view. Returns a legend entry for each kind of mark."""
+        frame, entries = self.frame, {}
+        low, high = self.axes.get_xlim()
+        for curve in frame.curves:
+            xs, ys = self.places[curve.rows], scales.drawable(self.table[curve.result][curve.rows])
+            in_view = np.flatnonzero((xs >= low) & (xs <= high) & np.isfinite(ys))
+            if not in_view.size:
+                continue
+            at = in_view[ys[in_view].argmin()]
+            place, words, look = (xs[at], ys[at]), "lowest on the grid", minimum_look(exact=False)
+            if not self.discrete and in_view[0] < at < in_view[-1]:
+                around = curve.rows[at - 1 : at + 2]
+                if exact := self.scene.annotator.dip(self.table, around, frame.x, curve.result):
+                    place, words, look = exact, "minimum", minimum_look(exact=True)
+            self.axes.plot(*place, color=self._color(curve.color), **look)
+            color = style.ink()
+            if len(frame.curves) == 1 and not self.words:
+                wording = Wording(self.scene.fields, frame.options)
+                words += ": " + wording.value_at(curve.result, place[1], {frame.x: place[0]}, " ")
+                color = self._color(curve.color)
+            entries[words] = Line2D([], [], label=words, color=color, **look)
+        return list(entries.values())
+
+    def _remark(self, drawn: list[Trace]) -> None:
+        """Show what the eye would miss: a change of sign, or no curve at all."""
         axes = self.axes
-        if not any(np.isfinite(ys).any() for ys in drawn):
+        if not any(np.isfinite(trace.ys).any() for trace in drawn):
             axes.text(0.5, 0.5, "no finite value", transform=axes.transAxes, ha="center")
             axes.set_yticks([])
-            return
-        if axes.get_ylim()[0] < 0 < axes.get_ylim()[1] and any((ys < 0).any() for ys in drawn):
+        elif axes.get_ylim()[0] < 0 < axes.get_ylim()[1] and any((t.ys < 0).any() for t in drawn):
             axes.axhline(0, color="0.55", linewidth=style.line(0.4), zorder=1)
-        for (a, first), (b, second) in combinations(zip(self.frame.curves, drawn, strict=True), 2):
-            alike = a.dash == b.dash and np.isfinite(first).any() and first.shape == second.shape
-            same_xs = alike and np.array_equal(self.places[a.rows], self.places[b.rows])
-            if same_xs and np.allclose(first, second, rtol=1e-9, atol=0, equal_nan=True):
-                warn(f"some curves of {a.result} coincide, so that one hides another in the plot")
-                return
 
     def _legend(self) -> list[Line2D]:
         frame = self.frame
@@ -137,20 +176,18 @@ class Curves:
             return Line2D([], [], color=color, label=label, gid=group, **look)
 
         entries = []
-        for k, label in enumerate(frame.color_labels):
-            entries.append(
-                entry(label, self.palette[k], k if frame.dashes_follow_colors else 0, "color")
-            )
-        for k, label in enumerate(frame.dash_labels):
-            entries.append(
-                entry(label, style.ink() if frame.color_labels else self.palette[0], k, "dash")
-            )
+        own_dashes = [] if frame.dashes_follow_colors else frame.dashes
+        for k, level in enumerate(frame.colors):
+            dash = frame.dashes[k].look if frame.dashes_follow_colors else 0
+            entries.append(entry(level.label, self.palette[level.look], dash, "color"))
+        color = style.ink() if frame.colors else self._color(frame.curves[0].color)
+        entries += [entry(level.label, color, level.look, "dash") for level in own_dashes]
         for result in dict.fromkeys(c.result for c in frame.curves if c.color is None):
-            if frame.color_labels and not frame.dash_labels:  # the one curve that all colours share
+            if frame.colors and not own_dashes:  # the one curve that all colours share
                 label = Wording(self.scene.fields, frame.options).label(result)
                 entries.append(entry(f"{label}, for all of these", style.ink(), 0, "shared"))
         if self.simulated:
-            one_marker = not (frame.dash_labels or frame.dashes_follow_colors)
+            one_marker = not frame.dashes
             text = f"{'' if one_marker else 'symbols: '}simulated, ± 1 standard error"
             look: Look = {"marker": "o" if one_marker else "", "mfc": "none", "ls": "none"}
             entries.append(Line2D([], [], color=style.ink(), label=text, **look))

@@ -16,7 +16,8 @@ from rtp_cli.output.plots import scales, style
 from rtp_cli.output.plots.inspection import CURVE
 from rtp_cli.output.plots.keys import chosen_results, warn_of_idle_keys
 from rtp_cli.output.plots.labels import Wording, label_axes
-from rtp_cli.output.plots.measured import Measurements
+from rtp_cli.output.plots.measured import View, measurements
+from rtp_cli.output.plots.scales import Trace
 from rtp_cli.output.plots.sheet import Canvas, Sheet
 from rtp_cli.running.scenes import CannotDrawError, Cells, FitScene, SurvivalCurves, Table
 
@@ -41,7 +42,7 @@ class FitDrawing:
                 "plot fewer, or write only a table"
             )
         self.sheet = Sheet(canvas, len(self._panels))
-        self._measured = Measurements(options, [("t", ["survival"])])
+        (self._measured,) = measurements(options, [View("t", ["survival"])])
 
     def draw(self, _: Table) -> Figure:
         fits = self._scene.fits
@@ -98,15 +99,19 @@ class FitDrawing:
             if name not in drawn:
                 drawn.append(name)
                 _draw_estimate(axes, some, start, look["color"] if self._by_set else None)
-                heights.append(some.measured)
+                heights.append(Trace(some.steps, some.measured))
             axes.plot(np.maximum(some.times, start), some.model, label=CURVE, **look)
         if last > start:
             axes.set_xlim(start, last)
-        marks, more = self._measured.draw(axes, "t", ["survival"])
-        scales.fit_y(axes, [*heights, *more], options, bounded=True)
-        if axes.get_yscale() == "log" and "ylim" not in options:
-            axes.set_ylim(min(h[h > 0].min(initial=1) for h in heights) / 3, 1.3)
+        marks, points = self._measured.draw(axes)
         scales.set_limits(axes, "x", options)
+        scales.fit_y(axes, [*heights, *points], options, bounded=True)
+        if axes.get_yscale() == "log" and "ylim" not in options:
+            right = axes.get_xlim()[1]
+            least = min(ys[(ys > 0) & (xs <= right)].min(initial=1) for xs, ys, _ in heights)
+            axes.set_ylim(least / 3, 1.3)
+        self.sheet.notes.draw(axes, options)
+        self._measured.finish(axes)
         label_axes(axes, self._wording, "t", ["survival"], takes_ylabel=True)
         band: style.Look = {"facecolor": style.tint("0.5", axes), "edgecolor": style.ink()}
         if all(some.method == "Turnbull" for _, some in curves):  # which has no band

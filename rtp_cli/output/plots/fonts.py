@@ -21,7 +21,6 @@ def _file_of(family: str) -> str | None:
     return None
 
 
-@cache
 def _is_installed(family: str) -> bool:
     manager = font_manager.fontManager
     if family in font_manager.font_family_aliases:

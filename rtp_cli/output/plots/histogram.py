@@ -7,13 +7,13 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.typing import ColorType
 
-from rtp_cli.arrays import Array
 from rtp_cli.output.plots import scales, style
 from rtp_cli.output.plots.exact import draw_exact
 from rtp_cli.output.plots.inspection import CURVE
 from rtp_cli.output.plots.keys import chosen_results, warn_of_idle_keys
 from rtp_cli.output.plots.labels import Wording, label_axes
-from rtp_cli.output.plots.measured import Measurements
+from rtp_cli.output.plots.measured import View, measurements
+from rtp_cli.output.plots.scales import Kind, Trace
 from rtp_cli.output.plots.sheet import Canvas, Sheet
 from rtp_cli.running.scenes import HistogramScene, Table
 
@@ -25,39 +25,43 @@ class HistogramDrawing:
         self._results = chosen_results(options, scene.exact, " and ".join(scene.exact))
         canvas.refuse_beyond_one(len(self._results))
         self.sheet = Sheet(canvas, len(self._results))
-        self._measured = Measurements(options, [("t", [name]) for name in self._results])
+        self._measured = measurements(
+            options, [View("t", [name], [(name, scene.settings)]) for name in self._results]
+        )
 
     def draw(self, _: Table) -> Figure:
         scene, options = self._scene, self._canvas.options
         sheet = self.sheet
         simulated, exact = self._canvas.style.palette(2)[:: -1 if self._canvas.style.grey else 1]
         entries: list[Artist] = [Line2D([], [], label="exact", color=exact)]
-        for axes, name in zip(sheet.axes, self._results, strict=True):
+        for axes, name, data in zip(sheet.axes, self._results, self._measured, strict=True):
             curve = scene.exact[name]
             scale = options.get("xscale", "log" if scene.counts.log else "linear")
             scales.set_scale(axes, "x", scale, curve.xs)
             entries += draw_exact(axes, curve, {"color": exact, "label": CURVE})
             entry, counted = self._draw_counts(axes, name, simulated)
-            marks, heights = self._measured.draw(axes, "t", [name])
+            marks, points = data.draw(axes)
             entries += [entry, *marks]
-            scales.fit_y(axes, [curve.ys, counted, *heights], options, bounded=True)
             scales.set_limits(axes, "x", options)
+            scales.fit_y(axes, [Trace(curve.xs, curve.ys), counted, *points], options, bounded=True)
+            sheet.notes.draw(axes, options, has_y=name == self._results[0])
+            data.finish(axes)
             wording = Wording(scene.fields, options)
             label_axes(axes, wording, "t", [name], takes_ylabel=name == self._results[0])
         return sheet.finish([""] * len(sheet.axes), [entries] * len(sheet.axes))
 
-    def _draw_counts(self, axes: Axes, name: str, color: ColorType) -> tuple[Artist, Array]:
+    def _draw_counts(self, axes: Axes, name: str, color: ColorType) -> tuple[Artist, Trace]:
         counts = self._scene.counts
         if name == "survival":
             look: style.Look = {"color": color, "marker": "o", "ls": "none", "mfc": "none"}
             (dots,) = axes.plot(counts.edges, counts.survival(), label="simulated survival", **look)
-            return dots, counts.survival()
+            return dots, Trace(counts.edges, counts.survival(), Kind.POINTS)
         label, heights = f"histogram of {counts.particles:,} particles", counts.density()
         if self._canvas.options.get("yscale") == "log":  # bars have no foot on a log scale
             heights = np.where(heights > 0, heights, np.nan)
-            return axes.stairs(
-                heights, counts.edges, baseline=None, color=color, label=label
-            ), heights
-        return axes.stairs(
-            heights, counts.edges, fill=True, color=style.tint(color, axes), label=label
-        ), heights
+            bars = axes.stairs(heights, counts.edges, baseline=None, color=color, label=label)
+        else:
+            pale = style.tint(color, axes)
+            bars = axes.stairs(heights, counts.edges, fill=True, color=pale, label=label)
+        middles = (counts.edges[1:] + counts.edges[:-1]) / 2
+        return bars, Trace(middles, heights, Kind.POINTS)

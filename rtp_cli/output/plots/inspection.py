@@ -11,11 +11,12 @@ from matplotlib.path import Path
 from matplotlib.text import Text
 from matplotlib.transforms import Affine2D, Bbox
 
+from rtp_cli.arrays import Array
 from rtp_cli.errors import shown
 from rtp_cli.output.plots import style
 from rtp_cli.output.plots.fonts import missing_characters
 
-CURVE, POINTS = "_curve", "_measured"  # labels of the lines that must be in view
+CURVE = "_curve"  # the label of the lines that must be in view
 SMALLEST = 0.62  # inches, for either side of a panel with text of the paper's size
 _MORE_ROOM = "use a larger plot size, fewer columns, or shorter text"
 
@@ -40,7 +41,7 @@ def layout_faults(figure: Figure) -> list[str]:
 
 
 def content_faults(axes: Axes) -> list[str]:
-    """Curves that have a place in the legend but cannot be seen, and points that are cut off."""
+    """Curves that have a place in the legend but cannot be seen."""
     faults = []
     curves = [line for line in axes.lines if line.get_label() == CURVE]
     has_values = [bool(np.isfinite(line.get_ydata()).any()) for line in curves]
@@ -50,12 +51,47 @@ def content_faults(axes: Axes) -> list[str]:
         faults.append(
             "a curve lies wholly outside the plot's ylim or xlim; widen it, as in --plot ylim=auto"
         )
-    for line in [line for line in axes.lines if line.get_label() == POINTS]:
-        if (np.isfinite(line.get_xydata()).all(axis=1) & ~in_view(line)).any():
-            faults.append(
-                "some of your data lie outside the plot; widen xlim or ylim, or change the scale"
-            )
+    if any(_hides(upper, lower) for lower, upper in combinations(curves, 2)):
+        faults.append("some curves coincide, so that one hides another in the plot")
     return faults
+
+
+def _hides(upper: Line2D, lower: Line2D) -> bool:
+    """Whether, wherever the lower curve is in view, the upper one is within a pixel of it."""
+    if upper.get_linestyle() == "None" or lower.get_linestyle() == "None":
+        covers = upper.get_marker() == lower.get_marker()
+    else:
+        covers = upper.get_linestyle() == "-" or _dashes(upper) == _dashes(lower)
+    if not covers or (upper.get_color() == lower.get_color() and _dashes(upper) == _dashes(lower)):
+        return False
+    below, above = (line.get_transform().transform(_thinned(line)) for line in (lower, upper))
+    assert lower.axes is not None
+    box = lower.axes.bbox.padded(0.5)
+    below = below[((below >= box.min) & (below <= box.max)).all(axis=1)]
+    if not below.size:
+        return False
+    # Curves that differ nearly always do so at one of a few points, which saves trying them all.
+    pixel = lower.axes.figure.dpi / 100
+    samples = (below[:: 1 + len(below) // 4], below)
+    return all((_distances(points, above) < pixel).all() for points in samples)
+
+
+def _dashes(line: Line2D) -> object:
+    return line._unscaled_dash_pattern  # type: ignore[attr-defined]  # get_linestyle has only "--"
+
+
+def _thinned(line: Line2D) -> Array:
+    points = np.asarray(line.get_xydata())
+    return np.vstack([points[:: 1 + len(points) // 500], points[-1:]])
+
+
+def _distances(points: Array, corners: Array) -> Array:
+    """From each point to the nearest of the straight pieces between `corners`."""
+    starts, steps = corners[:-1], np.nan_to_num(np.diff(corners, axis=0))
+    offsets = points[:, None] - starts
+    along = (offsets * steps).sum(axis=2) / np.maximum((steps**2).sum(axis=1), 1e-12)
+    gaps = np.linalg.norm(offsets - np.clip(along, 0, 1)[..., None] * steps, axis=2)
+    return np.nan_to_num(gaps, nan=np.inf).min(axis=1, initial=np.inf)
 
 
 def font_faults(figure: Figure) -> list[str]:

@@ -9,9 +9,9 @@ from rtp_cli.reading.options import PlotOptions
 
 # A key that is not here works on every kind.
 _ONLY_FOR = {
-    **dict.fromkeys(("kind", "x", "y", "panel"), ("curves", "surfaces")),
+    **dict.fromkeys(("kind", "x", "y", "panel", "mark"), ("curves", "surfaces")),
     **dict.fromkeys(("color", "dash"), ("curves",)),
-    **dict.fromkeys(("levels", "mark"), ("surfaces",)),
+    "levels": ("surfaces",),
     **dict.fromkeys(("results", "columns", "data"), ("curves", "surfaces", "histograms", "fits")),
 }
 FOR_A_WHOLE_FIGURE = ("size", "columns", "dpi")

@@ -18,6 +18,7 @@ from rtp_cli.reading.text import number_text
 from rtp_cli.running.fields import Field, Role
 from rtp_cli.running.scenes import FormulaText
 
+SYMBOL = 4  # a label of no more characters than this is a symbol
 _WORDS = {
     "keep": "count kept",
     "reset": "count reset",
@@ -64,6 +65,11 @@ class Wording(NamedTuple):
         field = self.fields[name]
         return self.renamed(name) or (_own_name(name) if field.users else field.label)
 
+    def formulas_beside(self, results: Sequence[str]) -> list[str]:
+        """The user's own formulas among results that share axes with one of our quantities."""
+        formulas = [name for name in results if self.fields[name].users]
+        return formulas if len(formulas) < len(results) else []
+
     def word(self, text: str) -> str:
         return self.renamed(text) or _WORDS.get(text) or users_text(text)
 
@@ -84,6 +90,13 @@ class Wording(NamedTuple):
         if field.symbol and not self.renamed(name):
             return f"${field.symbol} = {text}$"
         return f"{self.label(name)} $= {text}$".replace("$ $", " ")
+
+    def value_at(self, result: str, value: float, place: Mapping[str, float], gap: str) -> str:
+        """Such as "τ = 12.8 at r = 0.43", with `gap` before the "at"."""
+        where = ", ".join(self.setting(name, float(at), 3) for name, at in place.items())
+        label = self.label(result)
+        lead = f"{label} $= " if length(label) <= SYMBOL else "$"
+        return f"{lead}{number(value)}${gap}at {where}".replace("$ $", " ")
 
     def settings(self, rows: Sequence[Mapping[str, object]]) -> list[str]:
         """A label for each row of cells, with as many digits as tell them apart."""
@@ -110,7 +123,8 @@ def label_axes(axes: Axes, wording: Wording, x: str, ys: Sequence[str], takes_yl
     options = wording.options
     axes.set_xlabel(users_text(options["xlabel"]) if "xlabel" in options else wording.label(x))
     own = takes_ylabel and "ylabel" in options
-    axes.set_ylabel(users_text(options["ylabel"]) if own else ", ".join(map(wording.label, ys)))
+    names = [wording.label(name) for name in ys if name not in wording.formulas_beside(ys)]
+    axes.set_ylabel(users_text(options["ylabel"]) if own else ", ".join(names))
 
 
 def users_text(text: str) -> str:

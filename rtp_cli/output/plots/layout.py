@@ -1,7 +1,5 @@
 """Decides, before anything is computed, what goes in which colour, dash and frame."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from rtp_cli.arrays import Array
@@ -10,38 +8,14 @@ from rtp_cli.output.arrangement import MANY, Arrangement, arrange, column_named
 from rtp_cli.output.factors import Factor, varying
 from rtp_cli.output.plots import style
 from rtp_cli.output.plots.labels import Wording, users_text
+from rtp_cli.output.plots.panels import Curve, Frame, Level
+from rtp_cli.output.plots.shared_looks import with_shared_looks
 from rtp_cli.planning.columns import as_numbers, groups
-from rtp_cli.reading.options import PlotOptions
 from rtp_cli.running.scenes import CannotDrawError, GridScene
 
 MAX_FRAMES = 12
 RESULTS = ("",)  # the names of the factor that tells overlaid results apart
-
-
-class Curve(NamedTuple):
-    result: str
-    rows: Array  # of the table, in order along the curve
-    color: int | None  # None if it is the same whatever the colours stand for
-    dash: int | None
-
-
-class Frame(NamedTuple):
-    """One pair of axes."""
-
-    section: int
-    x: str
-    y: str | None  # of a surface
-    results: list[str]
-    title: str
-    cells: dict[str, object]  # the settings that tell it from the other frames
-    options: PlotOptions
-    log_axes: set[str]
-    curves: list[Curve]
-    color_labels: list[str]
-    color_cells: list[dict[str, object]]  # the settings that each colour stands for
-    dash_labels: list[str]
-    dashes_follow_colors: bool
-    mesh: Array | None  # of a surface: the table's row at each [y, x]
+UsualRoles = dict[tuple[str, ...], str]  # whether colour or dash shows these columns elsewhere
 
 
 def lay_out(scene: GridScene, both_ways: bool) -> list[Frame]:
@@ -50,17 +24,18 @@ def lay_out(scene: GridScene, both_ways: bool) -> list[Frame]:
     differing = (
         [f.names[0] for f in varying(scene.settings, scene.settings)] if sections[1:] else []
     )
-    frames = [
-        frame
-        for k in range(len(sections))
-        for frame in _Layout(scene, k, both_ways).frames(differing)
-    ]
+    layouts = [_Layout(scene, number, both_ways) for number in range(len(sections))]
+    # The section with most to tell apart chooses first, and the others follow it where they can.
+    usual: UsualRoles = {}
+    for layout in sorted(layouts, key=lambda layout: -len(layout.found.factors)):
+        layout.note_roles(usual)
+    frames = [frame for layout in layouts for frame in layout.frames(differing, usual)]
     if len(frames) > max(MAX_FRAMES, len(sections)):
         raise CannotDrawError(
             f"it would take {len(frames)} panels, and {MAX_FRAMES} fit; "
             "ask for fewer quantities or values"
         )
-    return frames
+    return with_shared_looks(frames)
 
 
 class _Layout:
@@ -72,33 +47,41 @@ class _Layout:
         self.number, self.both_ways = number, both_ways
         self.found: Arrangement = arrange(scene, section)
         self.wording = Wording(scene.fields, section.options)
+        self.result_groups = self._result_groups()
 
-    def frames(self, differing: list[str]) -> list[Frame]:
+    def note_roles(self, usual: UsualRoles) -> None:
+        for results in self.result_groups:
+            for role, factor in self._roles(results, usual)[0].items():
+                if factor.names != RESULTS:
+                    usual.setdefault(factor.names, role)
+
+    def frames(self, differing: list[str], usual: UsualRoles) -> list[Frame]:
         found, title = self.found, self._title(differing)
         frames = []
-        for results in self._result_groups():
-            roles, facets = self._roles(len(results))
-            facet_labels = [self._labels(factor) for factor in facets]
+        for results in self.result_groups:
+            roles, facets = self._roles(results, usual)
+            roles = self._with_constants(roles, usual)
+            levels = {role: self._levels(role, roles, results) for role in roles}
+            facet_labels = [self.wording.settings(self._cells(factor)) for factor in facets]
             for order, at in enumerate(groups([f.codes for f in facets], self.rows.size)):
                 own = [texts[f.codes[at[0]]] for f, texts in zip(facets, facet_labels, strict=True)]
-                curves = [] if found.y else self._curves(at, results, roles)
-                color = roles.get("color")
-                both = color is not None and roles.get("dash") is color
+                curves = [] if found.y else self._curves(at, results, roles, levels)
+                has_colors = any(curve.color is not None for curve in curves)
+                has_dashes = any(curve.dash is not None for curve in curves)
                 frame = Frame(
-                    self.number,
-                    found.x,
-                    found.y,
-                    results,
-                    ", ".join(filter(None, [title, *own])),
-                    self._cells_at(at, [*differing, *(name for f in facets for name in f.names)]),
-                    self.section.options,
-                    self.section.log_axes,
-                    curves,
-                    self._legend(roles, "color", results, curves),
-                    color.cells(found.cells) if color and color.names != RESULTS else [],
-                    [] if both else self._legend(roles, "dash", results, curves),
-                    both,
-                    self._mesh(at) if found.y else None,
+                    section=self.number,
+                    x=found.x,
+                    y=found.y,
+                    results=results,
+                    title=", ".join(filter(None, [title, *own])),
+                    options=self.section.options,
+                    log_axes=self.section.log_axes,
+                    curves=curves,
+                    colors=levels.get("color", []) if has_colors else [],
+                    dashes=levels.get("dash", []) if has_dashes else [],
+                    dashes_follow_colors="color" in roles and roles.get("dash") is roles["color"],
+                    palette_size=len(levels["color"]) if "color" in levels and has_colors else 1,
+                    mesh=self._mesh(at) if found.y else None,
                 )
                 frames.append((order, frame))
         return [frame for _, frame in sorted(frames, key=lambda pair: pair[0])]
@@ -113,10 +96,6 @@ class _Layout:
             tuple(n for n in differing if n not in free), np.zeros(self.rows.size, int), 1
         )
         return self.wording.settings(fixed.cells(cells))[0]
-
-    def _cells_at(self, at: Array, names: list[str]) -> dict[str, object]:
-        columns = {name: self.scene.inputs[name][self.rows[at]] for name in names}
-        return {n: cells[0] for n, cells in columns.items() if (cells == cells[:1]).all()}
 
     def _result_groups(self) -> list[list[str]]:
         """The results of each frame."""
@@ -133,7 +112,9 @@ class _Layout:
         together = [overlaid] if overlaid else []
         return together + [[name] for name in alone if name not in overlaid]
 
-    def _roles(self, results: int) -> tuple[dict[str, Factor], list[Factor]]:
+    def _roles(
+        self, results: list[str], usual: UsualRoles
+    ) -> tuple[dict[str, Factor], list[Factor]]:
         """The factors shown by colour and dash, and those that make frames."""
         keys = () if self.found.y else ("color", "dash")
         left, roles = list(self.found.factors), {}
@@ -143,8 +124,8 @@ class _Layout:
                     roles[key] = left.pop(k)
                     break
         facets = [roles.pop("panel")] if "panel" in roles else []
-        if results > 1:
-            overlay = Factor(RESULTS, np.zeros(self.rows.size, int), results)
+        if len(results) > 1:
+            overlay = Factor(RESULTS, np.zeros(self.rows.size, int), len(results))
             # Beside other curves, the results take the dashes if they can.
             order = keys[::-1] if left or roles else keys
             free = [key for key in order if key not in roles and _fits(key, overlay)]
@@ -153,18 +134,14 @@ class _Layout:
                     "the results of plot y need the colours or the dashes; free one"
                 )
             roles[free[0]] = overlay
-        for factor in sorted(left, key=lambda factor: -factor.levels):
+        # First those that only colours can show, and then those that have a role in other panels.
+        left.sort(key=lambda f: (_fits("dash", f), f.names not in usual, -f.levels))
+        for factor in left:
             if free := [key for key in keys if key not in roles and _fits(key, factor)]:
-                roles[free[0]] = factor
+                roles[usual[factor.names] if usual.get(factor.names) in free else free[0]] = factor
             else:
                 facets.append(factor)
-        claims = self.found.claims
-        same = "color" in claims and claims["color"] == claims.get("dash")
-        if (
-            "color" in roles
-            and "dash" not in roles
-            and (same or (self.both_ways and _fits("dash", roles["color"])))
-        ):
+        if "color" in roles and "dash" not in roles and self._needs_dashes(roles["color"], results):
             roles["dash"] = roles["color"]
         crowded = [factor for key, factor in roles.items() if not _fits(key, factor)]
         if crowded or np.prod([float(factor.levels) for factor in facets]) > MAX_FRAMES:
@@ -176,23 +153,54 @@ class _Layout:
             )
         return roles, facets
 
-    def _labels(self, factor: Factor) -> list[str]:
+    def _needs_dashes(self, colored: Factor, results: list[str]) -> bool:
+        """Whether the dashes, if they are free, should show what the colours show."""
+        claims = self.found.claims
+        if "color" in claims and claims["color"] == claims.get("dash"):
+            return True
+        has_formulas = colored.names == RESULTS and self.wording.formulas_beside(results)
+        return bool(has_formulas or self.both_ways) and _fits("dash", colored)
+
+    def _with_constants(self, roles: dict[str, Factor], usual: UsualRoles) -> dict[str, Factor]:
+        """A value that is fixed here takes the colour or dash that it has in other panels."""
+        roles, cells = dict(roles), self.found.cells
+        for names, role in usual.items():
+            is_fixed = all(name in cells and not varying(cells, [name]) for name in names)
+            if role not in roles and is_fixed and not self.found.y:
+                fixed = Factor(names, np.zeros(self.rows.size, int), 1)
+                if self._cells(fixed)[0]:
+                    roles[role] = fixed
+        if self.both_ways and "color" in roles and roles["color"].levels == 1:
+            roles.setdefault("dash", roles["color"])
+        return roles
+
+    def _cells(self, factor: Factor) -> list[dict[str, object]]:
+        """The settings that name each level."""
         cells = self.found.cells
         for name in set(self.found.claims.values()) & set(factor.names):
             if (named := Factor.of((name,), cells[name])).levels == factor.levels:
                 factor = named  # the column that the user chose says it all
-        return self.wording.settings(factor.cells(cells))
+        return factor.cells(cells)
 
-    def _legend(
-        self, roles: dict[str, Factor], key: str, results: list[str], curves: list[Curve]
-    ) -> list[str]:
-        if key not in roles or all(getattr(curve, key) is None for curve in curves):
-            return []
-        if roles[key].names == RESULTS:
-            return [self.wording.label(name) for name in results]
-        return self._labels(roles[key])
+    def _levels(self, role: str, roles: dict[str, Factor], results: list[str]) -> list[Level]:
+        if roles[role].names != RESULTS:
+            rows = self._cells(roles[role])
+            pairs = zip(self.wording.settings(rows), rows, strict=True)
+            return [Level(label, tuple(row.items()), k) for k, (label, row) in enumerate(pairs)]
+        looks = {name: k for k, name in enumerate(results)}
+        if role == "dash" and (formulas := self.wording.formulas_beside(results)):
+            # A formula beside a quantity is a guide, such as an asymptote, and is never solid.
+            quantities = [name for name in results if name not in formulas]
+            looks = {name: k for k, name in enumerate([*quantities, *formulas])}
+        return [Level(self.wording.label(name), (("", name),), looks[name]) for name in results]
 
-    def _curves(self, at: Array, results: list[str], roles: dict[str, Factor]) -> list[Curve]:
+    def _curves(
+        self,
+        at: Array,
+        results: list[str],
+        roles: dict[str, Factor],
+        levels: dict[str, list[Level]],
+    ) -> list[Curve]:
         curves = []
         for number, result in enumerate(results):
             # A result that a factor cannot change is drawn once, and not in one level's colour.
@@ -202,9 +210,11 @@ class _Layout:
                 rows = at[members]
                 rows = rows[np.unique(self.found.along[rows], return_index=True)[1]]
                 looks: dict[str, int | None] = {"color": 0, "dash": 0}
-                for key, factor in roles.items():
-                    level = int(factor.codes[rows[0]]) if key in splits else None
-                    looks[key] = number if factor.names == RESULTS else level
+                for role, factor in roles.items():
+                    if factor.names == RESULTS:
+                        looks[role] = levels[role][number].look
+                    else:
+                        looks[role] = int(factor.codes[rows[0]]) if role in splits else None
                 curves.append(Curve(result, self.rows[rows], **looks))
         return curves
 

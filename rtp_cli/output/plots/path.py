@@ -48,7 +48,7 @@ class PathDrawing:
         line: Look = {"color": self._colors[0], "linewidth": style.line(shrink)}
         twice = np.repeat(resets, 2)
         breaks = np.column_stack([left, np.full(resets.size, np.nan)]).ravel()
-        above.plot(np.insert(t, twice, t[twice]), np.insert(x, twice, breaks), **line)
+        (path,) = above.plot(np.insert(t, twice, t[twice]), np.insert(x, twice, breaks), **line)
         jump: Look = {
             "color": self._colors[1],
             "linestyle": "--",
@@ -71,7 +71,9 @@ class PathDrawing:
         scales.set_scale(above, "x", scale, t)
         above.set_xlim(t[t > 0][0] / 2 if scale == "log" else 0, 1.03 * t[-1] or 1)
         scales.set_limits(above, "x", options)
-        scales.fit_y(above, [x], options, bounded=True)
+        scales.fit_y(above, [scales.Trace(*np.transpose(path.get_xydata()))], options, bounded=True)
+        sheet.notes.draw(above, options)
+        sheet.notes.draw(below, options, has_y=False, with_text=False)
         scales.set_scale(below, "y", "linear", ell, whole=True)
         below.set_ylim(0, 1.15 * max(ell.max(), 1))
         label_axes(above, wording, "t", ["x"], takes_ylabel=True)

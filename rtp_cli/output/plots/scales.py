@@ -1,7 +1,9 @@
 """Scales and ranges that cope with values which diverge."""
 
 from collections.abc import Sequence
+from enum import Enum, auto
 from math import floor, log10
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -13,6 +15,21 @@ from rtp_cli.reading.options import PlotOptions, limits
 
 LARGEST = 1e200  # beyond this, Matplotlib's ticks and margins overflow
 DECADES = 3  # shown above the highest curve's lowest point
+BODY_DECADES = 4  # shown below the peak of a density
+
+
+class Kind(Enum):
+    CURVE = auto()
+    POINTS = auto()
+    BAR_END = auto()  # the range includes it, but the choice of scale does not depend on it
+
+
+class Trace(NamedTuple):
+    """Something that is drawn, and that the y axis must make room for."""
+
+    xs: Array
+    ys: Array
+    kind: Kind = Kind.CURVE
 
 
 def drawable(values: Array) -> Array:
@@ -74,9 +91,12 @@ def set_limits(axes: Axes, key: str, options: PlotOptions) -> None:
     put(low, high)
 
 
-def fit_y(axes: Axes, curves: Sequence[Array], options: PlotOptions, bounded: bool) -> None:
-    """Set the y scale and range, once the curves are drawn."""
-    curves = [curve for curve in curves if np.isfinite(curve).any()]
+def fit_y(axes: Axes, traces: Sequence[Trace], options: PlotOptions, bounded: bool) -> None:
+    """Set the y scale and range, once everything is drawn and the x range is set."""
+    if limits(options, "x") != (None, None):
+        traces = _limited_to_view(axes, traces)
+    traces = [t for t in traces if t.kind is not Kind.BAR_END and np.isfinite(t.ys).any()]
+    curves = [trace.ys for trace in traces]
     values = _finite(curves)
     low, high, sizes = values.min(), values.max(), np.abs(values[values != 0])
     spiked = sizes.size > 0 and sizes.max() > 15 * np.median(sizes)
@@ -98,11 +118,51 @@ def fit_y(axes: Axes, curves: Sequence[Array], options: PlotOptions, bounded: bo
         ceiling = max(np.nanmin(curve) for curve in curves) * 10.0**DECADES
         if high > 10 * ceiling:
             axes.set_ylim(low / 1.6, ceiling)
+    elif scale == "log" and bounded and (base := _below_body(traces)) > 100 * sizes.min():
+        margin = (high / base) ** 0.05
+        axes.set_ylim(base / margin, high * margin)
     elif scale == "log" and values[values > 0].min() < 1 / LARGEST:
         axes.set_ylim(values[values > 0].min(), 10 * high)  # a margin would underflow
     elif scale != "log" and low >= 0 and (bounded or low < 0.3 * high):
         axes.set_ylim(bottom=0)
     set_limits(axes, "y", options)
+
+
+def _limited_to_view(axes: Axes, traces: Sequence[Trace]) -> Sequence[Trace]:
+    """What lies within the x range. The axes forget the rest, unless nothing is left."""
+    low, high = sorted(axes.get_xlim())
+    parts = []
+    for xs, ys, kind in traces:
+        if kind is Kind.CURVE and xs.size > 1 and (np.diff(xs) > 0).all():
+            edges = [edge for edge in (low, high) if xs[0] < edge < xs[-1]]
+            places = np.searchsorted(xs, edges)
+            xs, ys = np.insert(xs, places, edges), np.insert(ys, places, np.interp(edges, xs, ys))
+        in_view = (xs >= low) & (xs <= high)
+        parts.append(Trace(xs[in_view], ys[in_view], kind))
+    points = np.vstack([np.column_stack([part.xs, part.ys]) for part in parts])
+    if not np.isfinite(points).all(axis=1).any():
+        return traces
+    axes.ignore_existing_data_limits = True
+    axes.update_datalim(points)
+    axes.autoscale_view(scalex=False)
+    return parts
+
+
+def _below_body(traces: Sequence[Trace]) -> float:
+    """The least value that a log axis must show, if it leaves out each density's steep start.
+
+    The tail after the peak is always shown, and so is a rise that fills much of the plot.
+    """
+    least = np.inf
+    for trace in traces:
+        ys = trace.ys[trace.ys > 0]
+        if ys.size and trace.kind is Kind.CURVE:
+            peak = int(ys.argmax())
+            base = min(ys[peak:].min(), ys[peak] * 10.0**-BODY_DECADES)
+            if peak < ys.size - 1 or (ys < base).mean() < 0.2:
+                ys = np.maximum(ys, base)
+        least = min(least, ys.min(initial=np.inf))
+    return least if least < np.inf else 0
 
 
 def _dips(curves: Sequence[Array]) -> bool:

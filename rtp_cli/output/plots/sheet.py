@@ -15,6 +15,7 @@ from rtp_cli.errors import InputError
 from rtp_cli.output.plots import labels, legends, style
 from rtp_cli.output.plots.figure import StyledFigure
 from rtp_cli.output.plots.inspection import in_view
+from rtp_cli.output.plots.notes import Notes
 from rtp_cli.output.plots.style import Style
 from rtp_cli.reading.options import PlotOptions
 
@@ -47,6 +48,7 @@ class Sheet:
         self._canvas, self._options = canvas, canvas.options
         self._title = labels.users_text(canvas.title or "")
         self.has_heat_map = False
+        self.notes = Notes()
         self.axes: list[Axes]
         if canvas.axes is not None:
             self.axes = [canvas.axes]
@@ -97,6 +99,7 @@ class Sheet:
         for axes in self.axes:
             _clip_marks_out_of_view(axes)
         if self._canvas.axes is not None:
+            self.notes.finish()
             return self._finish_callers(titles[0] or self._title, entries)
         figure, place = self.figure, self._options.get("legend", "below")
         headings = self._headings(titles)
@@ -114,6 +117,7 @@ class Sheet:
                 break
             engine.execute(figure)
         engine.execute(figure)  # ticks follow the axes' size, so one pass is not enough
+        self.notes.finish()
         if place == "inside":
             legends.inside(self.axes, entries)
         # A fixed layout makes each format the same picture. "none" would cost each save a draw.
@@ -149,6 +153,7 @@ class Sheet:
             lines = max(lines, heading.get_text().count("\n") - before)
             changed |= _slant_crowded_words(axes)
         for axes in self.figure.axes:
+            changed |= _turn_wide_bar_title(axes)
             changed |= _wrap(axes.xaxis.label, axes.bbox.width + 8)
             changed |= _wrap(axes.yaxis.label, axes.bbox.height + 8)
         self._grow(lines * LINE * style.text_scale() * ceil(len(self.axes) / self._columns))
@@ -167,6 +172,20 @@ def _wrap(text: Text, pixels: float) -> bool:
         characters = min(int(characters * pixels / length), characters - 1)
         text.set_text(labels.wrapped(whole, max(characters, 8)))
     return text.get_text() != whole
+
+
+def _turn_wide_bar_title(axes: Axes) -> bool:
+    """A title above a colour bar goes beside it instead, if it is wider than the bar and ticks."""
+    if axes.get_label() != "<colorbar>" or not (words := axes.get_title("left")):
+        return False
+    title = next(t for t in axes.get_children() if isinstance(t, Text) and t.get_text() == words)
+    axes.get_tightbbox()  # gives the bar its final width
+    right = max(text.get_window_extent().x1 for text in axes.get_yticklabels())
+    if title.get_window_extent().x1 <= right + 2:
+        return False
+    title.set_text("")
+    axes.set_ylabel(words)
+    return True
 
 
 def _slant_crowded_words(axes: Axes) -> bool:

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from typing import Any, NamedTuple
 
 import matplotlib
@@ -30,6 +31,7 @@ _TEXT_SIZES = {
     "axes.titlesize": 1.05,
     "figure.titlesize": 1.11,
 }
+_in_force: ContextVar[Settings | None] = ContextVar("in_force", default=None)
 OUR_STYLES = ("paper", "slides", "grey")
 
 
@@ -138,6 +140,12 @@ def mark(share: float = 1) -> float:
     return share * matplotlib.rcParams["lines.markersize"]
 
 
+def minimum_look(exact: bool) -> Look:
+    """A star for an exact minimum, and a dot for the lowest point of a grid."""
+    shape: Look = {"marker": "*", "ms": mark(2.6)} if exact else {"marker": "o", "ms": mark(1.4)}
+    return shape | {"mec": "black", "mew": line(0.4), "zorder": 5, "ls": "none", "clip_on": False}
+
+
 def text_scale() -> float:
     """How much larger text is than on paper."""
     return matplotlib.rcParams["font.size"] / PAPER_FONT
@@ -145,9 +153,16 @@ def text_scale() -> float:
 
 @contextmanager
 def applied(settings: Settings) -> Iterator[None]:
-    with matplotlib.rc_context():
-        matplotlib.rcParams.update(settings)
+    if _in_force.get() is settings:  # one styled method calls many others
         yield
+        return
+    token = _in_force.set(settings)
+    try:
+        with matplotlib.rc_context():
+            matplotlib.rcParams.update(settings)
+            yield
+    finally:
+        _in_force.reset(token)
 
 
 def chosen_style(options: PlotOptions, trust_latex: bool, over_callers: bool = False) -> Style:

@@ -11,19 +11,21 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colorbar import Colorbar
 from matplotlib.colors import Colormap, LogNorm, Normalize, SymLogNorm
+from matplotlib.lines import Line2D
 
 from rtp_cli.arrays import Array, Values
+from rtp_cli.errors import inform, warn
 from rtp_cli.output.plots import labels, scales, style
 from rtp_cli.output.plots.contour_labels import label_lines
 from rtp_cli.output.plots.labels import Wording
-from rtp_cli.output.plots.layout import Frame
 from rtp_cli.output.plots.levels import DEFAULT_LEVELS, bulk, contour_levels, is_wide
+from rtp_cli.output.plots.panels import Frame
 from rtp_cli.output.plots.style import Style
 from rtp_cli.output.plots.ticks import set_ticks, tick_texts
+from rtp_cli.reading.options import PlotOptions
 from rtp_cli.running.scenes import GridScene, Table
 
 Later = list[Callable[[], None]]  # what must wait for the final layout
-SYMBOL = 4  # a label of no more characters than this fits above a colour bar
 
 
 class Surface:
@@ -47,14 +49,12 @@ class Surface:
             scales.set_scale(axes, key, scale, values, self.scene.fields[name].whole)
             axes.set(**{f"{key}lim": (values[0], values[-1])})
             scales.set_limits(axes, key, self.options)
-        if not finite.size or np.ptp(finite) <= 1e-12 * np.abs(finite).max():
-            text = (
-                f"${labels.number(finite[0])}$\nwherever finite"
-                if finite.size
-                else "no finite value"
-            )
-            axes.text(0.5, 0.5, text, transform=axes.transAxes, ha="center", va="center")
+        constant = self.scene.annotator.constant(self.table, self.mesh.ravel(), self.result)
+        if constant is not None or not finite.size:
+            self._say_in_words(constant)
             return []
+        if is_boundary(self.options):
+            return self._boundary(self.options["levels"][0])
         axes.set_facecolor("0.85")  # shows where there is no value
         axes.grid(False)
         is_map = self.options.get("kind") == "heatmap"
@@ -69,9 +69,35 @@ class Surface:
             self._lines(levels, later)
         return self._minimum() if self.options.get("mark", self.field.has_minimum) else []
 
+    def _say_in_words(self, constant: float | None) -> None:
+        text = "no finite value"
+        if constant is not None:
+            inform(f"{self.result} is constant, at {constant:.6g}, up to round-off")
+            text = f"constant: ${labels.number(constant)}$"
+            text += "\nwherever finite" if self.finite.size < self.values.size else ""
+        self.axes.text(0.5, 0.5, text, transform=self.axes.transAxes, ha="center", va="center")
+
+    def _boundary(self, level: float) -> list[Artist]:
+        """One line alone. Returns the legend's entries."""
+        heights = self._heights(np.array([level]))
+        look: style.Look = {"color": self.look.palette(1)[0], "linewidth": style.line()}
+        if np.nanmin(heights) < level < np.nanmax(heights):
+            colors = [look["color"]]
+            self.axes.contour(
+                self.xs, self.ys, heights, [level], colors=colors, linewidths=look["linewidth"]
+            )
+        else:
+            warn(
+                f"{self.result} does not cross {level:g}, so there is no line; it runs from "
+                f"{self.finite.min():.4g} to {self.finite.max():.4g}"
+            )
+        label = self.wording.setting(self.result, float(level))
+        minimum = self._minimum() if self.options.get("mark") else []
+        return [Line2D([], [], label=label, **look), *minimum]
+
     def _heights(self, levels: Array) -> Array:
         # Infinite values belong to the outermost band; left as they are, they would make holes.
-        span = 100 * (levels[-1] - levels[0])
+        span = 100 * (levels[-1] - levels[0] or np.median(np.abs(self.finite - levels[0])) or 1)
         return np.clip(self.values, levels[0] - span, levels[-1] + span)
 
     def _bands(self, levels: Array) -> None:
@@ -129,7 +155,9 @@ class Surface:
     def _bar(self, colored: ScalarMappable, **more: Any) -> Colorbar:
         bar = self.axes.figure.colorbar(colored, ax=self.axes, pad=0.02, aspect=22, **more)
         label = self.wording.label(self.result)
-        if labels.length(label) <= SYMBOL:  # beside the bar, it would read as the next y label
+        if (
+            labels.length(label) <= labels.SYMBOL
+        ):  # beside the bar, it would read as the next y label
             bar.ax.set_title(label, loc="left")
         else:
             bar.set_label(label)
@@ -144,7 +172,7 @@ class Surface:
     def _minimum(self) -> list[Artist]:
         """The exact minimum if that is in view, or else the grid's if it is a true one."""
         least = self.scene.annotator.minimum(self.table, self.mesh.ravel(), self.names, self.result)
-        words, marker, size = "minimum:", "*", style.mark(2.6)
+        words, look = "minimum:", style.minimum_look(exact=True)
         if not (least and self._in_view(least)):
             shown = self._in_view({name: self.table[name][self.mesh] for name in self.names})
             values = np.where(shown & np.isfinite(self.values), self.values, np.inf)
@@ -154,18 +182,22 @@ class Surface:
             if not (is_dip or (self.options.get("mark") and shown.any())):
                 return []
             least = {n: self.table[n][self.mesh[down, across]] for n in (*self.names, self.result)}
-            words, marker, size = "lowest on the grid:", "o", style.mark(1.4)
-        where = ", ".join(self.wording.setting(name, float(least[name]), 3) for name in self.names)
-        label = self.wording.label(self.result)
-        lead = f"{label} $= " if labels.length(label) <= SYMBOL else "$"
-        text = f"{words} {lead}{labels.number(least[self.result])}$\nat {where}".replace("$ $", " ")
-        look: style.Look = {"color": "white" if self.look.grey else style.COLORS[1], "mec": "black"}
-        look |= {"mew": style.line(0.4), "zorder": 5, "ls": "none", "clip_on": False}
-        place = [least[name] for name in self.names]
-        return [*self.axes.plot(*place, marker=marker, ms=size, label=text, **look)]
+            words, look = "lowest on the grid:", style.minimum_look(exact=False)
+        place = {name: least[name] for name in self.names}
+        text = words + " " + self.wording.value_at(self.result, least[self.result], place, "\n")
+        color = "white" if self.look.grey else style.COLORS[1]
+        return [*self.axes.plot(*place.values(), color=color, label=text, **look)]
+
+
+def is_boundary(options: PlotOptions) -> bool:
+    """Whether a surface is drawn as one line, with no colours and no colour bar."""
+    levels = options.get("levels")
+    return isinstance(levels, list) and len(levels) == 1 and options.get("kind") != "heatmap"
 
 
 def _level_texts(levels: Array) -> list[str]:
+    if levels.size == 1:
+        return [f"${labels.number(levels[0])}$"]
     return tick_texts(levels, even=np.allclose(np.diff(levels), levels[1] - levels[0], atol=0))
 
 
