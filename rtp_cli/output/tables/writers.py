@@ -10,7 +10,8 @@ from typing import BinaryIO
 import numpy as np
 
 from rtp_cli.arrays import Array
-from rtp_cli.output.tables.exports import DatWriter, LatexWriter
+from rtp_cli.output.tables.dat import DatWriter
+from rtp_cli.output.tables.latex import LatexWriter
 from rtp_cli.output.tables.rows import ROWS_AT_ONCE, Writer, between, column_cells, text_rows
 from rtp_cli.planning.columns import Chunk, Column, cell_text
 from rtp_cli.reading.text import guarded
