@@ -34,7 +34,7 @@ def run_spec(spec: SpecSource, *, trust_spec: bool = False, **overrides: Any) ->
     result = _result(spec, overrides, "run_spec")
     shape = Shape(result)
     chunks = [shaped for chunk in result.chunks() for shaped in shape.add(chunk)]
-    table = gathered([*chunks, *shape.finish()], shape.fields)
+    table = gathered(map(shape.rounded, [*chunks, *shape.finish()]), shape.fields)
     for name, values in table.items():
         if values.dtype == object:
             numeric = not any(isinstance(item, str | tuple) for item in values)

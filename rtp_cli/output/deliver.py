@@ -103,8 +103,10 @@ def _write_rows(
 
     def write(chunks: Iterable[Chunk]) -> None:
         for chunk in chunks:
+            rounded = shape.rounded(chunk)
             for writer in writers:
-                _tolerating_a_closed_pipe(writer, partial(writer.write, chunk), goes_on)
+                own = chunk if writer.rounds_for_itself else rounded
+                _tolerating_a_closed_pipe(writer, partial(writer.write, own), goes_on)
 
     with (
         progress_bar(result.total, result.unit, to.quiet) as progress,

@@ -1,13 +1,31 @@
 """What each column of a result is."""
 
+import re
 from collections.abc import Iterable
 from enum import Enum, auto
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.planning.plan import Plan
+from rtp_cli.planning.surface import slower_axis
 from rtp_cli.reading.formulas.terms import Call
 from rtp_cli.theory.quantities import QUANTITIES
+
+_STATISTICS = {
+    "n": "$n$",
+    "sim_mfpt": r"simulated $\tau$",
+    "sim_sem": "standard error",
+    "z": "$z$",
+    "log_likelihood": r"$\ln L$",
+    "aic": "AIC",
+    "ks": "KS distance",
+    "p_value": "$p$",
+}
+_GREEK = re.findall(
+    r"\w+",
+    "beta gamma delta epsilon zeta eta theta kappa lambda nu xi rho sigma tau phi chi psi omega "
+    "Gamma Delta Theta Lambda Sigma Phi Psi Omega",
+)
 
 
 class Role(Enum):
@@ -31,8 +49,10 @@ class Field(NamedTuple):
     has_minimum: bool = False  # whether its least value means something
     is_quantity: bool = False
     users: bool = False  # whether its label is the user's text, and not our mathtext
-    digits: int | None = None  # if it is rounded
-    curve: str = ""  # in a wide table, which curve it holds
+    digits: int | None = None  # that were asked for; only a .tex table rounds the inputs too
+    decimals: int | None = None  # that a paper shows instead, where only differences matter
+    curve: tuple[tuple[Any, object], ...] = ()  # in a wide table: its curve's fields and values
+    starts_blocks: bool = False  # whether it is the slower of a surface's two axes
 
     @property
     def is_computed(self) -> bool:
@@ -45,6 +65,8 @@ def fields_of(plan: Plan) -> dict[str, Field]:
         name: Field(Role.VARIABLE, name, users=True) if name in variables else _input(name, plan)
         for name in plan.inputs
     }
+    if slower := slower_axis(plan):
+        inputs[slower] = inputs[slower]._replace(starts_blocks=True)
     own = {
         n for grid in plan.grids for n, formula in grid.results.items() if formula.term != Call(n)
     }
@@ -79,10 +101,32 @@ def result_field(name: str, at_optimum: bool = False) -> Field:
     if name not in QUANTITIES:
         if name == "optimum":
             return Field(Role.REMARK, name, words=True)
-        return Field(Role.STATISTIC, name, whole=name in ("n", "censored", "events"))
+        return _statistic(name)
     quantity = QUANTITIES[name]
     label = f"least {quantity.label}" if at_optimum and name == "mfpt" else quantity.label
     has_minimum = not quantity.bounded and "x" not in quantity.needs
     return Field(
         Role.RESULT, label, bounded=quantity.bounded, has_minimum=has_minimum, is_quantity=True
     )
+
+
+def _statistic(name: str) -> Field:
+    fitted, _, end = name.rpartition("_")
+    if fitted in PARAMETERS:
+        return Field(Role.STATISTIC, f"${PARAMETERS[fitted].symbol}$ {end}")
+    return Field(
+        Role.STATISTIC,
+        _STATISTICS.get(name, name),
+        whole=name in ("n", "censored", "events"),
+        decimals=2 if name in ("log_likelihood", "aic") else None,
+    )
+
+
+def symbol_of(name: str) -> str:
+    """A user's name in mathematics, if it is a symbol such as D, rho or tau_2; and else ""."""
+    letter, _, index = name.partition("_")
+    is_letter = re.fullmatch("[a-zA-Z]", letter) or letter in _GREEK
+    if not is_letter or not re.fullmatch("[a-zA-Z0-9]*", index):
+        return ""
+    symbol = "\\" + letter if letter in _GREEK else letter
+    return f"{symbol}_{{\\mathrm{{{index}}}}}" if index else symbol

@@ -72,3 +72,60 @@ def test_latex_sets_numbers_and_escapes_text(rtp, folder):
         r"\midrule",
         r"{[}5\%] \& \textbackslash{}x \$$\alpha$\$ & $1\times10^{-7}$ & $1.12\times10^{4}$ \\",
     ]
+
+
+def tex_rows(rtp, line, *more):
+    lines = rtp(f"{line} --format tex", *more).out.splitlines()
+    return [line.removesuffix(r" \\").split(" & ") for line in lines if line.endswith(r"\\")]
+
+
+def test_latex_sets_symbols_and_names_what_it_cannot(rtp, folder):
+    (folder / "p.csv").write_text("r,note\n1,s⁻¹ ≈ ϕ′ H₂O é\n", encoding="utf-8")
+    line = "mfpt --points p.csv --select note"
+    assert tex_rows(rtp, line)[1] == [r"s$^{-1}$ $\approx$ $\phi$$'$ H$_{2}$O \'e"]
+    assert not rtp(f"{line} --format tex").err
+    (folder / "p.csv").write_text("r,note\n1,Ą Ж ∴ 時\n", encoding="utf-8")
+    assert "cannot set 'Ą', 'Ж', '∴', '時'" in rtp(f"{line} --format tex").err
+
+
+def test_latex_headings_and_digits_suit_a_paper(rtp):
+    header, *rows = tex_rows(rtp, "sweep --r log:0.1:1:4 --mu 0,1/3 --wide --digits 3")
+    assert header == ["$r$", r"$\tau$, $\mu = 0$", r"$\tau$, $\mu = 0.333$"]
+    assert [row[0] for row in rows] == ["$0.1$", "$0.215$", "$0.464$", "$1$"]
+    close = tex_rows(rtp, "mfpt --r 1.0001,1.0002 --digits 2 --select r")
+    assert close[1:] == [["$1.0001$"], ["$1.0002$"]]
+    words = tex_rows(rtp, "sweep --r 1,2,3 --local-time keep,reset --wide")[0]
+    assert words[1] == r"$\tau$, keep"
+
+
+def test_latex_keeps_the_decimals_of_an_aic(rtp, folder):
+    rtp("simulate -n 400 --seed 1 --samples s.csv")
+    line = "fit s.csv --over mu --select mu_low,aic"
+    (aic,) = rtp(line).numbers("aic")
+    header, row = tex_rows(rtp, f"{line} --digits 3")
+    assert header == [r"$\mu$ low", "AIC"] and row[1] == f"${aic:.2f}$"
+    assert rtp(f"{line} --digits 3").numbers("aic") == [round(aic, -1)]
+
+
+def blocks(text):
+    """For each surface, the number of rows in each of its blocks."""
+    body = "".join(line for line in text.splitlines(True) if not line.startswith("#"))
+    return [[len(b.splitlines()) for b in part.split("\n\n")] for part in body.split("\n\n\n")]
+
+
+@pytest.mark.parametrize(
+    ("line", "expected"),
+    [
+        ("contour --r 1,2,3 --alpha 1,2", [[2, 2, 2]]),
+        ("contour --r 1,2 --alpha 1,2,3 --mu 1,2,3", [[3, 3, 3]] * 2),
+        ("sweep --r lin:1:2:200 --alpha lin:1:2:200", [[200] * 200]),
+        ("contour --points p.csv", [[3, 3]]),
+        ("sweep --r lin:1:2:30 --mu 0,1", [[60]]),
+        ("contour --r 1,2,3 --alpha 1,2 --wide", [[3]]),
+    ],
+)
+def test_only_a_surface_is_cut_into_blocks(rtp, folder, line, expected):
+    (folder / "p.csv").write_text("r,alpha\n1,1\n2,1\n3,1\n1,2\n2,2\n3,2\n")
+    as_csv = rtp(f"{line} -o - -o a.dat").rows
+    assert blocks((folder / "a.dat").read_text()) == expected
+    assert np.loadtxt("a.dat")[:, -1].tolist() == [float([*row.values()][-1]) for row in as_csv]

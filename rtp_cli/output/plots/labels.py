@@ -15,7 +15,7 @@ from rtp_cli.reading.column_names import matching_column
 from rtp_cli.reading.options import PlotOptions
 from rtp_cli.reading.tables.cells import is_number
 from rtp_cli.reading.text import number_text
-from rtp_cli.running.fields import Field, Role
+from rtp_cli.running.fields import Field, Role, symbol_of
 from rtp_cli.running.scenes import FormulaText
 
 SYMBOL = 4  # a label of no more characters than this is a symbol
@@ -25,11 +25,6 @@ _WORDS = {
     "poisson": "Poisson",
     "negbin": "negative binomial",
 }
-_GREEK = re.findall(
-    r"\w+",
-    "beta gamma delta epsilon zeta eta theta kappa lambda nu xi rho sigma tau phi chi psi omega "
-    "Gamma Delta Theta Lambda Sigma Phi Psi Omega",
-)
 
 
 def number(value: float, digits: int = 4) -> str:
@@ -109,13 +104,7 @@ class Wording(NamedTuple):
 
 def _own_name(name: str) -> str:
     """A user's name, as a symbol if it is one: D, rho or tau_2."""
-    letter, _, index = name.partition("_")
-    if not (re.fullmatch("[a-zA-Z]", letter) or letter in _GREEK) or not re.fullmatch(
-        r"[a-zA-Z0-9]*", index
-    ):
-        return users_text(name)
-    symbol = "\\" + letter if letter in _GREEK else letter
-    return f"${symbol}_{{\\mathrm{{{index}}}}}$" if index else f"${symbol}$"
+    return f"${symbol}$" if (symbol := symbol_of(name)) else users_text(name)
 
 
 def label_axes(axes: Axes, wording: Wording, x: str, ys: Sequence[str], takes_ylabel: bool) -> None:

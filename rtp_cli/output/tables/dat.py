@@ -2,6 +2,8 @@
 
 from typing import BinaryIO
 
+import numpy as np
+
 from rtp_cli.arrays import Array
 from rtp_cli.errors import InputError
 from rtp_cli.output.tables.rows import Writer, between, text_rows
@@ -10,11 +12,16 @@ from rtp_cli.running.fields import Field
 
 
 class DatWriter(Writer):
-    """Only numbers, between spaces. Text that is the same in every row goes into a comment."""
+    """Only numbers, between spaces. Text that is the same in every row goes into a comment.
+
+    A surface is cut into blocks by blank lines, as gnuplot's `splot` needs.
+    """
 
     def __init__(self, file: BinaryIO, fields: dict[str, Field]) -> None:
         super().__init__(file, fields)
         self.texts: dict[str, object] | None = None
+        self._slower = next((name for name, field in fields.items() if field.starts_blocks), None)
+        self._first = self._last = np.nan  # the slower axis's first value, and its latest
 
     def write(self, chunk: Chunk) -> None:
         numbers = {name: as_numbers(chunk.column(name).values) for name in self.names}
@@ -30,9 +37,20 @@ class DatWriter(Writer):
             if values is not None and name not in self.texts
         }
         names = list(columns)
-        self.file.writelines(
-            text_rows(Chunk(chunk.size, columns), names, cell_text, between(" ", names))
-        )
+        glue = between(" ", names)
+        if self._slower:
+            columns[""] = self._gaps(chunk.column(self._slower).rows(chunk.size))
+            names, glue = ["", *names], ["", *glue]
+        self.file.writelines(text_rows(Chunk(chunk.size, columns), names, cell_text, glue))
+
+    def _gaps(self, slower: Array) -> Column:
+        """What goes before each row: a blank line at a new block, and two at a new surface."""
+        if np.isnan(self._first):
+            self._first = self._last = slower[0]
+        is_new = ~np.isclose(slower, np.append(self._last, slower[:-1]), 1e-14, 0, equal_nan=True)
+        self._last = slower[-1]
+        blank_lines = is_new * (1 + (slower == self._first))
+        return Column(np.array(["", "\n", "\n\n"], object), blank_lines)
 
     def _refuse_varying_text(self, chunk: Chunk, numbers: dict[str, Array | None]) -> None:
         texts = self.texts or {}

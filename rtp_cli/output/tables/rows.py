@@ -113,6 +113,8 @@ def _append_shared(pieces: list[str | Column], shared: str) -> None:
 class Writer(ABC):
     """One format of table. `fields` are the columns to write, in order."""
 
+    rounds_for_itself = False  # whether it takes results with all their digits
+
     def __init__(self, file: BinaryIO, fields: dict[str, Field]) -> None:
         self.file, self.names = file, list(fields)
 

@@ -15,14 +15,8 @@ class Shape:
 
     def __init__(self, result: Result) -> None:
         options, fields = result.table, result.fields
-        self._digits = options.get("digits")
-        self._rounded = {
-            name
-            for name, field in fields.items()
-            if self._digits and field.is_computed and not field.whole
-        }
         self._all = {
-            name: field._replace(digits=self._digits) if name in self._rounded else field
+            name: field if field.whole else field._replace(digits=options.get("digits"))
             for name, field in fields.items()
         }
         selected = [_column(typed, result) for typed in options.get("select", ())]
@@ -36,8 +30,6 @@ class Shape:
             self.fields = self._wide.fields
 
     def add(self, chunk: Chunk) -> Iterator[Chunk]:
-        rounded = {name: self._round(chunk.column(name)) for name in self._rounded}
-        chunk = Chunk(chunk.size, chunk.columns | rounded)
         if self._wide:
             self._held.append(chunk)
         else:
@@ -47,10 +39,20 @@ class Shape:
         if self._wide:
             yield self._wide.chunk(gathered(self._held, self._all))
 
-    def _round(self, column: Column) -> Column:
-        form = f"{{:.{self._digits}g}}".format
-        cells = [float(form(c)) if isinstance(c, float) else c for c in column.values.tolist()]
-        return column._replace(values=np.array(cells, column.values.dtype))
+    def rounded(self, chunk: Chunk) -> Chunk:
+        """Only the results are rounded, so that the parameters read back exactly."""
+        columns = dict(chunk.columns)
+        for name, field in self.fields.items():
+            if field.digits and field.is_computed:
+                columns[name] = _rounded(chunk.column(name), field.digits)
+        return Chunk(chunk.size, columns)
+
+
+def _rounded(column: Column, digits: int) -> Column:
+    cells = [
+        float(f"{c:.{digits}g}") if isinstance(c, float) else c for c in column.values.tolist()
+    ]
+    return column._replace(values=np.array(cells, column.values.dtype))
 
 
 def _column(typed: str, result: Result) -> str:

@@ -57,10 +57,11 @@ class WideTable:
         for result in [name for name in results if name != found.x]:
             for at in groups([factor.codes for factor in factors], section.rows.size):
                 own = [level[f.codes[at[0]]] for f, level in zip(factors, levels, strict=True)]
-                settings = [f"{n}={cell_text(c)}" for level in own for n, c in level.items()]
-                name = ":".join([result, *settings])
+                settings = [setting for level in own for setting in level.items()]
+                name = ":".join([result, *(f"{n}={cell_text(cell)}" for n, cell in settings)])
+                curve = tuple((self._all[n], cell) for n, cell in settings)
                 self._curves[name] = _Curve(result, section.rows[at])
-                self.fields[name] = self._all[result]._replace(curve=", ".join(settings))
+                self.fields[name] = self._all[result]._replace(curve=curve)
         return found.x
 
     def _places(self, xs: Array) -> tuple[Array, Array]:
