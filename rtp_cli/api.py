@@ -29,7 +29,7 @@ def run_spec(spec: SpecSource, *, trust_spec: bool = False, **overrides: Any) ->
     and "" in a column of text. `trust_spec` matters only to `plot`, which takes the same keywords.
     """
     from rtp_cli.output.tables.shapes import Shape
-    from rtp_cli.planning.columns import cell_text, gathered
+    from rtp_cli.planning.chunks import cell_text, gathered
 
     result = _result(spec, overrides, "run_spec")
     shape = Shape(result)
@@ -53,7 +53,7 @@ def plot(
     `trust_spec` lets a spec or a style file turn on LaTeX.
     """
     from rtp_cli.output.plots.picture import Picture
-    from rtp_cli.planning.columns import gathered
+    from rtp_cli.planning.chunks import gathered
     from rtp_cli.running.scenes import CannotDrawError
 
     result = _result(spec, overrides, "plot")
@@ -125,6 +125,6 @@ def fit(
     `resolution`, absorption came at most that long before each time. That, and any parameter of
     `model`, may be an array with a value for each time; such a parameter is nan in the row.
     """
-    from rtp_cli.fitting.arrays import fit_arrays
+    from rtp_cli.fitting.from_python import fit_arrays
 
     return fit_arrays(model, times, over, event, resolution)

@@ -16,7 +16,7 @@ from support import ROOT
 
 from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.reading.bundled import bundled_specs
-from rtp_cli.reading.options import PLOT_KEYS, TABLE_KEYS
+from rtp_cli.reading.sections import PLOT_KEYS, TABLE_KEYS
 from rtp_cli.reading.spec import SPEC_KEYS
 from rtp_cli.theory.quantities import QUANTITIES
 

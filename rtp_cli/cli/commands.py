@@ -10,8 +10,8 @@ from rtp_cli.cli import completion, options
 from rtp_cli.cli.messages import information_as_lines
 from rtp_cli.cli.request import execute, worker_count
 from rtp_cli.errors import InputError
-from rtp_cli.output.files import Outputs, is_stream
-from rtp_cli.planning.commands import COMMANDS, Command, Work
+from rtp_cli.output.output_files import Outputs, is_stream
+from rtp_cli.planning.command_list import COMMANDS, Command, Work
 from rtp_cli.theory.quantities import QUANTITIES
 from rtp_cli.version import __version__
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from rtp_cli.errors import InputError, collected_warnings, inform, informing, warn
 from rtp_cli.output.deliver import PLOTS, TABLES, Destination, deliver
-from rtp_cli.output.files import HeldFiles, Outputs
+from rtp_cli.output.output_files import HeldFiles, Outputs
 from rtp_cli.output.plots.loading import load_matplotlib
 from rtp_cli.planning.planner import make_plan
 from rtp_cli.reading.spec import load_spec

@@ -7,12 +7,12 @@ import click
 
 from rtp_cli.cli.completion import Completer, files, words
 from rtp_cli.errors import warn
-from rtp_cli.fitting.space import FREE
+from rtp_cli.fitting.coordinates import FREE
 from rtp_cli.model.parameters import PARAMETERS, Parameter
 from rtp_cli.output.tables.writers import WRITERS
 from rtp_cli.planning.choices import DEFAULT_PARTICLES
 from rtp_cli.planning.planner import MAX_POINTS
-from rtp_cli.reading.options import PLOT_KEYS
+from rtp_cli.reading.sections import PLOT_KEYS
 from rtp_cli.reading.text import number_text
 from rtp_cli.theory.quantities import ARGUMENTS, QUANTITIES
 

@@ -9,12 +9,12 @@ from rtp_cli.cli.options import flag
 from rtp_cli.errors import InputError, inform, shown, warn, warn_unused
 from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.output.deliver import PLOTS, Destination, deliver, kind_of, printed_format
-from rtp_cli.output.files import Outputs, is_stream
+from rtp_cli.output.output_files import Outputs, is_stream
 from rtp_cli.output.run_file import SUFFIX
-from rtp_cli.planning.commands import Command, Work
+from rtp_cli.planning.command_list import Command, Work
 from rtp_cli.planning.layers import with_flags
 from rtp_cli.planning.planner import MAX_POINTS, make_plan
-from rtp_cli.reading.options import (
+from rtp_cli.reading.sections import (
     LIST_KEYS,
     PLOT_KEYS,
     SIMULATION_KEYS,
@@ -27,7 +27,7 @@ from rtp_cli.reading.options import (
 from rtp_cli.reading.settings import Layer, any_number, own_name, read_quantities, setting_from_text
 from rtp_cli.reading.spec import Spec, Sweep, load_spec, read_over
 from rtp_cli.reading.text import located, number, positive_number, whole_number
-from rtp_cli.reading.tree import Node, from_pairs, from_yaml
+from rtp_cli.reading.yaml_tree import Node, from_pairs, from_yaml
 from rtp_cli.running.result import Resources, available_cores
 from rtp_cli.running.start import start
 

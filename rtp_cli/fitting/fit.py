@@ -8,16 +8,16 @@ import numpy as np
 
 from rtp_cli.errors import RunError, warn
 from rtp_cli.fitting.climbing import Peak, Start, climbed
+from rtp_cli.fitting.coordinates import Space
 from rtp_cli.fitting.effort import Meter, expected_terms, seconds_per_term
-from rtp_cli.fitting.estimates import Interval, at_any_limit, interval
 from rtp_cli.fitting.goodness import MOST_CURVES, Comparison, comparisons, p_value
+from rtp_cli.fitting.intervals import Interval, at_any_limit, interval
 from rtp_cli.fitting.likelihood import Likelihood, sorted_evidence
 from rtp_cli.fitting.misfit import is_misfit
 from rtp_cli.fitting.profiles import CLOSE, FINE, traced
 from rtp_cli.fitting.quadrature import DETAILS
 from rtp_cli.fitting.screening import Problem
 from rtp_cli.fitting.search import UNSETTLED, Ladder, enough_detail, surveyed
-from rtp_cli.fitting.space import Space
 
 TOLERANCE = 1e-3  # of the log-likelihood that is reported
 POLISH = 1e-11  # a gain in ln L this small moves an estimate by 5e-6 of its standard error

@@ -6,8 +6,8 @@ from rtp_cli.arrays import Array
 from rtp_cli.errors import unknown, warn_unused
 from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.output.factors import Factor, merged, varying
-from rtp_cli.planning.columns import as_numbers, is_set
-from rtp_cli.planning.surface import MANY
+from rtp_cli.planning.chunks import as_numbers, is_set
+from rtp_cli.planning.surface_axes import MANY
 from rtp_cli.reading.column_names import matching_column
 from rtp_cli.running.fields import Role
 from rtp_cli.running.scenes import CannotDrawError, GridScene, Section

@@ -11,13 +11,13 @@ import numpy as np
 
 from rtp_cli.arrays import Array
 from rtp_cli.errors import InputError, inform, warn, warn_unused
-from rtp_cli.output.files import Files, is_closed_pipe, is_stream, refuse_overlaps
+from rtp_cli.output.output_files import Files, is_closed_pipe, is_stream, refuse_overlaps
 from rtp_cli.output.progress import progress_bar
 from rtp_cli.output.run_file import run_files_for
-from rtp_cli.output.tables.rows import Writer
+from rtp_cli.output.tables.row_text import Writer
 from rtp_cli.output.tables.shapes import Shape
 from rtp_cli.output.tables.writers import FILE_FORMATS, WRITERS
-from rtp_cli.planning.columns import Chunk, Column, gathered
+from rtp_cli.planning.chunks import Chunk, Column, gathered
 from rtp_cli.running.fields import plain_fields
 from rtp_cli.running.result import Result
 from rtp_cli.running.scenes import CannotDrawError

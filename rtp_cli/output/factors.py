@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rtp_cli.arrays import Array
-from rtp_cli.planning.columns import distinct
+from rtp_cli.planning.chunks import distinct
 from rtp_cli.running.scenes import Table
 
 

@@ -6,12 +6,12 @@ from contextlib import suppress
 from itertools import pairwise
 from typing import Any, ClassVar, NamedTuple
 
-from rtp_cli.output.files import same_file
+from rtp_cli.output.output_files import same_file
 from rtp_cli.output.tables.writers import FILE_FORMATS
 from rtp_cli.planning.record import Record
-from rtp_cli.reading.files import FilePath
-from rtp_cli.reading.options import RcSetting
-from rtp_cli.reading.tree import MAX_BYTES
+from rtp_cli.reading.input_files import FilePath
+from rtp_cli.reading.sections import RcSetting
+from rtp_cli.reading.yaml_tree import MAX_BYTES
 
 SUFFIX = ".run.yaml"
 _TABLE_FLAGS = ("-o", "--samples")

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from rtp_cli.arrays import Array
+from rtp_cli.fitting.coordinates import free_under
 from rtp_cli.fitting.sample import Sample
-from rtp_cli.fitting.space import free_under
 from rtp_cli.model import Batch, Model
-from rtp_cli.planning.columns import distinct
+from rtp_cli.planning.chunks import distinct
 from rtp_cli.planning.inputs import Inputs
 from rtp_cli.planning.plan import Plan
 from rtp_cli.reading.times import Times

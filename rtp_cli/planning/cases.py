@@ -7,8 +7,8 @@ from rtp_cli.errors import InputError, warn_unused
 from rtp_cli.model.parameters import PARAMETERS, standard_name
 from rtp_cli.planning import layers
 from rtp_cli.planning.binding import FROM_FILE
+from rtp_cli.planning.default_warnings import warn_of_fallbacks
 from rtp_cli.planning.derivation import FILE_ROW
-from rtp_cli.planning.fallbacks import warn_of_fallbacks
 from rtp_cli.planning.grid import Grid
 from rtp_cli.planning.plan import panel_letter
 from rtp_cli.planning.precedence import Settings, settle

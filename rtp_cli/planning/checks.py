@@ -10,7 +10,7 @@ from rtp_cli.errors import ConflictError, InputError
 from rtp_cli.model import Model
 from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.model.thresholds import LAWS
-from rtp_cli.planning.columns import is_set
+from rtp_cli.planning.chunks import is_set
 from rtp_cli.planning.grid import Grid
 from rtp_cli.planning.inputs import Inputs
 from rtp_cli.planning.layers import MEAN_KEYS

@@ -3,12 +3,12 @@
 import numpy as np
 
 from rtp_cli.errors import unknown, warn, warn_unused
-from rtp_cli.fitting.space import parameters_to_fit
+from rtp_cli.fitting.coordinates import parameters_to_fit
 from rtp_cli.model.parameters import standard_name
 from rtp_cli.planning import layers
-from rtp_cli.planning.commands import COMMANDS, FIT, OPTIMIZE, Command, Work
-from rtp_cli.reading.options import SimulationOptions, TimesOptions
+from rtp_cli.planning.command_list import COMMANDS, FIT, OPTIMIZE, Command, Work
 from rtp_cli.reading.points import PointTable
+from rtp_cli.reading.sections import SimulationOptions, TimesOptions
 from rtp_cli.reading.settings import Asked
 from rtp_cli.reading.spec import Spec
 from rtp_cli.reading.text import located

@@ -9,7 +9,7 @@ from rtp_cli.arrays import Array, Values
 from rtp_cli.errors import shown
 from rtp_cli.model.parameters import PARAMETERS, pmf_mean
 from rtp_cli.planning.binding import FROM_FILE
-from rtp_cli.planning.columns import Column, cell_text, is_set
+from rtp_cli.planning.chunks import Column, cell_text, is_set
 from rtp_cli.planning.layers import MEAN_KEYS, rivals
 from rtp_cli.reading.formulas.terms import Call, Formula, Name, evaluate, names_in
 from rtp_cli.reading.text import PlacedError

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rtp_cli.errors import InputError, collected_warnings, warn, warn_unused
-from rtp_cli.fitting.space import free_under
+from rtp_cli.fitting.coordinates import free_under
 from rtp_cli.planning import choices, layers
 from rtp_cli.planning.cases import (
     as_in_the_table,
@@ -12,16 +12,16 @@ from rtp_cli.planning.cases import (
     warn_of_defaults,
 )
 from rtp_cli.planning.checks import check_grid
-from rtp_cli.planning.commands import Command
+from rtp_cli.planning.command_list import Command
 from rtp_cli.planning.grid import Grid
-from rtp_cli.planning.header import (
+from rtp_cli.planning.plan import Plan
+from rtp_cli.planning.precedence import is_default
+from rtp_cli.planning.record import record
+from rtp_cli.planning.table_columns import (
     fit_names,
     input_names,
     refuse_clashes,
 )
-from rtp_cli.planning.plan import Plan
-from rtp_cli.planning.precedence import is_default
-from rtp_cli.planning.record import record
 from rtp_cli.reading.axes import Listed
 from rtp_cli.reading.settings import Layer
 from rtp_cli.reading.spec import Spec

@@ -8,7 +8,7 @@ import numpy as np
 
 from rtp_cli.arrays import Array, is_uniform
 from rtp_cli.model.parameters import PARAMETERS
-from rtp_cli.planning.columns import Column
+from rtp_cli.planning.chunks import Column
 from rtp_cli.planning.inputs import Inputs
 from rtp_cli.reading.axes import Axis
 from rtp_cli.reading.formulas.terms import Formula

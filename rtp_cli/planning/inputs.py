@@ -11,7 +11,7 @@ from rtp_cli.errors import InputError
 from rtp_cli.model.model import Model, agree, default_law
 from rtp_cli.model.parameters import DEFAULTS, PARAMETERS
 from rtp_cli.model.thresholds import LAWS
-from rtp_cli.planning.columns import EMPTY, Chunk, Column, distinct, groups, is_set
+from rtp_cli.planning.chunks import EMPTY, Chunk, Column, distinct, groups, is_set
 from rtp_cli.planning.derivation import Derivation, snapped
 from rtp_cli.planning.layers import MEAN_KEYS, beaten_by
 from rtp_cli.reading.formulas.terms import Formula, names_in

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 from rtp_cli.model.parameters import DEFAULTS, standard_name
 from rtp_cli.reading.axes import Listed
-from rtp_cli.reading.options import FIGURE_KEYS, TimesOptions, overridden
+from rtp_cli.reading.sections import FIGURE_KEYS, TimesOptions, overridden
 from rtp_cli.reading.settings import Layer
 from rtp_cli.reading.spec import Spec, Sweep
 

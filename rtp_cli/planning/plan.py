@@ -6,10 +6,10 @@ from string import ascii_lowercase
 from typing import TYPE_CHECKING, NamedTuple
 
 from rtp_cli.arrays import Array
-from rtp_cli.planning.commands import Command
+from rtp_cli.planning.command_list import Command
 from rtp_cli.planning.grid import Grid
 from rtp_cli.planning.record import Record
-from rtp_cli.reading.options import PlotOptions, TableOptions
+from rtp_cli.reading.sections import PlotOptions, TableOptions
 
 if TYPE_CHECKING:
     from rtp_cli.reading.times import Times

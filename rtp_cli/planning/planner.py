@@ -10,16 +10,16 @@ from rtp_cli.planning.cases import (
     warn_of_defaults,
 )
 from rtp_cli.planning.checks import check_grid
-from rtp_cli.planning.commands import SWEEP, Command, Work
-from rtp_cli.planning.header import (
+from rtp_cli.planning.command_list import SWEEP, Command, Work
+from rtp_cli.planning.plan import Panel, Plan, Sampling, panel_letter
+from rtp_cli.planning.record import record
+from rtp_cli.planning.table_columns import (
     carried_columns,
     input_names,
     refuse_clashes,
     result_names,
     warn_of_stale_results,
 )
-from rtp_cli.planning.plan import Panel, Plan, Sampling, panel_letter
-from rtp_cli.planning.record import record
 from rtp_cli.planning.time_axis import whole_distribution
 from rtp_cli.reading.points import PointTable, read_points
 from rtp_cli.reading.settings import Asked

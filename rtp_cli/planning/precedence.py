@@ -13,7 +13,7 @@ from rtp_cli.model.model import default_law
 from rtp_cli.model.parameters import DEFAULTS, PARAMETERS, standard_name
 from rtp_cli.model.thresholds import LAWS
 from rtp_cli.planning.binding import Binder
-from rtp_cli.planning.columns import is_set
+from rtp_cli.planning.chunks import is_set
 from rtp_cli.planning.layers import MEAN_KEYS, beaten_by, default_layer, merged, rivals
 from rtp_cli.reading.axes import Axis
 from rtp_cli.reading.formulas.terms import Call, Constant, Formula, calls_in, names_in

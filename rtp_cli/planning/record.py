@@ -8,9 +8,9 @@ from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.planning import layers
 from rtp_cli.planning.grid import Grid
 from rtp_cli.reading.axes import Listed
-from rtp_cli.reading.files import FilePath
-from rtp_cli.reading.options import plot_files
+from rtp_cli.reading.input_files import FilePath
 from rtp_cli.reading.points import PointTable
+from rtp_cli.reading.sections import plot_files
 from rtp_cli.reading.settings import Layer
 from rtp_cli.reading.spec import FORMAT, Spec, Sweep
 from rtp_cli.version import versions

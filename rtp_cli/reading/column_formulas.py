@@ -8,7 +8,7 @@ import numpy as np
 from rtp_cli.arrays import Array, Values
 from rtp_cli.errors import InputError
 from rtp_cli.reading.column_names import matching_column
-from rtp_cli.reading.data import DataTable
+from rtp_cli.reading.data_table import DataTable
 from rtp_cli.reading.formulas.parse import parse_formula
 from rtp_cli.reading.formulas.terms import (
     CONSTANTS,

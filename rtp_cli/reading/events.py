@@ -10,7 +10,7 @@ from rtp_cli.errors import listed, shown, warn
 from rtp_cli.model.parameters import canonical
 from rtp_cli.reading.column_formulas import ColumnFormula
 from rtp_cli.reading.column_names import matching_column, name_in_formulas, name_words
-from rtp_cli.reading.data import DataTable
+from rtp_cli.reading.data_table import DataTable
 from rtp_cli.reading.tables.cells import content, is_number, meaning
 from rtp_cli.reading.text import PlacedError
 

@@ -8,7 +8,7 @@ from rtp_cli.model.parameters import PARAMETERS, standard_name
 from rtp_cli.reading.bundled import bundled_specs
 from rtp_cli.reading.spec import SPEC_KEYS, Spec, load_spec, spec_from_tree
 from rtp_cli.reading.text import located
-from rtp_cli.reading.tree import Node, from_python
+from rtp_cli.reading.yaml_tree import Node, from_python
 
 
 def spec_and_keywords(

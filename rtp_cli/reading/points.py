@@ -19,7 +19,7 @@ from rtp_cli.reading.column_names import (
     parameter_names,
     parameter_with_unit,
 )
-from rtp_cli.reading.files import guess_warning
+from rtp_cli.reading.input_files import guess_warning
 from rtp_cli.reading.settings import any_number
 from rtp_cli.reading.tables.cells import CellReader
 from rtp_cli.reading.tables.header import is_ours

@@ -10,7 +10,7 @@ from rtp_cli.reading.axes import RANGE_KEYS, Axis, axis_from_items, axis_from_ra
 from rtp_cli.reading.formulas.parse import BACKQUOTED, NAME, parse_formula, split_outside_brackets
 from rtp_cli.reading.formulas.terms import Formula
 from rtp_cli.reading.text import located, number, plain
-from rtp_cli.reading.tree import Node
+from rtp_cli.reading.yaml_tree import Node
 from rtp_cli.theory.quantities import QUANTITIES
 
 Setting = Axis | Formula

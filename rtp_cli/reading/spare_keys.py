@@ -6,8 +6,8 @@ from difflib import get_close_matches
 
 from rtp_cli.errors import unknown, warn
 from rtp_cli.reading.column_names import misspelt_parameter
-from rtp_cli.reading.options import TABLE_KEYS, TIMES_KEYS
-from rtp_cli.reading.tree import Node
+from rtp_cli.reading.sections import TABLE_KEYS, TIMES_KEYS
+from rtp_cli.reading.yaml_tree import Node
 
 # Sections that older specs may use as spare keys, with the keys that show the real thing.
 _YOUNGER: dict[str, Collection[str] | None] = {

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 from rtp_cli.errors import InputError, unknown, warn
 from rtp_cli.model.parameters import PARAMETERS
-from rtp_cli.reading import tree
+from rtp_cli.reading import yaml_tree
 from rtp_cli.reading.axes import Listed
-from rtp_cli.reading.files import FilePath, decode, guess_warning, read_bytes, source_name
 from rtp_cli.reading.formulas.terms import Formula
-from rtp_cli.reading.options import (
+from rtp_cli.reading.input_files import FilePath, decode, guess_warning, read_bytes, source_name
+from rtp_cli.reading.sections import (
     FIGURE_KEYS,
     PLOT_KEYS,
     SIMULATION_KEYS,
@@ -27,7 +27,7 @@ from rtp_cli.reading.options import (
 from rtp_cli.reading.settings import Asked, Layer, read_quantities, read_setting, read_variables
 from rtp_cli.reading.spare_keys import holds_anchor, without_spare_keys
 from rtp_cli.reading.text import PlacedError, located, whole_number
-from rtp_cli.reading.tree import Node
+from rtp_cli.reading.yaml_tree import Node
 
 FORMAT = 1
 MAX_PANELS = 26
@@ -86,10 +86,12 @@ class Spec(NamedTuple):
 
 def load_spec(path: str) -> Spec:
     source = source_name(path)
-    too_large = f"a spec may have {tree.MAX_BYTES:,} bytes; give long lists of points with --points"
+    too_large = (
+        f"a spec may have {yaml_tree.MAX_BYTES:,} bytes; give long lists of points with --points"
+    )
     with located(source):
-        text, guessed = decode(read_bytes(path, tree.MAX_BYTES, too_large))
-    root = tree.from_yaml(text, source)
+        text, guessed = decode(read_bytes(path, yaml_tree.MAX_BYTES, too_large))
+    root = yaml_tree.from_yaml(text, source)
     if not root.value:
         raise PlacedError(f"{source}: the spec is empty; give it a line such as 'r: lin:0.1:2:20'")
     spec = _spec_without_spare_keys(root, text)
@@ -184,7 +186,7 @@ def _sweep(node: Node, allowed: tuple[str, ...]) -> Sweep:
     parameters = dict(keys["parameters"].mapping("parameters")) if "parameters" in keys else {}
     for name in [key for key in keys if key in PARAMETERS or key == "variables"]:
         if name in parameters:
-            raise tree.repeated(name, parameters[name], keys[name])
+            raise yaml_tree.repeated(name, parameters[name], keys[name])
         parameters[name] = keys[name]
 
     found: dict[str, Any] = {"parameters": read_layer(parameters), "plot": {}}

@@ -15,7 +15,7 @@ from rtp_cli.reading.column_names import (
     name_words,
     without_unit,
 )
-from rtp_cli.reading.data import DataTable
+from rtp_cli.reading.data_table import DataTable
 from rtp_cli.reading.events import looks_like_status, may_be_status, status_warning
 from rtp_cli.reading.tables.cells import (
     SHORT_CLOCK,

@@ -18,11 +18,10 @@ from rtp_cli.reading.column_names import (
     parameter_names,
     without_unit,
 )
-from rtp_cli.reading.data import DataTable
+from rtp_cli.reading.data_table import DataTable
 from rtp_cli.reading.events import Status, looks_like_status, refuse_unnamed_status
-from rtp_cli.reading.files import guess_warning
-from rtp_cli.reading.options import TimesOptions
-from rtp_cli.reading.particles import Particles, Readings, read_particles
+from rtp_cli.reading.input_files import guess_warning
+from rtp_cli.reading.observations import Particles, Readings, read_particles
 from rtp_cli.reading.points import (
     PointTable,
     refuse_bad_name,
@@ -30,6 +29,7 @@ from rtp_cli.reading.points import (
     unit_warning,
     without_derived_mu,
 )
+from rtp_cli.reading.sections import TimesOptions
 from rtp_cli.reading.settings import any_number
 from rtp_cli.reading.tables.cells import meaning
 from rtp_cli.reading.tables.sources import Source

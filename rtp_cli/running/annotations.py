@@ -12,7 +12,7 @@ from rtp_cli.arrays import Array, Values
 from rtp_cli.errors import ConflictError, unwarned
 from rtp_cli.model import Model
 from rtp_cli.model.parameters import PARAMETERS
-from rtp_cli.planning.columns import is_set
+from rtp_cli.planning.chunks import is_set
 from rtp_cli.running.scenes import ExactCurve, PointMass, Table
 from rtp_cli.theory.jumps import jumps, point_masses
 from rtp_cli.theory.optimum import RATES, optimize

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.planning.plan import Plan
-from rtp_cli.planning.surface import slower_axis
+from rtp_cli.planning.surface_axes import slower_axis
 from rtp_cli.reading.formulas.terms import Call
 from rtp_cli.theory.quantities import QUANTITIES
 

@@ -8,7 +8,7 @@ from rtp_cli.errors import InputError, warn
 from rtp_cli.fitting.screening import ImpossibleError, Problem, TooFewError, screened
 from rtp_cli.fitting.units import scale_warning
 from rtp_cli.planning.candidates import Candidate, candidates
-from rtp_cli.planning.columns import distinct
+from rtp_cli.planning.chunks import distinct
 from rtp_cli.planning.plan import Plan
 from rtp_cli.reading.times import Times
 from rtp_cli.running.scenes import Cells

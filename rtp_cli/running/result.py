@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from rtp_cli.arrays import Array
-from rtp_cli.planning.columns import Chunk
+from rtp_cli.planning.chunks import Chunk
 from rtp_cli.planning.plan import Plan
 from rtp_cli.running.fields import Field
 from rtp_cli.running.scenes import Scene

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import NamedTuple, Protocol
 
 from rtp_cli.arrays import Array
-from rtp_cli.reading.options import PlotOptions
+from rtp_cli.reading.sections import PlotOptions
 from rtp_cli.running.fields import Field
 
 Table = Mapping[str, Array]

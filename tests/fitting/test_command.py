@@ -15,7 +15,7 @@ from support import ROOT, legend_texts
 import rtp_cli
 from rtp_cli.fitting import profiles
 from rtp_cli.output import progress
-from rtp_cli.running import fits
+from rtp_cli.running import fit_table
 
 FITS = ROOT / "tests" / "reference" / "fits"
 EXPECTED = list(csv.DictReader((FITS / "expected.csv").read_text().splitlines()))
@@ -266,7 +266,7 @@ def test_the_candidates_that_do_not_fit_are_named_in_one_line(rtp):
 def test_a_long_fit_is_announced_and_shows_its_progress(rtp, monkeypatch):
     line = "fit exact.csv --sigma0 -1 --over mu"
     assert "will take" not in rtp("fit exact.csv --sigma0 -1").err
-    monkeypatch.setattr(fits, "expected_seconds", lambda _: 130)
+    monkeypatch.setattr(fit_table, "expected_seconds", lambda _: 130)
     monkeypatch.setattr(progress, "DELAY", 0)
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     said = rtp(line).err

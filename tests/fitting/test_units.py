@@ -10,7 +10,7 @@ from pytest import approx
 import rtp_cli
 from rtp_cli import Model
 from rtp_cli.errors import RunError
-from rtp_cli.running import fits
+from rtp_cli.running import fit_table
 
 
 def save(factor, frame=0.0, **truth):
@@ -28,7 +28,7 @@ def before_the_search(rtp, monkeypatch):
 
     def call(line):
         with monkeypatch.context() as patch:
-            patch.setattr(fits, "fitted", stop)
+            patch.setattr(fit_table, "fitted", stop)
             return rtp(f"{line} --quiet --workers 1").err.splitlines()[0]
 
     return call

@@ -262,7 +262,7 @@ def test_figures_does_what_is_plainly_asked_or_says_how(rtp, folder):
     ],
 )
 def test_too_many_pixels_are_refused_before_any_row_is_computed(rtp, monkeypatch, flags):
-    monkeypatch.setattr("rtp_cli.running.table.answer", pytest.fail)
+    monkeypatch.setattr("rtp_cli.running.exact_table.answer", pytest.fail)
     assert rtp(f"{CURVES} {flags}").refused("size", "dpi", "limit is 500 million")
 
 

@@ -3,7 +3,7 @@ import pytest
 from pytest import approx
 from support import legend_texts
 
-from rtp_cli.output.plots.levels import contour_levels
+from rtp_cli.output.plots.contour_lines import contour_levels
 
 
 def test_the_longest_axis_is_x_and_the_rest_become_colour_dash_and_panels(plot):

@@ -4,7 +4,7 @@ import sys
 import numpy as np
 import pytest
 
-from rtp_cli.output.tables.rows import number_cells
+from rtp_cli.output.tables.row_text import number_cells
 from rtp_cli.reading.text import number_text
 
 

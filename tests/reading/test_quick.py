@@ -9,8 +9,8 @@ import pytest
 
 from rtp_cli.errors import InputError, collected_warnings
 from rtp_cli.output.tables import large_csv, writers
-from rtp_cli.output.tables.rows import between, text_rows
-from rtp_cli.planning.columns import Chunk, Column
+from rtp_cli.output.tables.row_text import between, text_rows
+from rtp_cli.planning.chunks import Chunk, Column
 from rtp_cli.reading.points import read_points
 from rtp_cli.reading.tables import quick, sources, table
 

@@ -9,14 +9,14 @@ from matplotlib.typing import ColorType
 from rtp_cli.arrays import Array
 from rtp_cli.errors import inform, warn
 from rtp_cli.output.plots import labels, scales, style
-from rtp_cli.output.plots.exact import draw_exact, mass_entries
+from rtp_cli.output.plots.data_overlay import PanelData, Target
+from rtp_cli.output.plots.exact_curve import draw_exact, mass_entries
+from rtp_cli.output.plots.frame import Curve, Frame
 from rtp_cli.output.plots.inspection import CURVE
 from rtp_cli.output.plots.labels import Wording
-from rtp_cli.output.plots.measured import PanelData, Target
-from rtp_cli.output.plots.panels import Curve, Frame
 from rtp_cli.output.plots.scales import Kind, Trace
 from rtp_cli.output.plots.style import Look, Style, minimum_look
-from rtp_cli.planning.columns import cell_text, distinct
+from rtp_cli.planning.chunks import cell_text, distinct
 from rtp_cli.running.fields import Role
 from rtp_cli.running.scenes import GridScene, Table
 

@@ -9,7 +9,7 @@ import numpy as np
 from rtp_cli.arrays import Array
 from rtp_cli.errors import InputError, shown, warn
 from rtp_cli.reading.column_names import matching_column, name_words, without_unit
-from rtp_cli.reading.data import DataTable
+from rtp_cli.reading.data_table import DataTable
 
 # Each may stand alone, or after y's name and an underscore.
 _ERRORS = ("error", "err", "sem")

@@ -12,7 +12,7 @@ from matplotlib.mathtext import MathTextParser
 
 from rtp_cli.errors import shown, warn
 from rtp_cli.reading.column_names import matching_column
-from rtp_cli.reading.options import PlotOptions
+from rtp_cli.reading.sections import PlotOptions
 from rtp_cli.reading.tables.cells import is_number
 from rtp_cli.reading.text import number_text
 from rtp_cli.running.fields import Field, Role, symbol_of

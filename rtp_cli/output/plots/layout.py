@@ -7,11 +7,11 @@ from rtp_cli.errors import warn_unused
 from rtp_cli.output.arrangement import Arrangement, arrange, column_named
 from rtp_cli.output.factors import Factor, varying
 from rtp_cli.output.plots import style
+from rtp_cli.output.plots.frame import Curve, Frame, Level
 from rtp_cli.output.plots.labels import Wording, users_text
-from rtp_cli.output.plots.panels import Curve, Frame, Level
 from rtp_cli.output.plots.shared_looks import with_shared_looks
-from rtp_cli.planning.columns import as_numbers, groups
-from rtp_cli.planning.surface import MANY
+from rtp_cli.planning.chunks import as_numbers, groups
+from rtp_cli.planning.surface_axes import MANY
 from rtp_cli.running.scenes import CannotDrawError, GridScene
 
 MAX_FRAMES = 12

@@ -10,7 +10,7 @@ from matplotlib.text import Annotation
 from rtp_cli.arrays import Array
 from rtp_cli.errors import warn
 from rtp_cli.output.plots import labels, style
-from rtp_cli.reading.options import PlotOptions, limits
+from rtp_cli.reading.sections import PlotOptions, limits
 
 NOTE = "_note"  # the label of a note's line
 GAP = 0.3  # between a line and its text, in units of the font's size

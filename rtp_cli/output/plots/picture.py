@@ -12,12 +12,12 @@ from matplotlib.figure import Figure
 from rtp_cli.errors import InputError, RunError, warn, warn_unused
 from rtp_cli.output.plots import inspection
 from rtp_cli.output.plots.figure import StyledFigure, encoded
-from rtp_cli.output.plots.fits import FitDrawing
-from rtp_cli.output.plots.frames import GridDrawing
-from rtp_cli.output.plots.histogram import HistogramDrawing
-from rtp_cli.output.plots.keys import FOR_A_WHOLE_FIGURE
-from rtp_cli.output.plots.path import PathDrawing
+from rtp_cli.output.plots.fit_plot import FitDrawing
+from rtp_cli.output.plots.grid_plot import GridDrawing
+from rtp_cli.output.plots.histogram_plot import HistogramDrawing
+from rtp_cli.output.plots.path_plot import PathDrawing
 from rtp_cli.output.plots.pixels import refuse_too_many_pixels
+from rtp_cli.output.plots.plot_keys import FOR_A_WHOLE_FIGURE
 from rtp_cli.output.plots.sheet import Canvas, Sheet
 from rtp_cli.output.plots.style import applied, chosen_style
 from rtp_cli.running.result import Result

@@ -14,10 +14,10 @@ import matplotlib
 from matplotlib import rcsetup
 
 from rtp_cli.errors import InputError, listed, shown, unknown, warn
-from rtp_cli.reading.files import decode, read_bytes
-from rtp_cli.reading.options import RcSetting
+from rtp_cli.reading.input_files import decode, read_bytes
+from rtp_cli.reading.sections import RcSetting
 from rtp_cli.reading.text import located
-from rtp_cli.reading.tree import MAX_BYTES
+from rtp_cli.reading.yaml_tree import MAX_BYTES
 
 Settings = dict[Any, Any]  # Matplotlib's rcParams
 

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from rtp_cli.arrays import Array
 from rtp_cli.errors import InputError, warn
 from rtp_cli.output.plots.ticks import set_ticks
-from rtp_cli.reading.options import PlotOptions, limits
+from rtp_cli.reading.sections import PlotOptions, limits
 
 LARGEST = 1e200  # beyond this, Matplotlib's ticks and margins overflow
 DECADES = 3  # shown above the highest curve's lowest point

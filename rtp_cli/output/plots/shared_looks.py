@@ -4,8 +4,8 @@ from collections.abc import Hashable
 
 from rtp_cli.errors import warn
 from rtp_cli.output.plots import style
-from rtp_cli.output.plots.panels import Frame, Level
-from rtp_cli.planning.surface import MANY
+from rtp_cli.output.plots.frame import Frame, Level
+from rtp_cli.planning.surface_axes import MANY
 
 Looks = dict[Hashable, int]  # for the cells of each level, its position in the palette or dashes
 

@@ -17,7 +17,7 @@ from rtp_cli.output.plots.figure import StyledFigure
 from rtp_cli.output.plots.inspection import in_view
 from rtp_cli.output.plots.notes import Notes
 from rtp_cli.output.plots.style import Style
-from rtp_cli.reading.options import PlotOptions
+from rtp_cli.reading.sections import PlotOptions
 
 LINE = 0.19  # inches, for a line of a title on paper
 TALLEST = 40  # inches

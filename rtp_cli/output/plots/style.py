@@ -15,7 +15,7 @@ from matplotlib.typing import ColorType
 from rtp_cli.errors import InputError, shown, unknown
 from rtp_cli.output.plots.fonts import installed_families
 from rtp_cli.output.plots.rc_settings import OF_THE_PROGRAM, Settings, rc_settings, style_settings
-from rtp_cli.reading.options import PlotOptions
+from rtp_cli.reading.sections import PlotOptions
 
 Look = dict[str, Any]  # keyword arguments of a Matplotlib artist
 

@@ -17,12 +17,12 @@ from rtp_cli.arrays import Array, Values
 from rtp_cli.errors import inform, warn
 from rtp_cli.output.plots import labels, scales, style
 from rtp_cli.output.plots.contour_labels import label_lines
+from rtp_cli.output.plots.contour_lines import DEFAULT_LEVELS, bulk, contour_levels, is_wide
+from rtp_cli.output.plots.frame import Frame
 from rtp_cli.output.plots.labels import Wording
-from rtp_cli.output.plots.levels import DEFAULT_LEVELS, bulk, contour_levels, is_wide
-from rtp_cli.output.plots.panels import Frame
 from rtp_cli.output.plots.style import Style
 from rtp_cli.output.plots.ticks import set_ticks, tick_texts
-from rtp_cli.reading.options import PlotOptions
+from rtp_cli.reading.sections import PlotOptions
 from rtp_cli.running.scenes import GridScene, Table
 
 Later = list[Callable[[], None]]  # what must wait for the final layout

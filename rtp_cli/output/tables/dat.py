@@ -6,8 +6,8 @@ import numpy as np
 
 from rtp_cli.arrays import Array
 from rtp_cli.errors import InputError
-from rtp_cli.output.tables.rows import Writer, between, text_rows
-from rtp_cli.planning.columns import Chunk, Column, as_numbers, cell_text
+from rtp_cli.output.tables.row_text import Writer, between, text_rows
+from rtp_cli.planning.chunks import Chunk, Column, as_numbers, cell_text
 from rtp_cli.running.fields import Field
 
 

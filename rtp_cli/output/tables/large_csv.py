@@ -6,8 +6,8 @@ from typing import BinaryIO
 import numpy as np
 import polars as pl
 
-from rtp_cli.output.tables.rows import Encoder, column_cells
-from rtp_cli.planning.columns import Chunk, Column
+from rtp_cli.output.tables.row_text import Encoder, column_cells
+from rtp_cli.planning.chunks import Chunk, Column
 
 
 def write_rows(file: BinaryIO, chunk: Chunk, names: list[str], encode: Encoder, gap: str) -> None:

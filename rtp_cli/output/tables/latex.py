@@ -8,8 +8,8 @@ import numpy as np
 from rtp_cli.arrays import Array
 from rtp_cli.errors import listed, shown, warn
 from rtp_cli.output.tables.latex_text import latex_text
-from rtp_cli.output.tables.rows import Writer, between, text_rows
-from rtp_cli.planning.columns import Chunk, Column, cell_text
+from rtp_cli.output.tables.row_text import Writer, between, text_rows
+from rtp_cli.planning.chunks import Chunk, Column, cell_text
 from rtp_cli.running.fields import Field, Role, symbol_of
 
 PLAIN_BELOW = 1e4  # a smaller number is written out, and not as a power of ten

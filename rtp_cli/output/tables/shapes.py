@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from rtp_cli.errors import unknown
-from rtp_cli.planning.columns import Chunk, Column, gathered
+from rtp_cli.planning.chunks import Chunk, Column, gathered
 from rtp_cli.reading.column_names import matching_column
 from rtp_cli.running.result import Result
 

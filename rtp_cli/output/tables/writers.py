@@ -12,8 +12,8 @@ import numpy as np
 from rtp_cli.arrays import Array
 from rtp_cli.output.tables.dat import DatWriter
 from rtp_cli.output.tables.latex import LatexWriter
-from rtp_cli.output.tables.rows import ROWS_AT_ONCE, Writer, between, column_cells, text_rows
-from rtp_cli.planning.columns import Chunk, Column, cell_text
+from rtp_cli.output.tables.row_text import ROWS_AT_ONCE, Writer, between, column_cells, text_rows
+from rtp_cli.planning.chunks import Chunk, Column, cell_text
 from rtp_cli.reading.text import guarded
 from rtp_cli.running.fields import Field
 

@@ -9,7 +9,7 @@ from functools import partial
 from typing import BinaryIO
 
 from rtp_cli.errors import InputError
-from rtp_cli.reading.files import decode, read_bytes, source_name
+from rtp_cli.reading.input_files import decode, read_bytes, source_name
 from rtp_cli.reading.text import located
 
 MAX_BYTES = 10**9

@@ -8,11 +8,11 @@ from matplotlib.lines import Line2D
 from matplotlib.typing import ColorType
 
 from rtp_cli.output.plots import scales, style
-from rtp_cli.output.plots.exact import draw_exact
+from rtp_cli.output.plots.data_overlay import View, measurements
+from rtp_cli.output.plots.exact_curve import draw_exact
 from rtp_cli.output.plots.inspection import CURVE
-from rtp_cli.output.plots.keys import chosen_results, warn_of_idle_keys
 from rtp_cli.output.plots.labels import Wording, label_axes
-from rtp_cli.output.plots.measured import View, measurements
+from rtp_cli.output.plots.plot_keys import chosen_results, warn_of_idle_keys
 from rtp_cli.output.plots.scales import Kind, Trace
 from rtp_cli.output.plots.sheet import Canvas, Sheet
 from rtp_cli.running.scenes import HistogramScene, Table

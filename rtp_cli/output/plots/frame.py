@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from rtp_cli.arrays import Array
-from rtp_cli.reading.options import PlotOptions
+from rtp_cli.reading.sections import PlotOptions
 
 
 class Curve(NamedTuple):

@@ -5,7 +5,7 @@ from collections.abc import Collection
 from rtp_cli.errors import warn_unused
 from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.reading.column_names import matching_column
-from rtp_cli.reading.options import PlotOptions
+from rtp_cli.reading.sections import PlotOptions
 
 # A key that is not here works on every kind.
 _ONLY_FOR = {

@@ -13,14 +13,14 @@ from rtp_cli.arrays import Array, without_round_off
 from rtp_cli.errors import warn
 from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.planning.binding import FROM_FILE
-from rtp_cli.planning.columns import Chunk, Column, gathered, is_set
+from rtp_cli.planning.chunks import Chunk, Column, gathered, is_set
 from rtp_cli.planning.derivation import reachable
 from rtp_cli.planning.grid import CHUNK, Grid
 from rtp_cli.planning.inputs import Inputs
 from rtp_cli.planning.plan import Plan
 from rtp_cli.reading.formulas.terms import Formula, calls_in, names_in
 from rtp_cli.running.annotations import Theory
-from rtp_cli.running.exact import Task, answer, round_off
+from rtp_cli.running.evaluation import Task, answer, round_off
 from rtp_cli.running.fields import Role, fields_of
 from rtp_cli.running.result import Progress, Resources, Result, SampleSink
 from rtp_cli.running.scenes import MAX_ROWS, CannotDrawError, FormulaText, GridScene, Scene, Section

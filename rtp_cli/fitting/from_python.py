@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 
 from rtp_cli.arrays import Array
 from rtp_cli.errors import InputError, warn
+from rtp_cli.fitting.coordinates import free_under, parameters_to_fit
 from rtp_cli.fitting.fit import fitted
 from rtp_cli.fitting.misfit import MISFIT
 from rtp_cli.fitting.sample import Sample
 from rtp_cli.fitting.screening import screened
-from rtp_cli.fitting.space import free_under, parameters_to_fit
 from rtp_cli.fitting.units import scale_warning
 from rtp_cli.model import Batch, Model
 from rtp_cli.model.parameters import PARAMETERS, Parameter

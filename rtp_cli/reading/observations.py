@@ -8,7 +8,7 @@ from rtp_cli.arrays import Array
 from rtp_cli.errors import shown, warn, warn_unused
 from rtp_cli.model.parameters import Parameter
 from rtp_cli.reading.column_formulas import ColumnFormula
-from rtp_cli.reading.data import DataTable
+from rtp_cli.reading.data_table import DataTable
 from rtp_cli.reading.events import Status
 from rtp_cli.reading.formulas.terms import Operation
 from rtp_cli.reading.points import SUMMARY

@@ -7,9 +7,9 @@ import numpy as np
 from rtp_cli.arrays import Array
 from rtp_cli.errors import warn
 from rtp_cli.fitting.climbing import Peak, Start, climbed
+from rtp_cli.fitting.coordinates import Coordinate
 from rtp_cli.fitting.likelihood import Likelihood
 from rtp_cli.fitting.profiles import CLOSE, REACH, Profile
-from rtp_cli.fitting.space import Coordinate
 
 DIP = 0.05  # in ln L; a shallower one does not part two peaks
 

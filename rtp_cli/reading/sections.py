@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 from rtp_cli.errors import InputError, shown, unknown
 from rtp_cli.model.parameters import PARAMETERS, Parameter, canonical, standard_name
-from rtp_cli.reading.files import FilePath, source_name
+from rtp_cli.reading.input_files import FilePath, source_name
 from rtp_cli.reading.text import located, number, parameter_number, positive_number, whole_number
-from rtp_cli.reading.tree import Node
+from rtp_cli.reading.yaml_tree import Node
 
 Reader = Callable[[str, Node], Any]
 PlotOptions = dict[str, Any]  # the keys of PLOT_KEYS, each with what its reader returns

@@ -7,7 +7,7 @@ import numpy as np
 from rtp_cli.arrays import Array
 from rtp_cli.errors import listed, shown, warn
 from rtp_cli.model.parameters import DEFAULTS, PARAMETERS, standard_name
-from rtp_cli.planning.columns import cell_text, is_set
+from rtp_cli.planning.chunks import cell_text, is_set
 from rtp_cli.planning.layers import rivals
 from rtp_cli.reading.column_names import is_named_like_id, resembled_parameter
 from rtp_cli.reading.points import PointTable

@@ -12,13 +12,13 @@ from matplotlib.typing import ColorType
 
 from rtp_cli.arrays import Array
 from rtp_cli.output.plots import scales, style
+from rtp_cli.output.plots.data_overlay import View, measurements
 from rtp_cli.output.plots.inspection import CURVE
-from rtp_cli.output.plots.keys import chosen_results, warn_of_idle_keys
 from rtp_cli.output.plots.labels import Wording, label_axes
-from rtp_cli.output.plots.measured import View, measurements
+from rtp_cli.output.plots.plot_keys import chosen_results, warn_of_idle_keys
 from rtp_cli.output.plots.scales import Trace
 from rtp_cli.output.plots.sheet import Canvas, Sheet
-from rtp_cli.planning.surface import MANY
+from rtp_cli.planning.surface_axes import MANY
 from rtp_cli.running.scenes import CannotDrawError, Cells, FitScene, SurvivalCurves, Table
 
 DEEPEST = 3.0  # how far below its top a profile is shown

@@ -5,14 +5,14 @@ from matplotlib.figure import Figure
 
 from rtp_cli.arrays import Array
 from rtp_cli.output.plots.curves import Curves
-from rtp_cli.output.plots.keys import warn_of_idle_keys
+from rtp_cli.output.plots.data_overlay import PanelData, View, measurements
+from rtp_cli.output.plots.frame import Frame
 from rtp_cli.output.plots.labels import Wording, label_axes
 from rtp_cli.output.plots.layout import lay_out
-from rtp_cli.output.plots.measured import PanelData, View, measurements
-from rtp_cli.output.plots.panels import Frame
+from rtp_cli.output.plots.plot_keys import warn_of_idle_keys
 from rtp_cli.output.plots.sheet import Canvas, Sheet
 from rtp_cli.output.plots.surfaces import Later, Surface, is_boundary
-from rtp_cli.planning.columns import as_numbers
+from rtp_cli.planning.chunks import as_numbers
 from rtp_cli.running.fields import Role
 from rtp_cli.running.scenes import Cells, GridScene, Table
 

@@ -7,7 +7,7 @@ import numpy as np
 from rtp_cli.errors import InputError, warn
 from rtp_cli.model import Batch
 from rtp_cli.planning import budget
-from rtp_cli.planning.columns import Chunk, Column
+from rtp_cli.planning.chunks import Chunk, Column
 from rtp_cli.planning.plan import Plan, Sampling
 from rtp_cli.running.fields import Field, Role, plain_fields
 from rtp_cli.running.result import Progress, Resources, Result, SampleSink

@@ -17,8 +17,8 @@ from rtp_cli.output.plots import labels, scales, style
 from rtp_cli.output.plots.error_bars import Bars, error_bars, warn_of_unused_spreads
 from rtp_cli.output.plots.scales import Kind, Trace
 from rtp_cli.reading.column_names import matching_column, parameter_names
-from rtp_cli.reading.data import DataTable, read_data
-from rtp_cli.reading.options import PlotOptions
+from rtp_cli.reading.data_table import DataTable, read_data
+from rtp_cli.reading.sections import PlotOptions
 from rtp_cli.reading.settings import any_number
 from rtp_cli.running.scenes import Cells
 

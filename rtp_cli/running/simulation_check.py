@@ -6,7 +6,7 @@ from statistics import NormalDist
 import numpy as np
 
 from rtp_cli.errors import RunError, unwarned, warn
-from rtp_cli.planning.columns import Chunk, is_set
+from rtp_cli.planning.chunks import Chunk, is_set
 from rtp_cli.running.annotations import RowSettings
 
 FALSE_ALARM = 1e-3  # for a whole table, shared equally among its rows

@@ -9,7 +9,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from rtp_cli.arrays import Array
-from rtp_cli.planning.columns import Chunk, Column
+from rtp_cli.planning.chunks import Chunk, Column
 from rtp_cli.reading.text import number_text
 from rtp_cli.running.fields import Field
 

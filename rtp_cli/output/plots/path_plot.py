@@ -5,8 +5,8 @@ from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 
 from rtp_cli.output.plots import scales, style
-from rtp_cli.output.plots.keys import warn_of_idle_keys
 from rtp_cli.output.plots.labels import Wording, label_axes
+from rtp_cli.output.plots.plot_keys import warn_of_idle_keys
 from rtp_cli.output.plots.sheet import Canvas, Sheet
 from rtp_cli.output.plots.style import Look
 from rtp_cli.running.scenes import PathScene, Table

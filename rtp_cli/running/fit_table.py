@@ -20,7 +20,7 @@ from rtp_cli.fitting.misfit import MISFIT
 from rtp_cli.fitting.profiles import REACH
 from rtp_cli.fitting.screening import ImpossibleError, Problem
 from rtp_cli.planning.candidates import candidates
-from rtp_cli.planning.columns import Chunk, Column, cell_text
+from rtp_cli.planning.chunks import Chunk, Column, cell_text
 from rtp_cli.planning.plan import Plan
 from rtp_cli.reading.times import Times
 from rtp_cli.running.executor import answers

@@ -10,16 +10,16 @@ from rtp_cli.arrays import Array
 from rtp_cli.errors import warn
 from rtp_cli.model import Batch
 from rtp_cli.planning import budget
-from rtp_cli.planning.columns import Chunk, Column, gathered
+from rtp_cli.planning.chunks import Chunk, Column, gathered
 from rtp_cli.planning.plan import Plan, Sampling
 from rtp_cli.running.annotations import RowSettings
-from rtp_cli.running.exact import result_columns
+from rtp_cli.running.evaluation import result_columns
+from rtp_cli.running.exact_table import ExactTable, Piece
 from rtp_cli.running.executor import answers
 from rtp_cli.running.histogram import Histogram
 from rtp_cli.running.result import Progress, Resources, SampleSink
 from rtp_cli.running.scenes import Scene
-from rtp_cli.running.table import ExactTable, Piece
-from rtp_cli.running.verdict import Verdict
+from rtp_cli.running.simulation_check import Verdict
 from rtp_cli.simulation.blocks import Block, Experiment, Outcome, Tally, blocks_for, run_block
 from rtp_cli.simulation.process import Process
 
