@@ -67,7 +67,7 @@ def plot(
 def _result(spec: SpecSource, overrides: dict[str, Any], caller: str) -> "Result":
     from rtp_cli.planning.layers import with_flags
     from rtp_cli.planning.planner import make_plan
-    from rtp_cli.reading.keywords import spec_and_keywords
+    from rtp_cli.reading.spec_sources import spec_and_keywords
     from rtp_cli.running.result import Resources
     from rtp_cli.running.start import start
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from rtp_cli.cli import completion, options
+from rtp_cli.cli import flags
 from rtp_cli.cli.messages import information_as_lines
 from rtp_cli.cli.request import execute, worker_count
 from rtp_cli.errors import InputError
@@ -66,17 +66,15 @@ rtp.command_class = _Command
 
 
 def _add(command: Command) -> None:
-    def run(**flags: Any) -> None:
-        with information_as_lines(flags["quiet"]):
-            execute(command, flags)
+    def run(**given: Any) -> None:
+        with information_as_lines(given["quiet"]):
+            execute(command, given)
 
     notes = [_VALUES] if command.work is not Work.PATH else []
     if not command.quantities:
         notes.append(_QUANTITIES)
-    groups = [options.GROUPS[name] for name in command.options]
-    with_options = options.together(
-        [options.parameters(command.reads, *command.arguments), *groups]
-    )
+    groups = [flags.GROUPS[name] for name in command.options]
+    with_options = flags.together([flags.parameters(command.reads, *command.arguments), *groups])
     ending = _ending(command.example, *notes)
     rtp.command(command.name, help=command.help, epilog=ending)(with_options(run))
 
@@ -88,20 +86,20 @@ for _command in COMMANDS.values():
 @rtp.command(
     epilog=_ending("rtp figures 3 7 -o paper"), context_settings={"ignore_unknown_options": True}
 )
-@click.argument("names", nargs=-1, metavar="[N]...", shell_complete=completion.bundled)
+@click.argument("names", nargs=-1, metavar="[N]...", shell_complete=flags.bundled)
 @click.option(
     "-o",
     "--output",
     default=["figures"],
     multiple=True,
-    callback=options.last_one,
-    shell_complete=completion.files,
+    callback=flags.last_one,
+    shell_complete=flags.files,
     metavar="DIR",
     show_default=True,
     help="The folder, or for one figure, a file.",
 )
-@options.processes
-@options.quiet
+@flags.processes
+@flags.quiet
 def figures(names: tuple[str, ...], output: str, workers: str | None, quiet: bool) -> None:
     """The paper's figures, as figN.csv, figN.png and figN.pdf.
 
@@ -121,14 +119,14 @@ def figures(names: tuple[str, ...], output: str, workers: str | None, quiet: boo
 
 
 @rtp.command(epilog=_ending("rtp specs fig3 -o mine.yaml"))
-@click.argument("name", required=False, shell_complete=completion.bundled)
+@click.argument("name", required=False, shell_complete=flags.bundled)
 @click.option(
     "-o",
     "--output",
     default=["-"],
     multiple=True,
-    callback=options.last_one,
-    shell_complete=completion.files,
+    callback=flags.last_one,
+    shell_complete=flags.files,
     metavar="PATH",
     help="Save it in a new file.",
 )

@@ -11,7 +11,7 @@ from rtp_cli.output.deliver import PLOTS, TABLES, Destination, deliver
 from rtp_cli.output.output_files import HeldFiles, Outputs
 from rtp_cli.output.plots.loading import load_matplotlib
 from rtp_cli.planning.planner import make_plan
-from rtp_cli.reading.spec import load_spec
+from rtp_cli.reading.spec_sources import load_spec
 from rtp_cli.running.executor import answers
 from rtp_cli.running.result import Resources
 from rtp_cli.running.start import start

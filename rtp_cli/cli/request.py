@@ -2,10 +2,14 @@
 
 import os
 import re
+import shutil
+import sys
 from typing import Any
 
+import click
+
+from rtp_cli.cli.flags import flag
 from rtp_cli.cli.messages import say
-from rtp_cli.cli.options import flag
 from rtp_cli.errors import InputError, inform, shown, warn, warn_unused
 from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.output.deliver import PLOTS, Destination, deliver, kind_of, printed_format
@@ -25,7 +29,8 @@ from rtp_cli.reading.sections import (
     read_section,
 )
 from rtp_cli.reading.settings import Layer, any_number, own_name, read_quantities, setting_from_text
-from rtp_cli.reading.spec import Spec, Sweep, load_spec, read_over
+from rtp_cli.reading.spec import Spec, Sweep, read_over
+from rtp_cli.reading.spec_sources import load_spec
 from rtp_cli.reading.text import located, number, positive_number, whole_number
 from rtp_cli.reading.yaml_tree import Node, from_pairs, from_yaml
 from rtp_cli.running.result import Resources, available_cores
@@ -53,8 +58,6 @@ def execute(command: Command, options: Flags) -> None:
     if written:
         inform(f"wrote {', '.join(written)}")
     if flags.get("open") and (plots := [path for path in written if kind_of(path) in PLOTS]):
-        from rtp_cli.output.viewer import open_in_viewer
-
         open_in_viewer(plots[0])
     if verdict := result.verdict():
         say(verdict)
@@ -214,3 +217,9 @@ def _default_name(command: Command, spec: str | None) -> str | None:
         return None
     name = os.path.basename(spec)
     return name.removesuffix(SUFFIX) if name.endswith(SUFFIX) else os.path.splitext(name)[0]
+
+
+def open_in_viewer(path: str) -> None:
+    has_viewer = sys.platform in ("win32", "darwin") or shutil.which("xdg-open")
+    if not has_viewer or click.launch(os.path.abspath(path)):
+        warn(f"found no program to open {path} with; open it yourself")

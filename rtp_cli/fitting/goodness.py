@@ -1,4 +1,4 @@
-"""How well a model fits: its survival curve against the measured one."""
+"""How well a model fits: its survival curve against the measured one, and the chance of the gap."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -6,12 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from rtp_cli.arrays import Array
-from rtp_cli.fitting.kolmogorov import chance_of_gap
 from rtp_cli.fitting.measured_survival import Steps, measured_survival
 from rtp_cli.fitting.sample import Sample
 from rtp_cli.model import Batch
 from rtp_cli.theory.distribution import point_mass, survival_estimate
 
+LARGEST = 4000  # a larger sample's gap is scaled to this size, as 1/√n
+NEGLIGIBLE = 1e-9
 MOST_CURVES = 8  # more conditions than this are pooled into one curve
 MIXED = 64  # and so many of their rows stand for them in the model's
 NODES = 1000  # the model's curve is interpolated between about this many times
@@ -88,3 +89,39 @@ def _mean_survival(sample: Sample, t: Array) -> Array:
 
     curves = [survival(sample.conditions.take(np.full(t.size, k))) for k in which]
     return np.average(curves, axis=0, weights=shares)
+
+
+def chance_of_gap(gap: float, n: int, mass: float) -> float:
+    """P[sup |U(u) − u| ≥ gap over mass ≤ u ≤ 1], where U is the empirical cdf of n uniform numbers.
+
+    The point mass hides what U does below `mass`, so the usual test's p-value would be too large.
+    """
+    from scipy.stats import kstwo
+
+    usual = float(kstwo.sf(gap, n))
+    if mass < NEGLIGIBLE or usual < NEGLIGIBLE or gap <= 0:
+        return usual
+    if n > LARGEST:
+        gap, n = gap * np.sqrt(n / LARGEST), LARGEST
+    return float(np.clip(1 - chance_within(gap, n, mass), 0, usual))
+
+
+def chance_within(gap: float, n: int, mass: float) -> float:
+    """n·U is a Poisson process that ends at n. Follow it past each step of the band's two edges."""
+    from scipy.stats import poisson
+
+    steps = np.arange(n + 1)
+    places = np.concatenate([steps - n * gap, steps + n * gap])
+    places = np.unique([n * mass, *places[(places > n * mass) & (places < n)], n])
+    # After the first place, the count expected on the way to each is at most 1.
+    arrivals = poisson.pmf(np.arange(20), np.diff(places)[:, None])
+    chances, fewest = poisson.pmf(steps, places[0]), 0
+    for k, place in enumerate(places):
+        if k:
+            chances = np.convolve(chances, arrivals[k - 1])
+        low = max(int(np.floor(place - n * gap + 1e-7)) + 1, fewest)
+        high = min(int(np.ceil(place + n * gap - 1e-7)), n + 1)
+        chances, fewest = chances[low - fewest : max(high - fewest, 0)], low
+        if not chances.size:
+            return 0.0
+    return float(chances[n - fewest :].sum() / poisson.pmf(n, n))

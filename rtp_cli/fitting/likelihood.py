@@ -7,9 +7,8 @@ import numpy as np
 
 from rtp_cli.arrays import Array
 from rtp_cli.fitting.coordinates import Space
-from rtp_cli.fitting.quadrature import Detail, Nodes, condensed
+from rtp_cli.fitting.quadrature import Detail, Nodes, condensed, thinned
 from rtp_cli.fitting.sample import Sample
-from rtp_cli.fitting.subsets import thinned
 from rtp_cli.model import Batch
 from rtp_cli.theory.distribution import (
     cdf_estimate,

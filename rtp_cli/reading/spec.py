@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-import os
 from typing import Any, NamedTuple
 
-from rtp_cli.errors import InputError, unknown, warn
+from rtp_cli.errors import InputError, unknown
 from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.reading import yaml_tree
 from rtp_cli.reading.axes import Listed
 from rtp_cli.reading.formulas.terms import Formula
-from rtp_cli.reading.input_files import FilePath, decode, guess_warning, read_bytes, source_name
 from rtp_cli.reading.sections import (
     FIGURE_KEYS,
     PLOT_KEYS,
@@ -21,11 +19,9 @@ from rtp_cli.reading.sections import (
     SimulationOptions,
     TableOptions,
     TimesOptions,
-    as_read_from,
     read_section,
 )
 from rtp_cli.reading.settings import Asked, Layer, read_quantities, read_setting, read_variables
-from rtp_cli.reading.spare_keys import holds_anchor, without_spare_keys
 from rtp_cli.reading.text import PlacedError, located, whole_number
 from rtp_cli.reading.yaml_tree import Node
 
@@ -82,46 +78,6 @@ class Spec(NamedTuple):
         settings = [setting for layer in self.layers() for setting in layer.values()]
         results = [a.formula for s in (self.top, *self.panels) for a in s.quantities or ()]
         return [item for item in (*settings, *results) if isinstance(item, Formula)]
-
-
-def load_spec(path: str) -> Spec:
-    source = source_name(path)
-    too_large = (
-        f"a spec may have {yaml_tree.MAX_BYTES:,} bytes; give long lists of points with --points"
-    )
-    with located(source):
-        text, guessed = decode(read_bytes(path, yaml_tree.MAX_BYTES, too_large))
-    root = yaml_tree.from_yaml(text, source)
-    if not root.value:
-        raise PlacedError(f"{source}: the spec is empty; give it a line such as 'r: lin:0.1:2:20'")
-    spec = _spec_without_spare_keys(root, text)
-    for sweep in (spec.top, *spec.panels):
-        for words in (sweep.title, *sweep.plot.values()):
-            if isinstance(words, str) and not guessed.isdisjoint(words):
-                warn(guess_warning(source, words))
-    if spec.points not in (None, "-"):
-        spec = spec._replace(points=os.path.join(os.path.dirname(path), str(spec.points)))
-    if spec.times and spec.times.get("file", "-") != "-":
-        file = FilePath(os.path.join(os.path.dirname(path), spec.times["file"]))
-        spec = spec._replace(times=spec.times | {"file": file})
-
-    def from_here(sweep: Sweep) -> Sweep:
-        return sweep._replace(plot=as_read_from(path, sweep.plot))
-
-    panels = tuple(map(from_here, spec.panels))
-    return spec._replace(path=path, top=from_here(spec.top), panels=panels)
-
-
-def _spec_without_spare_keys(root: Node, text: str) -> Spec:
-    keys = without_spare_keys(root.mapping("a spec"), text, (*SPEC_KEYS, *PARAMETERS))
-    if "variables" in keys and holds_anchor(keys["variables"], text):
-        # In a spec with no formulas, it is one more name for a place to keep anchors.
-        spec = spec_from_tree(
-            root._replace(value={k: n for k, n in keys.items() if k != "variables"})
-        )
-        if not spec.formulas():
-            return spec
-    return spec_from_tree(root._replace(value=keys))
 
 
 def spec_from_tree(root: Node) -> Spec:

@@ -19,13 +19,12 @@ from rtp_cli.fitting.fit import Fit, expected_seconds, fitted
 from rtp_cli.fitting.misfit import MISFIT
 from rtp_cli.fitting.profiles import REACH
 from rtp_cli.fitting.screening import ImpossibleError, Problem
-from rtp_cli.planning.candidates import candidates
 from rtp_cli.planning.chunks import Chunk, Column, cell_text
 from rtp_cli.planning.plan import Plan
 from rtp_cli.reading.times import Times
 from rtp_cli.running.executor import answers
 from rtp_cli.running.fields import Field, Role, fields_of
-from rtp_cli.running.fit_survey import FitRow, problem_of, surveyed, telling_apart
+from rtp_cli.running.fit_candidates import FitRow, candidates, problem_of, surveyed, telling_apart
 from rtp_cli.running.result import Progress, Resources, Result, SampleSink
 from rtp_cli.running.scenes import Cells, DrawnFit, FitScene, Scene, SurvivalCurves
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import yaml
 
-from rtp_cli.reading.spec import load_spec
+from rtp_cli.reading.spec_sources import load_spec
 
 HERE = Path(__file__).parent
 COMMANDS = {"specs": "sweep -o -", "points": "mfpt --points"}

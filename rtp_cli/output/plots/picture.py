@@ -4,8 +4,10 @@ import logging
 import warnings
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
+from math import sqrt
 from typing import Any, BinaryIO, Protocol
 
+from matplotlib import rcParams
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -16,12 +18,14 @@ from rtp_cli.output.plots.fit_plot import FitDrawing
 from rtp_cli.output.plots.grid_plot import GridDrawing
 from rtp_cli.output.plots.histogram_plot import HistogramDrawing
 from rtp_cli.output.plots.path_plot import PathDrawing
-from rtp_cli.output.plots.pixels import refuse_too_many_pixels
 from rtp_cli.output.plots.plot_keys import FOR_A_WHOLE_FIGURE
 from rtp_cli.output.plots.sheet import Canvas, Sheet
 from rtp_cli.output.plots.style import applied, chosen_style
 from rtp_cli.running.result import Result
 from rtp_cli.running.scenes import FitScene, GridScene, HistogramScene, PathScene, Table
+
+MAX_PIXELS = 500_000_000
+RASTER_FORMATS = ("png", "tif", "tiff")
 
 
 class Drawing(Protocol):
@@ -114,3 +118,24 @@ class Picture:
             ) from None
         finally:
             logger.setLevel(level)
+
+
+def refuse_too_many_pixels(figure: Figure, kinds: Collection[str], has_heat_map: bool) -> None:
+    """Every figure is laid out in pixels. A heat map is also pixels in a PDF, an SVG or an EPS."""
+    dpis = [figure.dpi]
+    is_raster = any(has_heat_map or kind in RASTER_FORMATS for kind in kinds)
+    if is_raster and rcParams["savefig.dpi"] != "figure":
+        dpis.append(rcParams["savefig.dpi"])
+    if not all(dpi >= 1 for dpi in dpis):
+        raise InputError(f"a plot cannot have {min(dpis):g} dpi; use 30 or more")
+    width, height = figure.get_size_inches()
+    if rcParams["savefig.bbox"] == "tight" and rcParams["savefig.pad_inches"] != "layout":
+        width += 2 * rcParams["savefig.pad_inches"]
+        height += 2 * rcParams["savefig.pad_inches"]
+    dpi = min(max(dpis), 1e100)
+    if (pixels := width * height * dpi**2) > MAX_PIXELS:
+        raise InputError(
+            f"a plot of size {width:.3g} × {height:.3g} inches at {dpi:g} dpi has "
+            f"{pixels / 1e6:.4g} million pixels, and the limit is {MAX_PIXELS / 1e6:g} million; "
+            f"use a smaller size, or a dpi of at most {int(sqrt(MAX_PIXELS / width / height))}"
+        )

@@ -16,8 +16,13 @@ from matplotlib.lines import Line2D
 from rtp_cli.arrays import Array, Values
 from rtp_cli.errors import inform, warn
 from rtp_cli.output.plots import labels, scales, style
-from rtp_cli.output.plots.contour_labels import label_lines
-from rtp_cli.output.plots.contour_lines import DEFAULT_LEVELS, bulk, contour_levels, is_wide
+from rtp_cli.output.plots.contour_lines import (
+    DEFAULT_LEVELS,
+    bulk,
+    contour_levels,
+    is_wide,
+    label_lines,
+)
 from rtp_cli.output.plots.frame import Frame
 from rtp_cli.output.plots.labels import Wording
 from rtp_cli.output.plots.style import Style

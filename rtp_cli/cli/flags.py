@@ -1,11 +1,10 @@
-"""Options that commands share."""
+"""The flags that commands share, and what the shell offers for them at a Tab."""
 
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from rtp_cli.cli.completion import Completer, files, words
 from rtp_cli.errors import warn
 from rtp_cli.fitting.coordinates import FREE
 from rtp_cli.model.parameters import PARAMETERS, Parameter
@@ -15,6 +14,33 @@ from rtp_cli.planning.planner import MAX_POINTS
 from rtp_cli.reading.sections import PLOT_KEYS
 from rtp_cli.reading.text import number_text
 from rtp_cli.theory.quantities import ARGUMENTS, QUANTITIES
+
+if TYPE_CHECKING:
+    from click.shell_completion import CompletionItem
+
+Completer = Callable[[click.Context, click.Parameter, str], "list[CompletionItem] | list[str]"]
+
+
+def words(choices: Iterable[str]) -> Completer:
+    """Completes the last item of a list such as `poisson,fi`."""
+    known = list(choices)
+
+    def offers(_: click.Context, __: click.Parameter, typed: str) -> list[str]:
+        before, comma, last = typed.rpartition(",")
+        return [before + comma + word for word in known if word.startswith(last.lower())]
+
+    return offers
+
+
+def files(context: click.Context, option: click.Parameter, typed: str) -> "list[CompletionItem]":
+    return click.Path().shell_complete(context, option, typed)
+
+
+def bundled(_: click.Context, __: click.Parameter, typed: str) -> list[str]:
+    from rtp_cli.reading.bundled import bundled_specs
+
+    return [name for name in bundled_specs() if name.startswith(typed)]
+
 
 Decorator = Callable[[Any], Any]
 
