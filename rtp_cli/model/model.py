@@ -11,19 +11,11 @@ from numpy.typing import ArrayLike
 
 from rtp_cli.arrays import Array
 from rtp_cli.errors import ConflictError, InputError, warn_unused
+from rtp_cli.model.aliases import agree, default_law
 from rtp_cli.model.parameters import DEFAULTS, PARAMETERS, checked_pmf, normalised, pmf_mean
 from rtp_cli.model.thresholds import LAWS, Law, Reflecting
 
 _DEFAULT: dict[str, Any] = DEFAULTS
-
-
-def default_law(has_kappa0: bool) -> str:
-    return "geometric" if has_kappa0 else _DEFAULT["threshold"]
-
-
-def agree(a: Any, b: Any) -> Array:
-    """Equal to the digits that a spreadsheet keeps."""
-    return np.isclose(a, b, rtol=1e-8, atol=0)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -55,7 +47,7 @@ class Model:
     def __post_init__(self) -> None:
         given = {field.name: getattr(self, field.name) for field in fields(self)}
         if self.threshold is None:
-            given["threshold"] = default_law(self.kappa0 is not None)
+            given["threshold"] = default_law(n for n, value in given.items() if value is not None)
         for name, setting in given.items():
             if setting is None and getattr(Model, name) is None:
                 continue

@@ -34,6 +34,8 @@ class Parameter(NamedTuple):
     words: tuple[str, ...] = ()
     named_values: tuple[tuple[str, float], ...] = ()
     spellings: tuple[str, ...] = ()
+    alias_of: str = ""
+    implied_law: str = ""
 
     @property
     def allowed(self) -> str:
@@ -111,6 +113,8 @@ _DECLARED = (
         r"\kappa_0",
         infinite=True,
         spellings=("κ0", "κ₀"),
+        alias_of="mu",
+        implied_law="geometric",
     ),
     Parameter("shape", "negative binomial shape", "k", positive=True),
     Parameter("pmf", "chances of a threshold of 0, 1, 2, ... (for the table law)", high=1),

@@ -8,6 +8,7 @@ import numpy as np
 from rtp_cli.arrays import Array, Values
 from rtp_cli.errors import ConflictError, InputError
 from rtp_cli.model import Model
+from rtp_cli.model.aliases import ALIASES
 from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.model.thresholds import LAWS
 from rtp_cli.planning.chunks import is_set
@@ -64,9 +65,9 @@ def _reduced(grid: Grid, settings: Settings) -> Grid:
         name for f in grid.results.values() for c in calls_in(f.term) for name, _ in c.changes
     }
     names = grid.names | changes
-    if any(LAWS[law].whole_mean for law in settings.laws) or names & {"kappa0", "pmf"}:
+    if any(LAWS[law].whole_mean for law in settings.laws) or names & {*ALIASES, "pmf"}:
         tied.add("mu")
-    if "kappa0" in names | tied:
+    if ALIASES.keys() & (names | tied):
         tied |= {*MEAN_KEYS, "v"}
     first = np.arange(1)
     axes = {n: a if n in tied else Listed(a.take(first).tolist()) for n, a in grid.axes.items()}

@@ -6,9 +6,9 @@ import numpy as np
 
 from rtp_cli.arrays import Array
 from rtp_cli.errors import listed, shown, warn
+from rtp_cli.model.aliases import rivals, target_of
 from rtp_cli.model.parameters import DEFAULTS, PARAMETERS, standard_name
 from rtp_cli.planning.chunks import cell_text, is_set
-from rtp_cli.planning.layers import rivals
 from rtp_cli.reading.column_names import is_named_like_id, resembled_parameter
 from rtp_cli.reading.points import PointTable
 from rtp_cli.reading.tables.cells import is_numeric
@@ -33,24 +33,19 @@ def warn_of_fallbacks(points: PointTable, unset: Collection[str], used: Collecti
     explained = set()
     for column, cells in points.carried.items():
         name = resembled_parameter(column) or ""
-        if _default_for(name) in defaulted and (PARAMETERS[name].words or is_numeric(cells)):
+        if target_of(name) in defaulted and (PARAMETERS[name].words or is_numeric(cells)):
             explained.add(column)
             warn(
                 f"{points.source}: column {shown(column)} is only carried, and "
-                f"{_default(_default_for(name))} by default; if it is {name}, rename it to that"
+                f"{_default(target_of(name))} by default; if it is {name}, rename it to that"
             )
     for name, line in points.settings_above.items():
-        if _default_for(name) in defaulted:
+        if target_of(name) in defaulted:
             warn(
                 f"{points.source}, row {line} seems to set {name}, but is above the header and is "
                 f"not read; give it a column, or use --{name.replace('_', '-')}"
             )
     _warn_of_idle_numbers(points, defaulted, explained)
-
-
-def _default_for(name: str) -> str:
-    """The parameter whose default is used if this one is not set."""
-    return "mu" if name == "kappa0" else name
 
 
 def _default(name: str) -> str:
@@ -59,7 +54,7 @@ def _default(name: str) -> str:
 
 def _warn_of_empty_cells(points: PointTable, name: str, lines: Array) -> None:
     where = f"row {lines[0]}" + (f" and {lines.size - 1:,} more" if lines.size > 1 else "")
-    # The default law depends on whether the row has a kappa0.
+    # The default law depends on the row's other cells.
     taken = "law" if name == "threshold" else _default(name)
     warn(f"{points.source}, {where}: {name} is empty, so it takes the default {taken}")
 

@@ -7,10 +7,11 @@ import numpy as np
 
 from rtp_cli.arrays import Array, Values
 from rtp_cli.errors import shown
+from rtp_cli.model.aliases import rivals
 from rtp_cli.model.parameters import PARAMETERS, pmf_mean
 from rtp_cli.planning.binding import FROM_FILE
 from rtp_cli.planning.chunks import Column, cell_text, is_set
-from rtp_cli.planning.layers import MEAN_KEYS, rivals
+from rtp_cli.planning.layers import MEAN_KEYS
 from rtp_cli.reading.formulas.terms import Call, Formula, Name, evaluate, names_in
 from rtp_cli.reading.text import PlacedError
 
@@ -59,7 +60,7 @@ class Derivation:
         return found
 
     def column(self, name: str) -> Column:
-        """A column of numbers. Each of mu and kappa0 follows from the other, and mu from a pmf."""
+        """A column of numbers. An alias and its target follow from each other, or from a pmf."""
         if name not in MEAN_KEYS:
             return self.columns[name]
         own, other = (self.columns.get(n) for n in (MEAN_KEYS if name == "mu" else MEAN_KEYS[::-1]))

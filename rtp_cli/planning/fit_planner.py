@@ -4,6 +4,7 @@ import numpy as np
 
 from rtp_cli.errors import InputError, collected_warnings, warn, warn_unused
 from rtp_cli.fitting.coordinates import free_under
+from rtp_cli.model.aliases import beaten_by
 from rtp_cli.planning import choices, layers
 from rtp_cli.planning.cases import (
     as_in_the_table,
@@ -91,13 +92,11 @@ def _refuse_other_work(spec: Spec) -> None:
 
 def _with_stand_ins(spec: Spec, times: Times) -> Spec:
     """`spec` with a value for each free parameter, which beats any other and is never used."""
-    beaten = layers.beaten_by(spec.over)
+    beaten = beaten_by(spec.over)
     for name, setting in (item for layer in spec.layers() for item in layer.items()):
         if name in beaten and not is_default(name, setting):
             warn_unused(name, "it is being fitted, and the search needs no starting value")
-    for name in times.conditions.parameters.keys() & layers.beaten_by(
-        [*spec.over, *spec.overrides]
-    ):
+    for name in times.conditions.parameters.keys() & beaten_by([*spec.over, *spec.overrides]):
         why = "it is being fitted" if name in beaten else "a flag sets it"
         if name == times.by:
             raise InputError(f"the groups go by {name}, but {why}; rename that column")

@@ -8,12 +8,13 @@ import numpy as np
 
 from rtp_cli.arrays import Array
 from rtp_cli.errors import InputError
-from rtp_cli.model.model import Model, agree, default_law
+from rtp_cli.model.aliases import ALIASES, agree, beaten_by, converted, default_law
+from rtp_cli.model.model import Model
 from rtp_cli.model.parameters import DEFAULTS, PARAMETERS
 from rtp_cli.model.thresholds import LAWS
 from rtp_cli.planning.chunks import EMPTY, Chunk, Column, distinct, groups, is_set
 from rtp_cli.planning.derivation import Derivation, snapped
-from rtp_cli.planning.layers import MEAN_KEYS, beaten_by
+from rtp_cli.planning.layers import MEAN_KEYS
 from rtp_cli.reading.formulas.terms import Formula, names_in
 from rtp_cli.reading.text import located
 from rtp_cli.theory.quantities import ARGUMENTS
@@ -43,17 +44,19 @@ class Inputs:
         self.models = _models(chunk)
         self.columns = self.typed | {
             name: _in_use(chunk, self.models, name)
-            for name in ("threshold", "mu", "kappa0", "shape", "pmf")
+            for name in ("threshold", *MEAN_KEYS, "shape", "pmf")
             if name in self.typed or name in DEFAULTS
         }
-        if "kappa0" in self.typed and "pmf" in self.typed:
-            self.columns["kappa0"] = self._kappa0_where_true()
+        if "pmf" in self.typed:
+            for alias in ALIASES.keys() & self.typed.keys():
+                self.columns[alias] = self._alias_where_true(alias)
 
-    def _kappa0_where_true(self) -> Column:
-        kappa0, mu = self.typed["kappa0"].rows(self.size), self.columns["mu"].rows(self.size)
-        with np.errstate(divide="ignore", over="ignore"):
-            true = agree(self.numbers("v") / kappa0, mu)
-        return Column(np.where(true, kappa0, np.nan), nan_is_empty=True)
+    def _alias_where_true(self, alias: str) -> Column:
+        """Empty in the rows whose table law has another mean than the alias gives."""
+        typed = self.typed[alias].rows(self.size)
+        in_use = self.columns[ALIASES[alias]].rows(self.size)
+        is_true = agree(converted(typed, self.numbers("v")), in_use)
+        return Column(np.where(is_true, typed, np.nan), nan_is_empty=True)
 
     def chunk(self, results: dict[str, Column] | None = None) -> Chunk:
         return Chunk(self.size, self.columns | (results or {}))
@@ -114,7 +117,7 @@ def _model(values: dict[str, Array], rows: Array | slice) -> ModelRows:
         for name, cells in given.items()
         if is_set(cells[:1])[0]
     }
-    needed = LAWS[settings.get("threshold") or default_law("kappa0" in settings)].needs
+    needed = LAWS[settings.get("threshold") or default_law(settings)].needs
     unused = {law.needs for law in LAWS.values()} - {needed}
     if needed == "pmf":
         unused.update(MEAN_KEYS)
@@ -127,7 +130,8 @@ def _in_use(chunk: Chunk, models: list[ModelRows], name: str) -> Column:
     if len(models) == 1:
         if not isinstance(used[0], np.ndarray):
             return EMPTY if used[0] is None else Column.constant(used[0])
-        if name != "mu" or models[0].model.kappa0 is None:
+        aliases = [alias for alias, target in ALIASES.items() if target == name]
+        if all(getattr(models[0].model, alias) is None for alias in aliases):
             return chunk.columns[name]
         return Column(used[0][:1] if (used[0] == used[0][0]).all() else used[0])
     if name in _SHARED:

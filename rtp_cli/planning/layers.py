@@ -2,21 +2,14 @@
 
 from collections.abc import Iterable, Iterator
 
+from rtp_cli.model.aliases import beaten_by, rivals
 from rtp_cli.model.parameters import DEFAULTS, standard_name
 from rtp_cli.reading.axes import Listed
 from rtp_cli.reading.sections import FIGURE_KEYS, TimesOptions, overridden
 from rtp_cli.reading.settings import Layer
 from rtp_cli.reading.spec import Spec, Sweep
 
-MEAN_KEYS = ("mu", "kappa0")  # two ways to say one thing, so setting either overrides both
-
-
-def rivals(name: str) -> tuple[str, ...]:
-    return MEAN_KEYS if name in MEAN_KEYS else (name,)
-
-
-def beaten_by(names: Iterable[str]) -> set[str]:
-    return {rival for name in names for rival in rivals(name)}
+MEAN_KEYS = rivals("mu")  # the ways to set the mean threshold
 
 
 def merged(layers: Iterable[Layer]) -> Layer:
@@ -29,7 +22,7 @@ def merged(layers: Iterable[Layer]) -> Layer:
 
 
 def default_layer() -> Layer:
-    """The defaults, less the law, which depends on whether kappa0 is set in the end."""
+    """The defaults, less the law, which depends on which aliases are set in the end."""
     return {name: Listed([value]) for name, value in DEFAULTS.items() if name != "threshold"}
 
 

@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from rtp_cli.arrays import Array, is_uniform
-from rtp_cli.model.model import default_law
+from rtp_cli.model.aliases import ALIASES, beaten_by, default_law, rivals
 from rtp_cli.model.parameters import DEFAULTS, PARAMETERS, standard_name
 from rtp_cli.model.thresholds import LAWS
 from rtp_cli.planning.binding import Binder
 from rtp_cli.planning.chunks import is_set
-from rtp_cli.planning.layers import MEAN_KEYS, beaten_by, default_layer, merged, rivals
+from rtp_cli.planning.layers import MEAN_KEYS, default_layer, merged
 from rtp_cli.reading.axes import Axis
 from rtp_cli.reading.formulas.terms import Call, Constant, Formula, calls_in, names_in
 from rtp_cli.reading.points import PointTable
@@ -65,7 +65,7 @@ def settle(
     for name in layer.keys() & idle.keys():
         if name in over:
             layer[name] = default_layer()[name]
-        elif name not in (*DEFAULTS, "kappa0"):
+        elif name not in (*DEFAULTS, *ALIASES):
             del layer[name]  # its values would only repeat rows
 
     typed = beaten_by(merged([*stack, flags])) | ({"mu"} if "pmf" in layer else set())
@@ -119,7 +119,7 @@ def _laws_in_use(layer: Layer, rows: dict[str, Array], calls: list[Call]) -> set
     typed = layer.get("threshold")
     laws = set(typed.all_values()) if isinstance(typed, Axis) else set()
     if not laws and not _set_by_rows("threshold", rows).all():
-        laws = {default_law("kappa0" in layer or "kappa0" in rows)}
+        laws = {default_law([*layer, *rows])}
     changes = [dict(call.changes).get("threshold") for call in calls]
     laws |= {str(law.value) for law in changes if isinstance(law, Constant)}
     in_rows = rows.get("threshold", np.empty(0))

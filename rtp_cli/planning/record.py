@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from typing import NamedTuple
 
-from rtp_cli.model.model import default_law
+from rtp_cli.model.aliases import ALIASES, default_law
 from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.planning import layers
 from rtp_cli.planning.grid import Grid
@@ -70,8 +70,9 @@ def _defaults(grids: Collection[Grid]) -> Layer:
     names = {name for grid in grids for name in grid.names}
     if "pmf" in names:
         del defaults["mu"]
-    if "kappa0" not in names or all("kappa0" in grid.axes for grid in grids):
-        defaults["threshold"] = Listed([default_law("kappa0" in names)])
+    # An alias may imply a law. If only some rows set it, no one law is the default.
+    if all(alias in grid.axes for alias in names & ALIASES.keys() for grid in grids):
+        defaults["threshold"] = Listed([default_law(names)])
     return defaults
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from rtp_cli.arrays import Array, is_uniform
 from rtp_cli.errors import InputError, listed, shown, warn
-from rtp_cli.model.model import agree
+from rtp_cli.model.aliases import without_repeats
 from rtp_cli.model.parameters import PARAMETERS, Parameter, standard_name
 from rtp_cli.reading.column_names import (
     expected_parameter,
@@ -125,7 +125,7 @@ def _points(file: TextTable, skip: Collection[str], variables: Collection[str]) 
     table = PointTable(
         file.source,
         lines.values,
-        without_derived_mu({name: column.values for name, column in parameters.items()}),
+        without_repeats({name: column.values for name, column in parameters.items()}),
         {
             name: column.values
             for name, column in carried.items()
@@ -250,12 +250,3 @@ def _remark_on_footer(table: PointTable) -> None:
             f"{table.source}, row {table.lines[-1]} looks like a {'total' if summary else 'note'}, "
             "but is computed as a point; delete it if it is not one"
         )
-
-
-def without_derived_mu(columns: dict[str, Array]) -> dict[str, Array]:
-    """Where mu only repeats v/kappa0, forget it, so that it follows a flag that changes v."""
-    if {"mu", "kappa0", "v"} <= columns.keys():
-        with np.errstate(divide="ignore", over="ignore"):
-            repeats = agree(columns["mu"], columns["v"] / columns["kappa0"])
-        return columns | {"mu": np.where(repeats, np.nan, columns["mu"])}
-    return columns

@@ -8,6 +8,7 @@ import numpy as np
 
 from rtp_cli.arrays import Array
 from rtp_cli.errors import InputError, warn
+from rtp_cli.model.aliases import without_repeats
 from rtp_cli.model.parameters import PARAMETERS, Parameter, standard_name
 from rtp_cli.reading.column_formulas import ColumnFormula, names_mentioned
 from rtp_cli.reading.column_names import (
@@ -27,7 +28,6 @@ from rtp_cli.reading.points import (
     refuse_bad_name,
     settings_above,
     unit_warning,
-    without_derived_mu,
 )
 from rtp_cli.reading.sections import TimesOptions
 from rtp_cli.reading.settings import any_number
@@ -227,7 +227,7 @@ def _conditions(table: DataTable, settings: dict[str, str], carried: list[str]) 
     return PointTable(
         table.file,
         np.array(table.lines),
-        without_derived_mu(parameters),
+        without_repeats(parameters),
         {name: _texts(table, name, every) for name in carried},
         (),
         settings_above(table.above),

@@ -11,6 +11,7 @@ import numpy as np
 from rtp_cli.arrays import Array, Values
 from rtp_cli.errors import ConflictError, unwarned
 from rtp_cli.model import Model
+from rtp_cli.model.aliases import MEAN_SOURCES
 from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.planning.chunks import is_set
 from rtp_cli.running.scenes import ExactCurve, PointMass, Table
@@ -38,7 +39,7 @@ class RowSettings(NamedTuple):
             for name in PARAMETERS
             if name in table and is_set(table[name][row : row + 1])[0]
         }
-        if "kappa0" in values or "pmf" in values:
+        if not values.keys().isdisjoint(MEAN_SOURCES):
             del values["mu"]  # it follows from them, also when v is changed
         return cls(values)
 

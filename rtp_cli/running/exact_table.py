@@ -11,6 +11,7 @@ import numpy as np
 
 from rtp_cli.arrays import Array, without_round_off
 from rtp_cli.errors import warn
+from rtp_cli.model.aliases import MEAN_SOURCES, rivals
 from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.planning.binding import FROM_FILE
 from rtp_cli.planning.chunks import Chunk, Column, gathered, is_set
@@ -107,7 +108,7 @@ class ExactTable(Result):
                 inputs[name] = without_round_off(inputs[name], 1e-14)
                 if settings[name].dtype == float:
                     settings[name] = inputs[name].copy()
-        for source in {"kappa0", "pmf"} & {*names}:  # a mean that follows from these is no axis
+        for source in {*MEAN_SOURCES} & {*names}:  # a mean that follows from these is no axis
             settings["mu"][is_set(inputs[source])] = None
         panel_of = np.repeat([p.grid.panel for p in pieces], [p.positions.size for p in pieces])
         sections = [
@@ -158,8 +159,8 @@ class ExactTable(Result):
         used: set[str] = set()
         for grid in grids:
             used.update(reachable([result], partial(_names_read, grid.formulas | grid.results)))
-        if used & {"mu", "kappa0"}:
-            used |= {"mu", "kappa0", "v", "pmf"}
+        if not used.isdisjoint(rivals("mu")):
+            used |= {"mu", "v", *MEAN_SOURCES}
         plain = {*PARAMETERS, *self._plan.variables}
         return {name for name in found if name in used or name not in plain}
 

@@ -12,6 +12,7 @@ from rtp_cli.fitting.sample import Sample
 from rtp_cli.fitting.screening import ImpossibleError, Problem, TooFewError, screened
 from rtp_cli.fitting.units import scale_warning
 from rtp_cli.model import Batch, Model
+from rtp_cli.model.aliases import ALIASES, target_of
 from rtp_cli.planning.chunks import distinct
 from rtp_cli.planning.inputs import Inputs
 from rtp_cli.planning.plan import Plan
@@ -106,7 +107,7 @@ def _point_masses(problem: Problem) -> bytes:
 
 
 def _row(plan: Plan, candidate: Candidate, obstacle: InputError | None) -> FitRow:
-    inputs, unknown = candidate.inputs, [*plan.over, "mu"] if "kappa0" in plan.over else plan.over
+    inputs, unknown = candidate.inputs, {*plan.over, *map(target_of, plan.over)}
     cells: Cells = {}
     varying = {}
     for name in [name for name in plan.inputs if name not in unknown]:
@@ -134,4 +135,5 @@ def telling_apart(rows: list[FitRow], inputs: list[str], by: str | None) -> list
         short = cells_under([name for name in differing if name in names])
         if len({tuple(cells.items()) for cells in short}) == len(rows):
             return short
-    return cells_under([name for name in differing if name != "mu" or "kappa0" not in differing])
+    followers = {ALIASES[name] for name in differing if name in ALIASES}
+    return cells_under([name for name in differing if name not in followers])
