@@ -13,7 +13,7 @@ from run import ratio, report
 import rtp_cli as rtp
 from rtp_cli.model import Batch
 from rtp_cli.theory.distribution import GOAL
-from rtp_cli.theory.inversion import invert
+from rtp_cli.theory.inversion.invert import invert
 
 TESTS = Path(__file__).resolve().parents[1] / "tests"
 sys.path.append(str(TESTS))

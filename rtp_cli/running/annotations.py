@@ -15,9 +15,9 @@ from rtp_cli.model.aliases import MEAN_SOURCES
 from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.planning.chunks import is_set
 from rtp_cli.running.scenes import ExactCurve, PointMass, Table
-from rtp_cli.theory.jumps import jumps, point_masses
 from rtp_cli.theory.optimum import RATES, optimize
 from rtp_cli.theory.quantities import ARGUMENTS, QUANTITIES
+from rtp_cli.theory.timeline import jumps, point_masses
 
 HAIR = 1e-9  # how far to either side of a jump its two values are taken
 FAINTEST = 1e-4  # a lighter point mass is not worth an arrow

@@ -7,12 +7,12 @@ from numpy.typing import ArrayLike
 
 from rtp_cli.arrays import Array, Values
 from rtp_cli.model import Batch, Model
-from rtp_cli.theory.estimates import Estimate, to_relative_accuracy, warn_of_misses
-from rtp_cli.theory.inversion import Tails, Transform, invert
+from rtp_cli.theory.inversion.estimate import Estimate, to_relative_accuracy, warn_of_misses
+from rtp_cli.theory.inversion.invert import Tails, Transform, invert
 from rtp_cli.theory.long_run import is_ballistic, rate_of_decay
 from rtp_cli.theory.mean import anywhere, is_certain, never_absorbed
 from rtp_cli.theory.pointwise import explain, pointwise
-from rtp_cli.theory.transforms import absorbed_at_once
+from rtp_cli.theory.renewal import absorbed_at_once
 
 RELATIVE_TOLERANCE = 1e-6
 PROBABILITY_TOLERANCE = 1e-8

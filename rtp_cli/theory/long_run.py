@@ -10,7 +10,7 @@ from rtp_cli.model import Batch, Model
 from rtp_cli.model.series import log_of, mean_decay
 from rtp_cli.theory.mean import anywhere, exponent, is_certain, never_absorbed, wall_cost
 from rtp_cli.theory.pointwise import explain, pointwise
-from rtp_cli.theory.transforms import turning
+from rtp_cli.theory.renewal import turning
 
 
 def decay_rate(model: Model) -> Values:

@@ -6,7 +6,7 @@ from rtp_cli.arrays import Array, Values
 from rtp_cli.model import Batch, Model
 from rtp_cli.model.series import log_of
 from rtp_cli.theory.pointwise import explain, pointwise
-from rtp_cli.theory.transforms import Turning, turning
+from rtp_cli.theory.renewal import Turning, turning
 
 LOG_MAX = 700.0  # exp overflows a little above this
 

@@ -11,7 +11,7 @@ from rtp_cli.model import Batch, Model
 from rtp_cli.model.series import Series, exp
 from rtp_cli.theory.mean import anywhere, exponent, infinite_mean, is_certain, log_mean, mean
 from rtp_cli.theory.pointwise import explain, pointwise
-from rtp_cli.theory.transforms import Transforms, turning
+from rtp_cli.theory.renewal import Transforms, turning
 
 # Once a success takes e^100 attempts, rarer ones stretch T without changing its shape.
 RARE = 100.0

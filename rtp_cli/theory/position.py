@@ -13,14 +13,14 @@ from numpy.typing import ArrayLike
 from rtp_cli.arrays import Array, Values
 from rtp_cli.model import Batch, Model
 from rtp_cli.model.series import Number, mean_decay, power
-from rtp_cli.theory.contours import ROUNDING
 from rtp_cli.theory.distribution import DENSITY_TOLERANCE, MARGIN, PROBABILITY_TOLERANCE
-from rtp_cli.theory.estimates import to_absolute_accuracy
-from rtp_cli.theory.inversion import invert
+from rtp_cli.theory.inversion.contours import ROUNDING
+from rtp_cli.theory.inversion.estimate import to_absolute_accuracy
+from rtp_cli.theory.inversion.invert import invert
 from rtp_cli.theory.long_run import is_ballistic
 from rtp_cli.theory.mean import anywhere, approach_cost, infinite_mean, never_absorbed, wall_cost
 from rtp_cli.theory.pointwise import explain, pointwise
-from rtp_cli.theory.transforms import Transforms, absorbed_at_once, turning
+from rtp_cli.theory.renewal import Transforms, absorbed_at_once, turning
 
 Source = Callable[[Transforms, Array], Number]
 Heading = tuple[int, int]  # the weights of (right, left)

@@ -201,7 +201,7 @@ def test_a_density_shows_its_point_masses(plot):
 def test_point_masses_and_the_density_add_up_to_survival(t):
     from support import gauss
 
-    from rtp_cli.theory.jumps import jumps, point_masses
+    from rtp_cli.theory.timeline import jumps, point_masses
 
     model, at = Model(sigma0=-0.2), {"t": t, "x0": 0.5, "v": 1}
     xs, weights = gauss([0, *jumps(("t", "x"), "x", at)])

@@ -7,7 +7,7 @@ import numpy as np
 from rtp_cli.arrays import Array
 from rtp_cli.model import Batch, Model
 from rtp_cli.theory.distribution import direct_hit
-from rtp_cli.theory.transforms import absorbed_at_once
+from rtp_cli.theory.renewal import absorbed_at_once
 
 
 def jumps(needs: Collection[str], along: str, at: Mapping[str, float]) -> Array:

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from rtp_cli.arrays import Array, Values
-from rtp_cli.theory.estimates import SMALLEST, Estimate
+from rtp_cli.theory.inversion.estimate import SMALLEST, Estimate
 
 DAMPING = 26.0  # a line 13/t from the origin: aliasing is e^−26, and rounding errors grow by e^13
 SADDLE_DAMPING = 21.0  # a relative error can afford more aliasing, and has less to spare

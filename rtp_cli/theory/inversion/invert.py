@@ -14,9 +14,9 @@ import numpy as np
 from rtp_cli.arrays import Array, Values
 from rtp_cli.model import Batch
 from rtp_cli.model.series import Number, Scaled, Series
-from rtp_cli.theory.contours import DAMPING, SADDLE_DAMPING, Sampler, circle, line, saddle
-from rtp_cli.theory.estimates import Estimate
-from rtp_cli.theory.transforms import Transforms
+from rtp_cli.theory.inversion.contours import DAMPING, SADDLE_DAMPING, Sampler, circle, line, saddle
+from rtp_cli.theory.inversion.estimate import Estimate
+from rtp_cli.theory.renewal import Transforms
 
 DELAYS = 6  # terms 0 … DELAYS of the expansion are inverted one by one
 FEW_RESETS = 0.05  # with fewer than this expected, the terms after those are negligible

@@ -1,0 +1,1 @@
+"""Inverts Laplace transforms. It knows of delays and singularities, and no physics."""
