@@ -12,8 +12,8 @@ from run import ratio, report
 
 import rtp_cli as rtp
 from rtp_cli.model import Batch
-from rtp_cli.theory.distribution import GOAL
-from rtp_cli.theory.inversion.invert import invert
+from rtp_cli.theory.distribution import GOAL, density_transform
+from rtp_cli.theory.renewal import inverse
 
 TESTS = Path(__file__).resolve().parents[1] / "tests"
 sys.path.append(str(TESTS))
@@ -40,8 +40,8 @@ def to_absolute_accuracy(model: rtp.Model, t: np.ndarray) -> None:
     """The same inversion, with no contour ever moved to a saddle point."""
     batch = Batch.of(model, t=t)[0]
     with np.errstate(all="ignore"):
-        invert(lambda at, _: at.survival, batch, t, GOAL)
-        invert(lambda at, _: at.scaled_density, batch, t, 100 * GOAL / np.maximum(t, 1))
+        inverse(lambda at, _: at.survival, batch, t, GOAL)
+        inverse(lambda at, _: density_transform(at), batch, t, 100 * GOAL / np.maximum(t, 1))
 
 
 def inversion() -> None:

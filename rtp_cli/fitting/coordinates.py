@@ -12,10 +12,13 @@ from rtp_cli.arrays import Array
 from rtp_cli.errors import InputError, unknown
 from rtp_cli.fitting.sample import Sample
 from rtp_cli.model import Batch
-from rtp_cli.model.parameters import standard_name
+from rtp_cli.model.aliases import ALIASES, target_of
+from rtp_cli.model.parameters import PARAMETERS, standard_name
 from rtp_cli.model.thresholds import LAWS
+from rtp_cli.theory import timeline
 
-FREE = ("r", "alpha", "sigma0", "mu", "kappa0", "shape")
+FREE = tuple(name for name, parameter in PARAMETERS.items() if parameter.fitted_as)
+POISSON_SHAPE = 1e13  # with this shape, the negative binomial law is Poisson to every digit needed
 _COMPARE = "give several values to compare them"
 _NOT_SMOOTH = (
     "only x0/v matters, and the likelihood is not smooth in it; " + _COMPARE + ", as in --x0 1,2,3 "
@@ -35,14 +38,18 @@ def parameters_to_fit(over: str | Sequence[str]) -> tuple[str, ...]:
             raise InputError(f"{name} is not fitted: {_WHY_NOT[name]}")
         if name not in FREE:
             raise unknown("parameter to fit", name, FREE)
-    if "mu" in names and "kappa0" in names:
-        raise InputError("mu and kappa0 are one parameter, since mu = v/kappa0; fit one of them")
+    for alias, target in ALIASES.items():
+        if alias in names and target in names:
+            raise InputError(
+                f"{target} and {alias} are one parameter, since {target} = v/{alias}; "
+                "fit one of them"
+            )
     return tuple(name for name in FREE if name in names)
 
 
 def free_under(laws: set[str], over: Sequence[str]) -> tuple[str, ...]:
     """Those of `over` that these laws have."""
-    if "mu" in over or "kappa0" in over:
+    if "mu" in map(target_of, over):
         for law in sorted(laws):
             _refuse_unfittable_mean(law)
     has_shape = any(LAWS[law].needs == "shape" for law in laws)
@@ -74,7 +81,7 @@ class Coordinate(NamedTuple):
     @property
     def is_reciprocal(self) -> bool:
         """Whether it is 1/value that is searched, because the value's own limit is infinite."""
-        return self.name in ("kappa0", "shape")
+        return self.name in ALIASES or self.name == "shape"
 
     @property
     def is_open(self) -> bool:
@@ -95,8 +102,10 @@ class Space:
     """The box that is searched. Its size follows from the data's own time scales."""
 
     def __init__(self, names: Sequence[str], samples: Sequence[Sample]) -> None:
-        known = _coordinates(samples) if names else {}
-        self.coordinates = [known[name] for name in names]
+        self.coordinates = []
+        if names:
+            scales = _Scales.of(samples)
+            self.coordinates = [_coordinate(name, scales) for name in names]
         self.top = np.array([c.top for c in self.coordinates])
         self.likely = np.array([c.likely for c in self.coordinates])
 
@@ -106,31 +115,60 @@ class Space:
             c.name: np.broadcast_to(c.value(points[..., k]), conditions.r.shape)
             for k, c in enumerate(self.coordinates)
         }
-        if "kappa0" in values:
-            values["mu"] = conditions.v / values.pop("kappa0")
         if "shape" in values:
-            values["shape"] = np.minimum(values["shape"], 1e13)  # Poisson, to every digit we need
-        return conditions._replace(**values)
+            values["shape"] = np.minimum(values["shape"], POISSON_SHAPE)
+        return conditions.with_values(**values)
 
 
-def _coordinates(samples: Sequence[Sample]) -> dict[str, Coordinate]:
-    waits = np.concatenate([sample.time - sample.t0 for sample in samples])
-    t0 = min(float(sample.conditions.t0.min()) for sample in samples)
-    speed = float(np.median(np.concatenate([sample.conditions.v for sample in samples])))
-    share_absorbed = sum(s.events for s in samples) / sum(s.particles for s in samples)
-    waits = waits[waits > 0] if (waits > 0).any() else np.array([t0 or 1.0])
-    short, long = np.quantile(waits, [0.05, 0.9])
-    slow, fast = 0.3 * share_absorbed / long, 1 / short
-    # Resets make the mean time grow as exp(r·t0), and reversals at least as α·t0².
-    most_r, most_alpha = (1 / t0, (1 + long / t0) / t0) if t0 else (inf, inf)
-    coordinates = (
-        Coordinate.spanning("r", slow, min(10 * most_r, 30 * fast), min(100 * most_r, 1e6 * fast)),
-        Coordinate.spanning(
-            "alpha", slow, min(3 * most_alpha, 300 * fast), min(1e3 * most_alpha, 1e6 * fast)
-        ),
-        Coordinate("sigma0", 1, 3.0, 3.0),
-        Coordinate.spanning("mu", 0.2, 300, 1e8),
-        Coordinate.spanning("kappa0", 0.2 / speed, 300 / speed, 1e8 / speed),
-        Coordinate.spanning("shape", 0.1, 20, 1e6),
-    )
-    return {coordinate.name: coordinate for coordinate in coordinates}
+class _Scales(NamedTuple):
+    """What the data say about the sizes that the parameters may have."""
+
+    short_wait: float  # a wait is the time since the first arrival
+    long_wait: float
+    share_absorbed: float
+    first_arrival: float
+    speed: float
+
+    @classmethod
+    def of(cls, samples: Sequence[Sample]) -> _Scales:
+        first_arrival = min(float(timeline.first_arrival(s.conditions).min()) for s in samples)
+        waits = np.concatenate([sample.time - sample.first_arrival for sample in samples])
+        waits = waits[waits > 0] if (waits > 0).any() else np.array([first_arrival or 1.0])
+        return cls(
+            short_wait=np.quantile(waits, 0.05),
+            long_wait=np.quantile(waits, 0.9),
+            share_absorbed=sum(s.events for s in samples) / sum(s.particles for s in samples),
+            first_arrival=first_arrival,
+            speed=float(np.median(np.concatenate([sample.conditions.v for sample in samples]))),
+        )
+
+
+def _coordinate(name: str, scales: _Scales) -> Coordinate:
+    """Each spans from a size that the data could not tell from 0, to one that stands for inf."""
+    if name == "sigma0":
+        return Coordinate(name, unit=1, likely=3.0, top=3.0)
+    if name == "shape":
+        return Coordinate.spanning(name, unit=0.1, likely=20, top=1e6)
+    if PARAMETERS[name].fitted_as == "rate":
+        return _rate_coordinate(name, scales)
+    if PARAMETERS[name].fitted_as == "time":
+        long_wait = scales.long_wait
+        return Coordinate.spanning(name, scales.short_wait, likely=long_wait, top=1e6 * long_wait)
+    divisor = scales.speed if name in ALIASES else 1.0
+    return Coordinate.spanning(name, unit=0.2 / divisor, likely=300 / divisor, top=1e8 / divisor)
+
+
+def _rate_coordinate(name: str, scales: _Scales) -> Coordinate:
+    slow = 0.3 * scales.share_absorbed / scales.long_wait
+    fast = 1 / scales.short_wait
+    run = scales.first_arrival
+    likely = (300 if name == "alpha" else 30) * fast
+    top = 1e6 * fast
+    if run and name == "r":  # resets make the mean time grow as exp(r × run)
+        likely = min(likely, 10 * (1 / run))
+        top = min(top, 100 * (1 / run))
+    if run and name == "alpha":  # reversals make it grow at least as α × run²
+        most = (1 + scales.long_wait / run) / run
+        likely = min(likely, 3 * most)
+        top = min(top, 1e3 * most)
+    return Coordinate.spanning(name, slow, likely, top)

@@ -9,7 +9,8 @@ from rtp_cli.arrays import Array
 from rtp_cli.fitting.measured_survival import Steps, measured_survival
 from rtp_cli.fitting.sample import Sample
 from rtp_cli.model import Batch
-from rtp_cli.theory.distribution import point_mass, survival_estimate
+from rtp_cli.theory import timeline
+from rtp_cli.theory.distribution import survival_estimate
 
 LARGEST = 4000  # a larger sample's gap is scaled to this size, as 1/√n
 NEGLIGIBLE = 1e-9
@@ -30,10 +31,10 @@ class Comparison(NamedTuple):
 
 def comparisons(samples: Sequence[Sample]) -> list[Comparison]:
     """One for each condition, or one for them all. The samples hold the fitted parameters."""
-    if sum(sample.conditions.r.size for sample in samples) > MOST_CURVES:
+    if sum(sample.conditions.size for sample in samples) > MOST_CURVES:
         return [_compared(samples)]
     return [
-        _compared([sample.under(k)]) for sample in samples for k in range(sample.conditions.r.size)
+        _compared([sample.under(k)]) for sample in samples for k in range(sample.conditions.size)
     ]
 
 
@@ -47,16 +48,16 @@ def p_value(compared: Sequence[Comparison]) -> float:
 
 def _compared(samples: Sequence[Sample]) -> Comparison:
     steps = measured_survival(samples)
-    t0 = min(float(sample.t0.min()) for sample in samples)
-    is_pooled = sum(sample.conditions.r.size for sample in samples) > 1
+    start = min(float(sample.first_arrival.min()) for sample in samples)
+    is_pooled = sum(sample.conditions.size for sample in samples) > 1
     count = NODES // 5 if is_pooled else NODES
     kept = _thinned(steps.times.size, count)
-    span = max(steps.times[-1] - t0, 0)
+    span = max(steps.times[-1] - start, 0)
     smooth = np.union1d(np.linspace(0, 1, count // 8), np.geomspace(1e-4, 1, count // 8))
-    nodes = np.union1d(np.maximum(steps.times[kept], t0), t0 + span * smooth)
+    nodes = np.union1d(np.maximum(steps.times[kept], start), start + span * smooth)
     with np.errstate(all="ignore"):
         curves = [_mean_survival(sample, nodes) for sample in samples]
-        mass = float(point_mass(samples[0].conditions)[0])
+        mass = float(timeline.point_masses(samples[0].conditions).weights[0, 0])
     sizes = [sample.particles for sample in samples]
     curve = np.average(curves, axis=0, weights=sizes)
 
@@ -64,10 +65,10 @@ def _compared(samples: Sequence[Sample]) -> Comparison:
     gaps = np.abs(steps.survival - model)
     # Between frames, nothing is known of the measured curve.
     if not any(sample.resolution.any() for sample in samples):
-        just_before = np.append(1, steps.survival[:-1]) - np.where(steps.times > t0, model, 1)
+        just_before = np.append(1, steps.survival[:-1]) - np.where(steps.times > start, model, 1)
         gaps = np.maximum(gaps, np.abs(just_before))
     thinned = steps.take(kept)
-    times, curve = np.append([0, t0], nodes), np.append([1, 1], curve)
+    times, curve = np.append([0, start], nodes), np.append([1, 1], curve)
     return Comparison(thinned, times, curve, float(gaps.max()), sum(sizes), mass, is_pooled)
 
 

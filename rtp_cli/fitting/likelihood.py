@@ -10,6 +10,7 @@ from rtp_cli.fitting.coordinates import Space
 from rtp_cli.fitting.quadrature import Detail, Nodes, condensed, thinned
 from rtp_cli.fitting.sample import Sample
 from rtp_cli.model import Batch
+from rtp_cli.theory import timeline
 from rtp_cli.theory.distribution import (
     cdf_estimate,
     density_estimate,
@@ -18,7 +19,8 @@ from rtp_cli.theory.distribution import (
 )
 from rtp_cli.theory.pointwise import BLOCK
 
-NARROW = 0.02  # of the time since t0; across less, two survivals would cancel
+NARROW = 0.02  # of the time since the first arrival; across less, two survivals would cancel
+SHARP_KINKS = 4  # the density's later kinks are too slight to spoil a Gauss rule
 
 # From points, times and the resolution to log-likelihoods and their errors.
 Contribution = Callable[[Batch, Array, Array], tuple[Array, Array]]
@@ -31,7 +33,7 @@ def _at(batch: Batch, t: Array, _: Array) -> tuple[Array, Array]:
 
 
 def _by(batch: Batch, t: Array, _: Array) -> tuple[Array, Array]:
-    """ln P[T ≤ t], which at t0 is the point mass."""
+    """ln P[T ≤ t], which at the first arrival is the point mass."""
     absorbed = cdf_estimate(batch, t)
     return absorbed.log, absorbed.relative_error
 
@@ -44,7 +46,7 @@ def _after(batch: Batch, t: Array, _: Array) -> tuple[Array, Array]:
 
 def _within(batch: Batch, t: Array, dt: Array) -> tuple[Array, Array]:
     """ln(S(t − dt) − S(t))."""
-    before, before_error = log_survival(batch, np.maximum(t - dt, batch.t0))
+    before, before_error = log_survival(batch, np.maximum(t - dt, timeline.first_arrival(batch)))
     after, after_error = log_survival(batch, t)
     error = -(before * before_error + after * after_error) / np.expm1(before - after)
     return before + np.log(-np.expm1(after - before)), error
@@ -66,7 +68,7 @@ class Evidence(NamedTuple):
 
 
 def sorted_evidence(samples: Sequence[Sample], at_start: Sequence[Array]) -> list[Evidence]:
-    """`at_start` marks the times whose span reaches back past t0."""
+    """`at_start` marks the times whose span reaches back past the first arrival."""
     return [
         Evidence(contribution, sample.conditions, _tallied(sample.take(rows), contribution))
         for sample, first in zip(samples, at_start, strict=True)
@@ -76,13 +78,16 @@ def sorted_evidence(samples: Sequence[Sample], at_start: Sequence[Array]) -> lis
 
 
 def _kinds(sample: Sample, first: Array) -> dict[Contribution, Array]:
-    t, t0, dt = sample.time, sample.t0, sample.resolution
+    t = sample.time
+    dt = sample.resolution
     later = sample.absorbed & ~first
-    spans_kink = np.any([(t - dt < k * t0) & (k * t0 < t) for k in (2, 3, 4)], axis=0)
-    narrow = (dt < NARROW * (t - t0)) & ~spans_kink
+    spans_kink = np.zeros(t.size, bool)
+    for kink in timeline.kinks(sample.conditions, SHARP_KINKS)[1:]:
+        spans_kink |= (t - dt < kink[sample.condition]) & (kink[sample.condition] < t)
+    narrow = (dt < NARROW * (t - sample.first_arrival)) & ~spans_kink
     return {
         _by: first,
-        _after: ~sample.absorbed & (t >= t0),
+        _after: ~sample.absorbed & (t >= sample.first_arrival),
         _at: later & (dt == 0),
         _within: later & (dt > 0) & ~narrow,
         _within_narrow: later & (dt > 0) & narrow,

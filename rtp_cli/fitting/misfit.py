@@ -14,6 +14,7 @@ import numpy as np
 
 from rtp_cli.arrays import Array
 from rtp_cli.fitting.sample import Sample
+from rtp_cli.theory import timeline
 from rtp_cli.theory.distribution import survival_estimate
 
 LEVELS = np.linspace(0.01, 0.99, 99)
@@ -62,7 +63,8 @@ def _parts(samples: Sequence[Sample]) -> Array:
 
 
 def _ranges(sample: Sample, at_start: Array) -> _Ranges:
-    start = np.maximum(sample.time - sample.resolution, np.minimum(sample.time, sample.t0))
+    no_earlier_than = np.minimum(sample.time, sample.first_arrival)
+    start = np.maximum(sample.time - sample.resolution, no_earlier_than)
     both = _cdf(sample, np.tile(sample.condition, 2), np.append(start, sample.time))
     low, high = np.split(both, 2)
     return _Ranges(np.where(at_start, 0, low), np.where(sample.absorbed, high, 1), sample.counts)
@@ -71,13 +73,14 @@ def _ranges(sample: Sample, at_start: Array) -> _Ranges:
 def _cdf(sample: Sample, condition: Array, time: Array) -> Array:
     order = np.argsort(condition, kind="stable")
     row_sets = np.split(order, 1 + np.flatnonzero(np.diff(condition[order])))
+    with np.errstate(all="ignore"):
+        mass_times = timeline.point_masses(sample.conditions).times
     node_sets = []
     for rows in row_sets:
         distinct = np.unique(time[rows])
         kept = np.linspace(0, distinct.size - 1, min(distinct.size, MOST_EXACT)).astype(int)
-        t0 = sample.conditions.t0[condition[rows[0]]]
-        jump = [np.nextafter(t0, 0), t0] if distinct.size > MOST_EXACT else []
-        node_sets.append(np.union1d(distinct[kept], jump))
+        jumps = mass_times[:, condition[rows[0]]] if distinct.size > MOST_EXACT else np.empty(0)
+        node_sets.append(np.union1d(distinct[kept], np.append(np.nextafter(jumps, 0), jumps)))
 
     sizes = [nodes.size for nodes in node_sets]
     owners = np.repeat([condition[rows[0]] for rows in row_sets], sizes)

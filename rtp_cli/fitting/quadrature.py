@@ -1,7 +1,8 @@
 """A few weighted times that stand in for very many.
 
-Between its kinks, a time's log-likelihood is a smooth function of ln(t − t0). Its sum over the
-times in a stretch is therefore given by a short Gauss rule, built for those very times.
+Between its kinks, a time's log-likelihood is a smooth function of the logarithm of the wait, which
+is the time since the first arrival. Its sum over the times in a stretch is therefore given by a
+short Gauss rule, built for those very times.
 """
 
 from itertools import combinations_with_replacement
@@ -12,15 +13,16 @@ import numpy as np
 
 from rtp_cli.arrays import Array
 from rtp_cli.model import Batch
+from rtp_cli.theory import timeline
 
 FEW_CONDITIONS = 16  # for no more than this, each condition's own Gauss rules are short enough
 MOST_POLYNOMIALS = 300  # beyond this, choosing the times would cost more than it saves
-STRETCH = 1.6  # in ln(t − t0)
+STRETCH = 1.6  # in the logarithm of the wait
 
 
 class Detail(NamedTuple):
     order: int  # nodes in each stretch; 0 keeps every time
-    kinks: int  # stretches end at each multiple of t0 up to this one
+    kinks: int  # a stretch also ends at each of the density's first kinks, up to this many
 
 
 DETAILS = (Detail(2, 3), Detail(3, 4), Detail(4, 6), Detail(6, 8), Detail(10, 14), Detail(0, 0))
@@ -54,23 +56,25 @@ def condensed(nodes: Nodes, conditions: Batch, has_echo: bool, detail: Detail) -
     sizes = np.diff(firsts, append=nodes.time.size)
     is_long = sizes > detail.order
     parts = [nodes.take(np.repeat(~is_long, sizes))]
-    t0 = conditions.t0
+    kinks = timeline.kinks(conditions, detail.kinks)
     for first, size in zip(firsts[is_long], sizes[is_long], strict=True):
         alike = nodes.take(slice(first, first + size))
         lag = alike.resolution[0] if has_echo else 0.0
-        time, weight = _gauss_rules(alike.time, alike.weight, t0[alike.condition[0]], lag, detail)
+        time, weight = _gauss_rules(
+            alike.time, alike.weight, kinks[:, alike.condition[0]], lag, detail
+        )
         parts.append(alike.take(slice(time.size))._replace(time=time, weight=weight))
     return joined(parts)
 
 
 def _gauss_rules(
-    times: Array, counts: Array, t0: float, lag: float, detail: Detail
+    times: Array, counts: Array, kinks: Array, lag: float, detail: Detail
 ) -> tuple[Array, Array]:
-    """Nodes and weights for distinct, rising `times` ≥ t0. Each kink has an echo `lag` later."""
-    kinks = t0 * np.arange(1, detail.kinks + 1)
+    """Nodes and weights for distinct, rising `times`. Each kink has an echo `lag` later."""
+    first_arrival = kinks[0]
     with np.errstate(divide="ignore"):
-        log_wait = np.log(times - t0)
-    last_wait = kinks[-1] - t0 or 1.0
+        log_wait = np.log(times - first_arrival)
+    last_wait = kinks[-1] - first_arrival or 1.0
     stretch = np.floor((log_wait - np.log(last_wait)) / STRETCH)
     between_kinks = np.searchsorted(np.union1d(kinks, kinks + lag), times, side="right")
     ends = 1 + np.flatnonzero((stretch[1:] != stretch[:-1]) | (np.diff(between_kinks) != 0))
@@ -81,7 +85,7 @@ def _gauss_rules(
             weights.append(counts[some])
         else:
             places, shares = gauss_rule(log_wait[some], counts[some], detail.order)
-            nodes.append(np.clip(t0 + np.exp(places), times[some[0]], times[some[-1]]))
+            nodes.append(np.clip(first_arrival + np.exp(places), times[some[0]], times[some[-1]]))
             weights.append(shares)
     return np.concatenate(nodes), np.concatenate(weights)
 
@@ -115,11 +119,16 @@ def thinned(nodes: Nodes, conditions: Batch, detail: Detail) -> Nodes:
         return nodes
     points = conditions.take(nodes.condition)
     with np.errstate(all="ignore"):
-        sizes = [nodes.time - points.t0, nodes.resolution, points.p_left, points.p_right]
-        logs = np.log([*sizes, points.r, points.alpha, points.t0, points.mu, points.shape])
-        # The terms have kinks where either end of an interval is a multiple of x0/v.
+        first_arrival = timeline.first_arrival(points)
+        # x0, v and sigma0 matter only through the first arrival and the chance of each heading.
+        others = [a for name, a in points.arrays.items() if name not in ("x0", "v", "sigma0")]
+        wait = nodes.time - first_arrival
+        logs = np.log(
+            [wait, nodes.resolution, points.p_left, points.p_right, first_arrival, *others]
+        )
+        # The terms have a kink where either end of an interval is at one of the density's.
         ends = np.array([nodes.time, nodes.time - nodes.resolution])
-        kinks_passed = np.minimum(np.floor(ends / points.t0), detail.kinks)
+        kinks_passed = (ends[:, None] >= timeline.kinks(points, detail.kinks)).sum(axis=1)
     keys = np.nan_to_num(np.vstack([np.floor(logs / STRETCH), kinks_passed]))
     box = np.unique(keys, axis=1, return_inverse=True)[1].ravel()
     order = np.argsort(box, kind="stable")

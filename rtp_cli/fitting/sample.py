@@ -6,6 +6,7 @@ import numpy as np
 
 from rtp_cli.arrays import Array
 from rtp_cli.model import Batch
+from rtp_cli.theory import timeline
 
 MOST_DIGITS = 15
 
@@ -22,8 +23,9 @@ class Sample(NamedTuple):
     rows: Array  # where each time came from, for messages
 
     @property
-    def t0(self) -> Array:
-        return self.conditions.t0[self.condition]
+    def first_arrival(self) -> Array:
+        """For each time, the earliest at which its particle could have reached the wall."""
+        return timeline.first_arrival(self.conditions)[self.condition]
 
     @property
     def particles(self) -> int:

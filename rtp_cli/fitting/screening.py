@@ -1,7 +1,7 @@
 """Holds times against what the model allows, before any search."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,9 +10,9 @@ from rtp_cli.errors import InputError, warn
 from rtp_cli.fitting.sample import Origin, Sample, last_digit
 from rtp_cli.fitting.units import advice_for_early_times
 from rtp_cli.model import Batch
-from rtp_cli.theory.distribution import earliest
-from rtp_cli.theory.long_run import is_ballistic
-from rtp_cli.theory.mean import is_certain, never_absorbed
+from rtp_cli.model.aliases import target_of
+from rtp_cli.theory import timeline
+from rtp_cli.theory.parts import is_certain, never_absorbed
 
 EVENTS_EACH = 10  # for each free parameter; with fewer, χ² is a poor guide to an interval
 
@@ -26,10 +26,10 @@ class TooFewError(InputError):
 
 
 class Problem(NamedTuple):
-    """One fit. A time that is t0 to the digits typed is now exactly t0."""
+    """One fit. A time that equals the first arrival to the digits typed now equals it exactly."""
 
     samples: list[Sample]
-    at_start: list[Array]  # absorptions known only to have come by their time: t0, or a first frame
+    at_start: list[Array]  # absorptions at the first arrival, or in the frame that holds it
     free: tuple[str, ...]
 
 
@@ -52,21 +52,24 @@ def screened(samples: Sequence[Sample], free: tuple[str, ...], origin: Origin) -
 
 def _most_lenient(conditions: Batch, free: Sequence[str]) -> Batch:
     """Any value inside a parameter's range allows every time that some value does."""
-    inside: Any = np.full(conditions.r.size, 0.5)
-    return conditions._replace(**{"mu" if name == "kappa0" else name: inside for name in free})
+    inside = np.full(conditions.size, 0.5)
+    return conditions.with_values(**{target_of(name): inside for name in free})
 
 
 def _screened(sample: Sample, free: Sequence[str], origin: Origin) -> tuple[Sample, Array]:
     model = _most_lenient(sample.conditions, free)
-    t, t0, absorbed, dt = sample.time, sample.t0, sample.absorbed, sample.resolution
-    slack = (0.5001 * last_digit(t, model.t0))[sample.condition]
-    slack = np.minimum(slack, np.where(dt > 0, 0.02 * dt, 0.4 * t0))
-    has_mass = ((model.p_left > 0) & (model.law.least == 0))[sample.condition]
-    rounded_up = (t > t0) & (t - t0 <= slack) & (slack < 0.05 * t0) & has_mass
-    at_t0 = absorbed & (((t <= t0) & (t0 - t <= slack)) | rounded_up)
-    t = np.where(at_t0, t0, t)
+    t = sample.time
+    dt = sample.resolution
+    absorbed = sample.absorbed
+    arrival = sample.first_arrival
+    slack = (0.5001 * last_digit(t, timeline.first_arrival(model)))[sample.condition]
+    slack = np.minimum(slack, np.where(dt > 0, 0.02 * dt, 0.4 * arrival))
+    has_mass = timeline.starts_with_point_mass(model)[sample.condition]
+    rounded_up = (t > arrival) & (t - arrival <= slack) & (slack < 0.05 * arrival) & has_mass
+    on_arrival = absorbed & (((t <= arrival) & (arrival - t <= slack)) | rounded_up)
+    t = np.where(on_arrival, arrival, t)
 
-    def refuse(impossible: Array, why: str, limits: Array = t0) -> None:
+    def refuse(impossible: Array, why: str, limits: Array = arrival) -> None:
         """`why` may quote the first such row's {limit}."""
         if impossible.any():
             k, count = int(impossible.argmax()), int(impossible.sum())
@@ -80,31 +83,31 @@ def _screened(sample: Sample, free: Sequence[str], origin: Origin) -> tuple[Samp
     for where, why in never_absorbed(model):
         reason = f"nothing is absorbed {why}; change that, or free it with --over"
         refuse(absorbed & where[sample.condition], reason)
-    if (too_early := absorbed & (t < t0)).any():
+    if (too_early := absorbed & (t < arrival)).any():
         least = t[absorbed].min()
         advice = advice_for_early_times(sample, free, origin) or (
             f"set --x0 and --v, in the times' units, so that x0/v is at most {least:.10g}"
         )
         refuse(too_early, "nothing reaches the wall before x0/v = {limit}; " + advice)
-    first = earliest(model)[sample.condition]
+    first = timeline.earliest(model)[sample.condition]
     refuse(
         absorbed & (t < first),
         "with alpha = 0 each bounce costs another run to the wall, so nothing is "
         "absorbed before {limit}; lower mu, or set alpha above 0",
         first,
     )
-    at_start = absorbed & (at_t0 | (t - dt < t0 - slack))
-    late = np.where(absorbed, ~at_start, is_certain(model)[sample.condition] & (t >= t0))
+    at_start = absorbed & (on_arrival | (t - dt < arrival - slack))
+    late = np.where(absorbed, ~at_start, is_certain(model)[sample.condition] & (t >= arrival))
     refuse(
-        late & (is_ballistic(model) | is_certain(model))[sample.condition],
+        late & timeline.has_only_point_masses(model)[sample.condition],
         "with these settings every absorption is at x0/v = {limit}; "
         "free r, alpha or mu with --over, or change them",
     )
-    if (massless := at_t0 & ~has_mass).any():
+    if (massless := on_arrival & ~has_mass).any():
         refuse(massless & (dt > 0), _ENDS_TOO_EARLY + origin.flags_to_shift())
-        if not _may_be_rounding(t - t0, sample.counts, massless, slack):
+        if not _may_be_rounding(t - arrival, sample.counts, massless, slack):
             refuse(massless, _NO_MASS)
-        t = np.where(massless, t0 + slack, t)
+        t = np.where(massless, arrival + slack, t)
     return sample._replace(time=t), at_start
 
 
@@ -118,19 +121,21 @@ _ENDS_TOO_EARLY = (
 )
 
 
-def _may_be_rounding(waits: Array, count: Array, at_t0: Array, slack: Array) -> bool:
-    """Whether times just after t0 are dense enough for this many to have been rounded onto it."""
+def _may_be_rounding(waits: Array, count: Array, on_arrival: Array, slack: Array) -> bool:
+    """Whether times just after the first arrival are dense enough to round this many onto it."""
     from scipy.special import pdtrc
 
     later = np.flatnonzero(waits > 0)
     nearest = later[np.argsort(waits[later])[:10]]
-    expected = slack[at_t0].max() * count[nearest].sum() / waits[nearest].max(initial=0)
-    return bool(pdtrc(count[at_t0].sum() - 1, expected) > 1e-3)
+    expected = slack[on_arrival].max() * count[nearest].sum() / waits[nearest].max(initial=0)
+    return bool(pdtrc(count[on_arrival].sum() - 1, expected) > 1e-3)
 
 
 def _warn_if_rounded(sample: Sample) -> None:
     """Times on a lattice may be late by half its step, which no number of them averages out."""
-    later = sample.take(sample.absorbed & (sample.time - sample.t0 > 1e-6 * sample.t0))
+    later = sample.take(
+        sample.absorbed & (sample.time - sample.first_arrival > 1e-6 * sample.first_arrival)
+    )
     if later.time.size < 2:
         return
     times = without_round_off(later.time)
@@ -146,8 +151,8 @@ def _warn_if_rounded(sample: Sample) -> None:
         return
     low, high = np.quantile(times, [0.25, 0.75], weights=later.counts, method="inverted_cdf")
     shifts_fit = step > 0.3 * (high - low) / np.sqrt(later.particles)
-    t0 = sample.t0.min()
-    blurs_start = step > 0.15 * t0 and later.counts[times < 3 * t0].sum() >= 5
+    arrival = sample.first_arrival.min()
+    blurs_start = step > 0.15 * arrival and later.counts[times < 3 * arrival].sum() >= 5
     if shifts_fit or blurs_start:
         warn(
             f"the times look rounded to steps of {step:.3g}, which can bias the fit; if each is "

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import product
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,9 +10,12 @@ from rtp_cli.arrays import Array
 from rtp_cli.fitting.measured_survival import measured_survival
 from rtp_cli.fitting.sample import Origin, Sample
 from rtp_cli.model import Batch
+from rtp_cli.model.aliases import target_of
+from rtp_cli.model.parameters import PARAMETERS
+from rtp_cli.theory import timeline
 from rtp_cli.theory.distribution import survival_estimate
 
-# Values that a free parameter may well have. Those of a rate are multiples of the other rate.
+# Values that a free parameter may well have. Rates and times are in units of the model's own.
 ORDINARY = {
     "r": (0.01, 0.1, 1, 3),
     "alpha": (0.01, 0.1, 1, 10),
@@ -20,6 +23,7 @@ ORDINARY = {
     "mu": (0, 1, 3, 10),
     "shape": (1,),
 }
+ORDINARY_OTHERWISE = (0.1, 1)
 FAR = 10  # times are suspect if they are this much longer, or shorter, than at all those values
 FEWEST_EVENTS = 5
 MOST_TIMES = 2000  # this many of them tell the scale well enough
@@ -46,9 +50,9 @@ class _Scales(NamedTuple):
         """A row for each model, averaged over its conditions."""
         rows = []
         for batch in self.models:
-            points = batch.take(np.repeat(np.arange(batch.r.size), times.size))
+            points = batch.take(np.repeat(np.arange(batch.size), times.size))
             with np.errstate(all="ignore"):
-                alive = survival_estimate(points, np.tile(times, batch.r.size)).value
+                alive = survival_estimate(points, np.tile(times, batch.size)).value
             rows.append(1 - alive.reshape(-1, times.size).mean(axis=0))
         return np.array(rows)
 
@@ -102,7 +106,8 @@ def _advice(factor: float, origin: Origin) -> str:
 
 def _known_rate(conditions: Batch, free: Sequence[str]) -> float:
     """The largest rate that is not free, which sets the model's time scale; 0 if none does."""
-    rates = [np.median(getattr(conditions, name)) for name in ("r", "alpha") if name not in free]
+    known = [p.name for p in PARAMETERS.values() if p.fitted_as == "rate" and p.name not in free]
+    rates = [np.median(getattr(conditions, name)) for name in known]
     return float(max(rates, default=0))
 
 
@@ -115,7 +120,9 @@ def _scales(sample: Sample, free: Sequence[str]) -> _Scales | None:
         absorbed.time, np.linspace(0.1, 0.9, 9), weights=absorbed.counts, method="inverted_cdf"
     )
     with np.errstate(all="ignore"):
-        headroom = np.nan_to_num(sample.time / sample.t0, nan=np.inf)[sample.absorbed].min()
+        headroom = np.nan_to_num(sample.time / sample.first_arrival, nan=np.inf)[
+            sample.absorbed
+        ].min()
     return _Scales(
         times=deciles,
         cdf=1 - np.interp(deciles, steps.times, steps.survival),
@@ -126,15 +133,16 @@ def _scales(sample: Sample, free: Sequence[str]) -> _Scales | None:
 
 
 def _ordinary_models(conditions: Batch, free: Sequence[str]) -> list[Batch]:
-    count = conditions.r.size
+    count = conditions.size
     few = conditions.take(np.linspace(0, count - 1, min(count, MOST_CONDITIONS)).astype(int))
-    rate = _known_rate(conditions, free) or 1 / conditions.t0.max()
-    names = ["mu" if name == "kappa0" else name for name in free]
+    rate = _known_rate(conditions, free) or 1 / timeline.first_arrival(conditions).max()
+    unit_of_kind = {"rate": rate, "time": 1 / rate, "number": 1.0}
+    names = [target_of(name) for name in free]
     models = []
-    for values in product(*(ORDINARY[name] for name in names)):
-        settings: dict[str, Any] = {
-            name: np.full(few.r.size, value * (rate if name in ("r", "alpha") else 1.0))
+    for values in product(*(ORDINARY.get(name, ORDINARY_OTHERWISE) for name in names)):
+        settings = {
+            name: np.full(few.size, value * unit_of_kind[PARAMETERS[name].fitted_as])
             for name, value in zip(names, values, strict=True)
         }
-        models.append(few._replace(**settings))
+        models.append(few.with_values(**settings))
     return models

@@ -1,5 +1,6 @@
 """The parameters, their rules, and the threshold laws."""
 
-from rtp_cli.model.model import Batch, Model
+from rtp_cli.model.batch import Batch
+from rtp_cli.model.model import Model
 
 __all__ = ["Batch", "Model"]

@@ -1,25 +1,27 @@
 """The model's parameters as one checked object, and the rules that tie them together."""
 
-from __future__ import annotations
-
-from collections.abc import Sequence
-from dataclasses import dataclass, fields
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from rtp_cli.arrays import Array
 from rtp_cli.errors import ConflictError, InputError, warn_unused
-from rtp_cli.model.aliases import agree, default_law
-from rtp_cli.model.parameters import DEFAULTS, PARAMETERS, checked_pmf, normalised, pmf_mean
-from rtp_cli.model.thresholds import LAWS, Law, Reflecting
+from rtp_cli.model.aliases import ALIASES, agree, converted, default_law
+from rtp_cli.model.parameters import (
+    DEFAULTS,
+    MODEL_PARAMETERS,
+    ModelParameters,
+    Parameter,
+    checked_pmf,
+    pmf_mean,
+)
+from rtp_cli.model.thresholds import LAWS
 
-_DEFAULT: dict[str, Any] = DEFAULTS
+ROUNDING = 1e-14  # relative; a mean that follows from a division may miss a whole number by this
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Model:
+class Model(ModelParameters):
     """A run-and-tumble particle with resetting, next to a partially absorbing wall at x = 0.
 
     The particle moves at speed `v`, reverses at rate `alpha`, and at rate `r` is reset to `x0`,
@@ -32,34 +34,27 @@ class Model:
     model is built, `mu` and `threshold` hold the values in use.
     """
 
-    r: ArrayLike = _DEFAULT["r"]
-    alpha: ArrayLike = _DEFAULT["alpha"]
-    v: ArrayLike = _DEFAULT["v"]
-    x0: ArrayLike = _DEFAULT["x0"]
-    sigma0: ArrayLike = _DEFAULT["sigma0"]
-    mu: ArrayLike | None = None
-    threshold: str | None = None
-    local_time: str = _DEFAULT["local_time"]
-    kappa0: ArrayLike | None = None
-    shape: ArrayLike | None = None
-    pmf: Sequence[float] | None = None
-
     def __post_init__(self) -> None:
-        given = {field.name: getattr(self, field.name) for field in fields(self)}
+        settings = {name: getattr(self, name) for name in MODEL_PARAMETERS}
         if self.threshold is None:
-            given["threshold"] = default_law(n for n, value in given.items() if value is not None)
-        for name, setting in given.items():
-            if setting is None and getattr(Model, name) is None:
-                continue
-            parameter = PARAMETERS[name]
-            check: Any = parameter.word if parameter.words else parameter.numbers
-            given[name] = checked_pmf(setting) if name == "pmf" else check(setting)
-        common_shape({name: a for name, a in given.items() if isinstance(a, np.ndarray)})
-        _check_law(given)
-        given["mu"] = _mean_threshold(given)
-        for name, setting in given.items():
+            given = [name for name, setting in settings.items() if setting is not None]
+            settings["threshold"] = default_law(given)
+        for name, setting in settings.items():
+            may_be_unset = getattr(Model, name) is None
+            if setting is not None or not may_be_unset:
+                settings[name] = _checked(MODEL_PARAMETERS[name], setting)
+        common_shape({name: a for name, a in settings.items() if isinstance(a, np.ndarray)})
+        _check_law(settings)
+        settings["mu"] = _mean_threshold(settings)
+        for name, setting in settings.items():
             plain = float(setting) if isinstance(setting, np.floating) else setting
-            object.__setattr__(self, name, plain)
+            object.__setattr__(self, name, plain)  # the class is frozen to everyone else
+
+
+def _checked(parameter: Parameter, setting: Any) -> Any:
+    if parameter.name == "pmf":
+        return checked_pmf(setting)
+    return parameter.word(setting) if parameter.words else parameter.numbers(setting)
 
 
 def common_shape(arrays: dict[str, Any]) -> tuple[int, ...]:
@@ -72,107 +67,52 @@ def common_shape(arrays: dict[str, Any]) -> tuple[int, ...]:
         ) from None
 
 
-def _check_law(given: dict[str, Any]) -> None:
-    needed = LAWS[given["threshold"]].needs
-    if needed and given[needed] is None:
-        raise ConflictError(f"threshold {given['threshold']} needs {needed}; set it", "threshold")
+def _check_law(settings: dict[str, Any]) -> None:
+    """Refuse a law that lacks its own parameter, and drop those of the other laws."""
+    law_name = settings["threshold"]
+    needed = LAWS[law_name].needs
+    if needed and settings[needed] is None:
+        raise ConflictError(f"threshold {law_name} needs {needed}; set it", "threshold")
     for name, law in LAWS.items():
-        if law.needs and law.needs != needed and given[law.needs] is not None:
+        if law.needs and law.needs != needed and settings[law.needs] is not None:
             warn_unused(law.needs, f"only threshold {name} uses it")
-            given[law.needs] = None
+            settings[law.needs] = None
 
 
-def _mean_threshold(given: dict[str, Any]) -> Any:
-    """The mean in use, from whichever of pmf, kappa0 and mu are given. They must agree."""
-    means = {}
-    if given["pmf"] is not None:
-        means["pmf"] = pmf_mean(given["pmf"])
-    if given["kappa0"] is not None:
-        with np.errstate(divide="ignore", over="ignore"):
-            means["kappa0"] = given["v"] / given["kappa0"]
-    if given["mu"] is not None:
-        means["mu"] = given["mu"]
-    (source, mu), *others = list(means.items()) or [("mu", _DEFAULT["mu"])]
-    for name, other in others:
-        a, b = np.broadcast_arrays(mu, other)
-        if (apart := ~agree(a, b)).any():
+def _mean_threshold(settings: dict[str, Any]) -> Any:
+    """The mean in use, from whichever of pmf, an alias and mu are given. They must agree."""
+    means: dict[str, Any] = {}
+    if settings["pmf"] is not None:
+        means["pmf"] = pmf_mean(settings["pmf"])
+    for alias in ALIASES:
+        if settings[alias] is not None:
+            means[alias] = converted(settings[alias], settings["v"])
+    if settings["mu"] is not None:
+        means["mu"] = settings["mu"]
+    if not means:
+        means["mu"] = DEFAULTS["mu"]
+    (source, mu), *others = means.items()
+    for name, other_mean in others:
+        first, second = np.broadcast_arrays(mu, other_mean)
+        if (differ := ~agree(first, second)).any():
             raise ConflictError(
                 f"{name} and {source} disagree: {name} gives a mean threshold of "
-                f"{b[apart][0]:.10g} and {source} gives {a[apart][0]:.10g}; set only one of them",
+                f"{second[differ][0]:.10g} and {source} gives {first[differ][0]:.10g}; "
+                "set only one of them",
                 name,
             )
-    if LAWS[given["threshold"]].whole_mean:
-        whole = np.rint(mu)
-        # v/κ₀ may miss a whole number by a rounding error; a typed mu may not.
-        wrong = ~np.isclose(mu, whole, rtol=0 if source == "mu" else 1e-14, atol=0)
-        if wrong.any():
-            raise ConflictError(
-                f"mu cannot be {np.asarray(mu)[wrong][0]} with threshold {given['threshold']}; "
-                "use a whole number, or another law",
-                source,
-            )
-        return whole
+    if LAWS[settings["threshold"]].whole_mean:
+        return _whole_mean(mu, source, settings["threshold"])
     return mu
 
 
-class Batch(NamedTuple):
-    """Checked points that share a law and a local-time rule, as arrays of one shape."""
-
-    r: Array
-    alpha: Array
-    v: Array
-    x0: Array
-    sigma0: Array
-    mu: Array
-    shape: Array
-    threshold: str
-    resets_count: bool
-    pmf: tuple[float, ...]
-
-    @classmethod
-    def of(cls, model: Model, **arguments: Array) -> tuple[Batch, list[Array], tuple[int, ...]]:
-        """Flatten a model and a quantity's arguments; also give the shape that they had."""
-        if not isinstance(model, Model):
-            raise TypeError(f"expected a Model, such as Model(r=0.5), not {type(model).__name__}")
-        arrays = {name: getattr(model, name) for name in _ARRAYS} | arguments
-        if model.shape is None:
-            arrays["shape"] = np.nan
-        shape = common_shape(arrays)
-        flat = {name: np.broadcast_to(a, shape).reshape(-1) for name, a in arrays.items()}
-        batch = cls(
-            **{name: flat[name] for name in _ARRAYS},
-            threshold=str(model.threshold),
-            resets_count=model.local_time == "reset",
-            pmf=normalised(tuple(model.pmf or ())),
+def _whole_mean(mu: Any, source: str, law_name: str) -> Any:
+    whole = np.rint(mu)
+    is_wrong = ~np.isclose(mu, whole, rtol=0 if source == "mu" else ROUNDING, atol=0)
+    if is_wrong.any():
+        raise ConflictError(
+            f"mu cannot be {np.asarray(mu)[is_wrong][0]} with threshold {law_name}; "
+            "use a whole number, or another law",
+            source,
         )
-        return batch, [flat[name] for name in arguments], shape
-
-    def take(self, index: Any) -> Batch:
-        return self._replace(**{name: getattr(self, name)[index] for name in _ARRAYS})
-
-    def numbers(self) -> Array:
-        """A row for each numeric parameter, by which points can be compared. No shape is 0."""
-        return np.nan_to_num([getattr(self, name) for name in _ARRAYS], posinf=np.inf)
-
-    @property
-    def law(self) -> Law:
-        """The threshold law. `mu` must be finite at every point, or at none."""
-        if np.size(self.mu) and np.isinf(self.mu.flat[0]):
-            return Reflecting(LAWS[self.threshold](np.ones_like(self.mu), self.shape, self.pmf))
-        return LAWS[self.threshold](self.mu, self.shape, self.pmf)
-
-    @property
-    def t0(self) -> Array:
-        """The time of a straight run to the wall."""
-        return self.x0 / self.v
-
-    @property
-    def p_right(self) -> Array:
-        return (1 + self.sigma0) / 2
-
-    @property
-    def p_left(self) -> Array:
-        return (1 - self.sigma0) / 2
-
-
-_ARRAYS = Batch._fields[: Batch._fields.index("threshold")]
+    return whole

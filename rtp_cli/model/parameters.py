@@ -1,19 +1,23 @@
-"""Every parameter, declared once: its meaning, default and range.
+"""Every parameter, declared once.
 
-Flags, spec keys, table columns, plot labels and validation all follow from this list.
+Flags, spec keys, columns, labels, validation, the fields of `Model` and `Batch`, and what a fit may
+free all follow from the declarations in `ModelParameters`.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, fields
 from math import fsum, inf
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rtp_cli.arrays import Array
 from rtp_cli.errors import InputError, shown, unknown
 from rtp_cli.model.thresholds import LAWS
 
 MAX_PMF_LENGTH = 10_000
+PMF_TOLERANCE = 1e-9  # how far from 1 its chances may sum
 
 
 def canonical(name: str) -> str:
@@ -22,23 +26,28 @@ def canonical(name: str) -> str:
 
 
 class Parameter(NamedTuple):
+    """What a parameter means, and which values it may take."""
+
     name: str
     meaning: str
     symbol: str = ""  # in Matplotlib's mathtext
     default: float | str | None = None
     low: float = 0
     high: float = inf
-    positive: bool = False
-    infinite: bool = False
+    positive: bool = False  # whether `low` itself is refused
+    infinite: bool = False  # whether inf is allowed
     whole: bool = False
-    words: tuple[str, ...] = ()
-    named_values: tuple[tuple[str, float], ...] = ()
-    spellings: tuple[str, ...] = ()
-    alias_of: str = ""
-    implied_law: str = ""
+    words: tuple[str, ...] = ()  # its values, if it is not a number
+    named_values: tuple[tuple[str, float], ...] = ()  # words that stand for a number
+    spellings: tuple[str, ...] = ()  # other ways to write its name
+    always_shown: bool = False  # whether a table has its column even if it is not set
+    fitted_as: Literal["", "rate", "time", "number"] = ""  # its kind, if a fit may free it
+    alias_of: str = ""  # the parameter that it is another way to set; see aliases.py
+    implied_law: str = ""  # the default threshold law once it is set
 
     @property
     def allowed(self) -> str:
+        """Its range, in words."""
         if self.words:
             return "one of " + ", ".join(self.words)
         kind = "a whole number" if self.whole else "a number"
@@ -48,7 +57,8 @@ class Parameter(NamedTuple):
             span = f"from {self.low:g} to {self.high:g}"
         else:
             span = f"{'>' if self.positive else '>='} {self.low:g}"
-        others = ["inf"] * self.infinite + [word for word, _ in self.named_values]
+        others = ["inf"] if self.infinite else []
+        others += [word for word, _ in self.named_values]
         return f"{kind} {span}" + "".join(f", or {word}" for word in others)
 
     def accepts(self, values: Any) -> Any:
@@ -84,40 +94,85 @@ class Parameter(NamedTuple):
         return canonical(given)
 
 
-_DECLARED = (
-    Parameter("r", "reset rate", "r", 1.0),
-    Parameter("alpha", "reversal rate", r"\alpha", 1.0, spellings=("α",)),
-    Parameter("v", "speed", "v", 1.0, positive=True),
-    Parameter("x0", "start and reset position", "x_0", 0.5, spellings=("x₀",)),
-    Parameter(
-        "sigma0",
+def _declared(meaning: str, *, follows_others: bool = False, **rules: Any) -> Any:
+    """A field of the model. One that `follows_others` is None until the model has worked it out."""
+    parameter = Parameter("", meaning, **rules)
+    default = None if follows_others else parameter.default
+    return field(default=default, metadata={"rules": parameter})
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class ModelParameters:
+    """The parameters of the process, in the order of a table's columns."""
+
+    r: ArrayLike = _declared(
+        "reset rate", symbol="r", default=1.0, always_shown=True, fitted_as="rate"
+    )
+    alpha: ArrayLike = _declared(
+        "reversal rate",
+        symbol=r"\alpha",
+        default=1.0,
+        spellings=("α",),
+        always_shown=True,
+        fitted_as="rate",
+    )
+    v: ArrayLike = _declared("speed", symbol="v", default=1.0, positive=True, always_shown=True)
+    x0: ArrayLike = _declared(
+        "start and reset position", symbol="x_0", default=0.5, spellings=("x₀",), always_shown=True
+    )
+    sigma0: ArrayLike = _declared(
         "mean start and reset direction (+1 is away from the wall)",
-        r"\sigma_0",
-        1.0,
+        symbol=r"\sigma_0",
+        default=1.0,
         low=-1,
         high=1,
         named_values=(("random", 0.0),),
         spellings=("σ0", "σ₀"),
-    ),
-    Parameter("mu", "mean threshold", r"\mu", 1.0, infinite=True, spellings=("μ", "µ")),
-    Parameter("threshold", "threshold law", default="poisson", words=tuple(LAWS)),
-    Parameter(
-        "local_time",
+        always_shown=True,
+        fitted_as="number",
+    )
+    mu: ArrayLike | None = _declared(
+        "mean threshold",
+        symbol=r"\mu",
+        default=1.0,
+        follows_others=True,
+        infinite=True,
+        spellings=("μ", "µ"),
+        always_shown=True,
+        fitted_as="number",
+    )
+    threshold: str | None = _declared(
+        "threshold law",
+        default="poisson",
+        follows_others=True,
+        words=tuple(LAWS),
+        always_shown=True,
+    )
+    local_time: str = _declared(
         "what a reset does to the collision count",
         default="keep",
         words=("keep", "reset"),
-    ),
-    Parameter(
-        "kappa0",
+        always_shown=True,
+    )
+    kappa0: ArrayLike | None = _declared(
         "reactivity (sets mu = v/kappa0, and makes geometric the default law)",
-        r"\kappa_0",
+        symbol=r"\kappa_0",
         infinite=True,
         spellings=("κ0", "κ₀"),
+        fitted_as="number",
         alias_of="mu",
         implied_law="geometric",
-    ),
-    Parameter("shape", "negative binomial shape", "k", positive=True),
-    Parameter("pmf", "chances of a threshold of 0, 1, 2, ... (for the table law)", high=1),
+    )
+    shape: ArrayLike | None = _declared(
+        "negative binomial shape", symbol="k", positive=True, fitted_as="number"
+    )
+    pmf: Sequence[float] | None = _declared(
+        "chances of a threshold of 0, 1, 2, ... (for the table law)", high=1
+    )
+
+
+# Some quantities take these as well as a model.
+_ARGUMENTS = (
     Parameter("t", "time", "t", infinite=True),
     Parameter("x", "position", "x"),
     Parameter("ell", "collision count", r"\ell", whole=True, spellings=("ℓ",)),
@@ -125,11 +180,15 @@ _DECLARED = (
     Parameter("order", "order of the moment", "n", low=1, high=6, whole=True),
 )
 
-PARAMETERS = {parameter.name: parameter for parameter in _DECLARED}
-DEFAULTS = {p.name: p.default for p in _DECLARED if p.default is not None}
+MODEL_PARAMETERS: dict[str, Parameter] = {
+    item.name: item.metadata["rules"]._replace(name=item.name) for item in fields(ModelParameters)
+}
+PARAMETERS = MODEL_PARAMETERS | {argument.name: argument for argument in _ARGUMENTS}
+# The defaults that every table shows. Any other default is filled in by the model alone.
+DEFAULTS = {name: p.default for name, p in PARAMETERS.items() if p.always_shown}
 _SPELLINGS = {
     spelling: p.name
-    for p in _DECLARED
+    for p in PARAMETERS.values()
     for spelling in (p.name, p.name.replace("0", "_0"), p.name.replace("_", ""), *p.spellings)
 }
 
@@ -144,7 +203,7 @@ def checked_pmf(chances: Iterable[float]) -> tuple[float, ...]:
     if np.ndim(values) > 1 or np.size(values) > MAX_PMF_LENGTH:
         raise InputError(f"pmf must be one list of at most {MAX_PMF_LENGTH:,} chances")
     pmf = tuple(np.atleast_1d(values).tolist())
-    if abs(fsum(pmf) - 1) > 1e-9:
+    if abs(fsum(pmf) - 1) > PMF_TOLERANCE:
         raise InputError(
             f"pmf {shown(' '.join(f'{p:g}' for p in pmf))} sums to {fsum(pmf):.12g}; "
             "make it sum to 1 (fractions such as 1/3 are allowed)"

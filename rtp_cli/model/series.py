@@ -1,6 +1,7 @@
 """Truncated power series, and elementary functions that take a series or an array alike.
 
-A formula written with these gives values on arrays and Taylor coefficients on a `Series`.
+A formula that is written with these gives values when it is run on arrays, and Taylor coefficients
+when it is run on a `Series`. So each transform of the model is written only once.
 """
 
 from __future__ import annotations
@@ -13,54 +14,106 @@ import numpy as np
 
 from rtp_cli.arrays import Array
 
-Number: TypeAlias = Any  # a float, a real or complex array, or a Series of those
+Number: TypeAlias = Any  # a float, a real or complex array, a Series of those, ZERO or ONE
+
+GAUSS_POINTS = 9  # enough to integrate e^(−xu) uⁿ over 0 < u < 1 to rounding, where x < 1
+SMALL_FOR_SERIES = 0.01  # below this, nine terms give y − ln(1 + y) to rounding
 
 
-def _is_zero(term: Number) -> bool:
+class _Zero:
+    """An exact 0. Adding it changes nothing, and a product with it is itself, even with inf."""
+
+    __array_ufunc__ = None  # so that `array * ZERO` is handled here, and not by NumPy
+
+    def __add__(self, other: Number) -> Number:
+        return other
+
+    def __mul__(self, other: Number) -> Number:
+        return self
+
+    __radd__ = __add__
+    __rmul__ = __truediv__ = __mul__
+
+
+class _One:
+    """An exact 1. Multiplying or dividing by it changes nothing."""
+
+    __array_ufunc__ = None
+
+    def __add__(self, other: Number) -> Number:
+        return self if other is ZERO else 1 + other
+
+    def __mul__(self, other: Number) -> Number:
+        return other
+
+    def __truediv__(self, other: Number) -> Number:
+        return self if other is ONE else 1 / other
+
+    __radd__ = __add__
+    __rmul__ = __rtruediv__ = __mul__
+
+
+# A part of the model that takes no time gives these as its transforms. The general formulas then
+# cost nothing more, and lose no digits, for the terms that it does not have.
+ZERO: Number = _Zero()
+ONE: Number = _One()
+
+
+def _is_plain_zero(term: Number) -> bool:
     return type(term) is float and term == 0
 
 
-def _dot(pairs: Iterable[tuple[Number, Number]]) -> Number:
-    """Sum products, skipping the plain zeros that most terms of a sparse series are."""
-    products = [a * b for a, b in pairs if not (_is_zero(a) or _is_zero(b))]
+def _sum_of_products(pairs: Iterable[tuple[Number, Number]]) -> Number:
+    """Most terms of our series are a plain 0.0, and skipping those saves most of the work."""
+    products = [a * b for a, b in pairs if not (_is_plain_zero(a) or _is_plain_zero(b))]
     return sum(products[1:], products[0]) if products else 0.0
 
 
 class Series:
     """terms[0] + terms[1] u + terms[2] u² + …, where each term is an array."""
 
-    __array_ufunc__ = None  # so that `array * series` comes here
+    __array_ufunc__ = None  # so that `array * series` is handled here, and not by NumPy
 
     def __init__(self, terms: Iterable[Number]) -> None:
         self.terms = list(terms)
 
     @classmethod
     def variable(cls, order: int, slope: Number = 1.0) -> Series:
-        return cls([0.0, slope, *[0.0] * order][: order + 1])
+        """slope × u, kept up to the term in u^order."""
+        terms: list[Number] = [0.0] * (order + 1)
+        if order > 0:
+            terms[1] = slope
+        return cls(terms)
 
     def __add__(self, other: Number) -> Series:
         if isinstance(other, Series):
             return Series(a + b for a, b in zip(self.terms, other.terms, strict=True))
         return Series([self.terms[0] + other, *self.terms[1:]])
 
-    def __mul__(self, other: Number) -> Series:
-        if isinstance(other, Series):
-            a, b = self.terms, other.terms
-            return Series(_dot((a[j], b[n - j]) for j in range(n + 1)) for n in range(len(a)))
-        return Series(_dot([(term, other)]) for term in self.terms)
+    def __mul__(self, other: Number) -> Number:
+        if other is ZERO or other is ONE:
+            return other * self
+        if not isinstance(other, Series):
+            return Series(_sum_of_products([(term, other)]) for term in self.terms)
+        return Series(
+            _sum_of_products((self.terms[j], other.terms[n - j]) for j in range(n + 1))
+            for n in range(len(self.terms))
+        )
 
     def __truediv__(self, other: Number) -> Series:
+        """Long division: each term of the quotient follows from the ones before it."""
         if not isinstance(other, Series):
             return self * (1 / other)
         inverse = 1 / other.terms[0]
-        out: list[Number] = []
+        quotient: list[Number] = []
         for n, term in enumerate(self.terms):
-            known = _dot((out[j], other.terms[n - j]) for j in range(n))
-            out.append(_dot([(term - known, inverse)]))
-        return Series(out)
+            known = _sum_of_products((quotient[j], other.terms[n - j]) for j in range(n))
+            quotient.append(_sum_of_products([(term - known, inverse)]))
+        return Series(quotient)
 
     def __rtruediv__(self, other: Number) -> Series:
-        return Series([other, *[0.0] * (len(self.terms) - 1)]) / self
+        zeros = [0.0] * (len(self.terms) - 1)
+        return Series([other, *zeros]) / self
 
     def __neg__(self) -> Series:
         return Series(-term for term in self.terms)
@@ -75,12 +128,15 @@ class Series:
     __rmul__ = __mul__
 
     def compose(self, taylor: Sequence[Number]) -> Series:
-        """f(self), from the Taylor coefficients of f about the constant term."""
-        step = anchored(self, 0.0)
-        total = step * 0.0
-        for coefficient in reversed(taylor):
-            total = total * step + coefficient
-        return total
+        """f(self), given the Taylor coefficients of f about this series's constant term."""
+        return polynomial(taylor, with_value(self, 0.0))
+
+
+class Scaled(NamedTuple):
+    """mantissa × e^exponent, for a number that may be beyond the range of a double."""
+
+    mantissa: Number
+    exponent: Number
 
 
 def value(x: Number) -> Number:
@@ -88,88 +144,91 @@ def value(x: Number) -> Number:
     return x.terms[0] if isinstance(x, Series) else x
 
 
-def anchored(x: Number, exact: Number) -> Number:
-    """`x` with its value replaced by `exact`, the same number worked out without cancellation."""
-    return Series([exact, *x.terms[1:]]) if isinstance(x, Series) else exact
+def with_value(x: Number, accurate: Number) -> Number:
+    """`x` with its value replaced by `accurate`, the same number found without cancellation.
+
+    The other terms of a series are kept, since the form of `x` is the better one for those.
+    """
+    return Series([accurate, *x.terms[1:]]) if isinstance(x, Series) else accurate
 
 
 def exp(x: Number) -> Number:
     if not isinstance(x, Series):
         return np.exp(x)
+    # y = eˣ obeys y′ = x′y, which gives each term of y from the ones before it.
     slopes = [j * term for j, term in enumerate(x.terms)]
-    out = [np.exp(x.terms[0])]
+    terms = [np.exp(x.terms[0])]
     for n in range(1, len(slopes)):
-        out.append(_dot((slopes[j], out[n - j]) for j in range(1, n + 1)) * (1 / n))
-    return Series(out)
+        terms.append(_sum_of_products((slopes[j], terms[n - j]) for j in range(1, n + 1)) * (1 / n))
+    return Series(terms)
 
 
-def _log(x: Number, exact: Number) -> Number:
-    """The logarithm of `x`, whose value the caller has worked out as `exact`."""
+def _log_with_value(x: Number, log_of_value: Number) -> Number:
+    """ln x, where the caller has worked out the logarithm of its value."""
     if not isinstance(x, Series):
-        return exact
+        return log_of_value
+    # (ln x)′ = x′/x, which is then integrated term by term.
     slopes = Series(j * term for j, term in enumerate(x.terms)) / x
-    return Series([exact, *(term * (1 / j) for j, term in enumerate(slopes.terms) if j)])
+    return Series([log_of_value, *(term * (1 / j) for j, term in enumerate(slopes.terms) if j)])
 
 
 def log(x: Number) -> Number:
-    return _log(x, np.log(value(x)))
+    return ZERO if x is ONE else _log_with_value(x, np.log(value(x)))
 
 
 def log1p(x: Number) -> Number:
+    """ln(1 + x), accurate for small x."""
     if isinstance(x, Series):
-        return _log(1 + x, log1p(value(x)))
+        return _log_with_value(1 + x, log1p(value(x)))
     if not np.iscomplexobj(x):
         return np.log1p(x)
     # NumPy's complex log1p adds 1 first, and so loses small arguments.
-    a, b = x.real, x.imag
-    log_size = 0.5 * np.log1p(a * (2 + a) + b * b)
+    log_size = 0.5 * np.log1p(x.real * (2 + x.real) + x.imag * x.imag)
     if np.isinf(log_size).any():  # the squares have overflowed
         log_size = np.where(np.isinf(log_size), np.log(np.abs(1 + x)), log_size)
-    return log_size + 1j * np.arctan2(b, 1 + a)
+    return log_size + 1j * np.arctan2(x.imag, 1 + x.real)
 
 
 def log_of(z: Number, w: Number) -> Number:
-    """ln z, accurate near both 0 and 1, given w = 1 − z."""
-    z0, w0 = value(z), value(w)
-    return _log(z, np.where(np.abs(w0) < 0.5, log1p(-w0), np.log(z0)))
+    """ln z, given w = 1 − z too, so that it is accurate both near z = 0 and near z = 1."""
+    is_near_one = np.abs(value(w)) < 0.5
+    return _log_with_value(z, np.where(is_near_one, log1p(-value(w)), np.log(value(z))))
 
 
 def sqrt(x: Number) -> Number:
     if not isinstance(x, Series):
         return np.sqrt(x)
-    out = [np.sqrt(x.terms[0])]
+    # y² = x gives each term of y from the ones before it.
+    terms = [np.sqrt(x.terms[0])]
     for n in range(1, len(x.terms)):
-        out.append((x.terms[n] - _dot((out[j], out[n - j]) for j in range(1, n))) / (2 * out[0]))
-    return Series(out)
+        known = _sum_of_products((terms[j], terms[n - j]) for j in range(1, n))
+        terms.append((x.terms[n] - known) / (2 * terms[0]))
+    return Series(terms)
 
 
-class Scaled(NamedTuple):
-    """digits × e^exponent, for a number that may be beyond the range of a double."""
+def power(z: Number, w: Number, n: Array, taken_out: Number = 0) -> Number:
+    """zⁿ for whole n ≥ 0, given w = 1 − z. Unlike exp(n ln z), it allows z = 0.
 
-    digits: Number
-    exponent: Number
-
-
-def power(z: Number, w: Number, n: Array, less: Number = 0) -> Number:
-    """zⁿ for whole n ≥ 0, given w = 1 − z. Unlike exp(n ln z) it allows z = 0.
-
-    It is divided by the value of z to the power `less`.
+    The result is divided by the value of z to the power `taken_out`.
     """
     log_z = log_of(value(z), value(w))
 
-    def plain(m: Array) -> Array:
-        return np.where(m <= 0, 1.0, np.where(value(z) == 0, 0.0, np.exp(m * log_z)))
+    def value_to_the(exponent: Array) -> Array:
+        positive_power = np.where(value(z) == 0, 0.0, np.exp(exponent * log_z))
+        return np.where(exponent <= 0, 1.0, positive_power)
 
     if not isinstance(z, Series):
-        return plain(n - less)
-    taylor, binomial = [], np.ones_like(n)
+        return value_to_the(n - taken_out)
+    taylor = []
+    binomial = np.ones_like(n)
     for j in range(len(z.terms)):
-        taylor.append(binomial * plain(n - less - j))
+        taylor.append(binomial * value_to_the(n - taken_out - j))
         binomial = binomial * (n - j) / (j + 1)
     return z.compose(taylor)
 
 
 def scaled_power(z: Number, w: Number, n: Array) -> Scaled:
+    """zⁿ, with as many powers of z's value moved into the exponent as every term has."""
     order = len(z.terms) - 1 if isinstance(z, Series) else 0
     taken_out = np.where(value(z) == 0, 0, np.maximum(n - order, 0))
     exponent = np.where(taken_out > 0, taken_out * log_of(value(z), value(w)), 0)
@@ -177,21 +236,24 @@ def scaled_power(z: Number, w: Number, n: Array) -> Scaled:
 
 
 def mean_decay(x: Number) -> Number:
-    """(1 − e^−x)/x, which is the mean of e^−xu over 0 < u < 1."""
+    """(1 − e^−x)/x, which is the mean of e^(−xu) over 0 < u < 1."""
     if not isinstance(x, Series):
         return np.where(x == 0, 1.0, -np.expm1(-x) / x)
-    # Dividing the series cancels for small x, where quadrature of the mean is exact instead.
-    nodes, weights = np.polynomial.legendre.leggauss(9)
+    by_division = (1 - exp(-x)) / x
+    # That division cancels for small x. There each Taylor coefficient is integrated over u instead.
+    nodes, weights = np.polynomial.legendre.leggauss(GAUSS_POINTS)
     nodes = (nodes + 1) / 2
-    samples = [w / 2 * np.exp(-value(x) * u) for u, w in zip(nodes, weights, strict=True)]
-    near = x.compose(
-        [_dot(zip(samples, (-nodes) ** n / factorial(n), strict=True)) for n in range(len(x.terms))]
-    )
-    far = (1 - exp(-x)) / x
-    return Series(np.where(value(x) < 1, a, b) for a, b in zip(near.terms, far.terms, strict=True))
+    decays = [weight / 2 * np.exp(-value(x) * u) for u, weight in zip(nodes, weights, strict=True)]
+    taylor = [
+        _sum_of_products(zip(decays, (-nodes) ** n / factorial(n), strict=True))
+        for n in range(len(x.terms))
+    ]
+    pairs = zip(x.compose(taylor).terms, by_division.terms, strict=True)
+    return Series(np.where(value(x) < 1, integrated, divided) for integrated, divided in pairs)
 
 
-def polynomial(coefficients: Sequence[float], z: Number) -> Number:
+def polynomial(coefficients: Sequence[Number], z: Number) -> Number:
+    """coefficients[0] + coefficients[1] z + …, by Horner's rule."""
     total = z * 0.0
     for coefficient in reversed(coefficients):
         total = total * z + coefficient
@@ -199,6 +261,6 @@ def polynomial(coefficients: Sequence[float], z: Number) -> Number:
 
 
 def log1p_gap(y: Array) -> Array:
-    """y − ln(1 + y), which is of order y² and cancels if taken as written."""
-    series = y * y * polynomial([(-1) ** n / (n + 2) for n in range(9)], y)
-    return np.where(np.abs(y) < 0.01, series, y - np.log1p(y))
+    """y − ln(1 + y). That is of order y², and cancels if it is worked out as written."""
+    by_series = y * y * polynomial([(-1) ** n / (n + 2) for n in range(9)], y)
+    return np.where(np.abs(y) < SMALL_FOR_SERIES, by_series, y - np.log1p(y))

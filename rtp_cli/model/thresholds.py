@@ -1,6 +1,7 @@
 """Laws of the threshold ℓ̂, the number of collisions that a particle survives.
 
-Methods take both z and w = 1 − z, because either can be too small to recover from the other.
+A law is known through its generating function, ψ(z) = E[z^ℓ̂]. Methods take both z and w = 1 − z,
+because either can be too small to recover from the other.
 """
 
 from __future__ import annotations
@@ -17,7 +18,6 @@ from rtp_cli.model.series import (
     Number,
     Scaled,
     Series,
-    anchored,
     exp,
     log1p,
     log1p_gap,
@@ -26,69 +26,78 @@ from rtp_cli.model.series import (
     power,
     scaled_power,
     value,
+    with_value,
 )
+
+LARGEST_SCALE = 1e305  # keeps μ/k from overflowing; past it, the threshold is all but always 0
+LARGEST_POISSON_MEAN = 1e18  # NumPy refuses means near 2^63, and no run makes so many collisions
 
 
 class Law(ABC):
-    """A law of mean `mu`, known through its generating function ψ(z) = E[z^ℓ̂]."""
+    """A law of mean `mu`. A subclass that lacks any abstract member cannot be constructed."""
 
     needs: ClassVar[str | None] = None  # the parameter that it takes besides the mean
-    whole_mean: ClassVar[bool] = False
+    whole_mean: ClassVar[bool] = False  # whether the mean must be a whole number
 
     def __init__(self, mu: Number, shape: Number = None, pmf: tuple[float, ...] = ()) -> None:
-        self.mu, self.shape, self.pmf = mu, shape, pmf
+        self.mu = mu
+        self.shape = shape
+        self.pmf = pmf
 
     @abstractmethod
     def log_pgf(self, z: Number, w: Number) -> Number:
-        """ln ψ(z)."""
+        """ln ψ(z). Write it with the functions of `series.py`."""
+
+    @property
+    @abstractmethod
+    def smallest(self) -> Number:
+        """The smallest threshold that can be drawn."""
+
+    @property
+    @abstractmethod
+    def singularity_scale(self) -> Number:
+        """m, if the nearest singularity of ψ is at z = 1 + 1/m; 0 if it has none."""
 
     @abstractmethod
     def excess(self, z: Array, w: Array) -> Array:
-        """−ln ψ(z) − ln(1 + μw): the distance from the geometric law, free of cancellation."""
+        """−ln ψ(z) − ln(1 + μw), which is 0 for the geometric law, in a form that cannot cancel."""
 
     @abstractmethod
     def variance_deficit(self) -> Number:
-        """μ(1 + μ) − Var ℓ̂: the geometric law's variance minus this one's."""
+        """μ(1 + μ) − Var ℓ̂, which is the geometric law's variance minus this one's."""
 
     @abstractmethod
     def sample(self, rng: np.random.Generator, size: int) -> Array:
         """Draw thresholds, for a single value of `mu`."""
 
     def pgf(self, z: Number, w: Number) -> Number:
+        """ψ(z)."""
         return exp(self.log_pgf(z, w))
 
     def scaled_pgf(self, z: Number, w: Number) -> Scaled:
+        """ψ(z), also where it is too small for a double."""
         log_psi = self.log_pgf(z, w)
-        digits = exp(log_psi - value(log_psi)) if isinstance(log_psi, Series) else 1.0
-        return Scaled(digits, value(log_psi))
-
-    @property
-    def least(self) -> Number:
-        """The smallest threshold that can be drawn."""
-        return 0
-
-    @property
-    def scale(self) -> Number:
-        """m, if the nearest singularity of ψ is at z = 1 + 1/m; 0 if it has none."""
-        return 0
+        mantissa = exp(log_psi - value(log_psi)) if isinstance(log_psi, Series) else 1.0
+        return Scaled(mantissa, value(log_psi))
 
     def tail(self, z: Number, w: Number) -> Number:
         """(1 − ψ(z))/(1 − z), the generating function of P[ℓ̂ > ℓ]."""
         psi = self.pgf(z, w)
+        as_written = 1 - value(psi)
         near_one = -np.expm1(self.log_pgf(value(z), value(w)))
-        return (
-            anchored(1 - psi, np.where(np.abs(1 - value(psi)) < 0.5, near_one, 1 - value(psi))) / w
-        )
+        return with_value(1 - psi, np.where(np.abs(as_written) < 0.5, near_one, as_written)) / w
 
 
 class Geometric(Law):
     """ψ = 1/(1 + μw), the Robin wall."""
 
+    smallest = 0
+
     def log_pgf(self, z: Number, w: Number) -> Number:
         return -log1p(self.mu * w)
 
     @property
-    def scale(self) -> Number:
+    def singularity_scale(self) -> Number:
         return self.mu
 
     def scaled_pgf(self, z: Number, w: Number) -> Scaled:
@@ -113,6 +122,9 @@ class Geometric(Law):
 class Poisson(Law):
     """ψ = exp(−μw)."""
 
+    smallest = 0
+    singularity_scale = 0
+
     def log_pgf(self, z: Number, w: Number) -> Number:
         return -self.mu * w
 
@@ -130,6 +142,7 @@ class Fixed(Law):
     """ψ = z^μ."""
 
     whole_mean = True
+    singularity_scale = 0
 
     def log_pgf(self, z: Number, w: Number) -> Number:
         # Where μ = 0 and z = 0 the product would be 0 · ∞.
@@ -142,7 +155,7 @@ class Fixed(Law):
         return scaled_power(z, w, self.mu)
 
     @property
-    def least(self) -> Number:
+    def smallest(self) -> Number:
         return self.mu
 
     def excess(self, z: Array, w: Array) -> Array:
@@ -160,40 +173,45 @@ class NegativeBinomial(Law):
     """ψ = (1 + μw/k)^−k, where k is `shape`."""
 
     needs = "shape"
+    smallest = 0
 
     @property
-    def scale(self) -> Number:
-        """μ/k, short of overflow. Past that, the threshold is all but always 0."""
+    def singularity_scale(self) -> Number:
         with np.errstate(over="ignore"):
-            return np.minimum(np.divide(self.mu, self.shape), 1e305)
+            return np.minimum(np.divide(self.mu, self.shape), LARGEST_SCALE)
 
     def log_pgf(self, z: Number, w: Number) -> Number:
-        return -self.shape * log1p(self.scale * w)
+        return -self.shape * log1p(self.singularity_scale * w)
 
     def excess(self, z: Array, w: Array) -> Array:
-        k, y = self.shape, self.mu * w
-        u = np.minimum(y / k, 1e305)
-        a = u / (1 + u)
-        small_k = np.where(u < 0.1, log1p_gap(y) - k * log1p_gap(u), k * np.log1p(u) - np.log1p(y))
-        # This form carries the factor k − 1, so it stays accurate next to the geometric law.
-        gap = np.where(u < 0.1, log1p_gap(-a), np.log1p(u) - a)
-        return np.where(k < 0.5, small_k, (k - 1) * gap + log1p_gap((k - 1) * a))
+        """k ln(1 + u) − ln(1 + y), where y = μw and u = y/k."""
+        k = self.shape
+        y = self.mu * w
+        u = np.minimum(y / k, LARGEST_SCALE)
+        is_small = u < 0.1
+        as_written = k * np.log1p(u) - np.log1p(y)
+        for_small_k = np.where(is_small, log1p_gap(y) - k * log1p_gap(u), as_written)
+        # The other form has the factor k − 1, so it stays accurate next to the geometric law.
+        ratio = u / (1 + u)
+        gap = np.where(is_small, log1p_gap(-ratio), np.log1p(u) - ratio)
+        return np.where(k < 0.5, for_small_k, (k - 1) * gap + log1p_gap((k - 1) * ratio))
 
     def variance_deficit(self) -> Number:
         return self.mu**2 * ((self.shape - 1) / self.shape)
 
     def sample(self, rng: np.random.Generator, size: int) -> Array:
-        return _poisson(rng, rng.gamma(self.shape, self.scale, size), size)
+        return _poisson(rng, rng.gamma(self.shape, self.singularity_scale, size), size)
 
 
 class Table(Law):
     """ψ = Σ pmf[ℓ] z^ℓ."""
 
     needs = "pmf"
+    singularity_scale = 0
 
     def log_pgf(self, z: Number, w: Number) -> Number:
         # Leading zeros are taken out as a power of z, which may underflow where its log does not.
-        first = self.least
+        first = self.smallest
         rest = Table(self.mu - first, pmf=self.pmf[first:])
         log_rest = log_of(rest.pgf(z, w), value(w) * rest.tail(value(z), value(w)))
         return log_rest + first * log_of(z, w) if first else log_rest
@@ -202,15 +220,16 @@ class Table(Law):
         return polynomial(self.pmf, z)
 
     def scaled_pgf(self, z: Number, w: Number) -> Scaled:
-        digits, exponent = scaled_power(z, w, np.array(float(self.least)))
-        return Scaled(digits * polynomial(self.pmf[self.least :], z), exponent)
+        mantissa, exponent = scaled_power(z, w, np.array(float(self.smallest)))
+        return Scaled(mantissa * polynomial(self.pmf[self.smallest :], z), exponent)
 
     @property
-    def least(self) -> Number:
+    def smallest(self) -> Number:
         return next(ell for ell, chance in enumerate(self.pmf) if chance)
 
     def tail(self, z: Number, w: Number) -> Number:
-        return polynomial(list(accumulate(self.pmf[:0:-1]))[::-1], z)
+        chances_above = list(accumulate(reversed(self.pmf[1:])))[::-1]  # P[ℓ̂ > 0], P[ℓ̂ > 1], …
+        return polynomial(chances_above, z)
 
     def excess(self, z: Array, w: Array) -> Array:
         gap = w * w * polynomial(_gap_to_geometric(self.pmf), z)
@@ -226,6 +245,9 @@ class Table(Law):
 
 class Reflecting(Law):
     """ψ = 0: what `law` tends to as μ → ∞. `law` may have any positive mean."""
+
+    smallest = 0  # inf would be truer, but it multiplies terms that are 0 wherever it is used
+    singularity_scale = 0
 
     def __init__(self, law: Law) -> None:
         super().__init__(np.inf)
@@ -252,8 +274,7 @@ class Reflecting(Law):
 
 
 def _poisson(rng: np.random.Generator, mean: Number, size: int) -> Array:
-    # NumPy refuses means near 2^63; no run makes anything like that many collisions.
-    return rng.poisson(np.minimum(mean, 1e18), size)
+    return rng.poisson(np.minimum(mean, LARGEST_POISSON_MEAN), size)
 
 
 @lru_cache(maxsize=64)
@@ -267,6 +288,7 @@ def _gap_to_geometric(pmf: tuple[float, ...]) -> list[float]:
     gap = [
         (ell == 0) - (1 + mu) * p[ell] + (mu * p[ell - 1] if ell else 0) for ell in range(len(p))
     ]
+    # Running sums divide a polynomial by 1 − z.
     return [float(term) for term in accumulate(accumulate(gap))]
 
 

@@ -5,7 +5,8 @@ import numpy as np
 from rtp_cli.arrays import Array
 from rtp_cli.errors import InputError
 from rtp_cli.model import Batch
-from rtp_cli.theory.mean import anywhere, infinite_mean, mean
+from rtp_cli.theory.mean import mean_turns
+from rtp_cli.theory.parts import anywhere, infinite_mean
 from rtp_cli.theory.pointwise import blocks
 
 MAX_EVENTS = 10**10
@@ -13,26 +14,32 @@ MAX_PATH_EVENTS = 10**6  # a path is held in memory, and written row by row
 FEWEST_CHARGED = 10_000  # a step costs about the same for any smaller number of particles
 
 
-def mean_times(batch: Batch) -> tuple[Array, Array]:
-    """τ at each point, and whether it is truly infinite."""
-    tau, infinite = np.empty(batch.r.size), np.empty(batch.r.size, bool)
+def has_infinite_mean(batch: Batch) -> Array:
+    infinite = np.empty(batch.size, bool)
     with np.errstate(all="ignore"):
         for rows in blocks(batch):
-            part = batch.take(rows)
-            tau[rows], infinite[rows] = mean(part), anywhere(infinite_mean(part))
-    return tau, infinite
+            infinite[rows] = anywhere(infinite_mean(batch.take(rows)))
+    return infinite
 
 
 def events_per_particle(batch: Batch, t_max: float) -> Array:
     """The mean number of reversals and resets, plus the absorption. A bounce adds no step."""
-    tau, infinite = mean_times(batch)
-    if t_max == np.inf and infinite.any():
-        with np.errstate(all="ignore"):
-            point = batch.take(np.flatnonzero(infinite)[:1])
-            reason = next(why for where, why in infinite_mean(point) if where.any())
-        raise InputError(f"the mean time {reason}; give --t-max to cut the particles off")
+    turns = np.empty(batch.size)
     with np.errstate(all="ignore"):
-        return 1 + np.minimum(tau, t_max) * (batch.r + batch.alpha)
+        for rows in blocks(batch):
+            part = batch.take(rows)
+            if t_max == np.inf:
+                _refuse_infinite_mean(part)
+            turns[rows] = mean_turns(part, t_max)
+    return 1 + turns
+
+
+def _refuse_infinite_mean(batch: Batch) -> None:
+    for where, why in infinite_mean(batch):
+        if where.any():
+            raise InputError(
+                f"the mean time is infinite {why}; give --t-max to cut the particles off"
+            )
 
 
 def charged(events_each: Array, particles: int) -> float:

@@ -10,6 +10,7 @@ from rtp_cli.errors import unwarned, warn
 from rtp_cli.model import Batch, Model
 from rtp_cli.planning.grid import Grid
 from rtp_cli.reading.axes import Axis, Range
+from rtp_cli.theory import timeline
 from rtp_cli.theory.quantiles import quantile
 
 TIMES = 401
@@ -45,12 +46,10 @@ def _span(model: Model) -> tuple[float, float, bool]:
     first, last = quantile(model, chances).reshape(2, -1)
     ends = bool(np.isfinite(last).all())
     # Where most particles are never absorbed, or all at once, the model's own scales stand in.
-    rate = batch.r + batch.alpha
-    scale = np.where(batch.t0 > 0, batch.t0, 1 / np.where(rate > 0, rate, 1))
+    scale = timeline.time_scale(batch)
     last = np.maximum(np.where(np.isfinite(last), last, 10 * scale), 2.5 * scale)
-    first = np.where(
-        np.isfinite(first) & (first > 0), first, np.where(batch.t0 > 0, scale, last / 10)
-    )
+    stand_in = np.where(timeline.first_arrival(batch) > 0, scale, last / 10)
+    first = np.where(np.isfinite(first) & (first > 0), first, stand_in)
     return float(first.min()), float(last.max()), ends
 
 

@@ -4,20 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from contextlib import suppress
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from rtp_cli.arrays import Array, Values
 from rtp_cli.errors import ConflictError, unwarned
-from rtp_cli.model import Model
+from rtp_cli.model import Batch, Model
 from rtp_cli.model.aliases import MEAN_SOURCES
 from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.planning.chunks import is_set
 from rtp_cli.running.scenes import ExactCurve, PointMass, Table
+from rtp_cli.theory import timeline
 from rtp_cli.theory.optimum import RATES, optimize
 from rtp_cli.theory.quantities import ARGUMENTS, QUANTITIES
-from rtp_cli.theory.timeline import jumps, point_masses
 
 HAIR = 1e-9  # how far to either side of a jump its two values are taken
 FAINTEST = 1e-4  # a lighter point mass is not worth an arrow
@@ -44,8 +45,9 @@ class RowSettings(NamedTuple):
         return cls(values)
 
     @property
-    def t0(self) -> float:
-        return self.values["x0"] / self.values["v"]
+    def point(self) -> Batch:
+        """The row's model, in the form that `timeline` takes."""
+        return Batch.of(self.model())[0].take(0)
 
     def model(self, **changes: Values) -> Model:
         return Model(**{n: a for n, a in (self.values | changes).items() if n not in ARGUMENTS})
@@ -117,13 +119,26 @@ class Theory(NamedTuple):
 
 
 def exact_curve(row: RowSettings, x: str, y: str, xs: Array, ys: Array) -> ExactCurve:
-    places = jumps(QUANTITIES[y].needs, x, row.values)
+    places = timeline.jumps(row.point, QUANTITIES[y].needs, x, row.values)
     places = places[(places > xs[0]) & (places <= xs[-1])]
     sides = np.outer(places, [1 - HAIR, 1 + HAIR])
     limits = row.evaluate(y, **{x: sides}) if places.size else sides
-    masses = [PointMass(*mass) for mass in point_masses(y, x, row.model(), row.arguments(y))]
-    if x == "t" and y in ("survival", "cdf"):
-        weight = row.evaluate("direct_hit")
-        masses = [PointMass(row.t0, weight, (1, 1 - weight) if y == "survival" else (0, weight))]
+    if x == "t" and y in ("survival", "cdf", "fpt_density"):
+        masses = _absorbed_at_once(row.point, y)
+    else:
+        moving = timeline.moving_point_masses(row.point, y, x, row.arguments(y))
+        masses = [PointMass(place, weight) for place, weight in moving]
     shown = [mass for mass in masses if mass.weight > FAINTEST and xs[0] <= mass.place <= xs[-1]]
     return ExactCurve(xs, ys, sides, limits, tuple(shown))
+
+
+def _absorbed_at_once(point: Batch, quantity: str) -> list[PointMass]:
+    """The point masses of T. For a probability, each comes with the step that it makes."""
+    with np.errstate(all="ignore"):
+        times, weights = timeline.point_masses(point)
+    absorbed = np.cumsum([0, *weights]).tolist()  # before the first, and after each
+    levels = absorbed if quantity == "cdf" else [1 - share for share in absorbed]
+    return [
+        PointMass(float(time), float(weight), None if quantity == "fpt_density" else step)
+        for time, weight, step in zip(times, weights, pairwise(levels), strict=True)
+    ]

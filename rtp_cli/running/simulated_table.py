@@ -63,7 +63,7 @@ class SimulatedTable(ExactTable):
             rows = np.arange(index.size)[some.rows]
             rows, batch = rows[wanted[rows]], Batch.of(some.model)[0].take(wanted[rows])
             if on_curves:  # a curve has no point to check where it is infinite
-                finite = ~budget.mean_times(batch)[1]
+                finite = ~budget.has_infinite_mean(batch)
                 rows, batch = rows[finite], batch.take(finite)
             yield rows, batch, budget.events_per_particle(batch, self._sampling.t_max)
 

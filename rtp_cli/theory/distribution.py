@@ -7,18 +7,24 @@ from numpy.typing import ArrayLike
 
 from rtp_cli.arrays import Array, Values
 from rtp_cli.model import Batch, Model
+from rtp_cli.model.series import Scaled
+from rtp_cli.theory import timeline
 from rtp_cli.theory.inversion.estimate import Estimate, to_relative_accuracy, warn_of_misses
-from rtp_cli.theory.inversion.invert import Tails, Transform, invert
-from rtp_cli.theory.long_run import is_ballistic, rate_of_decay
-from rtp_cli.theory.mean import anywhere, is_certain, never_absorbed
+from rtp_cli.theory.inversion.invert import Tails
+from rtp_cli.theory.long_run import rate_of_decay
+from rtp_cli.theory.parts import is_certain
 from rtp_cli.theory.pointwise import explain, pointwise
-from rtp_cli.theory.renewal import absorbed_at_once
+from rtp_cli.theory.renewal import Renewal, inverse
 
 RELATIVE_TOLERANCE = 1e-6
 PROBABILITY_TOLERANCE = 1e-8
 DENSITY_TOLERANCE = 1e-6
 MARGIN = 30  # refinement aims this far below a tolerance, since errors are only estimated
 GOAL = PROBABILITY_TOLERANCE / MARGIN
+HUGE_LOG = 50  # where ln φ is above this, 1 − φ is scaled down so that it cannot overflow
+DENSITY_CEILING = 10  # over t; the density at later times is taken to be no more than this
+NEAR_ONE_LOG = -0.1  # where ln S is above this, it is more accurate from the cdf
+UNDERFLOW_LOG = -700
 
 
 def survival(model: Model, t: ArrayLike) -> Values:
@@ -47,87 +53,125 @@ def hazard(model: Model, t: ArrayLike) -> Values:
 
 
 def direct_hit(model: Model) -> Values:
-    """The point mass P[T = x0/v] = (1 − p) ψ(0) exp(−(α + r) x0/v)."""
-    return pointwise(point_mass, model)
+    """The point mass P[T = x0/v], of the particles that run straight in and are absorbed."""
+    return pointwise(lambda batch: timeline.point_masses(batch).weights[0], model)
 
 
-def point_mass(batch: Batch) -> Array:
-    return batch.p_left * absorbed_at_once(batch) * np.exp(-(batch.alpha + batch.r) * batch.t0)
+def cdf_transform(at: Renewal) -> Scaled:
+    """φ/s."""
+    size = np.abs(at.s)
+    return Scaled(at.phi.mantissa * (size / at.s), at.phi.exponent - np.log(size))
 
 
-def earliest(batch: Batch) -> Array:
-    """The first time at which a particle can be absorbed.
+def survival_transform(at: Renewal) -> Scaled:
+    """(1 − φ)/s, also left of s = 0, where φ may overflow."""
+    if at.is_expanded or not (at.s.real < 0).any():
+        return Scaled(at.survival, 0.0)
+    mantissa, exponent = at.phi
+    is_huge = exponent.real > HUGE_LOG
+    scaled_down = (np.exp(-exponent) - mantissa) / at.s
+    return Scaled(np.where(is_huge, scaled_down, at.survival), exponent * is_huge)
 
-    With no reversals, each bounce that it must survive costs a reset and another run to the wall.
-    """
-    runs = np.where(batch.alpha == 0, 1 + batch.law.least, 1)
-    return np.where(anywhere(never_absorbed(batch)), np.inf, runs * batch.t0)
+
+def density_transform(at: Renewal) -> Scaled:
+    """φ, or φ − 1 for a point at which that is the smaller. The 1 has no inverse after t = 0."""
+    if at.is_expanded:
+        return at.phi
+    mantissa, exponent = at.phi
+    at_farthest_node = mantissa[:, -1:] * np.exp(exponent[:, -1:])
+    is_near_one = np.abs(1 - at_farthest_node) < 0.5
+    if not is_near_one.any():
+        return at.phi
+    return Scaled(np.where(is_near_one, -at.s * at.survival, mantissa), exponent * ~is_near_one)
 
 
 def _has_begun(batch: Batch, t: Array) -> Array:
-    # What needs two resets or more sets in smoothly, so nothing happens at its first moment.
-    start = earliest(batch)
-    return np.where(start > 2 * batch.t0, t > start, t >= start)
+    """Whether anything is absorbed at or before t."""
+    start = timeline.earliest(batch)
+    # The density jumps only at its first kinks. After those it sets in smoothly, from 0.
+    is_smooth_start = start > timeline.kinks(batch, timeline.JUMPS)[-1]
+    return np.where(is_smooth_start, t > start, t >= start)
 
 
-def _is_random(batch: Batch, t: Array) -> Array:
-    """Where the distribution has begun, and is more than a point mass."""
-    return _has_begun(batch, t) & (t < np.inf) & ~is_ballistic(batch) & ~is_certain(batch)
-
-
-def _plainly_absorbed(batch: Batch, t: Array) -> Array:
-    """P[T ≤ t] wherever `_is_random` is not true."""
-    in_the_end = np.where(is_ballistic(batch), point_mass(batch), 1.0)
-    return np.where(_has_begun(batch, t), in_the_end, 0.0)
+def _known_cdf(batch: Batch, t: Array) -> Array:
+    """P[T ≤ t] where it needs no inversion: before the start, at t = inf, or with no density."""
+    times, weights = timeline.point_masses(batch)
+    in_point_masses = np.where(times <= t, weights, 0).sum(axis=0)
+    return np.where(np.isinf(t), timeline.chance_of_absorption(batch), in_point_masses)
 
 
 def _inverted(
-    transform: Transform,
+    transform: Callable[[Renewal], Scaled],
     batch: Batch,
     t: Array,
-    elsewhere: Array,
+    known: Array,
     goal: Array | float,
     ceiling: Array | float = 1.0,
-    decay_rate: Callable[[Batch], Array] = rate_of_decay,
+    decays: bool = True,
     starts_at_zero: bool = True,
 ) -> Estimate:
-    result, rows = Estimate.exactly(elsewhere), np.flatnonzero(_is_random(batch, t))
-    if rows.size:
-        goal, ceiling = (np.broadcast_to(a, t.shape)[rows] for a in (goal, ceiling))
-        some, first = batch.take(rows), earliest(batch)[rows]
-        start = np.where(starts_at_zero & (first > some.t0), first, 0)
-        found = invert(transform, some, t[rows], goal, tails=Tails(ceiling, decay_rate, start))
-        # At the very first moment, a value that cannot be told from 0 is 0.
-        at_start = (t[rows] == first) & ~(found.digits > found.doubt)
-        found.digits[at_start] = found.doubt[at_start] = 0
-        result.put(rows, found)
+    """The inverse of `transform`, or the `known` value where there is no need to invert.
+
+    The function stays below about `ceiling`. It `decays` if it tends to 0 at long times, and it
+    `starts_at_zero` if it is 0 before the earliest absorption.
+    """
+    result = Estimate.exactly(known)
+    needs_inversion = _has_begun(batch, t) & (t < np.inf) & ~timeline.has_only_point_masses(batch)
+    rows = np.flatnonzero(needs_inversion)
+    if not rows.size:
+        return result
+    points = batch.take(rows)
+    earliest = timeline.earliest(points)
+    starts_late = starts_at_zero & (earliest > timeline.first_arrival(points))
+
+    def decay_rate(some: Array) -> Array:
+        return rate_of_decay(points.take(some)) if decays else np.zeros(some.size)
+
+    ceilings = np.broadcast_to(ceiling, t.shape)[rows]
+    tails = Tails(ceilings, decay_rate, start=np.where(starts_late, earliest, 0))
+    goals = np.broadcast_to(goal, t.shape)[rows]
+    found = inverse(lambda at, _: transform(at), points, t[rows], goals, tails=tails)
+    # At the very first moment, a value that cannot be told from 0 is 0.
+    is_zero = (t[rows] == earliest) & ~(found.mantissa > found.error)
+    found.mantissa[is_zero] = 0
+    found.error[is_zero] = 0
+    result.put(rows, found)
     return result
 
 
 def survival_estimate(batch: Batch, t: Array, goal: Array | float = GOAL) -> Estimate:
-    alive = 1 - _plainly_absorbed(batch, t)
-    return _inverted(lambda at, _: at.scaled_survival, batch, t, alive, goal, starts_at_zero=False)
+    known = 1 - _known_cdf(batch, t)
+    return _inverted(survival_transform, batch, t, known, goal, starts_at_zero=False)
 
 
 def cdf_estimate(batch: Batch, t: Array, goal: Array | float = GOAL) -> Estimate:
-    def never(part: Batch) -> Array:
-        return np.zeros(part.r.size)
-
-    absorbed = _plainly_absorbed(batch, t)
-    return _inverted(lambda at, _: at.scaled_cdf, batch, t, absorbed, goal, decay_rate=never)
+    return _inverted(cdf_transform, batch, t, _known_cdf(batch, t), goal, decays=False)
 
 
 def density_estimate(batch: Batch, t: Array) -> Estimate:
-    goal = DENSITY_TOLERANCE / MARGIN * np.minimum(1, 1 / t)
-    return _inverted(lambda at, _: at.scaled_density, batch, t, np.zeros(t.size), goal, 10 / t)
+    goal = DENSITY_TOLERANCE / MARGIN * np.minimum(1, 1 / t)  # so that slow units lose nothing
+    return _inverted(density_transform, batch, t, np.zeros(t.size), goal, DENSITY_CEILING / t)
+
+
+def log_survival(batch: Batch, t: Array) -> tuple[Array, Array]:
+    """ln S, and its relative error."""
+    alive = survival_estimate(batch, t)
+    log_alive = np.minimum(alive.log, 0)
+    error = np.where(alive.error == 0, 0, alive.relative_error / -log_alive)
+    if (rows := np.flatnonzero(log_alive > NEAR_ONE_LOG)).size:
+        absorbed = cdf_estimate(batch.take(rows), t[rows])
+        log_alive[rows] = np.log1p(-np.maximum(absorbed.value, 0)) + 0.0  # adding 0 turns −0 to 0
+        error[rows] = np.where(absorbed.log < UNDERFLOW_LOG, 0, absorbed.relative_error)
+    return log_alive, error
 
 
 def _probability(name: str, estimate: Estimate, remedy: str = "") -> Array:
+    """The values, held to both the relative and the absolute tolerance."""
     chance = to_relative_accuracy(name, estimate, RELATIVE_TOLERANCE, remedy)
-    is_close = estimate.relative_error <= RELATIVE_TOLERANCE  # the others have had their warning
-    warn_of_misses(name, estimate.error[is_close], PROBABILITY_TOLERANCE)
-    # A value that cannot be told from 1 is noise about 1.
-    return np.where(chance >= 1 - np.minimum(estimate.error, PROBABILITY_TOLERANCE), 1.0, chance)
+    not_yet_warned = estimate.relative_error <= RELATIVE_TOLERANCE
+    warn_of_misses(name, estimate.absolute_error[not_yet_warned], PROBABILITY_TOLERANCE)
+    noise = np.minimum(estimate.absolute_error, PROBABILITY_TOLERANCE)
+    return np.where(chance >= 1 - noise, 1.0, chance)
 
 
 def _survival(batch: Batch, t: Array) -> Array:
@@ -142,34 +186,23 @@ def _fpt_density(batch: Batch, t: Array) -> Array:
     return to_relative_accuracy("fpt_density", density_estimate(batch, t), RELATIVE_TOLERANCE)
 
 
-def log_survival(batch: Batch, t: Array) -> tuple[Array, Array]:
-    """ln S and its relative error. Near S = 1 both come from the other tail."""
-    alive = survival_estimate(batch, t)
-    log_alive = np.minimum(alive.log, 0)
-    error = np.where(alive.doubt == 0, 0, alive.relative_error / -log_alive)
-    if (rows := np.flatnonzero(log_alive > -0.1)).size:
-        absorbed = cdf_estimate(batch.take(rows), t[rows])
-        log_alive[rows] = np.log1p(-np.maximum(absorbed.value, 0)) + 0.0
-        error[rows] = np.where(absorbed.log < -700, 0, absorbed.relative_error)
-    return log_alive, error
-
-
 def _log10_survival(batch: Batch, t: Array) -> Array:
     log_alive, error = log_survival(batch, t)
-    warn_of_misses("log10_survival", error, RELATIVE_TOLERANCE, " (relative)")
+    warn_of_misses("log10_survival", error, RELATIVE_TOLERANCE, is_relative=True)
     none_left = (np.isneginf(log_alive), "is -inf where every particle has been absorbed")
     return explain("log10_survival", log_alive / np.log(10), none_left)
 
 
 def _hazard(batch: Batch, t: Array) -> Array:
-    density, alive = density_estimate(batch, t), survival_estimate(batch, t)
-    digits = density.digits / alive.digits
-    doubt = density.doubt / np.abs(alive.digits) + np.abs(digits) * alive.relative_error
-    ratio = Estimate(digits, doubt, density.scale - alive.scale)
-    none_left = is_certain(batch) & (t >= batch.t0)
-    limit = np.flatnonzero(np.isinf(t) | none_left)
-    ratio.put(
-        limit, Estimate.exactly(np.where(none_left[limit], 0, rate_of_decay(batch.take(limit))))
-    )
+    density = density_estimate(batch, t)
+    alive = survival_estimate(batch, t)
+    mantissa = density.mantissa / alive.mantissa
+    error = density.error / np.abs(alive.mantissa) + np.abs(mantissa) * alive.relative_error
+    ratio = Estimate(mantissa, error, density.exponent - alive.exponent)
+
+    none_left = is_certain(batch) & (t >= timeline.earliest(batch))
+    limits = np.flatnonzero(np.isinf(t) | none_left)
+    in_the_limit = np.where(none_left[limits], 0, rate_of_decay(batch.take(limits)))
+    ratio.put(limits, Estimate.exactly(in_the_limit))
     rate = np.where(none_left, np.nan, to_relative_accuracy("hazard", ratio, RELATIVE_TOLERANCE))
     return explain("hazard", rate, (none_left, "is nan where every particle has been absorbed"))

@@ -7,10 +7,13 @@ import numpy as np
 from rtp_cli.arrays import Array, Values
 from rtp_cli.errors import warn
 from rtp_cli.model import Batch, Model
-from rtp_cli.model.series import log_of, mean_decay
-from rtp_cli.theory.mean import anywhere, exponent, is_certain, never_absorbed, wall_cost
+from rtp_cli.theory.parts import Parts, anywhere, infinite_mean, is_certain, never_absorbed, saying
 from rtp_cli.theory.pointwise import explain, pointwise
-from rtp_cli.theory.renewal import turning
+from rtp_cli.theory.renewal import Renewal, Totals, is_right_of_singularities
+from rtp_cli.theory.timeline import chance_of_arrival
+
+OFF_AXIS = 1e-30j  # of r; it keeps a real s from landing exactly on q = 0
+TRIALS_AT_ONCE = 256  # a call with this many values costs little more than a call with one
 
 
 def decay_rate(model: Model) -> Values:
@@ -19,88 +22,91 @@ def decay_rate(model: Model) -> Values:
 
 
 def mean_collisions(model: Model) -> Values:
-    """Collisions up to the last: on average 1 + μ, or 1 + (1/ψ(Γ) − 1)/(1 − Γ) if it resets."""
+    """The mean number of collisions, the last one included."""
     return pointwise(_mean_collisions, model)
 
 
 def mean_resets(model: Model) -> Values:
-    """The mean number of resets before absorption, rτ."""
+    """The mean number of resets before absorption."""
     return pointwise(_mean_resets, model)
-
-
-def is_ballistic(batch: Batch) -> Array:
-    """Where nothing ever turns the particle, so that it meets the wall once or never."""
-    return (batch.r == 0) & (batch.alpha == 0)
-
-
-def _is_right_of_singularity(batch: Batch, rate: Array) -> Array:
-    """Whether s (1 + m (1 − Γ)) + r f is still positive at s = −rate.
-
-    Under reset f = hψ(Γ) and m = 0. Under keep f = h, and ψ has its own singularity at z = 1 + 1/m.
-    """
-    turn = turning(batch, batch.r - rate)
-    log_f = log_of(turn.inward, batch.p_right * turn.w) - turn.R * batch.t0
-    if batch.resets_count:
-        log_f = log_f + batch.law.log_pgf(turn.gamma, turn.w)
-    else:
-        log_f = log_f - np.log1p(batch.law.scale * turn.w)
-    return log_f > np.log(rate / batch.r)
-
-
-def _bisected(holds_below: Callable[[Array], Array], top: Array) -> Array:
-    """The double at which a test changes. Doubles are ordered like their bits, so 63 steps do."""
-    low, high = np.zeros(top.size, np.int64), np.ascontiguousarray(top, float).view(np.int64)
-    for _ in range(63):
-        middle = low + (high - low) // 2
-        below = holds_below(middle.view(float))
-        low, high = np.where(below, middle, low), np.where(below, high, middle)
-    return np.where(low > 0, high, 0).view(float)
 
 
 def rate_of_decay(batch: Batch) -> Array:
     """`decay_rate`, without warnings."""
-    columns = np.array(
-        [batch.r, batch.alpha, batch.t0, batch.sigma0, batch.mu, np.nan_to_num(batch.shape)]
-    )
-    changes = np.append(True, (columns[:, 1:] != columns[:, :-1]).any(axis=0))[: batch.r.size]
-    some = batch.take(changes)  # neighbours often differ only in t
-    rate = _bisected(lambda rate: _is_right_of_singularity(some, rate), some.r)
-    # If only a reset can stop a particle on its way in, the singularity may lie beyond −r.
-    unturned = (some.alpha == 0) & (some.sigma0 == -1) & (some.mu == 0)
-    if unturned.any():
-        a = some.r * some.t0
-        far = _bisected(lambda u: a * mean_decay(a - u) < 1, np.full(a.size, 1e3)) / some.t0
-        rate = np.where(unturned, far, rate)
-    rate = np.where((some.r == 0) | anywhere(never_absorbed(some)), 0.0, rate)
-    return np.where(is_certain(some), np.inf, rate)[np.cumsum(changes) - 1]
+    numbers = batch.numbers()
+    is_new = np.ones(batch.size, bool)  # neighbouring points often differ only in t
+    is_new[1:] = (numbers[:, 1:] != numbers[:, :-1]).any(axis=0)
+    return _rate_at_each(batch.take(is_new))[np.cumsum(is_new) - 1]
+
+
+def _rate_at_each(batch: Batch) -> Array:
+    space, wall, reset = Parts.of(batch)
+    fastest = space.fastest_decay(never_bounces=wall.mean_departures == 0)
+    fastest = np.minimum(fastest, np.minimum(wall.stay_decay_rate, reset.rest_decay_rate))
+    may_pass_r = (fastest > reset.rate)[:, None]
+    in_a_column = batch.take(np.arange(batch.size)[:, None])
+
+    def is_too_slow(rates: Array) -> Array:
+        converges = is_right_of_singularities(in_a_column, -rates)
+        if not may_pass_r.any():
+            return converges
+        # That test has a false root at q = 0. Near and beyond it, N is worked out as written.
+        at = Renewal(in_a_column, OFF_AXIS * in_a_column.r - rates)
+        divisor = 1 - at.restarts * at.flight.on_the_way
+        return np.where(may_pass_r & (rates > in_a_column.r / 2), divisor.real > 0, converges)
+
+    rate = _least_failing(is_too_slow, fastest)
+    rate = np.where(anywhere(infinite_mean(batch)), 0.0, rate)
+    return np.where(is_certain(batch), np.inf, rate)
+
+
+def _least_failing(holds: Callable[[Array], Array], top: Array) -> Array:
+    """The least double up to `top` for which a test fails, if it holds for all smaller ones.
+
+    Positive doubles are in the same order as their bits, so the search is among whole numbers.
+    `holds` is given a row of trial values for each point. The result is 0 if it never holds.
+    """
+    low = np.zeros(top.size, np.int64)
+    high = np.ascontiguousarray(top, float).view(np.int64)
+    trials = max(TRIALS_AT_ONCE // max(top.size, 1), 1)
+    points = np.arange(top.size)
+    while (high - low > 1).any():
+        step = np.maximum((high - low) // (trials + 1), 1)
+        tried = np.minimum(low[:, None] + step[:, None] * np.arange(1, trials + 1), high[:, None])
+        holding = holds(tried.view(float)) & (tried < high[:, None])
+        leading = np.logical_and.accumulate(holding, axis=1).sum(axis=1)
+        bounds = np.column_stack([low, tried, high])
+        low = bounds[points, leading]
+        high = bounds[points, leading + 1]
+    return np.where(low > 0, high, 0).view(float)
 
 
 def _decay_rate(batch: Batch) -> Array:
-    rate, never = rate_of_decay(batch), never_absorbed(batch)
-    left = rate == 0
+    rate = rate_of_decay(batch)
+    strays = Parts.of(batch).space.strays[0]
+    unexplained = rate == 0
     for where, why in [
-        *never,
-        (batch.r == 0, "where r = 0: without resetting, survival does not fall exponentially"),
-        (True, "where it is too small for a double; it is then about 1/mfpt, so see log10_mfpt"),
+        *never_absorbed(batch),
+        (strays, "where r = 0: without resetting, survival does not fall exponentially"),
+        (
+            unexplained,
+            "where it is too small for a double; it is then about 1/mfpt, so see log10_mfpt",
+        ),
     ]:
-        if (left & where).any():
+        if (unexplained & where).any():
             warn(f"decay_rate is 0 {why}")
-            left &= np.logical_not(where)
+            unexplained = unexplained & ~where
     certain = (is_certain(batch), "is infinite where every particle is absorbed at the same time")
     return explain("decay_rate", rate, certain)
 
 
 def _mean_collisions(batch: Batch) -> Array:
-    bounces = batch.mu
-    if batch.resets_count:
-        turn = turning(batch, batch.r)
-        bounces = np.where(batch.r > 0, np.expm1(wall_cost(batch, turn)) / turn.w, bounces)
-    never_arrives = (batch.alpha == 0) & (batch.sigma0 == 1)
-    count = np.where(is_ballistic(batch) | never_arrives, batch.p_left, 1 + bounces)
-    causes = [(where, f"is infinite {why}") for where, why in never_absorbed(batch)]
-    return explain("mean_collisions", count, *causes)
+    totals = Totals(batch)
+    at_most_one = totals.space.escapes | totals.space.never_arrives[0]
+    count = np.where(at_most_one, chance_of_arrival(batch), 1 + totals.bounces)
+    return explain("mean_collisions", count, *saying("is infinite", never_absorbed(batch)))
 
 
 def _mean_resets(batch: Batch) -> Array:
-    causes = [(where, f"is infinite {why}") for where, why in never_absorbed(batch)]
-    return explain("mean_resets", np.where(batch.r == 0, 0.0, np.expm1(exponent(batch))), *causes)
+    count = np.where(batch.r == 0, 0.0, np.expm1(Totals(batch).log_starts))
+    return explain("mean_resets", count, *saying("is infinite", never_absorbed(batch)))

@@ -1,18 +1,26 @@
-"""The mean absorption time τ, and Δτ, the cost of resetting the collision count."""
+"""The mean absorption time τ, and Δτ, the time that it costs to reset the collision count."""
 
 import numpy as np
 
 from rtp_cli.arrays import Array, Values
 from rtp_cli.model import Batch, Model
-from rtp_cli.model.series import log_of
+from rtp_cli.model.series import ZERO, log
+from rtp_cli.theory.inversion.estimate import warn_of_misses
+from rtp_cli.theory.parts import Parts, infinite_mean, is_certain, saying
 from rtp_cli.theory.pointwise import explain, pointwise
-from rtp_cli.theory.renewal import Turning, turning
+from rtp_cli.theory.renewal import Totals
+from rtp_cli.theory.reset import InstantReset
+from rtp_cli.theory.space import HalfLine, HalfLineFlight
+from rtp_cli.theory.wall import InstantWall
 
 LOG_MAX = 700.0  # exp overflows a little above this
+MEAN_ERROR = 1e-14  # relative; what a mean time typically has
+DELTA_TOLERANCE = 1e-9  # relative; what we state
+ALMOST_ZERO = 1e-100  # of r; an alpha this small gives the limit α → 0
 
 
 def mfpt(model: Model) -> Values:
-    """The mean first-passage time τ = E[T] = (e^(H + c) − 1)/r."""
+    """The mean first-passage time, τ = E[T]."""
     return pointwise(_mfpt, model)
 
 
@@ -29,82 +37,49 @@ def delta(model: Model) -> Values:
     return pointwise(_delta, model)
 
 
-def approach_cost(batch: Batch, turn: Turning) -> Array:
-    """H = −ln h, where h is the chance to reach the wall before a reset."""
-    return turn.R * batch.t0 - log_of(turn.inward, batch.p_right * turn.w)
+def _log_time_moving(totals: Totals) -> Array:
+    """Resets come at rate r while the particle moves, so this time is their mean number over r."""
+    rate = totals.reset.rate
+    log_starts = totals.log_starts
+    direct = np.log(np.expm1(log_starts) / rate)
+    in_logs = log_starts + np.log(-np.expm1(-log_starts)) - np.log(rate)
+    with_resets = np.where(np.abs(direct) < LOG_MAX, direct, in_logs)
+    if rate.all():
+        return with_resets
+    return np.where(rate == 0, np.log(_time_moving_without_resets(totals)), with_resets)
 
 
-def wall_cost(batch: Batch, turn: Turning) -> Array:
-    """c, what surviving collisions adds to the exponent."""
-    if batch.resets_count:
-        return -batch.law.log_pgf(turn.gamma, turn.w)
-    return np.log1p(batch.mu * turn.w)
+def _time_moving_without_resets(totals: Totals) -> Array:
+    return totals.space.time_moving_without_resets(totals.wall.mean_departures)
 
 
-def exponent(batch: Batch) -> Array:
-    """H + c = ln(1 + rτ)."""
-    turn = turning(batch, batch.r)
-    return approach_cost(batch, turn) + wall_cost(batch, turn)
+def _time_moving(totals: Totals) -> Array:
+    time = np.expm1(totals.log_starts) / totals.reset.rate
+    if np.isfinite(time).all():
+        return time
+    time = np.where(np.isfinite(time), time, np.exp(_log_time_moving(totals)))
+    return np.where(totals.reset.rate == 0, _time_moving_without_resets(totals), time)
 
 
-def is_certain(batch: Batch) -> Array:
-    """Where every particle runs straight to the wall and is absorbed, so that T = t0."""
-    undisturbed = (batch.x0 == 0) | ((batch.alpha == 0) & (batch.r == 0))
-    return (batch.sigma0 == -1) & (batch.mu == 0) & undisturbed
-
-
-def never_absorbed(batch: Batch) -> list[tuple[Array, str]]:
-    """Each way in which no particle is ever absorbed: where, and why."""
-    straight = batch.alpha == 0
-    zero = np.zeros_like(batch.v)
-    must_bounce = np.isneginf(batch.law.log_pgf(zero, zero + 1))
-    return [
-        (np.isinf(batch.mu), "where mu = inf (kappa0 = 0): the wall never absorbs"),
-        (
-            straight & (batch.sigma0 == 1),
-            "where alpha = 0 and sigma0 = 1: the particle never turns toward the wall",
-        ),
-        (
-            straight & must_bounce & batch.resets_count,
-            "where alpha = 0 and the threshold is never 0: each bounce is forgotten at a reset",
-        ),
-    ]
-
-
-def infinite_mean(batch: Batch, verdict: str = "is infinite") -> list[tuple[Array, str]]:
-    """Each way in which τ is truly infinite: where, and why."""
-    wanders = (batch.r == 0) & ~is_certain(batch)
-    causes = [
-        *never_absorbed(batch),
-        (wanders, "where r = 0: without resetting the particle strays arbitrarily far"),
-    ]
-    return [(where, f"{verdict} {why}") for where, why in causes]
-
-
-def anywhere(causes: list[tuple[Array, str]]) -> Array:
-    return np.logical_or.reduce([where for where, _ in causes])
-
-
-def _without_resets(batch: Batch) -> Array:
-    return np.where(is_certain(batch), batch.t0, np.inf)
+def mean(batch: Batch) -> Array:
+    """τ, without warnings. It is the time spent moving, resting and stuck."""
+    totals = Totals(batch)
+    return totals.reset.slowdown(0.0) * _time_moving(totals) + totals.time_stuck
 
 
 def log_mean(batch: Batch) -> Array:
     """ln τ, without warnings."""
-    total = exponent(batch)
-    direct = np.log(np.expm1(total) / batch.r)
-    in_logs = total + np.log(-np.expm1(-total)) - np.log(batch.r)
-    resetting = np.where(np.abs(direct) < LOG_MAX, direct, in_logs)
-    return np.where(batch.r == 0, np.log(_without_resets(batch)), resetting)
+    totals = Totals(batch)
+    log_not_stuck = log(totals.reset.slowdown(0.0)) + _log_time_moving(totals)
+    if totals.time_stuck is ZERO:
+        return log_not_stuck
+    log_collisions = np.logaddexp(0, totals.log_bounces)
+    return np.logaddexp(log_not_stuck, np.log(totals.wall.still_staying(0.0)) + log_collisions)
 
 
-def mean(batch: Batch) -> Array:
-    """τ, without warnings."""
-    tau = np.expm1(exponent(batch)) / batch.r
-    if np.isfinite(tau).all():
-        return tau
-    tau = np.where(np.isfinite(tau), tau, np.exp(log_mean(batch)))
-    return np.where(batch.r == 0, _without_resets(batch), tau)
+def mean_turns(batch: Batch, t_max: float) -> Array:
+    """About how many reversals and resets a particle has before it is absorbed, or before t_max."""
+    return np.minimum(_time_moving(Totals(batch)), t_max) * (batch.r + batch.alpha)
 
 
 def _mfpt(batch: Batch) -> Array:
@@ -112,39 +87,63 @@ def _mfpt(batch: Batch) -> Array:
     if np.isfinite(tau).all():
         return tau
     overflow = "is finite but too large for a double, and is written inf; log10_mfpt gives its size"
-    return explain("mfpt", tau, *infinite_mean(batch), (np.isinf(tau), overflow))
+    reasons = saying("is infinite", infinite_mean(batch))
+    return explain("mfpt", tau, *reasons, (np.isinf(tau), overflow))
 
 
 def _log10_mfpt(batch: Batch) -> Array:
-    log_tau = log_mean(batch) / np.log(10)
     at_wall = (is_certain(batch), "is -inf where the particle is absorbed at t = 0")
-    return explain("log10_mfpt", log_tau, *infinite_mean(batch), at_wall)
+    reasons = saying("is infinite", infinite_mean(batch))
+    return explain("log10_mfpt", log_mean(batch) / np.log(10), *reasons, at_wall)
 
 
 def _delta(batch: Batch) -> Array:
-    law, turn = batch.law, turning(batch, batch.r)
-    excess = law.excess(turn.gamma, turn.w)
-    # A table can match the geometric law at Γ = 0. If h = 0 there too, the limit is finite.
-    tied = (excess == 0) & (turn.inward == 0)
-    if tied.any():
-        turn = turning(batch._replace(alpha=np.where(tied, 1e-100 * batch.r, batch.alpha)), batch.r)
-        excess = law.excess(turn.gamma, turn.w)
-
-    log_scale = approach_cost(batch, turn) + np.log1p(batch.mu * turn.w)
-    direct = np.expm1(excess) * np.exp(log_scale) / batch.r
-    log_gap = np.maximum(excess, 0) + np.log(-np.expm1(-np.abs(excess)))
-    in_logs = np.sign(excess) * np.exp(log_gap + log_scale - np.log(batch.r))
-    result = np.where(excess == 0, 0.0, np.where(np.isfinite(direct), direct, in_logs))
-
-    deficit = law.variance_deficit()
-    result = np.where(batch.r == 0, deficit / batch.alpha, result)
+    parts = Parts.of(batch)
+    law = batch.law
     half = np.full_like(batch.v, 0.5)
-    memoryless = (deficit == 0) & (law.excess(half, half) == 0)
-    no_limit = (batch.r == 0) & (batch.alpha == 0)
-    result = np.where(memoryless, 0.0, np.where(no_limit, np.nan, result))
+    has_no_memory = (law.variance_deficit() == 0) & (law.excess(half, half) == 0)
+    if parts.are(HalfLine, InstantWall, InstantReset):
+        difference = _delta_of_the_paper(batch)
+    else:
+        difference = _delta_by_subtraction(batch, has_no_memory)
+    has_no_limit = parts.space.escapes
     return explain(
         "delta",
-        result,
-        (no_limit, "is nan where r = alpha = 0: both means are infinite, and it has no limit"),
-        *infinite_mean(batch._replace(resets_count=True)),
+        np.where(has_no_memory, 0.0, np.where(has_no_limit, np.nan, difference)),
+        (has_no_limit, "is nan where r = alpha = 0: both means are infinite, and it has no limit"),
+        *saying("is infinite", infinite_mean(batch.with_rule(resets_count=True))),
     )
+
+
+def _delta_by_subtraction(batch: Batch, has_no_memory: Array) -> Array:
+    """For any model. If the count is kept, every law of one mean has the geometric law's τ."""
+    with_reset = mean(batch.with_rule(resets_count=True))
+    difference = with_reset - mean(batch.with_rule(resets_count=False))
+    errors = MEAN_ERROR * with_reset / np.abs(difference)
+    is_checked = np.isfinite(difference) & ~has_no_memory
+    warn_of_misses("delta", errors[is_checked], DELTA_TOLERANCE, is_relative=True)
+    return difference
+
+
+def _delta_of_the_paper(batch: Batch) -> Array:
+    """Δτ = (e^excess − 1)(1 + μw)/(rh), which keeps its digits where the two means are close.
+
+    It holds for the half-line, with an instant wall and an instant reset.
+    """
+    law = batch.law
+    flight = HalfLineFlight(batch, 0.0)
+    excess = law.excess(flight.gamma, flight.w)
+    # A table law can match the geometric one at Γ = 0. If h = 0 there too, the limit is finite.
+    is_zero_over_zero = (excess == 0) & (flight.inward == 0)
+    if is_zero_over_zero.any():
+        alpha = np.where(is_zero_over_zero, ALMOST_ZERO * batch.r, batch.alpha)
+        flight = HalfLineFlight(batch.with_values(alpha=alpha), 0.0)
+        excess = law.excess(flight.gamma, flight.w)
+
+    log_starts = np.log1p(batch.mu * flight.w) - flight.log_h
+    direct = np.expm1(excess) * np.exp(log_starts) / batch.r
+    log_size_of_expm1 = np.maximum(excess, 0) + np.log(-np.expm1(-np.abs(excess)))
+    in_logs = np.sign(excess) * np.exp(log_size_of_expm1 + log_starts - np.log(batch.r))
+    with_resets = np.where(excess == 0, 0.0, np.where(np.isfinite(direct), direct, in_logs))
+    limit_without_resets = law.variance_deficit() / batch.alpha
+    return np.where(batch.r == 0, limit_without_resets, with_resets)

@@ -9,12 +9,14 @@ from numpy.typing import ArrayLike
 from rtp_cli.arrays import Array, Values
 from rtp_cli.model import Batch, Model
 from rtp_cli.model.series import Series, exp
-from rtp_cli.theory.mean import anywhere, exponent, infinite_mean, is_certain, log_mean, mean
+from rtp_cli.theory.mean import log_mean, mean
+from rtp_cli.theory.parts import Parts, anywhere, infinite_mean, is_certain, saying
 from rtp_cli.theory.pointwise import explain, pointwise
-from rtp_cli.theory.renewal import Transforms, turning
+from rtp_cli.theory.renewal import Renewal, Totals
+from rtp_cli.theory.timeline import first_arrival
 
-# Once a success takes e^100 attempts, rarer ones stretch T without changing its shape.
-RARE = 100.0
+# Once a success takes e^100 attempts, a still rarer one stretches T without changing its shape.
+RARE_LOG = 100.0
 
 
 def std(model: Model) -> Values:
@@ -46,55 +48,60 @@ def _cumulants(batch: Batch, order: int) -> list[Array]:
     """κ₁ … κ_order, in a unit of time that keeps them within doubles. Use only their ratios."""
     if np.isinf(batch.mu).any():
         return [np.full_like(batch.v, np.nan)] * order
-    near = batch._replace(x0=np.minimum(batch.x0, RARE * batch.v / turning(batch, batch.r).R))
-    s = Series.variable(order, 1 / np.maximum(mean(near), 1 / batch.r))
-    terms = Transforms(near, s).log_phi.terms
-    exponential = batch.resets_count & (exponent(batch) > RARE)
+    likelier = Parts.of(batch).space.with_likelier_arrival(RARE_LOG)
+    unit = np.maximum(mean(likelier), 1 / batch.r)
+    taylor = Renewal(likelier, Series.variable(order, 1 / unit)).log_phi.terms
+    # The wait for a very rare success of independent attempts is exponential.
+    is_exponential = batch.resets_count & (Totals(batch).log_starts > RARE_LOG)
     return [
-        np.where(exponential, factorial(n - 1), (-1) ** n * factorial(n) * terms[n])
+        np.where(is_exponential, factorial(n - 1), (-1) ** n * factorial(n) * taylor[n])
         for n in range(1, order + 1)
     ]
 
 
-def _spread(batch: Batch) -> Array:
+def _std_over_mean(batch: Batch) -> Array:
     first, second = _cumulants(batch, 2)
     return np.sqrt(second) / first
 
 
-def _size(name: str, batch: Batch, ratio: Array, certain: float, order: Any = 1) -> Array:
-    """ratio · τ^order, which is infinite with τ, and certain · τ^order where T is not random."""
-    ratio = np.where(is_certain(batch), certain, ratio)
+def _times_mean(name: str, batch: Batch, ratio: Array, if_certain: float, order: Any = 1) -> Array:
+    """ratio × τ^order. Where T is not random, the ratio is `if_certain`."""
+    ratio = np.where(is_certain(batch), if_certain, ratio)
     direct = ratio * mean(batch) ** order
     in_logs = np.exp(np.log(ratio) + order * log_mean(batch))
-    causes = infinite_mean(batch)
-    values = np.where(anywhere(causes), np.inf, np.where(np.isfinite(direct), direct, in_logs))
-    return explain(name, values, *causes)
+    reasons = saying("is infinite", infinite_mean(batch))
+    values = np.where(anywhere(reasons), np.inf, np.where(np.isfinite(direct), direct, in_logs))
+    return explain(name, values, *reasons)
 
 
-def _shape(name: str, batch: Batch, ratio: Array, certain: Any) -> Array:
+def _ratio_of_moments(name: str, batch: Batch, ratio: Array, if_certain: Any) -> Array:
     """A ratio of moments, which has no value where the mean is infinite."""
-    causes = infinite_mean(batch, "is nan, since the mean is infinite")
-    values = np.where(anywhere(causes), np.nan, np.where(is_certain(batch), certain, ratio))
+    reasons = saying("is nan, since the mean is infinite", infinite_mean(batch))
+    values = np.where(anywhere(reasons), np.nan, np.where(is_certain(batch), if_certain, ratio))
     no_spread = (is_certain(batch), "is nan where every particle is absorbed at the same time")
-    return explain(name, values, *causes, no_spread)
+    return explain(name, values, *reasons, no_spread)
 
 
 def _std(batch: Batch) -> Array:
-    return _size("std", batch, _spread(batch), certain=0)
+    return _times_mean("std", batch, _std_over_mean(batch), if_certain=0)
 
 
 def _cv(batch: Batch) -> Array:
-    return _shape("cv", batch, _spread(batch), certain=0 / batch.t0)
+    if_certain = np.where(first_arrival(batch) > 0, 0.0, np.nan)  # 0/0 if T is always 0
+    return _ratio_of_moments("cv", batch, _std_over_mean(batch), if_certain)
 
 
 def _standardised(name: str, batch: Batch, order: int) -> Array:
     cumulants = _cumulants(batch, order)
-    return _shape(name, batch, cumulants[-1] / cumulants[1] ** (order / 2), certain=np.nan)
+    return _ratio_of_moments(
+        name, batch, cumulants[-1] / cumulants[1] ** (order / 2), if_certain=np.nan
+    )
 
 
 def _moment(batch: Batch, order: Array) -> Array:
     cumulants = _cumulants(batch, int(order.max()))
+    # The moments' generating function is the exponential of the cumulants'.
     generating = exp(Series([0.0, *(k / factorial(n + 1) for n, k in enumerate(cumulants))]))
     raw = [term * factorial(n) for n, term in enumerate(generating.terms)]
     ratio = np.choose(order.astype(int), raw) / cumulants[0] ** order
-    return _size("moment", batch, ratio, certain=1, order=order)
+    return _times_mean("moment", batch, ratio, if_certain=1, order=order)

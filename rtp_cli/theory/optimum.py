@@ -13,13 +13,21 @@ from rtp_cli.arrays import Array, Values
 from rtp_cli.errors import InputError, shown, unwarned, warn
 from rtp_cli.model import Batch, Model
 from rtp_cli.model.parameters import standard_name
-from rtp_cli.theory.mean import exponent, log_mean, mean
+from rtp_cli.model.series import ZERO
+from rtp_cli.theory.mean import log_mean, mean
+from rtp_cli.theory.parts import Parts
 from rtp_cli.theory.pointwise import blocks, explain
+from rtp_cli.theory.renewal import Totals
+from rtp_cli.theory.timeline import first_arrival
 
 RATES = ("r", "alpha")
 SCAN_STEP = 0.25  # in ln(rate); minima of τ lie much further apart than this
-SLOPE_STEP = 0.005
-NOISE = 2e-14  # in ln τ
+SLOPE_STEP = 0.005  # in ln(rate); it balances the truncation of a difference against rounding
+ROOT_TOLERANCE = 1e-10  # in ln(rate)
+NOISE = 2e-14  # in ln τ; a shallower dip may be rounding
+# By the number of rates that are searched. Each point has a scan of its own, which takes memory.
+POINTS_AT_ONCE = {1: 1024, 2: 16}
+SECONDS_PER_POINT = {0: 0.0, 1: 2e-5, 2: 3e-3}
 
 Objective = Callable[[Array, Array], Array]  # from point indices and rates to ln τ
 Best = tuple[Array, Array]  # the rate, and ln τ there
@@ -35,7 +43,7 @@ def rates_to_optimize(over: str | Sequence[str]) -> tuple[str, ...]:
 
 def search_cost(rates: Sequence[str]) -> float:
     """About how many seconds a search over these rates takes at one point."""
-    return (0, 2e-5, 3e-3)[len(rates)]
+    return SECONDS_PER_POINT[len(rates)]
 
 
 def optimize(model: Model, over: str | Sequence[str] = "r") -> dict[str, Any]:
@@ -46,16 +54,17 @@ def optimize(model: Model, over: str | Sequence[str] = "r") -> dict[str, Any]:
     """
     names = rates_to_optimize(over)
     batch, _, shape = Batch.of(model)
-    rates, tau = np.empty((len(names), batch.r.size)), np.empty(batch.r.size)
+    rates = np.empty((len(names), batch.size))
+    tau = np.empty(batch.size)
     with np.errstate(all="ignore"):
-        for rows in blocks(batch, 1024 if len(names) == 1 else 16):
+        for rows in blocks(batch, POINTS_AT_ONCE[len(names)]):
             rates[:, rows], tau[rows] = _solve(batch.take(rows), names)
-    none = np.isnan(rates).any(axis=0)
-    if none.any():
+    has_none = np.isnan(rates).any(axis=0)
+    if has_none.any():
         warn("where optimum is none, mfpt is infinite at every rate, and the best rate is nan")
-    explain("mfpt", tau[~none])
+    explain("mfpt", tau[~has_none])
     edge = ((rates == 0) | np.isinf(rates)).any(axis=0)
-    kind = np.where(none, "none", np.where(edge, "boundary", "interior"))
+    kind = np.where(has_none, "none", np.where(edge, "boundary", "interior"))
     found = dict(zip(names, rates, strict=True)) | {"mfpt": tau, "optimum": kind}
     return {name: a.reshape(shape) if shape else a.item() for name, a in found.items()}
 
@@ -90,44 +99,61 @@ def _solve(batch: Batch, names: tuple[str, ...]) -> tuple[Array, Array]:
         alpha, log_tau = _best_alpha(batch, log_mean, batch.r)
         r = batch.r
     else:
-        alpha, log_tau = _best_alpha(batch, lambda part: _best_r(part)[1], 1 / batch.t0)
+        alpha, log_tau = _best_alpha(batch, lambda part: _best_r(part)[1], 1 / first_arrival(batch))
         # From x0 = 0 there is no time scale left: τ falls to 0 as both rates grow.
-        r = np.where(np.isinf(alpha), np.inf, _best_r(batch._replace(alpha=alpha))[0])
-    tau = np.where(np.isinf(r + alpha), np.exp(log_tau), mean(batch._replace(r=r, alpha=alpha)))
-    none = ~(log_tau < np.inf)
+        r = np.where(np.isinf(alpha), np.inf, _best_r(batch.with_values(alpha=alpha))[0])
+    tau = np.where(np.isinf(r + alpha), np.exp(log_tau), mean(batch.with_values(r=r, alpha=alpha)))
+    has_none = ~(log_tau < np.inf)
     best = {"r": r, "alpha": alpha}
-    return np.where(none, np.nan, [best[name] for name in names]), np.where(none, np.inf, tau)
+    return np.where(has_none, np.nan, [best[name] for name in names]), np.where(
+        has_none, np.inf, tau
+    )
 
 
 def _best_r(batch: Batch) -> Best:
     def objective(rows: Array, r: Array) -> Array:
-        return log_mean(batch.take(rows)._replace(r=r))
+        return log_mean(batch.take(rows).with_values(r=r))
 
-    alpha, t0, rows = batch.alpha, batch.t0, np.arange(batch.r.size)
-    # Below `low`, τ falls like a power of r. Above `high`, it rises or has reached its limit.
-    diffusive = np.minimum(alpha / (1 + batch.mu) ** 2, 1 / (t0 * (1 + alpha * t0)))
-    losses = exponent(batch._replace(r=np.ones_like(t0), x0=np.zeros_like(t0)))
-    low = 1e-3 * np.where(alpha > 0, diffusive, np.sqrt(np.minimum(losses, 1)) / t0)
+    alpha = batch.alpha
+    t0 = first_arrival(batch)
+    # The scan runs from well below the model's slowest rate, where τ falls like a power of r, to
+    # well above its fastest, where τ rises or has reached its limit.
+    with_reversals = np.minimum(alpha / (1 + batch.mu) ** 2, 1 / (t0 * (1 + alpha * t0)))
+    at_wall = batch.with_values(r=np.ones_like(t0), x0=np.zeros_like(t0))
+    without_reversals = np.sqrt(np.minimum(Totals(at_wall).log_starts, 1)) / t0
+    slowest = np.where(alpha > 0, with_reversals, without_reversals)
+    low = 1e-3 * np.minimum(slowest, Parts.of(batch).reset.rest_decay_rate)
     high = np.where(t0 > 0, 10 / t0, 1e7 * alpha * (1 + batch.mu))
 
-    # Only from x0 = 0 can τ stay finite as r → ∞, and there it goes as a whole power of r.
-    far = 1e20 * np.where(alpha > 0, alpha, 1)
-    limit, nearer = objective(rows, 1e10 * far), objective(rows, far)
-    limit = np.where(limit < nearer - 1, -np.inf, np.where(limit > nearer + 1, np.inf, limit))
-    return _minimise(objective, low, high, np.where(t0 > 0, np.inf, limit))
+    # Only from x0 = 0 can τ stay finite as r → ∞. It then goes as a whole power of r, so two very
+    # large rates show whether it tends to 0, to a constant or to infinity.
+    rows = np.arange(batch.size)
+    large = 1e20 * np.where(alpha > 0, alpha, 1)
+    at_large = objective(rows, large)
+    limit = objective(rows, 1e10 * large)
+    limit = np.where(limit < at_large - 1, -np.inf, np.where(limit > at_large + 1, np.inf, limit))
+    return _minimise(objective, low, high, at_infinity=np.where(t0 > 0, np.inf, limit))
 
 
 def _best_alpha(batch: Batch, log_tau: Callable[[Batch], Array], r: Array) -> Best:
-    def objective(rows: Array, alpha: Array) -> Array:
-        return log_tau(batch.take(rows)._replace(alpha=alpha))
+    """`r` is the reset rate, or its natural size where `log_tau` finds the best one itself."""
 
-    t0 = batch.t0
-    vanishes = (t0 == 0) & (r > 0) & np.isfinite(batch.mu)
-    low, high = 1e-7 * np.minimum(r, 1 / t0), 100 * ((1 + batch.mu) / t0 + r)
-    return _minimise(objective, low, high, np.where(vanishes, -np.inf, np.inf))
+    def objective(rows: Array, alpha: Array) -> Array:
+        return log_tau(batch.take(rows).with_values(alpha=alpha))
+
+    t0 = first_arrival(batch)
+    low = 1e-7 * np.minimum(r, 1 / t0)  # far enough below the other rates to act as α = 0
+    high = 100 * ((1 + batch.mu) / t0 + r)
+    # From x0 = 0, excursions take no time as α → ∞, and only the stays at the wall are left.
+    wall = Parts.of(batch).wall
+    stays = wall.stuck(0.0, 1.0, wall.mean_departures)
+    limit = -np.inf if stays is ZERO else np.log(stays)
+    has_limit = (t0 == 0) & (r > 0) & np.isfinite(batch.mu)
+    return _minimise(objective, low, high, at_infinity=np.where(has_limit, limit, np.inf))
 
 
 def _minimise(objective: Objective, low: Array, high: Array, at_infinity: Array) -> Best:
+    """The best of the minima between `low` and `high`, and of the limits at 0 and infinity."""
     at_zero = objective(np.arange(low.size), np.zeros(low.size))
     rate = np.where(at_infinity < at_zero, np.inf, 0.0)
     least = np.fmin(at_zero, at_infinity)
@@ -136,9 +162,11 @@ def _minimise(objective: Objective, low: Array, high: Array, at_infinity: Array)
     if rows.size:
         values = objective(rows, rates)
         order = np.lexsort((values, rows))
+        # Each point's minima are now in rising order, so its first is its lowest.
         lowest = order[np.unique(rows[order], return_index=True)[1]]
         better = lowest[values[lowest] < least[rows[lowest]] - NOISE]
-        rate[rows[better]], least[rows[better]] = rates[better], values[better]
+        rate[rows[better]] = rates[better]
+        least[rows[better]] = values[better]
     return rate, least
 
 
@@ -148,8 +176,10 @@ def _local_minima(objective: Objective, start: Array, stop: Array) -> tuple[Arra
 
     steps = (stop - start) / SCAN_STEP
     counts = np.where(np.isfinite(steps) & (steps > 0), steps + 2, 0).astype(int)
+    # The scans of all the points lie end to end, and u is the logarithm of the rate.
     rows = np.repeat(np.arange(start.size), counts)
-    u = start[rows] + SCAN_STEP * (np.arange(rows.size) - (np.cumsum(counts) - counts)[rows])
+    first_of_scan = np.cumsum(counts) - counts
+    u = start[rows] + SCAN_STEP * (np.arange(rows.size) - first_of_scan[rows])
     if not rows.size:
         return rows, u
     scan = objective(rows, np.exp(u))
@@ -166,5 +196,7 @@ def _local_minima(objective: Objective, start: Array, stop: Array) -> tuple[Arra
     if not at.size:
         return rows[at], u[at]
     bracket = (u[at] - SCAN_STEP, u[at] + SCAN_STEP)
-    root = find_root(slope, bracket, args=(rows[at],), tolerances={"xatol": 1e-10, "xrtol": 0.0})
+    root = find_root(
+        slope, bracket, args=(rows[at],), tolerances={"xatol": ROOT_TOLERANCE, "xrtol": 0.0}
+    )
     return rows[at], np.exp(np.where(root.success, root.x, u[at]))

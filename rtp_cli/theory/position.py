@@ -1,30 +1,32 @@
-"""Distributions of the particle's position and collision count.
+"""Distributions of the particle's position and of its collision count.
 
-Every density here is  starts · (free − hΓA·W) + bounces · W:  a wave that spreads from x0, and
-one that leaves the wall. Point masses are left out. At x = x0 the value is that just beyond x0.
+Particles set off from x0 and from the wall, at rates that the renewal argument gives. The space
+spreads them out. Point masses are left out, and at x = x0 the value is the one just beyond x0.
 """
 
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from rtp_cli.arrays import Array, Values
 from rtp_cli.model import Batch, Model
-from rtp_cli.model.series import Number, mean_decay, power
+from rtp_cli.model.series import ZERO, Number, power
 from rtp_cli.theory.distribution import DENSITY_TOLERANCE, MARGIN, PROBABILITY_TOLERANCE
 from rtp_cli.theory.inversion.contours import ROUNDING
-from rtp_cli.theory.inversion.estimate import to_absolute_accuracy
-from rtp_cli.theory.inversion.invert import invert
-from rtp_cli.theory.long_run import is_ballistic
-from rtp_cli.theory.mean import anywhere, approach_cost, infinite_mean, never_absorbed, wall_cost
+from rtp_cli.theory.inversion.estimate import Estimate, to_absolute_accuracy
+from rtp_cli.theory.parts import Parts, anywhere, infinite_mean, never_absorbed, saying
 from rtp_cli.theory.pointwise import explain, pointwise
-from rtp_cli.theory.renewal import Transforms, absorbed_at_once, turning
+from rtp_cli.theory.renewal import Renewal, Totals, inverse
+from rtp_cli.theory.space import Heading, Sources
+from rtp_cli.theory.timeline import first_arrival
 
-Source = Callable[[Transforms, Array], Number]
-Heading = tuple[int, int]  # the weights of (right, left)
-RIGHT, LEFT, BOTH = (1, 0), (0, 1), (1, 1)
+RIGHT = Heading(right=1, left=0)
+LEFT = Heading(right=0, left=1)
+BOTH = Heading(right=1, left=1)
+ALMOST_ZERO = 1e-100  # of the model's own rate; an s this small gives the limit t → ∞
+BEFORE_THE_START = -1.0  # a time at which every inverse is 0
 
 
 def density(model: Model, t: ArrayLike, x: ArrayLike) -> Values:
@@ -62,65 +64,102 @@ def occupation(model: Model, x: ArrayLike) -> Values:
     return pointwise(_occupation, model, x=x)
 
 
-def _laps(at: Transforms, ell: Array) -> Number:
-    """From the first counted collision to number `ell`; zero for ell = 0."""
-    return power(*at.lap, np.maximum(ell - 1, 0)) * (ell > 0)
+class _WithCount:
+    """Transforms for the particles that have had `ell` collisions, at a wall that never absorbs."""
+
+    def __init__(self, at: Renewal, ell: Array) -> None:
+        self.at = at
+        self.ell = ell
+        self.stay = at.wall.stay(at.s)
+        self.still_staying = at.wall.still_staying(at.s)
+        self.cycle = at.wall.cycle(at.s, *at.excursion)
+
+    @cached_property
+    def _all_starts(self) -> Number:
+        """1/N, for a reset that clears the count. Then only a stay keeps a reset from coming."""
+        at = self.at
+        stuck = self.still_staying / self.cycle[1] * at.flight.h * at.restarts
+        return at.q / (at.s * (at.slowdown + stuck))
+
+    @cached_property
+    def _collisions(self) -> Number:
+        """The rate of the collisions that take the count to `ell`."""
+        at = self.at
+        first = self._all_starts * at.flight.h if at.reset.clears_count else at.first_collision
+        return first * (power(*self.cycle, np.maximum(self.ell - 1, 0)) * (self.ell > 0))
+
+    @property
+    def bounces(self) -> Number:
+        return self._collisions * self.stay
+
+    @property
+    def starts(self) -> Number:
+        at = self.at
+        if at.reset.clears_count:
+            return self._all_starts * (self.ell == 0)
+        return at.restarts * self._moving_with_count_kept + (self.ell == 0)
+
+    @property
+    def _moving_with_count_kept(self) -> Number:
+        at = self.at
+        return at.moving_before_collision * (self.ell == 0) + self.bounces * at.moving_after_bounce
+
+    @property
+    def chance(self) -> Number:
+        """The transform of P[L(t) = ell]."""
+        at = self.at
+        stuck = self.still_staying * self._collisions
+        if not at.reset.clears_count:
+            return at.slowdown * self._moving_with_count_kept + stuck
+        flight = at.flight
+        moving = self.starts * flight.on_the_way + self.bounces * (flight.w / at.q)
+        resting = at.reset.rate * at.reset.still_resting(at.s)  # for each unit of time moving
+        if resting is ZERO:
+            return moving + stuck
+        # A particle rests with a count of 0, whichever count it had while it moved.
+        on_excursions = flight.h * self.stay / self.cycle[1] * (flight.w / at.q)
+        return moving + stuck + resting * self.starts * (flight.on_the_way + on_excursions)
 
 
-def _count_chance(at: Transforms, ell: Array) -> Number:
-    """The transform of P[L(t) = ell]."""
-    if at.batch.resets_count:
-        return (at.no_hit * (at.q * (ell == 0)) + at.h * (_laps(at, ell) * at.w)) / at.s
-    return at.no_hit * (ell == 0) / at.D + at.F * _laps(at, ell) * at.between_hits
-
-
-def _limit(transform: Source, batch: Batch, rows: Array) -> Array:
-    """At t = inf: the limit of s times a transform, which is 0 except in `rows`."""
-    limit, part = np.zeros(batch.r.size), batch.take(rows)
-    s = 1e-100 * np.where(part.r > 0, part.r, 1 / (1 + part.t0))
-    limit[rows] = s * transform(Transforms(part, s), rows)
+def _at_long_times(
+    transform: Callable[[Renewal, Array], Number], batch: Batch, rows: Array
+) -> Array:
+    """The limit of s times a transform as s → 0 in these rows, and 0 in the others."""
+    limit = np.zeros(batch.size)
+    points = batch.take(rows)
+    s = ALMOST_ZERO * np.where(points.r > 0, points.r, 1 / (1 + first_arrival(points)))
+    limit[rows] = s * transform(Renewal(points, s), rows)
     return limit
 
 
 def _count_settles(batch: Batch) -> Array:
-    """Whether the collision count has a steady state, and does not grow without end."""
-    never_arrives = (batch.alpha == 0) & (batch.sigma0 == 1)
-    return (batch.r > 0) & (batch.resets_count | never_arrives)
+    """Whether resets give the collision count a steady state, so that it does not grow for ever."""
+    space, _, reset = Parts.of(batch)
+    return (reset.rate > 0) & (reset.clears_count | space.never_arrives[0])
 
 
 def _local_time_pmf(batch: Batch, t: Array, ell: Array) -> Array:
-    def transform(at: Transforms, rows: Array) -> Number:
-        return _count_chance(at, ell[rows])
+    def transform(at: Renewal, rows: Array) -> Number:
+        return _WithCount(at, ell[rows]).chance
 
-    goal, endless = PROBABILITY_TOLERANCE / MARGIN, np.isinf(t)
-    estimate = invert(transform, batch, np.where(endless, -1, t), goal)
+    finite_t = np.where(np.isinf(t), BEFORE_THE_START, t)
+    estimate = inverse(transform, batch, finite_t, PROBABILITY_TOLERANCE / MARGIN)
     chance = to_absolute_accuracy("local_time_pmf", estimate, PROBABILITY_TOLERANCE)
-    settled = np.flatnonzero(endless & (_count_settles(batch) | is_ballistic(batch)))
-    chance = np.minimum(chance + _limit(transform, batch, settled), 1)
-    return np.where(t < batch.t0, ell == 0, chance)
+    has_limit = np.isinf(t) & (_count_settles(batch) | Parts.of(batch).space.escapes)
+    chance = np.minimum(chance + _at_long_times(transform, batch, np.flatnonzero(has_limit)), 1)
+    return np.where(t < first_arrival(batch), ell == 0, chance)
 
 
 def _survivors(name: str, heading: Heading, batch: Batch, t: Array, x: Array) -> Array:
-    def starts(at: Transforms, _: Array) -> Number:
-        return 1 + at.batch.r * at.survival
-
-    def bounces(at: Transforms, rows: Array) -> Number:
-        return (starts(at, rows) * at.h if batch.resets_count else at.F) * at.tail
-
     settles = (batch.r > 0) & anywhere(never_absorbed(batch))
-    return _density(name, heading, batch, t, x, starts, bounces, settles)
+    return _density(name, heading, batch, t, x, lambda at, _: at, settles)
 
 
 def _propagator(name: str, heading: Heading, batch: Batch, t: Array, x: Array, ell: Array) -> Array:
-    def starts(at: Transforms, rows: Array) -> Number:
-        if batch.resets_count:
-            return at.h * 0.0 + (ell[rows] == 0) * at.q / at.s  # 0·h makes it a series if h is
-        return at.batch.r * _count_chance(at, ell[rows]) + (ell[rows] == 0)
+    def sources(at: Renewal, rows: Array) -> Sources:
+        return _WithCount(at, ell[rows])
 
-    def bounces(at: Transforms, rows: Array) -> Number:
-        return (at.h * (at.q / at.s) if batch.resets_count else at.F) * _laps(at, ell[rows])
-
-    return _density(name, heading, batch, t, x, starts, bounces, _count_settles(batch))
+    return _density(name, heading, batch, t, x, sources, _count_settles(batch))
 
 
 def _density(
@@ -129,69 +168,38 @@ def _density(
     batch: Batch,
     t: Array,
     x: Array,
-    starts: Source,
-    bounces: Source,
+    sources: Callable[[Renewal, Array], Sources],
     settles: Array,
 ) -> Array:
-    """Invert v × the density, one wave at a time, each with its own travel time taken out.
+    """Invert v × the density one wave at a time, each at its own age.
 
-    `settles` is where it has a steady state; elsewhere it tends to 0.
+    It has a steady state where it `settles`, and elsewhere it tends to 0.
     """
+
+    def wave(number: int, at: Renewal, rows: Array) -> Number:
+        return at.flight.wave(number, x[rows], heading, sources(at, rows))
+
+    space = Parts.of(batch).space
     steady = np.flatnonzero(np.isinf(t) & settles)
-    t = np.where(np.isinf(t), -1, t)  # nothing has begun then, so only the limit is left
-    right, left = heading
-    beyond = x >= batch.x0
-    from_start, from_wall = np.abs(x - batch.x0) / batch.v, x / batch.v
-
-    def direct_wave(at: Transforms, rows: Array) -> Number:
-        outward = at.batch.p_right + at.batch.p_left * at.gamma
-        share = np.where(
-            beyond[rows], outward * (right + left * at.gamma), at.inward * (right * at.gamma + left)
-        )
-        decay = np.exp(-at.damping * from_start[rows])
-        return starts(at, rows) * (share * decay / (at.w * (1 + at.gamma)))
-
-    def wall_wave(at: Transforms, rows: Array) -> Number:
-        image = starts(at, rows) * at.h * (at.gamma / (at.w * (1 + at.gamma)))
-        decay = np.exp(-at.damping * from_wall[rows])
-        return (bounces(at, rows) - image) * ((right + left * at.gamma) * decay)
-
+    t = np.where(np.isinf(t), BEFORE_THE_START, t)
     # The tolerance follows the distance covered, so that it means the same in any units.
-    span = np.abs(t)
-    reach = batch.x0 + batch.v * np.minimum(span, 1 / turning(batch, batch.r + 1 / span).R)
-    scale = np.fmin(1, 1 / reach)
-    goal = DENSITY_TOLERANCE / MARGIN * scale * batch.v
-    slack = ROUNDING * (from_wall + batch.t0) * (t > 0)  # rounding must not pick a front's side
-    near = invert(direct_wave, batch, t - from_start, goal, slack)
-    far = invert(wall_wave, batch, t - from_wall, goal, slack)
-    total = near.plus(far)
-    total = total._replace(scale=total.scale - np.log(batch.v))
-    limit = _limit(direct_wave, batch, steady) + _limit(wall_wave, batch, steady)
-    tolerance = DENSITY_TOLERANCE * np.maximum(scale, total.value)
+    typical_density = np.fmin(1, 1 / space.distance_covered(np.abs(t)))
+    goal = DENSITY_TOLERANCE / MARGIN * typical_density * batch.v
+    # A front that arrives within rounding of t has arrived.
+    slack = ROUNDING * (x / batch.v + space.first_arrival) * (t > 0)
+
+    total = Estimate.zeros(batch.size)
+    limit = np.zeros(batch.size)
+    for number, travel_time in enumerate(space.travel_times(x)):
+        total = total.plus(inverse(partial(wave, number), batch, t - travel_time, goal, slack))
+        limit += _at_long_times(partial(wave, number), batch, steady)
+    total = total._replace(exponent=total.exponent - np.log(batch.v))
+    tolerance = DENSITY_TOLERANCE * np.maximum(typical_density, total.value)
     return to_absolute_accuracy(name, total, tolerance) + np.maximum(limit, 0) / batch.v
 
 
 def _occupation(batch: Batch, x: Array) -> Array:
-    """The survivors' density at s = 0, arranged so that nothing cancels as r → 0."""
-    turn = turning(batch, batch.r)
-    R, gamma, w, inward = turn
-    beyond = x >= batch.x0
-    inner = np.minimum(x, batch.x0) / batch.v
-    mirror = gamma * (1 + gamma) * (batch.r + batch.alpha + R) * inner * mean_decay(2 * R * inner)
-    profile = np.where(beyond, batch.p_right * (1 + gamma) + inward * mirror, inward * (1 + mirror))
-
-    cost = wall_cost(batch, turn)
-    log_starts = approach_cost(batch, turn) + cost
-    direct = np.exp(log_starts + np.log(profile) - R * np.abs(x - batch.x0) / batch.v)
-    log_bounces = np.log(batch.mu)
-    if batch.resets_count:
-        log_bounces = np.where(w > 0, cost + np.log(-np.expm1(-cost) / w), log_bounces)
-    time = np.where(profile > 0, direct, 0) + (1 + gamma) * np.exp(log_bounces - R * x / batch.v)
-    time = np.where(np.isinf(batch.mu), np.inf, time)
-
-    # With no reversals the particle may never come back, and the limits above do not hold.
-    time = np.where(inward == 0, np.where(beyond, np.inf, 0), time)
-    one_pass = np.where(beyond, batch.p_right, batch.p_left)
-    one_pass += batch.p_left * (1 - absorbed_at_once(batch))
-    time = np.where((batch.r == 0) & (batch.alpha == 0), one_pass, time)
-    return explain("occupation", time / batch.v, *infinite_mean(batch))
+    totals = Totals(batch)
+    bounce = 1 - totals.wall.absorbs_at_first_collision
+    time = totals.space.occupation(x, totals.log_starts, totals.log_bounces, bounce)
+    return explain("occupation", time, *saying("is infinite", infinite_mean(batch)))

@@ -1,15 +1,16 @@
 """The registry of quantities. One line here makes a function work in every command and plot."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import fields
 from typing import NamedTuple
 
 from rtp_cli.arrays import Values
 from rtp_cli.model import Model
+from rtp_cli.model.aliases import MEAN_SOURCES
+from rtp_cli.model.parameters import MODEL_PARAMETERS
 from rtp_cli.theory import distribution, long_run, mean, moments, optimum, position, quantiles
 
 NUMERICAL_ACCURACY = 1e-8  # typical of what is found by a search or a numerical inversion
-_WALL = ("mu", "kappa0", "threshold", "shape", "pmf")
+_THRESHOLD = ("mu", *MEAN_SOURCES, "threshold", "shape")  # what sets the threshold's law
 
 
 class Quantity(NamedTuple):
@@ -30,7 +31,7 @@ class Quantity(NamedTuple):
     @property
     def reads(self) -> list[str]:
         """Every parameter that it may depend on."""
-        model = [field.name for field in fields(Model) if field.name not in self.ignores]
+        model = [name for name in MODEL_PARAMETERS if name not in self.ignores]
         return [*model, *self.needs]
 
     def at(self, model: Model, arguments: Mapping[str, Values]) -> Values:
@@ -103,18 +104,20 @@ _REGISTERED = (
     _in_time(position.density_right, r"$p_{+1}(x, t)$", "the part heading away from the wall"),
     _in_time(position.density_left, r"$p_{-1}(x, t)$", "the part heading toward it"),
     Quantity(position.occupation, r"occupation time per length", "mean time spent per length"),
-    _in_time(position.local_time_pmf, r"$S_\ell(t)$", "chance of ell collisions", ignores=_WALL),
+    _in_time(
+        position.local_time_pmf, r"$S_\ell(t)$", "chance of ell collisions", ignores=_THRESHOLD
+    ),
     _in_time(
         position.propagator_right,
         r"$P_{+1,\ell}(x, t)$",
         "density with ell collisions, heading away",
-        ignores=_WALL,
+        ignores=_THRESHOLD,
     ),
     _in_time(
         position.propagator_left,
         r"$P_{-1,\ell}(x, t)$",
         "density with ell collisions, heading in",
-        ignores=_WALL,
+        ignores=_THRESHOLD,
     ),
 )
 

@@ -1,164 +1,241 @@
-"""The model's Laplace transforms in time. docs/model.md defines the symbols.
+"""Joins the space, the wall and the reset into the model's transforms. Every quantity starts here.
 
-They are written once, for three kinds of argument: complex arrays, a power series in s (for
-moments), and a power series in the delay e^(−s t0) (for inversion at early times).
+After a reset the motion starts afresh, so each transform is that of one attempt, summed over any
+number of failed attempts before it. That sum is a geometric series, and divides by a factor N.
+If a reset clears the count, an attempt ends with absorption. If it keeps the count, an attempt ends
+at the next collision. docs/model.md gives the formulas.
+
+s may be a real or complex array, or a power series (for the moments). For the inversion at early
+times, the transforms may also be power series in the space's delay factor.
 """
 
+from collections.abc import Callable
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from rtp_cli.arrays import Array
 from rtp_cli.model import Batch
-from rtp_cli.model.series import Number, Scaled, anchored, exp, log, log_of, mean_decay, sqrt, value
+from rtp_cli.model.series import Number, Scaled, Series, log, value, with_value
+from rtp_cli.theory.inversion.estimate import Estimate
+from rtp_cli.theory.inversion.invert import Tails, invert
+from rtp_cli.theory.parts import Parts
+
+SMALLEST_LOG = -300  # a number whose logarithm is below this is scaled up before it is used
 
 
-class Turning(NamedTuple):
-    """How a free particle turns back, seen at Laplace variable q."""
+class Renewal:
+    """The model's transforms at one value of s."""
 
-    R: Number
-    gamma: Number  # Γ
-    w: Number  # 1 − Γ
-    inward: Number  # pΓ + (1 − p): comes to head for the wall at its starting point
+    def __init__(self, batch: Batch, s: Number, delay_factor: Number = None) -> None:
+        self.batch = batch
+        self.s = s
+        self.is_expanded = delay_factor is not None
+        self.space, self.wall, self.reset = Parts.of(batch)
+        self.flight = self.space.flight(s, delay_factor)
+        self.q = s + self.reset.rate
+        self.restarts = self.reset.restarts(s)
+        self.slowdown = self.reset.slowdown(s)
 
+    def _divisor(self, moving: Number, not_reset: Number) -> Number:
+        """N for attempts with this transform of the chance of moving.
 
-def turning(batch: Batch, q: Number) -> Turning:
-    alpha = batch.alpha
-    root = sqrt(q) * sqrt(q + 2 * alpha)
-    total = q + alpha + root
-    gamma = alpha / total
-    w = anchored(1 - gamma, (value(q) + value(root)) / value(total))
-    # q + αw equals the root, and its series has no rounding noise as α → 0.
-    return Turning(q + alpha * w, gamma, w, batch.p_right * gamma + batch.p_left)
+        `not_reset` is 1 − q × `moving`, found without that subtraction. It gives N where the plain
+        form would cancel.
+        """
+        top = value(self.s) * value(self.slowdown) + value(self.restarts) * value(not_reset)
+        return with_value(1 - self.restarts * moving, top / value(self.q))
 
-
-class Transforms:
-    """Transforms at `s`. Given `delay`, a series variable, it stands in for e^(−s t0)."""
-
-    def __init__(self, batch: Batch, s: Number, delay: Number = None) -> None:
-        self.batch, self.s, self.delay, self.law = batch, s, delay, batch.law
-        self.q = q = s + batch.r
-        self.R, self.gamma, self.w, self.inward = turning(batch, q)
-        self.damping = batch.r + batch.alpha * self.w  # R − s
-        if delay is None:
-            flight = exp(-self.R * batch.t0)
-            en_route = batch.t0 * (1 + batch.alpha * self.w / q) * mean_decay(self.R * batch.t0)
-        else:
-            flight = delay * exp(-self.damping * batch.t0)
-            en_route = (1 - flight) / q
-        self.h = self.inward * flight
-        self.no_hit = batch.p_right * self.w / q + self.inward * en_route  # (1 − h)/q
-
-    def _renewal(self, ends: Number, goes_on: Number) -> Number:
-        """(s + r·ends)/q, which divides a transform to allow for resets before the end."""
-        r = self.batch.r
-        return anchored(1 - r * goes_on, (value(self.s) + r * value(ends)) / value(self.q))
+    # What happens up to a collision, over any number of resets.
 
     @cached_property
-    def D(self) -> Number:
-        return self._renewal(self.h, self.no_hit)
+    def collision_divisor(self) -> Number:
+        return self._divisor(self.flight.on_the_way, self.flight.h)
 
     @cached_property
-    def F(self) -> Number:
-        """The time to the first collision."""
-        return self.h / self.D
+    def first_collision(self) -> Number:
+        """F, the transform of the time to the first collision."""
+        return self.flight.h / self.collision_divisor
 
     @cached_property
-    def between_hits(self) -> Number:
-        """(1 − G)/s."""
-        return self.w / self.q / self.D
+    def moving_before_collision(self) -> Number:
+        """The transform of the chance of moving, with no collision yet."""
+        return self.flight.on_the_way / self.collision_divisor
 
     @cached_property
-    def lap(self) -> tuple[Number, Number]:
-        """From one counted collision to the next (G under keep, Γ under reset), and 1 − that."""
-        if self.batch.resets_count:
-            return self.gamma, self.w
-        rest = self.s / self.q * self.w / self.D  # s × between_hits, which may underflow
-        resetting = value(self.w) * self.batch.r * value(self.F) / value(self.q)
-        return anchored(1 - rest, value(self.gamma) + resetting), rest
+    def moving_after_bounce(self) -> Number:
+        """The transform of the chance of moving after a bounce, with no further collision yet."""
+        return self.flight.w / self.q / self.collision_divisor
 
     @cached_property
-    def psi(self) -> Number:
-        return self.law.pgf(*self.lap)
+    def excursion(self) -> tuple[Number, Number]:
+        """The transform of the time from a bounce to the next collision that counts, and 1 − it.
+
+        It is Γ if a reset clears the count. Otherwise it is G, which allows for resets on the way.
+        """
+        flight = self.flight
+        if self.reset.clears_count:
+            return flight.gamma, flight.w
+        # This is s × slowdown × moving_after_bounce, in an order that does not underflow.
+        complement = self.s / self.q * self.slowdown * flight.w / self.collision_divisor
+        after_resets = value(flight.w) * value(self.restarts) * value(self.first_collision)
+        accurate = value(flight.gamma) + after_resets / value(self.q)
+        return with_value(1 - complement, accurate), complement
+
+    # What happens at the wall, from the first collision that counts.
 
     @cached_property
-    def tail(self) -> Number:
-        return self.law.tail(*self.lap)
+    def _departures(self) -> Number:
+        return self.wall.departures(self.s, *self.excursion)
 
     @cached_property
-    def _unabsorbed(self) -> Number:
-        """(1 − hψ(Γ))/q: survival if nothing is ever reset."""
-        return self.no_hit + self.h * self.tail * (self.w / self.q)
+    def _stuck(self) -> Number:
+        return self.wall.stuck(self.s, self.excursion[0], self._departures)
+
+    def _scaled_absorption(self) -> Scaled:
+        z, w = self.excursion
+        if self.is_expanded or self.reset.clears_count or not self.space.never_returns.any():
+            return self.wall.scaled_absorption(self.s, z, w)
+        # Where Γ = 0, G is in proportion to h, and underflows with it. Absorption then goes as a
+        # power of G, so G can be scaled up first, and that power of the scale taken out after.
+        h = self.flight.scaled_h
+        log_scale = np.maximum(SMALLEST_LOG - h.exponent.real, 0) * self.space.never_returns
+        larger_h = h.mantissa * np.exp(h.exponent + log_scale)
+        larger_z = self.restarts * larger_h / (self.s * self.slowdown)
+        found = self.wall.scaled_absorption(self.s, np.where(log_scale > 0, larger_z, z), w)
+        return Scaled(found.mantissa, found.exponent - self.wall.fewest_departures * log_scale)
+
+    # The particle's whole life.
 
     @cached_property
-    def _divisor(self) -> Number:
-        if self.batch.resets_count:
-            return self._renewal(value(self.h) * value(self.psi), self._unabsorbed)
-        return self.D
+    def _moving_in_one_attempt(self) -> Number:
+        """For a reset that clears the count."""
+        flight = self.flight
+        return flight.on_the_way + flight.h * self._departures * (flight.w / self.q)
+
+    @cached_property
+    def divisor(self) -> Number:
+        """N."""
+        if not self.reset.clears_count:
+            return self.collision_divisor
+        absorption = self.wall.absorption(self.s, *self.excursion)
+        not_reset = value(self.flight.h) * (value(absorption) + value(self._stuck) * value(self.s))
+        return self._divisor(self._moving_in_one_attempt, not_reset)
 
     @cached_property
     def phi(self) -> Scaled:
-        """φ(s) = E[e^(−sT)] = hψ/divisor, with the exponents of h and ψ kept apart."""
-        digits, exponent = self._scaled_psi()
-        digits = self.inward * digits / self._divisor
-        if self.delay is None:
-            return Scaled(digits, exponent - self.R * self.batch.t0)
-        return Scaled(self.delay * digits, exponent - self.damping * self.batch.t0)
-
-    def _scaled_psi(self) -> Scaled:
-        batch, (z, w) = self.batch, self.lap
-        if self.delay is not None or batch.resets_count or batch.alpha.all():
-            return self.law.scaled_pgf(z, w)
-        # With no reversals G is r·h/s at large s, and underflows. ψ is then a power of it.
-        lift = np.where(batch.alpha == 0, np.maximum(self.R.real * batch.t0 - 300, 0), 0)
-        lifted = batch.r * self.inward * np.exp(lift - self.R * batch.t0) / self.s
-        digits, exponent = self.law.scaled_pgf(np.where(lift > 0, lifted, z), w)
-        return Scaled(digits, exponent - self.law.least * lift)
-
-    @property
-    def scaled_cdf(self) -> Scaled:
-        """φ/s."""
-        size = np.abs(self.s)
-        return Scaled(self.phi.digits * (size / self.s), self.phi.exponent - np.log(size))
-
-    @property
-    def scaled_survival(self) -> Scaled:
-        """`survival`, also left of s = 0, where φ may overflow."""
-        if self.delay is not None or not (self.s.real < 0).any():
-            return Scaled(self.survival, 0.0)
-        digits, exponent = self.phi
-        huge = exponent.real > 50
-        return Scaled(
-            np.where(huge, (np.exp(-exponent) - digits) / self.s, self.survival), exponent * huge
-        )
-
-    @property
-    def scaled_density(self) -> Scaled:
-        """φ, or φ − 1 on a row of nodes where that is smaller. The 1 has no inverse after t = 0."""
-        digits, exponent = self.phi
-        if self.delay is not None:
-            return self.phi
-        near_one = np.abs(1 - digits[:, -1:] * np.exp(exponent[:, -1:])) < 0.5
-        if not near_one.any():
-            return self.phi
-        return Scaled(np.where(near_one, -self.s * self.survival, digits), exponent * ~near_one)
+        """φ(s) = E[e^(−sT)] = h × absorption/N."""
+        h = self.flight.scaled_h
+        absorption = self._scaled_absorption()
+        mantissa = h.mantissa * absorption.mantissa / self.divisor
+        return Scaled(mantissa, absorption.exponent + h.exponent)
 
     @property
     def log_phi(self) -> Number:
         """ln φ, factor by factor, which keeps the cumulants of a narrow distribution accurate."""
-        log_h = log_of(self.inward, self.batch.p_right * self.w) - self.R * self.batch.t0
-        return log_h + self.law.log_pgf(*self.lap) - log(self._divisor)
+        log_absorption = self.wall.log_absorption(self.s, *self.excursion)
+        return self.flight.log_h + log_absorption - log(self.divisor)
+
+    @cached_property
+    def moving(self) -> Number:
+        """The transform of the chance of being alive and moving."""
+        if self.reset.clears_count:
+            return self._moving_in_one_attempt / self.divisor
+        return self.moving_before_collision + self.bounces * self.moving_after_bounce
 
     @cached_property
     def survival(self) -> Number:
-        """(1 − φ)/s, without the subtraction."""
-        if self.batch.resets_count:
-            return self._unabsorbed / self._divisor
-        return self.no_hit / self.D + self.F * self.tail * self.between_hits
+        """(1 − φ)/s, as a sum over what a living particle may be doing, so that nothing cancels."""
+        stuck = self._stuck * self.flight.h / self.divisor
+        return self.slowdown * self.moving + stuck
+
+    @cached_property
+    def starts(self) -> Number:
+        """The transform of the rate at which the particle sets off from x0."""
+        return 1 + self.restarts * self.moving
+
+    @cached_property
+    def bounces(self) -> Number:
+        """The transform of the rate at which it leaves the wall."""
+        if self.reset.clears_count:
+            return self.starts * self.flight.h * self._departures
+        return self.first_collision * self._departures
 
 
-def absorbed_at_once(batch: Batch) -> Array:
-    """ψ(0), the chance that the threshold is 0."""
-    zero = 0.0 * batch.v
-    return batch.law.pgf(zero, zero + 1)
+class Totals:
+    """Mean numbers over the particle's whole life. They are the `Renewal`'s transforms at s = 0.
+
+    There N = h × e^(−wall_cost), so they can be worked out in logarithms, which do not overflow.
+    """
+
+    def __init__(self, batch: Batch) -> None:
+        self.space, self.wall, self.reset = Parts.of(batch)
+        self.flight = self.space.flight(0.0)
+
+    @cached_property
+    def wall_cost(self) -> Array:
+        """ln of the factor by which bounces multiply the number of starts."""
+        if self.reset.clears_count:
+            return -self.wall.log_absorption(0.0, self.flight.gamma, self.flight.w)
+        return np.log1p(self.wall.mean_departures * self.flight.w)
+
+    @cached_property
+    def log_starts(self) -> Array:
+        """ln(1 + the mean number of resets). It is not defined where r = 0."""
+        return self.wall_cost - self.flight.log_h
+
+    @property
+    def bounces(self) -> Array:
+        if not self.reset.clears_count:
+            return self.wall.mean_departures
+        with_resets = np.expm1(self.wall_cost) / self.flight.w
+        return np.where(self.reset.rate > 0, with_resets, self.wall.mean_departures)
+
+    @property
+    def log_bounces(self) -> Array:
+        if not self.reset.clears_count:
+            return np.log(self.wall.mean_departures)
+        with_resets = self.wall_cost + np.log(-np.expm1(-self.wall_cost) / self.flight.w)
+        return np.where(self.flight.w > 0, with_resets, np.log(self.wall.mean_departures))
+
+    @property
+    def time_stuck(self) -> Number:
+        """Counted as if each bounce led to another collision, as in the end it does."""
+        return self.wall.stuck(0.0, 1.0, 0.0 if self.wall.is_instant else self.bounces)
+
+
+def is_right_of_singularities(batch: Batch, s: Array) -> Array:
+    """Whether φ converges at a real s < 0, which is right of the singularities of each part."""
+    at = Renewal(batch, s)
+    flight = at.flight
+    log_not_reset = flight.log_h
+    if at.reset.clears_count:
+        log_not_reset = log_not_reset + at.wall.log_absorption(s, flight.gamma, flight.w)
+        if not at.wall.is_instant:
+            absorption = at.wall.absorption(s, flight.gamma, flight.w)
+            log_not_reset = log_not_reset + np.log1p(s * at._stuck / absorption)
+    # N is positive while this is. Logarithms keep it accurate for the very slowest decays.
+    log_margin = log_not_reset - np.log(-s * at.slowdown / at.restarts)
+    w = flight.w if at.reset.clears_count else -flight.w / np.expm1(log_margin)
+    return (log_margin > 0) & at.wall.converges(s, 1 - w, w)
+
+
+def inverse(
+    transform: Callable[[Renewal, Array], Number | Scaled],
+    batch: Batch,
+    t: Array,
+    goal: Array | float,
+    slack: Array | float = 0.0,
+    tails: Tails | None = None,
+) -> Estimate:
+    """Invert a transform of the model. It is given a `Renewal`, and the numbers of its points."""
+
+    def sample(rows: Array, s: Array, delay_factor: Series | None) -> Number | Scaled:
+        return transform(Renewal(batch.take(rows), s, delay_factor), rows)
+
+    space, wall, reset = Parts.of(batch)
+    structure = space.structure
+    # A stay or a rest adds singularities, which lie within twice its own rate of decay.
+    for rate in (wall.stay_decay_rate, reset.rest_decay_rate):
+        structure = structure._replace(radius=structure.radius + 2 * np.nan_to_num(rate, posinf=0))
+    return invert(sample, structure, t, goal, slack, tails)

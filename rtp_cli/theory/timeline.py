@@ -1,55 +1,132 @@
-"""Where quantities in time and space jump, and the point masses that densities leave out."""
+"""When things can happen: the earliest time, the jumps and kinks, and the point masses.
+
+The rest of the program asks here, and never works these out from the parameters.
+"""
 
 from collections.abc import Collection, Mapping
+from typing import NamedTuple
 
 import numpy as np
 
 from rtp_cli.arrays import Array
-from rtp_cli.model import Batch, Model
-from rtp_cli.theory.distribution import direct_hit
-from rtp_cli.theory.renewal import absorbed_at_once
+from rtp_cli.model import Batch
+from rtp_cli.theory.parts import Parts, anywhere, is_certain, never_absorbed
+
+JUMPS = 2  # the density of T jumps at this many of its first kinks
 
 
-def jumps(needs: Collection[str], along: str, at: Mapping[str, float]) -> Array:
-    """The values of `along` at which a quantity with the arguments `needs` may jump.
+class PointMasses(NamedTuple):
+    """Both have a row for each point mass, in the order of time, and a column for each point."""
 
-    Jumps ride on the unturned particles: from the start, from the wall, and once more from
-    each, x0/v later, when the absorbed point mass stops being reset.
+    times: Array
+    weights: Array
+
+
+def first_arrival(batch: Batch) -> Array:
+    """The time before which no particle can have reached the wall."""
+    return Parts.of(batch).space.first_arrival
+
+
+def earliest(batch: Batch) -> Array:
+    """The first time at which a particle can be absorbed; inf if it never can."""
+    space, wall, _ = Parts.of(batch)
+    # If only a reset brings the particle back, each bounce costs it another run to the wall.
+    runs = np.where(space.never_returns, 1 + wall.fewest_departures, 1)
+    return np.where(anywhere(never_absorbed(batch)), np.inf, runs * space.first_arrival)
+
+
+def kinks(batch: Batch, count: int) -> Array:
+    """A row for each of the first `count` times at which the density of T may not be smooth."""
+    return Parts.of(batch).space.kinks(count)
+
+
+def point_masses(batch: Batch) -> PointMasses:
+    """The times at which a whole share of the particles is absorbed. A weight may be 0."""
+    space, wall, _ = Parts.of(batch)
+    times, chances = np.array(space.straight_arrivals).swapaxes(0, 1)
+    at_once = wall.absorbs_at_first_collision if wall.is_instant else 0.0
+    return PointMasses(times, chances * at_once)
+
+
+def starts_with_point_mass(batch: Batch) -> Array:
+    """Whether there is one at `first_arrival`, even if it is too light for a double."""
+    wall = Parts.of(batch).wall
+    return (batch.p_left > 0) & (wall.fewest_departures == 0) & wall.is_instant
+
+
+def has_only_point_masses(batch: Batch) -> Array:
+    """Where T has no density."""
+    space, wall, _ = Parts.of(batch)
+    return is_certain(batch) | (space.escapes & wall.is_instant)
+
+
+def chance_of_arrival(batch: Batch) -> Array:
+    """That the particle ever reaches the wall."""
+    space = Parts.of(batch).space
+    straight = sum(chance for _, chance in space.straight_arrivals)
+    return np.where(space.never_arrives[0], 0.0, np.where(space.escapes, straight, 1.0))
+
+
+def chance_of_absorption(batch: Batch) -> Array:
+    """That the particle is ever absorbed."""
+    space, wall, _ = Parts.of(batch)
+    at_its_one_collision = chance_of_arrival(batch) * wall.absorbs_at_first_collision
+    chance = np.where(space.escapes, at_its_one_collision, 1.0)
+    return np.where(anywhere(never_absorbed(batch)), 0.0, chance)
+
+
+def time_scale(batch: Batch) -> Array:
+    """A positive time that is natural to the model, also where the mean time is infinite."""
+    rate = batch.r + batch.alpha
+    between_events = 1 / np.where(rate > 0, rate, 1)
+    return np.where(first_arrival(batch) > 0, first_arrival(batch), between_events)
+
+
+def jumps(point: Batch, needs: Collection[str], along: str, at: Mapping[str, float]) -> Array:
+    """The values of `along` at which a quantity may jump, at a single point of parameter space.
+
+    The quantity has the arguments `needs`, and `at` holds their values. A density of position can
+    jump only where particles that have never reversed arrive. It does so again one run to the wall
+    later, because the particles that were absorbed at the end of that run are no longer reset.
     """
-    x0, v, places = at["x0"], at["v"], []
-    if along == "t" and "t" in needs:
-        routes = (abs(at["x"] - x0), at["x"] + x0) if "x" in needs else (x0,)
-        places = [(route + lag) / v for route in routes for lag in (0, x0)]
+    space = Parts.of(point).space
+    lags = (0.0, float(space.first_arrival))
+    places: list[float] = []
+    if along == "t" and "t" in needs and "x" in needs:
+        arrivals = [(at["x"] - ray.origin) / ray.velocity for ray in space.rays]
+        places = [arrival + lag for arrival in arrivals if arrival >= 0 for lag in lags]
+    elif along == "t" and "t" in needs:
+        places = list(space.kinks(JUMPS))
     elif along == "x" and "x" in needs:
-        runs = [v * at["t"] - lag for lag in (0, x0)] if "t" in needs else []
-        places = [x0, *(abs(x0 + side * run) for run in runs if run > 0 for side in (-1, 1))]
+        ages = [at["t"] - lag for lag in lags if at["t"] > lag] if "t" in needs else []
+        fronts = [ray.origin + ray.velocity * age for ray in space.rays for age in ages]
+        places = [float(point.x0), *(front for front in fronts if front >= 0)]
     return np.unique(places)
 
 
-def point_masses(
-    quantity: str, along: str, model: Model, at: Mapping[str, float]
+def moving_point_masses(
+    point: Batch, quantity: str, along: str, at: Mapping[str, float]
 ) -> list[tuple[float, float]]:
-    """The place and the weight of each point mass that a density leaves out, along x or t."""
-    batch = Batch.of(model)[0].take(0)
-    x0, v, p, rate = (float(a) for a in (batch.x0, batch.v, batch.p_right, batch.alpha + batch.r))
-    if quantity == "fpt_density" and along == "t":
-        return [(x0 / v, direct_hit(model))]
+    """The place and the weight of each point mass that a density of position leaves out.
+
+    They are the particles that have neither reversed nor been reset, nor stayed at the wall.
+    """
     kind, _, heading = quantity.partition("_")
     if kind not in ("density", "propagator") or along not in ("x", "t"):
         return []
+    space, wall, _ = Parts.of(point)
     with np.errstate(all="ignore"):
-        bounces = 1 - float(absorbed_at_once(batch)) if kind == "density" else 1
-    # Particles that never turn move along x = start + velocity · t: outward, inward, and bounced.
-    rays = [(x0, v, p, 0), (x0, -v, 1 - p, 0), (-x0, v, (1 - p) * bounces, 1)]
+        absorbed = float(wall.absorbs_at_first_collision) if kind == "density" else 0.0
+    bounces_at_once = 1 - absorbed if wall.is_instant else 0.0
     masses = []
-    for start, velocity, share, collisions in rays:
-        t = at["t"] if along == "x" else (at["x"] - start) / velocity
-        x = start + velocity * t
-        counted = (
-            heading in ("", "right" if velocity > 0 else "left")
-            and at.get("ell", collisions) == collisions
-        )
-        if counted and 0 <= t < np.inf and (x > 0 or (x == 0 and velocity > 0)):
-            weight = share * np.exp(-rate * t)
-            masses.append((x, weight) if along == "x" else (t, weight / v))
+    for ray in space.rays:
+        t = at["t"] if along == "x" else (at["x"] - ray.origin) / ray.velocity
+        x = ray.origin + ray.velocity * t
+        has_heading = heading in ("", "right" if ray.velocity > 0 else "left")
+        has_count = at.get("ell", ray.collisions) == ray.collisions
+        is_inside = x > 0 or (x == 0 and ray.velocity > 0)
+        if has_heading and has_count and is_inside and 0 <= t < np.inf:
+            undisturbed = np.exp(-float(point.alpha + point.r) * t)
+            weight = ray.share * bounces_at_once**ray.collisions * undisturbed
+            masses.append((x, weight) if along == "x" else (t, weight / abs(ray.velocity)))
     return masses

@@ -201,11 +201,13 @@ def test_a_density_shows_its_point_masses(plot):
 def test_point_masses_and_the_density_add_up_to_survival(t):
     from support import gauss
 
-    from rtp_cli.theory.timeline import jumps, point_masses
+    from rtp_cli.model import Batch
+    from rtp_cli.theory.timeline import jumps, moving_point_masses
 
     model, at = Model(sigma0=-0.2), {"t": t, "x0": 0.5, "v": 1}
-    xs, weights = gauss([0, *jumps(("t", "x"), "x", at)])
-    masses = sum(weight for _, weight in point_masses("density", "x", model, at))
+    point = Batch.of(model)[0].take(0)
+    xs, weights = gauss([0, *jumps(point, ("t", "x"), "x", at)])
+    masses = sum(weight for _, weight in moving_point_masses(point, "density", "x", at))
     assert rtp_cli.density(model, t, xs) @ weights + masses == approx(survival(model, t), abs=1e-6)
     assert masses == approx(exp(-2 * t) - (t > 0.5) * direct_hit(model) * exp(1 - 2 * t))
 

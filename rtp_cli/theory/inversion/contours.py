@@ -5,35 +5,40 @@ from functools import cache
 
 import numpy as np
 
-from rtp_cli.arrays import Array, Values
+from rtp_cli.arrays import Array
+from rtp_cli.model.series import Scaled
 from rtp_cli.theory.inversion.estimate import SMALLEST, Estimate
 
-DAMPING = 26.0  # a line 13/t from the origin: aliasing is e^−26, and rounding errors grow by e^13
-SADDLE_DAMPING = 21.0  # a relative error can afford more aliasing, and has less to spare
-FIRST_TERMS, MOST_TERMS = 48, 12_288
-CIRCLE_NODES = 24  # on its upper half
-STEEPEST = 10  # the highest power of 1/s that may lead on a circle
-NODES_AT_ONCE = 8192
-ROUNDING = 4 * np.finfo(float).eps
+FIRST_TERMS = 48  # of a sum along a line; they are doubled until the sum has converged
+MOST_TERMS = 12_288
+CIRCLE_NODES = 24  # on the upper half of a circle; the lower half is its mirror image
+STEEPEST_POWER = 10  # a circle is not trusted for a transform that falls faster than 1/s to this
+NODES_AT_ONCE = 8192  # so that the arrays of a formula stay in the cache
+ROUNDING = 4 * np.finfo(float).eps  # the relative error of one value of a transform
 
-# From indices of points and nodes s to the transform there, as (m, L) for m·e^L.
-Sampler = Callable[[Array, Array], tuple[Array, Values]]
+# The search for a saddle point tries steps to either side of the best place so far, and then takes
+# shorter steps. The first round covers y from 1 to about a million.
+SADDLE_FIRST_STEP = np.log(4)  # in ln y
+SADDLE_STEPS_EACH_SIDE = (5, 3, 3, 3, 3, 3)  # in each round
+SADDLE_SHRINKAGE = 3.5  # of the step, from one round to the next
+
+# From a column of point numbers, and a row of values of s for each, to the transform there.
+Sampler = Callable[[Array, Array], Scaled]
 
 
-def _in_pieces(count: int, nodes: int) -> list[slice]:
-    step = max(1, NODES_AT_ONCE // nodes)
-    return [slice(start, start + step) for start in range(0, count, step)]
+def _in_pieces(points: int, nodes_each: int) -> list[slice]:
+    step = max(1, NODES_AT_ONCE // nodes_each)
+    return [slice(start, start + step) for start in range(0, points, step)]
 
 
 def _sampled(sample: Sampler, rows: Array, s: Array) -> tuple[Array, Array]:
-    """The transform with each row's scale taken out, and those scales."""
-    digits, exponent = sample(rows[:, None], s)
-    digits = np.broadcast_to(digits, s.shape)
-    scale = np.zeros(rows.size)
-    if np.ndim(exponent):
-        scale = np.broadcast_to(exponent.real, s.shape).max(axis=1)
-        digits = digits * np.exp(exponent - scale[:, None])
-    return digits, scale
+    """The transform over e^exponent, with one exponent for each point, and those exponents."""
+    mantissa, exponent = sample(rows[:, None], s)
+    values = np.broadcast_to(mantissa, s.shape)
+    if not np.ndim(exponent):
+        return values, np.zeros(rows.size)
+    largest = np.broadcast_to(exponent.real, s.shape).max(axis=1)
+    return values * np.exp(exponent - largest[:, None]), largest
 
 
 def _sizes(values: Array) -> Array:
@@ -41,26 +46,31 @@ def _sizes(values: Array) -> Array:
     return np.abs(values) + SMALLEST * (values != 0)
 
 
-def circle(sample: Sampler, rows: Array, t: Array, radius: Array) -> Estimate:
-    """The trapezoidal rule round all singularities. It is exact down to t = 0."""
-    out = Estimate.exactly(np.zeros(t.size))
-    unit = np.exp(1j * np.pi * (np.arange(CIRCLE_NODES) + 0.5) / CIRCLE_NODES)
-    for piece in _in_pieces(t.size, CIRCLE_NODES + 1):
-        s = radius[piece, None] * np.append(unit, 2 * unit[0])
-        values, scale = _sampled(sample, rows[piece], s)
+def on_circle(sample: Sampler, rows: Array, t: Array, radius: Array) -> Estimate:
+    """The trapezoidal rule on a circle round all singularities. It is accurate down to t = 0."""
+    result = Estimate.zeros(t.size)
+    directions = np.exp(1j * np.pi * (np.arange(CIRCLE_NODES) + 0.5) / CIRCLE_NODES)
+    # The rule cannot tell s^−49 from 1/s. One more node, twice as far out, shows a steep transform.
+    with_probe = np.append(directions, 2 * directions[0])
+    for piece in _in_pieces(t.size, with_probe.size):
+        s = radius[piece, None] * with_probe
+        sampled, exponent = _sampled(sample, rows[piece], s)
+        values = sampled[:, :-1]
         weights = s[:, :-1] * np.exp(s[:, :-1] * t[piece, None])
-        out.digits[piece] = (values[:, :-1] * weights).real.mean(axis=1)
-        # The rule takes s^−49 for 1/s. The extra node shows a transform that is that steep.
-        steep = np.abs(values[:, 0]) > 2**STEEPEST * np.abs(values[:, -1])
-        share = np.where(steep, 1, ROUNDING * (4 + np.abs(scale)))
-        out.doubt[piece] = share * (_sizes(values[:, :-1]) * np.abs(weights)).mean(axis=1)
-        out.scale[piece] = scale
-    return out
+        is_steep = np.abs(values[:, 0]) > 2**STEEPEST_POWER * np.abs(sampled[:, -1])
+        relative_error = np.where(is_steep, 1, ROUNDING * (4 + np.abs(exponent)))
+        result.mantissa[piece] = (values * weights).real.mean(axis=1)
+        result.error[piece] = relative_error * (_sizes(values) * np.abs(weights)).mean(axis=1)
+        result.exponent[piece] = exponent
+    return result
 
 
 @cache
 def _euler_weights(used: int, terms: int) -> Array:
-    """Signed weights that average the last half of `used` partial sums binomially."""
+    """Weights for an alternating series of `terms` terms, of which the first `used` count.
+
+    They average the last half of the partial sums with binomial weights.
+    """
     binomial = np.ones(1)
     for _ in range(used // 2):
         binomial = np.convolve(binomial, [0.5, 0.5])
@@ -71,58 +81,80 @@ def _euler_weights(used: int, terms: int) -> Array:
     return weights * (-1.0) ** np.arange(terms)
 
 
-def line(
+def on_line(
     sample: Sampler,
     rows: Array,
     t: Array,
     crossing: Array,
-    is_settled: Callable[[Array, Estimate], Array],
+    is_good_enough: Callable[[Array, Estimate], Array],
 ) -> Estimate:
     """Euler summation (Abate and Whitt 1995) on the Bromwich line Re s = crossing/t.
 
-    The terms are doubled until `is_settled` accepts the truncation error at those positions.
-    The error that is returned adds rounding, and leaves aliasing to the caller.
+    The terms are doubled until `is_good_enough` accepts the truncation error. It is given some
+    positions in `rows`, and their estimates. The error that is returned also holds the rounding,
+    but not the aliasing, which only the caller can bound.
     """
-    out = Estimate.exactly(np.zeros(t.size))
-    todo, count = np.arange(t.size), FIRST_TERMS
-    while todo.size and count <= MOST_TERMS:
-        weights = [_euler_weights(count * eighths // 8, count) for eighths in (8, 7, 6)]
-        unsettled = []
-        for piece in _in_pieces(todo.size, count):
-            at = todo[piece]
-            s = (crossing[at, None] + 1j * np.pi * np.arange(count)) / t[at, None]
-            terms, scale = _sampled(sample, rows[at], s)
-            best, *shorter = ((terms.real * w).sum(axis=1) for w in weights)
-            truncation = np.abs(best - shorter).max(axis=0)
-            # A large exponent, or a node far from 0 and close to a pole, has lost digits.
-            lost = np.maximum(1, np.maximum(np.abs(scale) / 8, -crossing[at] / 16))
-            rounding = ROUNDING * lost * np.hypot.reduce(_sizes(terms) * weights[0], axis=1)
-            scale += crossing[at] - np.log(t[at])
-            out.put(at, Estimate(best, truncation + rounding, scale))
-            settled = is_settled(at, Estimate(best, truncation, scale))
-            unsettled.append(at[~settled & (truncation > 4 * rounding)])
-        todo, count = np.concatenate(unsettled), 2 * count
-    return out
+    result = Estimate.zeros(t.size)
+    remaining = np.arange(t.size)
+    count = FIRST_TERMS
+    while remaining.size and count <= MOST_TERMS:
+        unfinished = []
+        for piece in _in_pieces(remaining.size, count):
+            at = remaining[piece]
+            found, rounding = _euler_sum(sample, rows[at], t[at], crossing[at], count)
+            result.put(at, found._replace(error=found.error + rounding))
+            more_terms_would_help = found.error > 4 * rounding
+            unfinished.append(at[~is_good_enough(at, found) & more_terms_would_help])
+        remaining = np.concatenate(unfinished)
+        count *= 2
+    return result
 
 
-def saddle(sample: Sampler, rows: Array, t: Array, edge: Array) -> tuple[Array, Array]:
-    """The y ≥ 1 at which e^(st) F(s) is least on s = edge + y/t, and ln of that over t.
+def _euler_sum(
+    sample: Sampler, rows: Array, t: Array, crossing: Array, count: int
+) -> tuple[Estimate, Array]:
+    """The sum of `count` terms with its truncation error, and then its rounding error."""
+    s = (crossing[:, None] + 1j * np.pi * np.arange(count)) / t[:, None]
+    terms, exponent = _sampled(sample, rows, s)
+    weights = [_euler_weights(count * eighths // 8, count) for eighths in (8, 7, 6)]
+    full_sum, *shorter_sums = ((terms.real * some).sum(axis=1) for some in weights)
+    truncation = np.abs(full_sum - shorter_sums).max(axis=0)
+    # A large exponent has lost digits, and so has a node that is far from 0 and close to a pole.
+    amplification = np.maximum(1, np.maximum(np.abs(exponent) / 8, -crossing / 16))
+    rounding = ROUNDING * amplification * np.hypot.reduce(_sizes(terms) * weights[0], axis=1)
+    return Estimate(full_sum, truncation, exponent + (crossing - np.log(t))), rounding
+
+
+def saddle_point(sample: Sampler, rows: Array, t: Array, edge: Array) -> tuple[Array, Array]:
+    """Where the integrand e^(st) F(s) is least on the real axis, right of s = `edge`.
 
     On a line through there the integrand is about as large as the answer, so nothing cancels.
+    Returns the y ≥ 1 for which that place is s = edge + y/t, and ln(integrand/t) there.
     """
-    found, bound = np.empty(t.size), np.empty(t.size)
-    for piece in _in_pieces(t.size, 11):
-        times, start = t[piece, None], (edge * t)[piece, None]
-        best, step = np.full(times.shape, 5 * np.log(4)), np.log(4)
-        for reach in (5, 3, 3, 3, 3, 3):
-            y = np.exp(np.maximum(best + step * np.arange(-reach, reach + 1), 0))
+    places = np.empty(t.size)
+    log_heights = np.empty(t.size)
+    for piece in _in_pieces(t.size, 2 * SADDLE_STEPS_EACH_SIDE[0] + 1):
+        times = t[piece, None]
+        edge_times_t = (edge * t)[piece, None]
+        step = SADDLE_FIRST_STEP
+        best_log_y = np.full(times.shape, SADDLE_STEPS_EACH_SIDE[0] * step)
+        for steps in SADDLE_STEPS_EACH_SIDE:
+            y = np.exp(np.maximum(best_log_y + step * np.arange(-steps, steps + 1), 0))
             # A little off the real axis, where a term of the expansion may pass through zero.
-            s = (start + y + 0.5j * np.sqrt(y)) / times
-            digits, exponent = sample(np.repeat(rows[piece], y.shape[1])[:, None], s.reshape(-1, 1))
-            sizes = np.broadcast_to(np.log(np.abs(digits)) + np.real(exponent), (y.size, 1))
-            sizes = sizes.reshape(y.shape) + y
-            least = np.where(np.isfinite(sizes), sizes + np.log(y) / 2, np.inf).argmin(axis=1)
-            best, step = np.log(np.take_along_axis(y, least[:, None], 1)), step / 3.5
-        found[piece] = np.exp(best[:, 0])
-        bound[piece] = (np.take_along_axis(sizes, least[:, None], 1) + start - np.log(times))[:, 0]
-    return found, bound
+            s = (edge_times_t + y + 0.5j * np.sqrt(y)) / times
+            log_sizes = _log_sizes(sample, rows[piece], s) + y
+            scores = np.where(np.isfinite(log_sizes), log_sizes + np.log(y) / 2, np.inf)
+            best = scores.argmin(axis=1)[:, None]
+            best_log_y = np.log(np.take_along_axis(y, best, 1))
+            step /= SADDLE_SHRINKAGE
+        places[piece] = np.exp(best_log_y[:, 0])
+        heights = np.take_along_axis(log_sizes, best, 1) + edge_times_t - np.log(times)
+        log_heights[piece] = heights[:, 0]
+    return places, log_heights
+
+
+def _log_sizes(sample: Sampler, rows: Array, s: Array) -> Array:
+    """ln |F(s)|. Each value is sampled as a point of its own, since their sizes differ hugely."""
+    mantissa, exponent = sample(np.repeat(rows, s.shape[1])[:, None], s.reshape(-1, 1))
+    log_sizes = np.broadcast_to(np.log(np.abs(mantissa)) + np.real(exponent), (s.size, 1))
+    return log_sizes.reshape(s.shape)

@@ -9,87 +9,111 @@ import numpy as np
 from rtp_cli.arrays import Array
 from rtp_cli.errors import warn
 
-SMALLEST = np.finfo(float).tiny
+SMALLEST = np.finfo(float).tiny  # the least double that still has all its digits
 
 
 class Estimate(NamedTuple):
-    """(digits ± doubt) × e^scale."""
+    """(mantissa ± error) × e^exponent, at each of many points."""
 
-    digits: Array
-    doubt: Array
-    scale: Array
+    mantissa: Array
+    error: Array
+    exponent: Array
 
     @classmethod
     def exactly(cls, value: Array) -> Estimate:
         return cls(np.array(value, float), np.zeros(value.shape), np.zeros(value.shape))
 
+    @classmethod
+    def zeros(cls, size: int) -> Estimate:
+        return cls.exactly(np.zeros(size))
+
     @property
     def value(self) -> Array:
-        return _times_exp(self.digits, self.scale)
+        return _times_exp(self.mantissa, self.exponent)
 
     @property
-    def error(self) -> Array:
-        return _times_exp(self.doubt, self.scale)
-
-    @property
-    def log(self) -> Array:
-        """ln of the value; of the error, where that is the larger."""
-        return np.log(np.fmax(self.digits, self.doubt)) + self.scale
+    def absolute_error(self) -> Array:
+        return _times_exp(self.error, self.exponent)
 
     @property
     def relative_error(self) -> Array:
-        known = np.where(self.doubt == 0, 0, np.inf)
-        return np.where(self.digits > 0, np.nan_to_num(self.doubt / self.digits, nan=np.inf), known)
+        """Infinite where the value is not positive, unless it is exact."""
+        if_not_positive = np.where(self.error == 0, 0, np.inf)
+        ratio = np.nan_to_num(self.error / self.mantissa, nan=np.inf)
+        return np.where(self.mantissa > 0, ratio, if_not_positive)
+
+    @property
+    def log(self) -> Array:
+        """ln of the value, or of the error where that is the larger."""
+        return np.log(np.fmax(self.mantissa, self.error)) + self.exponent
 
     def take(self, rows: Array) -> Estimate:
         return Estimate(*(part[rows] for part in self))
 
     def put(self, rows: Array, other: Estimate) -> None:
+        """Overwrite some of the points."""
         for own, new in zip(self, other, strict=True):
             own[rows] = new
 
     def plus(self, other: Estimate) -> Estimate:
-        scales = [
-            np.where((e.digits == 0) & (e.doubt == 0), -np.inf, e.scale) for e in (self, other)
-        ]
-        scale = np.nan_to_num(np.maximum(*scales), neginf=0)
-        a, b = (np.exp(own - scale) for own in scales)
-        return Estimate(a * self.digits + b * other.digits, a * self.doubt + b * other.doubt, scale)
+        """The sum takes the larger exponent. That of an exact zero does not count."""
+        own_exponent, other_exponent = (
+            np.where((term.mantissa == 0) & (term.error == 0), -np.inf, term.exponent)
+            for term in (self, other)
+        )
+        exponent = np.nan_to_num(np.maximum(own_exponent, other_exponent), neginf=0)
+        own_factor = np.exp(own_exponent - exponent)
+        other_factor = np.exp(other_exponent - exponent)
+        return Estimate(
+            own_factor * self.mantissa + other_factor * other.mantissa,
+            own_factor * self.error + other_factor * other.error,
+            exponent,
+        )
 
     def or_better(self, other: Estimate) -> Estimate:
-        """At each point, whichever has the smaller error."""
-        ours, theirs = (np.log(e.doubt) + e.scale for e in (self, other))
-        swap = (theirs < ours) | np.isnan(ours)
-        return Estimate(*(np.where(swap, new, old) for old, new in zip(self, other, strict=True)))
+        """At each point, whichever of the two has the smaller error."""
+        own_log_error = np.log(self.error) + self.exponent
+        other_log_error = np.log(other.error) + other.exponent
+        takes_other = (other_log_error < own_log_error) | np.isnan(own_log_error)
+        pairs = zip(self, other, strict=True)
+        return Estimate(*(np.where(takes_other, new, old) for old, new in pairs))
 
 
-def _times_exp(digits: Array, scale: Array) -> Array:
-    half = np.exp(scale / 2)  # e^scale alone may be out of range where the product is not
-    return digits * half * half
+def _times_exp(mantissa: Array, exponent: Array) -> Array:
+    half = np.exp(exponent / 2)  # e^exponent alone may be out of range where the product is not
+    return mantissa * half * half
 
 
-def warn_of_misses(name: str, errors: Array, tolerance: Array | float, kind: str = "") -> None:
-    if not (errors <= tolerance).all():
-        worst = np.max(errors[~(errors <= tolerance)])
-        size = f"by up to {10 ** np.ceil(np.log10(worst)):.0e}{kind}"
-        size = size if worst < (1 if kind else np.inf) else "wholly"
-        warn(f"{name} misses its stated accuracy at some points, and may be off {size}")
+def warn_of_misses(
+    name: str, errors: Array, tolerance: Array | float, is_relative: bool = False
+) -> None:
+    """Warn once if any error is above the tolerance, and give the size of the largest."""
+    misses = errors[~(errors <= tolerance)]
+    if not misses.size:
+        return
+    worst = np.max(misses)
+    if worst < (1 if is_relative else np.inf):
+        size = f"by up to {10 ** np.ceil(np.log10(worst)):.0e}"
+        size += " (relative)" if is_relative else ""
+    else:
+        size = "wholly"
+    warn(f"{name} misses its stated accuracy at some points, and may be off {size}")
 
 
 def to_absolute_accuracy(name: str, estimate: Estimate, tolerance: Array | float) -> Array:
     """The values, with a warning if any may be off by more than `tolerance`."""
-    value, error = estimate.value, estimate.error
-    warn_of_misses(name, error, tolerance)
-    # A value that cannot be told from 0 is noise about 0.
-    return np.where(value <= np.minimum(error, tolerance), 0.0, value)
+    warn_of_misses(name, estimate.absolute_error, tolerance)
+    cannot_be_told_from_zero = estimate.value <= np.minimum(estimate.absolute_error, tolerance)
+    return np.where(cannot_be_told_from_zero, 0.0, estimate.value)
 
 
 def to_relative_accuracy(
     name: str, estimate: Estimate, tolerance: float, remedy: str = ""
 ) -> Array:
     """The values, with a warning if any may miss `tolerance` or is too small for a double."""
-    lost = (estimate.log < np.log(SMALLEST)) & (estimate.log > -np.inf)
-    if lost.any():
+    underflows = (estimate.log < np.log(SMALLEST)) & (estimate.log > -np.inf)
+    if underflows.any():
         warn(f"{name} is too small for a double at some points, and is written 0{remedy}")
-    warn_of_misses(name, np.where(lost, 0, estimate.relative_error), tolerance, " (relative)")
-    return np.where(lost, 0.0, np.maximum(estimate.value, 0))
+    errors = np.where(underflows, 0, estimate.relative_error)
+    warn_of_misses(name, errors, tolerance, is_relative=True)
+    return np.where(underflows, 0.0, np.maximum(estimate.value, 0))

@@ -1,9 +1,9 @@
-"""Numerical inversion of Laplace transforms whose inverses jump or kink at multiples of t0.
+"""Inverts a Laplace transform whose inverse jumps or kinks at the multiples of a delay.
 
-Early on, a transform is expanded in powers of the delay e^(−s t0). Term k is zero before k·t0
-and smooth after it, so it is inverted alone at t − k·t0. Later the kinks are mild, and the
-transform is inverted whole. Where the answer is small, the contour is then moved to the saddle
-point. docs/numerics.md gives the reasons for each constant.
+At early times the transform is expanded in powers of the delay factor, e^(−s·delay). Term k is zero
+before k delays and smooth afterwards, so it is inverted alone, at its own age t − k·delay. At late
+times the kinks are mild, and the transform is inverted whole. Where the answer is then too small
+to have enough digits, the contour is moved to the saddle point. See docs/numerics.md.
 """
 
 from collections.abc import Callable
@@ -11,162 +11,211 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtp_cli.arrays import Array, Values
-from rtp_cli.model import Batch
+from rtp_cli.arrays import Array
 from rtp_cli.model.series import Number, Scaled, Series
-from rtp_cli.theory.inversion.contours import DAMPING, SADDLE_DAMPING, Sampler, circle, line, saddle
+from rtp_cli.theory.inversion.contours import Sampler, on_circle, on_line, saddle_point
 from rtp_cli.theory.inversion.estimate import Estimate
-from rtp_cli.theory.renewal import Transforms
 
-DELAYS = 6  # terms 0 … DELAYS of the expansion are inverted one by one
-FEW_RESETS = 0.05  # with fewer than this expected, the terms after those are negligible
-MANY_EVENTS = 50  # after this many, a point mass no longer swamps the whole transform
-RELATIVE_GOAL = 1e-7
+LAST_TERM = 6  # terms 0 to this one are inverted one by one
+RELATIVE_GOAL = 1e-7  # a tenth of the accuracy that we state
 
-Transform = Callable[[Transforms, Array], Number | Scaled]  # also gets the indices of its points
+# A line 13/t right of the origin leaves e^−26 of aliasing, and multiplies rounding errors by e^13.
+DAMPING = 26.0
+SADDLE_DAMPING = 21.0  # a relative error can afford more aliasing, and less rounding
+
+# Short times are also expanded, even past LAST_TERM delays, if both of these hold.
+FEW_REPEATS = 0.05  # t × repeat_rate is below this, so that the later terms are negligible
+MANY_EVENTS = 50  # t × radius is below this, so that a point mass would swamp the whole transform
+
+YOUNG = 2  # a term whose age × radius is at most this is inverted on a circle
+CIRCLE_MARGIN = 4  # the circle is this many times wider than the singularities
+FARTHEST_CIRCLE = 8  # past a radius of this over the age, a circle has too few nodes for e^(st)
+SHORTEST_AGE = 1e-9  # of 1/radius; it stands in for an age of 0, whose saddle is at infinity
+TYPICAL_OVER_GOAL = 1e7  # an absolute goal is meant for values that are about this much larger
+MOST_TIGHTENING = 30  # a small value may make an absolute goal stricter by this factor
+BOUND_MARGIN = 1e3  # the inverse is surely less than this times the height of the saddle
+
+# From point numbers, values of s and a delay factor to the transform. The factor is None for the
+# whole transform. Otherwise it is a series variable, to be used in place of e^(−s·delay).
+Transform = Callable[[Array, Array, Series | None], Number | Scaled]
+
+
+class Structure(NamedTuple):
+    """What the inversion must know of a transform, at each point."""
+
+    delay: Array
+    radius: Array  # every singularity of every term of the expansion lies this close to s = 0
+    repeat_rate: Array  # after a time t, each term is about t times this as large as the one before
 
 
 class Tails(NamedTuple):
-    """What it takes to invert a positive function to relative accuracy."""
+    """What it also takes to invert a positive function to relative accuracy."""
 
-    ceiling: Array | float  # about the most that it can be at later times
-    decay_rate: Callable[[Batch], Array]  # its transform has no singularity right of minus this
-    start: Array  # it is 0 before this time, which the contour then takes for its origin
+    ceiling: Array | float  # about the most that the function can be at later times
+    # For some point numbers: the transform has no singularity right of minus this rate.
+    decay_rate: Callable[[Array], Array]
+    start: Array  # the function is 0 before this time, which the contour takes for its origin
 
 
 def invert(
     transform: Transform,
-    batch: Batch,
+    structure: Structure,
     t: Array,
     goal: Array | float,
     slack: Array | float = 0.0,
     tails: Tails | None = None,
 ) -> Estimate:
-    """The inverse at `t`, refined toward an absolute error of `goal`, with no point masses.
+    """The inverse at `t`, without any point masses, refined toward an absolute error of `goal`.
 
     At a jump it takes the later value. A jump within `slack` after `t` counts as passed.
     """
-    inversion = _Inversion(transform, batch, t, goal, slack, tails)
-    brief = (t * batch.r < FEW_RESETS) & (t * inversion.radius < MANY_EVENTS)
-    is_early = brief | (t < (DELAYS + 1) * batch.t0)
-    early, late = np.flatnonzero(is_early), np.flatnonzero(~is_early)
-    total = Estimate.exactly(np.zeros(t.size))
-    total.put(early, inversion.term_by_term(early, at_saddles=False))
-    total.put(late, inversion.near_origin(inversion.sampler(), late, t[late]))
+    inversion = _Inversion(transform, structure, t, goal, slack, tails)
+    is_short = (t * structure.repeat_rate < FEW_REPEATS) & (t * structure.radius < MANY_EVENTS)
+    is_early = is_short | (t < (LAST_TERM + 1) * structure.delay)
+    early = np.flatnonzero(is_early)
+    late = np.flatnonzero(~is_early)
+    result = Estimate.zeros(t.size)
+    result.put(early, inversion.term_by_term(early, at_saddles=False))
+    result.put(late, inversion.near_origin(inversion.sampler(), late, t[late]))
     if tails is None:
-        return total
+        return result
 
-    def poor(rows: Array) -> Array:
-        return rows[~(total.doubt[rows] < RELATIVE_GOAL * total.digits[rows])]
+    def lacking_digits(rows: Array) -> Array:
+        return rows[~(result.error[rows] < RELATIVE_GOAL * result.mantissa[rows])]
 
-    if (rows := poor(early)).size:
-        total.put(rows, inversion.term_by_term(rows, at_saddles=True))
-    if (rows := poor(np.flatnonzero(t > np.maximum(batch.t0, tails.start)))).size:
-        edge = -tails.decay_rate(batch.take(rows))
-        whole, before = inversion.at_saddle(rows, edge, tails.start), total.take(rows)
-        before.doubt[before.doubt == 0] = np.inf  # its terms were all 0, or were too few
-        total.put(rows, before.or_better(whole))
-    return total
+    if (rows := lacking_digits(early)).size:
+        result.put(rows, inversion.term_by_term(rows, at_saddles=True))
+    if (rows := lacking_digits(np.flatnonzero(t > np.maximum(structure.delay, tails.start)))).size:
+        so_far = result.take(rows)
+        so_far.error[so_far.error == 0] = np.inf  # its terms were all 0, so there were too few
+        whole = inversion.whole_at_saddle(rows, -tails.decay_rate(rows), tails.start)
+        result.put(rows, so_far.or_better(whole))
+    return result
 
 
 class _Inversion:
+    """The ways to invert one transform. Each takes `rows`, the numbers of some of its points."""
+
     def __init__(
         self,
         transform: Transform,
-        batch: Batch,
+        structure: Structure,
         t: Array,
         goal: Array | float,
         slack: Array | float,
         tails: Tails | None,
     ) -> None:
-        self.transform, self.batch, self.t, self.is_relative = transform, batch, t, bool(tails)
-        self.goal, self.slack = np.broadcast_to(goal, t.shape), np.broadcast_to(slack, t.shape)
-        # An absolute goal is set for values of about this size.
-        self.ceiling = np.broadcast_to(tails.ceiling if tails else self.goal * 1e7, t.shape)
-        self.radius = batch.r + 2 * batch.alpha  # every singularity of a term lies this close to 0
+        self.transform = transform
+        self.structure = structure
+        self.t = t
+        self.goal = np.broadcast_to(goal, t.shape)
+        self.slack = np.broadcast_to(slack, t.shape)
+        self.is_relative = tails is not None
+        ceiling = tails.ceiling if tails else self.goal * TYPICAL_OVER_GOAL
+        self.ceiling = np.broadcast_to(ceiling, t.shape)
 
     def sampler(self, term: int | None = None) -> Sampler:
-        """For one term of the expansion, or for the whole transform."""
-        delay = None if term is None else Series.variable(term)
+        """For one term of the expansion, or else for the whole transform."""
+        delay_factor = None if term is None else Series.variable(term)
 
-        def sample(rows: Array, s: Array) -> tuple[Array, Values]:
-            found = self.transform(Transforms(self.batch.take(rows), s, delay), rows)
-            digits, exponent = found if isinstance(found, Scaled) else (found, 0.0)
-            return (digits if term is None else digits.terms[term]), exponent
+        def sample(rows: Array, s: Array) -> Scaled:
+            found = self.transform(rows, s, delay_factor)
+            mantissa, exponent = found if isinstance(found, Scaled) else (found, 0.0)
+            if isinstance(mantissa, Series):
+                return Scaled(mantissa.terms[-1], exponent)
+            return Scaled(0.0 if term else mantissa, exponent)  # it has no delay in it
 
         return sample
 
     def term_by_term(self, rows: Array, at_saddles: bool) -> Estimate:
-        total = Estimate.exactly(np.zeros(rows.size))
-        t, t0 = self.t[rows], self.batch.t0[rows]
-        for k in range(DELAYS + 1):
-            age = t - k * t0 if k else t
+        total = Estimate.zeros(rows.size)
+        t = self.t[rows]
+        delay = self.structure.delay[rows]
+        for k in range(LAST_TERM + 1):
+            age = t - k * delay if k else t
             begun = np.flatnonzero(age >= -self.slack[rows])
             if not begun.size:
                 break
-            part = self._term(self.sampler(k), rows[begun], np.maximum(age[begun], 0), at_saddles)
-            if k == DELAYS:  # where later terms have begun, this one stands in for them
-                part.doubt[:] += np.abs(part.digits) * (age[begun] >= t0[begun])
-            total.put(begun, total.take(begun).plus(part))
+            sample = self.sampler(k)
+            ages = np.maximum(age[begun], 0)
+            term = self._term(sample, rows[begun], ages)
+            if at_saddles:
+                self._improve_at_saddle(term, sample, rows[begun], ages)
+            if k == LAST_TERM:  # where later terms have begun, this one's size bounds theirs
+                term.error[:] += np.abs(term.mantissa) * (age[begun] >= delay[begun])
+            total.put(begun, total.take(begun).plus(term))
         return total
 
-    def _term(self, sample: Sampler, rows: Array, age: Array, at_saddle: bool) -> Estimate:
-        part, radius = Estimate.exactly(np.zeros(rows.size)), self.radius[rows]
-        young = age * radius <= 2
-        radius = np.where(radius > 0, 4 * radius, 1 / (1 + age))
-        part.put(young, circle(sample, rows[young], age[young], radius[young]))
-        part.put(~young, self.near_origin(sample, rows[~young], age[~young], DELAYS))
-        again = np.flatnonzero(at_saddle & (part.doubt != 0))
-        if again.size:
-            rows, age, radius, young = rows[again], age[again], radius[again], young[again]
-            # At age 0 the saddle is at infinity, and any far circle will do.
-            span = np.where(age > 0, age, 1e-9 / radius)
-            y, bound = saddle(sample, rows, span, np.zeros(rows.size))
-            round_it = (young & (y <= 8)) | (age == 0)
-            moved = Estimate.exactly(np.zeros(rows.size))
-            far = np.maximum(radius, y / span)[round_it]
-            moved.put(round_it, circle(sample, rows[round_it], age[round_it], far))
-            rest = ~round_it
-            moved.put(rest, _through(sample, rows[rest], age[rest], y[rest], bound[rest]))
-            part.put(again, part.take(again).or_better(moved))
-        return part
+    def _circles(self, rows: Array, age: Array) -> tuple[Array, Array]:
+        """Which terms are young enough for a circle, and the radius of each circle."""
+        radius = self.structure.radius[rows]
+        return age * radius <= YOUNG, np.where(radius > 0, CIRCLE_MARGIN * radius, 1 / (1 + age))
 
-    def near_origin(self, sample: Sampler, rows: Array, t: Array, terms: int = 1) -> Estimate:
-        goal = self.goal[rows] / terms
+    def _term(self, sample: Sampler, rows: Array, age: Array) -> Estimate:
+        is_young, radius = self._circles(rows, age)
+        term = Estimate.zeros(rows.size)
+        term.put(is_young, on_circle(sample, rows[is_young], age[is_young], radius[is_young]))
+        term.put(~is_young, self.near_origin(sample, rows[~is_young], age[~is_young], LAST_TERM))
+        return term
 
-        def is_settled(at: Array, found: Estimate) -> Array:
+    def _improve_at_saddle(self, term: Estimate, sample: Sampler, rows: Array, age: Array) -> None:
+        """Invert a term again through its saddle point, and keep whichever result is better."""
+        inexact = np.flatnonzero(term.error != 0)
+        if not inexact.size:
+            return
+        rows = rows[inexact]
+        age = age[inexact]
+        is_young, radius = self._circles(rows, age)
+        positive_age = np.where(age > 0, age, SHORTEST_AGE / radius)
+        y, log_height = saddle_point(sample, rows, positive_age, edge=np.zeros(rows.size))
+        circles = (is_young & (y <= FARTHEST_CIRCLE)) | (age == 0)
+        lines = ~circles
+        wider = np.maximum(radius, y / positive_age)
+        moved = Estimate.zeros(rows.size)
+        moved.put(circles, on_circle(sample, rows[circles], age[circles], wider[circles]))
+        moved.put(lines, _past_saddle(sample, rows[lines], age[lines], y[lines], log_height[lines]))
+        term.put(inexact, term.take(inexact).or_better(moved))
+
+    def near_origin(self, sample: Sampler, rows: Array, t: Array, shares: int = 1) -> Estimate:
+        """On a line just right of s = 0. The goal is split among `shares` terms."""
+        goal = self.goal[rows] / shares
+
+        def is_good_enough(at: Array, found: Estimate) -> Array:
             wanted = goal[at]
             if self.is_relative:
-                wanted = np.clip(RELATIVE_GOAL / 10 * np.abs(found.value), wanted / 30, wanted)
-            return found.error <= wanted
+                relative = RELATIVE_GOAL / 10 * np.abs(found.value)
+                wanted = np.clip(relative, wanted / MOST_TIGHTENING, wanted)
+            return found.absolute_error <= wanted
 
-        found = line(sample, rows, t, np.full(t.size, DAMPING / 2), is_settled)
-        # The inverse at 3t folds back onto t. A term that is 0 everywhere has nothing to fold.
-        aliasing = np.exp(-DAMPING) * self.ceiling[rows] * (found.doubt != 0)
-        return found.plus(Estimate(np.zeros(t.size), aliasing, np.zeros(t.size)))
+        found = on_line(sample, rows, t, np.full(t.size, DAMPING / 2), is_good_enough)
+        # The sum also holds e^−DAMPING of the inverse at 3t, unless that is 0 everywhere.
+        aliasing = np.exp(-DAMPING) * self.ceiling[rows] * (found.error != 0)
+        return found.plus(Estimate.zeros(t.size)._replace(error=aliasing))
 
-    def at_saddle(self, rows: Array, edge: Array, start: Array) -> Estimate:
-        """From the whole transform, which has no singularity right of `edge`."""
-        whole, age = self.sampler(), self.t[rows] - start[rows]
+    def whole_at_saddle(self, rows: Array, edge: Array, start: Array) -> Estimate:
+        """The whole transform has no singularity right of `edge`, and no inverse before `start`."""
+        whole = self.sampler()
 
-        def shifted(at: Array, s: Array) -> tuple[Array, Values]:
-            digits, exponent = whole(at, s)
-            return digits, exponent + s * start[at]
+        def from_start(at: Array, s: Array) -> Scaled:
+            mantissa, exponent = whole(at, s)
+            return Scaled(mantissa, exponent + s * start[at])
 
-        sample = shifted if start.any() else whole
-        y, bound = saddle(sample, rows, age, edge)
-        return _through(sample, rows, age, edge * age + y, bound)
+        sample = from_start if start.any() else whole
+        age = self.t[rows] - start[rows]
+        y, log_height = saddle_point(sample, rows, age, edge)
+        return _past_saddle(sample, rows, age, edge * age + y, log_height)
 
 
-def _through(sample: Sampler, rows: Array, t: Array, crossing: Array, bound: Array) -> Estimate:
-    """On a line just right of the saddle point s = crossing/t, where the integrand is e^bound."""
-    found = line(
-        sample,
-        rows,
-        t,
-        crossing + SADDLE_DAMPING / 2,
-        lambda _, found: found.doubt <= RELATIVE_GOAL / 10 * np.abs(found.digits),
-    )
-    zero, one = np.zeros(t.size), np.ones(t.size)
-    found = found.plus(Estimate(zero, one, bound - SADDLE_DAMPING))  # the aliasing
-    return found.or_better(Estimate(zero, 1e3 * one, bound))
+def _past_saddle(
+    sample: Sampler, rows: Array, t: Array, crossing: Array, log_height: Array
+) -> Estimate:
+    """On a line just right of the saddle point s = crossing/t, whose height is e^log_height."""
+
+    def is_good_enough(_: Array, found: Estimate) -> Array:
+        return found.error <= RELATIVE_GOAL / 10 * np.abs(found.mantissa)
+
+    found = on_line(sample, rows, t, crossing + SADDLE_DAMPING / 2, is_good_enough)
+    zeros = np.zeros(t.size)
+    aliasing = Estimate(zeros, np.ones(t.size), log_height - SADDLE_DAMPING)
+    only_a_bound = Estimate(zeros, np.full(t.size, BOUND_MARGIN), log_height)
+    return found.plus(aliasing).or_better(only_a_bound)

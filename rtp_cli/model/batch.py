@@ -1,0 +1,100 @@
+"""Many points of parameter space as flat arrays, which is the form that the formulas take."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from rtp_cli.arrays import Array
+from rtp_cli.model.aliases import ALIASES, converted
+from rtp_cli.model.model import Model, common_shape
+from rtp_cli.model.parameters import MODEL_PARAMETERS, normalised
+from rtp_cli.model.thresholds import LAWS, Law, Reflecting
+
+NUMERIC = tuple(
+    name
+    for name, parameter in MODEL_PARAMETERS.items()
+    if not parameter.words and not parameter.alias_of and name != "pmf"
+)
+
+
+class Batch:
+    """Checked points that share a threshold law and a rule for the count.
+
+    Each numeric parameter is an attribute, such as `batch.r`, which holds an array with a value for
+    each point. It is nan if the parameter is not set.
+    """
+
+    def __init__(
+        self, arrays: dict[str, Array], threshold: str, resets_count: bool, pmf: tuple[float, ...]
+    ) -> None:
+        self.__dict__.update(arrays)
+        self.arrays = arrays
+        self.threshold = threshold
+        self.resets_count = resets_count  # whether a reset clears the collision count
+        self.pmf = pmf
+
+    if TYPE_CHECKING:  # tells the type checker about those attributes
+
+        def __getattr__(self, name: str) -> Array: ...
+
+    @classmethod
+    def of(cls, model: Model, **arguments: Array) -> tuple[Batch, list[Array], tuple[int, ...]]:
+        """Flatten a model and a quantity's arguments. Also gives the shape that they had."""
+        if not isinstance(model, Model):
+            raise TypeError(f"expected a Model, such as Model(r=0.5), not {type(model).__name__}")
+        given = {name: getattr(model, name) for name in NUMERIC}
+        arrays = {name: np.nan if a is None else a for name, a in given.items()} | arguments
+        shape = common_shape(arrays)
+        flat = {name: np.broadcast_to(a, shape).reshape(-1) for name, a in arrays.items()}
+        batch = cls(
+            {name: flat[name] for name in NUMERIC},
+            threshold=str(model.threshold),
+            resets_count=model.local_time == "reset",
+            pmf=normalised(tuple(model.pmf or ())),
+        )
+        return batch, [flat[name] for name in arguments], shape
+
+    @property
+    def size(self) -> int:
+        return self.r.size
+
+    def take(self, index: Any) -> Batch:
+        """Some of the points."""
+        arrays = {name: values[index] for name, values in self.arrays.items()}
+        return Batch(arrays, self.threshold, self.resets_count, self.pmf)
+
+    def with_values(self, **changes: Array) -> Batch:
+        """The same points with some parameters changed. An alias changes its target."""
+        arrays = dict(self.arrays)
+        for name, values in changes.items():
+            if name in ALIASES:
+                arrays[ALIASES[name]] = converted(values, self.v)
+            else:
+                arrays[name] = values
+        return Batch(arrays, self.threshold, self.resets_count, self.pmf)
+
+    def with_rule(self, resets_count: bool) -> Batch:
+        return Batch(self.arrays, self.threshold, resets_count, self.pmf)
+
+    def numbers(self) -> Array:
+        """A row for each numeric parameter, by which points can be compared. Unset ones are 0."""
+        return np.nan_to_num(list(self.arrays.values()), posinf=np.inf)
+
+    @property
+    def law(self) -> Law:
+        """The threshold law. `mu` must be finite at every point, or at none."""
+        kind = LAWS[self.threshold]
+        if self.size and np.isinf(self.mu.flat[0]):
+            return Reflecting(kind(np.ones_like(self.mu), self.shape, self.pmf))
+        return kind(self.mu, self.shape, self.pmf)
+
+    @property
+    def p_right(self) -> Array:
+        """The chance of setting off away from the wall."""
+        return (1 + self.sigma0) / 2
+
+    @property
+    def p_left(self) -> Array:
+        return (1 - self.sigma0) / 2

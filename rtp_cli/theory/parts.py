@@ -1,0 +1,88 @@
+"""Which space, wall and reset a model has, and the limiting cases that follow from them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from rtp_cli.arrays import Array
+from rtp_cli.model import Batch
+from rtp_cli.theory.reset import RESETS, Reset
+from rtp_cli.theory.space import SPACES, Reason, Space
+from rtp_cli.theory.wall import WALLS, Wall
+
+Part = TypeVar("Part", Space, Wall, Reset)
+
+
+class Parts(NamedTuple):
+    space: Space
+    wall: Wall
+    reset: Reset
+
+    @classmethod
+    def of(cls, batch: Batch) -> Parts:
+        """The points must all have the same kinds, as those that `kind_numbers` makes alike do."""
+        return cls(_part(SPACES, batch), _part(WALLS, batch), _part(RESETS, batch))
+
+    def are(self, space: type[Space], wall: type[Wall], reset: type[Reset]) -> bool:
+        """For a closed form that holds for exactly these kinds, and not for their subclasses."""
+        return (type(self.space), type(self.wall), type(self.reset)) == (space, wall, reset)
+
+
+def _part(kinds: Sequence[type[Part]], batch: Batch) -> Part:
+    for kind in kinds[:-1]:
+        if np.any(kind.applies(batch)):
+            return kind(batch)
+    return kinds[-1](batch)
+
+
+def kind_numbers(batch: Batch) -> Array:
+    """For each point, a number that it shares with the points that the same formulas serve."""
+    numbers = np.isinf(batch.mu).astype(int)  # a wall that never absorbs has a law of its own
+    for kinds in (SPACES, WALLS, RESETS):
+        for kind in kinds[:-1]:
+            numbers = 2 * numbers + kind.applies(batch)
+    return numbers
+
+
+def anywhere(reasons: list[Reason]) -> Array:
+    """The points at which any of the reasons holds."""
+    return np.logical_or.reduce([where for where, _ in reasons])
+
+
+def saying(verdict: str, reasons: list[Reason]) -> list[Reason]:
+    """The reasons with a `verdict`, such as "is infinite", in front of each."""
+    return [(where, f"{verdict} {why}") for where, why in reasons]
+
+
+def never_absorbed(batch: Batch) -> list[Reason]:
+    """Each way in which no particle is ever absorbed."""
+    space, wall, reset = Parts.of(batch)
+    always_forgets = space.never_returns & (wall.fewest_departures > 0) & reset.clears_count
+    return [
+        (np.isinf(batch.mu), "where mu = inf (kappa0 = 0): the wall never absorbs"),
+        space.never_arrives,
+        (
+            always_forgets,
+            "where alpha = 0 and the threshold is never 0: each bounce is forgotten at a reset",
+        ),
+    ]
+
+
+def infinite_mean(batch: Batch) -> list[Reason]:
+    """Each way in which the mean time is truly infinite, and not only too large for a double."""
+    strays, why = Parts.of(batch).space.strays
+    return [*never_absorbed(batch), (strays & ~never_heads_away(batch), why)]
+
+
+def never_heads_away(batch: Batch) -> Array:
+    """Where every particle runs straight to the wall, and none of them bounces."""
+    space, wall, _ = Parts.of(batch)
+    return space.always_runs_straight_in & (wall.mean_departures == 0)
+
+
+def is_certain(batch: Batch) -> Array:
+    """Where every particle is absorbed at the same time."""
+    return never_heads_away(batch) & Parts.of(batch).wall.is_instant

@@ -1,0 +1,67 @@
+"""The reset: how often it comes, how long it takes, and what it does to the collision count."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from rtp_cli.arrays import Array
+from rtp_cli.model import Batch
+from rtp_cli.model.series import ONE, ZERO, Number
+
+
+class Reset(ABC):
+    """Resets come at a constant rate while the particle moves.
+
+    A kind of reset says how long the particle then waits at x0, which is called the rest. A
+    subclass that lacks any abstract member cannot be constructed.
+    """
+
+    def __init__(self, batch: Batch) -> None:
+        self.batch = batch
+        self.rate = batch.r
+        self.clears_count = batch.resets_count
+
+    @staticmethod
+    @abstractmethod
+    def applies(batch: Batch) -> Array | bool:
+        """At which points the model has this kind of reset."""
+
+    @abstractmethod
+    def rest(self, s: Number) -> Number:
+        """The transform of the length of a rest."""
+
+    @abstractmethod
+    def still_resting(self, s: Number) -> Number:
+        """(1 − `rest`)/s, in a form that cannot cancel. At s = 0 it is the mean rest."""
+
+    @property
+    @abstractmethod
+    def rest_decay_rate(self) -> Array | float:
+        """Minus the singularity of `rest`; inf if it has none."""
+
+    def restarts(self, s: Number) -> Number:
+        """Times the transform of the chance of moving, this gives that of the rate of restarts."""
+        return self.rate * self.rest(s)
+
+    def slowdown(self, s: Number) -> Number:
+        """Times the transform of the chance of moving, this gives that of moving or resting."""
+        return ONE + self.rate * self.still_resting(s)
+
+
+class InstantReset(Reset):
+    """The paper's reset: the particle sets off again at once."""
+
+    rest_decay_rate = np.inf
+
+    @staticmethod
+    def applies(batch: Batch) -> bool:
+        return True
+
+    def rest(self, s: Number) -> Number:
+        return ONE
+
+    def still_resting(self, s: Number) -> Number:
+        return ZERO
+
+
+RESETS: list[type[Reset]] = [InstantReset]  # a point has the first kind that applies to it
