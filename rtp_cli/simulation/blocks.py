@@ -16,8 +16,9 @@ from rtp_cli.arrays import Array
 from rtp_cli.simulation.particles import run_particles
 from rtp_cli.simulation.process import Process, stream
 
-SMALLEST, LARGEST = 2**16, 2**18  # fewer waste time on stragglers; more waste memory
-EVENTS_PER_BLOCK = 2**24
+SMALLEST_BLOCK = 2**16  # a smaller one spends most of its time on its last few particles
+LARGEST_BLOCK = 2**18  # a larger one only takes more memory
+EVENTS_PER_BLOCK = 2**24  # a fraction of a second's work, so that the workers share it evenly
 
 
 class Experiment(NamedTuple):
@@ -52,13 +53,20 @@ class Tally(NamedTuple):
             return cls(censored=time.size)
         # Measuring from one of the times makes equal times give a spread of exactly 0.
         mean = float(finite[0] + (finite - finite[0]).mean())
-        return cls(finite.size, mean, float(((finite - mean) ** 2).sum()), time.size - finite.size)
+        squares = float(((finite - mean) ** 2).sum())
+        return cls(finite.size, mean, squares, censored=time.size - finite.size)
 
     def joined(self, other: Tally) -> Tally:
+        """The tally of both sets of particles (Chan, Golub and LeVeque 1979)."""
         absorbed = self.absorbed + other.absorbed
-        share, gap = other.absorbed / max(absorbed, 1), other.mean - self.mean
-        squares = self.squares + other.squares + gap * gap * self.absorbed * share
-        return Tally(absorbed, self.mean + gap * share, squares, self.censored + other.censored)
+        others_share = other.absorbed / max(absorbed, 1)
+        gap = other.mean - self.mean
+        return Tally(
+            absorbed=absorbed,
+            mean=self.mean + gap * others_share,
+            squares=self.squares + other.squares + gap * gap * self.absorbed * others_share,
+            censored=self.censored + other.censored,
+        )
 
     @property
     def particles(self) -> int:
@@ -71,6 +79,7 @@ class Tally(NamedTuple):
 
     @property
     def sem(self) -> float:
+        """The standard error of the mean time."""
         n = self.absorbed
         return nan if self.censored or n < 2 else sqrt(self.squares / (n - 1) / n)
 
@@ -83,16 +92,25 @@ class Outcome(NamedTuple):
 def blocks_for(
     experiment: Experiment, process: Process, row: int, events_each: float
 ) -> Iterator[Block]:
-    size = LARGEST
-    while size > SMALLEST and size * events_each > EVENTS_PER_BLOCK:
+    """Split a row's particles into blocks of nearly equal size."""
+    size = LARGEST_BLOCK
+    while size > SMALLEST_BLOCK and size * events_each > EVENTS_PER_BLOCK:
         size //= 2
-    count = -(-experiment.particles // size)
-    each, extra = divmod(experiment.particles, count)
-    return (Block(experiment, process, each + (k < extra), (row, k)) for k in range(count))
+    count = (experiment.particles + size - 1) // size
+    each, left_over = divmod(experiment.particles, count)
+    for number in range(count):
+        particles = each + 1 if number < left_over else each
+        yield Block(experiment, process, particles, key=(row, number))
 
 
 def run_block(block: Block) -> Outcome:
-    _, seed, t_max, max_steps, keep_samples = block.experiment
-    rng = stream(seed, *block.key)
-    samples = run_particles(block.process, block.particles, rng, t_max, keep_samples, max_steps)
-    return Outcome(Tally.of(samples["time"]), samples if keep_samples else None)
+    experiment = block.experiment
+    samples = run_particles(
+        block.process,
+        block.particles,
+        rng=stream(experiment.seed, *block.key),
+        t_max=experiment.t_max,
+        details=experiment.keep_samples,
+        max_steps=experiment.max_steps,
+    )
+    return Outcome(Tally.of(samples["time"]), samples if experiment.keep_samples else None)

@@ -13,8 +13,8 @@ from rtp_cli.arrays import Array
 from rtp_cli.errors import RunError
 from rtp_cli.simulation.process import Process
 
-LANES = 16_384  # particles in flight: enough to hide NumPy's call overhead, yet within the cache
-SIGN = np.int64(-(2**63))
+SLOTS = 16_384  # particles under way: enough to hide NumPy's call overhead, yet within the cache
+SIGN_BIT = np.int64(-(2**63))  # of a double that is viewed as an integer
 
 
 def run_particles(
@@ -30,25 +30,30 @@ def run_particles(
     `details` adds its `collisions` and `resets`. With a `t_max` it also adds the `x`, `direction`
     and count `ell` that it has then, which are nan for a particle that was absorbed.
     """
-    swarm = _Swarm(process, count, rng, t_max, details)
+    ensemble = _Ensemble(process, count, rng, t_max, details)
     steps = 0
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        swarm.refill(np.arange(swarm.y.size))
-        while swarm.y.size:
-            swarm.step()
+        ensemble.refill(np.arange(ensemble.y.size))
+        while ensemble.y.size:
+            ensemble.step()
             steps += 1
             if steps > max_steps:
                 raise RunError(
                     "a particle took far longer than the mean suggested; "
                     "cut it off with --t-max, or raise --max-events"
                 )
-    return swarm.results
+    return ensemble.results
 
 
 def coin_flips(rng: np.random.Generator, chance: float, size: int) -> Array:
-    """1 with the given chance, else 0. One random byte settles each, unless it ties."""
+    """1 with the given chance, else 0.
+
+    One random byte is enough for most flips. Only a byte that equals the whole part of
+    256 × chance needs a second random number.
+    """
     whole, fraction = divmod(256 * chance, 1)
-    draws = rng.bit_generator.random_raw(-(-size // 8)).view(np.uint8)[:size]
+    words = (size + 7) // 8  # the generator gives eight bytes at a time
+    draws = rng.bit_generator.random_raw(words).view(np.uint8)[:size]
     heads = draws < int(whole)
     if fraction:
         ties = (draws == int(whole)).nonzero()[0]
@@ -56,30 +61,36 @@ def coin_flips(rng: np.random.Generator, chance: float, size: int) -> Array:
     return heads.view(np.int8)
 
 
-class _Swarm:
-    """Lanes of particles in flight. A lane takes the next particle when its own has finished."""
+class _Ensemble:
+    """Arrays with a slot for each particle under way. A finished particle's slot takes the next."""
 
-    _LANE_STATE = ("y", "t", "particle", "threshold", "ell", "collisions", "resets", "epoch")
+    _PER_SLOT = ("y", "t", "particle", "threshold", "ell", "collisions", "resets", "resets_at_draw")
 
     def __init__(
         self, process: Process, count: int, rng: np.random.Generator, t_max: float, details: bool
     ) -> None:
-        self.process, self.count, self.rng, self.t_max = process, count, rng, t_max
+        self.process = process
+        self.count = count
+        self.rng = rng
+        self.t_max = t_max
         self.details = details
         self.counts_resets = details or process.resets_count
         rate = process.alpha + process.r
-        self.mean_flight = 1 / rate if rate else inf
+        self.mean_run = 1 / rate if rate else inf
         self.p_reset = process.r / rate if rate else 0.0
-        self.t0 = process.x0 / process.v
+        self.y_at_start = process.x0 / process.v  # apart from its sign
         self.started = 0
 
-        lanes = min(count, LANES)
-        self.y, self.t, self.threshold = (np.zeros(lanes) for _ in range(3))
-        # `epoch` is the number of resets when `ell` and `threshold` were last brought up to date.
-        self.particle, self.ell, self.collisions, self.resets, self.epoch = (
-            np.zeros(lanes, np.int64) for _ in range(5)
-        )
-        self.scratch = np.empty((2, lanes))
+        slots = min(count, SLOTS)
+        self.y = np.zeros(slots)
+        self.t = np.zeros(slots)
+        self.particle = np.zeros(slots, np.int64)  # its number in the results
+        self.threshold = np.zeros(slots)
+        self.ell = np.zeros(slots, np.int64)  # the collisions that count toward the threshold
+        self.collisions = np.zeros(slots, np.int64)
+        self.resets = np.zeros(slots, np.int64)
+        self.resets_at_draw = np.zeros(slots, np.int64)  # when the threshold was last drawn
+        self.scratch = np.empty((2, slots))
 
         self.results: dict[str, Array] = {"time": np.full(count, inf)}
         if details:
@@ -88,69 +99,86 @@ class _Swarm:
             self.results |= {name: np.full(count, np.nan) for name in ("x", "direction", "ell")}
 
     def step(self) -> None:
-        y, t = self.y, self.t
-        flight, ahead = self.scratch[:, : y.size]
-        self.rng.standard_exponential(out=flight)
-        flight *= self.mean_flight
-        if self.t_max < inf:
-            time_left = self.t_max - t
-            cut = flight >= time_left
-            np.minimum(flight, time_left, out=flight)
-        np.add(y, flight, out=ahead)
+        """Take every particle through one run, which ends in a reversal or a reset."""
+        run, y_after = self.scratch[:, : self.y.size]
+        self.rng.standard_exponential(out=run)
+        run *= self.mean_run
+        has_cut_off = self.t_max < inf
+        if has_cut_off:
+            np.minimum(run, self.t_max - self.t, out=run)
+        np.add(self.y, run, out=y_after)
 
-        done = self._collide((np.signbit(y) > np.signbit(ahead)).nonzero()[0])
-        if self.t_max < inf:
-            cut[done] = False
-            done = np.concatenate([done, self._cut_off(cut.nonzero()[0], ahead)])
+        colliding = (np.signbit(self.y) > np.signbit(y_after)).nonzero()[0]
+        finished = self._collide(colliding)
+        if not self.process.stay.is_instant:
+            self._hold(colliding, run, y_after)
+            finished = finished[self.t[finished] - self.y[finished] <= self.t_max]
+        self.results["time"][self.particle[finished]] = self.t[finished] - self.y[finished]
+        if has_cut_off:
+            is_cut_off = run >= self.t_max - self.t
+            is_cut_off[finished] = False
+            cut_off = is_cut_off.nonzero()[0]
+            self._record_cut_off(cut_off, y_after)
+            finished = np.concatenate([finished, cut_off])
         if self.details:
-            self.results["collisions"][self.particle[done]] = self.collisions[done]
-            self.results["resets"][self.particle[done]] = self.resets[done]
+            self.results["collisions"][self.particle[finished]] = self.collisions[finished]
+            self.results["resets"][self.particle[finished]] = self.resets[finished]
 
-        t += flight
-        self._reverse_or_reset(ahead, flight.view(np.int64))
-        if done.size:
-            self.refill(done)
+        self.t += run
+        self._reverse_or_reset(y_after, mask=run.view(np.int64))  # the mask reuses that memory
+        if finished.size:
+            self.refill(finished)
 
-    def _collide(self, lanes: Array) -> Array:
-        """Count a collision in each of `lanes`, and return those in which it absorbs."""
-        if not lanes.size:
-            return lanes
+    def _collide(self, slots: Array) -> Array:
+        """Count a collision in each of `slots`, and return those in which it absorbs."""
+        if not slots.size:
+            return slots
         if self.process.resets_count:
             # A threshold matters only at the wall, so a reset's new one is drawn on arrival.
-            stale = lanes[self.epoch[lanes] != self.resets[lanes]]
-            self.threshold[stale] = self.process.law.sample(self.rng, stale.size)
-            self.ell[stale] = 0
-            self.epoch[stale] = self.resets[stale]
+            were_reset = slots[self.resets_at_draw[slots] != self.resets[slots]]
+            self.threshold[were_reset] = self.process.law.sample(self.rng, were_reset.size)
+            self.ell[were_reset] = 0
+            self.resets_at_draw[were_reset] = self.resets[were_reset]
         if self.details:
-            self.collisions[lanes] += 1
-        ell = self.ell[lanes] + 1
-        self.ell[lanes] = ell
-        absorbed = lanes[ell > self.threshold[lanes]]
-        self.results["time"][self.particle[absorbed]] = self.t[absorbed] - self.y[absorbed]
-        return absorbed
+            self.collisions[slots] += 1
+        ell = self.ell[slots] + 1
+        self.ell[slots] = ell
+        return slots[ell > self.threshold[slots]]
 
-    def _cut_off(self, lanes: Array, y: Array) -> Array:
-        if self.details:
-            particles = self.particle[lanes]
-            forgotten = self.process.resets_count & (self.epoch[lanes] != self.resets[lanes])
-            self.results["x"][particles] = np.abs(y[lanes]) * self.process.v
-            self.results["direction"][particles] = np.copysign(1, y[lanes])
-            self.results["ell"][particles] = np.where(forgotten, 0, self.ell[lanes])
-        return lanes
+    def _hold(self, slots: Array, run: Array, y_after: Array) -> None:
+        """Add a stay at the wall to these particles' clocks. Their runs go on after it."""
+        self.t[slots] += self.process.stay.lengths(self.rng, slots.size)
+        run[slots] = np.minimum(run[slots], self.t_max - self.t[slots])
+        y = self.y[slots] + run[slots]
+        y_after[slots] = np.where(y < 0, np.nan, y)  # nan marks one that is still held at t_max
 
-    def _reverse_or_reset(self, ahead: Array, mask: Array) -> None:
-        """Set y to ±t0 where the event is a reset, and to −`ahead` elsewhere.
+    def _record_cut_off(self, slots: Array, y_after: Array) -> None:
+        if not self.details:
+            return
+        particles = self.particle[slots]
+        y = y_after[slots]
+        is_held = np.isnan(y)
+        was_reset = self.resets_at_draw[slots] != self.resets[slots]
+        is_cleared = was_reset & self.process.resets_count
+        self.results["x"][particles] = np.where(is_held, 0, np.abs(y) * self.process.v)
+        self.results["direction"][particles] = np.where(is_held, 0, np.copysign(1, y))
+        self.results["ell"][particles] = np.where(is_cleared, 0, self.ell[slots])
 
-        This selects with bit masks, because `np.where` is several times slower on a random mask.
+    def _reverse_or_reset(self, y_after: Array, mask: Array) -> None:
+        """Set y to ±`y_at_start` where the run ends in a reset, and to −`y_after` elsewhere.
+
+        `np.where` is several times slower on a random mask, so this selects with bit operations:
+        a ^ ((a ^ b) & mask) is b where the mask has every bit set, and a where it has none.
         """
-        y, reversed_y = self.y.view(np.int64), ahead.view(np.int64)
-        reversed_y ^= SIGN
+        y = self.y.view(np.int64)
+        reversed_y = y_after.view(np.int64)
+        reversed_y ^= SIGN_BIT
         p_right = self.process.p_right
-        start = np.float64(self.t0 if p_right else -self.t0).view(np.int64)
-        np.bitwise_xor(reversed_y, start, out=y)
+        reset_y = np.float64(self.y_at_start if p_right else -self.y_at_start).view(np.int64)
+        np.bitwise_xor(reversed_y, reset_y, out=y)
         if 0 < p_right < 1:
             mask[:] = coin_flips(self.rng, 1 - p_right, y.size)
-            mask <<= 63
+            mask <<= 63  # into the sign bit, for those that would set off toward the wall
             y ^= mask
         mask[:] = -coin_flips(self.rng, self.p_reset, y.size)  # −1 has every bit set
         y &= mask
@@ -159,31 +187,36 @@ class _Swarm:
             self.resets -= mask
 
     def refill(self, free: Array) -> None:
-        """Start new particles in the `free` lanes, and drop any lanes left over."""
-        fresh = min(free.size, self.count - self.started)
-        if fresh:
-            lanes = free[:fresh]
-            self.particle[lanes] = np.arange(self.started, self.started + fresh)
-            self.started += fresh
-            self.y[lanes] = np.copysign(self.t0, self._directions(fresh))
-            self.threshold[lanes] = self.process.law.sample(self.rng, fresh)
-            self.t[lanes] = self.ell[lanes] = 0
+        """Start new particles in the `free` slots, and drop any slots that are left over."""
+        starting = min(free.size, self.count - self.started)
+        if starting:
+            slots = free[:starting]
+            self.particle[slots] = np.arange(self.started, self.started + starting)
+            self.started += starting
+            self.y[slots] = np.copysign(self.y_at_start, self._start_signs(starting))
+            self.threshold[slots] = self.process.law.sample(self.rng, starting)
+            self.t[slots] = 0
+            self.ell[slots] = 0
             if self.counts_resets:
-                self.collisions[lanes] = self.resets[lanes] = self.epoch[lanes] = 0
-        if fresh < free.size:
-            self._drop(free[fresh:])
+                self.collisions[slots] = 0
+                self.resets[slots] = 0
+                self.resets_at_draw[slots] = 0
+        if starting < free.size:
+            self._drop(free[starting:])
 
-    def _directions(self, count: int) -> Array | float:
+    def _start_signs(self, count: int) -> Array | float:
+        """Numbers that are positive with the chance of setting off away from the wall."""
         p_right = self.process.p_right
         return p_right - (self.rng.random(count) if 0 < p_right < 1 else 0.5)
 
-    def _drop(self, lanes: Array) -> None:
-        """Fill the gaps from the end, which moves far less than compacting every lane would."""
-        size = self.y.size - lanes.size
-        in_use = np.ones(lanes.size, bool)
-        in_use[lanes[lanes >= size] - size] = False
-        gaps, movers = lanes[lanes < size], size + in_use.nonzero()[0]
-        for name in self._LANE_STATE:
-            state = getattr(self, name)
-            state[gaps] = state[movers]
-            setattr(self, name, state[:size])
+    def _drop(self, slots: Array) -> None:
+        """Fill the gaps from the end, which moves far less than closing them up would."""
+        new_size = self.y.size - slots.size
+        gaps = slots[slots < new_size]
+        is_in_use = np.ones(slots.size, bool)  # for each slot past the new end
+        is_in_use[slots[slots >= new_size] - new_size] = False
+        moved = new_size + is_in_use.nonzero()[0]
+        for name in self._PER_SLOT:
+            values = getattr(self, name)
+            values[gaps] = values[moved]
+            setattr(self, name, values[:new_size])

@@ -14,13 +14,17 @@ class Event(NamedTuple):
 
     t: float
     x: float
-    direction: int
+    direction: int  # 0 while the wall holds it
     ell: int
-    event: str  # start, reversal, reset, bounce, absorption or cutoff
+    event: (
+        str  # start, reversal, reset, bounce, absorption, cutoff, or capture by a wall that holds
+    )
 
 
 def events(process: Process, rng: np.random.Generator, t_max: float = inf) -> Iterator[Event]:
-    def heading() -> int:
+    """The events from the start until the particle is absorbed, or is cut off at `t_max`."""
+
+    def new_direction() -> int:
         return 1 if rng.random() < process.p_right else -1
 
     def new_threshold() -> float:
@@ -28,7 +32,11 @@ def events(process: Process, rng: np.random.Generator, t_max: float = inf) -> It
             return float(process.law.sample(rng, 1)[0])
 
     rate = process.alpha + process.r
-    t, x, direction, ell, threshold = 0.0, process.x0, heading(), 0, new_threshold()
+    t = 0.0
+    x = process.x0
+    ell = 0
+    direction = new_direction()
+    threshold = new_threshold()
     yield Event(t, x, direction, ell, "start")
     while True:
         to_event = rng.standard_exponential() / rate if rate else inf
@@ -40,15 +48,27 @@ def events(process: Process, rng: np.random.Generator, t_max: float = inf) -> It
             return
         t += wait
         if to_wall <= to_event:
-            x, ell = 0.0, ell + 1
+            x = 0.0
+            ell += 1
+            if not process.stay.is_instant:
+                yield Event(t, x, 0, ell, "capture")
+                t += float(process.stay.lengths(rng, 1)[0])
+                if t > t_max:
+                    yield Event(t_max, x, 0, ell, "cutoff")
+                    return
             if ell > threshold:
                 yield Event(t, x, direction, ell, "absorption")
                 return
-            direction, kind = 1, "bounce"
+            direction = 1
+            yield Event(t, x, direction, ell, "bounce")
         elif rng.random() * rate < process.r:
-            x, direction, kind = process.x0, heading(), "reset"
+            x = process.x0
+            direction = new_direction()
             if process.resets_count:
-                ell, threshold = 0, new_threshold()
+                ell = 0
+                threshold = new_threshold()
+            yield Event(t, x, direction, ell, "reset")
         else:
-            x, direction, kind = x + direction * process.v * wait, -direction, "reversal"
-        yield Event(t, x, direction, ell, kind)
+            x += direction * process.v * wait
+            direction = -direction
+            yield Event(t, x, direction, ell, "reversal")

@@ -8,6 +8,7 @@ import numpy as np
 
 from rtp_cli.model import Batch
 from rtp_cli.model.thresholds import Law
+from rtp_cli.simulation.stays import Stay, stay_at
 
 
 class Process(NamedTuple):
@@ -15,15 +16,24 @@ class Process(NamedTuple):
     alpha: float
     v: float
     x0: float
-    p_right: float
+    p_right: float  # the chance of setting off away from the wall
     law: Law
-    resets_count: bool
+    resets_count: bool  # whether a reset clears the collision count
+    stay: Stay
 
     @classmethod
     def at(cls, batch: Batch, row: int) -> Process:
         point = batch.take(row)
-        numbers = (float(a) for a in (point.r, point.alpha, point.v, point.x0, point.p_right))
-        return cls._make((*numbers, point.law, point.resets_count))
+        return cls(
+            r=float(point.r),
+            alpha=float(point.alpha),
+            v=float(point.v),
+            x0=float(point.x0),
+            p_right=float(point.p_right),
+            law=point.law,
+            resets_count=point.resets_count,
+            stay=stay_at(point),
+        )
 
 
 def stream(seed: int, *key: int) -> np.random.Generator:
