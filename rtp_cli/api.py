@@ -36,11 +36,12 @@ def run_spec(spec: SpecSource, *, trust_spec: bool = False, **overrides: Any) ->
     chunks = [shaped for chunk in result.chunks() for shaped in shape.add(chunk)]
     table = gathered(map(shape.rounded, [*chunks, *shape.finish()]), shape.fields)
     for name, values in table.items():
-        if values.dtype == object:
-            numeric = not any(isinstance(item, str | tuple) for item in values)
-            table[name] = (
-                values.astype(float) if numeric else np.array([*map(cell_text, values)], object)
-            )
+        if values.dtype != object:
+            continue
+        if any(isinstance(cell, str | tuple) for cell in values):
+            table[name] = np.array([cell_text(cell) for cell in values], object)
+        else:
+            table[name] = values.astype(float)
     return table
 
 
@@ -95,9 +96,10 @@ def simulate(
     from rtp_cli.simulation.process import Process
 
     batch = Batch.of(model)[0]
-    if batch.r.size != 1:
+    if batch.size != 1:
         raise InputError("simulate takes one point; for a grid, give run_spec a simulation section")
-    n, workers = whole_number("n", str(n), 1), whole_number("workers", str(workers), 1)
+    n = whole_number("n", str(n), 1)
+    workers = whole_number("workers", str(workers), 1)
     seed = np.random.default_rng().integers(2**63).item() if seed is None else seed
     t_max = t_max if t_max == inf else positive_number("t_max", str(t_max))
     allowed = budget.MAX_EVENTS if max_events is None else max_events
@@ -105,9 +107,13 @@ def simulate(
     budget.refuse_beyond(allowed, budget.charged(events_each, n))
 
     experiment = Experiment(
-        n, whole_number("seed", str(seed), 0), t_max, budget.step_limit(allowed), True
+        particles=n,
+        seed=whole_number("seed", str(seed), 0),
+        t_max=t_max,
+        max_steps=budget.step_limit(allowed),
+        keep_samples=True,
     )
-    blocks = blocks_for(experiment, Process.at(batch, 0), 0, float(events_each[0]))
+    blocks = blocks_for(experiment, Process.at(batch, 0), row=0, events_each=float(events_each[0]))
     samples = [outcome.samples or {} for outcome in answers(run_block, blocks, workers)]
     return {name: np.concatenate([part[name] for part in samples]) for name in samples[0]}
 

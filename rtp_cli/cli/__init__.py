@@ -6,11 +6,11 @@ import re
 import signal
 import sys
 from collections.abc import Sequence
+from importlib import import_module
 from typing import NoReturn
 
 import click
 
-from rtp_cli.cli.commands import rtp
 from rtp_cli.cli.messages import say, warnings_as_lines
 from rtp_cli.errors import InputError, RunError
 from rtp_cli.signals import STOP_SIGNALS
@@ -24,16 +24,16 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     def stop(number: int, _: object) -> NoReturn:
         raise Stopped(number)
 
-    _plug_closed_streams()
-    gc.freeze()  # modules live to the end, so no collection need walk them, at exit least of all
+    _reopen_closed_streams()
     for number in STOP_SIGNALS:
         if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
             signal.signal(number, stop)
     try:
+        _load_commands()
         status = run(arguments)
     except Stopped as stopped:
         say("stopped; any earlier files are intact")
-        status = 128 + stopped.args[0]
+        status = 128 + stopped.args[0]  # the shell's convention for a signal
     try:
         if sys.stdout:
             sys.stdout.flush()
@@ -42,7 +42,15 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     sys.exit(status)
 
 
-def _plug_closed_streams() -> None:
+def _load_commands() -> None:
+    """Modules live until the end, so searching them for garbage would only slow the start."""
+    gc.disable()
+    import_module("rtp_cli.cli.commands")
+    gc.freeze()
+    gc.enable()
+
+
+def _reopen_closed_streams() -> None:
     """After `>&-` or `2>&-`, the next file opened would take that stream's number and its text."""
     for stream in (sys.stdin, sys.stdout, sys.stderr):
         if stream is None:
@@ -78,6 +86,8 @@ def run(arguments: Sequence[str] | None = None) -> int:
 
 
 def _command_or_help(arguments: Sequence[str] | None) -> None:
+    from rtp_cli.cli.commands import rtp
+
     try:
         rtp.main(arguments, prog_name="rtp", standalone_mode=False)
     except click.exceptions.NoArgsIsHelpError as error:

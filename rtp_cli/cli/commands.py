@@ -1,4 +1,4 @@
-"""The commands: those that planning/commands.py declares, and two for the bundled specs."""
+"""The commands: those that planning/command_list.py declares, and two for the bundled specs."""
 
 import os
 import shlex
@@ -15,22 +15,23 @@ from rtp_cli.planning.command_list import COMMANDS, Command, Work
 from rtp_cli.theory.quantities import QUANTITIES
 from rtp_cli.version import __version__
 
-_VALUES = (
+_VALUES_NOTE = (
     "VALUES is a number, a list (0.1,0.2), lin:FIRST:LAST:POINTS, log:FIRST:LAST:POINTS "
     "or a formula ('sqrt(2*alpha)')."
 )
-_QUANTITIES = "\b\nQuantities:\n" + "\n".join(
+_QUANTITIES_NOTE = "\b\nQuantities:\n" + "\n".join(
     f"  {name:17} {quantity.meaning}"
     + (f" ({', '.join(quantity.needs)})" if quantity.needs else "")
     for name, quantity in QUANTITIES.items()
 )
 
 
-def _ending(example: str, *notes: str) -> str:
+def _epilog(example: str, *notes: str) -> str:
     return "\n\n".join([*notes, f"\b\nExample:\n  {example}"])
 
 
 def _any_spelling(token: str) -> str:
+    """Lets --local_time and --Local-Time stand for --local-time. One letter keeps its case."""
     return token if len(token) == 1 else token.lower().replace("_", "-")
 
 
@@ -50,9 +51,27 @@ class _Command(click.Command):
         return super().parse_args(ctx, words)
 
 
+class _Group(click.Group):
+    """Builds a declared command only when it is asked for, since its flags take time to make."""
+
+    command_class = _Command
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return sorted({*COMMANDS, *self.commands})
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        # Click suggests a name for a misspelt one from among the commands that it already has.
+        is_known = cmd_name in self.list_commands(ctx)
+        for name, command in COMMANDS.items():
+            if name not in self.commands and (name == cmd_name or not is_known):
+                self.add_command(_click_command(command))
+        return super().get_command(ctx, cmd_name)
+
+
 @click.group(
+    cls=_Group,
     context_settings={"help_option_names": ["-h", "--help"], "token_normalize_func": _any_spelling},
-    epilog=_ending("rtp sweep --r log:0.01:10:200 --mu 0,1,5 -o tau.csv -o tau.pdf"),
+    epilog=_epilog("rtp sweep --r log:0.01:10:200 --mu 0,1,5 -o tau.csv -o tau.pdf"),
 )
 @click.version_option(__version__, prog_name="rtp", message="%(prog)s %(version)s")
 def rtp() -> None:
@@ -62,29 +81,22 @@ def rtp() -> None:
     """
 
 
-rtp.command_class = _Command
-
-
-def _add(command: Command) -> None:
+def _click_command(command: Command) -> click.Command:
     def run(**given: Any) -> None:
         with information_as_lines(given["quiet"]):
             execute(command, given)
 
-    notes = [_VALUES] if command.work is not Work.PATH else []
+    notes = [_VALUES_NOTE] if command.work is not Work.PATH else []
     if not command.quantities:
-        notes.append(_QUANTITIES)
+        notes.append(_QUANTITIES_NOTE)
     groups = [flags.GROUPS[name] for name in command.options]
-    with_options = flags.together([flags.parameters(command.reads, *command.arguments), *groups])
-    ending = _ending(command.example, *notes)
-    rtp.command(command.name, help=command.help, epilog=ending)(with_options(run))
-
-
-for _command in COMMANDS.values():
-    _add(_command)
+    with_flags = flags.together([flags.parameters(command.reads, *command.arguments), *groups])
+    epilog = _epilog(command.example, *notes)
+    return click.command(command.name, _Command, help=command.help, epilog=epilog)(with_flags(run))
 
 
 @rtp.command(
-    epilog=_ending("rtp figures 3 7 -o paper"), context_settings={"ignore_unknown_options": True}
+    epilog=_epilog("rtp figures 3 7 -o paper"), context_settings={"ignore_unknown_options": True}
 )
 @click.argument("names", nargs=-1, metavar="[N]...", shell_complete=flags.bundled)
 @click.option(
@@ -109,16 +121,18 @@ def figures(names: tuple[str, ...], output: str, workers: str | None, quiet: boo
     from rtp_cli.cli.figures import build_figures
     from rtp_cli.reading.bundled import find_spec, paper_figures
 
-    if flagged := [k for k, name in enumerate(names) if name.startswith("-")]:
-        name = find_spec(names[0]).stem if flagged[0] else "fig3"
-        changed = shlex.join(["rtp", "sweep", name, *names[flagged[0] :], "-o", f"{name}.pdf"])
+    flag_places = [place for place, name in enumerate(names) if name.startswith("-")]
+    if flag_places:
+        first_flag = flag_places[0]
+        name = find_spec(names[0]).stem if first_flag > 0 else "fig3"
+        changed = shlex.join(["rtp", "sweep", name, *names[first_flag:], "-o", f"{name}.pdf"])
         raise InputError(f"rtp figures builds them as they are; to change one, run: {changed}")
     typed = [name for item in names for name in item.split(",")] or paper_figures()
     with information_as_lines(quiet):
         build_figures([*dict.fromkeys(map(find_spec, typed))], output, worker_count(workers))
 
 
-@rtp.command(epilog=_ending("rtp specs fig3 -o mine.yaml"))
+@rtp.command(epilog=_epilog("rtp specs fig3 -o mine.yaml"))
 @click.argument("name", required=False, shell_complete=flags.bundled)
 @click.option(
     "-o",
@@ -142,6 +156,9 @@ def specs(name: str | None, output: str) -> None:
         raise InputError(f"{output} exists, and may hold your edits; choose another name")
     with Outputs() as outputs:
         outputs.open(output).write(text.encode())
-        for source in companions(find_spec(name)) if name and not is_stream(output) else ():
-            if not os.path.exists(copy := os.path.join(os.path.dirname(output), source.name)):
+        if name is None or is_stream(output):
+            return
+        for source in companions(find_spec(name)):  # the files that the spec reads
+            copy = os.path.join(os.path.dirname(output), source.name)
+            if not os.path.exists(copy):
                 outputs.open(copy).write(source.read_bytes())

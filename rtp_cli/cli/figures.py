@@ -17,7 +17,7 @@ from rtp_cli.running.result import Resources
 from rtp_cli.running.start import start
 
 # Our specs set out to show these: a mean time that diverges, and a law that does not fit.
-_INTENDED = ("is infinite where", "does not describe these times")
+_INTENDED_WARNINGS = ("is infinite where", "does not describe these times")
 
 
 class Built(NamedTuple):
@@ -53,5 +53,7 @@ def _build(output: str, workers: int, spec: Path) -> Built:
         result = start(make_plan(load_spec(str(spec))), Resources(workers))
         written = deliver(result, Destination(paths, quiet=True), held)
     contents = {path: file.getvalue() for path, file in held.files.items()}
-    unexpected = [text for text in warnings if not any(words in text for words in _INTENDED)]
+    unexpected = [
+        text for text in warnings if not any(words in text for words in _INTENDED_WARNINGS)
+    ]
     return Built(contents, written, unexpected)

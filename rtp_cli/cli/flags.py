@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from rtp_cli.errors import warn
-from rtp_cli.fitting.coordinates import FREE
-from rtp_cli.model.parameters import PARAMETERS, Parameter
+from rtp_cli.model.parameters import FITTABLE, PARAMETERS, Parameter
 from rtp_cli.output.tables.writers import WRITERS
 from rtp_cli.planning.choices import DEFAULT_PARTICLES
 from rtp_cli.planning.planner import MAX_POINTS
@@ -50,6 +49,7 @@ def flag(name: str) -> str:
 
 
 def together(decorators: Iterable[Decorator]) -> Decorator:
+    """One decorator that adds all of these flags, in this order."""
     listed = list(decorators)
 
     def apply(function: Any) -> Any:
@@ -78,12 +78,13 @@ def last_one(_: click.Context, option: click.Parameter, values: tuple[str, ...])
 
 
 def _text(*names: str, metavar: str, help: str, offers: Completer | None = None) -> Decorator:
+    """A flag that takes one piece of text, and may be given only once."""
     return click.option(
         *names, metavar=metavar, help=help, multiple=True, callback=_only_one, shell_complete=offers
     )
 
 
-def _parameter(parameter: Parameter) -> Decorator:
+def _parameter_flag(parameter: Parameter) -> Decorator:
     default = parameter.default
     text = f"{parameter.meaning[0].upper()}{parameter.meaning[1:]}"
     text += ", summing to 1." if parameter.name == "pmf" else f": {parameter.allowed}."
@@ -105,7 +106,7 @@ def parameters(reads: str, *arguments: str) -> Decorator:
     return together(
         [
             click.argument("spec", required=False, metavar=reads, shell_complete=files),
-            *map(_parameter, wanted),
+            *map(_parameter_flag, wanted),
             variables,
         ]
     )
@@ -188,8 +189,8 @@ times = together(
         _text(
             "--over",
             metavar="NAMES",
-            help=f"What to fit, among {', '.join(FREE)}.  [default: only test the model]",
-            offers=words(FREE),
+            help=f"What to fit, among {', '.join(FITTABLE)}.  [default: only test the model]",
+            offers=words(FITTABLE),
         ),
         _text(
             "--time",

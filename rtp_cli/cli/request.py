@@ -42,7 +42,7 @@ Flags = dict[str, Any]  # as Click passes them
 def execute(command: Command, options: Flags) -> None:
     flags = {name: value for name, value in options.items() if value not in (None, ())}
     if command.work is Work.FIT:
-        flags = _with_times_apart(flags)
+        flags = _with_times_section(flags)
     spec = _spec(flags["spec"]) if "spec" in flags else Spec.blank()
     max_points = whole_number("--max-points", flags.get("max_points", str(MAX_POINTS)), 1)
     resources = _resources(flags)
@@ -50,7 +50,8 @@ def execute(command: Command, options: Flags) -> None:
     if resources.max_events and not plan.sampling:
         warn_unused("--max-events", "nothing is simulated; add -n")
     destination = _destination(command, flags)
-    if not any(kind_of(path) in PLOTS for path in destination.paths) and not plan.table.get("wide"):
+    writes_plot = any(kind_of(path) in PLOTS for path in destination.paths)
+    if not writes_plot and not plan.table.get("wide"):  # a wide table is arranged as a plot is
         for name in filter(flags.get, ("plot", "title", "data")):
             warn_unused(flag(name), "no plot is written; add one, as in -o plot.png")
     result = start(plan, resources)
@@ -76,7 +77,7 @@ def _resources(flags: Flags) -> Resources:
     )
 
 
-def _with_times_apart(flags: Flags) -> Flags:
+def _with_times_section(flags: Flags) -> Flags:
     """The flags of a fit, with those of the times section under one key."""
     from rtp_cli.reading.bundled import names_a_spec
 
@@ -104,6 +105,7 @@ def _spec(path: str) -> Spec:
 
 
 def _flags_as_spec(flags: Flags) -> Spec:
+    """Flags are read by the same rules as the keys of a spec. A `Node` holds each one's place."""
     overrides = {
         name: setting_from_text(PARAMETERS[name], flags[name], flag(name))
         for name in PARAMETERS
@@ -135,6 +137,7 @@ def _flags_as_spec(flags: Flags) -> Spec:
 
 
 def _plot_options(flags: Flags) -> PlotOptions:
+    """From --data, and from each --plot KEY=VALUE or --plot SECTION.ENTRY=VALUE."""
     pairs: list[tuple[str, object]] = []
     entries: dict[str, dict[str, object]] = {}
     for item in flags.get("plot", ()):
@@ -186,6 +189,7 @@ def _variables(items: tuple[str, ...]) -> Layer:
 
 
 def _destination(command: Command, flags: Flags) -> Destination:
+    """Where the results go: to the -o paths, to the command's usual files, or to the screen."""
     to = Destination(
         format=flags.get("format"),
         samples=flags.get("samples"),
@@ -211,6 +215,7 @@ def _destination(command: Command, flags: Flags) -> Destination:
 
 
 def _default_name(command: Command, spec: str | None) -> str | None:
+    """The NAME of NAME.csv and NAME.png where there is no -o; None if the command then prints."""
     if spec is None or is_stream(spec) or spec == "/dev/stdin":
         return command.name if command.saves == "always" else None
     if command.saves == "never":

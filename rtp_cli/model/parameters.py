@@ -186,6 +186,7 @@ MODEL_PARAMETERS: dict[str, Parameter] = {
 PARAMETERS = MODEL_PARAMETERS | {argument.name: argument for argument in _ARGUMENTS}
 # The defaults that every table shows. Any other default is filled in by the model alone.
 DEFAULTS = {name: p.default for name, p in PARAMETERS.items() if p.always_shown}
+FITTABLE = tuple(name for name, p in PARAMETERS.items() if p.fitted_as)
 _SPELLINGS = {
     spelling: p.name
     for p in PARAMETERS.values()

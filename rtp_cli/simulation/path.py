@@ -17,7 +17,7 @@ class Event(NamedTuple):
     direction: int  # 0 while the wall holds it
     ell: int
     event: (
-        str  # start, reversal, reset, bounce, absorption, cutoff, or capture by a wall that holds
+        str  # start, reversal, reset, bounce, release (after a stay), absorption or cutoff
     )
 
 
@@ -51,7 +51,7 @@ def events(process: Process, rng: np.random.Generator, t_max: float = inf) -> It
             x = 0.0
             ell += 1
             if not process.stay.is_instant:
-                yield Event(t, x, 0, ell, "capture")
+                yield Event(t, x, 0, ell, "bounce")
                 t += float(process.stay.lengths(rng, 1)[0])
                 if t > t_max:
                     yield Event(t_max, x, 0, ell, "cutoff")
@@ -60,7 +60,7 @@ def events(process: Process, rng: np.random.Generator, t_max: float = inf) -> It
                 yield Event(t, x, direction, ell, "absorption")
                 return
             direction = 1
-            yield Event(t, x, direction, ell, "bounce")
+            yield Event(t, x, direction, ell, "bounce" if process.stay.is_instant else "release")
         elif rng.random() * rate < process.r:
             x = process.x0
             direction = new_direction()

@@ -28,7 +28,7 @@ def test_version_and_a_light_start():
     )
 
 
-@pytest.mark.parametrize("name", group.commands)
+@pytest.mark.parametrize("name", group.list_commands(None))
 def test_help_ends_in_an_example(rtp, name):
     result = rtp(f"{name} -h")
     assert result.status == 0 and result.out.splitlines()[-1].strip().startswith(f"rtp {name}")
