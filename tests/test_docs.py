@@ -56,7 +56,7 @@ def test_snippets_run(page, folder):
             exec(code, {})
         elif language == "text":
             shell(code.partition("Example:")[2])
-        elif language != "plain":
+        elif language not in ("plain", "diff"):  # test_recipes.py applies the diffs
             assert language in ("yaml", "csv")
             Path(code.splitlines()[0].removeprefix("# ")).write_text(code, encoding="utf-8")
     shell("\n".join(re.findall(r"\| `(rtp [^`]+)` \|", text)))

@@ -16,9 +16,7 @@ class Event(NamedTuple):
     x: float
     direction: int  # 0 while the wall holds it
     ell: int
-    event: (
-        str  # start, reversal, reset, bounce, release (after a stay), absorption or cutoff
-    )
+    event: str  # start, reversal, reset, bounce, release (after a stay), absorption or cutoff
 
 
 def events(process: Process, rng: np.random.Generator, t_max: float = inf) -> Iterator[Event]:

@@ -43,8 +43,9 @@ def kinks(batch: Batch, count: int) -> Array:
 def point_masses(batch: Batch) -> PointMasses:
     """The times at which a whole share of the particles is absorbed. A weight may be 0."""
     space, wall, _ = Parts.of(batch)
-    times, chances = np.array(space.straight_arrivals).swapaxes(0, 1)
-    at_once = wall.absorbs_at_first_collision if wall.is_instant else 0.0
+    with np.errstate(all="ignore"):
+        times, chances = np.array(space.straight_arrivals).swapaxes(0, 1)
+        at_once = wall.absorbs_at_first_collision if wall.is_instant else 0.0
     return PointMasses(times, chances * at_once)
 
 

@@ -1,0 +1,118 @@
+"""Applies each recipe in docs/extending.md to a copy of the code, and uses what it adds."""
+
+import csv
+import io
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from pytest import approx
+from support import ROOT
+
+import rtp_cli
+
+PAGE = (ROOT / "docs" / "extending.md").read_text(encoding="utf-8")
+RECIPES = dict(re.findall(r"^## (.*?)\n.*?^```diff\n(.*?)^```", PAGE, re.S | re.M))
+ONE_MODEL = "tests/theory/test_one_model.py"
+
+
+@pytest.fixture(autouse=True)
+def copy_of_the_code(folder):
+    """Python looks for `rtp_cli` in the current folder first, so the copy is what runs."""
+    shutil.copytree(ROOT / "rtp_cli", "rtp_cli")
+    Path("tests/theory").mkdir(parents=True)
+    for name in ("pyproject.toml", "tests/support.py", "tests/identities.py", ONE_MODEL):
+        shutil.copy(ROOT / name, name)
+
+
+def follow(*titles):
+    for title in titles:
+        for name, body in re.findall(r"^--- (.*)\n((?:[ +].*\n|-[^-].*\n)+)", RECIPES[title], re.M):
+            lines = body.splitlines(keepends=True)
+            before = "".join(line[1:] for line in lines if not line.startswith("+"))
+            after = "".join(line[1:] for line in lines if not line.startswith("-"))
+            text = Path(name).read_text(encoding="utf-8")
+            assert not before or text.count(before) == 1, before
+            text = text.replace(before, after) if before else f"{text}\n\n{after}"
+            Path(name).write_text(text, encoding="utf-8")
+
+
+def python(*arguments):
+    return subprocess.run([sys.executable, *arguments], capture_output=True, text=True)
+
+
+def rtp(line):
+    run = python("-m", "rtp_cli", *line.split())
+    assert run.returncode == 0, run.stderr
+    return list(csv.DictReader(io.StringIO(run.stdout)))
+
+
+def model_tests(chosen):
+    """What pytest prints for some of the tests that hold the model together."""
+    return python("-m", "pytest", "-q", "--tb=short", ONE_MODEL, "-k", chosen).stdout
+
+
+def passed(count, report):
+    assert f"\n{count} passed" in report and "failed" not in report, report
+    return True
+
+
+def test_a_quantity():
+    follow("A quantity")
+    (row,) = rtp("sweep --alpha 2 -q mean_reversals -q mfpt")
+    assert float(row["mean_reversals"]) == approx(2 * float(row["mfpt"]))
+    assert passed(1, model_tests("fixed-keep"))
+
+
+def test_a_threshold_law():
+    follow("A threshold law")
+    # With the count kept, the mean time depends on the law only through its mean.
+    assert float(rtp("mfpt --threshold half_zero")[0]["mfpt"]) == approx(
+        rtp_cli.mfpt(rtp_cli.Model())
+    )
+    assert passed(3, model_tests("half_zero or (alike and threshold)"))
+
+
+def test_a_parameter():
+    follow("A parameter")
+    assert "pause" not in rtp("mfpt")[0]
+    Path("spec.yaml").write_text("parameters: {pause: [0, 2]}")
+    assert [row["pause"] for row in rtp("mfpt spec.yaml")] == ["0", "2"]
+    assert "use a number >= 0" in python("-m", "rtp_cli", "mfpt", "--pause", "-1").stderr
+    assert "\n1 failed" in model_tests("alike and pause")  # nothing uses it yet
+
+
+def test_a_kind_of_wall():
+    follow("A parameter", "A kind of wall")
+    assert passed(3, model_tests("pause"))
+    instant, holding = rtp("simulate --pause 0,3 --mu 2 --seed 1 -n 20000 --check")
+    assert float(holding["mfpt"]) - float(instant["mfpt"]) == approx(3 * (1 + 2))
+    events = [row["event"] for row in rtp("trajectory --pause 1 --threshold fixed --seed 1")]
+    assert (events.count("bounce"), events.count("release")) == (2, 1)
+
+    rtp("simulate --pause 2 --r 3 --alpha 5 --x0 0.05 -n 300 --seed 1 --samples times.csv")
+    (fit,) = rtp("fit times.csv --r 3 --alpha 5 --x0 0.05 --over pause")
+    assert float(fit["pause"]) == approx(2, rel=0.3)
+    assert float(fit["pause_low"]) < float(fit["pause"]) < float(fit["pause_high"])
+
+
+def test_a_command():
+    follow("A command")
+    rows = rtp("spread --r 1,2")
+    assert [float(row["cv"]) for row in rows] == approx(rtp_cli.cv(rtp_cli.Model(r=[1, 2])))
+
+
+def test_a_format_of_table():
+    follow("A format of table")
+    rtp("mfpt --r 1,2 -o tau.psv")
+    written = Path("tau.psv").read_text()
+    assert written.startswith("r|alpha|") and written.count("\n") == 3
+    assert python("-m", "rtp_cli", "mfpt", "--r", "1,2", "--format", "psv").stdout == written
+
+
+def test_every_recipe_is_followed():
+    names = ["test_" + title.lower().replace(" ", "_") for title in RECIPES]
+    assert len(names) == 6 and all(name in globals() for name in names)
