@@ -5,7 +5,7 @@ from typing import NamedTuple
 from rtp_cli.arrays import Array
 from rtp_cli.errors import unknown, warn_unused
 from rtp_cli.model.parameters import PARAMETERS
-from rtp_cli.output.factors import Factor, merged, varying
+from rtp_cli.output.factors import Factor, merge_dependent, varying_factors
 from rtp_cli.planning.chunks import as_numbers, is_set
 from rtp_cli.planning.surface_axes import MANY
 from rtp_cli.reading.column_names import matching_column
@@ -23,7 +23,7 @@ class Arrangement(NamedTuple):
     along: Array  # puts the rows of a curve in order
     overlaid: list[str]  # the results that `plot: y` puts on one pair of axes
     factors: list[Factor]  # whatever else varies
-    claims: dict[str, str]  # the column that the user chose for each of ROLES
+    chosen_columns: dict[str, str]  # the column that the user chose for each of ROLES
     cells: dict[str, Array]  # the factors' columns
 
 
@@ -45,11 +45,11 @@ class _Arranger:
         self.scene, self.section, self.options = scene, section, section.options
         self.inputs = {name: column[section.rows] for name, column in scene.inputs.items()}
         self.cells = {name: column[section.rows] for name, column in scene.settings.items()}
-        self.factors = varying(self.cells, section.settings)
-        self.claims: dict[str, str] = {}
+        self.factors = varying_factors(self.cells, section.settings)
+        self.chosen_columns: dict[str, str] = {}
         for key in filter(self.options.__contains__, ROLES):
             if name := column_named(scene, key, self.options[key]):
-                self.claims[key] = name
+                self.chosen_columns[key] = name
 
     def arrangement(self) -> Arrangement:
         ys = [column_named(self.scene, "y", typed) or typed for typed in self.options.get("y", ())]
@@ -73,7 +73,7 @@ class _Arranger:
         if surface:
             y = y or self._longest(surface, but=x)
             along = along.joined(self._take_axis("y", y, surface))
-        factors = merged(self._beside(along, self.scene.fields[x].role is Role.CARRIED))
+        factors = merge_dependent(self._beside(along, self.scene.fields[x].role is Role.CARRIED))
         order = (
             along.codes
             if surface or self._is_words(along.names[0])
@@ -81,7 +81,7 @@ class _Arranger:
         )
         assert order is not None
         return Arrangement(
-            x, y, order, [] if surface else overlaid, factors, self.claims, self.cells
+            x, y, order, [] if surface else overlaid, factors, self.chosen_columns, self.cells
         )
 
     def _is_surface(self, has_y: bool) -> bool:
@@ -90,13 +90,15 @@ class _Arranger:
             return draws == "contours only"
         if "kind" in self.options or has_y:
             return self.options.get("kind") != "curves"
-        return draws == "by size" and sum(factor.levels > MANY for factor in self._numeric()) > 1
+        return (
+            draws == "by size" and sum(factor.level_count > MANY for factor in self._numeric()) > 1
+        )
 
     def _numeric(self) -> list[Factor]:
         """What could go on an axis, longest first."""
         columns = ((factor, self.cells[factor.names[0]]) for factor in self.factors)
         usable = [f for f, values in columns if values.dtype != object and is_set(values).all()]
-        return sorted(usable, key=lambda factor: -factor.levels)
+        return sorted(usable, key=lambda factor: -factor.level_count)
 
     def _numbers(self, name: str) -> Array | None:
         return as_numbers(self.inputs[name])
@@ -106,7 +108,7 @@ class _Arranger:
 
     def _longest(self, surface: bool, but: str | None) -> str:
         numeric = [factor.names[0] for factor in self._numeric() if factor.names[0] != but]
-        free = [name for name in numeric if name not in self.claims.values()]
+        free = [name for name in numeric if name not in self.chosen_columns.values()]
         if not surface:
             words = [f.names[0] for f in self.factors if self.scene.fields[f.names[0]].words]
             free += sorted(words, key=lambda name: name != "label") + numeric
@@ -120,10 +122,10 @@ class _Arranger:
     def _take_axis(self, key: str, name: str, surface: bool) -> Factor:
         """Take out the factor that runs along an axis. That need not be the column shown there."""
         field = self.scene.fields.get(name)
-        free = [f for f in self._numeric() if f.names[0] not in self.claims.values()]
+        free = [f for f in self._numeric() if f.names[0] not in self.chosen_columns.values()]
         own = [factor for factor in self.factors if factor.names == (name,)]
         shown = Factor.of((name,), self.inputs[name]) if name in self.inputs else None
-        if field is None or (shown and shown.levels == 1) or not (shown or free):
+        if field is None or (shown and shown.level_count == 1) or not (shown or free):
             raise CannotDrawError(
                 f"plot {key} is {name}, which does not vary; "
                 "give it several values, or name another column"
@@ -140,7 +142,9 @@ class _Arranger:
         elif shown and (field.role is Role.CARRIED or not free):
             along = shown
         else:  # a formula or a result: the longest axis that it changes along
-            drivers = [f for f in free if not shown or not shown.follows(self._without(f, name))]
+            drivers = [
+                f for f in free if not shown or not shown.is_determined_by(self._without(f, name))
+            ]
             along = (drivers or free)[0]
         self.factors = self._without(along, name)
         return along
@@ -156,18 +160,20 @@ class _Arranger:
     def _beside(self, along: Factor, absorbs_all: bool) -> list[Factor]:
         """The other factors, less those that only change along the curves, as v may with alpha."""
         claimed: list[Factor] = []
-        for key, name in self.claims.items():
+        for key, name in self.chosen_columns.items():
             if name not in self.inputs:
                 raise CannotDrawError(f"plot {key} is {name}, a result; name an input")
             if name not in along.names and all(name not in f.names for f in claimed):
                 self.cells[name] = self.inputs[name]
-                claimed += varying(self.inputs, [name])
+                claimed += varying_factors(self.inputs, [name])
         names = {factor.names for factor in claimed}
         kept = list(claimed)
         others = [factor for factor in self.factors if factor.names not in names]
-        for factor in sorted(others, key=lambda factor: factor.levels):
-            is_short = factor.levels > MANY or absorbs_all or along.follows([factor, *kept])
-            if not (is_short and factor.follows([along, *kept])):
+        for factor in sorted(others, key=lambda factor: factor.level_count):
+            is_short = (
+                factor.level_count > MANY or absorbs_all or along.is_determined_by([factor, *kept])
+            )
+            if not (is_short and factor.is_determined_by([along, *kept])):
                 kept.append(factor)
         columns = list(self.inputs)
         return sorted(kept, key=lambda factor: columns.index(factor.names[0]))

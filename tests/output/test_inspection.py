@@ -6,7 +6,7 @@ import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from rtp_cli.output.plots.inspection import CURVE, content_faults, layout_faults
+from rtp_cli.output.plots.inspection import CURVE_LABEL, content_faults, layout_faults
 
 
 @pytest.mark.parametrize(
@@ -17,14 +17,14 @@ from rtp_cli.output.plots.inspection import CURVE, content_faults, layout_faults
         (lambda axes: axes.set_xticks([0.5, 0.501], ["first", "second"]), "printed over"),
         (lambda axes: axes.set_position((0.3, 0.3, 0.6, 0.05)), "too small"),
         (lambda axes: axes.set_ylim(5, 6), "wholly outside"),
-        (lambda axes: axes.plot([0], [float("nan")], label=CURVE), "no finite value"),
+        (lambda axes: axes.plot([0], [float("nan")], label=CURVE_LABEL), "no finite value"),
     ],
 )
 def test_the_check_sees_each_fault(spoil, words):
     figure = Figure()
     FigureCanvasAgg(figure)
     axes = figure.add_subplot()
-    axes.plot([0, 1], label=CURVE)
+    axes.plot([0, 1], label=CURVE_LABEL)
     spoil(axes)
     figure.draw_without_rendering()
     faults = layout_faults(figure) + content_faults(axes)

@@ -16,7 +16,7 @@ WIDE = 8  # past this ratio of large values to small ones, even steps show only 
 _IN_A_DECADE = ([1, 1.5, 2, 3, 5, 7], [1, 2, 5], [1, 3], [1])
 
 
-def bulk(values: Array) -> tuple[float, float]:
+def typical_range(values: Array) -> tuple[float, float]:
     """The range of the values, less any thin strip in which they diverge."""
     low, inner_low, middle, inner_high, high = np.quantile(values, [0, 0.12, 0.5, 0.88, 1])
     spread = inner_high - inner_low
@@ -28,7 +28,7 @@ def bulk(values: Array) -> tuple[float, float]:
     )
 
 
-def is_wide(values: Array) -> bool:
+def spans_magnitudes(values: Array) -> bool:
     sizes = np.abs(values[values != 0])
     if values.min() > 0 or values.max() < 0:
         return bool(np.quantile(sizes, 0.88) > WIDE * np.quantile(sizes, 0.02))
@@ -38,8 +38,8 @@ def is_wide(values: Array) -> bool:
 def contour_levels(values: Array, count: int, bounded: bool) -> Array:
     if bounded and values.max() > 0:
         return _even(0, np.quantile(values[values > 0], 0.98), count)
-    low, high = bulk(values)
-    if is_wide(values):
+    low, high = typical_range(values)
+    if spans_magnitudes(values):
         both_signs = values.min() <= 0 <= values.max()
         smallest = np.quantile(np.abs(values[values != 0]), 0.1 if both_signs else 0.002)
         for sizes in _series(smallest, max(abs(low), abs(high))):
@@ -86,7 +86,7 @@ def label_lines(lines: ContourSet, texts: dict[float, str]) -> None:
     for k, points in enumerate(on_screen):
         if len(points) < 2:
             continue
-        radius = 0.33 * em * labels.length(texts[np.asarray(lines.levels)[k]]) + 0.45 * em
+        radius = 0.33 * em * labels.printed_length(texts[np.asarray(lines.levels)[k]]) + 0.45 * em
         to_edge = np.minimum(points - corners[0], corners[1] - points).min(axis=1)
         room = [to_edge / radius]
         if legend := axes.get_legend():

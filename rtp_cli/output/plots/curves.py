@@ -9,12 +9,12 @@ from matplotlib.typing import ColorType
 from rtp_cli.arrays import Array
 from rtp_cli.errors import inform, warn
 from rtp_cli.output.plots import labels, scales, style
-from rtp_cli.output.plots.data_overlay import PanelData, Target
+from rtp_cli.output.plots.data_overlay import PanelData, PointStyle
 from rtp_cli.output.plots.exact_curve import draw_exact, mass_entries
 from rtp_cli.output.plots.frame import Curve, Frame
-from rtp_cli.output.plots.inspection import CURVE
+from rtp_cli.output.plots.inspection import CURVE_LABEL
 from rtp_cli.output.plots.labels import Wording
-from rtp_cli.output.plots.scales import Kind, Trace
+from rtp_cli.output.plots.scales import Trace, TraceKind
 from rtp_cli.output.plots.style import Look, Style, minimum_look
 from rtp_cli.planning.chunks import cell_text, distinct
 from rtp_cli.running.fields import Role
@@ -25,10 +25,10 @@ FEW = 12  # a curve with no more points than this shows them
 
 class Curves:
     def __init__(
-        self, axes: Axes, scene: GridScene, frame: Frame, table: Table, look: Style
+        self, axes: Axes, scene: GridScene, frame: Frame, table: Table, plot_style: Style
     ) -> None:
         self.axes, self.scene, self.frame, self.table = axes, scene, frame, table
-        self.palette = look.palette(frame.palette_size)
+        self.palette = plot_style.palette(frame.palette_size)
         self.rows = np.concatenate([curve.rows for curve in frame.curves])
         self.words: list[str] = []
         self.places = table[frame.x]
@@ -53,22 +53,22 @@ class Curves:
         entries, points = measured.draw(axes, [self._target(curve) for curve in frame.curves])
         self._finish_x(padded=bool(entries) or min(trace.ys.size for trace in drawn) <= FEW)
         bounded = all(self.scene.fields[name].bounded for name in frame.results)
-        scales.fit_y(axes, [*drawn, *points, *self.symbols], frame.options, bounded)
+        scales.set_y_axis(axes, [*drawn, *points, *self.symbols], frame.options, bounded)
         if frame.options.get("mark"):
             entries = [*self._mark_minima(), *entries]
         self._remark(drawn)
         return [*self._legend(), *mass_entries(self.masses), *entries]
 
     def _color(self, level: int | None) -> ColorType:
-        return style.ink() if level is None else self.palette[level]
+        return style.text_color() if level is None else self.palette[level]
 
-    def _target(self, curve: Curve) -> Target:
+    def _target(self, curve: Curve) -> PointStyle:
         frame = self.frame
-        labels = {level.look: level.label for level in frame.dashes}
+        labels = {level.style_index: level.label for level in frame.dashes}
         tells_apart = not frame.dashes_follow_colors and curve.dash in labels
-        color = self._color(curve.color) if frame.colors else style.ink()
+        color = self._color(curve.color) if frame.colors else style.text_color()
         dash = (curve.dash or 0) if tells_apart else 0
-        return Target(color, dash, labels[dash] if tells_apart else "")
+        return PointStyle(color, dash, labels[dash] if tells_apart else "")
 
     def _flatten_constants(self) -> None:
         """An axis would otherwise spread a constant's round-off over the whole panel."""
@@ -87,20 +87,20 @@ class Curves:
         rows = rows[np.isfinite(self.places[rows])]
         xs, ys = self.places[rows], scales.drawable(self.table[curve.result][rows])
         look: Look = {"color": self._color(curve.color), "linestyle": style.DASHES[curve.dash or 0]}
-        look["label"] = CURVE
+        look["label"] = CURVE_LABEL
         simulated, marker = (
             self.simulated and curve.result == "mfpt",
             style.MARKERS[curve.dash or 0],
         )
         trace = Trace(xs, ys)
         if self.discrete or xs.size < 2:
-            look |= {"linestyle": "none"} if self.words else {"linewidth": style.line(0.3)}
+            look |= {"linestyle": "none"} if self.words else {"linewidth": style.line_width(0.3)}
             axes.plot(
                 xs,
                 ys,
                 **look,
                 marker="_" if simulated else marker,
-                ms=style.mark(2.6 if simulated else 1),
+                ms=style.marker_size(2.6 if simulated else 1),
             )
         elif self.scene.fields[curve.result].role is Role.BEST or curve.result.startswith("best_"):
             _draw_best_rate(axes, xs, ys, look)
@@ -114,8 +114,10 @@ class Curves:
         if simulated:
             means, errors = (self.table[n][rows].astype(float) for n in ("sim_mfpt", "sim_sem"))
             hollow: Look = {"color": look["color"], "marker": marker, "ls": "none", "mfc": "none"}
-            axes.errorbar(xs, means, errors, elinewidth=style.line(0.6), zorder=4, **hollow)
-            self.symbols += [Trace(xs, means + side * errors, Kind.BAR_END) for side in (-1, 1)]
+            axes.errorbar(xs, means, errors, elinewidth=style.line_width(0.6), zorder=4, **hollow)
+            self.symbols += [
+                Trace(xs, means + side * errors, TraceKind.BAR_END) for side in (-1, 1)
+            ]
         # The axis spans what was asked for, also where the curve is infinite.
         axes.update_datalim(np.column_stack([xs, np.ones(xs.size)]), updatey=False)
         return trace
@@ -147,7 +149,7 @@ class Curves:
                 if exact := self.scene.annotator.dip(self.table, around, frame.x, curve.result):
                     place, words, look = exact, "minimum", minimum_look(exact=True)
             self.axes.plot(*place, color=self._color(curve.color), **look)
-            color = style.ink()
+            color = style.text_color()
             if len(frame.curves) == 1 and not self.words:
                 wording = Wording(self.scene.fields, frame.options)
                 words += ": " + wording.value_at(curve.result, place[1], {frame.x: place[0]}, " ")
@@ -162,7 +164,7 @@ class Curves:
             axes.text(0.5, 0.5, "no finite value", transform=axes.transAxes, ha="center")
             axes.set_yticks([])
         elif axes.get_ylim()[0] < 0 < axes.get_ylim()[1] and any((t.ys < 0).any() for t in drawn):
-            axes.axhline(0, color="0.55", linewidth=style.line(0.4), zorder=1)
+            axes.axhline(0, color="0.55", linewidth=style.line_width(0.4), zorder=1)
 
     def _legend(self) -> list[Line2D]:
         frame = self.frame
@@ -178,19 +180,19 @@ class Curves:
         entries = []
         own_dashes = [] if frame.dashes_follow_colors else frame.dashes
         for k, level in enumerate(frame.colors):
-            dash = frame.dashes[k].look if frame.dashes_follow_colors else 0
-            entries.append(entry(level.label, self.palette[level.look], dash, "color"))
-        color = style.ink() if frame.colors else self._color(frame.curves[0].color)
-        entries += [entry(level.label, color, level.look, "dash") for level in own_dashes]
+            dash = frame.dashes[k].style_index if frame.dashes_follow_colors else 0
+            entries.append(entry(level.label, self.palette[level.style_index], dash, "color"))
+        color = style.text_color() if frame.colors else self._color(frame.curves[0].color)
+        entries += [entry(level.label, color, level.style_index, "dash") for level in own_dashes]
         for result in dict.fromkeys(c.result for c in frame.curves if c.color is None):
             if frame.colors and not own_dashes:  # the one curve that all colours share
                 label = Wording(self.scene.fields, frame.options).label(result)
-                entries.append(entry(f"{label}, for all of these", style.ink(), 0, "shared"))
+                entries.append(entry(f"{label}, for all of these", style.text_color(), 0, "shared"))
         if self.simulated:
             one_marker = not frame.dashes
             text = f"{'' if one_marker else 'symbols: '}simulated, ± 1 standard error"
             look: Look = {"marker": "o" if one_marker else "", "mfc": "none", "ls": "none"}
-            entries.append(Line2D([], [], color=style.ink(), label=text, **look))
+            entries.append(Line2D([], [], color=style.text_color(), label=text, **look))
         return entries
 
 
@@ -203,4 +205,4 @@ def _draw_best_rate(axes: Axes, xs: Array, ys: Array, look: Look) -> None:
     axes.plot(np.insert(xs, leaps, np.nan), np.insert(ys, leaps, np.nan), **look, marker=marker)
     for at in leaps:
         leap = slice(at - 1, at + 1)
-        axes.plot(xs[leap], ys[leap], ":", color=look["color"], linewidth=style.line(0.45))
+        axes.plot(xs[leap], ys[leap], ":", color=look["color"], linewidth=style.line_width(0.45))

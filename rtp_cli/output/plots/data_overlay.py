@@ -15,7 +15,7 @@ from rtp_cli.errors import InputError, listed, shown, warn
 from rtp_cli.model.parameters import DEFAULTS, PARAMETERS, canonical
 from rtp_cli.output.plots import labels, scales, style
 from rtp_cli.output.plots.error_bars import Bars, error_bars, warn_of_unused_spreads
-from rtp_cli.output.plots.scales import Kind, Trace
+from rtp_cli.output.plots.scales import Trace, TraceKind
 from rtp_cli.reading.column_names import matching_column, parameter_names
 from rtp_cli.reading.data_table import DataTable, read_data
 from rtp_cli.reading.sections import PlotOptions
@@ -29,7 +29,7 @@ TYPED_ACCURACY = 2e-3  # a condition such as 0.333 may stand for 1/3
 BEYOND_VIEW = 1e3  # a bar with no end in view is drawn to about so many times the axis's own end
 
 
-class View(NamedTuple):
+class PanelContents(NamedTuple):
     """What one panel shows."""
 
     x: str
@@ -38,7 +38,7 @@ class View(NamedTuple):
     inputs: Collection[str] | None = None  # every setting that the table has
 
 
-class Target(NamedTuple):
+class PointStyle(NamedTuple):
     """How to draw the points that belong to one curve."""
 
     color: ColorType
@@ -58,7 +58,7 @@ class _Series(NamedTuple):
     matches: Array  # for each curve and each row, whether the row may belong to the curve
 
 
-def measurements(options: PlotOptions, views: Sequence[View]) -> list["PanelData"]:
+def read_overlays(options: PlotOptions, views: Sequence[PanelContents]) -> list["PanelData"]:
     """One for each view. The files are read at once, so a bad one is refused before any work."""
     panels = [PanelData() for _ in views]
     every_y = [y for view in views for y in view.ys]
@@ -94,7 +94,7 @@ class _File:
         self._has_bars = False
         self.used: set[str] = set()
 
-    def _columns(self, view: View) -> list[tuple[str, str, str]]:
+    def _columns(self, view: PanelContents) -> list[tuple[str, str, str]]:
         """For each y that the file has points for: its name, and the columns along x and y."""
         table = self._table
         typed = ({"x": "column_1", "y": "column_2"} if table.is_bare else {}) | self._given
@@ -106,7 +106,7 @@ class _File:
             ups = {y: up for y in view.ys if (up := matching_column(y, table.names))}
         return [(y, across, up) for y, up in ups.items()] if across else []
 
-    def series_in(self, view: View) -> list[_Series]:
+    def series_in(self, view: PanelContents) -> list[_Series]:
         table, found = self._table, []
         for y, across, up in self._columns(view):
             xs, ys = table.numbers(across), table.numbers(up)
@@ -159,7 +159,7 @@ class _File:
             warn(f"{error}. The points are drawn whatever their {name}")
             return None
 
-    def warn_of_the_rest(self, view: View) -> None:
+    def warn_of_the_rest(self, view: PanelContents) -> None:
         table = self._table
         if (astray := np.flatnonzero(~self._has_curve)).size:
             conditions = [name for name in table.names if name in self._conditions]
@@ -191,7 +191,9 @@ class PanelData:
         self.series: list[_Series] = []
         self._bars: list[tuple[LineCollection, Array, Array, Array]] = []  # with x, low and high
 
-    def draw(self, axes: Axes, targets: Sequence[Target] = ()) -> tuple[list[Artist], list[Trace]]:
+    def draw(
+        self, axes: Axes, targets: Sequence[PointStyle] = ()
+    ) -> tuple[list[Artist], list[Trace]]:
         """`targets` has one for each of the view's curves. Returns legend entries, and traces."""
         entries: dict[str, Artist] = {}
         traces = []
@@ -201,21 +203,23 @@ class PanelData:
                 target = _shared(list(compress(targets, patterns[:, group])))
                 rows = np.flatnonzero(group_of.ravel() == group)
                 traces += self._draw_rows(axes, series, rows, target)
-                name = labels.users_text(series.options.get("label", series.table.title))
+                name = labels.safe_text(series.options.get("label", series.table.title))
                 label = ", ".join(filter(None, [name, target.dash_label]))
                 key = f"{series.number} {label}"
                 entries[key] = entries.get(key) or _legend_entry(axes, series, target, label)
         return list(entries.values()), traces
 
-    def _draw_rows(self, axes: Axes, series: _Series, rows: Array, target: Target) -> list[Trace]:
+    def _draw_rows(
+        self, axes: Axes, series: _Series, rows: Array, target: PointStyle
+    ) -> list[Trace]:
         xs, ys, bars = series.xs[rows], series.ys[rows], series.bars
-        traces = [Trace(xs, ys, Kind.POINTS)]
+        traces = [Trace(xs, ys, TraceKind.POINTS)]
         distances = None
         if bars:
             low, high = bars.low[rows], bars.high[rows]
             ends = [scales.drawable(low), scales.drawable(high)]  # `finish` draws an endless bar
             distances = np.abs(np.array(ends) - ys)
-            traces += [Trace(xs, end, Kind.BAR_END) for end in ends]
+            traces += [Trace(xs, end, TraceKind.BAR_END) for end in ends]
         drawn = axes.errorbar(xs, ys, distances, **_look(series, target))
         drawn.lines[0].set_label(POINTS)
         if bars:
@@ -241,25 +245,37 @@ class PanelData:
                 )
 
 
-def _shared(targets: list[Target]) -> Target:
+def _shared(targets: list[PointStyle]) -> PointStyle:
     """For rows that may belong to any of several curves: what those have in common."""
     colors = {str(target.color) for target in targets}
-    common = targets[0] if len({target.dash for target in targets}) == 1 else Target(style.ink())
-    return common._replace(color=targets[0].color if len(colors) == 1 else style.ink())
+    common = (
+        targets[0]
+        if len({target.dash for target in targets}) == 1
+        else PointStyle(style.text_color())
+    )
+    return common._replace(color=targets[0].color if len(colors) == 1 else style.text_color())
 
 
-def _look(series: _Series, target: Target) -> style.Look:
-    look: style.Look = {"elinewidth": style.line(0.55), "capsize": style.mark(0.5), "zorder": 6}
+def _look(series: _Series, target: PointStyle) -> style.Look:
+    look: style.Look = {
+        "elinewidth": style.line_width(0.55),
+        "capsize": style.marker_size(0.5),
+        "zorder": 6,
+    }
     kind = series.number + target.dash
     if series.options.get("line"):
-        line = {"color": target.color, "ls": LINES[kind % len(LINES)], "lw": style.line(0.75)}
-        return look | line | {"mew": style.line(0.45)}
-    marker = {"marker": MARKERS[kind % len(MARKERS)], "mfc": target.color, "mew": style.line(0.45)}
-    return look | marker | {"ls": "none", "color": style.ink()}
+        line = {"color": target.color, "ls": LINES[kind % len(LINES)], "lw": style.line_width(0.75)}
+        return look | line | {"mew": style.line_width(0.45)}
+    marker = {
+        "marker": MARKERS[kind % len(MARKERS)],
+        "mfc": target.color,
+        "mew": style.line_width(0.45),
+    }
+    return look | marker | {"ls": "none", "color": style.text_color()}
 
 
-def _legend_entry(axes: Axes, series: _Series, target: Target, label: str) -> Artist:
-    look = _look(series, target._replace(color=style.ink()))
+def _legend_entry(axes: Axes, series: _Series, target: PointStyle, label: str) -> Artist:
+    look = _look(series, target._replace(color=style.text_color()))
     entry: Any = axes.errorbar([], [], [] if series.bars else None, **look)
     entry.set_label(label)
     return entry

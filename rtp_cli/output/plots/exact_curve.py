@@ -22,7 +22,11 @@ def draw_exact(axes: Axes, curve: ExactCurve, look: Look, marker: str = "") -> l
         xs = np.insert(xs, at, [before, np.nan, after])
         xs[at + 1] = (before + after) / 2
         ys = np.insert(ys, at, [left, np.nan, right])
-        dotted: Look = {"color": look["color"], "linestyle": ":", "linewidth": style.line(0.45)}
+        dotted: Look = {
+            "color": look["color"],
+            "linestyle": ":",
+            "linewidth": style.line_width(0.45),
+        }
         axes.plot([xs[at + 1]] * 2, [left, right], **dotted)
     axes.plot(xs, ys, **look)
     if marker:
@@ -38,16 +42,16 @@ def _draw_mass(axes: Axes, mass: PointMass, look: Look) -> list[Line2D]:
         axes.plot(mass.place, mass.step[0], marker="o", markerfacecolor=axes.get_facecolor(), **dot)
         axes.plot(mass.place, mass.step[1], marker="o", **dot)
         return []
-    head: Look = dot | {"marker": "^", "markersize": style.mark(1.4)}
+    head: Look = dot | {"marker": "^", "markersize": style.marker_size(1.4)}
     axes.plot(mass.place, ARROW_TOP, transform=axes.get_xaxis_transform(), **head)
     axes.set_ymargin(0.15)  # so that the arrow stands clear of the curve
-    axes.axvline(mass.place, ymax=ARROW_TOP, color=look["color"], linewidth=style.line(0.45))
-    return [Line2D([], [], label=f"point mass ${labels.number(mass.weight, 3)}$", **head)]
+    axes.axvline(mass.place, ymax=ARROW_TOP, color=look["color"], linewidth=style.line_width(0.45))
+    return [Line2D([], [], label=f"point mass ${labels.math_number(mass.weight, 3)}$", **head)]
 
 
 def mass_entries(entries: list[Line2D]) -> list[Line2D]:
     distinct = list({(e.get_label(), str(e.get_color())): e for e in entries}.values())
     if len(distinct) <= MOST_WEIGHTS:
         return distinct
-    look: Look = {"marker": "^", "markersize": style.mark(1.4), "linestyle": "none"}
-    return [Line2D([], [], color=style.ink(), label="point mass", **look)]
+    look: Look = {"marker": "^", "markersize": style.marker_size(1.4), "linestyle": "none"}
+    return [Line2D([], [], color=style.text_color(), label="point mass", **look)]

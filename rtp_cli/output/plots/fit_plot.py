@@ -12,10 +12,10 @@ from matplotlib.typing import ColorType
 
 from rtp_cli.arrays import Array
 from rtp_cli.output.plots import scales, style
-from rtp_cli.output.plots.data_overlay import View, measurements
-from rtp_cli.output.plots.inspection import CURVE
+from rtp_cli.output.plots.data_overlay import PanelContents, read_overlays
+from rtp_cli.output.plots.inspection import CURVE_LABEL
 from rtp_cli.output.plots.labels import Wording, label_axes
-from rtp_cli.output.plots.plot_keys import chosen_results, warn_of_idle_keys
+from rtp_cli.output.plots.plot_keys import chosen_results, warn_of_unused_keys
 from rtp_cli.output.plots.scales import Trace
 from rtp_cli.output.plots.sheet import Canvas, Sheet
 from rtp_cli.planning.surface_axes import MANY
@@ -31,10 +31,10 @@ class FitDrawing:
     def __init__(self, scene: FitScene, canvas: Canvas) -> None:
         self._scene, self._canvas, options = scene, canvas, canvas.options
         self._wording = Wording(scene.fields, options)
-        warn_of_idle_keys(options, ["fits"], scene.fields)
+        warn_of_unused_keys(options, ["fits"], scene.fields)
         panels = ["survival", *scene.free]
         self._panels = chosen_results(options, panels, ", ".join(panels))
-        canvas.refuse_beyond_one(len(self._panels))
+        canvas.check_panel_count(len(self._panels))
         most_models = MANY if scene.groups == 1 else len(style.DASHES)
         if scene.groups > MANY or scene.models > most_models:
             raise CannotDrawError(
@@ -42,7 +42,7 @@ class FitDrawing:
                 "plot fewer, or write only a table"
             )
         self.sheet = Sheet(canvas, len(self._panels))
-        (self._measured,) = measurements(options, [View("t", ["survival"])])
+        (self._measured,) = read_overlays(options, [PanelContents("t", ["survival"])])
 
     def draw(self, _: Table) -> Figure:
         fits = self._scene.fits
@@ -67,7 +67,9 @@ class FitDrawing:
         if not self._by_set:
             color = self._colors[number]
         else:
-            color = self._colors[self._sets.index(times)] if times in self._sets else style.ink()
+            color = (
+                self._colors[self._sets.index(times)] if times in self._sets else style.text_color()
+            )
         is_dashed = self._by_set or self._canvas.style.grey
         dash = number % len(style.DASHES) if is_dashed else 0
         return {"color": color, "linestyle": style.DASHES[dash]}
@@ -100,25 +102,25 @@ class FitDrawing:
                 drawn.append(name)
                 _draw_estimate(axes, some, start, look["color"] if self._by_set else None)
                 heights.append(Trace(some.steps, some.measured))
-            axes.plot(np.maximum(some.times, start), some.model, label=CURVE, **look)
+            axes.plot(np.maximum(some.times, start), some.model, label=CURVE_LABEL, **look)
         if last > start:
             axes.set_xlim(start, last)
         marks, points = self._measured.draw(axes)
         scales.set_limits(axes, "x", options)
-        scales.fit_y(axes, [*heights, *points], options, bounded=True)
+        scales.set_y_axis(axes, [*heights, *points], options, bounded=True)
         if axes.get_yscale() == "log" and "ylim" not in options:
             right = axes.get_xlim()[1]
             least = min(ys[(ys > 0) & (xs <= right)].min(initial=1) for xs, ys, _ in heights)
             axes.set_ylim(least / 3, 1.3)
         self.sheet.notes.draw(axes, options)
         self._measured.finish(axes)
-        label_axes(axes, self._wording, "t", ["survival"], takes_ylabel=True)
-        band: style.Look = {"facecolor": style.tint("0.5", axes), "edgecolor": style.ink()}
+        label_axes(axes, self._wording, "t", ["survival"], uses_ylabel=True)
+        band: style.Look = {"facecolor": style.tint("0.5", axes), "edgecolor": style.text_color()}
         if all(some.method == "Turnbull" for _, some in curves):  # which has no band
-            line: style.Look = {"color": style.ink(), "linewidth": style.line(0.4)}
+            line: style.Look = {"color": style.text_color(), "linewidth": style.line_width(0.4)}
             return [Line2D([], [], label="Turnbull estimate", **line), *marks]
         label = "Kaplan–Meier, with 95% band"
-        return [Patch(label=label, linewidth=style.line(0.4), **band), *marks]
+        return [Patch(label=label, linewidth=style.line_width(0.4), **band), *marks]
 
     def _draw_profiles(self, axes: Axes, name: str) -> None:
         shown = []
@@ -126,13 +128,15 @@ class FitDrawing:
             values, drops = fit.profiles[name]
             own_set = fit.group | fit.curves[0].condition if len(fit.curves) == 1 else None
             look = self._look(own_set, fit.model)
-            axes.plot(np.minimum(values, 1e100), -drops, label=CURVE, **look)  # inf is far right
+            axes.plot(
+                np.minimum(values, 1e100), -drops, label=CURVE_LABEL, **look
+            )  # inf is far right
             near = np.convolve(drops < DEEPEST, [1, 1, 1])[1:-1] > 0
             shown.append(values[near & np.isfinite(values)])
         _frame_profile(axes, np.concatenate([*shown, []]))
         axes.axhline(-self._scene.reach, **_level())
         axes.set_xlabel(self._wording.label(name))
-        axes.set_ylabel(self._wording.renamed("log_likelihood") or r"$\ln (L/L_{\max})$")
+        axes.set_ylabel(self._wording.custom_label("log_likelihood") or r"$\ln (L/L_{\max})$")
 
 
 def _distinct(settings: Iterable[Cells]) -> list[Cells]:
@@ -140,7 +144,7 @@ def _distinct(settings: Iterable[Cells]) -> list[Cells]:
 
 
 def _level() -> style.Look:
-    return {"color": style.ink(), "linestyle": ":", "linewidth": style.line(0.5)}
+    return {"color": style.text_color(), "linestyle": ":", "linewidth": style.line_width(0.5)}
 
 
 def _draw_estimate(
@@ -153,7 +157,14 @@ def _draw_estimate(
     )
     pale = style.tint(color or "0.5", axes)
     axes.fill_between(steps, low, high, step="post", color=pale, linewidth=0, zorder=1)
-    axes.step(steps, measured, where="post", color=style.ink(), lw=style.line(0.4), zorder=1.5)
+    axes.step(
+        steps,
+        measured,
+        where="post",
+        color=style.text_color(),
+        lw=style.line_width(0.4),
+        zorder=1.5,
+    )
 
 
 def _frame_profile(axes: Axes, values: Array) -> None:

@@ -19,7 +19,7 @@ class Level(NamedTuple):
 
     label: str
     cells: tuple[tuple[str, object], ...]  # the settings that it stands for
-    look: int  # its position in the palette, or among the dashes
+    style_index: int  # its position in the palette, or among the dashes
 
 
 class Frame(NamedTuple):

@@ -16,7 +16,7 @@ from rtp_cli.errors import shown
 from rtp_cli.output.plots import style
 from rtp_cli.output.plots.fonts import missing_characters
 
-CURVE = "_curve"  # the label of the lines that must be in view
+CURVE_LABEL = "_curve"  # the label of the lines that must be in view
 SMALLEST = 0.62  # inches, for either side of a panel with text of the paper's size
 _MORE_ROOM = "use a larger plot size, fewer columns, or shorter text"
 
@@ -43,7 +43,7 @@ def layout_faults(figure: Figure) -> list[str]:
 def content_faults(axes: Axes) -> list[str]:
     """Curves that have a place in the legend but cannot be seen."""
     faults = []
-    curves = [line for line in axes.lines if line.get_label() == CURVE]
+    curves = [line for line in axes.lines if line.get_label() == CURVE_LABEL]
     has_values = [bool(np.isfinite(line.get_ydata()).any()) for line in curves]
     if any(has_values) and not all(has_values):
         faults.append("a curve has no finite value, so the plot does not show it")

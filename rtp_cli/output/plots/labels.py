@@ -18,7 +18,7 @@ from rtp_cli.reading.text import number_text
 from rtp_cli.running.fields import Field, Role, symbol_of
 from rtp_cli.running.scenes import FormulaText
 
-SYMBOL = 4  # a label of no more characters than this is a symbol
+MAX_SYMBOL_LENGTH = 4  # a label of no more characters than this is a symbol
 _WORDS = {
     "keep": "count kept",
     "reset": "count reset",
@@ -27,7 +27,7 @@ _WORDS = {
 }
 
 
-def number(value: float, digits: int = 4) -> str:
+def math_number(value: float, digits: int = 4) -> str:
     """A number, for use inside $…$."""
     if isinf(value):
         return r"\infty" if value > 0 else r"-\infty"
@@ -51,22 +51,22 @@ class Wording(NamedTuple):
     fields: dict[str, Field]
     options: PlotOptions
 
-    def renamed(self, name: str) -> str | None:
+    def custom_label(self, name: str) -> str | None:
         texts = self.options.get("labels", {})
         key = matching_column(name, texts)
-        return None if key is None else users_text(texts[key])
+        return None if key is None else safe_text(texts[key])
 
     def label(self, name: str) -> str:
         field = self.fields[name]
-        return self.renamed(name) or (_own_name(name) if field.users else field.label)
+        return self.custom_label(name) or (_own_name(name) if field.users else field.label)
 
-    def formulas_beside(self, results: Sequence[str]) -> list[str]:
+    def guide_formulas(self, results: Sequence[str]) -> list[str]:
         """The user's own formulas among results that share axes with one of our quantities."""
         formulas = [name for name in results if self.fields[name].users]
         return formulas if len(formulas) < len(results) else []
 
     def word(self, text: str) -> str:
-        return self.renamed(text) or _WORDS.get(text) or users_text(text)
+        return self.custom_label(text) or _WORDS.get(text) or safe_text(text)
 
     def setting(self, name: str, value: object, digits: int = 4) -> str:
         field = self.fields[name]
@@ -77,12 +77,12 @@ class Wording(NamedTuple):
             named = isinstance(value, FormulaText) or (
                 field.role is Role.CARRIED and is_number(value)
             )
-            return f"{self.label(name)} = {users_text(value)}" if named else self.word(value)
+            return f"{self.label(name)} = {safe_text(value)}" if named else self.word(value)
         assert isinstance(value, float)
-        text = number(value, digits)
+        text = math_number(value, digits)
         if name == "sigma0" and value:
             text = "{+}" + text if value > 0 else "{-}" + text[1:]
-        if field.symbol and not self.renamed(name):
+        if field.symbol and not self.custom_label(name):
             return f"${field.symbol} = {text}$"
         return f"{self.label(name)} $= {text}$".replace("$ $", " ")
 
@@ -90,8 +90,8 @@ class Wording(NamedTuple):
         """Such as "τ = 12.8 at r = 0.43", with `gap` before the "at"."""
         where = ", ".join(self.setting(name, float(at), 3) for name, at in place.items())
         label = self.label(result)
-        lead = f"{label} $= " if length(label) <= SYMBOL else "$"
-        return f"{lead}{number(value)}${gap}at {where}".replace("$ $", " ")
+        lead = f"{label} $= " if printed_length(label) <= MAX_SYMBOL_LENGTH else "$"
+        return f"{lead}{math_number(value)}${gap}at {where}".replace("$ $", " ")
 
     def settings(self, rows: Sequence[Mapping[str, object]]) -> list[str]:
         """A label for each row of cells, with as many digits as tell them apart."""
@@ -104,19 +104,19 @@ class Wording(NamedTuple):
 
 def _own_name(name: str) -> str:
     """A user's name, as a symbol if it is one: D, rho or tau_2."""
-    return f"${symbol}$" if (symbol := symbol_of(name)) else users_text(name)
+    return f"${symbol}$" if (symbol := symbol_of(name)) else safe_text(name)
 
 
-def label_axes(axes: Axes, wording: Wording, x: str, ys: Sequence[str], takes_ylabel: bool) -> None:
+def label_axes(axes: Axes, wording: Wording, x: str, ys: Sequence[str], uses_ylabel: bool) -> None:
     """Where panels show different results, `ylabel` is for the first; `labels` names the others."""
     options = wording.options
-    axes.set_xlabel(users_text(options["xlabel"]) if "xlabel" in options else wording.label(x))
-    own = takes_ylabel and "ylabel" in options
-    names = [wording.label(name) for name in ys if name not in wording.formulas_beside(ys)]
-    axes.set_ylabel(users_text(options["ylabel"]) if own else ", ".join(names))
+    axes.set_xlabel(safe_text(options["xlabel"]) if "xlabel" in options else wording.label(x))
+    own = uses_ylabel and "ylabel" in options
+    names = [wording.label(name) for name in ys if name not in wording.guide_formulas(ys)]
+    axes.set_ylabel(safe_text(options["ylabel"]) if own else ", ".join(names))
 
 
-def users_text(text: str) -> str:
+def safe_text(text: str) -> str:
     """Text that cannot crash a plot. Valid $…$ stays mathematics."""
     lines = re.sub(r"[\x00-\x09\x0b-\x1f\ud800-\udfff]", " ", text).splitlines()
     return "\n".join(line if _is_mathematics(line) else line.replace("$", r"\$") for line in lines)
@@ -134,7 +134,7 @@ def _is_mathematics(text: str) -> bool:
     return True
 
 
-def length(text: str) -> int:
+def printed_length(text: str) -> int:
     """About how many characters wide a line of text is."""
     return len(
         re.sub(
@@ -148,13 +148,13 @@ def wrapped(text: str, width: int) -> str:
     lines = []
     for paragraph in text.splitlines():
         lines.append("")
-        if length(paragraph) <= width:
+        if printed_length(paragraph) <= width:
             lines[-1] = paragraph
             continue
         for word in re.findall(r"(?:\\\$|\$[^$]*\$|\S)+", paragraph):
             whole = "$" in word or len(word) <= max(width, 16)
             for piece in [word] if whole else textwrap.wrap(word, width):
-                if lines[-1] and length(f"{lines[-1]} {piece}") > width:
+                if lines[-1] and printed_length(f"{lines[-1]} {piece}") > width:
                     lines.append("")
                 lines[-1] = f"{lines[-1]} {piece}".lstrip()
     return "\n".join(lines)

@@ -5,10 +5,10 @@ import numpy as np
 from rtp_cli.arrays import Array
 from rtp_cli.errors import warn_unused
 from rtp_cli.output.arrangement import Arrangement, arrange, column_named
-from rtp_cli.output.factors import Factor, varying
+from rtp_cli.output.factors import Factor, varying_factors
 from rtp_cli.output.plots import style
 from rtp_cli.output.plots.frame import Curve, Frame, Level
-from rtp_cli.output.plots.labels import Wording, users_text
+from rtp_cli.output.plots.labels import Wording, safe_text
 from rtp_cli.output.plots.shared_looks import with_shared_looks
 from rtp_cli.planning.chunks import as_numbers, groups
 from rtp_cli.planning.surface_axes import MANY
@@ -19,13 +19,15 @@ RESULTS = ("",)  # the names of the factor that tells overlaid results apart
 UsualRoles = dict[tuple[str, ...], str]  # whether colour or dash shows these columns elsewhere
 
 
-def lay_out(scene: GridScene, both_ways: bool) -> list[Frame]:
-    """`both_ways` gives each colour a dash of its own too, if the dashes are free."""
+def lay_out(scene: GridScene, dashes_repeat_colors: bool) -> list[Frame]:
+    """`dashes_repeat_colors` gives each colour a dash of its own too, if the dashes are free."""
     sections = scene.sections
     differing = (
-        [f.names[0] for f in varying(scene.settings, scene.settings)] if sections[1:] else []
+        [f.names[0] for f in varying_factors(scene.settings, scene.settings)]
+        if sections[1:]
+        else []
     )
-    layouts = [_Layout(scene, number, both_ways) for number in range(len(sections))]
+    layouts = [_Layout(scene, number, dashes_repeat_colors) for number in range(len(sections))]
     # The section with most to tell apart chooses first, and the others follow it where they can.
     usual: UsualRoles = {}
     for layout in sorted(layouts, key=lambda layout: -len(layout.found.factors)):
@@ -42,10 +44,10 @@ def lay_out(scene: GridScene, both_ways: bool) -> list[Frame]:
 class _Layout:
     """One panel of the spec, which may become several frames."""
 
-    def __init__(self, scene: GridScene, number: int, both_ways: bool) -> None:
+    def __init__(self, scene: GridScene, number: int, dashes_repeat_colors: bool) -> None:
         section = scene.sections[number]
         self.scene, self.section, self.rows = scene, section, section.rows
-        self.number, self.both_ways = number, both_ways
+        self.number, self.dashes_repeat_colors = number, dashes_repeat_colors
         self.found: Arrangement = arrange(scene, section)
         self.wording = Wording(scene.fields, section.options)
         self.result_groups = self._result_groups()
@@ -90,9 +92,11 @@ class _Layout:
     def _title(self, differing: list[str]) -> str:
         """A panel with no title is named by what sets it apart from the others."""
         if self.section.title is not None:
-            return users_text(self.section.title)
+            return safe_text(self.section.title)
         cells = {name: self.scene.settings[name][self.rows] for name in differing}
-        free = {f.names[0] for f in varying(cells, set(differing) & set(self.section.settings))}
+        free = {
+            f.names[0] for f in varying_factors(cells, set(differing) & set(self.section.settings))
+        }
         fixed = Factor(
             tuple(n for n in differing if n not in free), np.zeros(self.rows.size, int), 1
         )
@@ -121,7 +125,7 @@ class _Layout:
         left, roles = list(self.found.factors), {}
         for key in (*keys, "panel"):
             for k, factor in enumerate(left):
-                if self.found.claims.get(key) in factor.names:
+                if self.found.chosen_columns.get(key) in factor.names:
                     roles[key] = left.pop(k)
                     break
         facets = [roles.pop("panel")] if "panel" in roles else []
@@ -136,7 +140,7 @@ class _Layout:
                 )
             roles[free[0]] = overlay
         # First those that only colours can show, and then those that have a role in other panels.
-        left.sort(key=lambda f: (_fits("dash", f), f.names not in usual, -f.levels))
+        left.sort(key=lambda f: (_fits("dash", f), f.names not in usual, -f.level_count))
         for factor in left:
             if free := [key for key in keys if key not in roles and _fits(key, factor)]:
                 roles[usual[factor.names] if usual.get(factor.names) in free else free[0]] = factor
@@ -145,7 +149,7 @@ class _Layout:
         if "color" in roles and "dash" not in roles and self._needs_dashes(roles["color"], results):
             roles["dash"] = roles["color"]
         crowded = [factor for key, factor in roles.items() if not _fits(key, factor)]
-        if crowded or np.prod([float(factor.levels) for factor in facets]) > MAX_FRAMES:
+        if crowded or np.prod([float(factor.level_count) for factor in facets]) > MAX_FRAMES:
             room = f"{MANY} colours, {len(style.DASHES)} dashes and " if keys else ""
             remedy = ", or draw two long axes with rtp contour" if keys else ""
             raise CannotDrawError(
@@ -156,30 +160,30 @@ class _Layout:
 
     def _needs_dashes(self, colored: Factor, results: list[str]) -> bool:
         """Whether the dashes, if they are free, should show what the colours show."""
-        claims = self.found.claims
-        if "color" in claims and claims["color"] == claims.get("dash"):
+        chosen_columns = self.found.chosen_columns
+        if "color" in chosen_columns and chosen_columns["color"] == chosen_columns.get("dash"):
             return True
-        has_formulas = colored.names == RESULTS and self.wording.formulas_beside(results)
-        return bool(has_formulas or self.both_ways) and _fits("dash", colored)
+        has_formulas = colored.names == RESULTS and self.wording.guide_formulas(results)
+        return bool(has_formulas or self.dashes_repeat_colors) and _fits("dash", colored)
 
     def _with_constants(self, roles: dict[str, Factor], usual: UsualRoles) -> dict[str, Factor]:
         """A value that is fixed here takes the colour or dash that it has in other panels."""
         roles, cells = dict(roles), self.found.cells
         for names, role in usual.items():
-            is_fixed = all(name in cells and not varying(cells, [name]) for name in names)
+            is_fixed = all(name in cells and not varying_factors(cells, [name]) for name in names)
             if role not in roles and is_fixed and not self.found.y:
                 fixed = Factor(names, np.zeros(self.rows.size, int), 1)
                 if self._cells(fixed)[0]:
                     roles[role] = fixed
-        if self.both_ways and "color" in roles and roles["color"].levels == 1:
+        if self.dashes_repeat_colors and "color" in roles and roles["color"].level_count == 1:
             roles.setdefault("dash", roles["color"])
         return roles
 
     def _cells(self, factor: Factor) -> list[dict[str, object]]:
         """The settings that name each level."""
         cells = self.found.cells
-        for name in set(self.found.claims.values()) & set(factor.names):
-            if (named := Factor.of((name,), cells[name])).levels == factor.levels:
+        for name in set(self.found.chosen_columns.values()) & set(factor.names):
+            if (named := Factor.of((name,), cells[name])).level_count == factor.level_count:
                 factor = named  # the column that the user chose says it all
         return factor.cells(cells)
 
@@ -189,7 +193,7 @@ class _Layout:
             pairs = zip(self.wording.settings(rows), rows, strict=True)
             return [Level(label, tuple(row.items()), k) for k, (label, row) in enumerate(pairs)]
         looks = {name: k for k, name in enumerate(results)}
-        if role == "dash" and (formulas := self.wording.formulas_beside(results)):
+        if role == "dash" and (formulas := self.wording.guide_formulas(results)):
             # A formula beside a quantity is a guide, such as an asymptote, and is never solid.
             quantities = [name for name in results if name not in formulas]
             looks = {name: k for k, name in enumerate([*quantities, *formulas])}
@@ -213,7 +217,7 @@ class _Layout:
                 looks: dict[str, int | None] = {"color": 0, "dash": 0}
                 for role, factor in roles.items():
                     if factor.names == RESULTS:
-                        looks[role] = levels[role][number].look
+                        looks[role] = levels[role][number].style_index
                     else:
                         looks[role] = int(factor.codes[rows[0]]) if role in splits else None
                 curves.append(Curve(result, self.rows[rows], **looks))
@@ -236,4 +240,4 @@ class _Layout:
 
 
 def _fits(key: str, factor: Factor) -> bool:
-    return factor.levels <= (len(style.DASHES) if key == "dash" else MANY)
+    return factor.level_count <= (len(style.DASHES) if key == "dash" else MANY)

@@ -42,14 +42,14 @@ class Notes:
             place = ", ".join(f"{key} = {note[key]:g}" for key in "xy" if key in note)
             self._is_shown[place] = is_shown or self._is_shown.get(place, False)
             if is_shown:
-                self._draw_one(axes, note, labels.users_text(note.get("text", "") * with_text))
+                self._draw_one(axes, note, labels.safe_text(note.get("text", "") * with_text))
 
     def _draw_one(self, axes: Axes, note: dict[str, Any], text: str) -> None:
         if "x" in note and "y" in note:
             axes.text(note["x"], note["y"], text, ha="center", va="center", in_layout=False)
             return
         key = "x" if "x" in note else "y"
-        look: style.Look = {"color": "0.4", "linestyle": "--", "linewidth": style.line(0.5)}
+        look: style.Look = {"color": "0.4", "linestyle": "--", "linewidth": style.line_width(0.5)}
         (axes.axvline if key == "x" else axes.axhline)(note[key], label=NOTE, zorder=1.9, **look)
         if text:
             coordinates = axes.get_xaxis_transform() if key == "x" else axes.get_yaxis_transform()

@@ -18,7 +18,7 @@ from rtp_cli.output.plots.fit_plot import FitDrawing
 from rtp_cli.output.plots.grid_plot import GridDrawing
 from rtp_cli.output.plots.histogram_plot import HistogramDrawing
 from rtp_cli.output.plots.path_plot import PathDrawing
-from rtp_cli.output.plots.plot_keys import FOR_A_WHOLE_FIGURE
+from rtp_cli.output.plots.plot_keys import WHOLE_FIGURE_KEYS
 from rtp_cli.output.plots.sheet import Canvas, Sheet
 from rtp_cli.output.plots.style import applied, chosen_style
 from rtp_cli.running.result import Result
@@ -54,9 +54,9 @@ class Picture:
     ) -> None:
         self._axes = axes
         self._kinds = kinds
-        self._style = chosen_style(result.plot, trust_spec, over_callers=axes is not None)
+        self._style = chosen_style(result.plot, trust_spec, on_callers_axes=axes is not None)
         if axes is not None:
-            for key in filter(result.plot.__contains__, FOR_A_WHOLE_FIGURE):
+            for key in filter(result.plot.__contains__, WHOLE_FIGURE_KEYS):
                 warn_unused(f"plot {key}", "the figure that holds ax is yours")
         canvas = Canvas(result.title, result.plot, self._style, axes)
         with self._drawing():

@@ -14,10 +14,12 @@ _ONLY_FOR = {
     "levels": ("surfaces",),
     **dict.fromkeys(("results", "columns", "data"), ("curves", "surfaces", "histograms", "fits")),
 }
-FOR_A_WHOLE_FIGURE = ("size", "columns", "dpi")
+WHOLE_FIGURE_KEYS = ("size", "columns", "dpi")
 
 
-def warn_of_idle_keys(options: PlotOptions, kinds: Collection[str], names: Collection[str]) -> None:
+def warn_of_unused_keys(
+    options: PlotOptions, kinds: Collection[str], names: Collection[str]
+) -> None:
     """`names` are the columns and words that `labels` can rename."""
     for key in options:
         if key in _ONLY_FOR and set(kinds).isdisjoint(_ONLY_FOR[key]):

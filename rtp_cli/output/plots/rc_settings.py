@@ -37,7 +37,7 @@ _LOOK = re.compile(
 )
 _LATEX = ("text.usetex", "text.latex.preamble", "text.latex.engine")
 # These belong to the running program, so not even its caller sets them for one plot.
-OF_THE_PROGRAM = ("backend", "backend_fallback", "interactive", "toolbar", "figure.hooks")
+PROGRAM_SETTINGS = ("backend", "backend_fallback", "interactive", "toolbar", "figure.hooks")
 # These take objects, which text cannot give.
 _OF_OBJECTS = ("axes.prop_cycle", "path.effects")
 # A style does not undo what journals need of a file, nor the margins of our axes.
@@ -78,7 +78,7 @@ def rc_settings(typed: Mapping[str, RcSetting], trust_latex: bool) -> Settings:
             raise _unknown_setting(key)
         if file and not _is_allowed(key, trust_latex):
             ignored.setdefault(file, {})[key] = value
-        elif key in (*OF_THE_PROGRAM, *_OF_OBJECTS):
+        elif key in (*PROGRAM_SETTINGS, *_OF_OBJECTS):
             advice = (
                 "for the curves' colours, use plot colors" if "cycle" in key else "leave it out"
             )
@@ -140,7 +140,7 @@ def _from_file(path: str, trust_latex: bool) -> Settings:
                 raise InputError(
                     f"cannot read the style {shown(path)}, line {number} ({error}); mend the file"
                 ) from None
-        elif key not in OF_THE_PROGRAM or key == "figure.hooks":
+        elif key not in PROGRAM_SETTINGS or key == "figure.hooks":
             ignored[key] = value
     _warn_of_ignored(ignored, path)
     return dict(checked)

@@ -18,7 +18,7 @@ DECADES = 3  # shown above the highest curve's lowest point
 BODY_DECADES = 4  # shown below the peak of a density
 
 
-class Kind(Enum):
+class TraceKind(Enum):
     CURVE = auto()
     POINTS = auto()
     BAR_END = auto()  # the range includes it, but the choice of scale does not depend on it
@@ -29,7 +29,7 @@ class Trace(NamedTuple):
 
     xs: Array
     ys: Array
-    kind: Kind = Kind.CURVE
+    kind: TraceKind = TraceKind.CURVE
 
 
 def drawable(values: Array) -> Array:
@@ -91,11 +91,11 @@ def set_limits(axes: Axes, key: str, options: PlotOptions) -> None:
     put(low, high)
 
 
-def fit_y(axes: Axes, traces: Sequence[Trace], options: PlotOptions, bounded: bool) -> None:
+def set_y_axis(axes: Axes, traces: Sequence[Trace], options: PlotOptions, bounded: bool) -> None:
     """Set the y scale and range, once everything is drawn and the x range is set."""
     if limits(options, "x") != (None, None):
         traces = _limited_to_view(axes, traces)
-    traces = [t for t in traces if t.kind is not Kind.BAR_END and np.isfinite(t.ys).any()]
+    traces = [t for t in traces if t.kind is not TraceKind.BAR_END and np.isfinite(t.ys).any()]
     curves = [trace.ys for trace in traces]
     values = _finite(curves)
     low, high, sizes = values.min(), values.max(), np.abs(values[values != 0])
@@ -133,7 +133,7 @@ def _limited_to_view(axes: Axes, traces: Sequence[Trace]) -> Sequence[Trace]:
     low, high = sorted(axes.get_xlim())
     parts = []
     for xs, ys, kind in traces:
-        if kind is Kind.CURVE and xs.size > 1 and (np.diff(xs) > 0).all():
+        if kind is TraceKind.CURVE and xs.size > 1 and (np.diff(xs) > 0).all():
             edges = [edge for edge in (low, high) if xs[0] < edge < xs[-1]]
             places = np.searchsorted(xs, edges)
             xs, ys = np.insert(xs, places, edges), np.insert(ys, places, np.interp(edges, xs, ys))
@@ -156,7 +156,7 @@ def _below_body(traces: Sequence[Trace]) -> float:
     least = np.inf
     for trace in traces:
         ys = trace.ys[trace.ys > 0]
-        if ys.size and trace.kind is Kind.CURVE:
+        if ys.size and trace.kind is TraceKind.CURVE:
             peak = int(ys.argmax())
             base = min(ys[peak:].min(), ys[peak] * 10.0**-BODY_DECADES)
             if peak < ys.size - 1 or (ys < base).mean() < 0.2:

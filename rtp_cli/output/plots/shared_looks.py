@@ -65,9 +65,10 @@ def _common_looks(level_lists: list[list[Level]], room: int) -> Looks:
 
 
 def _with_looks(frame: Frame, role: str, looks: Looks) -> Frame:
-    levels = [level._replace(look=looks[level.cells]) for level in _levels(frame, role)]
+    levels = [level._replace(style_index=looks[level.cells]) for level in _levels(frame, role)]
     moved: dict[int | None, int] = {
-        old.look: new.look for old, new in zip(_levels(frame, role), levels, strict=True)
+        old.style_index: new.style_index
+        for old, new in zip(_levels(frame, role), levels, strict=True)
     }
     if role == "dash":
         curves = [curve._replace(dash=moved.get(curve.dash)) for curve in frame.curves]

@@ -31,7 +31,7 @@ class Canvas(NamedTuple):
     style: Style
     axes: Axes | None = None  # the caller's own
 
-    def refuse_beyond_one(self, panels: int) -> None:
+    def check_panel_count(self, panels: int) -> None:
         if self.axes is not None and panels > 1:
             raise InputError(
                 f"this plot has {panels} panels, and ax holds one; leave ax out, or ask for "
@@ -40,13 +40,13 @@ class Canvas(NamedTuple):
 
 
 class Sheet:
-    """`barred` panels have colour bars, and `stacked` ones share their x axis."""
+    """`has_color_bars` panels have colour bars, and `stacked` ones share their x axis."""
 
     def __init__(
-        self, canvas: Canvas, panels: int, barred: bool = False, stacked: bool = False
+        self, canvas: Canvas, panels: int, has_color_bars: bool = False, stacked: bool = False
     ) -> None:
         self._canvas, self._options = canvas, canvas.options
-        self._title = labels.users_text(canvas.title or "")
+        self._title = labels.safe_text(canvas.title or "")
         self.has_heat_map = False
         self.notes = Notes()
         self.axes: list[Axes]
@@ -54,7 +54,7 @@ class Sheet:
             self.axes = [canvas.axes]
             return
         self._grows = not isinstance(self._options.get("size"), list)  # inches are kept exactly
-        size, self._columns = self._shape(panels, barred, stacked)
+        size, self._columns = self._shape(panels, has_color_bars, stacked)
         self.figure: Figure = StyledFigure(figsize=size, layout="constrained")
         FigureCanvasAgg(self.figure)
         rows = ceil(panels / self._columns)
@@ -64,11 +64,13 @@ class Sheet:
         places = [grid[divmod(k, self._columns)] for k in range(panels)]
         self.axes = [self.figure.add_subplot(place) for place in places]
 
-    def _shape(self, panels: int, barred: bool, stacked: bool) -> tuple[tuple[float, float], int]:
+    def _shape(
+        self, panels: int, has_color_bars: bool, stacked: bool
+    ) -> tuple[tuple[float, float], int]:
         """The size in inches, and the number of columns."""
         scale, widths = style.text_scale(), self._canvas.style.widths
-        margin = (1.0 if barred else 0.5) * scale  # what labels take from a panel's width
-        usual = 1 if stacked else min({1: 1, 2: 2, 4: 2}.get(panels, 3), 2 if barred else 3)
+        margin = (1.0 if has_color_bars else 0.5) * scale  # what labels take from a panel's width
+        usual = 1 if stacked else min({1: 1, 2: 2, 4: 2}.get(panels, 3), 2 if has_color_bars else 3)
         columns = 1 if stacked else min(self._options.get("columns", usual), panels)
         size = self._options.get("size", "double" if stacked or columns > 1 else "single")
         chosen = stacked or "columns" in self._options
@@ -163,7 +165,7 @@ class Sheet:
 def _wrap(text: Text, pixels: float) -> bool:
     """Break text into lines until it is no longer than this, and say whether it changed."""
     whole = text.get_text()
-    characters = max(map(labels.length, whole.splitlines() or [""]))
+    characters = max(map(labels.printed_length, whole.splitlines() or [""]))
     while characters > 8:
         box = text.get_window_extent()
         length = box.height if text.get_rotation() % 180 else box.width

@@ -14,7 +14,7 @@ from matplotlib.typing import ColorType
 
 from rtp_cli.errors import InputError, shown, unknown
 from rtp_cli.output.plots.fonts import installed_families
-from rtp_cli.output.plots.rc_settings import OF_THE_PROGRAM, Settings, rc_settings, style_settings
+from rtp_cli.output.plots.rc_settings import PROGRAM_SETTINGS, Settings, rc_settings, style_settings
 from rtp_cli.reading.sections import PlotOptions
 
 Look = dict[str, Any]  # keyword arguments of a Matplotlib artist
@@ -120,7 +120,7 @@ class Style(NamedTuple):
         return self.colormap
 
 
-def ink() -> ColorType:
+def text_color() -> ColorType:
     """The colour of text, for marks that stand for no one curve."""
     return matplotlib.rcParams["text.color"]
 
@@ -131,19 +131,29 @@ def tint(color: ColorType, axes: Axes) -> ColorType:
     return red, green, blue
 
 
-def line(share: float = 1) -> float:
+def line_width(share: float = 1) -> float:
     """A line width, in step with the style's."""
     return share * matplotlib.rcParams["lines.linewidth"]
 
 
-def mark(share: float = 1) -> float:
+def marker_size(share: float = 1) -> float:
     return share * matplotlib.rcParams["lines.markersize"]
 
 
 def minimum_look(exact: bool) -> Look:
     """A star for an exact minimum, and a dot for the lowest point of a grid."""
-    shape: Look = {"marker": "*", "ms": mark(2.6)} if exact else {"marker": "o", "ms": mark(1.4)}
-    return shape | {"mec": "black", "mew": line(0.4), "zorder": 5, "ls": "none", "clip_on": False}
+    shape: Look = (
+        {"marker": "*", "ms": marker_size(2.6)}
+        if exact
+        else {"marker": "o", "ms": marker_size(1.4)}
+    )
+    return shape | {
+        "mec": "black",
+        "mew": line_width(0.4),
+        "zorder": 5,
+        "ls": "none",
+        "clip_on": False,
+    }
 
 
 def text_scale() -> float:
@@ -165,7 +175,7 @@ def applied(settings: Settings) -> Iterator[None]:
         _in_force.reset(token)
 
 
-def chosen_style(options: PlotOptions, trust_latex: bool, over_callers: bool = False) -> Style:
+def chosen_style(options: PlotOptions, trust_latex: bool, on_callers_axes: bool = False) -> Style:
     """It starts from Matplotlib's defaults, so that a user's matplotlibrc changes nothing."""
     name = options.get("style", "paper")
     if name in OUR_STYLES:
@@ -176,10 +186,12 @@ def chosen_style(options: PlotOptions, trust_latex: bool, over_callers: bool = F
     if not 4 <= typed.get("font.size", PAPER_FONT) <= 72:
         raise InputError("plot rc font.size is in points; use 4 to 72")
     own |= typed
-    if over_callers:  # their figure keeps their fonts and sizes
+    if on_callers_axes:  # their figure keeps their fonts and sizes
         settings = {"axes.prop_cycle": paper()["axes.prop_cycle"]} | own
     else:
-        defaults = {k: v for k, v in matplotlib.rcParamsDefault.items() if k not in OF_THE_PROGRAM}
+        defaults = {
+            k: v for k, v in matplotlib.rcParamsDefault.items() if k not in PROGRAM_SETTINGS
+        }
         settings = defaults | paper() | own
         settings |= {
             k: ratio * settings["font.size"] for k, ratio in _TEXT_SIZES.items() if k not in own

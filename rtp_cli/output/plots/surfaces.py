@@ -18,10 +18,10 @@ from rtp_cli.errors import inform, warn
 from rtp_cli.output.plots import labels, scales, style
 from rtp_cli.output.plots.contour_lines import (
     DEFAULT_LEVELS,
-    bulk,
     contour_levels,
-    is_wide,
     label_lines,
+    spans_magnitudes,
+    typical_range,
 )
 from rtp_cli.output.plots.frame import Frame
 from rtp_cli.output.plots.labels import Wording
@@ -30,15 +30,15 @@ from rtp_cli.output.plots.ticks import set_ticks, tick_texts
 from rtp_cli.reading.sections import PlotOptions
 from rtp_cli.running.scenes import GridScene, Table
 
-Later = list[Callable[[], None]]  # what must wait for the final layout
+DeferredSteps = list[Callable[[], None]]  # what must wait for the final layout
 
 
 class Surface:
     def __init__(
-        self, axes: Axes, scene: GridScene, frame: Frame, table: Table, look: Style
+        self, axes: Axes, scene: GridScene, frame: Frame, table: Table, plot_style: Style
     ) -> None:
         assert frame.mesh is not None and frame.y is not None
-        self.axes, self.scene, self.table, self.look = axes, scene, table, look
+        self.axes, self.scene, self.table, self.plot_style = axes, scene, table, plot_style
         self.frame, self.mesh, self.options = frame, frame.mesh, frame.options
         self.names, (self.result,) = (frame.x, frame.y), frame.results
         self.field, self.wording = scene.fields[self.result], Wording(scene.fields, frame.options)
@@ -46,7 +46,7 @@ class Surface:
         self.values = table[self.result][self.mesh]
         self.finite = self.values[np.isfinite(scales.drawable(self.values))]
 
-    def draw(self, later: Later) -> list[Artist]:
+    def draw(self, later: DeferredSteps) -> list[Artist]:
         """Returns the legend's entries."""
         axes, finite = self.axes, self.finite
         for key, name, values in zip("xy", self.names, (self.xs, self.ys), strict=True):
@@ -78,14 +78,14 @@ class Surface:
         text = "no finite value"
         if constant is not None:
             inform(f"{self.result} is constant, at {constant:.6g}, up to round-off")
-            text = f"constant: ${labels.number(constant)}$"
+            text = f"constant: ${labels.math_number(constant)}$"
             text += "\nwherever finite" if self.finite.size < self.values.size else ""
         self.axes.text(0.5, 0.5, text, transform=self.axes.transAxes, ha="center", va="center")
 
     def _boundary(self, level: float) -> list[Artist]:
         """One line alone. Returns the legend's entries."""
         heights = self._heights(np.array([level]))
-        look: style.Look = {"color": self.look.palette(1)[0], "linewidth": style.line()}
+        look: style.Look = {"color": self.plot_style.palette(1)[0], "linewidth": style.line_width()}
         if np.nanmin(heights) < level < np.nanmax(heights):
             colors = [look["color"]]
             self.axes.contour(
@@ -108,7 +108,7 @@ class Surface:
     def _bands(self, levels: Array) -> None:
         heights = self._heights(levels)
         below = bool((heights < levels[0]).any())
-        colors = _band_colors(levels, self.look)[0 if below else 1 :]
+        colors = _band_colors(levels, self.plot_style)[0 if below else 1 :]
         extend = "both" if below else "max"
         bands = self.axes.contourf(self.xs, self.ys, heights, levels, colors=colors, extend=extend)
         bar = self._bar(bands)
@@ -117,11 +117,15 @@ class Surface:
         bar.set_ticks(levels[::every].tolist(), labels=_level_texts(levels)[::every])
         bar.ax.tick_params(length=0)
 
-    def _lines(self, levels: Array, later: Later) -> None:
+    def _lines(self, levels: Array, later: DeferredSteps) -> None:
         heights = self._heights(levels)
         crossed = levels[(levels > np.nanmin(heights)) & (levels < np.nanmax(heights))]
         if crossed.size:
-            look: style.Look = {"colors": "k", "linewidths": style.line(0.3), "linestyles": "solid"}
+            look: style.Look = {
+                "colors": "k",
+                "linewidths": style.line_width(0.3),
+                "linestyles": "solid",
+            }
             lines = self.axes.contour(self.xs, self.ys, heights, crossed, **look)
             later.append(
                 partial(label_lines, lines, dict(zip(levels, _level_texts(levels), strict=True)))
@@ -129,19 +133,21 @@ class Surface:
 
     def _heat_map(self) -> None:
         finite, bounded = self.finite, self.field.bounded and self.finite.max() > 0
-        low, high = (0, np.quantile(finite[finite > 0], 0.99)) if bounded else bulk(finite)
+        low, high = (0, np.quantile(finite[finite > 0], 0.99)) if bounded else typical_range(finite)
         both_signs = low < 0 < high
         norm = Normalize(low, high)
         if both_signs:
             low, high = -max(-low, high), max(-low, high)
             middle = 10 ** np.floor(np.log10(np.median(np.abs(finite[finite != 0]))))
             norm = (
-                SymLogNorm(middle, vmin=low, vmax=high) if is_wide(finite) else Normalize(low, high)
+                SymLogNorm(middle, vmin=low, vmax=high)
+                if spans_magnitudes(finite)
+                else Normalize(low, high)
             )
-        elif low > 0 and is_wide(finite):
+        elif low > 0 and spans_magnitudes(finite):
             norm = LogNorm(low, high)
-        default = "Greys" if self.look.grey else "RdBu" if both_signs else "YlGnBu"
-        colormap: Colormap = self.look.surface_map() or colormaps[default]
+        default = "Greys" if self.plot_style.grey else "RdBu" if both_signs else "YlGnBu"
+        colormap: Colormap = self.plot_style.surface_map() or colormaps[default]
         values = np.clip(self.values, -scales.LARGEST, scales.LARGEST)
         if bounded:  # where nothing can be, such as outside the light cone, the map is blank
             colormap, values = (
@@ -161,7 +167,7 @@ class Surface:
         bar = self.axes.figure.colorbar(colored, ax=self.axes, pad=0.02, aspect=22, **more)
         label = self.wording.label(self.result)
         if (
-            labels.length(label) <= labels.SYMBOL
+            labels.printed_length(label) <= labels.MAX_SYMBOL_LENGTH
         ):  # beside the bar, it would read as the next y label
             bar.ax.set_title(label, loc="left")
         else:
@@ -190,7 +196,7 @@ class Surface:
             words, look = "lowest on the grid:", style.minimum_look(exact=False)
         place = {name: least[name] for name in self.names}
         text = words + " " + self.wording.value_at(self.result, least[self.result], place, "\n")
-        color = "white" if self.look.grey else style.COLORS[1]
+        color = "white" if self.plot_style.grey else style.COLORS[1]
         return [*self.axes.plot(*place.values(), color=color, label=text, **look)]
 
 
@@ -202,7 +208,7 @@ def is_boundary(options: PlotOptions) -> bool:
 
 def _level_texts(levels: Array) -> list[str]:
     if levels.size == 1:
-        return [f"${labels.number(levels[0])}$"]
+        return [f"${labels.math_number(levels[0])}$"]
     return tick_texts(levels, even=np.allclose(np.diff(levels), levels[1] - levels[0], atol=0))
 
 
@@ -213,13 +219,13 @@ def _edges(centres: Array, scale: str) -> Array:
     return np.concatenate([centres[:1], middles, centres[-1:]])
 
 
-def _band_colors(levels: Array, look: Style) -> Array:
+def _band_colors(levels: Array, plot_style: Style) -> Array:
     """One for each band and each end. Ours are light enough to carry black lines and labels."""
     steps = np.linspace(0, 1, levels.size + 1)
-    if own := look.surface_map():
+    if own := plot_style.surface_map():
         return own(steps)
-    if look.grey or levels[0] >= 0:
-        return colormaps["Greys" if look.grey else "YlGnBu"](0.62 * steps)
+    if plot_style.grey or levels[0] >= 0:
+        return colormaps["Greys" if plot_style.grey else "YlGnBu"](0.62 * steps)
     if levels[-1] < 0:
         return colormaps["YlOrBr"](0.66 - 0.61 * steps)
     negative, positive = int((levels <= 0).sum()), int((levels > 0).sum()) + 1

@@ -32,7 +32,7 @@ def tick_texts(values: Sequence[float] | Array, even: bool) -> list[str]:
     sizes = [abs(value) for value in values if value] or [1.0]
     if max(sizes) >= 1e5 or (max(sizes) if even else min(sizes)) < 1e-3:
         close = max(sizes) < 1.5 * min(sizes)  # then the digits that differ are what matters
-        return [f"${(labels.number if close else labels.scientific)(v, 13)}$" for v in values]
+        return [f"${(labels.math_number if close else labels.scientific)(v, 13)}$" for v in values]
     plain = [np.format_float_positional(value + 0.0, trim="-") for value in values]
     if even:
         places = max(len(text.partition(".")[2]) for text in [*plain, ""])
@@ -74,7 +74,7 @@ def _densest_that_fits(locator: Locator, candidates: Iterable[Array]) -> Array:
         best = ticks
         gaps = np.diff(axis.get_transform().transform(ticks)) / np.diff(ends) * points
         texts = tick_texts(ticks, even=axis.get_scale() == "linear")
-        widths = 0.64 * em * np.array([labels.length(text) for text in texts])
+        widths = 0.64 * em * np.array([labels.printed_length(text) for text in texts])
         needed = (
             np.maximum((widths[1:] + widths[:-1]) / 2 + 0.7 * em, 2.2 * em) if across else 1.7 * em
         )

@@ -37,11 +37,11 @@ class DatWriter(Writer):
             if values is not None and name not in self.texts
         }
         names = list(columns)
-        glue = between(" ", names)
+        separators = between(" ", names)
         if self._slower:
             columns[""] = self._gaps(chunk.column(self._slower).rows(chunk.size))
-            names, glue = ["", *names], ["", *glue]
-        self.file.writelines(text_rows(Chunk(chunk.size, columns), names, cell_text, glue))
+            names, separators = ["", *names], ["", *separators]
+        self.file.writelines(text_rows(Chunk(chunk.size, columns), names, cell_text, separators))
 
     def _gaps(self, slower: Array) -> Column:
         """What goes before each row: a blank line at a new block, and two at a new surface."""

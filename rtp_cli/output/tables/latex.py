@@ -34,8 +34,8 @@ class LatexWriter(Writer):
             opening = f"\\begin{{tabular}}{{{alignment}}}\n\\toprule\n{header} \\\\\n\\midrule\n"
             self.file.write(f"% Needs \\usepackage{{booktabs}}\n{opening}".encode())
         cells = {name: self._cells(chunk.column(name), f) for name, f in self._fields.items()}
-        glue = [*between(" & ", self.names)[:-1], " \\\\\n"]
-        self.file.writelines(text_rows(Chunk(chunk.size, cells), self.names, str, glue))
+        separators = [*between(" & ", self.names)[:-1], " \\\\\n"]
+        self.file.writelines(text_rows(Chunk(chunk.size, cells), self.names, str, separators))
 
     def finish(self) -> None:
         self.file.write(b"\\bottomrule\n\\end{tabular}\n")

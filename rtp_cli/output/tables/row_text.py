@@ -62,9 +62,11 @@ def _are_plain_words(items: list[Any]) -> bool:
         return False
 
 
-def text_rows(chunk: Chunk, names: list[str], encode: Encoder, glue: list[str]) -> Iterator[bytes]:
-    """Rows of the form glue[0] cell glue[1] cell … glue[-1], a few at a time."""
-    pieces = _pieces(chunk, names, encode, glue)
+def text_rows(
+    chunk: Chunk, names: list[str], encode: Encoder, separators: list[str]
+) -> Iterator[bytes]:
+    """Rows of the form separators[0] cell separators[1] cell … separators[-1], a few at a time."""
+    pieces = _pieces(chunk, names, encode, separators)
     for start in range(0, chunk.size, ROWS_AT_ONCE):
         rows = slice(start, start + ROWS_AT_ONCE)
         flat = [piece if isinstance(piece, str) else "" for piece in pieces]
@@ -80,14 +82,16 @@ def text_rows(chunk: Chunk, names: list[str], encode: Encoder, glue: list[str]) 
         yield "".join(flat).encode()
 
 
-def _pieces(chunk: Chunk, names: list[str], encode: Encoder, glue: list[str]) -> list[str | Column]:
+def _pieces(
+    chunk: Chunk, names: list[str], encode: Encoder, separators: list[str]
+) -> list[str | Column]:
     """What a row is joined from: shared text, columns with codes (now as text), and the others.
 
     Joining is the cost, so constant text is merged into the few values of a column with codes.
     """
     pieces: list[str | Column] = []
     shared = ""
-    for name, before in zip(names, glue, strict=False):
+    for name, before in zip(names, separators, strict=False):
         column, shared = chunk.column(name), shared + before
         if column.is_constant:
             shared += column_cells(column, encode)[0]
@@ -98,7 +102,7 @@ def _pieces(chunk: Chunk, names: list[str], encode: Encoder, glue: list[str]) ->
             column = Column(shared + np.array(column_cells(column, encode), object), column.codes)
         pieces.append(column)
         shared = ""
-    _append_shared(pieces, shared + glue[-1])
+    _append_shared(pieces, shared + separators[-1])
     return pieces
 
 

@@ -52,8 +52,8 @@ class CsvWriter(Writer):
 
             write_rows(self.file, chunk, self.names, encode, self.delimiter)
         else:
-            glue = between(self.delimiter, self.names)
-            self.file.writelines(text_rows(chunk, self.names, encode, glue))
+            separators = between(self.delimiter, self.names)
+            self.file.writelines(text_rows(chunk, self.names, encode, separators))
 
 
 class TsvWriter(CsvWriter):
