@@ -30,17 +30,19 @@ PLOTS = ("png", "pdf", "svg", "eps", "tif", "tiff")
 
 
 class Destination(NamedTuple):
-    paths: tuple[str, ...] = ("-",)
-    format: str | None = None  # for standard output
-    samples: str | None = None
-    plot_is_optional: bool = False
+    """Where a result goes, and the options that affect how it is written."""
+
+    paths: tuple[str, ...] = ("-",)  # "-" is standard output
+    format: str | None = None  # the table format for standard output and other streams
+    samples: str | None = None  # the path of the table with one row for each simulated particle
+    plot_is_optional: bool = False  # whether a plot that cannot be drawn is only a warning
     quiet: bool = False
     trust_spec: bool = False  # whether a spec or a style file may turn on LaTeX
-    outlives_reader: bool = False  # whether the run goes on if the reader of its pipe leaves
+    outlives_reader: bool = False  # whether the run goes on after its pipe is closed
 
 
 def kind_of(path: str, printed: str | None = None) -> str:
-    """The format that a path asks for."""
+    """The format that a path's suffix asks for. A stream without one gets `printed`, or CSV."""
     suffix = os.path.splitext(path)[1].lower().lstrip(".")
     if suffix in TABLES + PLOTS:
         return suffix
@@ -51,19 +53,18 @@ def kind_of(path: str, printed: str | None = None) -> str:
 
 
 def deliver(result: Result, to: Destination, outputs: Files) -> list[str]:
-    """Returns the files that were written."""
+    """Compute the result and write every output. Returns the paths of the tables and plots."""
     kinds = {path: kind_of(path, to.format) for path in to.paths}
     tables = {path: kind for path, kind in kinds.items() if kind not in PLOTS}
     plots = {path: kind for path, kind in kinds.items() if kind in PLOTS}
-    if to.samples and kind_of(to.samples) not in TABLES:
-        raise InputError(f"--samples writes a table; end {to.samples} in .csv, .tsv, .json or .dat")
-    samples = [to.samples] if to.samples else []
+    samples = _sample_paths(to)
     flags = dict.fromkeys(tables, "-o") | dict.fromkeys(samples, "--samples")
     recorded = {path: flag for path, flag in flags.items() if not is_stream(path)}
     run_files, remarks = run_files_for(result.record, recorded)
     _protect_inputs(result, [*kinds, *samples], list(run_files))
     picture = _picture(result, to, list(plots.values())) if plots else None
-    plots = plots if picture else {}
+    if not picture:
+        plots = {}
     shape = Shape(result)
     if result.table and not tables:
         warn_unused(f"--{next(iter(result.table))}", "no table is written")
@@ -72,9 +73,10 @@ def deliver(result: Result, to: Destination, outputs: Files) -> list[str]:
         files = {path: outputs.open(path) for path in [*tables, *plots, *samples, *run_files]}
         writers = [WRITERS[kind](files[path], shape.fields) for path, kind in tables.items()]
         sink = _SampleSink(result, files[to.samples], kind_of(to.samples)) if to.samples else None
-        kept = _write_rows(result, shape, to, writers, sink, keep=bool(picture))
+        chunks = _write_rows(result, shape, to, writers, sink, keep_chunks=bool(picture))
         if picture:
-            picture.save(gathered(kept, result.fields), {files[p]: k for p, k in plots.items()})
+            plot_files = {files[path]: kind for path, kind in plots.items()}
+            picture.save(gathered(chunks, result.fields), plot_files)
         for path, text in run_files.items():
             files[path].write(text.encode(errors="backslashreplace"))
     for remark in remarks:
@@ -82,12 +84,26 @@ def deliver(result: Result, to: Destination, outputs: Files) -> list[str]:
     return [path for path in [*tables, *plots, *samples] if not is_stream(path)]
 
 
+def _sample_paths(to: Destination) -> list[str]:
+    """The path given to --samples, if any, which must name a table."""
+    if not to.samples:
+        return []
+    if kind_of(to.samples) not in TABLES:
+        *others, last = (f".{kind}" for kind in TABLES)
+        raise InputError(
+            f"--samples writes a table; end {to.samples} in {', '.join(others)} or {last}"
+        )
+    return [to.samples]
+
+
 def _protect_inputs(result: Result, outputs: list[str], run_files: list[str]) -> None:
+    """Refuse to write over any file that the run reads."""
     record = result.record
     spec = [record.spec_path] if record.spec_path else []
     refuse_overlaps(outputs, [*spec, *record.other_inputs])
     # A run file may replace the run file that is being replayed, but no other spec.
-    refuse_overlaps(run_files, [*([] if record.spec_is_run_file else spec), *record.other_inputs])
+    protected_spec = [] if record.spec_is_run_file else spec
+    refuse_overlaps(run_files, [*protected_spec, *record.other_inputs])
 
 
 def _write_rows(
@@ -96,17 +112,18 @@ def _write_rows(
     to: Destination,
     writers: list[Writer],
     sink: "_SampleSink | None",
-    keep: bool,
+    keep_chunks: bool,
 ) -> list[Chunk]:
+    """Compute the rows and write the tables. With `keep_chunks`, also return the rows."""
     kept = []
-    goes_on = len(to.paths) > 1 or bool(to.samples) or to.outlives_reader
+    has_more_to_do = len(to.paths) > 1 or bool(to.samples) or to.outlives_reader
 
     def write(chunks: Iterable[Chunk]) -> None:
         for chunk in chunks:
             rounded = shape.rounded(chunk)
             for writer in writers:
-                own = chunk if writer.rounds_for_itself else rounded
-                _tolerating_a_closed_pipe(writer, partial(writer.write, own), goes_on)
+                to_write = chunk if writer.rounds_for_itself else rounded
+                _write_and_flush(writer, partial(writer.write, to_write), has_more_to_do)
 
     with (
         progress_bar(result.total, result.unit, to.quiet) as progress,
@@ -114,29 +131,33 @@ def _write_rows(
     ):
         for chunk in chunks:
             write(shape.add(chunk))
-            if keep:
+            if keep_chunks:
                 kept.append(chunk)
     write(shape.finish())
     for writer in writers:
-        _tolerating_a_closed_pipe(writer, writer.finish, goes_on)
+        _write_and_flush(writer, writer.finish, has_more_to_do)
     if sink:
         sink.finish()
     return kept
 
 
-def _tolerating_a_closed_pipe(writer: Writer, write: Callable[[], None], goes_on: bool) -> None:
-    """A reader that leaves, such as `head`, ends the run unless it has more to do."""
+def _write_and_flush(writer: Writer, write: Callable[[], None], has_more_to_do: bool) -> None:
+    """Call `write`. If the reader, such as `head`, has closed the pipe, that ends the run.
+
+    But if the run has more to do, it goes on, and the rest of this table is discarded.
+    """
     try:
         write()
         writer.file.flush()
     except OSError as error:
-        if not (goes_on and is_closed_pipe(error)):
+        if not (has_more_to_do and is_closed_pipe(error)):
             raise
         with open(os.devnull, "wb") as nowhere:
             os.dup2(nowhere.fileno(), writer.file.fileno())
 
 
 def _picture(result: Result, to: Destination, kinds: list[str]) -> "Picture | None":
+    """The plot, laid out but not yet drawn. None if it is optional and cannot be drawn."""
     from rtp_cli.output.plots.loading import load_matplotlib
 
     load_matplotlib()
@@ -152,14 +173,16 @@ def _picture(result: Result, to: Destination, kinds: list[str]) -> "Picture | No
 
 
 class _SampleSink:
-    """Writes one row for each particle. With several points, `row` says which it belongs to."""
+    """Writes a row for each particle. With several parameter points, `row` numbers the point."""
 
     def __init__(self, result: Result, file: BinaryIO, kind: str) -> None:
-        self.file, self.kind, self.numbered = file, kind, result.points > 1
+        self.file = file
+        self.kind = kind
+        self.has_row_column = result.points > 1
         self.writer: Writer | None = None
 
     def __call__(self, row: int, samples: dict[str, Array]) -> None:
-        columns = {"row": Column.constant(row + 1)} if self.numbered else {}
+        columns = {"row": Column.constant(row + 1)} if self.has_row_column else {}
         for name, values in samples.items():
             columns[name] = Column(values.astype(np.float64), nan_is_empty=True)
         self.writer = self.writer or WRITERS[self.kind](self.file, plain_fields(columns))
@@ -171,4 +194,5 @@ class _SampleSink:
 
 
 def printed_format() -> str:
+    """The default format for standard output: aligned columns on a terminal, and otherwise CSV."""
     return "table" if sys.stdout and sys.stdout.isatty() else "csv"

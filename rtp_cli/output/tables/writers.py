@@ -1,4 +1,7 @@
-"""The formats of table that read back, and the list of all formats."""
+"""The simpler table formats, and `WRITERS`, the one list of all formats.
+
+To add a format, subclass `Writer` and add a line to `WRITERS`. Its key there is the file suffix.
+"""
 
 import re
 import sys
@@ -18,10 +21,13 @@ from rtp_cli.reading.text import guarded
 from rtp_cli.running.fields import Field
 
 ALIGNED_ROWS = 2000  # column widths are taken from this many rows
-_NEEDS_QUOTES = re.compile(r'^["#%]|  |[\x00-\x1f]')  # in an aligned table
+# Text that would be misread in an aligned table: it starts with a quote or a comment sign, as
+# in "#1", or it holds two spaces in a row, which separate columns, or a control character.
+_NEEDS_QUOTES = re.compile(r'^["#%]|  |[\x00-\x1f]')
 
 
 def _delimited(delimiter: str, value: object) -> str:
+    """A cell of CSV or TSV. Text is quoted if it holds a quote, the delimiter or a line break."""
     text = cell_text(value)
     if isinstance(value, str):
         text = guarded(text)
@@ -31,6 +37,7 @@ def _delimited(delimiter: str, value: object) -> str:
 
 
 def _json(value: object) -> str:
+    """A cell of JSON. Anything but a finite number is written as a string."""
     import orjson
 
     is_number = isinstance(value, int | float) and isfinite(value)
@@ -61,13 +68,14 @@ class TsvWriter(CsvWriter):
 
 
 class JsonWriter(Writer):
+    """A list with one object for each row."""
+
     started = False
 
     def write(self, chunk: Chunk) -> None:
-        first, *others = (_json(name) + ":" for name in self.names)
-        rows = text_rows(
-            chunk, self.names, _json, [",\n{" + first, *("," + k for k in others), "}"]
-        )
+        first_key, *other_keys = (_json(name) + ":" for name in self.names)
+        separators = [",\n{" + first_key, *("," + key for key in other_keys), "}"]
+        rows = text_rows(chunk, self.names, _json, separators)
         if not self.started:
             self.file.write(b"[" + next(rows)[1:])  # no comma comes before the first row
             self.started = True
@@ -99,10 +107,10 @@ class AlignedWriter(Writer):
 
     def __init__(self, file: BinaryIO, fields: dict[str, Field]) -> None:
         super().__init__(file, fields)
-        names = self.names
-        self.waiting: list[Iterable[str]] = [[_json(n) if " " in n else _aligned(n) for n in names]]
-        self.widths = [0] * len(names)
-        self.header_widths: list[int] = []
+        header = [_json(name) if " " in name else _aligned(name) for name in self.names]
+        self.waiting: list[Iterable[str]] = [header]  # rows held until their widths are known
+        self.widths = [0] * len(self.names)
+        self.header_widths: list[int] = []  # the widths when the header was written
 
     def write(self, chunk: Chunk) -> None:
         def texts(column: Column) -> Array:
@@ -117,7 +125,8 @@ class AlignedWriter(Writer):
         for index, cells in enumerate(zip(*self.waiting, strict=True)):
             self.widths[index] = max(self.widths[index], *map(len, cells))
         self.header_widths = self.header_widths or self.widths.copy()
-        # Once the columns have moved from under the header, a blank would not show whose it is.
+        # If later rows have widened the columns, they no longer line up with the header. An empty
+        # cell is then written as "", so that it is clear which column is empty.
         blank = "" if self.widths == self.header_widths else '""'
         for row in self.waiting:
             padded = (
@@ -137,5 +146,5 @@ WRITERS: dict[str, Callable[[BinaryIO, dict[str, Field]], Writer]] = {
     "table": AlignedWriter,
     "value": ValueWriter,
 }
-# These two are only printed. Each of the others is also the suffix of a file.
-FILE_FORMATS = tuple(name for name in WRITERS if name not in ("table", "value"))
+_ONLY_PRINTED = ("table", "value")  # these formats are not the suffix of any file
+FILE_FORMATS = tuple(name for name in WRITERS if name not in _ONLY_PRINTED)
