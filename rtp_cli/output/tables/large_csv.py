@@ -1,4 +1,4 @@
-"""Joins many rows of CSV with Polars, to the same bytes that `text_rows` gives."""
+"""Writes many rows of CSV quickly with Polars, giving the same bytes as `text_rows`."""
 
 import io
 from typing import BinaryIO
@@ -10,15 +10,18 @@ from rtp_cli.output.tables.row_text import Encoder, column_cells
 from rtp_cli.planning.chunks import Chunk, Column
 
 
-def write_rows(file: BinaryIO, chunk: Chunk, names: list[str], encode: Encoder, gap: str) -> None:
+def write_rows(
+    file: BinaryIO, chunk: Chunk, names: list[str], encode: Encoder, delimiter: str
+) -> None:
     columns = [_series(chunk.column(name), chunk.size, encode) for name in names]
     table = pl.DataFrame({str(number): column for number, column in enumerate(columns)})
     text = io.BytesIO()  # Polars would hide the kind of any error in writing the file itself
-    table.write_csv(text, include_header=False, separator=gap, quote_style="never")
+    table.write_csv(text, include_header=False, separator=delimiter, quote_style="never")
     file.write(text.getbuffer())
 
 
 def _series(column: Column, size: int, encode: Encoder) -> pl.Series:
+    """The column with an entry for each row: as numbers if Polars writes them as we do, or text."""
     values = column.values
     if values.dtype == object or values.size != size or column.codes is not None:
         texts = pl.Series(column_cells(column, encode), dtype=pl.String)
@@ -26,8 +29,8 @@ def _series(column: Column, size: int, encode: Encoder) -> pl.Series:
             return texts.new_from_index(0, size)
         return texts if column.codes is None else texts.gather(column.codes)
     # Polars writes whole numbers, very small numbers and nan in other ways than we do.
-    unlike = np.flatnonzero((values == np.floor(values)) | ~(np.abs(values) >= 1e-4))
-    if not unlike.size:
+    differing_rows = np.flatnonzero((values == np.floor(values)) | ~(np.abs(values) >= 1e-4))
+    if not differing_rows.size:
         return pl.Series(values)
-    ours = column_cells(column._replace(values=values[unlike]), encode)
-    return pl.Series(values).cast(pl.String).scatter(unlike, ours)
+    our_texts = column_cells(column._replace(values=values[differing_rows]), encode)
+    return pl.Series(values).cast(pl.String).scatter(differing_rows, our_texts)

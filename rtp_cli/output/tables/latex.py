@@ -12,7 +12,8 @@ from rtp_cli.output.tables.row_text import Writer, between, text_rows
 from rtp_cli.planning.chunks import Chunk, Column, cell_text
 from rtp_cli.running.fields import Field, Role, symbol_of
 
-PLAIN_BELOW = 1e4  # a smaller number is written out, and not as a power of ten
+PLAIN_BELOW = 1e4  # a smaller number is written as 1200, and not as 1.2 times a power of ten
+FULL_DIGITS = 17  # this many significant digits tell any two floats apart
 
 
 class LatexWriter(Writer):
@@ -24,7 +25,7 @@ class LatexWriter(Writer):
         super().__init__(file, fields)
         self._fields = fields
         self._has_started = False
-        self._unset: set[str] = set()  # characters that plain pdfLaTeX cannot print
+        self._unprintable: set[str] = set()  # characters that plain pdfLaTeX cannot print
 
     def write(self, chunk: Chunk) -> None:
         if not self._has_started:
@@ -40,34 +41,41 @@ class LatexWriter(Writer):
     def finish(self) -> None:
         self.file.write(b"\\bottomrule\n\\end{tabular}\n")
         super().finish()
-        if self._unset:
+        if self._unprintable:
+            characters = listed(map(shown, sorted(self._unprintable)), 20)
             warn(
-                f"pdfLaTeX cannot set {listed(map(shown, sorted(self._unset)), 20)} of the .tex "
-                "table unaided; use another engine (LuaLaTeX or XeLaTeX), with a font that has them"
+                f"pdfLaTeX cannot set {characters} of the .tex table unaided; "
+                "use another engine (LuaLaTeX or XeLaTeX), with a font that has them"
             )
 
     def _label(self, field: Field) -> str:
+        """A column's name in LaTeX. Our own labels are valid as they are; a user's are escaped."""
         if not field.users:
             return field.label
         symbol = "" if field.role is Role.CARRIED else symbol_of(field.label)
-        return f"${symbol}$" if symbol else latex_text(field.label, self._unset)
+        return f"${symbol}$" if symbol else latex_text(field.label, self._unprintable)
 
     def _heading(self, field: Field) -> str:
-        """In a wide table, it also gives the settings of the column's curve."""
+        """A column's label, followed in a wide table by the settings of the column's curve."""
         parts = [self._label(field)]
-        curves = [other.curve for other in self._fields.values()]
-        for setting, value in field.curve:
-            if isinstance(value, float):
-                others = [v for curve in curves for f, v in curve if f == setting]
-                digits = _digits_to_tell_apart(np.array(others, object), setting.digits)
-                parts.append(f"{self._label(setting)} $= {_number(value, digits)}$")
-            elif setting.role is Role.LABEL or (setting.role is Role.PARAMETER and setting.words):
-                parts.append(latex_text(cell_text(value), self._unset))
-            else:
-                parts.append(
-                    f"{self._label(setting)} = {latex_text(cell_text(value), self._unset)}"
-                )
-        return ", ".join(parts).replace("$ $=", " =")
+        parts += [self._setting(setting, value) for setting, value in field.curve]
+        return ", ".join(parts).replace("$ $=", " =")  # "$r$ $= 1$" becomes "$r = 1$"
+
+    def _setting(self, setting: Field, value: object) -> str:
+        """One setting of a curve, as "name = value", or as a word that needs no name."""
+        if isinstance(value, float):
+            all_values = [
+                other_value
+                for field in self._fields.values()
+                for other_setting, other_value in field.curve
+                if other_setting == setting
+            ]
+            digits = _digits_to_tell_apart(np.array(all_values, object), setting.digits)
+            return f"{self._label(setting)} $= {_number(value, digits)}$"
+        text = latex_text(cell_text(value), self._unprintable)
+        if setting.role is Role.LABEL or (setting.role is Role.PARAMETER and setting.words):
+            return text
+        return f"{self._label(setting)} = {text}"
 
     def _cells(self, column: Column, field: Field) -> Column:
         digits = field.digits
@@ -78,7 +86,7 @@ class LatexWriter(Writer):
             if isinstance(value, tuple):
                 return " ".join(f"${_number(chance, field.digits)}$" for chance in value)
             if not isinstance(value, float):
-                return latex_text(cell_text(value), self._unset)
+                return latex_text(cell_text(value), self._unprintable)
             if isnan(value):
                 return "" if column.nan_is_empty else "nan"
             if digits and field.decimals and not isinf(value):
@@ -89,25 +97,25 @@ class LatexWriter(Writer):
 
 
 def _digits_to_tell_apart(values: Array, least: int | None) -> int | None:
-    """Settings that differ must not be rounded into looking the same."""
+    """The fewest digits, from `least` up, at which no two values look the same. None means all."""
     if least is None:
         return None
     distinct = {value for value in values.tolist() if isinstance(value, float) and not isnan(value)}
-    for digits in range(least, 17):
+    for digits in range(least, FULL_DIGITS):
         if len({f"{value:.{digits}g}" for value in distinct}) == len(distinct):
             return digits
     return None
 
 
 def _number(value: float, digits: int | None, keeps_zeros: bool = False) -> str:
-    """For use between dollars. A rounded result keeps its last zeros, which show its precision."""
+    """A number in LaTeX's math mode. With `keeps_zeros`, trailing zeros show its precision."""
     if isinf(value):
         return r"\infty" if value > 0 else r"-\infty"
     text = cell_text(value)
     if digits and value:
         rounded = f"{value:#.{digits}g}"
-        is_plain = "e+" in rounded and abs(float(rounded)) < PLAIN_BELOW
-        text = rounded if keeps_zeros and not is_plain else cell_text(float(rounded))
+        needs_no_power = "e+" in rounded and abs(float(rounded)) < PLAIN_BELOW
+        text = rounded if keeps_zeros and not needs_no_power else cell_text(float(rounded))
     mantissa, _, exponent = text.partition("e")
     power = f"\\times10^{{{int(exponent)}}}" if exponent else ""
     return mantissa.removesuffix(".") + power

@@ -5,11 +5,12 @@ import unicodedata
 from functools import cache
 from itertools import groupby
 
-# pylatexenc leaves these in a form that prints another character. After \\, LaTeX would also take
-# [ and * for an argument.
-_OUR_OWN = {"|": r"\textbar{}", '"': r"\texttt{\char34}", "[": "{[}", "*": "{*}", "′": "$'$"}
-# pylatexenc also uses commands that only packages define. These are the ones that need none.
-_BUILT_IN = re.compile(
+# We convert these characters ourselves. Left to pylatexenc, some would print as another character,
+# and LaTeX would read [ or * at the start of a row as an argument of the \\ before it.
+_OVERRIDES = {"|": r"\textbar{}", '"': r"\texttt{\char34}", "[": "{[}", "*": "{*}", "′": "$'$"}
+# pylatexenc also uses commands that only packages define. This matches the names of those that
+# plain LaTeX has, such as alpha, varphi and textdegree, but not textschwa.
+_NEEDS_NO_PACKAGE = re.compile(
     r"""ensuremath|math(bf|it|sf|tt)|not|sqrt|[HLOcijloruv]|AE|ae|OE|oe|IJ|ij|ss|quad|enskip
     | text(?!frac|glotstop|hvlig|nrleg|phi|schwa|turnk|CYR|cyr)\w+
     | (var)?(epsilon|theta|pi|rho|sigma|phi)|alpha|beta|gamma|delta|zeta|eta|iota|kappa|lambda
@@ -22,21 +23,28 @@ _BUILT_IN = re.compile(
     | rightleftharpoons|acute|dot|ddot""",
     re.VERBOSE,
 )
-_SCRIPT = {"<super>": "^", "<sub>": "_"}
+_SCRIPT_SIGNS = {"<super>": "^", "<sub>": "_"}
 
 
-def latex_text(text: str, unset: set[str]) -> str:
-    """Characters that need a package or another engine stay as they are, and join `unset`."""
+def latex_text(text: str, unprintable: set[str]) -> str:
+    """The text in LaTeX.
+
+    A character that needs a package or another engine is kept, and is added to `unprintable`.
+    """
+    one_line = unicodedata.normalize("NFC", " ".join(text.split()))
     pieces = []
-    for script, run in groupby(unicodedata.normalize("NFC", " ".join(text.split())), _script_of):
+    for script_sign, run in groupby(one_line, _script_of):
         characters = "".join(run)
-        if script:  # as one group, so that ⁻¹ looks as it should
+        if script_sign:  # the whole run is one group, so that ⁻¹ becomes $^{-1}$
             plain = unicodedata.normalize("NFKC", characters).replace("−", "-")
-            pieces.append(f"${script}{{{plain}}}$")
-        else:
-            commands = {character: _command(character) for character in characters}
-            unset.update(c for c, command in commands.items() if command is None)
-            pieces += [c if (command := commands[c]) is None else command for c in characters]
+            pieces.append(f"${script_sign}{{{plain}}}$")
+            continue
+        for character in characters:
+            latex = _latex_of(character)
+            if latex is None:
+                unprintable.add(character)
+            pieces.append(character if latex is None else latex)
+    # LaTeX would join -- into a dash, so it becomes -{}-.
     return re.sub(r"-(?=-)", "-{}", "".join(pieces))
 
 
@@ -44,22 +52,26 @@ def _script_of(character: str) -> str:
     """^ for a raised digit, sign or letter, _ for a lowered one, and else ""."""
     kind = unicodedata.decomposition(character).partition(" ")[0]
     plain = unicodedata.normalize("NFKC", character)
-    return _SCRIPT.get(kind, "") if re.fullmatch(r"[-−+=()0-9a-z]", plain) else ""
+    return _SCRIPT_SIGNS.get(kind, "") if re.fullmatch(r"[-−+=()0-9a-z]", plain) else ""
 
 
 @cache
-def _command(character: str) -> str | None:
+def _latex_of(character: str) -> str | None:
+    """The LaTeX that prints one character, or None if that needs a package or another engine."""
     from pylatexenc.latexencode import get_builtin_uni2latex_dict
 
-    if character in _OUR_OWN:
-        return _OUR_OWN[character]
+    if character in _OVERRIDES:
+        return _OVERRIDES[character]
     known = get_builtin_uni2latex_dict().get(ord(character))
     if known is None:
         return character if character.isascii() and character.isprintable() else None
-    if not all(map(_BUILT_IN.fullmatch, re.findall(r"\\([A-Za-z]+)", known))):
+    command_names = re.findall(r"\\([A-Za-z]+)", known)  # \mathbf{\alpha} has mathbf and alpha
+    if not all(map(_NEEDS_NO_PACKAGE.fullmatch, command_names)):
         return None
+    # \ensuremath{\alpha} becomes $\alpha$.
     if mathematics := re.fullmatch(r"\\ensuremath\{(.*)\}", known):
         return f"${mathematics[1]}$"
-    if re.match(r"\\(varepsilon|acute|Upsilon)", known):  # pylatexenc gives these as if for text
+    if re.match(r"\\(varepsilon|acute|Upsilon)", known):  # these work only in math mode
         return f"${known}$"
+    # A command at the end, such as \ss, gets {} so that it does not run into the next letter.
     return known + "{}" if re.search(r"\\[A-Za-z]+$", known) else known
