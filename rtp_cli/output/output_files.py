@@ -15,7 +15,16 @@ from typing import BinaryIO, Protocol
 from rtp_cli.errors import InputError, RunError
 from rtp_cli.signals import uninterrupted
 
-_DESCRIPTORS = {"-": 1, "/dev/stdout": 1, "/dev/fd/1": 1, "/proc/self/fd/1": 1, "/dev/stderr": 2}
+_STDOUT = 1
+_STDERR = 2
+# The file descriptor that each of these paths stands for.
+_DESCRIPTORS = {
+    "-": _STDOUT,
+    "/dev/stdout": _STDOUT,
+    "/dev/fd/1": _STDOUT,
+    "/proc/self/fd/1": _STDOUT,
+    "/dev/stderr": _STDERR,
+}
 
 
 def is_stream(path: str) -> bool:
@@ -33,16 +42,19 @@ def same_file(a: str, b: str) -> bool:
     return os.path.realpath(a) == os.path.realpath(b)
 
 
+def _same_output(a: str, b: str) -> bool:
+    same_stream = a in _DESCRIPTORS and _DESCRIPTORS[a] == _DESCRIPTORS.get(b)
+    return same_file(a, b) or same_stream
+
+
 def refuse_overlaps(outputs: Iterable[str], inputs: Iterable[str]) -> None:
+    """Raise an error if an output is also an input, or is named twice."""
     seen: list[str] = []
     sources = ["/dev/stdin" if path == "-" else path for path in inputs]
     for path in outputs:
         if not is_stream(path) and any(same_file(path, source) for source in sources):
             raise InputError(f"{path} is also an input; choose another output with -o")
-        if any(
-            same_file(path, other) or _DESCRIPTORS.get(path, 0) == _DESCRIPTORS.get(other)
-            for other in seen
-        ):
+        if any(_same_output(path, other) for other in seen):
             raise InputError(f"{path} is named as an output twice; give each output its own name")
         seen.append(path)
 
@@ -58,7 +70,7 @@ class Files(Protocol):
 
 
 class HeldFiles:
-    """Files kept in memory, for a worker: if it is killed, it leaves nothing behind."""
+    """Files kept in memory, so that a worker process leaves nothing behind if it is killed."""
 
     def __init__(self) -> None:
         self.files: dict[str, io.BytesIO] = {}
@@ -74,21 +86,21 @@ class HeldFiles:
 
 
 class Outputs:
-    """Files that are written beside their targets, and renamed together once all are complete."""
+    """Writes to temporary files, and renames them all to their targets once all are complete."""
 
     def __init__(self) -> None:
-        self.files: list[BinaryIO] = []
-        self.staged: list[BinaryIO] = []
-        self.renames: dict[str, str] = {}  # each staged file's target
-        self.spares: list[str] = []
-        self.names: list[str] = []
+        self.files: list[BinaryIO] = []  # every file that must be closed at the end
+        self.staged: list[BinaryIO] = []  # the temporary files among them
+        self.renames: dict[str, str] = {}  # the target of each temporary file
+        self.backups: list[str] = []  # the paths that preserve the files being replaced
+        self.names: list[str] = []  # what an error message calls the outputs
 
     def __enter__(self) -> Outputs:
         return self
 
     def open(self, path: str) -> BinaryIO:
         self.names.append("standard output" if path == "-" else path)
-        if _DESCRIPTORS.get(path) == 1:
+        if _DESCRIPTORS.get(path) == _STDOUT:
             if sys.stdout is None:
                 raise RunError("standard output is closed; write a file with -o instead")
             if not isinstance(sys.stdout.buffer, io.RawIOBase):
@@ -106,6 +118,7 @@ class Outputs:
         return self.files[-1]
 
     def _stage(self, path: str) -> BinaryIO:
+        """Open a temporary file in the folder of `path`, with the permissions of any file there."""
         target = os.path.realpath(path)  # a symbolic link stays, and its target is replaced
         if os.path.isdir(target):
             raise InputError(f"cannot write {path}: it is a folder; name a file")
@@ -141,10 +154,11 @@ class Outputs:
             ) from None
 
     def _commit(self) -> None:
+        """Rename every temporary file to its target. If one fails, restore the earlier files."""
         for file in self.files:
             file.close()
         with uninterrupted():
-            earlier = {target: self._keep(target) for target in self.renames.values()}
+            earlier = {target: self._back_up(target) for target in self.renames.values()}
             replaced: list[str] = []
             for temporary, target in self.renames.items():
                 try:
@@ -156,23 +170,24 @@ class Outputs:
                     ) from None
                 replaced.append(target)
 
-    def _keep(self, target: str) -> str | None:
-        """A second name for an earlier file, from which it can be put back."""
+    def _back_up(self, target: str) -> str | None:
+        """Link or copy an existing file to a temporary path. None if there is no such file."""
         if not os.path.exists(target):
             return None
-        self.spares.append(spare := _temporary_beside(target))
+        self.backups.append(backup := _temporary_beside(target))
         try:
-            os.link(target, spare)
+            os.link(target, backup)
         except OSError:  # as on a FAT drive
-            shutil.copy2(target, spare)
-        return spare
+            shutil.copy2(target, backup)
+        return backup
 
     def _undo(self, replaced: list[str], earlier: dict[str, str | None]) -> str:
+        """Restore the files that were replaced. Returns a sentence on the outcome, for the user."""
         changed = []
         for target in replaced:
             try:
-                if spare := earlier[target]:
-                    os.replace(spare, target)
+                if backup := earlier[target]:
+                    os.replace(backup, target)
                 else:
                     os.unlink(target)
             except OSError:
@@ -182,11 +197,12 @@ class Outputs:
         )
 
     def _discard(self) -> None:
+        """Close every file, and delete the temporary files and the backups."""
         with uninterrupted():
             for file in self.staged:  # Windows cannot delete an open file
                 with suppress(OSError):
                     file.close()
-            for temporary in [*self.renames, *self.spares]:
+            for temporary in [*self.renames, *self.backups]:
                 with suppress(OSError):
                     os.unlink(temporary)
         for file in self.files:  # closing a pipe may block, so Ctrl-C must get through
@@ -199,6 +215,6 @@ def _temporary_beside(target: str) -> str:
 
 
 def is_closed_pipe(error: OSError) -> bool:
-    """Whether the reader has left. Windows reports that as an invalid argument."""
+    """Whether the reader has closed the pipe. Windows reports that as an invalid argument."""
     on_windows = sys.platform == "win32" and error.errno == errno.EINVAL and not error.filename
     return isinstance(error, BrokenPipeError) or on_windows

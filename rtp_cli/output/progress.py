@@ -11,13 +11,15 @@ from rtp_cli.running.result import Progress
 if TYPE_CHECKING:
     from tqdm import tqdm
 
-DELAY = 0.5
+DELAY = 0.5  # seconds of work before the bar appears
 
 
 @contextmanager
 def progress_bar(total: int, unit: str, quiet: bool) -> Iterator[Progress]:
+    """Yields a function to call with the number of units of work that have just been done."""
     wanted = not quiet and sys.stderr.isatty()
-    start, done = time.monotonic(), 0
+    start = time.monotonic()
+    done = 0
     bar: tqdm[NoReturn] | None = None
 
     def advance(count: int) -> None:

@@ -1,4 +1,7 @@
-"""NAME.run.yaml, which goes beside a table and makes it again."""
+"""Writes the run file, NAME.run.yaml, from which the table beside it can be made again.
+
+Its first line is a comment with the command that does so. The rest is the run's full spec.
+"""
 
 import os
 import shlex
@@ -19,49 +22,56 @@ _FROM_A_PIPE = "This run cannot be replayed from here: its table came from a pip
 
 
 class RunFiles(NamedTuple):
-    texts: dict[str, str]  # by path
-    remarks: list[str]  # to be made once they are written
+    texts: dict[str, str]  # the text to write to each path
+    remarks: list[str]  # messages to show once the files are written
 
 
 def run_files_for(record: Record, tables: dict[str, str]) -> RunFiles:
-    """`tables` holds the path of each table that is being written, and the flag that named it."""
+    """The run files to write. `tables` maps each new table's path to the flag that named it."""
     by_stem: dict[str, dict[str, str]] = {}
     for table, flag in tables.items():
         by_stem.setdefault(os.path.splitext(table)[0], {})[table] = flag
 
-    found = RunFiles({}, [])
+    run_files = RunFiles({}, [])
     for stem, written in by_stem.items():
-        found.texts[stem + SUFFIX] = _text(record, stem + SUFFIX, written)
+        run_files.texts[stem + SUFFIX] = _run_file_text(record, stem + SUFFIX, written)
         for table, flag in written.items():
-            # A record that was kept for the old table would pass for that of the new one.
-            if (kept := _Stored.at(table + SUFFIX)) and table in kept.tables():
-                found.texts[kept.path] = _text(record, kept.path, {table: flag})
-        if older := _Stored.at(stem + SUFFIX):
-            _keep_older_records(older, written, found)
-    return found
+            # An earlier z.csv may have a z.csv.run.yaml of its own. That must be replaced too,
+            # or it would seem to describe the new z.csv.
+            if (kept := _StoredRunFile.at(table + SUFFIX)) and table in kept.tables():
+                run_files.texts[kept.path] = _run_file_text(record, kept.path, {table: flag})
+        if older := _StoredRunFile.at(stem + SUFFIX):
+            _keep_older_records(older, written, run_files)
+    return run_files
 
 
-def _keep_older_records(older: "_Stored", written: dict[str, str], found: RunFiles) -> None:
-    """z.csv and z.dat share z.run.yaml. Writing one must not cost the other its record."""
+def _keep_older_records(
+    older: "_StoredRunFile", written: dict[str, str], run_files: RunFiles
+) -> None:
+    """Give its own run file to each table whose shared run file is about to be replaced.
+
+    For example, z.csv and z.dat share z.run.yaml. If only z.csv is written again, the old run file
+    is kept as z.dat.run.yaml.
+    """
     for table in older.tables():
         if not os.path.isfile(table) or any(same_file(table, other) for other in written):
             continue
         path = table + SUFFIX
         text = older.text_for(table, path)
-        there = _Stored.at(path)
-        if there is None or there.text != text:
-            found.texts[path] = text
-            found.remarks.append(f"the record of {table} is kept as {path}")
+        existing = _StoredRunFile.at(path)
+        if existing is None or existing.text != text:
+            run_files.texts[path] = text
+            run_files.remarks.append(f"the record of {table} is kept as {path}")
 
 
-class _Stored(NamedTuple):
+class _StoredRunFile(NamedTuple):
     """A run file that an earlier run wrote."""
 
     path: str
     text: str
 
     @classmethod
-    def at(cls, path: str) -> "_Stored | None":
+    def at(cls, path: str) -> "_StoredRunFile | None":
         if not os.path.isfile(path):
             return None
         with suppress(OSError), open(path, encoding="utf-8", errors="replace") as file:
@@ -69,15 +79,16 @@ class _Stored(NamedTuple):
         return None
 
     def _command(self) -> list[str]:
-        """The words of its first line; none if that is not a command."""
+        """The words of the command on the first line, or an empty list if there is no command."""
         with suppress(ValueError):
             if self.text.startswith("# rtp "):
                 return shlex.split(self.text.partition("\n")[0].removeprefix("#"))
         return []
 
     def tables(self) -> list[str]:
-        """The tables that it describes, which lie beside it."""
-        if self.text.startswith(f"# {_FROM_A_PIPE}"):  # it names none, so any of them may be its
+        """The paths of the tables that this run file describes, which lie in its folder."""
+        if self.text.startswith(f"# {_FROM_A_PIPE}"):
+            # It names no table, so it may describe any that has the same stem and no run file.
             names = [f"{self.path.removesuffix(SUFFIX)}.{kind}" for kind in FILE_FORMATS]
             return [name for name in names if not os.path.exists(name + SUFFIX)]
         named = [word for flag, word in pairwise(self._command()) if flag in _TABLE_FLAGS]
@@ -85,9 +96,10 @@ class _Stored(NamedTuple):
         return [os.path.join(folder, os.path.basename(name)) for name in named]
 
     def text_for(self, table: str, path: str) -> str:
-        """Its text if it were at `path`, with a first line that makes only this table again."""
+        """The text for a copy at `path`, whose first line makes only `table` again."""
         if not (words := self._command()):
             return self.text
+        # The words are: rtp, the command, the run file, and then pairs of a flag and its value.
         command = [*words[:2], _as_argument(path)]
         for flag, word in zip(words[3::2], words[4::2], strict=False):
             if flag not in _TABLE_FLAGS:
@@ -97,7 +109,7 @@ class _Stored(NamedTuple):
         return f"# {_one_line(command)}\n" + self.text.partition("\n")[2]
 
 
-def _text(record: Record, path: str, tables: dict[str, str]) -> str:
+def _run_file_text(record: Record, path: str, tables: dict[str, str]) -> str:
     import yaml
 
     class Dumper(yaml.SafeDumper):
@@ -118,13 +130,13 @@ def _text(record: Record, path: str, tables: dict[str, str]) -> str:
     Dumper.add_representer(list, flow_if_flat)
     Dumper.add_representer(RcSetting, lambda dumper, setting: dumper.represent_data(setting.value))
     Dumper.add_representer(
-        FilePath, lambda dumper, to: dumper.represent_str(_seen_from(folder, to))
+        FilePath, lambda dumper, to: dumper.represent_str(_relative_path(folder, to))
     )
     data = yaml.dump(record.data, Dumper=Dumper, sort_keys=False, allow_unicode=True)
-    return f"# {_replay(record, path, tables)}\n{data}"
+    return f"# {_replay_command(record, path, tables)}\n{data}"
 
 
-def _replay(record: Record, path: str, tables: dict[str, str]) -> str:
+def _replay_command(record: Record, path: str, tables: dict[str, str]) -> str:
     if not record.replayable:
         return _FROM_A_PIPE
     outputs = [word for table, flag in tables.items() for word in (flag, table)]
@@ -132,6 +144,7 @@ def _replay(record: Record, path: str, tables: dict[str, str]) -> str:
 
 
 def _as_argument(path: str) -> str:
+    """The path in a form that cannot be mistaken for a flag."""
     return f"./{path}" if path.startswith("-") else path
 
 
@@ -139,11 +152,11 @@ def _one_line(command: list[str]) -> str:
     return " ".join(shlex.join(command).splitlines())
 
 
-def _seen_from(folder: str, path: str) -> str:
+def _relative_path(folder: str, path: str) -> str:
+    """How a run file in `folder` refers to `path`."""
     try:
         relative = os.path.relpath(os.path.realpath(path), os.path.realpath(folder))
-        return (
-            relative if "." in relative else os.path.join(".", relative)
-        )  # or it may read as a name
     except ValueError:  # on Windows, no relative path leads to another drive
         return os.path.realpath(path)
+    # Without a dot, the path might be read back as a name.
+    return relative if "." in relative else os.path.join(".", relative)
