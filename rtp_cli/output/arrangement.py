@@ -1,4 +1,8 @@
-"""Sorts a result's rows into curves or surfaces, for a plot or for a wide table."""
+"""Decides which columns go on the axes of a plot, and which tell its curves or surfaces apart.
+
+A wide table is arranged in the same way. A surface is a result drawn over two axes, as contours
+or as a heat map. `factors.py` says what a factor is.
+"""
 
 from typing import NamedTuple
 
@@ -12,23 +16,27 @@ from rtp_cli.reading.column_names import matching_column
 from rtp_cli.running.fields import Role
 from rtp_cli.running.scenes import CannotDrawError, GridScene, Section
 
+# The ways in which a plot can show a factor that is on no axis. Each is also a plot key.
 ROLES = ("color", "dash", "panel")
 
 
 class Arrangement(NamedTuple):
-    """One section's rows. Every array has one entry for each of them."""
+    """How the rows of one section are arranged. Every array has one entry for each row."""
 
-    x: str
-    y: str | None  # the second axis of a surface
-    along: Array  # puts the rows of a curve in order
-    overlaid: list[str]  # the results that `plot: y` puts on one pair of axes
-    factors: list[Factor]  # whatever else varies
-    chosen_columns: dict[str, str]  # the column that the user chose for each of ROLES
-    cells: dict[str, Array]  # the factors' columns
+    x: str  # the column on the x axis
+    y: str | None  # the column on a surface's y axis; None for curves
+    order: Array  # sorting a curve's rows by this puts them in order along the curve
+    overlaid: list[str]  # the results that the plot key `y` puts on one pair of axes
+    factors: list[Factor]  # what varies from one curve or surface to the next
+    chosen_columns: dict[str, str]  # the column that the user chose for each of ROLES, if any
+    columns: dict[str, Array]  # the values of the factors' columns
 
 
 def column_named(scene: GridScene, key: str, typed: str) -> str | None:
-    """None for a parameter or result that this run lacks, as when a flag has replaced it."""
+    """The column that the user means by `typed`, the value of the plot key `key`.
+
+    None for a parameter or result that this run lacks, as when a flag has replaced it.
+    """
     if found := matching_column(typed, scene.fields):
         return found
     if typed in PARAMETERS or matching_column(typed, scene.absent):
@@ -37,143 +45,203 @@ def column_named(scene: GridScene, key: str, typed: str) -> str | None:
 
 
 def arrange(scene: GridScene, section: Section) -> Arrangement:
+    """Arrange a section, which is the rows of one panel of the spec."""
     return _Arranger(scene, section).arrangement()
 
 
 class _Arranger:
+    """Starts with every setting that varies as a factor, and takes out those of the axes."""
+
     def __init__(self, scene: GridScene, section: Section) -> None:
-        self.scene, self.section, self.options = scene, section, section.options
+        self.scene = scene
+        self.section = section
+        self.options = section.options
+        # `inputs` has every input as its value. `columns` has the settings as they were given,
+        # so a cell that follows from other settings is empty or holds the text of a formula.
         self.inputs = {name: column[section.rows] for name, column in scene.inputs.items()}
-        self.cells = {name: column[section.rows] for name, column in scene.settings.items()}
-        self.factors = varying_factors(self.cells, section.settings)
+        self.columns = {name: column[section.rows] for name, column in scene.settings.items()}
+        self.factors = varying_factors(self.columns, section.settings)
         self.chosen_columns: dict[str, str] = {}
-        for key in filter(self.options.__contains__, ROLES):
-            if name := column_named(scene, key, self.options[key]):
-                self.chosen_columns[key] = name
+        for role in ROLES:
+            if role in self.options and (name := column_named(scene, role, self.options[role])):
+                self.chosen_columns[role] = name
 
     def arrangement(self) -> Arrangement:
-        ys = [column_named(self.scene, "y", typed) or typed for typed in self.options.get("y", ())]
-        overlaid = [name for name in ys if name in self.section.results]
-        settings = [name for name in ys if name in self.inputs or name in PARAMETERS]
-        settings = [name for name in settings if name not in overlaid]
-        if lacking := [name for name in ys if name not in (*overlaid, *settings)]:
-            warn_unused(f"plot y {lacking[0]}", "it is not among the results; add it with -q")
-        surface = self._is_surface(bool(settings))
-        if surface and len(settings) > 1:
+        y_results, y_inputs = self._read_y_key()
+        is_surface = self._is_surface(y_names_an_input=bool(y_inputs))
+        if is_surface and len(y_inputs) > 1:
             raise CannotDrawError("a surface has one y; name one column")
-        if overlaid if surface else settings:
+        unusable_ys = y_results if is_surface else y_inputs
+        if unusable_ys:
             warn_unused("plot y", "a surface takes a parameter there, and curves take results")
 
-        x = self.options.get("x") and (
-            column_named(self.scene, "x", self.options["x"]) or self.options["x"]
-        )
-        y = settings[0] if surface and settings else None
-        x = x or self._longest(surface, but=y)
-        along = self._take_axis("x", x, surface)
-        if surface:
-            y = y or self._longest(surface, but=x)
-            along = along.joined(self._take_axis("y", y, surface))
-        factors = merge_dependent(self._beside(along, self.scene.fields[x].role is Role.CARRIED))
-        order = (
-            along.codes
-            if surface or self._is_words(along.names[0])
-            else self._numbers(along.names[0])
-        )
-        assert order is not None
+        y = y_inputs[0] if is_surface and y_inputs else None
+        x = self._read_x_key() or self._default_axis(is_surface, other_axis=y)
+        axis_factor = self._take_axis_factor("x", x, is_surface)
+        if is_surface:
+            y = y or self._default_axis(is_surface, other_axis=x)
+            axis_factor = axis_factor.joined(self._take_axis_factor("y", y, is_surface))
+        x_is_carried = self.scene.fields[x].role is Role.CARRIED
+        factors = merge_dependent(self._factors_between_curves(axis_factor, x_is_carried))
         return Arrangement(
-            x, y, order, [] if surface else overlaid, factors, self.chosen_columns, self.cells
+            x=x,
+            y=y,
+            order=self._order(axis_factor, is_surface),
+            overlaid=[] if is_surface else y_results,
+            factors=factors,
+            chosen_columns=self.chosen_columns,
+            columns=self.columns,
         )
 
-    def _is_surface(self, has_y: bool) -> bool:
-        draws = self.scene.draws
-        if draws in ("curves only", "contours only"):
-            return draws == "contours only"
-        if "kind" in self.options or has_y:
+    def _read_x_key(self) -> str | None:
+        typed = self.options.get("x")
+        if not typed:
+            return None
+        return column_named(self.scene, "x", typed) or typed
+
+    def _read_y_key(self) -> tuple[list[str], list[str]]:
+        """The results that the plot key `y` names, and the inputs that it names."""
+        ys = [column_named(self.scene, "y", typed) or typed for typed in self.options.get("y", ())]
+        results = [name for name in ys if name in self.section.results]
+        others = [name for name in ys if name not in results]
+        inputs = [name for name in others if name in self.inputs or name in PARAMETERS]
+        if missing := [name for name in others if name not in inputs]:
+            warn_unused(f"plot y {missing[0]}", "it is not among the results; add it with -q")
+        return results, inputs
+
+    def _is_surface(self, y_names_an_input: bool) -> bool:
+        preference = self.scene.draws
+        if preference in ("curves only", "contours only"):
+            return preference == "contours only"
+        if "kind" in self.options or y_names_an_input:
             return self.options.get("kind") != "curves"
-        return (
-            draws == "by size" and sum(factor.level_count > MANY for factor in self._numeric()) > 1
-        )
+        if preference != "by size":
+            return False
+        long_factors = [factor for factor in self._numeric_factors() if factor.level_count > MANY]
+        return len(long_factors) > 1
 
-    def _numeric(self) -> list[Factor]:
-        """What could go on an axis, longest first."""
-        columns = ((factor, self.cells[factor.names[0]]) for factor in self.factors)
-        usable = [f for f, values in columns if values.dtype != object and is_set(values).all()]
-        return sorted(usable, key=lambda factor: -factor.level_count)
+    def _numeric_factors(self) -> list[Factor]:
+        """The factors that have a number in every row, starting with the one of most levels."""
+        numeric = []
+        for factor in self.factors:
+            values = self.columns[factor.names[0]]
+            if values.dtype != object and is_set(values).all():
+                numeric.append(factor)
+        return sorted(numeric, key=lambda factor: -factor.level_count)
 
-    def _numbers(self, name: str) -> Array | None:
-        return as_numbers(self.inputs[name])
+    def _default_axis(self, is_surface: bool, other_axis: str | None) -> str:
+        """The column for an axis that the user did not name.
 
-    def _is_words(self, name: str) -> bool:
-        return self.scene.fields[name].words and self._numbers(name) is None
-
-    def _longest(self, surface: bool, but: str | None) -> str:
-        numeric = [factor.names[0] for factor in self._numeric() if factor.names[0] != but]
-        free = [name for name in numeric if name not in self.chosen_columns.values()]
-        if not surface:
+        The first choice is the numeric column with most values that the user gave no role. Curves
+        can also run along a column of words, or as a last resort along one that has a role.
+        """
+        numeric = [f.names[0] for f in self._numeric_factors() if f.names[0] != other_axis]
+        candidates = [name for name in numeric if name not in self.chosen_columns.values()]
+        if not is_surface:
             words = [f.names[0] for f in self.factors if self.scene.fields[f.names[0]].words]
-            free += sorted(words, key=lambda name: name != "label") + numeric
-        if not free:
+            candidates += sorted(words, key=lambda name: name != "label")  # the label is first
+            candidates += numeric
+        if not candidates:
             raise CannotDrawError(
-                f"{'contours need two parameters' if surface else 'curves need a parameter'} "
+                f"{'contours need two parameters' if is_surface else 'curves need a parameter'} "
                 "with several values; give a range, such as --r lin:0.1:2:50"
             )
-        return free[0]
+        return candidates[0]
 
-    def _take_axis(self, key: str, name: str, surface: bool) -> Factor:
-        """Take out the factor that runs along an axis. That need not be the column shown there."""
-        field = self.scene.fields.get(name)
-        free = [f for f in self._numeric() if f.names[0] not in self.chosen_columns.values()]
-        own = [factor for factor in self.factors if factor.names == (name,)]
-        shown = Factor.of((name,), self.inputs[name]) if name in self.inputs else None
-        if field is None or (shown and shown.level_count == 1) or not (shown or free):
+    def _take_axis_factor(self, axis: str, name: str, is_surface: bool) -> Factor:
+        """Remove and return the factor that varies along the axis which shows the column `name`.
+
+        That is usually the column's own factor. If the column is a formula or a result, it is
+        a swept setting that makes the column change.
+        """
+        numeric = self._numeric_factors()
+        without_role = [f for f in numeric if f.names[0] not in self.chosen_columns.values()]
+        as_input = Factor.of((name,), self.inputs[name]) if name in self.inputs else None
+        varies = as_input.level_count != 1 if as_input else bool(without_role)
+        if name not in self.scene.fields or not varies:
             raise CannotDrawError(
-                f"plot {key} is {name}, which does not vary; "
+                f"plot {axis} is {name}, which does not vary; "
                 "give it several values, or name another column"
             )
-        if surface and not shown:
-            raise CannotDrawError(f"{name} is a result, and a surface's {key} must be an input")
-        if shown and (surface or not field.words):
-            numbers = self._numbers(name)
-            if numbers is None or not is_set(numbers).all():
-                raise CannotDrawError(f"{name} is not a number in every row; choose another {key}")
+        self._check_axis_is_numeric(axis, name, is_surface)
 
-        if own and (field.words or any(own[0] is factor for factor in self._numeric())):
-            along = own[0]
-        elif shown and (field.role is Role.CARRIED or not free):
-            along = shown
-        else:  # a formula or a result: the longest axis that it changes along
-            drivers = [
-                f for f in free if not shown or not shown.is_determined_by(self._without(f, name))
+        field = self.scene.fields[name]
+        own = next((factor for factor in self.factors if factor.names == (name,)), None)
+        if own and (field.words or any(own is factor for factor in numeric)):
+            axis_factor = own
+        elif as_input and (field.role is Role.CARRIED or not without_role):
+            axis_factor = as_input
+        elif as_input:  # a formula: prefer the longest factor that it depends on
+            causes = [
+                factor
+                for factor in without_role
+                if not as_input.is_determined_by(self._factors_without(factor, name))
             ]
-            along = (drivers or free)[0]
-        self.factors = self._without(along, name)
-        return along
+            axis_factor = (causes or without_role)[0]
+        else:  # a result
+            axis_factor = without_role[0]
+        self.factors = self._factors_without(axis_factor, name)
+        return axis_factor
 
-    def _without(self, factor: Factor, name: str) -> list[Factor]:
-        """A formula's text still tells cases apart, so only numbers of `name` are taken out."""
-        return [
-            other
-            for other in self.factors
-            if other is not factor and (other.names != (name,) or self.cells[name].dtype == object)
-        ]
+    def _check_axis_is_numeric(self, axis: str, name: str, is_surface: bool) -> None:
+        """Refuse a column that is no numeric input, except that curves allow results and words."""
+        if name not in self.inputs:
+            if is_surface:
+                raise CannotDrawError(
+                    f"{name} is a result, and a surface's {axis} must be an input"
+                )
+        elif is_surface or not self.scene.fields[name].words:
+            numbers = as_numbers(self.inputs[name])
+            if numbers is None or not is_set(numbers).all():
+                raise CannotDrawError(f"{name} is not a number in every row; choose another {axis}")
 
-    def _beside(self, along: Factor, absorbs_all: bool) -> list[Factor]:
-        """The other factors, less those that only change along the curves, as v may with alpha."""
-        claimed: list[Factor] = []
-        for key, name in self.chosen_columns.items():
+    def _factors_without(self, axis_factor: Factor, name: str) -> list[Factor]:
+        """The factors that remain if `axis_factor` runs along the axis that shows `name`."""
+
+        def repeats_the_axis(factor: Factor) -> bool:
+            # A column that holds the texts of formulas stays, since those tell cases apart.
+            return factor.names == (name,) and self.columns[name].dtype != object
+
+        return [f for f in self.factors if f is not axis_factor and not repeats_the_axis(f)]
+
+    def _chosen_factors(self, axis_factor: Factor) -> list[Factor]:
+        """The factors of the columns that the user gave a role. Their values join `columns`."""
+        chosen: list[Factor] = []
+        for role, name in self.chosen_columns.items():
             if name not in self.inputs:
-                raise CannotDrawError(f"plot {key} is {name}, a result; name an input")
-            if name not in along.names and all(name not in f.names for f in claimed):
-                self.cells[name] = self.inputs[name]
-                claimed += varying_factors(self.inputs, [name])
-        names = {factor.names for factor in claimed}
-        kept = list(claimed)
-        others = [factor for factor in self.factors if factor.names not in names]
+                raise CannotDrawError(f"plot {role} is {name}, a result; name an input")
+            if all(name not in factor.names for factor in [axis_factor, *chosen]):
+                self.columns[name] = self.inputs[name]
+                chosen += varying_factors(self.inputs, [name])
+        return chosen
+
+    def _factors_between_curves(self, axis_factor: Factor, x_is_carried: bool) -> list[Factor]:
+        """The factors that tell one curve from another, in the order of the table's columns.
+
+        A factor that only changes along a curve is left out. For example, a list of cases in
+        which v rises with alpha is one curve along alpha, and not a curve for each v.
+        """
+        kept = self._chosen_factors(axis_factor)
+        chosen_names = {factor.names for factor in kept}
+        others = [factor for factor in self.factors if factor.names not in chosen_names]
         for factor in sorted(others, key=lambda factor: factor.level_count):
-            is_short = (
-                factor.level_count > MANY or absorbs_all or along.is_determined_by([factor, *kept])
+            may_be_left_out = (
+                factor.level_count > MANY  # there would be too many curves
+                or x_is_carried  # x is text that only accompanies the rows, such as their names
+                or axis_factor.is_determined_by([factor, *kept])  # each curve would be one point
             )
-            if not (is_short and factor.is_determined_by([along, *kept])):
+            if not (may_be_left_out and factor.is_determined_by([axis_factor, *kept])):
                 kept.append(factor)
-        columns = list(self.inputs)
-        return sorted(kept, key=lambda factor: columns.index(factor.names[0]))
+        column_order = list(self.inputs)
+        return sorted(kept, key=lambda factor: column_order.index(factor.names[0]))
+
+    def _order(self, axis_factor: Factor, is_surface: bool) -> Array:
+        """Curves run in order of size along numbers, and in order of appearance along words."""
+        if is_surface:
+            return axis_factor.codes
+        name = axis_factor.names[0]
+        numbers = as_numbers(self.inputs[name])
+        if numbers is None and self.scene.fields[name].words:
+            return axis_factor.codes
+        assert numbers is not None
+        return numbers

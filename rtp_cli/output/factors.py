@@ -1,4 +1,8 @@
-"""Finds what varies in a table, and which columns vary only together."""
+"""Finds the factors of a table: the columns, or groups of columns, that vary independently.
+
+The terms are those of experimental design. A sweep of r over 50 values and mu over 3 has two
+factors, with 50 and 3 levels.
+"""
 
 from __future__ import annotations
 
@@ -11,56 +15,72 @@ import numpy as np
 
 from rtp_cli.arrays import Array
 from rtp_cli.planning.chunks import distinct
-from rtp_cli.running.scenes import Table
+from rtp_cli.running.scenes import Cells, Table
 
 
 class Factor(NamedTuple):
-    """One or more columns that act as one axis, such as those of a list of cases."""
+    """One column, or several that vary together. Each distinct value is one of its levels."""
 
-    names: tuple[str, ...]
-    codes: Array  # each row's level, numbered in the order met
+    names: tuple[str, ...]  # the names of the columns
+    codes: Array  # the level of each row; levels are numbered in order of first appearance
     level_count: int
 
     @classmethod
     def of(cls, names: tuple[str, ...], values: Array) -> Factor:
-        found, codes = distinct(values)
-        return cls(names, codes, len(found))
+        """The factor that has one level for each distinct entry of `values`."""
+        levels, codes = distinct(values)
+        return cls(names, codes, len(levels))
 
     def joined(self, other: Factor) -> Factor:
+        """The factor that has one level for each pair of levels that occurs in some row."""
         return Factor.of(self.names + other.names, self.codes * other.level_count + other.codes)
 
     def is_determined_by(self, others: list[Factor]) -> bool:
-        """Whether the levels of `others` settle this one's."""
+        """Whether rows that agree in all of `others` always agree in this factor too."""
         if not others:
             return self.level_count == 1
         together = reduce(Factor.joined, others)
         return together.joined(self).level_count == together.level_count
 
-    def cells(self, table: Table) -> list[dict[str, object]]:
-        """For each level, the cells that tell it apart. A case's label stands for all of them."""
-        first = np.unique(self.codes, return_index=True)[1]
-        columns = {name: table[name][first].tolist() for name in self.names}
-        rows = [
-            {name: cells[k] for name, cells in columns.items() if cells[k] == cells[k] is not None}
-            for k in range(self.level_count)
+    def level_settings(self, table: Table) -> list[Cells]:
+        """For each level, the values of this factor's columns, leaving out empty cells.
+
+        A case that has a label is described by its label alone, unless two levels would then
+        have the same description.
+        """
+        first_rows = np.unique(self.codes, return_index=True)[1]
+        columns = {name: table[name][first_rows].tolist() for name in self.names}
+        in_full = [
+            {name: cells[level] for name, cells in columns.items() if not _is_empty(cells[level])}
+            for level in range(self.level_count)
         ]
-        labelled = [{"label": row["label"]} if row.get("label") else row for row in rows]
-        return (
-            labelled if len({tuple(row.items()) for row in labelled}) == self.level_count else rows
-        )
+        by_label = [{"label": row["label"]} if row.get("label") else row for row in in_full]
+        are_distinct = len({tuple(row.items()) for row in by_label}) == self.level_count
+        return by_label if are_distinct else in_full
 
     def __str__(self) -> str:
         return f"{' and '.join(self.names)} ({self.level_count:,} values)"
 
 
+def _is_empty(cell: object) -> bool:
+    return cell is None or cell != cell  # only nan differs from itself
+
+
 def varying_factors(table: Table, names: Iterable[str]) -> list[Factor]:
-    factors = (Factor.of((n,), table[n]) for n in names if (table[n] != table[n][:1]).any())
+    """One factor for each of the named columns that has more than one value."""
+    # Comparing with the first row rules out most constant columns without sorting them.
+    candidates = [name for name in names if (table[name] != table[name][:1]).any()]
+    factors = (Factor.of((name,), table[name]) for name in candidates)
     return [factor for factor in factors if factor.level_count > 1]
 
 
 def merge_dependent(factors: list[Factor]) -> list[Factor]:
-    """Join factors until every level of one occurs with every level of another."""
-    for (i, a), (j, b) in combinations(enumerate(factors), 2):
-        if (both := a.joined(b)).level_count < a.level_count * b.level_count:
-            return merge_dependent([both if k == i else f for k, f in enumerate(factors) if k != j])
+    """Join factors until, for any two, every level of one occurs with every level of the other."""
+    for (i, first), (j, second) in combinations(enumerate(factors), 2):
+        both = first.joined(second)
+        if both.level_count < first.level_count * second.level_count:
+            remaining = list(factors)
+            remaining[i] = both
+            del remaining[j]
+            return merge_dependent(remaining)
     return factors

@@ -1,4 +1,9 @@
-"""Decides, before anything is computed, what goes in which colour, dash and frame."""
+"""Decides, before anything is computed, what goes in which colour, dash and frame.
+
+Each section (the rows of one panel of the spec) has some factors that are on no axis. One of them
+can take the role "color", and one the role "dash". The rest are facets: each combination of their
+levels gets its own frame (a pair of axes).
+"""
 
 import numpy as np
 
@@ -12,28 +17,32 @@ from rtp_cli.output.plots.labels import Wording, safe_text
 from rtp_cli.output.plots.shared_looks import with_shared_looks
 from rtp_cli.planning.chunks import as_numbers, groups
 from rtp_cli.planning.surface_axes import MANY
-from rtp_cli.running.scenes import CannotDrawError, GridScene
+from rtp_cli.running.scenes import CannotDrawError, Cells, GridScene
 
 MAX_FRAMES = 12
-RESULTS = ("",)  # the names of the factor that tells overlaid results apart
-UsualRoles = dict[tuple[str, ...], str]  # whether colour or dash shows these columns elsewhere
+# Results that share a frame are treated as the levels of one more factor, which has these `names`.
+RESULTS = ("",)
+
+Roles = dict[str, Factor]  # the factor that has each role, "color" or "dash"
+UsualRoles = dict[tuple[str, ...], str]  # the role that a factor's columns have across the figure
 
 
 def lay_out(scene: GridScene, dashes_repeat_colors: bool) -> list[Frame]:
-    """`dashes_repeat_colors` gives each colour a dash of its own too, if the dashes are free."""
-    sections = scene.sections
-    differing = (
-        [f.names[0] for f in varying_factors(scene.settings, scene.settings)]
-        if sections[1:]
-        else []
-    )
-    layouts = [_Layout(scene, number, dashes_repeat_colors) for number in range(len(sections))]
-    # The section with most to tell apart chooses first, and the others follow it where they can.
+    """The frames of the whole figure.
+
+    With `dashes_repeat_colors`, each colour also gets its own dash, if no factor needs the dashes.
+    """
+    section_count = len(scene.sections)
+    varying_names = []
+    if section_count > 1:
+        varying_names = [f.names[0] for f in varying_factors(scene.settings, scene.settings)]
+    layouts = [_SectionLayout(scene, k, dashes_repeat_colors) for k in range(section_count)]
+    # The section with the most factors chooses first, and the others follow it where they can.
     usual: UsualRoles = {}
-    for layout in sorted(layouts, key=lambda layout: -len(layout.found.factors)):
-        layout.note_roles(usual)
-    frames = [frame for layout in layouts for frame in layout.frames(differing, usual)]
-    if len(frames) > max(MAX_FRAMES, len(sections)):
+    for layout in sorted(layouts, key=lambda layout: -len(layout.arrangement.factors)):
+        layout.add_roles_to(usual)
+    frames = [frame for layout in layouts for frame in layout.frames(varying_names, usual)]
+    if len(frames) > max(MAX_FRAMES, section_count):
         raise CannotDrawError(
             f"it would take {len(frames)} panels, and {MAX_FRAMES} fit; "
             "ask for fewer quantities or values"
@@ -41,203 +50,262 @@ def lay_out(scene: GridScene, dashes_repeat_colors: bool) -> list[Frame]:
     return with_shared_looks(frames)
 
 
-class _Layout:
-    """One panel of the spec, which may become several frames."""
+class _SectionLayout:
+    """Makes the frames of one section. Its `rows` arguments count rows within the section."""
 
     def __init__(self, scene: GridScene, number: int, dashes_repeat_colors: bool) -> None:
-        section = scene.sections[number]
-        self.scene, self.section, self.rows = scene, section, section.rows
-        self.number, self.dashes_repeat_colors = number, dashes_repeat_colors
-        self.found: Arrangement = arrange(scene, section)
-        self.wording = Wording(scene.fields, section.options)
+        self.scene = scene
+        self.number = number
+        self.dashes_repeat_colors = dashes_repeat_colors
+        self.section = scene.sections[number]
+        self.table_rows = self.section.rows
+        self.arrangement: Arrangement = arrange(scene, self.section)
+        self.is_surface = bool(self.arrangement.y)
+        self.available_roles = () if self.is_surface else ("color", "dash")
+        self.wording = Wording(scene.fields, self.section.options)
         self.result_groups = self._result_groups()
 
-    def note_roles(self, usual: UsualRoles) -> None:
+    def add_roles_to(self, usual: UsualRoles) -> None:
+        """Record the role that this section gives to each factor that has no usual role yet."""
         for results in self.result_groups:
-            for role, factor in self._roles(results, usual)[0].items():
+            roles, _ = self._roles_and_facets(results, usual)
+            for role, factor in roles.items():
                 if factor.names != RESULTS:
                     usual.setdefault(factor.names, role)
 
-    def frames(self, differing: list[str], usual: UsualRoles) -> list[Frame]:
-        found, title = self.found, self._title(differing)
-        frames = []
-        for results in self.result_groups:
-            roles, facets = self._roles(results, usual)
-            roles = self._with_constants(roles, usual)
-            levels = {role: self._levels(role, roles, results) for role in roles}
-            facet_labels = [self.wording.settings(self._cells(factor)) for factor in facets]
-            for order, at in enumerate(groups([f.codes for f in facets], self.rows.size)):
-                own = [texts[f.codes[at[0]]] for f, texts in zip(facets, facet_labels, strict=True)]
-                curves = [] if found.y else self._curves(at, results, roles, levels)
-                has_colors = any(curve.color is not None for curve in curves)
-                has_dashes = any(curve.dash is not None for curve in curves)
-                frame = Frame(
-                    section=self.number,
-                    x=found.x,
-                    y=found.y,
-                    results=results,
-                    title=", ".join(filter(None, [title, *own])),
-                    options=self.section.options,
-                    log_axes=self.section.log_axes,
-                    curves=curves,
-                    colors=levels.get("color", []) if has_colors else [],
-                    dashes=levels.get("dash", []) if has_dashes else [],
-                    dashes_follow_colors="color" in roles and roles.get("dash") is roles["color"],
-                    palette_size=len(levels["color"]) if "color" in levels and has_colors else 1,
-                    mesh=self._mesh(at) if found.y else None,
-                )
-                frames.append((order, frame))
-        return [frame for _, frame in sorted(frames, key=lambda pair: pair[0])]
+    def frames(self, varying_names: list[str], usual: UsualRoles) -> list[Frame]:
+        """The frames, with those of the same facet levels next to each other.
 
-    def _title(self, differing: list[str]) -> str:
-        """A panel with no title is named by what sets it apart from the others."""
+        `varying_names` are the settings that vary anywhere in the figure.
+        """
+        section_title = self._title(varying_names)
+        numbered = []
+        for results in self.result_groups:
+            roles, facets = self._roles_and_facets(results, usual)
+            roles = self._with_constant_settings(roles, usual)
+            levels = {role: self._levels(role, factor, results) for role, factor in roles.items()}
+            for facet_number, (rows, labels) in enumerate(self._split_by_facets(facets)):
+                title = ", ".join(filter(None, [section_title, *labels]))
+                numbered.append((facet_number, self._frame(rows, title, results, roles, levels)))
+        return [frame for _, frame in sorted(numbered, key=lambda pair: pair[0])]
+
+    def _split_by_facets(self, facets: list[Factor]) -> list[tuple[Array, list[str]]]:
+        """For each combination of the facets' levels: its rows, and the label of each level."""
+        labels = [self.wording.settings(self._level_settings(facet)) for facet in facets]
+        return [
+            (rows, [texts[f.codes[rows[0]]] for f, texts in zip(facets, labels, strict=True)])
+            for rows in groups([facet.codes for facet in facets], self.table_rows.size)
+        ]
+
+    def _frame(
+        self,
+        rows: Array,
+        title: str,
+        results: list[str],
+        roles: Roles,
+        levels: dict[str, list[Level]],
+    ) -> Frame:
+        curves = [] if self.is_surface else self._curves(rows, results, roles, levels)
+        has_colors = any(curve.color is not None for curve in curves)
+        has_dashes = any(curve.dash is not None for curve in curves)
+        return Frame(
+            section=self.number,
+            x=self.arrangement.x,
+            y=self.arrangement.y,
+            results=results,
+            title=title,
+            options=self.section.options,
+            log_axes=self.section.log_axes,
+            curves=curves,
+            colors=levels.get("color", []) if has_colors else [],
+            dashes=levels.get("dash", []) if has_dashes else [],
+            dashes_follow_colors="color" in roles and roles.get("dash") is roles["color"],
+            palette_size=len(levels["color"]) if "color" in levels and has_colors else 1,
+            mesh=self._mesh(rows) if self.is_surface else None,
+        )
+
+    def _uniform_factor(self, names: tuple[str, ...], level_count: int = 1) -> Factor:
+        """A factor in which every row has level 0."""
+        return Factor(names, np.zeros(self.table_rows.size, int), level_count)
+
+    def _title(self, varying_names: list[str]) -> str:
+        """The user's title, or else the settings that are fixed here and differ elsewhere."""
         if self.section.title is not None:
             return safe_text(self.section.title)
-        cells = {name: self.scene.settings[name][self.rows] for name in differing}
-        free = {
-            f.names[0] for f in varying_factors(cells, set(differing) & set(self.section.settings))
-        }
-        fixed = Factor(
-            tuple(n for n in differing if n not in free), np.zeros(self.rows.size, int), 1
-        )
-        return self.wording.settings(fixed.cells(cells))[0]
+        columns = {name: self.scene.settings[name][self.table_rows] for name in varying_names}
+        relevant = set(varying_names) & set(self.section.settings)
+        varying_here = {factor.names[0] for factor in varying_factors(columns, relevant)}
+        fixed = self._uniform_factor(tuple(n for n in varying_names if n not in varying_here))
+        return self.wording.settings(fixed.level_settings(columns))[0]
 
     def _result_groups(self) -> list[list[str]]:
-        """The results of each frame."""
-        overlaid, every = self.found.overlaid, self.section.results
-        asked = [
-            column_named(self.scene, "results", n) or n
-            for n in self.section.options.get("results", ())
-        ]
-        for name in [name for name in asked if name not in every]:
-            warn_unused(f"plot results {name}", "it is not among the results; add it with -q")
-        alone = [name for name in asked if name in every]
-        if not alone and not overlaid:
-            alone = [name for name in every if name != self.found.x] or every
+        """The results to draw, in groups that share a frame. Only overlaid results share one."""
+        overlaid = self.arrangement.overlaid
+        computed = self.section.results
+        separate = []
+        typed_names = self.section.options.get("results", ())
+        for name in [column_named(self.scene, "results", typed) or typed for typed in typed_names]:
+            if name in computed:
+                separate.append(name)
+            else:
+                warn_unused(f"plot results {name}", "it is not among the results; add it with -q")
+        if not separate and not overlaid:
+            separate = [name for name in computed if name != self.arrangement.x] or computed
         together = [overlaid] if overlaid else []
-        return together + [[name] for name in alone if name not in overlaid]
+        return together + [[name] for name in separate if name not in overlaid]
 
-    def _roles(
+    def _roles_and_facets(
         self, results: list[str], usual: UsualRoles
-    ) -> tuple[dict[str, Factor], list[Factor]]:
-        """The factors shown by colour and dash, and those that make frames."""
-        keys = () if self.found.y else ("color", "dash")
-        left, roles = list(self.found.factors), {}
-        for key in (*keys, "panel"):
-            for k, factor in enumerate(left):
-                if self.found.chosen_columns.get(key) in factor.names:
-                    roles[key] = left.pop(k)
-                    break
+    ) -> tuple[Roles, list[Factor]]:
+        """Give each factor a role, or make it a facet. The user's choices come first."""
+        roles, unassigned = self._chosen_roles()
         facets = [roles.pop("panel")] if "panel" in roles else []
         if len(results) > 1:
-            overlay = Factor(RESULTS, np.zeros(self.rows.size, int), len(results))
-            # Beside other curves, the results take the dashes if they can.
-            order = keys[::-1] if left or roles else keys
-            free = [key for key in order if key not in roles and _fits(key, overlay)]
+            overlay = self._uniform_factor(RESULTS, len(results))
+            free = self._free_roles(roles, overlay)
             if not free:
                 raise CannotDrawError(
                     "the results of plot y need the colours or the dashes; free one"
                 )
-            roles[free[0]] = overlay
-        # First those that only colours can show, and then those that have a role in other panels.
-        left.sort(key=lambda f: (_fits("dash", f), f.names not in usual, -f.level_count))
-        for factor in left:
-            if free := [key for key in keys if key not in roles and _fits(key, factor)]:
-                roles[usual[factor.names] if usual.get(factor.names) in free else free[0]] = factor
+            # If there are other factors to show, the results take the dashes if they can.
+            roles[free[-1] if unassigned or roles else free[0]] = overlay
+
+        # First come the factors with too many levels for dashes, then those with a usual role.
+        unassigned.sort(key=lambda f: (_fits("dash", f), f.names not in usual, -f.level_count))
+        for factor in unassigned:
+            free = self._free_roles(roles, factor)
+            if usual.get(factor.names) in free:
+                roles[usual[factor.names]] = factor
+            elif free:
+                roles[free[0]] = factor
             else:
                 facets.append(factor)
         if "color" in roles and "dash" not in roles and self._needs_dashes(roles["color"], results):
             roles["dash"] = roles["color"]
-        crowded = [factor for key, factor in roles.items() if not _fits(key, factor)]
-        if crowded or np.prod([float(factor.level_count) for factor in facets]) > MAX_FRAMES:
-            room = f"{MANY} colours, {len(style.DASHES)} dashes and " if keys else ""
-            remedy = ", or draw two long axes with rtp contour" if keys else ""
+        self._refuse_too_many_levels(roles, facets)
+        return roles, facets
+
+    def _chosen_roles(self) -> tuple[Roles, list[Factor]]:
+        """The factors that the user chose for "color", "dash" and "panel", and the others."""
+        roles = {}
+        others = list(self.arrangement.factors)
+        for role in (*self.available_roles, "panel"):
+            for index, factor in enumerate(others):
+                if self.arrangement.chosen_columns.get(role) in factor.names:
+                    roles[role] = others.pop(index)
+                    break
+        return roles, others
+
+    def _free_roles(self, roles: Roles, factor: Factor) -> list[str]:
+        """The roles that are not yet taken, and can show all the levels of `factor`."""
+        return [role for role in self.available_roles if role not in roles and _fits(role, factor)]
+
+    def _refuse_too_many_levels(self, roles: Roles, facets: list[Factor]) -> None:
+        too_long = [factor for role, factor in roles.items() if not _fits(role, factor)]
+        frame_count = np.prod([float(facet.level_count) for facet in facets])
+        if too_long or frame_count > MAX_FRAMES:
+            room = "" if self.is_surface else f"{MANY} colours, {len(style.DASHES)} dashes and "
+            remedy = "" if self.is_surface else ", or draw two long axes with rtp contour"
             raise CannotDrawError(
-                f"too many to tell apart: {', '.join(map(str, crowded or facets))}, with room for "
+                f"too many to tell apart: {', '.join(map(str, too_long or facets))}, with room for "
                 f"{room}{MAX_FRAMES} panels; use fewer values{remedy}"
             )
-        return roles, facets
 
     def _needs_dashes(self, colored: Factor, results: list[str]) -> bool:
         """Whether the dashes, if they are free, should show what the colours show."""
-        chosen_columns = self.found.chosen_columns
-        if "color" in chosen_columns and chosen_columns["color"] == chosen_columns.get("dash"):
+        chosen = self.arrangement.chosen_columns
+        if "color" in chosen and chosen["color"] == chosen.get("dash"):
             return True
-        has_formulas = colored.names == RESULTS and self.wording.guide_formulas(results)
-        return bool(has_formulas or self.dashes_repeat_colors) and _fits("dash", colored)
+        has_guides = colored.names == RESULTS and self.wording.guide_formulas(results)
+        return bool(has_guides or self.dashes_repeat_colors) and _fits("dash", colored)
 
-    def _with_constants(self, roles: dict[str, Factor], usual: UsualRoles) -> dict[str, Factor]:
-        """A value that is fixed here takes the colour or dash that it has in other panels."""
-        roles, cells = dict(roles), self.found.cells
+    def _with_constant_settings(self, roles: Roles, usual: UsualRoles) -> Roles:
+        """Give a setting that is constant here the role that it has elsewhere, if that is free."""
+        roles = dict(roles)
+        columns = self.arrangement.columns
         for names, role in usual.items():
-            is_fixed = all(name in cells and not varying_factors(cells, [name]) for name in names)
-            if role not in roles and is_fixed and not self.found.y:
-                fixed = Factor(names, np.zeros(self.rows.size, int), 1)
-                if self._cells(fixed)[0]:
-                    roles[role] = fixed
+            if self.is_surface or role in roles:
+                continue
+            if all(name in columns and not varying_factors(columns, [name]) for name in names):
+                constant = self._uniform_factor(names)
+                has_a_value = bool(self._level_settings(constant)[0])
+                if has_a_value:
+                    roles[role] = constant
         if self.dashes_repeat_colors and "color" in roles and roles["color"].level_count == 1:
             roles.setdefault("dash", roles["color"])
         return roles
 
-    def _cells(self, factor: Factor) -> list[dict[str, object]]:
-        """The settings that name each level."""
-        cells = self.found.cells
-        for name in set(self.found.chosen_columns.values()) & set(factor.names):
-            if (named := Factor.of((name,), cells[name])).level_count == factor.level_count:
-                factor = named  # the column that the user chose says it all
-        return factor.cells(cells)
+    def _level_settings(self, factor: Factor) -> list[Cells]:
+        """The settings that name each level: only the user's chosen column, if that is enough."""
+        columns = self.arrangement.columns
+        for name in set(self.arrangement.chosen_columns.values()) & set(factor.names):
+            chosen = Factor.of((name,), columns[name])
+            if chosen.level_count == factor.level_count:
+                factor = chosen
+        return factor.level_settings(columns)
 
-    def _levels(self, role: str, roles: dict[str, Factor], results: list[str]) -> list[Level]:
-        if roles[role].names != RESULTS:
-            rows = self._cells(roles[role])
-            pairs = zip(self.wording.settings(rows), rows, strict=True)
-            return [Level(label, tuple(row.items()), k) for k, (label, row) in enumerate(pairs)]
-        looks = {name: k for k, name in enumerate(results)}
-        if role == "dash" and (formulas := self.wording.guide_formulas(results)):
-            # A formula beside a quantity is a guide, such as an asymptote, and is never solid.
-            quantities = [name for name in results if name not in formulas]
-            looks = {name: k for k, name in enumerate([*quantities, *formulas])}
-        return [Level(self.wording.label(name), (("", name),), looks[name]) for name in results]
+    def _levels(self, role: str, factor: Factor, results: list[str]) -> list[Level]:
+        """What each colour, or each dash, stands for."""
+        if factor.names != RESULTS:
+            settings = self._level_settings(factor)
+            labels = self.wording.settings(settings)
+            return [
+                Level(label, tuple(cells.items()), index)
+                for index, (label, cells) in enumerate(zip(labels, settings, strict=True))
+            ]
+        # A guide, such as an asymptote, comes after the quantities, so that it is never solid.
+        guides = self.wording.guide_formulas(results) if role == "dash" else []
+        ordered = [name for name in results if name not in guides] + guides
+        indices = {name: index for index, name in enumerate(ordered)}
+        return [Level(self.wording.label(name), (("", name),), indices[name]) for name in results]
 
     def _curves(
-        self,
-        at: Array,
-        results: list[str],
-        roles: dict[str, Factor],
-        levels: dict[str, list[Level]],
+        self, rows: Array, results: list[str], roles: Roles, levels: dict[str, list[Level]]
     ) -> list[Curve]:
         curves = []
-        for number, result in enumerate(results):
-            # A result that a factor cannot change is drawn once, and not in one level's colour.
-            needs = self.section.depends_on[result]
-            splits = {k: f for k, f in roles.items() if not needs.isdisjoint(f.names)}
-            for members in groups([factor.codes[at] for factor in splits.values()], at.size):
-                rows = at[members]
-                rows = rows[np.unique(self.found.along[rows], return_index=True)[1]]
-                looks: dict[str, int | None] = {"color": 0, "dash": 0}
+        for result_number, result in enumerate(results):
+            # A result that does not depend on a factor is drawn once for all of its levels.
+            inputs = self.section.depends_on[result]
+            relevant = {role: f for role, f in roles.items() if not inputs.isdisjoint(f.names)}
+            for members in groups([factor.codes[rows] for factor in relevant.values()], rows.size):
+                curve_rows = self._sorted_without_repeats(rows[members])
+                indices: dict[str, int | None] = {"color": 0, "dash": 0}
                 for role, factor in roles.items():
                     if factor.names == RESULTS:
-                        looks[role] = levels[role][number].style_index
+                        indices[role] = levels[role][result_number].style_index
+                    elif role in relevant:
+                        indices[role] = int(factor.codes[curve_rows[0]])
                     else:
-                        looks[role] = int(factor.codes[rows[0]]) if role in splits else None
-                curves.append(Curve(result, self.rows[rows], **looks))
+                        indices[role] = None
+                curves.append(Curve(result, self.table_rows[curve_rows], **indices))
         return curves
 
-    def _mesh(self, at: Array) -> Array:
-        x, y = self.found.x, str(self.found.y)
-        sides = [np.asarray(as_numbers(self.scene.inputs[name][self.rows[at]])) for name in (x, y)]
-        finite = np.isfinite(sides).all(axis=0)
-        (xs, across), (ys, down) = (np.unique(side[finite], return_inverse=True) for side in sides)
-        mesh = np.full((ys.size, xs.size), -1) if xs.size * ys.size <= at.size else None
-        if mesh is not None:
-            mesh[down, across] = self.rows[at[finite]]
-        if mesh is None or min(mesh.shape) < 2 or (mesh < 0).any():
-            raise CannotDrawError(
-                f"contours need every pairing of at least two finite values of {x} and of {y}; "
-                "give both as ranges"
-            )
-        return mesh
+    def _sorted_without_repeats(self, rows: Array) -> Array:
+        """The rows in order along the curve, with only the first one at each position."""
+        return rows[np.unique(self.arrangement.order[rows], return_index=True)[1]]
+
+    def _mesh(self, rows: Array) -> Array:
+        """The table's row number at each grid point [y, x] of a surface."""
+        x = self.arrangement.x
+        y = str(self.arrangement.y)
+        table_rows = self.table_rows[rows]
+        xs = np.asarray(as_numbers(self.scene.inputs[x][table_rows]))
+        ys = np.asarray(as_numbers(self.scene.inputs[y][table_rows]))
+        finite = np.isfinite(xs) & np.isfinite(ys)
+        grid_xs, x_indices = np.unique(xs[finite], return_inverse=True)
+        grid_ys, y_indices = np.unique(ys[finite], return_inverse=True)
+        has_enough_rows = grid_xs.size * grid_ys.size <= rows.size
+        if has_enough_rows and min(grid_xs.size, grid_ys.size) >= 2:
+            mesh = np.full((grid_ys.size, grid_xs.size), -1)  # -1 marks a point that has no row
+            mesh[y_indices, x_indices] = table_rows[finite]
+            if (mesh >= 0).all():
+                return mesh
+        raise CannotDrawError(
+            f"contours need every pairing of at least two finite values of {x} and of {y}; "
+            "give both as ranges"
+        )
 
 
-def _fits(key: str, factor: Factor) -> bool:
-    return factor.level_count <= (len(style.DASHES) if key == "dash" else MANY)
+def _fits(role: str, factor: Factor) -> bool:
+    """Whether there are enough colours, or enough dashes, for the factor's levels."""
+    return factor.level_count <= (len(style.DASHES) if role == "dash" else MANY)

@@ -1,4 +1,7 @@
-"""Gives a value the same colour, and the same dash, in every panel of a figure."""
+"""Gives a value the same colour, and the same dash, in every frame of a figure.
+
+Here a `role` is "color" or "dash", and a level is what one colour or one dash stands for.
+"""
 
 from collections.abc import Hashable
 
@@ -7,21 +10,21 @@ from rtp_cli.output.plots import style
 from rtp_cli.output.plots.frame import Frame, Level
 from rtp_cli.planning.surface_axes import MANY
 
-Looks = dict[Hashable, int]  # for the cells of each level, its position in the palette or dashes
+StyleIndices = dict[Hashable, int]  # for each level's cells, its index in the palette or the dashes
 
 
 def with_shared_looks(frames: list[Frame]) -> list[Frame]:
     frames = list(frames)
     for role in ("color", "dash"):
-        for family in _families(frames, role):
-            level_lists = [_levels(frames[k], role) for k in family]
-            own_colors = frames[family[0]].options.get("colors", ())
-            room = len(style.DASHES) if role == "dash" else len(own_colors) or MANY
-            if looks := _common_looks(level_lists, room):
-                for k in family:
-                    frames[k] = _with_looks(frames[k], role, looks)
+        for numbers in _related_frames(frames, role):
+            level_lists = [_levels(frames[k], role) for k in numbers]
+            own_colors = frames[numbers[0]].options.get("colors", ())
+            available = len(style.DASHES) if role == "dash" else len(own_colors) or MANY
+            if indices := _common_indices(level_lists, available):
+                for k in numbers:
+                    frames[k] = _with_indices(frames[k], role, indices)
     if any(frame.colors for frame in frames):
-        frames = list(map(_in_ink_if_uncolored, frames))
+        frames = list(map(_in_text_color_if_uncolored, frames))
     return frames
 
 
@@ -29,56 +32,69 @@ def _levels(frame: Frame, role: str) -> list[Level]:
     return frame.colors if role == "color" else frame.dashes
 
 
-def _families(frames: list[Frame], role: str) -> list[list[int]]:
-    """The numbers of the frames in which this role shows the same columns, from one palette."""
-    families: dict[Hashable, list[int]] = {}
+def _related_frames(frames: list[Frame], role: str) -> list[list[int]]:
+    """Groups of frame numbers. In each, the role shows the same columns with the same palette."""
+    related: dict[Hashable, list[int]] = {}
     for number, frame in enumerate(frames):
         if levels := _levels(frame, role):
             names = frozenset(name for level in levels for name, _ in level.cells)
             palette = str([frame.options.get(key) for key in ("colors", "colormap")])
-            families.setdefault((names, palette if role == "color" else ""), []).append(number)
-    return list(families.values())
+            related.setdefault((names, palette if role == "color" else ""), []).append(number)
+    return list(related.values())
 
 
-def _common_looks(level_lists: list[list[Level]], room: int) -> Looks:
-    """Empty if the panels agree already, or cannot be made to."""
-    panels = list(dict.fromkeys(tuple(level.cells for level in some) for some in level_lists))
-    if len(panels) == 1:
-        return {}
-    values = list(
-        dict.fromkeys(c for panel in sorted(panels, key=len, reverse=True) for c in panel)
+def _common_indices(level_lists: list[list[Level]], available: int) -> StyleIndices:
+    """One index for each value, below `available`, that serves in all these frames.
+
+    It is empty if the frames agree already, or cannot be made to agree.
+    """
+    values_by_frame = list(
+        dict.fromkeys(tuple(level.cells for level in levels) for levels in level_lists)
     )
+    if len(values_by_frame) == 1:
+        return {}
+    longest_first = sorted(values_by_frame, key=len, reverse=True)
+    values = list(dict.fromkeys(cells for in_frame in longest_first for cells in in_frame))
     are_numbers = all(len(cells) == 1 and isinstance(cells[0][1], float) for cells in values)
-    if are_numbers and all(list(panel) == sorted(panel) for panel in panels):
+    if are_numbers and all(list(in_frame) == sorted(in_frame) for in_frame in values_by_frame):
         values.sort()
-    if len(values) <= room:
-        return {cells: look for look, cells in enumerate(values)}
-    # Values that never meet in a panel may then share a look.
-    looks: Looks = {}
+    if len(values) <= available:
+        return {cells: index for index, cells in enumerate(values)}
+    # There are too many values for an index each, so those that share no frame may share an index.
+    indices: StyleIndices = {}
     for cells in values:
-        taken = {looks.get(other) for panel in panels if cells in panel for other in panel}
-        looks[cells] = min(set(range(len(values))) - taken)
-    if max(looks.values()) < room:
-        return looks
+        taken = {
+            indices.get(other)
+            for in_frame in values_by_frame
+            if cells in in_frame
+            for other in in_frame
+        }
+        indices[cells] = min(set(range(len(values))) - taken)
+    if max(indices.values()) < available:
+        return indices
     warn("there are too few colours or dashes to give each value the same one in every panel")
     return {}
 
 
-def _with_looks(frame: Frame, role: str, looks: Looks) -> Frame:
-    levels = [level._replace(style_index=looks[level.cells]) for level in _levels(frame, role)]
-    moved: dict[int | None, int] = {
+def _with_indices(frame: Frame, role: str, indices: StyleIndices) -> Frame:
+    """The frame with its legend and its curves renumbered to use these colours or dashes."""
+    levels = [level._replace(style_index=indices[level.cells]) for level in _levels(frame, role)]
+    new_index: dict[int | None, int] = {
         old.style_index: new.style_index
         for old, new in zip(_levels(frame, role), levels, strict=True)
     }
     if role == "dash":
-        curves = [curve._replace(dash=moved.get(curve.dash)) for curve in frame.curves]
+        curves = [curve._replace(dash=new_index.get(curve.dash)) for curve in frame.curves]
         return frame._replace(curves=curves, dashes=levels)
-    curves = [curve._replace(color=moved.get(curve.color)) for curve in frame.curves]
-    return frame._replace(curves=curves, colors=levels, palette_size=max(looks.values()) + 1)
+    curves = [curve._replace(color=new_index.get(curve.color)) for curve in frame.curves]
+    return frame._replace(curves=curves, colors=levels, palette_size=max(indices.values()) + 1)
 
 
-def _in_ink_if_uncolored(frame: Frame) -> Frame:
-    """The palette's first colour would stand for a value in another panel's legend."""
+def _in_text_color_if_uncolored(frame: Frame) -> Frame:
+    """Draw a frame's curves in the colour of text if its colours stand for nothing.
+
+    The palette's first colour would mislead, since it stands for a value in another frame.
+    """
     if frame.colors or "colors" in frame.options:
         return frame
     return frame._replace(curves=[curve._replace(color=None) for curve in frame.curves])
