@@ -12,86 +12,105 @@ from matplotlib.transforms import offset_copy
 
 from rtp_cli.output.plots import labels, style
 
-Entries = Sequence[Artist]
+Entries = Sequence[Artist]  # what one panel puts in its legend
+
+INSIDE_WIDTH = 0.9  # the fraction of a panel's width that a legend inside it may fill
+# If even one column is too wide, its text is wrapped to each of these lengths in turn.
+WRAP_CHARACTERS = (44, 34, 26, 20, 15)
+UNWRAPPED = 1000  # characters; a line so long that nothing is wrapped
 
 
-def _looks(entries: Entries) -> set[tuple[str, str]]:
+def _labels_and_colors(entries: Entries) -> set[tuple[str, str]]:
     return {
         (str(e.get_label()), str(e.get_color()) if isinstance(e, Line2D) else "") for e in entries
     }
 
 
-def _one_for_all(entries: Sequence[Entries]) -> int | None:
-    """The panel whose entries include every other's."""
+def _panel_with_all_entries(entries: Sequence[Entries]) -> int | None:
+    """The number of a panel whose entries include those of every other, if there is one."""
     fullest = max(range(len(entries)), key=lambda k: len(entries[k]))
-    return fullest if all(_looks(some) <= _looks(entries[fullest]) for some in entries) else None
+    included = _labels_and_colors(entries[fullest])
+    return fullest if all(_labels_and_colors(own) <= included for own in entries) else None
 
 
 def inside(panels: Sequence[Axes], entries: Sequence[Entries]) -> None:
-    shared = _one_for_all(entries)
-    for k, (axes, some) in enumerate(zip(panels, entries, strict=True)):
-        if some and shared in (None, k):
-            look: style.Look = {
-                "frameon": True,
-                "framealpha": 1,
-                "edgecolor": "none",
-                "borderpad": 0.3,
-            }
-            width = 0.9 * axes.bbox.width / axes.figure.dpi
-            _fitted(axes, some, width, [len(some)], loc="best", **look).set_in_layout(False)
+    """Put a legend inside each panel, or inside only one if that explains them all."""
+    shared = _panel_with_all_entries(entries)
+    look: style.Look = {"frameon": True, "framealpha": 1, "edgecolor": "none", "borderpad": 0.3}
+    for k, (axes, own) in enumerate(zip(panels, entries, strict=True)):
+        if own and shared in (None, k):
+            width = INSIDE_WIDTH * axes.bbox.width / axes.figure.dpi
+            legend = _fitted_legend(axes, own, width, row_counts=[len(own)], loc="best", **look)
+            legend.set_in_layout(False)
 
 
 def below(
     figure: Figure, panels: Sequence[Axes], entries: Sequence[Entries], columns: int
 ) -> float:
-    """Returns the inches that the legends add to the figure's height."""
-    width, scale = figure.get_figwidth(), style.text_scale()
-    if (shared := _one_for_all(entries)) is not None:
-        some = entries[shared]
-        rows = range(1, len(some) + 1)
-        return (
-            _height(_fitted(figure, some, width - 0.15, rows, loc="outside lower center"))
-            if some
-            else 0
-        )
-    heights = [0.0] * len(panels)
-    for k, (axes, some) in enumerate(zip(panels, entries, strict=True)):
-        if some:
-            under = offset_copy(axes.transAxes, figure, y=-0.05 - 0.33 * scale)
-            place: style.Look = {
-                "loc": "upper center",
-                "bbox_to_anchor": (0.5, 0),
-                "bbox_transform": under,
-            }
-            room = width / columns - 0.3 - 0.4 * scale
-            heights[k] = _height(_fitted(axes, some, room, range(1, len(some) + 1), **place))
+    """Put one legend below the figure if that explains every panel, or else one below each.
+
+    Returns the inches that the legends add to the figure's height.
+    """
+    shared = _panel_with_all_entries(entries)
+    if shared is not None:
+        return _below_figure(figure, entries[shared])
+    heights = [
+        _below_panel(figure, axes, own, columns) for axes, own in zip(panels, entries, strict=True)
+    ]
     return sum(max(heights[k : k + columns]) for k in range(0, len(heights), columns))
 
 
+def _below_figure(figure: Figure, entries: Entries) -> float:
+    if not entries:
+        return 0
+    width = figure.get_figwidth() - 0.15  # inches, less a margin
+    row_counts = range(1, len(entries) + 1)
+    return _height(_fitted_legend(figure, entries, width, row_counts, loc="outside lower center"))
+
+
+def _below_panel(figure: Figure, axes: Axes, entries: Entries, columns: int) -> float:
+    if not entries:
+        return 0
+    # The lengths are in inches, and leave room for the panel's ticks and axis labels.
+    scale = style.text_scale()
+    width = figure.get_figwidth() / columns - 0.3 - 0.4 * scale
+    place: style.Look = {
+        "loc": "upper center",
+        "bbox_to_anchor": (0.5, 0),
+        "bbox_transform": offset_copy(axes.transAxes, figure, y=-0.05 - 0.33 * scale),
+    }
+    return _height(_fitted_legend(axes, entries, width, range(1, len(entries) + 1), **place))
+
+
 def _height(legend: Legend) -> float:
+    """The legend's height in inches, with a small gap."""
     return float(legend.get_window_extent().height / legend.figure.dpi) + 0.05
 
 
-def _fitted(
+def _fitted_legend(
     owner: Figure | Axes, entries: Entries, width: float, row_counts: Sequence[int], **place: object
 ) -> Legend:
     """The legend with the fewest rows that fits `width` inches; at worst, its text is wrapped."""
-    attempts = [(rows, 1000) for rows in row_counts]
-    attempts += [(len(entries), characters) for characters in (44, 34, 26, 20, 15)]
+    attempts = [(rows, UNWRAPPED) for rows in row_counts]
+    attempts += [(len(entries), characters) for characters in WRAP_CHARACTERS]
     legend = None
     for rows, characters in attempts:
         if legend:
             legend.remove()
-        cells: list[Artist] = []
-        for _, group in groupby(
-            entries, lambda entry: isinstance(entry, Artist) and entry.get_gid()
-        ):
-            cells += group  # each group starts a column of its own
-            cells += [Line2D([], [], linestyle="none", label=" ")] * (-len(cells) % rows)
-        cells = list(entries) if rows == len(entries) else cells
+        cells = list(entries) if rows == len(entries) else _in_columns(entries, rows)
         texts = [labels.wrapped(str(cell.get_label()), characters) or " " for cell in cells]
         legend = owner.legend(cells, texts, ncols=len(cells) // rows, **place)  # type: ignore[call-overload]
         if legend.get_window_extent().width / legend.figure.dpi <= width:
             break
     assert legend is not None
     return legend
+
+
+def _in_columns(entries: Entries, rows: int) -> list[Artist]:
+    """The entries, padded with blanks so that each group (those of one gid) starts a column."""
+    cells: list[Artist] = []
+    for _, group in groupby(entries, lambda entry: isinstance(entry, Artist) and entry.get_gid()):
+        cells += group
+        blanks = -len(cells) % rows
+        cells += [Line2D([], [], linestyle="none", label=" ")] * blanks
+    return cells

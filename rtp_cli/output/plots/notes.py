@@ -12,18 +12,25 @@ from rtp_cli.errors import warn
 from rtp_cli.output.plots import labels, style
 from rtp_cli.reading.sections import PlotOptions, limits
 
-NOTE = "_note"  # the label of a note's line
+NOTE_LABEL = "_note"  # Matplotlib's label for a note's line
 GAP = 0.3  # between a line and its text, in units of the font's size
-# Where along its line a text may go, from the best place on, as a share of the panel.
+# Where a text may go along its line, as fractions of the panel, starting with the best place.
 PLACES = (0.96, 0.04, 0.5, 0.73, 0.27)
+# The cost of a place for a text. Each line that crosses the text adds 1.
+COST_OF_LEAVING_PANEL = 100
+COST_OF_COVERING_TEXT = 10
 
 
 class Notes:
-    """Those of a whole figure. A note goes in every panel that has its place in view."""
+    """The notes of a whole figure. A note goes in every panel that has its place in view.
+
+    A note with both x and y is a text at that point. One with only x or only y is a line.
+    """
 
     def __init__(self) -> None:
-        self._is_shown: dict[str, bool] = {}
-        self._beside_lines: list[tuple[Annotation, str, float]] = []  # each with its line
+        self._is_shown: dict[str, bool] = {}  # for each note's place, whether any panel shows it
+        # The text of each line, with the line's axis ("x" or "y") and its value there.
+        self._beside_lines: list[tuple[Annotation, str, float]] = []
 
     def draw(
         self,
@@ -33,37 +40,47 @@ class Notes:
         may_widen: bool = True,
         with_text: bool = True,
     ) -> None:
-        """Once the ranges are set. Only a panel that `has_y` takes the notes that give a y."""
+        """Draw the notes in one panel, once its ranges are set.
+
+        Notes that give a y are drawn only if `has_y`. With `may_widen`, the y range grows for them.
+        """
         for note in options.get("notes", ()):
             is_shown = (has_y or "y" not in note) and _is_within(note.get("x"), axes.get_xlim())
             if is_shown and "y" in note and may_widen:
                 _make_room(axes, note["y"], options)
             is_shown = is_shown and _is_within(note.get("y"), axes.get_ylim())
-            place = ", ".join(f"{key} = {note[key]:g}" for key in "xy" if key in note)
+            place = ", ".join(f"{axis} = {note[axis]:g}" for axis in "xy" if axis in note)
             self._is_shown[place] = is_shown or self._is_shown.get(place, False)
             if is_shown:
-                self._draw_one(axes, note, labels.safe_text(note.get("text", "") * with_text))
+                text = note.get("text", "") if with_text else ""
+                self._draw_one(axes, note, labels.safe_text(text))
 
     def _draw_one(self, axes: Axes, note: dict[str, Any], text: str) -> None:
         if "x" in note and "y" in note:
             axes.text(note["x"], note["y"], text, ha="center", va="center", in_layout=False)
             return
-        key = "x" if "x" in note else "y"
+        axis = "x" if "x" in note else "y"
         look: style.Look = {"color": "0.4", "linestyle": "--", "linewidth": style.line_width(0.5)}
-        (axes.axvline if key == "x" else axes.axhline)(note[key], label=NOTE, zorder=1.9, **look)
+        draw_line = axes.axvline if axis == "x" else axes.axhline
+        draw_line(note[axis], label=NOTE_LABEL, zorder=1.9, **look)
         if text:
-            coordinates = axes.get_xaxis_transform() if key == "x" else axes.get_yaxis_transform()
+            coordinates = axes.get_xaxis_transform() if axis == "x" else axes.get_yaxis_transform()
             label = axes.annotate(
-                text, (0, 0), (0, 0), coordinates, "offset fontsize", annotation_clip=False
+                text,
+                xy=(0, 0),
+                xytext=(0, 0),
+                xycoords=coordinates,
+                textcoords="offset fontsize",
+                annotation_clip=False,
             )
             label.set_in_layout(False)
-            self._beside_lines.append((label, key, note[key]))
-            _put(label, key, note[key], PLACES[0], 1)
+            self._beside_lines.append((label, axis, note[axis]))
+            _place_text(label, axis, note[axis], along=PLACES[0], side=1)
 
     def finish(self) -> None:
-        """Once the layout is final."""
-        for label, key, value in self._beside_lines:
-            _put_in_the_clear(label, key, value)
+        """Once the layout is final, place the texts, and warn of notes that no panel shows."""
+        for label, axis, value in self._beside_lines:
+            _move_to_clearest_place(label, axis, value)
         for place in [place for place, is_shown in self._is_shown.items() if not is_shown]:
             warn(f"the note at {place} lies outside the plot; move it, or widen xlim or ylim")
 
@@ -87,28 +104,46 @@ def _make_room(axes: Axes, y: float, options: PlotOptions) -> None:
         axes.set_ylim(top=above)
 
 
-def _put(label: Annotation, key: str, value: float, along: float, side: int) -> None:
-    """`side` is 1 for right of or above the line, and −1 for the other side."""
-    end = 1 if along > 0.9 else -1 if along < 0.1 else 0  # at an end, the text runs inward
-    across, up = (side, -end) if key == "x" else (-end, side)
-    label.xy = (value, along) if key == "x" else (along, value)
-    label.set_position((GAP * side, 0) if key == "x" else (0, GAP * side))
-    label.set(ha=("right", "center", "left")[across + 1], va=("top", "center", "bottom")[up + 1])
+def _place_text(label: Annotation, axis: str, value: float, along: float, side: int) -> None:
+    """Put a text beside the line `axis` = `value`, at the fraction `along` of its length.
+
+    `side` is 1 for the right of the line or above it, and −1 for the other side.
+    """
+    # Near an end of the line, the text runs inward. Elsewhere it is centred.
+    if along > 0.9:
+        inward = -1
+    elif along < 0.1:
+        inward = 1
+    else:
+        inward = 0
+    # The horizontal alignment that makes text run in each direction, and the vertical one.
+    horizontal = {-1: "right", 0: "center", 1: "left"}
+    vertical = {-1: "top", 0: "center", 1: "bottom"}
+    if axis == "x":
+        label.xy = (value, along)
+        label.set_position((GAP * side, 0))
+        label.set(ha=horizontal[side], va=vertical[inward])
+    else:
+        label.xy = (along, value)
+        label.set_position((0, GAP * side))
+        label.set(ha=horizontal[inward], va=vertical[side])
 
 
-def _put_in_the_clear(label: Annotation, key: str, value: float) -> None:
+def _move_to_clearest_place(label: Annotation, axis: str, value: float) -> None:
     """Take the first place that is inside the panel, and that the fewest things cross."""
     axes = label.axes
     assert isinstance(axes, Axes)
     paths = [line.get_transform().transform_path(line.get_path()) for line in axes.lines]
     others = [text.get_window_extent() for text in axes.texts if text is not label]
 
-    def faults(place: tuple[float, int]) -> int:
-        _put(label, key, value, *place)
+    def cost(place: tuple[float, int]) -> int:
+        _place_text(label, axis, value, *place)
         box = label.get_window_extent()
         corners: Array = np.array([box.min, box.max])
         is_outside = not all(axes.bbox.contains(*corner) for corner in corners)
         crossings = sum(path.intersects_bbox(box, filled=False) for path in paths)
-        return 100 * is_outside + 10 * box.count_overlaps(others) + crossings
+        covered = box.count_overlaps(others)
+        return COST_OF_LEAVING_PANEL * is_outside + COST_OF_COVERING_TEXT * covered + crossings
 
-    _put(label, key, value, *min(product(PLACES, (1, -1)), key=faults))
+    along, side = min(product(PLACES, (1, -1)), key=cost)
+    _place_text(label, axis, value, along, side)

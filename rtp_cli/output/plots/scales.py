@@ -1,4 +1,7 @@
-"""Scales and ranges that cope with values which diverge."""
+"""Chooses the scales and ranges of axes, even for values that diverge.
+
+A `bounded` result is a probability or a density. By default its axis is linear, and starts at 0.
+"""
 
 from collections.abc import Sequence
 from enum import Enum, auto
@@ -14,8 +17,26 @@ from rtp_cli.output.plots.ticks import set_ticks
 from rtp_cli.reading.sections import PlotOptions, limits
 
 LARGEST = 1e200  # beyond this, Matplotlib's ticks and margins overflow
-DECADES = 3  # shown above the highest curve's lowest point
-BODY_DECADES = 4  # shown below the peak of a density
+
+# An x axis is logarithmic by default if its values span this ratio, and their median is below
+# this fraction of the largest. Values such as 0.01, 0.1, 1, 10 would crowd a linear axis.
+CROWDED_RATIO = 100
+CROWDED_MEDIAN = 0.15
+# A y axis is not linear by default if its largest value is this many times its median, or its
+# smallest value.
+SPIKE_RATIO = 15
+WIDE_RATIO = 30
+SYMLOG_LINEAR_QUANTILE = 0.2  # a symlog axis is linear up to the power of ten below this quantile
+FROM_ZERO_BELOW = 0.3  # a y axis starts at 0 if the least value is under this share of the largest
+
+# A log axis is cut this many decades above the highest of the curves' minima.
+DECADES_ABOVE_MINIMUM = 3
+# A log axis is cut this many decades below the peak of a density, unless its tail goes lower.
+DECADES_BELOW_PEAK = 4
+# Each of those cuts is made only if it shortens the axis by more than this factor.
+MIN_CUT_ABOVE = 10
+MIN_CUT_BELOW = 100
+LONG_RISE = 0.2  # a curve that only rises is not cut if this share of its points would be lost
 
 
 class TraceKind(Enum):
@@ -33,110 +54,141 @@ class Trace(NamedTuple):
 
 
 def drawable(values: Array) -> Array:
+    """The values, with nan in place of those that are too large to draw."""
     return np.where(np.abs(values) < LARGEST, values, np.nan)
 
 
 def _finite(arrays: Sequence[Array]) -> Array:
+    """All the finite values in the arrays, or a lone 1 if there are none."""
     values = np.concatenate([*arrays, []])
     return values[np.isfinite(values)] if np.isfinite(values).any() else np.ones(1)
 
 
 def set_scale(axes: Axes, key: str, scale: str, values: Array, whole: bool = False) -> None:
-    """`key` is "x" or "y"."""
+    """Set the scale and ticks of the axis `key`, "x" or "y". With `whole`, ticks are integers."""
     setter = axes.set_xscale if key == "x" else axes.set_yscale
     if scale == "symlog":
         sizes = np.abs(values[np.isfinite(values) & (values != 0)])
-        setter(
-            "symlog", linthresh=10.0 ** floor(log10(np.quantile(sizes, 0.2) if sizes.size else 1))
-        )
+        small = np.quantile(sizes, SYMLOG_LINEAR_QUANTILE) if sizes.size else 1
+        setter("symlog", linthresh=10.0 ** floor(log10(small)))
     elif scale == "log":
         setter("log", nonpositive="mask")
     set_ticks(axes.xaxis if key == "x" else axes.yaxis, whole)
 
 
 def input_scale(key: str, name: str, values: Array, options: PlotOptions, typed_log: bool) -> str:
-    """The scale of an axis that shows what was swept."""
+    """The scale of an axis that shows a swept input. `typed_log` means it was a log range."""
     values = np.unique(_finite([values]))
     if options.get(f"{key}scale") == "log" and values[0] <= 0:
         raise InputError(
             f"cannot draw this: a log scale cannot show {name} = {values[0]:g}; use symlog"
         )
-    # Listed values such as 0.01, 0.1, 1, 10 crowd into one end of a linear axis.
-    crowded = values[-1] >= 100 * values[0] and np.median(values) < 0.15 * values[-1]
+    smallest = values[0]
+    largest = values[-1]
+    crowded = largest >= CROWDED_RATIO * smallest and np.median(values) < CROWDED_MEDIAN * largest
     ends = [end for end in limits(options, key) if end is not None]
-    log = min([values[0], *ends]) > 0 and (typed_log or crowded)
-    return options.get(f"{key}scale", "log" if log else "linear")
+    is_log = min([smallest, *ends]) > 0 and (typed_log or crowded)
+    return options.get(f"{key}scale", "log" if is_log else "linear")
 
 
 def set_limits(axes: Axes, key: str, options: PlotOptions) -> None:
-    """The user's limits. An end that is auto stays as it is."""
+    """Apply the user's limits to the axis `key`. An end that is auto stays as it is."""
     axis = axes.xaxis if key == "x" else axes.yaxis
-    get, put = (axes.get_xlim, axes.set_xlim) if key == "x" else (axes.get_ylim, axes.set_ylim)
-    typed = limits(options, key)
+    typed_low, typed_high = limits(options, key)
     if axis.get_scale() == "log":
-        if typed[1] is not None and typed[1] <= 0:
+        if typed_high is not None and typed_high <= 0:
             raise InputError(
-                f"cannot draw this: a log scale cannot end at {typed[1]:g}; use symlog"
+                f"cannot draw this: a log scale cannot end at {typed_high:g}; use symlog"
             )
-        typed = (typed[0] if typed[0] and typed[0] > 0 else None, typed[1])
-    if typed == (None, None):
+        if typed_low is not None and not typed_low > 0:
+            typed_low = None
+    if typed_low is None and typed_high is None:
         return
-    low, high = (now if end is None else end for end, now in zip(typed, get(), strict=True))
-    if low >= high:  # the one end that was given lies beyond all the data
-        low, high = (
-            (high - (abs(high) / 2 or 1), high)
-            if typed[0] is None
-            else (low, low + (abs(low) or 1))
-        )
-    put(low, high)
+    auto_low, auto_high = axes.get_xlim() if key == "x" else axes.get_ylim()
+    low = auto_low if typed_low is None else typed_low
+    high = auto_high if typed_high is None else typed_high
+    if low >= high:  # the one end that was given lies beyond all the data, so move the other
+        if typed_low is None:
+            low = high - (abs(high) / 2 or 1)
+        else:
+            high = low + (abs(low) or 1)
+    setter = axes.set_xlim if key == "x" else axes.set_ylim
+    setter(low, high)
 
 
 def set_y_axis(axes: Axes, traces: Sequence[Trace], options: PlotOptions, bounded: bool) -> None:
     """Set the y scale and range, once everything is drawn and the x range is set."""
     if limits(options, "x") != (None, None):
-        traces = _limited_to_view(axes, traces)
+        traces = _restrict_to_x_range(axes, traces)
     traces = [t for t in traces if t.kind is not TraceKind.BAR_END and np.isfinite(t.ys).any()]
-    curves = [trace.ys for trace in traces]
-    values = _finite(curves)
-    low, high, sizes = values.min(), values.max(), np.abs(values[values != 0])
-    spiked = sizes.size > 0 and sizes.max() > 15 * np.median(sizes)
-    bottom, top = limits(options, "y")
-    scale = "linear"
-    if not bounded and top is None:
-        if low > 0 and (spiked or high > 30 * low) and (bottom is None or bottom > 0):
-            scale = "log"
-        elif spiked:
-            scale = "symlog"
-    scale = options.get("yscale", scale)
-    if scale == "log" and (low < 0 or high <= 0):
-        fate = "leaves them out" if high > 0 else "is not used"
-        warn(f"some values are not positive, so the log scale {fate}; try --plot yscale=symlog")
-        scale = "log" if high > 0 else "linear"
-
+    values = _finite([trace.ys for trace in traces])
+    scale = _y_scale(values, options, bounded)
     set_scale(axes, "y", scale, values)
-    if scale == "log" and low > 0 and not bounded and _dips(curves):
-        ceiling = max(np.nanmin(curve) for curve in curves) * 10.0**DECADES
-        if high > 10 * ceiling:
-            axes.set_ylim(low / 1.6, ceiling)
-    elif scale == "log" and bounded and (base := _below_body(traces)) > 100 * sizes.min():
-        margin = (high / base) ** 0.05
-        axes.set_ylim(base / margin, high * margin)
-    elif scale == "log" and values[values > 0].min() < 1 / LARGEST:
-        axes.set_ylim(values[values > 0].min(), 10 * high)  # a margin would underflow
-    elif scale != "log" and low >= 0 and (bounded or low < 0.3 * high):
+    if scale == "log":
+        _set_log_range(axes, traces, values, bounded)
+    elif values.min() >= 0 and (bounded or values.min() < FROM_ZERO_BELOW * values.max()):
         axes.set_ylim(bottom=0)
     set_limits(axes, "y", options)
 
 
-def _limited_to_view(axes: Axes, traces: Sequence[Trace]) -> Sequence[Trace]:
-    """What lies within the x range. The axes forget the rest, unless nothing is left."""
+def _y_scale(values: Array, options: PlotOptions, bounded: bool) -> str:
+    """The user's y scale if it can show any of the values, and otherwise one that suits them."""
+    scale = options.get("yscale", _default_y_scale(values, options, bounded))
+    has_positive = values.max() > 0
+    if scale == "log" and (values.min() < 0 or not has_positive):
+        outcome = "leaves them out" if has_positive else "is not used"
+        warn(f"some values are not positive, so the log scale {outcome}; try --plot yscale=symlog")
+        return "log" if has_positive else "linear"
+    return scale
+
+
+def _default_y_scale(values: Array, options: PlotOptions, bounded: bool) -> str:
+    bottom, top = limits(options, "y")
+    if bounded or top is not None:
+        return "linear"
+    sizes = np.abs(values[values != 0])
+    has_spike = sizes.size > 0 and sizes.max() > SPIKE_RATIO * np.median(sizes)
+    is_positive = values.min() > 0 and (bottom is None or bottom > 0)
+    if is_positive and (has_spike or values.max() > WIDE_RATIO * values.min()):
+        return "log"
+    return "symlog" if has_spike else "linear"
+
+
+def _set_log_range(axes: Axes, traces: Sequence[Trace], values: Array, bounded: bool) -> None:
+    """Narrow a log y axis if a divergence, or a density's steep start, would take up most of it."""
+    curves = [trace.ys for trace in traces]
+    low = values.min()
+    high = values.max()
+    if low > 0 and not bounded and _has_interior_minimum(curves):
+        ceiling = max(np.nanmin(curve) for curve in curves) * 10.0**DECADES_ABOVE_MINIMUM
+        if high > MIN_CUT_ABOVE * ceiling:
+            axes.set_ylim(low / 1.6, ceiling)  # with a margin below the lowest point
+        return
+    if bounded:
+        bottom = _lowest_density_to_show(traces)
+        if bottom > MIN_CUT_BELOW * np.abs(values[values != 0]).min():
+            margin = (high / bottom) ** 0.05  # 5% of the axis, at each end
+            axes.set_ylim(bottom / margin, high * margin)
+            return
+    least_positive = values[values > 0].min()
+    if least_positive < 1 / LARGEST:  # Matplotlib's own margin would underflow
+        axes.set_ylim(least_positive, 10 * high)
+
+
+def _restrict_to_x_range(axes: Axes, traces: Sequence[Trace]) -> Sequence[Trace]:
+    """The parts of the traces within the x range; the y axis is rescaled to fit only those.
+
+    If no finite point is in that range, nothing changes.
+    """
     low, high = sorted(axes.get_xlim())
     parts = []
     for xs, ys, kind in traces:
         if kind is TraceKind.CURVE and xs.size > 1 and (np.diff(xs) > 0).all():
+            # Add the points at which the curve crosses the ends of the range.
             edges = [edge for edge in (low, high) if xs[0] < edge < xs[-1]]
             places = np.searchsorted(xs, edges)
-            xs, ys = np.insert(xs, places, edges), np.insert(ys, places, np.interp(edges, xs, ys))
+            ys = np.insert(ys, places, np.interp(edges, xs, ys))
+            xs = np.insert(xs, places, edges)
         in_view = (xs >= low) & (xs <= high)
         parts.append(Trace(xs[in_view], ys[in_view], kind))
     points = np.vstack([np.column_stack([part.xs, part.ys]) for part in parts])
@@ -148,7 +200,7 @@ def _limited_to_view(axes: Axes, traces: Sequence[Trace]) -> Sequence[Trace]:
     return parts
 
 
-def _below_body(traces: Sequence[Trace]) -> float:
+def _lowest_density_to_show(traces: Sequence[Trace]) -> float:
     """The least value that a log axis must show, if it leaves out each density's steep start.
 
     The tail after the peak is always shown, and so is a rise that fills much of the plot.
@@ -158,13 +210,13 @@ def _below_body(traces: Sequence[Trace]) -> float:
         ys = trace.ys[trace.ys > 0]
         if ys.size and trace.kind is TraceKind.CURVE:
             peak = int(ys.argmax())
-            base = min(ys[peak:].min(), ys[peak] * 10.0**-BODY_DECADES)
-            if peak < ys.size - 1 or (ys < base).mean() < 0.2:
+            base = min(ys[peak:].min(), ys[peak] * 10.0**-DECADES_BELOW_PEAK)
+            if peak < ys.size - 1 or (ys < base).mean() < LONG_RISE:
                 ys = np.maximum(ys, base)
         least = min(least, ys.min(initial=np.inf))
     return least if least < np.inf else 0
 
 
-def _dips(curves: Sequence[Array]) -> bool:
-    """Whether a curve has a minimum that a very tall axis would flatten."""
+def _has_interior_minimum(curves: Sequence[Array]) -> bool:
+    """Whether any curve is lowest between its ends. A very tall axis would flatten that dip."""
     return any(0 < np.nanargmin(curve) < curve.size - 1 for curve in curves)

@@ -1,6 +1,11 @@
-"""The figure itself: its size, its grid of panels, their letters, its title and its legends."""
+"""The whole figure: its size, its grid of panels, their letters, its title and its legends.
+
+A panel here is one pair of axes. Lengths are in inches unless they are said to be in pixels. Those
+that make room for text are for the paper style, and are multiplied by `style.text_scale()`.
+"""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from math import ceil, log
 from string import ascii_lowercase
 from typing import NamedTuple
@@ -19,19 +24,34 @@ from rtp_cli.output.plots.notes import Notes
 from rtp_cli.output.plots.style import Style
 from rtp_cli.reading.sections import PlotOptions
 
-LINE = 0.19  # inches, for a line of a title on paper
-TALLEST = 40  # inches
+TITLE_LINE_HEIGHT = 0.19
+MAX_HEIGHT = 40
+PADDING = 0.042  # around each panel
+TITLE_WIDTH = 0.97  # the fraction of the figure's width that its title may fill
+MAX_WRAP_PASSES = 3
+MIN_WRAP_CHARACTERS = 8  # text is never wrapped into shorter lines than this
+LABEL_OVERHANG = 8  # pixels by which an axis label may be longer than its axis
+
+# The room that ticks and labels take from a panel.
+SIDE_MARGIN = 0.5
+SIDE_MARGIN_WITH_COLOR_BAR = 1.0
+VERTICAL_MARGIN = 0.6
+MIN_AXES_WIDTH = 1.3  # a figure gets fewer columns rather than narrower axes
+MIN_ROW_HEIGHT = 1.7
+BEST_ASPECT = 1.3  # the preferred ratio of the width of the axes to their height
+NO_ROOM_PENALTY = 1e3  # ranks a grid that leaves no room for its axes behind any that does
 
 
 class Canvas(NamedTuple):
-    """What every kind of drawing starts from."""
+    """The title, options and style that every kind of drawing starts from."""
 
     title: str | None
     options: PlotOptions
     style: Style
-    axes: Axes | None = None  # the caller's own
+    axes: Axes | None = None  # given if a Python caller wants the plot drawn on their own axes
 
     def check_panel_count(self, panels: int) -> None:
+        """Refuse to draw several panels on the caller's one pair of axes."""
         if self.axes is not None and panels > 1:
             raise InputError(
                 f"this plot has {panels} panels, and ax holds one; leave ax out, or ask for "
@@ -40,12 +60,16 @@ class Canvas(NamedTuple):
 
 
 class Sheet:
-    """`has_color_bars` panels have colour bars, and `stacked` ones share their x axis."""
+    """A figure with empty panels. Draw on its `axes`, and then call `finish`.
+
+    `stacked` is for two panels that share an x axis, with the taller one on top.
+    """
 
     def __init__(
         self, canvas: Canvas, panels: int, has_color_bars: bool = False, stacked: bool = False
     ) -> None:
-        self._canvas, self._options = canvas, canvas.options
+        self._canvas = canvas
+        self._options = canvas.options
         self._title = labels.safe_text(canvas.title or "")
         self.has_heat_map = False
         self.notes = Notes()
@@ -53,10 +77,11 @@ class Sheet:
         if canvas.axes is not None:
             self.axes = [canvas.axes]
             return
-        self._grows = not isinstance(self._options.get("size"), list)  # inches are kept exactly
-        size, self._columns = self._shape(panels, has_color_bars, stacked)
+        # A size that the user gave in inches is kept exactly.
+        self._may_grow = not isinstance(self._options.get("size"), list)
+        size, self._columns = self._size_and_columns(panels, has_color_bars, stacked)
         self.figure: Figure = StyledFigure(figsize=size, layout="constrained")
-        FigureCanvasAgg(self.figure)
+        FigureCanvasAgg(self.figure)  # attaches itself, so that text can be measured
         rows = ceil(panels / self._columns)
         grid = self.figure.add_gridspec(
             rows, self._columns, height_ratios=(2, 1) if stacked else None
@@ -64,36 +89,38 @@ class Sheet:
         places = [grid[divmod(k, self._columns)] for k in range(panels)]
         self.axes = [self.figure.add_subplot(place) for place in places]
 
-    def _shape(
+    def _size_and_columns(
         self, panels: int, has_color_bars: bool, stacked: bool
     ) -> tuple[tuple[float, float], int]:
-        """The size in inches, and the number of columns."""
-        scale, widths = style.text_scale(), self._canvas.style.widths
-        margin = (1.0 if has_color_bars else 0.5) * scale  # what labels take from a panel's width
-        usual = 1 if stacked else min({1: 1, 2: 2, 4: 2}.get(panels, 3), 2 if has_color_bars else 3)
-        columns = 1 if stacked else min(self._options.get("columns", usual), panels)
+        """The figure's width and height, and its number of columns of panels."""
+        scale = style.text_scale()
+        margin = (SIDE_MARGIN_WITH_COLOR_BAR if has_color_bars else SIDE_MARGIN) * scale
+        columns_are_fixed = stacked or "columns" in self._options
+        usual_columns = _usual_columns(panels, has_color_bars)
+        columns = 1 if stacked else min(self._options.get("columns", usual_columns), panels)
         size = self._options.get("size", "double" if stacked or columns > 1 else "single")
-        chosen = stacked or "columns" in self._options
+
         if not isinstance(size, str):
             width, height = size
+            if not columns_are_fixed:
+                columns = _best_columns(panels, width, height, margin)
+            return (width, height), columns
 
-            def squatness(count: int) -> float:
-                across, up = width / count - margin, height / ceil(panels / count) - 0.6 * scale
-                return abs(log(across / up / 1.3)) if min(across, up) > 0 else 1e3 - min(across, up)
-
-            return (width, height), columns if chosen else min(range(1, panels + 1), key=squatness)
-
+        widths = self._canvas.style.widths
         width = widths[size]
-        if not chosen:  # stack panels rather than make slivers of them
-            columns = max(min(columns, int(width / (margin + 1.3 * scale))), 1)
-        unit = widths["single"] / 3.4
-        each = min(0.76 * width / columns + 0.15 * unit, 4 * unit if unit == 1 else 5.6)
-        each = max(each + 0.45 * max(scale - unit, 0), 1.7 * scale)
-        height = 3.2 * unit + 2 * max(scale - unit, 0) if stacked else ceil(panels / columns) * each
-        return (width, min(height, TALLEST)), columns
+        if not columns_are_fixed:
+            columns_that_fit = int(width / (margin + MIN_AXES_WIDTH * scale))
+            columns = max(min(columns, columns_that_fit), 1)
+        page_scale = widths["single"] / style.PAPER_WIDTHS["single"]
+        if stacked:
+            height = _stacked_height(page_scale)
+        else:
+            height = ceil(panels / columns) * _row_height(width, columns, page_scale)
+        return (width, min(height, MAX_HEIGHT)), columns
 
     def _grow(self, inches: float) -> None:
-        if self._grows:
+        """Make the figure taller, unless the user fixed its size."""
+        if self._may_grow:
             self.figure.set_figheight(self.figure.get_figheight() + inches)
 
     def finish(self, titles: Sequence[str], entries: Sequence[legends.Entries]) -> Figure:
@@ -102,31 +129,36 @@ class Sheet:
             _clip_marks_out_of_view(axes)
         if self._canvas.axes is not None:
             self.notes.finish()
-            return self._finish_callers(titles[0] or self._title, entries)
-        figure, place = self.figure, self._options.get("legend", "below")
-        headings = self._headings(titles)
+            return self._finish_on_callers_axes(titles[0] or self._title, entries)
+        figure = self.figure
+        legend_place = self._options.get("legend", "below")
+        headings = self._add_headings(titles)
         if self._title:
-            _wrap(figure.suptitle(self._title), 0.97 * figure.bbox.width)
-            self._grow(LINE * style.text_scale() * (1 + figure.get_suptitle().count("\n")))
-        if place == "below":
+            _wrap(figure.suptitle(self._title), TITLE_WIDTH * figure.bbox.width)
+            title_lines = 1 + figure.get_suptitle().count("\n")
+            self._grow(TITLE_LINE_HEIGHT * style.text_scale() * title_lines)
+        if legend_place == "below":
             self._grow(legends.below(figure, self.axes, entries, self._columns))
-        engine = ConstrainedLayoutEngine(
-            h_pad=0.042 * style.text_scale(), w_pad=0.042 * style.text_scale()
-        )
-        engine.execute(figure)
-        for _ in range(3):  # wrapping text changes the room that it has
-            if not self._wrap_long_text(headings):
-                break
-            engine.execute(figure)
-        engine.execute(figure)  # ticks follow the axes' size, so one pass is not enough
+        self._position_panels(headings)
         self.notes.finish()
-        if place == "inside":
+        if legend_place == "inside":
             legends.inside(self.axes, entries)
-        # A fixed layout makes each format the same picture. "none" would cost each save a draw.
+        # With the layout fixed, every file format shows the same picture. Passing "none" in place
+        # of None would make Matplotlib draw the figure once more for each save.
         figure.set_layout_engine(None)
         return figure
 
-    def _finish_callers(self, title: str, entries: Sequence[legends.Entries]) -> Figure:
+    def _position_panels(self, headings: list[Text]) -> None:
+        padding = PADDING * style.text_scale()
+        engine = ConstrainedLayoutEngine(h_pad=padding, w_pad=padding)
+        engine.execute(self.figure)
+        for _ in range(MAX_WRAP_PASSES):  # wrapping text changes the room that it has
+            if not self._fit_long_text(headings):
+                break
+            engine.execute(self.figure)
+        engine.execute(self.figure)  # the ticks depend on the axes' size, so one pass is not enough
+
+    def _finish_on_callers_axes(self, title: str, entries: Sequence[legends.Entries]) -> Figure:
         (axes,) = self.axes
         if title:
             axes.set_title(title)
@@ -140,44 +172,86 @@ class Sheet:
         assert isinstance(root, Figure)
         return root
 
-    def _headings(self, titles: Sequence[str]) -> list[Text]:
+    def _add_headings(self, titles: Sequence[str]) -> list[Text]:
+        """Put each title above its panel, after a letter such as (a) if there are several."""
         headings = []
         for k, (axes, title) in enumerate(zip(self.axes, titles, strict=True)):
             letter = f"({ascii_lowercase[k]})  " if len(self.axes) > 1 else ""
             headings.append(axes.set_title(letter + title, loc="left"))
         return headings
 
-    def _wrap_long_text(self, headings: list[Text]) -> bool:
-        lines, changed = 0, False
+    def _fit_long_text(self, headings: list[Text]) -> bool:
+        """Wrap, turn or move any text that does not fit. Returns whether anything changed."""
+        changed = False
+        added_lines = 0  # the most that any heading has gained
         for axes, heading in zip(self.axes, headings, strict=True):
-            before = heading.get_text().count("\n")
+            breaks_before = heading.get_text().count("\n")
             changed |= _wrap(heading, axes.bbox.width)
-            lines = max(lines, heading.get_text().count("\n") - before)
-            changed |= _slant_crowded_words(axes)
-        for axes in self.figure.axes:
-            changed |= _turn_wide_bar_title(axes)
-            changed |= _wrap(axes.xaxis.label, axes.bbox.width + 8)
-            changed |= _wrap(axes.yaxis.label, axes.bbox.height + 8)
-        self._grow(lines * LINE * style.text_scale() * ceil(len(self.axes) / self._columns))
+            added_lines = max(added_lines, heading.get_text().count("\n") - breaks_before)
+            changed |= _turn_crowded_tick_labels(axes)
+        for axes in self.figure.axes:  # these include the colour bars
+            changed |= _move_wide_color_bar_title(axes)
+            changed |= _wrap(axes.xaxis.label, axes.bbox.width + LABEL_OVERHANG)
+            changed |= _wrap(axes.yaxis.label, axes.bbox.height + LABEL_OVERHANG)
+        rows = ceil(len(self.axes) / self._columns)
+        self._grow(added_lines * TITLE_LINE_HEIGHT * style.text_scale() * rows)
         return changed
 
 
+def _usual_columns(panels: int, has_color_bars: bool) -> int:
+    """Up to three columns, but two for four panels or if colour bars need room."""
+    most = 2 if has_color_bars or panels == 4 else 3
+    return min(panels, most)
+
+
+def _best_columns(panels: int, width: float, height: float, margin: float) -> int:
+    """The number of columns that gives the axes a shape closest to BEST_ASPECT."""
+
+    def misfit(columns: int) -> float:
+        axes_width = width / columns - margin
+        axes_height = height / ceil(panels / columns) - VERTICAL_MARGIN * style.text_scale()
+        shorter_side = min(axes_width, axes_height)
+        if shorter_side > 0:
+            return abs(log(axes_width / axes_height / BEST_ASPECT))
+        return NO_ROOM_PENALTY - shorter_side
+
+    return min(range(1, panels + 1), key=misfit)
+
+
+def _text_excess(page_scale: float) -> float:
+    """How much more the text is enlarged than the page. `page_scale` is 1 on paper."""
+    return max(style.text_scale() - page_scale, 0)
+
+
+def _row_height(width: float, columns: int, page_scale: float) -> float:
+    """The height of one row of panels: about three quarters of a panel's width."""
+    proportional = 0.76 * width / columns + 0.15 * page_scale
+    tallest = 4.0 if page_scale == 1 else 5.6  # on paper, and on a slide
+    height = min(proportional, tallest) + 0.45 * _text_excess(page_scale)
+    return max(height, MIN_ROW_HEIGHT * style.text_scale())
+
+
+def _stacked_height(page_scale: float) -> float:
+    """The height of two stacked panels together."""
+    return 3.2 * page_scale + 2 * _text_excess(page_scale)
+
+
 def _wrap(text: Text, pixels: float) -> bool:
-    """Break text into lines until it is no longer than this, and say whether it changed."""
-    whole = text.get_text()
-    characters = max(map(labels.printed_length, whole.splitlines() or [""]))
-    while characters > 8:
+    """Break text into lines no longer than `pixels`. Returns whether it changed."""
+    original = text.get_text()
+    characters = max(map(labels.printed_length, original.splitlines() or [""]))
+    while characters > MIN_WRAP_CHARACTERS:
         box = text.get_window_extent()
         length = box.height if text.get_rotation() % 180 else box.width
         if length <= pixels:
             break
         characters = min(int(characters * pixels / length), characters - 1)
-        text.set_text(labels.wrapped(whole, max(characters, 8)))
-    return text.get_text() != whole
+        text.set_text(labels.wrapped(original, max(characters, MIN_WRAP_CHARACTERS)))
+    return text.get_text() != original
 
 
-def _turn_wide_bar_title(axes: Axes) -> bool:
-    """A title above a colour bar goes beside it instead, if it is wider than the bar and ticks."""
+def _move_wide_color_bar_title(axes: Axes) -> bool:
+    """Move a colour bar's title to its side if it overhangs the ticks. Returns whether it moved."""
     if axes.get_label() != "<colorbar>" or not (words := axes.get_title("left")):
         return False
     title = next(t for t in axes.get_children() if isinstance(t, Text) and t.get_text() == words)
@@ -190,18 +264,25 @@ def _turn_wide_bar_title(axes: Axes) -> bool:
     return True
 
 
-def _slant_crowded_words(axes: Axes) -> bool:
-    words = axes.get_xticklabels()
-    boxes = [word.get_window_extent().padded(1) for word in words]
-    if not any(map(lambda a, b: a.overlaps(b), boxes, boxes[1:])) or words[0].get_rotation():
+def _turn_crowded_tick_labels(axes: Axes) -> bool:
+    """Turn the x tick labels by 90° if they overlap. Returns whether they were turned."""
+    texts = axes.get_xticklabels()
+    boxes = [text.get_window_extent().padded(1) for text in texts]
+    overlap = any(left.overlaps(right) for left, right in pairwise(boxes))
+    if not overlap or texts[0].get_rotation():
         return False
     axes.tick_params("x", labelrotation=90)
     return True
 
 
 def _clip_marks_out_of_view(axes: Axes) -> None:
-    """Marks on the frame are drawn whole, but those beyond it must not float in the margin."""
-    axes.get_xlim(), axes.get_ylim()  # settles any automatic limits
+    """Clip any line with points out of view, so that its markers do not appear in the margin.
+
+    Other lines may stay unclipped, so that a marker on the edge of the axes is drawn whole.
+    """
+    # Asking for the limits makes Matplotlib work out any automatic ones.
+    axes.get_xlim()
+    axes.get_ylim()
     for line in axes.lines:
         if not line.get_clip_on() and not in_view(line).all():
             line.set_clip_on(True)

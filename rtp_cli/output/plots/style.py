@@ -23,15 +23,22 @@ Look = dict[str, Any]  # keyword arguments of a Matplotlib artist
 COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 DASHES = ("-", (0, (4.5, 2)), (0, (1, 1.3)), (0, (5, 1.5, 1, 1.5)))
 MARKERS = ("o", "s", "^", "D")
-PAPER_FONT = 9
-# Of the font size. They are set last, so that one setting makes all text larger.
+PAPER_FONT = 9  # points
+# The width in inches of each named size: one or two columns of a physics journal, and half or all
+# of a slide.
+PAPER_WIDTHS = {"single": 3.4, "double": 7.0}
+SLIDE_WIDTHS = {"single": 6.4, "double": 12.8}
+# A palette stops short of the pale end of the greys (where 1 is white), or of a colour map.
+PALEST_GREY = 0.62
+COLORMAP_END = 0.9
+# These are multiples of the font size, so that the one setting font.size makes all text larger.
 _TEXT_SIZES = {
     "xtick.major.pad": 0.62,
     "axes.labelsize": 1.11,
     "axes.titlesize": 1.05,
     "figure.titlesize": 1.11,
 }
-_in_force: ContextVar[Settings | None] = ContextVar("in_force", default=None)
+_current_settings: ContextVar[Settings | None] = ContextVar("in_force", default=None)
 OUR_STYLES = ("paper", "slides", "grey")
 
 
@@ -65,6 +72,7 @@ def paper() -> Settings:
 
 
 def slides() -> Settings:
+    """The settings in which the slides style differs from the paper style."""
     return {
         "font.family": ["DejaVu Sans", "STIXGeneral"],
         "mathtext.fontset": "dejavusans",
@@ -73,16 +81,10 @@ def slides() -> Settings:
         "lines.linewidth": 3,
         "lines.markersize": 8,
         "lines.markeredgewidth": 1.5,
-        **{
-            f"{axis}tick.major.{key}": size
-            for axis in "xy"
-            for key, size in [("width", 1.2), ("size", 6)]
-        },
-        **{
-            f"{axis}tick.minor.{key}": size
-            for axis in "xy"
-            for key, size in [("width", 0.8), ("size", 3)]
-        },
+        **{f"{axis}tick.major.width": 1.2 for axis in "xy"},
+        **{f"{axis}tick.major.size": 6 for axis in "xy"},
+        **{f"{axis}tick.minor.width": 0.8 for axis in "xy"},
+        **{f"{axis}tick.minor.size": 3 for axis in "xy"},
         "ytick.major.pad": 7,
         "savefig.dpi": 200,
     }
@@ -105,16 +107,19 @@ class Style(NamedTuple):
                 )
             return self.colors[:count]
         if self.grey and not self.colormap:
-            return [str(round(0.62 * step, 3)) for step in steps]
+            return [str(round(PALEST_GREY * step, 3)) for step in steps]
         cycle = self.settings["axes.prop_cycle"].by_key().get("color", COLORS)
         if count <= len(cycle) and not self.colormap:
             return list(cycle[:count])
-        return [(self.colormap or matplotlib.colormaps["viridis"])(0.9 * step) for step in steps]
+        colormap = self.colormap or matplotlib.colormaps["viridis"]
+        return [colormap(COLORMAP_END * step) for step in steps]
 
     def with_colors_of(self, options: PlotOptions) -> "Style":
+        """This style, with the colours and the colour map that one panel's options give."""
         return self._replace(colors=_colors(options), colormap=_colormap(options))
 
     def surface_map(self) -> Colormap | None:
+        """The user's colour map for a surface, if they gave one or a list of colours."""
         if len(self.colors) > 1:
             return LinearSegmentedColormap.from_list("", self.colors)
         return self.colormap
@@ -131,13 +136,14 @@ def tint(color: ColorType, axes: Axes) -> ColorType:
     return red, green, blue
 
 
-def line_width(share: float = 1) -> float:
-    """A line width, in step with the style's."""
-    return share * matplotlib.rcParams["lines.linewidth"]
+def line_width(factor: float = 1) -> float:
+    """A multiple of the current style's line width."""
+    return factor * matplotlib.rcParams["lines.linewidth"]
 
 
-def marker_size(share: float = 1) -> float:
-    return share * matplotlib.rcParams["lines.markersize"]
+def marker_size(factor: float = 1) -> float:
+    """A multiple of the current style's marker size."""
+    return factor * matplotlib.rcParams["lines.markersize"]
 
 
 def minimum_look(exact: bool) -> Look:
@@ -163,48 +169,60 @@ def text_scale() -> float:
 
 @contextmanager
 def applied(settings: Settings) -> Iterator[None]:
-    if _in_force.get() is settings:  # one styled method calls many others
+    """Use these Matplotlib settings within a `with` block."""
+    if _current_settings.get() is settings:  # as when one styled method calls another
         yield
         return
-    token = _in_force.set(settings)
+    token = _current_settings.set(settings)
     try:
         with matplotlib.rc_context():
             matplotlib.rcParams.update(settings)
             yield
     finally:
-        _in_force.reset(token)
+        _current_settings.reset(token)
 
 
 def chosen_style(options: PlotOptions, trust_latex: bool, on_callers_axes: bool = False) -> Style:
-    """It starts from Matplotlib's defaults, so that a user's matplotlibrc changes nothing."""
+    """The style that the plot keys ask for.
+
+    It starts from Matplotlib's defaults, so that a user's matplotlibrc changes nothing. But a plot
+    on a Python caller's own axes keeps the fonts and sizes of their figure.
+    """
     name = options.get("style", "paper")
     if name in OUR_STYLES:
-        own = slides() if name == "slides" else {}
+        overrides = slides() if name == "slides" else {}
     else:
-        own = style_settings(name, trust_latex, OUR_STYLES)
+        overrides = style_settings(name, trust_latex, OUR_STYLES)
     typed = rc_settings(options.get("rc", {}), trust_latex)
     if not 4 <= typed.get("font.size", PAPER_FONT) <= 72:
         raise InputError("plot rc font.size is in points; use 4 to 72")
-    own |= typed
-    if on_callers_axes:  # their figure keeps their fonts and sizes
-        settings = {"axes.prop_cycle": paper()["axes.prop_cycle"]} | own
+    overrides |= typed
+    if on_callers_axes:
+        settings = {"axes.prop_cycle": paper()["axes.prop_cycle"]} | overrides
     else:
         defaults = {
             k: v for k, v in matplotlib.rcParamsDefault.items() if k not in PROGRAM_SETTINGS
         }
-        settings = defaults | paper() | own
+        settings = defaults | paper() | overrides
         settings |= {
-            k: ratio * settings["font.size"] for k, ratio in _TEXT_SIZES.items() if k not in own
+            k: ratio * settings["font.size"]
+            for k, ratio in _TEXT_SIZES.items()
+            if k not in overrides
         }
-    is_matplotlibs = not os.path.isfile(name) and not any(key.startswith("font.") for key in typed)
-    # LaTeX has fonts of its own.
-    if not settings.get("text.usetex") and (families := installed_families(own, is_matplotlibs)):
-        settings["font.family"] = families
+    user_chose_fonts = os.path.isfile(name) or any(key.startswith("font.") for key in typed)
+    if not settings.get("text.usetex"):  # LaTeX has fonts of its own
+        families = installed_families(overrides, has_fallbacks=not user_chose_fonts)
+        if families:
+            settings["font.family"] = families
     if "dpi" in options:
         settings["savefig.dpi"] = options["dpi"]
-    # One and two columns of a physics journal, or half and all of a slide.
-    widths = {"single": 6.4, "double": 12.8} if name == "slides" else {"single": 3.4, "double": 7.0}
-    return Style(settings, widths, name == "grey", _colors(options), _colormap(options))
+    return Style(
+        settings=settings,
+        widths=SLIDE_WIDTHS if name == "slides" else PAPER_WIDTHS,
+        grey=name == "grey",
+        colors=_colors(options),
+        colormap=_colormap(options),
+    )
 
 
 def _colors(options: PlotOptions) -> list[ColorType]:
