@@ -20,58 +20,75 @@ from rtp_cli.planning.chunks import cell_text, distinct
 from rtp_cli.running.fields import Role
 from rtp_cli.running.scenes import GridScene, Table
 
-FEW = 12  # a curve with no more points than this shows them
+FEW_POINTS = 12  # a curve with no more points than this has a marker at each
+X_MARGIN = 0.04  # the fraction added at each end of the x axis, so that markers are not cut off
+WORD_WIDTH = 9  # characters in a line of a tick label that is a word
+# A step in a best rate is a jump if it is this many times the steps on either side of it, and is
+# also this fraction of the rate itself.
+JUMP_OVER_NEIGHBOURS = 5
+JUMP_FRACTION = 0.3
 
 
 class Curves:
+    """The curves of one frame, with any simulated points, marks of minima, and legend entries."""
+
     def __init__(
         self, axes: Axes, scene: GridScene, frame: Frame, table: Table, plot_style: Style
     ) -> None:
-        self.axes, self.scene, self.frame, self.table = axes, scene, frame, table
+        self.axes = axes
+        self.scene = scene
+        self.frame = frame
+        self.table = table
+        self.wording = Wording(scene.fields, frame.options)
         self.palette = plot_style.palette(frame.palette_size)
         self.rows = np.concatenate([curve.rows for curve in frame.curves])
-        self.words: list[str] = []
-        self.places = table[frame.x]
-        if self.places.dtype == object:
-            found, codes = distinct(self.places[np.sort(self.rows)])
-            self.words, self.places = [*map(cell_text, found)], np.zeros(self.places.size)
-            self.places[np.sort(self.rows)] = codes
-        self.discrete = bool(self.words) or scene.fields[frame.x].whole
-        self.simulated = "sim_mfpt" in table and "mfpt" in frame.results
-        self.masses: list[Line2D] = []
-        self.symbols: list[Trace] = []  # the ends of the simulated points' bars
+        self.xs = table[frame.x]  # the position along the x axis of each row of the table
+        self.x_words: list[str] = []  # if x is text, its values, which are placed at 0, 1, 2, …
+        if self.xs.dtype == object:
+            rows = np.sort(self.rows)
+            words, positions = distinct(self.xs[rows])
+            self.x_words = [cell_text(word) for word in words]
+            self.xs = np.zeros(self.xs.size)
+            self.xs[rows] = positions
+        self.is_discrete = bool(self.x_words) or scene.fields[frame.x].whole
+        self.has_simulation = "sim_mfpt" in table and "mfpt" in frame.results
+        self.point_masses: list[Line2D] = []  # their legend entries
+        self.bar_ends: list[Trace] = []  # of the simulated points' error bars
         self._flatten_constants()
 
-    def draw(self, measured: PanelData) -> list[Artist]:
-        """Returns the legend's entries."""
-        axes, frame = self.axes, self.frame
-        if not self.words:
-            xs = self.places[self.rows]
+    def draw(self, overlay: PanelData) -> list[Artist]:
+        """Draw the curves, and the user's data over them. Returns the legend's entries."""
+        axes = self.axes
+        frame = self.frame
+        if not self.x_words:
+            xs = self.xs[self.rows]
             scale = scales.input_scale("x", frame.x, xs, frame.options, frame.x in frame.log_axes)
-            scales.set_scale(axes, "x", scale, xs, self.discrete)
-        drawn = [self._curve(curve) for curve in frame.curves]
-        entries, points = measured.draw(axes, [self._target(curve) for curve in frame.curves])
-        self._finish_x(padded=bool(entries) or min(trace.ys.size for trace in drawn) <= FEW)
+            scales.set_scale(axes, "x", scale, xs, whole=self.is_discrete)
+        traces = [self._draw_curve(curve) for curve in frame.curves]
+        entries, points = overlay.draw(axes, [self._point_style(curve) for curve in frame.curves])
+        has_markers = bool(entries) or min(trace.ys.size for trace in traces) <= FEW_POINTS
+        self._set_x_range(has_markers)
         bounded = all(self.scene.fields[name].bounded for name in frame.results)
-        scales.set_y_axis(axes, [*drawn, *points, *self.symbols], frame.options, bounded)
+        scales.set_y_axis(axes, [*traces, *points, *self.bar_ends], frame.options, bounded)
         if frame.options.get("mark"):
             entries = [*self._mark_minima(), *entries]
-        self._remark(drawn)
-        return [*self._legend(), *mass_entries(self.masses), *entries]
+        self._add_zero_line_or_notice(traces)
+        return [*self._legend(), *mass_entries(self.point_masses), *entries]
 
-    def _color(self, level: int | None) -> ColorType:
-        return style.text_color() if level is None else self.palette[level]
+    def _color(self, index: int | None) -> ColorType:
+        return style.text_color() if index is None else self.palette[index]
 
-    def _target(self, curve: Curve) -> PointStyle:
+    def _point_style(self, curve: Curve) -> PointStyle:
+        """How to draw the user's points that belong to this curve."""
         frame = self.frame
-        labels = {level.style_index: level.label for level in frame.dashes}
-        tells_apart = not frame.dashes_follow_colors and curve.dash in labels
         color = self._color(curve.color) if frame.colors else style.text_color()
-        dash = (curve.dash or 0) if tells_apart else 0
-        return PointStyle(color, dash, labels[dash] if tells_apart else "")
+        dash_labels = {level.style_index: level.label for level in frame.dashes}
+        if frame.dashes_follow_colors or curve.dash is None or curve.dash not in dash_labels:
+            return PointStyle(color)
+        return PointStyle(color, curve.dash, dash_labels[curve.dash])
 
     def _flatten_constants(self) -> None:
-        """An axis would otherwise spread a constant's round-off over the whole panel."""
+        """Remove the round-off from a constant result, or the y axis would zoom in on it."""
         for result in self.frame.results:
             rows = np.concatenate([c.rows for c in self.frame.curves if c.result == result])
             values = self.table[result]
@@ -80,129 +97,153 @@ class Curves:
                 inform(f"{result} is constant, at {constant:.6g}, up to round-off")
                 self.table = {**self.table, result: np.where(np.isfinite(values), constant, values)}
 
-    def _curve(self, curve: Curve) -> Trace:
-        axes, frame, rows = self.axes, self.frame, curve.rows
-        if np.isinf(self.places[rows]).any():
-            warn(f"the plot leaves out {frame.x} = inf")
-        rows = rows[np.isfinite(self.places[rows])]
-        xs, ys = self.places[rows], scales.drawable(self.table[curve.result][rows])
-        look: Look = {"color": self._color(curve.color), "linestyle": style.DASHES[curve.dash or 0]}
-        look["label"] = CURVE_LABEL
-        simulated, marker = (
-            self.simulated and curve.result == "mfpt",
-            style.MARKERS[curve.dash or 0],
-        )
+    def _draw_curve(self, curve: Curve) -> Trace:
+        if np.isinf(self.xs[curve.rows]).any():
+            warn(f"the plot leaves out {self.frame.x} = inf")
+        rows = curve.rows[np.isfinite(self.xs[curve.rows])]
+        xs = self.xs[rows]
+        ys = scales.drawable(self.table[curve.result][rows])
+        dash = curve.dash or 0
+        color = self._color(curve.color)
+        look: Look = {"color": color, "linestyle": style.DASHES[dash], "label": CURVE_LABEL}
+        marker = style.MARKERS[dash]
+        is_simulated = self.has_simulation and curve.result == "mfpt"
         trace = Trace(xs, ys)
-        if self.discrete or xs.size < 2:
-            look |= {"linestyle": "none"} if self.words else {"linewidth": style.line_width(0.3)}
-            axes.plot(
-                xs,
-                ys,
-                **look,
-                marker="_" if simulated else marker,
-                ms=style.marker_size(2.6 if simulated else 1),
-            )
+        if self.is_discrete or xs.size < 2:
+            self._draw_as_points(xs, ys, look, marker, is_simulated)
         elif self.scene.fields[curve.result].role is Role.BEST or curve.result.startswith("best_"):
-            _draw_best_rate(axes, xs, ys, look)
+            _draw_best_rate(self.axes, xs, ys, look)
         else:
-            log = axes.get_xscale() == "log"
-            exact = self.scene.annotator.curve(self.table, rows, frame.x, curve.result, log)
-            self.masses += draw_exact(
-                axes, exact, look, marker if xs.size <= FEW and not simulated else ""
-            )
+            is_log = self.axes.get_xscale() == "log"
+            exact = self.scene.annotator.curve(self.table, rows, self.frame.x, curve.result, is_log)
+            shows_points = xs.size <= FEW_POINTS and not is_simulated
+            self.point_masses += draw_exact(self.axes, exact, look, marker if shows_points else "")
             trace = Trace(exact.xs, scales.drawable(exact.ys))
-        if simulated:
-            means, errors = (self.table[n][rows].astype(float) for n in ("sim_mfpt", "sim_sem"))
-            hollow: Look = {"color": look["color"], "marker": marker, "ls": "none", "mfc": "none"}
-            axes.errorbar(xs, means, errors, elinewidth=style.line_width(0.6), zorder=4, **hollow)
-            self.symbols += [
-                Trace(xs, means + side * errors, TraceKind.BAR_END) for side in (-1, 1)
-            ]
-        # The axis spans what was asked for, also where the curve is infinite.
-        axes.update_datalim(np.column_stack([xs, np.ones(xs.size)]), updatey=False)
+        if is_simulated:
+            self._draw_simulated(rows, color, marker)
+        # The x axis spans all that was asked for, even where the curve is infinite.
+        self.axes.update_datalim(np.column_stack([xs, np.ones(xs.size)]), updatey=False)
         return trace
 
-    def _finish_x(self, padded: bool) -> None:
-        axes, options = self.axes, self.frame.options
-        if self.words:
-            wording = Wording(self.scene.fields, options)
-            names = [labels.wrapped(wording.word(word), 9) for word in self.words]
-            axes.set_xticks(range(len(names)), names)
-            axes.set_xlim(-0.5, len(names) - 0.5)
+    def _draw_as_points(
+        self, xs: Array, ys: Array, look: Look, marker: str, is_simulated: bool
+    ) -> None:
+        """Draw markers, joined by a thin line unless x is text."""
+        line: Look = {"linestyle": "none"} if self.x_words else {"linewidth": style.line_width(0.3)}
+        if is_simulated:  # the simulated points take the marker, so the exact values are bars
+            self.axes.plot(xs, ys, **(look | line), marker="_", ms=style.marker_size(2.6))
         else:
-            axes.set_xmargin(0.04 if padded or self.discrete or self.scene.simulated else 0)
-        scales.set_limits(axes, "x", options)
+            self.axes.plot(xs, ys, **(look | line), marker=marker, ms=style.marker_size())
+
+    def _draw_simulated(self, rows: Array, color: ColorType, marker: str) -> None:
+        """Draw the simulated mean times as hollow markers, with bars of one standard error."""
+        xs = self.xs[rows]
+        means = self.table["sim_mfpt"][rows].astype(float)
+        errors = self.table["sim_sem"][rows].astype(float)
+        hollow: Look = {"color": color, "marker": marker, "ls": "none", "mfc": "none"}
+        self.axes.errorbar(xs, means, errors, elinewidth=style.line_width(0.6), zorder=4, **hollow)
+        self.bar_ends.append(Trace(xs, means - errors, TraceKind.BAR_END))
+        self.bar_ends.append(Trace(xs, means + errors, TraceKind.BAR_END))
+
+    def _set_x_range(self, has_markers: bool) -> None:
+        if self.x_words:
+            names = [labels.wrapped(self.wording.word(word), WORD_WIDTH) for word in self.x_words]
+            self.axes.set_xticks(range(len(names)), names)
+            self.axes.set_xlim(-0.5, len(names) - 0.5)
+        else:
+            needs_margin = has_markers or self.is_discrete or self.scene.simulated
+            self.axes.set_xmargin(X_MARGIN if needs_margin else 0)
+        scales.set_limits(self.axes, "x", self.frame.options)
 
     def _mark_minima(self) -> list[Line2D]:
-        """Each curve's lowest point in view. Returns a legend entry for each kind of mark."""
-        frame, entries = self.frame, {}
-        low, high = self.axes.get_xlim()
-        for curve in frame.curves:
-            xs, ys = self.places[curve.rows], scales.drawable(self.table[curve.result][curve.rows])
-            in_view = np.flatnonzero((xs >= low) & (xs <= high) & np.isfinite(ys))
-            if not in_view.size:
+        """Mark each curve's lowest point in view. Returns a legend entry for each kind of mark."""
+        entries = {}
+        for curve in self.frame.curves:
+            lowest = self._lowest_point(curve)
+            if lowest is None:
                 continue
-            at = in_view[ys[in_view].argmin()]
-            place, words, look = (xs[at], ys[at]), "lowest on the grid", minimum_look(exact=False)
-            if not self.discrete and in_view[0] < at < in_view[-1]:
-                around = curve.rows[at - 1 : at + 2]
-                if exact := self.scene.annotator.dip(self.table, around, frame.x, curve.result):
-                    place, words, look = exact, "minimum", minimum_look(exact=True)
-            self.axes.plot(*place, color=self._color(curve.color), **look)
+            (x, y), is_exact = lowest
+            look = minimum_look(is_exact)
+            self.axes.plot(x, y, color=self._color(curve.color), **look)
+            label = "minimum" if is_exact else "lowest on the grid"
             color = style.text_color()
-            if len(frame.curves) == 1 and not self.words:
-                wording = Wording(self.scene.fields, frame.options)
-                words += ": " + wording.value_at(curve.result, place[1], {frame.x: place[0]}, " ")
+            if len(self.frame.curves) == 1 and not self.x_words:
+                label += ": " + self.wording.value_at(curve.result, y, {self.frame.x: x}, gap=" ")
                 color = self._color(curve.color)
-            entries[words] = Line2D([], [], label=words, color=color, **look)
+            entries[label] = Line2D([], [], label=label, color=color, **look)
         return list(entries.values())
 
-    def _remark(self, drawn: list[Trace]) -> None:
-        """Show what the eye would miss: a change of sign, or no curve at all."""
+    def _lowest_point(self, curve: Curve) -> tuple[tuple[float, float], bool] | None:
+        """The curve's lowest point in view, if any, and whether that is its exact minimum."""
+        left, right = self.axes.get_xlim()
+        xs = self.xs[curve.rows]
+        ys = scales.drawable(self.table[curve.result][curve.rows])
+        in_view = np.flatnonzero((xs >= left) & (xs <= right) & np.isfinite(ys))
+        if not in_view.size:
+            return None
+        lowest = in_view[ys[in_view].argmin()]
+        if not self.is_discrete and in_view[0] < lowest < in_view[-1]:
+            around = curve.rows[lowest - 1 : lowest + 2]
+            if exact := self.scene.annotator.dip(self.table, around, self.frame.x, curve.result):
+                return exact, True
+        return (xs[lowest], ys[lowest]), False
+
+    def _add_zero_line_or_notice(self, traces: list[Trace]) -> None:
+        """Say so if there is nothing to see. If values go negative, draw the line y = 0."""
         axes = self.axes
-        if not any(np.isfinite(trace.ys).any() for trace in drawn):
+        if not any(np.isfinite(trace.ys).any() for trace in traces):
             axes.text(0.5, 0.5, "no finite value", transform=axes.transAxes, ha="center")
             axes.set_yticks([])
-        elif axes.get_ylim()[0] < 0 < axes.get_ylim()[1] and any((t.ys < 0).any() for t in drawn):
+            return
+        bottom, top = axes.get_ylim()
+        if bottom < 0 < top and any((trace.ys < 0).any() for trace in traces):
             axes.axhline(0, color="0.55", linewidth=style.line_width(0.4), zorder=1)
 
     def _legend(self) -> list[Line2D]:
+        """The entries that explain the colours, the dashes and the simulated points."""
         frame = self.frame
-
-        def entry(label: str, color: ColorType, dash: int, group: str) -> Line2D:
-            look: Look = {"linestyle": "none" if self.discrete else style.DASHES[dash]}
-            if self.discrete or (
-                self.simulated and (group == "dash" or frame.dashes_follow_colors)
-            ):
-                look |= {"marker": style.MARKERS[dash], "mfc": "none" if self.simulated else color}
-            return Line2D([], [], color=color, label=label, gid=group, **look)
-
         entries = []
-        own_dashes = [] if frame.dashes_follow_colors else frame.dashes
         for k, level in enumerate(frame.colors):
             dash = frame.dashes[k].style_index if frame.dashes_follow_colors else 0
-            entries.append(entry(level.label, self.palette[level.style_index], dash, "color"))
+            entries.append(self._entry(level.label, self.palette[level.style_index], dash, "color"))
+        dash_levels = [] if frame.dashes_follow_colors else frame.dashes
         color = style.text_color() if frame.colors else self._color(frame.curves[0].color)
-        entries += [entry(level.label, color, level.style_index, "dash") for level in own_dashes]
-        for result in dict.fromkeys(c.result for c in frame.curves if c.color is None):
-            if frame.colors and not own_dashes:  # the one curve that all colours share
-                label = Wording(self.scene.fields, frame.options).label(result)
-                entries.append(entry(f"{label}, for all of these", style.text_color(), 0, "shared"))
-        if self.simulated:
-            one_marker = not frame.dashes
-            text = f"{'' if one_marker else 'symbols: '}simulated, ± 1 standard error"
-            look: Look = {"marker": "o" if one_marker else "", "mfc": "none", "ls": "none"}
-            entries.append(Line2D([], [], color=style.text_color(), label=text, **look))
+        for level in dash_levels:
+            entries.append(self._entry(level.label, color, level.style_index, "dash"))
+        if frame.colors and not dash_levels:
+            # A result that is the same for every colour is one curve, in the colour of text.
+            for result in dict.fromkeys(c.result for c in frame.curves if c.color is None):
+                label = f"{self.wording.label(result)}, for all of these"
+                entries.append(self._entry(label, style.text_color(), 0, "shared"))
+        if self.has_simulation:
+            entries.append(_simulation_entry(has_one_marker=not frame.dashes))
         return entries
+
+    def _entry(self, label: str, color: ColorType, dash: int, group: str) -> Line2D:
+        """One legend entry. The entries of a `group` are kept together in the legend."""
+        look: Look = {"linestyle": "none" if self.is_discrete else style.DASHES[dash]}
+        explains_dash = group == "dash" or self.frame.dashes_follow_colors
+        if self.is_discrete or (self.has_simulation and explains_dash):
+            look |= {"marker": style.MARKERS[dash], "mfc": "none" if self.has_simulation else color}
+        return Line2D([], [], color=color, label=label, gid=group, **look)
+
+
+def _simulation_entry(has_one_marker: bool) -> Line2D:
+    label = f"{'' if has_one_marker else 'symbols: '}simulated, ± 1 standard error"
+    look: Look = {"marker": "o" if has_one_marker else "", "mfc": "none", "ls": "none"}
+    return Line2D([], [], color=style.text_color(), label=label, **look)
 
 
 def _draw_best_rate(axes: Axes, xs: Array, ys: Array, look: Look) -> None:
-    """A best rate can leap from one minimum to another: a step far larger than its neighbours."""
+    """Draw an optimal rate, with a dotted line where it jumps from one local minimum to another."""
     steps = np.abs(np.diff(ys))
     neighbours = np.maximum(np.append(steps[1:], np.inf), np.append(np.inf, steps[:-1]))
-    leaps = 1 + np.flatnonzero((steps > 5 * neighbours) & (steps > 0.3 * np.fmax(ys[1:], ys[:-1])))
-    marker = "o" if xs.size <= FEW else ""
-    axes.plot(np.insert(xs, leaps, np.nan), np.insert(ys, leaps, np.nan), **look, marker=marker)
-    for at in leaps:
-        leap = slice(at - 1, at + 1)
-        axes.plot(xs[leap], ys[leap], ":", color=look["color"], linewidth=style.line_width(0.45))
+    stands_out = steps > JUMP_OVER_NEIGHBOURS * neighbours
+    is_large = steps > JUMP_FRACTION * np.fmax(ys[1:], ys[:-1])
+    jumps = 1 + np.flatnonzero(stands_out & is_large)  # the first point after each
+    marker = "o" if xs.size <= FEW_POINTS else ""
+    # A point of nan breaks the line.
+    axes.plot(np.insert(xs, jumps, np.nan), np.insert(ys, jumps, np.nan), **look, marker=marker)
+    for after in jumps:
+        ends = slice(after - 1, after + 1)
+        axes.plot(xs[ends], ys[ends], ":", color=look["color"], linewidth=style.line_width(0.45))

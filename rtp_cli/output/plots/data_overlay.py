@@ -1,4 +1,8 @@
-"""The user's own points, drawn over the curves. Each row is drawn, or is named in a warning."""
+"""The user's own data, drawn as points over the curves.
+
+Every row of a file is either drawn or named in a warning. A panel here is one pair of axes. If a
+file has a column for a setting, such as mu, each row goes with the curve that has its value.
+"""
 
 from collections.abc import Collection, Sequence
 from itertools import compress
@@ -22,11 +26,15 @@ from rtp_cli.reading.sections import PlotOptions
 from rtp_cli.reading.settings import any_number
 from rtp_cli.running.scenes import Cells
 
-POINTS = "_measured"  # the label of their lines
-MARKERS = ("D", "v", "P", "X", "h")  # filled, where simulated points are hollow
+POINTS_LABEL = "_measured"  # Matplotlib's label for the lines that hold the points
+MARKERS = ("D", "v", "P", "X", "h")  # these are filled, while simulated points are hollow
 LINES = ((0, (6, 1.5, 1, 1.5, 1, 1.5)), (0, (2, 1)), (0, (8, 2)))  # unlike any curve's dashes
-TYPED_ACCURACY = 2e-3  # a condition such as 0.333 may stand for 1/3
-BEYOND_VIEW = 1e3  # a bar with no end in view is drawn to about so many times the axis's own end
+# A setting in a file matches that of a curve within this relative tolerance.
+MATCH_TOLERANCE = 1e-6
+# A value with few digits, such as 0.333, may be a rounded one, such as 1/3, and has more leeway.
+ROUNDED_DIGITS = 4
+ROUNDED_TOLERANCE = 2e-3
+BEYOND_VIEW = 1e3  # an endless bar is drawn to about this many times the end of the axis
 
 
 class PanelContents(NamedTuple):
@@ -51,107 +59,122 @@ class _Series(NamedTuple):
 
     table: DataTable
     options: dict[str, Any]
-    number: int  # among the files
+    file_number: int
     xs: Array
     ys: Array
     bars: Bars | None
     matches: Array  # for each curve and each row, whether the row may belong to the curve
 
 
-def read_overlays(options: PlotOptions, views: Sequence[PanelContents]) -> list["PanelData"]:
-    """One for each view. The files are read at once, so a bad one is refused before any work."""
-    panels = [PanelData() for _ in views]
-    every_y = [y for view in views for y in view.ys]
-    for number, given in enumerate(options.get("data", ())):
-        wanted = [given[key] for key in ("x", "y", "error") if key in given]
-        table = read_data(given["file"], [*wanted, *(view.x for view in views), *every_y])
-        file = _File(table, given, number, every_y)
-        for view, panel in zip(views, panels, strict=True):
-            panel.series += file.series_in(view)
+def read_overlays(options: PlotOptions, panels: Sequence[PanelContents]) -> list["PanelData"]:
+    """The user's points for each panel. A bad file is refused now, before anything is computed."""
+    overlays = [PanelData() for _ in panels]
+    every_x = [panel.x for panel in panels]
+    every_y = [y for panel in panels for y in panel.ys]
+    for number, file_options in enumerate(options.get("data", ())):
+        named = [file_options[key] for key in ("x", "y", "error") if key in file_options]
+        table = read_data(file_options["file"], [*named, *every_x, *every_y])
+        file = _DataFile(table, file_options, number, every_y)
+        for panel, overlay in zip(panels, overlays, strict=True):
+            overlay.series += file.series_in(panel)
         if not file.used:
             raise InputError(
-                f"{table.source} has no columns {views[0].x} and {views[0].ys[0]}; name two "
+                f"{table.source} has no columns {panels[0].x} and {panels[0].ys[0]}; name two "
                 f"of {listed(table.names, 20)}, as in --plot data.x=NAME --plot data.y=NAME"
             )
-        file.warn_of_the_rest(views[0])
-    return panels
+        file.warn_of_unused(panels[0])
+    return overlays
 
 
-class _File:
+class _DataFile:
     """Shares out a file's rows among the panels, and notes what is left over."""
 
     def __init__(
-        self, table: DataTable, given: dict[str, Any], number: int, every_y: list[str]
+        self, table: DataTable, file_options: dict[str, Any], number: int, every_y: list[str]
     ) -> None:
         self._table = table
-        self._given = given
+        self._file_options = file_options
         self._number = number
         self._every_y = every_y
         self._parameters = dict(zip(parameter_names(table.names), table.names, strict=True))
-        self._has_curve = np.zeros(len(table.lines), bool)
-        self._conditions: set[str] = set()
-        self._reading = ""  # which columns were taken for what
+        self._has_curve = np.zeros(len(table.lines), bool)  # whether each row matches some curve
+        self._setting_columns: set[str] = set()  # the columns that rows were matched to curves by
+        self._interpretation = ""  # says which columns were taken as x, y and the error
         self._has_bars = False
-        self.used: set[str] = set()
+        self.used: set[str] = set()  # the columns that are drawn
 
-    def _columns(self, view: PanelContents) -> list[tuple[str, str, str]]:
-        """For each y that the file has points for: its name, and the columns along x and y."""
+    def _columns(self, panel: PanelContents) -> list[tuple[str, str, str]]:
+        """For each y of the panel that the file has points for: y, its x column and its column."""
         table = self._table
-        typed = ({"x": "column_1", "y": "column_2"} if table.is_bare else {}) | self._given
-        across = table.named(typed["x"]) if "x" in typed else matching_column(view.x, table.names)
-        if "y" in typed:  # it goes with the result of that name, or else with the first
-            home = matching_column(typed["y"], self._every_y) or self._every_y[0]
-            ups = {home: table.named(typed["y"])} if home in view.ys else {}
+        defaults = {"x": "column_1", "y": "column_2"} if table.is_bare else {}  # with no header
+        named = defaults | self._file_options
+        if "x" in named:
+            x_column: str | None = table.named(named["x"])
         else:
-            ups = {y: up for y in view.ys if (up := matching_column(y, table.names))}
-        return [(y, across, up) for y, up in ups.items()] if across else []
+            x_column = matching_column(panel.x, table.names)
+        if "y" in named:  # it goes with the result of that name, or else with the first
+            result = matching_column(named["y"], self._every_y) or self._every_y[0]
+            y_columns = {result: table.named(named["y"])} if result in panel.ys else {}
+        else:
+            y_columns = {y: found for y in panel.ys if (found := matching_column(y, table.names))}
+        return [(y, x_column, y_column) for y, y_column in y_columns.items()] if x_column else []
 
-    def series_in(self, view: PanelContents) -> list[_Series]:
-        table, found = self._table, []
-        for y, across, up in self._columns(view):
-            xs, ys = table.numbers(across), table.numbers(up)
-            bars = error_bars(table, across, up, self._given.get("error"))
-            self.used |= {across, up, *(bars.columns if bars else ())}
-            self._has_bars |= bool(bars)
-            self._reading = f"x from {across}, y from {up}"
-            self._reading += f" and the error from {bars.columns[0]}" if bars else ""
+    def series_in(self, panel: PanelContents) -> list[_Series]:
+        return [self._series(panel, *names) for names in self._columns(panel)]
 
-            curves = view.curves or [(y, {})]
-            matches = np.array(
-                [self._agree(cells, (across, up)) & (of == y) for of, cells in curves]
-            )
-            self._has_curve |= matches.any(axis=0)
-            is_point = np.isfinite(xs) & np.isfinite(ys)
-            if (gaps := np.flatnonzero(~is_point)).size:
-                warn(f"{table.places(gaps)}: not drawn, for lack of a finite {across} or {up}")
-            if bars and (bare := np.flatnonzero(is_point & np.isnan(bars.high - bars.low))).size:
-                warn(f"{table.places(bare)}: {bars.columns[0]} is empty, so the point has no bar")
-            found.append(
-                _Series(table, self._given, self._number, xs, ys, bars, matches & is_point)
-            )
-        return found
+    def _series(self, panel: PanelContents, y: str, x_column: str, y_column: str) -> _Series:
+        """Read the points for one y of the panel, and match them to its curves."""
+        table = self._table
+        xs = table.numbers(x_column)
+        ys = table.numbers(y_column)
+        bars = error_bars(table, x_column, y_column, self._file_options.get("error"))
+        self.used |= {x_column, y_column}
+        self._interpretation = f"x from {x_column}, y from {y_column}"
+        if bars:
+            self.used.update(bars.columns)
+            self._has_bars = True
+            self._interpretation += f" and the error from {bars.columns[0]}"
 
-    def _agree(self, cells: Cells, drawn: Collection[str]) -> Array:
-        """The rows that have these settings, in those of the columns that they fill."""
+        matches = np.array(
+            [
+                self._rows_matching(settings, (x_column, y_column)) & (curve_y == y)
+                for curve_y, settings in panel.curves or [(y, {})]
+            ]
+        )
+        self._has_curve |= matches.any(axis=0)
+        is_point = np.isfinite(xs) & np.isfinite(ys)
+        if (gaps := np.flatnonzero(~is_point)).size:
+            warn(f"{table.places(gaps)}: not drawn, for lack of a finite {x_column} or {y_column}")
+        if bars and (no_bar := np.flatnonzero(is_point & np.isnan(bars.high - bars.low))).size:
+            warn(f"{table.places(no_bar)}: {bars.columns[0]} is empty, so the point has no bar")
+        return _Series(
+            table=table,
+            options=self._file_options,
+            file_number=self._number,
+            xs=xs,
+            ys=ys,
+            bars=bars,
+            matches=matches & is_point,
+        )
+
+    def _rows_matching(self, settings: Cells, axis_columns: Collection[str]) -> Array:
+        """Whether each row agrees with a curve's settings. An empty cell agrees with anything."""
         table = self._table
         rows = np.ones(len(table.lines), bool)
-        for name, cell in cells.items():
+        for name, setting in settings.items():
             column = self._parameters.get(name) or matching_column(name, table.names)
-            if column is None or column in drawn or not isinstance(cell, str | float):
+            if column is None or column in axis_columns or not isinstance(setting, str | float):
                 continue
-            self._conditions.add(column)
-            if isinstance(cell, str):
+            self._setting_columns.add(column)
+            if isinstance(setting, str):
                 words = np.array(list(map(canonical, table.texts(column))))
-                rows &= (words == canonical(cell)) | (words == "")
+                rows &= (words == canonical(setting)) | (words == "")
             elif (values := self._numbers(name, column)) is not None:
-                is_same = np.isclose(values, cell, rtol=1e-6, atol=0)
-                is_rounded = np.array([float(f"{value:.4g}") == value for value in values])
-                is_rounded &= float(f"{cell:.4g}") != cell
-                is_same |= is_rounded & np.isclose(values, cell, rtol=TYPED_ACCURACY, atol=0)
-                rows &= is_same | np.isnan(values)
+                rows &= _equal_up_to_rounding(values, setting) | np.isnan(values)
         return rows
 
     def _numbers(self, name: str, column: str) -> Array | None:
+        """The column's values for the setting `name`, in any range. None if they cannot be read."""
         rules = PARAMETERS.get(name, any_number(name))._replace(low=-np.inf, high=np.inf)
         try:
             return self._table.values(column, rules._replace(infinite=True, whole=False))
@@ -159,27 +182,28 @@ class _File:
             warn(f"{error}. The points are drawn whatever their {name}")
             return None
 
-    def warn_of_the_rest(self, view: PanelContents) -> None:
+    def warn_of_unused(self, panel: PanelContents) -> None:
+        """Warn of the rows and columns that the plot does not use, or may have misread."""
         table = self._table
-        if (astray := np.flatnonzero(~self._has_curve)).size:
-            conditions = [name for name in table.names if name in self._conditions]
-            cells = [f"{name} = {table.texts(name)[astray[0]].strip()}" for name in conditions]
+        if (unmatched := np.flatnonzero(~self._has_curve)).size:
+            conditions = [name for name in table.names if name in self._setting_columns]
+            cells = [f"{name} = {table.texts(name)[unmatched[0]].strip()}" for name in conditions]
             warn(
-                f"{table.places(astray)}: not drawn, since the plot has no curve for "
+                f"{table.places(unmatched)}: not drawn, since the plot has no curve for "
                 f"{listed(cells)}; add that value to the sweep, or take the row out"
             )
         for name, column in self._parameters.items():
-            is_absent = view.inputs is not None and name not in (None, *view.inputs, *DEFAULTS)
+            is_absent = panel.inputs is not None and name not in (None, *panel.inputs, *DEFAULTS)
             if is_absent and column not in self.used:
                 warn(
                     f"{table.source}: the plot does not set {name}, so the points are drawn "
                     f"whatever they have under {shown(column)}"
                 )
-        warn_of_unused_spreads(table, view.x, self.used | self._conditions, self._has_bars)
-        if table.is_bare and len(table.names) > 3 and "error" not in self._given:
+        warn_of_unused_spreads(table, panel.x, self.used | self._setting_columns, self._has_bars)
+        if table.is_bare and len(table.names) > 3 and "error" not in self._file_options:
             warn(
                 f"{table.source} has {len(table.names)} columns and no header, so it is read with "
-                f"{self._reading}; if that is wrong, name the columns, as in "
+                f"{self._interpretation}; if that is wrong, name the columns, as in "
                 "--plot data.y=column_3 --plot data.error=column_4"
             )
 
@@ -192,90 +216,114 @@ class PanelData:
         self._bars: list[tuple[LineCollection, Array, Array, Array]] = []  # with x, low and high
 
     def draw(
-        self, axes: Axes, targets: Sequence[PointStyle] = ()
+        self, axes: Axes, point_styles: Sequence[PointStyle] = ()
     ) -> tuple[list[Artist], list[Trace]]:
-        """`targets` has one for each of the view's curves. Returns legend entries, and traces."""
+        """Draw the points, given a style for each curve. Returns legend entries and traces."""
         entries: dict[str, Artist] = {}
         traces = []
         for series in self.series:
+            # Rows that match the same set of curves form a group, and are drawn in one style.
             patterns, group_of = np.unique(series.matches, axis=1, return_inverse=True)
             for group in np.flatnonzero(patterns.any(axis=0))[::-1]:  # in the order of the curves
-                target = _shared(list(compress(targets, patterns[:, group])))
+                point_style = _common_style(list(compress(point_styles, patterns[:, group])))
                 rows = np.flatnonzero(group_of.ravel() == group)
-                traces += self._draw_rows(axes, series, rows, target)
+                traces += self._draw_rows(axes, series, rows, point_style)
                 name = labels.safe_text(series.options.get("label", series.table.title))
-                label = ", ".join(filter(None, [name, target.dash_label]))
-                key = f"{series.number} {label}"
-                entries[key] = entries.get(key) or _legend_entry(axes, series, target, label)
+                label = ", ".join(filter(None, [name, point_style.dash_label]))
+                key = f"{series.file_number} {label}"
+                entries[key] = entries.get(key) or _legend_entry(axes, series, point_style, label)
         return list(entries.values()), traces
 
     def _draw_rows(
-        self, axes: Axes, series: _Series, rows: Array, target: PointStyle
+        self, axes: Axes, series: _Series, rows: Array, point_style: PointStyle
     ) -> list[Trace]:
-        xs, ys, bars = series.xs[rows], series.ys[rows], series.bars
+        xs = series.xs[rows]
+        ys = series.ys[rows]
+        bars = series.bars
         traces = [Trace(xs, ys, TraceKind.POINTS)]
         distances = None
         if bars:
-            low, high = bars.low[rows], bars.high[rows]
+            low = bars.low[rows]
+            high = bars.high[rows]
             ends = [scales.drawable(low), scales.drawable(high)]  # `finish` draws an endless bar
             distances = np.abs(np.array(ends) - ys)
             traces += [Trace(xs, end, TraceKind.BAR_END) for end in ends]
-        drawn = axes.errorbar(xs, ys, distances, **_look(series, target))
-        drawn.lines[0].set_label(POINTS)
+        drawn = axes.errorbar(xs, ys, distances, **_look(series, point_style))
+        points, _, bar_lines = drawn.lines
+        points.set_label(POINTS_LABEL)
         if bars:
-            self._bars.append((drawn.lines[2][0], xs, low, high))
+            self._bars.append((bar_lines[0], xs, low, high))
         return traces
 
     def finish(self, axes: Axes) -> None:
-        """Once the scales and ranges are set."""
+        """Once the ranges are set, cut endless bars short and warn of points out of view."""
         bottom, top = sorted(axes.get_ylim())
         left, right = sorted(axes.get_xlim())
         # Matplotlib drops a bar that reaches infinity, or below zero on a log axis.
         highest = BEYOND_VIEW * max(abs(bottom), abs(top))
         lowest = bottom / BEYOND_VIEW if axes.get_yscale() == "log" else -highest
-        for lines, xs, *ends in self._bars:
-            heights = np.clip(ends, lowest, highest).T
+        for lines, xs, low, high in self._bars:
+            heights = np.clip([low, high], lowest, highest).T
             lines.set_segments(list(np.stack([np.column_stack([xs, xs]), heights], axis=2)))
-        for table, _, _, xs, ys, _, matches in self.series:
-            in_view = (xs >= left) & (xs <= right) & (ys >= bottom) & (ys <= top)
-            if (hidden := np.flatnonzero(matches.any(axis=0) & ~in_view)).size:
+        for series in self.series:
+            in_x_range = (series.xs >= left) & (series.xs <= right)
+            in_y_range = (series.ys >= bottom) & (series.ys <= top)
+            is_drawn = series.matches.any(axis=0)
+            if (hidden := np.flatnonzero(is_drawn & ~(in_x_range & in_y_range))).size:
                 warn(
-                    f"{table.places(hidden)}: some of your data lie outside the plot; "
+                    f"{series.table.places(hidden)}: some of your data lie outside the plot; "
                     "widen xlim or ylim, or change the scale"
                 )
 
 
-def _shared(targets: list[PointStyle]) -> PointStyle:
-    """For rows that may belong to any of several curves: what those have in common."""
-    colors = {str(target.color) for target in targets}
-    common = (
-        targets[0]
-        if len({target.dash for target in targets}) == 1
-        else PointStyle(style.text_color())
-    )
-    return common._replace(color=targets[0].color if len(colors) == 1 else style.text_color())
+def _equal_up_to_rounding(values: Array, setting: float) -> Array:
+    """Whether each value is the setting, or could be the setting rounded to a few digits."""
+
+    def has_few_digits(value: float) -> bool:
+        return float(f"{value:.{ROUNDED_DIGITS}g}") == value
+
+    is_equal = np.isclose(values, setting, rtol=MATCH_TOLERANCE, atol=0)
+    if has_few_digits(setting):
+        return is_equal
+    is_near = np.isclose(values, setting, rtol=ROUNDED_TOLERANCE, atol=0)
+    return is_equal | (is_near & np.array([has_few_digits(value) for value in values]))
 
 
-def _look(series: _Series, target: PointStyle) -> style.Look:
+def _common_style(styles: list[PointStyle]) -> PointStyle:
+    """The style of rows that match several curves: only what those curves have in common."""
+    first = styles[0]
+    same_color = len({str(other.color) for other in styles}) == 1
+    same_dash = len({other.dash for other in styles}) == 1
+    color = first.color if same_color else style.text_color()
+    return first._replace(color=color) if same_dash else PointStyle(color)
+
+
+def _look(series: _Series, point_style: PointStyle) -> style.Look:
     look: style.Look = {
         "elinewidth": style.line_width(0.55),
         "capsize": style.marker_size(0.5),
         "zorder": 6,
     }
-    kind = series.number + target.dash
+    variant = (
+        series.file_number + point_style.dash
+    )  # each file and each dash moves to the next marker
     if series.options.get("line"):
-        line = {"color": target.color, "ls": LINES[kind % len(LINES)], "lw": style.line_width(0.75)}
+        line = {
+            "color": point_style.color,
+            "ls": LINES[variant % len(LINES)],
+            "lw": style.line_width(0.75),
+        }
         return look | line | {"mew": style.line_width(0.45)}
     marker = {
-        "marker": MARKERS[kind % len(MARKERS)],
-        "mfc": target.color,
+        "marker": MARKERS[variant % len(MARKERS)],
+        "mfc": point_style.color,
         "mew": style.line_width(0.45),
     }
     return look | marker | {"ls": "none", "color": style.text_color()}
 
 
-def _legend_entry(axes: Axes, series: _Series, target: PointStyle, label: str) -> Artist:
-    look = _look(series, target._replace(color=style.text_color()))
+def _legend_entry(axes: Axes, series: _Series, point_style: PointStyle, label: str) -> Artist:
+    look = _look(series, point_style._replace(color=style.text_color()))
     entry: Any = axes.errorbar([], [], [] if series.bars else None, **look)
     entry.set_label(label)
     return entry

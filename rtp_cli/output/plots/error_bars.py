@@ -11,57 +11,68 @@ from rtp_cli.errors import InputError, shown, warn
 from rtp_cli.reading.column_names import matching_column, name_words, without_unit
 from rtp_cli.reading.data_table import DataTable
 
-# Each may stand alone, or after y's name and an underscore.
-_ERRORS = ("error", "err", "sem")
+# The names of columns that give bars. Each may stand alone or follow y's name, as in mfpt_err.
+_USUAL_ERRORS = ("error", "err", "sem")
 _OTHER_ERRORS = ("se", "stderr", "yerr", "y_err", "y_error", "dy")
-_ENDS = (("low", "high"), ("lo", "hi"), ("lower", "upper"))
-_SIDES = (*_ENDS, ("minus", "plus"))
-_OF_X = {"xerr", "dx"}
-_SPREADS = {
+_END_PAIRS = (("low", "high"), ("lo", "hi"), ("lower", "upper"))  # the two ends of a bar
+_SIDE_PAIRS = (*_END_PAIRS, ("minus", "plus"))  # distances from the point, as in err_minus
+_X_ERRORS = {"xerr", "dx"}
+# A column with one of these words in its name gets a warning if it is not used.
+_SPREAD_WORDS = {
     *("sd", "std", "stdev", "stddev", "sigma", "ci", "uncertainty", "errors", "ymin", "ymax"),
-    *_ERRORS,
+    *_USUAL_ERRORS,
     *_OTHER_ERRORS,
-    *(word for pair in _SIDES for word in pair),
+    *(word for pair in _SIDE_PAIRS for word in pair),
 }
 
 
 class Bars(NamedTuple):
+    """The two ends of each point's error bar, and the columns that they were read from."""
+
     low: Array
     high: Array
     columns: tuple[str, ...]
 
 
 def error_bars(table: DataTable, x: str, y: str, typed: str | None) -> Bars | None:
-    """`typed` is the column that the user named, if any."""
+    """The bars of the column `y`, if any. `typed` is the error column that the user named."""
     values = table.numbers(y)
 
-    def column(*names: str) -> str | None:
+    def find_column(*names: str) -> str | None:
         wanted = [*(f"{without_unit(y)}_{name}" for name in names), *names]
         found = (matching_column(name, table.names) for name in wanted)
         return next((name for name in found if name and name not in (x, y)), None)
 
-    def around(below: str, above: str) -> Bars:
+    def from_distances(below: str, above: str) -> Bars:
         return Bars(values - table.sizes(below), values + table.sizes(above), (below, above))
 
-    usual = column(*_ERRORS, "column_3") if table.is_bare else column(*_ERRORS)
-    if name := table.named(typed) if typed else usual:
-        return around(name, name)
-    with suppress(InputError):  # such a column is then unused, which gets a warning
-        for ends in _ENDS:
-            low, high = (column(end, f"ci_{end}") for end in ends)
+    if typed:
+        name: str | None = table.named(typed)
+    elif table.is_bare:  # the file has no header
+        name = find_column(*_USUAL_ERRORS, "column_3")
+    else:
+        name = find_column(*_USUAL_ERRORS)
+    if name:
+        return from_distances(name, name)
+    # A column under one of the rarer names is skipped if it cannot be read. It then gets the
+    # warning for an unused column.
+    with suppress(InputError):
+        for ends in _END_PAIRS:
+            low, high = (find_column(end, f"ci_{end}") for end in ends)
             if low and high:
-                return _between(table, values, low, high)
-        for sides in _SIDES:
-            below, above = (column(f"err_{s}", f"error_{s}", f"yerr_{s}") for s in sides)
+                return _from_ends(table, values, low, high)
+        for sides in _SIDE_PAIRS:
+            below, above = (find_column(f"err_{s}", f"error_{s}", f"yerr_{s}") for s in sides)
             if below and above:
-                return around(below, above)
-        if name := column(*_OTHER_ERRORS):
-            return around(name, name)
+                return from_distances(below, above)
+        if name := find_column(*_OTHER_ERRORS):
+            return from_distances(name, name)
     return None
 
 
-def _between(table: DataTable, values: Array, low: str, high: str) -> Bars:
-    lows, highs = table.numbers(low), table.numbers(high)
+def _from_ends(table: DataTable, values: Array, low: str, high: str) -> Bars:
+    lows = table.numbers(low)
+    highs = table.numbers(high)
     if (is_wrong := (lows > values) | (highs < values)).any():
         warn(
             f"{table.places(np.flatnonzero(is_wrong))}: the point is not between {low} and {high}, "
@@ -71,11 +82,13 @@ def _between(table: DataTable, values: Array, low: str, high: str) -> Bars:
 
 
 def warn_of_unused_spreads(table: DataTable, x: str, used: Collection[str], has_bars: bool) -> None:
+    """Warn of each column that is not used, although its name suggests error bars."""
     for name in [name for name in table.names if name not in used]:
         words = name_words(name)
-        is_spread = not _SPREADS.isdisjoint(words)
+        is_spread = not _SPREAD_WORDS.isdisjoint(words)
         unused = f"{table.source}: column {shown(name)} is not used"
-        if not _OF_X.isdisjoint(words) or (is_spread and words[:-1] in (name_words(x), ["x"])):
+        starts_with_x = words[:-1] in (name_words(x), ["x"])  # as r_err does, if x is r
+        if not _X_ERRORS.isdisjoint(words) or (is_spread and starts_with_x):
             warn(f"{unused}, since bars are drawn only along y")
         elif is_spread and not has_bars:
             warn(f"{unused}; to draw it as error bars, add --plot {'data.error=' + name!r}")

@@ -8,26 +8,25 @@ from rtp_cli.output.plots import labels, scales, style
 from rtp_cli.output.plots.style import Look
 from rtp_cli.running.scenes import ExactCurve, PointMass
 
-ARROW_TOP = 0.96  # of the axes' height
-MOST_WEIGHTS = 6  # point masses whose weights a legend lists
+ARROW_TOP = 0.96  # the height of a point mass's arrow, as a fraction of the axes' height
+MAX_LISTED_MASSES = 6  # a legend gives the weights of at most this many point masses
 
 
 def draw_exact(axes: Axes, curve: ExactCurve, look: Look, marker: str = "") -> list[Line2D]:
-    """Returns legend entries for the point masses."""
-    xs, ys = curve.xs, scales.drawable(curve.ys)
-    for (before, after), (left, right) in zip(curve.sides, curve.limits, strict=True):
-        near = (xs >= before) & (xs <= after)
-        xs, ys = xs[~near], ys[~near]
-        at = np.searchsorted(xs, before)
-        xs = np.insert(xs, at, [before, np.nan, after])
-        xs[at + 1] = (before + after) / 2
-        ys = np.insert(ys, at, [left, np.nan, right])
-        dotted: Look = {
-            "color": look["color"],
-            "linestyle": ":",
-            "linewidth": style.line_width(0.45),
-        }
-        axes.plot([xs[at + 1]] * 2, [left, right], **dotted)
+    """Draw the curve, with any `marker` at its points. Returns legend entries for point masses."""
+    xs = curve.xs
+    ys = scales.drawable(curve.ys)
+    dotted: Look = {"color": look["color"], "linestyle": ":", "linewidth": style.line_width(0.45)}
+    for (x_before, x_after), (y_before, y_after) in zip(curve.sides, curve.limits, strict=True):
+        # Replace the points at a jump with its two limits, and a nan that breaks the line.
+        at_jump = (xs >= x_before) & (xs <= x_after)
+        xs = xs[~at_jump]
+        ys = ys[~at_jump]
+        index = np.searchsorted(xs, x_before)
+        x_jump = (x_before + x_after) / 2
+        xs = np.insert(xs, index, [x_before, x_jump, x_after])
+        ys = np.insert(ys, index, [y_before, np.nan, y_after])
+        axes.plot([x_jump, x_jump], [y_before, y_after], **dotted)
     axes.plot(xs, ys, **look)
     if marker:
         axes.plot(
@@ -37,6 +36,7 @@ def draw_exact(axes: Axes, curve: ExactCurve, look: Look, marker: str = "") -> l
 
 
 def _draw_mass(axes: Axes, mass: PointMass, look: Look) -> list[Line2D]:
+    """Draw a point mass: an open and a filled dot at a probability's step, or else an arrow."""
     dot: Look = {"color": look["color"], "linestyle": "none", "clip_on": False, "zorder": 5}
     if mass.step:
         axes.plot(mass.place, mass.step[0], marker="o", markerfacecolor=axes.get_facecolor(), **dot)
@@ -50,8 +50,9 @@ def _draw_mass(axes: Axes, mass: PointMass, look: Look) -> list[Line2D]:
 
 
 def mass_entries(entries: list[Line2D]) -> list[Line2D]:
+    """The legend entries of point masses without repeats, or one for all if there are many."""
     distinct = list({(e.get_label(), str(e.get_color())): e for e in entries}.values())
-    if len(distinct) <= MOST_WEIGHTS:
+    if len(distinct) <= MAX_LISTED_MASSES:
         return distinct
     look: Look = {"marker": "^", "markersize": style.marker_size(1.4), "linestyle": "none"}
     return [Line2D([], [], color=style.text_color(), label="point mass", **look)]

@@ -1,4 +1,7 @@
-"""Fitted survival curves over the Kaplan–Meier estimate, and each free parameter's profile."""
+"""Draws fitted survival curves over the Kaplan–Meier estimate, and the profile likelihoods.
+
+A set is a group of measured times that were taken under one condition.
+"""
 
 from collections.abc import Iterable
 
@@ -21,15 +24,23 @@ from rtp_cli.output.plots.sheet import Canvas, Sheet
 from rtp_cli.planning.surface_axes import MANY
 from rtp_cli.running.scenes import CannotDrawError, Cells, FitScene, SurvivalCurves, Table
 
-DEEPEST = 3.0  # how far below its top a profile is shown
-WIDEST_LINEAR = 30  # past this ratio of ends, an axis is logarithmic
+MAX_DROP = 3.0  # a profile is shown down to this far below the maximum of ln L
+MAX_LINEAR_RATIO = 30  # an axis is logarithmic if its largest value is this many times a small one
+# These finite numbers stand in for values that an axis cannot show.
+NEARLY_INFINITE = 1e100
+NEARLY_ZERO = 1e-30
 
 
 class FitDrawing:
-    """Colour tells sets of times apart, and dashes the models; with one set, colour the models."""
+    """One frame for the survival, and one for the profile of each free parameter.
+
+    With several sets, colours show the sets and dashes the models. With one, colours show models.
+    """
 
     def __init__(self, scene: FitScene, canvas: Canvas) -> None:
-        self._scene, self._canvas, options = scene, canvas, canvas.options
+        self._scene = scene
+        self._canvas = canvas
+        options = canvas.options
         self._wording = Wording(scene.fields, options)
         warn_of_unused_keys(options, ["fits"], scene.fields)
         panels = ["survival", *scene.free]
@@ -42,14 +53,15 @@ class FitDrawing:
                 "plot fewer, or write only a table"
             )
         self.sheet = Sheet(canvas, len(self._panels))
-        (self._measured,) = read_overlays(options, [PanelContents("t", ["survival"])])
+        (self._overlay,) = read_overlays(options, [PanelContents("t", ["survival"])])
 
     def draw(self, _: Table) -> Figure:
         fits = self._scene.fits
         self._sets = _distinct(fit.group | c.condition for fit in fits for c in fit.curves)
         self._models = _distinct(fit.model for fit in fits)
-        self._by_set = len(self._sets) > 1
-        self._colors = self._canvas.style.palette(len(self._sets if self._by_set else self._models))
+        self._colors_show_sets = len(self._sets) > 1
+        colored = self._sets if self._colors_show_sets else self._models
+        self._colors = self._canvas.style.palette(len(colored))
         sheet = self.sheet
         entries = self._legend()
         for axes, name in zip(sheet.axes, self._panels, strict=True):
@@ -58,25 +70,25 @@ class FitDrawing:
             else:
                 self._draw_profiles(axes, name)
         if self._panels != ["survival"]:
-            entries.append(Line2D([], [], label="95% level", **_level()))
+            entries.append(Line2D([], [], label="95% level", **_threshold_look()))
         return sheet.finish([""] * len(sheet.axes), [entries] * len(sheet.axes))
 
-    def _look(self, times: Cells | None, model: Cells) -> style.Look:
-        """`times` names a set of times; a profile that joins several has none."""
+    def _look(self, set_settings: Cells | None, model: Cells) -> style.Look:
+        """The colour and dash of a model's line. `set_settings` is None if it is of no one set."""
         number = self._models.index(model)
-        if not self._by_set:
+        if not self._colors_show_sets:
             color = self._colors[number]
+        elif set_settings in self._sets:
+            color = self._colors[self._sets.index(set_settings)]
         else:
-            color = (
-                self._colors[self._sets.index(times)] if times in self._sets else style.text_color()
-            )
-        is_dashed = self._by_set or self._canvas.style.grey
+            color = style.text_color()
+        is_dashed = self._colors_show_sets or self._canvas.style.grey
         dash = number % len(style.DASHES) if is_dashed else 0
         return {"color": color, "linestyle": style.DASHES[dash]}
 
     def _legend(self) -> list[Artist]:
         entries: list[Artist] = []
-        if self._by_set:
+        if self._colors_show_sets:
             for label, color in zip(self._wording.settings(self._sets), self._colors, strict=True):
                 entries.append(Line2D([], [], label=label, color=color, gid="sets"))
             if len(self._models) == 1:
@@ -87,54 +99,62 @@ class FitDrawing:
         return entries
 
     def _draw_survival(self, axes: Axes) -> list[Artist]:
-        options, drawn, heights = self._canvas.options, [], []
-        curves = [(fit, some) for fit in self._scene.fits for some in fit.curves]
-        times = np.concatenate([some.steps for _, some in curves])
-        first, last = times[times > 0].min(initial=np.inf), times.max()
-        is_wide = 0 < WIDEST_LINEAR * min(np.median(some.steps) for _, some in curves) < last
+        """Draw the frame of the survival curves. Returns its legend entries."""
+        options = self._canvas.options
+        every_curves = [curves for fit in self._scene.fits for curves in fit.curves]
+        times = np.concatenate([curves.steps for curves in every_curves])
+        last = times.max()
+        least_median = min(np.median(curves.steps) for curves in every_curves)
+        is_wide = 0 < MAX_LINEAR_RATIO * least_median < last
         scale = options.get("xscale", "log" if is_wide else "linear")
         scales.set_scale(axes, "x", scale, times)
-        start = 0.7 * first if scale == "log" else 0
-        for fit, some in curves:
-            name = fit.group | some.condition
-            look = self._look(name, fit.model)
-            if name not in drawn:
-                drawn.append(name)
-                _draw_estimate(axes, some, start, look["color"] if self._by_set else None)
-                heights.append(Trace(some.steps, some.measured))
-            axes.plot(np.maximum(some.times, start), some.model, label=CURVE_LABEL, **look)
+        # A log axis cannot start at 0, so it starts a little before the first time.
+        start = 0.7 * times[times > 0].min(initial=np.inf) if scale == "log" else 0
+        estimates = self._draw_estimates_and_models(axes, start)
         if last > start:
             axes.set_xlim(start, last)
-        marks, points = self._measured.draw(axes)
+        overlay_entries, points = self._overlay.draw(axes)
         scales.set_limits(axes, "x", options)
-        scales.set_y_axis(axes, [*heights, *points], options, bounded=True)
+        scales.set_y_axis(axes, [*estimates, *points], options, bounded=True)
         if axes.get_yscale() == "log" and "ylim" not in options:
+            # Show the estimates, with a margin, however much lower a model falls.
             right = axes.get_xlim()[1]
-            least = min(ys[(ys > 0) & (xs <= right)].min(initial=1) for xs, ys, _ in heights)
+            least = min(ys[(ys > 0) & (xs <= right)].min(initial=1) for xs, ys, _ in estimates)
             axes.set_ylim(least / 3, 1.3)
         self.sheet.notes.draw(axes, options)
-        self._measured.finish(axes)
+        self._overlay.finish(axes)
         label_axes(axes, self._wording, "t", ["survival"], uses_ylabel=True)
-        band: style.Look = {"facecolor": style.tint("0.5", axes), "edgecolor": style.text_color()}
-        if all(some.method == "Turnbull" for _, some in curves):  # which has no band
-            line: style.Look = {"color": style.text_color(), "linewidth": style.line_width(0.4)}
-            return [Line2D([], [], label="Turnbull estimate", **line), *marks]
-        label = "Kaplan–Meier, with 95% band"
-        return [Patch(label=label, linewidth=style.line_width(0.4), **band), *marks]
+        return [_estimate_entry(axes, every_curves), *overlay_entries]
+
+    def _draw_estimates_and_models(self, axes: Axes, start: float) -> list[Trace]:
+        """Draw every model's curves, and each set's estimate once. Returns the estimates."""
+        drawn_sets = []
+        estimates = []
+        for fit in self._scene.fits:
+            for curves in fit.curves:
+                set_settings = fit.group | curves.condition
+                look = self._look(set_settings, fit.model)
+                if set_settings not in drawn_sets:
+                    drawn_sets.append(set_settings)
+                    band_color = look["color"] if self._colors_show_sets else None
+                    _draw_estimate(axes, curves, start, band_color)
+                    estimates.append(Trace(curves.steps, curves.measured))
+                axes.plot(np.maximum(curves.times, start), curves.model, label=CURVE_LABEL, **look)
+        return estimates
 
     def _draw_profiles(self, axes: Axes, name: str) -> None:
+        """Draw each fit's profile likelihood for the parameter `name`."""
         shown = []
         for fit in [fit for fit in self._scene.fits if name in fit.profiles]:
             values, drops = fit.profiles[name]
             own_set = fit.group | fit.curves[0].condition if len(fit.curves) == 1 else None
             look = self._look(own_set, fit.model)
-            axes.plot(
-                np.minimum(values, 1e100), -drops, label=CURVE_LABEL, **look
-            )  # inf is far right
-            near = np.convolve(drops < DEEPEST, [1, 1, 1])[1:-1] > 0
+            axes.plot(np.minimum(values, NEARLY_INFINITE), -drops, label=CURVE_LABEL, **look)
+            # The x axis covers the points within MAX_DROP of the top, and their neighbours.
+            near = np.convolve(drops < MAX_DROP, [1, 1, 1])[1:-1] > 0
             shown.append(values[near & np.isfinite(values)])
-        _frame_profile(axes, np.concatenate([*shown, []]))
-        axes.axhline(-self._scene.reach, **_level())
+        _set_profile_axes(axes, np.concatenate([*shown, []]))
+        axes.axhline(-self._scene.reach, **_threshold_look())
         axes.set_xlabel(self._wording.label(name))
         axes.set_ylabel(self._wording.custom_label("log_likelihood") or r"$\ln (L/L_{\max})$")
 
@@ -143,16 +163,27 @@ def _distinct(settings: Iterable[Cells]) -> list[Cells]:
     return list({tuple(cells.items()): cells for cells in settings}.values())
 
 
-def _level() -> style.Look:
+def _threshold_look() -> style.Look:
+    """The look of the line at which a profile leaves the 95% interval."""
     return {"color": style.text_color(), "linestyle": ":", "linewidth": style.line_width(0.5)}
+
+
+def _estimate_entry(axes: Axes, every_curves: list[SurvivalCurves]) -> Artist:
+    """The legend entry for the estimates. Turnbull's estimate has no band."""
+    width = style.line_width(0.4)
+    if all(curves.method == "Turnbull" for curves in every_curves):
+        return Line2D([], [], label="Turnbull estimate", color=style.text_color(), linewidth=width)
+    band: style.Look = {"facecolor": style.tint("0.5", axes), "edgecolor": style.text_color()}
+    return Patch(label="Kaplan–Meier, with 95% band", linewidth=width, **band)
 
 
 def _draw_estimate(
     axes: Axes, curves: SurvivalCurves, start: float, color: ColorType | None
 ) -> None:
+    """Draw the measured survival as steps from 1 at `start`, over its confidence band."""
     steps = np.append(start, np.maximum(curves.steps, start))
     low, measured, high = (
-        np.append(1, np.maximum(heights, 1e-30))  # a log scale has no place for 0
+        np.append(1, np.maximum(heights, NEARLY_ZERO))  # a log scale cannot show 0
         for heights in (curves.low, curves.measured, curves.high)
     )
     pale = style.tint(color or "0.5", axes)
@@ -167,14 +198,15 @@ def _draw_estimate(
     )
 
 
-def _frame_profile(axes: Axes, values: Array) -> None:
+def _set_profile_axes(axes: Axes, values: Array) -> None:
+    """Set the scales and ranges of a profile's frame, so that it shows these parameter values."""
     positive = values[values > 0]
     # An interval that reaches 0 keeps a linear axis, unless that would squeeze most of it.
     small = np.quantile(values, 0.5 if values.min() <= 0 else 0.05) if values.size else 0
-    is_log = bool((values >= 0).all()) and 0 < WIDEST_LINEAR * small < values.max(initial=0)
+    is_log = bool((values >= 0).all()) and 0 < MAX_LINEAR_RATIO * small < values.max(initial=0)
     scales.set_scale(axes, "x", "log" if is_log else "linear", values)
     ends = positive if is_log else values
     if ends.size and ends.min() < ends.max():
         axes.set_xlim(ends.min(), ends.max())
     scales.set_scale(axes, "y", "linear", values)
-    axes.set_ylim(-DEEPEST, 0.2)
+    axes.set_ylim(-MAX_DROP, 0.2)

@@ -1,4 +1,4 @@
-"""Draws a grid's frames, as curves or surfaces, on one sheet."""
+"""Draws the figure of a sweep over a grid of parameters. Each frame has curves or a surface."""
 
 from matplotlib.artist import Artist
 from matplotlib.figure import Figure
@@ -19,26 +19,37 @@ from rtp_cli.running.scenes import Cells, GridScene, Table
 
 class GridDrawing:
     def __init__(self, scene: GridScene, canvas: Canvas) -> None:
-        self._scene, self._canvas = scene, canvas
-        self._frames = frames = lay_out(scene, dashes_repeat_colors=canvas.style.grey)
-        canvas.check_panel_count(len(frames))
-        has_bars = any(frame.y and not is_boundary(frame.options) for frame in frames)
-        self.sheet = Sheet(canvas, len(frames), has_color_bars=has_bars)
-        self.sheet.has_heat_map = any(f.y and f.options.get("kind") == "heatmap" for f in frames)
-        kinds = {"surfaces" if frame.y else "curves" for frame in frames}
-        for options in {frame.section: frame.options for frame in frames}.values():
+        self._scene = scene
+        self._canvas = canvas
+        self._frames = lay_out(scene, dashes_repeat_colors=canvas.style.grey)
+        canvas.check_panel_count(len(self._frames))
+        surfaces = [frame for frame in self._frames if frame.y]
+        has_color_bars = any(not is_boundary(frame.options) for frame in surfaces)
+        self.sheet = Sheet(canvas, len(self._frames), has_color_bars=has_color_bars)
+        self.sheet.has_heat_map = any(frame.options.get("kind") == "heatmap" for frame in surfaces)
+        kinds = {"surfaces" if frame.y else "curves" for frame in self._frames}
+        options_by_section = {frame.section: frame.options for frame in self._frames}
+        for options in options_by_section.values():
             warn_of_unused_keys(options, kinds, scene.fields)
-        # Data named at the top may belong to any of the panels.
-        sharing: dict[str, list[int]] = {}
-        for number, frame in enumerate(frames):
-            sharing.setdefault(str(frame.options.get("data")), []).append(number)
-        self._measured: dict[int, PanelData] = {}
-        for numbers in sharing.values():
-            views = [self._view(frames[number]) for number in numbers]
-            found = read_overlays(frames[numbers[0]].options, views)
-            self._measured.update(zip(numbers, found, strict=True))
+        self._overlays = self._read_overlays()
 
-    def _view(self, frame: Frame) -> PanelContents:
+    def _read_overlays(self) -> dict[int, PanelData]:
+        """The user's points for each frame, by its number.
+
+        Frames with the same `data` key are handled together, since a row may be for any of them.
+        """
+        numbers_by_data: dict[str, list[int]] = {}
+        for number, frame in enumerate(self._frames):
+            numbers_by_data.setdefault(str(frame.options.get("data")), []).append(number)
+        overlays: dict[int, PanelData] = {}
+        for numbers in numbers_by_data.values():
+            frames = [self._frames[number] for number in numbers]
+            found = read_overlays(frames[0].options, [self._contents(frame) for frame in frames])
+            overlays.update(zip(numbers, found, strict=True))
+        return overlays
+
+    def _contents(self, frame: Frame) -> PanelContents:
+        """What the frame shows, as far as is needed to match the user's data to it."""
         if "data" not in frame.options:
             return PanelContents(frame.x, frame.results)
         if frame.y and frame.mesh is not None:
@@ -48,8 +59,12 @@ class GridDrawing:
         return PanelContents(frame.x, frame.results, curves, set(self._scene.inputs))
 
     def _fixed_settings(self, frame: Frame, result: str, rows: Array) -> Cells:
-        """What a curve or a surface is drawn for. A label counts only if the table has several."""
-        scene, found = self._scene, {}
+        """The inputs that have one value all over a curve or surface, and may affect it.
+
+        An input that is not a setting, such as a label, counts only if it varies in the table.
+        """
+        scene = self._scene
+        found = {}
         for name in scene.sections[frame.section].depends_on[result] & scene.inputs.keys():
             column = scene.inputs[name]
             is_setting = scene.fields[name].role in (Role.PARAMETER, Role.VARIABLE)
@@ -59,29 +74,33 @@ class GridDrawing:
         return found
 
     def draw(self, table: Table) -> Figure:
-        scene, frames = self._scene, self._frames
+        scene = self._scene
+        frames = self._frames
+        # A column on an axis may hold its numbers as text.
         on_axes = {name for frame in frames for name in (frame.x, frame.y) if name}
         numbers = {name: as_numbers(table[name]) for name in on_axes}
         table = {**table, **{name: cells for name, cells in numbers.items() if cells is not None}}
         sheet = self.sheet
         entries: list[list[Artist]] = []
-        later: DeferredSteps = []
+        deferred: DeferredSteps = []
         for number, (axes, frame) in enumerate(zip(sheet.axes, frames, strict=True)):
             plot_style = self._canvas.style.with_colors_of(frame.options)
-            measured = self._measured[number]
+            overlay = self._overlays[number]
             if frame.y:
-                marks = Surface(axes, scene, frame, table, plot_style).draw(later)
-                entries.append(marks + measured.draw(axes)[0])
+                marks = Surface(axes, scene, frame, table, plot_style).draw(deferred)
+                overlay_entries, _ = overlay.draw(axes)
+                entries.append(marks + overlay_entries)
             else:
-                entries.append(Curves(axes, scene, frame, table, plot_style).draw(measured))
+                entries.append(Curves(axes, scene, frame, table, plot_style).draw(overlay))
+            # A note's y, and the key `ylabel`, are meant for the section's first result.
             first = next(other for other in frames if other.section == frame.section)
             ys = [frame.y] if frame.y else frame.results
             has_first_y = bool(frame.y) or ys == first.results
             sheet.notes.draw(axes, frame.options, has_y=has_first_y, may_widen=not frame.y)
-            measured.finish(axes)
+            overlay.finish(axes)
             wording = Wording(scene.fields, frame.options)
             label_axes(axes, wording, frame.x, ys, uses_ylabel=has_first_y)
         figure = sheet.finish([frame.title for frame in frames], entries)
-        for step in later:
+        for step in deferred:
             step()
         return figure

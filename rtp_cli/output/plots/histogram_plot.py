@@ -1,4 +1,4 @@
-"""Simulated times at one point, drawn over their exact distribution."""
+"""Draws the simulated absorption times of one set of parameters over their exact distribution."""
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -8,7 +8,7 @@ from matplotlib.lines import Line2D
 from matplotlib.typing import ColorType
 
 from rtp_cli.output.plots import scales, style
-from rtp_cli.output.plots.data_overlay import PanelContents, read_overlays
+from rtp_cli.output.plots.data_overlay import PanelContents, PanelData, read_overlays
 from rtp_cli.output.plots.exact_curve import draw_exact
 from rtp_cli.output.plots.inspection import CURVE_LABEL
 from rtp_cli.output.plots.labels import Wording, label_axes
@@ -19,48 +19,71 @@ from rtp_cli.running.scenes import HistogramScene, Table
 
 
 class HistogramDrawing:
+    """One frame for the survival probability, and one for the density of the absorption time."""
+
     def __init__(self, scene: HistogramScene, canvas: Canvas) -> None:
-        self._scene, self._canvas, options = scene, canvas, canvas.options
+        self._scene = scene
+        self._canvas = canvas
+        options = canvas.options
         warn_of_unused_keys(options, ["histograms"], scene.fields)
         self._results = chosen_results(options, scene.exact, " and ".join(scene.exact))
         canvas.check_panel_count(len(self._results))
         self.sheet = Sheet(canvas, len(self._results))
-        self._measured = read_overlays(
-            options,
-            [PanelContents("t", [name], [(name, scene.settings)]) for name in self._results],
-        )
+        contents = [
+            PanelContents(x="t", ys=[name], curves=[(name, scene.settings)])
+            for name in self._results
+        ]
+        self._overlays = read_overlays(options, contents)
 
     def draw(self, _: Table) -> Figure:
-        scene, options = self._scene, self._canvas.options
-        sheet = self.sheet
-        simulated, exact = self._canvas.style.palette(2)[:: -1 if self._canvas.style.grey else 1]
-        entries: list[Artist] = [Line2D([], [], label="exact", color=exact)]
-        for axes, name, data in zip(sheet.axes, self._results, self._measured, strict=True):
-            curve = scene.exact[name]
-            scale = options.get("xscale", "log" if scene.counts.log else "linear")
-            scales.set_scale(axes, "x", scale, curve.xs)
-            entries += draw_exact(axes, curve, {"color": exact, "label": CURVE_LABEL})
-            entry, counted = self._draw_counts(axes, name, simulated)
-            marks, points = data.draw(axes)
-            entries += [entry, *marks]
-            scales.set_limits(axes, "x", options)
-            scales.set_y_axis(
-                axes, [Trace(curve.xs, curve.ys), counted, *points], options, bounded=True
-            )
-            sheet.notes.draw(axes, options, has_y=name == self._results[0])
-            data.finish(axes)
-            wording = Wording(scene.fields, options)
-            label_axes(axes, wording, "t", [name], uses_ylabel=name == self._results[0])
-        return sheet.finish([""] * len(sheet.axes), [entries] * len(sheet.axes))
+        """Draw the figure. The table is not needed, since the scene holds the counts."""
+        exact_color = self._colors()[1]
+        entries: list[Artist] = [Line2D([], [], label="exact", color=exact_color)]
+        for axes, name, overlay in zip(self.sheet.axes, self._results, self._overlays, strict=True):
+            entries += self._draw_frame(axes, name, overlay)
+        frame_count = len(self.sheet.axes)
+        return self.sheet.finish(titles=[""] * frame_count, entries=[entries] * frame_count)
 
-    def _draw_counts(self, axes: Axes, name: str, color: ColorType) -> tuple[Artist, Trace]:
+    def _colors(self) -> tuple[ColorType, ColorType]:
+        """The colours of the simulation and of the exact curve. In grey, the curve is darker."""
+        first, second = self._canvas.style.palette(2)
+        return (second, first) if self._canvas.style.grey else (first, second)
+
+    def _draw_frame(self, axes: Axes, name: str, overlay: PanelData) -> list[Artist]:
+        """Draw the result `name`, exact and simulated. Returns the legend's entries."""
+        options = self._canvas.options
+        simulated_color, exact_color = self._colors()
+        curve = self._scene.exact[name]
+        scale = options.get("xscale", "log" if self._scene.counts.log else "linear")
+        scales.set_scale(axes, "x", scale, curve.xs)
+
+        mass_entries = draw_exact(axes, curve, {"color": exact_color, "label": CURVE_LABEL})
+        draw_simulated = self._draw_survival if name == "survival" else self._draw_histogram
+        simulated_entry, simulated_trace = draw_simulated(axes, simulated_color)
+        overlay_entries, overlay_traces = overlay.draw(axes)
+
+        scales.set_limits(axes, "x", options)
+        traces = [Trace(curve.xs, curve.ys), simulated_trace, *overlay_traces]
+        scales.set_y_axis(axes, traces, options, bounded=True)
+        is_first = name == self._results[0]
+        self.sheet.notes.draw(axes, options, has_y=is_first)
+        overlay.finish(axes)
+        label_axes(axes, Wording(self._scene.fields, options), "t", [name], uses_ylabel=is_first)
+        return [*mass_entries, simulated_entry, *overlay_entries]
+
+    def _draw_survival(self, axes: Axes, color: ColorType) -> tuple[Artist, Trace]:
+        """Draw the fraction of particles that survive to each bin edge."""
         counts = self._scene.counts
-        if name == "survival":
-            look: style.Look = {"color": color, "marker": "o", "ls": "none", "mfc": "none"}
-            (dots,) = axes.plot(counts.edges, counts.survival(), label="simulated survival", **look)
-            return dots, Trace(counts.edges, counts.survival(), TraceKind.POINTS)
-        label, heights = f"histogram of {counts.particles:,} particles", counts.density()
-        if self._canvas.options.get("yscale") == "log":  # bars have no foot on a log scale
+        look: style.Look = {"color": color, "marker": "o", "ls": "none", "mfc": "none"}
+        (dots,) = axes.plot(counts.edges, counts.survival(), label="simulated survival", **look)
+        return dots, Trace(counts.edges, counts.survival(), TraceKind.POINTS)
+
+    def _draw_histogram(self, axes: Axes, color: ColorType) -> tuple[Artist, Trace]:
+        counts = self._scene.counts
+        label = f"histogram of {counts.particles:,} particles"
+        heights = counts.density()
+        if self._canvas.options.get("yscale") == "log":
+            # Filled bars start from 0, which a log scale cannot show, so only the outline is drawn.
             heights = np.where(heights > 0, heights, np.nan)
             bars = axes.stairs(heights, counts.edges, baseline=None, color=color, label=label)
         else:

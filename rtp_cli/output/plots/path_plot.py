@@ -1,8 +1,10 @@
-"""Draws one path: the position above the collision count."""
+"""Draws one simulated path: the position against time, and below it the collision count."""
 
 import numpy as np
 from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from rtp_cli.output.plots import scales, style
 from rtp_cli.output.plots.labels import Wording, label_axes
@@ -11,29 +13,30 @@ from rtp_cli.output.plots.sheet import Canvas, Sheet
 from rtp_cli.output.plots.style import Look
 from rtp_cli.running.scenes import PathScene, Table
 
-CROWDED = 150  # with more events than this, lines and marks shrink
+CROWDED = 150  # with more events than this, lines and markers shrink
+MIN_SHRINK = 0.4  # but never to less than this fraction of their size
 EVENTS = ("reversal", "reset", "bounce", "absorption", "cutoff")
 
 
 class PathDrawing:
     def __init__(self, scene: PathScene, canvas: Canvas) -> None:
-        self._scene, self._canvas = scene, canvas
+        self._scene = scene
+        self._canvas = canvas
         canvas.check_panel_count(2)
         self.sheet = Sheet(canvas, 2, stacked=True)
-        self._colors = canvas.style.palette(3)
+        self._path_color, self._reset_color, self._bounce_color = canvas.style.palette(3)
         warn_of_unused_keys(canvas.options, ["paths"], [*scene.fields, *EVENTS])
 
-    def _mark(self, event: str, background: object) -> Look:
-        path, reset, bounce = self._colors
+    def _event_look(self, event: str, background: object) -> Look:
         looks: dict[str, Look] = {
             "reversal": {
                 "marker": "o",
-                "color": path,
+                "color": self._path_color,
                 "mfc": background,
                 "ms": style.marker_size(1.15),
             },
-            "reset": {"marker": "s", "color": reset, "ms": style.marker_size(1.15)},
-            "bounce": {"marker": "^", "color": bounce, "ms": style.marker_size(1.6)},
+            "reset": {"marker": "s", "color": self._reset_color, "ms": style.marker_size(1.15)},
+            "bounce": {"marker": "^", "color": self._bounce_color, "ms": style.marker_size(1.6)},
             "absorption": {
                 "marker": "X",
                 "color": style.text_color(),
@@ -45,53 +48,73 @@ class PathDrawing:
         return looks[event] | {"linestyle": "none", "clip_on": False, "zorder": 4}
 
     def draw(self, table: Table) -> Figure:
-        options = self._canvas.options
-        sheet = self.sheet
-        wording = Wording(self._scene.fields, options)
-        above, below = sheet.axes
-        t, x, event, ell = table["t"], table["x"], table["event"], table["ell"]
-        shrink = max(0.4, min(1.0, (CROWDED / t.size) ** 0.5))
-        # A reset's row holds where the particle lands; where it left follows from the row before.
-        resets = np.flatnonzero(event == "reset")
-        velocity = self._scene.speed * table["direction"][resets - 1]
-        left = x[resets - 1] + velocity * (t[resets] - t[resets - 1])
-        line: Look = {"color": self._colors[0], "linewidth": style.line_width(shrink)}
-        twice = np.repeat(resets, 2)
-        breaks = np.column_stack([left, np.full(resets.size, np.nan)]).ravel()
-        (path,) = above.plot(np.insert(t, twice, t[twice]), np.insert(x, twice, breaks), **line)
-        jump: Look = {
-            "color": self._colors[1],
-            "linestyle": "--",
-            "linewidth": style.line_width(0.6 * shrink),
-        }
-        above.vlines(t[resets], left, x[resets], **jump)
-        below.step(t, ell, where="post", clip_on=False, zorder=3, **line)
-        start: Look = {"color": "0.55", "linestyle": ":", "linewidth": style.line_width(0.55)}
-        entries: list[Artist] = [above.axhline(x[0], label="$x_0$", **start)]
-        for name in EVENTS:
-            if (at := event == name).any():
-                look = self._mark(name, above.get_facecolor())
-                look["ms"] *= shrink if at.sum() > 1 else 1
-                entries += above.plot(
-                    t[at], x[at], label=wording.custom_label(name) or name, **look
-                )
-                if name != "reversal":
-                    below.plot(t[at], ell[at], **look)
+        above, below = self.sheet.axes
+        wording = Wording(self._scene.fields, self._canvas.options)
+        shrink = max(MIN_SHRINK, min(1.0, (CROWDED / table["t"].size) ** 0.5))
+        line: Look = {"color": self._path_color, "linewidth": style.line_width(shrink)}
+        path = self._draw_position(above, table, line, shrink)
+        below.step(table["t"], table["ell"], where="post", clip_on=False, zorder=3, **line)
+        dotted: Look = {"color": "0.55", "linestyle": ":", "linewidth": style.line_width(0.55)}
+        start = above.axhline(table["x"][0], label="$x_0$", **dotted)
+        event_entries = self._mark_events(table, wording, shrink)
+        self._set_up_axes(table, path, wording)
+        return self.sheet.finish(titles=["", ""], entries=[[start, *event_entries], []])
 
+    def _draw_position(self, axes: Axes, table: Table, line: Look, shrink: float) -> Line2D:
+        """Draw x against t, with a dashed vertical line at each reset. Returns the solid line."""
+        t = table["t"]
+        x = table["x"]
+        # A reset's row holds where the particle lands; where it left follows from the row before.
+        resets = np.flatnonzero(table["event"] == "reset")
+        velocity = self._scene.speed * table["direction"][resets - 1]
+        departures = x[resets - 1] + velocity * (t[resets] - t[resets - 1])
+        # Two points go in before each reset: the departure, and a nan that breaks the line.
+        indices = np.repeat(resets, 2)
+        inserted_xs = np.column_stack([departures, np.full(resets.size, np.nan)]).ravel()
+        (path,) = axes.plot(
+            np.insert(t, indices, t[indices]), np.insert(x, indices, inserted_xs), **line
+        )
+        width = style.line_width(0.6 * shrink)
+        dashed: Look = {"color": self._reset_color, "linestyle": "--", "linewidth": width}
+        axes.vlines(t[resets], departures, x[resets], **dashed)
+        return path
+
+    def _mark_events(self, table: Table, wording: Wording, shrink: float) -> list[Artist]:
+        """Put a marker at each event. Returns a legend entry for each kind that occurs."""
+        above, below = self.sheet.axes
+        entries: list[Artist] = []
+        for event in EVENTS:
+            rows = np.flatnonzero(table["event"] == event)
+            if not rows.size:
+                continue
+            look = self._event_look(event, above.get_facecolor())
+            if rows.size > 1:
+                look["ms"] *= shrink
+            label = wording.custom_label(event) or event
+            entries += above.plot(table["t"][rows], table["x"][rows], label=label, **look)
+            if event != "reversal":
+                below.plot(table["t"][rows], table["ell"][rows], **look)
+        return entries
+
+    def _set_up_axes(self, table: Table, path: Line2D, wording: Wording) -> None:
+        """Set the scales, ranges and labels of both frames, and draw the user's notes."""
+        options = self._canvas.options
+        above, below = self.sheet.axes
+        t = table["t"]
         below.sharex(above)
         scale = options.get("xscale", "linear") if t[-1] > 0 else "linear"
         scales.set_scale(above, "x", scale, t)
-        above.set_xlim(t[t > 0][0] / 2 if scale == "log" else 0, 1.03 * t[-1] or 1)
+        left = t[t > 0][0] / 2 if scale == "log" else 0
+        right = 1.03 * t[-1] or 1  # a path may end at t = 0
+        above.set_xlim(left, right)
         scales.set_limits(above, "x", options)
-        scales.set_y_axis(
-            above, [scales.Trace(*np.transpose(path.get_xydata()))], options, bounded=True
-        )
-        sheet.notes.draw(above, options)
-        sheet.notes.draw(below, options, has_y=False, with_text=False)
-        scales.set_scale(below, "y", "linear", ell, whole=True)
-        below.set_ylim(0, 1.15 * max(ell.max(), 1))
+        trace = scales.Trace(*np.transpose(path.get_xydata()))
+        scales.set_y_axis(above, [trace], options, bounded=True)
+        self.sheet.notes.draw(above, options)
+        self.sheet.notes.draw(below, options, has_y=False, with_text=False)
+        scales.set_scale(below, "y", "linear", table["ell"], whole=True)
+        below.set_ylim(0, 1.15 * max(table["ell"].max(), 1))
         label_axes(above, wording, "t", ["x"], uses_ylabel=True)
         label_axes(below, wording, "t", ["ell"], uses_ylabel=False)
         above.set_xlabel("")
         above.tick_params(labelbottom=False)
-        return sheet.finish(["", ""], [entries, []])

@@ -30,51 +30,73 @@ from rtp_cli.output.plots.ticks import set_ticks, tick_texts
 from rtp_cli.reading.sections import PlotOptions
 from rtp_cli.running.scenes import GridScene, Table
 
-DeferredSteps = list[Callable[[], None]]  # what must wait for the final layout
+DeferredSteps = list[Callable[[], None]]  # steps to run once the figure's layout is final
+
+CLIP_SPANS = 100  # values are clipped at this many times the levels' span beyond the end levels
+MAX_BAR_LABELS = 12  # on a colour bar, with text of the paper's size
+BOUNDED_TOP_QUANTILE = 0.99  # of its positive values, where a probability's or density's map ends
 
 
 class Surface:
+    """One result over a grid of two inputs."""
+
     def __init__(
         self, axes: Axes, scene: GridScene, frame: Frame, table: Table, plot_style: Style
     ) -> None:
         assert frame.mesh is not None and frame.y is not None
-        self.axes, self.scene, self.table, self.plot_style = axes, scene, table, plot_style
-        self.frame, self.mesh, self.options = frame, frame.mesh, frame.options
-        self.names, (self.result,) = (frame.x, frame.y), frame.results
-        self.field, self.wording = scene.fields[self.result], Wording(scene.fields, frame.options)
-        self.xs, self.ys = table[frame.x][self.mesh[0]], table[frame.y][self.mesh[:, 0]]
+        self.axes = axes
+        self.scene = scene
+        self.frame = frame
+        self.table = table
+        self.plot_style = plot_style
+        self.mesh = frame.mesh
+        self.options = frame.options
+        self.axis_names = (frame.x, frame.y)
+        (self.result,) = frame.results
+        self.field = scene.fields[self.result]
+        self.wording = Wording(scene.fields, frame.options)
+        self.xs = table[frame.x][self.mesh[0]]
+        self.ys = table[frame.y][self.mesh[:, 0]]
         self.values = table[self.result][self.mesh]
         self.finite = self.values[np.isfinite(scales.drawable(self.values))]
 
-    def draw(self, later: DeferredSteps) -> list[Artist]:
-        """Returns the legend's entries."""
-        axes, finite = self.axes, self.finite
-        for key, name, values in zip("xy", self.names, (self.xs, self.ys), strict=True):
-            scale = scales.input_scale(key, name, values, self.options, name in self.frame.log_axes)
-            scales.set_scale(axes, key, scale, values, self.scene.fields[name].whole)
-            axes.set(**{f"{key}lim": (values[0], values[-1])})
-            scales.set_limits(axes, key, self.options)
+    def draw(self, deferred: DeferredSteps) -> list[Artist]:
+        """Draw the surface, and return the legend's entries. Labelling is added to `deferred`."""
+        self._set_up_axes()
         constant = self.scene.annotator.constant(self.table, self.mesh.ravel(), self.result)
-        if constant is not None or not finite.size:
-            self._say_in_words(constant)
+        if constant is not None or not self.finite.size:
+            self._draw_notice(constant)
             return []
         if is_boundary(self.options):
-            return self._boundary(self.options["levels"][0])
-        axes.set_facecolor("0.85")  # shows where there is no value
-        axes.grid(False)
-        is_map = self.options.get("kind") == "heatmap"
-        asked = self.options.get("levels", DEFAULT_LEVELS)
-        listed = isinstance(asked, list)
-        levels = np.array(asked) if listed else contour_levels(finite, asked, self.field.bounded)
-        if is_map:
-            self._heat_map()
+            return self._draw_boundary(self.options["levels"][0])
+        self.axes.set_facecolor("0.85")  # this grey shows where there is no value
+        self.axes.grid(False)
+        levels = self._levels()
+        is_heat_map = self.options.get("kind") == "heatmap"
+        if is_heat_map:
+            self._draw_heat_map()
         else:
-            self._bands(levels)
-        if not is_map or "levels" in self.options:
-            self._lines(levels, later)
-        return self._minimum() if self.options.get("mark", self.field.has_minimum) else []
+            self._draw_bands(levels)
+        if not is_heat_map or "levels" in self.options:
+            self._draw_lines(levels, deferred)
+        return self._mark_minimum() if self.options.get("mark", self.field.has_minimum) else []
 
-    def _say_in_words(self, constant: float | None) -> None:
+    def _set_up_axes(self) -> None:
+        for key, name, values in zip("xy", self.axis_names, (self.xs, self.ys), strict=True):
+            scale = scales.input_scale(key, name, values, self.options, name in self.frame.log_axes)
+            scales.set_scale(self.axes, key, scale, values, whole=self.scene.fields[name].whole)
+            self.axes.set(**{f"{key}lim": (values[0], values[-1])})
+            scales.set_limits(self.axes, key, self.options)
+
+    def _levels(self) -> Array:
+        """The contour levels. The plot key `levels` is either a list of them or their number."""
+        asked = self.options.get("levels", DEFAULT_LEVELS)
+        if isinstance(asked, list):
+            return np.array(asked)
+        return contour_levels(self.finite, asked, self.field.bounded)
+
+    def _draw_notice(self, constant: float | None) -> None:
+        """In place of a surface, write that it is constant or has no finite value."""
         text = "no finite value"
         if constant is not None:
             inform(f"{self.result} is constant, at {constant:.6g}, up to round-off")
@@ -82,9 +104,9 @@ class Surface:
             text += "\nwherever finite" if self.finite.size < self.values.size else ""
         self.axes.text(0.5, 0.5, text, transform=self.axes.transAxes, ha="center", va="center")
 
-    def _boundary(self, level: float) -> list[Artist]:
-        """One line alone. Returns the legend's entries."""
-        heights = self._heights(np.array([level]))
+    def _draw_boundary(self, level: float) -> list[Artist]:
+        """Draw the contour of one level, with no colours. Returns the legend's entries."""
+        heights = self._clipped_values(np.array([level]))
         look: style.Look = {"color": self.plot_style.palette(1)[0], "linewidth": style.line_width()}
         if np.nanmin(heights) < level < np.nanmax(heights):
             colors = [look["color"]]
@@ -97,28 +119,31 @@ class Surface:
                 f"{self.finite.min():.4g} to {self.finite.max():.4g}"
             )
         label = self.wording.setting(self.result, float(level))
-        minimum = self._minimum() if self.options.get("mark") else []
+        minimum = self._mark_minimum() if self.options.get("mark") else []
         return [Line2D([], [], label=label, **look), *minimum]
 
-    def _heights(self, levels: Array) -> Array:
-        # Infinite values belong to the outermost band; left as they are, they would make holes.
-        span = 100 * (levels[-1] - levels[0] or np.median(np.abs(self.finite - levels[0])) or 1)
-        return np.clip(self.values, levels[0] - span, levels[-1] + span)
+    def _clipped_values(self, levels: Array) -> Array:
+        """The values made finite, so that infinities join the outer bands and leave no holes."""
+        # A single level has no span, so the values' typical distance from it is used.
+        span = levels[-1] - levels[0] or np.median(np.abs(self.finite - levels[0])) or 1
+        margin = CLIP_SPANS * span
+        return np.clip(self.values, levels[0] - margin, levels[-1] + margin)
 
-    def _bands(self, levels: Array) -> None:
-        heights = self._heights(levels)
+    def _draw_bands(self, levels: Array) -> None:
+        """Fill the bands between the levels with colours, and add their colour bar."""
+        heights = self._clipped_values(levels)
         below = bool((heights < levels[0]).any())
         colors = _band_colors(levels, self.plot_style)[0 if below else 1 :]
         extend = "both" if below else "max"
         bands = self.axes.contourf(self.xs, self.ys, heights, levels, colors=colors, extend=extend)
-        bar = self._bar(bands)
-        room = 12 / max(style.text_scale() * 0.55, 1)
-        every = int(np.ceil(levels.size / room))
-        bar.set_ticks(levels[::every].tolist(), labels=_level_texts(levels)[::every])
+        bar = self._add_color_bar(bands)
+        most_labels = MAX_BAR_LABELS / max(style.text_scale() * 0.55, 1)  # fewer for large text
+        stride = int(np.ceil(levels.size / most_labels))
+        bar.set_ticks(levels[::stride].tolist(), labels=_level_texts(levels)[::stride])
         bar.ax.tick_params(length=0)
 
-    def _lines(self, levels: Array, later: DeferredSteps) -> None:
-        heights = self._heights(levels)
+    def _draw_lines(self, levels: Array, deferred: DeferredSteps) -> None:
+        heights = self._clipped_values(levels)
         crossed = levels[(levels > np.nanmin(heights)) & (levels < np.nanmax(heights))]
         if crossed.size:
             look: style.Look = {
@@ -127,77 +152,94 @@ class Surface:
                 "linestyles": "solid",
             }
             lines = self.axes.contour(self.xs, self.ys, heights, crossed, **look)
-            later.append(
+            deferred.append(
                 partial(label_lines, lines, dict(zip(levels, _level_texts(levels), strict=True)))
             )
 
-    def _heat_map(self) -> None:
-        finite, bounded = self.finite, self.field.bounded and self.finite.max() > 0
-        low, high = (0, np.quantile(finite[finite > 0], 0.99)) if bounded else typical_range(finite)
-        both_signs = low < 0 < high
-        norm = Normalize(low, high)
-        if both_signs:
-            low, high = -max(-low, high), max(-low, high)
-            middle = 10 ** np.floor(np.log10(np.median(np.abs(finite[finite != 0]))))
-            norm = (
-                SymLogNorm(middle, vmin=low, vmax=high)
-                if spans_magnitudes(finite)
-                else Normalize(low, high)
-            )
-        elif low > 0 and spans_magnitudes(finite):
-            norm = LogNorm(low, high)
-        default = "Greys" if self.plot_style.grey else "RdBu" if both_signs else "YlGnBu"
-        colormap: Colormap = self.plot_style.surface_map() or colormaps[default]
+    def _draw_heat_map(self) -> None:
+        finite = self.finite
+        bounded = self.field.bounded and finite.max() > 0
+        if bounded:
+            low = 0.0
+            high = np.quantile(finite[finite > 0], BOUNDED_TOP_QUANTILE)
+        else:
+            low, high = typical_range(finite)
+        has_both_signs = low < 0 < high
+        if has_both_signs:  # put 0 in the middle of the colour map
+            high = max(-low, high)
+            low = -high
+        colormap = self._heat_colormap(has_both_signs)
         values = np.clip(self.values, -scales.LARGEST, scales.LARGEST)
-        if bounded:  # where nothing can be, such as outside the light cone, the map is blank
-            colormap, values = (
-                colormap.with_extremes(under="white"),
-                np.where(values == 0, -1, values),
-            )
-        edges = [_edges(self.xs, self.axes.get_xscale()), _edges(self.ys, self.axes.get_yscale())]
-        cells = self.axes.pcolormesh(*edges, values, cmap=colormap, norm=norm, rasterized=True)
-        beyond = bool(finite.min() < low), bool(finite.max() > high)
-        extend = {(False, False): "neither", (True, False): "min", (False, True): "max"}.get(
-            beyond, "both"
+        if bounded:
+            # Where the particle cannot be, as beyond the distance vt, the map is white. An exact 0
+            # is moved below the colour range for that.
+            colormap = colormap.with_extremes(under="white")
+            values = np.where(values == 0, -1, values)
+        cells = self.axes.pcolormesh(
+            _cell_edges(self.xs, self.axes.get_xscale()),
+            _cell_edges(self.ys, self.axes.get_yscale()),
+            values,
+            cmap=colormap,
+            norm=_color_scale(finite, low, high),
+            rasterized=True,
         )
-        bar = self._bar(cells, extend=extend)
+        bar = self._add_color_bar(cells, extend=_pointed_ends(finite, low, high))
         set_ticks(bar.ax.yaxis)
 
-    def _bar(self, colored: ScalarMappable, **more: Any) -> Colorbar:
+    def _heat_colormap(self, has_both_signs: bool) -> Colormap:
+        if custom := self.plot_style.surface_map():
+            return custom
+        if self.plot_style.grey:
+            return colormaps["Greys"]
+        return colormaps["RdBu" if has_both_signs else "YlGnBu"]
+
+    def _add_color_bar(self, colored: ScalarMappable, **more: Any) -> Colorbar:
         bar = self.axes.figure.colorbar(colored, ax=self.axes, pad=0.02, aspect=22, **more)
         label = self.wording.label(self.result)
-        if (
-            labels.printed_length(label) <= labels.MAX_SYMBOL_LENGTH
-        ):  # beside the bar, it would read as the next y label
+        # A short symbol goes above the bar. Beside it, it would read as the next frame's y label.
+        if labels.printed_length(label) <= labels.MAX_SYMBOL_LENGTH:
             bar.ax.set_title(label, loc="left")
         else:
             bar.set_label(label)
         bar.ax.tick_params(labelsize=8 * style.text_scale())
         return bar
 
-    def _in_view(self, at: Mapping[str, Values]) -> Values:
-        (left, right), (bottom, top) = self.axes.get_xlim(), self.axes.get_ylim()
-        x, y = (at[name] for name in self.names)
+    def _in_view(self, point: Mapping[str, Values]) -> Values:
+        """Whether a point, or each of an array of points, lies within the limits of the axes."""
+        left, right = self.axes.get_xlim()
+        bottom, top = self.axes.get_ylim()
+        x, y = (point[name] for name in self.axis_names)
         return (x >= left) & (x <= right) & (y >= bottom) & (y <= top)
 
-    def _minimum(self) -> list[Artist]:
-        """The exact minimum if that is in view, or else the grid's if it is a true one."""
-        least = self.scene.annotator.minimum(self.table, self.mesh.ravel(), self.names, self.result)
-        words, look = "minimum:", style.minimum_look(exact=True)
-        if not (least and self._in_view(least)):
-            shown = self._in_view({name: self.table[name][self.mesh] for name in self.names})
-            values = np.where(shown & np.isfinite(self.values), self.values, np.inf)
-            down, across = np.unravel_index(values.argmin(), values.shape)
-            around = self.values[max(down - 1, 0) : down + 2, max(across - 1, 0) : across + 2]
-            is_dip = (around > values[down, across]).sum() == 8
-            if not (is_dip or (self.options.get("mark") and shown.any())):
-                return []
-            least = {n: self.table[n][self.mesh[down, across]] for n in (*self.names, self.result)}
-            words, look = "lowest on the grid:", style.minimum_look(exact=False)
-        place = {name: least[name] for name in self.names}
-        text = words + " " + self.wording.value_at(self.result, least[self.result], place, "\n")
+    def _mark_minimum(self) -> list[Artist]:
+        """Mark the exact minimum if it is in view, or else the grid's. Returns a legend entry."""
+        rows = self.mesh.ravel()
+        point = self.scene.annotator.minimum(self.table, rows, self.axis_names, self.result)
+        is_exact = bool(point and self._in_view(point))
+        if not is_exact:
+            point = self._lowest_grid_point()
+        if not point:
+            return []
+        place = {name: point[name] for name in self.axis_names}
+        value = self.wording.value_at(self.result, point[self.result], place, gap="\n")
+        label = f"minimum: {value}" if is_exact else f"lowest on the grid: {value}"
         color = "white" if self.plot_style.grey else style.COLORS[1]
-        return [*self.axes.plot(*place.values(), color=color, label=text, **look)]
+        look = style.minimum_look(is_exact)
+        return [*self.axes.plot(*place.values(), color=color, label=label, **look)]
+
+    def _lowest_grid_point(self) -> dict[str, float]:
+        """The x, y and result of the lowest grid point in view.
+
+        It is empty unless the point is below all 8 of its neighbours or the user asked for a mark.
+        """
+        in_view = self._in_view({name: self.table[name][self.mesh] for name in self.axis_names})
+        values = np.where(in_view & np.isfinite(self.values), self.values, np.inf)
+        j, i = np.unravel_index(values.argmin(), values.shape)
+        around = self.values[max(j - 1, 0) : j + 2, max(i - 1, 0) : i + 2]
+        is_local_minimum = (around > values[j, i]).sum() == 8
+        if not (is_local_minimum or (self.options.get("mark") and in_view.any())):
+            return {}
+        return {name: self.table[name][self.mesh[j, i]] for name in (*self.axis_names, self.result)}
 
 
 def is_boundary(options: PlotOptions) -> bool:
@@ -206,13 +248,31 @@ def is_boundary(options: PlotOptions) -> bool:
     return isinstance(levels, list) and len(levels) == 1 and options.get("kind") != "heatmap"
 
 
+def _color_scale(values: Array, low: float, high: float) -> Normalize:
+    """How a heat map turns values into colours: logarithmically if they differ much in size."""
+    if low < 0 < high and spans_magnitudes(values):
+        linear_up_to = 10 ** np.floor(np.log10(np.median(np.abs(values[values != 0]))))
+        return SymLogNorm(linear_up_to, vmin=low, vmax=high)
+    if low > 0 and spans_magnitudes(values):
+        return LogNorm(low, high)
+    return Normalize(low, high)
+
+
+def _pointed_ends(values: Array, low: float, high: float) -> str:
+    """Which ends of a colour bar are pointed, to show that values go beyond them."""
+    if values.min() < low:
+        return "both" if values.max() > high else "min"
+    return "max" if values.max() > high else "neither"
+
+
 def _level_texts(levels: Array) -> list[str]:
     if levels.size == 1:
         return [f"${labels.math_number(levels[0])}$"]
     return tick_texts(levels, even=np.allclose(np.diff(levels), levels[1] - levels[0], atol=0))
 
 
-def _edges(centres: Array, scale: str) -> Array:
+def _cell_edges(centres: Array, scale: str) -> Array:
+    """The edges of a heat map's cells: midway between the grid's points, and at its two ends."""
     middles = (
         np.sqrt(centres[1:] * centres[:-1]) if scale == "log" else (centres[1:] + centres[:-1]) / 2
     )
@@ -220,7 +280,10 @@ def _edges(centres: Array, scale: str) -> Array:
 
 
 def _band_colors(levels: Array, plot_style: Style) -> Array:
-    """One for each band and each end. Ours are light enough to carry black lines and labels."""
+    """A colour for each band, including those below the first level and above the last.
+
+    Ours come from the light part of each colour map, so that black lines and labels show on them.
+    """
     steps = np.linspace(0, 1, levels.size + 1)
     if own := plot_style.surface_map():
         return own(steps)
@@ -228,6 +291,7 @@ def _band_colors(levels: Array, plot_style: Style) -> Array:
         return colormaps["Greys" if plot_style.grey else "YlGnBu"](0.62 * steps)
     if levels[-1] < 0:
         return colormaps["YlOrBr"](0.66 - 0.61 * steps)
-    negative, positive = int((levels <= 0).sum()), int((levels > 0).sum()) + 1
+    negative = int((levels <= 0).sum())  # the number of bands below 0
+    positive = int((levels > 0).sum()) + 1
     warm = colormaps["Oranges"](np.linspace(0.12, 0.62, negative))[::-1]
     return np.vstack([warm, colormaps["Blues"](np.linspace(0.12, 0.62, positive))])
