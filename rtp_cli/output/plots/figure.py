@@ -1,4 +1,4 @@
-"""A Matplotlib figure that keeps our look in the caller's hands, and the bytes of each format."""
+"""A Matplotlib figure that keeps our style when a caller adds to it, and its bytes as a file."""
 
 import io
 import re
@@ -18,7 +18,8 @@ _METADATA: dict[str, Any] = {"pdf": {"CreationDate": None}, "svg": {"Date": None
 
 
 # Matplotlib reads its settings whenever a thing is made, drawn or saved, perhaps long after `plot`
-# has returned. So these methods of the figure and its axes run under our settings.
+# has returned. So these methods of the figure and its axes run under our settings. Each pattern
+# is a list of method names: ax[hv](line|span) stands for axhline, axvline, axhspan and axvspan.
 _FIGURE_METHODS = re.compile(
     r"add_(axes|subplot)|colorbar|draw|legend|text|sup(title|[xy]label)|get_tightbbox"
 )
@@ -43,19 +44,22 @@ class StyledFigure(Figure):
     def savefig(self, *arguments: Any, **keywords: Any) -> None:
         with applied(self.settings):
             if self.settings and self.get_layout_engine() is None:
-                page, inked = self.bbox_inches.padded(0.01), self.get_tightbbox()
-                if not (page.contains(*inked.min) and page.contains(*inked.max)):
-                    ConstrainedLayoutEngine().execute(self)  # the caller's additions need room
+                # If the caller's additions run off the page, lay it out again to make room.
+                page = self.bbox_inches.padded(0.01)
+                content = self.get_tightbbox()
+                if not (page.contains(*content.min) and page.contains(*content.max)):
+                    ConstrainedLayoutEngine().execute(self)
             super().savefig(*arguments, **keywords)
 
     def _repr_png_(self) -> bytes:
-        """For a notebook, whether or not pyplot was ever imported there."""
+        """The picture that a notebook shows, whether or not pyplot was ever imported there."""
         image = io.BytesIO()
         self.savefig(image, format="png", dpi=150)
         return image.getvalue()
 
 
 def _wrap_methods(owner: object, names: re.Pattern[str], figure: StyledFigure) -> None:
+    """Make each method of `owner` whose name matches run under the figure's settings."""
     for name in filter(names.fullmatch, dir(type(owner))):
         setattr(owner, name, partial(_call_in_style, figure, owner, name))
 
@@ -63,6 +67,7 @@ def _wrap_methods(owner: object, names: re.Pattern[str], figure: StyledFigure) -
 def _call_in_style(
     figure: StyledFigure, owner: object, name: str, /, *arguments: Any, **keywords: Any
 ) -> Any:
+    """Call a method under the figure's settings. Any axes that it makes keep them too."""
     with applied(figure.settings):
         if name == "add_axes" and arguments and isinstance(arguments[0], Axes):
             _restyle(arguments[0])
@@ -74,7 +79,7 @@ def _call_in_style(
 
 
 def _restyle(axes: Axes) -> None:
-    """For new axes that were made elsewhere, as those of `mpl_toolkits` are."""
+    """Apply the current settings to axes that were made without them, as by `mpl_toolkits`."""
     if not axes.has_data():
         axes.clear()
     axes.spines[:].set_linewidth(rcParams["axes.linewidth"])
@@ -84,6 +89,7 @@ def _restyle(axes: Axes) -> None:
 
 
 def encoded(figure: Figure, kind: str) -> bytes:
+    """The contents of the figure's file in the format `kind`, such as "png"."""
     if kind.startswith("tif"):
         return _tiff(figure)
     file = io.BytesIO()
@@ -94,13 +100,14 @@ def encoded(figure: Figure, kind: str) -> bytes:
 
 
 def _tiff(figure: Figure) -> bytes:
-    """Journals ask for no alpha channel, and for lossless compression."""
+    """A TIFF as journals ask for it: with no alpha channel, and with lossless compression."""
     from PIL.PngImagePlugin import PngImageFile
 
-    png, tiff = io.BytesIO(), io.BytesIO()
+    png = io.BytesIO()
     figure.savefig(png, format="png", pil_kwargs={"compress_level": 1})
     png.seek(0)
-    image = PngImageFile(png)  # Image.open would take a large picture for an attack
+    image = PngImageFile(png)  # Image.open would refuse a large one as a decompression bomb
     dpi = [round(value) for value in image.info["dpi"]]
+    tiff = io.BytesIO()
     image.convert("RGB").save(tiff, "tiff", compression="tiff_lzw", dpi=dpi)
     return tiff.getvalue()

@@ -11,7 +11,7 @@ from matplotlib.text import Text
 from rtp_cli.errors import shown, warn
 from rtp_cli.output.plots.rc_settings import Settings
 
-BUNDLED = ("STIXGeneral", "DejaVu Sans")
+BUNDLED = ("STIXGeneral", "DejaVu Sans")  # these come with Matplotlib
 GENERIC = ("sans-serif", "serif", "monospace", "cursive", "fantasy")
 
 
@@ -33,17 +33,18 @@ def _is_installed(family: str) -> bool:
     return family.lower() in {font.name.lower() for font in manager.ttflist}
 
 
-def installed_families(own: Settings, has_fallbacks: bool) -> list[str] | None:
-    """The `font.family` for a user's own settings, with a warning if their first font is missing.
+def installed_families(settings: Settings, has_fallbacks: bool) -> list[str] | None:
+    """The `font.family` to use for a user's settings, or None if they name no font.
 
-    None if they name no font. The lists of Matplotlib's own styles are made to have fallbacks.
+    It warns if their first font is missing, unless `has_fallbacks` is true and a later one is
+    found. That is for Matplotlib's own styles, which list many fonts in case some are missing.
     """
-    listed = [name for name in GENERIC if f"font.{name}" in own]
-    families = own.get("font.family", listed[:1])
+    listed = [name for name in GENERIC if f"font.{name}" in settings]
+    families = settings.get("font.family", listed[:1])
     if not families:
         return None
     # A generic family, such as serif, stands for the list of fonts under font.serif.
-    wanted = [font for family in families for font in own.get(f"font.{family}", [family])]
+    wanted = [font for family in families for font in settings.get(f"font.{family}", [family])]
     used = next(filter(_is_installed, wanted), None)
     if wanted and used != wanted[0] and not (used and has_fallbacks):
         warn(f"no font is named {shown(wanted[0])}, so {used or 'the default'} is used; install it")
@@ -52,12 +53,15 @@ def installed_families(own: Settings, has_fallbacks: bool) -> list[str] | None:
 
 @cache
 def _characters(family: str) -> frozenset[int]:
+    """The code points of the characters that a font has."""
     path = _file_of(family)
     return frozenset(font_manager.get_font(path).get_charmap()) if path else frozenset()
 
 
 def missing_characters(text: Text) -> str:
+    """The characters of a text that none of its fonts has."""
+    # Mathematics has its own fonts, so drop what is between unescaped dollars, as in "a $x$ b".
     words = re.sub(r"(?<!\\)\$.*?(?<!\\)\$", "", text.get_text())
-    rare = [character for character in words if not character.isascii()]
-    families = text.get_fontfamily() if rare else []
-    return "".join(c for c in rare if not any(ord(c) in _characters(name) for name in families))
+    non_ascii = [character for character in words if not character.isascii()]
+    families = text.get_fontfamily() if non_ascii else []
+    return "".join(c for c in non_ascii if not any(ord(c) in _characters(f) for f in families))

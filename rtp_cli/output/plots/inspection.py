@@ -1,4 +1,4 @@
-"""Looks at a finished figure, as a careful author would, and says what is wrong with it."""
+"""Checks a finished figure for faults, such as overlapping text or hidden curves."""
 
 from collections.abc import Iterator
 from itertools import combinations
@@ -16,8 +16,10 @@ from rtp_cli.errors import shown
 from rtp_cli.output.plots import style
 from rtp_cli.output.plots.fonts import missing_characters
 
-CURVE_LABEL = "_curve"  # the label of the lines that must be in view
-SMALLEST = 0.62  # inches, for either side of a panel with text of the paper's size
+CURVE_LABEL = "_curve"  # Matplotlib's label for the lines that must be in view
+MIN_PANEL_SIDE = 0.62  # inches, for either side of a panel with text of the paper's size
+MAX_SIDE_SCALE = 1.5  # larger text raises that minimum by at most this factor
+MAX_COMPARED_POINTS = 500  # two curves are compared at no more than about this many points
 _MORE_ROOM = "use a larger plot size, fewer columns, or shorter text"
 
 
@@ -35,7 +37,9 @@ def layout_faults(figure: Figure) -> list[str]:
                 f"{shown(a.get_text())} is printed over {shown(b.get_text())}; {_MORE_ROOM}"
             )
     for axes in panels(figure):
-        if min(axes.bbox.size) / figure.dpi < SMALLEST * min(style.text_scale(), 1.5):
+        if min(axes.bbox.size) / figure.dpi < MIN_PANEL_SIDE * min(
+            style.text_scale(), MAX_SIDE_SCALE
+        ):
             faults.append(f"a panel is too small to read; {_MORE_ROOM}")
     return faults
 
@@ -57,41 +61,54 @@ def content_faults(axes: Axes) -> list[str]:
 
 
 def _hides(upper: Line2D, lower: Line2D) -> bool:
-    """Whether, wherever the lower curve is in view, the upper one is within a pixel of it."""
+    """Whether, wherever the lower curve is in view, the upper one is drawn right over it."""
+    if not _could_hide(upper, lower):
+        return False
+    lower_points = lower.get_transform().transform(_sampled_points(lower))
+    upper_points = upper.get_transform().transform(_sampled_points(upper))
+    assert lower.axes is not None
+    lower_points = lower_points[_are_inside(lower_points, lower.axes.bbox)]
+    if not lower_points.size:
+        return False
+    tolerance = lower.axes.figure.dpi / 100  # a hundredth of an inch, in pixels
+    # Curves that differ nearly always do so at one of a few points, so those are tried first.
+    few_points = lower_points[:: 1 + len(lower_points) // 4]
+    return all(
+        (_distances_to_line(points, upper_points) < tolerance).all()
+        for points in (few_points, lower_points)
+    )
+
+
+def _could_hide(upper: Line2D, lower: Line2D) -> bool:
+    """Whether the two lines look different, and the upper would cover the lower if they met."""
+    same_dashes = _dash_pattern(upper) == _dash_pattern(lower)
     if upper.get_linestyle() == "None" or lower.get_linestyle() == "None":
         covers = upper.get_marker() == lower.get_marker()
     else:
-        covers = upper.get_linestyle() == "-" or _dashes(upper) == _dashes(lower)
-    if not covers or (upper.get_color() == lower.get_color() and _dashes(upper) == _dashes(lower)):
-        return False
-    below, above = (line.get_transform().transform(_thinned(line)) for line in (lower, upper))
-    assert lower.axes is not None
-    box = lower.axes.bbox.padded(0.5)
-    below = below[((below >= box.min) & (below <= box.max)).all(axis=1)]
-    if not below.size:
-        return False
-    # Curves that differ nearly always do so at one of a few points, which saves trying them all.
-    pixel = lower.axes.figure.dpi / 100
-    samples = (below[:: 1 + len(below) // 4], below)
-    return all((_distances(points, above) < pixel).all() for points in samples)
+        covers = upper.get_linestyle() == "-" or same_dashes
+    return covers and not (upper.get_color() == lower.get_color() and same_dashes)
 
 
-def _dashes(line: Line2D) -> object:
-    return line._unscaled_dash_pattern  # type: ignore[attr-defined]  # get_linestyle has only "--"
+def _dash_pattern(line: Line2D) -> object:
+    # The public get_linestyle gives "--" for every custom pattern.
+    return line._unscaled_dash_pattern  # type: ignore[attr-defined]
 
 
-def _thinned(line: Line2D) -> Array:
+def _sampled_points(line: Line2D) -> Array:
     points = np.asarray(line.get_xydata())
-    return np.vstack([points[:: 1 + len(points) // 500], points[-1:]])
+    return np.vstack([points[:: 1 + len(points) // MAX_COMPARED_POINTS], points[-1:]])
 
 
-def _distances(points: Array, corners: Array) -> Array:
-    """From each point to the nearest of the straight pieces between `corners`."""
-    starts, steps = corners[:-1], np.nan_to_num(np.diff(corners, axis=0))
+def _distances_to_line(points: Array, vertices: Array) -> Array:
+    """The distance from each point to the nearest of the segments that join `vertices`."""
+    starts = vertices[:-1]
+    segments = np.nan_to_num(np.diff(vertices, axis=0))
     offsets = points[:, None] - starts
-    along = (offsets * steps).sum(axis=2) / np.maximum((steps**2).sum(axis=1), 1e-12)
-    gaps = np.linalg.norm(offsets - np.clip(along, 0, 1)[..., None] * steps, axis=2)
-    return np.nan_to_num(gaps, nan=np.inf).min(axis=1, initial=np.inf)
+    squared_lengths = np.maximum((segments**2).sum(axis=1), 1e-12)  # never divide by 0
+    # How far along each segment its nearest point lies, from 0 to 1.
+    fractions = np.clip((offsets * segments).sum(axis=2) / squared_lengths, 0, 1)
+    distances = np.linalg.norm(offsets - fractions[..., None] * segments, axis=2)
+    return np.nan_to_num(distances, nan=np.inf).min(axis=1, initial=np.inf)
 
 
 def font_faults(figure: Figure) -> list[str]:
@@ -102,13 +119,19 @@ def font_faults(figure: Figure) -> list[str]:
 
 
 def panels(figure: Figure) -> list[Axes]:
+    """The figure's axes, apart from its colour bars."""
     return [axes for axes in figure.axes if axes.get_label() != "<colorbar>"]
 
 
-def in_view(line: Line2D) -> np.ndarray:
+def _are_inside(pixels: Array, frame: Bbox) -> Array:
+    box = frame.padded(0.5)  # so that a point on the edge counts as inside
+    return np.asarray(((pixels >= box.min) & (pixels <= box.max)).all(axis=1))
+
+
+def in_view(line: Line2D) -> Array:
+    """Whether each point of the line lies within its axes."""
     assert line.axes is not None
-    points, box = line.get_transform().transform(line.get_xydata()), line.axes.bbox.padded(0.5)
-    return np.asarray(((points >= box.min) & (points <= box.max)).all(axis=1))
+    return _are_inside(line.get_transform().transform(line.get_xydata()), line.axes.bbox)
 
 
 def _crosses_view(line: Line2D) -> bool:
@@ -146,11 +169,10 @@ def _outline(text: Text, box: Bbox) -> Path:
         size = text.get_window_extent().size
         text.set_rotation(angle)
     else:
-        size, angle = box.size, 0
-    blank = (
-        0.15 * float(text.get_fontsize()) * text.figure.dpi / 72
-    )  # the box allows for descenders
-    turned = (
-        Affine2D().translate(-0.5, -0.5).scale(size[0] - blank, size[1] - blank).rotate_deg(angle)
-    )
-    return Path.unit_rectangle().transformed(turned.translate(*box.get_points().mean(axis=0)))
+        size = box.size
+        angle = 0
+    # The box leaves room for descenders, so the letters fill a little less than all of it.
+    blank = 0.15 * float(text.get_fontsize()) * text.figure.dpi / 72
+    centre = box.get_points().mean(axis=0)
+    transform = Affine2D().translate(-0.5, -0.5).scale(size[0] - blank, size[1] - blank)
+    return Path.unit_rectangle().transformed(transform.rotate_deg(angle).translate(*centre))

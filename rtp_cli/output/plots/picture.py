@@ -29,6 +29,8 @@ RASTER_FORMATS = ("png", "tif", "tiff")
 
 
 class Drawing(Protocol):
+    """Draws one kind of scene."""
+
     sheet: Sheet  # made before the rows are computed
 
     def draw(self, table: Table) -> Figure: ...
@@ -43,7 +45,7 @@ _DRAWINGS: dict[type, Callable[[Any, Canvas], Drawing]] = {
 
 
 class Picture:
-    """It will be saved in the formats `kinds`, or else drawn on the caller's `axes`."""
+    """A result's plot, to be saved in the formats `kinds` or drawn on the caller's `axes`."""
 
     def __init__(
         self,
@@ -59,32 +61,33 @@ class Picture:
             for key in filter(result.plot.__contains__, WHOLE_FIGURE_KEYS):
                 warn_unused(f"plot {key}", "the figure that holds ax is yours")
         canvas = Canvas(result.title, result.plot, self._style, axes)
-        with self._drawing():
-            self._drawer = _DRAWINGS[type(result.scene)](result.scene, canvas)
+        with self._matplotlib_context():
+            self._drawing = _DRAWINGS[type(result.scene)](result.scene, canvas)
             self._refuse_too_many_pixels()
 
     def _refuse_too_many_pixels(self) -> None:
         if self._axes is None:
-            sheet = self._drawer.sheet
+            sheet = self._drawing.sheet
             refuse_too_many_pixels(sheet.figure, self._kinds, sheet.has_heat_map)
 
     def figure(self, table: Table) -> Figure:
         """A figure for the caller to keep."""
-        figure = self._drawn(table)
+        figure = self._draw_and_inspect(table)
         if self._axes is None and isinstance(figure, StyledFigure):
             figure.keep_style(self._style.settings)
         return figure
 
     def save(self, table: Table, files: Mapping[BinaryIO, str]) -> None:
-        figure = self._drawn(table)
-        with self._drawing():
+        """Draw the plot, and write it to each file in the format given for that file."""
+        figure = self._draw_and_inspect(table)
+        with self._matplotlib_context():
             self._refuse_too_many_pixels()  # again, since legends have made the figure taller
             for file, kind in files.items():
                 file.write(encoded(figure, kind))
 
-    def _drawn(self, table: Table) -> Figure:
-        with self._drawing():
-            figure = self._drawer.draw(table)
+    def _draw_and_inspect(self, table: Table) -> Figure:
+        with self._matplotlib_context():
+            figure = self._drawing.draw(table)
             faults = []
             for axes in [self._axes] if self._axes else inspection.panels(figure):
                 faults += inspection.content_faults(axes)
@@ -96,8 +99,11 @@ class Picture:
         return figure
 
     @contextmanager
-    def _drawing(self) -> Iterator[None]:
-        """The inspection says in one line what Matplotlib would say in many."""
+    def _matplotlib_context(self) -> Iterator[None]:
+        """Apply our style, and turn Matplotlib's errors into ours.
+
+        Its warnings are silenced, since our inspection reports the same faults more briefly.
+        """
         logger = logging.getLogger("matplotlib")
         level = logger.level
         logger.setLevel(logging.ERROR)
@@ -121,7 +127,10 @@ class Picture:
 
 
 def refuse_too_many_pixels(figure: Figure, kinds: Collection[str], has_heat_map: bool) -> None:
-    """Every figure is laid out in pixels. A heat map is also pixels in a PDF, an SVG or an EPS."""
+    """Refuse a figure with too many pixels, either while it is laid out or in its files.
+
+    A heat map is made of pixels even in a PDF, an SVG or an EPS.
+    """
     dpis = [figure.dpi]
     is_raster = any(has_heat_map or kind in RASTER_FORMATS for kind in kinds)
     if is_raster and rcParams["savefig.dpi"] != "figure":
@@ -132,7 +141,7 @@ def refuse_too_many_pixels(figure: Figure, kinds: Collection[str], has_heat_map:
     if rcParams["savefig.bbox"] == "tight" and rcParams["savefig.pad_inches"] != "layout":
         width += 2 * rcParams["savefig.pad_inches"]
         height += 2 * rcParams["savefig.pad_inches"]
-    dpi = min(max(dpis), 1e100)
+    dpi = min(max(dpis), 1e100)  # so that its square cannot overflow
     if (pixels := width * height * dpi**2) > MAX_PIXELS:
         raise InputError(
             f"a plot of size {width:.3g} × {height:.3g} inches at {dpi:g} dpi has "

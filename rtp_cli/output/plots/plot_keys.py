@@ -7,7 +7,7 @@ from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.reading.column_names import matching_column
 from rtp_cli.reading.sections import PlotOptions
 
-# A key that is not here works on every kind.
+# The kinds of plot that each key applies to. A key that is not here applies to every kind.
 _ONLY_FOR = {
     **dict.fromkeys(("kind", "x", "y", "panel", "mark"), ("curves", "surfaces")),
     **dict.fromkeys(("color", "dash"), ("curves",)),
@@ -20,7 +20,10 @@ WHOLE_FIGURE_KEYS = ("size", "columns", "dpi")
 def warn_of_unused_keys(
     options: PlotOptions, kinds: Collection[str], names: Collection[str]
 ) -> None:
-    """`names` are the columns and words that `labels` can rename."""
+    """Warn of keys that apply to none of these kinds of plot, and of labels that match nothing.
+
+    `names` are the columns and words that the key `labels` can rename.
+    """
     for key in options:
         if key in _ONLY_FOR and set(kinds).isdisjoint(_ONLY_FOR[key]):
             suited = " and ".join(_ONLY_FOR[key][:2]).replace("surfaces", "contours")
@@ -32,7 +35,10 @@ def warn_of_unused_keys(
 
 
 def chosen_results(options: PlotOptions, offered: Collection[str], in_words: str) -> list[str]:
-    """The panels that the key `results` asks for, among a fixed set; by default, all."""
+    """Those of `offered` that the key `results` asks for, or by default all of them.
+
+    `in_words` lists the offered results, for a warning.
+    """
     asked = {name: matching_column(name, offered) for name in options.get("results", ())}
     for name in [name for name, found in asked.items() if not found]:
         warn_unused(f"plot results {name}", f"this plot has {in_words}")

@@ -21,7 +21,9 @@ from rtp_cli.reading.yaml_tree import MAX_BYTES
 
 Settings = dict[Any, Any]  # Matplotlib's rcParams
 
-_LOOK = re.compile(
+# The settings that change only the appearance. For example, the first line allows every setting
+# under "lines.", such as lines.linewidth, while under "axes." only the listed ones are allowed.
+_APPEARANCE_KEYS = re.compile(
     r"""(lines|patch|hatch|markers|[xy]tick|[xy]axis|grid|legend|font|mathtext|image)\..+
     | (axes3d|polaraxes|boxplot|contour|errorbar|hist|pcolor|pcolormesh|scatter|date)\..+
     | axes\.(autolimit_mode|axisbelow|edgecolor|facecolor|linewidth|unicode_minus|[xyz]margin)
@@ -35,27 +37,31 @@ _LOOK = re.compile(
     | ps\.(fonttype|papersize|useafm) | svg\.(fonttype|hashsalt)""",
     re.VERBOSE,
 )
-_LATEX = ("text.usetex", "text.latex.preamble", "text.latex.engine")
-# These belong to the running program, so not even its caller sets them for one plot.
+_LATEX_KEYS = ("text.usetex", "text.latex.preamble", "text.latex.engine")
+# These affect the whole running program, so not even a Python caller may set them for one plot.
 PROGRAM_SETTINGS = ("backend", "backend_fallback", "interactive", "toolbar", "figure.hooks")
 # These take objects, which text cannot give.
-_OF_OBJECTS = ("axes.prop_cycle", "path.effects")
-# A style does not undo what journals need of a file, nor the margins of our axes.
-_KEPT_FROM_STYLES = ("savefig.dpi", "pdf.fonttype", "ps.fonttype", "svg.hashsalt", "axes.xmargin")
+_OBJECT_SETTINGS = ("axes.prop_cycle", "path.effects")
+# A style may not change what journals need of a file, nor the margins of our axes.
+_IGNORED_IN_STYLES = ("savefig.dpi", "pdf.fonttype", "ps.fonttype", "svg.hashsalt", "axes.xmargin")
+# The limits on the text of a property cycle. A product of many cycles would fill the memory.
+MAX_CYCLER_LENGTH = 5000
+MAX_CYCLER_PRODUCTS = 2
 
 
 def _is_allowed(key: str, trust_latex: bool) -> bool:
-    return bool(_LOOK.fullmatch(key)) or (trust_latex and key in _LATEX)
+    return bool(_APPEARANCE_KEYS.fullmatch(key)) or (trust_latex and key in _LATEX_KEYS)
 
 
 def _warn_of_ignored(settings: Mapping[str, object], source: str) -> None:
+    """Warn that these settings from `source` are not used, unless they are the defaults anyway."""
     keys = [key for key, value in settings.items() if not _is_default(key, value)]
-    if latex := [key for key in keys if key in _LATEX]:
+    if latex := [key for key in keys if key in _LATEX_KEYS]:
         warn(
             f"{source}: the plot is drawn without {listed(latex)}, since LaTeX can read your "
             "files; if you trust the file, add --trust-spec"
         )
-    if others := [key for key in keys if key not in _LATEX]:
+    if others := [key for key in keys if key not in _LATEX_KEYS]:
         warn(
             f"{source}: the plot is drawn without {listed(others)}, since a file may set only how "
             "a figure looks"
@@ -63,7 +69,7 @@ def _warn_of_ignored(settings: Mapping[str, object], source: str) -> None:
 
 
 def _is_default(key: str, value: object) -> bool:
-    """By the text alone, since checking a value is what may run code."""
+    """Whether the value is Matplotlib's default. Only texts are compared: parsing may run code."""
     defaults: Settings = matplotlib.rcParamsDefault
     default = dict.get(defaults, key, "no such setting")  # its own `get` would choose a backend
     return str(value).lower() == str(default).lower() or (not default and value in ("", "None"))
@@ -78,7 +84,7 @@ def rc_settings(typed: Mapping[str, RcSetting], trust_latex: bool) -> Settings:
             raise _unknown_setting(key)
         if file and not _is_allowed(key, trust_latex):
             ignored.setdefault(file, {})[key] = value
-        elif key in (*PROGRAM_SETTINGS, *_OF_OBJECTS):
+        elif key in (*PROGRAM_SETTINGS, *_OBJECT_SETTINGS):
             advice = (
                 "for the curves' colours, use plot colors" if "cycle" in key else "leave it out"
             )
@@ -102,8 +108,11 @@ def _unknown_setting(key: str) -> InputError:
     return InputError(f"unknown rc setting {shown(key)}; {hint}")
 
 
-def style_settings(name: str, trust_latex: bool, ours: tuple[str, ...]) -> Settings:
-    """Those of a style file, or of a style that Matplotlib knows by name. `ours` are the others."""
+def style_settings(name: str, trust_latex: bool, our_styles: tuple[str, ...]) -> Settings:
+    """The settings of a style file, or of a style that Matplotlib knows by name.
+
+    `our_styles` are only listed in the error for an unknown name.
+    """
     if os.path.isfile(name):
         found = _from_file(name, trust_latex)
     else:
@@ -112,26 +121,29 @@ def style_settings(name: str, trust_latex: bool, ours: tuple[str, ...]) -> Setti
         known: dict[str, Any] = {**library, "default": matplotlib.rcParamsDefault}
         if name not in known:
             public = [key for key in library if not key.startswith("_")]
-            raise unknown("style, or no such file,", name, [*ours, *public])
+            raise unknown("style, or no such file,", name, [*our_styles, *public])
         style = dict(dict.items(known[name]))  # indexing it would choose a backend
-        usable = ("axes.prop_cycle", "_internal.classic_mode")  # already read, and only a look
+        # These two are safe here: Matplotlib has parsed them, and they change only the appearance.
+        usable = ("axes.prop_cycle", "_internal.classic_mode")
         found = {k: v for k, v in style.items() if k in usable or _is_allowed(k, trust_latex)}
-        _warn_of_ignored({k: style[k] for k in _LATEX if k in style and k not in found}, name)
-    return {key: value for key, value in found.items() if key not in _KEPT_FROM_STYLES}
+        _warn_of_ignored({k: style[k] for k in _LATEX_KEYS if k in style and k not in found}, name)
+    return {key: value for key, value in found.items() if key not in _IGNORED_IN_STYLES}
 
 
 def _from_file(path: str, trust_latex: bool) -> Settings:
-    """Matplotlib's own reader would check every value, and may run one as code to do so."""
+    """Read a style file. Matplotlib's own reader is avoided, since it may run a value as code."""
     with located(path):
         text = decode(read_bytes(path, MAX_BYTES, "this is too large to be a style")).text
     checked: Any = matplotlib.RcParams()
     ignored = {}
     for number, line in enumerate(text.splitlines(), 1):
+        # Drop any comment, but keep a # in quotes, as in: text.color: "#333333"  # dark grey
         key, colon, value = re.sub(r'("[^"]*")|#.*', r"\1", line).partition(":")
-        key, value = key.strip(), re.sub(r'^"(.*)"$', r"\1", value.strip())
+        key = key.strip()
+        value = re.sub(r'^"(.*)"$', r"\1", value.strip())  # without its quotes
         if not colon:
             continue
-        if key == "axes.prop_cycle" and (cycle := _cycler(value)):
+        if key == "axes.prop_cycle" and (cycle := _parse_cycler(value)):
             checked[key] = cycle
         elif key in matplotlib.rcParamsDefault and _is_allowed(key, trust_latex):
             try:
@@ -146,22 +158,24 @@ def _from_file(path: str, trust_latex: bool) -> Settings:
     return dict(checked)
 
 
-def _cycler(text: str) -> Any:
-    """Calls of `cycler` on plain values, joined by + or *; None for anything else."""
+def _parse_cycler(text: str) -> Any:
+    """The property cycle that a text describes, found without running the text as code.
 
-    def built(node: ast.expr) -> Any:
+    It accepts calls of `cycler` on plain values, joined by + or *, and gives None for the rest.
+    """
+
+    def evaluate(node: ast.expr) -> Any:
         if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add | ast.Mult):
-            left, right = built(node.left), built(node.right)
+            left, right = evaluate(node.left), evaluate(node.right)
             return left + right if isinstance(node.op, ast.Add) else left * right
         if not (isinstance(node, ast.Call) and getattr(node.func, "id", "") == "cycler"):
             raise ValueError(text)
         keywords = {str(item.arg): ast.literal_eval(item.value) for item in node.keywords}
         return rcsetup.cycler(*map(ast.literal_eval, node.args), **keywords)
 
-    # A product of many cycles would fill the memory.
-    if len(text) > 5000 or text.count("*") > 2:
+    if len(text) > MAX_CYCLER_LENGTH or text.count("*") > MAX_CYCLER_PRODUCTS:
         return None
     try:
-        return built(ast.parse(text, mode="eval").body)
+        return evaluate(ast.parse(text, mode="eval").body)
     except (SyntaxError, ValueError, TypeError, RecursionError):
         return None
