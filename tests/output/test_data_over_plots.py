@@ -7,12 +7,12 @@ from pathlib import Path
 import pytest
 from support import legend_texts
 
-CURVE = "sweep --r log:0.1:3:30"
+SWEEP = "sweep --r log:0.1:3:30"
 
 
 @pytest.fixture
-def over(plot):
-    def call(table, flags="", line=CURVE):
+def plot_data(plot):
+    def call(table, flags="", line=SWEEP):
         Path("lab.csv").write_text(table.replace("|", "\n") + "\n")
         return plot(f"{line} --data lab.csv --quiet", *shlex.split(flags))
 
@@ -36,33 +36,33 @@ def bars(axes):
         ("err_minus,err_plus", "2,4"),
     ],
 )
-def test_bars_may_be_uneven(over, names, cells):
-    figure = over(f"r,mfpt,{names}|0.5,13,{cells}")
+def test_bars_may_be_uneven(plot_data, names, cells):
+    figure = plot_data(f"r,mfpt,{names}|0.5,13,{cells}")
     assert bars(figure.axes[0]) == [[11, 17]] and not figure.said
 
 
 @pytest.mark.parametrize("name", ["yerr", "SE", "mfpt_err (s)"])
-def test_other_names_for_an_error(over, name):
-    assert bars(over(f"r,mfpt (s),{name}|0.5,13,2").axes[0]) == [[11, 15]]
+def test_other_names_for_an_error(plot_data, name):
+    assert bars(plot_data(f"r,mfpt (s),{name}|0.5,13,2").axes[0]) == [[11, 15]]
 
 
-def test_a_bar_with_no_end_in_view_runs_to_the_frame(over):
-    (axes,) = over("r,mfpt,low,high|0.5,13,-7,33|1,15,14,inf", "--plot yscale=log").axes
+def test_a_bar_with_no_end_in_view_runs_to_the_frame(plot_data):
+    (axes,) = plot_data("r,mfpt,low,high|0.5,13,-7,33|1,15,14,inf", "--plot yscale=log").axes
     (below, top), (low, above) = bars(axes)
     assert 0 < below < axes.get_ylim()[0] < low == 14 and top == 33 < axes.get_ylim()[1] < above
 
 
-def test_a_spread_is_used_only_when_asked_for(over):
-    unused = over("r,mfpt,sd|0.5,13,2")
+def test_a_spread_is_used_only_when_asked_for(plot_data):
+    unused = plot_data("r,mfpt,sd|0.5,13,2")
     assert not bars(unused.axes[0])
-    used = over("r,mfpt,sd|0.5,13,2", re.search("--plot .*", unused.said)[0])
+    used = plot_data("r,mfpt,sd|0.5,13,2", re.search("--plot .*", unused.said)[0])
     assert bars(used.axes[0]) == [[11, 15]] and not used.said
 
 
-def test_four_bare_columns_are_read_as_the_warning_says(over):
-    said = over("0.5 0.1 13 2").said
+def test_four_bare_columns_are_read_as_the_warning_says(plot_data):
+    said = plot_data("0.5 0.1 13 2").said
     assert "y from column_2 and the error from column_3" in said
-    mended = over("0.5 0.1 13 2", re.search("--plot .*", said)[0])
+    mended = plot_data("0.5 0.1 13 2", re.search("--plot .*", said)[0])
     assert bars(mended.axes[0]) == [[11, 15]] and not mended.said
 
 
@@ -81,15 +81,15 @@ def test_four_bare_columns_are_read_as_the_warning_says(over):
         ("r,mfpt,v|0.5,13,fast", "whatever their v", 1),
     ],
 )
-def test_what_is_not_drawn_is_named(over, table, words, drawn):
-    figure = over(table)
+def test_what_is_not_drawn_is_named(plot_data, table, words, drawn):
+    figure = plot_data(table)
     assert words in figure.said
     assert sum(len(line.get_xdata()) for line in points(figure.axes[0])) == drawn
 
 
-def test_points_show_their_curves_colour_and_dash(over):
+def test_points_show_their_curves_colour_and_dash(plot_data):
     table = "r,mfpt,mu,local_time|1,9,0.333,keep|1,20,2,keep|1,30,2,reset"
-    figure = over(table, "--mu 1/3,1,2 --local-time keep,reset")
+    figure = plot_data(table, "--mu 1/3,1,2 --local-time keep,reset")
     first, second, third = points(figure.axes[0])
     assert first.get_mfc() != second.get_mfc() == third.get_mfc()
     assert first.get_marker() == second.get_marker() != third.get_marker()
@@ -97,19 +97,19 @@ def test_points_show_their_curves_colour_and_dash(over):
     assert "not drawn" not in figure.said
 
 
-def test_each_panel_takes_its_own_rows(over):
-    figure = over("r,mfpt,mu|1,8,0|1,20,2", "--mu 0,2 --plot panel=mu")
+def test_each_panel_takes_its_own_rows(plot_data):
+    figure = plot_data("r,mfpt,mu|1,8,0|1,20,2", "--mu 0,2 --plot panel=mu")
     assert [points(axes)[0].get_ydata().tolist() for axes in figure.axes] == [[8], [20]]
     assert not figure.said
 
 
-def test_a_histogram_and_a_map_take_only_their_own_condition(over):
-    assert "mu = 2" in over("t,survival,mu|5,0.7,2", line="simulate -n 99 --seed 1").said
-    assert "mu = 2" in over("r,alpha,mu|1,1,2", line="contour --r 1,2,3 --alpha 1,2").said
+def test_a_histogram_and_a_map_take_only_their_own_condition(plot_data):
+    assert "mu = 2" in plot_data("t,survival,mu|5,0.7,2", line="simulate -n 99 --seed 1").said
+    assert "mu = 2" in plot_data("r,alpha,mu|1,1,2", line="contour --r 1,2,3 --alpha 1,2").said
 
 
-def test_data_may_be_a_line(over):
-    figure = over("r,mfpt,mu|0.5,7,0|0.5,13,1|1,8,0|1,14,1", "--mu 0,1 --plot data.line=true")
+def test_data_may_be_a_line(plot_data):
+    figure = plot_data("r,mfpt,mu|0.5,7,0|0.5,13,1|1,8,0|1,14,1", "--mu 0,1 --plot data.line=true")
     lines = points(figure.axes[0])
     assert [line.get_ydata().tolist() for line in lines] == [[7, 8], [13, 14]]
     assert all(line.get_linestyle() != "None" == line.get_marker() for line in lines)

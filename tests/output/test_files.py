@@ -1,3 +1,5 @@
+"""Output files are written whole or not at all, and are the same bytes on every run."""
+
 import errno
 import os
 import pty
@@ -14,40 +16,40 @@ from support import RTP, hear_ctrl_c, wait_until
 
 from rtp_cli.output.tables.writers import CsvWriter
 
-LONG = [*RTP, "sweep", "--r", "lin:1:2:9000", "--mu", "lin:1:2:9000"]
+LONG_RUN = [*RTP, "sweep", "--r", "lin:1:2:9000", "--mu", "lin:1:2:9000"]
 
 
 @pytest.fixture
-def earlier(folder):
+def earlier_is_intact(folder):
     """Tells whether an earlier result is intact, with nothing left beside it."""
     (folder / "a.csv").write_text("earlier")
     return lambda: {p.name: p.read_text() for p in folder.iterdir()} == {"a.csv": "earlier"}
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_a_stopped_run_leaves_the_earlier_file(folder, earlier, number):
+def test_a_stopped_run_leaves_the_earlier_file(folder, earlier_is_intact, number):
     with subprocess.Popen(
-        [*LONG, "-o", "a.csv"], stderr=subprocess.PIPE, text=True, preexec_fn=hear_ctrl_c
+        [*LONG_RUN, "-o", "a.csv"], stderr=subprocess.PIPE, text=True, preexec_fn=hear_ctrl_c
     ) as run:
         wait_until(lambda: any(path.stat().st_size for path in folder.glob(".rtp-*")))
         run.send_signal(number)
         assert run.wait(20) == 128 + number and run.stderr.read().count("\n") == 1
-    assert earlier()
+    assert earlier_is_intact()
 
 
-def test_a_full_disk_leaves_the_earlier_file(earlier):
+def test_a_full_disk_leaves_the_earlier_file(earlier_is_intact):
     def small_disk():
         resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000))
 
     run = subprocess.run(
-        [*LONG, "-o", "a.csv"], capture_output=True, text=True, preexec_fn=small_disk
+        [*LONG_RUN, "-o", "a.csv"], capture_output=True, text=True, preexec_fn=small_disk
     )
-    assert run.returncode == 1 and "could not write a.csv" in run.stderr and earlier()
+    assert run.returncode == 1 and "could not write a.csv" in run.stderr and earlier_is_intact()
 
 
-def test_a_failed_plot_leaves_the_earlier_file(rtp, earlier, monkeypatch):
+def test_a_failed_plot_leaves_the_earlier_file(rtp, earlier_is_intact, monkeypatch):
     monkeypatch.setattr(Figure, "savefig", lambda *_, **__: 1 / 0)
-    assert rtp("sweep --r 1,2 -o a.csv -o a.png").status == 1 and earlier()
+    assert rtp("sweep --r 1,2 -o a.csv -o a.png").status == 1 and earlier_is_intact()
 
 
 @pytest.mark.parametrize(
@@ -59,9 +61,10 @@ def test_a_failed_plot_leaves_the_earlier_file(rtp, earlier, monkeypatch):
         ("-o a.csv -o a.png --r 1", "cannot draw"),
     ],
 )
-def test_outputs_are_checked_first(rtp, earlier, flags, words):
+def test_outputs_are_checked_first(rtp, earlier_is_intact, flags, words):
     assert (
-        rtp(f"sweep {flags}" + ("" if "--r" in flags else " --r 1,2")).refused(words) and earlier()
+        rtp(f"sweep {flags}" + ("" if "--r" in flags else " --r 1,2")).refused(words)
+        and earlier_is_intact()
     )
 
 
@@ -87,7 +90,7 @@ def test_links_are_written_through_and_permissions_are_usual(rtp, folder):
     assert [os.stat(p).st_mode & 0o777 for p in ("kept.csv", "new/deep/a.csv")] == [0o600, 0o640]
 
 
-def test_dev_stdout_is_appended_to_not_replaced(folder, earlier):
+def test_dev_stdout_is_appended_to_not_replaced(folder, earlier_is_intact):
     with open("a.csv", "a") as file:
         subprocess.run([*RTP, "mfpt", "-o", "/dev/stdout"], stdout=file, check=True)
     assert (folder / "a.csv").read_text().startswith("earlierr,alpha") and len(os.listdir()) == 1
@@ -95,7 +98,7 @@ def test_dev_stdout_is_appended_to_not_replaced(folder, earlier):
 
 @pytest.mark.parametrize("also", [[], ["--mu", "1", "-o", "-", "-o", "a.csv", "--quiet"]])
 def test_a_reader_that_leaves_ends_the_output_quietly(folder, also):
-    command = [*LONG[:-2], *also] if also else LONG
+    command = [*LONG_RUN[:-2], *also] if also else LONG_RUN
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as run:
         run.stdout.readline()
         run.stdout.close()
@@ -162,7 +165,7 @@ def test_a_file_that_cannot_be_put_back_is_named(rtp, folder, monkeypatch):
     assert said.endswith(f"Only these have changed: {folder / 'a.csv'}\n")
 
 
-def test_files_are_closed_before_they_are_removed(rtp, earlier, monkeypatch):
+def test_files_are_closed_before_they_are_removed(rtp, earlier_is_intact, monkeypatch):
     unlink = os.unlink
 
     def like_windows(path):
@@ -171,7 +174,9 @@ def test_files_are_closed_before_they_are_removed(rtp, earlier, monkeypatch):
         unlink(path)
 
     monkeypatch.setattr(os, "unlink", like_windows)
-    assert rtp("sweep --r 1,2 -o a.csv -o a.csv/b.png").refused("cannot write") and earlier()
+    assert (
+        rtp("sweep --r 1,2 -o a.csv -o a.csv/b.png").refused("cannot write") and earlier_is_intact()
+    )
 
 
 def test_a_closed_pipe_on_windows_ends_the_output_quietly(rtp, monkeypatch):

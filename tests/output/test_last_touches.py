@@ -24,26 +24,26 @@ def looks(axes):
     return [(line.get_color(), line.get_linestyle()) for line in curves(axes)]
 
 
-def panels(plot, *each, flags=""):
-    Path("s.yaml").write_text("r: log:0.1:3:20\npanels:\n" + "".join(f"- {p}\n" for p in each))
+def plot_panels(plot, *panels, flags=""):
+    Path("s.yaml").write_text("r: log:0.1:3:20\npanels:\n" + "".join(f"- {p}\n" for p in panels))
     return plot(f"sweep s.yaml --quiet {flags}")
 
 
 @pytest.mark.parametrize("flags", ["", "--plot style=grey", "--plot colormap=viridis"])
 def test_a_value_looks_the_same_in_every_panel(plot, flags):
-    figure = panels(plot, "mu: [1, 5]", "{mu: [0, 1, 5], alpha: 2}", "mu: 5", flags=flags)
+    figure = plot_panels(plot, "mu: [1, 5]", "{mu: [0, 1, 5], alpha: 2}", "mu: 5", flags=flags)
     first, second, third = map(looks, figure.axes)
     assert first == second[1:] and third == second[2:] and len(set(second)) == 3
 
 
 def test_a_setting_keeps_its_role_in_every_panel(plot):
-    figure = panels(plot, "sigma0: [-1, 1]", "{mu: [0, 1, 5], sigma0: [1, -1]}")
+    figure = plot_panels(plot, "sigma0: [-1, 1]", "{mu: [0, 1, 5], sigma0: [1, -1]}")
     first, second = map(looks, figure.axes)
     assert first == [second[3], second[2]]  # those of mu = 1
 
 
 def test_values_that_never_meet_may_share_one_of_few_colours(plot):
-    figure = panels(plot, "mu: [0, 1]", "mu: [1, 2]", flags="--plot colors=red,blue")
+    figure = plot_panels(plot, "mu: [0, 1]", "mu: [1, 2]", flags="--plot colors=red,blue")
     assert [[color for color, _ in looks(axes)] for axes in figure.axes] == [
         ["red", "blue"],
         ["blue", "red"],

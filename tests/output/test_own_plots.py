@@ -212,7 +212,7 @@ def test_point_masses_and_the_density_add_up_to_survival(t):
     assert masses == approx(exp(-2 * t) - (t > 0.5) * direct_hit(model) * exp(1 - 2 * t))
 
 
-def test_ylabel_is_for_the_first_result_and_a_shared_curve_has_no_ones_colour(plot):
+def test_ylabel_is_for_the_first_result_and_a_shared_curve_is_black(plot):
     assert [a.get_ylabel() for a in plot("distribution --plot ylabel=S").axes] == ["S", "$f(t)$"]
     figure = plot("sweep --r 1,2,3 -q mfpt -q quantile --prob 0.1,0.9")
     assert [c.get_color() for c in curves(figure.axes[0])] == ["black"]
@@ -240,12 +240,12 @@ def test_a_narrow_figure_stacks_its_panels(plot):
         ("sweep --r 1,2 --mu 1,2 --plot panel=mu --plot size=1.5,1.5 -o a.png", "larger plot size"),
     ],
 )
-def test_nothing_passes_in_silence(rtp, line, words):
+def test_what_is_ignored_or_not_drawn_gets_a_warning(rtp, line, words):
     result = rtp(line)
     assert result.status == 0 and words in result.err
 
 
-def test_figures_does_what_is_plainly_asked_or_says_how(rtp, folder):
+def test_figures_obeys_a_clear_request_and_explains_a_refusal(rtp, folder):
     assert rtp("figures 7 -o fig7.pdf").status == 0 and (folder / "fig7.pdf").is_file()
     assert rtp("figures 3 7 -o both.pdf").refused("one figure")
     assert rtp("figures 3 --mu 3").refused("rtp sweep fig3 --mu 3 -o fig3.pdf")
@@ -288,7 +288,7 @@ def test_running_out_of_memory_in_a_plot_names_its_resolution(rtp, monkeypatch):
         "font.family: Absent, DejaVu Serif",
     ],
 )
-def test_a_font_in_a_list_is_not_replaced_in_silence(plot, folder, style):
+def test_a_font_in_a_list_is_not_replaced_without_a_warning(plot, folder, style):
     (folder / "a.mplstyle").write_text(style)
     figure = plot(f"{CURVES} --plot style=a.mplstyle")
     assert "no font is named 'Absent', so DejaVu Serif is used" in figure.said

@@ -10,11 +10,11 @@ from matplotlib.texmanager import TexManager
 import rtp_cli
 from rtp_cli.errors import RunError
 
-CURVE = "r: [1, 2, 3]\ntitle: '\\input{secret}'\n"
+SPEC = "r: [1, 2, 3]\ntitle: '\\input{secret}'\n"
 
 
 @pytest.fixture
-def started(folder, monkeypatch):
+def programs_started(folder, monkeypatch):
     """Puts failing mocks of LaTeX and Ghostscript on the PATH, and tells which were started."""
     (folder / "bin").mkdir()
     for name in "latex", "dvipng", "kpsewhich", "gs", "ps2pdf", "pdftops":
@@ -29,7 +29,7 @@ def started(folder, monkeypatch):
 def write_spec(where, key, value):
     Path("my.mplstyle").write_text(f"lines.linewidth: 4\n{key}: {value}\n")
     in_rc = f'plot: {{rc: {{lines.linewidth: 4, {key}: "{value}"}}}}'
-    Path("s.yaml").write_text(CURVE + (in_rc if where == "rc" else "plot: {style: my.mplstyle}"))
+    Path("s.yaml").write_text(SPEC + (in_rc if where == "rc" else "plot: {style: my.mplstyle}"))
 
 
 @pytest.mark.parametrize("where", ["rc", "style"])
@@ -45,41 +45,45 @@ def write_spec(where, key, value):
         ("axes.prop_cycle", "cycler(color=[c for c in 'rg'])"),
     ],
 )
-def test_any_other_setting_is_left_out_with_a_warning(rtp, folder, started, where, key, value):
+def test_any_other_setting_is_left_out_with_a_warning(
+    rtp, folder, programs_started, where, key, value
+):
     write_spec(where, key, value)
     result = rtp("contour s.yaml --mu 1,2 --plot kind=heatmap -o a.svg -o a.eps --quiet")
-    assert result.status == 0 and f"drawn without {key}" in result.err and not started()
+    assert result.status == 0 and f"drawn without {key}" in result.err and not programs_started()
     assert sorted(os.listdir()) == ["a.eps", "a.svg", "bin", "my.mplstyle", "s.yaml"]
     with pytest.warns(rtp_cli.RtpWarning, match="drawn without"):
         assert rtp_cli.plot("s.yaml").axes[0].lines[0].get_linewidth() == 4
 
 
 @pytest.mark.parametrize("where", ["rc", "style"])
-def test_trust_turns_on_latex_and_nothing_else(rtp, started, where):
+def test_trust_turns_on_latex_and_nothing_else(rtp, programs_started, where):
     write_spec(where, "ps.usedistiller", "ghostscript")
-    assert "drawn without" in rtp("sweep s.yaml --trust-spec -o a.eps").err and not started()
+    assert (
+        "drawn without" in rtp("sweep s.yaml --trust-spec -o a.eps").err and not programs_started()
+    )
     write_spec(where, "text.usetex", "true")
     rtp("sweep s.yaml --trust-spec -o a.png")
-    assert "latex" in started()
+    assert "latex" in programs_started()
     Path("log").unlink()
     with pytest.raises(RunError):
         rtp_cli.plot("s.yaml", trust_spec=True)
-    assert "latex" in started()
+    assert "latex" in programs_started()
 
 
-def test_what_the_caller_types_needs_no_trust_until_it_is_in_a_file(rtp, started):
+def test_what_the_caller_types_needs_no_trust_until_it_is_in_a_file(rtp, programs_started):
     rtp("sweep --r 1,2 --plot rc.text.usetex=true -o a.csv")
-    assert "--trust-spec" in rtp("sweep a.run.yaml -o a.png").err and not started()
+    assert "--trust-spec" in rtp("sweep a.run.yaml -o a.png").err and not programs_started()
     rtp("sweep --r 1,2 --plot rc.text.usetex=true -o a.png")
-    assert "latex" in started()
+    assert "latex" in programs_started()
     Path("log").unlink()
     with pytest.raises(RunError):
         rtp_cli.plot({"r": [1, 2], "plot": {"rc": {"text.usetex": True}}})
-    assert "latex" in started()
+    assert "latex" in programs_started()
 
 
 def test_a_spec_cannot_trust_itself(rtp):
-    Path("s.yaml").write_text(CURVE + "trust_spec: true")
+    Path("s.yaml").write_text(SPEC + "trust_spec: true")
     assert rtp("sweep s.yaml").refused("unknown key")
 
 

@@ -9,7 +9,7 @@ from matplotlib.typing import ColorType
 from rtp_cli.arrays import Array
 from rtp_cli.errors import inform, warn
 from rtp_cli.output.plots import labels, scales, style
-from rtp_cli.output.plots.data_overlay import PanelData, PointStyle
+from rtp_cli.output.plots.data_overlay import FrameOverlay, PointStyle
 from rtp_cli.output.plots.exact_curve import draw_exact, mass_entries
 from rtp_cli.output.plots.frame import Curve, Frame
 from rtp_cli.output.plots.inspection import CURVE_LABEL
@@ -56,7 +56,7 @@ class Curves:
         self.bar_ends: list[Trace] = []  # of the simulated points' error bars
         self._flatten_constants()
 
-    def draw(self, overlay: PanelData) -> list[Artist]:
+    def draw(self, overlay: FrameOverlay) -> list[Artist]:
         """Draw the curves, and the user's data over them. Returns the legend's entries."""
         axes = self.axes
         frame = self.frame

@@ -1,6 +1,6 @@
 """The user's own data, drawn as points over the curves.
 
-Every row of a file is either drawn or named in a warning. A panel here is one pair of axes. If a
+Every row of a file is either drawn or named in a warning. A frame is one pair of axes. If a
 file has a column for a setting, such as mu, each row goes with the curve that has its value.
 """
 
@@ -37,8 +37,8 @@ ROUNDED_TOLERANCE = 2e-3
 BEYOND_VIEW = 1e3  # an endless bar is drawn to about this many times the end of the axis
 
 
-class PanelContents(NamedTuple):
-    """What one panel shows."""
+class FrameContents(NamedTuple):
+    """What one frame shows."""
 
     x: str
     ys: Sequence[str]
@@ -55,7 +55,7 @@ class PointStyle(NamedTuple):
 
 
 class _Series(NamedTuple):
-    """One file's points for one y of one panel."""
+    """One file's points for one y of one frame."""
 
     table: DataTable
     options: dict[str, Any]
@@ -66,28 +66,28 @@ class _Series(NamedTuple):
     matches: Array  # for each curve and each row, whether the row may belong to the curve
 
 
-def read_overlays(options: PlotOptions, panels: Sequence[PanelContents]) -> list["PanelData"]:
-    """The user's points for each panel. A bad file is refused now, before anything is computed."""
-    overlays = [PanelData() for _ in panels]
-    every_x = [panel.x for panel in panels]
-    every_y = [y for panel in panels for y in panel.ys]
+def read_overlays(options: PlotOptions, frames: Sequence[FrameContents]) -> list["FrameOverlay"]:
+    """The user's points for each frame. A bad file is refused now, before anything is computed."""
+    overlays = [FrameOverlay() for _ in frames]
+    every_x = [frame.x for frame in frames]
+    every_y = [y for frame in frames for y in frame.ys]
     for number, file_options in enumerate(options.get("data", ())):
         named = [file_options[key] for key in ("x", "y", "error") if key in file_options]
         table = read_data(file_options["file"], [*named, *every_x, *every_y])
         file = _DataFile(table, file_options, number, every_y)
-        for panel, overlay in zip(panels, overlays, strict=True):
-            overlay.series += file.series_in(panel)
+        for frame, overlay in zip(frames, overlays, strict=True):
+            overlay.series += file.series_in(frame)
         if not file.used:
             raise InputError(
-                f"{table.source} has no columns {panels[0].x} and {panels[0].ys[0]}; name two "
+                f"{table.source} has no columns {frames[0].x} and {frames[0].ys[0]}; name two "
                 f"of {listed(table.names, 20)}, as in --plot data.x=NAME --plot data.y=NAME"
             )
-        file.warn_of_unused(panels[0])
+        file.warn_of_unused(frames[0])
     return overlays
 
 
 class _DataFile:
-    """Shares out a file's rows among the panels, and notes what is left over."""
+    """Shares out a file's rows among the frames, and notes what is left over."""
 
     def __init__(
         self, table: DataTable, file_options: dict[str, Any], number: int, every_y: list[str]
@@ -103,27 +103,27 @@ class _DataFile:
         self._has_bars = False
         self.used: set[str] = set()  # the columns that are drawn
 
-    def _columns(self, panel: PanelContents) -> list[tuple[str, str, str]]:
-        """For each y of the panel that the file has points for: y, its x column and its column."""
+    def _columns(self, frame: FrameContents) -> list[tuple[str, str, str]]:
+        """For each y of the frame that the file has points for: y, its x column and its column."""
         table = self._table
         defaults = {"x": "column_1", "y": "column_2"} if table.is_bare else {}  # with no header
         named = defaults | self._file_options
         if "x" in named:
             x_column: str | None = table.named(named["x"])
         else:
-            x_column = matching_column(panel.x, table.names)
+            x_column = matching_column(frame.x, table.names)
         if "y" in named:  # it goes with the result of that name, or else with the first
             result = matching_column(named["y"], self._every_y) or self._every_y[0]
-            y_columns = {result: table.named(named["y"])} if result in panel.ys else {}
+            y_columns = {result: table.named(named["y"])} if result in frame.ys else {}
         else:
-            y_columns = {y: found for y in panel.ys if (found := matching_column(y, table.names))}
+            y_columns = {y: found for y in frame.ys if (found := matching_column(y, table.names))}
         return [(y, x_column, y_column) for y, y_column in y_columns.items()] if x_column else []
 
-    def series_in(self, panel: PanelContents) -> list[_Series]:
-        return [self._series(panel, *names) for names in self._columns(panel)]
+    def series_in(self, frame: FrameContents) -> list[_Series]:
+        return [self._series(frame, *names) for names in self._columns(frame)]
 
-    def _series(self, panel: PanelContents, y: str, x_column: str, y_column: str) -> _Series:
-        """Read the points for one y of the panel, and match them to its curves."""
+    def _series(self, frame: FrameContents, y: str, x_column: str, y_column: str) -> _Series:
+        """Read the points for one y of the frame, and match them to its curves."""
         table = self._table
         xs = table.numbers(x_column)
         ys = table.numbers(y_column)
@@ -138,7 +138,7 @@ class _DataFile:
         matches = np.array(
             [
                 self._rows_matching(settings, (x_column, y_column)) & (curve_y == y)
-                for curve_y, settings in panel.curves or [(y, {})]
+                for curve_y, settings in frame.curves or [(y, {})]
             ]
         )
         self._has_curve |= matches.any(axis=0)
@@ -182,7 +182,7 @@ class _DataFile:
             warn(f"{error}. The points are drawn whatever their {name}")
             return None
 
-    def warn_of_unused(self, panel: PanelContents) -> None:
+    def warn_of_unused(self, frame: FrameContents) -> None:
         """Warn of the rows and columns that the plot does not use, or may have misread."""
         table = self._table
         if (unmatched := np.flatnonzero(~self._has_curve)).size:
@@ -193,13 +193,13 @@ class _DataFile:
                 f"{listed(cells)}; add that value to the sweep, or take the row out"
             )
         for name, column in self._parameters.items():
-            is_absent = panel.inputs is not None and name not in (None, *panel.inputs, *DEFAULTS)
+            is_absent = frame.inputs is not None and name not in (None, *frame.inputs, *DEFAULTS)
             if is_absent and column not in self.used:
                 warn(
                     f"{table.source}: the plot does not set {name}, so the points are drawn "
                     f"whatever they have under {shown(column)}"
                 )
-        warn_of_unused_spreads(table, panel.x, self.used | self._setting_columns, self._has_bars)
+        warn_of_unused_spreads(table, frame.x, self.used | self._setting_columns, self._has_bars)
         if table.is_bare and len(table.names) > 3 and "error" not in self._file_options:
             warn(
                 f"{table.source} has {len(table.names)} columns and no header, so it is read with "
@@ -208,8 +208,8 @@ class _DataFile:
             )
 
 
-class PanelData:
-    """The user's points in one panel."""
+class FrameOverlay:
+    """The user's points in one frame."""
 
     def __init__(self) -> None:
         self.series: list[_Series] = []

@@ -15,7 +15,7 @@ from matplotlib.typing import ColorType
 
 from rtp_cli.arrays import Array
 from rtp_cli.output.plots import scales, style
-from rtp_cli.output.plots.data_overlay import PanelContents, read_overlays
+from rtp_cli.output.plots.data_overlay import FrameContents, read_overlays
 from rtp_cli.output.plots.inspection import CURVE_LABEL
 from rtp_cli.output.plots.labels import Wording, label_axes
 from rtp_cli.output.plots.plot_keys import chosen_results, warn_of_unused_keys
@@ -43,17 +43,17 @@ class FitDrawing:
         options = canvas.options
         self._wording = Wording(scene.fields, options)
         warn_of_unused_keys(options, ["fits"], scene.fields)
-        panels = ["survival", *scene.free]
-        self._panels = chosen_results(options, panels, ", ".join(panels))
-        canvas.check_panel_count(len(self._panels))
+        offered = ["survival", *scene.free]
+        self._frame_names = chosen_results(options, offered, ", ".join(offered))
+        canvas.check_frame_count(len(self._frame_names))
         most_models = MANY if scene.groups == 1 else len(style.DASHES)
         if scene.groups > MANY or scene.models > most_models:
             raise CannotDrawError(
                 f"{scene.groups * scene.models} fits are too many to tell apart; "
                 "plot fewer, or write only a table"
             )
-        self.sheet = Sheet(canvas, len(self._panels))
-        (self._overlay,) = read_overlays(options, [PanelContents("t", ["survival"])])
+        self.sheet = Sheet(canvas, len(self._frame_names))
+        (self._overlay,) = read_overlays(options, [FrameContents("t", ["survival"])])
 
     def draw(self, _: Table) -> Figure:
         fits = self._scene.fits
@@ -64,12 +64,12 @@ class FitDrawing:
         self._colors = self._canvas.style.palette(len(colored))
         sheet = self.sheet
         entries = self._legend()
-        for axes, name in zip(sheet.axes, self._panels, strict=True):
+        for axes, name in zip(sheet.axes, self._frame_names, strict=True):
             if name == "survival":
                 entries += self._draw_survival(axes)
             else:
                 self._draw_profiles(axes, name)
-        if self._panels != ["survival"]:
+        if self._frame_names != ["survival"]:
             entries.append(Line2D([], [], label="95% level", **_threshold_look()))
         return sheet.finish([""] * len(sheet.axes), [entries] * len(sheet.axes))
 
@@ -101,10 +101,10 @@ class FitDrawing:
     def _draw_survival(self, axes: Axes) -> list[Artist]:
         """Draw the frame of the survival curves. Returns its legend entries."""
         options = self._canvas.options
-        every_curves = [curves for fit in self._scene.fits for curves in fit.curves]
-        times = np.concatenate([curves.steps for curves in every_curves])
+        all_curves = [curves for fit in self._scene.fits for curves in fit.curves]
+        times = np.concatenate([curves.steps for curves in all_curves])
         last = times.max()
-        least_median = min(np.median(curves.steps) for curves in every_curves)
+        least_median = min(np.median(curves.steps) for curves in all_curves)
         is_wide = 0 < MAX_LINEAR_RATIO * least_median < last
         scale = options.get("xscale", "log" if is_wide else "linear")
         scales.set_scale(axes, "x", scale, times)
@@ -124,7 +124,7 @@ class FitDrawing:
         self.sheet.notes.draw(axes, options)
         self._overlay.finish(axes)
         label_axes(axes, self._wording, "t", ["survival"], uses_ylabel=True)
-        return [_estimate_entry(axes, every_curves), *overlay_entries]
+        return [_estimate_entry(axes, all_curves), *overlay_entries]
 
     def _draw_estimates_and_models(self, axes: Axes, start: float) -> list[Trace]:
         """Draw every model's curves, and each set's estimate once. Returns the estimates."""
@@ -168,10 +168,10 @@ def _threshold_look() -> style.Look:
     return {"color": style.text_color(), "linestyle": ":", "linewidth": style.line_width(0.5)}
 
 
-def _estimate_entry(axes: Axes, every_curves: list[SurvivalCurves]) -> Artist:
+def _estimate_entry(axes: Axes, all_curves: list[SurvivalCurves]) -> Artist:
     """The legend entry for the estimates. Turnbull's estimate has no band."""
     width = style.line_width(0.4)
-    if all(curves.method == "Turnbull" for curves in every_curves):
+    if all(curves.method == "Turnbull" for curves in all_curves):
         return Line2D([], [], label="Turnbull estimate", color=style.text_color(), linewidth=width)
     band: style.Look = {"facecolor": style.tint("0.5", axes), "edgecolor": style.text_color()}
     return Patch(label="Kaplan–Meier, with 95% band", linewidth=width, **band)

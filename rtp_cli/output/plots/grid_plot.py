@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 
 from rtp_cli.arrays import Array
 from rtp_cli.output.plots.curves import Curves
-from rtp_cli.output.plots.data_overlay import PanelContents, PanelData, read_overlays
+from rtp_cli.output.plots.data_overlay import FrameContents, FrameOverlay, read_overlays
 from rtp_cli.output.plots.frame import Frame
 from rtp_cli.output.plots.labels import Wording, label_axes
 from rtp_cli.output.plots.layout import lay_out
@@ -22,7 +22,7 @@ class GridDrawing:
         self._scene = scene
         self._canvas = canvas
         self._frames = lay_out(scene, dashes_repeat_colors=canvas.style.grey)
-        canvas.check_panel_count(len(self._frames))
+        canvas.check_frame_count(len(self._frames))
         surfaces = [frame for frame in self._frames if frame.y]
         has_color_bars = any(not is_boundary(frame.options) for frame in surfaces)
         self.sheet = Sheet(canvas, len(self._frames), has_color_bars=has_color_bars)
@@ -33,7 +33,7 @@ class GridDrawing:
             warn_of_unused_keys(options, kinds, scene.fields)
         self._overlays = self._read_overlays()
 
-    def _read_overlays(self) -> dict[int, PanelData]:
+    def _read_overlays(self) -> dict[int, FrameOverlay]:
         """The user's points for each frame, by its number.
 
         Frames with the same `data` key are handled together, since a row may be for any of them.
@@ -41,22 +41,22 @@ class GridDrawing:
         numbers_by_data: dict[str, list[int]] = {}
         for number, frame in enumerate(self._frames):
             numbers_by_data.setdefault(str(frame.options.get("data")), []).append(number)
-        overlays: dict[int, PanelData] = {}
+        overlays: dict[int, FrameOverlay] = {}
         for numbers in numbers_by_data.values():
             frames = [self._frames[number] for number in numbers]
             found = read_overlays(frames[0].options, [self._contents(frame) for frame in frames])
             overlays.update(zip(numbers, found, strict=True))
         return overlays
 
-    def _contents(self, frame: Frame) -> PanelContents:
+    def _contents(self, frame: Frame) -> FrameContents:
         """What the frame shows, as far as is needed to match the user's data to it."""
         if "data" not in frame.options:
-            return PanelContents(frame.x, frame.results)
+            return FrameContents(frame.x, frame.results)
         if frame.y and frame.mesh is not None:
             settings = self._fixed_settings(frame, frame.results[0], frame.mesh.ravel())
-            return PanelContents(frame.x, [frame.y], [(frame.y, settings)], set(self._scene.inputs))
+            return FrameContents(frame.x, [frame.y], [(frame.y, settings)], set(self._scene.inputs))
         curves = [(c.result, self._fixed_settings(frame, c.result, c.rows)) for c in frame.curves]
-        return PanelContents(frame.x, frame.results, curves, set(self._scene.inputs))
+        return FrameContents(frame.x, frame.results, curves, set(self._scene.inputs))
 
     def _fixed_settings(self, frame: Frame, result: str, rows: Array) -> Cells:
         """The inputs that have one value all over a curve or surface, and may affect it.

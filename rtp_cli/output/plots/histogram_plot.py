@@ -8,7 +8,7 @@ from matplotlib.lines import Line2D
 from matplotlib.typing import ColorType
 
 from rtp_cli.output.plots import scales, style
-from rtp_cli.output.plots.data_overlay import PanelContents, PanelData, read_overlays
+from rtp_cli.output.plots.data_overlay import FrameContents, FrameOverlay, read_overlays
 from rtp_cli.output.plots.exact_curve import draw_exact
 from rtp_cli.output.plots.inspection import CURVE_LABEL
 from rtp_cli.output.plots.labels import Wording, label_axes
@@ -27,10 +27,10 @@ class HistogramDrawing:
         options = canvas.options
         warn_of_unused_keys(options, ["histograms"], scene.fields)
         self._results = chosen_results(options, scene.exact, " and ".join(scene.exact))
-        canvas.check_panel_count(len(self._results))
+        canvas.check_frame_count(len(self._results))
         self.sheet = Sheet(canvas, len(self._results))
         contents = [
-            PanelContents(x="t", ys=[name], curves=[(name, scene.settings)])
+            FrameContents(x="t", ys=[name], curves=[(name, scene.settings)])
             for name in self._results
         ]
         self._overlays = read_overlays(options, contents)
@@ -49,7 +49,7 @@ class HistogramDrawing:
         first, second = self._canvas.style.palette(2)
         return (second, first) if self._canvas.style.grey else (first, second)
 
-    def _draw_frame(self, axes: Axes, name: str, overlay: PanelData) -> list[Artist]:
+    def _draw_frame(self, axes: Axes, name: str, overlay: FrameOverlay) -> list[Artist]:
         """Draw the result `name`, exact and simulated. Returns the legend's entries."""
         options = self._canvas.options
         simulated_color, exact_color = self._colors()

@@ -17,14 +17,14 @@ from rtp_cli.output.plots import style
 from rtp_cli.output.plots.fonts import missing_characters
 
 CURVE_LABEL = "_curve"  # Matplotlib's label for the lines that must be in view
-MIN_PANEL_SIDE = 0.62  # inches, for either side of a panel with text of the paper's size
+MIN_FRAME_SIDE = 0.62  # inches, for either side of a frame with text of the paper's size
 MAX_SIDE_SCALE = 1.5  # larger text raises that minimum by at most this factor
 MAX_COMPARED_POINTS = 500  # two curves are compared at no more than about this many points
 _MORE_ROOM = "use a larger plot size, fewer columns, or shorter text"
 
 
 def layout_faults(figure: Figure) -> list[str]:
-    """Text that is clipped or overprinted, and panels that are too small to read."""
+    """Text that is clipped or overprinted, and frames that are too small to read."""
     faults = []
     texts = [(text, text.get_window_extent()) for text in visible_texts(figure)]
     page = figure.bbox.padded(1)
@@ -36,8 +36,8 @@ def layout_faults(figure: Figure) -> list[str]:
             faults.append(
                 f"{shown(a.get_text())} is printed over {shown(b.get_text())}; {_MORE_ROOM}"
             )
-    for axes in panels(figure):
-        if min(axes.bbox.size) / figure.dpi < MIN_PANEL_SIDE * min(
+    for axes in frame_axes(figure):
+        if min(axes.bbox.size) / figure.dpi < MIN_FRAME_SIDE * min(
             style.text_scale(), MAX_SIDE_SCALE
         ):
             faults.append(f"a panel is too small to read; {_MORE_ROOM}")
@@ -118,13 +118,13 @@ def font_faults(figure: Figure) -> list[str]:
     return [f"the font lacks {shown(missing)}; name one that has it: --plot rc.font.family=NAME"]
 
 
-def panels(figure: Figure) -> list[Axes]:
+def frame_axes(figure: Figure) -> list[Axes]:
     """The figure's axes, apart from its colour bars."""
     return [axes for axes in figure.axes if axes.get_label() != "<colorbar>"]
 
 
-def _are_inside(pixels: Array, frame: Bbox) -> Array:
-    box = frame.padded(0.5)  # so that a point on the edge counts as inside
+def _are_inside(pixels: Array, axes_box: Bbox) -> Array:
+    box = axes_box.padded(0.5)  # so that a point on the edge counts as inside
     return np.asarray(((pixels >= box.min) & (pixels <= box.max)).all(axis=1))
 
 

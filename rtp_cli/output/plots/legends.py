@@ -12,9 +12,9 @@ from matplotlib.transforms import offset_copy
 
 from rtp_cli.output.plots import labels, style
 
-Entries = Sequence[Artist]  # what one panel puts in its legend
+Entries = Sequence[Artist]  # what one frame puts in its legend
 
-INSIDE_WIDTH = 0.9  # the fraction of a panel's width that a legend inside it may fill
+INSIDE_WIDTH = 0.9  # the fraction of a frame's width that a legend inside it may fill
 # If even one column is too wide, its text is wrapped to each of these lengths in turn.
 WRAP_CHARACTERS = (44, 34, 26, 20, 15)
 UNWRAPPED = 1000  # characters; a line so long that nothing is wrapped
@@ -26,18 +26,18 @@ def _labels_and_colors(entries: Entries) -> set[tuple[str, str]]:
     }
 
 
-def _panel_with_all_entries(entries: Sequence[Entries]) -> int | None:
-    """The number of a panel whose entries include those of every other, if there is one."""
+def _frame_with_all_entries(entries: Sequence[Entries]) -> int | None:
+    """The number of a frame whose entries include those of every other, if there is one."""
     fullest = max(range(len(entries)), key=lambda k: len(entries[k]))
     included = _labels_and_colors(entries[fullest])
     return fullest if all(_labels_and_colors(own) <= included for own in entries) else None
 
 
-def inside(panels: Sequence[Axes], entries: Sequence[Entries]) -> None:
-    """Put a legend inside each panel, or inside only one if that explains them all."""
-    shared = _panel_with_all_entries(entries)
+def inside(frames: Sequence[Axes], entries: Sequence[Entries]) -> None:
+    """Put a legend inside each frame, or inside only one if that explains them all."""
+    shared = _frame_with_all_entries(entries)
     look: style.Look = {"frameon": True, "framealpha": 1, "edgecolor": "none", "borderpad": 0.3}
-    for k, (axes, own) in enumerate(zip(panels, entries, strict=True)):
+    for k, (axes, own) in enumerate(zip(frames, entries, strict=True)):
         if own and shared in (None, k):
             width = INSIDE_WIDTH * axes.bbox.width / axes.figure.dpi
             legend = _fitted_legend(axes, own, width, row_counts=[len(own)], loc="best", **look)
@@ -45,17 +45,17 @@ def inside(panels: Sequence[Axes], entries: Sequence[Entries]) -> None:
 
 
 def below(
-    figure: Figure, panels: Sequence[Axes], entries: Sequence[Entries], columns: int
+    figure: Figure, frames: Sequence[Axes], entries: Sequence[Entries], columns: int
 ) -> float:
-    """Put one legend below the figure if that explains every panel, or else one below each.
+    """Put one legend below the figure if that explains every frame, or else one below each.
 
     Returns the inches that the legends add to the figure's height.
     """
-    shared = _panel_with_all_entries(entries)
+    shared = _frame_with_all_entries(entries)
     if shared is not None:
         return _below_figure(figure, entries[shared])
     heights = [
-        _below_panel(figure, axes, own, columns) for axes, own in zip(panels, entries, strict=True)
+        _below_frame(figure, axes, own, columns) for axes, own in zip(frames, entries, strict=True)
     ]
     return sum(max(heights[k : k + columns]) for k in range(0, len(heights), columns))
 
@@ -68,10 +68,10 @@ def _below_figure(figure: Figure, entries: Entries) -> float:
     return _height(_fitted_legend(figure, entries, width, row_counts, loc="outside lower center"))
 
 
-def _below_panel(figure: Figure, axes: Axes, entries: Entries, columns: int) -> float:
+def _below_frame(figure: Figure, axes: Axes, entries: Entries, columns: int) -> float:
     if not entries:
         return 0
-    # The lengths are in inches, and leave room for the panel's ticks and axis labels.
+    # The lengths are in inches, and leave room for the frame's ticks and axis labels.
     scale = style.text_scale()
     width = figure.get_figwidth() / columns - 0.3 - 0.4 * scale
     place: style.Look = {

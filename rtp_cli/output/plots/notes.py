@@ -1,4 +1,4 @@
-"""A user's notes: text at a place, and lines across a panel."""
+"""A user's notes: text at a place, and lines across a frame."""
 
 from itertools import product
 from typing import Any
@@ -14,21 +14,21 @@ from rtp_cli.reading.sections import PlotOptions, limits
 
 NOTE_LABEL = "_note"  # Matplotlib's label for a note's line
 GAP = 0.3  # between a line and its text, in units of the font's size
-# Where a text may go along its line, as fractions of the panel, starting with the best place.
+# Where a text may go along its line, as fractions of the frame, starting with the best place.
 PLACES = (0.96, 0.04, 0.5, 0.73, 0.27)
 # The cost of a place for a text. Each line that crosses the text adds 1.
-COST_OF_LEAVING_PANEL = 100
+COST_OF_LEAVING_FRAME = 100
 COST_OF_COVERING_TEXT = 10
 
 
 class Notes:
-    """The notes of a whole figure. A note goes in every panel that has its place in view.
+    """The notes of a whole figure. A note goes in every frame that has its place in view.
 
     A note with both x and y is a text at that point. One with only x or only y is a line.
     """
 
     def __init__(self) -> None:
-        self._is_shown: dict[str, bool] = {}  # for each note's place, whether any panel shows it
+        self._is_shown: dict[str, bool] = {}  # for each note's place, whether any frame shows it
         # The text of each line, with the line's axis ("x" or "y") and its value there.
         self._beside_lines: list[tuple[Annotation, str, float]] = []
 
@@ -40,7 +40,7 @@ class Notes:
         may_widen: bool = True,
         with_text: bool = True,
     ) -> None:
-        """Draw the notes in one panel, once its ranges are set.
+        """Draw the notes in one frame, once its ranges are set.
 
         Notes that give a y are drawn only if `has_y`. With `may_widen`, the y range grows for them.
         """
@@ -78,7 +78,7 @@ class Notes:
             _place_text(label, axis, note[axis], along=PLACES[0], side=1)
 
     def finish(self) -> None:
-        """Once the layout is final, place the texts, and warn of notes that no panel shows."""
+        """Once the layout is final, place the texts, and warn of notes that no frame shows."""
         for label, axis, value in self._beside_lines:
             _move_to_clearest_place(label, axis, value)
         for place in [place for place, is_shown in self._is_shown.items() if not is_shown]:
@@ -130,7 +130,7 @@ def _place_text(label: Annotation, axis: str, value: float, along: float, side: 
 
 
 def _move_to_clearest_place(label: Annotation, axis: str, value: float) -> None:
-    """Take the first place that is inside the panel, and that the fewest things cross."""
+    """Take the first place that is inside the frame, and that the fewest things cross."""
     axes = label.axes
     assert isinstance(axes, Axes)
     paths = [line.get_transform().transform_path(line.get_path()) for line in axes.lines]
@@ -143,7 +143,7 @@ def _move_to_clearest_place(label: Annotation, axis: str, value: float) -> None:
         is_outside = not all(axes.bbox.contains(*corner) for corner in corners)
         crossings = sum(path.intersects_bbox(box, filled=False) for path in paths)
         covered = box.count_overlaps(others)
-        return COST_OF_LEAVING_PANEL * is_outside + COST_OF_COVERING_TEXT * covered + crossings
+        return COST_OF_LEAVING_FRAME * is_outside + COST_OF_COVERING_TEXT * covered + crossings
 
     along, side = min(product(PLACES, (1, -1)), key=cost)
     _place_text(label, axis, value, along, side)

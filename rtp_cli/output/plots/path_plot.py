@@ -22,7 +22,7 @@ class PathDrawing:
     def __init__(self, scene: PathScene, canvas: Canvas) -> None:
         self._scene = scene
         self._canvas = canvas
-        canvas.check_panel_count(2)
+        canvas.check_frame_count(2)
         self.sheet = Sheet(canvas, 2, stacked=True)
         self._path_color, self._reset_color, self._bounce_color = canvas.style.palette(3)
         warn_of_unused_keys(canvas.options, ["paths"], [*scene.fields, *EVENTS])

@@ -89,7 +89,7 @@ class Picture:
         with self._matplotlib_context():
             figure = self._drawing.draw(table)
             faults = []
-            for axes in [self._axes] if self._axes else inspection.panels(figure):
+            for axes in [self._axes] if self._axes else inspection.frame_axes(figure):
                 faults += inspection.content_faults(axes)
             if self._axes is None:
                 figure.draw_without_rendering()  # puts every label in its final place

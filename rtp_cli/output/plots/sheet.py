@@ -1,6 +1,6 @@
-"""The whole figure: its size, its grid of panels, their letters, its title and its legends.
+"""The whole figure: its size, its grid of frames, their letters, its title and its legends.
 
-A panel here is one pair of axes. Lengths are in inches unless they are said to be in pixels. Those
+A frame is one pair of axes. Lengths are in inches unless they are said to be in pixels. Those
 that make room for text are for the paper style, and are multiplied by `style.text_scale()`.
 """
 
@@ -26,13 +26,13 @@ from rtp_cli.reading.sections import PlotOptions
 
 TITLE_LINE_HEIGHT = 0.19
 MAX_HEIGHT = 40
-PADDING = 0.042  # around each panel
+PADDING = 0.042  # around each frame
 TITLE_WIDTH = 0.97  # the fraction of the figure's width that its title may fill
 MAX_WRAP_PASSES = 3
 MIN_WRAP_CHARACTERS = 8  # text is never wrapped into shorter lines than this
 LABEL_OVERHANG = 8  # pixels by which an axis label may be longer than its axis
 
-# The room that ticks and labels take from a panel.
+# The room that ticks and labels take from a frame.
 SIDE_MARGIN = 0.5
 SIDE_MARGIN_WITH_COLOR_BAR = 1.0
 VERTICAL_MARGIN = 0.6
@@ -50,23 +50,23 @@ class Canvas(NamedTuple):
     style: Style
     axes: Axes | None = None  # given if a Python caller wants the plot drawn on their own axes
 
-    def check_panel_count(self, panels: int) -> None:
-        """Refuse to draw several panels on the caller's one pair of axes."""
-        if self.axes is not None and panels > 1:
+    def check_frame_count(self, frame_count: int) -> None:
+        """Refuse to draw several frames on the caller's one pair of axes."""
+        if self.axes is not None and frame_count > 1:
             raise InputError(
-                f"this plot has {panels} panels, and ax holds one; leave ax out, or ask for "
+                f"this plot has {frame_count} panels, and ax holds one; leave ax out, or ask for "
                 "one result, as in plot={'results': 'survival'}"
             )
 
 
 class Sheet:
-    """A figure with empty panels. Draw on its `axes`, and then call `finish`.
+    """A figure with empty frames. Draw on its `axes`, and then call `finish`.
 
-    `stacked` is for two panels that share an x axis, with the taller one on top.
+    `stacked` is for two frames that share an x axis, with the taller one on top.
     """
 
     def __init__(
-        self, canvas: Canvas, panels: int, has_color_bars: bool = False, stacked: bool = False
+        self, canvas: Canvas, frame_count: int, has_color_bars: bool = False, stacked: bool = False
     ) -> None:
         self._canvas = canvas
         self._options = canvas.options
@@ -79,31 +79,31 @@ class Sheet:
             return
         # A size that the user gave in inches is kept exactly.
         self._may_grow = not isinstance(self._options.get("size"), list)
-        size, self._columns = self._size_and_columns(panels, has_color_bars, stacked)
+        size, self._columns = self._size_and_columns(frame_count, has_color_bars, stacked)
         self.figure: Figure = StyledFigure(figsize=size, layout="constrained")
         FigureCanvasAgg(self.figure)  # attaches itself, so that text can be measured
-        rows = ceil(panels / self._columns)
+        rows = ceil(frame_count / self._columns)
         grid = self.figure.add_gridspec(
             rows, self._columns, height_ratios=(2, 1) if stacked else None
         )
-        places = [grid[divmod(k, self._columns)] for k in range(panels)]
+        places = [grid[divmod(k, self._columns)] for k in range(frame_count)]
         self.axes = [self.figure.add_subplot(place) for place in places]
 
     def _size_and_columns(
-        self, panels: int, has_color_bars: bool, stacked: bool
+        self, frame_count: int, has_color_bars: bool, stacked: bool
     ) -> tuple[tuple[float, float], int]:
-        """The figure's width and height, and its number of columns of panels."""
+        """The figure's width and height, and its number of columns of frames."""
         scale = style.text_scale()
         margin = (SIDE_MARGIN_WITH_COLOR_BAR if has_color_bars else SIDE_MARGIN) * scale
         columns_are_fixed = stacked or "columns" in self._options
-        usual_columns = _usual_columns(panels, has_color_bars)
-        columns = 1 if stacked else min(self._options.get("columns", usual_columns), panels)
+        usual_columns = _usual_columns(frame_count, has_color_bars)
+        columns = 1 if stacked else min(self._options.get("columns", usual_columns), frame_count)
         size = self._options.get("size", "double" if stacked or columns > 1 else "single")
 
         if not isinstance(size, str):
             width, height = size
             if not columns_are_fixed:
-                columns = _best_columns(panels, width, height, margin)
+                columns = _best_columns(frame_count, width, height, margin)
             return (width, height), columns
 
         widths = self._canvas.style.widths
@@ -115,7 +115,7 @@ class Sheet:
         if stacked:
             height = _stacked_height(page_scale)
         else:
-            height = ceil(panels / columns) * _row_height(width, columns, page_scale)
+            height = ceil(frame_count / columns) * _row_height(width, columns, page_scale)
         return (width, min(height, MAX_HEIGHT)), columns
 
     def _grow(self, inches: float) -> None:
@@ -124,7 +124,7 @@ class Sheet:
             self.figure.set_figheight(self.figure.get_figheight() + inches)
 
     def finish(self, titles: Sequence[str], entries: Sequence[legends.Entries]) -> Figure:
-        """Give each panel its title and its legend entries, and fix the layout."""
+        """Give each frame its title and its legend entries, and fix the layout."""
         for axes in self.axes:
             _clip_marks_out_of_view(axes)
         if self._canvas.axes is not None:
@@ -139,7 +139,7 @@ class Sheet:
             self._grow(TITLE_LINE_HEIGHT * style.text_scale() * title_lines)
         if legend_place == "below":
             self._grow(legends.below(figure, self.axes, entries, self._columns))
-        self._position_panels(headings)
+        self._position_frames(headings)
         self.notes.finish()
         if legend_place == "inside":
             legends.inside(self.axes, entries)
@@ -148,7 +148,7 @@ class Sheet:
         figure.set_layout_engine(None)
         return figure
 
-    def _position_panels(self, headings: list[Text]) -> None:
+    def _position_frames(self, headings: list[Text]) -> None:
         padding = PADDING * style.text_scale()
         engine = ConstrainedLayoutEngine(h_pad=padding, w_pad=padding)
         engine.execute(self.figure)
@@ -173,7 +173,7 @@ class Sheet:
         return root
 
     def _add_headings(self, titles: Sequence[str]) -> list[Text]:
-        """Put each title above its panel, after a letter such as (a) if there are several."""
+        """Put each title above its frame, after a letter such as (a) if there are several."""
         headings = []
         for k, (axes, title) in enumerate(zip(self.axes, titles, strict=True)):
             letter = f"({ascii_lowercase[k]})  " if len(self.axes) > 1 else ""
@@ -198,24 +198,24 @@ class Sheet:
         return changed
 
 
-def _usual_columns(panels: int, has_color_bars: bool) -> int:
-    """Up to three columns, but two for four panels or if colour bars need room."""
-    most = 2 if has_color_bars or panels == 4 else 3
-    return min(panels, most)
+def _usual_columns(frame_count: int, has_color_bars: bool) -> int:
+    """Up to three columns, but two for four frames or if colour bars need room."""
+    most = 2 if has_color_bars or frame_count == 4 else 3
+    return min(frame_count, most)
 
 
-def _best_columns(panels: int, width: float, height: float, margin: float) -> int:
+def _best_columns(frame_count: int, width: float, height: float, margin: float) -> int:
     """The number of columns that gives the axes a shape closest to BEST_ASPECT."""
 
     def misfit(columns: int) -> float:
         axes_width = width / columns - margin
-        axes_height = height / ceil(panels / columns) - VERTICAL_MARGIN * style.text_scale()
+        axes_height = height / ceil(frame_count / columns) - VERTICAL_MARGIN * style.text_scale()
         shorter_side = min(axes_width, axes_height)
         if shorter_side > 0:
             return abs(log(axes_width / axes_height / BEST_ASPECT))
         return NO_ROOM_PENALTY - shorter_side
 
-    return min(range(1, panels + 1), key=misfit)
+    return min(range(1, frame_count + 1), key=misfit)
 
 
 def _text_excess(page_scale: float) -> float:
@@ -224,7 +224,7 @@ def _text_excess(page_scale: float) -> float:
 
 
 def _row_height(width: float, columns: int, page_scale: float) -> float:
-    """The height of one row of panels: about three quarters of a panel's width."""
+    """The height of one row of frames: about three quarters of a frame's width."""
     proportional = 0.76 * width / columns + 0.15 * page_scale
     tallest = 4.0 if page_scale == 1 else 5.6  # on paper, and on a slide
     height = min(proportional, tallest) + 0.45 * _text_excess(page_scale)
@@ -232,7 +232,7 @@ def _row_height(width: float, columns: int, page_scale: float) -> float:
 
 
 def _stacked_height(page_scale: float) -> float:
-    """The height of two stacked panels together."""
+    """The height of two stacked frames together."""
     return 3.2 * page_scale + 2 * _text_excess(page_scale)
 
 

@@ -115,7 +115,7 @@ class Style(NamedTuple):
         return [colormap(COLORMAP_END * step) for step in steps]
 
     def with_colors_of(self, options: PlotOptions) -> "Style":
-        """This style, with the colours and the colour map that one panel's options give."""
+        """This style, with the colours and the colour map that one frame's options give."""
         return self._replace(colors=_colors(options), colormap=_colormap(options))
 
     def surface_map(self) -> Colormap | None:
