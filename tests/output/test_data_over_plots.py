@@ -12,6 +12,8 @@ SWEEP = "sweep --r log:0.1:3:30"
 
 @pytest.fixture
 def plot_data(plot):
+    """Plots a table of data over a sweep. In the table's text, | separates the rows."""
+
     def call(table, flags="", line=SWEEP):
         Path("lab.csv").write_text(table.replace("|", "\n") + "\n")
         return plot(f"{line} --data lab.csv --quiet", *shlex.split(flags))
@@ -24,6 +26,7 @@ def points(axes):
 
 
 def bars(axes):
+    """The lower and upper end of each error bar."""
     return [ends[:, 1].tolist() for lines in axes.collections for ends in lines.get_segments()]
 
 

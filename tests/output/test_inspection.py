@@ -32,6 +32,7 @@ def test_the_check_sees_each_fault(spoil, words):
 
 
 def random_line(seed):
+    """A random command line that draws a plot, with random axes, size, style and scales."""
     pick = random.Random(seed).choice
 
     def axis(name, points=25):

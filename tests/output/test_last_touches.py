@@ -25,6 +25,7 @@ def looks(axes):
 
 
 def plot_panels(plot, *panels, flags=""):
+    """Plot a spec that has these panels, each given as YAML."""
     Path("s.yaml").write_text("r: log:0.1:3:20\npanels:\n" + "".join(f"- {p}\n" for p in panels))
     return plot(f"sweep s.yaml --quiet {flags}")
 
@@ -181,7 +182,8 @@ def test_a_formula_beside_a_quantity_is_dashed(plot, more):
 )
 def test_added_axes_take_our_look(folder, add):
     figure = pickle.loads(pickle.dumps(rtp_cli.plot({"r": "log:0.1:3:30"})))
-    ours, added = figure.axes[0], add(figure)
+    ours = figure.axes[0]
+    added = add(figure)
     (line,) = added.plot([1, 2])
     added.set_ylabel("$y$")
     figure.savefig("a.png")

@@ -43,7 +43,8 @@ def test_the_library_gives_the_commands_figure_and_touches_nothing(rtp, folder):
 
 def test_a_callers_additions_take_the_look_and_get_room(folder):
     figure = rtp_cli.plot(SPEC)
-    note, title = figure.axes[0].text(1, 10, "mine"), figure.axes[0].set_title("two\nlines")
+    note = figure.axes[0].text(1, 10, "mine")
+    title = figure.axes[0].set_title("two\nlines")
     figure.savefig("a.png", dpi=figure.dpi)
     assert note.get_fontfamily()[0] == "STIXGeneral" and note.get_fontsize() == 9
     assert title.get_window_extent().y1 <= figure.bbox.y1

@@ -1,3 +1,5 @@
+"""How a result is arranged and drawn by default."""
+
 import numpy as np
 import pytest
 from pytest import approx

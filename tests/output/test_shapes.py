@@ -1,3 +1,5 @@
+"""Selected, rounded and wide tables, and the .dat and .tex formats."""
+
 import numpy as np
 import pandas as pd
 import pytest

@@ -1,3 +1,5 @@
+"""How numbers, JSON and aligned tables are written."""
+
 import json
 import sys
 

@@ -1,4 +1,4 @@
-"""A spec or a style file is only data."""
+"""A spec or a style file can change how a plot looks, but cannot run code or other programs."""
 
 import os
 from pathlib import Path
@@ -27,6 +27,7 @@ def programs_started(folder, monkeypatch):
 
 
 def write_spec(where, key, value):
+    """Write s.yaml, which gives a Matplotlib setting under `rc` or in a style file."""
     Path("my.mplstyle").write_text(f"lines.linewidth: 4\n{key}: {value}\n")
     in_rc = f'plot: {{rc: {{lines.linewidth: 4, {key}: "{value}"}}}}'
     Path("s.yaml").write_text(SPEC + (in_rc if where == "rc" else "plot: {style: my.mplstyle}"))

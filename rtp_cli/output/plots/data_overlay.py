@@ -193,6 +193,7 @@ class _DataFile:
                 f"{listed(cells)}; add that value to the sweep, or take the row out"
             )
         for name, column in self._parameters.items():
+            # The file gives a parameter that the plot neither sets nor has a default for.
             is_absent = frame.inputs is not None and name not in (None, *frame.inputs, *DEFAULTS)
             if is_absent and column not in self.used:
                 warn(
@@ -200,7 +201,8 @@ class _DataFile:
                     f"whatever they have under {shown(column)}"
                 )
         warn_of_unused_spreads(table, frame.x, self.used | self._setting_columns, self._has_bars)
-        if table.is_bare and len(table.names) > 3 and "error" not in self._file_options:
+        has_extra_columns = len(table.names) > 3  # more than x, y and an error
+        if table.is_bare and has_extra_columns and "error" not in self._file_options:
             warn(
                 f"{table.source} has {len(table.names)} columns and no header, so it is read with "
                 f"{self._interpretation}; if that is wrong, name the columns, as in "

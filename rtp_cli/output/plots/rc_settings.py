@@ -166,7 +166,8 @@ def _parse_cycler(text: str) -> Any:
 
     def evaluate(node: ast.expr) -> Any:
         if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add | ast.Mult):
-            left, right = evaluate(node.left), evaluate(node.right)
+            left = evaluate(node.left)
+            right = evaluate(node.right)
             return left + right if isinstance(node.op, ast.Add) else left * right
         if not (isinstance(node, ast.Call) and getattr(node.func, "id", "") == "cycler"):
             raise ValueError(text)

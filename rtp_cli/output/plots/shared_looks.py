@@ -14,12 +14,14 @@ StyleIndices = dict[Hashable, int]  # for each level's cells, its index in the p
 
 
 def with_shared_looks(frames: list[Frame]) -> list[Frame]:
+    """The frames, with their colours and dashes renumbered to agree with each other."""
     frames = list(frames)
     for role in ("color", "dash"):
         for numbers in _related_frames(frames, role):
             level_lists = [_levels(frames[k], role) for k in numbers]
             own_colors = frames[numbers[0]].options.get("colors", ())
-            available = len(style.DASHES) if role == "dash" else len(own_colors) or MANY
+            color_count = len(own_colors) or MANY
+            available = len(style.DASHES) if role == "dash" else color_count
             if indices := _common_indices(level_lists, available):
                 for k in numbers:
                     frames[k] = _with_indices(frames[k], role, indices)
@@ -55,6 +57,7 @@ def _common_indices(level_lists: list[list[Level]], available: int) -> StyleIndi
         return {}
     longest_first = sorted(values_by_frame, key=len, reverse=True)
     values = list(dict.fromkeys(cells for in_frame in longest_first for cells in in_frame))
+    # If every frame has its numbers in rising order, the whole figure keeps to that order.
     are_numbers = all(len(cells) == 1 and isinstance(cells[0][1], float) for cells in values)
     if are_numbers and all(list(in_frame) == sorted(in_frame) for in_frame in values_by_frame):
         values.sort()
