@@ -7,9 +7,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from rtp_cli.errors import InputError, collected_warnings, inform, informing, warn
-from rtp_cli.output.deliver import PLOTS, TABLES, Destination, deliver
+from rtp_cli.output.deliver import PLOT_FORMATS, Destination, deliver
 from rtp_cli.output.output_files import HeldFiles, Outputs
 from rtp_cli.output.plots.loading import load_matplotlib
+from rtp_cli.output.tables.writers import TABLE_FORMATS
 from rtp_cli.planning.planner import make_plan
 from rtp_cli.reading.spec_sources import load_spec
 from rtp_cli.running.executor import answers
@@ -27,7 +28,8 @@ class Built(NamedTuple):
 
 
 def _is_file(output: str) -> bool:
-    return os.path.splitext(output)[1].lower()[1:] in TABLES + PLOTS and not os.path.isdir(output)
+    suffix = os.path.splitext(output)[1].lower().removeprefix(".")
+    return suffix in TABLE_FORMATS + PLOT_FORMATS and not os.path.isdir(output)
 
 
 def build_figures(specs: list[Path], output: str, workers: int) -> None:

@@ -7,7 +7,7 @@ import click
 
 from rtp_cli.errors import warn
 from rtp_cli.model.parameters import FITTABLE, PARAMETERS, Parameter
-from rtp_cli.output.tables.writers import WRITERS
+from rtp_cli.output.tables.writers import TABLE_FORMATS, WRITERS
 from rtp_cli.planning.choices import DEFAULT_PARTICLES
 from rtp_cli.planning.planner import MAX_POINTS
 from rtp_cli.reading.sections import PLOT_KEYS
@@ -149,8 +149,8 @@ outputs = together(
             multiple=True,
             metavar="PATH",
             shell_complete=files,
-            help="Write a table (.csv .tsv .json .dat .tex) or a plot (.png .pdf .svg .eps .tif); "
-            "- is stdout. Repeat it for more.",
+            help=f"Write a table (.{' .'.join(TABLE_FORMATS)}) or a plot "
+            "(.png .pdf .svg .eps .tif); - is stdout. Repeat it for more.",
         ),
         click.option(
             "--format",

@@ -2,7 +2,6 @@
 
 import os
 import re
-import shutil
 import sys
 from typing import Any
 
@@ -12,7 +11,7 @@ from rtp_cli.cli.flags import flag
 from rtp_cli.cli.messages import say
 from rtp_cli.errors import InputError, inform, shown, warn, warn_unused
 from rtp_cli.model.parameters import PARAMETERS
-from rtp_cli.output.deliver import PLOTS, Destination, deliver, kind_of, printed_format
+from rtp_cli.output.deliver import PLOT_FORMATS, Destination, deliver, kind_of, printed_format
 from rtp_cli.output.output_files import Outputs, is_stream
 from rtp_cli.output.run_file import SUFFIX
 from rtp_cli.planning.command_list import Command, Work
@@ -50,7 +49,7 @@ def execute(command: Command, options: Flags) -> None:
     if resources.max_events and not plan.sampling:
         warn_unused("--max-events", "nothing is simulated; add -n")
     destination = _destination(command, flags)
-    writes_plot = any(kind_of(path) in PLOTS for path in destination.paths)
+    writes_plot = any(kind_of(path) in PLOT_FORMATS for path in destination.paths)
     if not writes_plot and not plan.table.get("wide"):  # a wide table is arranged as a plot is
         for name in filter(flags.get, ("plot", "title", "data")):
             warn_unused(flag(name), "no plot is written; add one, as in -o plot.png")
@@ -58,7 +57,7 @@ def execute(command: Command, options: Flags) -> None:
     written = deliver(result, destination, Outputs())
     if written:
         inform(f"wrote {', '.join(written)}")
-    if flags.get("open") and (plots := [path for path in written if kind_of(path) in PLOTS]):
+    if flags.get("open") and (plots := [path for path in written if kind_of(path) in PLOT_FORMATS]):
         open_in_viewer(plots[0])
     if verdict := result.verdict():
         say(verdict)
@@ -199,7 +198,7 @@ def _destination(command: Command, flags: Flags) -> Destination:
     )
     if flags.get("open"):
         paths = flags.get("output") or _destination(command, flags | {"open": False}).paths
-        if not any(kind_of(path) in PLOTS for path in paths):
+        if not any(kind_of(path) in PLOT_FORMATS for path in paths):
             from tempfile import mkdtemp
 
             paths = (*paths, os.path.join(mkdtemp(prefix="rtp-"), f"{command.name}.png"))
@@ -225,6 +224,8 @@ def _default_name(command: Command, spec: str | None) -> str | None:
 
 
 def open_in_viewer(path: str) -> None:
+    import shutil
+
     has_viewer = sys.platform in ("win32", "darwin") or shutil.which("xdg-open")
     if not has_viewer or click.launch(os.path.abspath(path)):
         warn(f"found no program to open {path} with; open it yourself")

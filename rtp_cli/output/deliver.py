@@ -16,7 +16,7 @@ from rtp_cli.output.progress import progress_bar
 from rtp_cli.output.run_file import run_files_for
 from rtp_cli.output.tables.row_text import Writer
 from rtp_cli.output.tables.shapes import Shape
-from rtp_cli.output.tables.writers import FILE_FORMATS, WRITERS
+from rtp_cli.output.tables.writers import TABLE_FORMATS, WRITERS
 from rtp_cli.planning.chunks import Chunk, Column, gathered
 from rtp_cli.running.fields import plain_fields
 from rtp_cli.running.result import Result
@@ -25,8 +25,7 @@ from rtp_cli.running.scenes import CannotDrawError
 if TYPE_CHECKING:
     from rtp_cli.output.plots.picture import Picture
 
-TABLES = FILE_FORMATS
-PLOTS = ("png", "pdf", "svg", "eps", "tif", "tiff")
+PLOT_FORMATS = ("png", "pdf", "svg", "eps", "tif", "tiff")
 
 
 class Destination(NamedTuple):
@@ -44,19 +43,19 @@ class Destination(NamedTuple):
 def kind_of(path: str, printed: str | None = None) -> str:
     """The format that a path's suffix asks for. A stream without one gets `printed`, or CSV."""
     suffix = os.path.splitext(path)[1].lower().lstrip(".")
-    if suffix in TABLES + PLOTS:
+    if suffix in TABLE_FORMATS + PLOT_FORMATS:
         return suffix
     if is_stream(path):
         return printed or "csv"
-    known = ", ".join(f".{kind}" for kind in TABLES + PLOTS)
+    known = ", ".join(f".{kind}" for kind in TABLE_FORMATS + PLOT_FORMATS)
     raise InputError(f"cannot tell what to write to {path!r}; end it in one of {known}")
 
 
 def deliver(result: Result, to: Destination, outputs: Files) -> list[str]:
     """Compute the result and write every output. Returns the paths of the tables and plots."""
     kinds = {path: kind_of(path, to.format) for path in to.paths}
-    tables = {path: kind for path, kind in kinds.items() if kind not in PLOTS}
-    plots = {path: kind for path, kind in kinds.items() if kind in PLOTS}
+    tables = {path: kind for path, kind in kinds.items() if kind not in PLOT_FORMATS}
+    plots = {path: kind for path, kind in kinds.items() if kind in PLOT_FORMATS}
     samples = _sample_paths(to)
     flags = dict.fromkeys(tables, "-o") | dict.fromkeys(samples, "--samples")
     recorded = {path: flag for path, flag in flags.items() if not is_stream(path)}
@@ -88,8 +87,8 @@ def _sample_paths(to: Destination) -> list[str]:
     """The path given to --samples, if any, which must name a table."""
     if not to.samples:
         return []
-    if kind_of(to.samples) not in TABLES:
-        *others, last = (f".{kind}" for kind in TABLES)
+    if kind_of(to.samples) not in TABLE_FORMATS:
+        *others, last = (f".{kind}" for kind in TABLE_FORMATS)
         raise InputError(
             f"--samples writes a table; end {to.samples} in {', '.join(others)} or {last}"
         )

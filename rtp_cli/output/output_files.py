@@ -5,7 +5,6 @@ from __future__ import annotations
 import errno
 import io
 import os
-import shutil
 import stat
 import sys
 from collections.abc import Iterable
@@ -178,6 +177,8 @@ class Outputs:
         try:
             os.link(target, backup)
         except OSError:  # as on a FAT drive
+            import shutil
+
             shutil.copy2(target, backup)
         return backup
 

@@ -10,7 +10,7 @@ from itertools import pairwise
 from typing import Any, ClassVar, NamedTuple
 
 from rtp_cli.output.output_files import same_file
-from rtp_cli.output.tables.writers import FILE_FORMATS
+from rtp_cli.output.tables.writers import TABLE_FORMATS
 from rtp_cli.planning.record import Record
 from rtp_cli.reading.input_files import FilePath
 from rtp_cli.reading.sections import RcSetting
@@ -89,7 +89,7 @@ class _StoredRunFile(NamedTuple):
         """The paths of the tables that this run file describes, which lie in its folder."""
         if self.text.startswith(f"# {_FROM_A_PIPE}"):
             # It names no table, so it may describe any that has the same stem and no run file.
-            names = [f"{self.path.removesuffix(SUFFIX)}.{kind}" for kind in FILE_FORMATS]
+            names = [f"{self.path.removesuffix(SUFFIX)}.{kind}" for kind in TABLE_FORMATS]
             return [name for name in names if not os.path.exists(name + SUFFIX)]
         named = [word for flag, word in pairwise(self._command()) if flag in _TABLE_FLAGS]
         folder = os.path.dirname(self.path)

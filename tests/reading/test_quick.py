@@ -9,7 +9,7 @@ import pytest
 
 from rtp_cli.errors import InputError, collected_warnings
 from rtp_cli.output.tables import large_csv, writers
-from rtp_cli.output.tables.row_text import between, text_rows
+from rtp_cli.output.tables.row_text import row_separators, text_rows
 from rtp_cli.planning.chunks import Chunk, Column
 from rtp_cli.reading.points import read_points
 from rtp_cli.reading.tables import quick, sources, table
@@ -103,4 +103,4 @@ def test_both_writers_give_the_same_bytes():
     chunk, encode = Chunk(size, columns), partial(writers._delimited, ",")
     for names in [*columns, "absent"], ["gaps"]:
         large_csv.write_rows(file := io.BytesIO(), chunk, names, encode, ",")
-        assert file.getvalue() == b"".join(text_rows(chunk, names, encode, between(",", names)))
+        assert file.getvalue() == b"".join(text_rows(chunk, names, encode, row_separators(",", names)))

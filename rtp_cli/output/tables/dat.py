@@ -6,7 +6,7 @@ import numpy as np
 
 from rtp_cli.arrays import Array
 from rtp_cli.errors import InputError
-from rtp_cli.output.tables.row_text import Writer, between, text_rows
+from rtp_cli.output.tables.row_text import Writer, row_separators, text_rows
 from rtp_cli.planning.chunks import Chunk, Column, as_numbers, cell_text
 from rtp_cli.running.fields import Field
 
@@ -42,7 +42,7 @@ class DatWriter(Writer):
             if values is not None and name not in self._texts
         }
         names = list(columns)
-        separators = between(" ", names)
+        separators = row_separators(" ", names)
         if self._slow_axis:
             slow_values = chunk.column(self._slow_axis).rows(chunk.size)
             columns[_BLANK_LINES] = self._blank_lines(slow_values)

@@ -8,7 +8,7 @@ import numpy as np
 from rtp_cli.arrays import Array
 from rtp_cli.errors import listed, shown, warn
 from rtp_cli.output.tables.latex_text import latex_text
-from rtp_cli.output.tables.row_text import Writer, between, text_rows
+from rtp_cli.output.tables.row_text import Writer, row_separators, text_rows
 from rtp_cli.planning.chunks import Chunk, Column, cell_text
 from rtp_cli.running.fields import Field, Role, symbol_of
 
@@ -35,7 +35,7 @@ class LatexWriter(Writer):
             opening = f"\\begin{{tabular}}{{{alignment}}}\n\\toprule\n{header} \\\\\n\\midrule\n"
             self.file.write(f"% Needs \\usepackage{{booktabs}}\n{opening}".encode())
         cells = {name: self._cells(chunk.column(name), f) for name, f in self._fields.items()}
-        separators = [*between(" & ", self.names)[:-1], " \\\\\n"]
+        separators = [*row_separators(" & ", self.names)[:-1], " \\\\\n"]
         self.file.writelines(text_rows(Chunk(chunk.size, cells), self.names, str, separators))
 
     def finish(self) -> None:

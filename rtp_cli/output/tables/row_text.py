@@ -157,6 +157,6 @@ class Writer(ABC):
         self.file.flush()
 
 
-def between(separator: str, names: list[str]) -> list[str]:
+def row_separators(separator: str, names: list[str]) -> list[str]:
     """The `separators` for `text_rows` that put `separator` between cells and end each line."""
     return ["", *[separator] * (len(names) - 1), "\n"]

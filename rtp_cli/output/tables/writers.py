@@ -15,7 +15,13 @@ import numpy as np
 from rtp_cli.arrays import Array
 from rtp_cli.output.tables.dat import DatWriter
 from rtp_cli.output.tables.latex import LatexWriter
-from rtp_cli.output.tables.row_text import ROWS_AT_ONCE, Writer, between, column_cells, text_rows
+from rtp_cli.output.tables.row_text import (
+    ROWS_AT_ONCE,
+    Writer,
+    column_cells,
+    row_separators,
+    text_rows,
+)
 from rtp_cli.planning.chunks import Chunk, Column, cell_text
 from rtp_cli.reading.text import guarded
 from rtp_cli.running.fields import Field
@@ -59,7 +65,7 @@ class CsvWriter(Writer):
 
             write_rows(self.file, chunk, self.names, encode, self.delimiter)
         else:
-            separators = between(self.delimiter, self.names)
+            separators = row_separators(self.delimiter, self.names)
             self.file.writelines(text_rows(chunk, self.names, encode, separators))
 
 
@@ -94,7 +100,9 @@ class ValueWriter(Writer):
         super().__init__(file, computed or fields)
 
     def write(self, chunk: Chunk) -> None:
-        self.file.writelines(text_rows(chunk, self.names, cell_text, between(" ", self.names)))
+        self.file.writelines(
+            text_rows(chunk, self.names, cell_text, row_separators(" ", self.names))
+        )
 
 
 def _aligned(value: object) -> str:
@@ -147,4 +155,4 @@ WRITERS: dict[str, Callable[[BinaryIO, dict[str, Field]], Writer]] = {
     "value": ValueWriter,
 }
 _ONLY_PRINTED = ("table", "value")  # these formats are not the suffix of any file
-FILE_FORMATS = tuple(name for name in WRITERS if name not in _ONLY_PRINTED)
+TABLE_FORMATS = tuple(name for name in WRITERS if name not in _ONLY_PRINTED)
