@@ -118,7 +118,7 @@ def occupation(model):
     """Time is spent moving, resting or stuck."""
     _, wall, reset = Parts.of(point(model))
     stuck = rtp.mean_collisions(model) * wall.still_staying(0.0)
-    return time_moving(model) * reset.slowdown(0.0) + stuck, raw_moment(model, 1)
+    return time_moving(model) * reset.rest_factor(0.0) + stuck, raw_moment(model, 1)
 
 
 def density_left(model):

@@ -144,12 +144,13 @@ def value(x: Number) -> Number:
     return x.terms[0] if isinstance(x, Series) else x
 
 
-def with_value(x: Number, accurate: Number) -> Number:
-    """`x` with its value replaced by `accurate`, the same number found without cancellation.
+def with_value(x: Number, new: Number) -> Number:
+    """`x` with its value, which is the constant term of a series, replaced by `new`.
 
-    The other terms of a series are kept, since the form of `x` is the better one for those.
+    Mostly `new` is the same number, found without cancellation. The other terms of a series are
+    kept, since the form of `x` is the better one for those.
     """
-    return Series([accurate, *x.terms[1:]]) if isinstance(x, Series) else accurate
+    return Series([new, *x.terms[1:]]) if isinstance(x, Series) else new
 
 
 def exp(x: Number) -> Number:

@@ -108,6 +108,7 @@ class _Ensemble:
             np.minimum(run, self.t_max - self.t, out=run)
         np.add(self.y, run, out=y_after)
 
+        # Where the run passes the wall, t is still its start, and the collision comes at t − y.
         colliding = (np.signbit(self.y) > np.signbit(y_after)).nonzero()[0]
         finished = self._collide(colliding)
         if not self.process.stay.is_instant:

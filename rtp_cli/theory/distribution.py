@@ -22,7 +22,7 @@ DENSITY_TOLERANCE = 1e-6
 MARGIN = 30  # refinement aims this far below a tolerance, since errors are only estimated
 GOAL = PROBABILITY_TOLERANCE / MARGIN
 HUGE_LOG = 50  # where ln φ is above this, 1 − φ is scaled down so that it cannot overflow
-DENSITY_CEILING = 10  # over t; the density at later times is taken to be no more than this
+DENSITY_CEILING = 10  # after a time t, the density is taken to stay below this divided by t
 NEAR_ONE_LOG = -0.1  # where ln S is above this, it is more accurate from the cdf
 UNDERFLOW_LOG = -700
 
@@ -57,32 +57,35 @@ def direct_hit(model: Model) -> Values:
     return pointwise(lambda batch: timeline.point_masses(batch).weights[0], model)
 
 
-def cdf_transform(at: Renewal) -> Scaled:
+def cdf_transform(renewal: Renewal) -> Scaled:
     """φ/s."""
-    size = np.abs(at.s)
-    return Scaled(at.phi.mantissa * (size / at.s), at.phi.exponent - np.log(size))
+    size = np.abs(renewal.s)
+    return Scaled(renewal.phi.mantissa * (size / renewal.s), renewal.phi.exponent - np.log(size))
 
 
-def survival_transform(at: Renewal) -> Scaled:
+def survival_transform(renewal: Renewal) -> Scaled:
     """(1 − φ)/s, also left of s = 0, where φ may overflow."""
-    if at.is_expanded or not (at.s.real < 0).any():
-        return Scaled(at.survival, 0.0)
-    mantissa, exponent = at.phi
+    if renewal.is_expanded or not (renewal.s.real < 0).any():
+        return Scaled(renewal.survival, 0.0)
+    mantissa, exponent = renewal.phi
     is_huge = exponent.real > HUGE_LOG
-    scaled_down = (np.exp(-exponent) - mantissa) / at.s
-    return Scaled(np.where(is_huge, scaled_down, at.survival), exponent * is_huge)
+    scaled_down = (np.exp(-exponent) - mantissa) / renewal.s
+    return Scaled(np.where(is_huge, scaled_down, renewal.survival), exponent * is_huge)
 
 
-def density_transform(at: Renewal) -> Scaled:
-    """φ, or φ − 1 for a point at which that is the smaller. The 1 has no inverse after t = 0."""
-    if at.is_expanded:
-        return at.phi
-    mantissa, exponent = at.phi
+def density_transform(renewal: Renewal) -> Scaled:
+    """φ, or φ − 1 for a point at which that is the smaller. Taking 1 away removes only δ(t)."""
+    if renewal.is_expanded:
+        return renewal.phi
+    mantissa, exponent = renewal.phi
+    # A row holds one point's values along its contour, and the last is the farthest from s = 0.
     at_farthest_node = mantissa[:, -1:] * np.exp(exponent[:, -1:])
     is_near_one = np.abs(1 - at_farthest_node) < 0.5
     if not is_near_one.any():
-        return at.phi
-    return Scaled(np.where(is_near_one, -at.s * at.survival, mantissa), exponent * ~is_near_one)
+        return renewal.phi
+    return Scaled(
+        np.where(is_near_one, -renewal.s * renewal.survival, mantissa), exponent * ~is_near_one
+    )
 
 
 def _has_begun(batch: Batch, t: Array) -> Array:
@@ -130,7 +133,7 @@ def _inverted(
     ceilings = np.broadcast_to(ceiling, t.shape)[rows]
     tails = Tails(ceilings, decay_rate, start=np.where(starts_late, earliest, 0))
     goals = np.broadcast_to(goal, t.shape)[rows]
-    found = inverse(lambda at, _: transform(at), points, t[rows], goals, tails=tails)
+    found = inverse(lambda renewal, _: transform(renewal), points, t[rows], goals, tails=tails)
     # At the very first moment, a value that cannot be told from 0 is 0.
     is_zero = (t[rows] == earliest) & ~(found.mantissa > found.error)
     found.mantissa[is_zero] = 0

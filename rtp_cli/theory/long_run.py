@@ -12,7 +12,7 @@ from rtp_cli.theory.pointwise import explain, pointwise
 from rtp_cli.theory.renewal import Renewal, Totals, is_right_of_singularities
 from rtp_cli.theory.timeline import chance_of_arrival
 
-OFF_AXIS = 1e-30j  # of r; it keeps a real s from landing exactly on q = 0
+OFF_AXIS = 1e-30j  # this times r is added to s, which keeps it from landing exactly on q = 0
 TRIALS_AT_ONCE = 256  # a call with this many values costs little more than a call with one
 
 
@@ -41,21 +41,22 @@ def rate_of_decay(batch: Batch) -> Array:
 
 def _rate_at_each(batch: Batch) -> Array:
     space, wall, reset = Parts.of(batch)
-    fastest = space.fastest_decay(never_bounces=wall.mean_departures == 0)
+    fastest = space.decay_rate_bound(never_bounces=wall.mean_departures == 0)
     fastest = np.minimum(fastest, np.minimum(wall.stay_decay_rate, reset.rest_decay_rate))
     may_pass_r = (fastest > reset.rate)[:, None]
     in_a_column = batch.take(np.arange(batch.size)[:, None])
 
-    def is_too_slow(rates: Array) -> Array:
+    def is_below_decay_rate(rates: Array) -> Array:
         converges = is_right_of_singularities(in_a_column, -rates)
         if not may_pass_r.any():
             return converges
-        # That test has a false root at q = 0. Near and beyond it, N is worked out as written.
-        at = Renewal(in_a_column, OFF_AXIS * in_a_column.r - rates)
-        divisor = 1 - at.restarts * at.flight.on_the_way
+        # That function tests qN, which also vanishes at q = 0. So from well before there (any
+        # rate between 0 and r would do as the border), N itself is tested.
+        renewal = Renewal(in_a_column, OFF_AXIS * in_a_column.r - rates)
+        divisor = 1 - renewal.restart_factor * renewal.flight.not_yet_arrived
         return np.where(may_pass_r & (rates > in_a_column.r / 2), divisor.real > 0, converges)
 
-    rate = _least_failing(is_too_slow, fastest)
+    rate = _least_failing(is_below_decay_rate, fastest)
     rate = np.where(anywhere(infinite_mean(batch)), 0.0, rate)
     return np.where(is_certain(batch), np.inf, rate)
 
@@ -83,11 +84,14 @@ def _least_failing(holds: Callable[[Array], Array], top: Array) -> Array:
 
 def _decay_rate(batch: Batch) -> Array:
     rate = rate_of_decay(batch)
-    strays = Parts.of(batch).space.strays[0]
+    endless_excursions = Parts.of(batch).space.endless_excursions[0]
     unexplained = rate == 0
     for where, why in [
         *never_absorbed(batch),
-        (strays, "where r = 0: without resetting, survival does not fall exponentially"),
+        (
+            endless_excursions,
+            "where r = 0: without resetting, survival does not fall exponentially",
+        ),
         (
             unexplained,
             "where it is too small for a double; it is then about 1/mfpt, so see log10_mfpt",

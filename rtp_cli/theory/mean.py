@@ -16,7 +16,7 @@ from rtp_cli.theory.wall import InstantWall
 LOG_MAX = 700.0  # exp overflows a little above this
 MEAN_ERROR = 1e-14  # relative; what a mean time typically has
 DELTA_TOLERANCE = 1e-9  # relative; what we state
-ALMOST_ZERO = 1e-100  # of r; an alpha this small gives the limit α → 0
+ALMOST_ZERO = 1e-100  # an alpha of this times r gives the limit α → 0
 
 
 def mfpt(model: Model) -> Values:
@@ -64,13 +64,13 @@ def _time_moving(totals: Totals) -> Array:
 def mean(batch: Batch) -> Array:
     """τ, without warnings. It is the time spent moving, resting and stuck."""
     totals = Totals(batch)
-    return totals.reset.slowdown(0.0) * _time_moving(totals) + totals.time_stuck
+    return totals.reset.rest_factor(0.0) * _time_moving(totals) + totals.time_stuck
 
 
 def log_mean(batch: Batch) -> Array:
     """ln τ, without warnings."""
     totals = Totals(batch)
-    log_not_stuck = log(totals.reset.slowdown(0.0)) + _log_time_moving(totals)
+    log_not_stuck = log(totals.reset.rest_factor(0.0)) + _log_time_moving(totals)
     if totals.time_stuck is ZERO:
         return log_not_stuck
     log_collisions = np.logaddexp(0, totals.log_bounces)
@@ -100,27 +100,28 @@ def _log10_mfpt(batch: Batch) -> Array:
 def _delta(batch: Batch) -> Array:
     parts = Parts.of(batch)
     law = batch.law
+    # Δτ is 0 for the geometric law. A law that has its variance and its ψ(1/2) is taken for it.
     half = np.full_like(batch.v, 0.5)
-    has_no_memory = (law.variance_deficit() == 0) & (law.excess(half, half) == 0)
+    is_geometric = (law.variance_deficit() == 0) & (law.excess(half, half) == 0)
     if parts.are(HalfLine, InstantWall, InstantReset):
         difference = _delta_of_the_paper(batch)
     else:
-        difference = _delta_by_subtraction(batch, has_no_memory)
+        difference = _delta_by_subtraction(batch, is_geometric)
     has_no_limit = parts.space.escapes
     return explain(
         "delta",
-        np.where(has_no_memory, 0.0, np.where(has_no_limit, np.nan, difference)),
+        np.where(is_geometric, 0.0, np.where(has_no_limit, np.nan, difference)),
         (has_no_limit, "is nan where r = alpha = 0: both means are infinite, and it has no limit"),
         *saying("is infinite", infinite_mean(batch.with_rule(resets_count=True))),
     )
 
 
-def _delta_by_subtraction(batch: Batch, has_no_memory: Array) -> Array:
+def _delta_by_subtraction(batch: Batch, is_geometric: Array) -> Array:
     """For any model. If the count is kept, every law of one mean has the geometric law's τ."""
     with_reset = mean(batch.with_rule(resets_count=True))
     difference = with_reset - mean(batch.with_rule(resets_count=False))
     errors = MEAN_ERROR * with_reset / np.abs(difference)
-    is_checked = np.isfinite(difference) & ~has_no_memory
+    is_checked = np.isfinite(difference) & ~is_geometric
     warn_of_misses("delta", errors[is_checked], DELTA_TOLERANCE, is_relative=True)
     return difference
 
@@ -128,6 +129,7 @@ def _delta_by_subtraction(batch: Batch, has_no_memory: Array) -> Array:
 def _delta_of_the_paper(batch: Batch) -> Array:
     """Δτ = (e^excess − 1)(1 + μw)/(rh), which keeps its digits where the two means are close.
 
+    Here excess = −ln ψ(Γ) − ln(1 + μw).
     It holds for the half-line, with an instant wall and an instant reset.
     """
     law = batch.law

@@ -48,9 +48,10 @@ def _cumulants(batch: Batch, order: int) -> list[Array]:
     """κ₁ … κ_order, in a unit of time that keeps them within doubles. Use only their ratios."""
     if np.isinf(batch.mu).any():
         return [np.full_like(batch.v, np.nan)] * order
-    likelier = Parts.of(batch).space.with_likelier_arrival(RARE_LOG)
-    unit = np.maximum(mean(likelier), 1 / batch.r)
-    taylor = Renewal(likelier, Series.variable(order, 1 / unit)).log_phi.terms
+    # Beyond that cap, a larger x0 only stretches T, and so leaves these ratios as they are.
+    capped = Parts.of(batch).space.with_x0_capped(RARE_LOG)
+    unit = np.maximum(mean(capped), 1 / batch.r)
+    taylor = Renewal(capped, Series.variable(order, 1 / unit)).log_phi.terms
     # The wait for a very rare success of independent attempts is exponential.
     is_exponential = batch.resets_count & (Totals(batch).log_starts > RARE_LOG)
     return [

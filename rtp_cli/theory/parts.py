@@ -73,8 +73,8 @@ def never_absorbed(batch: Batch) -> list[Reason]:
 
 def infinite_mean(batch: Batch) -> list[Reason]:
     """Each way in which the mean time is truly infinite, and not only too large for a double."""
-    strays, why = Parts.of(batch).space.strays
-    return [*never_absorbed(batch), (strays & ~never_heads_away(batch), why)]
+    endless_excursions, why = Parts.of(batch).space.endless_excursions
+    return [*never_absorbed(batch), (endless_excursions & ~never_heads_away(batch), why)]
 
 
 def never_heads_away(batch: Batch) -> Array:

@@ -67,26 +67,33 @@ def occupation(model: Model, x: ArrayLike) -> Values:
 class _WithCount:
     """Transforms for the particles that have had `ell` collisions, at a wall that never absorbs."""
 
-    def __init__(self, at: Renewal, ell: Array) -> None:
-        self.at = at
+    def __init__(self, renewal: Renewal, ell: Array) -> None:
+        self.renewal = renewal
         self.ell = ell
-        self.stay = at.wall.stay(at.s)
-        self.still_staying = at.wall.still_staying(at.s)
-        self.cycle = at.wall.cycle(at.s, *at.excursion)
+        self.stay = renewal.wall.stay(renewal.s)
+        self.still_staying = renewal.wall.still_staying(renewal.s)
+        # The transform of the time from one collision to the next, and 1 minus it.
+        self.cycle, self.one_minus_cycle = renewal.wall.cycle(renewal.s, *renewal.excursion)
 
     @cached_property
     def _all_starts(self) -> Number:
-        """1/N, for a reset that clears the count. Then only a stay keeps a reset from coming."""
-        at = self.at
-        stuck = self.still_staying / self.cycle[1] * at.flight.h * at.restarts
-        return at.q / (at.s * (at.slowdown + stuck))
+        """The rate of starts, if a reset clears the count. It is q/s with no stays or rests."""
+        renewal = self.renewal
+        stays = (
+            self.still_staying / self.one_minus_cycle * renewal.flight.h * renewal.restart_factor
+        )
+        return renewal.q / (renewal.s * (renewal.rest_factor + stays))
 
     @cached_property
     def _collisions(self) -> Number:
         """The rate of the collisions that take the count to `ell`."""
-        at = self.at
-        first = self._all_starts * at.flight.h if at.reset.clears_count else at.first_collision
-        return first * (power(*self.cycle, np.maximum(self.ell - 1, 0)) * (self.ell > 0))
+        renewal = self.renewal
+        if renewal.reset.clears_count:
+            first = self._all_starts * renewal.flight.h
+        else:
+            first = renewal.first_collision
+        cycles = power(self.cycle, self.one_minus_cycle, np.maximum(self.ell - 1, 0))
+        return first * (cycles * (self.ell > 0))
 
     @property
     def bounces(self) -> Number:
@@ -94,31 +101,35 @@ class _WithCount:
 
     @property
     def starts(self) -> Number:
-        at = self.at
-        if at.reset.clears_count:
+        renewal = self.renewal
+        if renewal.reset.clears_count:
             return self._all_starts * (self.ell == 0)
-        return at.restarts * self._moving_with_count_kept + (self.ell == 0)
+        return renewal.restart_factor * self._moving_with_count_kept + (self.ell == 0)
 
     @property
     def _moving_with_count_kept(self) -> Number:
-        at = self.at
-        return at.moving_before_collision * (self.ell == 0) + self.bounces * at.moving_after_bounce
+        renewal = self.renewal
+        return (
+            renewal.moving_before_collision * (self.ell == 0)
+            + self.bounces * renewal.moving_after_bounce
+        )
 
     @property
     def chance(self) -> Number:
         """The transform of P[L(t) = ell]."""
-        at = self.at
+        renewal = self.renewal
         stuck = self.still_staying * self._collisions
-        if not at.reset.clears_count:
-            return at.slowdown * self._moving_with_count_kept + stuck
-        flight = at.flight
-        moving = self.starts * flight.on_the_way + self.bounces * (flight.w / at.q)
-        resting = at.reset.rate * at.reset.still_resting(at.s)  # for each unit of time moving
+        if not renewal.reset.clears_count:
+            return renewal.rest_factor * self._moving_with_count_kept + stuck
+        flight = renewal.flight
+        moving = self.starts * flight.not_yet_arrived + self.bounces * (flight.w / renewal.q)
+        # The time spent resting, for each unit of time spent moving.
+        resting = renewal.reset.rate * renewal.reset.still_resting(renewal.s)
         if resting is ZERO:
             return moving + stuck
         # A particle rests with a count of 0, whichever count it had while it moved.
-        on_excursions = flight.h * self.stay / self.cycle[1] * (flight.w / at.q)
-        return moving + stuck + resting * self.starts * (flight.on_the_way + on_excursions)
+        on_excursions = flight.h * self.stay / self.one_minus_cycle * (flight.w / renewal.q)
+        return moving + stuck + resting * self.starts * (flight.not_yet_arrived + on_excursions)
 
 
 def _at_long_times(
@@ -139,8 +150,8 @@ def _count_settles(batch: Batch) -> Array:
 
 
 def _local_time_pmf(batch: Batch, t: Array, ell: Array) -> Array:
-    def transform(at: Renewal, rows: Array) -> Number:
-        return _WithCount(at, ell[rows]).chance
+    def transform(renewal: Renewal, rows: Array) -> Number:
+        return _WithCount(renewal, ell[rows]).chance
 
     finite_t = np.where(np.isinf(t), BEFORE_THE_START, t)
     estimate = inverse(transform, batch, finite_t, PROBABILITY_TOLERANCE / MARGIN)
@@ -152,12 +163,12 @@ def _local_time_pmf(batch: Batch, t: Array, ell: Array) -> Array:
 
 def _survivors(name: str, heading: Heading, batch: Batch, t: Array, x: Array) -> Array:
     settles = (batch.r > 0) & anywhere(never_absorbed(batch))
-    return _density(name, heading, batch, t, x, lambda at, _: at, settles)
+    return _density(name, heading, batch, t, x, lambda renewal, _: renewal, settles)
 
 
 def _propagator(name: str, heading: Heading, batch: Batch, t: Array, x: Array, ell: Array) -> Array:
-    def sources(at: Renewal, rows: Array) -> Sources:
-        return _WithCount(at, ell[rows])
+    def sources(renewal: Renewal, rows: Array) -> Sources:
+        return _WithCount(renewal, ell[rows])
 
     return _density(name, heading, batch, t, x, sources, _count_settles(batch))
 
@@ -171,13 +182,13 @@ def _density(
     sources: Callable[[Renewal, Array], Sources],
     settles: Array,
 ) -> Array:
-    """Invert v × the density one wave at a time, each at its own age.
+    """Invert v × the density one term at a time, each at its own age.
 
     It has a steady state where it `settles`, and elsewhere it tends to 0.
     """
 
-    def wave(number: int, at: Renewal, rows: Array) -> Number:
-        return at.flight.wave(number, x[rows], heading, sources(at, rows))
+    def term(number: int, renewal: Renewal, rows: Array) -> Number:
+        return renewal.flight.density_term(number, x[rows], heading, sources(renewal, rows))
 
     space = Parts.of(batch).space
     steady = np.flatnonzero(np.isinf(t) & settles)
@@ -191,8 +202,8 @@ def _density(
     total = Estimate.zeros(batch.size)
     limit = np.zeros(batch.size)
     for number, travel_time in enumerate(space.travel_times(x)):
-        total = total.plus(inverse(partial(wave, number), batch, t - travel_time, goal, slack))
-        limit += _at_long_times(partial(wave, number), batch, steady)
+        total = total.plus(inverse(partial(term, number), batch, t - travel_time, goal, slack))
+        limit += _at_long_times(partial(term, number), batch, steady)
     total = total._replace(exponent=total.exponent - np.log(batch.v))
     tolerance = DENSITY_TOLERANCE * np.maximum(typical_density, total.value)
     return to_absolute_accuracy(name, total, tolerance) + np.maximum(limit, 0) / batch.v

@@ -34,23 +34,24 @@ class Renewal:
         self.space, self.wall, self.reset = Parts.of(batch)
         self.flight = self.space.flight(s, delay_factor)
         self.q = s + self.reset.rate
-        self.restarts = self.reset.restarts(s)
-        self.slowdown = self.reset.slowdown(s)
+        self.restart_factor = self.reset.restart_factor(s)
+        self.rest_factor = self.reset.rest_factor(s)
 
-    def _divisor(self, moving: Number, not_reset: Number) -> Number:
-        """N for attempts with this transform of the chance of moving.
+    def _divisor(self, moving: Number, ends_before_reset: Number) -> Number:
+        """N = 1 − restart_factor × moving, from two transforms for one attempt.
 
-        `not_reset` is 1 − q × `moving`, found without that subtraction. It gives N where the plain
-        form would cancel.
+        `moving` is that of the chance of moving, and `ends_before_reset` equals 1 − q × `moving`.
+        So qN = s × rest_factor + restart_factor × ends_before_reset, in which nothing cancels.
         """
-        top = value(self.s) * value(self.slowdown) + value(self.restarts) * value(not_reset)
-        return with_value(1 - self.restarts * moving, top / value(self.q))
+        q_times_divisor = value(self.s) * value(self.rest_factor)
+        q_times_divisor = q_times_divisor + value(self.restart_factor) * value(ends_before_reset)
+        return with_value(1 - self.restart_factor * moving, q_times_divisor / value(self.q))
 
     # What happens up to a collision, over any number of resets.
 
     @cached_property
     def collision_divisor(self) -> Number:
-        return self._divisor(self.flight.on_the_way, self.flight.h)
+        return self._divisor(self.flight.not_yet_arrived, self.flight.h)
 
     @cached_property
     def first_collision(self) -> Number:
@@ -60,7 +61,7 @@ class Renewal:
     @cached_property
     def moving_before_collision(self) -> Number:
         """The transform of the chance of moving, with no collision yet."""
-        return self.flight.on_the_way / self.collision_divisor
+        return self.flight.not_yet_arrived / self.collision_divisor
 
     @cached_property
     def moving_after_bounce(self) -> Number:
@@ -76,9 +77,9 @@ class Renewal:
         flight = self.flight
         if self.reset.clears_count:
             return flight.gamma, flight.w
-        # This is s × slowdown × moving_after_bounce, in an order that does not underflow.
-        complement = self.s / self.q * self.slowdown * flight.w / self.collision_divisor
-        after_resets = value(flight.w) * value(self.restarts) * value(self.first_collision)
+        # This is s × rest_factor × moving_after_bounce, in an order that does not underflow.
+        complement = self.s / self.q * self.rest_factor * flight.w / self.collision_divisor
+        after_resets = value(flight.w) * value(self.restart_factor) * value(self.first_collision)
         accurate = value(flight.gamma) + after_resets / value(self.q)
         return with_value(1 - complement, accurate), complement
 
@@ -96,12 +97,12 @@ class Renewal:
         z, w = self.excursion
         if self.is_expanded or self.reset.clears_count or not self.space.never_returns.any():
             return self.wall.scaled_absorption(self.s, z, w)
-        # Where Γ = 0, G is in proportion to h, and underflows with it. Absorption then goes as a
-        # power of G, so G can be scaled up first, and that power of the scale taken out after.
+        # Where Γ = 0, G = restart_factor × h/(s × rest_factor), which underflows with h. For a tiny
+        # G, ψ(G) goes as G^m, where m is the smallest threshold. So we use ψ(cG)/c^m, with c large.
         h = self.flight.scaled_h
         log_scale = np.maximum(SMALLEST_LOG - h.exponent.real, 0) * self.space.never_returns
         larger_h = h.mantissa * np.exp(h.exponent + log_scale)
-        larger_z = self.restarts * larger_h / (self.s * self.slowdown)
+        larger_z = self.restart_factor * larger_h / (self.s * self.rest_factor)
         found = self.wall.scaled_absorption(self.s, np.where(log_scale > 0, larger_z, z), w)
         return Scaled(found.mantissa, found.exponent - self.wall.fewest_departures * log_scale)
 
@@ -111,7 +112,7 @@ class Renewal:
     def _moving_in_one_attempt(self) -> Number:
         """For a reset that clears the count."""
         flight = self.flight
-        return flight.on_the_way + flight.h * self._departures * (flight.w / self.q)
+        return flight.not_yet_arrived + flight.h * self._departures * (flight.w / self.q)
 
     @cached_property
     def divisor(self) -> Number:
@@ -119,8 +120,10 @@ class Renewal:
         if not self.reset.clears_count:
             return self.collision_divisor
         absorption = self.wall.absorption(self.s, *self.excursion)
-        not_reset = value(self.flight.h) * (value(absorption) + value(self._stuck) * value(self.s))
-        return self._divisor(self._moving_in_one_attempt, not_reset)
+        ends_before_reset = value(self.flight.h) * (
+            value(absorption) + value(self._stuck) * value(self.s)
+        )
+        return self._divisor(self._moving_in_one_attempt, ends_before_reset)
 
     @cached_property
     def phi(self) -> Scaled:
@@ -147,12 +150,12 @@ class Renewal:
     def survival(self) -> Number:
         """(1 − φ)/s, as a sum over what a living particle may be doing, so that nothing cancels."""
         stuck = self._stuck * self.flight.h / self.divisor
-        return self.slowdown * self.moving + stuck
+        return self.rest_factor * self.moving + stuck
 
     @cached_property
     def starts(self) -> Number:
         """The transform of the rate at which the particle sets off from x0."""
-        return 1 + self.restarts * self.moving
+        return 1 + self.restart_factor * self.moving
 
     @cached_property
     def bounces(self) -> Number:
@@ -165,7 +168,7 @@ class Renewal:
 class Totals:
     """Mean numbers over the particle's whole life. They are the `Renewal`'s transforms at s = 0.
 
-    There N = h × e^(−wall_cost), so they can be worked out in logarithms, which do not overflow.
+    There N = h × e^(−log_extra_starts), so they can be found in logarithms, which do not overflow.
     """
 
     def __init__(self, batch: Batch) -> None:
@@ -173,8 +176,8 @@ class Totals:
         self.flight = self.space.flight(0.0)
 
     @cached_property
-    def wall_cost(self) -> Array:
-        """ln of the factor by which bounces multiply the number of starts."""
+    def log_extra_starts(self) -> Array:
+        """ln of the factor by which bounces multiply the number of starts; c in docs/model.md."""
         if self.reset.clears_count:
             return -self.wall.log_absorption(0.0, self.flight.gamma, self.flight.w)
         return np.log1p(self.wall.mean_departures * self.flight.w)
@@ -182,20 +185,22 @@ class Totals:
     @cached_property
     def log_starts(self) -> Array:
         """ln(1 + the mean number of resets). It is not defined where r = 0."""
-        return self.wall_cost - self.flight.log_h
+        return self.log_extra_starts - self.flight.log_h
 
     @property
     def bounces(self) -> Array:
         if not self.reset.clears_count:
             return self.wall.mean_departures
-        with_resets = np.expm1(self.wall_cost) / self.flight.w
+        with_resets = np.expm1(self.log_extra_starts) / self.flight.w
         return np.where(self.reset.rate > 0, with_resets, self.wall.mean_departures)
 
     @property
     def log_bounces(self) -> Array:
         if not self.reset.clears_count:
             return np.log(self.wall.mean_departures)
-        with_resets = self.wall_cost + np.log(-np.expm1(-self.wall_cost) / self.flight.w)
+        with_resets = self.log_extra_starts + np.log(
+            -np.expm1(-self.log_extra_starts) / self.flight.w
+        )
         return np.where(self.flight.w > 0, with_resets, np.log(self.wall.mean_departures))
 
     @property
@@ -205,30 +210,42 @@ class Totals:
 
 
 def is_right_of_singularities(batch: Batch, s: Array) -> Array:
-    """Whether φ converges at a real s < 0, which is right of the singularities of each part."""
-    at = Renewal(batch, s)
-    flight = at.flight
-    log_not_reset = flight.log_h
-    if at.reset.clears_count:
-        log_not_reset = log_not_reset + at.wall.log_absorption(s, flight.gamma, flight.w)
-        if not at.wall.is_instant:
-            absorption = at.wall.absorption(s, flight.gamma, flight.w)
-            log_not_reset = log_not_reset + np.log1p(s * at._stuck / absorption)
-    # N is positive while this is. Logarithms keep it accurate for the very slowest decays.
-    log_margin = log_not_reset - np.log(-s * at.slowdown / at.restarts)
-    w = flight.w if at.reset.clears_count else -flight.w / np.expm1(log_margin)
-    return (log_margin > 0) & at.wall.converges(s, 1 - w, w)
+    """Whether φ converges at a real s < 0, which is right of the singularities of each part.
+
+    That takes N > 0. By the form of qN in `Renewal._divisor`, this holds while
+    restart_factor × ends_before_reset > −s × rest_factor. The margin is the ratio of the two sides.
+    """
+    renewal = Renewal(batch, s)
+    flight = renewal.flight
+    log_ends_before_reset = flight.log_h
+    if renewal.reset.clears_count:
+        log_ends_before_reset = log_ends_before_reset + renewal.wall.log_absorption(
+            s, flight.gamma, flight.w
+        )
+        if not renewal.wall.is_instant:
+            absorption = renewal.wall.absorption(s, flight.gamma, flight.w)
+            log_ends_before_reset = log_ends_before_reset + np.log1p(
+                s * renewal._stuck / absorption
+            )
+    # Logarithms keep it accurate for the very slowest decays.
+    log_margin = log_ends_before_reset - np.log(-s * renewal.rest_factor / renewal.restart_factor)
+    # If the count is kept, 1 − G = (1 − Γ)/(1 − margin).
+    w = flight.w if renewal.reset.clears_count else -flight.w / np.expm1(log_margin)
+    return (log_margin > 0) & renewal.wall.converges(s, 1 - w, w)
 
 
 def inverse(
     transform: Callable[[Renewal, Array], Number | Scaled],
     batch: Batch,
     t: Array,
-    goal: Array | float,
-    slack: Array | float = 0.0,
+    target_error: Array | float,
+    jump_tolerance: Array | float = 0.0,
     tails: Tails | None = None,
 ) -> Estimate:
-    """Invert a transform of the model. It is given a `Renewal`, and the numbers of its points."""
+    """Invert a transform of the model. It is given a `Renewal`, and its points' rows in `batch`.
+
+    `target_error`, `jump_tolerance` and `tails` are those of `invert`.
+    """
 
     def sample(rows: Array, s: Array, delay_factor: Series | None) -> Number | Scaled:
         return transform(Renewal(batch.take(rows), s, delay_factor), rows)
@@ -238,4 +255,4 @@ def inverse(
     # A stay or a rest adds singularities, which lie within twice its own rate of decay.
     for rate in (wall.stay_decay_rate, reset.rest_decay_rate):
         structure = structure._replace(radius=structure.radius + 2 * np.nan_to_num(rate, posinf=0))
-    return invert(sample, structure, t, goal, slack, tails)
+    return invert(sample, structure, t, target_error, jump_tolerance, tails)

@@ -39,12 +39,12 @@ class Reset(ABC):
     def rest_decay_rate(self) -> Array | float:
         """Minus the singularity of `rest`; inf if it has none."""
 
-    def restarts(self, s: Number) -> Number:
-        """Times the transform of the chance of moving, this gives that of the rate of restarts."""
+    def restart_factor(self, s: Number) -> Number:
+        """The transform of the rate of restarts, divided by that of the chance of moving."""
         return self.rate * self.rest(s)
 
-    def slowdown(self, s: Number) -> Number:
-        """Times the transform of the chance of moving, this gives that of moving or resting."""
+    def rest_factor(self, s: Number) -> Number:
+        """The transform of the chance of moving or resting, divided by that of moving."""
         return ONE + self.rate * self.still_resting(s)
 
 

@@ -18,7 +18,9 @@ from rtp_cli.model.series import Number, Scaled, exp, log_of, mean_decay, sqrt, 
 from rtp_cli.theory.inversion.invert import Structure
 
 Reason = tuple[Array, str]  # the points at which something is so, and a clause that says why
-FASTEST_DECAY = 1e3  # over t0, beyond r; e^(rate × t0) has overflowed well before
+# With no branch point, decay rates are searched up to r + this/t0. e^(rate × t0) overflows by then.
+MOST_DECAY_TIMES_T0 = 1e3
+FROM_X0 = 0  # the term of a density that spreads from x0; the other one spreads from the wall
 
 
 class Heading(NamedTuple):
@@ -69,12 +71,12 @@ class Flight(ABC):
 
     @property
     @abstractmethod
-    def on_the_way(self) -> Number:
+    def not_yet_arrived(self) -> Number:
         """(1 − h)/q, the transform of the chance of not having reached the wall yet."""
 
     @abstractmethod
-    def wave(self, number: int, x: Array, heading: Heading, sources: Sources) -> Number:
-        """One part of v × the density at x, without the delay of its `Space.travel_times`."""
+    def density_term(self, term: int, x: Array, heading: Heading, sources: Sources) -> Number:
+        """One term of v × the density at x, without the delay of its `Space.travel_times`."""
 
 
 class Space(ABC):
@@ -123,7 +125,7 @@ class Space(ABC):
 
     @property
     @abstractmethod
-    def strays(self) -> Reason:
+    def endless_excursions(self) -> Reason:
         """Where the mean time of an excursion is infinite."""
 
     @property
@@ -136,26 +138,26 @@ class Space(ABC):
         """The mean time spent moving where r = 0, for this mean number of bounces."""
 
     @abstractmethod
-    def fastest_decay(self, never_bounces: Array) -> Array:
+    def decay_rate_bound(self, never_bounces: Array) -> Array:
         """Minus the first singularity of the flight's transforms that is left of s = 0."""
 
     @abstractmethod
-    def with_likelier_arrival(self, most_cost: float) -> Batch:
-        """The points with x0 moved inward, where the distance adds more than this to −ln h."""
+    def with_x0_capped(self, largest_exponent: float) -> Batch:
+        """The points with x0 cut back, so that h falls by at most e^−this over that distance."""
 
     @abstractmethod
     def travel_times(self, x: Array) -> list[Array]:
-        """For each wave that makes up a density, how long it takes to reach x."""
+        """For each term of a density, how long it takes to reach x."""
 
     @abstractmethod
     def distance_covered(self, t: Array) -> Array:
         """About how far from the wall the particles are spread at time t."""
 
     @abstractmethod
-    def occupation(self, x: Array, log_starts: Array, log_bounces: Array, bounce: Array) -> Array:
+    def occupation(self, x: Array, log_starts: Array, log_bounces: Array, p_bounce: Array) -> Array:
         """The mean time spent per unit length at x, for these mean numbers of starts and bounces.
 
-        `bounce` is the chance of surviving a first collision.
+        `p_bounce` is the chance of surviving a first collision.
         """
 
     @property
@@ -186,7 +188,7 @@ class HalfLineFlight(Flight):
 
     @cached_property
     def damping(self) -> Number:
-        """R − s. It is what is left of the exponent once a wave's delay is taken out."""
+        """R − s. It is what is left of the exponent once a term's delay is taken out."""
         return self.batch.r + self.batch.alpha * self.w
 
     @cached_property
@@ -211,7 +213,7 @@ class HalfLineFlight(Flight):
         return Scaled(self.delay_factor * self.inward, -self.damping * self.t0)
 
     @cached_property
-    def on_the_way(self) -> Number:
+    def not_yet_arrived(self) -> Number:
         if self.delay_factor is None:
             root_over_q = 1 + self.batch.alpha * self.w / self.q
             still_crossing = self.t0 * root_over_q * mean_decay(self.R * self.t0)
@@ -219,19 +221,19 @@ class HalfLineFlight(Flight):
             still_crossing = (1 - self._crossing) / self.q
         return self.batch.p_right * self.w / self.q + self.inward * still_crossing
 
-    def wave(self, number: int, x: Array, heading: Heading, sources: Sources) -> Number:
-        """Wave 0 spreads from x0 as on a whole line. Wave 1 leaves the wall."""
+    def density_term(self, term: int, x: Array, heading: Heading, sources: Sources) -> Number:
+        """One term spreads from x0 as on a whole line, and the other from the wall."""
         batch = self.batch
         gamma = self.gamma
         one_minus_gamma_squared = self.w * (1 + gamma)
         going_out = heading.right + heading.left * gamma
-        if number == 0:
+        if term == FROM_X0:
             outward = batch.p_right + batch.p_left * gamma
             going_in = heading.right * gamma + heading.left
             share = np.where(x >= batch.x0, outward * going_out, self.inward * going_in)
             decay = np.exp(-self.damping * (np.abs(x - batch.x0) / batch.v))
             return sources.starts * (share * decay / one_minus_gamma_squared)
-        # Wave 0 includes particles that have passed the wall and come back. They are taken away.
+        # The first term has particles that passed the wall and came back. They are taken away.
         passed = sources.starts * self.h * (gamma / one_minus_gamma_squared)
         return (sources.bounces - passed) * (going_out * np.exp(-self.damping * (x / batch.v)))
 
@@ -275,7 +277,7 @@ class HalfLine(Space):
         return self.batch.alpha == 0
 
     @property
-    def strays(self) -> Reason:
+    def endless_excursions(self) -> Reason:
         why = "where r = 0: without resetting the particle strays arbitrarily far"
         return self.batch.r == 0, why
 
@@ -286,13 +288,15 @@ class HalfLine(Space):
     def time_moving_without_resets(self, bounces: Array) -> Array:
         return np.where(self.always_runs_straight_in & (bounces == 0), self.first_arrival, np.inf)
 
-    def fastest_decay(self, never_bounces: Array) -> Array:
+    def decay_rate_bound(self, never_bounces: Array) -> Array:
         """The branch point is at s = −r. It is absent if no particle ever heads away."""
         never_heads_away = self.never_returns & (self.batch.sigma0 == -1) & never_bounces
-        return self.batch.r + np.where(never_heads_away, FASTEST_DECAY / self.first_arrival, 0)
+        return self.batch.r + np.where(
+            never_heads_away, MOST_DECAY_TIMES_T0 / self.first_arrival, 0
+        )
 
-    def with_likelier_arrival(self, most_cost: float) -> Batch:
-        farthest = most_cost * self.batch.v / self.flight(0.0).R
+    def with_x0_capped(self, largest_exponent: float) -> Batch:
+        farthest = largest_exponent * self.batch.v / self.flight(0.0).R
         return self.batch.with_values(x0=np.minimum(self.batch.x0, farthest))
 
     def travel_times(self, x: Array) -> list[Array]:
@@ -301,8 +305,15 @@ class HalfLine(Space):
     def distance_covered(self, t: Array) -> Array:
         return self.batch.x0 + self.batch.v * np.minimum(t, 1 / self.flight(1 / t).R)
 
-    def occupation(self, x: Array, log_starts: Array, log_bounces: Array, bounce: Array) -> Array:
-        """The sum of the waves at s = 0, arranged so that nothing cancels as r → 0."""
+    def occupation(self, x: Array, log_starts: Array, log_bounces: Array, p_bounce: Array) -> Array:
+        """The density's two terms at s = 0, arranged so that nothing cancels as r → 0.
+
+        Each pass through x takes 1/v per unit length. The mean number of passes is
+
+            starts × visits × e^(−R |x − x0|/v) + bounces × (1 + Γ) × e^(−R x/v),
+
+        where `visits` counts both the passes on the way from x0 and those after a turn.
+        """
         batch = self.batch
         flight = self.flight(0.0)
         gamma = flight.gamma
@@ -323,7 +334,7 @@ class HalfLine(Space):
 
         # With no reversals the particle may never come back, and the limits above do not hold.
         passes = np.where(flight.inward == 0, np.where(is_beyond, np.inf, 0), passes)
-        once = np.where(is_beyond, batch.p_right, batch.p_left) + batch.p_left * bounce
+        once = np.where(is_beyond, batch.p_right, batch.p_left) + batch.p_left * p_bounce
         return np.where(self.escapes, once, passes) / batch.v
 
     @property

@@ -83,30 +83,33 @@ def time_scale(batch: Batch) -> Array:
     return np.where(first_arrival(batch) > 0, first_arrival(batch), between_events)
 
 
-def jumps(point: Batch, needs: Collection[str], along: str, at: Mapping[str, float]) -> Array:
+def jumps(
+    point: Batch, needs: Collection[str], along: str, arguments: Mapping[str, float]
+) -> Array:
     """The values of `along` at which a quantity may jump, at a single point of parameter space.
 
-    The quantity has the arguments `needs`, and `at` holds their values. A density of position can
-    jump only where particles that have never reversed arrive. It does so again one run to the wall
-    later, because the particles that were absorbed at the end of that run are no longer reset.
+    The quantity takes the arguments `needs`, and `arguments` holds their values. A density of
+    position can jump where particles that have never reversed arrive. The point mass that is
+    absorbed at the first arrival makes the rate of resets drop, which sends out a second front.
     """
     space = Parts.of(point).space
     lags = (0.0, float(space.first_arrival))
     places: list[float] = []
     if along == "t" and "t" in needs and "x" in needs:
-        arrivals = [(at["x"] - ray.origin) / ray.velocity for ray in space.rays]
+        arrivals = [(arguments["x"] - ray.origin) / ray.velocity for ray in space.rays]
         places = [arrival + lag for arrival in arrivals if arrival >= 0 for lag in lags]
     elif along == "t" and "t" in needs:
         places = list(space.kinks(JUMPS))
     elif along == "x" and "x" in needs:
-        ages = [at["t"] - lag for lag in lags if at["t"] > lag] if "t" in needs else []
+        ages = [arguments["t"] - lag for lag in lags] if "t" in needs else []
+        ages = [age for age in ages if age > 0]
         fronts = [ray.origin + ray.velocity * age for ray in space.rays for age in ages]
         places = [float(point.x0), *(front for front in fronts if front >= 0)]
     return np.unique(places)
 
 
 def moving_point_masses(
-    point: Batch, quantity: str, along: str, at: Mapping[str, float]
+    point: Batch, quantity: str, along: str, arguments: Mapping[str, float]
 ) -> list[tuple[float, float]]:
     """The place and the weight of each point mass that a density of position leaves out.
 
@@ -121,10 +124,10 @@ def moving_point_masses(
     bounces_at_once = 1 - absorbed if wall.is_instant else 0.0
     masses = []
     for ray in space.rays:
-        t = at["t"] if along == "x" else (at["x"] - ray.origin) / ray.velocity
+        t = arguments["t"] if along == "x" else (arguments["x"] - ray.origin) / ray.velocity
         x = ray.origin + ray.velocity * t
         has_heading = heading in ("", "right" if ray.velocity > 0 else "left")
-        has_count = at.get("ell", ray.collisions) == ray.collisions
+        has_count = arguments.get("ell", ray.collisions) == ray.collisions
         is_inside = x > 0 or (x == 0 and ray.velocity > 0)
         if has_heading and has_count and is_inside and 0 <= t < np.inf:
             undisturbed = np.exp(-float(point.alpha + point.r) * t)

@@ -103,4 +103,6 @@ def test_both_writers_give_the_same_bytes():
     chunk, encode = Chunk(size, columns), partial(writers._delimited, ",")
     for names in [*columns, "absent"], ["gaps"]:
         large_csv.write_rows(file := io.BytesIO(), chunk, names, encode, ",")
-        assert file.getvalue() == b"".join(text_rows(chunk, names, encode, row_separators(",", names)))
+        assert file.getvalue() == b"".join(
+            text_rows(chunk, names, encode, row_separators(",", names))
+        )

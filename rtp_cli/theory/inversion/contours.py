@@ -50,7 +50,8 @@ def on_circle(sample: Sampler, rows: Array, t: Array, radius: Array) -> Estimate
     """The trapezoidal rule on a circle round all singularities. It is accurate down to t = 0."""
     result = Estimate.zeros(t.size)
     directions = np.exp(1j * np.pi * (np.arange(CIRCLE_NODES) + 0.5) / CIRCLE_NODES)
-    # The rule cannot tell s^−49 from 1/s. One more node, twice as far out, shows a steep transform.
+    # With n nodes round the circle, the rule mistakes s^−(n+1) for 1/s. One more node, twice as
+    # far out, shows whether the transform is that steep.
     with_probe = np.append(directions, 2 * directions[0])
     for piece in _in_pieces(t.size, with_probe.size):
         s = radius[piece, None] * with_probe
@@ -58,6 +59,7 @@ def on_circle(sample: Sampler, rows: Array, t: Array, radius: Array) -> Estimate
         values = sampled[:, :-1]
         weights = s[:, :-1] * np.exp(s[:, :-1] * t[piece, None])
         is_steep = np.abs(values[:, 0]) > 2**STEEPEST_POWER * np.abs(sampled[:, -1])
+        # A value takes about four rounded operations, and e^exponent magnifies its own error.
         relative_error = np.where(is_steep, 1, ROUNDING * (4 + np.abs(exponent)))
         result.mantissa[piece] = (values * weights).real.mean(axis=1)
         result.error[piece] = relative_error * (_sizes(values) * np.abs(weights)).mean(axis=1)
@@ -100,11 +102,13 @@ def on_line(
     while remaining.size and count <= MOST_TERMS:
         unfinished = []
         for piece in _in_pieces(remaining.size, count):
-            at = remaining[piece]
-            found, rounding = _euler_sum(sample, rows[at], t[at], crossing[at], count)
-            result.put(at, found._replace(error=found.error + rounding))
+            positions = remaining[piece]
+            found, rounding = _euler_sum(
+                sample, rows[positions], t[positions], crossing[positions], count
+            )
+            result.put(positions, found._replace(error=found.error + rounding))
             more_terms_would_help = found.error > 4 * rounding
-            unfinished.append(at[~is_good_enough(at, found) & more_terms_would_help])
+            unfinished.append(positions[~is_good_enough(positions, found) & more_terms_would_help])
         remaining = np.concatenate(unfinished)
         count *= 2
     return result
@@ -120,6 +124,7 @@ def _euler_sum(
     full_sum, *shorter_sums = ((terms.real * some).sum(axis=1) for some in weights)
     truncation = np.abs(full_sum - shorter_sums).max(axis=0)
     # A large exponent has lost digits, and so has a node that is far from 0 and close to a pole.
+    # The two divisors are empirical: smaller sizes add nothing to the usual rounding.
     amplification = np.maximum(1, np.maximum(np.abs(exponent) / 8, -crossing / 16))
     rounding = ROUNDING * amplification * np.hypot.reduce(_sizes(terms) * weights[0], axis=1)
     return Estimate(full_sum, truncation, exponent + (crossing - np.log(t))), rounding
@@ -141,6 +146,7 @@ def saddle_point(sample: Sampler, rows: Array, t: Array, edge: Array) -> tuple[A
         for steps in SADDLE_STEPS_EACH_SIDE:
             y = np.exp(np.maximum(best_log_y + step * np.arange(-steps, steps + 1), 0))
             # A little off the real axis, where a term of the expansion may pass through zero.
+            # The peak along the line is about √y wide, and so the score is height × width.
             s = (edge_times_t + y + 0.5j * np.sqrt(y)) / times
             log_sizes = _log_sizes(sample, rows[piece], s) + y
             scores = np.where(np.isfinite(log_sizes), log_sizes + np.log(y) / 2, np.inf)

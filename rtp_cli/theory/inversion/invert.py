@@ -20,23 +20,23 @@ LAST_TERM = 6  # terms 0 to this one are inverted one by one
 RELATIVE_GOAL = 1e-7  # a tenth of the accuracy that we state
 
 # A line 13/t right of the origin leaves e^−26 of aliasing, and multiplies rounding errors by e^13.
-DAMPING = 26.0
-SADDLE_DAMPING = 21.0  # a relative error can afford more aliasing, and less rounding
+ALIASING_EXPONENT = 26.0
+SADDLE_ALIASING_EXPONENT = 21.0  # a relative error can afford more aliasing, and less rounding
 
 # Short times are also expanded, even past LAST_TERM delays, if both of these hold.
 FEW_REPEATS = 0.05  # t × repeat_rate is below this, so that the later terms are negligible
-MANY_EVENTS = 50  # t × radius is below this, so that a point mass would swamp the whole transform
+MANY_EVENTS = 50  # t × radius is below this; a point mass then dominates, and is best split off
 
 YOUNG = 2  # a term whose age × radius is at most this is inverted on a circle
 CIRCLE_MARGIN = 4  # the circle is this many times wider than the singularities
 FARTHEST_CIRCLE = 8  # past a radius of this over the age, a circle has too few nodes for e^(st)
-SHORTEST_AGE = 1e-9  # of 1/radius; it stands in for an age of 0, whose saddle is at infinity
+SHORTEST_AGE = 1e-9  # this/radius stands in for an age of 0, whose saddle is at infinity
 TYPICAL_OVER_GOAL = 1e7  # an absolute goal is meant for values that are about this much larger
 MOST_TIGHTENING = 30  # a small value may make an absolute goal stricter by this factor
 BOUND_MARGIN = 1e3  # the inverse is surely less than this times the height of the saddle
 
-# From point numbers, values of s and a delay factor to the transform. The factor is None for the
-# whole transform. Otherwise it is a series variable, to be used in place of e^(−s·delay).
+# From the rows of some points, values of s and a delay factor, to the transform. The factor is None
+# for the whole transform. Otherwise it is a series variable, to be used in place of e^(−s·delay).
 Transform = Callable[[Array, Array, Series | None], Number | Scaled]
 
 
@@ -52,7 +52,7 @@ class Tails(NamedTuple):
     """What it also takes to invert a positive function to relative accuracy."""
 
     ceiling: Array | float  # about the most that the function can be at later times
-    # For some point numbers: the transform has no singularity right of minus this rate.
+    # For the rows of some points: the transform has no singularity right of minus this rate.
     decay_rate: Callable[[Array], Array]
     start: Array  # the function is 0 before this time, which the contour takes for its origin
 
@@ -61,15 +61,15 @@ def invert(
     transform: Transform,
     structure: Structure,
     t: Array,
-    goal: Array | float,
-    slack: Array | float = 0.0,
+    target_error: Array | float,
+    jump_tolerance: Array | float = 0.0,
     tails: Tails | None = None,
 ) -> Estimate:
-    """The inverse at `t`, without any point masses, refined toward an absolute error of `goal`.
+    """The inverse at `t`, without any point masses, refined toward an absolute `target_error`.
 
-    At a jump it takes the later value. A jump within `slack` after `t` counts as passed.
+    At a jump it takes the later value. A jump within `jump_tolerance` after `t` counts as passed.
     """
-    inversion = _Inversion(transform, structure, t, goal, slack, tails)
+    inversion = _Inversion(transform, structure, t, target_error, jump_tolerance, tails)
     is_short = (t * structure.repeat_rate < FEW_REPEATS) & (t * structure.radius < MANY_EVENTS)
     is_early = is_short | (t < (LAST_TERM + 1) * structure.delay)
     early = np.flatnonzero(is_early)
@@ -87,7 +87,8 @@ def invert(
         result.put(rows, inversion.term_by_term(rows, at_saddles=True))
     if (rows := lacking_digits(np.flatnonzero(t > np.maximum(structure.delay, tails.start)))).size:
         so_far = result.take(rows)
-        so_far.error[so_far.error == 0] = np.inf  # its terms were all 0, so there were too few
+        # An error of 0 means that all the first terms vanished. Later ones may not.
+        so_far.error[so_far.error == 0] = np.inf
         whole = inversion.whole_at_saddle(rows, -tails.decay_rate(rows), tails.start)
         result.put(rows, so_far.or_better(whole))
     return result
@@ -101,17 +102,17 @@ class _Inversion:
         transform: Transform,
         structure: Structure,
         t: Array,
-        goal: Array | float,
-        slack: Array | float,
+        target_error: Array | float,
+        jump_tolerance: Array | float,
         tails: Tails | None,
     ) -> None:
         self.transform = transform
         self.structure = structure
         self.t = t
-        self.goal = np.broadcast_to(goal, t.shape)
-        self.slack = np.broadcast_to(slack, t.shape)
+        self.target_error = np.broadcast_to(target_error, t.shape)
+        self.jump_tolerance = np.broadcast_to(jump_tolerance, t.shape)
         self.is_relative = tails is not None
-        ceiling = tails.ceiling if tails else self.goal * TYPICAL_OVER_GOAL
+        ceiling = tails.ceiling if tails else self.target_error * TYPICAL_OVER_GOAL
         self.ceiling = np.broadcast_to(ceiling, t.shape)
 
     def sampler(self, term: int | None = None) -> Sampler:
@@ -133,7 +134,7 @@ class _Inversion:
         delay = self.structure.delay[rows]
         for k in range(LAST_TERM + 1):
             age = t - k * delay if k else t
-            begun = np.flatnonzero(age >= -self.slack[rows])
+            begun = np.flatnonzero(age >= -self.jump_tolerance[rows])
             if not begun.size:
                 break
             sample = self.sampler(k)
@@ -178,27 +179,27 @@ class _Inversion:
 
     def near_origin(self, sample: Sampler, rows: Array, t: Array, shares: int = 1) -> Estimate:
         """On a line just right of s = 0. The goal is split among `shares` terms."""
-        goal = self.goal[rows] / shares
+        target_error = self.target_error[rows] / shares
 
-        def is_good_enough(at: Array, found: Estimate) -> Array:
-            wanted = goal[at]
+        def is_good_enough(positions: Array, found: Estimate) -> Array:
+            wanted = target_error[positions]
             if self.is_relative:
                 relative = RELATIVE_GOAL / 10 * np.abs(found.value)
                 wanted = np.clip(relative, wanted / MOST_TIGHTENING, wanted)
             return found.absolute_error <= wanted
 
-        found = on_line(sample, rows, t, np.full(t.size, DAMPING / 2), is_good_enough)
-        # The sum also holds e^−DAMPING of the inverse at 3t, unless that is 0 everywhere.
-        aliasing = np.exp(-DAMPING) * self.ceiling[rows] * (found.error != 0)
+        found = on_line(sample, rows, t, np.full(t.size, ALIASING_EXPONENT / 2), is_good_enough)
+        # The sum also holds e^−ALIASING_EXPONENT of the inverse at 3t, unless that is 0 everywhere.
+        aliasing = np.exp(-ALIASING_EXPONENT) * self.ceiling[rows] * (found.error != 0)
         return found.plus(Estimate.zeros(t.size)._replace(error=aliasing))
 
     def whole_at_saddle(self, rows: Array, edge: Array, start: Array) -> Estimate:
         """The whole transform has no singularity right of `edge`, and no inverse before `start`."""
         whole = self.sampler()
 
-        def from_start(at: Array, s: Array) -> Scaled:
-            mantissa, exponent = whole(at, s)
-            return Scaled(mantissa, exponent + s * start[at])
+        def from_start(some_rows: Array, s: Array) -> Scaled:
+            mantissa, exponent = whole(some_rows, s)
+            return Scaled(mantissa, exponent + s * start[some_rows])
 
         sample = from_start if start.any() else whole
         age = self.t[rows] - start[rows]
@@ -214,8 +215,8 @@ def _past_saddle(
     def is_good_enough(_: Array, found: Estimate) -> Array:
         return found.error <= RELATIVE_GOAL / 10 * np.abs(found.mantissa)
 
-    found = on_line(sample, rows, t, crossing + SADDLE_DAMPING / 2, is_good_enough)
+    found = on_line(sample, rows, t, crossing + SADDLE_ALIASING_EXPONENT / 2, is_good_enough)
     zeros = np.zeros(t.size)
-    aliasing = Estimate(zeros, np.ones(t.size), log_height - SADDLE_DAMPING)
+    aliasing = Estimate(zeros, np.ones(t.size), log_height - SADDLE_ALIASING_EXPONENT)
     only_a_bound = Estimate(zeros, np.full(t.size, BOUND_MARGIN), log_height)
     return found.plus(aliasing).or_better(only_a_bound)
