@@ -21,7 +21,7 @@ class DataTable:
         self.source = file.source.name
         self.is_bare = file.body.header_line == 0  # it has no header
         self.names = file.names
-        self.above = file.body.above
+        self.lines_above_header = file.body.lines_above_header
         self.decimal_point = file.body.decimal_point
         self.lines: list[int] = []
         self._cells: list[list[str]] = [[] for _ in self.names]
@@ -29,7 +29,7 @@ class DataTable:
             self.lines += numbers.tolist()
             for cells, more in zip(self._cells, columns, strict=True):
                 cells += more.texts()
-        file.give_remarks()
+        file.issue_warnings()
 
     @property
     def title(self) -> str:
@@ -84,7 +84,7 @@ class DataTable:
 def read_data(path: str, likely: Collection[str]) -> DataTable:
     """`likely` names columns by which to know the header. Any other header will do, or none."""
 
-    def expects(cell: str) -> Parameter | None:
+    def recognize(cell: str) -> Parameter | None:
         return any_number(cell) if any(matching_column(name, [cell]) for name in likely) else None
 
-    return DataTable(open_table(Source(path), expects, any_header=True))
+    return DataTable(open_table(Source(path), recognize, any_header=True))

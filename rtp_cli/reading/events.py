@@ -11,7 +11,7 @@ from rtp_cli.model.parameters import canonical
 from rtp_cli.reading.column_formulas import ColumnFormula
 from rtp_cli.reading.column_names import matching_column, name_in_formulas, name_words
 from rtp_cli.reading.data_table import DataTable
-from rtp_cli.reading.tables.cells import content, is_number, meaning
+from rtp_cli.reading.tables.cells import comparison_key, is_number, value_text
 from rtp_cli.reading.text import PlacedError
 
 _TRUTH = {"true": 1.0, "t": 1.0, "yes": 1.0, "y": 1.0, "false": 0.0, "f": 0.0, "no": 0.0, "n": 0.0}
@@ -26,7 +26,7 @@ _STATUS_NAME = re.compile(
     re.I,
 )
 _STATUS_VALUES = {"0", "1", "absorbed", "dead", "event", "censored", "alive", *_TRUTH}
-MOST_CODES = 6  # a column with more different numbers, such as event_id, is no status
+MAX_CODES = 6  # a column with more different numbers, such as event_id, is no status
 
 _MAY_NAME_STATUS = {"c", "d", "e", "delta", "state", "fail", "failed", "failure", "lost", "result"}
 _INITIALS = ({"f", "s"}, {"f", "c"}, {"d", "c"})  # failed or dead, and suspended or censored
@@ -35,7 +35,7 @@ _SAYS_NOT_ABSORBED = re.compile(rf"{_MARKS_SURVIVORS.pattern}|suspen|withdr|esca
 
 
 def _levels(table: DataTable, name: str) -> set[str]:
-    return {content(text).lower().removesuffix(".0") for text in set(table.texts(name))} - {""}
+    return {value_text(text).lower().removesuffix(".0") for text in set(table.texts(name))} - {""}
 
 
 def looks_like_status(table: DataTable, name: str) -> bool:
@@ -45,7 +45,7 @@ def looks_like_status(table: DataTable, name: str) -> bool:
         return False  # which spares reading all of a long column of other numbers
     levels = _levels(table, name)
     if is_named:
-        return len(levels) <= MOST_CODES or not all(map(is_number, levels))
+        return len(levels) <= MAX_CODES or not all(map(is_number, levels))
     return len(levels) == 2 and levels <= _STATUS_VALUES
 
 
@@ -53,10 +53,10 @@ def may_be_status(table: DataTable, name: str) -> bool:
     """Whether a word in it says that a particle was not absorbed, or its codes may."""
     if len(texts := set(table.texts(name))) > 1000:
         return False
-    if any(_SAYS_NOT_ABSORBED.search(content(text)) for text in texts):
+    if any(_SAYS_NOT_ABSORBED.search(value_text(text)) for text in texts):
         return True
     levels = _levels(table, name)
-    if not 2 <= len(levels) <= MOST_CODES:
+    if not 2 <= len(levels) <= MAX_CODES:
         return False
     are_codes = levels <= {"-1", "0", "1", "2", "3"} or not any(map(is_number, levels))
     is_named = not _MAY_NAME_STATUS.isdisjoint(name_words(name))
@@ -162,7 +162,11 @@ def _column_and_text(table: DataTable, event: str) -> tuple[str, str] | None:
 
 def _has_text(table: DataTable, column: str, typed: str, rows: Array) -> Array:
     def key(text: str) -> object:
-        return meaning(text) if is_number(text) else canonical(text.strip("\"' ")) or text.strip()
+        return (
+            comparison_key(text)
+            if is_number(text)
+            else canonical(text.strip("\"' ")) or text.strip()
+        )
 
     texts = table.texts(column)
     keys = {text: key(text) for text in set(texts)}
@@ -176,7 +180,7 @@ def _has_text(table: DataTable, column: str, typed: str, rows: Array) -> Array:
         warn(problem)
     wanted_keys = set(map(key, wanted))
     absorbed = np.array([keys[text] in wanted_keys for text in texts])[rows]
-    if empty := [row for row in rows[~absorbed] if not content(texts[row])]:
+    if empty := [row for row in rows[~absorbed] if not value_text(texts[row])]:
         warn(f"{table.places(empty)}: {column} is empty, which is taken to mean not absorbed")
     return absorbed
 
@@ -185,7 +189,7 @@ def _flags(table: DataTable, name: str) -> Array:
     """A column as numbers, where true, dead and the like are 1."""
     words = _TRUTH | _STATUS_WORDS | {"": np.nan, "0": 0.0, "1": 1.0}
     texts = table.texts(name)
-    meanings = {text: words.get(content(text).lower()) for text in set(texts)}
+    meanings = {text: words.get(value_text(text).lower()) for text in set(texts)}
     if None not in meanings.values():
         return np.array([meanings[text] for text in texts])
     if all(map(is_number, _levels(table, name))):

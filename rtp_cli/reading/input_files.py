@@ -10,7 +10,7 @@ from typing import BinaryIO, NamedTuple
 from rtp_cli.errors import InputError, shown
 from rtp_cli.reading.text import PlacedError
 
-PIECE = 2**24
+BYTES_PER_READ = 2**24
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -27,7 +27,7 @@ class FilePath(str):
 
 class Decoded(NamedTuple):
     text: str
-    guessed: frozenset[str]  # characters that are right only if the file is Windows-1252
+    guessed_characters: frozenset[str]  # characters that are right only if the file is Windows-1252
 
 
 def source_name(path: str) -> str:
@@ -41,7 +41,7 @@ def read_bytes(path: str, limit: int, too_large: str) -> bytes:
         size = os.path.getsize(path) if path != "-" and os.path.isfile(path) else 0
         with _opened(path) as file:
             read = 0
-            while max(size, read) <= limit and (piece := file.read(min(PIECE, limit + 1))):
+            while max(size, read) <= limit and (piece := file.read(min(BYTES_PER_READ, limit + 1))):
                 pieces.append(piece)
                 read += len(piece)
     except OSError as error:

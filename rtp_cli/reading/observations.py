@@ -11,11 +11,11 @@ from rtp_cli.reading.column_formulas import ColumnFormula
 from rtp_cli.reading.data_table import DataTable
 from rtp_cli.reading.events import Status
 from rtp_cli.reading.formulas.terms import Operation
-from rtp_cli.reading.points import SUMMARY
-from rtp_cli.reading.tables.cells import without_mark
+from rtp_cli.reading.points import SUMMARY_LABEL
+from rtp_cli.reading.tables.cells import without_censoring_mark
 from rtp_cli.reading.text import PlacedError
 
-MOST_PARTICLES = 10**15  # in a row; doubles count exactly up to a little more
+MAX_PARTICLES = 10**15  # in a row; doubles count exactly up to a little more
 
 
 class Readings(NamedTuple):
@@ -49,7 +49,7 @@ def read_particles(table: DataTable, readings: Readings) -> Particles:
         rules = Parameter(name, "time", low=0 if readings.time.column else -np.inf, infinite=True)
         texts = table.texts(name)
         if any(mark in "".join(texts) for mark in "+>≥"):
-            texts = list(map(without_mark, texts))
+            texts = list(map(without_censoring_mark, texts))
             marked[:] |= np.array(texts, object) != np.array(table.texts(name), object)
         return table.values(name, rules, texts)
 
@@ -95,7 +95,7 @@ def _rows_with_a_time(table: DataTable, formula: ColumnFormula, time: Array) -> 
     if not rows.size:
         raise PlacedError(f"{table.source} has no times under {shown(formula.text)}; add some")
     for row in rows[-3:]:
-        if any(SUMMARY.fullmatch(table.texts(name)[row].strip()) for name in table.names):
+        if any(SUMMARY_LABEL.fullmatch(table.texts(name)[row].strip()) for name in table.names):
             raise PlacedError(f"{table.place(row)} is a summary, and no particle; delete it")
     columns = [table.texts(name) for name in formula.columns]
     gaps = [
@@ -115,7 +115,7 @@ def _counts(table: DataTable, formula: ColumnFormula | None, rows: Array) -> Arr
     if formula is None:
         return np.ones(rows.size)
     count = formula.values(table.numbers)[rows]
-    is_whole = (count >= 0) & (count <= MOST_PARTICLES) & (count == np.floor(count))
+    is_whole = (count >= 0) & (count <= MAX_PARTICLES) & (count == np.floor(count))
     if not is_whole.all():
         first = count[~is_whole][0]
         found = "is empty" if np.isnan(first) else f"is {first:g}"

@@ -36,7 +36,7 @@ RECOMPUTED = frozenset(
     "quantile density density_right density_left occupation local_time_pmf propagator_right "
     "propagator_left".split()
 )
-SUMMARY = re.compile(r"(grand |sub)?totals?:?|sum:?|mean:?|average:?", re.I)
+SUMMARY_LABEL = re.compile(r"(grand |sub)?totals?:?|sum:?|mean:?|average:?", re.I)
 _SETTING = re.compile(r'(\w+)"?\s*[=:,;\s]\s*"?(?:[-+]?\.?\d|inf\b|[a-z]+\s*$)')
 
 
@@ -93,16 +93,16 @@ def read_points(
     """
     wanted = {loose_name(name) for name in (*variables, *named)}
 
-    def expects(cell: str) -> Parameter | None:
+    def recognize(cell: str) -> Parameter | None:
         is_wanted = loose_name(cell) in wanted
         return expected_parameter(cell) or (any_number(cell) if is_wanted else None)
 
     source = Source(path, max_bytes)
     try:
-        return _points(open_table(source, expects), skip, variables)
+        return _points(open_table(source, recognize), skip, variables)
     except InputError as refusal:
         try:
-            return _points(open_literally(source, expects), skip, variables)
+            return _points(open_literally(source, recognize), skip, variables)
         except InputError:
             raise refusal from None
 
@@ -132,11 +132,11 @@ def _points(file: TextTable, skip: Collection[str], variables: Collection[str]) 
             if file.body.names[roles.carried[name]] or any(column.values)
         },
         roles.quantities,
-        settings_above(file.body.above),
+        settings_above(file.body.lines_above_header),
         file.body.decimal_point,
     )
-    file.give_remarks()
-    _remark_on_encoding(table, file.source.guessed)
+    file.issue_warnings()
+    _remark_on_encoding(table, file.source.guessed_characters)
     _remark_on_footer(table)
     return table
 
@@ -180,12 +180,12 @@ def _roles(file: TextTable, skip: Collection[str], variables: dict[str, str]) ->
         if name in results:
             if not is_ours(names):
                 roles.carried[kept := given_name(name, [*cells, *roles.carried])] = index
-                file.remarks.append(given_warning(file.source.name, cell, kept))
+                file.warnings.append(given_warning(file.source.name, cell, kept))
         elif name in PARAMETERS or name in variables.values():
             roles.parameters[name] = index
         else:
             roles.carried[cell] = index
-    file.remarks.extend(
+    file.warnings.extend(
         unit_warning(file.source.name, [cells[k] for k in roles.parameters.values()])
     )
     return roles
@@ -244,7 +244,7 @@ def _remark_on_footer(table: PointTable) -> None:
     """A spreadsheet's total, or a note under the table, would pass for one more point."""
     last = [column[-1] for column in table.parameters.values()]
     empty = bool(last) and all(cell is None or cell != cell for cell in last)
-    summary = any(SUMMARY.fullmatch(column[-1]) for column in table.carried.values())
+    summary = any(SUMMARY_LABEL.fullmatch(column[-1]) for column in table.carried.values())
     if empty or summary:
         warn(
             f"{table.source}, row {table.lines[-1]} looks like a {'total' if summary else 'note'}, "

@@ -18,13 +18,13 @@ from rtp_cli.reading.column_names import (
 from rtp_cli.reading.data_table import DataTable
 from rtp_cli.reading.events import looks_like_status, may_be_status, status_warning
 from rtp_cli.reading.tables.cells import (
+    SAMPLE_CELLS,
     SHORT_CLOCK,
-    SURVEYED,
+    holds_for_most,
     is_number,
     is_numeric,
     is_time,
-    mostly,
-    without_mark,
+    without_censoring_mark,
 )
 from rtp_cli.reading.text import PlacedError
 
@@ -77,7 +77,7 @@ def time_column(table: DataTable, candidates: list[str], used: Collection[str]) 
 
 def _by_content(table: DataTable, names: list[str]) -> list[str]:
     """The columns that may be the times: numbers before clock times, and those before IDs."""
-    timelike = [name for name in names if mostly(is_time, table.texts(name))]
+    timelike = [name for name in names if holds_for_most(is_time, table.texts(name))]
     numeric = [name for name in timelike if is_numeric(table.texts(name))]
     if len(timelike) < 2:
         if timelike and is_named_like_id(timelike[0]):
@@ -85,10 +85,10 @@ def _by_content(table: DataTable, names: list[str]) -> list[str]:
         return timelike
 
     def is_plain(cell: str) -> bool:
-        return is_number(without_mark(cell))
+        return is_number(without_censoring_mark(cell))
 
     likely = [n for n in timelike if not is_id(table, n) and not _is_named_like_counts(n)]
-    likely = [name for name in likely if mostly(is_plain, table.texts(name))] or likely
+    likely = [name for name in likely if holds_for_most(is_plain, table.texts(name))] or likely
     is_readable = len(likely) == 1 and (likely == numeric or _is_readable(table, likely[0]))
     if len(numeric) == 1 and not is_readable:  # a file with one column of numbers always opens
         _warn_of_choice(table, numeric[0], [name for name in timelike if name != numeric[0]])
@@ -100,21 +100,23 @@ def _by_content(table: DataTable, names: list[str]) -> list[str]:
 
 def _is_readable(table: DataTable, name: str) -> bool:
     try:
-        table.values(name, Parameter(name, "time"), list(map(without_mark, table.texts(name))))
+        table.values(
+            name, Parameter(name, "time"), list(map(without_censoring_mark, table.texts(name)))
+        )
     except InputError:
         return False
     return True
 
 
 def _has_marks(table: DataTable, names: list[str], but: str) -> bool:
-    cells = (cell for name in names if name != but for cell in table.texts(name)[:SURVEYED])
-    return any(without_mark(cell) != cell for cell in cells)
+    cells = (cell for name in names if name != but for cell in table.texts(name)[:SAMPLE_CELLS])
+    return any(without_censoring_mark(cell) != cell for cell in cells)
 
 
 def _warn_of_choice(table: DataTable, chosen: str, others: list[str]) -> None:
     if not others:
         return
-    is_short = any(mostly(SHORT_CLOCK.fullmatch, table.texts(name)) for name in others)
+    is_short = any(holds_for_most(SHORT_CLOCK.fullmatch, table.texts(name)) for name in others)
     advice = "; a time such as 1:12 has two readings, so write it as h:mm:ss" if is_short else ""
     warn(
         f"{table.source}: {shown(chosen)} is taken for the times, as the only column of plain "

@@ -31,7 +31,7 @@ from rtp_cli.reading.points import (
 )
 from rtp_cli.reading.sections import TimesOptions
 from rtp_cli.reading.settings import any_number
-from rtp_cli.reading.tables.cells import meaning
+from rtp_cli.reading.tables.cells import comparison_key
 from rtp_cli.reading.tables.sources import Source
 from rtp_cli.reading.tables.table import open_table
 from rtp_cli.reading.text import PlacedError, located, number_text
@@ -107,7 +107,9 @@ def read_times(options: TimesOptions, variables: Collection[str], named: Collect
     carried = [*in_formulas, *unexplained, *group]
     groups = _texts(table, by, rows[first]) if by else np.full(first.size, "", object)
     heading = readings.time.column or ""
-    if doubtful := [text for text in (heading, *groups) if not table.file.guessed.isdisjoint(text)]:
+    if doubtful := [
+        text for text in (heading, *groups) if not table.file.guessed_characters.isdisjoint(text)
+    ]:
         warn(guess_warning(table.source, doubtful[0]))
     return Times(
         particles=particles,
@@ -130,11 +132,11 @@ def _opened(options: TimesOptions, named: Collection[str]) -> DataTable:
     likely = {loose_name(name) for name in (*named, *mentioned, "time")}
     group = loose_name(options["by"]) if "by" in options else None
 
-    def expects(cell: str) -> Parameter | None:
+    def recognize(cell: str) -> Parameter | None:
         is_numbers = loose_name(cell) in likely and loose_name(cell) != group
         return any_number(cell) if is_numbers else expected_parameter(cell)
 
-    table = DataTable(open_table(Source(options["file"]), expects, any_header=True))
+    table = DataTable(open_table(Source(options["file"]), recognize, any_header=True))
     if "sha256" in options and not table.file.has_sha256(options["sha256"]):
         raise InputError(
             f"{table.source} has changed since this run file was written; restore it, "
@@ -203,7 +205,9 @@ def _texts(table: DataTable, name: str, rows: Array) -> Array:
     """Cells that mean the same, such as 0.4 and 0.40, all take the first one's spelling."""
     cells = np.array(table.texts(name), object)[rows]
     first: dict[object, str] = {}
-    plain = {text: first.setdefault(meaning(text), text.strip()) for text in dict.fromkeys(cells)}
+    plain = {
+        text: first.setdefault(comparison_key(text), text.strip()) for text in dict.fromkeys(cells)
+    }
     return np.fromiter(map(plain.__getitem__, cells), object, cells.size)
 
 
@@ -230,6 +234,6 @@ def _conditions(table: DataTable, settings: dict[str, str], carried: list[str]) 
         without_repeats(parameters),
         {name: _texts(table, name, every) for name in carried},
         (),
-        settings_above(table.above),
+        settings_above(table.lines_above_header),
         table.decimal_point,
     )

@@ -76,8 +76,8 @@ def test_both_routes_read_the_same_values(folder, monkeypatch, seed):
         (folder / "p.csv").write_bytes(text.encode())
         tolerant = outcome()
         with monkeypatch.context() as patch:
-            patch.setattr(table, "QUICK_ABOVE", 0)
-            patch.setattr(sources, "BLOCK", rng.choice([1, 60, 5000]))
+            patch.setattr(table, "POLARS_ABOVE_BYTES", 0)
+            patch.setattr(sources, "BLOCK_BYTES", rng.choice([1, 60, 5000]))
             assert outcome() == tolerant, text
     assert sum(blocks_taken) > 400 and not all(blocks_taken)
 

@@ -70,7 +70,7 @@ def test_converted_line_endings_replay(rtp, folder, monkeypatch, block, encoding
     def save(text):
         (folder / "p.csv").write_bytes(text.encode(encoding))
 
-    monkeypatch.setattr(sources, "BLOCK", block)
+    monkeypatch.setattr(sources, "BLOCK_BYTES", block)
     save("r,time\r\n1,2.25\n2,3.5\r\n")
     first = rtp(f"{command} p.csv -o - -o a.csv").out
     for ending in "\n", "\r\n", "\r":

@@ -12,11 +12,11 @@ from rtp_cli.model.parameters import PARAMETERS, Parameter, canonical
 from rtp_cli.reading.axes import pmf_from_text
 from rtp_cli.reading.text import PlacedError, number, parameter_number
 
-SURVEYED = 100  # cells that decide whether a column is numeric
+SAMPLE_CELLS = 100  # cells that decide whether a column is numeric
 # As R, pandas, MATLAB, Excel and Mathematica write an empty cell. Our own nan is not among them.
 MISSING = frozenset({"", "NA", "NaN", "N/A", "n/a", "<NA>", "#N/A", "None", "NULL", "Missing[]"})
 # Not "5 %", which is a percentage, nor "#DIV/0!", which is an error.
-COMMENT = re.compile(r"(?<=\S)\s*#.*|^\s*#(\s.*)?$|\s%+\s*\S.*", re.S)
+COMMENT_IN_CELL = re.compile(r"(?<=\S)\s*#.*|^\s*#(\s.*)?$|\s%+\s*\S.*", re.S)
 _PLAIN_NUMBERS = re.compile(r"[-+.\deE\n ]*", re.ASCII)
 _GROUPED = {mark: re.compile(rf"^ *[1-9]\d{{0,2}}[{mark}]\d{{3}} *$", re.M) for mark in ",."}
 _DECIMAL_COMMA = re.compile(r"\D?\d*,\d+([eEdD]\D?\d+)?")
@@ -28,9 +28,9 @@ _LOST_E = re.compile(r"([-+]?\d*\.\d+)([-+][1-3]\d\d)")  # Fortran's 0.1-100
 Lines = Sequence[int] | Array  # the line of the file that each cell is on
 
 
-def content(cell: str) -> str:
+def value_text(cell: str) -> str:
     """A value's text, without any comment; "" if it is missing."""
-    text = COMMENT.sub("", cell.strip()).strip()
+    text = COMMENT_IN_CELL.sub("", cell.strip()).strip()
     return "" if text in MISSING else text
 
 
@@ -42,36 +42,36 @@ def _as_decimal(text: str) -> str:
 
 def is_number(cell: str) -> bool:
     try:
-        return number(_as_decimal(content(cell))) is not None
+        return number(_as_decimal(value_text(cell))) is not None
     except InputError:  # too large or too small, but a number
         return True
 
 
-def without_mark(cell: str) -> str:
+def without_censoring_mark(cell: str) -> str:
     """The 6 of `6+` or `>6`, which mean last seen alive at 6. Any other cell is unchanged."""
     match = (
-        _CENSORED.fullmatch(content(cell)) if "+" in cell or ">" in cell or "≥" in cell else None
+        _CENSORED.fullmatch(value_text(cell)) if "+" in cell or ">" in cell or "≥" in cell else None
     )
     return (match[1] or match[2]) if match else cell
 
 
 def is_time(cell: str) -> bool:
     """Whether a cell is a number or a clock time, with or without a mark of censoring."""
-    text = content(without_mark(cell))
+    text = value_text(without_censoring_mark(cell))
     return is_number(text) or bool(CLOCK.fullmatch(text) or SHORT_CLOCK.fullmatch(text))
 
 
-def mostly(holds: Callable[[str], object], column: Sequence[str] | Array) -> bool:
+def holds_for_most(holds: Callable[[str], object], column: Sequence[str] | Array) -> bool:
     """Whether a test holds for most of the first cells that are not empty."""
-    filled = [content(cell) for cell in column[:SURVEYED] if content(cell)]
+    filled = [value_text(cell) for cell in column[:SAMPLE_CELLS] if value_text(cell)]
     return 2 * sum(bool(holds(cell)) for cell in filled) > len(filled)
 
 
 def is_numeric(column: Sequence[str] | Array) -> bool:
-    return mostly(is_number, column)
+    return holds_for_most(is_number, column)
 
 
-def meaning(cell: str) -> object:
+def comparison_key(cell: str) -> object:
     """What cells that mean the same, such as 0.4 and 0.40, have in common."""
     # A long run of digits is a name, which a double could not tell from its neighbours.
     with suppress(ValueError):
@@ -87,8 +87,8 @@ def is_value(parameter: Parameter, cell: str) -> bool:
     if parameter.name == "pmf":
         return bool(re.match(r"\s*\[?[\d.]", cell))
     if parameter.words:
-        return canonical(content(cell)) in parameter.words
-    return is_number(cell) or canonical(content(cell)) in dict(parameter.named_values)
+        return canonical(value_text(cell)) in parameter.words
+    return is_number(cell) or canonical(value_text(cell)) in dict(parameter.named_values)
 
 
 class Cells:
@@ -146,7 +146,7 @@ class CellReader:
             return self._each(parameter, texts, lines, _pmf, object)
         joined = "\n".join(texts)
         if "#" in joined or "%" in joined:
-            texts = [content(text) for text in texts]
+            texts = [value_text(text) for text in texts]
             joined = "\n".join(texts)
         self._note_marks(parameter, joined, texts, lines)
         if _PLAIN_NUMBERS.fullmatch(joined := joined.replace(",", ".")):
@@ -174,7 +174,7 @@ class CellReader:
         parsed, blank = {}, np.nan if dtype is float else None
         for text in dict.fromkeys(texts):
             try:
-                parsed[text] = parse(value) if (value := content(text)) else blank
+                parsed[text] = parse(value) if (value := value_text(text)) else blank
             except InputError as error:
                 place = self._place(parameter, lines[texts.index(text)])
                 raise PlacedError(f"{place}: {error}{_advice(parameter, text)}") from None
@@ -221,7 +221,7 @@ def _number(parameter: Parameter, text: str) -> float:
 
 
 def _advice(parameter: Parameter, cell: str) -> str:
-    text = content(cell)
+    text = value_text(cell)
     if text == "nan":
         return ". Leave the cell empty to take the default; a best rate of nan is for rtp optimize"
     if parameter.name in PARAMETERS and (

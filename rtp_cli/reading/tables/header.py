@@ -7,19 +7,19 @@ from itertools import islice
 
 from rtp_cli.errors import InputError
 from rtp_cli.model.parameters import DEFAULTS, Parameter
-from rtp_cli.reading.tables.cells import COMMENT, is_number, is_value
+from rtp_cli.reading.tables.cells import COMMENT_IN_CELL, is_number, is_value
 from rtp_cli.reading.tables.dialects import DIALECTS, Delimited, Dialect, Spaced
 from rtp_cli.reading.tables.header_rows import with_extra_header_rows
 from rtp_cli.reading.tables.row_names import with_row_names
 from rtp_cli.reading.tables.rows import Layout, is_comment, rows
 
-HEAD = 1000  # lines that are searched, comments included
-TITLES = 50  # lines above the header that are not comments
-SAMPLE = 100  # rows that a header is tried on
+HEAD_LINES = 1000  # lines that are searched, comments included
+MAX_TITLE_LINES = 50  # lines above the header that are not comments
+SAMPLE_ROWS = 100  # rows that a header is tried on
 _LEAD = re.compile(r"\s*[#%]+\s*((columns?|fields)\s*:\s*)?", re.I)
 _PROSE = re.compile(r"[:=]|^(of|over|for|and|the|with|vs\.?|versus|from|against|is|are|at)$", re.I)
 
-Expects = Callable[[str], Parameter | None]  # what a column of this name holds, if it is known
+Recognizer = Callable[[str], Parameter | None]  # what a column of this name holds, if it is known
 
 
 class NoHeaderError(InputError):
@@ -31,13 +31,15 @@ def is_ours(names: list[str]) -> bool:
     return DEFAULTS.keys() <= set(names)
 
 
-def find_header(head: list[str], expects: Expects) -> Layout:
+def find_header(head: list[str], recognize: Recognizer) -> Layout:
     """`head` holds the first lines of the file."""
     unfit: list[Layout] = []
     commented: list[Layout] = []  # NumPy, MATLAB and gnuplot put # or % before a header
     titles = 0
     for index, line in enumerate(head):
-        layouts = sorted(_layouts(head, index, expects), key=lambda found: -len(found.expected))
+        layouts = sorted(
+            _layouts(head, index, recognize), key=lambda found: -len(found.known_columns)
+        )
         unfit += [layout for layout in layouts if layout.is_last_resort]
         layouts = [layout for layout in layouts if not layout.is_last_resort]
         if is_comment(line):
@@ -46,34 +48,36 @@ def find_header(head: list[str], expects: Expects) -> Layout:
             if able := [layout for layout in commented if _heads(layout, head, index)]:
                 return _likeliest_comment(able)
             for layout in layouts:
-                if _fits(layout, head, expects):
+                if _fits(layout, head, recognize):
                     return layout
             unfit, commented = unfit + commented + layouts, []
-            if (titles := titles + 1) > TITLES:
+            if (titles := titles + 1) > MAX_TITLE_LINES:
                 break
-    return _last_resort(unfit + commented, head, expects)
+    return _last_resort(unfit + commented, head, recognize)
 
 
 def _likeliest_comment(able: list[Layout]) -> Layout:
-    best = max(able, key=lambda layout: (layout.line, len(layout.expected)))
-    if other := next((layout for layout in able if layout.line != best.line), None):
-        return best._replace(doubt=f"this is taken as the header, though row {other.line} could be")
+    best = max(able, key=lambda layout: (layout.header_line, len(layout.known_columns)))
+    if other := next((layout for layout in able if layout.header_line != best.header_line), None):
+        return best._replace(
+            warning=f"this is taken as the header, though row {other.header_line} could be"
+        )
     return best
 
 
-def _layouts(head: list[str], index: int, expects: Expects) -> Iterator[Layout]:
+def _layouts(head: list[str], index: int, recognize: Recognizer) -> Iterator[Layout]:
     """Each way to read one line as a header that names a known column."""
     tabbed = False
     has_gaps = re.search(r"\S(  |\t| \t)\s*\S", head[index])
     for dialect in [d for d in DIALECTS if has_gaps or d != Spaced(aligned=True)]:
-        names, dialect, last = _names(head, index, dialect, expects)
-        if not any(map(expects, names)):
+        names, dialect, last = _names(head, index, dialect, recognize)
+        if not any(map(recognize, names)):
             continue
         if is_comment(head[index]) and names[0].startswith((",", ";")):
             continue  # in "#,alpha", the # is a column's name
         sample = _sample(head[last + 1 :], dialect)
-        names = _without_comments(names, expects, max((len(c) for _, c in sample), default=0))
-        expected = {k: parameter for k, name in enumerate(names) if (parameter := expects(name))}
+        names = _without_comments(names, recognize, max((len(c) for _, c in sample), default=0))
+        expected = {k: parameter for k, name in enumerate(names) if (parameter := recognize(name))}
         layout = with_row_names(
             Layout(dialect, names, expected, index + 1, last + 1), head[index], sample
         )
@@ -84,15 +88,15 @@ def _layouts(head: list[str], index: int, expects: Expects) -> Iterator[Layout]:
             widths = {len(cells) for _, cells in sample}
             if names[0] == "#" and widths == {len(names) - 1}:
                 continue  # the marker of a comment, and not a column's name
-            tabbed = len(names) in widths and len(names) > 1 and not _names_split(names, expects)
+            tabbed = len(names) in widths and len(names) > 1 and not _names_split(names, recognize)
         if isinstance(dialect, Spaced) and (tabbed or _has_delimiters(layout, head[index])):
             continue
         yield layout
 
 
-def _names_split(names: list[str], expects: Expects) -> bool:
+def _names_split(names: list[str], recognize: Recognizer) -> bool:
     """Whether a name such as `r alpha` is really several."""
-    return any(len(name.split()) > 1 and all(map(expects, name.split())) for name in names)
+    return any(len(name.split()) > 1 and all(map(recognize, name.split())) for name in names)
 
 
 def _has_delimiters(layout: Layout, line: str) -> bool:
@@ -102,12 +106,12 @@ def _has_delimiters(layout: Layout, line: str) -> bool:
     delimiters = ",;" if layout.dialect.aligned else ",;\t"
     if not layout.dialect.aligned and "\t" in unquoted and not re.search(r"\w \w", unquoted):
         return True
-    all_known = len(layout.expected) == len([name for name in layout.names if name])
+    all_known = len(layout.known_columns) == len([name for name in layout.names if name])
     return any(d in unquoted for d in delimiters) and not (all_known or layout.dialect.escapes)
 
 
 def _names(
-    head: list[str], index: int, dialect: Dialect, expects: Expects
+    head: list[str], index: int, dialect: Dialect, recognize: Recognizer
 ) -> tuple[list[str], Dialect, int]:
     """The cells of a header, the dialect as they settle it, and the header's last line."""
     line = head[index][:100_000]
@@ -143,18 +147,18 @@ def _before_comment(line: str) -> str:
 
 def _sample(lines: list[str], dialect: Dialect) -> list[tuple[str, list[str]]]:
     sample: list[tuple[str, list[str]]] = []
-    for line in islice((ln for ln in lines if ln.strip() and not is_comment(ln)), SAMPLE):
+    for line in islice((ln for ln in lines if ln.strip() and not is_comment(ln)), SAMPLE_ROWS):
         with suppress(InputError):
             sample.append((line, dialect.cells(_before_comment(line))))
     return sample
 
 
-def _without_comments(names: list[str], expects: Expects, widest_row: int) -> list[str]:
+def _without_comments(names: list[str], recognize: Recognizer, widest_row: int) -> list[str]:
     """`alpha # per second` names alpha. Cells after it, with no values below, are more comment."""
     kept = []
     for name in names:
-        bare = COMMENT.sub("", name)
-        kept.append(bare if expects(bare) else name)
+        bare = COMMENT_IN_CELL.sub("", name)
+        kept.append(bare if recognize(bare) else name)
         if kept[-1] != name and len(kept) >= widest_row:
             break
     return kept
@@ -179,20 +183,20 @@ def _has_empty_columns(layout: Layout, sample: list[tuple[str, list[str]]]) -> b
 
 
 def _first_rows(layout: Layout, head: list[str]) -> Iterator[tuple[int, list[str]]]:
-    return islice(rows(head[layout.lines_above_rows :], layout, "", []), SAMPLE)
+    return islice(rows(head[layout.lines_above_rows :], layout, "", []), SAMPLE_ROWS)
 
 
 def _has_value(layout: Layout, cells: list[str]) -> bool:
-    return any(is_value(parameter, cells[k]) for k, parameter in layout.expected.items())
+    return any(is_value(parameter, cells[k]) for k, parameter in layout.known_columns.items())
 
 
-def _fits(layout: Layout, head: list[str], expects: Expects) -> bool:
+def _fits(layout: Layout, head: list[str], recognize: Recognizer) -> bool:
     """Whether the first row with anything in the known columns has values there."""
     with suppress(InputError):
         for _, cells in _first_rows(layout, head):
-            if any(cells[k].strip() for k in layout.expected):
+            if any(cells[k].strip() for k in layout.known_columns):
                 return _has_value(layout, cells)
-            if sum(bool(expects(cell)) for cell in cells) > len(layout.expected):
+            if sum(bool(recognize(cell)) for cell in cells) > len(layout.known_columns):
                 return False
     return False
 
@@ -210,7 +214,7 @@ def _heads(layout: Layout, head: list[str], index: int) -> bool:
     return False
 
 
-def _last_resort(layouts: list[Layout], head: list[str], expects: Expects) -> Layout:
+def _last_resort(layouts: list[Layout], head: list[str], recognize: Recognizer) -> Layout:
     """No header has plain values right below it.
 
     One may have units or clock times there. If not, pick the likeliest, so that an error can name
@@ -218,7 +222,7 @@ def _last_resort(layouts: list[Layout], head: list[str], expects: Expects) -> La
     """
     delimited = [layout for layout in layouts if isinstance(layout.dialect, Delimited)]
     blank = [layout for layout in delimited if _is_blank_below(layout, head)]
-    if not blank and _is_transposed(head[:TITLES], expects):
+    if not blank and _is_transposed(head[:MAX_TITLE_LINES], recognize):
         raise InputError(
             "its names run down the first column; parameters go in columns, "
             "under a header such as r,alpha, so transpose it"
@@ -226,7 +230,7 @@ def _last_resort(layouts: list[Layout], head: list[str], expects: Expects) -> La
 
     def rank(layout: Layout) -> tuple[bool, int, bool]:
         spaced = isinstance(layout.dialect, Spaced)
-        return is_comment(head[layout.line - 1]), -len(layout.expected), spaced
+        return is_comment(head[layout.header_line - 1]), -len(layout.known_columns), spaced
 
     usable = [
         layout
@@ -239,8 +243,8 @@ def _last_resort(layouts: list[Layout], head: list[str], expects: Expects) -> La
             "no header line names a parameter; start the table with one such as r,alpha,mu"
         )
     best = min(blank or _with_data_further_down(usable, head) or usable, key=rank)
-    if is_comment(head[best.line - 1]) and _is_prose(best):
-        return best._replace(doubt="this reads like a comment, but is taken as the header")
+    if is_comment(head[best.header_line - 1]) and _is_prose(best):
+        return best._replace(warning="this reads like a comment, but is taken as the header")
     return best
 
 
@@ -251,21 +255,23 @@ def _with_data_further_down(layouts: list[Layout], head: list[str]) -> list[Layo
         with suppress(InputError):
             if extended := with_extra_header_rows(layout, head):
                 found.append(extended)
-    return [a for a in found if not any(a.line in b.extra_header_rows for b in found)]
+    return [a for a in found if not any(a.header_line in b.extra_header_rows for b in found)]
 
 
 def _is_blank_below(layout: Layout, head: list[str]) -> bool:
     with suppress(InputError):
         below = [cells for _, cells in _first_rows(layout, head)]
-        return bool(below) and not any(row[k].strip() for row in below for k in layout.expected)
+        return bool(below) and not any(
+            row[k].strip() for row in below for k in layout.known_columns
+        )
     return False
 
 
-def _is_transposed(lines: list[str], expects: Expects) -> bool:
+def _is_transposed(lines: list[str], recognize: Recognizer) -> bool:
     values = 0
     for line in lines:
         name, *cells = [cell.strip('"') for cell in re.split(r"[,;\s]+", line.strip())]
-        if parameter := expects(name):
+        if parameter := recognize(name):
             values += sum(is_value(parameter, cell) for cell in cells)
         elif is_number(name):
             return False

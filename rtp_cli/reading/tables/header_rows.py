@@ -8,7 +8,7 @@ from rtp_cli.reading.column_names import UNIT_OF_TIME
 from rtp_cli.reading.tables.cells import MISSING, is_time
 from rtp_cli.reading.tables.rows import Layout, rows
 
-MOST_EXTRA_ROWS = 5
+MAX_EXTRA_ROWS = 5
 _UNIT = re.compile(rf"[(\[].*[)\]]|{UNIT_OF_TIME}|\w*/[^\W\d]+|[mµμunc]m|k?hz|-+", re.I)
 
 
@@ -24,8 +24,8 @@ def with_extra_header_rows(layout: Layout, head: list[str]) -> Layout | None:
     above: list[list[str]] = []
     last_line = layout.lines_above_rows
     below = rows(head[layout.lines_above_rows :], layout, "", [])
-    for number, cells in islice(below, MOST_EXTRA_ROWS + 1):
-        if not any(is_time(cells[k]) for k in layout.expected):
+    for number, cells in islice(below, MAX_EXTRA_ROWS + 1):
+        if not any(is_time(cells[k]) for k in layout.known_columns):
             above.append(cells)
             last_line = number
         elif _are_header_rows(above, layout.names, cells):

@@ -10,21 +10,23 @@ from collections.abc import Iterator
 from itertools import islice
 
 from rtp_cli.errors import InputError
-from rtp_cli.reading.tables.header import TITLES, Expects, NoHeaderError
+from rtp_cli.reading.tables.header import MAX_TITLE_LINES, NoHeaderError, Recognizer
 from rtp_cli.reading.tables.rows import Row
 
 _NUMBER = re.compile(r"[-+]?[\d.,]*\d.{0,5}")
 
 
-def literal_header(text: str, expects: Expects) -> tuple[list[str], str, int]:
+def literal_header(text: str, recognize: Recognizer) -> tuple[list[str], str, int]:
     """The names, delimiter and number of the line above the data that has the most known names."""
     best, best_score = None, (1, 0)
-    for number, line in enumerate(islice(io.StringIO(text[:1_000_000], newline=""), TITLES), 1):
+    for number, line in enumerate(
+        islice(io.StringIO(text[:1_000_000], newline=""), MAX_TITLE_LINES), 1
+    ):
         splits = {delimiter: _split(line, delimiter) for delimiter in "\t;,"}
         if best and any(map(_NUMBER.fullmatch, splits[best[1]])):
             break
         for delimiter, cells in splits.items():
-            if (score := (sum(bool(expects(cell)) for cell in cells), number)) > best_score:
+            if (score := (sum(bool(recognize(cell)) for cell in cells), number)) > best_score:
                 best, best_score = (cells, delimiter, number), score
     if best is None:
         raise NoHeaderError("no line names a known column")

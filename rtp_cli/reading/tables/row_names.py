@@ -2,7 +2,7 @@
 
 import re
 
-from rtp_cli.reading.tables.cells import content, is_value
+from rtp_cli.reading.tables.cells import is_value, value_text
 from rtp_cli.reading.tables.dialects import Delimited, Spaced
 from rtp_cli.reading.tables.rows import Layout
 
@@ -24,11 +24,12 @@ def with_row_names(layout: Layout, header: str, sample: list[tuple[str, list[str
             doubt = (
                 "the rows end in an empty cell; if they start with row names, add a name for those"
             )
-            return layout._replace(doubt=doubt)
+            return layout._replace(warning=doubt)
         return layout
 
-    words_for_values = 0 in layout.expected and not any(
-        is_value(layout.expected[0], first) or not content(first)[:1].isalpha() for first in firsts
+    words_for_values = 0 in layout.known_columns and not any(
+        is_value(layout.known_columns[0], first) or not value_text(first)[:1].isalpha()
+        for first in firsts
     )
     indented = isinstance(layout.dialect, Spaced) and all(
         layout.dialect.spans_in(line)[0][1] < layout.dialect.spans[0][0] for line, _ in sample
@@ -40,20 +41,20 @@ def with_row_names(layout: Layout, header: str, sample: list[tuple[str, list[str
         return layout
     doubt = "the rows have one more cell than the header, so the first is taken as a row name"
     if counting and not commas and len(layout.names) > 1:
-        return _shifted(layout)._replace(doubt=doubt)
+        return _shifted(layout)._replace(warning=doubt)
     # The rows of a subset keep their numbers. After a lone name, "1 200" may be one number.
     numbered = len(firsts) > 2 and all(map(str.isdigit, firsts)) and len({*firsts}) == len(firsts)
     has_points = any(re.search(r"\d\.\d", line) for line, _ in sample)
     may_be_names = numbered and (counting or len(layout.names) > 1) and (has_points or not commas)
     if may_be_names and not re.search(r"\s[#%]", header):
-        return _shifted(layout)._replace(doubt=doubt, is_last_resort=True)
+        return _shifted(layout)._replace(warning=doubt, is_last_resort=True)
     return layout
 
 
 def _needs_shift(layout: Layout, line: str, cells: list[str]) -> bool:
     """Whether R cannot have meant this row's cells for the columns that they stand in."""
     after_name = line.lstrip()[len(cells[0]) + 2 :]
-    numeric = [k for k, parameter in layout.expected.items() if not parameter.words]
+    numeric = [k for k, parameter in layout.known_columns.items() if not parameter.words]
     quoted = any(k == 0 or f'"{cells[k]}"' in after_name for k in numeric)
     return quoted or line.rstrip().endswith('""')
 
@@ -66,5 +67,5 @@ def _shifted(layout: Layout) -> Layout:
     dialect = layout.dialect
     if isinstance(dialect, Spaced):
         dialect = dialect._replace(spans=((0, 0), *dialect.spans))
-    expected = {k + 1: parameter for k, parameter in layout.expected.items()}
-    return layout._replace(dialect=dialect, names=["", *layout.names], expected=expected)
+    expected = {k + 1: parameter for k, parameter in layout.known_columns.items()}
+    return layout._replace(dialect=dialect, names=["", *layout.names], known_columns=expected)

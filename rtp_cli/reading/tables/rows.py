@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 from rtp_cli.errors import InputError, shown
 from rtp_cli.model.parameters import Parameter
-from rtp_cli.reading.tables.cells import COMMENT, content, is_value
+from rtp_cli.reading.tables.cells import COMMENT_IN_CELL, is_value, value_text
 from rtp_cli.reading.tables.dialects import Delimited, Dialect, Spaced
 from rtp_cli.reading.text import PlacedError
 
-MARKERS = ("#", "%")
+COMMENT_MARKERS = ("#", "%")
 _STARTS_COMMENT = re.compile(r"\s*(?!#N/A|#[A-Z/0]+[!?])[#%]|```")  # Excel's errors are cells
 
 Row = tuple[int, list[str]]  # the line's number, from 1, and its cells
@@ -22,10 +22,10 @@ class Layout(NamedTuple):
 
     dialect: Dialect
     names: list[str]
-    expected: dict[int, Parameter]  # the columns that the caller knows, and what they hold
-    line: int  # the header's, counted from 1
+    known_columns: dict[int, Parameter]  # the columns that the caller knows, and what they hold
+    header_line: int  # the header's, counted from 1
     lines_above_rows: int
-    doubt: str = ""  # why this reading may be wrong
+    warning: str = ""  # why this reading may be wrong
     is_last_resort: bool = False  # whether any other line that could be the header comes first
     may_be_padded: bool = False  # whether the header has extra tabs, with no cells below them
     extra_header_rows: range = range(0)  # line numbers, as of a row of units
@@ -36,7 +36,7 @@ def is_comment(line: str) -> bool:
     return bool(_STARTS_COMMENT.match(line))
 
 
-def rows(lines: Iterable[str], layout: Layout, source: str, remarks: list[str]) -> Iterator[Row]:
+def rows(lines: Iterable[str], layout: Layout, source: str, warnings: list[str]) -> Iterator[Row]:
     """`lines` start below the header. Each row has one cell for each name."""
     numbered = enumerate(lines, layout.lines_above_rows + 1)
     following = (line for _, line in numbered)
@@ -47,7 +47,7 @@ def rows(lines: Iterable[str], layout: Layout, source: str, remarks: list[str]) 
             cells = _labelled_row(line, layout)
             if cells and not labelled:
                 labelled = True
-                remarks.append(
+                warnings.append(
                     f"{source}, row {number}: {shown(cells[0].strip())} may be a label or a "
                     "disabled row. Such rows are read; delete them, or quote the label"
                 )
@@ -65,12 +65,14 @@ def _labelled_row(line: str, layout: Layout) -> list[str]:
     with suppress(InputError):
         if isinstance(layout.dialect, Spaced):
             typed = layout.dialect.cells(line)
-            cells = typed if len(typed) == len(layout.names) and typed[0] not in MARKERS else []
+            cells = (
+                typed if len(typed) == len(layout.names) and typed[0] not in COMMENT_MARKERS else []
+            )
         else:
             cells = _delimited(line, (), layout)
-        if not cells or 0 in layout.expected:
+        if not cells or 0 in layout.known_columns:
             return []
-        filled = [(p, cells[k]) for k, p in layout.expected.items() if cells[k].strip()]
+        filled = [(p, cells[k]) for k, p in layout.known_columns.items() if cells[k].strip()]
         whole = len(layout.dialect.cells(line)) >= len(cells) and not re.match(
             r"\s*[#%]+\s|```", line
         )
@@ -118,8 +120,8 @@ def _before_comment(cells: list[str], layout: Layout) -> list[str]:
     for k, cell in enumerate(cells[: len(layout.names) + 1]):
         if k == len(layout.names) and is_comment(cell):
             return cells[:k]
-        if k in layout.expected and COMMENT.search(cell):
-            return [*cells[:k], content(cell)]
+        if k in layout.known_columns and COMMENT_IN_CELL.search(cell):
+            return [*cells[:k], value_text(cell)]
         if match := re.search(r"\s[#%]\s", cell):
             return [*cells[:k], cell[: match.start()]]
     return cells
@@ -131,7 +133,9 @@ def _spaced(line: str, _: Iterable[str], layout: Layout) -> list[str]:
     cells = dialect.cells(line)
     if "#" in line or "%" in line:
         for k, typed in enumerate(dialect.typed(line)):
-            if is_comment(typed) and (k >= width or k in layout.expected or typed in MARKERS):
+            if is_comment(typed) and (
+                k >= width or k in layout.known_columns or typed in COMMENT_MARKERS
+            ):
                 cells = cells[:k]
                 break
     if len(cells) in (0, width):

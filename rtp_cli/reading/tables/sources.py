@@ -13,7 +13,9 @@ from rtp_cli.reading.input_files import decode, read_bytes, source_name
 from rtp_cli.reading.text import located
 
 MAX_BYTES = 10**9
-BLOCK = 2**20  # bytes that are read at once; a file of many blocks is never held in memory whole
+BLOCK_BYTES = (
+    2**20
+)  # bytes that are read at once; a file of many blocks is never held in memory whole
 _GZIP = b"\x1f\x8b"
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # .xlsx and .ods, and the older .xls
 _WITH_SHEET = re.compile(r"(.*\.(?:xls[xmb]?|ods)):([^/\\]+)", re.I | re.S)
@@ -32,13 +34,15 @@ class Source:
         self.name = source_name(path)
         self._path, sheet = without_sheet(path)
         self.replayable = _can_be_reread(self._path)
-        self.guessed = frozenset[str]()  # characters that are right only if it is Windows-1252
+        self.guessed_characters = frozenset[
+            str
+        ]()  # characters that are right only if it is Windows-1252
         self._stored: bytes | None = None  # the text in its own encoding; None if it stays on disk
         self._utf8: bytes | None = None
         if sheet or not (self.replayable and _is_large_utf8(self._path, max_bytes)):
             with located(self.name):
                 self._stored = _unpacked(self._path, sheet, max_bytes)
-                text, self.guessed = decode(self._stored)
+                text, self.guessed_characters = decode(self._stored)
             self._utf8 = text.encode()
 
     @property
@@ -92,7 +96,7 @@ def blocks_of_lines(file: BinaryIO) -> Iterator[bytes]:
     """Each block's end is found first, since joining its last line on would copy it."""
     while True:
         start = file.tell()
-        size = file.seek(BLOCK, os.SEEK_CUR) + len(file.readline()) - start
+        size = file.seek(BLOCK_BYTES, os.SEEK_CUR) + len(file.readline()) - start
         file.seek(start)
         if not (block := file.read(size)):
             return
@@ -118,7 +122,7 @@ def _can_be_reread(path: str) -> bool:
 
 def _is_large_utf8(path: str, max_bytes: int) -> bool:
     """Whether a file is worth leaving on the disk, and needs no unpacking or decoding."""
-    if not BLOCK < os.path.getsize(path) <= max_bytes:
+    if not BLOCK_BYTES < os.path.getsize(path) <= max_bytes:
         return False
     try:
         with open(path, "rb") as file:
@@ -156,7 +160,7 @@ def _gunzipped(data: bytes, max_bytes: int, too_large: str) -> bytes:
     unpacked = io.BytesIO()
     try:
         with gzip.open(io.BytesIO(data)) as file:
-            for block in iter(partial(file.read, BLOCK), b""):
+            for block in iter(partial(file.read, BLOCK_BYTES), b""):
                 unpacked.write(block)
                 if unpacked.tell() > max_bytes:
                     raise InputError(too_large)
