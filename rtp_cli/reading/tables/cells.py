@@ -1,8 +1,9 @@
-"""What one cell may hold, and whole columns of cells as values."""
+"""Classifies single cells, and reads whole columns of cells as values."""
 
 import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
@@ -12,30 +13,37 @@ from rtp_cli.model.parameters import PARAMETERS, Parameter, canonical
 from rtp_cli.reading.axes import pmf_from_text
 from rtp_cli.reading.text import PlacedError, number, parameter_number
 
-SAMPLE_CELLS = 100  # cells that decide whether a column is numeric
-# As R, pandas, MATLAB, Excel and Mathematica write an empty cell. Our own nan is not among them.
+SAMPLE_CELLS = 100  # how many of a column's first cells decide what kind of column it is
+MAX_EXACT_DIGITS = 15  # a double tells apart all numbers of this many digits
+
+# How R, pandas, MATLAB, Excel and Mathematica write an empty cell. The "nan" that rtp itself writes
+# is a result, and so is not listed.
 MISSING = frozenset({"", "NA", "NaN", "N/A", "n/a", "<NA>", "#N/A", "None", "NULL", "Missing[]"})
-# Not "5 %", which is a percentage, nor "#DIV/0!", which is an error.
+# The comment in "2 # slow", "# slow" or "2 % slow". It does not match the percentage "5 %", nor
+# the Excel error "#DIV/0!".
 COMMENT_IN_CELL = re.compile(r"(?<=\S)\s*#.*|^\s*#(\s.*)?$|\s%+\s*\S.*", re.S)
+# Lines that hold only the characters of decimal numbers.
 _PLAIN_NUMBERS = re.compile(r"[-+.\deE\n ]*", re.ASCII)
-_GROUPED = {mark: re.compile(rf"^ *[1-9]\d{{0,2}}[{mark}]\d{{3}} *$", re.M) for mark in ",."}
-_DECIMAL_COMMA = re.compile(r"\D?\d*,\d+([eEdD]\D?\d+)?")
-CLOCK = re.compile(r"(\d+):([0-5]\d):([0-5]\d(?:[.,]\d+)?)", re.ASCII)
+# For each mark, a line such as 1,000 or 1.000, in which the mark may separate thousands.
+_LIKE_THOUSANDS = {mark: re.compile(rf"^ *[1-9]\d{{0,2}}[{mark}]\d{{3}} *$", re.M) for mark in ",."}
+_DECIMAL_COMMA = re.compile(r"\D?\d*,\d+([eEdD]\D?\d+)?")  # as in -0,5 or 1,5e-3
+CLOCK = re.compile(r"(\d+):([0-5]\d):([0-5]\d(?:[.,]\d+)?)", re.ASCII)  # h:mm:ss
 SHORT_CLOCK = re.compile(r"\d+:[0-5]\d([.,]\d+)?", re.ASCII)  # either h:mm or m:ss
-_CENSORED = re.compile(r"(?:>=?|≥)\s*(.+)|(.*[\d.])\s*\+")
-_LOST_E = re.compile(r"([-+]?\d*\.\d+)([-+][1-3]\d\d)")  # Fortran's 0.1-100
+_CENSORED = re.compile(r"(?:>=?|≥)\s*(.+)|(.*[\d.])\s*\+")  # >6, >=6, ≥6 or 6+
+_EXPONENT_WITHOUT_E = re.compile(r"([-+]?\d*\.\d+)([-+][1-3]\d\d)")  # Fortran's 0.1-100 is 0.1e-100
 
 Lines = Sequence[int] | Array  # the line of the file that each cell is on
 
 
 def value_text(cell: str) -> str:
-    """A value's text, without any comment; "" if it is missing."""
+    """A cell's text without any comment or outer spaces; "" if its value is missing."""
     text = COMMENT_IN_CELL.sub("", cell.strip()).strip()
     return "" if text in MISSING else text
 
 
 def _as_decimal(text: str) -> str:
-    if match := _LOST_E.fullmatch(text):
+    """Rewrite a decimal comma, or a Fortran exponent with no E, in the usual notation."""
+    if match := _EXPONENT_WITHOUT_E.fullmatch(text):
         return f"{match[1]}e{match[2]}"
     return text.replace(",", ".") if _DECIMAL_COMMA.fullmatch(text) else text
 
@@ -49,10 +57,10 @@ def is_number(cell: str) -> bool:
 
 def without_censoring_mark(cell: str) -> str:
     """The 6 of `6+` or `>6`, which mean last seen alive at 6. Any other cell is unchanged."""
-    match = (
-        _CENSORED.fullmatch(value_text(cell)) if "+" in cell or ">" in cell or "≥" in cell else None
-    )
-    return (match[1] or match[2]) if match else cell
+    may_have_mark = "+" in cell or ">" in cell or "≥" in cell  # quicker than the pattern
+    if may_have_mark and (match := _CENSORED.fullmatch(value_text(cell))):
+        return match[1] or match[2]
+    return cell
 
 
 def is_time(cell: str) -> bool:
@@ -72,18 +80,20 @@ def is_numeric(column: Sequence[str] | Array) -> bool:
 
 
 def comparison_key(cell: str) -> object:
-    """What cells that mean the same, such as 0.4 and 0.40, have in common."""
-    # A long run of digits is a name, which a double could not tell from its neighbours.
-    with suppress(ValueError):
-        if len(cell) < 16 and not np.isnan(value := float(cell.replace(",", "."))):
-            return value
+    """A key that is equal for cells that mean the same, such as 0.4 and 0.40."""
+    # A longer run of digits is compared as text, since a double could merge two different IDs.
+    if len(cell) <= MAX_EXACT_DIGITS:
+        with suppress(ValueError):
+            value = float(cell.replace(",", "."))
+            if not np.isnan(value):
+                return value
     return " ".join(cell.split())
 
 
 def is_value(parameter: Parameter, cell: str) -> bool:
     """Whether a cell is the kind of thing that this parameter takes, in range or not."""
     if cell.strip() in MISSING:
-        return bool(cell.strip())
+        return bool(cell.strip())  # NA counts as a value, but a blank does not
     if parameter.name == "pmf":
         return bool(re.match(r"\s*\[?[\d.]", cell))
     if parameter.words:
@@ -112,7 +122,7 @@ class Cells:
         return first if self._texts.count(first) == len(self._texts) else None
 
     def plain_numbers(self) -> Array | None:
-        """If a compiled parser holds the cells: their values, with nan for any it cannot read."""
+        """The values as Polars parses them, with nan where it cannot; None without Polars."""
         return None
 
 
@@ -121,49 +131,47 @@ class CellReader:
 
     def __init__(self, source: str, decimal_point: bool) -> None:
         self.source = source
-        self.sure_marks = {"."} if decimal_point else set()
-        self.doubtful: dict[str, str] = {}  # the first cell like 1,000 or 1.000, for each mark
+        self._certain_marks = {"."} if decimal_point else set()  # known to be decimal marks
+        # For each mark, the place and text of the first cell like 1,000 or 1.000.
+        self._ambiguous_cells: dict[str, str] = {}
 
     def read_cells(self, parameter: Parameter, cells: Cells, lines: Array) -> Array:
-        """The values of `read`, by a shorter way where there is one."""
-        if (shared := cells.shared_text()) is not None:  # its one value then takes no memory
+        """The same values as `read` gives, but faster for constant or already parsed columns."""
+        shared = cells.shared_text()
+        if shared is not None:  # a broadcast array stores its one value only once
             return np.broadcast_to(self.read(parameter, [shared], lines), lines.size)
-        is_plain = not parameter.words and parameter.name != "pmf" and "." in self.sure_marks
-        values = cells.plain_numbers() if is_plain else None
+        takes_numbers = not parameter.words and parameter.name != "pmf"
+        values = cells.plain_numbers() if takes_numbers and "." in self._certain_marks else None
         if values is None:
             return self.read(parameter, cells.texts(), lines)
-        # A parser gives 0 or inf, and no error, for a number beyond the range of a double.
+        # Polars gives 0 or inf, and no error, for a number beyond the range of a double.
         trusted = np.isfinite(values) & (values != 0) & parameter.accepts(values)
-        if (rows := np.flatnonzero(~trusted)).size:
-            values[rows] = self.read(parameter, cells.at(rows), lines[rows])
+        to_reread = np.flatnonzero(~trusted)
+        if to_reread.size:
+            values[to_reread] = self.read(parameter, cells.at(to_reread), lines[to_reread])
         return values
 
     def read(self, parameter: Parameter, texts: Sequence[str], lines: Lines) -> Array:
-        """An empty cell is nan among numbers, and None otherwise."""
+        """The checked values of a column. An empty cell is nan among numbers, and else None."""
         if parameter.words:
-            return self._each(parameter, texts, lines, parameter.word, object)
+            return self._parse_each(parameter, texts, lines, parse=parameter.word, dtype=object)
         if parameter.name == "pmf":
-            return self._each(parameter, texts, lines, _pmf, object)
+            return self._parse_each(parameter, texts, lines, parse=_parse_pmf, dtype=object)
         joined = "\n".join(texts)
         if "#" in joined or "%" in joined:
             texts = [value_text(text) for text in texts]
             joined = "\n".join(texts)
-        self._note_marks(parameter, joined, texts, lines)
-        if _PLAIN_NUMBERS.fullmatch(joined := joined.replace(",", ".")):
-            # Plain decimals are read in bulk. Anything doubtful goes through the parser below.
-            with suppress(ValueError):
-                values = np.fromiter(map(float, joined.split("\n")), float) + 0.0
-                in_doubles = np.isfinite(values).all() and not (
-                    "-" in joined and re.search(r"-\d{3}", joined)
-                )
-                if values.size == len(texts) and in_doubles and parameter.accepts(values).all():
-                    return values
-        return self._each(parameter, texts, lines, lambda text: _number(parameter, text), float)
+        self._note_decimal_marks(parameter, joined, texts, lines)
+        values = _parse_in_bulk(joined)
+        if values is not None and values.size == len(texts) and parameter.accepts(values).all():
+            return values
+        parse = partial(_parse_number, parameter)
+        return self._parse_each(parameter, texts, lines, parse=parse, dtype=float)
 
     def _place(self, parameter: Parameter, line: int) -> str:
         return f"{self.source}, row {line}, column {parameter.name}"
 
-    def _each(
+    def _parse_each(
         self,
         parameter: Parameter,
         texts: Sequence[str],
@@ -171,67 +179,91 @@ class CellReader:
         parse: Callable[[str], object],
         dtype: type,
     ) -> Array:
-        parsed, blank = {}, np.nan if dtype is float else None
+        """Parse each distinct text once. An error names the first row that has the bad text."""
+        parsed = {}
+        blank = np.nan if dtype is float else None
         for text in dict.fromkeys(texts):
             try:
-                parsed[text] = parse(value) if (value := value_text(text)) else blank
+                value = value_text(text)
+                parsed[text] = parse(value) if value else blank
             except InputError as error:
                 place = self._place(parameter, lines[texts.index(text)])
                 raise PlacedError(f"{place}: {error}{_advice(parameter, text)}") from None
         return np.fromiter(map(parsed.__getitem__, texts), dtype, len(texts))
 
-    def _note_marks(
+    def _note_decimal_marks(
         self, parameter: Parameter, joined: str, texts: Sequence[str], lines: Lines
     ) -> None:
-        for mark, pattern in _GROUPED.items():
-            if mark in joined and mark not in self.sure_marks:
-                grouped = pattern.findall(joined)
-                if joined.count(mark) > len(grouped):
-                    self.sure_marks.add(mark)
-                elif grouped[0] in texts:
-                    place = self._place(parameter, lines[texts.index(grouped[0])])
-                    self.doubtful.setdefault(mark, f"{place}: {shown(grouped[0])}")
+        """Record which marks are surely decimal marks, and which cells may have thousands."""
+        for mark, pattern in _LIKE_THOUSANDS.items():
+            if mark in joined and mark not in self._certain_marks:
+                ambiguous = pattern.findall(joined)
+                if joined.count(mark) > len(ambiguous):
+                    self._certain_marks.add(mark)
+                elif ambiguous[0] in texts:
+                    place = self._place(parameter, lines[texts.index(ambiguous[0])])
+                    self._ambiguous_cells.setdefault(mark, f"{place}: {shown(ambiguous[0])}")
 
     def refuse_thousands_separators(self) -> None:
         """Refuse 1,000 or 1.000 in a file whose other numbers use the other decimal mark."""
-        for mark, cell in self.doubtful.items():
-            if self.sure_marks and mark not in self.sure_marks:
+        for mark, cell in self._ambiguous_cells.items():
+            if self._certain_marks and mark not in self._certain_marks:
                 raise PlacedError(
                     f"{cell} may have a thousands separator or a decimal mark; "
                     "save the numbers without separators, and with one kind of mark"
                 )
 
 
-def _number(parameter: Parameter, text: str) -> float:
+def _parse_in_bulk(joined: str) -> Array | None:
+    """Quickly parse one plain decimal from each line; None if any line needs a closer look."""
+    joined = joined.replace(",", ".")
+    if not _PLAIN_NUMBERS.fullmatch(joined):
+        return None
+    try:
+        values = np.fromiter(map(float, joined.split("\n")), float) + 0.0  # turns -0 into 0
+    except ValueError:
+        return None
+    may_underflow = "-" in joined and re.search(r"-\d{3}", joined)  # as in 1e-400
+    return values if np.isfinite(values).all() and not may_underflow else None
+
+
+def _parse_number(parameter: Parameter, text: str) -> float:
+    """One cell as a number. A clock time is read as seconds, where the column may hold times."""
     if ":" in text and (parameter.meaning == "time" or parameter.name not in PARAMETERS):
         if clock := CLOCK.fullmatch(text):
-            whole, _, decimals = clock[3].replace(",", ".").partition(".")
-            seconds = 3600 * float(clock[1]) + 60 * int(clock[2]) + int(whole)
-            return float(f"{seconds:.0f}.{decimals}")
+            return _clock_seconds(*clock.groups())
         if SHORT_CLOCK.fullmatch(text):
             raise InputError(
                 f"{shown(text)} has two readings, minutes:seconds and hours:minutes; "
                 f"write it as h:mm:ss, such as 0:{text:0>5}"
             )
-    if len(parts := text.split()) > 1 and number(text) is None and all(map(is_number, parts)):
+    parts = text.split()
+    if len(parts) > 1 and number(text) is None and all(map(is_number, parts)):
         raise InputError(
             f"{shown(text)} has spaces in it; put one number in each cell, written as in 1200.5"
         )
     return parameter_number(parameter, _as_decimal(text))
 
 
+def _clock_seconds(hours: str, minutes: str, seconds: str) -> float:
+    """A clock time in seconds. The decimals are joined on as text, to be rounded only once."""
+    whole_seconds, _, decimals = seconds.replace(",", ".").partition(".")
+    total = 3600 * float(hours) + 60 * int(minutes) + int(whole_seconds)
+    return float(f"{total:.0f}.{decimals}")
+
+
 def _advice(parameter: Parameter, cell: str) -> str:
+    """A sentence to add to the error for a bad cell, or "" if there is no advice."""
     text = value_text(cell)
     if text == "nan":
         return ". Leave the cell empty to take the default; a best rate of nan is for rtp optimize"
-    if parameter.name in PARAMETERS and (
-        (text[:1].isalpha() and not is_number(text)) or parameter.words
-    ):
+    is_word = text[:1].isalpha() and not is_number(text)
+    if parameter.name in PARAMETERS and (is_word or parameter.words):
         return f". If this column is not the {parameter.meaning}, rename it"
     return ""
 
 
-def _pmf(text: str) -> tuple[float, ...]:
+def _parse_pmf(text: str) -> tuple[float, ...]:
     with suppress(InputError):  # with spaces between the numbers, a comma is a decimal mark
         return pmf_from_text(re.sub(r"(?<=\d),(?=\d)", ".", text))
     return pmf_from_text(text)

@@ -1,4 +1,4 @@
-"""The ways in which a line splits into cells."""
+"""The dialects of a table: the ways in which a line splits into cells."""
 
 import csv
 import json
@@ -10,21 +10,26 @@ from typing import NamedTuple
 
 from rtp_cli.errors import InputError
 
+MAX_CELL_LENGTH = 2**30  # far above the csv module's default, since a long pmf is one cell
+
+# A whole cell in double quotes, in which \" or "" stands for a quotation mark.
 _QUOTED = r'"(?:[^"\\]|\\.|"")*"(?![^ \t\r\n])'
+# A cell that ends at any space.
 _WORD = re.compile(rf"{_QUOTED}|[^ \t\r\n]+")
+# A cell that may hold single spaces, such as `wild type`.
 _PHRASE = re.compile(rf"{_QUOTED}|[^ \t\r\n]+(?: [^ \t\r\n]+)*")
 
 
 class Delimited(NamedTuple):
-    """CSV and its kin."""
+    """Cells with one delimiter between them, as in CSV and TSV."""
 
     delimiter: str
 
     def cells(self, line: str, following: Iterable[str] = ()) -> list[str]:
-        """A quoted cell may run on into the `following` lines."""
+        """Split a line. A quoted cell may continue on the `following` lines, which it consumes."""
         if '"' not in line:
             return line.rstrip("\r\n").split(self.delimiter)
-        csv.field_size_limit(2**30)  # a long pmf is one cell
+        csv.field_size_limit(MAX_CELL_LENGTH)
         lines = chain([line], following)
         try:
             return next(
@@ -34,43 +39,64 @@ class Delimited(NamedTuple):
             raise InputError(f"{error}; check the quotation marks") from None
 
 
+class Span(NamedTuple):
+    """Where a cell starts and ends on its line, in characters, with tabs expanded."""
+
+    start: int
+    end: int
+
+
 class Spaced(NamedTuple):
     """Cells between spaces or tabs. If they are `aligned`, a single space may be part of a cell."""
 
     aligned: bool
-    spans: tuple[tuple[int, int], ...] = ()  # where each name of the header starts and ends
-    escapes: bool = False  # whether quoted text has JSON's escapes, as in our own tables
+    spans: tuple[Span, ...] = ()  # the position of each name in the header
+    has_json_escapes: bool = False  # true of quoted text in the tables that rtp writes
 
     def cells(self, line: str, following: Iterable[str] = ()) -> list[str]:
-        return [self._unquoted(cell) for cell in self.typed(line)]
+        return [self._unquoted(cell) for cell in self.raw_cells(line)]
 
-    def typed(self, line: str) -> list[str]:
+    def raw_cells(self, line: str) -> list[str]:
         """The cells, with their quotation marks."""
         return self._pattern.findall(line)
 
-    def spans_in(self, line: str) -> tuple[tuple[int, int], ...]:
-        def column(offset: int) -> int:
+    def spans_in(self, line: str) -> tuple[Span, ...]:
+        """The position of each cell of a line."""
+
+        def position(offset: int) -> int:
             return len(line[:offset].expandtabs())
 
-        return tuple((column(m.start()), column(m.end())) for m in self._pattern.finditer(line))
+        matches = self._pattern.finditer(line)
+        return tuple(Span(position(match.start()), position(match.end())) for match in matches)
 
-    def placed(self, line: str, count: int) -> list[str] | None:
-        """A short row's first `count` cells, each under the name that it lines up with."""
+    def cells_by_position(self, line: str, count: int) -> list[str] | None:
+        """Put each of a line's first `count` cells under the name that it lines up with.
+
+        This finds the empty cells of a short row. The result is None if the cells do not line up.
+        """
         found = list(zip(self.cells(line), self.spans_in(line), strict=True))[:count]
-        if not self.aligned or (len(found) == 1 and " " in found[0][0]):
+        is_one_phrase = len(found) == 1 and all(" " in cell for cell, _ in found)
+        if not self.aligned or is_one_phrase:
             return None
         row = [""] * len(self.spans)
-        for cell, (start, end) in found:
-            under = [k for k, span in enumerate(self.spans) if start == span[0]]
-            under = under or [k for k, span in enumerate(self.spans) if end == span[1]]
-            if (
-                not under
-                or row[under[0]]
-                or any(start < s[0] < end for s in self.spans[under[0] + 1 :])
-            ):
+        for cell, span in found:
+            column = self._column_above(span)
+            if column is None or row[column]:
                 return None
-            row[under[0]] = cell
+            row[column] = cell
         return row
+
+    def _column_above(self, cell: Span) -> int | None:
+        """The column whose name starts or ends where a cell does, if the cell is under no other."""
+        left_aligned = [k for k, name in enumerate(self.spans) if name.start == cell.start]
+        right_aligned = [k for k, name in enumerate(self.spans) if name.end == cell.end]
+        columns = left_aligned or right_aligned
+        if not columns:
+            return None
+        later_names = self.spans[columns[0] + 1 :]
+        if any(cell.start < name.start < cell.end for name in later_names):
+            return None
+        return columns[0]
 
     @property
     def _pattern(self) -> re.Pattern[str]:
@@ -79,12 +105,19 @@ class Spaced(NamedTuple):
     def _unquoted(self, cell: str) -> str:
         if cell[0] != '"' or not re.fullmatch(_QUOTED, cell):
             return cell
-        if self.escapes:
+        if self.has_json_escapes:
             with suppress(ValueError):
                 return json.loads(cell)
         return cell[1:-1].replace('\\"', '"').replace('""', '"')
 
 
 Dialect = Delimited | Spaced
-# A lone column takes the first, which leaves its decimal commas whole.
-DIALECTS: tuple[Dialect, ...] = (*map(Delimited, "\t;,"), Spaced(True), Spaced(False))
+# In order of preference. A table of one column fits them all, and so is split at tabs, which leaves
+# its decimal commas whole.
+DIALECTS: tuple[Dialect, ...] = (
+    Delimited("\t"),
+    Delimited(";"),
+    Delimited(","),
+    Spaced(aligned=True),
+    Spaced(aligned=False),
+)

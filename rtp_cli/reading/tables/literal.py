@@ -1,6 +1,7 @@
-"""A table read with no notion of comments, as format 1 first allowed.
+"""Reads a table in which # and % are plain text and start no comments.
 
-It is tried only after the usual reading fails, so that every stored file still opens.
+Format 1 of the spec first allowed such tables. This is tried only after the usual reading fails, so
+that every stored file still opens.
 """
 
 import csv
@@ -8,44 +9,62 @@ import io
 import re
 from collections.abc import Iterator
 from itertools import islice
+from typing import NamedTuple
 
 from rtp_cli.errors import InputError
-from rtp_cli.reading.tables.header import MAX_TITLE_LINES, NoHeaderError, Recognizer
+from rtp_cli.reading.tables.header import (
+    MAX_HEADER_LENGTH,
+    MAX_TITLE_LINES,
+    NoHeaderError,
+    Recognizer,
+)
 from rtp_cli.reading.tables.rows import Row
 
+HEAD_LENGTH = 1_000_000  # characters of the file that are searched for the header
+# A number with up to five more characters, such as an exponent or a unit.
 _NUMBER = re.compile(r"[-+]?[\d.,]*\d.{0,5}")
 
 
-def literal_header(text: str, recognize: Recognizer) -> tuple[list[str], str, int]:
-    """The names, delimiter and number of the line above the data that has the most known names."""
-    best, best_score = None, (1, 0)
-    for number, line in enumerate(
-        islice(io.StringIO(text[:1_000_000], newline=""), MAX_TITLE_LINES), 1
-    ):
+class LiteralHeader(NamedTuple):
+    names: list[str]
+    delimiter: str
+    line: int  # counted from 1
+
+
+def literal_header(text: str, recognize: Recognizer) -> LiteralHeader:
+    """The line above the data that has the most known names. In a tie, the later line wins."""
+    best: LiteralHeader | None = None
+    best_score = (1, 0)  # known names, then line number; a header needs at least one known name
+    lines = islice(io.StringIO(text[:HEAD_LENGTH], newline=""), MAX_TITLE_LINES)
+    for number, line in enumerate(lines, 1):
         splits = {delimiter: _split(line, delimiter) for delimiter in "\t;,"}
-        if best and any(map(_NUMBER.fullmatch, splits[best[1]])):
-            break
+        if best and any(map(_NUMBER.fullmatch, splits[best.delimiter])):
+            break  # the data have begun
         for delimiter, cells in splits.items():
-            if (score := (sum(bool(recognize(cell)) for cell in cells), number)) > best_score:
-                best, best_score = (cells, delimiter, number), score
+            known_names = sum(bool(recognize(cell)) for cell in cells)
+            if (known_names, number) > best_score:
+                best = LiteralHeader(cells, delimiter, number)
+                best_score = (known_names, number)
     if best is None:
         raise NoHeaderError("no line names a known column")
     return best
 
 
 def _split(line: str, delimiter: str) -> list[str]:
-    cells = next(csv.reader([line[:100_000]], delimiter=delimiter, skipinitialspace=True), [])
-    return [cell.strip() for cell in cells]
+    reader = csv.reader([line[:MAX_HEADER_LENGTH]], delimiter=delimiter, skipinitialspace=True)
+    return [cell.strip() for cell in next(reader, [])]
 
 
-def literal_rows(text: str, width: int, delimiter: str, header_line: int) -> Iterator[Row]:
-    lines = islice(io.StringIO(text, newline=""), header_line, None)
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
+def literal_rows(text: str, header: LiteralHeader) -> Iterator[Row]:
+    """The rows below the header that are not blank, each with one cell for each name."""
+    width = len(header.names)
+    lines = islice(io.StringIO(text, newline=""), header.line, None)
+    reader = csv.reader(lines, delimiter=header.delimiter, skipinitialspace=True, strict=True)
     try:
         for cells in reader:
             if "".join(cells[width:]).strip():
                 raise InputError("a row is longer than the header")
             if "".join(cells).strip():
-                yield header_line + reader.line_num, (cells + [""] * width)[:width]
+                yield header.line + reader.line_num, (cells + [""] * width)[:width]
     except csv.Error as error:
         raise InputError(str(error)) from None

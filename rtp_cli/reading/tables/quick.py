@@ -4,6 +4,7 @@ A block of lines is clean if `rows.py` would only split each line at its delimit
 such as a comment, a blank line or a quoted delimiter, is left to that slower, tolerant code.
 """
 
+import codecs
 from collections.abc import Sequence
 
 import numpy as np
@@ -14,11 +15,15 @@ from rtp_cli.reading.tables.cells import Cells
 from rtp_cli.reading.tables.dialects import Delimited, Spaced
 from rtp_cli.reading.tables.rows import Layout
 
-_MAY_BE_COMMENT = r"^[\s\x1c-\x1f]*([#%`]|$)"  # in a row's first cell; it may also be a blank row
+# A first cell that is blank or starts with #, % or `. Python counts \x1c to \x1f as spaces too.
+_MAY_BE_COMMENT = r"^[\s\x1c-\x1f]*([#%`]|$)"
+# A cell with no quotation marks, or with one pair around text that has no escapes.
 _SIMPLY_QUOTED = r'^("[^"\\]*"|[^"]*)$'
 
 
 class ParsedCells(Cells):
+    """Cells that stay in a Polars column until their text is asked for."""
+
     def __init__(self, column: pl.Series) -> None:
         self._column = column
 
@@ -33,21 +38,25 @@ class ParsedCells(Cells):
 
     def shared_text(self) -> str | None:
         first = self._column[0]
-        return first if first == self._column[-1] and (self._column == first).all() else None
+        if first != self._column[-1]:  # this quick test settles most columns
+            return None
+        return first if (self._column == first).all() else None
 
     def plain_numbers(self) -> Array:
         return np.array(self._column.cast(pl.Float64, strict=False).to_numpy())
 
 
 def clean_columns(block: bytes, layout: Layout) -> list[Cells] | None:
-    """The columns of a block of whole lines, with one row for each; None if it is not clean."""
+    """Split a block of whole lines into columns; None if the block is not clean."""
     dialect = layout.dialect
     if b"\r" in block:
         block = block.replace(b"\r\n", b"\n")
-    if b"\r" in block or block.startswith(b"\xef\xbb\xbf") or layout.may_be_padded:
+    if b"\r" in block or block.startswith(codecs.BOM_UTF8) or layout.may_be_padded:
         return None
-    if isinstance(dialect, Spaced) and (dialect.aligned or any(c in block for c in b'\t#%"')):
-        return None
+    if isinstance(dialect, Spaced):
+        has_tab_comment_or_quote = any(byte in block for byte in b'\t#%"')
+        if dialect.aligned or has_tab_comment_or_quote:
+            return None
     try:
         table = pl.read_csv(
             block,

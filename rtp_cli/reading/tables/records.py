@@ -8,17 +8,18 @@ from typing import Any
 from rtp_cli.errors import InputError
 from rtp_cli.reading.tables.rows import Row
 
-_START = re.compile(r'\s*(\[\s*)?\{\s*"')
-# Numbers stay as they were typed, and go the way of any other cell.
+# The start of a record, {", or of a list of records, [{".
+_JSON_START = re.compile(r'\s*(\[\s*)?\{\s*"')
+# Numbers are kept as text, so that they are parsed and checked like the cells of any other table.
 _DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
 
 
 def looks_like_json(text: str) -> bool:
-    return bool(_START.match(text))
+    return bool(_JSON_START.match(text))
 
 
 def json_table(text: str) -> tuple[list[str], Iterator[Row]]:
-    """The names, and the rows, which are numbered by record."""
+    """The names of the columns, and the rows. Each row's number is that of its record."""
     try:
         records = _records(_documents(text))
     except (json.JSONDecodeError, RecursionError) as error:
@@ -26,11 +27,12 @@ def json_table(text: str) -> tuple[list[str], Iterator[Row]]:
     if not all(isinstance(record, dict) for record in records):
         raise InputError('a JSON table is a list of records, such as [{"r": 1}, {"r": 2}]')
     names = list(dict.fromkeys(name for record in records for name in record))
-    rows = ([_cell(record.get(name)) for name in names] for record in records)
-    return [_cell(name) for name in names], enumerate(rows, 1)
+    rows = ([_cell_text(record.get(name)) for name in names] for record in records)
+    return [_cell_text(name) for name in names], enumerate(rows, 1)
 
 
 def _documents(text: str) -> list[Any]:
+    """The one JSON value in the text, or else the value on each of its lines."""
     try:
         return [_DECODER.decode(text)]
     except json.JSONDecodeError as error:
@@ -40,25 +42,31 @@ def _documents(text: str) -> list[Any]:
 
 
 def _records(documents: list[Any]) -> list[Any]:
+    """One record for each row, from any of the layouts that pandas's `to_json` writes."""
     data = documents[0] if len(documents) == 1 else documents
     if isinstance(data, list):
         return data
-    if isinstance(data.get("data"), list) and "columns" in data:  # pandas's "split"
+    if isinstance(data.get("data"), list) and "columns" in data:  # orient="split"
         return [dict(zip(data["columns"], row, strict=False)) for row in data["data"]]
-    if isinstance(data.get("data"), list) and "schema" in data:  # and its "table"
+    if isinstance(data.get("data"), list) and "schema" in data:  # orient="table"
         return data["data"]
     if not all(isinstance(column, list | dict) for column in data.values()):
-        return [data]
-    if all(name.isdigit() for name in data):  # and its "index"
+        return [data]  # a single record
+    if all(name.isdigit() for name in data):  # orient="index"
         return list(data.values())
-    columns = {n: c if isinstance(c, dict) else dict(enumerate(c)) for n, c in data.items()}
-    keys = dict.fromkeys(key for column in columns.values() for key in column)
-    return [{name: column.get(key) for name, column in columns.items()} for key in keys]
+    # Each entry is a column: a list, or a mapping from row labels to values.
+    columns = {
+        name: column if isinstance(column, dict) else dict(enumerate(column))
+        for name, column in data.items()
+    }
+    labels = dict.fromkeys(label for column in columns.values() for label in column)
+    return [{name: column.get(label) for name, column in columns.items()} for label in labels]
 
 
-def _cell(value: object) -> str:
+def _cell_text(value: object) -> str:
     if isinstance(value, list):
-        return " ".join(map(_cell, value))
+        return " ".join(map(_cell_text, value))
     if value is None or isinstance(value, str):
-        return re.sub("[\0\ud800-\udfff]", "\ufffd", value or "")  # no file could hold these
+        # JSON can escape NUL and lone surrogates, which no text file could hold.
+        return re.sub("[\0\ud800-\udfff]", "\ufffd", value or "")
     return json.dumps(value)

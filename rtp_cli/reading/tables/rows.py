@@ -1,4 +1,4 @@
-"""The rows below a header, with the comments taken out."""
+"""Splits the lines below a header into rows of cells, and leaves the comments out."""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -12,7 +12,10 @@ from rtp_cli.reading.tables.dialects import Delimited, Dialect, Spaced
 from rtp_cli.reading.text import PlacedError
 
 COMMENT_MARKERS = ("#", "%")
-_STARTS_COMMENT = re.compile(r"\s*(?!#N/A|#[A-Z/0]+[!?])[#%]|```")  # Excel's errors are cells
+# A line that starts with #, % or Markdown's ```, but not with an Excel error such as #DIV/0!.
+_STARTS_COMMENT = re.compile(r"\s*(?!#N/A|#[A-Z/0]+[!?])[#%]|```")
+_NOT_A_LABEL = re.compile(r"\s*[#%]+\s|```")  # "# note" is a comment, but "#b" may be a label
+_LONE_MARKER = re.compile(r"\s[#%]\s")  # the start of the comment in "slow # really"
 
 Row = tuple[int, list[str]]  # the line's number, from 1, and its cells
 
@@ -22,31 +25,36 @@ class Layout(NamedTuple):
 
     dialect: Dialect
     names: list[str]
-    known_columns: dict[int, Parameter]  # the columns that the caller knows, and what they hold
-    header_line: int  # the header's, counted from 1
+    known_columns: dict[int, Parameter]  # the rules of each column that the caller recognizes
+    header_line: int  # counted from 1; 0 if there is no header
     lines_above_rows: int
-    warning: str = ""  # why this reading may be wrong
-    is_last_resort: bool = False  # whether any other line that could be the header comes first
+    warning: str = ""  # why this layout may be wrong
+    is_last_resort: bool = False  # whether to use it only if no other line works as the header
     may_be_padded: bool = False  # whether the header has extra tabs, with no cells below them
-    extra_header_rows: range = range(0)  # line numbers, as of a row of units
+    extra_header_rows: range = range(0)  # the line numbers of any rows of units or long names
 
 
 def is_comment(line: str) -> bool:
-    """Also the fence round a table that was pasted from Markdown."""
+    """Whether a line is a comment, or the ``` around a table pasted from Markdown."""
     return bool(_STARTS_COMMENT.match(line))
 
 
 def rows(lines: Iterable[str], layout: Layout, source: str, warnings: list[str]) -> Iterator[Row]:
-    """`lines` start below the header. Each row has one cell for each name."""
+    """The rows in `lines`, which start below the header. Each row has one cell for each name.
+
+    `source` names the file in messages, and any warning is appended to `warnings`.
+    """
     numbered = enumerate(lines, layout.lines_above_rows + 1)
-    following = (line for _, line in numbered)
-    split = _delimited if isinstance(layout.dialect, Delimited) else _spaced
-    labelled, tabbed = False, layout.dialect == Delimited("\t")
+    following = (line for _, line in numbered)  # for a quoted cell that spans several lines
+    split = _split_delimited if isinstance(layout.dialect, Delimited) else _split_spaced
+    is_tab_separated = layout.dialect == Delimited("\t")
+    has_warned_of_label = False
     for number, line in numbered:
-        if is_comment(line) and not (tabbed and line[0] == "\t"):
+        # A leading tab there is an empty first cell, so a # after it starts no comment line.
+        if is_comment(line) and not (is_tab_separated and line[0] == "\t"):
             cells = _labelled_row(line, layout)
-            if cells and not labelled:
-                labelled = True
+            if cells and not has_warned_of_label:
+                has_warned_of_label = True
                 warnings.append(
                     f"{source}, row {number}: {shown(cells[0].strip())} may be a label or a "
                     "disabled row. Such rows are read; delete them, or quote the label"
@@ -61,27 +69,29 @@ def rows(lines: Iterable[str], layout: Layout, source: str, warnings: list[str])
 
 
 def _labelled_row(line: str, layout: Layout) -> list[str]:
-    """The cells of a line such as `#b,1`, whose first is a label; none if it is a comment."""
+    """The cells of a line such as `#b,1`, where `#b` is a label; [] for a true comment."""
     with suppress(InputError):
         if isinstance(layout.dialect, Spaced):
-            typed = layout.dialect.cells(line)
-            cells = (
-                typed if len(typed) == len(layout.names) and typed[0] not in COMMENT_MARKERS else []
-            )
+            cells = layout.dialect.cells(line)
+            if len(cells) != len(layout.names) or cells[0] in COMMENT_MARKERS:
+                return []
         else:
-            cells = _delimited(line, (), layout)
-        if not cells or 0 in layout.known_columns:
+            cells = _split_delimited(line, (), layout)
+        if not cells or 0 in layout.known_columns:  # a known column holds values, not labels
             return []
-        filled = [(p, cells[k]) for k, p in layout.known_columns.items() if cells[k].strip()]
-        whole = len(layout.dialect.cells(line)) >= len(cells) and not re.match(
-            r"\s*[#%]+\s|```", line
-        )
-        if (filled or whole) and all(is_value(*pair) for pair in filled):
+        has_every_cell = len(layout.dialect.cells(line)) >= len(cells)
+        filled = {k: rules for k, rules in layout.known_columns.items() if cells[k].strip()}
+        if filled:
+            is_row = all(is_value(rules, cells[k]) for k, rules in filled.items())
+        else:
+            is_row = has_every_cell and not _NOT_A_LABEL.match(line)
+        if is_row:
             return cells
     return []
 
 
-def _delimited(line: str, following: Iterable[str], layout: Layout) -> list[str]:
+def _split_delimited(line: str, following: Iterable[str], layout: Layout) -> list[str]:
+    """One cell for each name, from a line of CSV or the like; [] if the line holds no row."""
     assert isinstance(layout.dialect, Delimited)
     width = len(layout.names)
     try:
@@ -90,7 +100,8 @@ def _delimited(line: str, following: Iterable[str], layout: Layout) -> list[str]
         raise InputError(f"a quoted cell: {error}") from None
     first = cells[0].strip()
     # A spreadsheet quotes a comment that holds a delimiter, and pads it with empty cells.
-    if (not first or first[:2] in ("# ", "% ")) and not "".join(cells[1:]).strip():
+    starts_blank_or_comment = not first or first[:2] in ("# ", "% ")
+    if starts_blank_or_comment and not "".join(cells[1:]).strip():
         return []
     if "".join(cells[width:]).strip():
         cells = _before_comment(cells, layout)
@@ -106,8 +117,8 @@ def _delimited(line: str, following: Iterable[str], layout: Layout) -> list[str]
 
 def _without_padding(cells: list[str], layout: Layout) -> list[str]:
     """Put a row's cells under the names, if it has one for each and only its tabs are uneven."""
-    is_bare = not any(layout.names)
-    named = [k for k, name in enumerate(layout.names) if name or k == 0 or is_bare]
+    has_no_header = not any(layout.names)
+    named = [k for k, name in enumerate(layout.names) if name or k == 0 or has_no_header]
     filled = [cell for cell in cells if cell.strip()]
     if len(filled) != len(named):
         return cells
@@ -116,34 +127,36 @@ def _without_padding(cells: list[str], layout: Layout) -> list[str]:
 
 
 def _before_comment(cells: list[str], layout: Layout) -> list[str]:
-    """Too many cells may be a comment that has delimiters in it."""
+    """Cut a comment off a row that has too many cells, since a comment may hold delimiters."""
     for k, cell in enumerate(cells[: len(layout.names) + 1]):
         if k == len(layout.names) and is_comment(cell):
             return cells[:k]
         if k in layout.known_columns and COMMENT_IN_CELL.search(cell):
             return [*cells[:k], value_text(cell)]
-        if match := re.search(r"\s[#%]\s", cell):
+        if match := _LONE_MARKER.search(cell):
             return [*cells[:k], cell[: match.start()]]
     return cells
 
 
-def _spaced(line: str, _: Iterable[str], layout: Layout) -> list[str]:
-    dialect, width = layout.dialect, len(layout.names)
+def _split_spaced(line: str, _following: Iterable[str], layout: Layout) -> list[str]:
+    """One cell for each name, from a line with spaces between cells; [] if it holds no row."""
+    dialect = layout.dialect
     assert isinstance(dialect, Spaced)
+    width = len(layout.names)
     cells = dialect.cells(line)
     if "#" in line or "%" in line:
-        for k, typed in enumerate(dialect.typed(line)):
-            if is_comment(typed) and (
-                k >= width or k in layout.known_columns or typed in COMMENT_MARKERS
-            ):
+        for k, raw in enumerate(dialect.raw_cells(line)):
+            may_be_label = k < width and k not in layout.known_columns
+            if raw in COMMENT_MARKERS or (is_comment(raw) and not may_be_label):
                 cells = cells[:k]
                 break
     if len(cells) in (0, width):
         return cells
-    if placed := dialect.placed(line, len(cells)):
-        return placed
-    if dialect.aligned:
-        return _spaced(line, (), layout._replace(dialect=dialect._replace(aligned=False)))
+    if lined_up := dialect.cells_by_position(line, len(cells)):
+        return lined_up
+    if dialect.aligned:  # try again, and split at single spaces too
+        unaligned = layout._replace(dialect=dialect._replace(aligned=False))
+        return _split_spaced(line, (), unaligned)
     raise InputError(
         f"column {min(len(cells), width) + 1}: {len(cells)} cells under a header of {width}; "
         "write NA in an empty cell, and quote text that holds a space"

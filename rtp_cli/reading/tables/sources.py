@@ -9,16 +9,18 @@ from functools import partial
 from typing import BinaryIO
 
 from rtp_cli.errors import InputError
-from rtp_cli.reading.input_files import decode, read_bytes, source_name
+from rtp_cli.reading.input_files import (
+    GZIP_SIGNATURE,
+    WORKBOOK_SIGNATURES,
+    decode,
+    read_bytes,
+    source_name,
+)
 from rtp_cli.reading.text import located
 
 MAX_BYTES = 10**9
-BLOCK_BYTES = (
-    2**20
-)  # bytes that are read at once; a file of many blocks is never held in memory whole
-_GZIP = b"\x1f\x8b"
-_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # .xlsx and .ods, and the older .xls
-_WITH_SHEET = re.compile(r"(.*\.(?:xls[xmb]?|ods)):([^/\\]+)", re.I | re.S)
+BLOCK_BYTES = 2**20  # how much is read at once, so that a large file need not fit in memory
+_WITH_SHEET = re.compile(r"(.*\.(?:xls[xmb]?|ods)):([^/\\]+)", re.I | re.S)  # book.xlsx:Sheet2
 
 
 def without_sheet(path: str) -> tuple[str, str | None]:
@@ -33,13 +35,14 @@ class Source:
     def __init__(self, path: str, max_bytes: int = MAX_BYTES) -> None:
         self.name = source_name(path)
         self._path, sheet = without_sheet(path)
-        self.replayable = _can_be_reread(self._path)
-        self.guessed_characters = frozenset[
-            str
-        ]()  # characters that are right only if it is Windows-1252
-        self._stored: bytes | None = None  # the text in its own encoding; None if it stays on disk
+        self.replayable = _can_be_reread(self._path)  # whether a later run can read it again
+        # The characters that are right only if the guess of Windows-1252 was right.
+        self.guessed_characters = frozenset[str]()
+        # The text in its own encoding, and in UTF-8. Both are None if it stays on the disk.
+        self._stored: bytes | None = None
         self._utf8: bytes | None = None
-        if sheet or not (self.replayable and _is_large_utf8(self._path, max_bytes)):
+        stays_on_disk = not sheet and self.replayable and _is_large_utf8(self._path, max_bytes)
+        if not stays_on_disk:
             with located(self.name):
                 self._stored = _unpacked(self._path, sheet, max_bytes)
                 text, self.guessed_characters = decode(self._stored)
@@ -50,15 +53,16 @@ class Source:
         return os.path.getsize(self._path) if self._utf8 is None else len(self._utf8)
 
     def open(self) -> BinaryIO:
+        """The text as a stream of UTF-8, positioned after any byte order mark."""
         if self._utf8 is not None:
             return io.BytesIO(self._utf8)
         file = open(self._path, "rb")  # noqa: SIM115
-        if file.read(3) != codecs.BOM_UTF8:
+        if file.read(len(codecs.BOM_UTF8)) != codecs.BOM_UTF8:
             file.seek(0)
         return file
 
     def lines(self, start: int = 0) -> Iterator[str]:
-        """With their endings, from `start` bytes into the text."""
+        """The lines, with their endings, from `start` bytes into the text."""
         with self.open() as file:
             file.seek(start, os.SEEK_CUR)
             yield from io.TextIOWrapper(file, "utf-8", newline="")
@@ -68,11 +72,14 @@ class Source:
             return file.read().decode()
 
     def sha256(self) -> str:
-        """Of the text with Unix line endings, so that git and editors may convert those."""
+        """The digest of the text with Unix line endings, since git and editors convert those."""
         return _digest(self._with_endings("\n"))
 
     def has_sha256(self, recorded: str) -> bool:
-        """Older run files hold the digest of the file as it was, with whichever endings it had."""
+        """Whether a run file's digest is of this text, with any line endings.
+
+        Older run files hold the digest of the file as it was, with whichever endings it had.
+        """
         versions = [*map(self._with_endings, ("\n", "\r\n", "\r")), self._stored_blocks()]
         return any(_digest(blocks) == recorded for blocks in versions)
 
@@ -84,8 +91,9 @@ class Source:
                 yield from blocks_of_lines(file)
 
     def _with_endings(self, ending: str) -> Iterator[bytes]:
+        """The stored text in blocks, with every line ending replaced by `ending`."""
         for block in self._stored_blocks():
-            encoding = _utf16_of(block) or "latin-1"  # in which any byte stands for itself
+            encoding = _utf16_encoding(block) or "latin-1"  # Latin-1 keeps every byte as it is
             if ending != "\n" or b"\r" in block:
                 text = block.decode(encoding, "replace").replace("\r\n", "\n").replace("\r", "\n")
                 block = text.replace("\n", ending).encode(encoding)
@@ -93,17 +101,19 @@ class Source:
 
 
 def blocks_of_lines(file: BinaryIO) -> Iterator[bytes]:
-    """Each block's end is found first, since joining its last line on would copy it."""
+    """The rest of a file, in blocks of about `BLOCK_BYTES` that end where a line ends."""
     while True:
         start = file.tell()
-        size = file.seek(BLOCK_BYTES, os.SEEK_CUR) + len(file.readline()) - start
+        # The end is found first, since appending the rest of the last line would copy the block.
+        end = file.seek(BLOCK_BYTES, os.SEEK_CUR) + len(file.readline())
         file.seek(start)
-        if not (block := file.read(size)):
+        block = file.read(end - start)
+        if not block:
             return
         yield block
 
 
-def _utf16_of(data: bytes) -> str | None:
+def _utf16_encoding(data: bytes) -> str | None:
     return {codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}.get(data[:2])
 
 
@@ -137,14 +147,15 @@ def _is_large_utf8(path: str, max_bytes: int) -> bool:
 
 
 def _unpacked(path: str, sheet: str | None, max_bytes: int) -> bytes:
+    """The bytes of a table's text, unzipped or taken out of a workbook if need be."""
     too_large = (
         f"a table may have {max_bytes / 10**9:g} GB; split it, "
         "or for a points file raise --max-points, which allows 10 bytes for each"
     )
     data = read_bytes(path, max_bytes, too_large)
-    if data.startswith(_GZIP):
+    if data.startswith(GZIP_SIGNATURE):
         data = _gunzipped(data, max_bytes, too_large)
-    if data.startswith(_WORKBOOKS):
+    if data.startswith(WORKBOOK_SIGNATURES):
         from rtp_cli.reading.tables.workbooks import sheet_as_csv
 
         return sheet_as_csv(data, sheet, max_bytes, too_large)

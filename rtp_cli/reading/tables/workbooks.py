@@ -1,4 +1,4 @@
-"""One sheet of an Excel or OpenDocument workbook, as the CSV that every other table is read as."""
+"""Converts one sheet of an Excel or OpenDocument workbook to CSV, to be read like other tables."""
 
 import csv
 import datetime
@@ -12,7 +12,8 @@ from python_calamine import CalamineError, CalamineWorkbook
 from rtp_cli.errors import InputError, inform, listed, unknown
 from rtp_cli.reading.text import number_text
 
-_ODS_DURATION = re.compile(r"PT(\d+)H(\d\d)M([\d.]+)S")  # one of a day or more comes as this text
+# In an .ods file, a duration of a day or more arrives as text, such as PT26H00M00.5S.
+_ODS_DURATION = re.compile(r"PT(\d+)H(\d\d)M([\d.]+)S")
 
 
 def sheet_as_csv(data: bytes, sheet: str | None, max_bytes: int, too_large: str) -> bytes:
@@ -52,7 +53,7 @@ def _sheet_name(typed: str | None, names: list[str]) -> str:
 
 
 def _cell_text(value: object) -> str:
-    """A duration is written as h:mm:ss."""
+    """A cell as one line of text. A duration is written as h:mm:ss."""
     if isinstance(value, float):
         return number_text(value)
     if isinstance(value, datetime.timedelta) and value.total_seconds() >= 0:
