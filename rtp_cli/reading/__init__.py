@@ -1,1 +1,1 @@
-"""From what people type to checked plain data: numbers, axes, specs and point tables."""
+"""Turns what people type into checked, plain data: numbers, axes, specs and tables."""

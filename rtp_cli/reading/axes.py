@@ -1,4 +1,4 @@
-"""The values that a parameter takes: a list, or a range that is never held in memory whole."""
+"""Axes: the values that one parameter takes, as a list or as a range computed on demand."""
 
 import re
 from abc import ABC, abstractmethod
@@ -13,10 +13,10 @@ from rtp_cli.arrays import Array
 from rtp_cli.errors import InputError, shown, unknown
 from rtp_cli.model.parameters import PARAMETERS, Parameter, canonical, checked_pmf
 from rtp_cli.reading.text import (
+    normalized_text,
     number,
     number_text,
     parameter_number,
-    plain,
     refuse_decimal_commas,
     whole_number,
 )
@@ -26,12 +26,21 @@ if TYPE_CHECKING:
 
 RANGE_KEYS = ("start", "stop", "num", "step", "scale")
 MAX_SIZE = 2**62  # positions along an axis are 64-bit integers
-_SCALES = {"lin": False, "linear": False, "log": True}
+EXACT_INTEGER_LIMIT = 2**53  # a double holds every whole number below this exactly
+CHECKED_VALUES = 100  # how many of a range's first values are checked against the parameter's rules
+# A value of a log range that is within this relative distance of a short decimal becomes it.
+ROUNDING_TOLERANCE = 1e-14
+SHORT_DIGITS = 4  # the significant digits of such a decimal
+MAX_POWER_OF_TEN = 300  # keeps a power of ten within the range of a double
+# A typed value is taken for a simple fraction, such as 1/3, only within these bounds.
+MAX_DENOMINATOR = 1000
+MAX_FRACTION_VALUE = 1e6
+_IS_LOG_SCALE = {"lin": False, "linear": False, "log": True}
 
 
 class Axis(ABC):
     size: int
-    log = False
+    log = False  # whether the values suit a logarithmic scale
     place = ""  # where it was typed, for errors
 
     @abstractmethod
@@ -47,7 +56,7 @@ class Axis(ABC):
 
 
 class Listed(Axis):
-    """Numbers, words, or the one tuple that is a pmf."""
+    """Values given one by one: numbers, words, or a single pmf, which is held as one tuple."""
 
     def __init__(self, values: Sequence[Any]) -> None:
         self.size = len(values)
@@ -63,12 +72,19 @@ class Listed(Axis):
 
 
 class Range(Axis):
+    """`size` values from `first` to `last`, evenly spaced on a linear or a logarithmic scale."""
+
     def __init__(self, first: float, last: float, size: int, log: bool = False) -> None:
-        self.first, self.last, self.size, self.log = first, last, size, log
+        self.first = first
+        self.last = last
+        self.size = size
+        self.log = log
 
     def take(self, index: Array) -> Array:
         values = self._logarithmic(index) if self.log else self._linear(index)
-        values[index == 0], values[index == self.size - 1] = self.first, self.last
+        # The ends are exactly as typed, whatever the rounding.
+        values[index == 0] = self.first
+        values[index == self.size - 1] = self.last
         return values
 
     def written(self) -> str:
@@ -76,24 +92,28 @@ class Range(Axis):
         return f"{scale}:{number_text(self.first)}:{number_text(self.last)}:{self.size}"
 
     def _linear(self, index: Array) -> Array:
-        """One division of whole numbers, so that a step of 0.1 gives 0.3 exactly."""
-        first, last = _as_typed(self.first), _as_typed(self.last)
+        """Each value is one division of whole numbers, so that steps of 0.1 give 0.3 exactly."""
+        first, last = _as_fraction(self.first), _as_fraction(self.last)
         step = (last - first) / (self.size - 1)
-        unit = lcm(first.denominator, step.denominator)
-        start, stride = int(first * unit), int(step * unit)
-        if max(unit, abs(start), abs(int(last * unit))) < 2**53:
-            return (start + stride * index) / unit
-        return ((start + stride * index.astype(object)) / unit).astype(float)
+        denominator = lcm(first.denominator, step.denominator)
+        first_numerator = int(first * denominator)
+        step_numerator = int(step * denominator)
+        last_numerator = int(last * denominator)
+        if max(denominator, abs(first_numerator), abs(last_numerator)) < EXACT_INTEGER_LIMIT:
+            return (first_numerator + step_numerator * index) / denominator
+        # Python's own integers are slower, but have no limit.
+        numerators = first_numerator + step_numerator * index.astype(object)
+        return (numerators / denominator).astype(float)
 
     def _logarithmic(self, index: Array) -> Array:
         low, high = log10(self.first), log10(self.last)
         exponents = low + (high - low) * (index / (self.size - 1))
         values = 10.0**exponents
         # Values within rounding of a short decimal, such as the 2 in log:1:8:4, become it.
-        digits = np.clip(3 - np.floor(exponents), -300, 300)
-        scaled = values * 10.0**digits
-        short = np.abs(scaled - np.rint(scaled)) < 1e-14 * scaled
-        values[short] = [float(f"{item:.4g}") for item in values[short]]
+        shift = np.clip(SHORT_DIGITS - 1 - np.floor(exponents), -MAX_POWER_OF_TEN, MAX_POWER_OF_TEN)
+        scaled = values * 10.0**shift  # a short decimal is now a whole number
+        is_short = np.abs(scaled - np.rint(scaled)) < ROUNDING_TOLERANCE * scaled
+        values[is_short] = [float(f"{value:.{SHORT_DIGITS}g}") for value in values[is_short]]
         return values
 
 
@@ -126,12 +146,14 @@ class Joined(Axis):
         return texts
 
 
-def _as_typed(value: float) -> "Fraction":
+def _as_fraction(value: float) -> "Fraction":
     """The simple fraction or short decimal that a double stands for."""
     from fractions import Fraction
 
-    simple = Fraction(value).limit_denominator(1000)
-    return simple if abs(value) < 1e6 and float(simple) == value else Fraction(repr(value))
+    simple = Fraction(value).limit_denominator(MAX_DENOMINATOR)
+    if abs(value) < MAX_FRACTION_VALUE and float(simple) == value:
+        return simple
+    return Fraction(repr(value))
 
 
 def axis_from_text(parameter: Parameter, text: str) -> Axis:
@@ -156,6 +178,7 @@ def _has_comma_inside_a_range(items: list[str]) -> bool:
 
 
 def pmf_from_text(text: str) -> tuple[float, ...]:
+    """Read the probabilities of a pmf, with commas, semicolons or spaces between them."""
     items = re.split(r"\s*[,;]\s*|\s+", text.strip("[] "))
     return checked_pmf([parameter_number(PARAMETERS["pmf"], item) for item in items])
 
@@ -166,12 +189,13 @@ def axis_from_items(parameter: Parameter, items: Sequence[str]) -> Axis:
     if parameter.words:
         return Listed([parameter.word(item) for item in items])
     if any(":" in item for item in items):
-        return _joined(parameter, items)
+        return _axis_with_ranges(parameter, items)
     values = [parameter_number(parameter, item) for item in items]
     return Listed([checked_pmf(values)] if parameter.name == "pmf" else values)
 
 
-def _joined(parameter: Parameter, items: Sequence[str]) -> Axis:
+def _axis_with_ranges(parameter: Parameter, items: Sequence[str]) -> Axis:
+    """The axis of a list in which at least one item is a range."""
     parts: list[Axis] = []
     for are_ranges, run in groupby(items, key=lambda item: ":" in item):
         if are_ranges:
@@ -188,10 +212,10 @@ def _range_from_text(parameter: Parameter, text: str) -> Axis:
     if len(fields) == 3 and number(scale) is None:
         keys = dict(zip(("start", "stop", "num"), fields, strict=True))
         return axis_from_range(parameter, keys | {"scale": scale})
-    ends = f"{scale}:{fields[0]}" if number(scale) is not None else "0:1"
+    example_ends = f"{scale}:{fields[0]}" if number(scale) is not None else "0:1"
     raise InputError(
         f"{parameter.name} cannot be {shown(text)}; write a range as lin:FIRST:LAST:POINTS or "
-        f"log:FIRST:LAST:POINTS, such as lin:{ends}:11"
+        f"log:FIRST:LAST:POINTS, such as lin:{example_ends}:11"
     )
 
 
@@ -203,43 +227,60 @@ def axis_from_range(parameter: Parameter, keys: dict[str, str]) -> Axis:
     if not {"start", "stop"} <= keys.keys() or ("num" in keys) == ("step" in keys):
         raise InputError(f"a range for {name} needs start, stop, and one of num and step")
     scale = canonical(keys.get("scale", "lin"))
-    if scale not in _SCALES:
-        raise unknown(f"scale for {name}", keys["scale"], _SCALES)
-    log = _SCALES[scale]
-    ends = f"{name} from {keys['start']} to {keys['stop']}"
+    if scale not in _IS_LOG_SCALE:
+        raise unknown(f"scale for {name}", keys["scale"], _IS_LOG_SCALE)
+    log = _IS_LOG_SCALE[scale]
+    description = f"{name} from {keys['start']} to {keys['stop']}"
     if log and any((number(keys[end]) or 0) <= 0 for end in ("start", "stop")):
-        raise InputError(f"a log axis cannot take {ends}; make both ends positive, or use lin")
+        raise InputError(
+            f"a log axis cannot take {description}; make both ends positive, or use lin"
+        )
     first, last = (parameter_number(parameter, keys[end]) for end in ("start", "stop"))
     if isinf(first) or isinf(last):
-        raise InputError(f"a range cannot take {ends}; make both ends finite, or use a list")
+        raise InputError(f"a range cannot take {description}; make both ends finite, or use a list")
     if "step" in keys:
         if log:
             raise InputError(f"a log axis for {name} cannot have a step; give num instead")
-        last, size = _stepped(ends, first, last, keys["step"])
+        last, size = _last_value_and_size(description, first, last, keys["step"])
     else:
         size = whole_number(f"the number of points for {name}", keys["num"], 1)
     if size >= MAX_SIZE:
-        raise InputError(f"{ends} has too many points to count; use fewer")
+        raise InputError(f"{description} has too many points to count; use fewer")
     if size == 1:
         if first != last:
-            raise InputError(f"1 point cannot hold both ends of {ends}; use 2 or more")
+            raise InputError(f"1 point cannot hold both ends of {description}; use 2 or more")
         return Listed([first])
     axis = Range(first, last, size, log)
-    # A linear range is whole if its first step is; a long log range never is.
-    sample = axis.take(np.arange(min(size, 100)))
-    if not (good := parameter.accepts(sample)).all():
-        raise InputError(
-            f"{size} points for {ends} include {sample[~good][0]:g}; "
-            f"choose them so that each is {parameter.allowed}"
-        )
+    _refuse_bad_inner_values(parameter, axis, description)
     return axis
 
 
-def _stepped(ends: str, first: float, last: float, text: str) -> tuple[float, int]:
-    step = number(text)
-    if not step or isinf(step) or (last - first) * step < 0:
-        sign = "positive" if last >= first else "negative"
-        raise InputError(f"step {shown(plain(text))} cannot take {ends}; use a {sign} step")
-    start, stride = _as_typed(first), _as_typed(step)
-    steps = (_as_typed(last) - start) // stride
-    return float(start + steps * stride), steps + 1
+def _refuse_bad_inner_values(parameter: Parameter, axis: Range, description: str) -> None:
+    """Refuse a range whose ends are allowed, but which holds fractions where none may be.
+
+    The first values are enough to tell. A linear range holds only whole numbers if its first step
+    is whole, and a long logarithmic range never does.
+    """
+    sample = axis.take(np.arange(min(axis.size, CHECKED_VALUES)))
+    is_allowed = parameter.accepts(sample)
+    if not is_allowed.all():
+        raise InputError(
+            f"{axis.size} points for {description} include {sample[~is_allowed][0]:g}; "
+            f"choose them so that each is {parameter.allowed}"
+        )
+
+
+def _last_value_and_size(
+    description: str, first: float, stop: float, step_text: str
+) -> tuple[float, int]:
+    """The last value and the number of values in a range that steps from `first` up to `stop`."""
+    step = number(step_text)
+    if not step or isinf(step) or (stop - first) * step < 0:
+        sign = "positive" if stop >= first else "negative"
+        raise InputError(
+            f"step {shown(normalized_text(step_text))} cannot take {description}; use a {sign} step"
+        )
+    exact_first = _as_fraction(first)
+    exact_step = _as_fraction(step)
+    steps = (_as_fraction(stop) - exact_first) // exact_step
+    return float(exact_first + steps * exact_step), steps + 1

@@ -6,6 +6,7 @@ from rtp_cli.errors import unknown
 
 
 def bundled_specs() -> dict[str, Path]:
+    """The path of each bundled spec, by its name."""
     package = Path(__file__).parents[1]
     # A checkout keeps them beside the package, and a wheel inside it.
     folder = package / "sweeps" if (package / "sweeps").is_dir() else package.parent / "sweeps"
@@ -18,14 +19,16 @@ def paper_figures() -> list[str]:
 
 
 def summary(path: Path) -> str:
-    """A bundled spec opens with a comment that says what it shows."""
+    """What a bundled spec shows, from the comment on its first line."""
     return path.read_text(encoding="utf-8").partition("\n")[0].lstrip("# ")
 
 
 def find_spec(typed: str) -> Path:
-    """A bundled spec by its name; a figure may go by its number."""
+    """The path of a bundled spec, given its name or the number of a figure."""
     name = typed.lower().removesuffix(".yaml").replace("-", "_")
-    name, specs = f"fig{name}" if name.isdigit() else name, bundled_specs()
+    if name.isdigit():
+        name = f"fig{name}"
+    specs = bundled_specs()
     if name not in specs:
         raise unknown("figure or example", typed, specs)
     return specs[name]
@@ -38,7 +41,7 @@ def companions(spec: Path) -> list[Path]:
 
 
 def names_a_spec(path: str) -> bool:
-    """Where a table could be meant as well."""
-    return path.lower().endswith((".yaml", ".yml")) or (
-        not Path(path).is_file() and path in bundled_specs()
-    )
+    """Whether an argument that may be either a spec or a table is a spec."""
+    if path.lower().endswith((".yaml", ".yml")):
+        return True
+    return not Path(path).is_file() and path in bundled_specs()

@@ -13,13 +13,18 @@ from rtp_cli.reading.input_files import FilePath, source_name
 from rtp_cli.reading.text import located, number, parameter_number, positive_number, whole_number
 from rtp_cli.reading.yaml_tree import Node
 
+# Reads one key's value. It is given the key's name, for errors, and the key's node.
 Reader = Callable[[str, Node], Any]
 PlotOptions = dict[str, Any]  # the keys of PLOT_KEYS, each with what its reader returns
-SimulationOptions = dict[str, Any]  # and those of SIMULATION_KEYS
-TableOptions = dict[str, Any]
-TimesOptions = dict[str, Any]
+SimulationOptions = dict[str, Any]  # likewise for SIMULATION_KEYS
+TableOptions = dict[str, Any]  # likewise for TABLE_KEYS
+TimesOptions = dict[str, Any]  # likewise for TIMES_KEYS
+
 SCALES = ("linear", "log", "symlog")
-MAX_LEVELS = 50
+MAX_LEVELS = 50  # of a contour plot
+MIN_INCHES, MAX_INCHES = 1.5, 30  # for each side of a figure
+MIN_DPI, MAX_DPI = 30, 2400
+MAX_DIGITS = 17  # enough to write any double exactly
 _SYNONYMS = {
     "colour": "color",
     "lin": "linear",
@@ -32,41 +37,55 @@ _SYNONYMS = {
 }
 
 
-def word(*choices: str) -> Reader:
+def _one_of(*choices: str) -> Reader:
+    """A reader of one of these words, or of a synonym of one."""
+
     def read(name: str, node: Node) -> str:
         typed = standard_name(node.text(name))
-        if _SYNONYMS.get(typed, typed) not in choices:
+        choice = _SYNONYMS.get(typed, typed)
+        if choice not in choices:
             raise unknown(name, node.text(name), choices)
-        return _SYNONYMS.get(typed, typed)
+        return choice
 
     return read
 
 
-def _scalar(parse: Callable[[str, str], Any]) -> Reader:
+def _from_text(parse: Callable[[str, str], Any]) -> Reader:
+    """A reader that passes the key's name and its text to `parse`."""
     return lambda name, node: parse(name, node.text(name))
 
 
-def _count(least: int) -> Reader:
-    return _scalar(partial(whole_number, least=least))
+def _whole_number_from(least: int) -> Reader:
+    return _from_text(partial(whole_number, least=least))
 
 
-def _rising(name: str, node: Node, example: str, count: int | None = None) -> list[float]:
-    texts = [item.text(name) for item in node.items(name)]
-    values = [item for item in map(number, texts) if item is not None and isfinite(item)]
-    if not 2 <= len(values) == len(texts) <= (count or MAX_LEVELS) or values != sorted(set(values)):
-        raise InputError(f"{name} cannot be {shown(', '.join(texts))}; use {example}")
+def _finite_numbers(texts: list[str]) -> list[float]:
+    """The values of those texts that are finite numbers."""
+    return [value for value in map(number, texts) if value is not None and isfinite(value)]
+
+
+def _rising_numbers(name: str, node: Node, advice: str, max_count: int) -> list[float]:
+    """From 2 to `max_count` finite numbers, each larger than the one before."""
+    texts = _texts(name, node)
+    values = _finite_numbers(texts)
+    are_all_numbers = len(values) == len(texts)
+    are_rising = values == sorted(set(values))
+    if not (are_all_numbers and are_rising and 2 <= len(values) <= max_count):
+        raise InputError(f"{name} cannot be {shown(', '.join(texts))}; use {advice}")
     return values
 
 
 def _limits(name: str, node: Node) -> list[float | str]:
-    texts = [item.text(name) for item in node.items(name)]
+    """The two ends of an axis, each a number or "auto"."""
+    texts = _texts(name, node)
     automatic = [canonical(text) == "auto" for text in texts]
     if automatic in ([True], [True, True]):
         return ["auto", "auto"]
-    ends = [value for value in map(number, texts) if value is not None and isfinite(value)]
+    ends = _finite_numbers(texts)
     if len(texts) == 2 and any(automatic) and ends:
         return ["auto" if is_auto else ends[0] for is_auto in automatic]
-    return [*_rising(name, node, "two rising numbers, such as [0, 40], or auto for either", 2)]
+    advice = "two rising numbers, such as [0, 40], or auto for either"
+    return [*_rising_numbers(name, node, advice, max_count=2)]
 
 
 def limits(options: PlotOptions, key: str) -> tuple[float | None, float | None]:
@@ -76,31 +95,35 @@ def limits(options: PlotOptions, key: str) -> tuple[float | None, float | None]:
 
 
 def _levels(name: str, node: Node) -> int | list[float]:
+    """A number of contour levels, or a list of their values."""
     items = node.items(name)
-    lone = number(items[0].text(name)) if len(items) == 1 else None
-    if isinstance(node.value, str) and lone in range(2, MAX_LEVELS + 1):
-        return whole_number(name, node.value, 2)
-    if lone is not None and isfinite(lone) and (isinstance(node.value, list) or lone % 1):
-        return [lone]
-    example = f"a count from 2 to {MAX_LEVELS}, as many rising numbers, or [1] for one line at 1"
-    return _rising(name, node, example)
+    single = number(items[0].text(name)) if len(items) == 1 else None
+    if isinstance(node.value, str) and single in range(2, MAX_LEVELS + 1):
+        return whole_number(name, node.value, least=2)
+    if single is not None and isfinite(single):
+        cannot_be_count = isinstance(node.value, list) or single % 1 != 0
+        if cannot_be_count:
+            return [single]
+    advice = f"a count from 2 to {MAX_LEVELS}, as many rising numbers, or [1] for one line at 1"
+    return _rising_numbers(name, node, advice, max_count=MAX_LEVELS)
 
 
 def _size(name: str, node: Node) -> str | list[float]:
-    items = [item.text(name) for item in node.items(name)]
+    """A figure's size: "single" or "double" for a journal's columns, or its sides in inches."""
+    items = _texts(name, node)
     if len(items) == 1 and canonical(items[0]) in ("single", "double"):
         return canonical(items[0])
     inches = [number(item) or 0.0 for item in items]
-    if len(inches) != 2 or not all(1.5 <= side <= 30 for side in inches):
+    if len(inches) != 2 or not all(MIN_INCHES <= side <= MAX_INCHES for side in inches):
         raise InputError(
             f"{name} cannot be {shown(', '.join(items))}; "
-            "use single, double, or [width, height] in inches from 1.5 to 30"
+            f"use single, double, or [width, height] in inches from {MIN_INCHES} to {MAX_INCHES}"
         )
     return inches
 
 
 def _column(name: str, node: Node) -> str:
-    """Which columns there are is known only later, when the name is looked up."""
+    """A column's name. Whether there is such a column is checked later, once they are known."""
     typed = node.text(name).strip()
     return standard_name(typed) if standard_name(typed) in PARAMETERS else typed
 
@@ -112,7 +135,7 @@ def _columns(name: str, node: Node) -> list[str]:
     return list(dict.fromkeys(columns))
 
 
-def _switch(name: str, node: Node) -> bool:
+def _boolean(name: str, node: Node) -> bool:
     typed = canonical(node.text(name))
     if typed not in ("true", "yes", "on", "1", "false", "no", "off", "0"):
         raise InputError(f"{name} cannot be {shown(typed)}; use true or false")
@@ -120,8 +143,9 @@ def _switch(name: str, node: Node) -> bool:
 
 
 def _digits(name: str, node: Node) -> int:
-    if (digits := whole_number(name, node.text(name), 1)) > 17:
-        raise InputError(f"{name} cannot be {digits}; a double has at most 17")
+    digits = whole_number(name, node.text(name), least=1)
+    if digits > MAX_DIGITS:
+        raise InputError(f"{name} cannot be {digits}; a double has at most {MAX_DIGITS}")
     return digits
 
 
@@ -129,7 +153,7 @@ def _text(name: str, node: Node) -> str:
     return node.text(name)
 
 
-def _filled(name: str, node: Node) -> str:
+def _required_text(name: str, node: Node) -> str:
     if not (text := node.path(name).strip()):
         raise InputError(f"{name} has an empty value; fill it in, or leave it out")
     return text
@@ -137,8 +161,10 @@ def _filled(name: str, node: Node) -> str:
 
 def _resolution(name: str, node: Node) -> float | str:
     """A number, or else the text of a column's name or a formula."""
-    text = _filled(name, node)
-    if re.fullmatch(r"[-+]?[\d.,]+ ?[^\W\d]*", text) or number(text) is not None:
+    text = _required_text(name, node)
+    # Text such as 0,5 or "2 ms" is meant as a number, and so gets the error for a bad number.
+    is_meant_as_number = re.fullmatch(r"[-+]?[\d.,]+ ?[^\W\d]*", text)
+    if is_meant_as_number or number(text) is not None:
         return parameter_number(Parameter(name, ""), text)
     return text
 
@@ -148,12 +174,14 @@ def _texts(name: str, node: Node) -> list[str]:
 
 
 def _dpi(name: str, node: Node) -> int:
-    if (dpi := whole_number(name, node.text(name), 30)) > 2400:
-        raise InputError(f"{name} cannot be {dpi}; use 30 to 2400")
+    dpi = whole_number(name, node.text(name), least=MIN_DPI)
+    if dpi > MAX_DPI:
+        raise InputError(f"{name} cannot be {dpi}; use {MIN_DPI} to {MAX_DPI}")
     return dpi
 
 
 def _style(name: str, node: Node) -> str:
+    """The name of one of rtp's or Matplotlib's styles, or the path of a style file."""
     typed = node.path(name).strip()
     ours = {"paper": "paper", "slides": "slides", "grey": "grey", "gray": "grey"}
     is_path = any(mark in typed for mark in ("/", "\\", ".mplstyle", "matplotlibrc"))
@@ -167,23 +195,27 @@ class RcSetting(NamedTuple):
     file: str = ""  # the spec that it came from; "" if the caller typed it
 
 
-def _settings(name: str, node: Node) -> dict[str, RcSetting]:
-    return {
-        item.typed_key: RcSetting(
-            item.value if isinstance(item.value, str) else _texts(item.typed_key, item)
-        )
-        for item in node.mapping(name).values()
-    }
+def _rc_settings(name: str, node: Node) -> dict[str, RcSetting]:
+    settings = {}
+    for item in node.mapping(name).values():
+        value = item.value if isinstance(item.value, str) else _texts(item.typed_key, item)
+        settings[item.typed_key] = RcSetting(value)
+    return settings
+
+
+def _labels(name: str, node: Node) -> dict[str, str]:
+    return {item.typed_key: item.text(name) for item in node.mapping(name).values()}
 
 
 def _one_or_several(node: Node) -> list[Node]:
     return node.value if isinstance(node.value, list) else [node]
 
 
-def _data(name: str, node: Node) -> list[dict[str, Any]]:
+def _data_series(name: str, node: Node) -> list[dict[str, Any]]:
+    """The files of measurements to draw over a plot, each with its options."""
     keys: dict[str, Reader] = dict.fromkeys(("x", "y", "error", "label"), _text)
     keys["file"] = lambda key, item: FilePath(item.path(key))
-    keys["line"] = _switch
+    keys["line"] = _boolean
     series = []
     for item in _one_or_several(node):
         if isinstance(item.value, str):
@@ -215,80 +247,88 @@ def _notes(name: str, node: Node) -> list[dict[str, Any]]:
 
 
 def as_read_from(spec: str, options: PlotOptions) -> PlotOptions:
-    """`options`, with paths that start at that spec's folder, and `rc` marked as the file's."""
-    move = partial(os.path.join, os.path.dirname(spec))
+    """Plot options as they apply when they come from the spec file at the path `spec`.
+
+    Their paths start at that file's folder, and each `rc` setting records the file's name.
+    """
+    from_spec_folder = partial(os.path.join, os.path.dirname(spec))
     moved = dict(options)
     if "rc" in options:
         file = source_name(spec)
         moved["rc"] = {key: setting._replace(file=file) for key, setting in options["rc"].items()}
     if isinstance(options.get("style"), FilePath):
-        moved["style"] = FilePath(move(options["style"]))
+        moved["style"] = FilePath(from_spec_folder(options["style"]))
     if "data" in options:
         moved["data"] = [
-            series | {"file": FilePath(move(series["file"]))} for series in options["data"]
+            series | {"file": FilePath(from_spec_folder(series["file"]))}
+            for series in options["data"]
         ]
     return moved
 
 
 def plot_files(options: PlotOptions) -> list[str]:
+    """The paths of the style file and the data files that a plot reads."""
     style = [options["style"]] if isinstance(options.get("style"), FilePath) else []
     return [*style, *(series["file"] for series in options.get("data", ()))]
 
 
 def overridden(options: PlotOptions, later: PlotOptions) -> PlotOptions:
-    """`later` wins, entry by entry where a key holds several."""
-    both = {
+    """Merge two sets of plot options. `later` wins, entry by entry within `rc` and `labels`."""
+    merged = {
         key: options[key] | later[key]
         for key in ("rc", "labels")
         if key in options and key in later
     }
-    return options | later | both
+    return options | later | merged
 
 
 PLOT_KEYS: dict[str, Reader] = {
-    "kind": word("curves", "contour", "heatmap"),
+    "kind": _one_of("curves", "contour", "heatmap"),
     **dict.fromkeys(("x", "color", "dash", "panel"), _column),
     "y": _columns,
-    **dict.fromkeys(("xscale", "yscale"), word(*SCALES)),
+    **dict.fromkeys(("xscale", "yscale"), _one_of(*SCALES)),
     **dict.fromkeys(("xlim", "ylim"), _limits),
     **dict.fromkeys(("xlabel", "ylabel"), _text),
     "levels": _levels,
     "size": _size,
-    "columns": _count(1),
+    "columns": _whole_number_from(1),
     "results": _columns,
     "style": _style,
-    "rc": _settings,
+    "rc": _rc_settings,
     "colors": _texts,
     "colormap": _text,
     "dpi": _dpi,
-    "labels": lambda name, node: {n.typed_key: n.text(name) for n in node.mapping(name).values()},
-    "legend": word("below", "inside", "none"),
-    "mark": _switch,
-    "data": _data,
+    "labels": _labels,
+    "legend": _one_of("below", "inside", "none"),
+    "mark": _boolean,
+    "data": _data_series,
     "notes": _notes,
 }
-LIST_KEYS = ("y", "results", "xlim", "ylim", "levels", "size", "colors")  # of plain values
+# The plot keys that take a list of plain values.
+LIST_KEYS = ("y", "results", "xlim", "ylim", "levels", "size", "colors")
 FIGURE_KEYS = ("size", "columns", "style", "rc", "dpi", "legend")  # which a panel cannot set
 SIMULATION_KEYS: dict[str, Reader] = {
-    "n": _count(2),
-    "seed": _count(0),
-    "t_max": _scalar(positive_number),
-    "pick": _count(1),
+    "n": _whole_number_from(2),
+    "seed": _whole_number_from(0),
+    "t_max": _from_text(positive_number),
+    "pick": _whole_number_from(1),
 }
-TABLE_KEYS: dict[str, Reader] = {"select": _columns, "wide": _switch, "digits": _digits}
+TABLE_KEYS: dict[str, Reader] = {"select": _columns, "wide": _boolean, "digits": _digits}
 TIMES_KEYS: dict[str, Reader] = {
-    "file": lambda name, node: FilePath(_filled(name, node)),
-    **dict.fromkeys(("time", "event", "count", "by", "sha256"), _filled),
+    "file": lambda name, node: FilePath(_required_text(name, node)),
+    **dict.fromkeys(("time", "event", "count", "by", "sha256"), _required_text),
     "resolution": _resolution,
-    "t_max": _scalar(positive_number),
+    "t_max": _from_text(positive_number),
 }
 
 
 def plot_key(typed: str) -> str:
+    """The standard spelling of a plot key."""
     return _SYNONYMS.get(standard_name(typed), standard_name(typed))
 
 
 def read_section(section: str, node: Node, keys: dict[str, Reader]) -> dict[str, Any]:
+    """Read each key of a section with its reader from `keys`, and refuse any other key."""
     options = {}
     for typed, item in node.mapping(section).items():
         key = _SYNONYMS.get(typed, typed)

@@ -1,4 +1,4 @@
-"""What a spec or a flag sets a parameter or a variable to, and the results that it asks for."""
+"""Reads what a spec or a flag sets parameters and variables to, and the results it asks for."""
 
 import re
 from math import inf
@@ -9,20 +9,26 @@ from rtp_cli.model.parameters import PARAMETERS, Parameter, standard_name
 from rtp_cli.reading.axes import RANGE_KEYS, Axis, axis_from_items, axis_from_range, axis_from_text
 from rtp_cli.reading.formulas.parse import BACKQUOTED, NAME, parse_formula, split_outside_brackets
 from rtp_cli.reading.formulas.terms import Formula
-from rtp_cli.reading.text import located, number, plain
+from rtp_cli.reading.text import located, normalized_text, number
 from rtp_cli.reading.yaml_tree import Node
 from rtp_cli.theory.quantities import QUANTITIES
 
 Setting = Axis | Formula
-# Parameters go by their standard names, and variables as declared. A case may add its "label".
+# The settings from one place, such as the top of a spec, a panel, a case or the flags. Parameters
+# go by their standard names, and variables as declared. A case may add its "label".
 Layer = dict[str, Setting]
 
-OUR_COLUMNS = ("label", "panel")
+OUR_COLUMNS = ("label", "panel")  # columns that rtp itself adds to the results
+# A sign of a formula: one of * ^ (, a + after a number, or a letter that follows no number.
 _ARITHMETIC = re.compile(r"[*^(]|[\d.] ?\+|(?<![\d.])[^\W\d]")
+# Numbers that are subtracted, as in 1-2, or fractions that are subtracted or divided: 1/2-1/3.
+_SUBTRACTION_OR_DIVISION = re.compile(r"[\d.]+( ?- ?[\d.]+)+|[\d./ ]+/[\d./ ]+[-/][\d./ ]+")
+_EXPONENT = re.compile(r"(?<=[\d.])[ed][-+]?\d+")  # the e-3 of 1e-3
+_OPERATOR_OR_LETTER = re.compile(r"[*^(]|[\d.] ?[-+]|[^\W\d]")
 
 
 class Asked(NamedTuple):
-    """A quantity, or a result of the user's own with its formula."""
+    """A result that the user asks for: a built-in quantity, or a name with its own formula."""
 
     name: str
     formula: Formula | None = None
@@ -32,21 +38,21 @@ class Asked(NamedTuple):
 
 
 def any_number(name: str) -> Parameter:
-    """The rules of a variable, or of a table's column that a formula names."""
+    """Rules that accept any number, for a variable or for a column that a formula names."""
     return Parameter(name, "", low=-inf, infinite=True)
 
 
 def setting_from_text(parameter: Parameter, text: str, place: str) -> Setting:
-    """Numbers are tried first, so that whatever is one is never taken for a formula."""
+    """Read text as numbers, a list or a range if it is one, and otherwise as a formula."""
     with located(place):
         try:
             axis = axis_from_text(parameter, text)
         except InputError as error:
             if parameter.words or parameter.name == "pmf":
                 raise
-            if re.search(rf"(?<![\d.]){BACKQUOTED}", text):  # and not Mathematica's 1.`,2.`
+            if re.search(rf"(?<![\d.]){BACKQUOTED}", text):  # but Mathematica's 1.`,2.` is no name
                 return parse_formula(text, place)
-            if _is_numbers(text):
+            if _is_meant_as_numbers(text):
                 raise
             if ":" in text or text.lstrip().startswith("["):
                 raise _with_formula_advice(error, text) from None
@@ -55,17 +61,18 @@ def setting_from_text(parameter: Parameter, text: str, place: str) -> Setting:
     return axis
 
 
-def _is_numbers(text: str) -> bool:
+def _is_meant_as_numbers(text: str) -> bool:
     """Whether text was meant as plain numbers, however badly they are written."""
-    text = plain(text)
-    if re.fullmatch(r"[\d.]+( ?- ?[\d.]+)+|[\d./ ]+/[\d./ ]+[-/][\d./ ]+", text):
+    text = normalized_text(text)
+    if _SUBTRACTION_OR_DIVISION.fullmatch(text):
         return False
-    if not re.search(r"[*^(]|[\d.] ?[-+]|[^\W\d]", re.sub(r"(?<=[\d.])[ed][-+]?\d+", "", text)):
+    if not _OPERATOR_OR_LETTER.search(_EXPONENT.sub("", text)):
         return True
     return text in ("nan", "-nan", ".nan") or number(text) is not None
 
 
 def _with_formula_advice(error: InputError, text: str) -> InputError:
+    """The error for a bad list or range, with advice added if it seems to hold a formula."""
     values = re.sub(r"(?i)\b(lin|log|linear|inf|random)\b", "", text)
     if not _ARITHMETIC.search(values):
         return error
@@ -73,36 +80,49 @@ def _with_formula_advice(error: InputError, text: str) -> InputError:
 
 
 def read_setting(parameter: Parameter, node: Node) -> Setting:
-    name = parameter.name
+    """Read a setting from a spec, where it may be text, a list, or the keys of a range."""
     with located(node.place):
         if isinstance(node.value, str):
-            if match := re.fullmatch(r"([+-]?\d+),(\d+)", plain(node.value)):
-                raise InputError(
-                    f"{name}: {shown(node.value)} may be a decimal comma or two values; "
-                    f"write {match[1]}.{match[2]} or [{match[1]}, {match[2]}]"
-                )
+            _refuse_decimal_comma(parameter.name, node.value)
             return setting_from_text(parameter, node.value, node.place)
         if isinstance(node.value, list):
-            items = [item.text(f"an item of {name}") for item in node.value]
-            try:
-                axis = axis_from_items(parameter, items)
-            except InputError as error:
-                raise (
-                    error if parameter.words else _with_formula_advice(error, " ".join(items))
-                ) from None
+            axis = _axis_from_list(parameter, node.value)
         else:
-            for key, item in node.value.items():
-                if key not in RANGE_KEYS:
-                    with located(item.place):
-                        raise unknown(f"key in the range for {name}", item.typed_key, RANGE_KEYS)
-            axis = axis_from_range(parameter, {key: n.text(key) for key, n in node.value.items()})
+            axis = _axis_from_mapping(parameter, node.value)
     axis.place = node.place
     return axis
 
 
+def _refuse_decimal_comma(name: str, text: str) -> None:
+    if match := re.fullmatch(r"([+-]?\d+),(\d+)", normalized_text(text)):
+        raise InputError(
+            f"{name}: {shown(text)} may be a decimal comma or two values; "
+            f"write {match[1]}.{match[2]} or [{match[1]}, {match[2]}]"
+        )
+
+
+def _axis_from_list(parameter: Parameter, nodes: list[Node]) -> Axis:
+    items = [node.text(f"an item of {parameter.name}") for node in nodes]
+    try:
+        return axis_from_items(parameter, items)
+    except InputError as error:
+        if parameter.words:
+            raise
+        raise _with_formula_advice(error, " ".join(items)) from None
+
+
+def _axis_from_mapping(parameter: Parameter, nodes: dict[str, Node]) -> Axis:
+    for key, node in nodes.items():
+        if key not in RANGE_KEYS:
+            with located(node.place):
+                raise unknown(f"key in the range for {parameter.name}", node.typed_key, RANGE_KEYS)
+    return axis_from_range(parameter, {key: node.text(key) for key, node in nodes.items()})
+
+
 def own_name(typed: str, kind: str) -> str:
-    """Check a name that the user declares."""
-    name, key = typed.strip(), standard_name(typed)
+    """Check and return a name that the user declares. `kind` is "variable" or "result"."""
+    name = typed.strip()
+    key = standard_name(typed)
     if not re.fullmatch(NAME, name) or number(name) is not None:
         raise InputError(
             f"a {kind} cannot be named {shown(name)}; use letters, digits and _, as in tau_2"
@@ -134,8 +154,9 @@ def read_quantities(node: Node) -> tuple[Asked, ...]:
         with located(item.place):
             if isinstance(item.value, dict):
                 raise InputError("write a result of your own as NAME = FORMULA, with no colon")
-            result = _asked(item.text("quantity"), item.place)
-            if asked.setdefault(standard_name(result.name), result).written() != result.written():
+            result = _read_asked(item.text("quantity"), item.place)
+            first_of_that_name = asked.setdefault(standard_name(result.name), result)
+            if first_of_that_name.written() != result.written():
                 raise InputError(f"two results are named {result.name}; rename one")
     if not asked:
         with located(node.place):
@@ -143,7 +164,8 @@ def read_quantities(node: Node) -> tuple[Asked, ...]:
     return tuple(asked.values())
 
 
-def _asked(text: str, place: str) -> Asked:
+def _read_asked(text: str, place: str) -> Asked:
+    """Read a quantity's name, such as `mfpt`, or a definition, such as `y = 2*mfpt`."""
     if match := re.fullmatch(r"([^=(<>!]*)=(?!=)(.*)", text, re.S):
         return Asked(own_name(match[1], "result"), parse_formula(match[2], place))
     if standard_name(text) in QUANTITIES:

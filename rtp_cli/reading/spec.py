@@ -1,4 +1,4 @@
-"""A spec: what to compute and how to draw it, checked key by key."""
+"""Checks a spec key by key. A spec says what to compute and how to draw it."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ from rtp_cli.reading.settings import Asked, Layer, read_quantities, read_setting
 from rtp_cli.reading.text import PlacedError, located, whole_number
 from rtp_cli.reading.yaml_tree import Node
 
-FORMAT = 1
+FORMAT = 1  # the latest version of the spec format that this rtp reads
 MAX_PANELS = 26
 PANEL_KEYS = ("title", "variables", "parameters", "cases", "quantities", "plot")
 SPEC_KEYS = (
@@ -46,99 +46,120 @@ class Sweep(NamedTuple):
 
 
 class Spec(NamedTuple):
+    """A whole spec, after checking."""
+
     top: Sweep
-    overrides: Layer  # what flags set; it beats every other layer
+    overrides: Layer  # what flags set, which wins over every other layer
     panels: tuple[Sweep, ...] = ()
     command: str | None = None
     points: str | None = None
     points_sha256: str | None = None
-    over: tuple[str, ...] = ()  # as typed; what is allowed depends on the command
+    over: tuple[str, ...] = ()  # the parameters to optimize or fit, as typed
     simulation: SimulationOptions | None = None
     versions: dict[str, str] | None = None
     path: str | None = None
-    command_place: str = ""
+    command_place: str = ""  # where `command` was typed, for errors
     table: TableOptions | None = None
-    result_names: tuple[str, ...] = ()  # as read, before any flag
-    over_place: str = ""
+    result_names: tuple[
+        str, ...
+    ] = ()  # the results that the spec asks for, before flags change them
+    over_place: str = ""  # where `over` was typed, for errors
     times: TimesOptions | None = None
 
     @classmethod
     def blank(cls) -> Spec:
-        return cls(Sweep({}, {}), {})
+        return cls(top=Sweep(parameters={}, plot={}), overrides={})
 
     def layers(self) -> list[Layer]:
-        sweeps = (self.top, *self.panels)
-        return [*(a for s in sweeps for a in (s.parameters, *(s.cases or ()))), self.overrides]
+        """Every group of settings: those of the top, the panels, their cases, and the flags."""
+        layers = []
+        for sweep in (self.top, *self.panels):
+            layers += [sweep.parameters, *(sweep.cases or ())]
+        return [*layers, self.overrides]
 
     def variables(self) -> list[str]:
+        """The names that the user has declared, in order."""
         names = dict.fromkeys(name for layer in self.layers() for name in layer)
         return [name for name in names if name not in PARAMETERS and name != "label"]
 
     def formulas(self) -> list[Formula]:
+        """Every formula, whether it gives a setting or a result."""
         settings = [setting for layer in self.layers() for setting in layer.values()]
-        results = [a.formula for s in (self.top, *self.panels) for a in s.quantities or ()]
+        results = [asked.formula for asked in _asked_in((self.top, *self.panels))]
         return [item for item in (*settings, *results) if isinstance(item, Formula)]
+
+
+def _asked_in(sweeps: tuple[Sweep, ...]) -> list[Asked]:
+    return [asked for sweep in sweeps for asked in sweep.quantities or ()]
 
 
 def spec_from_tree(root: Node) -> Spec:
     keys = root.mapping("a spec")
     if "format" in keys:  # first, since a later format may have keys that this one lacks
         with located(keys["format"].place):
-            if whole_number("format", keys["format"].text("format"), 1) > FORMAT:
+            if whole_number("format", keys["format"].text("format"), least=1) > FORMAT:
                 raise InputError(f"this rtp reads format {FORMAT} at most; upgrade rtp")
-    found: dict[str, Any] = {"top": _sweep(root, SPEC_KEYS), "overrides": {}}
+    spec = Spec(top=_read_sweep(root, SPEC_KEYS), overrides={})
     for key, node in keys.items():
         with located(node.place):
-            if key == "panels":
-                panels = _listed(key, node)
-                if len(panels) > MAX_PANELS:
-                    raise InputError(f"a spec may have {MAX_PANELS} panels; split it")
-                found[key] = tuple(_sweep(panel, PANEL_KEYS) for panel in panels)
-            elif key == "overrides":
-                found[key] = read_layer(node.mapping(key))
-            elif key == "command":
-                found[key], found["command_place"] = node.text(key), node.place
-            elif key == "over":
-                found[key], found["over_place"] = read_over(node), node.place
-            elif key == "times":
-                section = (
-                    node._replace(value={"file": node}) if isinstance(node.value, str) else node
-                )
-                found[key] = read_section(key, section, TIMES_KEYS)
-            elif key == "simulation":
-                found[key] = read_section(key, node, SIMULATION_KEYS)
-            elif key == "table":
-                found[key] = read_section(key, node, TABLE_KEYS)
-            elif key == "versions":
-                found[key] = {name: item.text(name) for name, item in node.mapping(key).items()}
-            elif key in ("points", "points_sha256"):
-                found[key] = node.path(key)
-                if not found[key]:
-                    raise InputError(f"{key} has an empty value; fill it in, or remove the line")
-    sweeps = (found["top"], *found.get("panels", ()))
-    return Spec(**found, result_names=tuple(a.name for s in sweeps for a in s.quantities or ()))
+            spec = spec._replace(**_spec_fields(key, node))
+    result_names = tuple(asked.name for asked in _asked_in((spec.top, *spec.panels)))
+    return spec._replace(result_names=result_names)
+
+
+def _spec_fields(key: str, node: Node) -> dict[str, Any]:
+    """The fields of `Spec` that one top-level key sets; none for a key that is read elsewhere."""
+    if key == "panels":
+        panels = _list_items(key, node)
+        if len(panels) > MAX_PANELS:
+            raise InputError(f"a spec may have {MAX_PANELS} panels; split it")
+        return {key: tuple(_read_sweep(panel, PANEL_KEYS) for panel in panels)}
+    if key == "overrides":
+        return {key: read_layer(node.mapping(key))}
+    if key == "command":
+        return {key: node.text(key), "command_place": node.place}
+    if key == "over":
+        return {key: read_over(node), "over_place": node.place}
+    if key == "times":
+        if isinstance(node.value, str):  # short for {file: ...}
+            node = node._replace(value={"file": node})
+        return {key: read_section(key, node, TIMES_KEYS)}
+    if key == "simulation":
+        return {key: read_section(key, node, SIMULATION_KEYS)}
+    if key == "table":
+        return {key: read_section(key, node, TABLE_KEYS)}
+    if key == "versions":
+        return {key: {name: item.text(name) for name, item in node.mapping(key).items()}}
+    if key in ("points", "points_sha256"):
+        if not node.path(key):
+            raise InputError(f"{key} has an empty value; fill it in, or remove the line")
+        return {key: node.path(key)}
+    return {}
 
 
 def read_over(node: Node) -> tuple[str, ...]:
-    if not (
-        names := tuple(filter(None, (item.text("over").strip() for item in node.items("over"))))
-    ):
+    """The names under the key `over`: the parameters to optimize or fit."""
+    texts = [item.text("over").strip() for item in node.items("over")]
+    names = tuple(text for text in texts if text)
+    if not names:
         raise InputError("over has an empty value; name a parameter such as r, or leave it out")
     return names
 
 
-def _listed(name: str, node: Node) -> list[Node]:
+def _list_items(name: str, node: Node) -> list[Node]:
     if not isinstance(node.value, list):
         raise PlacedError(f"{node.place}: {name} takes a list; start each item with '- '")
     return node.value
 
 
-def _sweep(node: Node, allowed: tuple[str, ...]) -> Sweep:
+def _read_sweep(node: Node, allowed: tuple[str, ...]) -> Sweep:
+    """Read the top of a spec, or a panel. It may have the `allowed` keys, and parameters."""
     keys = node.mapping("a panel")
     for key, item in keys.items():
         if key not in allowed and key not in PARAMETERS:
             with located(item.place):
-                raise _misplaced(key, item, (*allowed, *PARAMETERS))
+                raise _unknown_key_error(key, item, (*allowed, *PARAMETERS))
+    # A parameter may stand under `parameters`, or directly among the keys.
     parameters = dict(keys["parameters"].mapping("parameters")) if "parameters" in keys else {}
     for name in [key for key in keys if key in PARAMETERS or key == "variables"]:
         if name in parameters:
@@ -149,21 +170,23 @@ def _sweep(node: Node, allowed: tuple[str, ...]) -> Sweep:
     if "title" in keys:
         found["title"] = keys["title"].text("title")
     if "cases" in keys:
-        cases = _listed("cases", keys["cases"])
-        found["cases"] = [_case(case) for case in cases]
+        cases = _list_items("cases", keys["cases"])
+        found["cases"] = [_read_case(case) for case in cases]
     if "quantities" in keys:
         found["quantities"] = read_quantities(keys["quantities"])
     if "plot" in keys:
         found["plot"] = read_section("plot", keys["plot"], PLOT_KEYS)
-        if allowed is PANEL_KEYS and (whole := sorted(found["plot"].keys() & FIGURE_KEYS)):
+        figure_keys = sorted(found["plot"].keys() & FIGURE_KEYS)
+        if allowed is PANEL_KEYS and figure_keys:
             raise PlacedError(
-                f"{keys['plot'].place}: {whole[0]} is for the whole figure; "
+                f"{keys['plot'].place}: {figure_keys[0]} is for the whole figure; "
                 "put it in the plot section at the top"
             )
     return Sweep(**found)
 
 
-def _misplaced(key: str, node: Node, known: tuple[str, ...]) -> InputError:
+def _unknown_key_error(key: str, node: Node, known: tuple[str, ...]) -> InputError:
+    """The error for a key that is not known here. It says where the key belongs, if anywhere."""
     for home, keys in (
         ("at the top level, with no indent", SPEC_KEYS),
         ("under simulation", SIMULATION_KEYS),
@@ -178,7 +201,7 @@ def _misplaced(key: str, node: Node, known: tuple[str, ...]) -> InputError:
 
 
 def read_layer(nodes: dict[str, Node]) -> Layer:
-    """Parameters, and any `variables` among them."""
+    """Read the settings of parameters, and those of any variables under the key `variables`."""
     layer: Layer = {}
     for name, node in nodes.items():
         with located(node.place):
@@ -187,11 +210,14 @@ def read_layer(nodes: dict[str, Node]) -> Layer:
             elif name in PARAMETERS:
                 layer[name] = read_setting(PARAMETERS[name], node)
             else:
-                raise _misplaced(name, node, tuple(PARAMETERS))
+                raise _unknown_key_error(name, node, tuple(PARAMETERS))
     return layer
 
 
-def _case(node: Node) -> Layer:
+def _read_case(node: Node) -> Layer:
     keys = dict(node.mapping("a case"))
     label = keys.pop("label", None)
-    return read_layer(keys) | ({"label": Listed([label.text("label").strip()])} if label else {})
+    layer = read_layer(keys)
+    if label is not None:
+        layer["label"] = Listed([label.text("label").strip()])
+    return layer

@@ -1,4 +1,4 @@
-"""Text to numbers, and back. Flags, YAML and CSV all come through here."""
+"""Converts text to numbers and back, for flags, YAML and tables alike, and places input errors."""
 
 import re
 from collections.abc import Iterator
@@ -8,19 +8,25 @@ from math import isinf
 from rtp_cli.errors import InputError, shown
 from rtp_cli.model.parameters import Parameter, canonical
 
+INT64_LIMIT = 2**63  # a whole number that is not written in plain digits must be below this
+MAX_EXACT_FRACTION_LENGTH = 50  # a fraction with a part this long is divided as doubles instead
 _DECIMAL = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.ASCII)
 _INFINITY = re.compile(r"([+-]?)(\.?inf|infinity|∞)")
+# A number such as 1,000. It must hold ",0", since 100,200 is a list of two values.
 _THOUSANDS = re.compile(r"(?=.*,0)[1-9]\d{0,2}(,\d{3})+(\.\d+)?")
+# A list such as "0,5, 1,5", in which only some of the commas have a space after them.
 _DECIMAL_COMMAS = re.compile(r"(?=.*\d,\d)\d+(,\d+)?([,;] +\d+(,\d+)?)+")
-# Full-width characters and dashes. Unicode's own normal form would turn 10² into 102.
+# Maps full-width characters and dashes to ASCII. Unicode's normal form would turn 10² into 102.
 LOOKALIKES = {code + 0xFEE0: code for code in range(0x21, 0x7F)} | str.maketrans("−–‐‑﹣", "-----")
-_FORMULA = re.compile(r"'*([=@\t\r]|[-+](?!(\d+[.,]?\d*|\.\d+)([eE][-+]?\d+)?$|inf$))")
+# Text that a spreadsheet would run, such as =1+1, @x or -x, but not a signed number such as -2.5.
+_SPREADSHEET_FORMULA = re.compile(r"'*([=@\t\r]|[-+](?!(\d+[.,]?\d*|\.\d+)([eE][-+]?\d+)?$|inf$))")
 _OTHER_NOTATIONS = (
-    (re.compile(r"(?:np|numpy)\.(?:float|int)\d*\((.*)\)"), r"\1"),  # from an f-string
-    (re.compile(r"(?<=[\d.])`[\d.]*"), ""),  # Mathematica's precision
-    (re.compile(r"(?<=[\d.])(d|\*\^)(?=[-+]?\d)"), "e"),  # Fortran's and Mathematica's exponents
+    (re.compile(r"(?:np|numpy)\.(?:float|int)\d*\((.*)\)"), r"\1"),  # np.float64(0.5)
+    (re.compile(r"(?<=[\d.])`[\d.]*"), ""),  # Mathematica's precision, as in 0.5`20
+    (re.compile(r"(?<=[\d.])(d|\*\^)(?=[-+]?\d)"), "e"),  # Fortran's 1d-3, Mathematica's 1*^-3
 )
-_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([,.'’ \u00a0\u202f])\d{3}(\1\d{3})*([.,]\d+)?")
+# A number with any kind of thousands separator, such as 1,200.5 or 1 200 or 1'200.
+_GROUPED_DIGITS = re.compile(r"[+-]?[1-9]\d{0,2}([,.'’ \u00a0\u202f])\d{3}(\1\d{3})*([.,]\d+)?")
 
 
 class PlacedError(InputError):
@@ -40,20 +46,22 @@ def located(place: str) -> Iterator[None]:
 
 def guarded(text: str) -> str:
     """Text with a ' in front, if a spreadsheet would run it as a formula."""
-    return "'" + text if _FORMULA.match(text) else text
+    return "'" + text if _SPREADSHEET_FORMULA.match(text) else text
 
 
 def unguarded(text: str) -> str:
-    return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
+    """Text without the ' that `guarded` puts in front of it."""
+    return text[1:] if text.startswith("'") and _SPREADSHEET_FORMULA.match(text) else text
 
 
-def plain(text: str) -> str:
+def normalized_text(text: str) -> str:
+    """Text in lower case, without outer spaces, and with look-alike characters as ASCII."""
     return text.strip().lower().translate(LOOKALIKES)
 
 
 def number(text: str) -> float | None:
     """A decimal, a fraction or an infinity; None for anything else, NaN included."""
-    text = plain(text)
+    text = normalized_text(text)
     if not _DECIMAL.fullmatch(text):
         for pattern, usual in _OTHER_NOTATIONS:
             text = pattern.sub(usual, text)
@@ -66,19 +74,21 @@ def number(text: str) -> float | None:
     if len(parts) == 2 and values[1] == 0:
         return None
     result = values[0] if len(parts) == 1 else values[0] / values[1]
-    if isinf(result) or (result == 0 and re.search("[1-9]", parts[0].partition("e")[0])):
+    mantissa = parts[0].partition("e")[0]
+    has_underflowed = result == 0 and re.search("[1-9]", mantissa)
+    if isinf(result) or has_underflowed:
         raise InputError(f"{shown(text)} is beyond the range of a double; change the units")
-    if len(parts) == 2 and result and max(map(len, parts)) < 50:
+    if len(parts) == 2 and result and max(map(len, parts)) < MAX_EXACT_FRACTION_LENGTH:
         from fractions import Fraction
 
         return float(Fraction(parts[0]) / Fraction(parts[1]))  # rounded once: 0.3/0.1 is 3
-    return result + 0.0
+    return result + 0.0  # turns -0 into 0
 
 
 def parameter_number(parameter: Parameter, text: str) -> float:
     """One value of a numeric parameter, within its range."""
     result = dict(parameter.named_values).get(canonical(text), number(text))
-    if result is None and (remedy := _why_no_number(text.strip())):
+    if result is None and (remedy := _remedy_for_bad_number(text.strip())):
         raise InputError(f"{parameter.name} cannot be {shown(text.strip())}; {remedy}")
     if not text.strip():
         raise InputError(f"{parameter.name} has an empty value; use {parameter.allowed}")
@@ -87,15 +97,16 @@ def parameter_number(parameter: Parameter, text: str) -> float:
     return result
 
 
-def _why_no_number(text: str) -> str:
+def _remedy_for_bad_number(text: str) -> str:
     """The remedy for the usual ways of nearly writing a number; "" for any other text."""
     first, *rest = re.split(r"[\s;]+", text)
-    if re.fullmatch(r"[+-]?\d+,\d+", plain(text)):
+    if re.fullmatch(r"[+-]?\d+,\d+", normalized_text(text)):
         return f"write a decimal point, as in {text.replace(',', '.')}"
-    if _GROUPED.fullmatch(text):
+    if _GROUPED_DIGITS.fullmatch(text):
         return "write it without thousands separators"
     if rest and all(number(item) is not None for item in (first, *rest)):
         return f"put commas between values, as in {first},{rest[0]}"
+    # A number with a unit, such as 5%, 2 s, 20 um/s or 3/s.
     if match := re.fullmatch(r"([-+]?\d*\.?\d+) ?(%|[^\W\d_]+(/\w+)?|/[^\W\d]+)", text):
         return f"write the number alone, without {shown(match[2])}"
     return ""
@@ -111,12 +122,17 @@ def refuse_decimal_commas(items: str) -> None:
 
 
 def whole_number(name: str, text: str, least: int) -> int:
-    """A count or a seed. Digits are read exactly, and 1e6 is allowed."""
-    digits = re.fullmatch(r"\+?\d{1,60}|\d{1,3}(_\d{3})+", text.strip(), re.ASCII)
-    result = int(text) if digits else number(text)
-    if result is None or result < least or not (digits or result < 2**63) or result != int(result):
+    """A count or a seed. Plain digits, also as in 1_000, are read exactly, and 1e6 is allowed."""
+    value: float | None
+    if re.fullmatch(r"\+?\d{1,60}|\d{1,3}(_\d{3})+", text.strip(), re.ASCII):
+        value = int(text)
+    else:
+        value = number(text)
+        if value is not None and value >= INT64_LIMIT:
+            value = None
+    if value is None or value < least or value != int(value):
         raise InputError(f"{name} cannot be {shown(text)}; use a whole number >= {least}")
-    return int(result)
+    return int(value)
 
 
 def positive_number(name: str, text: str) -> float:

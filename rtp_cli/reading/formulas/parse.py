@@ -1,7 +1,8 @@
-"""Text into a formula's tree.
+"""Parses the text of a formula into a tree.
 
 Python's `ast` does the parsing, but never sees the user's words: each name and number is first
-swapped for a placeholder. So `lambda` is a name, and no attribute, string or keyword can get in.
+swapped for a placeholder (w0, w1, …). So `lambda` is an ordinary name, and a formula cannot hold
+an attribute, a string or a keyword.
 """
 
 import ast
@@ -24,10 +25,12 @@ from rtp_cli.theory.quantities import QUANTITIES
 
 MAX_LENGTH = 1000
 MAX_DEPTH = 100  # each operator of a long sum is one level
-NAME = r"[^\W\d]\w*"
+NAME = r"[^\W\d]\w*"  # a letter or _, and then any letters, digits or _
 BACKQUOTED = r"`[^`]+`"  # names any column of a table
+# A name or a number, such as `run speed` in backquotes, 1.5e-3 or alpha.
 _WORD = re.compile(rf"{BACKQUOTED}|(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|{NAME}")
-_FOREIGN = re.compile(r"[^-+*/^()<>=!,\s]")
+# Between the words, only operators, brackets, commas and spaces may stand.
+_FORBIDDEN_CHARACTER = re.compile(r"[^-+*/^()<>=!,\s]")
 _WHAT_IS_ALLOWED = "a formula has numbers, names, + - * / ^, comparisons, brackets and functions"
 
 
@@ -42,9 +45,14 @@ def parse_formula(text: str, place: str = "") -> Formula:
 
 
 def split_outside_brackets(text: str) -> list[str]:
-    items, depth = [""], 0
+    """Split at the commas that are outside brackets and backquotes, as in `a, min(b, c)`."""
+    items = [""]
+    depth = 0
     for piece in re.findall(rf"{BACKQUOTED}|.", text, re.S):
-        depth += (piece == "(") - (piece == ")")
+        if piece == "(":
+            depth += 1
+        elif piece == ")":
+            depth -= 1
         if piece == "," and depth <= 0:
             items.append("")
         else:
@@ -53,35 +61,39 @@ def split_outside_brackets(text: str) -> list[str]:
 
 
 def _in_plain_characters(text: str) -> str:
-    """Except between backquotes, where a column's name must stay as it is."""
+    """Turn look-alike characters such as × into ASCII, except in backquoted names."""
     pieces = re.split(f"({BACKQUOTED})", text)
-    for k in range(0, len(pieces), 2):
+    for k in range(0, len(pieces), 2):  # the odd pieces are the backquoted names
         piece = pieces[k].translate(LOOKALIKES).replace("×", "*").replace("·", "*")
         pieces[k] = re.sub(r"\s+", " ", piece)
     return "".join(pieces).strip()
 
 
+def _refuse_bad_notation(text: str) -> None:
+    unquoted = re.sub(BACKQUOTED, " ", text)
+    if dotted := re.search(rf"(?<![\w.]){NAME}(\.+{NAME})+", unquoted):  # as in run.speed
+        raise InputError(
+            f"'.' is not allowed in a name; for a column, write {dotted[0].replace('.', '_')}"
+        )
+    if forbidden := _FORBIDDEN_CHARACTER.search(_WORD.sub("", text)):
+        raise InputError(f"{shown(forbidden[0])} is not allowed; {_WHAT_IS_ALLOWED}")
+    if power := re.search("[²³]", unquoted):
+        raise InputError(f"write ^ and a digit for {shown(power[0])}")
+    if re.fullmatch(r"[\d.]+( ?- ?[\d.]+)+", text):  # as in 1-10 or 2024-05-01
+        raise InputError(
+            "this may be a date or a range; write lin:FIRST:LAST:POINTS for a range, "
+            "or put a subtraction in brackets"
+        )
+
+
 class _Parser:
     def __init__(self, text: str) -> None:
         text = _in_plain_characters(text)
-        unquoted = re.sub(BACKQUOTED, " ", text)
-        if dotted := re.search(rf"(?<![\w.]){NAME}(\.+{NAME})+", unquoted):
-            raise InputError(
-                f"'.' is not allowed in a name; for a column, write {dotted[0].replace('.', '_')}"
-            )
-        if foreign := _FOREIGN.search(_WORD.sub("", text)):
-            raise InputError(f"{shown(foreign[0])} is not allowed; {_WHAT_IS_ALLOWED}")
-        if power := re.search("[²³]", unquoted):
-            raise InputError(f"write ^ and a digit for {shown(power[0])}")
-        if re.fullmatch(r"[\d.]+( ?- ?[\d.]+)+", text):
-            raise InputError(
-                "this may be a date or a range; write lin:FIRST:LAST:POINTS for a range, "
-                "or put a subtraction in brackets"
-            )
-        self.words: list[str] = []
-        self.masked = _WORD.sub(self._masked, text).replace("^", "**").strip()
+        _refuse_bad_notation(text)
+        self.words: list[str] = []  # the placeholder w3 stands for words[3]
+        self.masked = _WORD.sub(self._placeholder_for, text).replace("^", "**").strip()
 
-    def _masked(self, match: re.Match[str]) -> str:
+    def _placeholder_for(self, match: re.Match[str]) -> str:
         self.words.append(match[0])
         return f" w{len(self.words) - 1} "
 
@@ -89,6 +101,8 @@ class _Parser:
         return self.words[int(placeholder[1:])]
 
     def term(self) -> Term:
+        """The tree of the whole formula."""
+        # A word with no operator before it, as in "2 r" or "(a + b) c".
         if pair := re.search(r"(w\d+|\))\s+(w\d+)", self.masked):
             a, b = (word if word == ")" else self._word(word) for word in pair.groups())
             raise InputError(
@@ -104,6 +118,7 @@ class _Parser:
         return self._term(tree, 0)
 
     def _term(self, node: ast.expr, depth: int) -> Term:
+        """Convert a node of Python's tree, and refuse any kind that a formula may not hold."""
         if depth > MAX_DEPTH:
             raise InputError(
                 f"it is more than {MAX_DEPTH} operations deep; split it into variables"
@@ -116,7 +131,8 @@ class _Parser:
 
         if isinstance(node, ast.Name):
             word = self._word(node.id)
-            return Name(word) if re.match(f"`|{NAME}", word) else Constant(number(word) or 0.0)
+            is_name = re.match(f"`|{NAME}", word)
+            return Name(word) if is_name else Constant(number(word) or 0.0)
         if isinstance(node, ast.BinOp):
             return operation(node.op, node.left, node.right)
         if isinstance(node, ast.UnaryOp):
@@ -132,19 +148,27 @@ class _Parser:
         raise InputError(_WHAT_IS_ALLOWED)
 
     def _call(self, node: ast.Call, depth: int) -> Term:
+        """Convert a call of a function, such as sqrt(r), or of a quantity, such as mfpt(r=0)."""
         typed = self._word(node.func.id) if isinstance(node.func, ast.Name) else ""
         name = standard_name(typed)
         if name in FUNCTIONS:
-            several = name in ("min", "max")
-            if node.keywords or not node.args or several != (len(node.args) > 1):
-                raise InputError(f"{name} takes {'two or more values' if several else 'one value'}")
+            takes_several = name in ("min", "max")
+            is_count_right = len(node.args) > 1 if takes_several else len(node.args) == 1
+            if node.keywords or not is_count_right:
+                raise InputError(
+                    f"{name} takes {'two or more values' if takes_several else 'one value'}"
+                )
             return Operation(name, tuple(self._term(item, depth) for item in node.args))
         if not re.match(NAME, typed):
             raise InputError("write * before a bracket to multiply")
         if name not in QUANTITIES:
             error = unknown("function", typed, [*FUNCTIONS, *QUANTITIES])
             raise InputError(f"{error}; to multiply, write {typed}*(…)")
-        changes = [(self._word(k.arg), self._term(k.value, depth)) for k in node.keywords if k.arg]
+        changes = [
+            (self._word(keyword.arg), self._term(keyword.value, depth))
+            for keyword in node.keywords
+            if keyword.arg
+        ]
         if node.args or len(changes) != len(node.keywords):
             raise InputError(f"name what changes, as in {name}(r=2*r)")
         return Call(name, tuple(changes))

@@ -14,7 +14,7 @@ from rtp_cli.arrays import Values
 
 @dataclass(frozen=True)
 class Constant:
-    value: float | str  # a word is the value of a parameter such as local_time
+    value: float | str  # text only for a parameter that takes words, such as local_time
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Operation:
 
 @dataclass(frozen=True)
 class Call:
-    """A quantity, with some settings changed."""
+    """A quantity computed with some settings changed, as in mfpt(r=2*r)."""
 
     quantity: str
     changes: tuple[tuple[str, Term], ...] = ()
@@ -45,6 +45,7 @@ class Formula(NamedTuple):
     place: str = ""
 
     def written(self) -> str:
+        """Text that reads back as this formula."""
         return self.text
 
 
@@ -67,7 +68,9 @@ def calls_in(term: Term) -> list[Call]:
     return [part for part in parts(term) if isinstance(part, Call)]
 
 
-def _special(name: str) -> Callable[[Values], Values]:
+def _scipy_function(name: str) -> Callable[[Values], Values]:
+    """A function of `scipy.special`, which is slow to load and so is imported on first use."""
+
     def function(x: Values) -> Values:
         import scipy.special
 
@@ -77,9 +80,11 @@ def _special(name: str) -> Callable[[Values], Values]:
 
 
 def _comparison(holds: Callable[[Values, Values], Values]) -> Callable[[Values, Values], Values]:
+    """A comparison that gives 1 or 0, or nan if either side is nan."""
     return lambda a, b: np.where(np.isnan(a) | np.isnan(b), np.nan, holds(a, b))
 
 
+# The keys are the names of the operators' classes in Python's `ast`.
 OPERATORS: dict[str, Callable[..., Values]] = {
     "Add": np.add,
     "Sub": np.subtract,
@@ -100,7 +105,7 @@ FUNCTIONS: dict[str, Callable[..., Values]] = {
     "min": lambda *values: reduce(np.minimum, values),
     "max": lambda *values: reduce(np.maximum, values),
     **{name: getattr(np, name) for name in ("sinh", "cosh", "tanh")},
-    **{name: _special(name) for name in ("erf", "erfc")},
+    **{name: _scipy_function(name) for name in ("erf", "erfc")},
 }
 CONSTANTS = {"pi": np.pi, "π": np.pi, "inf": np.inf}
 
@@ -110,7 +115,10 @@ def evaluate(
     look_up: Callable[[Name | Call], Values],
     operators: dict[str, Callable[..., Values]] = OPERATORS,
 ) -> Values:
-    """Everything is a double, so nothing can take long: 9^9^9 overflows to inf."""
+    """The value of a term. `look_up` gives the values of names and of quantities.
+
+    All arithmetic is in doubles, so no formula can take long: 9^9^9 overflows to inf.
+    """
     if isinstance(term, Constant):
         return term.value
     if not isinstance(term, Operation):

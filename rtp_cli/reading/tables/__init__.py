@@ -1,1 +1,1 @@
-"""Tables as other programs write them, turned into a header and rows of text."""
+"""Turns tables, as other programs write them, into a header and rows of text."""

@@ -104,7 +104,7 @@ def _split_delimited(line: str, following: Iterable[str], layout: Layout) -> lis
     if starts_blank_or_comment and not "".join(cells[1:]).strip():
         return []
     if "".join(cells[width:]).strip():
-        cells = _before_comment(cells, layout)
+        cells = _cells_before_comment(cells, layout)
     if layout.dialect.delimiter == "\t" and (len(cells) > width or layout.may_be_padded):
         cells = _without_padding(cells, layout)
     if "".join(cells[width:]).strip():
@@ -126,7 +126,7 @@ def _without_padding(cells: list[str], layout: Layout) -> list[str]:
     return [placed.get(k, "") for k in range(len(layout.names))]
 
 
-def _before_comment(cells: list[str], layout: Layout) -> list[str]:
+def _cells_before_comment(cells: list[str], layout: Layout) -> list[str]:
     """Cut a comment off a row that has too many cells, since a comment may hold delimiters."""
     for k, cell in enumerate(cells[: len(layout.names) + 1]):
         if k == len(layout.names) and is_comment(cell):
