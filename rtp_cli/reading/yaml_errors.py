@@ -1,4 +1,4 @@
-"""Turns PyYAML's complaint into the line of the mistake, and a remedy.
+"""Turns an error from PyYAML into a message with the line of the mistake, and a remedy.
 
 A parser gives up where the text stops making sense, which may be well after the mistake.
 """
@@ -9,10 +9,12 @@ from typing import Any
 from rtp_cli.errors import InputError, shown
 from rtp_cli.reading.text import PlacedError
 
+# Text in double or single quotes.
 _QUOTED = re.compile(r""""(?:[^"\\]|\\.)*"|'(?:[^']|'')*'""")
+# A quotation mark where a value may start, and so not the apostrophe of "it's".
 _OPENS_QUOTE = re.compile(r"""(^\s*|[-:] +|[\[{,] *)["']""")
 _LACKS_SPACE = re.compile(r"\s*(- +)?\w+ *(:\S|=)")  # as in alpha:2 or alpha = 2
-_BARE_COLOR = re.compile(r"[\[,:] *#[0-9a-fA-F]{3,8}\b")
+_BARE_COLOR = re.compile(r"[\[,:] *#[0-9a-fA-F]{3,8}\b")  # an unquoted colour, as in [#1b9e77]
 _USUAL_REMEDY = "check the indentation and brackets, and quote text that holds ': '"
 
 
@@ -20,52 +22,53 @@ def syntax_error(error: Any, text: str, source: str) -> InputError:
     if getattr(error, "problem_mark", None) is None:
         return PlacedError(f"{source}: it holds a control character; remove it")
     lines = text.splitlines()
-    index, remedy = _mistake(error, lines)
+    index, remedy = _locate_mistake(error, lines)
     line = lines[index]
     remedy = remedy or _remedy_for(line)
     return PlacedError(f"{source}, line {index + 1}: {error.problem} in {shown(line)}; {remedy}")
 
 
-def _mistake(error: Any, lines: list[str]) -> tuple[int, str]:
-    """The index of the line to mend, and the remedy if the kind of mistake is known."""
-    gave_up = min(error.problem_mark.line, len(lines) - 1)
+def _locate_mistake(error: Any, lines: list[str]) -> tuple[int, str]:
+    """The index of the line with the mistake, and a remedy, or "" if its kind is not known."""
+    error_line = min(error.problem_mark.line, len(lines) - 1)
+    # The context is what the parser was in the middle of, such as "while parsing a flow sequence".
     context = error.context or ""
-    began = min(error.context_mark.line, gave_up) if error.context_mark else gave_up
+    context_line = min(error.context_mark.line, error_line) if error.context_mark else error_line
 
     if "quoted scalar" in context and "escape" in error.problem:
-        return gave_up, ""
-    unclosed = [k for k in range(gave_up + 1) if _has_open_quote(lines[k])]
+        return error_line, ""
+    unclosed = [k for k in range(error_line + 1) if _has_open_quote(lines[k])]
     # Text may be quoted over several lines, so an open quote far above need not be a mistake.
-    if unclosed and ("quoted scalar" in context or re.search("[\"']", lines[gave_up])):
+    if unclosed and ("quoted scalar" in context or re.search("[\"']", lines[error_line])):
         return unclosed[0], "close the quotation mark"
-    if colored := [k for k in range(began, gave_up + 1) if _BARE_COLOR.search(_unquoted(lines[k]))]:
-        return colored[0], "# starts a comment in YAML, so quote a colour, as in '#1b9e77'"
+    for index in range(context_line, error_line + 1):
+        if _BARE_COLOR.search(_with_quotes_masked(lines[index])):
+            return index, "# starts a comment in YAML, so quote a colour, as in '#1b9e77'"
     if "simple key" in context:
-        return began, ""
-    if "flow" in context and _has_open_bracket(lines[began:]):
-        return began, "close the brackets"
+        return context_line, ""
+    if "flow" in context and _has_open_bracket(lines[context_line:]):
+        return context_line, "close the brackets"
     # YAML joins a line that has no key to the line below it.
-    above = [k for k in range(gave_up) if _without_text(lines[k]).strip()]
+    above = [k for k in range(error_line) if _without_quotes_or_comment(lines[k]).strip()]
     if above and _LACKS_SPACE.match(lines[above[-1]]) and ": " not in lines[above[-1]]:
         return above[-1], ""
-    return gave_up, ""
+    return error_line, ""
 
 
-def _without_text(line: str) -> str:
-    """A line without its quoted text and its comment."""
-    return re.sub(r"(^|\s)#.*", "", _unquoted(line))
+def _without_quotes_or_comment(line: str) -> str:
+    return re.sub(r"(^|\s)#.*", "", _with_quotes_masked(line))
 
 
-def _unquoted(line: str) -> str:
+def _with_quotes_masked(line: str) -> str:
     return _QUOTED.sub("x", line)
 
 
 def _has_open_quote(line: str) -> bool:
-    return bool(_OPENS_QUOTE.search(_without_text(line)))
+    return bool(_OPENS_QUOTE.search(_without_quotes_or_comment(line)))
 
 
 def _has_open_bracket(lines: list[str]) -> bool:
-    bare = "".join(map(_without_text, lines))
+    bare = "".join(map(_without_quotes_or_comment, lines))
     return bare.count("[") > bare.count("]") or bare.count("{") > bare.count("}")
 
 
@@ -82,7 +85,7 @@ def _remedy_for(line: str) -> str:
 
 
 def tag_error(tag: str, place: str) -> InputError:
-    """For a tag that would construct an object."""
+    """The error for a YAML tag, such as !!python/object, that would construct an object."""
     if "numpy" in tag:
         return PlacedError(
             f"{place}: these are NumPy values, which yaml.dump wrote as Python objects; "

@@ -1,6 +1,6 @@
-"""YAML as a tree of text that remembers its lines.
+"""Parses YAML into a tree whose values are still text, and whose nodes know their lines.
 
-PyYAML only parses here. Its own loaders would guess types (010 as 8, 1:10:2 as 4202), let a
+Only PyYAML's parser is used. Its loaders would guess types (010 as 8, 1:10:2 as 4202), let a
 repeated key win, and expand aliases without limit.
 """
 
@@ -22,24 +22,35 @@ from rtp_cli.reading.yaml_errors import syntax_error, tag_error
 MAX_BYTES = 2_000_000
 MAX_VALUES = 50_000  # with aliases expanded
 MAX_DEPTH = 20
-SURROGATE = re.compile("[\ud800-\udfff]")  # how Python holds a byte that is not UTF-8
+CHARACTERS_PER_VALUE = 100  # long text counts as several values towards MAX_VALUES
+MAX_LIST_TEXT = 2000  # how much of a list in brackets is checked for decimal commas
+
+_SURROGATE = re.compile("[\ud800-\udfff]")  # how Python holds a byte that is not UTF-8
+# JSON's two escapes for one rare character, such as \ud835\udf0f for 𝜏. An escaped backslash is
+# matched too, so that it is not taken for the start of an escape.
 _ESCAPED_PAIR = re.compile(r"\\\\|\\ud[89ab][\da-f]{2}\\ud[c-f][\da-f]{2}", re.I)
+# The tags that construct no Python object.
 _HARMLESS_TAGS = {None, "!"} | {
     f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "seq", "map", "merge")
 }
 
 
 class Node(NamedTuple):
+    """One value of a spec: text, a list or a mapping.
+
+    The methods return it in the form that the caller needs, or raise an error that calls it `name`.
+    """
+
     value: str | list[Node] | dict[str, Node]  # keys are in their standard spelling
-    place: str
-    typed_key: str = ""
-    anchor: str | None = None
-    is_alias: bool = False
-    weight: int = 1  # the values in it, with aliases expanded
+    place: str  # where it was typed, such as "spec.yaml, line 3"
+    typed_key: str = ""  # the key that it stands under, as the user spelt it
+    anchor: str | None = None  # the name in its &name, or in the *name that it was copied by
+    is_alias: bool = False  # whether it was written as *name
+    value_count: int = 1  # how many values it holds, with aliases expanded
 
     def text(self, name: str) -> str:
-        """Bytes that are not UTF-8 are replaced, since no table or plot could hold them."""
-        return SURROGATE.sub("\ufffd", self.path(name))
+        """The text, with any bytes that are not UTF-8 replaced, since no output can hold them."""
+        return _SURROGATE.sub("\ufffd", self.path(name))
 
     def path(self, name: str) -> str:
         """The text exactly as it is, to name a file."""
@@ -48,7 +59,7 @@ class Node(NamedTuple):
         return self.value
 
     def items(self, name: str) -> list[Node]:
-        """A list, or its members separated by commas with no brackets."""
+        """The items of a list, which may also be written as text with commas between them."""
         if isinstance(self.value, dict):
             raise PlacedError(f"{self.place}: {name} takes a list; start each item with '- '")
         if isinstance(self.value, list):
@@ -65,7 +76,7 @@ class Node(NamedTuple):
         return self.value
 
 
-def _add(mapping: dict[str, Node], typed: str, node: Node) -> None:
+def _add_entry(mapping: dict[str, Node], typed: str, node: Node) -> None:
     key = standard_name(typed)
     if key in mapping:
         raise repeated(typed, mapping[key], node)
@@ -73,6 +84,7 @@ def _add(mapping: dict[str, Node], typed: str, node: Node) -> None:
 
 
 def repeated(key: str, first: Node, second: Node) -> InputError:
+    """The error for a key that is set twice."""
     values = [shown(n.value) if isinstance(n.value, str) else "several" for n in (first, second)]
     return PlacedError(
         f"{second.place}: duplicate key {shown(key)}, set to {values[1]} here and to {values[0]} "
@@ -81,13 +93,15 @@ def repeated(key: str, first: Node, second: Node) -> InputError:
 
 
 def from_pairs(pairs: Iterable[Sequence[Any]], place: str) -> Node:
+    """A mapping node from pairs of a key and a Python value."""
     mapping: dict[str, Node] = {}
     for key, item in pairs:
-        _add(mapping, str(key), from_python(item, place))
+        _add_entry(mapping, str(key), from_python(item, place))
     return Node(mapping, place)
 
 
 def from_python(data: Any, place: str) -> Node:
+    """A tree from Python data, so that it is checked in the same way as a spec file."""
     if isinstance(data, Node):
         return data
     if isinstance(data, Mapping):
@@ -98,21 +112,24 @@ def from_python(data: Any, place: str) -> Node:
 
 
 def from_yaml(text: str, source: str) -> Node:
+    """The tree of a YAML or JSON text. `source` names it in errors."""
     import yaml
 
-    if stray := SURROGATE.search(text):
-        raise PlacedError(f"{source}: {shown(stray[0])} is a byte that is not UTF-8; retype it")
+    if invalid_byte := _SURROGATE.search(text):
+        raise PlacedError(
+            f"{source}: {shown(invalid_byte[0])} is a byte that is not UTF-8; retype it"
+        )
     text = _with_plain_spaces(text)
-    # Tabs may lay out JSON, though not YAML.
-    if text.lstrip().startswith("{"):
-        text = _ESCAPED_PAIR.sub(_joined, text.replace("\t", " "))
+    if text.lstrip().startswith("{"):  # JSON allows tabs and escaped pairs, but YAML does not
+        text = _ESCAPED_PAIR.sub(_decode_escaped_pair, text.replace("\t", " "))
     text = with_latex_escaped(text)
     # A run file escapes the bytes of a file's name that are not UTF-8. Only the slow parser,
     # which is written in Python, reads those.
-    quick = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
-    events = yaml.parse(text, Loader=yaml.BaseLoader if "\\uDC" in text else quick)
+    has_escaped_bytes = "\\uDC" in text
+    fast_loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
+    events = yaml.parse(text, Loader=yaml.BaseLoader if has_escaped_bytes else fast_loader)
     try:
-        documents = _Builder(events, source, text).documents()
+        documents = _TreeBuilder(events, source, text).documents()
     except yaml.YAMLError as error:
         raise syntax_error(error, text, source) from None
     if len(documents) > 1:
@@ -121,110 +138,129 @@ def from_yaml(text: str, source: str) -> Node:
 
 
 def _with_plain_spaces(text: str) -> str:
-    """No-break spaces come with text pasted from a web page. A run file's values keep theirs."""
-    if re.search(r"^format: \d+\s+versions:", text, re.M):
+    """Replace the no-break spaces that come with text pasted from a web page.
+
+    A run file must replay exactly, so there they are replaced only before each line's value.
+    """
+    is_run_file = re.search(r"^format: \d+\s+versions:", text, re.M)
+    if is_run_file:
         return re.sub(r"(?m)^.*?:\s+", lambda key: key[0].replace("\u00a0", " "), text)
     return text.replace("\u00a0", " ")
 
 
-def _joined(match: re.Match[str]) -> str:
-    """JSON writes a rare character as two escapes, and YAML as one."""
+def _decode_escaped_pair(match: re.Match[str]) -> str:
+    """The character that a match of `_ESCAPED_PAIR` stands for. Backslashes stay as they are."""
     return match[0] if match[0] == "\\\\" else json.loads(f'"{match[0]}"')
 
 
-class _Builder:
+class _TreeBuilder:
+    """Builds nodes from the parser's events, such as Scalar, SequenceStart and SequenceEnd."""
+
     def __init__(self, events: Iterator[Any], source: str, text: str) -> None:
-        self.events, self.source, self.lines = events, source, text.splitlines()
-        self.anchors: dict[str, Node] = {}
-        self.values = 0
+        self._events = events
+        self._source = source
+        self._lines = text.splitlines()
+        self._anchors: dict[str, Node] = {}
+        self._value_count = 0
 
     def documents(self) -> list[Node]:
-        starts = (event for event in self.events if _kind(event) == "DocumentStart")
-        nodes = [self.node(next(self.events), 0) for _ in starts]
-        return [node for node in nodes if node.value]
+        """The root of each document that is not empty."""
+        roots = []
+        for event in self._events:
+            if _kind(event) == "DocumentStart":
+                roots.append(self._node(next(self._events), depth=0))
+        return [root for root in roots if root.value]
 
-    def node(self, event: Any, depth: int) -> Node:
-        place, before = f"{self.source}, line {event.start_mark.line + 1}", self.values
+    def _node(self, event: Any, depth: int) -> Node:
+        """The node that starts with `event`. This consumes the events of all that is inside it."""
+        place = f"{self._source}, line {event.start_mark.line + 1}"
         if _kind(event) == "Alias":
-            if event.anchor not in self.anchors:
-                raise PlacedError(f"{place}: *{event.anchor} has no finished &{event.anchor} above")
-            self._count(self.anchors[event.anchor].weight, place)
-            return self.anchors[event.anchor]._replace(is_alias=True)
+            return self._alias(event.anchor, place)
         if event.tag not in _HARMLESS_TAGS:
             raise tag_error(event.tag, place)
         if depth > MAX_DEPTH:
             raise PlacedError(f"{place}: nested more than {MAX_DEPTH} deep; flatten it")
-        self._count(1, place)
+        count_before = self._value_count
+        self._count_values(1, place)
         value: Any
         if _kind(event) == "Scalar":
             value = event.value
-            self._count(len(value) // 100, place)
+            self._count_values(len(value) // CHARACTERS_PER_VALUE, place)
         elif _kind(event) == "SequenceStart":
-            value = list(self._children(depth, event.flow_style))
+            value = list(self._children(depth, in_brackets=event.flow_style))
             self._refuse_decimal_commas(event, value, place)
         else:
-            value = self._mapping(depth, event.flow_style)
-        node = Node(value, place, anchor=event.anchor, weight=self.values - before)
+            value = self._mapping(depth, in_brackets=event.flow_style)
+        node = Node(value, place, anchor=event.anchor, value_count=self._value_count - count_before)
         if event.anchor:
-            self.anchors[event.anchor] = node
+            self._anchors[event.anchor] = node
         return node
 
+    def _alias(self, anchor: str, place: str) -> Node:
+        if anchor not in self._anchors:
+            raise PlacedError(f"{place}: *{anchor} has no finished &{anchor} above")
+        node = self._anchors[anchor]
+        self._count_values(node.value_count, place)
+        return node._replace(is_alias=True)
+
     def _refuse_decimal_commas(self, start: Any, items: list[Node], place: str) -> None:
-        """YAML would read [0,5, 1,5] as four whole numbers."""
+        """Refuse a list such as [0,5, 1,5], which YAML would read as four whole numbers."""
         if start.flow_style and all(str(item.value).isdigit() for item in items):
-            mark = start.start_mark
+            bracket = start.start_mark
+            typed = self._lines[bracket.line][bracket.column + 1 : bracket.column + MAX_LIST_TEXT]
             with located(place):
-                typed = self.lines[mark.line][mark.column + 1 : mark.column + 2000]
                 refuse_decimal_commas(typed.partition("]")[0])
 
-    def _count(self, values: int, place: str) -> None:
-        self.values += values
-        if self.values > MAX_VALUES:
+    def _count_values(self, count: int, place: str) -> None:
+        """Add to the number of values so far, and refuse a spec that has too many."""
+        self._value_count += count
+        if self._value_count > MAX_VALUES:
             raise PlacedError(
                 f"{place}: more than {MAX_VALUES:,} values, with aliases expanded; "
                 "use ranges, or put the points in a CSV file"
             )
 
     def _children(self, depth: int, in_brackets: bool) -> Iterator[Node]:
-        while not _kind(event := next(self.events)).endswith("End"):
-            if in_brackets and _kind(event) == "Scalar" and not event.style:
+        """The nodes up to the end of the current list or mapping. Keys and values alternate."""
+        while not _kind(event := next(self._events)).endswith("End"):
+            is_unquoted_text = _kind(event) == "Scalar" and not event.style
+            if in_brackets and is_unquoted_text:
                 self._refuse_split_formula(event)
-            yield self.node(event, depth + 1)
+            yield self._node(event, depth + 1)
 
     def _refuse_split_formula(self, event: Any) -> None:
+        """Refuse the `min(a` that YAML makes of [min(a, b)], by splitting it at its comma."""
         end = event.end_mark
-        at_comma = (
-            self.lines[end.line][end.column :].lstrip().startswith(",")
-            if self.lines[end.line :]
-            else False
-        )
-        if (
-            at_comma
-            and re.search(r"\w\(", event.value)
-            and event.value.count("(") > event.value.count(")")
-        ):
+        rest_of_line = self._lines[end.line][end.column :] if end.line < len(self._lines) else ""
+        if not rest_of_line.lstrip().startswith(","):
+            return
+        has_call = re.search(r"\w\(", event.value)
+        if has_call and event.value.count("(") > event.value.count(")"):
             raise PlacedError(
-                f"{self.source}, line {end.line + 1}: YAML splits {shown(event.value + ', …')} at "
+                f"{self._source}, line {end.line + 1}: YAML splits {shown(event.value + ', …')} at "
                 "its comma; put it in quotes"
             )
 
     def _mapping(self, depth: int, in_brackets: bool) -> dict[str, Node]:
-        own: dict[str, Node] = {}
+        entries: dict[str, Node] = {}
         children = self._children(depth, in_brackets)
-        for key, node in zip(children, children, strict=True):
+        for key, node in zip(children, children, strict=True):  # takes the children in pairs
             typed = key.text("a key")
-            if typed.isdigit() and node.value == "":
+            if typed.isdigit() and node.value == "":  # YAML reads {r: 0,5} as {r: 0, 5: ""}
                 raise PlacedError(
                     f"{key.place}: ',{typed}' looks like a decimal comma; write a decimal point, "
                     "or put a list in [brackets]"
                 )
-            _add(own, typed, node._replace(place=key.place))
-        merge = own.pop("<<", None)
+            _add_entry(entries, typed, node._replace(place=key.place))
+        # YAML's merge key, as in `<<: *defaults`, adds the entries that are not already set.
+        merge = entries.pop("<<", None)
         if merge is not None:
-            for source in merge.value if isinstance(merge.value, list) else [merge]:
-                own = source.mapping("<<") | own
-        return own
+            merged_nodes = merge.value if isinstance(merge.value, list) else [merge]
+            for merged in merged_nodes:
+                entries = merged.mapping("<<") | entries
+        return entries
 
 
 def _kind(event: Any) -> str:
+    """The kind of a parser event, such as "Scalar" for a ScalarEvent."""
     return type(event).__name__.removesuffix("Event")
