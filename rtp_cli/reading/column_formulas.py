@@ -1,4 +1,4 @@
-"""Options of a fit that name a column of its table, or are a formula of several."""
+"""Reads an option of a fit, such as --time, that is a column's name or a formula of columns."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -26,14 +26,17 @@ TYPED_DIGITS = 15  # a double holds any number of this many digits without chang
 
 
 def names_mentioned(text: str) -> list[str]:
-    """What may be the names of columns, before the table's header is known."""
+    """The names of columns that an option may refer to: its whole text, or names within it."""
     with suppress(InputError):
         return [text, *names_in(parse_formula(text).term)]
     return [text]
 
 
 class ColumnFormula:
-    """A column's own name wins over any reading of it as a formula, as for `a-b`."""
+    """A column of a table, or a formula of its columns.
+
+    Text that is a column's name, such as `a-b`, means that column and not a formula.
+    """
 
     def __init__(self, table: DataTable, option: str, text: str) -> None:
         self.text = text
@@ -41,7 +44,7 @@ class ColumnFormula:
         self.column = matching_column(text, table.names)  # None if it is a formula
         self.term: Term = Name(self.column) if self.column else self._parsed(option)
         names = [name for name in names_in(self.term) if not self._is_constant(name)]
-        self.columns = list(map(table.named, names))
+        self.columns = list(map(table.named, names))  # every column that it uses
 
     def _parsed(self, option: str) -> Term:
         with located(option):
@@ -49,7 +52,7 @@ class ColumnFormula:
                 term = parse_formula(self.text).term
             except InputError:
                 if not any(operator in self.text for operator in "+-*/^<>="):
-                    self._table.named(self.text)  # it was meant as a name, so list the right ones
+                    self._table.named(self.text)  # raises the error for an unknown column
                 raise
             if calls_in(term):
                 raise InputError("a formula here may use only the table's columns")
@@ -59,7 +62,10 @@ class ColumnFormula:
         return name in CONSTANTS and not matching_column(name, self._table.names)
 
     def values(self, read: Callable[[str], Array], term: Term | None = None) -> Array:
-        """One for each row, of the whole formula or of a part. `read` gives a column's numbers."""
+        """The formula's value in each row, or that of `term`, which is a part of it.
+
+        `read` gives a column's numbers from its name.
+        """
 
         def look_up(part: Name | Call) -> Values:
             assert isinstance(part, Name)
@@ -72,7 +78,11 @@ class ColumnFormula:
 
 
 def _difference(a: Values, b: Values) -> Values:
-    """a − b, without the round-off that would make 1000.3 − 1000 differ from 0.3."""
-    unit = 10.0 ** (TYPED_DIGITS - 1 - np.floor(np.log10(np.maximum(np.abs(a), np.abs(b)))))
-    rounded = np.rint((a - b) * unit) / unit
+    """a − b, without the round-off that would make 1000.3 − 1000 differ from 0.3.
+
+    The result is rounded at the last decimal place that the larger number can have been typed with.
+    """
+    exponent = np.floor(np.log10(np.maximum(np.abs(a), np.abs(b))))
+    scale = 10.0 ** (TYPED_DIGITS - 1 - exponent)
+    rounded = np.rint((a - b) * scale) / scale
     return np.where(np.isfinite(rounded), rounded, a - b)
