@@ -1,4 +1,4 @@
-"""Which parameter a column's name means, or may mean."""
+"""Matches the names of a table's columns to parameters, and to the names that a user types."""
 
 import re
 import unicodedata
@@ -6,25 +6,35 @@ from collections.abc import Iterable
 
 from rtp_cli.model.parameters import PARAMETERS, Parameter, standard_name
 
+# A unit of time, such as ms, sec, min, hr, days or frames.
 UNIT_OF_TIME = r"[mµμun]?s|m?sec(ond)?s?|min(ute)?s?|h(ou)?r?s?|d(ays?)?|frames?"
-_SYMBOLS = {"xo": "x0", "alfa": "alpha", "σ": "sigma0", "κ": "kappa0"}
+# Names that are surely meant as a parameter's, but are not among its accepted spellings.
+_MISTAKEN_NAMES = {"xo": "x0", "alfa": "alpha", "σ": "sigma0", "κ": "kappa0"}
 _ID_NAMES = {"row", "rownames", "rowname", "unnamed0", "serial", "subject", "trackid"}
-_OTHER_NAMES = _SYMBOLS | {"sigma": "sigma0", "kappa": "kappa0"}
+_SIMILAR_NAMES = _MISTAKEN_NAMES | {"sigma": "sigma0", "kappa": "kappa0"}  # these may be meant so
+_LATEX_MARKUP = r"\\(math|text)[a-z]*|[\\${}]"  # all of $\mathrm{v}$ except the v
+# Slips are detected only in longer names, since a slip in a short one often gives a real word.
+MIN_LENGTH_FOR_SWAPS = 4
+MIN_LENGTH_FOR_EDITS = 6  # share, border and probe are one edit from shape, order and prob
 
 
 def named_parameter(cell: str) -> str | None:
-    """The parameter that a column is, in any of its spellings or in LaTeX."""
-    name = standard_name(re.sub(r"\\(math|text)[a-z]*|[\\${}]", "", cell))
+    """The parameter that a column is named after, in any of its spellings or in LaTeX."""
+    name = standard_name(re.sub(_LATEX_MARKUP, "", cell))
     return name if name in PARAMETERS else None
 
 
 def expected_parameter(cell: str) -> Parameter | None:
-    """What a column holds, for finding the header. A near miss counts, to get its own message."""
+    """The parameter that a column's name stands for, when looking for the header.
+
+    A misspelt name counts too, so that its header is found and the misspelling can be reported.
+    """
     name = named_parameter(cell) or misspelt_parameter(cell)
     return PARAMETERS[name] if name else None
 
 
 def without_unit(cell: str) -> str:
+    """A name without a unit in brackets, as in `r (1/s)`, outer `$`, or a leading `#`."""
     return re.sub(r"\s*[(\[].*[)\]]$|^[#\\]+", "", cell.strip("$"))
 
 
@@ -35,41 +45,53 @@ def parameter_with_unit(cell: str) -> str | None:
 
 
 def parameter_names(cells: list[str]) -> list[str | None]:
-    """The parameter that each column sets, if it sets one.
+    """For each name in a header, the parameter that its column sets, or None.
 
-    A plain name beats one in LaTeX, which beats one with a unit, as `r` beats `r (error)`.
+    If several names fit one parameter, a plain name wins over one in LaTeX, and that wins over one
+    with a unit. So `r` wins over `r (error)`.
     """
     found: list[str | None] = [None] * len(cells)
-    for reading in (standard_name, named_parameter, parameter_with_unit):
+    for read_name in (standard_name, named_parameter, parameter_with_unit):
         taken = set(found)
-        for number, name in enumerate(map(reading, cells)):
-            if name in PARAMETERS and name not in taken and found[number] is None:
-                found[number] = name
+        for index, name in enumerate(map(read_name, cells)):
+            if name in PARAMETERS and name not in taken and found[index] is None:
+                found[index] = name
     return found
 
 
-def matching_column(typed: str, columns: Iterable[str]) -> str | None:
-    """The column of this name: as it is, in another letter case, before a unit, or with dots.
+def parameter_or_variable_names(cells: list[str], variables: Iterable[str]) -> list[str | None]:
+    """For each name in a header, the parameter or the user's variable that it sets, or None."""
+    declared = {standard_name(variable): variable for variable in variables}
+    return [
+        parameter or declared.get(standard_name(cell))
+        for cell, parameter in zip(cells, parameter_names(cells), strict=True)
+    ]
 
-    `run_speed` finds `run.speed`. Any name may be in backquotes.
+
+def matching_column(typed: str, columns: Iterable[str]) -> str | None:
+    """The column that a typed name refers to, or None.
+
+    An exact match is tried first. Then letter case is ignored, then a unit, and then the difference
+    between `.` and `_`, so that `run_speed` finds `run.speed`. The name may be in backquotes.
     """
     names = list(columns)
     if is_backquoted(typed) and typed not in names:
         typed = typed[1:-1]
-    for plain in (str, standard_name, _before_unit, loose_name):
-        wanted = plain(typed)
-        if found := [name for name in names if wanted and plain(name) == wanted]:
+    for simplify in (str, standard_name, _standard_without_unit, loose_name):
+        wanted = simplify(typed)
+        if found := [name for name in names if wanted and simplify(name) == wanted]:
             return found[0]
     return None
 
 
-def _before_unit(name: str) -> str:
+def _standard_without_unit(name: str) -> str:
     return standard_name(without_unit(name))
 
 
 def loose_name(name: str) -> str:
-    """What two names have in common if `matching_column` takes one for the other."""
-    return _before_unit((name[1:-1] if is_backquoted(name) else name).replace(".", "_")) or name
+    """A name in its most simplified form: no backquotes, unit, letter case or dots."""
+    unquoted = name[1:-1] if is_backquoted(name) else name
+    return _standard_without_unit(unquoted.replace(".", "_")) or name
 
 
 def is_backquoted(name: str) -> bool:
@@ -77,14 +99,14 @@ def is_backquoted(name: str) -> bool:
 
 
 def name_in_formulas(column: str) -> str:
-    """How a formula can name a column."""
+    """How to write a column in a formula: as a plain word if possible, or in backquotes."""
     word = re.sub(r"[. ]", "_", without_unit(column))
     return word if re.fullmatch(r"[^\W\d]\w*", word) else f"`{column}`"
 
 
 def name_words(name: str) -> list[str]:
     """The words of `TRACK_ID`, `trackId` or `track.id (n)`, in lower case."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", without_unit(name))
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", without_unit(name))  # splits camelCase
     return re.findall(r"[^\W_]+", spaced.lower())
 
 
@@ -94,35 +116,41 @@ def is_named_like_id(name: str) -> bool:
 
 
 def misspelt_parameter(cell: str) -> str | None:
-    """The parameter that a column is surely meant to be, but for a slip or a unit in brackets."""
-    typed = standard_name(cell)
+    """The parameter that a column is surely meant to be, despite a slip or a unit in brackets."""
     if named_parameter(cell):
         return None
-    bare = standard_name(without_unit(cell))
-    if (bare := _SYMBOLS.get(bare, bare)) in PARAMETERS:
-        return bare
+    unitless = _standard_without_unit(cell)
+    corrected = _MISTAKEN_NAMES.get(unitless, unitless)
+    if corrected in PARAMETERS:
+        return corrected
+    typed = standard_name(cell)
     for name in PARAMETERS:
-        # One letter away from shape, order or prob lie real words: share, border, probe.
-        swapped = sorted(typed) == sorted(name) and (len(name) > 3 or name == "x0")
-        distinctive = name == "alpha" or len(name) > 5
-        if swapped or (distinctive and _one_edit_apart(typed, name)):
+        detects_swaps = len(name) >= MIN_LENGTH_FOR_SWAPS or name == "x0"
+        if detects_swaps and sorted(typed) == sorted(name):
+            return name
+        detects_edits = len(name) >= MIN_LENGTH_FOR_EDITS or name == "alpha"
+        if detects_edits and _one_edit_apart(typed, name):
             return name
     return None
 
 
 def _one_edit_apart(a: str, b: str) -> bool:
-    same = next(
-        (i for i, (x, y) in enumerate(zip(a, b, strict=False)) if x != y), min(len(a), len(b))
-    )
-    return a[same + 1 :] in (b[same + 1 :], b[same:]) or a[same:] == b[same + 1 :]
+    """Whether changing, deleting or inserting at most one letter turns `a` into `b`."""
+    shared = 0  # the length of the start that they have in common
+    while shared < min(len(a), len(b)) and a[shared] == b[shared]:
+        shared += 1
+    a, b = a[shared:], b[shared:]
+    return a[1:] == b[1:] or a[1:] == b or a == b[1:]
 
 
 def resembled_parameter(cell: str) -> str | None:
     """The parameter that a name starts with, as `v0`, `v_um_s`, `r / Hz` and `v..um.s.` do."""
-    plain = re.sub(r"\\(math|text)[a-z]*|[\\${}]|^X\.+", "", unicodedata.normalize("NFKC", cell))
-    words = re.findall(r"[^\W\d_]+|\d+", plain)
-    for count in (2, 1):
-        start = standard_name("_".join(words[:count]))
-        if (start := _OTHER_NAMES.get(start, start)) in PARAMETERS:
+    # R puts "X." before a name that starts with a symbol.
+    plain = re.sub(rf"{_LATEX_MARKUP}|^X\.+", "", unicodedata.normalize("NFKC", cell))
+    words = re.findall(r"[^\W\d_]+|\d+", plain)  # runs of letters, and runs of digits
+    for word_count in (2, 1):
+        start = standard_name("_".join(words[:word_count]))
+        start = _SIMILAR_NAMES.get(start, start)
+        if start in PARAMETERS:
             return start
     return None

@@ -16,40 +16,46 @@ from rtp_cli.reading.text import located
 
 
 class DataTable:
+    """A whole table as text. Rows are indexed from 0, and `lines` has their lines in the file."""
+
     def __init__(self, file: TextTable) -> None:
         self.file = file.source
-        self.source = file.source.name
-        self.is_bare = file.body.header_line == 0  # it has no header
+        self.source = file.source.name  # the file's name, for messages
+        self.is_bare = file.body.header_line == 0  # whether the table has no header
         self.names = file.names
         self.lines_above_header = file.body.lines_above_header
         self.decimal_point = file.body.decimal_point
         self.lines: list[int] = []
         self._cells: list[list[str]] = [[] for _ in self.names]
-        for numbers, columns in file.batches():
-            self.lines += numbers.tolist()
-            for cells, more in zip(self._cells, columns, strict=True):
+        for batch in file.batches():
+            self.lines += batch.lines.tolist()
+            for cells, more in zip(self._cells, batch.columns, strict=True):
                 cells += more.texts()
         file.issue_warnings()
 
     @property
     def title(self) -> str:
+        """The sheet's name, or else the file's name without its folder and extension."""
         path, sheet = without_sheet(self.source)
         return sheet or os.path.splitext(os.path.basename(path).removesuffix(".gz"))[0]
 
-    def taking(self, rows: Array) -> "DataTable":
+    def with_rows(self, rows: Array) -> "DataTable":
+        """A copy that has only these rows."""
         part = copy.copy(self)
         part.lines = [self.lines[row] for row in rows]
         part._cells = [[cells[row] for row in rows] for cells in self._cells]
         return part
 
     def as_one_column(self) -> "DataTable":
-        """For a table that is one row of numbers."""
+        """A copy of a table of one row, with that row turned into a column."""
         column = copy.copy(self)
-        column.names, column.lines = self.names[:1], self.lines * len(self.names)
+        column.names = self.names[:1]
+        column.lines = self.lines * len(self.names)
         column._cells = [[cells[0] for cells in self._cells]]
         return column
 
     def named(self, typed: str) -> str:
+        """The column that a typed name refers to. An unknown name is an error."""
         if found := matching_column(typed, self.names):
             return found
         with located(self.source):
@@ -59,6 +65,7 @@ class DataTable:
         return f"{self.source}, row {self.lines[row]}"
 
     def places(self, rows: Sequence[int] | Array) -> str:
+        """The place of the first of these rows and the number of the others, for a message."""
         more = f" and {len(rows) - 1:,} more" if len(rows) > 1 else ""
         return self.place(rows[0]) + more
 
@@ -66,23 +73,23 @@ class DataTable:
         return self._cells[self.names.index(name)]
 
     def values(self, name: str, rules: Parameter, texts: list[str] | None = None) -> Array:
-        """`texts` may stand in for the column's own cells."""
+        """A column's values, checked by `rules`. `texts`, if given, replaces its cells."""
         reader = CellReader(self.source, self.decimal_point)
         values = reader.read(rules, texts or self.texts(name), self.lines)
         reader.refuse_thousands_separators()
         return values
 
     def numbers(self, name: str) -> Array:
-        """An empty cell is nan."""
+        """A column as numbers, with nan for an empty cell."""
         return self.values(name, any_number(name))
 
     def sizes(self, name: str) -> Array:
-        """Numbers that cannot be negative."""
+        """A column as numbers that must not be negative, such as the lengths of error bars."""
         return self.values(name, Parameter(name, ""))
 
 
 def read_data(path: str, likely: Collection[str]) -> DataTable:
-    """`likely` names columns by which to know the header. Any other header will do, or none."""
+    """Read a table. The `likely` names help to find its header, but any header will do, or none."""
 
     def recognize(cell: str) -> Parameter | None:
         return any_number(cell) if any(matching_column(name, [cell]) for name in likely) else None

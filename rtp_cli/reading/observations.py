@@ -1,4 +1,7 @@
-"""What each row of a table of times says: when, how exactly, how many, and whether absorbed."""
+"""Reads the particles from a table of times: each row's time, status, count and resolution.
+
+A particle is censored if it was last seen alive, so that its absorption time is only a bound.
+"""
 
 from typing import NamedTuple
 
@@ -15,26 +18,30 @@ from rtp_cli.reading.points import SUMMARY_LABEL
 from rtp_cli.reading.tables.cells import without_censoring_mark
 from rtp_cli.reading.text import PlacedError
 
-MAX_PARTICLES = 10**15  # in a row; doubles count exactly up to a little more
+MAX_PARTICLES = 10**15  # in one row; a double holds whole numbers exactly up to about 9e15
+FOOTER_ROWS = 3  # how many of the last rows are checked for a label such as "Total"
 
 
-class Readings(NamedTuple):
-    """How each of those things is read from the table."""
+class ColumnReaders(NamedTuple):
+    """Where in the table each property of a particle comes from."""
 
     time: ColumnFormula
     status: Status | None
     counts: ColumnFormula | None
     resolution: ColumnFormula | float
-    t_max: float | None
+    t_max: float | None  # when the particles whose time is inf were last seen alive
 
     def columns(self) -> list[str]:
-        given = [self.time, self.status, self.counts, self.resolution]
-        readers = [reader for reader in given if isinstance(reader, ColumnFormula | Status)]
+        """Every column that is read."""
+        fields = [self.time, self.status, self.counts, self.resolution]
+        readers = [field for field in fields if isinstance(field, ColumnFormula | Status)]
         return [column for reader in readers for column in reader.columns]
 
 
 class Particles(NamedTuple):
-    rows: Array  # those of the table that have a time and any particles
+    """Arrays with one entry for each row that has a time and at least one particle."""
+
+    rows: Array  # the indices of those rows in the table
     time: Array
     absorbed: Array
     counts: Array
@@ -42,59 +49,93 @@ class Particles(NamedTuple):
     has_marks: bool  # whether some times are written as 6+ or >6
 
 
-def read_particles(table: DataTable, readings: Readings) -> Particles:
-    marked = np.zeros(len(table.lines), bool)
+class _TimeReader:
+    """Reads columns of times, and notes the rows with a censoring mark, as in 6+ or >6."""
 
-    def read_times(name: str) -> Array:
-        rules = Parameter(name, "time", low=0 if readings.time.column else -np.inf, infinite=True)
-        texts = table.texts(name)
+    def __init__(self, table: DataTable, lowest: float) -> None:
+        self._table = table
+        self._lowest = lowest
+        self.is_marked = np.zeros(len(table.lines), bool)
+
+    def read(self, name: str) -> Array:
+        texts = self._table.texts(name)
         if any(mark in "".join(texts) for mark in "+>≥"):
-            texts = list(map(without_censoring_mark, texts))
-            marked[:] |= np.array(texts, object) != np.array(table.texts(name), object)
-        return table.values(name, rules, texts)
+            unmarked = list(map(without_censoring_mark, texts))
+            self.is_marked |= np.array(unmarked, object) != np.array(texts, object)
+            texts = unmarked
+        rules = Parameter(name, "time", low=self._lowest, infinite=True)
+        return self._table.values(name, rules, texts)
 
-    time = readings.time.values(read_times)
-    rows = _rows_with_a_time(table, readings.time, time)
-    count = _counts(table, readings.counts, rows)
-    rows, count = rows[count > 0], count[count > 0]
-    time, marked_rows = time[rows], marked[rows]
-    _refuse(table, rows, time < 0, f"the time, {readings.time.text}, is negative; check the row")
 
-    absorbed = readings.status.absorbed(rows) if readings.status else np.ones(rows.size, bool)
-    if readings.status and readings.status.columns:
-        conflict = f"the time is marked as censored, but {readings.status.text} says absorbed"
-        _refuse(table, rows, absorbed & marked_rows, f"{conflict}; correct one of them")
-    absorbed = absorbed & ~marked_rows & (time < np.inf)
+def read_particles(table: DataTable, readers: ColumnReaders) -> Particles:
+    # In a formula such as end - start, only the result must not be negative.
+    time_reader = _TimeReader(table, lowest=0 if readers.time.column else -np.inf)
+    all_times = readers.time.values(time_reader.read)
+    rows = _rows_with_a_time(table, readers.time, all_times)
+    counts = _counts(table, readers.counts, rows)
+    rows = rows[counts > 0]
+    counts = counts[counts > 0]
+    time = all_times[rows]
+    is_marked = time_reader.is_marked[rows]
+    problem = f"the time, {readers.time.text}, is negative; check the row"
+    _refuse_rows(table, rows, time < 0, problem)
 
-    resolution = readings.resolution
-    if isinstance(resolution, ColumnFormula):
-        widths = resolution.values(read_times)[rows]
-        bad = f"the resolution, {resolution.text}, is empty, negative or infinite"
-        is_bad = absorbed & ~((widths >= 0) & (widths < np.inf))
-        _refuse(table, rows, is_bad, f"{bad}; use 0 for an exact time")
-        # The interval (left, inf] means last seen alive at its left end.
-        term = resolution.term
-        if isinstance(term, Operation) and term.operator == "Sub" and np.isinf(time).any():
-            right, left = (resolution.values(read_times, part)[rows] for part in term.operands)
-            time = np.where(np.isinf(time) & np.isinf(right) & (left >= 0), left, time)
+    absorbed = _absorbed(table, readers.status, rows, is_marked) & (time < np.inf)
+    if isinstance(readers.resolution, ColumnFormula):
+        resolution = readers.resolution.values(time_reader.read)[rows]
+        is_valid = (resolution >= 0) & (resolution < np.inf)
+        problem = f"the resolution, {readers.resolution.text}, is empty, negative or infinite"
+        _refuse_rows(table, rows, absorbed & ~is_valid, f"{problem}; use 0 for an exact time")
+        time = _with_open_intervals_censored(time, readers.resolution, time_reader, rows)
     else:
-        widths = np.full(rows.size, resolution)
-    time = _with_cut_off(table, time, rows, readings.t_max)
-    widths = np.where(absorbed, widths, 0)
-    return Particles(rows, time, absorbed, count, widths, bool(marked_rows.any()))
+        resolution = np.full(rows.size, readers.resolution)
+    return Particles(
+        rows=rows,
+        time=_with_inf_replaced(table, time, rows, readers.t_max),
+        absorbed=absorbed,
+        counts=counts,
+        resolution=np.where(absorbed, resolution, 0),
+        has_marks=bool(is_marked.any()),
+    )
 
 
-def _refuse(table: DataTable, rows: Array, where: Array, problem: str) -> None:
+def _absorbed(table: DataTable, status: Status | None, rows: Array, is_marked: Array) -> Array:
+    """Which of `rows` were absorbed, by their status and the censoring marks on their times."""
+    if status is None:
+        return ~is_marked
+    absorbed = status.absorbed(rows)
+    if status.columns:
+        conflict = f"the time is marked as censored, but {status.text} says absorbed"
+        _refuse_rows(table, rows, absorbed & is_marked, f"{conflict}; correct one of them")
+    return absorbed & ~is_marked
+
+
+def _with_open_intervals_censored(
+    time: Array, resolution: ColumnFormula, time_reader: _TimeReader, rows: Array
+) -> Array:
+    """For a resolution `right - left`, read the interval (left, inf] as last seen at `left`."""
+    term = resolution.term
+    if not isinstance(term, Operation) or term.operator != "Sub" or not np.isinf(time).any():
+        return time
+    right, left = (resolution.values(time_reader.read, part)[rows] for part in term.operands)
+    return np.where(np.isinf(time) & np.isinf(right) & (left >= 0), left, time)
+
+
+def _refuse_rows(table: DataTable, rows: Array, where: Array, problem: str) -> None:
     if where.any():
         raise PlacedError(f"{table.places(rows[where])}: {problem}")
 
 
 def _rows_with_a_time(table: DataTable, formula: ColumnFormula, time: Array) -> Array:
-    """A column may be shorter than its neighbours, but a gap in it is mentioned."""
+    """The indices of the rows that have a time.
+
+    Blank cells at the end are normal, since a column may be shorter than its neighbours. Any other
+    missing time gets a warning.
+    """
     rows = np.flatnonzero(~np.isnan(time))
     if not rows.size:
         raise PlacedError(f"{table.source} has no times under {shown(formula.text)}; add some")
-    for row in rows[-3:]:
+    for row in rows[-FOOTER_ROWS:]:
         if any(SUMMARY_LABEL.fullmatch(table.texts(name)[row].strip()) for name in table.names):
             raise PlacedError(f"{table.place(row)} is a summary, and no particle; delete it")
     columns = [table.texts(name) for name in formula.columns]
@@ -112,6 +153,7 @@ def _rows_with_a_time(table: DataTable, formula: ColumnFormula, time: Array) -> 
 
 
 def _counts(table: DataTable, formula: ColumnFormula | None, rows: Array) -> Array:
+    """How many particles each of `rows` stands for."""
     if formula is None:
         return np.ones(rows.size)
     count = formula.values(table.numbers)[rows]
@@ -120,20 +162,21 @@ def _counts(table: DataTable, formula: ColumnFormula | None, rows: Array) -> Arr
         first = count[~is_whole][0]
         found = "is empty" if np.isnan(first) else f"is {first:g}"
         problem = f"the count, {formula.text}, {found}; use a whole number >= 0"
-        _refuse(table, rows, ~is_whole, problem)
+        _refuse_rows(table, rows, ~is_whole, problem)
     if not count.any():
         raise PlacedError(f"{table.source}: the count, {formula.text}, is 0 in every row")
     return count
 
 
-def _with_cut_off(table: DataTable, time: Array, rows: Array, t_max: float | None) -> Array:
-    endless = np.isinf(time)
+def _with_inf_replaced(table: DataTable, time: Array, rows: Array, t_max: float | None) -> Array:
+    """Replace each time of inf by `t_max`, when those particles were last seen alive."""
+    is_infinite = np.isinf(time)
     if t_max is None:
         advice = "say when such particles were last seen alive, with --t-max"
-        _refuse(table, rows, endless, f"the time is inf; {advice}")
+        _refuse_rows(table, rows, is_infinite, f"the time is inf; {advice}")
         return time
-    if not endless.any():
+    if not is_infinite.any():
         warn_unused("t_max", "it says what a time of inf means, and there is none")
-    elif (latest := time[~endless].max(initial=0)) > t_max:
+    elif (latest := time[~is_infinite].max(initial=0)) > t_max:
         warn(f"{table.source} has times up to {latest:g}, beyond t_max = {t_max:g}; check t_max")
-    return np.where(endless, t_max, time)
+    return np.where(is_infinite, t_max, time)

@@ -1,4 +1,7 @@
-"""A points file: one point in each row, and other columns that are carried into the results."""
+"""Reads a points file, in which each row is one point: one set of parameter values.
+
+A column that sets no parameter or variable is "carried": its text is copied into the results.
+"""
 
 import re
 from collections.abc import Collection
@@ -16,7 +19,7 @@ from rtp_cli.reading.column_names import (
     matching_column,
     misspelt_parameter,
     named_parameter,
-    parameter_names,
+    parameter_or_variable_names,
     parameter_with_unit,
 )
 from rtp_cli.reading.input_files import guess_warning
@@ -28,26 +31,30 @@ from rtp_cli.reading.tables.table import TextTable, open_literally, open_table
 from rtp_cli.reading.text import located
 from rtp_cli.theory.quantities import QUANTITIES
 
-SIMULATED = ("n", "sim_mfpt", "sim_sem", "z", "censored")
-# A column with one of these names asks for that quantity. The list is closed: a later quantity must
-# not capture a column of a file that is older than it.
-RECOMPUTED = frozenset(
+SIMULATED = ("n", "sim_mfpt", "sim_sem", "z", "censored")  # the results of rtp simulate
+# A column with one of these names asks for that quantity to be computed. Do not add to the list:
+# a new quantity would take over any column of that name in files that already exist.
+RECOMPUTED_QUANTITIES = frozenset(
     "mfpt log10_mfpt delta std cv skewness kurtosis moment survival fpt_density direct_hit "  # noqa: SIM905
     "quantile density density_right density_left occupation local_time_pmf propagator_right "
     "propagator_left".split()
 )
+# The label of a spreadsheet's summary row, such as "Total" or "Mean:".
 SUMMARY_LABEL = re.compile(r"(grand |sub)?totals?:?|sum:?|mean:?|average:?", re.I)
-_SETTING = re.compile(r'(\w+)"?\s*[=:,;\s]\s*"?(?:[-+]?\.?\d|inf\b|[a-z]+\s*$)')
+# A name and the start of a value, as in "v = 20", "x0,1" or "threshold: poisson".
+_SETTING_IN_TITLE = re.compile(r'(\w+)"?\s*[=:,;\s]\s*"?(?:[-+]?\.?\d|inf\b|[a-z]+\s*$)')
 
 
 class PointTable(NamedTuple):
+    """The points of a file, held as one array for each column."""
+
     file: Source
     lines: Array  # each row's line in the file
-    parameters: dict[str, Array]  # an empty cell is nan among numbers, and None otherwise
-    carried: dict[str, Array]
-    quantities: tuple[str, ...]  # results that the file held
-    settings_above: dict[str, int]  # the line of each parameter that is set above the header
-    decimal_point: bool
+    parameters: dict[str, Array]  # also variables; an empty cell is nan, or None among words
+    carried: dict[str, Array]  # the text of the other columns
+    quantities: tuple[str, ...]  # results that the file held, which are to be computed again
+    settings_above: dict[str, int]  # each parameter that seems set above the header, and its line
+    decimal_point: bool  # whether the file's format rules out decimal commas
 
     @property
     def source(self) -> str:
@@ -55,29 +62,59 @@ class PointTable(NamedTuple):
         return self.file.name
 
     def column_named(self, typed: str, or_given: bool = False) -> str | None:
-        """A carried column, by its name in any letter case, with or without its unit."""
-        for wanted in [typed, f"{typed.strip('`')}_given"] if or_given else [typed]:
-            if found := matching_column(wanted, self.carried):
-                return found
-        return None
+        """A carried column, by its name in any letter case, with or without its unit.
+
+        With `or_given`, `mfpt` also finds the user's own column that is kept as `mfpt_given`.
+        """
+        found = matching_column(typed, self.carried)
+        if not found and or_given:
+            return matching_column(f"{typed.strip('`')}_given", self.carried)
+        return found
 
     def numbers(self, column: str) -> Array:
         """A carried column as numbers, with nan for an empty cell."""
-        cells = CellReader(self.source, self.decimal_point)
-        values = cells.read(any_number(column), self.carried[column].tolist(), self.lines.tolist())
-        cells.refuse_thousands_separators()
+        reader = CellReader(self.source, self.decimal_point)
+        values = reader.read(any_number(column), self.carried[column].tolist(), self.lines.tolist())
+        reader.refuse_thousands_separators()
         return values
 
     def place(self, row: int) -> str:
         return f"{self.source}, row {self.lines[row]}"
 
 
-class _Roles(NamedTuple):
-    """Column numbers, by what becomes of the column. Our own old results are dropped."""
+def build_point_table(
+    file: Source,
+    *,
+    lines: Array,
+    parameters: dict[str, Array],
+    carried: dict[str, Array],
+    lines_above_header: tuple[str, ...],
+    decimal_point: bool,
+    quantities: tuple[str, ...] = (),
+) -> PointTable:
+    """Make a `PointTable` from the columns of a points file or of a table of times."""
+    return PointTable(
+        file=file,
+        lines=lines,
+        parameters=without_repeats(parameters),
+        carried=carried,
+        quantities=quantities,
+        settings_above=_settings_above(lines_above_header),
+        decimal_point=decimal_point,
+    )
 
-    parameters: dict[str, int]
-    carried: dict[str, int]
-    quantities: tuple[str, ...]
+
+def value_rules(name: str) -> Parameter:
+    """The rules for the values in the column of a parameter or a variable."""
+    return PARAMETERS.get(name) or any_number(name)
+
+
+class _ColumnRoles(NamedTuple):
+    """What becomes of each column. Old results in a table that rtp wrote are dropped."""
+
+    parameters: dict[str, int]  # the index of the column of each parameter or variable
+    carried: dict[str, int]  # the index of each carried column, by its name in the results
+    quantities: tuple[str, ...]  # the results to compute again
 
 
 def read_points(
@@ -87,9 +124,11 @@ def read_points(
     variables: Collection[str] = (),
     named: Collection[str] = (),
 ) -> PointTable:
-    """`skip` names parameter columns that hold results, such as optimized rates.
+    """Read the points file at `path`.
 
-    Columns of `variables` are read like parameters. Formulas use the names in `named`.
+    `skip` names parameters whose columns hold results, such as optimized rates. The columns of
+    `variables` are read like parameters. `named` holds the names that formulas use, which help to
+    find the header.
     """
     wanted = {loose_name(name) for name in (*variables, *named)}
 
@@ -99,100 +138,108 @@ def read_points(
 
     source = Source(path, max_bytes)
     try:
-        return _points(open_table(source, recognize), skip, variables)
+        return _read_rows(open_table(source, recognize), skip, variables)
     except InputError as refusal:
         try:
-            return _points(open_literally(source, recognize), skip, variables)
+            return _read_rows(open_literally(source, recognize), skip, variables)
         except InputError:
             raise refusal from None
 
 
-def _points(file: TextTable, skip: Collection[str], variables: Collection[str]) -> PointTable:
-    roles = _roles(file, skip, {standard_name(name): name for name in variables})
+def _read_rows(file: TextTable, skip: Collection[str], variables: Collection[str]) -> PointTable:
+    roles = _column_roles(file, skip, variables)
     reader = file.cell_reader()
     lines = _GrowingColumn()
     parameters = {name: _GrowingColumn() for name in roles.parameters}
     carried = {name: _GrowingColumn() for name in roles.carried}
-    for numbers, columns in file.batches():
-        lines.extend(numbers)
+    for batch in file.batches():
+        lines.extend(batch.lines)
         for name, index in roles.parameters.items():
-            rules = PARAMETERS.get(name) or any_number(name)
-            parameters[name].extend(reader.read_cells(rules, columns[index], numbers))
+            values = reader.read_cells(value_rules(name), batch.columns[index], batch.lines)
+            parameters[name].extend(values)
         for name, index in roles.carried.items():
-            carried[name].extend(np.array(file.plain(columns[index].texts()), object))
+            carried[name].extend(np.array(file.plain(batch.columns[index].texts()), object))
     reader.refuse_thousands_separators()
 
-    table = PointTable(
+    def has_name_or_text(name: str) -> bool:
+        return bool(file.body.names[roles.carried[name]]) or any(carried[name].values)
+
+    table = build_point_table(
         file.source,
-        lines.values,
-        without_repeats({name: column.values for name, column in parameters.items()}),
-        {
-            name: column.values
-            for name, column in carried.items()
-            if file.body.names[roles.carried[name]] or any(column.values)
-        },
-        roles.quantities,
-        settings_above(file.body.lines_above_header),
-        file.body.decimal_point,
+        lines=lines.values,
+        parameters={name: column.values for name, column in parameters.items()},
+        carried={name: column.values for name, column in carried.items() if has_name_or_text(name)},
+        lines_above_header=file.body.lines_above_header,
+        decimal_point=file.body.decimal_point,
+        quantities=roles.quantities,
     )
     file.issue_warnings()
-    _remark_on_encoding(table, file.source.guessed_characters)
-    _remark_on_footer(table)
+    _warn_of_encoding(table)
+    _warn_of_footer(table)
     return table
 
 
 class _GrowingColumn:
-    """Collects a column without a second copy of it. One value throughout is held only once."""
+    """An array that grows in place to save memory. A constant one stores its value once."""
 
     def __init__(self) -> None:
         self.values: Array = np.empty(0)
 
     def extend(self, more: Array) -> None:
-        old, size = self.values, self.values.size + more.size
-        if is_uniform(more) and (not old.size or (is_uniform(old) and old[0] == more[0])):
+        old = self.values
+        size = old.size + more.size
+        is_first = not old.size
+        stays_constant = is_uniform(more) and (is_first or (is_uniform(old) and old[0] == more[0]))
+        if stays_constant:
             self.values = np.broadcast_to(more[:1], size)
-        elif not old.size or not old.flags.owndata:
+        elif is_first or not old.flags.owndata:  # a broadcast array cannot be resized
             self.values = np.concatenate([old.astype(more.dtype), more])
         else:
             old.resize(size, refcheck=False)
             old[-more.size :] = more
 
 
-def _roles(file: TextTable, skip: Collection[str], variables: dict[str, str]) -> _Roles:
+def _column_roles(
+    file: TextTable, skip: Collection[str], variables: Collection[str]
+) -> _ColumnRoles:
+    """Sort the columns into parameters, carried columns and old results."""
+    source = file.source.name
     cells = file.names
-    names = [
-        parameter or standard_name(cell)
-        for cell, parameter in zip(cells, parameter_names(cells), strict=True)
-    ]
-    names = [variables.get(name, name) for name in names]
-    recomputed = [name for name in names if name in RECOMPUTED and name not in variables.values()]
-    quantities = [n for n in recomputed if {*QUANTITIES[n].needs} <= {*names}]
+    settings = parameter_or_variable_names(cells, variables)
+    names = [setting or standard_name(cell) for cell, setting in zip(cells, settings, strict=True)]
+    quantities = _quantities_to_recompute(names, variables)
     results = {*quantities, *skip}
     if "sim_mfpt" in names:
         results.update(SIMULATED)
     if "mfpt" in names:
         results.add("optimum")
 
-    roles = _Roles({}, {}, tuple(quantities))
+    parameters: dict[str, int] = {}
+    carried: dict[str, int] = {}
     for index, (cell, name) in enumerate(zip(cells, names, strict=True)):
-        with located(f"{file.source.name}, row {file.body.header_line}, column {index + 1}"):
-            refuse_bad_name(cell, name in roles.parameters or cell in roles.carried)
+        with located(f"{source}, row {file.body.header_line}, column {index + 1}"):
+            refuse_bad_name(cell, is_repeated=name in parameters or cell in carried)
         if name in results:
-            if not is_ours(names):
-                roles.carried[kept := given_name(name, [*cells, *roles.carried])] = index
-                file.warnings.append(given_warning(file.source.name, cell, kept))
-        elif name in PARAMETERS or name in variables.values():
-            roles.parameters[name] = index
+            if not is_ours(names):  # the user's own values are kept, under another name
+                new_name = given_name(name, taken=[*cells, *carried])
+                carried[new_name] = index
+                file.warnings.append(given_warning(source, cell, new_name))
+        elif settings[index]:
+            parameters[name] = index
         else:
-            roles.carried[cell] = index
-    file.warnings.extend(
-        unit_warning(file.source.name, [cells[k] for k in roles.parameters.values()])
-    )
-    return roles
+            carried[cell] = index
+    file.warnings.extend(unit_warnings(source, [cells[index] for index in parameters.values()]))
+    return _ColumnRoles(parameters, carried, quantities)
 
 
-def unit_warning(source: str, columns: list[str]) -> list[str]:
-    """One warning if any of these columns of parameters has a unit in its name, and else none."""
+def _quantities_to_recompute(names: list[str], variables: Collection[str]) -> tuple[str, ...]:
+    """The quantities that have a column, if the arguments that they need, such as t, do too."""
+    quantities = [name for name in names if name in RECOMPUTED_QUANTITIES and name not in variables]
+    return tuple(name for name in quantities if set(QUANTITIES[name].needs) <= set(names))
+
+
+def unit_warnings(source: str, columns: list[str]) -> list[str]:
+    """A list of one warning if any of these parameter columns names a unit; else []."""
     with_units = [shown(column) for column in columns if parameter_with_unit(column)]
     if not with_units:
         return []
@@ -202,8 +249,9 @@ def unit_warning(source: str, columns: list[str]) -> list[str]:
     ]
 
 
-def refuse_bad_name(cell: str, repeated: bool) -> None:
-    if repeated:
+def refuse_bad_name(cell: str, is_repeated: bool) -> None:
+    """Refuse a column's name that is repeated, or that is a misspelt parameter."""
+    if is_repeated:
         raise InputError(f"a second column named {shown(cell)}; rename or remove one")
     if not parameter_with_unit(cell) and (meant := misspelt_parameter(cell)):
         raise InputError(
@@ -213,7 +261,7 @@ def refuse_bad_name(cell: str, repeated: bool) -> None:
 
 
 def given_name(result: str, taken: Collection[str]) -> str:
-    """The name under which a user's column is kept beside our result."""
+    """A free name, such as `mfpt_given`, for a user's column that is named like a result."""
     name = f"{result}_given"
     return given_name(name, taken) if name in taken else name
 
@@ -222,31 +270,42 @@ def given_warning(source: str, column: str, kept: str) -> str:
     return f"{column} in {source} is named like a result, so its values are kept as {kept}"
 
 
-def settings_above(lines: tuple[str, ...]) -> dict[str, int]:
+def _settings_above(lines: tuple[str, ...]) -> dict[str, int]:
+    """The parameters that the lines above a header seem to set, each with its line's number."""
     found = {}
-    for number, line in enumerate(lines, 1):
-        for match in _SETTING.finditer(line):
-            name, last = named_parameter(match[1]), match[0].split()[-1]
-            words = PARAMETERS[name].words if name else ()
-            if name and (last.endswith((*words, "inf")) or last[-1].isdigit()):
-                found[name] = number
+    for line_number, line in enumerate(lines, 1):
+        for match in _SETTING_IN_TITLE.finditer(line):
+            name = named_parameter(match[1])
+            if not name:
+                continue
+            text = match[0].rstrip()
+            ends_in_value = text[-1].isdigit() or text.endswith((*PARAMETERS[name].words, "inf"))
+            if ends_in_value:
+                found[name] = line_number
     return found
 
 
-def _remark_on_encoding(table: PointTable, guessed: frozenset[str]) -> None:
+def _warn_of_encoding(table: PointTable) -> None:
+    """Warn if a guess at the file's encoding affects any text that goes into the results."""
+    guessed = table.file.guessed_characters
     if guessed:
         texts = (text for name, column in table.carried.items() for text in (name, *column))
         if example := next((text for text in texts if not guessed.isdisjoint(text)), None):
             warn(guess_warning(table.source, example))
 
 
-def _remark_on_footer(table: PointTable) -> None:
-    """A spreadsheet's total, or a note under the table, would pass for one more point."""
-    last = [column[-1] for column in table.parameters.values()]
-    empty = bool(last) and all(cell is None or cell != cell for cell in last)
-    summary = any(SUMMARY_LABEL.fullmatch(column[-1]) for column in table.carried.values())
-    if empty or summary:
+def _warn_of_footer(table: PointTable) -> None:
+    """Warn if the last row looks like a spreadsheet's total or a note, and not like a point."""
+    last_row = [column[-1] for column in table.parameters.values()]
+    is_note = bool(last_row) and all(map(_is_empty, last_row))
+    is_total = any(SUMMARY_LABEL.fullmatch(column[-1]) for column in table.carried.values())
+    if is_note or is_total:
+        kind = "total" if is_total else "note"
         warn(
-            f"{table.source}, row {table.lines[-1]} looks like a {'total' if summary else 'note'}, "
+            f"{table.source}, row {table.lines[-1]} looks like a {kind}, "
             "but is computed as a point; delete it if it is not one"
         )
+
+
+def _is_empty(value: object) -> bool:
+    return value is None or (isinstance(value, float) and np.isnan(value))

@@ -1,4 +1,4 @@
-"""What the columns of a table of times are likely to hold, where no option has said so."""
+"""Guesses which column of a table holds the times, and warns of unused columns that may matter."""
 
 import re
 from collections.abc import Collection
@@ -17,6 +17,7 @@ from rtp_cli.reading.column_names import (
 )
 from rtp_cli.reading.data_table import DataTable
 from rtp_cli.reading.events import looks_like_status, may_be_status, status_warning
+from rtp_cli.reading.observations import Particles
 from rtp_cli.reading.tables.cells import (
     SAMPLE_CELLS,
     SHORT_CLOCK,
@@ -28,26 +29,53 @@ from rtp_cli.reading.tables.cells import (
 )
 from rtp_cli.reading.text import PlacedError
 
-_TIME = re.compile(rf"(times?|t)([\W_]+(in[\W_])?({UNIT_OF_TIME})\W*)?", re.I)  # as in Time..s.
-_OF_TIME = re.compile(
+# A column is taken for earlier times only if it is later than the time in at most this fraction of
+# the rows.
+MAX_FRACTION_LATER = 0.1
+MAX_NAMES_LISTED = 30  # in the error that asks which column holds the times
+
+# "time" or "t", perhaps with a unit, as in time_ms, "t in s" or R's Time..s.
+_TIME_NAME = re.compile(rf"(times?|t)([\W_]+(in[\W_])?({UNIT_OF_TIME})\W*)?", re.I)
+# One word of a name that suggests times, such as "days", "duration" or "lifetime".
+_TIME_WORD = re.compile(
     rf"{UNIT_OF_TIME}|t|fpt|dur|duration|wait|age|(week|month|year|cycle|step)s?|\w*times?"
 )
-_COUNT = re.compile(
+# The words of a name that suggests counts, such as "n", "number of cells", "freq" or "case weight".
+_COUNT_NAME = re.compile(
     r"(n|no|num|number|count)( of)?( ?(particle|cell|event|case|death|failure|obs|unit|animal)s?)?"
     r"|(\w+ )?(counts?|freqs?|frequency|frequencies|multiplicity|occurrences)"
     r"|(case |sample |sampling )?(weights?|wts?|w)|qty|quantity|cases|deaths|failures|particles"
 )
-_ENTRY = {"entry", "enter", "entered", "start", "tstart", "begin", "first", "trunc", "truncation"}
-_LOWER_END = {"left", "lower", "l", "lo", "low"}
+# Words in the name of a column that holds when each particle came under observation.
+_ENTRY_WORDS = {
+    "entry",
+    "enter",
+    "entered",
+    "start",
+    "tstart",
+    "begin",
+    "first",
+    "trunc",
+    "truncation",
+}
+# Words in the name of a column that holds the start of the interval in which absorption came.
+_LOWER_BOUND_WORDS = {"left", "lower", "l", "lo", "low"}
 
 
 def is_id(table: DataTable, name: str) -> bool:
-    """By its name, or because it counts the rows."""
-    if is_named_like_id(name) or (name == "column_1" and not table.is_bare):
+    """Whether a column only identifies the rows, judged by its name or its consecutive numbers."""
+    holds_row_names = name == "column_1" and not table.is_bare
+    if holds_row_names or is_named_like_id(name):
         return True
-    if any(map(_OF_TIME.fullmatch, name_words(name.replace("(", " ").replace("[", " ")))):
-        return False
-    texts = [text.strip().removesuffix(".0") for text in table.texts(name)]
+    words_with_unit = name_words(name.replace("(", " ").replace("[", " "))
+    if any(map(_TIME_WORD.fullmatch, words_with_unit)):
+        return False  # times such as days 1, 2, 3 may be consecutive too
+    return _is_consecutive(table.texts(name))
+
+
+def _is_consecutive(cells: list[str]) -> bool:
+    """Whether cells count up by one, as 7, 8, 9 or 007, 008, 009 or 7.0, 8.0, 9.0 do."""
+    texts = [cell.strip().removesuffix(".0") for cell in cells]
     if len(texts) < 2 or not re.fullmatch(r"[0-9]{1,18}", texts[0]):
         return False
     first = int(texts[0])
@@ -55,69 +83,93 @@ def is_id(table: DataTable, name: str) -> bool:
 
 
 def _is_named_like_counts(name: str) -> bool:
-    return bool(_COUNT.fullmatch(" ".join(name_words(name))))
+    return bool(_COUNT_NAME.fullmatch(" ".join(name_words(name))))
 
 
 def time_column(table: DataTable, candidates: list[str], used: Collection[str]) -> str:
-    """The column of times, among those that set no parameter. Formulas take the `used` ones."""
+    """Find the column of times among `candidates`, first by name and then by content.
+
+    The columns in `used` serve another purpose, and so can be chosen only by their names.
+    """
     named = [name for name in candidates if standard_name(without_unit(name)) in ("time", "t")]
     numeric = [name for name in candidates if is_numeric(table.texts(name))]
-    found = named or [name for name in numeric if _TIME.fullmatch(name)]
+    found = named or [name for name in numeric if _TIME_NAME.fullmatch(name)]
     if not found:
         row_names = [] if table.is_bare else ["column_1"]
         free = [name for name in candidates if name not in (*used, *row_names)]
-        found = _by_content(table, [name for name in free if not looks_like_status(table, name)])
+        found = _likely_by_content(
+            table, [name for name in free if not looks_like_status(table, name)]
+        )
     if len(found) != 1:
         raise PlacedError(
             f"{table.source}: which column holds the times? Name one of "
-            f"{listed(found or table.names, 30)} with --time"
+            f"{listed(found or table.names, MAX_NAMES_LISTED)} with --time"
         )
     return found[0]
 
 
-def _by_content(table: DataTable, names: list[str]) -> list[str]:
-    """The columns that may be the times: numbers before clock times, and those before IDs."""
+def _likely_by_content(table: DataTable, names: list[str]) -> list[str]:
+    """The columns whose cells may be the times. The choice is clear if only one is returned."""
     timelike = [name for name in names if holds_for_most(is_time, table.texts(name))]
-    numeric = [name for name in timelike if is_numeric(table.texts(name))]
     if len(timelike) < 2:
         if timelike and is_named_like_id(timelike[0]):
-            _warn_of_choice(table, timelike[0], [n for n in table.names if n != timelike[0]])
+            _warn_of_choice(table, timelike[0], among=table.names)
         return timelike
 
-    def is_plain(cell: str) -> bool:
+    likely = _preferred_columns(table, timelike)
+    numeric = [name for name in timelike if is_numeric(table.texts(name))]
+    if len(numeric) != 1:
+        return likely or timelike
+
+    # A table with just one column of plain numbers always opens: that column is the fallback.
+    (only_numeric,) = numeric
+    if likely == [only_numeric]:
+        if any(_has_censoring_marks(table, name) for name in timelike if name != only_numeric):
+            _warn_of_choice(table, only_numeric, among=timelike)
+        return likely
+    if len(likely) == 1 and _reads_as_times(table, likely[0]):
+        return likely
+    _warn_of_choice(table, only_numeric, among=timelike)
+    return [only_numeric]
+
+
+def _preferred_columns(table: DataTable, timelike: list[str]) -> list[str]:
+    """Leave out IDs and counts. Of the rest, prefer columns of numbers to those of clock times."""
+
+    def is_number_or_censored(cell: str) -> bool:
         return is_number(without_censoring_mark(cell))
 
-    likely = [n for n in timelike if not is_id(table, n) and not _is_named_like_counts(n)]
-    likely = [name for name in likely if holds_for_most(is_plain, table.texts(name))] or likely
-    is_readable = len(likely) == 1 and (likely == numeric or _is_readable(table, likely[0]))
-    if len(numeric) == 1 and not is_readable:  # a file with one column of numbers always opens
-        _warn_of_choice(table, numeric[0], [name for name in timelike if name != numeric[0]])
-        return numeric
-    if is_readable and likely == numeric and _has_marks(table, timelike, but=likely[0]):
-        _warn_of_choice(table, likely[0], [name for name in timelike if name != likely[0]])
-    return likely or timelike
+    rest = [name for name in timelike if not is_id(table, name) and not _is_named_like_counts(name)]
+    of_numbers = [name for name in rest if holds_for_most(is_number_or_censored, table.texts(name))]
+    return of_numbers or rest
 
 
-def _is_readable(table: DataTable, name: str) -> bool:
+def _reads_as_times(table: DataTable, name: str) -> bool:
+    """Whether every cell of a column can be read as a time, with no error."""
+    texts = list(map(without_censoring_mark, table.texts(name)))
     try:
-        table.values(
-            name, Parameter(name, "time"), list(map(without_censoring_mark, table.texts(name)))
-        )
+        table.values(name, Parameter(name, "time"), texts)
     except InputError:
         return False
     return True
 
 
-def _has_marks(table: DataTable, names: list[str], but: str) -> bool:
-    cells = (cell for name in names if name != but for cell in table.texts(name)[:SAMPLE_CELLS])
-    return any(without_censoring_mark(cell) != cell for cell in cells)
+def _has_censoring_marks(table: DataTable, name: str) -> bool:
+    """Whether any of a column's first cells is written like 6+ or >6."""
+    return any(without_censoring_mark(cell) != cell for cell in table.texts(name)[:SAMPLE_CELLS])
 
 
-def _warn_of_choice(table: DataTable, chosen: str, others: list[str]) -> None:
+def _warn_of_choice(table: DataTable, chosen: str, among: list[str]) -> None:
+    """Warn that `chosen` is taken for the times, if there was any other column to choose."""
+    others = [name for name in among if name != chosen]
     if not others:
         return
-    is_short = any(holds_for_most(SHORT_CLOCK.fullmatch, table.texts(name)) for name in others)
-    advice = "; a time such as 1:12 has two readings, so write it as h:mm:ss" if is_short else ""
+    has_short_clock = any(
+        holds_for_most(SHORT_CLOCK.fullmatch, table.texts(name)) for name in others
+    )
+    advice = (
+        "; a time such as 1:12 has two readings, so write it as h:mm:ss" if has_short_clock else ""
+    )
     warn(
         f"{table.source}: {shown(chosen)} is taken for the times, as the only column of plain "
         f"numbers; if they are in {listed(others)}, give --time with that name or a formula{advice}"
@@ -127,32 +179,29 @@ def _warn_of_choice(table: DataTable, chosen: str, others: list[str]) -> None:
 def warn_of_unused(
     table: DataTable,
     unused: list[str],
-    given: Collection[str],
+    given_options: Collection[str],
     time_formula: str,
-    time: Array,
-    rows: Array,
+    particles: Particles,
 ) -> list[str]:
-    """Warn of the columns that would change the fit if they were used, and return their names.
-
-    `given` names the options that were set. `time` has a value for each of `rows`.
-    """
+    """Warn of the columns that would change the fit if they were used, and return their names."""
     warned = []
     for name in unused:
         message = ""
-        if "event" not in given and may_be_status(table, name):
+        if "event" not in given_options and may_be_status(table, name):
             message = status_warning(table, name)
         elif _is_named_like_counts(name):
-            message = "" if "count" in given else _count_warning(table, name, rows)
-        elif not {*_ENTRY, *_LOWER_END}.isdisjoint(name_words(name)):
-            message = _earlier_time_warning(table, name, given, time_formula, time, rows)
+            if "count" not in given_options:
+                message = _count_warning(table, name, particles.rows)
+        elif _may_hold_earlier_times(table, name, particles):
+            message = _earlier_time_warning(table, name, given_options, time_formula)
         if message:
             warn(message)
             warned.append(name)
     return warned
 
 
-def _numbers(table: DataTable, name: str, rows: Array) -> Array:
-    """With nan throughout, if it is not a column of numbers."""
+def _numbers_or_nan(table: DataTable, name: str, rows: Array) -> Array:
+    """A column's numbers in these rows; all nan if it is not a column of numbers."""
     try:
         return table.numbers(name)[rows]
     except InputError:
@@ -160,10 +209,13 @@ def _numbers(table: DataTable, name: str, rows: Array) -> Array:
 
 
 def _count_warning(table: DataTable, name: str, rows: Array) -> str:
-    counts = _numbers(table, name, rows)
+    """The warning for an unused column that is named like counts; "" if it needs none."""
+    counts = _numbers_or_nan(table, name, rows)
     counts = counts[~np.isnan(counts)]
-    numbers_the_rows = name_words(name) in (["n"], ["no"], ["num"], ["number"]) and counts.size > 2
-    if (counts == 1).all() or (counts < 0).any() or (numbers_the_rows and is_id(table, name)):
+    if (counts == 1).all() or (counts < 0).any():
+        return ""  # they would change nothing, or they cannot be counts
+    may_mean_row_number = name_words(name) in (["n"], ["no"], ["num"], ["number"])
+    if may_mean_row_number and counts.size > 2 and is_id(table, name):
         return ""
     unused = f"{table.source}: column {shown(name)} is not used, so each row is one particle"
     if (counts != np.floor(counts)).any():
@@ -171,20 +223,25 @@ def _count_warning(table: DataTable, name: str, rows: Array) -> str:
     return f"{unused}; if it says how many particles a row stands for, add --count {name!r}"
 
 
+def _may_hold_earlier_times(table: DataTable, name: str, particles: Particles) -> bool:
+    """Whether a column may say when each particle was first seen, or was last seen alive."""
+    if (_ENTRY_WORDS | _LOWER_BOUND_WORDS).isdisjoint(name_words(name)):
+        return False
+    values = _numbers_or_nan(table, name, particles.rows)
+    return bool((values > 0).any() and (values > particles.time).mean() <= MAX_FRACTION_LATER)
+
+
 def _earlier_time_warning(
-    table: DataTable, name: str, given: Collection[str], formula: str, time: Array, rows: Array
+    table: DataTable, name: str, given_options: Collection[str], time_formula: str
 ) -> str:
-    """For a column that may hold when a particle entered the study, or was last seen before."""
-    earlier = _numbers(table, name, rows)
-    if not (earlier > 0).any() or (earlier > time).mean() > 0.1:
-        return ""
+    """The warning for an unused column of earlier times; "" if it needs none."""
     unused = f"{table.source}: column {shown(name)} is not used"
-    difference = f"{formula} - {name_in_formulas(name)}"
-    if not _ENTRY.isdisjoint(name_words(name)):
+    difference = f"{time_formula} - {name_in_formulas(name)}"
+    if not _ENTRY_WORDS.isdisjoint(name_words(name)):
         return (
             f"{unused}. Late entry (left truncation) is not modelled, so if it holds entry times "
             f"the fit is biased; if each particle set off then, give --time {difference!r}"
         )
-    if "resolution" in given:
+    if "resolution" in given_options:
         return ""
     return f"{unused}; if absorption came between it and the time, add --resolution {difference!r}"

@@ -1,4 +1,8 @@
-"""A table of measured times: its particles, their conditions and their groups."""
+"""Reads a table of measured absorption times, for fitting.
+
+A particle's "condition" is the combination of its group (from --by) and the values that its row
+gives to parameters, variables and any columns that formulas use.
+"""
 
 import shlex
 from collections.abc import Collection
@@ -8,26 +12,26 @@ import numpy as np
 
 from rtp_cli.arrays import Array
 from rtp_cli.errors import InputError, warn
-from rtp_cli.model.aliases import without_repeats
-from rtp_cli.model.parameters import PARAMETERS, Parameter, standard_name
+from rtp_cli.model.parameters import Parameter, standard_name
 from rtp_cli.reading.column_formulas import ColumnFormula, names_mentioned
 from rtp_cli.reading.column_names import (
     expected_parameter,
     loose_name,
     matching_column,
     name_in_formulas,
-    parameter_names,
+    parameter_or_variable_names,
     without_unit,
 )
 from rtp_cli.reading.data_table import DataTable
 from rtp_cli.reading.events import Status, looks_like_status, refuse_unnamed_status
 from rtp_cli.reading.input_files import guess_warning
-from rtp_cli.reading.observations import Particles, Readings, read_particles
+from rtp_cli.reading.observations import ColumnReaders, Particles, read_particles
 from rtp_cli.reading.points import (
     PointTable,
+    build_point_table,
     refuse_bad_name,
-    settings_above,
-    unit_warning,
+    unit_warnings,
+    value_rules,
 )
 from rtp_cli.reading.sections import TimesOptions
 from rtp_cli.reading.settings import any_number
@@ -38,18 +42,20 @@ from rtp_cli.reading.text import PlacedError, located, number_text
 from rtp_cli.reading.time_columns import is_id, time_column, warn_of_unused
 from rtp_cli.theory.quantities import ARGUMENTS
 
-_OF_SAMPLES = {"time", "collisions", "resets"}  # the columns that rtp simulate always writes
+_SIMULATED_COLUMNS = {"time", "collisions", "resets"}  # the columns that rtp simulate always writes
 
 
 class Times(NamedTuple):
+    """The particles of a table of times, and the conditions that they were measured under."""
+
     particles: Particles
-    lines: Array  # the line of the file that each of their rows is on
-    condition: Array  # and its row in `conditions`
-    conditions: PointTable  # the first row with each combination of parameters and group
+    lines: Array  # for each row of `particles`, its line in the file
+    condition: Array  # for each row of `particles`, its row in `conditions`
+    conditions: PointTable  # for each condition, the first row of the file that has it
     by: str | None  # the name of the groups' column in the results
     groups: Array  # each condition's text under `by`
     heading: str  # the time column's name, with any unit; "" if it has none
-    formulas: dict[str, str]  # the time, and any resolution, as text that can be multiplied
+    formulas: dict[str, str]  # the formulas of "time" and any "resolution", ready to multiply
     t_max: float | None
     summary: str  # what was read, in one line
 
@@ -70,70 +76,94 @@ class Times(NamedTuple):
 
 
 def read_times(options: TimesOptions, variables: Collection[str], named: Collection[str]) -> Times:
-    """Columns of `variables` are read like parameters. Formulas use the names in `named`."""
-    table = _opened(options, [*variables, *named])
+    """Read the table of times that `options` describes.
+
+    The columns of `variables` are read like parameters. `named` holds the names that formulas use.
+    """
+    table = _open_times(options, [*variables, *named])
     by = table.named(options["by"]) if "by" in options else None
-    is_samples = {*table.names} >= _OF_SAMPLES
-    if is_samples and "row" in table.names and by != "row" and len({*table.texts("row")}) > 1:
-        raise PlacedError(f"{table.source} holds the particles of several points; add --by row")
-    settings = _settings(
-        table, variables, but=matching_column(options.get("time", ""), table.names)
-    )
-    others = [name for name in table.names if name not in (by, *settings.values())]
+    _refuse_mixed_simulations(table, by)
+
+    # Decide what each column is for.
+    named_time_column = matching_column(options.get("time", ""), table.names)
+    parameter_columns = _parameter_columns(table, variables, named_time_column)
+    others = [name for name in table.names if name not in (by, *parameter_columns.values())]
     in_formulas = [column for name in named if (column := matching_column(name, others))]
+    readers = _column_readers(table, options, others, in_formulas)
+    in_formulas = [name for name in in_formulas if name != readers.time.column]
+    used = [*in_formulas, *readers.columns()]
+    unused = [] if _is_simulated(table) else [name for name in others if name not in used]
 
-    readings = _readings(table, options, others, in_formulas)
-    in_formulas = [name for name in in_formulas if name != readings.time.column]
-    unused = [name for name in others if name not in (*in_formulas, *readings.columns())]
-    unused = [] if is_samples else unused
-    if readings.status is None:
+    # Read the particles, and check that no column that matters was overlooked.
+    if readers.status is None:
         refuse_unnamed_status(table, unused)
-    particles = read_particles(table, readings)
-    rows = particles.rows
+    particles = read_particles(table, readers)
+    formulas = {"time": _as_factor(readers.time)}
+    if readers.resolution:
+        formulas["resolution"] = _as_factor(readers.resolution)
+    warned = warn_of_unused(table, unused, options, formulas["time"], particles)
+    unexplained = _unexplained(table, [name for name in unused if name not in warned])
 
-    formulas = {"time": _as_factor(readings.time)}
-    if readings.resolution:
-        formulas["resolution"] = _as_factor(readings.resolution)
-    warned = warn_of_unused(table, unused, options, formulas["time"], particles.time, rows)
-    # Any other column may be a misnamed parameter, which planning warns of.
-    unexplained = [
-        name
-        for name in unused
-        if name not in warned and not looks_like_status(table, name) and not is_id(table, name)
-    ]
-    group = [by] if by and by not in settings.values() else []
-    keys = [*settings.values(), *in_formulas, *group]
-    first, condition = _combinations([_texts(table, name, rows) for name in keys], rows.size)
-    carried = [*in_formulas, *unexplained, *group]
-    groups = _texts(table, by, rows[first]) if by else np.full(first.size, "", object)
-    heading = readings.time.column or ""
-    if doubtful := [
-        text for text in (heading, *groups) if not table.file.guessed_characters.isdisjoint(text)
-    ]:
-        warn(guess_warning(table.source, doubtful[0]))
+    # Sort the particles by condition.
+    group_columns = [by] if by and by not in parameter_columns.values() else []
+    condition_columns = [*parameter_columns.values(), *in_formulas, *group_columns]
+    first_rows, condition = _distinct_conditions(table, condition_columns, particles.rows)
+    groups = _uniform_texts(table, by, first_rows) if by else np.full(first_rows.size, "", object)
+    heading = readers.time.column or ""
+    _warn_of_encoding(table, [heading, *groups])
+    carried = [*in_formulas, *unexplained, *group_columns]
+    parameter_of_column = {column: name for name, column in parameter_columns.items()}
     return Times(
         particles=particles,
-        lines=np.array(table.lines)[rows],
+        lines=np.array(table.lines)[particles.rows],
         condition=condition,
-        conditions=_conditions(table.taking(rows[first]), settings, carried),
-        by=next((name for name, column in settings.items() if column == by), by),
+        conditions=_condition_table(table.with_rows(first_rows), parameter_columns, carried),
+        by=parameter_of_column.get(by, by) if by else None,
         groups=groups,
         heading="" if heading.startswith("column_") else heading,
         formulas=formulas,
-        t_max=readings.t_max,
-        summary=_summary(table, readings, particles),
+        t_max=readers.t_max,
+        summary=_summary(table, readers, particles),
     )
 
 
-def _opened(options: TimesOptions, named: Collection[str]) -> DataTable:
-    """The header is known by a parameter, or by any column that an option or a formula names."""
+def _is_simulated(table: DataTable) -> bool:
+    return set(table.names) >= _SIMULATED_COLUMNS
+
+
+def _refuse_mixed_simulations(table: DataTable, by: str | None) -> None:
+    """Refuse to pool particles that rtp simulated at different points, which `row` numbers."""
+    has_unused_row_column = _is_simulated(table) and "row" in table.names and by != "row"
+    if has_unused_row_column and len(set(table.texts("row"))) > 1:
+        raise PlacedError(f"{table.source} holds the particles of several points; add --by row")
+
+
+def _unexplained(table: DataTable, unused: list[str]) -> list[str]:
+    """The columns that are neither a status nor an ID.
+
+    Each may be a misnamed parameter. They are carried so that planning can warn of them.
+    """
+    return [
+        name for name in unused if not looks_like_status(table, name) and not is_id(table, name)
+    ]
+
+
+def _warn_of_encoding(table: DataTable, texts: list[str]) -> None:
+    """Warn if a guess at the file's encoding affects any of these texts."""
+    affected = [text for text in texts if not table.file.guessed_characters.isdisjoint(text)]
+    if affected:
+        warn(guess_warning(table.source, affected[0]))
+
+
+def _open_times(options: TimesOptions, named: Collection[str]) -> DataTable:
+    """Open the table. Its header may name a parameter, or a column of an option or a formula."""
     typed = [options.get(key) for key in ("time", "count", "resolution")]
     mentioned = [name for text in typed if isinstance(text, str) for name in names_mentioned(text)]
-    likely = {loose_name(name) for name in (*named, *mentioned, "time")}
+    numeric_names = {loose_name(name) for name in (*named, *mentioned, "time")}
     group = loose_name(options["by"]) if "by" in options else None
 
     def recognize(cell: str) -> Parameter | None:
-        is_numbers = loose_name(cell) in likely and loose_name(cell) != group
+        is_numbers = loose_name(cell) in numeric_names and loose_name(cell) != group
         return any_number(cell) if is_numbers else expected_parameter(cell)
 
     table = DataTable(open_table(Source(options["file"]), recognize, any_header=True))
@@ -142,14 +172,15 @@ def _opened(options: TimesOptions, named: Collection[str]) -> DataTable:
             f"{table.source} has changed since this run file was written; restore it, "
             "or delete the line sha256 to use it as it is now"
         )
-    is_one_line = table.is_bare and len(table.lines) == 1 and len(table.names) > 2
-    return table.as_one_column() if is_one_line else table
+    # A file that is one line of three or more numbers is a list of times.
+    is_list_of_times = table.is_bare and len(table.lines) == 1 and len(table.names) > 2
+    return table.as_one_column() if is_list_of_times else table
 
 
-def _readings(
+def _column_readers(
     table: DataTable, options: TimesOptions, candidates: list[str], in_formulas: list[str]
-) -> Readings:
-    """Unless an option names the times, they are one of the `candidates`."""
+) -> ColumnReaders:
+    """How to read each particle. Unless an option names the times, they are in a candidate."""
     status = Status(table, options["event"]) if "event" in options else None
     count = ColumnFormula(table, "count", options["count"]) if "count" in options else None
     resolution = options.get("resolution", 0.0)
@@ -159,81 +190,98 @@ def _readings(
     if isinstance(resolution, ColumnFormula) and resolution.column:
         taken.append(resolution.column)
     time = options.get("time") or time_column(table, candidates, taken)
-    return Readings(
-        ColumnFormula(table, "time", time), status, count, resolution, options.get("t_max")
+    return ColumnReaders(
+        time=ColumnFormula(table, "time", time),
+        status=status,
+        counts=count,
+        resolution=resolution,
+        t_max=options.get("t_max"),
     )
 
 
-def _as_factor(reading: ColumnFormula | float) -> str:
-    if not isinstance(reading, ColumnFormula):
-        return number_text(reading)
-    return name_in_formulas(reading.column) if reading.column else f"({reading.text})"
+def _as_factor(value: ColumnFormula | float) -> str:
+    """A number, column or formula as text that stays right when `*2` is appended to it."""
+    if not isinstance(value, ColumnFormula):
+        return number_text(value)
+    return name_in_formulas(value.column) if value.column else f"({value.text})"
 
 
-def _summary(table: DataTable, readings: Readings, particles: Particles) -> str:
-    sources = [f"times from {readings.time.column or readings.time.text}"]
-    if readings.status and readings.status.columns:
-        sources.append(f"status from {readings.status.text}")
+def _summary(table: DataTable, readers: ColumnReaders, particles: Particles) -> str:
+    """One line that says which columns were read, and how many particles they hold."""
+    sources = [f"times from {readers.time.column or readers.time.text}"]
+    if readers.status and readers.status.columns:
+        sources.append(f"status from {readers.status.text}")
     else:
         sources.append("status from their marks" if particles.has_marks else "no status column")
-    if readings.counts:
-        sources.append(f"counts from {readings.counts.text}")
+    if readers.counts:
+        sources.append(f"counts from {readers.counts.text}")
     absorbed = particles.counts[particles.absorbed].sum()
     censored = particles.counts.sum() - absorbed
     return f"{table.source}: {', '.join(sources)}; {absorbed:.0f} absorbed, {censored:.0f} censored"
 
 
-def _settings(table: DataTable, variables: Collection[str], but: str | None) -> dict[str, str]:
-    """The column of each parameter or variable that has one."""
-    own = {standard_name(name): name for name in variables}
+def _parameter_columns(
+    table: DataTable, variables: Collection[str], column_of_times: str | None
+) -> dict[str, str]:
+    """The column of each parameter or variable that has one.
+
+    The column of times sets no parameter. Nor does one named like an argument of a quantity, such
+    as t, since a fit takes no such arguments.
+    """
+    cells = ["" if cell == column_of_times else cell for cell in table.names]
+    settings = parameter_or_variable_names(cells, variables)
     found: dict[str, str] = {}
-    parameters = parameter_names([("" if cell == but else cell) for cell in table.names])
-    for number, (cell, parameter) in enumerate(zip(table.names, parameters, strict=True)):
-        if cell == but or standard_name(without_unit(cell)) in ARGUMENTS:
+    for index, (cell, name) in enumerate(zip(table.names, settings, strict=True)):
+        if cell == column_of_times or standard_name(without_unit(cell)) in ARGUMENTS:
             continue
-        name = parameter or own.get(standard_name(cell))
-        with located(f"{table.source}, column {number + 1}"):
-            refuse_bad_name(cell, name in found or cell in table.names[:number])
+        with located(f"{table.source}, column {index + 1}"):
+            refuse_bad_name(cell, is_repeated=name in found or cell in table.names[:index])
         if name and name not in ARGUMENTS:
             found[name] = cell
-    for message in unit_warning(table.source, list(found.values())):
+    for message in unit_warnings(table.source, list(found.values())):
         warn(message)
     return found
 
 
-def _texts(table: DataTable, name: str, rows: Array) -> Array:
-    """Cells that mean the same, such as 0.4 and 0.40, all take the first one's spelling."""
+def _uniform_texts(table: DataTable, name: str, rows: Array) -> Array:
+    """A column's text, in which equal cells such as 0.4 and 0.40 take the first one's spelling."""
     cells = np.array(table.texts(name), object)[rows]
-    first: dict[object, str] = {}
-    plain = {
-        text: first.setdefault(comparison_key(text), text.strip()) for text in dict.fromkeys(cells)
-    }
-    return np.fromiter(map(plain.__getitem__, cells), object, cells.size)
+    first_spelling: dict[object, str] = {}
+    respelt = {}
+    for text in dict.fromkeys(cells):
+        respelt[text] = first_spelling.setdefault(comparison_key(text), text.strip())
+    return np.fromiter(map(respelt.__getitem__, cells), object, cells.size)
 
 
-def _combinations(columns: list[Array], size: int) -> tuple[Array, Array]:
-    """The first row of each combination of cells, and which combination each row has."""
+def _distinct_conditions(table: DataTable, columns: list[str], rows: Array) -> tuple[Array, Array]:
+    """Number the distinct combinations of cells that `rows` have in `columns`.
+
+    Return the table's first row with each combination, and the number that each of `rows` gets.
+    """
     if not columns:
-        return np.zeros(1, int), np.zeros(size, int)
-    seen: dict[tuple[str, ...], int] = {}
-    codes = np.fromiter(
-        (seen.setdefault(row, len(seen)) for row in zip(*columns, strict=True)), int
+        return rows[[0]], np.zeros(rows.size, int)
+    combinations = zip(*(_uniform_texts(table, name, rows) for name in columns), strict=True)
+    numbers: dict[tuple[str, ...], int] = {}
+    condition = np.fromiter(
+        (numbers.setdefault(cells, len(numbers)) for cells in combinations), int
     )
-    return np.unique(codes, return_index=True)[1], codes
+    _, first_positions = np.unique(condition, return_index=True)
+    return rows[first_positions], condition
 
 
-def _conditions(table: DataTable, settings: dict[str, str], carried: list[str]) -> PointTable:
+def _condition_table(
+    table: DataTable, parameter_columns: dict[str, str], carried: list[str]
+) -> PointTable:
+    """Read a table that has one row for each condition as a table of points."""
     parameters = {
-        name: table.values(column, PARAMETERS.get(name) or any_number(name))
-        for name, column in settings.items()
+        name: table.values(column, value_rules(name)) for name, column in parameter_columns.items()
     }
-    every = np.arange(len(table.lines))
-    return PointTable(
+    all_rows = np.arange(len(table.lines))
+    return build_point_table(
         table.file,
-        np.array(table.lines),
-        without_repeats(parameters),
-        {name: _texts(table, name, every) for name in carried},
-        (),
-        settings_above(table.lines_above_header),
-        table.decimal_point,
+        lines=np.array(table.lines),
+        parameters=parameters,
+        carried={name: _uniform_texts(table, name, all_rows) for name in carried},
+        lines_above_header=table.lines_above_header,
+        decimal_point=table.decimal_point,
     )
