@@ -10,11 +10,13 @@ from rtp_cli.reading.tables.sources import MAX_BYTES
 
 # One table, saved by R 4.2, Octave 7, gfortran 12, gnuplot 5.4, NumPy 2.4, pandas 3.1 and
 # LibreOffice 7.4.
-WRITTEN = sorted((Path(__file__).parent / "written_by").iterdir())
+FILES_FROM_OTHER_PROGRAMS = sorted((Path(__file__).parent / "written_by").iterdir())
 
 
 @pytest.fixture
 def read(rtp, folder):
+    """A function that saves text as a points file, and runs `rtp mfpt` on it."""
+
     def call(text, flags=""):
         (folder / "p.csv").write_bytes(text if isinstance(text, bytes) else text.encode())
         return rtp(f"mfpt --points p.csv {flags}")
@@ -22,7 +24,7 @@ def read(rtp, folder):
     return call
 
 
-@pytest.mark.parametrize("path", WRITTEN, ids=lambda path: path.name)
+@pytest.mark.parametrize("path", FILES_FROM_OTHER_PROGRAMS, ids=lambda path: path.name)
 def test_files_that_other_programs_wrote(rtp, path):
     result = rtp("mfpt --points", path)
     assert (result.numbers("r"), result.numbers("alpha")) == ([0.001, 0.5, 2], [2, 1, 1.5])
@@ -90,7 +92,7 @@ def test_missing_values_are_empty_cells(read):
     assert "row 2 and 1 more: r is empty, so it takes the default r = 1" in result.err
 
 
-def test_an_empty_cell_that_a_spec_fills_is_no_news(read, folder):
+def test_an_empty_cell_that_a_spec_fills_gets_no_warning(read, folder):
     (folder / "s.yaml").write_text("r: 3")
     result = read("r,mu,kappa0\n,2,\n1,,4\n", "s.yaml")
     assert result.numbers("r") == [3, 1] and not result.err
@@ -132,7 +134,7 @@ def test_a_users_results_are_kept(rtp, read):
     assert rtp("simulate -n 9 --seed 1 --points p.csv").column("n_given") == ["7"]
 
 
-def test_a_guessed_encoding_is_warned_of_where_it_shows(read):
+def test_a_guessed_encoding_is_warned_of_only_if_it_affects_the_results(read):
     assert "save it as UTF-8" in read("name,r\nштамм,1\n".encode("cp1251")).err
     assert not read("# größer\nr\n1\n".encode("cp1252")).err
     stray = read("name,r\nштамм,1\n".encode() + b"5 \xb5m,2\n")
@@ -202,7 +204,7 @@ def test_a_bad_first_row_is_not_taken_for_more_header(read, first):
 
 
 @pytest.mark.parametrize("header", ["r\talpha", "r\t\talpha"])
-def test_tabs_may_turn_uneven_far_down(read, header):
+def test_uneven_tabs_are_accepted_beyond_the_sampled_rows(read, header):
     even = header.replace("r", "1").replace("alpha", "2")
     result = read(f"{header}\n" + f"{even}\n" * 200 + "1\t\t\t3\n1\t4\n")
     assert result.numbers("alpha")[-3:] == [2, 3, 4]
@@ -240,7 +242,7 @@ def test_thousands_of_columns_make_a_short_warning(read):
         "r (1/s),alpha (error),alpha\n0.5,x,2\n",
     ],
 )
-def test_a_unit_in_a_name_gets_one_line(read, text):
+def test_units_in_names_get_one_warning(read, text):
     result = read(text)
     assert (result.numbers("r"), result.numbers("alpha")) == ([0.5], [2])
     assert result.err.count("\n") == 1 and "units are not converted" in result.err

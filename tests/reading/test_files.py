@@ -1,5 +1,8 @@
-"""Every accepted file means what its folder's clean one does. A refused file's first line
-lists, between bars, what the error must say."""
+"""Specs and points files, as people write them.
+
+Each file in an `accepted` folder must give the same results as the file named `clean` there. The
+first line of each file in a `refused` folder lists what its error must say, separated by |.
+"""
 
 import json
 from pathlib import Path
@@ -14,22 +17,26 @@ HERE = Path(__file__).parent
 COMMANDS = {"specs": "sweep -o -", "points": "mfpt --points"}
 
 
-def cases(verdict):
+def for_each_file(verdict):
+    """Run a test on each file in the folders named `verdict`: "accepted" or "refused"."""
     paths = sorted(HERE.glob(f"*/{verdict}/*"))
     return pytest.mark.parametrize("path", paths, ids=[f"{p.parts[-3]}/{p.stem}" for p in paths])
 
 
-@cases("accepted")
+@for_each_file("accepted")
 def test_accepted(rtp, folder, path):
     (folder / "empty_cells.yaml").write_text("alpha: 1")
     command = COMMANDS[path.parts[-3]].replace("mfpt", "mfpt empty_cells.yaml")
     result = rtp(command, path)
     assert result.rows == rtp(command, next(path.parent.glob("clean.*"))).rows
     in_a_code_page = path.stem in ("semicolons", "code_page")
-    assert "encoding was guessed" in result.err if in_a_code_page else not result.err
+    if in_a_code_page:
+        assert "encoding was guessed" in result.err
+    else:
+        assert not result.err
 
 
-@cases("refused")
+@for_each_file("refused")
 def test_refused(rtp, path):
     expected = path.read_text(encoding="utf-8").splitlines()[0].removeprefix("# ").split("|")
     assert rtp(COMMANDS[path.parts[-3]], path).refused(path.name, *expected)

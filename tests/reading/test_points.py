@@ -3,7 +3,7 @@ import sys
 
 import pytest
 
-MIXED = """
+MIXED_SPEC = """
 r: [0.5, 2]
 v: 3
 cases:
@@ -27,12 +27,12 @@ panels:
     ],
 )
 def test_our_own_tables_read_back(rtp, folder, write, read):
-    (folder / "mixed.yaml").write_text(MIXED)
+    (folder / "mixed.yaml").write_text(MIXED_SPEC)
     assert rtp(write, "-o", "first.csv").status == 0
     assert rtp(read, "--points", "first.csv").out == (folder / "first.csv").read_text()
 
 
-def test_a_flag_overrides_rows_and_what_followed_from_them(rtp):
+def test_a_flag_overrides_a_column_and_the_values_derived_from_it(rtp):
     rtp("mfpt --kappa0 2,4 -o a.csv")
     assert rtp("mfpt --points a.csv --v 4").numbers("mu") == [2, 1]
     assert "kappa0" not in rtp("mfpt --points a.csv --mu 3").rows[0]
@@ -75,13 +75,13 @@ def test_a_row_without_a_needed_argument_is_named(rtp, folder):
 
 
 @pytest.mark.parametrize("footer", ["Total,3", "measured in May,"])
-def test_a_footer_is_not_computed_in_silence(rtp, folder, footer):
+def test_a_footer_gets_a_warning(rtp, folder, footer):
     (folder / "p.csv").write_text(f"id,r\na,1\nb,2\n{footer}\n")
     assert "row 4 looks like" in rtp("mfpt --points p.csv").err
 
 
 @pytest.mark.parametrize("name", ["decay_rate", "cdf", "hazard", "mean_resets", "best_r"])
-def test_an_old_result_is_not_copied_in_silence(rtp, name):
+def test_copying_an_old_result_gets_a_warning(rtp, name):
     old = rtp(f"sweep -q {name} --t 2 -o - -o old.csv").numbers(name)
     copied = rtp("sweep --points old.csv --alpha 3 --quiet")
     assert copied.numbers(name) == old

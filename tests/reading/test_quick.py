@@ -1,4 +1,4 @@
-"""The compiled parser and the tolerant code must never disagree."""
+"""The fast code for large tables must always agree with the plain code for small ones."""
 
 import io
 import random
@@ -28,11 +28,13 @@ ODD_LINES = ["", "# a note", "   ", ",,", "1", "1,2,3,4,5,6"]
 
 
 def random_table(rng):
+    """The text of a small table that is mostly clean, with a few odd cells and lines."""
     names = rng.sample(["r", "mu", "sigma0", "threshold", "name", "note"], rng.randint(1, 4))
-    delimiter, oddness = rng.choice(",,;\t "), rng.choice([0, 0.01, 0.05])
+    delimiter = rng.choice(",,;\t ")
+    chance_of_odd = rng.choice([0, 0.01, 0.05])
 
     def cell(name):
-        is_odd = rng.random() < oddness
+        is_odd = rng.random() < chance_of_odd
         if name in ("name", "note"):
             return rng.choice(ODD_WORDS if is_odd else WORDS)
         if name == "threshold":
@@ -45,13 +47,14 @@ def random_table(rng):
 
     lines = [delimiter.join(names)]
     for _ in range(rng.randint(1, 25)):
-        is_odd = rng.random() < oddness
+        is_odd = rng.random() < chance_of_odd
         lines.append(rng.choice(ODD_LINES) if is_odd else delimiter.join(map(cell, names)))
     ending = rng.choice(["\n", "\r\n"])
     return rng.choice(["", "\ufeff", "# é\n"]) + ending.join(lines) + rng.choice(["", ending])
 
 
-def outcome():
+def read_outcome():
+    """The columns and warnings that reading p.csv gives, in a form that can be compared."""
     with collected_warnings() as warnings:
         try:
             points = read_points("p.csv")
@@ -63,23 +66,25 @@ def outcome():
 
 @pytest.mark.parametrize("seed", range(4))
 def test_both_routes_read_the_same_values(folder, monkeypatch, seed):
-    rng, blocks_taken, clean_columns = random.Random(seed), [], quick.clean_columns
+    rng = random.Random(seed)
+    was_clean = []  # for each block that was offered to Polars
+    clean_columns = quick.clean_columns
 
-    def counted(block, layout):
+    def recording_clean_columns(block, layout):
         columns = clean_columns(block, layout)
-        blocks_taken.append(columns is not None)
+        was_clean.append(columns is not None)
         return columns
 
-    monkeypatch.setattr(quick, "clean_columns", counted)
+    monkeypatch.setattr(quick, "clean_columns", recording_clean_columns)
     for _ in range(400):
         text = random_table(rng)
         (folder / "p.csv").write_bytes(text.encode())
-        tolerant = outcome()
+        tolerant = read_outcome()
         with monkeypatch.context() as patch:
             patch.setattr(table, "POLARS_ABOVE_BYTES", 0)
             patch.setattr(sources, "BLOCK_BYTES", rng.choice([1, 60, 5000]))
-            assert outcome() == tolerant, text
-    assert sum(blocks_taken) > 400 and not all(blocks_taken)
+            assert read_outcome() == tolerant, text
+    assert sum(was_clean) > 400 and not all(was_clean)
 
 
 def test_an_error_far_down_a_large_file_names_its_row(rtp, folder):
@@ -88,7 +93,8 @@ def test_an_error_far_down_a_large_file_names_its_row(rtp, folder):
 
 
 def test_both_writers_give_the_same_bytes():
-    rng, size = np.random.default_rng(1), 5000
+    rng = np.random.default_rng(1)
+    size = 5000
     wide = rng.normal(size=size) * 10.0 ** rng.integers(-30, 30, size)
     wide[:5] = 0, np.inf, -np.inf, np.nan, 1e-4
     words = np.array(["a", "", "=1", 'b,"c"', None, (0.5, 0.5)], object)
@@ -100,9 +106,9 @@ def test_both_writers_give_the_same_bytes():
         "coded": Column(words, rng.integers(0, words.size, size)),
         "text": Column(rng.choice(words, size)),
     }
-    chunk, encode = Chunk(size, columns), partial(writers._delimited, ",")
+    chunk = Chunk(size, columns)
+    encode = partial(writers._delimited, ",")
     for names in [*columns, "absent"], ["gaps"]:
-        large_csv.write_rows(file := io.BytesIO(), chunk, names, encode, ",")
-        assert file.getvalue() == b"".join(
-            text_rows(chunk, names, encode, row_separators(",", names))
-        )
+        file = io.BytesIO()
+        large_csv.write_rows(file, chunk, names, encode, ",")
+        assert file.getvalue() == b"".join(text_rows(chunk, names, encode, row_separators(",", names)))

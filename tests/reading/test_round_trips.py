@@ -1,4 +1,4 @@
-"""Properties of reading and writing tables, on generated ones."""
+"""Generated tables must read back with the same values, whichever way they are written."""
 
 import csv
 import io
@@ -15,7 +15,7 @@ SEEDED = settings(
     deadline=None,
     suppress_health_check=list(HealthCheck),
 )
-AWKWARD = [
+AWKWARD_TEXTS = [
     "NA",
     "nan",
     "#b",
@@ -31,7 +31,7 @@ AWKWARD = [
     "a  b",
 ]
 texts = st.one_of(
-    st.sampled_from(AWKWARD),
+    st.sampled_from(AWKWARD_TEXTS),
     st.text("ab1 ,;\t\n\r\"'\\#%-=α", max_size=6),
     st.text(st.characters(codec="utf-8", exclude_characters="\0"), max_size=4),
 ).map(str.strip)
@@ -52,7 +52,7 @@ walls = st.sampled_from(
     name=texts.map(lambda text: f"my {text} note"),
     kind=st.sampled_from(["csv", "tsv", "json", "table"]),
 )
-def test_any_table_of_ours_reads_back(rtp, folder, rows, name, kind):
+def test_any_table_that_rtp_wrote_reads_back(rtp, folder, rows, name, kind):
     records = [{"r": r, **wall, name: a, "b": b} for r, wall, a, b in rows]
     (folder / "first").write_text(json.dumps(records))
     first = rtp("mfpt --points first --format json").out
@@ -74,9 +74,11 @@ comments = st.sampled_from(
 
 @st.composite
 def dialects(draw, table):
+    """The text of `table`, with a random delimiter, notation, quoting and comments."""
     delimiter = draw(st.sampled_from([",", ";", "\t", " ", "   ", "\t\t"]))
     notation = draw(st.sampled_from(NOTATIONS))
-    missing = draw(st.sampled_from(["NA", "NaN"] + [""] * (delimiter in ",;\t")))
+    allows_blank = delimiter in (",", ";", "\t")
+    missing = draw(st.sampled_from(["NA", "NaN", ""] if allows_blank else ["NA", "NaN"]))
     row_names = draw(st.booleans())
     quote = row_names or draw(st.booleans())
 
@@ -90,13 +92,16 @@ def dialects(draw, table):
         draw(st.sampled_from(["", "# ", "%"])) + delimiter.join(map(cell, table[0])),
     ]
     for number, row in enumerate(table[1:], 1):
-        cells = [f'"{number}"'] * row_names + [*map(cell, row)]
+        cells = [cell(value) for value in row]
+        if row_names:
+            cells.insert(0, f'"{number}"')
         lines += [delimiter.join(cells), draw(comments)]
     return draw(st.sampled_from(["\n", "\r\n"])).join(lines)
 
 
 @st.composite
 def tables(draw):
+    """A header and a few rows, as lists of values, with None for an empty cell."""
     labels = st.sampled_from(["a", "NA", "well #3", "x", "t", "b, c", "7"])
     columns = {"r": rates, "alpha": rates | st.none(), "mu": rates | st.none(), "name": labels}
     names = draw(st.permutations(["r", *draw(st.sets(st.sampled_from(["alpha", "mu", "name"])))]))
@@ -113,7 +118,8 @@ def test_any_dialect_gives_the_clean_result_or_a_warning(rtp, folder, data):
         rows = [{n: cell for n, cell in row.items() if n != "column_1"} for row in result.rows]
         return rows, result.err
 
-    table, clean = data.draw(tables()), io.StringIO()
+    table = data.draw(tables())
+    clean = io.StringIO()
     csv.writer(clean).writerows(table)
-    rows, said = read(data.draw(dialects(table)))
-    assert rows == read(clean.getvalue())[0] or re.search("row names|as the header", said)
+    rows, warnings = read(data.draw(dialects(table)))
+    assert rows == read(clean.getvalue())[0] or re.search("row names|as the header", warnings)

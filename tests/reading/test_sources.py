@@ -1,4 +1,4 @@
-"""Gzipped tables, workbooks, and the digest by which a run file knows its table."""
+"""Gzipped tables, workbooks, and the digest with which a run file detects a changed table."""
 
 import gzip
 import hashlib
@@ -13,7 +13,7 @@ from rtp_cli.reading.tables import sources
 
 # openpyxl wrote sheets.xlsx, and LibreOffice converted it to sheets.ods.
 WORKBOOKS = Path(__file__).parent / "workbooks"
-BOOKS = pytest.mark.parametrize("book", ["sheets.xlsx", "sheets.ods"])
+FOR_EACH_WORKBOOK = pytest.mark.parametrize("book", ["sheets.xlsx", "sheets.ods"])
 
 
 @pytest.fixture(autouse=True)
@@ -21,14 +21,14 @@ def files(folder):
     shutil.copytree(WORKBOOKS, folder, dirs_exist_ok=True)
 
 
-@BOOKS
+@FOR_EACH_WORKBOOK
 def test_a_sheet_is_picked_by_name_and_replays(rtp, book):
     first = rtp("mfpt --alpha duration/72 -o - -o out/a.csv --points", f"{book}:day 2")
     assert first.numbers("alpha") == [1, (26 * 3600 + 0.5) / 72, 7731 / 72]
     assert rtp("mfpt out/a.run.yaml").out == first.out
 
 
-@BOOKS
+@FOR_EACH_WORKBOOK
 def test_errors_in_a_workbook_name_the_sheet_and_its_row(rtp, book):
     assert rtp("mfpt --quiet --points", book).refused("Notes is empty", ":Day 2")
     assert rtp("mfpt --points", f"{book}:rate").refused("did you mean 'Rates'")
@@ -81,10 +81,11 @@ def test_converted_line_endings_replay(rtp, folder, monkeypatch, block, encoding
 
 
 @pytest.mark.parametrize(
-    ("then", "now"), [(b"r\r\n2\r\n", b"r\n2\n"), (b"r\r\n2\n", b"r\r\n2\n"), (b"r\n2", b"r\r\n2")]
+    ("recorded", "current"),
+    [(b"r\r\n2\r\n", b"r\n2\n"), (b"r\r\n2\n", b"r\r\n2\n"), (b"r\n2", b"r\r\n2")],
 )
-def test_a_digest_of_the_bytes_as_they_were_still_matches(rtp, folder, then, now):
-    (folder / "p.csv").write_bytes(now)
-    digest = hashlib.sha256(then).hexdigest()
+def test_a_digest_of_the_bytes_as_they_were_still_matches(rtp, folder, recorded, current):
+    (folder / "p.csv").write_bytes(current)
+    digest = hashlib.sha256(recorded).hexdigest()
     (folder / "s.yaml").write_text(f"points: p.csv\npoints_sha256: {digest}")
     assert rtp("mfpt s.yaml").numbers("r") == [2]
