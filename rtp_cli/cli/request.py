@@ -29,9 +29,8 @@ from rtp_cli.reading.sections import (
 )
 from rtp_cli.reading.settings import Layer, any_number, own_name, read_quantities, setting_from_text
 from rtp_cli.reading.spec import Spec, Sweep, read_over
-from rtp_cli.reading.spec_sources import load_spec
 from rtp_cli.reading.text import located, number, positive_number, whole_number
-from rtp_cli.reading.yaml_tree import Node, from_pairs, from_yaml
+from rtp_cli.reading.yaml_tree import Node, from_pairs
 from rtp_cli.running.result import Resources, available_cores
 from rtp_cli.running.start import start
 
@@ -89,6 +88,8 @@ def _with_times_section(flags: Flags) -> Flags:
 
 def _spec(path: str) -> Spec:
     """Load a spec, and catch the usual ways in which something else lands in its place."""
+    from rtp_cli.reading.spec_sources import load_spec
+
     if re.search(r"\.([ct]sv(\.gz)?|(xlsx?|ods)(:.*)?)$", path, re.I):
         raise InputError(f"{path} is a table, not a spec; give it as --points {path}")
     if path != "-" and (os.path.isdir(path) or not os.path.exists(path)):
@@ -159,6 +160,8 @@ def _plot_options(flags: Flags) -> PlotOptions:
 
 def _plot_value(key: str, text: str) -> object:
     """A list may be given with or without its brackets."""
+    from rtp_cli.reading.yaml_parser import from_yaml
+
     if key in LIST_KEYS:
         return _unbracketed(text)
     if key in ("data", "notes") and text.startswith("{"):

@@ -21,6 +21,7 @@ from rtp_cli.reading.input_files import FilePath, decode, guess_warning, read_by
 from rtp_cli.reading.sections import TABLE_KEYS, TIMES_KEYS, as_read_from
 from rtp_cli.reading.spec import SPEC_KEYS, Spec, Sweep, spec_from_tree
 from rtp_cli.reading.text import PlacedError, located
+from rtp_cli.reading.yaml_parser import from_yaml
 from rtp_cli.reading.yaml_tree import Node, from_python
 
 # These sections were added later, so an older spec may use their names as spare keys. Each is given
@@ -41,7 +42,7 @@ def load_spec(path: str) -> Spec:
     )
     with located(source):
         text, guessed = decode(read_bytes(path, yaml_tree.MAX_BYTES, too_large))
-    root = yaml_tree.from_yaml(text, source)
+    root = from_yaml(text, source)
     if not root.value:
         raise PlacedError(f"{source}: the spec is empty; give it a line such as 'r: lin:0.1:2:20'")
     spec = _spec_without_spare_keys(root, text)

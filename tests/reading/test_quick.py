@@ -111,4 +111,6 @@ def test_both_writers_give_the_same_bytes():
     for names in [*columns, "absent"], ["gaps"]:
         file = io.BytesIO()
         large_csv.write_rows(file, chunk, names, encode, ",")
-        assert file.getvalue() == b"".join(text_rows(chunk, names, encode, row_separators(",", names)))
+        assert file.getvalue() == b"".join(
+            text_rows(chunk, names, encode, row_separators(",", names))
+        )

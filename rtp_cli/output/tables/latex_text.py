@@ -10,8 +10,8 @@ from itertools import groupby
 _OVERRIDES = {"|": r"\textbar{}", '"': r"\texttt{\char34}", "[": "{[}", "*": "{*}", "′": "$'$"}
 # pylatexenc also uses commands that only packages define. This matches the names of those that
 # plain LaTeX has, such as alpha, varphi and textdegree, but not textschwa.
-_NEEDS_NO_PACKAGE = re.compile(
-    r"""ensuremath|math(bf|it|sf|tt)|not|sqrt|[HLOcijloruv]|AE|ae|OE|oe|IJ|ij|ss|quad|enskip
+_NEEDS_NO_PACKAGE = r"""(?x)
+    ensuremath|math(bf|it|sf|tt)|not|sqrt|[HLOcijloruv]|AE|ae|OE|oe|IJ|ij|ss|quad|enskip
     | text(?!frac|glotstop|hvlig|nrleg|phi|schwa|turnk|CYR|cyr)\w+
     | (var)?(epsilon|theta|pi|rho|sigma|phi)|alpha|beta|gamma|delta|zeta|eta|iota|kappa|lambda
     | mu|nu|xi|tau|upsilon|chi|psi|omega|Gamma|Delta|Theta|Lambda|Xi|Pi|Sigma|Upsilon|Phi|Psi|Omega
@@ -20,9 +20,7 @@ _NEEDS_NO_PACKAGE = re.compile(
     | approx|sim|simeq|cong|equiv|asymp|doteq|propto|neq|leq|geq|ll|gg|(prec|succ)(eq)?
     | in|ni|notin|su[bp]set(eq)?|[lr](angle|ceil|floor)|[vd]dots|(long)?mapsto
     | ([Ll]ong(left|right|leftright)|Left|Right|[Ll]eftright|Up|Down|[Uu]pdown|[ns][ew])arrow
-    | rightleftharpoons|acute|dot|ddot""",
-    re.VERBOSE,
-)
+    | rightleftharpoons|acute|dot|ddot"""
 _SCRIPT_SIGNS = {"<super>": "^", "<sub>": "_"}
 
 
@@ -66,7 +64,7 @@ def _latex_of(character: str) -> str | None:
     if known is None:
         return character if character.isascii() and character.isprintable() else None
     command_names = re.findall(r"\\([A-Za-z]+)", known)  # \mathbf{\alpha} has mathbf and alpha
-    if not all(map(_NEEDS_NO_PACKAGE.fullmatch, command_names)):
+    if not all(map(re.compile(_NEEDS_NO_PACKAGE).fullmatch, command_names)):
         return None
     # \ensuremath{\alpha} becomes $\alpha$.
     if mathematics := re.fullmatch(r"\\ensuremath\{(.*)\}", known):
