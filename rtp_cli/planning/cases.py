@@ -7,11 +7,11 @@ from rtp_cli.errors import InputError, warn_unused
 from rtp_cli.model.parameters import PARAMETERS, standard_name
 from rtp_cli.planning import layers
 from rtp_cli.planning.binding import FROM_FILE
-from rtp_cli.planning.default_warnings import warn_of_fallbacks
+from rtp_cli.planning.default_warnings import warn_of_doubtful_defaults
 from rtp_cli.planning.derivation import FILE_ROW
 from rtp_cli.planning.grid import Grid
 from rtp_cli.planning.plan import panel_letter
-from rtp_cli.planning.precedence import Settings, settle
+from rtp_cli.planning.precedence import Settings, resolve_settings
 from rtp_cli.reading.axes import Listed
 from rtp_cli.reading.formulas.terms import names_in
 from rtp_cli.reading.points import PointTable
@@ -26,25 +26,29 @@ class Case(NamedTuple):
     settings: Settings
 
 
-def settled_cases(spec: Spec, points: PointTable | None) -> list[Case]:
+def resolve_cases(spec: Spec, points: PointTable | None) -> list[Case]:
     if sum(len(panel.cases or [{}]) for panel in layers.panels(spec)) > MAX_GRIDS:
         raise InputError(f"more than {MAX_GRIDS:,} cases over all panels; use --points instead")
     cases, order = [], [*PARAMETERS, *spec.variables(), "label"]
     for number, panel, stack in layers.stacks(spec):
-        settings = settle(stack, spec.overrides, points, panel.quantities or (), spec.over)
+        settings = resolve_settings(
+            stack, spec.overrides, points, panel.quantities or (), spec.over
+        )
         axes = {name: settings.axes[name] for name in order if name in settings.axes}
         rows = settings.rows | ({FILE_ROW: points.lines} if points and settings.named else {})
         count = points.lines.size if points else 1
         grid = Grid(number, axes, rows, count, settings.formulas, settings.results)
         cases.append(Case(grid, settings))
-    _warn_of_idle_settings(cases, spec.variables())
+    _warn_of_unused_settings(cases, spec.variables())
     return cases
 
 
-def _warn_of_idle_settings(cases: list[Case], variables: list[str]) -> None:
-    used = {name for grid, settings in cases for name in grid.names - settings.idle.keys()}
-    idle = {name: settings.idle[name] for _, settings in cases for name in settings.in_vain}
-    for name, why in idle.items():
+def _warn_of_unused_settings(cases: list[Case], variables: list[str]) -> None:
+    used = {name for grid, settings in cases for name in grid.names - settings.unused.keys()}
+    unused = {
+        name: settings.unused[name] for _, settings in cases for name in settings.typed_but_unused
+    }
+    for name, why in unused.items():
         if name not in used:
             warn_unused(name, why)
     named = {name for grid, settings in cases for name in (*settings.named, *grid.formulas)}
@@ -56,7 +60,7 @@ def _warn_of_idle_settings(cases: list[Case], variables: list[str]) -> None:
 def warn_of_defaults(points: PointTable, cases: list[Case], also_used: str | None = None) -> None:
     unset = {name for case in cases for name in case.settings.unset}
     used = {name.removeprefix(FROM_FILE) for case in cases for name in case.settings.named}
-    warn_of_fallbacks(points, unset, {*used, also_used or ""})
+    warn_of_doubtful_defaults(points, unset, {*used, also_used or ""})
 
 
 def as_in_the_table(grid: Grid, carried: dict[str, Array], has_panels: bool) -> Grid:

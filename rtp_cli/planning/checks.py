@@ -32,8 +32,8 @@ def check_grid(
     for call, _ in calls:
         _check_arguments(grid, call, points)
     small = _reduced(grid, settings)
-    binds = np.broadcast_to(settings.mean_binds, grid.row_count)
-    for index in small.spans():
+    binds = np.broadcast_to(settings.mean_must_agree, grid.row_count)
+    for index in small.position_chunks():
         try:
             inputs = _checked_inputs(small, index, binds)
         except ConflictError:
@@ -74,11 +74,11 @@ def _reduced(grid: Grid, settings: Settings) -> Grid:
     return grid._replace(axes=axes)
 
 
-def _checked_inputs(grid: Grid, index: Array, mean_binds: Array) -> Inputs:
+def _checked_inputs(grid: Grid, index: Array, mean_must_agree: Array) -> Inputs:
     inputs = grid.inputs(index)
     for rows, model, _ in inputs.models:
         if model.pmf is not None:
-            bound = np.arange(index.size)[rows][mean_binds[index[rows] // grid.points_per_row]]
+            bound = np.arange(index.size)[rows][mean_must_agree[index[rows] // grid.points_per_row]]
             typed = {
                 n: inputs.typed[n].rows(index.size)[bound]
                 for n in ("v", *MEAN_KEYS)
@@ -90,11 +90,11 @@ def _checked_inputs(grid: Grid, index: Array, mean_binds: Array) -> Inputs:
 
 
 def _first_conflict(
-    small: Grid, index: Array, mean_binds: Array, grid: Grid, points: PointTable | None
+    small: Grid, index: Array, mean_must_agree: Array, grid: Grid, points: PointTable | None
 ) -> PlacedError:
     def conflict(index: Array) -> ConflictError | None:
         try:
-            _checked_inputs(small, index, mean_binds)
+            _checked_inputs(small, index, mean_must_agree)
         except ConflictError as error:
             return error
         return None
@@ -112,7 +112,7 @@ def _first_conflict(
 
 
 def _check_search(inputs: Inputs, rates: Collection[str], searcher: str) -> None:
-    for name in inputs.followers(rates):
+    for name in inputs.dependents(rates):
         if name in PARAMETERS and name not in (*ARGUMENTS, *rates):
             raise PlacedError(
                 f"{inputs.formulas[name].place}: {name} = {inputs.formulas[name].text} depends on "

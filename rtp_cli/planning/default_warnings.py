@@ -15,7 +15,9 @@ from rtp_cli.reading.tables.cells import is_numeric
 from rtp_cli.theory.quantities import QUANTITIES
 
 
-def warn_of_fallbacks(points: PointTable, unset: Collection[str], used: Collection[str]) -> None:
+def warn_of_doubtful_defaults(
+    points: PointTable, unset: Collection[str], used: Collection[str]
+) -> None:
     """`unset` names the parameters that matter, and that neither the spec nor a flag sets.
 
     `used` names the columns that formulas take.
@@ -45,7 +47,7 @@ def warn_of_fallbacks(points: PointTable, unset: Collection[str], used: Collecti
                 f"{points.source}, row {line} seems to set {name}, but is above the header and is "
                 f"not read; give it a column, or use --{name.replace('_', '-')}"
             )
-    _warn_of_idle_numbers(points, defaulted, explained)
+    _warn_of_unused_numbers(points, defaulted, explained)
 
 
 def _default(name: str) -> str:
@@ -64,16 +66,16 @@ def _is_no_parameter(column: str) -> bool:
     return is_result or column == "column_1" or is_named_like_id(column)
 
 
-def _warn_of_idle_numbers(points: PointTable, defaulted: list[str], explained: set[str]) -> None:
+def _warn_of_unused_numbers(points: PointTable, defaulted: list[str], explained: set[str]) -> None:
     """No list of spellings is complete, so any unused numbers may be a parameter's."""
-    idle = [
+    unused = [
         name
         for name, column in points.carried.items()
         if not _is_no_parameter(name) and is_numeric(column)
     ]
     numeric = [name for name in defaulted if not PARAMETERS[name].words]
-    if numeric and not explained.issuperset(idle):
+    if numeric and not explained.issuperset(unused):
         warn(
-            f"{points.source}: the numbers under {listed(idle)} are not used, and "
+            f"{points.source}: the numbers under {listed(unused)} are not used, and "
             f"{', '.join(map(_default, numeric))} by default; if a column is a parameter, rename it"
         )

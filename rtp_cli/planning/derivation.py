@@ -50,7 +50,7 @@ class Derivation:
         """`names`, and everything that they follow from, directly or not."""
         return reachable(names, lambda name: self._needs.get(name, ()))
 
-    def followers(self, names: Collection[str]) -> set[str]:
+    def dependents(self, names: Collection[str]) -> set[str]:
         """Everything that depends on any of `names`, directly or not."""
         changed, found = set(names), set()
         for name in self._order:
@@ -86,9 +86,9 @@ class Derivation:
             values = column.rows(self.size)
             self.check(name, Column(np.where(beaten, 1.0, values)), formula, self._needs[name])
             own = given[name].rows(self.size) if name in given else np.nan
-            return Column(np.where(beaten, own, snapped(name, values)), nan_is_empty=True)
+            return Column(np.where(beaten, own, rounded_if_whole(name, values)), nan_is_empty=True)
         self.check(name, column, formula, self._needs[name])
-        return column._replace(values=snapped(name, column.values))
+        return column._replace(values=rounded_if_whole(name, column.values))
 
     def _evaluated(self, formula: Formula) -> Column:
         """A formula of one axis is worked out, and later formatted, once for each of its values."""
@@ -109,9 +109,12 @@ class Derivation:
 
     def check(self, name: str, column: Column, formula: Formula, uses: Collection[str]) -> None:
         """Refuse a value that a parameter cannot take, and say what led to it."""
-        if name not in PARAMETERS or PARAMETERS[name].accepts(snapped(name, column.values)).all():
+        if (
+            name not in PARAMETERS
+            or PARAMETERS[name].accepts(rounded_if_whole(name, column.values)).all()
+        ):
             return
-        values = snapped(name, column.rows(self.size))
+        values = rounded_if_whole(name, column.rows(self.size))
         row = int(PARAMETERS[name].accepts(values).argmin())
         causes = self.sources(uses)
         known = [cause for cause in causes if cause in self.columns or cause in MEAN_KEYS]
@@ -138,7 +141,7 @@ def reachable(starts: Iterable[str], uses: Callable[[str], Iterable[str]]) -> li
     return found
 
 
-def snapped(name: str, values: Array) -> Array:
+def rounded_if_whole(name: str, values: Array) -> Array:
     """Where a whole number may be needed, a rounding error does not spoil one."""
     if name != "mu" and not (name in PARAMETERS and PARAMETERS[name].whole):
         return values

@@ -9,7 +9,7 @@ from rtp_cli.planning import choices, layers
 from rtp_cli.planning.cases import (
     as_in_the_table,
     names_in_formulas,
-    settled_cases,
+    resolve_cases,
     warn_of_defaults,
 )
 from rtp_cli.planning.checks import check_grid
@@ -44,12 +44,12 @@ def plan_of_fits(spec: Spec, command: Command) -> Plan:
 
     modelled = choices.with_quantities(_with_stand_ins(spec, times), command, None)
     with collected_warnings() as warnings:  # a refusal makes them moot
-        cases = settled_cases(modelled._replace(over=()), points)
+        cases = resolve_cases(modelled._replace(over=()), points)
     grids = [case.grid for case in cases]
     _refuse_unfit({law for case in cases for law in case.settings.laws}, spec.over, grids, times)
     for grid, settings in cases:
         check_grid(grid, settings, points, spec.over)
-        _refuse_followers(grid, spec.over)
+        _refuse_dependents(grid, spec.over)
     for message in warnings:
         warn(message)
     warn_of_defaults(points, cases, also_used=times.by)
@@ -115,10 +115,10 @@ def _refuse_unfit(laws: set[str], over: tuple[str, ...], grids: list[Grid], time
         )
 
 
-def _refuse_followers(grid: Grid, over: tuple[str, ...]) -> None:
+def _refuse_dependents(grid: Grid, over: tuple[str, ...]) -> None:
     """Such a variable would show what follows from a stand-in, and not from the estimate."""
-    if followers := grid.inputs(np.arange(1)).followers(over):
-        name, formula = followers[0], grid.formulas[followers[0]]
+    if dependents := grid.inputs(np.arange(1)).dependents(over):
+        name, formula = dependents[0], grid.formulas[dependents[0]]
         raise PlacedError(
             f"{formula.place}: {name} = {formula.text} depends on a parameter that is being "
             "fitted; leave it out, and work it out from the estimate"

@@ -13,7 +13,7 @@ from rtp_cli.planning.inputs import Inputs
 from rtp_cli.reading.axes import Axis
 from rtp_cli.reading.formulas.terms import Formula
 
-CHUNK = 32_768
+CHUNK_ROWS = 32_768
 
 
 class Grid(NamedTuple):
@@ -36,7 +36,7 @@ class Grid(NamedTuple):
     def names(self) -> set[str]:
         return {*self.axes, *self.rows, *self.formulas}
 
-    def spans(self, size: int = CHUNK) -> Iterator[Array]:
+    def position_chunks(self, size: int = CHUNK_ROWS) -> Iterator[Array]:
         """The positions of all points, `size` at a time."""
         return _spans(self.size, size)
 
@@ -64,7 +64,7 @@ class Grid(NamedTuple):
         """Like `spans`, for only the points that `picks` make."""
         picks = self.picks(count)
         counts = [some.size for some in picks]
-        for span in _spans(prod(counts), CHUNK):
+        for span in _spans(prod(counts), CHUNK_ROWS):
             index = np.zeros(span.size, np.int64)
             for some, size, at in zip(picks, self._shape, _unravelled(span, counts), strict=True):
                 index = index * size + some[at]

@@ -13,7 +13,7 @@ from rtp_cli.model.model import Model
 from rtp_cli.model.parameters import DEFAULTS, PARAMETERS
 from rtp_cli.model.thresholds import LAWS
 from rtp_cli.planning.chunks import EMPTY, Chunk, Column, distinct, groups, is_set
-from rtp_cli.planning.derivation import Derivation, snapped
+from rtp_cli.planning.derivation import Derivation, rounded_if_whole
 from rtp_cli.planning.layers import MEAN_KEYS
 from rtp_cli.reading.formulas.terms import Formula, names_in
 from rtp_cli.reading.text import located
@@ -65,9 +65,9 @@ class Inputs:
         """What a name in a formula stands for."""
         return self._derivation.column(name).rows(self.size)
 
-    def followers(self, names: Collection[str]) -> list[str]:
+    def dependents(self, names: Collection[str]) -> list[str]:
         """The formulas that depend on any of `names`."""
-        found = self._derivation.followers(names)
+        found = self._derivation.dependents(names)
         return [name for name in self.formulas if name in found]
 
     def take(self, rows: Array) -> "Inputs":
@@ -87,7 +87,7 @@ class Inputs:
                 continue
             if by:
                 self._derivation.check(name, Column(values), by, names_in(by.term))
-            given[name] = Column(snapped(name, values))
+            given[name] = Column(rounded_if_whole(name, values))
         formulas = {name: formula for name, formula in self.formulas.items() if name not in beaten}
         with located(by.place) if by else nullcontext():
             inputs = Inputs(self.size, given, formulas)

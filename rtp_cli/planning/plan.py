@@ -21,7 +21,7 @@ class Panel(NamedTuple):
     title: str | None
     plot: PlotOptions
     results: list[str]
-    idle: set[str]  # parameters that these results do not depend on
+    unused: set[str]  # parameters that these results do not depend on
 
 
 class Sampling(NamedTuple):
@@ -55,10 +55,12 @@ class Plan(NamedTuple):
             return sum(prod(some.size for some in grid.picks(pick)) for grid in self.grids)
         return sum(grid.size for grid in self.grids)
 
-    def spans(self, size: int) -> Iterator[tuple[Grid, Array]]:
+    def position_chunks(self, size: int) -> Iterator[tuple[Grid, Array]]:
         """The table's rows in order, as positions in a grid."""
         for grid in self.grids:
-            for index in grid.picked(self._thinned) if self._thinned else grid.spans(size):
+            for index in (
+                grid.picked(self._thinned) if self._thinned else grid.position_chunks(size)
+            ):
                 yield grid, index
 
     @property

@@ -6,7 +6,7 @@ from rtp_cli.planning.cases import (
     Case,
     as_in_the_table,
     names_in_formulas,
-    settled_cases,
+    resolve_cases,
     warn_of_defaults,
 )
 from rtp_cli.planning.checks import check_grid
@@ -50,7 +50,7 @@ def make_plan(spec: Spec, command: Command = SWEEP, max_points: int = MAX_POINTS
 
 
 def _plan(spec: Spec, command: Command, points: PointTable | None, max_points: int) -> Plan:
-    cases = settled_cases(spec, points)
+    cases = resolve_cases(spec, points)
     sampling = None
     if spec.simulation is not None:
         sampling = Sampling(**spec.simulation, keeps_other_rows=command.adds_simulated_points)
@@ -90,9 +90,9 @@ def _plan(spec: Spec, command: Command, points: PointTable | None, max_points: i
 
 
 def _panel(number: int, sweep: Sweep, cases: list[Case]) -> Panel:
-    idle = [set(case.settings.idle) for case in cases if case.grid.panel == number]
+    unused = [set(case.settings.unused) for case in cases if case.grid.panel == number]
     results = [asked.name for asked in sweep.quantities or ()]
-    return Panel(sweep.title, sweep.plot, results, set.intersection(*idle))
+    return Panel(sweep.title, sweep.plot, results, set.intersection(*unused))
 
 
 def _refuse_beyond(max_points: int, rows: int, bytes_each: int) -> None:

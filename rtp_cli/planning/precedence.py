@@ -33,13 +33,13 @@ class Settings(NamedTuple):
     named: set[str]  # what the formulas use
     laws: set[str]
     # A table law's mean is its pmf's. In these rows a mean was typed for it, and must agree.
-    mean_binds: Array
-    idle: dict[str, str]  # the parameters that can have no effect, and why
-    in_vain: list[str]  # those of them that were typed
+    mean_must_agree: Array
+    unused: dict[str, str]  # the parameters that can have no effect, and why
+    typed_but_unused: list[str]  # those of them that were typed
     unset: set[str]  # what matters, and has no value in the spec or the flags
 
 
-def settle(
+def resolve_settings(
     stack: list[Layer],
     flags: Layer,
     points: PointTable | None,
@@ -60,21 +60,27 @@ def settle(
     named = {name for term in terms for name in names_in(term)}
     calls = [call for term in terms for call in calls_in(term)]
     laws = _laws_in_use(layer, rows, calls)
-    idle = {name: why for name in PARAMETERS if (why := _why_idle(name, laws, calls, named, over))}
-    in_vain = [name for name in layer if name in idle and not is_default(name, layer[name])]
-    for name in layer.keys() & idle.keys():
+    unused = {
+        name: why for name in PARAMETERS if (why := _why_unused(name, laws, calls, named, over))
+    }
+    typed_but_unused = [
+        name for name in layer if name in unused and not is_default(name, layer[name])
+    ]
+    for name in layer.keys() & unused.keys():
         if name in over:
             layer[name] = default_layer()[name]
         elif name not in (*DEFAULTS, *ALIASES):
             del layer[name]  # its values would only repeat rows
 
     typed = beaten_by(merged([*stack, flags])) | ({"mu"} if "pmf" in layer else set())
-    unset = DEFAULTS.keys() - typed - idle.keys()
+    unset = DEFAULTS.keys() - typed - unused.keys()
     binds = _mean_binds([*stack, flags], rows, laws)
     axes, rows = _with_cells_filled(layer, rows)
     formulas = {n: formula for n, formula in formulas.items() if isinstance(layer.get(n), Formula)}
     rows |= binder.file_columns
-    return Settings(axes, rows, formulas, results, named, laws, binds, idle, in_vain, unset)
+    return Settings(
+        axes, rows, formulas, results, named, laws, binds, unused, typed_but_unused, unset
+    )
 
 
 def _names_itself(name: str, setting: Setting) -> bool:
@@ -126,7 +132,7 @@ def _laws_in_use(layer: Layer, rows: dict[str, Array], calls: list[Call]) -> set
     return laws | set(in_rows[:1] if is_uniform(in_rows) else in_rows) - {None}
 
 
-def _why_idle(
+def _why_unused(
     name: str, laws: set[str], calls: list[Call], named: set[str], over: Collection[str]
 ) -> str:
     """Why a parameter can have no effect on these results, or "" if it can have one."""

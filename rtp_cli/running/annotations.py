@@ -20,9 +20,9 @@ from rtp_cli.theory import timeline
 from rtp_cli.theory.optimum import RATES, optimize
 from rtp_cli.theory.quantities import ARGUMENTS, QUANTITIES
 
-HAIR = 1e-9  # how far to either side of a jump its two values are taken
-FAINTEST = 1e-4  # a lighter point mass is not worth an arrow
-SMOOTH = 300  # points of a curve that is filled in
+JUMP_OFFSET = 1e-9  # how far to either side of a jump its two values are taken
+LIGHTEST_DRAWN_MASS = 1e-4  # a lighter point mass is not worth an arrow
+SMOOTH_CURVE_POINTS = 300  # points of a curve that is filled in
 
 # From a result's name, a few of its rows and its largest size, to its typical error.
 RoundOff = Callable[[str, Array, float], float]
@@ -60,13 +60,13 @@ class RowSettings(NamedTuple):
             name: self.values[name] for name in QUANTITIES[quantity].needs if name in self.values
         }
 
-    def hold_over(self, table: Table, rows: Array, but: tuple[str, ...]) -> bool:
+    def differ_only_in(self, table: Table, rows: Array, but: tuple[str, ...]) -> bool:
         """Whether these rows differ only in the parameters `but`."""
         fixed = [name for name in self.values if name not in but and name != "pmf"]
         return all((table[name][rows] == self.values[name]).all() for name in fixed)
 
 
-class Theory(NamedTuple):
+class TheoryAnnotator(NamedTuple):
     quantities: set[str]  # the columns that are plain quantities at their rows' parameters
     fills_in: bool  # whether curves are drawn between the table's points too
     round_off: RoundOff
@@ -74,19 +74,19 @@ class Theory(NamedTuple):
     def curve(self, table: Table, rows: Array, x: str, y: str, log: bool) -> ExactCurve:
         xs, ys, row = table[x][rows], table[y][rows], RowSettings.at(table, int(rows[0]))
         known = y in self.quantities and x in row.values and bool((np.diff(xs) > 0).all())
-        if not (known and row.hold_over(table, rows, but=(x,))):
+        if not (known and row.differ_only_in(table, rows, but=(x,))):
             return ExactCurve(xs, ys, np.empty((0, 2)), np.empty((0, 2)))
         if self.fills_in:
-            dense = (np.geomspace if log else np.linspace)(xs[0], xs[-1], SMOOTH)
+            dense = (np.geomspace if log else np.linspace)(xs[0], xs[-1], SMOOTH_CURVE_POINTS)
             with suppress(ConflictError):  # a fixed threshold has no values between whole numbers
-                ys, xs = np.broadcast_to(row.evaluate(y, **{x: dense}), SMOOTH), dense
+                ys, xs = np.broadcast_to(row.evaluate(y, **{x: dense}), SMOOTH_CURVE_POINTS), dense
         return exact_curve(row, x, y, xs, ys)
 
     def minimum(self, table: Table, rows: Array, axes: tuple[str, str], z: str) -> dict[str, float]:
         row = RowSettings.at(table, int(rows[0]))
         if z not in self.quantities & {"mfpt", "log10_mfpt"} or set(axes) != set(RATES):
             return {}
-        if not row.hold_over(table, rows, but=axes):
+        if not row.differ_only_in(table, rows, but=axes):
             return {}
         best = optimize(row.model(), RATES)
         rates = {name: best[name] for name in RATES}
@@ -94,7 +94,11 @@ class Theory(NamedTuple):
 
     def dip(self, table: Table, rows: Array, x: str, y: str) -> tuple[float, float] | None:
         row = RowSettings.at(table, int(rows[0]))
-        if y not in self.quantities or x not in row.values or not row.hold_over(table, rows, (x,)):
+        if (
+            y not in self.quantities
+            or x not in row.values
+            or not row.differ_only_in(table, rows, (x,))
+        ):
             return None
         low, _, high = table[x][rows]
         with suppress(ConflictError), unwarned():
@@ -121,14 +125,18 @@ class Theory(NamedTuple):
 def exact_curve(row: RowSettings, x: str, y: str, xs: Array, ys: Array) -> ExactCurve:
     places = timeline.jumps(row.point, QUANTITIES[y].needs, x, row.values)
     places = places[(places > xs[0]) & (places <= xs[-1])]
-    sides = np.outer(places, [1 - HAIR, 1 + HAIR])
+    sides = np.outer(places, [1 - JUMP_OFFSET, 1 + JUMP_OFFSET])
     limits = row.evaluate(y, **{x: sides}) if places.size else sides
     if x == "t" and y in ("survival", "cdf", "fpt_density"):
         masses = _absorbed_at_once(row.point, y)
     else:
         moving = timeline.moving_point_masses(row.point, y, x, row.arguments(y))
         masses = [PointMass(place, weight) for place, weight in moving]
-    shown = [mass for mass in masses if mass.weight > FAINTEST and xs[0] <= mass.place <= xs[-1]]
+    shown = [
+        mass
+        for mass in masses
+        if mass.weight > LIGHTEST_DRAWN_MASS and xs[0] <= mass.place <= xs[-1]
+    ]
     return ExactCurve(xs, ys, sides, limits, tuple(shown))
 
 

@@ -23,8 +23,8 @@ Answer = TypeVar("Answer")
 
 SCHEMES = ("tcp", "tls", "ws", "wss", "ucx", "ucxx")
 ENCRYPTED = ("tls", "wss")
-SILENCE = 10.0  # seconds for which a scheduler may fail to answer
-GOODBYE = 0.5  # seconds that a stop waits for it
+ANSWER_TIMEOUT = 10.0  # seconds for which a scheduler may fail to answer
+CLOSE_TIMEOUT = 0.5  # seconds that a stop waits for it
 
 
 class Cluster:
@@ -32,7 +32,7 @@ class Cluster:
         self._address = address
         _refuse_unusable_protocol(address)
         try:
-            self._client = distributed.Client(address, timeout=SILENCE, set_as_default=False)
+            self._client = distributed.Client(address, timeout=ANSWER_TIMEOUT, set_as_default=False)
         except (OSError, ValueError) as error:
             raise RunError(
                 f"no Dask scheduler answers at {address} ({error}); check the address"
@@ -44,16 +44,18 @@ class Cluster:
 
     def workers(self) -> int:
         try:
-            return sum(self._client.nthreads(callback_timeout=SILENCE).values())
+            return sum(self._client.nthreads(callback_timeout=ANSWER_TIMEOUT).values())
         except TimeoutError:
             raise RunError(
-                f"the Dask scheduler at {self._address} has not answered for {SILENCE:g} s; "
+                f"the Dask scheduler at {self._address} has not answered for {ANSWER_TIMEOUT:g} s; "
                 "restart it"
             ) from None
 
     def close(self) -> None:
         with suppress(TimeoutError):
-            self._client.close(timeout=GOODBYE)  # the scheduler then drops the tasks that wait
+            self._client.close(
+                timeout=CLOSE_TIMEOUT
+            )  # the scheduler then drops the tasks that wait
 
 
 def _refuse_unusable_protocol(address: str) -> None:

@@ -132,12 +132,12 @@ def _at_optimum(
         for name, values in optimize(some.model, over).items():
             best[name][some.rows] = values
     others = {name: formula for name, formula in results.items() if name != "mfpt"}
-    followers = inputs.followers(over)
-    beside = {name: np.full(inputs.size, np.nan) for name in (*followers, *others)}
+    dependents = inputs.dependents(over)
+    beside = {name: np.full(inputs.size, np.nan) for name in (*dependents, *others)}
     rows = np.flatnonzero(np.isfinite([best[name] for name in over]).all(axis=0))
     if rows.size and beside:
         there = inputs.take(rows).changed({name: best[name][rows] for name in over})
-        found = {name: there.numbers(name) for name in followers} | _Evaluation(there).of(others)
+        found = {name: there.numbers(name) for name in dependents} | _Evaluation(there).of(others)
         for name, values in found.items():
             beside[name][rows] = values
     columns = {name: Column(values) for name, values in best.items()}

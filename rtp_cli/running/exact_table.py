@@ -16,11 +16,11 @@ from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.planning.binding import FROM_FILE
 from rtp_cli.planning.chunks import Chunk, Column, gathered, is_set
 from rtp_cli.planning.derivation import reachable
-from rtp_cli.planning.grid import CHUNK, Grid
+from rtp_cli.planning.grid import CHUNK_ROWS, Grid
 from rtp_cli.planning.inputs import Inputs
 from rtp_cli.planning.plan import Plan
 from rtp_cli.reading.formulas.terms import Formula, calls_in, names_in
-from rtp_cli.running.annotations import Theory
+from rtp_cli.running.annotations import TheoryAnnotator
 from rtp_cli.running.evaluation import Task, answer, round_off
 from rtp_cli.running.fields import Role, fields_of
 from rtp_cli.running.result import Progress, Resources, Result, SampleSink
@@ -32,7 +32,7 @@ TASK_SECONDS = 0.1  # long enough to dwarf sending a task, and short enough to s
 POOL_SECONDS = 0.5  # less work than this is not worth starting workers for
 
 
-class Piece(NamedTuple):
+class InputChunk(NamedTuple):
     """The inputs of one chunk, and where in a grid they lie."""
 
     grid: Grid
@@ -50,17 +50,20 @@ class ExactTable(Result):
     def __init__(self, plan: Plan, resources: Resources) -> None:
         super().__init__(plan, fields_of(plan), resources)
         self._plan, self._resources = plan, resources
-        self._held: list[Piece] | None = None
+        self._held: list[InputChunk] | None = None
         self._cost = max(map(_cost, plan.grids)) + search_cost(plan.over)
 
-    def _pieces(self) -> Iterable[Piece]:
+    def _pieces(self) -> Iterable[InputChunk]:
         """Their size follows from the plan alone, so the number of workers changes no byte."""
         if self._held is not None:
             return self._held
-        size = min(CHUNK, max(int(TASK_SECONDS / self._cost), 1)) if self._cost else CHUNK
-        return (Piece(grid, index, grid.inputs(index)) for grid, index in self._plan.spans(size))
+        size = min(CHUNK_ROWS, max(int(TASK_SECONDS / self._cost), 1)) if self._cost else CHUNK_ROWS
+        return (
+            InputChunk(grid, index, grid.inputs(index))
+            for grid, index in self._plan.position_chunks(size)
+        )
 
-    def _task(self, piece: Piece) -> Task:
+    def _task(self, piece: InputChunk) -> Task:
         return Task(piece.inputs, piece.grid.results, self._plan.over)
 
     def chunks(
@@ -98,7 +101,7 @@ class ExactTable(Result):
             )
         self._held = pieces = list(self._pieces())
         plan, roles = self._plan, (Role.PARAMETER, Role.VARIABLE, Role.LABEL)
-        searched = {*plan.over, *pieces[0].inputs.followers(plan.over)}
+        searched = {*plan.over, *pieces[0].inputs.dependents(plan.over)}
         known = [name for name in plan.inputs if name not in searched]
         names = [n for n in known if self.fields[n].role in roles]
         inputs = gathered((piece.inputs.chunk() for piece in pieces), known)
@@ -116,7 +119,7 @@ class ExactTable(Result):
             for number in range(len(plan.panels))
         ]
         plain = {name for name, field in self.fields.items() if field.is_quantity and not plan.over}
-        theory = Theory(plain, fills_in=simulated, round_off=self._round_off)
+        theory = TheoryAnnotator(plain, fills_in=simulated, round_off=self._round_off)
         return GridScene(
             self.fields,
             inputs,
@@ -143,10 +146,10 @@ class ExactTable(Result):
         return float(np.nan_to_num(np.median(errors), posinf=0))
 
     def _section(self, number: int, rows: Array, names: list[str]) -> Section:
-        title, options, results, idle = self._plan.panels[number]
+        title, options, results, unused = self._plan.panels[number]
         grids = [grid for grid in self._plan.grids if grid.panel == number]
         log_axes = {name for grid in grids for name, axis in grid.axes.items() if axis.log}
-        settings = [name for name in names if name not in idle]
+        settings = [name for name in names if name not in unused]
         results = [*self._plan.over, *results]
         depends_on = {name: self._sources(name, grids) for name in results}
         return Section(rows, title, options, results, settings, depends_on, log_axes)
@@ -176,7 +179,7 @@ def _names_read(formulas: dict[str, Formula], name: str) -> list[str]:
 
 def _as_set(inputs: Inputs) -> Chunk:
     """The inputs, with a formula's text where its values only follow from other columns."""
-    from_file = set(inputs.followers([n for n in inputs.given if n.startswith(FROM_FILE)]))
+    from_file = set(inputs.dependents([n for n in inputs.given if n.startswith(FROM_FILE)]))
     texts = {
         name: Column.constant(FormulaText(formula.text))
         for name, formula in inputs.formulas.items()

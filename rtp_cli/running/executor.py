@@ -14,7 +14,7 @@ Task = TypeVar("Task")
 Answer = TypeVar("Answer")
 
 IN_FLIGHT_PER_WORKER = 3
-PATIENCE = 30.0  # seconds that a cluster may be without workers
+NO_WORKERS_TIMEOUT = 30.0  # seconds that a cluster may be without workers
 
 
 class Pool(Protocol):
@@ -77,5 +77,7 @@ def _wait_for_first(pool: Pool, pending: deque[Future[Answer]]) -> None:
         wait(running, timeout=0.5, return_when=FIRST_COMPLETED)
         if pool.workers():
             staffed = time.monotonic()
-        elif time.monotonic() - staffed > PATIENCE:
-            raise RunError(f"the cluster has had no workers for {PATIENCE:g} s; start some")
+        elif time.monotonic() - staffed > NO_WORKERS_TIMEOUT:
+            raise RunError(
+                f"the cluster has had no workers for {NO_WORKERS_TIMEOUT:g} s; start some"
+            )

@@ -14,12 +14,12 @@ from rtp_cli.planning.chunks import Chunk, Column, gathered
 from rtp_cli.planning.plan import Plan, Sampling
 from rtp_cli.running.annotations import RowSettings
 from rtp_cli.running.evaluation import result_columns
-from rtp_cli.running.exact_table import ExactTable, Piece
+from rtp_cli.running.exact_table import ExactTable, InputChunk
 from rtp_cli.running.executor import answers
 from rtp_cli.running.histogram import Histogram
 from rtp_cli.running.result import Progress, Resources, SampleSink
 from rtp_cli.running.scenes import Scene
-from rtp_cli.running.simulation_check import Verdict
+from rtp_cli.running.simulation_check import SimulationCheck
 from rtp_cli.simulation.blocks import Block, Experiment, Outcome, Tally, blocks_for, run_block
 from rtp_cli.simulation.process import Process
 
@@ -37,7 +37,7 @@ class SimulatedTable(ExactTable):
         self._histogram: Histogram | None = None
         rows = self._rows_within_budget()
         self.total = rows * sampling.n
-        self._verdict = Verdict(rows, sampling.t_max) if resources.check else None
+        self._verdict = SimulationCheck(rows, sampling.t_max) if resources.check else None
 
     def _rows_within_budget(self) -> int:
         count, cost, seen = 0, 0.0, 0
@@ -52,7 +52,7 @@ class SimulatedTable(ExactTable):
         budget.refuse_beyond(self._max_events, cost)
         return count
 
-    def _chosen(self, piece: Piece) -> Iterator[tuple[Array, Batch, Array]]:
+    def _chosen(self, piece: InputChunk) -> Iterator[tuple[Array, Batch, Array]]:
         """The rows of a chunk that are simulated, their points, and their events per particle."""
         grid, index, inputs = piece
         on_curves, pick = self._sampling.keeps_other_rows, self._sampling.pick
@@ -67,7 +67,7 @@ class SimulatedTable(ExactTable):
                 rows, batch = rows[finite], batch.take(finite)
             yield rows, batch, budget.events_per_particle(batch, self._sampling.t_max)
 
-    def _processes(self, piece: Piece) -> list[tuple[int, Process, float]]:
+    def _processes(self, piece: InputChunk) -> list[tuple[int, Process, float]]:
         return sorted(
             (int(row), Process.at(batch, at), float(events_each[at]))
             for rows, batch, events_each in self._chosen(piece)

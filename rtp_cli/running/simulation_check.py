@@ -12,7 +12,7 @@ from rtp_cli.running.annotations import RowSettings
 FALSE_ALARM = 1e-3  # for a whole table, shared equally among its rows
 
 
-class Verdict:
+class SimulationCheck:
     def __init__(self, rows: int, t_max: float) -> None:
         self.rows, self.t_max = rows, t_max
         self.level = FALSE_ALARM / max(rows, 1)

@@ -56,7 +56,7 @@ def test_slow_exact_work_runs_on_a_cluster_with_its_warnings(rtp):
 
 
 def test_a_cluster_with_no_workers_does_not_hang(rtp, cluster, monkeypatch):
-    monkeypatch.setattr(executor, "PATIENCE", 1)
+    monkeypatch.setattr(executor, "NO_WORKERS_TIMEOUT", 1)
     result = rtp("simulate --seed 1 --scheduler", cluster.scheduler_address)
     assert result.status == 1 and "no workers" in result.err
 
@@ -95,7 +95,9 @@ def test_a_scheduler_that_stops_answering_is_one_line(folder, fate, interrupt, s
         "while not c.scheduler.tasks: time.sleep(0.02)\n"
         "print(flush=True); time.sleep(100)"
     )
-    impatient = "import rtp_cli.running.cluster as d, rtp_cli.cli as c; d.SILENCE = 3; c.main()"
+    impatient = (
+        "import rtp_cli.running.cluster as d, rtp_cli.cli as c; d.ANSWER_TIMEOUT = 3; c.main()"
+    )
     with subprocess.Popen([RTP[0], "-c", serve], stdout=subprocess.PIPE, text=True) as scheduler:
         address = scheduler.stdout.readline().strip()
         command = [RTP[0], "-c", impatient, "simulate", "--seed", "1", "--scheduler", address]
