@@ -1,4 +1,4 @@
-"""What is chosen for the user, and written into the spec so that a run file records it."""
+"""What is chosen for the user. The choices go into the spec, so that a run file records them."""
 
 import numpy as np
 
@@ -7,6 +7,7 @@ from rtp_cli.fitting.coordinates import parameters_to_fit
 from rtp_cli.model.parameters import standard_name
 from rtp_cli.planning import layers
 from rtp_cli.planning.command_list import COMMANDS, FIT, OPTIMIZE, Command, Work
+from rtp_cli.planning.plan import Sampling
 from rtp_cli.reading.points import PointTable
 from rtp_cli.reading.sections import SimulationOptions, TimesOptions
 from rtp_cli.reading.settings import Asked
@@ -14,21 +15,29 @@ from rtp_cli.reading.spec import Spec
 from rtp_cli.reading.text import located
 from rtp_cli.theory.optimum import rates_to_optimize
 
-DEFAULT_PARTICLES = 100_000
-DEFAULT_PICK = 8
+DEFAULT_PARTICLES = 100_000  # The standard error of a mean time is then typically about 0.3%.
+DEFAULT_PICK = 8  # So many simulated points check a curve without hiding it.
+SEED_RANGE = 2**32  # A drawn seed is below this, so that it is short enough to type again.
+_MEAN = Asked("mfpt")
 
 
 def command_to_run(spec: Spec, typed: Command) -> Command:
-    own = FIT if spec.times else OPTIMIZE if spec.over else typed
+    """The command that was typed, unless that one leaves the choice to the spec."""
     if spec.command is not None:
         with located(spec.command_place):
             if standard_name(spec.command) not in COMMANDS:
                 raise unknown("command", spec.command, COMMANDS)
-        own = COMMANDS[standard_name(spec.command)]
-    return own if typed.follows_spec else typed
+    if not typed.follows_spec:
+        return typed
+    if spec.command is not None:
+        return COMMANDS[standard_name(spec.command)]
+    if spec.times:
+        return FIT
+    return OPTIMIZE if spec.over else typed
 
 
 def parameters_to_search(spec: Spec, command: Command) -> tuple[str, ...]:
+    """The parameters that the command optimizes or fits. Other commands have none."""
     with located(spec.over_place):
         if command.work is Work.OPTIMUM:
             return rates_to_optimize(spec.over or "r")
@@ -40,32 +49,41 @@ def parameters_to_search(spec: Spec, command: Command) -> tuple[str, ...]:
 
 
 def times_to_fit(spec: Spec, command: Command) -> TimesOptions | None:
-    if spec.times and command.work is not Work.FIT:
+    """The spec's times section, if the command has a use for it."""
+    if command.work is Work.FIT:
+        return spec.times
+    if spec.times:
         warn_unused("times", f"only rtp {FIT.name} uses it")
-    return spec.times if command.work is Work.FIT else None
+    return None
 
 
 def with_quantities(spec: Spec, command: Command, points: PointTable | None) -> Spec:
-    in_file = tuple(map(Asked, points.quantities if points else ()))
-    mean = Asked("mfpt")
+    """Fill in the results to compute, at the top and in each panel that lists its own."""
+    in_file = tuple(Asked(name) for name in points.quantities) if points else ()
 
-    def chosen(asked: tuple[Asked, ...] | None) -> tuple[Asked, ...]:
+    def to_compute(asked: tuple[Asked, ...] | None) -> tuple[Asked, ...]:
         if command.quantities:
             wanted = (*map(Asked, command.quantities), *in_file)
-            if others := [result.name for result in asked or () if result not in wanted]:
-                warn(f"rtp {command.name} leaves out {', '.join(others)}; use rtp sweep for that")
+            if left_out := [result.name for result in asked or () if result not in wanted]:
+                warn(f"rtp {command.name} leaves out {', '.join(left_out)}; use rtp sweep for that")
         else:
-            wanted = asked or in_file or (mean,)
-        return tuple(dict.fromkeys((mean, *wanted) if spec.over else wanted))
+            wanted = asked or in_file or (_MEAN,)
+        if spec.over:  # A search always reports the mean time that it found.
+            wanted = (_MEAN, *wanted)
+        return tuple(dict.fromkeys(wanted))
 
-    panels = [p._replace(quantities=p.quantities and chosen(p.quantities)) for p in spec.panels]
-    top = spec.top._replace(quantities=chosen(spec.top.quantities))
-    return spec._replace(top=top, panels=tuple(panels))
+    panels = tuple(
+        panel._replace(quantities=to_compute(panel.quantities)) if panel.quantities else panel
+        for panel in spec.panels
+    )
+    top = spec.top._replace(quantities=to_compute(spec.top.quantities))
+    return spec._replace(top=top, panels=panels)
 
 
 def simulation_options(spec: Spec, command: Command) -> SimulationOptions | None:
+    """The simulation section with its defaults and a seed, or None if nothing is simulated."""
     options = dict(spec.simulation or {})
-    has_means = any(Asked("mfpt") in (panel.quantities or ()) for panel in layers.panels(spec))
+    has_means = any(_MEAN in (panel.quantities or ()) for panel in layers.panels(spec))
     if command.work is Work.PATH:
         for key in ("n", "pick"):
             if options.pop(key, None):
@@ -80,6 +98,13 @@ def simulation_options(spec: Spec, command: Command) -> SimulationOptions | None
         warn_unused("simulation", "it applies to curves of mfpt")
         return None
     if "seed" not in options:
-        options["seed"] = int(np.random.default_rng().integers(2**32))
+        options["seed"] = int(np.random.default_rng().integers(SEED_RANGE))
         warn(f"no seed was given, so one was drawn; repeat this run with --seed {options['seed']}")
     return options
+
+
+def sampling(spec: Spec, command: Command) -> Sampling | None:
+    """How to simulate, for a spec that holds what `simulation_options` chose."""
+    if spec.simulation is None:
+        return None
+    return Sampling(**spec.simulation, keeps_other_rows=command.adds_simulated_points)

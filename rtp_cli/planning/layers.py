@@ -1,106 +1,131 @@
-"""A spec's layers of settings: its top, a panel, a case, and flags."""
+"""Combines a spec's layers of settings: its top, a panel, a case, and the flags.
+
+A layer is a dictionary from the name of a parameter or a variable to its values or its formula.
+"""
 
 from collections.abc import Iterable, Iterator
+from typing import Any
 
 from rtp_cli.model.aliases import beaten_by, rivals
 from rtp_cli.model.parameters import DEFAULTS, standard_name
 from rtp_cli.reading.axes import Listed
-from rtp_cli.reading.sections import FIGURE_KEYS, TimesOptions, overridden
+from rtp_cli.reading.sections import FIGURE_KEYS, overridden
 from rtp_cli.reading.settings import Layer
 from rtp_cli.reading.spec import Spec, Sweep
 
-MEAN_KEYS = rivals("mu")  # the ways to set the mean threshold
+MEAN_KEYS = rivals("mu")  # The mean threshold is set by mu itself or by its alias.
 
 
 def merged(layers: Iterable[Layer]) -> Layer:
-    """Later layers win."""
+    """One layer in which later settings win. An alias and its target also replace each other."""
     result: Layer = {}
     for layer in layers:
-        beaten = beaten_by(layer) - layer.keys()  # a name that is set again keeps its place
-        result = {name: axis for name, axis in result.items() if name not in beaten} | layer
+        # A name that is set again is not removed, so that it keeps its place in the order.
+        removed = beaten_by(layer) - layer.keys()
+        kept = {name: setting for name, setting in result.items() if name not in removed}
+        result = kept | layer
     return result
 
 
 def default_layer() -> Layer:
-    """The defaults, less the law, which depends on which aliases are set in the end."""
+    """The defaults. The threshold law is left out, since it depends on which aliases are set."""
     return {name: Listed([value]) for name, value in DEFAULTS.items() if name != "threshold"}
 
 
 def with_flags(spec: Spec, flags: Spec) -> Spec:
-    """`spec` with whatever `flags` sets winning, in every panel."""
-    top = flags.top
-    each_panel = {key: value for key, value in top.plot.items() if key not in FIGURE_KEYS}
-    simulation = spec.simulation
-    if flags.simulation:
-        simulation = (simulation or {}) | flags.simulation
+    """`spec`, changed so that whatever `flags` sets wins in every panel."""
+    top = spec.top._replace(
+        plot=overridden(spec.top.plot, flags.top.plot),
+        title=spec.top.title if flags.top.title is None else flags.top.title,
+        quantities=flags.top.quantities or spec.top.quantities,
+        cases=spec.top.cases if flags.top.cases is None else flags.top.cases,
+    )
+    panel_plot = {key: value for key, value in flags.top.plot.items() if key not in FIGURE_KEYS}
+    new_panels = tuple(
+        panel._replace(
+            plot=overridden(panel.plot, panel_plot),
+            quantities=flags.top.quantities or panel.quantities,
+        )
+        for panel in flags.panels or spec.panels
+    )
+    spec = _without_outdated_checksums(spec, flags)
     return spec._replace(
-        top=spec.top._replace(
-            plot=overridden(spec.top.plot, top.plot),
-            title=spec.top.title if top.title is None else top.title,
-            quantities=top.quantities or spec.top.quantities,
-            cases=spec.top.cases if top.cases is None else top.cases,
-        ),
-        panels=tuple(
-            panel._replace(
-                plot=overridden(panel.plot, each_panel),
-                quantities=top.quantities or panel.quantities,
-            )
-            for panel in flags.panels or spec.panels
-        ),
+        top=top,
+        panels=new_panels,
         command=flags.command or spec.command,
         command_place=flags.command_place or spec.command_place,
         overrides=merged([spec.overrides, flags.overrides]),
         points=flags.points or spec.points,
-        points_sha256=None if flags.points else spec.points_sha256,
         over=flags.over or spec.over,
         over_place=flags.over_place or spec.over_place,
-        times=_with_times(spec.times, flags.times),
-        simulation=simulation,
-        table=(spec.table or {}) | (flags.table or {}),
+        times=_merged_section(spec.times, flags.times),
+        simulation=_merged_section(spec.simulation, flags.simulation),
+        table=_merged_section(spec.table, flags.table) or {},
     )
 
 
-def _with_times(own: TimesOptions | None, flags: TimesOptions | None) -> TimesOptions | None:
+def _merged_section(
+    section: dict[str, Any] | None, flags: dict[str, Any] | None
+) -> dict[str, Any] | None:
+    """A section of a spec, with the keys that flags set. None means that there is no section."""
     if not flags:
-        return own
-    outdated = ["sha256"] if "file" in flags else []
-    return {key: value for key, value in (own or {}).items() if key not in outdated} | flags
+        return section
+    return (section or {}) | flags
+
+
+def _without_outdated_checksums(spec: Spec, flags: Spec) -> Spec:
+    """A run file's checksum of an input no longer applies once a flag names that input anew."""
+    if flags.points:
+        spec = spec._replace(points_sha256=None)
+    if spec.times and flags.times and "file" in flags.times:
+        times = {key: value for key, value in spec.times.items() if key != "sha256"}
+        spec = spec._replace(times=times)
+    return spec
 
 
 def with_one_spelling(spec: Spec) -> Spec:
     """Names match in any letter case, so each variable takes the spelling it was first given."""
-    first: dict[str, str] = {}
+    first_spelling: dict[str, str] = {}
     for name in spec.variables():
-        first.setdefault(standard_name(name), name)
+        first_spelling.setdefault(standard_name(name), name)
 
-    def layer(old: Layer) -> Layer:
-        return {first.get(standard_name(name), name): setting for name, setting in old.items()}
+    def respell_layer(layer: Layer) -> Layer:
+        return {
+            first_spelling.get(standard_name(name), name): setting
+            for name, setting in layer.items()
+        }
 
-    def sweep(old: Sweep) -> Sweep:
-        cases = old.cases and [layer(case) for case in old.cases]
-        return old._replace(parameters=layer(old.parameters), cases=cases)
+    def respell_sweep(sweep: Sweep) -> Sweep:
+        cases = None if sweep.cases is None else [respell_layer(case) for case in sweep.cases]
+        return sweep._replace(parameters=respell_layer(sweep.parameters), cases=cases)
 
-    panels = tuple(map(sweep, spec.panels))
-    return spec._replace(top=sweep(spec.top), panels=panels, overrides=layer(spec.overrides))
+    return spec._replace(
+        top=respell_sweep(spec.top),
+        panels=tuple(respell_sweep(panel) for panel in spec.panels),
+        overrides=respell_layer(spec.overrides),
+    )
 
 
 def panels(spec: Spec) -> list[Sweep]:
-    """Each panel, with what it leaves out taken from the top of the spec."""
+    """Each panel, with what it leaves out taken from the top. A spec with no panels has one."""
     top = spec.top
     return [
         Sweep(
-            panel.parameters,
-            overridden(top.plot, panel.plot),
-            panel.title,
-            top.cases if panel.cases is None else panel.cases,
-            panel.quantities or top.quantities,
+            parameters=panel.parameters,
+            plot=overridden(top.plot, panel.plot),
+            title=panel.title,
+            cases=top.cases if panel.cases is None else panel.cases,
+            quantities=panel.quantities or top.quantities,
         )
-        for panel in spec.panels or [Sweep({}, {})]
+        for panel in spec.panels or [Sweep(parameters={}, plot={})]
     ]
 
 
 def stacks(spec: Spec) -> Iterator[tuple[int, Sweep, list[Layer]]]:
-    """For each case of each panel: the panel's number, the panel, and the layers below a row."""
+    """For each case of each panel: the panel's number, the panel, and a stack of layers.
+
+    The stack holds the settings of the top, the panel and the case, from weakest to strongest.
+    """
     for number, panel in enumerate(panels(spec)):
         for case in panel.cases or [{}]:
             yield number, panel, [spec.top.parameters, panel.parameters, case]

@@ -1,36 +1,30 @@
-"""Turns a spec into a plan, and refuses it if it cannot be run."""
+"""Turns a spec into a plan, and refuses it if it cannot be run. Start reading at `make_plan`."""
 
 from rtp_cli.errors import InputError, unwarned, warn
 from rtp_cli.planning import choices, layers
-from rtp_cli.planning.cases import (
-    Case,
-    as_in_the_table,
-    names_in_formulas,
-    resolve_cases,
-    warn_of_defaults,
-)
+from rtp_cli.planning.assembly import assemble_plan
+from rtp_cli.planning.cases import names_in_formulas, resolve_cases, warn_of_defaults
 from rtp_cli.planning.checks import check_grid
 from rtp_cli.planning.command_list import SWEEP, Command, Work
-from rtp_cli.planning.plan import Panel, Plan, Sampling, panel_letter
+from rtp_cli.planning.plan import Plan, panel_letter
 from rtp_cli.planning.record import record
-from rtp_cli.planning.table_columns import (
-    carried_columns,
-    input_names,
-    refuse_clashes,
-    result_names,
-    warn_of_stale_results,
-)
+from rtp_cli.planning.table_columns import TableColumns, table_columns, warn_of_stale_results
 from rtp_cli.planning.time_axis import whole_distribution
+from rtp_cli.reading.axes import Axis
 from rtp_cli.reading.points import PointTable, read_points
-from rtp_cli.reading.settings import Asked
+from rtp_cli.reading.settings import Asked, Setting
 from rtp_cli.reading.spec import Spec, Sweep
 from rtp_cli.version import versions, versions_text
 
-MAX_POINTS = 10**8
+MAX_POINTS = 10**8  # A larger table fills many gigabytes, and is more likely a typing error.
+FILE_BYTES_PER_POINT = 10  # This turns the limit on points into one on the size of a points file.
+# Typical widths of CSV cells, to say how large a refused table would be.
+BYTES_PER_INPUT = 5
+BYTES_PER_RESULT = 30
 
 
 def make_plan(spec: Spec, command: Command = SWEEP, max_points: int = MAX_POINTS) -> Plan:
-    """`spec` already holds any flags."""
+    """Check a spec and decide all that it leaves open. `spec` already holds any flags."""
     _warn_of_other_versions(spec)
     _warn_of_lost_axes(spec)
     spec = layers.with_one_spelling(spec)
@@ -38,83 +32,70 @@ def make_plan(spec: Spec, command: Command = SWEEP, max_points: int = MAX_POINTS
     spec = spec._replace(command=command.name, over=choices.parameters_to_search(spec, command))
     spec = spec._replace(times=choices.times_to_fit(spec, command))
     if command.work is Work.FIT:
+        # This import is slow, and only fits need it.
         from rtp_cli.planning.fit_planner import plan_of_fits
 
         return plan_of_fits(spec, command)
     points = _read_points(spec, max_points)
     spec = choices.with_quantities(spec, command, points)
     spec = spec._replace(simulation=choices.simulation_options(spec, command))
-    if command.picks_times:
+    if command.picks_times and not _sets_time_everywhere(spec, points):
         spec = _with_time_axis(spec, points, max_points)
-    return _plan(spec, command, points, max_points)
+    return _plan_of_points(spec, command, points, max_points)
 
 
-def _plan(spec: Spec, command: Command, points: PointTable | None, max_points: int) -> Plan:
+def _plan_of_points(
+    spec: Spec, command: Command, points: PointTable | None, max_points: int
+) -> Plan:
+    """The plan of every command but a fit."""
     cases = resolve_cases(spec, points)
-    sampling = None
-    if spec.simulation is not None:
-        sampling = Sampling(**spec.simulation, keeps_other_rows=command.adds_simulated_points)
     grids = [case.grid for case in cases]
-    variables = spec.variables()
-    inputs = input_names(grids, variables, has_panels=bool(spec.panels))
-    results = result_names(grids, spec.over, None if command.work is Work.PATH else sampling)
-    ours = [*inputs, *results]
-    refuse_clashes(ours)
-    carried = carried_columns(points, ours) if points else {}
-    inputs += carried
+    # A single path has no simulated mean, and so none of the columns that go with one.
+    sampling = None if command.work is Work.PATH else choices.sampling(spec, command)
+    columns = table_columns(spec, grids, points, sampling)
 
     rows = sum(grid.size for grid in grids)
-    _refuse_beyond(max_points, rows, bytes_each=5 * len(inputs) + 30 * len(results))
+    _refuse_too_many_rows(rows, max_points, columns)
     for grid, settings in cases:
         check_grid(grid, settings, points, spec.over)
     if points:
         warn_of_defaults(points, cases)
-        warn_of_stale_results(points, ours, spec.overrides)
+        warn_of_stale_results(points, [*columns.inputs, *columns.results], spec.overrides)
 
-    limits = ["--max-points", str(rows)] if rows > MAX_POINTS else []
-    return Plan(
-        command,
-        spec.top.title,
-        spec.top.plot,
-        [_panel(number, panel, cases) for number, panel in enumerate(layers.panels(spec))],
-        [as_in_the_table(grid, carried, has_panels=bool(spec.panels)) for grid in grids],
-        inputs,
-        results,
-        variables,
-        spec.result_names,
-        spec.table or {},
-        spec.over,
-        sampling,
-        record(spec, grids, points, limits),
+    replay_flags = ["--max-points", str(rows)] if rows > MAX_POINTS else []
+    return assemble_plan(spec, command, cases, columns, record(spec, grids, points, replay_flags))
+
+
+def _refuse_too_many_rows(rows: int, max_points: int, columns: TableColumns) -> None:
+    if rows <= max_points:
+        return
+    input_count = len(columns.inputs) + len(columns.carried)
+    bytes_per_row = BYTES_PER_INPUT * input_count + BYTES_PER_RESULT * len(columns.results)
+    gigabytes = rows * bytes_per_row / 10**9
+    size = f"{gigabytes:,.0f}" if gigabytes > 10 else f"{gigabytes:.2g}"
+    raise InputError(
+        f"this table would have {rows:,} rows (about {size} GB of CSV), "
+        f"and the limit is {max_points:,}; use fewer points, or raise --max-points"
     )
-
-
-def _panel(number: int, sweep: Sweep, cases: list[Case]) -> Panel:
-    unused = [set(case.settings.unused) for case in cases if case.grid.panel == number]
-    results = [asked.name for asked in sweep.quantities or ()]
-    return Panel(sweep.title, sweep.plot, results, set.intersection(*unused))
-
-
-def _refuse_beyond(max_points: int, rows: int, bytes_each: int) -> None:
-    if rows > max_points:
-        gigabytes = rows * bytes_each / 10**9
-        size = f"{gigabytes:,.0f}" if gigabytes > 10 else f"{gigabytes:.2g}"
-        raise InputError(
-            f"this table would have {rows:,} rows (about {size} GB of CSV), "
-            f"and the limit is {max_points:,}; use fewer points, or raise --max-points"
-        )
 
 
 def _warn_of_lost_axes(spec: Spec) -> None:
     """A flag that was meant for one panel may take away the axis that another is drawn along."""
     for name, flag in spec.overrides.items():
-        sizes = [getattr(panel.parameters.get(name), "size", 1) for panel in spec.panels]
-        if getattr(flag, "size", 1) == 1 and 1 in sizes and max(sizes) > 1:
+        counts = [_value_count(panel.parameters.get(name)) for panel in spec.panels]
+        only_some_panels_sweep_it = 1 in counts and max(counts) > 1
+        if _value_count(flag) == 1 and only_some_panels_sweep_it:
+            letter = panel_letter(counts.index(max(counts)))
             warn(
                 f"{flag.place} sets {name} in every panel, and so removes the axis of panel "
-                f"({panel_letter(sizes.index(max(sizes)))}); to set it in one, edit that panel in "
+                f"({letter}); to set it in one, edit that panel in "
                 "the spec (rtp specs copies a bundled one)"
             )
+
+
+def _value_count(setting: Setting | None) -> int:
+    """A formula or a default counts as one value."""
+    return setting.size if isinstance(setting, Axis) else 1
 
 
 def _warn_of_other_versions(spec: Spec) -> None:
@@ -130,7 +111,7 @@ def _read_points(spec: Spec, max_points: int) -> PointTable | None:
         return None
     if spec.points == spec.path == "-":
         raise InputError("the spec and the points cannot both come from standard input; save one")
-    max_bytes = 10 * max(max_points, MAX_POINTS)
+    max_bytes = FILE_BYTES_PER_POINT * max(max_points, MAX_POINTS)
     points = read_points(
         spec.points, spec.over, max_bytes, spec.variables(), names_in_formulas(spec)
     )
@@ -142,13 +123,21 @@ def _read_points(spec: Spec, max_points: int) -> PointTable | None:
     return points
 
 
-def _with_time_axis(spec: Spec, points: PointTable | None, max_points: int) -> Spec:
+def _sets_time_everywhere(spec: Spec, points: PointTable | None) -> bool:
+    """Whether every case of every panel has a value of t."""
     if points and "t" in points.parameters:
-        return spec
-    if all("t" in layers.merged([*stack, spec.overrides]) for *_, stack in layers.stacks(spec)):
-        return spec
-    timeless = layers.with_flags(spec, Spec(Sweep({}, {}, quantities=(Asked("mfpt"),)), {}))
-    with unwarned():  # the real plan gives whichever warnings still apply
-        survey = _plan(timeless, SWEEP, points, max_points)
-    parameters = spec.top.parameters | {"t": whole_distribution(survey.grids)}
+        return True
+    return all("t" in layers.merged([*stack, spec.overrides]) for *_, stack in layers.stacks(spec))
+
+
+def _with_time_axis(spec: Spec, points: PointTable | None, max_points: int) -> Spec:
+    """Add a t axis that shows the whole distribution at each of the spec's points.
+
+    To learn what those points are, it first plans a sweep of the mean time, which needs no t.
+    """
+    only_the_mean = Sweep(parameters={}, plot={}, quantities=(Asked("mfpt"),))
+    spec_of_means = layers.with_flags(spec, Spec(top=only_the_mean, overrides={}))
+    with unwarned():  # The real plan gives whichever warnings still apply.
+        plan_of_means = _plan_of_points(spec_of_means, SWEEP, points, max_points)
+    parameters = spec.top.parameters | {"t": whole_distribution(plan_of_means.grids)}
     return spec._replace(top=spec.top._replace(parameters=parameters))

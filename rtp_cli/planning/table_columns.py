@@ -1,6 +1,7 @@
 """The names of a table's columns, in order."""
 
 from collections.abc import Collection
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,38 +13,58 @@ from rtp_cli.planning.plan import Sampling
 from rtp_cli.reading.column_names import is_named_like_id
 from rtp_cli.reading.formulas.terms import Call
 from rtp_cli.reading.points import SIMULATED, PointTable, given_name, given_warning
+from rtp_cli.reading.spec import Spec
 from rtp_cli.reading.tables.cells import is_numeric
 from rtp_cli.reading.tables.header import is_ours
 from rtp_cli.theory.quantities import QUANTITIES
 
 
-def input_names(grids: list[Grid], variables: list[str], has_panels: bool) -> list[str]:
+class TableColumns(NamedTuple):
+    """The three groups of a table's columns, from left to right."""
+
+    inputs: list[str]  # Parameters, variables, the case's label and the panel's letter.
+    carried: dict[str, Array]  # Columns that are copied from the user's file, with their cells.
+    results: list[str]
+
+
+def table_columns(
+    spec: Spec, grids: list[Grid], points: PointTable | None, sampling: Sampling | None
+) -> TableColumns:
+    """The columns of a table that has a row for each point."""
+    inputs = input_names(spec, grids)
+    results = _result_names(grids, spec.over, sampling)
+    ours = [*inputs, *results]
+    refuse_clashes(ours)
+    carried = _carried_columns(points, ours) if points else {}
+    return TableColumns(inputs, carried, results)
+
+
+def input_names(spec: Spec, grids: list[Grid]) -> list[str]:
+    """The parameters that every table shows, and anything else that some grid sets."""
     in_use = set(DEFAULTS).union(*(grid.names for grid in grids))
-    names = [name for name in (*PARAMETERS, *variables, "label") if name in in_use]
-    return [*names, "panel"] if has_panels else names
+    names = [name for name in (*PARAMETERS, *spec.variables(), "label") if name in in_use]
+    return [*names, "panel"] if spec.panels else names
 
 
-def result_names(grids: list[Grid], over: tuple[str, ...], sampling: Sampling | None) -> list[str]:
+def _result_names(grids: list[Grid], over: tuple[str, ...], sampling: Sampling | None) -> list[str]:
     names = list(dict.fromkeys(name for grid in grids for name in grid.results))
     means = [grid.results["mfpt"] for grid in grids if "mfpt" in grid.results]
-    if (over or sampling) and any(mean.term != Call("mfpt") for mean in means):
+    mean_is_redefined = any(mean.term != Call("mfpt") for mean in means)
+    if mean_is_redefined and (over or sampling):
         raise InputError("mfpt is needed as it is here; give your formula another name")
     if over:
         names.insert(names.index("mfpt") + 1, "optimum")
-    if sampling:
-        count, mean, error, score, censored = SIMULATED
-        cut = [censored] if sampling.t_max < np.inf else []
-        names = [count, mean, error, "mfpt", score, *cut, *(n for n in names if n != "mfpt")]
-    return names
-
-
-def fit_names(over: tuple[str, ...], is_test: bool) -> list[str]:
-    ends = [f"{name}_{end}" for name in over for end in ("low", "high")]
-    test = ["p_value"] if is_test and not over else []
-    return [*ends, "n", "events", "log_likelihood", "aic", "ks", *test]
+    if not sampling:
+        return names
+    count, simulated_mean, standard_error, z_score, censored = SIMULATED
+    comparison = [count, simulated_mean, standard_error, "mfpt", z_score]
+    if sampling.t_max < np.inf:
+        comparison.append(censored)
+    return comparison + [name for name in names if name != "mfpt"]
 
 
 def refuse_clashes(names: list[str]) -> None:
+    """Refuse two names that differ at most in their spelling or letter case."""
     seen = set()
     for name in names:
         if standard_name(name) in seen:
@@ -53,32 +74,35 @@ def refuse_clashes(names: list[str]) -> None:
         seen.add(standard_name(name))
 
 
-def carried_columns(points: PointTable, ours: list[str]) -> dict[str, Array]:
-    """The file's other columns, with any that has one of our names renamed."""
-    if lost := [name for name in points.quantities if name not in ours]:
-        warn(f"{', '.join(lost)} in {points.source} is not recomputed; add it with -q")
+def _carried_columns(points: PointTable, ours: list[str]) -> dict[str, Array]:
+    """The file's other columns. Any whose name is among `ours` gets a new name."""
+    if dropped := [name for name in points.quantities if name not in ours]:
+        warn(f"{', '.join(dropped)} in {points.source} is not recomputed; add it with -q")
     carried = {}
     for name, column in points.carried.items():
-        kept = given_name(name, [*ours, *points.carried]) if name in ours else name
-        if kept != name:
-            warn(given_warning(points.source, name, kept))
-        carried[kept] = column
+        new_name = given_name(name, [*ours, *points.carried]) if name in ours else name
+        if new_name != name:
+            warn(given_warning(points.source, name, new_name))
+        carried[new_name] = column
     return carried
 
 
 def warn_of_stale_results(points: PointTable, ours: list[str], flags: Collection[str]) -> None:
-    """A carried column may be an old result, which would pass for one at the new values."""
+    """Warn of carried columns that may be old results, since they could pass for new ones.
+
+    `ours` names the columns that this run fills in, and `flags` the parameters that flags set.
+    """
     copied = [name for name in points.carried if name not in ours]
     quantities = [name for name in copied if standard_name(name) in QUANTITIES]
     if quantities:
         needs = {need for name in quantities for need in QUANTITIES[standard_name(name)].needs}
-        asking = [f"-q {standard_name(name)}" for name in quantities]
-        asking += [f"--{need} VALUES" for need in sorted(needs - set(ours))]
+        advice = [f"-q {standard_name(name)}" for name in quantities]
+        advice += [f"--{need} VALUES" for need in sorted(needs - set(ours))]
         warn(
             f"{listed(quantities)} in {points.source} is copied, and not recomputed; "
-            f"to recompute it, run rtp sweep with {' '.join(asking)}"
+            f"to recompute it, run rtp sweep with {' '.join(advice)}"
         )
-    # In our own tables, any other column of numbers may be a formula's.
+    # If rtp wrote the file, any other column of numbers may be the result of a formula.
     changed = [name for name in flags if name in points.parameters]
     others = [
         name
