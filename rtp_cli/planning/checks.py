@@ -1,4 +1,4 @@
-"""Finds, with its place, any error that computing a grid would meet, before anything is written."""
+"""Finds any error that computing a grid would meet, and its place, before anything is written."""
 
 from collections.abc import Collection
 from typing import Any
@@ -8,7 +8,7 @@ import numpy as np
 from rtp_cli.arrays import Array, Values
 from rtp_cli.errors import ConflictError, InputError
 from rtp_cli.model import Model
-from rtp_cli.model.aliases import ALIASES
+from rtp_cli.model.aliases import ALIASES, MEAN_SOURCES
 from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.model.thresholds import LAWS
 from rtp_cli.planning.chunks import is_set
@@ -22,28 +22,35 @@ from rtp_cli.reading.points import PointTable
 from rtp_cli.reading.text import PlacedError, located
 from rtp_cli.theory.quantities import ARGUMENTS, QUANTITIES
 
+# These parameters decide the threshold law together, so only they can conflict with each other.
 _LAW_KEYS = (*MEAN_KEYS, "v", "threshold", "shape", "pmf")
 
 
 def check_grid(
     grid: Grid, settings: Settings, points: PointTable | None, over: Collection[str]
 ) -> None:
-    calls = [(call, f) for f in grid.results.values() for call in calls_in(f.term)]
+    """Build the grid's models without computing anything. `over` names what a search varies."""
+    calls = [
+        (call, formula) for formula in grid.results.values() for call in calls_in(formula.term)
+    ]
     for call, _ in calls:
         _check_arguments(grid, call, points)
-    small = _reduced(grid, settings)
-    binds = np.broadcast_to(settings.mean_must_agree, grid.row_count)
-    for index in small.position_chunks():
+    reduced = _reduced_grid(grid, settings, [call for call, _ in calls])
+    mean_must_agree = np.broadcast_to(settings.mean_must_agree, grid.row_count)
+    for positions in reduced.position_chunks():
         try:
-            inputs = _checked_inputs(small, index, binds)
+            inputs = _checked_inputs(reduced, positions, mean_must_agree)
         except ConflictError:
-            raise _first_conflict(small, index, binds, grid, points) from None
+            position, error = _first_conflict(reduced, positions, mean_must_agree)
+            file_row = position // reduced.points_per_row
+            raise _with_place(error, grid, points, file_row) from None
         _check_search(inputs, over, "the search")
         for call, formula in calls:
             _check_call(inputs, call, formula, grid.results)
 
 
 def _check_arguments(grid: Grid, call: Call, points: PointTable | None) -> None:
+    """Refuse a quantity that lacks an argument in some row, such as survival without t."""
     for name in QUANTITIES[call.quantity].needs:
         if name in (*grid.axes, *grid.formulas, *dict(call.changes)):
             continue
@@ -53,84 +60,109 @@ def _check_arguments(grid: Grid, call: Call, points: PointTable | None) -> None:
         )
         if points is None or name not in grid.rows:
             raise missing
-        if not (given := is_set(grid.rows[name])).all():
-            with located(f"{points.place(int(given.argmin()))}, column {name}"):
+        is_given = is_set(grid.rows[name])
+        if not is_given.all():
+            first_empty_row = int(is_given.argmin())
+            with located(f"{points.place(first_empty_row)}, column {name}"):
                 raise missing
 
 
-def _reduced(grid: Grid, settings: Settings) -> Grid:
-    """Only axes that constrain each other, or that a formula uses, need be walked."""
-    tied = {"threshold", *settings.named}
-    changes = {
-        name for f in grid.results.values() for c in calls_in(f.term) for name, _ in c.changes
+def _reduced_grid(grid: Grid, settings: Settings, calls: list[Call]) -> Grid:
+    """A smaller grid that has the same errors.
+
+    Each single value was checked when it was read. An axis therefore needs only its first value,
+    unless a formula uses it or it can conflict with another parameter.
+    """
+    kept_whole = {"threshold", *settings.named}
+    names = grid.names | {name for call in calls for name, _ in call.changes}
+    mean_must_be_whole = any(LAWS[law].whole_mean for law in settings.laws)
+    if mean_must_be_whole or not names.isdisjoint(MEAN_SOURCES):
+        kept_whole.add("mu")
+    if ALIASES.keys() & (names | kept_whole):
+        kept_whole |= {*MEAN_KEYS, "v"}
+    axes = {
+        name: axis if name in kept_whole else Listed(axis.take(np.arange(1)).tolist())
+        for name, axis in grid.axes.items()
     }
-    names = grid.names | changes
-    if any(LAWS[law].whole_mean for law in settings.laws) or names & {*ALIASES, "pmf"}:
-        tied.add("mu")
-    if ALIASES.keys() & (names | tied):
-        tied |= {*MEAN_KEYS, "v"}
-    first = np.arange(1)
-    axes = {n: a if n in tied else Listed(a.take(first).tolist()) for n, a in grid.axes.items()}
     return grid._replace(axes=axes)
 
 
-def _checked_inputs(grid: Grid, index: Array, mean_must_agree: Array) -> Inputs:
-    inputs = grid.inputs(index)
+def _checked_inputs(grid: Grid, positions: Array, mean_must_agree: Array) -> Inputs:
+    """The inputs at these positions. It raises ConflictError if they make no valid model."""
+    inputs = grid.inputs(positions)
     for rows, model, _ in inputs.models:
-        if model.pmf is not None:
-            bound = np.arange(index.size)[rows][mean_must_agree[index[rows] // grid.points_per_row]]
-            typed = {
-                n: inputs.typed[n].rows(index.size)[bound]
-                for n in ("v", *MEAN_KEYS)
-                if n in inputs.typed
-            }
-            filled: dict[str, Any] = {n: cells for n, cells in typed.items() if is_set(cells).all()}
-            Model(threshold=model.threshold, pmf=model.pmf, **filled)
+        if model.pmf is None:
+            continue
+        # A table law's model was built without the typed mean. One built with it compares them.
+        file_rows = positions[rows] // grid.points_per_row
+        to_compare = np.arange(inputs.size)[rows][mean_must_agree[file_rows]]
+        typed: dict[str, Any] = {}
+        for name in ("v", *MEAN_KEYS):
+            if name in inputs.typed:
+                cells = inputs.typed[name].rows(inputs.size)[to_compare]
+                if is_set(cells).all():
+                    typed[name] = cells
+        Model(threshold=model.threshold, pmf=model.pmf, **typed)
     return inputs
 
 
 def _first_conflict(
-    small: Grid, index: Array, mean_must_agree: Array, grid: Grid, points: PointTable | None
-) -> PlacedError:
-    def conflict(index: Array) -> ConflictError | None:
+    grid: Grid, positions: Array, mean_must_agree: Array
+) -> tuple[int, ConflictError]:
+    """Find by bisection the first of these positions that has a conflict, and its error."""
+
+    def conflict_in(part: Array) -> ConflictError | None:
         try:
-            _checked_inputs(small, index, mean_must_agree)
+            _checked_inputs(grid, part, mean_must_agree)
         except ConflictError as error:
             return error
         return None
 
-    while index.size > 1:
-        early, late = np.array_split(index, 2)
-        index = early if conflict(early) else late
-    error = conflict(index)
+    while positions.size > 1:
+        first_half, second_half = np.array_split(positions, 2)
+        positions = first_half if conflict_in(first_half) else second_half
+    error = conflict_in(positions)
     assert error is not None
+    return int(positions[0]), error
+
+
+def _with_place(
+    error: ConflictError, grid: Grid, points: PointTable | None, file_row: int
+) -> PlacedError:
+    """The error, headed by the cell, the flag or the line of the spec that caused it."""
     if points and not grid.rows.keys().isdisjoint(_LAW_KEYS):
-        place = f"{points.place(int(index[0]) // small.points_per_row)}, column {error.key}"
+        place = f"{points.place(file_row)}, column {error.key}"
     else:
-        place = (grid.formulas.get(error.key) or grid.axes[error.key]).place
+        setting = grid.formulas.get(error.key) or grid.axes[error.key]
+        place = setting.place
     return PlacedError(f"{place}: {error}" if place else str(error))
 
 
-def _check_search(inputs: Inputs, rates: Collection[str], searcher: str) -> None:
-    for name in inputs.dependents(rates):
-        if name in PARAMETERS and name not in (*ARGUMENTS, *rates):
+def _check_search(inputs: Inputs, varied: Collection[str], searcher: str) -> None:
+    """A search holds the other model parameters fixed, so none may depend on what it varies."""
+    for name in inputs.dependents(varied):
+        if name in PARAMETERS and name not in (*ARGUMENTS, *varied):
+            formula = inputs.formulas[name]
             raise PlacedError(
-                f"{inputs.formulas[name].place}: {name} = {inputs.formulas[name].text} depends on "
-                f"{' or '.join(rates)}, which {searcher} varies; give {name} a value"
+                f"{formula.place}: {name} = {formula.text} depends on "
+                f"{' or '.join(varied)}, which {searcher} varies; give {name} a value"
             )
 
 
 def _check_call(inputs: Inputs, call: Call, formula: Formula, results: Collection[str]) -> None:
-    """Changes that follow from results are not known yet, and keep the row's own value here."""
+    """Check the settings that a call such as mfpt(r=2*r) changes.
+
+    A change that depends on a result cannot be checked yet, so the row's own value is kept.
+    """
 
     def look_up(name: Name | Call) -> Values:
         assert isinstance(name, Name)
         return inputs.numbers(name.name)
 
-    changes = {
-        name: np.broadcast_to(evaluate(term, look_up), inputs.size)
-        for name, term in call.changes
-        if not calls_in(term) and not any(used in results for used in names_in(term))
-    }
+    changes = {}
+    for name, term in call.changes:
+        needs_result = calls_in(term) or any(used in results for used in names_in(term))
+        if not needs_result:
+            changes[name] = np.broadcast_to(evaluate(term, look_up), inputs.size)
     changed = inputs.changed(changes, formula) if changes else inputs
     _check_search(changed, QUANTITIES[call.quantity].searches, call.quantity)

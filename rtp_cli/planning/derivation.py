@@ -1,4 +1,4 @@
-"""Works out the parameters and variables that are formulas, for a chunk of rows."""
+"""Works out the parameters and variables that are set by formulas, for a chunk of rows."""
 
 from collections.abc import Callable, Collection, Iterable, Mapping
 from graphlib import CycleError, TopologicalSorter
@@ -7,7 +7,7 @@ import numpy as np
 
 from rtp_cli.arrays import Array, Values
 from rtp_cli.errors import shown
-from rtp_cli.model.aliases import rivals
+from rtp_cli.model.aliases import converted, rivals
 from rtp_cli.model.parameters import PARAMETERS, pmf_mean
 from rtp_cli.planning.binding import FROM_FILE
 from rtp_cli.planning.chunks import Column, cell_text, is_set
@@ -15,125 +15,167 @@ from rtp_cli.planning.layers import MEAN_KEYS
 from rtp_cli.reading.formulas.terms import Call, Formula, Name, evaluate, names_in
 from rtp_cli.reading.text import PlacedError
 
-FILE_ROW = FROM_FILE + " row"  # the line of the points file that each row came from
+FILE_ROW = FROM_FILE + " row"  # This hidden column holds each row's line in the points file.
+WHOLE_TOLERANCE = 1e-15  # A few operations on doubles miss a whole number by about this fraction.
+ALWAYS_VALID = 1.0  # Every numeric parameter accepts this value.
 
 
 class Derivation:
-    """`columns` starts as what was given, and gains each formula's values in turn."""
+    """The columns of a chunk: those that were `given`, and one for each of the `formulas`."""
 
     def __init__(
         self, size: int, given: Mapping[str, Column], formulas: Mapping[str, Formula]
     ) -> None:
-        self.size, self.columns, self._formulas = size, dict(given), formulas
-        self._needs = {name: names_in(formula.term) for name, formula in formulas.items()}
-        for name, other in (MEAN_KEYS, MEAN_KEYS[::-1]):
-            partly = name not in given or given[name].nan_is_empty
-            if partly and name not in formulas and (other in given or other in formulas):
-                self._needs[name] = [other, "v"]
-                break
-        self._order = self._in_order()
+        self.size = size
+        self.columns = dict(given)
+        self._formulas = formulas
+        self._needs = _dependencies(given, formulas)
+        self._order = self._evaluation_order()
         for name in self._order:
             if name in formulas:
-                self.columns[name] = self._derived(name, given)
+                self.columns[name] = self._derive(name, given)
 
-    def _in_order(self) -> list[str]:
+    def _evaluation_order(self) -> list[str]:
+        """The names, in an order in which each comes after all that it needs."""
         try:
             return list(TopologicalSorter(self._needs).static_order())
         except CycleError as error:
-            cycle = error.args[1][::-1]
+            cycle = error.args[1][::-1]  # Once it is reversed, each name needs the next.
             place = next(self._formulas[name].place for name in cycle if name in self._formulas)
             raise PlacedError(
                 f"{place}: these depend on each other: {' → '.join(cycle)}; give one a value"
             ) from None
 
-    def sources(self, names: Iterable[str]) -> list[str]:
-        """`names`, and everything that they follow from, directly or not."""
-        return reachable(names, lambda name: self._needs.get(name, ()))
-
     def dependents(self, names: Collection[str]) -> set[str]:
         """Everything that depends on any of `names`, directly or not."""
-        changed, found = set(names), set()
+        affected = set(names)
+        found = set()
         for name in self._order:
-            if not changed.isdisjoint(self._needs.get(name, ())):
-                changed.add(name)
+            if not affected.isdisjoint(self._needs.get(name, ())):
+                affected.add(name)
                 found.add(name)
         return found
 
     def column(self, name: str) -> Column:
-        """A column of numbers. An alias and its target follow from each other, or from a pmf."""
-        if name not in MEAN_KEYS:
-            return self.columns[name]
-        own, other = (self.columns.get(n) for n in (MEAN_KEYS if name == "mu" else MEAN_KEYS[::-1]))
-        values = own.rows(self.size) if own else np.full(self.size, np.nan)
-        with np.errstate(divide="ignore", over="ignore"):
-            if other and "v" in self.columns:
-                values = np.where(is_set(values), values, self._rows("v") / other.rows(self.size))
-            if "pmf" in self.columns and "threshold" in self.columns:
-                tabled = (self._rows("threshold") == "table") & is_set(self._rows("pmf"))
-                means = np.array([pmf_mean(pmf) for pmf in self._rows("pmf")[tabled]])
-                values = values.copy()
-                values[tabled] = means if name == "mu" else self._rows("v")[tabled] / means
-        return Column(values)
+        """The numbers that a name in a formula stands for."""
+        if name in MEAN_KEYS:
+            return Column(self._mean_or_alias(name))
+        return self.columns[name]
+
+    def _mean_or_alias(self, name: str) -> Array:
+        """A formula may use mu or its alias, even in rows that set only the other, or a pmf."""
+        values = self._rows(name) if name in self.columns else np.full(self.size, np.nan)
+        other = _other_mean_key(name)
+        if other in self.columns and "v" in self.columns:
+            from_other = converted(self._rows(other), self._rows("v"))
+            values = np.where(is_set(values), values, from_other)
+        if "pmf" in self.columns and "threshold" in self.columns:
+            uses_pmf = (self._rows("threshold") == "table") & is_set(self._rows("pmf"))
+            means = np.array([pmf_mean(pmf) for pmf in self._rows("pmf")[uses_pmf]])
+            values = values.copy()
+            if name == "mu":
+                values[uses_pmf] = means
+            else:
+                values[uses_pmf] = converted(means, self._rows("v")[uses_pmf])
+        return values
 
     def _rows(self, name: str) -> Array:
         return self.columns[name].rows(self.size)
 
-    def _derived(self, name: str, given: Mapping[str, Column]) -> Column:
+    def _derive(self, name: str, given: Mapping[str, Column]) -> Column:
+        """The column of a formula. Rows of a points file that set the same thing keep theirs."""
         formula = self._formulas[name]
-        column = self._evaluated(formula)
-        if set_by_rows := [is_set(given[r].rows(self.size)) for r in rivals(name) if r in given]:
-            beaten = np.any(set_by_rows, axis=0)
-            values = column.rows(self.size)
-            self.check(name, Column(np.where(beaten, 1.0, values)), formula, self._needs[name])
-            own = given[name].rows(self.size) if name in given else np.nan
-            return Column(np.where(beaten, own, rounded_if_whole(name, values)), nan_is_empty=True)
-        self.check(name, column, formula, self._needs[name])
-        return column._replace(values=rounded_if_whole(name, column.values))
+        column = self._evaluate(formula)
+        from_file = [given[rival].rows(self.size) for rival in rivals(name) if rival in given]
+        if not from_file:
+            self.check(name, column, formula, self._needs[name])
+            return column._replace(values=rounded_if_whole(name, column.values))
 
-    def _evaluated(self, formula: Formula) -> Column:
-        """A formula of one axis is worked out, and later formatted, once for each of its values."""
+        set_by_row = np.any([is_set(cells) for cells in from_file], axis=0)
+        values = column.rows(self.size)
+        # The formula need not give a valid value in the rows that do not use it.
+        to_check = Column(np.where(set_by_row, ALWAYS_VALID, values))
+        self.check(name, to_check, formula, self._needs[name])
+        own_cells = given[name].rows(self.size) if name in given else np.nan
+        combined = np.where(set_by_row, own_cells, rounded_if_whole(name, values))
+        return Column(combined, nan_is_empty=True)
+
+    def _evaluate(self, formula: Formula) -> Column:
+        """A formula that depends on only one axis is worked out once for each of its values."""
         used = {name: self.column(name) for name in names_in(formula.term)}
-        codes = [column.codes for column in used.values() if not column.is_constant]
-        shared = codes[0] if codes and all(other is codes[0] for other in codes) else None
+        codes = _shared_codes(used.values())
 
         def look_up(term: Name | Call) -> Values:
-            assert isinstance(term, Name)
+            assert isinstance(term, Name)  # Only a result's formula may call a quantity.
             column = used[term.name]
-            return (
-                column.values
-                if shared is not None or column.is_constant
-                else column.rows(self.size)
-            )
+            if codes is not None or column.is_constant:
+                return column.values
+            return column.rows(self.size)
 
-        return Column(np.atleast_1d(evaluate(formula.term, look_up)) + 0.0, shared)
+        values = np.atleast_1d(evaluate(formula.term, look_up))
+        return Column(values + 0.0, codes)  # Adding 0 turns −0 into 0.
 
     def check(self, name: str, column: Column, formula: Formula, uses: Collection[str]) -> None:
-        """Refuse a value that a parameter cannot take, and say what led to it."""
-        if (
-            name not in PARAMETERS
-            or PARAMETERS[name].accepts(rounded_if_whole(name, column.values)).all()
-        ):
+        """Refuse a value that a parameter cannot take. The formula that gave it reads `uses`."""
+        if name not in PARAMETERS:
+            return
+        parameter = PARAMETERS[name]
+        if parameter.accepts(rounded_if_whole(name, column.values)).all():
             return
         values = rounded_if_whole(name, column.rows(self.size))
-        row = int(PARAMETERS[name].accepts(values).argmin())
-        causes = self.sources(uses)
-        known = [cause for cause in causes if cause in self.columns or cause in MEAN_KEYS]
-        cells = {cause: float(self.column(cause).rows(self.size)[row]) for cause in known}
-        where = [f"{n.removeprefix(FROM_FILE)} = {cell_text(cell)}" for n, cell in cells.items()]
-        if FILE_ROW in self.columns:
-            where.append(f"in row {self._rows(FILE_ROW)[row]} of the points file")
+        bad_row = int(parameter.accepts(values).argmin())
+        causes = self._causes(uses, bad_row)
+        where = f" where {', '.join(causes)}" if causes else ""
         raise PlacedError(
-            f"{formula.place}: {shown(formula.text)} makes {name} {cell_text(float(values[row]))}"
-            f"{' where ' if where else ''}{', '.join(where)}; "
-            f"change it to give {PARAMETERS[name].allowed}"
+            f"{formula.place}: {shown(formula.text)} makes {name} "
+            f"{cell_text(float(values[bad_row]))}{where}; change it to give {parameter.allowed}"
         )
+
+    def _causes(self, uses: Collection[str], row: int) -> list[str]:
+        """For a message: the values that `uses` have in a row, and those that they follow from."""
+        causes = []
+        for name in reachable(uses, lambda name: self._needs.get(name, ())):
+            if name in self.columns or name in MEAN_KEYS:
+                value = float(self.column(name).rows(self.size)[row])
+                causes.append(f"{name.removeprefix(FROM_FILE)} = {cell_text(value)}")
+        if FILE_ROW in self.columns:
+            causes.append(f"in row {self._rows(FILE_ROW)[row]} of the points file")
+        return causes
+
+
+def _dependencies(
+    given: Mapping[str, Column], formulas: Mapping[str, Formula]
+) -> dict[str, list[str]]:
+    """For each name that is worked out, the names that it is worked out from."""
+    needs = {name: names_in(formula.term) for name, formula in formulas.items()}
+    for name in MEAN_KEYS:
+        other = _other_mean_key(name)
+        may_be_empty = name not in given or given[name].nan_is_empty
+        if may_be_empty and name not in formulas and (other in given or other in formulas):
+            needs[name] = [other, "v"]
+            break  # Recording the opposite direction too would look like a circular definition.
+    return needs
+
+
+def _other_mean_key(name: str) -> str:
+    """The alias of mu if `name` is mu, and otherwise mu."""
+    mean, alias = MEAN_KEYS
+    return alias if name == mean else mean
+
+
+def _shared_codes(columns: Iterable[Column]) -> Array | None:
+    """The codes of the columns that vary, if they all follow the same axis."""
+    codes = [column.codes for column in columns if not column.is_constant]
+    if codes and all(other is codes[0] for other in codes):
+        return codes[0]
+    return None
 
 
 def reachable(starts: Iterable[str], uses: Callable[[str], Iterable[str]]) -> list[str]:
     """`starts`, the names that those use, the names that these use in turn, and so on."""
     found = list(dict.fromkeys(starts))
     seen = set(found)
-    for name in found:
+    for name in found:  # The list grows as it is read, which makes this a breadth-first search.
         for used in uses(name):
             if used not in seen:
                 seen.add(used)
@@ -142,9 +184,10 @@ def reachable(starts: Iterable[str], uses: Callable[[str], Iterable[str]]) -> li
 
 
 def rounded_if_whole(name: str, values: Array) -> Array:
-    """Where a whole number may be needed, a rounding error does not spoil one."""
-    if name != "mu" and not (name in PARAMETERS and PARAMETERS[name].whole):
+    """Remove the round-off from nearly whole values, if the parameter may have to be whole."""
+    # The mean has to be whole under a fixed threshold.
+    may_have_to_be_whole = name == "mu" or (name in PARAMETERS and PARAMETERS[name].whole)
+    if not may_have_to_be_whole:
         return values
-    return np.where(
-        np.isclose(values, np.rint(values), rtol=1e-15, atol=0), np.rint(values), values
-    )
+    nearest = np.rint(values)
+    return np.where(np.isclose(values, nearest, rtol=WHOLE_TOLERANCE, atol=0), nearest, values)

@@ -19,127 +19,163 @@ from rtp_cli.reading.formulas.terms import Formula, names_in
 from rtp_cli.reading.text import located
 from rtp_cli.theory.quantities import ARGUMENTS
 
-_SHARED = ("threshold", "local_time", "pmf")  # a Model takes one value of each
+# A Model takes arrays of numbers, but only one value of each of these.
+_ONE_PER_MODEL = ("threshold", "local_time", "pmf")
+# A Model has each of these either for all of its points or for none.
+_OPTIONAL = (*MEAN_KEYS, "shape")
+# A Model may fill in, replace or drop these, so the table shows its values and not the typed ones.
+_DECIDED_BY_MODEL = ("threshold", *_OPTIONAL, "pmf")
 
 
 class ModelRows(NamedTuple):
-    """Rows that fit in one Model."""
+    """Rows of a chunk that one Model can hold."""
 
-    rows: Array | slice
+    rows: Array | slice  # Their positions in the chunk.
     model: Model
-    arguments: dict[str, Array]
+    arguments: dict[str, Array]  # What a quantity takes besides the model, such as t and x.
 
 
 class Inputs:
-    """`given` and `formulas` are the winning settings.
+    """The input columns of a chunk, at three stages.
 
-    `typed` adds the formulas' values, and `columns` shows the law and the mean that are in use.
+    `given` holds the values that were set directly, and `typed` adds those of the `formulas`.
+    `columns` is what the table shows: it has the threshold law and the mean that the models use.
     """
 
     def __init__(self, size: int, given: dict[str, Column], formulas: dict[str, Formula]) -> None:
-        self.size, self.given, self.formulas = size, given, formulas
+        self.size = size
+        self.given = given
+        self.formulas = formulas
         self._derivation = Derivation(size, given, formulas)
         self.typed = self._derivation.columns
-        chunk = Chunk(size, self.typed)
-        self.models = _models(chunk)
-        self.columns = self.typed | {
-            name: _in_use(chunk, self.models, name)
-            for name in ("threshold", *MEAN_KEYS, "shape", "pmf")
-            if name in self.typed or name in DEFAULTS
-        }
+        typed_chunk = Chunk(size, self.typed)
+        self.models = _split_into_models(typed_chunk)
+        self.columns = dict(self.typed)
+        for name in _DECIDED_BY_MODEL:
+            if name in self.typed or name in DEFAULTS:
+                self.columns[name] = _column_in_use(typed_chunk, self.models, name)
         if "pmf" in self.typed:
             for alias in ALIASES.keys() & self.typed.keys():
-                self.columns[alias] = self._alias_where_true(alias)
+                self.columns[alias] = self._alias_where_in_use(alias)
 
-    def _alias_where_true(self, alias: str) -> Column:
-        """Empty in the rows whose table law has another mean than the alias gives."""
+    def _alias_where_in_use(self, alias: str) -> Column:
+        """The alias's column, left empty in the rows where a pmf gives a different mean."""
         typed = self.typed[alias].rows(self.size)
-        in_use = self.columns[ALIASES[alias]].rows(self.size)
-        is_true = agree(converted(typed, self.numbers("v")), in_use)
-        return Column(np.where(is_true, typed, np.nan), nan_is_empty=True)
+        mean_in_use = self.columns[ALIASES[alias]].rows(self.size)
+        agrees = agree(converted(typed, self.numbers("v")), mean_in_use)
+        return Column(np.where(agrees, typed, np.nan), nan_is_empty=True)
 
     def chunk(self, results: dict[str, Column] | None = None) -> Chunk:
+        """These rows as part of a table, with any `results` beside them."""
         return Chunk(self.size, self.columns | (results or {}))
 
     def numbers(self, name: str) -> Array:
-        """What a name in a formula stands for."""
+        """The value in each row that a name in a formula stands for."""
         return self._derivation.column(name).rows(self.size)
 
     def dependents(self, names: Collection[str]) -> list[str]:
-        """The formulas that depend on any of `names`."""
+        """The names of the formulas that depend on any of `names`."""
         found = self._derivation.dependents(names)
         return [name for name in self.formulas if name in found]
 
     def take(self, rows: Array) -> "Inputs":
-        """Some of the rows, in rising order."""
+        """Some of the rows. `rows` must be in increasing order."""
         if rows.size == self.size:
             return self
         given = {name: column.take(rows) for name, column in self.given.items()}
         return Inputs(rows.size, given, self.formulas)
 
     def changed(self, changes: dict[str, Array], by: Formula | None = None) -> "Inputs":
-        """These rows as if flags had made the `changes`, with all that follows from them."""
-        beaten = beaten_by(changes)
-        given = {name: column for name, column in self.given.items() if name not in beaten}
+        """These rows as if flags had made the `changes`, with the formulas worked out again.
+
+        If a formula such as mfpt(r=2*r) makes the changes, pass it as `by`. The new values are
+        then checked, and an error names that formula.
+        """
+        replaced = beaten_by(changes)
+        given = {name: column for name, column in self.given.items() if name not in replaced}
         for name, values in changes.items():
-            if values.dtype.kind == "U":
+            is_word = values.dtype.kind == "U"
+            if is_word:
                 given[name] = Column.constant(str(values[0]))
                 continue
             if by:
                 self._derivation.check(name, Column(values), by, names_in(by.term))
             given[name] = Column(rounded_if_whole(name, values))
-        formulas = {name: formula for name, formula in self.formulas.items() if name not in beaten}
+        formulas = {name: self.formulas[name] for name in self.formulas if name not in replaced}
         with located(by.place) if by else nullcontext():
             inputs = Inputs(self.size, given, formulas)
-            if "mu" in beaten and any(some.model.pmf is not None for some in inputs.models):
+            if "mu" in replaced and any(part.model.pmf is not None for part in inputs.models):
                 raise InputError("a table law takes its mean from pmf; change threshold too")
         return inputs
 
 
-def _models(chunk: Chunk) -> list[ModelRows]:
-    size, columns = chunk
+def _split_into_models(chunk: Chunk) -> list[ModelRows]:
+    """Group the rows that can share a Model, so that each group is computed as one array."""
     keys = []
-    for name in _SHARED:
-        if not (column := chunk.column(name)).is_constant:
-            keys.append(distinct(column.rows(size))[1] if column.codes is None else column.codes)
-    for name in (*MEAN_KEYS, "shape"):
-        if chunk.column(name).nan_is_empty and not columns[name].is_constant:
-            keys.append(is_set(columns[name].rows(size)).astype(int))
-    values = {name: columns[name].rows(size) for name in PARAMETERS if name in columns}
-    return [_model(values, rows) for rows in (groups(keys, size) if keys else [slice(None)])]
-
-
-def _model(values: dict[str, Array], rows: Array | slice) -> ModelRows:
-    given = {name: column[rows] for name, column in values.items()}
-    arguments = {name: given.pop(name) for name in ARGUMENTS & given.keys()}
-    settings: dict[str, Any] = {
-        name: cells[0] if name in _SHARED else cells
-        for name, cells in given.items()
-        if is_set(cells[:1])[0]
+    for name in _ONE_PER_MODEL:
+        column = chunk.column(name)
+        if column.is_constant:
+            continue
+        codes = column.codes
+        if codes is None:
+            _, codes = distinct(column.rows(chunk.size))
+        keys.append(codes)
+    for name in _OPTIONAL:
+        column = chunk.column(name)
+        if column.nan_is_empty and not column.is_constant:
+            keys.append(is_set(column.rows(chunk.size)).astype(int))
+    values = {
+        name: chunk.columns[name].rows(chunk.size) for name in PARAMETERS if name in chunk.columns
     }
-    needed = LAWS[settings.get("threshold") or default_law(settings)].needs
-    unused = {law.needs for law in LAWS.values()} - {needed}
-    if needed == "pmf":
-        unused.update(MEAN_KEYS)
-    model = Model(**{name: setting for name, setting in settings.items() if name not in unused})
+    if not keys:
+        return [_model_of_rows(values, slice(None))]  # A slice takes all rows without a copy.
+    return [_model_of_rows(values, rows) for rows in groups(keys, chunk.size)]
+
+
+def _model_of_rows(values: dict[str, Array], rows: Array | slice) -> ModelRows:
+    arguments = {}
+    settings: dict[str, Any] = {}
+    for name, column in values.items():
+        cells = column[rows]
+        if name in ARGUMENTS:
+            arguments[name] = cells
+        elif is_set(cells[:1])[0]:  # In a group, a column is either all set or all empty.
+            settings[name] = cells[0] if name in _ONE_PER_MODEL else cells
+
+    # A sweep over laws sets the parameters of all of them, and each law takes only its own.
+    law = LAWS[settings.get("threshold") or default_law(settings)]
+    ignored = {other.needs for other in LAWS.values()} - {law.needs}
+    if law.needs == "pmf":
+        ignored.update(MEAN_KEYS)
+    model = Model(**{name: setting for name, setting in settings.items() if name not in ignored})
     return ModelRows(rows, model, arguments)
 
 
-def _in_use(chunk: Chunk, models: list[ModelRows], name: str) -> Column:
-    used = [getattr(some.model, name) for some in models]
+def _column_in_use(chunk: Chunk, models: list[ModelRows], name: str) -> Column:
+    """The value of a parameter that each row's model holds."""
     if len(models) == 1:
-        if not isinstance(used[0], np.ndarray):
-            return EMPTY if used[0] is None else Column.constant(used[0])
-        aliases = [alias for alias, target in ALIASES.items() if target == name]
-        if all(getattr(models[0].model, alias) is None for alias in aliases):
-            return chunk.columns[name]
-        return Column(used[0][:1] if (used[0] == used[0][0]).all() else used[0])
-    if name in _SHARED:
+        return _column_of_one_model(chunk, models[0].model, name)
+    values = [getattr(part.model, name) for part in models]
+    if name in _ONE_PER_MODEL:
         codes = np.empty(chunk.size, np.intp)
-        for code, some in enumerate(models):
-            codes[some.rows] = code
-        return Column(np.fromiter(used, object), codes)
+        for code, part in enumerate(models):
+            codes[part.rows] = code
+        return Column(np.fromiter(values, object), codes)
     numbers = np.empty(chunk.size)
-    for some, setting in zip(models, used, strict=True):
-        numbers[some.rows] = np.nan if setting is None else setting
+    for part, value in zip(models, values, strict=True):
+        numbers[part.rows] = np.nan if value is None else value
     return Column(numbers, nan_is_empty=True)
+
+
+def _column_of_one_model(chunk: Chunk, model: Model, name: str) -> Column:
+    """The common case, in which the column can be stored compactly."""
+    value = getattr(model, name)
+    if value is None:
+        return EMPTY
+    if not isinstance(value, np.ndarray):
+        return Column.constant(value)
+    aliases = [alias for alias, target in ALIASES.items() if target == name]
+    if all(getattr(model, alias) is None for alias in aliases):
+        return chunk.columns[name]  # The model took these values as they were typed.
+    is_constant = (value == value[0]).all()
+    return Column(value[:1] if is_constant else value)

@@ -1,4 +1,4 @@
-"""A plan: everything about a run that is settled before it starts. Later layers only read it."""
+"""A plan: everything about a run that is decided before it starts. Later steps only read it."""
 
 from collections.abc import Iterator
 from math import inf, prod
@@ -16,20 +16,22 @@ if TYPE_CHECKING:
 
 
 class Panel(NamedTuple):
-    """One panel of the spec; a spec with none has one."""
+    """One panel of the figure. A spec that lists no panels has one."""
 
     title: str | None
     plot: PlotOptions
     results: list[str]
-    unused: set[str]  # parameters that these results do not depend on
+    unused: set[str]  # The parameters that these results do not depend on.
 
 
 class Sampling(NamedTuple):
+    """How to simulate."""
+
     seed: int
-    n: int = 1
-    t_max: float = inf
-    pick: int | None = None  # how many values of each axis are simulated; None for all
-    keeps_other_rows: bool = False  # whether points that are not simulated stay in the table
+    n: int = 1  # The number of particles at each point.
+    t_max: float = inf  # A particle that is not absorbed by this time is cut off.
+    pick: int | None = None  # How many values of each axis are simulated. None means all.
+    keeps_other_rows: bool = False  # Whether points that are not simulated stay in the table.
 
 
 class Plan(NamedTuple):
@@ -37,35 +39,38 @@ class Plan(NamedTuple):
     title: str | None
     plot: PlotOptions
     panels: list[Panel]
-    grids: list[Grid]
-    inputs: list[str]  # the table's columns are these, and then the results
+    grids: list[Grid]  # There is one for each case of each panel.
+    inputs: list[str]  # The table's columns are these, and then the results.
     results: list[str]
-    variables: list[str]
-    declared: tuple[str, ...]  # the spec's own results, even if a flag or the command replaced them
+    variables: list[str]  # The inputs that the user has defined for use in formulas.
+    declared: tuple[str, ...]  # The spec's own results, even if a flag or a command replaced them.
     table: TableOptions
-    over: tuple[str, ...]
-    sampling: Sampling | None
-    record: Record
-    times: "Times | None" = None  # for a fit
+    over: tuple[str, ...]  # The parameters that are optimized or fitted.
+    sampling: Sampling | None  # It is None if nothing is simulated.
+    record: Record  # What the run file will hold.
+    times: "Times | None" = None  # The measured times, if this is a fit.
 
     @property
     def size(self) -> int:
-        """The table's rows."""
-        if pick := self._thinned:
-            return sum(prod(some.size for some in grid.picks(pick)) for grid in self.grids)
+        """The number of rows in the table."""
+        if pick := self._values_kept_per_axis:
+            return sum(prod(indices.size for indices in grid.picks(pick)) for grid in self.grids)
         return sum(grid.size for grid in self.grids)
 
     def position_chunks(self, size: int) -> Iterator[tuple[Grid, Array]]:
-        """The table's rows in order, as positions in a grid."""
+        """The table's rows in order, a chunk at a time, as a grid and positions in it."""
+        pick = self._values_kept_per_axis
         for grid in self.grids:
-            for index in (
-                grid.picked(self._thinned) if self._thinned else grid.position_chunks(size)
-            ):
-                yield grid, index
+            chunks = grid.picked(pick) if pick else grid.position_chunks(size)
+            for positions in chunks:
+                yield grid, positions
 
     @property
-    def _thinned(self) -> int | None:
-        return self.sampling.pick if self.sampling and not self.sampling.keeps_other_rows else None
+    def _values_kept_per_axis(self) -> int | None:
+        """It is None unless the table holds only the points that are picked for simulation."""
+        if self.sampling and not self.sampling.keeps_other_rows:
+            return self.sampling.pick
+        return None
 
 
 def panel_letter(number: int) -> str:

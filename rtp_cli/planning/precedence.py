@@ -1,6 +1,9 @@
 """Which setting wins, decided here and nowhere else.
 
-Flags beat a row of a points file, which beats a case, a panel, the spec's top, and the defaults.
+From strongest to weakest, a setting may come from: the flags, a row of the points file, a case, a
+panel, the top of the spec, and the defaults. All but the points file are layers, which are
+dictionaries from names to settings. The file is different because an empty cell sets nothing, so
+a layer's value may hold in some of its rows and not in others.
 """
 
 from collections.abc import Collection
@@ -8,35 +11,33 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtp_cli.arrays import Array, is_uniform
-from rtp_cli.model.aliases import ALIASES, beaten_by, default_law, rivals
+from rtp_cli.arrays import Array
+from rtp_cli.model.aliases import ALIASES, beaten_by
 from rtp_cli.model.parameters import DEFAULTS, PARAMETERS, standard_name
-from rtp_cli.model.thresholds import LAWS
 from rtp_cli.planning.binding import Binder
-from rtp_cli.planning.chunks import is_set
+from rtp_cli.planning.chunks import is_set_under_any_name
 from rtp_cli.planning.layers import MEAN_KEYS, default_layer, merged
+from rtp_cli.planning.usage import Usage
 from rtp_cli.reading.axes import Axis
-from rtp_cli.reading.formulas.terms import Call, Constant, Formula, calls_in, names_in
+from rtp_cli.reading.formulas.terms import Formula, names_in
 from rtp_cli.reading.points import PointTable
 from rtp_cli.reading.settings import Asked, Layer, Setting
 from rtp_cli.reading.text import PlacedError
-from rtp_cli.theory.quantities import ARGUMENTS, QUANTITIES
 
 
 class Settings(NamedTuple):
-    """The winners for one case of one panel."""
+    """The settings that win in one case of one panel."""
 
-    axes: dict[str, Axis]
-    rows: dict[str, Array]  # one value for each row of the points file; empty where none applies
-    formulas: dict[str, Formula]  # each holds wherever `rows` does not set its name
-    results: dict[str, Formula]
-    named: set[str]  # what the formulas use
-    laws: set[str]
-    # A table law's mean is its pmf's. In these rows a mean was typed for it, and must agree.
-    mean_must_agree: Array
-    unused: dict[str, str]  # the parameters that can have no effect, and why
-    typed_but_unused: list[str]  # those of them that were typed
-    unset: set[str]  # what matters, and has no value in the spec or the flags
+    axes: dict[str, Axis]  # Lists of values, of which every combination is taken.
+    rows: dict[str, Array]  # Columns with a cell for each row of the points file. Some are empty.
+    formulas: dict[str, Formula]  # Each applies wherever `rows` does not set its name.
+    results: dict[str, Formula]  # What to compute.
+    named: set[str]  # The names that the formulas use.
+    laws: set[str]  # The threshold laws that occur.
+    mean_must_agree: Array  # The rows in which a typed mean must equal that of a table law's pmf.
+    unused: dict[str, str]  # The parameters that can have no effect, each with the reason.
+    typed_but_unused: list[str]  # Those of them that the user set to other than the default.
+    unset: set[str]  # The parameters that have an effect, and that no spec or flag sets.
 
 
 def resolve_settings(
@@ -46,127 +47,158 @@ def resolve_settings(
     asked: Collection[Asked],
     over: Collection[str],
 ) -> Settings:
-    layer = merged([default_layer(), *stack, flags])
-    # A formula that names itself takes the file's column, and so cannot be beaten by it.
-    converted = [name for name, setting in layer.items() if _names_itself(name, setting)]
-    columns = points.parameters if points else {}
-    rows = {n: cells for n, cells in columns.items() if n not in beaten_by([*flags, *converted])}
-    layer = {name: s for name, s in layer.items() if _shows_through(name, s, rows, points)}
+    """Find the settings that win, and leave out those that cannot affect the results `asked`.
 
+    `stack` holds the spec's layers, weakest first. `over` names the rates that are optimized.
+    """
+    # First the layers compete with each other, and then the winners compete with the file.
+    typed_layers = [*stack, flags]
+    layer = merged([default_layer(), *typed_layers])
+    rows = _winning_columns(points, layer, flags)
+    if points:
+        layer = _settings_left_by_rows(layer, rows, points.source)
+
+    # The formulas can be read now that it is known which names have values.
     binder = Binder([*layer, *rows], points)
-    formulas = {n: binder.setting(n, s) for n, s in layer.items() if isinstance(s, Formula)}
-    results = binder.results(asked)
-    terms = [formula.term for formula in (*formulas.values(), *results.values())]
-    named = {name for term in terms for name in names_in(term)}
-    calls = [call for term in terms for call in calls_in(term)]
-    laws = _laws_in_use(layer, rows, calls)
-    unused = {
-        name: why for name in PARAMETERS if (why := _why_unused(name, laws, calls, named, over))
+    formulas = {
+        name: binder.setting(name, setting)
+        for name, setting in layer.items()
+        if isinstance(setting, Formula)
     }
+    results = binder.results(asked)
+
+    # They show in turn which parameters have no effect.
+    usage = Usage.of([*formulas.values(), *results.values()], layer, rows)
+    unused = usage.unused_parameters(over)
     typed_but_unused = [
         name for name in layer if name in unused and not is_default(name, layer[name])
     ]
-    for name in layer.keys() & unused.keys():
-        if name in over:
-            layer[name] = default_layer()[name]
-        elif name not in (*DEFAULTS, *ALIASES):
-            del layer[name]  # its values would only repeat rows
+    layer = _without_unused(layer, unused, over)
+    formulas = {name: formulas[name] for name in formulas if isinstance(layer.get(name), Formula)}
 
-    typed = beaten_by(merged([*stack, flags])) | ({"mu"} if "pmf" in layer else set())
-    unset = DEFAULTS.keys() - typed - unused.keys()
-    binds = _mean_binds([*stack, flags], rows, laws)
-    axes, rows = _with_cells_filled(layer, rows)
-    formulas = {n: formula for n, formula in formulas.items() if isinstance(layer.get(n), Formula)}
-    rows |= binder.file_columns
+    typed = beaten_by(merged(typed_layers))
+    if "pmf" in layer:
+        typed.add("mu")  # A pmf has a mean of its own.
+    axes, filled_rows = _split_into_axes_and_rows(layer, rows)
     return Settings(
-        axes, rows, formulas, results, named, laws, binds, unused, typed_but_unused, unset
+        axes=axes,
+        rows=filled_rows | binder.file_columns,
+        formulas=formulas,
+        results=results,
+        named=usage.names,
+        laws=usage.laws,
+        mean_must_agree=_where_mean_must_agree(typed_layers, rows, usage.laws),
+        unused=unused,
+        typed_but_unused=typed_but_unused,
+        unset=DEFAULTS.keys() - typed - unused.keys(),
     )
 
 
-def _names_itself(name: str, setting: Setting) -> bool:
-    used = names_in(setting.term) if isinstance(setting, Formula) else []
-    return standard_name(name) in map(standard_name, used)
-
-
-def _set_by_rows(name: str, rows: dict[str, Array]) -> Array:
-    return np.any([is_set(rows[rival]) for rival in rivals(name) if rival in rows], axis=0)
-
-
-def _shows_through(
-    name: str, axis: Setting, rows: dict[str, Array], points: PointTable | None
-) -> bool:
-    """Whether some row leaves this setting in force."""
-    given = _set_by_rows(name, rows)
-    if points and given.any() and not given.all() and isinstance(axis, Axis) and axis.size > 1:
-        raise PlacedError(
-            f"{axis.place}: {name} has several values, but only some rows of {points.source} "
-            "set it; fill its empty cells, or give it one value"
-        )
-    return not given.all()
-
-
-def _with_cells_filled(
-    layer: Layer, rows: dict[str, Array]
-) -> tuple[dict[str, Axis], dict[str, Array]]:
-    """Where only some rows set a name, the axis's one value goes into the empty cells."""
-    axes, filled = {}, dict(rows)
-    for name in dict.fromkeys([*(name for name in PARAMETERS if name in layer), *layer]):
-        if not isinstance(axis := layer[name], Axis):
-            continue
-        if (given := _set_by_rows(name, rows)).any():
-            filled[name] = np.where(given, rows.get(name, np.nan), axis.all_values())
-        else:
-            axes[name] = axis
-            filled.pop(name, None)
-    return axes, filled
-
-
-def _laws_in_use(layer: Layer, rows: dict[str, Array], calls: list[Call]) -> set[str]:
-    typed = layer.get("threshold")
-    laws = set(typed.all_values()) if isinstance(typed, Axis) else set()
-    if not laws and not _set_by_rows("threshold", rows).all():
-        laws = {default_law([*layer, *rows])}
-    changes = [dict(call.changes).get("threshold") for call in calls]
-    laws |= {str(law.value) for law in changes if isinstance(law, Constant)}
-    in_rows = rows.get("threshold", np.empty(0))
-    return laws | set(in_rows[:1] if is_uniform(in_rows) else in_rows) - {None}
-
-
-def _why_unused(
-    name: str, laws: set[str], calls: list[Call], named: set[str], over: Collection[str]
-) -> str:
-    """Why a parameter can have no effect on these results, or "" if it can have one."""
-    if name in over:
-        return "it is being optimized"
-    names_mean = not named.isdisjoint(MEAN_KEYS)
-    if name in named or (names_mean and name in (*MEAN_KEYS, "v", "threshold", "pmf")):
-        return ""
-    wanted = [QUANTITIES[c.quantity] for c in calls if name not in beaten_by(dict(c.changes))]
-    owners = [law for law, kind in LAWS.items() if kind.needs == name]
-    if name in ARGUMENTS and not any(name in quantity.needs for quantity in wanted):
-        return "no quantity asked for depends on it"
-    if owners and laws.isdisjoint(owners):
-        return f"only threshold {owners[0]} uses it"
-    if all(name in quantity.ignores for quantity in wanted):
-        if not wanted:
-            return "no result depends on it"
-        return f"{' and '.join(dict.fromkeys(c.quantity for c in calls))} does not depend on it"
-    return ""
-
-
 def is_default(name: str, setting: Setting) -> bool:
+    """Whether a setting is just the one value that the parameter would have anyway."""
     if isinstance(setting, Formula) or setting.size > 1:
         return False
     return bool(setting.all_values()[0] == DEFAULTS.get(name))
 
 
-def _mean_binds(layers: list[Layer], rows: dict[str, Array], laws: set[str]) -> Array:
-    """Where a mean was set beside the pmf or after it. The last of `layers` is the flags."""
-    *_, flags = layers
-    setters = [layer for layer in layers if not layer.keys().isdisjoint((*MEAN_KEYS, "pmf"))]
-    mean_is_last = bool(setters) and not setters[-1].keys().isdisjoint(MEAN_KEYS)
-    if "pmf" in flags and not mean_is_last:
-        return np.array(False)
-    meant_for_other_laws = len(laws) > 1 and not rows
-    in_spec = mean_is_last and not meant_for_other_laws
-    return _set_by_rows("mu", rows) | (in_spec & ~_set_by_rows("pmf", rows))
+def _winning_columns(points: PointTable | None, layer: Layer, flags: Layer) -> dict[str, Array]:
+    """The file's columns of parameters, without those that something stronger replaces.
+
+    A flag is stronger. So is a formula such as `v: v/1000`, which converts the file's column.
+    """
+    if not points:
+        return {}
+    conversions = [name for name, setting in layer.items() if _uses_own_name(name, setting)]
+    replaced = beaten_by([*flags, *conversions])
+    return {name: cells for name, cells in points.parameters.items() if name not in replaced}
+
+
+def _uses_own_name(name: str, setting: Setting) -> bool:
+    if not isinstance(setting, Formula):
+        return False
+    return any(standard_name(used) == standard_name(name) for used in names_in(setting.term))
+
+
+def _settings_left_by_rows(layer: Layer, rows: dict[str, Array], file_name: str) -> Layer:
+    """The settings that still apply in at least one row of the points file."""
+    left: Layer = {}
+    for name, setting in layer.items():
+        set_by_row = is_set_under_any_name(name, rows)
+        if set_by_row.all():
+            continue
+        # Every row is crossed with the same axes, so an empty cell can take only one value.
+        if set_by_row.any() and isinstance(setting, Axis) and setting.size > 1:
+            raise PlacedError(
+                f"{setting.place}: {name} has several values, but only some rows of {file_name} "
+                "set it; fill its empty cells, or give it one value"
+            )
+        left[name] = setting
+    return left
+
+
+def _without_unused(layer: Layer, unused: Collection[str], over: Collection[str]) -> Layer:
+    """Drop the parameters whose values would only repeat rows of the table.
+
+    Those that every table shows are kept, and so are their aliases.
+    """
+    kept: Layer = {}
+    for name, setting in layer.items():
+        if name in over:
+            kept[name] = default_layer()[name]  # The optimum will replace this value.
+        elif name not in unused or name in DEFAULTS or name in ALIASES:
+            kept[name] = setting
+    return kept
+
+
+def _split_into_axes_and_rows(
+    layer: Layer, rows: dict[str, Array]
+) -> tuple[dict[str, Axis], dict[str, Array]]:
+    """Make each list of values an axis, unless some rows of the file set the same thing.
+
+    In that case the list has one value, which fills the cells of the other rows.
+    """
+    axes = {}
+    filled_rows = dict(rows)
+    parameters = [name for name in PARAMETERS if name in layer]
+    others = [name for name in layer if name not in PARAMETERS]
+    for name in parameters + others:
+        setting = layer[name]
+        if not isinstance(setting, Axis):
+            continue
+        set_by_row = is_set_under_any_name(name, rows)
+        if set_by_row.any():
+            filled_rows[name] = np.where(set_by_row, rows.get(name, np.nan), setting.all_values())
+        else:
+            axes[name] = setting
+            filled_rows.pop(name, None)  # The file may have a column that is wholly empty.
+    return axes, filled_rows
+
+
+def _where_mean_must_agree(layers: list[Layer], rows: dict[str, Array], laws: set[str]) -> Array:
+    """The rows in which a typed mean threshold must equal the mean of a table law's pmf.
+
+    A table law takes its mean from its pmf. A mean from a weaker source than the pmf is simply
+    overridden. One from the same or a stronger source is a contradiction if it differs.
+    `layers` goes from weakest to strongest, and ends with the flags.
+    """
+    mean_beats_pmf = _mean_is_as_strong_as_pmf(layers)
+    flags = layers[-1]
+    if "pmf" in flags and not mean_beats_pmf:
+        return np.array(False)  # This pmf overrides every mean, also those in the file.
+    mean_from_row = is_set_under_any_name("mu", rows)
+    # In a sweep over several laws, the mean is taken to be meant for the other laws.
+    is_for_other_laws = len(laws) > 1 and not rows
+    if not mean_beats_pmf or is_for_other_laws:
+        return mean_from_row
+    pmf_from_row = is_set_under_any_name("pmf", rows)
+    return mean_from_row | ~pmf_from_row
+
+
+def _mean_is_as_strong_as_pmf(layers: list[Layer]) -> bool:
+    """Whether some layer sets the mean threshold, and no stronger one sets a pmf."""
+    for layer in reversed(layers):
+        if any(name in layer for name in MEAN_KEYS):
+            return True
+        if "pmf" in layer:
+            return False
+    return False
