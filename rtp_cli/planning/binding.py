@@ -1,4 +1,8 @@
-"""Settles what each name in a formula stands for."""
+"""Decides what each name in a formula stands for. Programmers call this binding the name.
+
+A name may be a parameter, a variable, an earlier result, a column of the points file, a constant
+such as pi, or a quantity such as mfpt.
+"""
 
 from collections.abc import Collection, Iterable
 
@@ -21,115 +25,140 @@ from rtp_cli.reading.settings import OUR_COLUMNS, Asked
 from rtp_cli.reading.text import located
 from rtp_cli.theory.quantities import QUANTITIES
 
-FROM_FILE = "file:"  # goes before the name of a points file's column, once it is read as numbers
+# This goes before the name of a file's column that a formula uses, so that it clashes with none.
+FROM_FILE = "file:"
 
 
 class Binder:
-    """Rewrites formulas so that each `Name` is a column's, and each quantity is a `Call`."""
+    """Rewrites formulas so that each `Name` is exactly a column's, and each quantity is a `Call`.
+
+    `file_columns` collects the columns of the points file that the formulas turn out to use.
+    """
 
     def __init__(self, settings: Collection[str], points: PointTable | None) -> None:
         self._points = points
+        # This and `_results` map a name in its standard spelling to the name of its column.
         self._settings = {
-            standard_name(n): n for n in (*settings, *MEAN_KEYS) if n not in OUR_COLUMNS
+            standard_name(name): name for name in (*settings, *MEAN_KEYS) if name not in OUR_COLUMNS
         }
-        self._results: dict[str, str] | None = None  # None where no quantity may be named
+        self._results: dict[str, str] = {}
+        self._is_in_result = False  # Only the formula of a result may use a quantity.
         self.file_columns: dict[str, Array] = {}
 
     def setting(self, name: str, formula: Formula) -> Formula:
+        """Bind the formula that sets the parameter or variable `name`."""
         with located(formula.place):
-            return formula._replace(term=self._bound(formula.term, own=name))
+            return formula._replace(term=self._bind(formula.term, being_set=name))
 
     def results(self, asked: Iterable[Asked]) -> dict[str, Formula]:
-        self._results, bound = {}, {}
+        """Bind the results in order, so that each may use those before it."""
+        self._is_in_result = True
+        bound = {}
         for name, formula in asked:
             if formula is None:
                 bound[name] = Formula(name, Call(name))
-            else:
-                bound[name] = self.setting("", formula)
-                self._results[standard_name(name)] = name
-        self._results = None
+                continue
+            with located(formula.place):
+                bound[name] = formula._replace(term=self._bind(formula.term))
+            self._results[standard_name(name)] = name
+        self._is_in_result = False
+        self._results = {}
         return bound
 
-    def _bound(self, term: Term, own: str) -> Term:
+    def _bind(self, term: Term, being_set: str = "") -> Term:
         if isinstance(term, Operation):
-            return Operation(term.operator, tuple(self._bound(t, own) for t in term.operands))
+            operands = tuple(self._bind(operand, being_set) for operand in term.operands)
+            return Operation(term.operator, operands)
         if isinstance(term, Name):
-            return self._name(term.name, own)
+            return self._bind_name(term.name, being_set)
         if isinstance(term, Call):
-            return self._call(term)
+            return self._bind_call(term)
         return term
 
-    def _name(self, typed: str, own: str) -> Term:
+    def _bind_name(self, typed: str, being_set: str) -> Term:
+        """Try each meaning of a name in turn. The first that fits wins."""
         points = self._points
         if is_backquoted(typed):
-            if column := points and points.column_named(typed, or_given=True):
-                return self._from_file(column)
-            typed = without_unit(typed[1:-1])  # it may be the column of a parameter
+            if points and (column := points.column_named(typed, or_given=True)):
+                return self._file_column(column, points.numbers(column))
+            typed = without_unit(typed[1:-1])  # It may be the column of a parameter.
         key = standard_name(typed)
-        if key in PARAMETERS and (PARAMETERS[key].words or key == "pmf"):
+        if _takes_words(key) or key == "pmf":
             raise InputError(f"{key} is not a number, so a formula cannot use it")
-        if points and key == standard_name(own) and own in points.parameters:
-            self.file_columns[FROM_FILE + own] = points.parameters[own]
-            return Name(FROM_FILE + own)
-        if name := (self._results or {}).get(key) or self._settings.get(key):
+        # In `v: v/1000`, the v on the right is the file's column.
+        if points and key == standard_name(being_set) and being_set in points.parameters:
+            return self._file_column(being_set, points.parameters[being_set])
+        if name := self._results.get(key) or self._settings.get(key):
             return Name(name)
         if key in PARAMETERS:
             raise InputError(f"the formula uses {key}, which is not set; set it, or give --{key}")
-        if points and (column := points.column_named(typed, or_given=self._results is None)):
-            return self._from_file(column)
+        if points and (column := points.column_named(typed, or_given=not self._is_in_result)):
+            return self._file_column(column, points.numbers(column))
         if key in CONSTANTS:
             return Constant(CONSTANTS[key])
         if key in QUANTITIES:
-            return self._call(Call(key))
-        raise self._unknown(typed, own)
+            return self._bind_call(Call(key))
+        raise self._unknown_name(typed, being_set)
 
-    def _from_file(self, column: str) -> Name:
-        assert self._points is not None
-        self.file_columns[FROM_FILE + column] = self._points.numbers(column)
+    def _file_column(self, column: str, numbers: Array) -> Name:
+        self.file_columns[FROM_FILE + column] = numbers
         return Name(FROM_FILE + column)
 
-    def _unknown(self, typed: str, own: str) -> InputError:
-        numeric = [
-            n for n in self._settings.values() if not (n in PARAMETERS and PARAMETERS[n].words)
-        ]
-        columns = map(name_in_formulas, self._points.carried if self._points else ())
-        known = [*numeric, *columns, "pi"]
-        if self._results is not None:
+    def _unknown_name(self, typed: str, being_set: str) -> InputError:
+        known = [name for name in self._settings.values() if not _takes_words(name)]
+        if self._points:
+            known += [name_in_formulas(column) for column in self._points.carried]
+        known.append("pi")
+        if self._is_in_result:
             known += [*self._results.values(), *QUANTITIES]
-        if own not in PARAMETERS:
+        if being_set not in PARAMETERS:
             return unknown("name", typed, known)
-        known += dict(PARAMETERS[own].named_values)
+        # The user may have mistyped a plain value, and not have meant a formula at all.
+        parameter = PARAMETERS[being_set]
+        known += [word for word, _ in parameter.named_values]
         return InputError(
-            f"{own} takes {PARAMETERS[own].allowed}, or a formula: {unknown('name', typed, known)}"
+            f"{being_set} takes {parameter.allowed}, or a formula: {unknown('name', typed, known)}"
         )
 
-    def _call(self, call: Call) -> Call:
-        if self._results is None:
+    def _bind_call(self, call: Call) -> Call:
+        """Bind a quantity, and the settings that it changes, as in mfpt(r=2*r)."""
+        if not self._is_in_result:
             raise InputError(
                 f"only a result's formula may use {call.quantity}; "
                 f"put it in one, as in -q 'y = mfpt(r={call.quantity})'"
             )
         changes: dict[str, Term] = {}
         for typed, term in call.changes:
-            key = standard_name(typed)
-            name = key if key in PARAMETERS and key != "pmf" else self._settings.get(key)
-            if name is None or name == "pmf":
-                variables = [n for n in self._settings.values() if n not in PARAMETERS]
-                raise unknown(
-                    "setting", typed, [*(p for p in PARAMETERS if p != "pmf"), *variables]
-                )
+            name = self._setting_to_change(typed)
             if name in changes:
                 raise InputError(f"{call.quantity} is given {name} twice; keep one")
-            changes[name] = self._change(name, term)
+            changes[name] = self._bind_new_value(name, term)
+        # Sorting makes calls that mean the same compare equal, so each is computed only once.
         return Call(call.quantity, tuple(sorted(changes.items())))
 
-    def _change(self, name: str, term: Term) -> Term:
-        parameter = PARAMETERS.get(name)
-        if parameter and parameter.words:
+    def _setting_to_change(self, typed: str) -> str:
+        key = standard_name(typed)
+        name = key if key in PARAMETERS else self._settings.get(key)
+        if name is not None and name != "pmf":  # A formula has no way to write a pmf.
+            return name
+        parameters = [name for name in PARAMETERS if name != "pmf"]
+        variables = [name for name in self._settings.values() if name not in PARAMETERS]
+        raise unknown("setting", typed, parameters + variables)
+
+    def _bind_new_value(self, name: str, term: Term) -> Term:
+        """The value may be a word, as in threshold=fixed or sigma0=random, or else a formula."""
+        if name not in PARAMETERS:
+            return self._bind(term)
+        parameter = PARAMETERS[name]
+        if parameter.words:
             if not isinstance(term, Name):
                 raise InputError(f"{name} takes a word; use {parameter.allowed}")
             return Constant(parameter.word(term.name))
-        named = dict(parameter.named_values) if parameter else {}
-        if isinstance(term, Name) and canonical(term.name) in named:
-            return Constant(named[canonical(term.name)])
-        return self._bound(term, "")
+        named_values = dict(parameter.named_values)
+        if isinstance(term, Name) and canonical(term.name) in named_values:
+            return Constant(named_values[canonical(term.name)])
+        return self._bind(term)
+
+
+def _takes_words(name: str) -> bool:
+    return name in PARAMETERS and bool(PARAMETERS[name].words)

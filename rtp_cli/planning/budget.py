@@ -1,4 +1,7 @@
-"""What a simulation will cost, known beforehand from the mean time, and whether to allow it."""
+"""Estimates what a simulation will cost, from the theory, and refuses one that costs too much.
+
+Cost is counted in events. An event is a reversal, a reset or an absorption of one particle.
+"""
 
 import numpy as np
 
@@ -9,12 +12,15 @@ from rtp_cli.theory.mean import mean_turns
 from rtp_cli.theory.parts import anywhere, infinite_mean
 from rtp_cli.theory.pointwise import blocks
 
-MAX_EVENTS = 10**10
-MAX_PATH_EVENTS = 10**6  # a path is held in memory, and written row by row
-FEWEST_CHARGED = 10_000  # a step costs about the same for any smaller number of particles
+MAX_EVENTS = 10**10  # This is the default budget, which takes minutes and not hours.
+MAX_PATH_EVENTS = 10**6  # A single path gets fewer, since all of it is held in memory.
+FEWEST_CHARGED = 10_000  # A step of the simulator takes about as long for any fewer particles.
+# A heavy tail can hide behind a modest mean, so a run is stopped at this multiple of its budget.
+OVERRUN_FACTOR = 20
 
 
 def has_infinite_mean(batch: Batch) -> Array:
+    """The points at which a simulation without t_max could not be expected to end."""
     infinite = np.empty(batch.size, bool)
     with np.errstate(all="ignore"):
         for rows in blocks(batch):
@@ -43,11 +49,12 @@ def _refuse_infinite_mean(batch: Batch) -> None:
 
 
 def charged(events_each: Array, particles: int) -> float:
+    """The cost of simulating this many particles at each of some points."""
     return float(events_each.sum()) * max(particles, FEWEST_CHARGED)
 
 
 def refuse_beyond(budget: float, events: float) -> None:
-    if not events <= budget:
+    if not events <= budget:  # Unlike `events > budget`, this refuses nan too.
         size = f"about {events:.2g}" if np.isfinite(events) else "more than 1e+308"
         raise InputError(
             f"this would take {size} events, and the budget is {budget:.2g}; simulate fewer "
@@ -56,5 +63,5 @@ def refuse_beyond(budget: float, events: float) -> None:
 
 
 def step_limit(budget: float) -> float:
-    """Steps after which a block is given up: a heavy tail can hide behind a modest mean."""
-    return 20 * budget / FEWEST_CHARGED
+    """The number of steps after which the simulator gives up on a block of particles."""
+    return OVERRUN_FACTOR * budget / FEWEST_CHARGED

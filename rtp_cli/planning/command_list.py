@@ -9,29 +9,30 @@ from rtp_cli.theory.quantities import ARGUMENTS
 class Work(Enum):
     """What a row of the table is."""
 
-    EXACT = auto()  # quantities at a point
-    OPTIMUM = auto()  # the best rates at a point, and quantities there
-    SIMULATION = auto()  # particles at a point, beside the theory
-    PATH = auto()  # one event of one particle
-    FIT = auto()  # one model, fitted to measured times
+    EXACT = auto()  # Quantities at one point.
+    OPTIMUM = auto()  # The best rates at one point, and quantities at those rates.
+    SIMULATION = auto()  # A simulation at one point, beside the theory.
+    PATH = auto()  # One event of one particle.
+    FIT = auto()  # One model, fitted to measured times.
 
 
 class Command(NamedTuple):
     name: str
     help: str
-    example: str
+    example: str  # A command line that ends its --help.
     work: Work = Work.EXACT
-    quantities: tuple[str, ...] = ()  # with none, the user chooses them
-    arguments: frozenset[str] = frozenset()  # those of quantities that it has flags for
-    options: tuple[str, ...] = ("outputs", "workers")  # groups of flags, from cli/options.py
-    # When it writes NAME.csv and NAME.png if there is no -o. Otherwise it prints.
+    quantities: tuple[str, ...] = ()  # What it computes. If there are none, the user chooses.
+    arguments: frozenset[str] = frozenset()  # It has flags for these arguments, such as t and x.
+    options: tuple[str, ...] = ("outputs", "workers")  # Its groups of flags, from cli/flags.py.
+    # This says when it writes NAME.csv and NAME.png if there is no -o. Otherwise it prints.
     saves: Literal["never", "with a spec", "always"] = "never"
-    # "by size" draws contours if two axes are too long for curves. A plot's kind may beat these.
+    # "by size" draws contours if two axes are too long for curves. A spec's plot kind may override
+    # the first two choices.
     draws: Literal["curves", "by size", "contours only", "curves only"] = "curves"
-    adds_simulated_points: bool = False  # if the spec has a simulation section
-    picks_times: bool = False  # if t is not given
-    follows_spec: bool = False  # runs as the spec's own command
-    reads: str = "[SPEC]"  # its argument, in --help
+    adds_simulated_points: bool = False  # Whether a simulation section puts points on its curves.
+    picks_times: bool = False  # Whether it chooses a time axis if t is not given.
+    follows_spec: bool = False  # Whether it runs the command that the spec calls for instead.
+    reads: str = "[SPEC]"  # The name of its argument in --help.
 
 
 SWEEP = Command(

@@ -19,29 +19,30 @@ Data = dict[str, object]
 
 
 class Record(NamedTuple):
-    data: Data
+    data: Data  # The contents of the run file, as plain values for YAML.
     command: str
-    flags: list[str]  # limits that a replay must raise again
+    flags: list[str]  # Flags that raised a limit, which a replay needs again.
     spec_path: str | None
     spec_is_run_file: bool
-    other_inputs: list[str]
+    other_inputs: list[str]  # The other files that were read, which no output may overwrite.
 
     @property
     def replayable(self) -> bool:
+        """A run cannot be repeated if its table came from standard input."""
         times = self.data.get("times")
         table = times["file"] if isinstance(times, dict) else self.data.get("points")
         return table != "-"
 
 
 def record(spec: Spec, grids: list[Grid], points: PointTable | None, flags: list[str]) -> Record:
-    """`spec` has the flags, and everything that was chosen for the user, folded in."""
+    """`spec` must already hold the flags, and everything that was chosen for the user."""
     command = str(spec.command)
     data: Data = {"format": FORMAT, "versions": versions(), "command": command}
-    # Flags can join the parameters unless something lies between them, or their order matters.
-    folded = not (
-        spec.panels or spec.top.cases or spec.points or spec.times or "pmf" in spec.overrides
-    )
-    top = layers.merged([spec.top.parameters, spec.overrides]) if folded else spec.top.parameters
+    flags_stay_apart = _flags_need_own_section(spec)
+    top = spec.top.parameters
+    if not flags_stay_apart:
+        top = layers.merged([top, spec.overrides])
+    # The defaults are written too, so that a later change to one cannot alter a replay.
     data |= _sweep(spec.top._replace(parameters=layers.merged([_defaults(grids), top])))
     if spec.panels:
         data["panels"] = [_sweep(panel) for panel in spec.panels]
@@ -49,7 +50,7 @@ def record(spec: Spec, grids: list[Grid], points: PointTable | None, flags: list
         data |= {"points": FilePath(spec.points), "points_sha256": points.file.sha256()}
     elif points:
         data["points"] = "-"
-    if spec.overrides and not folded:
+    if spec.overrides and flags_stay_apart:
         data["overrides"] = _layer(spec.overrides)
     if spec.over:
         data["over"] = list(spec.over)
@@ -59,9 +60,30 @@ def record(spec: Spec, grids: list[Grid], points: PointTable | None, flags: list
         data["simulation"] = dict(sorted(spec.simulation.items()))
     if spec.table:
         data["table"] = spec.table
-    others = [path for path in (spec.points, (spec.times or {}).get("file")) if path]
-    others += [path for sweep in (spec.top, *spec.panels) for path in plot_files(sweep.plot)]
-    return Record(data, command, flags, spec.path, spec.versions is not None, others)
+    return Record(
+        data=data,
+        command=command,
+        flags=flags,
+        spec_path=spec.path,
+        spec_is_run_file=spec.versions is not None,
+        other_inputs=_input_files(spec),
+    )
+
+
+def _flags_need_own_section(spec: Spec) -> bool:
+    """Whether the flags would mean something else if they were written among the parameters."""
+    # Each of these beats the parameters at the top of a spec, but loses to a flag.
+    has_layer_between = bool(spec.panels or spec.top.cases or spec.points or spec.times)
+    # A pmf from a flag overrides the spec's mean, but one beside that mean must agree with it.
+    return has_layer_between or "pmf" in spec.overrides
+
+
+def _input_files(spec: Spec) -> list[str]:
+    tables = [spec.points, (spec.times or {}).get("file")]
+    paths = [path for path in tables if path]
+    for sweep in (spec.top, *spec.panels):
+        paths += plot_files(sweep.plot)
+    return paths
 
 
 def _defaults(grids: Collection[Grid]) -> Layer:
@@ -71,7 +93,8 @@ def _defaults(grids: Collection[Grid]) -> Layer:
     if "pmf" in names:
         del defaults["mu"]
     # An alias may imply a law. If only some rows set it, no one law is the default.
-    if all(alias in grid.axes for alias in names & ALIASES.keys() for grid in grids):
+    aliases = names & ALIASES.keys()
+    if all(alias in grid.axes for alias in aliases for grid in grids):
         defaults["threshold"] = Listed([default_law(names)])
     return defaults
 
@@ -81,11 +104,15 @@ def _parameters(layer: Layer) -> Data:
 
 
 def _variables(layer: Layer) -> Data:
-    return {n: s.written() for n, s in layer.items() if n not in PARAMETERS and n != "label"}
+    return {
+        name: setting.written()
+        for name, setting in layer.items()
+        if name not in PARAMETERS and name != "label"
+    }
 
 
 def _layer(layer: Layer) -> Data:
-    """A case, or the flags."""
+    """A case or the flags, as they are written in a spec."""
     data: Data = {"label": layer["label"].written()} if "label" in layer else {}
     if variables := _variables(layer):
         data["variables"] = variables
@@ -93,6 +120,7 @@ def _layer(layer: Layer) -> Data:
 
 
 def _sweep(sweep: Sweep) -> Data:
+    """The top of a spec or a panel, as it is written. Keys that are not set are left out."""
     data: Data = {
         "title": sweep.title,
         "variables": _variables(sweep.parameters) or None,
