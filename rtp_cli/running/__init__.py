@@ -1,1 +1,1 @@
-"""From a plan to a result, on one kind of executor."""
+"""From a plan to a result: exact values, simulations, paths and fits."""

@@ -20,11 +20,15 @@ from rtp_cli.theory import timeline
 from rtp_cli.theory.optimum import RATES, optimize
 from rtp_cli.theory.quantities import ARGUMENTS, QUANTITIES
 
-JUMP_OFFSET = 1e-9  # how far to either side of a jump its two values are taken
-LIGHTEST_DRAWN_MASS = 1e-4  # a lighter point mass is not worth an arrow
-SMOOTH_CURVE_POINTS = 300  # points of a curve that is filled in
+JUMP_OFFSET = 1e-9  # A jump's two values are taken this fraction away, which is past round-off.
+LIGHTEST_DRAWN_MASS = 1e-4  # A lighter point mass is not worth an arrow.
+SMOOTH_CURVE_POINTS = 300  # A curve through this many points shows no corners.
+# Each round narrows the range of a minimum twentyfold, so four make it far less than a pixel.
+ZOOM_ROUNDS = 4
+ZOOM_POINTS = 41
+CONSTANT_DIGITS = 8  # Even a result that was found numerically has about this many.
 
-# From a result's name, a few of its rows and its largest size, to its typical error.
+# It estimates a result's round-off from its name, a few of its rows, and its largest magnitude.
 RoundOff = Callable[[str, Array, float], float]
 
 
@@ -41,110 +45,124 @@ class RowSettings(NamedTuple):
             if name in table and is_set(table[name][row : row + 1])[0]
         }
         if not values.keys().isdisjoint(MEAN_SOURCES):
-            del values["mu"]  # it follows from them, also when v is changed
+            del values["mu"]  # The model works it out again, so it stays right if v is changed.
         return cls(values)
 
     @property
     def point(self) -> Batch:
         """The row's model, in the form that `timeline` takes."""
-        return Batch.of(self.model())[0].take(0)
+        batch, _, _ = Batch.of(self.model())
+        return batch.take(0)
 
     def model(self, **changes: Values) -> Model:
-        return Model(**{n: a for n, a in (self.values | changes).items() if n not in ARGUMENTS})
+        settings = self.values | changes
+        return Model(**{name: value for name, value in settings.items() if name not in ARGUMENTS})
 
     def evaluate(self, quantity: str, **changes: Values) -> Values:
         return QUANTITIES[quantity].at(self.model(**changes), self.values | changes)
 
     def arguments(self, quantity: str) -> dict[str, float]:
+        """The row's values of what the quantity takes besides a model, such as t."""
         return {
             name: self.values[name] for name in QUANTITIES[quantity].needs if name in self.values
         }
 
-    def differ_only_in(self, table: Table, rows: Array, but: tuple[str, ...]) -> bool:
-        """Whether these rows differ only in the parameters `but`."""
-        fixed = [name for name in self.values if name not in but and name != "pmf"]
+    def differ_only_in(self, table: Table, rows: Array, varying: tuple[str, ...]) -> bool:
+        """Whether all these rows have this row's parameters, apart from those in `varying`."""
+        # NumPy cannot compare a column with a pmf's tuple, so the pmf is not checked.
+        fixed = [name for name in self.values if name not in varying and name != "pmf"]
         return all((table[name][rows] == self.values[name]).all() for name in fixed)
 
 
 class TheoryAnnotator(NamedTuple):
-    quantities: set[str]  # the columns that are plain quantities at their rows' parameters
-    fills_in: bool  # whether curves are drawn between the table's points too
+    """Answers a plot's questions. `Annotator` in scenes.py says what each method gives."""
+
+    quantities: set[str]  # The columns that are plain quantities, and not formulas or optima.
+    fills_in: bool  # Whether a curve is also computed between the table's points.
     round_off: RoundOff
 
     def curve(self, table: Table, rows: Array, x: str, y: str, log: bool) -> ExactCurve:
-        xs, ys, row = table[x][rows], table[y][rows], RowSettings.at(table, int(rows[0]))
-        known = y in self.quantities and x in row.values and bool((np.diff(xs) > 0).all())
-        if not (known and row.differ_only_in(table, rows, but=(x,))):
-            return ExactCurve(xs, ys, np.empty((0, 2)), np.empty((0, 2)))
+        xs = table[x][rows]
+        ys = table[y][rows]
+        row = RowSettings.at(table, int(rows[0]))
+        if not (self._can_compute(row, table, rows, x, y) and (np.diff(xs) > 0).all()):
+            return ExactCurve(xs, ys, sides=np.empty((0, 2)), limits=np.empty((0, 2)))
         if self.fills_in:
-            dense = (np.geomspace if log else np.linspace)(xs[0], xs[-1], SMOOTH_CURVE_POINTS)
-            with suppress(ConflictError):  # a fixed threshold has no values between whole numbers
-                ys, xs = np.broadcast_to(row.evaluate(y, **{x: dense}), SMOOTH_CURVE_POINTS), dense
+            spaced = np.geomspace if log else np.linspace
+            dense_xs = spaced(xs[0], xs[-1], SMOOTH_CURVE_POINTS)
+            with suppress(ConflictError):  # A fixed threshold has no values between whole numbers.
+                ys = np.broadcast_to(row.evaluate(y, **{x: dense_xs}), SMOOTH_CURVE_POINTS)
+                xs = dense_xs
         return exact_curve(row, x, y, xs, ys)
 
     def minimum(self, table: Table, rows: Array, axes: tuple[str, str], z: str) -> dict[str, float]:
         row = RowSettings.at(table, int(rows[0]))
-        if z not in self.quantities & {"mfpt", "log10_mfpt"} or set(axes) != set(RATES):
-            return {}
-        if not row.differ_only_in(table, rows, but=axes):
+        # The theory can minimize only the mean time, and only over the two rates.
+        is_mean_time = z in self.quantities and z in ("mfpt", "log10_mfpt")
+        if not (is_mean_time and set(axes) == set(RATES) and row.differ_only_in(table, rows, axes)):
             return {}
         best = optimize(row.model(), RATES)
         rates = {name: best[name] for name in RATES}
-        return rates | {z: row.evaluate(z, **rates)} if np.isfinite([*rates.values()]).all() else {}
+        if not np.isfinite(list(rates.values())).all():
+            return {}
+        return rates | {z: row.evaluate(z, **rates)}
 
     def dip(self, table: Table, rows: Array, x: str, y: str) -> tuple[float, float] | None:
         row = RowSettings.at(table, int(rows[0]))
-        if (
-            y not in self.quantities
-            or x not in row.values
-            or not row.differ_only_in(table, rows, (x,))
-        ):
+        if not self._can_compute(row, table, rows, x, y):
             return None
         low, _, high = table[x][rows]
         with suppress(ConflictError), unwarned():
-            for _ in range(4):  # each round narrows the range twentyfold
-                xs = np.linspace(low, high, 41)
+            for _ in range(ZOOM_ROUNDS):
+                xs = np.linspace(low, high, ZOOM_POINTS)
                 ys = np.nan_to_num(row.evaluate(y, **{x: xs}), nan=np.inf)
-                at = int(ys.argmin())
-                low, high = xs[max(at - 1, 0)], xs[min(at + 1, xs.size - 1)]
-            return float(xs[at]), float(ys[at])
+                lowest = int(ys.argmin())
+                low = xs[max(lowest - 1, 0)]
+                high = xs[min(lowest + 1, xs.size - 1)]
+            return float(xs[lowest]), float(ys[lowest])
         return None
 
     def constant(self, table: Table, rows: Array, result: str) -> float | None:
-        values = table[result][rows]
-        rows, values = rows[np.isfinite(values)], values[np.isfinite(values)]
+        rows = rows[np.isfinite(table[result][rows])]
         if not rows.size:
             return None
-        error = self.round_off(result, rows[[0, rows.size // 2, -1]], float(np.abs(values).max()))
-        if np.ptp(values) > 2 * error:
+        values = table[result][rows]
+        first_middle_last = rows[[0, rows.size // 2, -1]]
+        error = self.round_off(result, first_middle_last, float(np.abs(values).max()))
+        if np.ptp(values) > 2 * error:  # Two values may be off in opposite directions.
             return None
-        middle = float(np.median(values))
-        return 0.0 if abs(middle) <= error else float(f"{middle:.8g}")
+        median = float(np.median(values))
+        return 0.0 if abs(median) <= error else float(f"{median:.{CONSTANT_DIGITS}g}")
+
+    def _can_compute(self, row: RowSettings, table: Table, rows: Array, x: str, y: str) -> bool:
+        """Whether these rows are one quantity y against one parameter x, with all else fixed."""
+        return y in self.quantities and x in row.values and row.differ_only_in(table, rows, (x,))
 
 
 def exact_curve(row: RowSettings, x: str, y: str, xs: Array, ys: Array) -> ExactCurve:
-    places = timeline.jumps(row.point, QUANTITIES[y].needs, x, row.values)
-    places = places[(places > xs[0]) & (places <= xs[-1])]
-    sides = np.outer(places, [1 - JUMP_OFFSET, 1 + JUMP_OFFSET])
-    limits = row.evaluate(y, **{x: sides}) if places.size else sides
+    """The curve of the quantity y against x, with the jumps and point masses in its range."""
+    jumps = timeline.jumps(row.point, QUANTITIES[y].needs, x, row.values)
+    jumps = jumps[(jumps > xs[0]) & (jumps <= xs[-1])]
+    sides = np.outer(jumps, [1 - JUMP_OFFSET, 1 + JUMP_OFFSET])
+    limits = row.evaluate(y, **{x: sides}) if jumps.size else np.empty((0, 2))
     if x == "t" and y in ("survival", "cdf", "fpt_density"):
-        masses = _absorbed_at_once(row.point, y)
+        masses = _absorption_point_masses(row.point, y)
     else:
         moving = timeline.moving_point_masses(row.point, y, x, row.arguments(y))
         masses = [PointMass(place, weight) for place, weight in moving]
-    shown = [
+    drawn = tuple(
         mass
         for mass in masses
         if mass.weight > LIGHTEST_DRAWN_MASS and xs[0] <= mass.place <= xs[-1]
-    ]
-    return ExactCurve(xs, ys, sides, limits, tuple(shown))
+    )
+    return ExactCurve(xs, ys, sides, limits, drawn)
 
 
-def _absorbed_at_once(point: Batch, quantity: str) -> list[PointMass]:
-    """The point masses of T. For a probability, each comes with the step that it makes."""
+def _absorption_point_masses(point: Batch, quantity: str) -> list[PointMass]:
+    """The point masses of the absorption time. In a probability, each also makes a step."""
     with np.errstate(all="ignore"):
         times, weights = timeline.point_masses(point)
-    absorbed = np.cumsum([0, *weights]).tolist()  # before the first, and after each
+    absorbed = np.cumsum([0, *weights]).tolist()  # This is before the first, and after each.
     levels = absorbed if quantity == "cdf" else [1 - share for share in absorbed]
     return [
         PointMass(float(time), float(weight), None if quantity == "fpt_density" else step)

@@ -1,4 +1,4 @@
-"""A Dask cluster as a pool."""
+"""Lets the executor use a Dask cluster as its pool of workers."""
 
 import logging
 import warnings
@@ -23,8 +23,8 @@ Answer = TypeVar("Answer")
 
 SCHEMES = ("tcp", "tls", "ws", "wss", "ucx", "ucxx")
 ENCRYPTED = ("tls", "wss")
-ANSWER_TIMEOUT = 10.0  # seconds for which a scheduler may fail to answer
-CLOSE_TIMEOUT = 0.5  # seconds that a stop waits for it
+ANSWER_TIMEOUT = 10.0  # A scheduler that is silent for this many seconds is taken to be down.
+CLOSE_TIMEOUT = 0.5  # Closing waits only this many seconds, so that Ctrl-C is prompt.
 
 
 class Cluster:
@@ -40,7 +40,7 @@ class Cluster:
         self._executor = self._client.get_executor(pure=False)
 
     def submit(self, function: Callable[[Task], Answer], task: Task) -> Future[Answer]:
-        return self._executor.submit(_with_versions, versions(), function, task)
+        return self._executor.submit(_run_if_versions_match, versions(), function, task)
 
     def workers(self) -> int:
         try:
@@ -53,9 +53,8 @@ class Cluster:
 
     def close(self) -> None:
         with suppress(TimeoutError):
-            self._client.close(
-                timeout=CLOSE_TIMEOUT
-            )  # the scheduler then drops the tasks that wait
+            # The scheduler then drops the tasks that are still waiting.
+            self._client.close(timeout=CLOSE_TIMEOUT)
 
 
 def _refuse_unusable_protocol(address: str) -> None:
@@ -63,27 +62,28 @@ def _refuse_unusable_protocol(address: str) -> None:
     scheme, has_scheme, rest = address.partition("://")
     if not has_scheme:
         return
-    plain = f"write it as tcp://{rest}"
+    advice = f"write it as tcp://{rest}"
     if scheme not in SCHEMES:
-        raise InputError(f"--scheduler cannot be {address}; {plain}")
+        raise InputError(f"--scheduler cannot be {address}; {advice}")
     try:
+        # Parsing an address makes Dask load the protocol's code. Nothing is contacted.
         with warnings.catch_warnings(action="ignore"):
             distributed.comm.registry.get_backend(scheme).get_address_host("127.0.0.1:1")
-    except (ValueError, ImportError, FutureWarning):  # Dask raises the last for a removed protocol
+    except (ValueError, ImportError, FutureWarning):  # The last means a protocol that Dask removed.
         raise InputError(
-            f"this installation of Dask cannot use {scheme}; install distributed-ucxx, or {plain}"
+            f"this installation of Dask cannot use {scheme}; install distributed-ucxx, or {advice}"
         ) from None
     if scheme in ENCRYPTED and not distributed.Security().tls_ca_file:
         raise InputError(
             f"{scheme} needs certificates; set distributed.comm.tls in Dask's configuration, "
-            f"or {plain}"
+            f"or {advice}"
         )
 
 
-def _with_versions(
+def _run_if_versions_match(
     wanted: dict[str, str], function: Callable[[Task], Answer], task: Task
 ) -> Answer:
-    """Checked with every task, since a worker may join at any time."""
+    """This runs on a worker. It checks with every task, since a worker may join at any time."""
     if versions() != wanted:
         raise RunError(
             f"a Dask worker has {versions_text(versions())}, and this machine has "
@@ -94,7 +94,7 @@ def _with_versions(
 
 @contextmanager
 def failures_explained() -> Iterator[None]:
-    """One line for whatever goes wrong, in place of Dask's tracebacks."""
+    """Turn whatever goes wrong into an error of one line, and hide Dask's own tracebacks."""
     logging.disable(logging.ERROR)
     try:
         yield

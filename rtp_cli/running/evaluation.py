@@ -1,4 +1,4 @@
-"""The exact results for one chunk of rows. This is the task that a worker gets."""
+"""Computes the exact results for one chunk of rows. This is the task that a worker gets."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -9,6 +9,7 @@ from rtp_cli.arrays import Array, Values
 from rtp_cli.errors import collected_warnings, unwarned, warn
 from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.planning.chunks import Column
+from rtp_cli.planning.grid import Grid
 from rtp_cli.planning.inputs import Inputs
 from rtp_cli.reading.formulas.terms import (
     FUNCTIONS,
@@ -25,16 +26,27 @@ from rtp_cli.reading.formulas.terms import (
 from rtp_cli.theory.optimum import optimize
 from rtp_cli.theory.quantities import QUANTITIES
 
+# One arithmetic operation or function is taken to be off by a few units in the last place.
+OPERATION_ERROR = 4 * np.finfo(float).eps
+
+
+class InputChunk(NamedTuple):
+    """The inputs of one chunk, and where in a grid they lie."""
+
+    grid: Grid
+    positions: Array
+    inputs: Inputs
+
 
 class Task(NamedTuple):
     inputs: Inputs
     results: Mapping[str, Formula]
-    over: tuple[str, ...] = ()
+    over: tuple[str, ...] = ()  # The rates to optimize first, if any.
 
 
 class Answer(NamedTuple):
     columns: dict[str, Column]
-    warnings: list[str]  # a worker cannot give them itself
+    warnings: list[str]  # A worker cannot show its warnings, so it hands them back.
 
 
 def answer(task: Task) -> Answer:
@@ -44,101 +56,126 @@ def answer(task: Task) -> Answer:
 
 def result_columns(task: Task) -> dict[str, Column]:
     if task.over:
-        return _at_optimum(*task)
-    found = _Evaluation(task.inputs).of(task.results)
-    return {name: Column(values) for name, values in found.items()}
+        return _columns_at_optimum(task)
+    results = _Evaluator(task.inputs).compute(task.results)
+    return {name: Column(values) for name, values in results.items()}
 
 
 def round_off(inputs: Inputs, results: Mapping[str, Formula]) -> dict[str, Array]:
-    """About how far each result may be off. A formula that cancels loses its inputs' digits."""
-    evaluation, errors = _Evaluation(inputs), dict[str, Array]()
+    """About how far each result may be off. It can be far if a formula's terms nearly cancel."""
+    evaluator = _Evaluator(inputs)
+    errors: dict[str, Array] = {}
     with unwarned(), np.errstate(all="ignore"):
         for name, formula in results.items():
-            errors[name] = evaluation.error(formula.term, formula, errors)
-            evaluation.of({name: formula})
+            errors[name] = evaluator.error(formula.term, formula, errors)
+            evaluator.compute({name: formula})  # A later formula may use this result.
     return errors
 
 
-class _Evaluation:
-    """Formulas over a chunk. A quantity that several of them use is computed once."""
+class _Evaluator:
+    """Works out formulas for a chunk. A quantity that several of them use is computed once.
+
+    Each method that takes a term also takes the whole formula, which an error message would name.
+    """
 
     def __init__(self, inputs: Inputs) -> None:
         self._inputs = inputs
         self._results: dict[str, Array] = {}
         self._calls: dict[Call, Array] = {}
 
-    def of(self, results: Mapping[str, Formula]) -> dict[str, Array]:
+    def compute(self, results: Mapping[str, Formula]) -> dict[str, Array]:
+        """Compute these results in order, and return all that have been computed so far."""
         for name, formula in results.items():
-            self._results[name] = values = self._values(formula.term, formula)
-            if formula.term != Call(name) and not np.isfinite(values).all():
+            values = self._values(formula.term, formula)
+            self._results[name] = values
+            is_plain_quantity = formula.term == Call(name)  # Those give their own warnings.
+            if not is_plain_quantity and not np.isfinite(values).all():
                 kind = "nan" if np.isnan(values).any() else "infinite"
                 warn(f"{name} is {kind} in some rows, where {formula.text} has no finite value")
         return self._results
 
+    def error(self, term: Term, formula: Formula, result_errors: Mapping[str, Array]) -> Array:
+        """Estimate the absolute error of a term, given the errors of the earlier results."""
+        value = self._values(term, formula)
+        if isinstance(term, Call):
+            return QUANTITIES[term.quantity].accuracy * np.abs(value)
+        if isinstance(term, Name) and term.name in result_errors:
+            return result_errors[term.name]
+        total = OPERATION_ERROR * np.abs(value)
+        if not isinstance(term, Operation):
+            return total
+        # Each operand in turn is moved by its own error, to see how far that moves the value.
+        operation = (OPERATORS | FUNCTIONS)[term.operator]
+        operands = [self._values(operand, formula) for operand in term.operands]
+        for k, operand in enumerate(term.operands):
+            moved = list(operands)
+            moved[k] = operands[k] + self.error(operand, formula, result_errors)
+            shift = np.abs(operation(*moved) - value)
+            # The shift is nan if, say, a negative number's whole exponent was moved.
+            total = total + np.nan_to_num(shift)
+        return total
+
     def _values(self, term: Term, formula: Formula) -> Array:
         def look_up(part: Name | Call) -> Values:
             if isinstance(part, Name):
-                found = self._results.get(part.name)
-                return self._inputs.numbers(part.name) if found is None else found
+                if part.name in self._results:
+                    return self._results[part.name]
+                return self._inputs.numbers(part.name)
             if part not in self._calls:
                 self._calls[part] = self._quantity(part, formula)
             return self._calls[part]
 
         return np.broadcast_to(evaluate(term, look_up), self._inputs.size)
 
-    def error(self, term: Term, formula: Formula, of_results: Mapping[str, Array]) -> Array:
-        """The error of each operand is added to it in turn, to see how far that moves the value."""
-        value = self._values(term, formula)
-        if isinstance(term, Call):
-            return QUANTITIES[term.quantity].accuracy * np.abs(value)
-        if isinstance(term, Name) and term.name in of_results:
-            return of_results[term.name]
-        total = 4 * np.finfo(float).eps * np.abs(value)
-        if isinstance(term, Operation):
-            operands = [self._values(operand, formula) for operand in term.operands]
-            for k, operand in enumerate(term.operands):
-                moved = [*operands]
-                moved[k] = operands[k] + self.error(operand, formula, of_results)
-                shift = np.abs((OPERATORS | FUNCTIONS)[term.operator](*moved) - value)
-                total = total + np.nan_to_num(shift)  # as for a power of a negative number
-        return total
-
     def _quantity(self, call: Call, formula: Formula) -> Array:
-        inputs, result = self._inputs, np.full(self._inputs.size, np.nan)
+        """The value in each row of a call such as mfpt or mfpt(r=2*r)."""
+        inputs = self._inputs
+        result = np.full(inputs.size, np.nan)
         changes = {name: self._values(term, formula) for name, term in call.changes}
-        # A setting taken from a result, such as r = best_r, may have no value; nor has this, then.
-        rows = np.arange(inputs.size)
-        for name, term in call.changes:
-            if name in PARAMETERS and (calls_in(term) or self._results.keys() & names_in(term)):
-                values = changes[name][rows]
-                rows = rows[np.isfinite(values) | PARAMETERS[name].accepts(values)]
+        rows = self._rows_with_values(call, changes)
         if not rows.size:
             return result
         if changes:
             changes = {name: values[rows] for name, values in changes.items()}
             inputs = inputs.take(rows).changed(changes, formula)
-        for some in inputs.models:
-            result[rows[some.rows]] = QUANTITIES[call.quantity].at(some.model, some.arguments)
+        for part in inputs.models:
+            result[rows[part.rows]] = QUANTITIES[call.quantity].at(part.model, part.arguments)
         return result
 
+    def _rows_with_values(self, call: Call, changes: dict[str, Array]) -> Array:
+        """Leave out the rows in which a setting taken from a result has no usable value.
 
-def _at_optimum(
-    inputs: Inputs, results: Mapping[str, Formula], over: tuple[str, ...]
-) -> dict[str, Column]:
-    """The best rates, and all else there; that is left empty if a rate is not finite."""
+        For example, mfpt(r=best_r) is nan where best_r is, and that is not the user's error.
+        """
+        rows = np.arange(self._inputs.size)
+        for name, term in call.changes:
+            comes_from_result = calls_in(term) or self._results.keys() & names_in(term)
+            if name in PARAMETERS and comes_from_result:
+                values = changes[name][rows]
+                rows = rows[np.isfinite(values) | PARAMETERS[name].accepts(values)]
+        return rows
+
+
+def _columns_at_optimum(task: Task) -> dict[str, Column]:
+    """The best rates and the least mean time, and everything else at those rates."""
+    inputs, results, over = task
     best = {name: np.empty(inputs.size) for name in (*over, "mfpt")}
     best["optimum"] = np.empty(inputs.size, object)
-    for some in inputs.models:
-        for name, values in optimize(some.model, over).items():
-            best[name][some.rows] = values
-    others = {name: formula for name, formula in results.items() if name != "mfpt"}
-    dependents = inputs.dependents(over)
-    beside = {name: np.full(inputs.size, np.nan) for name in (*dependents, *others)}
-    rows = np.flatnonzero(np.isfinite([best[name] for name in over]).all(axis=0))
-    if rows.size and beside:
-        there = inputs.take(rows).changed({name: best[name][rows] for name in over})
-        found = {name: there.numbers(name) for name in dependents} | _Evaluation(there).of(others)
-        for name, values in found.items():
-            beside[name][rows] = values
+    for part in inputs.models:
+        for name, values in optimize(part.model, over).items():
+            best[name][part.rows] = values
     columns = {name: Column(values) for name, values in best.items()}
-    return columns | {name: Column(values, nan_is_empty=True) for name, values in beside.items()}
+
+    # The other results, and the inputs that depend on the rates, stay empty if a rate is infinite
+    # or undefined.
+    other_results = {name: formula for name, formula in results.items() if name != "mfpt"}
+    dependents = inputs.dependents(over)
+    others = {name: np.full(inputs.size, np.nan) for name in (*dependents, *other_results)}
+    rows = np.flatnonzero(np.isfinite([best[name] for name in over]).all(axis=0))
+    if rows.size and others:
+        at_optimum = inputs.take(rows).changed({name: best[name][rows] for name in over})
+        for name in dependents:
+            others[name][rows] = at_optimum.numbers(name)
+        for name, values in _Evaluator(at_optimum).compute(other_results).items():
+            others[name][rows] = values
+    return columns | {name: Column(values, nan_is_empty=True) for name, values in others.items()}

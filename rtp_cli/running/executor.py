@@ -1,4 +1,4 @@
-"""Runs tasks wherever the user asked, and gives their results in order."""
+"""Runs tasks in this process, in workers or on a cluster, and gives their answers in order."""
 
 import time
 from collections import deque
@@ -13,15 +13,18 @@ from rtp_cli.errors import RunError
 Task = TypeVar("Task")
 Answer = TypeVar("Answer")
 
-IN_FLIGHT_PER_WORKER = 3
-NO_WORKERS_TIMEOUT = 30.0  # seconds that a cluster may be without workers
+IN_FLIGHT_PER_WORKER = 3  # A few waiting tasks keep a worker busy, and more would only use memory.
+NO_WORKERS_TIMEOUT = 30.0  # A cluster gets this many seconds to start or replace its workers.
+POLL_SECONDS = 0.5  # While it waits for an answer, the executor counts the workers this often.
 
 
 class Pool(Protocol):
+    """Workers that take tasks: either local processes or a Dask cluster."""
+
     def submit(self, function: Callable[[Task], Answer], task: Task) -> Future[Answer]: ...
 
     def workers(self) -> int:
-        """How many are alive now."""
+        """The number of workers that are alive now."""
 
     def close(self) -> None:
         """Stop at once, whatever is running."""
@@ -35,17 +38,18 @@ def answers(
 ) -> Generator[Answer, None, None]:
     """`function` of each task, in order. Closing the generator stops the workers."""
     tasks = iter(tasks)
-    first = list(islice(tasks, workers))  # no more processes are started than there are tasks
-    tasks = chain(first, tasks)
+    # Look ahead at the first tasks, so that no more processes are started than there are tasks.
+    first_tasks = list(islice(tasks, workers))
+    tasks = chain(first_tasks, tasks)
     if scheduler:
         from rtp_cli.running.cluster import Cluster, failures_explained
 
         with failures_explained(), closing(Cluster(scheduler)) as cluster:
             yield from in_order(cluster, function, tasks)
-    elif len(first) > 1:
+    elif len(first_tasks) > 1:
         from rtp_cli.running.processes import Processes
 
-        with closing(Processes(len(first))) as processes:
+        with closing(Processes(len(first_tasks))) as processes:
             yield from in_order(processes, function, tasks)
     else:
         yield from map(function, tasks)
@@ -54,7 +58,7 @@ def answers(
 def in_order(
     pool: Pool, function: Callable[[Task], Answer], tasks: Iterator[Task]
 ) -> Iterator[Answer]:
-    """Only a few tasks are in flight at a time, which keeps memory flat."""
+    """The pool's answers. Only a few tasks are sent ahead, so that memory use does not grow."""
     pending: deque[Future[Answer]] = deque()
     while True:
         room = IN_FLIGHT_PER_WORKER * max(pool.workers(), 1) - len(pending)
@@ -66,18 +70,19 @@ def in_order(
 
 
 def _wait_for_first(pool: Pool, pending: deque[Future[Answer]]) -> None:
-    staffed = time.monotonic()
+    """Wait until the oldest task is done. Raise if another fails, or if no workers are left."""
+    last_seen_workers = time.monotonic()
     while not pending[0].done():
         running = [pending[0]]
         for future in islice(pending, 1, None):
             if future.done():
-                future.result()  # a later task's failure need not wait for its turn
+                future.result()  # If this task has failed, its error is raised at once.
             else:
                 running.append(future)
-        wait(running, timeout=0.5, return_when=FIRST_COMPLETED)
+        wait(running, timeout=POLL_SECONDS, return_when=FIRST_COMPLETED)
         if pool.workers():
-            staffed = time.monotonic()
-        elif time.monotonic() - staffed > NO_WORKERS_TIMEOUT:
+            last_seen_workers = time.monotonic()
+        elif time.monotonic() - last_seen_workers > NO_WORKERS_TIMEOUT:
             raise RunError(
                 f"the cluster has had no workers for {NO_WORKERS_TIMEOUT:g} s; start some"
             )

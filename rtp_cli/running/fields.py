@@ -1,4 +1,4 @@
-"""What each column of a result is."""
+"""Describes each column of a result, for the tables and plots that show it."""
 
 import re
 from collections.abc import Iterable
@@ -11,7 +11,7 @@ from rtp_cli.planning.surface_axes import slower_axis
 from rtp_cli.reading.formulas.terms import Call
 from rtp_cli.theory.quantities import QUANTITIES
 
-_STATISTICS = {
+_STATISTIC_LABELS = {
     "n": "$n$",
     "sim_mfpt": r"simulated $\tau$",
     "sim_sem": "standard error",
@@ -21,38 +21,43 @@ _STATISTICS = {
     "ks": "KS distance",
     "p_value": "$p$",
 }
-_GREEK = re.findall(
-    r"\w+",
-    "beta gamma delta epsilon zeta eta theta kappa lambda nu xi rho sigma tau phi chi psi omega "
-    "Gamma Delta Theta Lambda Sigma Phi Psi Omega",
+# A user's name that is one of these is drawn as that letter. The parameters' names are not here.
+_GREEK = (
+    *("beta", "gamma", "delta", "epsilon", "zeta", "eta", "theta", "kappa", "lambda"),
+    *("nu", "xi", "rho", "sigma", "tau", "phi", "chi", "psi", "omega"),
+    *("Gamma", "Delta", "Theta", "Lambda", "Sigma", "Phi", "Psi", "Omega"),
 )
+LIKELIHOOD_DECIMALS = 2  # Only differences in ln L matter, and smaller ones mean nothing.
 
 
 class Role(Enum):
     PARAMETER = auto()
-    VARIABLE = auto()
-    LABEL = auto()  # of a case
-    CARRIED = auto()  # text that goes along with a row
-    BEST = auto()  # a parameter whose value a search found
+    VARIABLE = auto()  # An input that the user has defined for use in formulas.
+    LABEL = auto()  # The label of a case.
+    CARRIED = auto()  # Text that is only copied into the table, such as a sample's name.
+    BEST = auto()  # A parameter whose value was optimized or fitted.
     RESULT = auto()
-    STATISTIC = auto()  # a number that qualifies a result, such as its error
-    REMARK = auto()  # a word that does
+    STATISTIC = auto()  # A number that qualifies a result, such as its standard error.
+    REMARK = auto()  # A word that qualifies a result, such as the kind of an optimum.
 
 
 class Field(NamedTuple):
+    """The description of one column."""
+
     role: Role
-    label: str  # for an axis, in Matplotlib's mathtext
-    symbol: str = ""  # for "symbol = value" in a legend
-    words: bool = False
-    whole: bool = False
-    bounded: bool = False  # a chance or a density, drawn from 0 on a linear scale
-    has_minimum: bool = False  # whether its least value means something
-    is_quantity: bool = False
-    users: bool = False  # whether its label is the user's text, and not our mathtext
-    digits: int | None = None  # that were asked for; only a .tex table rounds the inputs too
-    decimals: int | None = None  # that a paper shows instead, where only differences matter
-    curve: tuple[tuple[Any, object], ...] = ()  # in a wide table: its curve's fields and values
-    starts_blocks: bool = False  # whether it is the slower of a surface's two axes
+    label: str  # The label of an axis, in Matplotlib's mathtext.
+    symbol: str = ""  # The symbol for "symbol = value" in a legend.
+    words: bool = False  # Whether it holds words, and not numbers.
+    whole: bool = False  # Whether it holds whole numbers.
+    bounded: bool = False  # Whether it is a chance or a density, drawn from 0 on a linear scale.
+    has_minimum: bool = False  # Whether its least value is worth marking.
+    is_quantity: bool = False  # Whether it is one of the theory's quantities, and not a formula.
+    users: bool = False  # Whether its label is the user's text, and not our mathtext.
+    digits: int | None = None  # The significant digits asked for. Only .tex rounds inputs too.
+    decimals: int | None = None  # A .tex table shows this many decimals instead, if it is set.
+    # A wide table has a column for each curve. This holds the fields and values that define it.
+    curve: tuple[tuple[Any, object], ...] = ()
+    starts_blocks: bool = False  # Whether it is the slower of a surface's two axes.
 
     @property
     def is_computed(self) -> bool:
@@ -60,32 +65,39 @@ class Field(NamedTuple):
 
 
 def fields_of(plan: Plan) -> dict[str, Field]:
+    """A field for each column of the plan's table, in order."""
+    fields = {}
     variables = set(plan.variables)
-    inputs = {
-        name: Field(Role.VARIABLE, name, users=True) if name in variables else _input(name, plan)
-        for name in plan.inputs
-    }
+    for name in plan.inputs:
+        if name in variables:
+            fields[name] = Field(Role.VARIABLE, name, users=True)
+        else:
+            fields[name] = _input_field(name, plan)
     if slower := slower_axis(plan):
-        inputs[slower] = inputs[slower]._replace(starts_blocks=True)
-    own = {
-        n for grid in plan.grids for n, formula in grid.results.items() if formula.term != Call(n)
+        fields[slower] = fields[slower]._replace(starts_blocks=True)
+    users_formulas = {
+        name
+        for grid in plan.grids
+        for name, formula in grid.results.items()
+        if formula.term != Call(name)
     }
-    return inputs | {
-        name: Field(Role.RESULT, name, has_minimum=True, users=True)
-        if name in own
-        else result_field(name, bool(plan.over))
-        for name in plan.results
-    }
+    for name in plan.results:
+        if name in users_formulas:
+            fields[name] = Field(Role.RESULT, name, has_minimum=True, users=True)
+        else:
+            fields[name] = result_field(name, at_optimum=bool(plan.over))
+    return fields
 
 
 def plain_fields(names: Iterable[str]) -> dict[str, Field]:
+    """Fields for a table of particles or of events, whose labels are just their names."""
     return {
         name: Field(Role.RESULT, name, words=name == "event", whole=name == "ell", users=True)
         for name in names
     }
 
 
-def _input(name: str, plan: Plan) -> Field:
+def _input_field(name: str, plan: Plan) -> Field:
     if name == "label" and any("label" in grid.axes for grid in plan.grids):
         return Field(Role.LABEL, name, words=True)
     if name not in PARAMETERS:
@@ -94,14 +106,17 @@ def _input(name: str, plan: Plan) -> Field:
     label = f"${parameter.symbol}$" if parameter.symbol else name.replace("_", " ")
     if name in plan.over:
         return Field(Role.BEST, label if plan.times else f"best {label}", parameter.symbol)
-    return Field(Role.PARAMETER, label, parameter.symbol, bool(parameter.words), parameter.whole)
+    return Field(
+        Role.PARAMETER, label, parameter.symbol, words=bool(parameter.words), whole=parameter.whole
+    )
 
 
 def result_field(name: str, at_optimum: bool = False) -> Field:
+    """The field of a result that rtp defines, as opposed to a user's formula."""
+    if name == "optimum":
+        return Field(Role.REMARK, name, words=True)
     if name not in QUANTITIES:
-        if name == "optimum":
-            return Field(Role.REMARK, name, words=True)
-        return _statistic(name)
+        return _statistic_field(name)
     quantity = QUANTITIES[name]
     label = f"least {quantity.label}" if at_optimum and name == "mfpt" else quantity.label
     has_minimum = not quantity.bounded and "x" not in quantity.needs
@@ -110,20 +125,20 @@ def result_field(name: str, at_optimum: bool = False) -> Field:
     )
 
 
-def _statistic(name: str) -> Field:
+def _statistic_field(name: str) -> Field:
     fitted, _, end = name.rpartition("_")
-    if fitted in PARAMETERS:
+    if fitted in PARAMETERS:  # This is the end of an interval, such as mu_low.
         return Field(Role.STATISTIC, f"${PARAMETERS[fitted].symbol}$ {end}")
     return Field(
         Role.STATISTIC,
-        _STATISTICS.get(name, name),
+        _STATISTIC_LABELS.get(name, name),
         whole=name in ("n", "censored", "events"),
-        decimals=2 if name in ("log_likelihood", "aic") else None,
+        decimals=LIKELIHOOD_DECIMALS if name in ("log_likelihood", "aic") else None,
     )
 
 
 def symbol_of(name: str) -> str:
-    """A user's name in mathematics, if it is a symbol such as D, rho or tau_2; and else ""."""
+    """A name such as D, rho or tau_2 as mathtext. For any other name, the answer is empty."""
     letter, _, index = name.partition("_")
     is_letter = re.fullmatch("[a-zA-Z]", letter) or letter in _GREEK
     if not is_letter or not re.fullmatch("[a-zA-Z0-9]*", index):

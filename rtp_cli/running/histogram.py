@@ -11,8 +11,10 @@ from rtp_cli.running.fields import Field, Role, result_field
 from rtp_cli.running.scenes import HistogramScene
 from rtp_cli.theory import timeline
 
-FEWEST_BINS = 12
-MOST_BINS = 60
+# The number of bins grows as the square root of the number of particles, within these limits.
+BINS_PER_ROOT = 1 / 4  # This is below the textbook 1, so that the bins of the tail are less noisy.
+FEWEST_BINS = 12  # Fewer would hide the shape.
+MOST_BINS = 60  # More would be too narrow to see.
 
 
 class Histogram:
@@ -33,16 +35,19 @@ class Histogram:
         first_arrival = float(timeline.first_arrival(row.point))
         if first < first_arrival < last:
             first = first_arrival
-        bins = int(np.clip(sqrt(particles) / 4, FEWEST_BINS, MOST_BINS))
+        bins = int(np.clip(BINS_PER_ROOT * sqrt(particles), FEWEST_BINS, MOST_BINS))
         spaced = np.geomspace if self.log else np.linspace
         self.edges: Array = spaced(first, last, bins + 1)
-        self._in_bin = np.zeros(bins)  # leaves out the point masses, as the exact density does
+        self._in_bin = np.zeros(bins)  # Like the exact density, this leaves out point masses.
         self._absorbed_by_edge = np.zeros(self.edges.size)
 
     def add(self, times: Array) -> None:
+        """Count the absorption times of some more particles."""
         times = np.sort(times)
         self._absorbed_by_edge += np.searchsorted(times, self.edges, side="right")
-        self._in_bin += np.histogram(times[~np.isin(times, self._point_mass_times)], self.edges)[0]
+        is_point_mass = np.isin(times, self._point_mass_times)
+        counts, _ = np.histogram(times[~is_point_mass], self.edges)
+        self._in_bin += counts
 
     def survival(self) -> Array:
         return 1 - self._absorbed_by_edge / self.particles
@@ -57,4 +62,4 @@ class Histogram:
             values = self._row.evaluate(name, t=self._curve_times)
             fields[name] = result_field(name)
             exact[name] = exact_curve(self._row, "t", name, self._curve_times, values)
-        return HistogramScene(fields, self, exact, self._row.values)
+        return HistogramScene(fields, counts=self, exact=exact, settings=self._row.values)

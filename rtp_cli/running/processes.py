@@ -2,7 +2,7 @@
 
 The standard library's pool and loky's send every result down one shared pipe. If a worker is
 killed halfway through a large result, their reader waits for the rest for ever. Here each worker
-has pipes of its own, so its death is an end of file.
+has pipes of its own, so the parent sees its death as an end of file.
 """
 
 import os
@@ -24,23 +24,27 @@ from rtp_cli.signals import STOP_SIGNALS
 Task = TypeVar("Task")
 Answer = TypeVar("Answer")
 
-WINDOWS_LIMIT = 61  # the most that Python's own pools run there
-# Unlike multiprocessing's spawn, this never imports the caller's script, which so needs no guard.
-_START = (
+WINDOWS_LIMIT = 61  # Python's own pools run no more workers than this on Windows.
+# This program starts a worker where forking is not safe. It ignores Ctrl-C, takes the parent's
+# import path, and serves on standard input and output. Unlike multiprocessing's spawn, it never
+# imports the user's script, so that script needs no `if __name__ == "__main__"` guard.
+_WORKER_PROGRAM = (
     "import signal, sys; signal.signal(signal.SIGINT, signal.SIG_IGN); sys.path[:] = sys.argv[1:];"
     "from rtp_cli.running.worker import serve; serve(0, 1)"
 )
 
 
 class Worker(NamedTuple):
-    tasks: IO[bytes]
-    answers: IO[bytes]
+    """The parent's handle on one worker process."""
+
+    tasks: IO[bytes]  # The pipe to the worker.
+    answers: IO[bytes]  # The pipe from the worker.
     kill: Callable[[], object]
-    reap: Callable[[], object]
+    wait_for_exit: Callable[[], object]
 
 
 class Processes:
-    """Each task takes an idle worker, and a thread that waits for the answer."""
+    """For each task, a thread takes an idle worker, sends it the task and waits for the answer."""
 
     def __init__(self, count: int) -> None:
         self._count = min(count, WINDOWS_LIMIT) if sys.platform == "win32" else count
@@ -54,22 +58,22 @@ class Processes:
     def submit(self, function: Callable[[Task], Answer], task: Task) -> Future[Answer]:
         if not self._started:
             self._start()
-        return self._threads.submit(self._ask, function, task)
+        return self._threads.submit(self._run_on_worker, function, task)
 
     def _start(self) -> None:
         # A fork saves importing NumPy again, but copies any lock that another thread holds.
         can_fork = sys.platform == "linux" and threading.active_count() == 1
         for _ in range(self._count):
             try:
-                with _signals_held():
-                    self._started.append(_forked() if can_fork else _fresh())
+                with _stop_signals_blocked():
+                    self._started.append(_forked_worker() if can_fork else _spawned_worker())
             except OSError as error:
                 raise RunError(
                     f"cannot start {self._count} workers ({error.strerror}); try fewer --workers"
                 ) from None
             self._idle.put(self._started[-1])
 
-    def _ask(self, function: Callable[[Task], Answer], task: Task) -> Answer:
+    def _run_on_worker(self, function: Callable[[Task], Answer], task: Task) -> Answer:
         worker = self._idle.get()
         try:
             pickle.dump((function, task), worker.tasks, pickle.HIGHEST_PROTOCOL)
@@ -90,15 +94,15 @@ class Processes:
             worker.kill()
         self._threads.shutdown(cancel_futures=True)
         for worker in self._started:
-            worker.reap()
+            worker.wait_for_exit()
             worker.answers.close()
-            with suppress(OSError):  # it may hold part of a task that nobody will read
+            with suppress(OSError):  # The pipe may hold part of a task that nobody will read.
                 worker.tasks.close()
 
 
 @contextmanager
-def _signals_held() -> Iterator[None]:
-    """A new process inherits the hold, so Ctrl-C cannot reach it before it is ready."""
+def _stop_signals_blocked() -> Iterator[None]:
+    """A new process inherits the block, so Ctrl-C cannot reach it before it is ready."""
     if not hasattr(signal, "pthread_sigmask"):
         yield
         return
@@ -109,25 +113,33 @@ def _signals_held() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
-def _forked() -> Worker:
+def _forked_worker() -> Worker:
     from multiprocessing import get_context
 
-    (their_tasks, tasks), (answers, their_answers) = os.pipe(), os.pipe()
+    task_reader, task_writer = os.pipe()
+    answer_reader, answer_writer = os.pipe()
 
-    def begin() -> None:
-        os.close(tasks)  # or the worker would never see the pipe end when its parent dies
-        os.close(answers)
-        serve(their_tasks, their_answers)
+    # Each process closes the other's ends. A reader sees an end of file only once every copy of
+    # the writing end is closed, and that is how each notices the other's death.
+    def run_worker() -> None:
+        os.close(task_writer)
+        os.close(answer_reader)
+        serve(task_reader, answer_writer)
 
-    process = get_context("fork").Process(target=begin, daemon=True)
+    process = get_context("fork").Process(target=run_worker, daemon=True)
     process.start()
-    os.close(their_tasks)
-    os.close(their_answers)
-    return Worker(os.fdopen(tasks, "wb"), os.fdopen(answers, "rb"), process.kill, process.join)
+    os.close(task_reader)
+    os.close(answer_writer)
+    return Worker(
+        tasks=os.fdopen(task_writer, "wb"),
+        answers=os.fdopen(answer_reader, "rb"),
+        kill=process.kill,
+        wait_for_exit=process.join,
+    )
 
 
-def _fresh() -> Worker:
-    command = [sys.executable, "-c", _START, *map(str, sys.path)]
+def _spawned_worker() -> Worker:
+    command = [sys.executable, "-c", _WORKER_PROGRAM, *map(str, sys.path)]
     process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
     assert process.stdin and process.stdout
     return Worker(process.stdin, process.stdout, process.kill, process.wait)

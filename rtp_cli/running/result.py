@@ -12,33 +12,38 @@ from rtp_cli.planning.plan import Plan
 from rtp_cli.running.fields import Field
 from rtp_cli.running.scenes import Scene
 
-Progress = Callable[[int], object]  # told how much more is done
-SampleSink = Callable[[int, dict[str, Array]], object]  # gets the row, and a block's particles
+Progress = Callable[[int], object]  # It is called with the amount of newly finished work.
+# It is called with the number of a row, and the columns of some of that row's particles.
+SampleSink = Callable[[int, dict[str, Array]], object]
 
 
 class Resources(NamedTuple):
     """Options that change where and whether a plan runs, never its result."""
 
     workers: int = 1
-    scheduler: str | None = None
-    max_events: float | None = None
-    check: bool = False  # whether to hold a simulation against the theory
+    scheduler: str | None = None  # The address of a Dask scheduler.
+    max_events: float | None = None  # The budget of a simulation, if it is not the default.
+    check: bool = False  # Whether to test a simulation against the theory.
 
 
 def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if hasattr(os, "sched_getaffinity"):  # Linux may allow a process only some of the cores.
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 class Result(ABC):
-    unit = "row"  # what progress is counted in
+    unit = "row"  # Progress is counted in these.
 
     def __init__(self, plan: Plan, fields: dict[str, Field], resources: Resources) -> None:
-        self.fields = fields  # the table's columns, in order
+        self.fields = fields  # The table's columns, in order.
         self.points = plan.size
-        self.total = plan.size  # units of progress
-        self.title, self.plot, self.table = plan.title, plan.plot, plan.table
+        self.total = plan.size  # The amount of work, in units of progress.
+        self.title = plan.title
+        self.plot = plan.plot
+        self.table = plan.table
         self.record = plan.record
-        if resources.max_events:
+        if resources.max_events:  # A replay will need the same budget.
             flags = [*plan.record.flags, "--max-events", f"{resources.max_events:.17g}"]
             self.record = plan.record._replace(flags=flags)
 
@@ -46,16 +51,19 @@ class Result(ABC):
     def chunks(
         self, progress: Progress = lambda _: None, sink: SampleSink | None = None
     ) -> Generator[Chunk, None, None]:
-        """The rows in order. `sink` gets every simulated particle. Closing it stops the work."""
+        """The rows in order. Closing the generator stops the work.
+
+        `sink` is given every simulated particle.
+        """
 
     @cached_property
     def scene(self) -> Scene:
-        """What there is to draw. Ask before `chunks`, so that a hopeless plot costs nothing."""
+        """What there is to draw. Ask before `chunks`, so that an impossible plot fails early."""
         return self._scene()
 
     @abstractmethod
     def _scene(self) -> Scene: ...
 
     def verdict(self) -> str:
-        """Once the rows are read: what a check found, or "". A failed check raises."""
+        """What a check found, if there was one. Ask after `chunks`. A failed check raises."""
         return ""

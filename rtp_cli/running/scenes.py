@@ -1,4 +1,7 @@
-"""What a result offers to draw. Each kind of scene has one drawing in output/plots/."""
+"""Scenes. A scene is all that a plot needs to know about a result, apart from its rows.
+
+Each kind of scene has one drawing in output/plots/, which therefore needs no physics of its own.
+"""
 
 from collections.abc import Mapping
 from typing import NamedTuple, Protocol
@@ -7,9 +10,9 @@ from rtp_cli.arrays import Array
 from rtp_cli.reading.sections import PlotOptions
 from rtp_cli.running.fields import Field
 
-Table = Mapping[str, Array]
-Cells = dict[str, object]  # some settings, by name
-MAX_ROWS = 4_000_000
+Table = Mapping[str, Array]  # Whole columns, by name.
+Cells = dict[str, object]  # Some cells of one row, by the name of their column.
+MAX_ROWS = 4_000_000  # A plot holds all of its rows in memory at once.
 
 
 class CannotDrawError(Exception):
@@ -21,9 +24,11 @@ class FormulaText(str):
 
 
 class PointMass(NamedTuple):
+    """A delta function in a density: a finite probability at a single time or position."""
+
     place: float
     weight: float
-    step: tuple[float, float] | None = None  # a probability's values before it and at it
+    step: tuple[float, float] | None = None  # A probability's values just before it and at it.
 
 
 class ExactCurve(NamedTuple):
@@ -31,12 +36,14 @@ class ExactCurve(NamedTuple):
 
     xs: Array
     ys: Array
-    sides: Array  # for each jump, the x just before it and just after
-    limits: Array  # and the values there
+    sides: Array  # A row for each jump, with an x just before it and an x just after it.
+    limits: Array  # The curve's values at `sides`.
     masses: tuple[PointMass, ...] = ()
 
 
 class Annotator(Protocol):
+    """The questions that a plot may ask of the theory. x, y and z are names of columns."""
+
     def curve(self, table: Table, rows: Array, x: str, y: str, log: bool) -> ExactCurve:
         """The curve through `rows`, which are in the order of `x`."""
 
@@ -57,23 +64,29 @@ class Section(NamedTuple):
     title: str | None
     options: PlotOptions
     results: list[str]
-    settings: list[str]  # the inputs that these results depend on
-    depends_on: dict[str, set[str]]  # for each result, the inputs that may change it
-    log_axes: set[str]  # inputs that were typed as log ranges
+    settings: list[str]  # The inputs that these results depend on.
+    depends_on: dict[str, set[str]]  # For each result, the inputs that may change it.
+    log_axes: set[str]  # The inputs that were typed as log ranges.
 
 
 class GridScene(NamedTuple):
+    """Curves or surfaces of results over a grid of points."""
+
     fields: dict[str, Field]
-    inputs: Table  # the columns that are known before the results
-    settings: Table  # those that were set; a cell that follows from others is empty or a formula
+    inputs: Table  # The columns that are known before the results are.
+    # These are the inputs as they were set. A cell that only follows from other cells is empty, or
+    # holds the text of its formula.
+    settings: Table
     sections: list[Section]
-    draws: str  # the command's preference
-    simulated: bool  # whether simulated points, and not the curves, are the subject
+    draws: str  # The kind of plot that the command prefers; see `Command.draws`.
+    simulated: bool  # Whether the plot is about the simulated points, and not the curves.
     annotator: Annotator
-    absent: list[str]  # results that a plot key may name although this run lacks them
+    absent: list[str]  # Results that a plot's options may name even if this run lacks them.
 
 
 class PathScene(NamedTuple):
+    """The path of one particle."""
+
     fields: dict[str, Field]
     speed: float
 
@@ -86,16 +99,18 @@ class Counts(Protocol):
     log: bool
 
     def survival(self) -> Array:
-        """At each edge."""
+        """The fraction of the particles that is still alive at each edge."""
 
     def density(self) -> Array:
-        """In each bin, without the point mass."""
+        """The density of absorption times in each bin, without any point masses."""
 
 
 class HistogramScene(NamedTuple):
+    """The simulated and the exact distribution of the time at one point."""
+
     fields: dict[str, Field]
     counts: Counts
-    exact: dict[str, ExactCurve]  # survival and fpt_density
+    exact: dict[str, ExactCurve]  # The curves of survival and fpt_density.
     settings: Cells
 
 
@@ -103,29 +118,34 @@ class SurvivalCurves(NamedTuple):
     """The measured survival of one condition with its band, and the model's curve."""
 
     condition: Cells
-    steps: Array
+    steps: Array  # The times at which the measured survival is given.
     measured: Array
-    low: Array
+    low: Array  # This and `high` are the edges of its confidence band.
     high: Array
-    method: str
-    times: Array
+    method: str  # The name of the estimator.
+    times: Array  # The times at which the model's survival is given.
     model: Array
 
 
 class DrawnFit(NamedTuple):
+    """One model, fitted to one group of times."""
+
     group: Cells
-    model: Cells  # what tells it from the group's other fits
+    model: Cells  # The settings in which it differs from the group's other fits.
     curves: list[SurvivalCurves]
-    profiles: dict[str, tuple[Array, Array]]  # a parameter's values, and how far ln L drops there
+    # For each free parameter, this has some values and how far ln L is below its maximum at each.
+    profiles: dict[str, tuple[Array, Array]]
 
 
 class FitScene(NamedTuple):
+    """All the fits of a run."""
+
     fields: dict[str, Field]
-    free: tuple[str, ...]
+    free: tuple[str, ...]  # The parameters that were fitted.
     groups: int
-    models: int  # for each group
-    reach: float  # the drop that ends an interval
-    fits: list[DrawnFit]  # filled as the rows are computed
+    models: int  # The number of models that are fitted to each group.
+    reach: float  # The drop in ln L at the ends of a confidence interval.
+    fits: list[DrawnFit]  # This list is filled as the rows are computed.
 
 
 Scene = GridScene | PathScene | HistogramScene | FitScene

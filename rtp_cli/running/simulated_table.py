@@ -3,6 +3,7 @@
 from collections.abc import Generator, Iterator
 from contextlib import closing
 from math import copysign, inf, isclose, nan
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,8 +14,8 @@ from rtp_cli.planning import budget
 from rtp_cli.planning.chunks import Chunk, Column, gathered
 from rtp_cli.planning.plan import Plan, Sampling
 from rtp_cli.running.annotations import RowSettings
-from rtp_cli.running.evaluation import result_columns
-from rtp_cli.running.exact_table import ExactTable, InputChunk
+from rtp_cli.running.evaluation import InputChunk, result_columns
+from rtp_cli.running.exact_table import ExactTable
 from rtp_cli.running.executor import answers
 from rtp_cli.running.histogram import Histogram
 from rtp_cli.running.result import Progress, Resources, SampleSink
@@ -23,103 +24,117 @@ from rtp_cli.running.simulation_check import SimulationCheck
 from rtp_cli.simulation.blocks import Block, Experiment, Outcome, Tally, blocks_for, run_block
 from rtp_cli.simulation.process import Process
 
-SURVEYED = 100_000
+# If a run is over its budget after this many rows, the cost of the others is extrapolated, so that
+# a huge table is refused quickly.
+ROWS_BEFORE_EXTRAPOLATING = 100_000
+MEAN_ROUND_OFF = 1e-12  # An exact mean time is accurate to about this fraction.
+
+
+class _SimulatedRows(NamedTuple):
+    """Rows of a chunk that are simulated, and that share one model."""
+
+    rows: Array
+    batch: Batch  # Their parameters.
+    events_each: Array  # The mean number of events of one particle in each row.
 
 
 class SimulatedTable(ExactTable):
-    """Building it checks the budget."""
+    """Constructing it refuses a simulation that is beyond the budget."""
 
     unit = "particle"
 
     def __init__(self, plan: Plan, sampling: Sampling, resources: Resources) -> None:
         super().__init__(plan, resources)
-        self._sampling, self._max_events = sampling, resources.max_events or budget.MAX_EVENTS
-        self._histogram: Histogram | None = None
-        rows = self._rows_within_budget()
+        self._sampling = sampling
+        self._max_events = resources.max_events or budget.MAX_EVENTS
+        self._histogram: Histogram | None = None  # Only the plot of a single point has one.
+        rows = self._count_rows_and_check_budget()
         self.total = rows * sampling.n
-        self._verdict = SimulationCheck(rows, sampling.t_max) if resources.check else None
-
-    def _rows_within_budget(self) -> int:
-        count, cost, seen = 0, 0.0, 0
-        for piece in self._pieces():
-            for rows, _, events_each in self._chosen(piece):
-                count += rows.size
-                cost += budget.charged(events_each, self._sampling.n)
-            seen += piece.positions.size
-            if seen > SURVEYED and cost > self._max_events:
-                cost *= self.points / seen  # too much already, so the rest is only estimated
-                break
-        budget.refuse_beyond(self._max_events, cost)
-        return count
-
-    def _chosen(self, piece: InputChunk) -> Iterator[tuple[Array, Batch, Array]]:
-        """The rows of a chunk that are simulated, their points, and their events per particle."""
-        grid, index, inputs = piece
-        on_curves, pick = self._sampling.keeps_other_rows, self._sampling.pick
-        wanted = np.full(index.size, "mfpt" in grid.results)
-        if on_curves and pick:
-            wanted &= grid.is_picked(index, pick)
-        for some in inputs.models:
-            rows = np.arange(index.size)[some.rows]
-            rows, batch = rows[wanted[rows]], Batch.of(some.model)[0].take(wanted[rows])
-            if on_curves:  # a curve has no point to check where it is infinite
-                finite = ~budget.has_infinite_mean(batch)
-                rows, batch = rows[finite], batch.take(finite)
-            yield rows, batch, budget.events_per_particle(batch, self._sampling.t_max)
-
-    def _processes(self, piece: InputChunk) -> list[tuple[int, Process, float]]:
-        return sorted(
-            (int(row), Process.at(batch, at), float(events_each[at]))
-            for rows, batch, events_each in self._chosen(piece)
-            for at, row in enumerate(rows)
-        )
-
-    def _blocks(self, keep_samples: bool) -> Iterator[Block]:
-        seed, n, t_max, *_ = self._sampling
-        experiment = Experiment(n, seed, t_max, budget.step_limit(self._max_events), keep_samples)
-        first = 0
-        for piece in self._pieces():
-            for row, process, events_each in self._processes(piece):
-                yield from blocks_for(experiment, process, first + row, events_each)
-            first += piece.positions.size
+        self._check = SimulationCheck(rows, sampling.t_max) if resources.check else None
 
     def chunks(
         self, progress: Progress = lambda _: None, sink: SampleSink | None = None
     ) -> Generator[Chunk, None, None]:
-        # The blocks come from a pass of their own, so that workers run ahead across chunks.
+        # The blocks of particles come from a separate pass through the table, in the same order,
+        # so that workers can start on the next chunk before this one is finished.
         blocks = self._blocks(keep_samples=bool(sink or self._histogram))
-        workers, scheduler, *_ = self._resources
-        first = 0
-        with closing(answers(run_block, blocks, workers, scheduler)) as done:
-            for piece in self._pieces():
-                chunk = piece.inputs.chunk(result_columns(self._task(piece)))
+        outcomes = answers(run_block, blocks, self._resources.workers, self._resources.scheduler)
+        rows_before = 0
+        with closing(outcomes):
+            for input_chunk in self._input_chunks():
+                chunk = input_chunk.inputs.chunk(result_columns(self._task(input_chunk)))
                 tallies = {
-                    row: self._row(done, first + row, progress, sink)
-                    for row, *_ in self._processes(piece)
+                    row: self._collect_row(outcomes, rows_before + row, progress, sink)
+                    for row, _, _ in self._processes(input_chunk)
                 }
-                _add_columns(chunk, tallies)
-                if self._verdict:
-                    self._verdict.watch(chunk, first)
-                first += chunk.size
+                _add_simulated_columns(chunk, tallies)
+                if self._check:
+                    self._check.compare(chunk, rows_before)
+                rows_before += chunk.size
                 yield chunk
 
-    def _scene(self) -> Scene:
-        if self._sampling.keeps_other_rows or self.points > 1:
-            return self._grid_scene(simulated=not self._sampling.keeps_other_rows)
-        (piece,) = self._pieces()
-        row = RowSettings.at(gathered([piece.inputs.chunk()], self._plan.inputs), 0)
-        self._histogram = Histogram(row, self._sampling.n, self._sampling.t_max)
-        return self._histogram.scene()
-
     def verdict(self) -> str:
-        return self._verdict.conclude() if self._verdict else ""
+        return self._check.conclude() if self._check else ""
 
-    def _row(
-        self, done: Iterator[Outcome], row: int, progress: Progress, sink: SampleSink | None
+    def _count_rows_and_check_budget(self) -> int:
+        simulated_rows = 0
+        rows_seen = 0
+        cost = 0.0
+        for input_chunk in self._input_chunks():
+            for part in self._simulated_rows(input_chunk):
+                simulated_rows += part.rows.size
+                cost += budget.charged(part.events_each, self._sampling.n)
+            rows_seen += input_chunk.positions.size
+            if rows_seen > ROWS_BEFORE_EXTRAPOLATING and cost > self._max_events:
+                cost *= self.points / rows_seen
+                break
+        budget.refuse_beyond(self._max_events, cost)
+        return simulated_rows
+
+    def _simulated_rows(self, input_chunk: InputChunk) -> Iterator[_SimulatedRows]:
+        grid, positions, inputs = input_chunk
+        adds_points_to_curves = self._sampling.keeps_other_rows
+        is_wanted = np.full(positions.size, "mfpt" in grid.results)
+        if adds_points_to_curves and self._sampling.pick:
+            is_wanted &= grid.is_picked(positions, self._sampling.pick)
+        for part in inputs.models:
+            batch, _, _ = Batch.of(part.model)
+            keep = is_wanted[part.rows]
+            rows = np.arange(positions.size)[part.rows][keep]
+            batch = batch.take(keep)
+            if adds_points_to_curves:  # A curve has no point to check where it is infinite.
+                is_finite = ~budget.has_infinite_mean(batch)
+                rows = rows[is_finite]
+                batch = batch.take(is_finite)
+            events_each = budget.events_per_particle(batch, self._sampling.t_max)
+            yield _SimulatedRows(rows, batch, events_each)
+
+    def _processes(self, input_chunk: InputChunk) -> list[tuple[int, Process, float]]:
+        """For each simulated row in order: its number, its process, and a particle's events."""
+        return sorted(
+            (int(row), Process.at(part.batch, index), float(part.events_each[index]))
+            for part in self._simulated_rows(input_chunk)
+            for index, row in enumerate(part.rows)
+        )
+
+    def _blocks(self, keep_samples: bool) -> Iterator[Block]:
+        """The tasks for the workers. Each is a block of particles from one row."""
+        sampling = self._sampling
+        step_limit = budget.step_limit(self._max_events)
+        experiment = Experiment(sampling.n, sampling.seed, sampling.t_max, step_limit, keep_samples)
+        rows_before = 0
+        for input_chunk in self._input_chunks():
+            for row, process, events_each in self._processes(input_chunk):
+                yield from blocks_for(experiment, process, rows_before + row, events_each)
+            rows_before += input_chunk.positions.size
+
+    def _collect_row(
+        self, outcomes: Iterator[Outcome], row: int, progress: Progress, sink: SampleSink | None
     ) -> Tally:
+        """Add up the next blocks, until they hold all the particles of this row."""
         total = Tally()
         while total.particles < self._sampling.n:
-            tally, samples = next(done)
+            tally, samples = next(outcomes)
             total = total.joined(tally)
             if sink and samples:
                 sink(row, samples)
@@ -133,27 +148,43 @@ class SimulatedTable(ExactTable):
             )
         return total
 
+    def _scene(self) -> Scene:
+        if self._sampling.keeps_other_rows or self.points > 1:
+            return self._grid_scene(simulated=not self._sampling.keeps_other_rows)
+        # One point makes no curve, so its distribution is drawn instead.
+        (input_chunk,) = self._input_chunks()
+        table = gathered([input_chunk.inputs.chunk()], self._plan.inputs)
+        row = RowSettings.at(table, 0)
+        self._histogram = Histogram(row, self._sampling.n, self._sampling.t_max)
+        return self._histogram.scene()
 
-def _add_columns(chunk: Chunk, tallies: dict[int, Tally]) -> None:
+
+def _add_simulated_columns(chunk: Chunk, tallies: dict[int, Tally]) -> None:
+    """`tallies` has an entry for each simulated row. The other rows get empty cells."""
     if not tallies:
         return
+    # Code 0 stands for an empty cell, and code k for the kth tally.
     codes = np.zeros(chunk.size, np.intp)
     codes[list(tallies)] = 1 + np.arange(len(tallies))
     exact = chunk.columns["mfpt"].rows(chunk.size)
-    found: dict[str, list[float]] = {
+    columns: dict[str, list[float]] = {
         "n": [tally.particles for tally in tallies.values()],
         "sim_mfpt": [tally.mfpt for tally in tallies.values()],
         "sim_sem": [tally.sem for tally in tallies.values()],
         "z": [_z_score(tally, float(exact[row])) for row, tally in tallies.items()],
         "censored": [tally.censored for tally in tallies.values()],
     }
-    for name, values in found.items():
+    for name, values in columns.items():
         chunk.columns[name] = Column(np.array([None, *values], dtype=object), codes)
 
 
 def _z_score(tally: Tally, exact: float) -> float:
+    """By how many standard errors the simulated mean exceeds the exact one."""
     if tally.censored:
         return nan
     if tally.sem:
         return (tally.mfpt - exact) / tally.sem
-    return 0.0 if isclose(tally.mfpt, exact, rel_tol=1e-12) else copysign(inf, tally.mfpt - exact)
+    # Every particle took the same time, so any real difference is infinitely many errors.
+    if isclose(tally.mfpt, exact, rel_tol=MEAN_ROUND_OFF):
+        return 0.0
+    return copysign(inf, tally.mfpt - exact)

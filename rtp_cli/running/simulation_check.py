@@ -9,54 +9,74 @@ from rtp_cli.errors import RunError, unwarned, warn
 from rtp_cli.planning.chunks import Chunk, is_set
 from rtp_cli.running.annotations import RowSettings
 
-FALSE_ALARM = 1e-3  # for a whole table, shared equally among its rows
+FALSE_ALARM = 1e-3  # A correct simulation fails the check of a whole table this often.
+# With fewer particles than this times the squared skewness, z is too far from normal for the
+# correction in `_compare_mean` to be reliable.
+PARTICLES_PER_SQUARED_SKEWNESS = 100
 
 
 class SimulationCheck:
+    """Tests each simulated row as it arrives, and then gives one verdict on the table."""
+
     def __init__(self, rows: int, t_max: float) -> None:
-        self.rows, self.t_max = rows, t_max
-        self.level = FALSE_ALARM / max(rows, 1)
-        self.limit = -NormalDist().inv_cdf(self.level / 2)
-        self.largest = 0.0
-        self.by_mean = 0  # the rows that were compared in each way
-        self.by_count = 0
+        self.rows = rows
+        self.t_max = t_max
+        # The rows share the chance of a false alarm equally, which is Bonferroni's correction.
+        self.row_level = FALSE_ALARM / max(rows, 1)
+        self.z_limit = -NormalDist().inv_cdf(self.row_level / 2)
+        self.largest_z = 0.0
+        self.tested_by_mean = 0
+        self.tested_by_count = 0
         self.failures = 0
         self.first_failure = ""
 
-    def watch(self, chunk: Chunk, first: int) -> None:
-        """`first` is the number of rows before this chunk."""
+    def compare(self, chunk: Chunk, rows_before: int) -> None:
+        """Test the simulated rows of a chunk, which comes after `rows_before` other rows."""
         table = {name: column.rows(chunk.size) for name, column in chunk.columns.items()}
-        for row in np.flatnonzero(is_set(chunk.column("n").rows(chunk.size))):
-            point, n, cut = RowSettings.at(table, int(row)), table["n"][row], table["censored"][row]
-            fault = self._censored(point, n, cut) if cut else self._mean(point, n, table["z"][row])
+        is_simulated = is_set(chunk.column("n").rows(chunk.size))
+        for row in np.flatnonzero(is_simulated):
+            point = RowSettings.at(table, int(row))
+            n = table["n"][row]
+            censored = table["censored"][row]
+            if censored:
+                fault = self._compare_count(point, n, censored)
+            else:
+                fault = self._compare_mean(point, n, table["z"][row])
             if fault:
                 self.failures += 1
-                self.first_failure = self.first_failure or f"row {first + row + 1}, where {fault}"
+                if not self.first_failure:
+                    self.first_failure = f"row {rows_before + row + 1}, where {fault}"
 
-    def _mean(self, point: RowSettings, n: int, z: float) -> str:
-        self.by_mean += 1
-        if isinf(z) and point.evaluate("direct_hit") ** n >= self.level:
-            return ""  # no spread to judge by, but every particle may well have run straight in
+    def _compare_mean(self, point: RowSettings, n: int, z: float) -> str:
+        """Test a row's z-score. The answer says what is wrong, and is empty if the row passes."""
+        self.tested_by_mean += 1
+        # z is infinite if all particles took the same time. They may all have run straight in.
+        if isinf(z) and point.evaluate("direct_hit") ** n >= self.row_level:
+            return ""
         with unwarned():
-            skew = abs(point.evaluate("skewness"))
-        skew = skew if isfinite(skew) else 0.0
-        if n < 100 * skew**2:
+            skewness = abs(point.evaluate("skewness"))
+        if not isfinite(skewness):
+            skewness = 0.0
+        if n < PARTICLES_PER_SQUARED_SKEWNESS * skewness**2:
             warn("the check is rough where few particles sample a very skewed time; raise -n")
-        # The first Edgeworth term for a studentised mean: skewed times give z a heavier tail.
-        limit = self.limit + skew * (2 * self.limit**2 + 1) / (6 * sqrt(n))
-        self.largest = max(self.largest, abs(z))
+        # Skewed times give z a heavier tail than the normal one. The limit grows by the first term
+        # of the Edgeworth expansion for a studentised mean.
+        limit = self.z_limit + skewness * (2 * self.z_limit**2 + 1) / (6 * sqrt(n))
+        self.largest_z = max(self.largest_z, abs(z))
         return "" if abs(z) <= limit else f"z = {z:.2f} and the limit is {limit:.2f}"
 
-    def _censored(self, point: RowSettings, n: int, censored: int) -> str:
-        """With no mean to compare, hold the number cut off against the survival probability."""
+    def _compare_count(self, point: RowSettings, n: int, censored: int) -> str:
+        """A row with cut-off particles has no mean, so their number gets a binomial test."""
         from scipy.stats import binom
 
-        alive = point.evaluate("survival", t=self.t_max)
-        tail = min(binom.cdf(censored, n, alive), binom.sf(censored - 1, n, alive))
-        if 2 * tail < self.level:
-            return f"{censored} were cut off, not about {n * alive:.0f}"
-        # If a wall that absorbs nothing would pass as well, nothing has been tested.
-        self.by_count += bool(2 * alive**n < self.level)
+        survival = point.evaluate("survival", t=self.t_max)
+        at_most = binom.cdf(censored, n, survival)
+        at_least = binom.sf(censored - 1, n, survival)
+        if 2 * min(at_most, at_least) < self.row_level:  # The 2 makes the test two-sided.
+            return f"{censored} were cut off, not about {n * survival:.0f}"
+        # The row counts as tested only if a wall that absorbs nothing would have failed.
+        if 2 * survival**n < self.row_level:
+            self.tested_by_count += 1
         return ""
 
     def conclude(self) -> str:
@@ -68,14 +88,17 @@ class SimulationCheck:
                 f"rows ({rate}); the first is {self.first_failure}"
             )
         too_few = "too few particles could be absorbed by t_max; raise --t-max or -n"
-        if not (tested := self.by_mean + self.by_count):
+        tested = self.tested_by_mean + self.tested_by_count
+        if not tested:
             return f"the check tested nothing: no mean was compared, and {too_few}"
         compared = []
-        if self.by_mean:
-            largest = f"largest |z| {self.largest:.2f}, limit at least {self.limit:.2f}"
-            compared.append(f"{self.by_mean} by the mean time ({largest})")
-        if self.by_count:
-            compared.append(f"{self.by_count} by the number cut off, with no mean to compare")
+        if self.tested_by_mean:
+            largest = f"largest |z| {self.largest_z:.2f}, limit at least {self.z_limit:.2f}"
+            compared.append(f"{self.tested_by_mean} by the mean time ({largest})")
+        if self.tested_by_count:
+            compared.append(
+                f"{self.tested_by_count} by the number cut off, with no mean to compare"
+            )
         untested = f". The others test nothing, since {too_few}" if tested < self.rows else ""
         return (
             f"check passed: {tested} of {self.rows} rows agree with the theory, "

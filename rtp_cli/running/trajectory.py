@@ -15,11 +15,13 @@ from rtp_cli.running.scenes import CannotDrawError, PathScene, Scene
 from rtp_cli.simulation.path import Event, events
 from rtp_cli.simulation.process import Process, stream
 
-MAX_DRAWN = 100_000
+MAX_DRAWN = 100_000  # A plot of more events is slow to draw, and shows only a blur.
 _LABELS = {"t": "$t$", "x": "$X(t)$", "ell": "$L(t)$"}
 
 
 class Path(Result):
+    """A table with a row for each event. Constructing it runs the simulation."""
+
     def __init__(self, plan: Plan, sampling: Sampling, resources: Resources) -> None:
         super().__init__(plan, plain_fields(Event._fields), resources)
         if plan.size > 1:
@@ -27,14 +29,16 @@ class Path(Result):
                 f"a trajectory is one path at one point, and this has {plan.size:,} points; "
                 "give each parameter one value"
             )
-        batch = Batch.of(plan.grids[0].inputs(np.arange(1)).models[0].model)[0]
+        inputs = plan.grids[0].inputs(np.arange(1))
+        batch, _, _ = Batch.of(inputs.models[0].model)
         limit = resources.max_events or budget.MAX_PATH_EVENTS
-        budget.refuse_beyond(limit, float(budget.events_per_particle(batch, sampling.t_max)[0]))
+        expected_events = float(budget.events_per_particle(batch, sampling.t_max)[0])
+        budget.refuse_beyond(limit, expected_events)
         self._process = Process.at(batch, 0)
         self._events: list[Event] = []
         for event in events(self._process, stream(sampling.seed), sampling.t_max):
             self._events.append(event)
-            if len(self._events) > 20 * limit:
+            if len(self._events) > budget.OVERRUN_FACTOR * limit:
                 budget.refuse_beyond(limit, len(self._events))
         if self._events[-1].event == "cutoff":
             warn("the particle was cut off by t_max before it was absorbed")
@@ -42,13 +46,14 @@ class Path(Result):
     def chunks(
         self, progress: Progress = lambda _: None, sink: SampleSink | None = None
     ) -> Generator[Chunk, None, None]:
-        cells = zip(Event._fields, zip(*self._events, strict=True), strict=True)
-        columns = {n: Column(np.array(a, object if n == "event" else float)) for n, a in cells}
+        columns = {}
+        for name in Event._fields:
+            cells = [getattr(event, name) for event in self._events]
+            columns[name] = Column(np.array(cells, object if name == "event" else float))
         yield Chunk(len(self._events), columns)
 
     def _scene(self) -> Scene:
         if len(self._events) > MAX_DRAWN:
             raise CannotDrawError(f"a plot can hold {MAX_DRAWN:,} events; shorten it with --t-max")
-        return PathScene(
-            {name: Field(Role.RESULT, label) for name, label in _LABELS.items()}, self._process.v
-        )
+        fields = {name: Field(Role.RESULT, label) for name, label in _LABELS.items()}
+        return PathScene(fields, speed=self._process.v)

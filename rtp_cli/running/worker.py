@@ -1,4 +1,4 @@
-"""The life of a worker process: it answers tasks until it is killed or its parent dies."""
+"""What a worker process does: it answers tasks until it is killed or its parent dies."""
 
 import os
 import pickle
@@ -9,31 +9,35 @@ from queue import SimpleQueue
 
 from rtp_cli.signals import STOP_SIGNALS
 
+# Each item is a function, and the task to call it with.
 Inbox = SimpleQueue[tuple[Callable[[object], object], object]]
 
 
 def serve(tasks: int, answers: int) -> None:
-    """`tasks` and `answers` are the file descriptors of the two pipes."""
+    """Answer tasks for ever. `tasks` and `answers` are the file descriptors of two pipes."""
     _leave_signals_to_the_parent()
     inbox: Inbox = SimpleQueue()
     threading.Thread(target=_listen, args=(tasks, inbox), daemon=True).start()
     outbox = os.fdopen(answers, "wb")
     while True:
         function, task = inbox.get()
-        reply: tuple[object, Exception | None]
+        reply: tuple[object, Exception | None]  # It holds either an answer or an error.
         try:
-            reply = function(task), None
+            reply = (function(task), None)
         except Exception as error:
-            reply = None, error
+            reply = (None, error)
         try:
             pickle.dump(reply, outbox, pickle.HIGHEST_PROTOCOL)
             outbox.flush()
-        except OSError:  # the parent has died
+        except OSError:  # The parent has died.
             os._exit(1)
 
 
 def _listen(tasks: int, inbox: Inbox) -> None:
-    """In a thread of its own, so that the parent's death ends even a long task."""
+    """Read tasks until the parent dies, and then exit.
+
+    This runs in a thread of its own, so that it can end the process in the middle of a long task.
+    """
     pipe = os.fdopen(tasks, "rb")
     try:
         while True:
