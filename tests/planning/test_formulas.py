@@ -25,6 +25,7 @@ quantities:
 
 
 def value(formula, **parameters):
+    """The value of a result's formula at one point."""
     return run_spec({"quantities": [f"y = {formula}"]}, **parameters)["y"][0]
 
 
@@ -88,7 +89,8 @@ def test_best_rates_are_those_of_optimize(rtp):
 
 def test_formulas_follow_the_optimum(rtp):
     (row,) = rtp("optimize --var u=2*r --t 1/r -q survival -q y=r*mfpt").rows
-    r, tau = float(row["r"]), float(row["mfpt"])
+    r = float(row["r"])
+    tau = float(row["mfpt"])
     assert [float(row[name]) for name in "uty"] == [2 * r, 1 / r, r * tau] and r != 1
 
 
@@ -188,7 +190,8 @@ def test_an_older_specs_spare_keys_stay_spare(rtp, folder, spare):
 )
 def test_an_error_gives_the_place_and_the_remedy(rtp, flags, words):
     result = rtp("sweep", *flags)
-    assert result._replace(err=result.err.splitlines(True)[-1]).refused(*words)
+    last_line = result.err.splitlines(keepends=True)[-1]  # Warnings may come before the error.
+    assert result._replace(err=last_line).refused(*words)
 
 
 def test_a_search_never_freezes_a_formula(rtp):
@@ -219,16 +222,21 @@ def test_any_text_gives_numbers_or_an_input_error(text):
         assert table.get("y", table["x0"]).dtype == np.float64
 
 
-trees = st.recursive(
-    st.sampled_from(["r", "x0", "2.0", "0.3"]),
-    lambda part: st.tuples(
-        st.sampled_from(["({})", "{}", "-{}"]), part, st.sampled_from("+-*"), part
-    ).map(lambda p: p[0].format(" ".join(p[1:]))),
-)
+def longer_expressions(expressions):
+    """Two expressions joined by an operator, perhaps in brackets or after a minus sign."""
+
+    def join(template, left, operator, right):
+        return template.format(f"{left} {operator} {right}")
+
+    templates = st.sampled_from(["({})", "{}", "-{}"])
+    return st.builds(join, templates, expressions, st.sampled_from("+-*"), expressions)
+
+
+EXPRESSIONS = st.recursive(st.sampled_from(["r", "x0", "2.0", "0.3"]), longer_expressions)
 
 
 @settings(max_examples=200, derandomize=True, database=None, deadline=None)
-@given(trees)
+@given(EXPRESSIONS)
 def test_arithmetic_agrees_with_pythons(text):
     assert value(f"({text})") == eval(text, {"r": 1.0, "x0": 0.5})
 

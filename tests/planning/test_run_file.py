@@ -64,9 +64,8 @@ def test_stored_run_files_still_open(rtp, folder, stored):
     """These files stand for what users have kept. Never regenerate them."""
     shutil.copytree(STORED, folder, dirs_exist_ok=True)
     assert rtp("sweep", stored.name, "-o", "again.csv").status == 0
-    kept, again = (
-        pd.read_csv(name) for name in (stored.name.replace(".run.yaml", ".csv"), "again.csv")
-    )
+    kept = pd.read_csv(stored.name.replace(".run.yaml", ".csv"))
+    again = pd.read_csv("again.csv")
     random = ["sim_mfpt", "sim_sem", "z"]  # NumPy may change its random streams
     assert list(again) == list(kept)
     tables = (table.drop(columns=random, errors="ignore") for table in (again, kept))
@@ -90,12 +89,16 @@ def test_a_file_with_an_odd_name_replays(rtp, folder, name, command):
 
 
 def replay(rtp, run_file):
-    return rtp("", *shlex.split(run_file.read_text().splitlines()[0])[2:])
+    """Run the command that a run file gives in the comment on its first line."""
+    first_line = run_file.read_text().splitlines()[0]
+    _hash, _program, *arguments = shlex.split(first_line)
+    return rtp("", *arguments)
 
 
 def test_a_table_keeps_its_record_when_another_takes_its_name(rtp, folder):
     rtp("mfpt --r 2 -o out/z.csv -o out/z.json")
-    table, kept = folder / "out/z.csv", folder / "out/z.csv.run.yaml"
+    table = folder / "out/z.csv"
+    kept = folder / "out/z.csv.run.yaml"
     first = table.read_text()
     assert "record of out/z.csv is kept as out/z.csv.run.yaml" in rtp("mfpt --r 3 -o out/z.dat").err
     assert "kept" not in rtp("mfpt --r 4 -o out/z.dat").err

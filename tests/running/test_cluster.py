@@ -1,3 +1,4 @@
+import logging
 import signal
 import subprocess
 import sys
@@ -17,9 +18,10 @@ def test_without_dask_it_says_how_to_install_it(rtp, monkeypatch):
 
 @pytest.fixture
 def cluster():
+    """A Dask scheduler on this machine, with no workers yet."""
     from distributed import LocalCluster
 
-    quiet = {"dashboard_address": "127.0.0.1:0", "silence_logs": 50}
+    quiet = {"dashboard_address": "127.0.0.1:0", "silence_logs": logging.CRITICAL}
     with LocalCluster(n_workers=0, host="127.0.0.1", **quiet) as scheduler:
         yield scheduler
 

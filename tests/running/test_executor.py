@@ -22,6 +22,7 @@ from rtp_cli.running.processes import Processes
 # Particles that die at once, so that workers spend their time sending large results.
 FLOOD = "simulate --seed 1 -n 5e8 --workers 2 --sigma0 -1 --mu 0 --x0 0"
 SWEEP = "simulate --r 0.5,1,2 --local-time keep,reset -n 600000 --seed 5"
+BUSY_SECONDS = 0.5  # A process that has computed for this long is past its start-up.
 
 
 def test_workers_do_not_change_a_byte(rtp):
@@ -44,6 +45,7 @@ def test_tasks_in_flight_are_bounded():
 
 @pytest.fixture
 def long_run(folder):
+    """A simulation in another process and its two workers, once both are computing."""
     command = [*RTP, "simulate", "-n", "3e8", "--seed", "1", "--workers", "2", "-o", "out.csv"]
     with subprocess.Popen(
         command, stderr=subprocess.PIPE, text=True, start_new_session=True, preexec_fn=hear_ctrl_c
@@ -51,7 +53,8 @@ def long_run(folder):
         parent = psutil.Process(run.pid)
 
         def busy():
-            return [p for p in parent.children(recursive=True) if p.cpu_times().user > 0.5]
+            children = parent.children(recursive=True)
+            return [child for child in children if child.cpu_times().user > BUSY_SECONDS]
 
         wait_until(lambda: len(busy()) == 2)
         yield run, busy()
@@ -59,7 +62,9 @@ def long_run(folder):
 
 
 def gone(processes):
-    return not [p for p in psutil.wait_procs(processes, timeout=5)[1] if p.status() != "zombie"]
+    """Whether all of them end soon. A zombie has ended, and only waits to be collected."""
+    _, remaining = psutil.wait_procs(processes, timeout=5)
+    return all(process.status() == "zombie" for process in remaining)
 
 
 def test_ctrl_c_leaves_no_process_or_file(long_run, folder):
@@ -84,6 +89,7 @@ def test_a_dead_worker_is_a_clear_error(long_run, folder):
 
 @contextmanager
 def flood(*flags):
+    """A simulation in another process, whose workers keep their pipes full."""
     options = {"stderr": subprocess.PIPE, "text": True, "start_new_session": True}
     with subprocess.Popen([*RTP, *FLOOD.split(), *flags], preexec_fn=hear_ctrl_c, **options) as run:
         try:

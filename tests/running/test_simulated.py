@@ -12,7 +12,8 @@ def test_the_row_summarises_the_samples(rtp):
     samples = pd.read_csv("s.csv")
     assert list(row)[8:] == ["n", "sim_mfpt", "sim_sem", "mfpt", "z"]
     assert list(samples) == ["time", "collisions", "resets"]
-    mean, sem = samples["time"].mean(), samples["time"].sem()
+    mean = samples["time"].mean()
+    sem = samples["time"].sem()
     found = [float(row[name]) for name in ("sim_mfpt", "sim_sem", "z")]
     assert found == approx([mean, sem, (mean - float(row["mfpt"])) / sem], rel=1e-9)
     times = np.loadtxt("s.csv", delimiter=",", skiprows=1, usecols=0)
