@@ -89,7 +89,7 @@ def memory() -> None:
 
 def start() -> None:
     ours, floor = race(25, [RTP, "mfpt"], [PYTHON, "-c", "import numpy, click"])
-    ratio("one point: rtp / importing numpy and click", ours, floor, "<= 1.5")
+    ratio("one point: rtp / importing numpy and click", ours, floor, "<= 1.15")
 
 
 def theory() -> None:

@@ -20,7 +20,7 @@ from rtp_cli.reading.formulas.terms import (
     Operation,
     Term,
 )
-from rtp_cli.reading.points import PointTable
+from rtp_cli.reading.point_table import PointTable
 from rtp_cli.reading.settings import OUR_COLUMNS, Asked
 from rtp_cli.reading.text import located
 from rtp_cli.theory.quantities import QUANTITIES

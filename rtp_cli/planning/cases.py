@@ -11,7 +11,7 @@ from rtp_cli.planning.derivation import FILE_ROW
 from rtp_cli.planning.grid import Grid
 from rtp_cli.planning.precedence import Settings, resolve_settings
 from rtp_cli.reading.formulas.terms import names_in
-from rtp_cli.reading.points import PointTable
+from rtp_cli.reading.point_table import PointTable
 from rtp_cli.reading.spec import Spec
 from rtp_cli.theory.quantities import QUANTITIES
 

@@ -18,7 +18,7 @@ from rtp_cli.planning.layers import MEAN_KEYS
 from rtp_cli.planning.precedence import Settings
 from rtp_cli.reading.axes import Listed
 from rtp_cli.reading.formulas.terms import Call, Formula, Name, calls_in, evaluate, names_in
-from rtp_cli.reading.points import PointTable
+from rtp_cli.reading.point_table import PointTable
 from rtp_cli.reading.text import PlacedError, located
 from rtp_cli.theory.quantities import ARGUMENTS, QUANTITIES
 

@@ -3,12 +3,11 @@
 import numpy as np
 
 from rtp_cli.errors import unknown, warn, warn_unused
-from rtp_cli.fitting.coordinates import parameters_to_fit
 from rtp_cli.model.parameters import standard_name
 from rtp_cli.planning import layers
 from rtp_cli.planning.command_list import COMMANDS, FIT, OPTIMIZE, Command, Work
 from rtp_cli.planning.plan import Sampling
-from rtp_cli.reading.points import PointTable
+from rtp_cli.reading.point_table import PointTable
 from rtp_cli.reading.sections import SimulationOptions, TimesOptions
 from rtp_cli.reading.settings import Asked
 from rtp_cli.reading.spec import Spec
@@ -42,6 +41,8 @@ def parameters_to_search(spec: Spec, command: Command) -> tuple[str, ...]:
         if command.work is Work.OPTIMUM:
             return rates_to_optimize(spec.over or "r")
         if command.work is Work.FIT:
+            from rtp_cli.fitting.coordinates import parameters_to_fit
+
             return parameters_to_fit(spec.over)
     if spec.over:
         warn_unused("over", f"only rtp {OPTIMIZE.name} and rtp {FIT.name} use it")

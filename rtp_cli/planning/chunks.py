@@ -15,7 +15,6 @@ from rtp_cli.arrays import Array, is_uniform
 from rtp_cli.errors import InputError
 from rtp_cli.model.aliases import rivals
 from rtp_cli.reading.settings import any_number
-from rtp_cli.reading.tables.cells import CellReader
 from rtp_cli.reading.text import number_text
 
 
@@ -99,6 +98,8 @@ def as_numbers(column: Array) -> Array | None:
         return column
     if not any(isinstance(cell, str | tuple) for cell in column):
         return column.astype(float)
+    from rtp_cli.reading.tables.cells import CellReader
+
     # A column that was carried from a file holds text, which may still spell numbers.
     texts = [cell_text(cell) for cell in column]
     try:

@@ -10,8 +10,7 @@ from rtp_cli.model.aliases import MEAN_SOURCES, target_of
 from rtp_cli.model.parameters import DEFAULTS, PARAMETERS, standard_name
 from rtp_cli.planning.chunks import cell_text, is_set
 from rtp_cli.reading.column_names import is_named_like_id, resembled_parameter
-from rtp_cli.reading.points import PointTable
-from rtp_cli.reading.tables.cells import is_numeric
+from rtp_cli.reading.point_table import PointTable
 from rtp_cli.theory.quantities import QUANTITIES
 
 
@@ -45,9 +44,9 @@ def warn_of_doubtful_defaults(
 def _warn_of_similar_names(points: PointTable, defaulted: list[str]) -> set[str]:
     """Warn of each column whose name resembles that of a defaulted parameter, and return them."""
     similar = set()
-    for column, cells in points.carried.items():
+    for column in points.carried:
         name = resembled_parameter(column) or ""
-        if target_of(name) in defaulted and (PARAMETERS[name].words or is_numeric(cells)):
+        if target_of(name) in defaulted and (PARAMETERS[name].words or points.is_numeric(column)):
             similar.add(column)
             warn(
                 f"{points.source}: column {shown(column)} is only carried, and "
@@ -90,8 +89,8 @@ def _warn_of_unused_numbers(
     """Any unused column of numbers may be a parameter under a name that we do not know."""
     unused = [
         name
-        for name, column in points.carried.items()
-        if not _has_another_purpose(name) and is_numeric(column)
+        for name in points.carried
+        if not _has_another_purpose(name) and points.is_numeric(name)
     ]
     numeric = [name for name in defaulted if not PARAMETERS[name].words]
     if numeric and not already_named.issuperset(unused):

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from math import inf, prod
-from string import ascii_lowercase
 from typing import TYPE_CHECKING, NamedTuple
 
 from rtp_cli.arrays import Array
@@ -74,4 +73,4 @@ class Plan(NamedTuple):
 
 
 def panel_letter(number: int) -> str:
-    return ascii_lowercase[number]
+    return chr(ord("a") + number)

@@ -11,7 +11,7 @@ from rtp_cli.planning.record import record
 from rtp_cli.planning.table_columns import TableColumns, table_columns, warn_of_stale_results
 from rtp_cli.planning.time_axis import whole_distribution
 from rtp_cli.reading.axes import Axis
-from rtp_cli.reading.points import PointTable, read_points
+from rtp_cli.reading.point_table import PointTable
 from rtp_cli.reading.settings import Asked, Setting
 from rtp_cli.reading.spec import Spec, Sweep
 from rtp_cli.version import versions, versions_text
@@ -111,6 +111,8 @@ def _read_points(spec: Spec, max_points: int) -> PointTable | None:
         return None
     if spec.points == spec.path == "-":
         raise InputError("the spec and the points cannot both come from standard input; save one")
+    from rtp_cli.reading.points import read_points
+
     max_bytes = FILE_BYTES_PER_POINT * max(max_points, MAX_POINTS)
     points = read_points(
         spec.points, spec.over, max_bytes, spec.variables(), names_in_formulas(spec)

@@ -20,7 +20,7 @@ from rtp_cli.planning.layers import MEAN_KEYS, default_layer, merged
 from rtp_cli.planning.usage import Usage
 from rtp_cli.reading.axes import Axis
 from rtp_cli.reading.formulas.terms import Formula, names_in
-from rtp_cli.reading.points import PointTable
+from rtp_cli.reading.point_table import PointTable
 from rtp_cli.reading.settings import Asked, Layer, Setting
 from rtp_cli.reading.text import PlacedError
 

@@ -9,7 +9,7 @@ from rtp_cli.planning import layers
 from rtp_cli.planning.grid import Grid
 from rtp_cli.reading.axes import Listed
 from rtp_cli.reading.input_files import FilePath
-from rtp_cli.reading.points import PointTable
+from rtp_cli.reading.point_table import PointTable
 from rtp_cli.reading.sections import plot_files
 from rtp_cli.reading.settings import Layer
 from rtp_cli.reading.spec import FORMAT, Spec, Sweep

@@ -10,12 +10,10 @@ from rtp_cli.errors import InputError, listed, warn
 from rtp_cli.model.parameters import DEFAULTS, PARAMETERS, standard_name
 from rtp_cli.planning.grid import Grid
 from rtp_cli.planning.plan import Sampling
-from rtp_cli.reading.column_names import is_named_like_id
+from rtp_cli.reading.column_names import is_named_like_id, is_ours
 from rtp_cli.reading.formulas.terms import Call
-from rtp_cli.reading.points import SIMULATED, PointTable, given_name, given_warning
+from rtp_cli.reading.point_table import SIMULATED, PointTable, given_name, given_warning
 from rtp_cli.reading.spec import Spec
-from rtp_cli.reading.tables.cells import is_numeric
-from rtp_cli.reading.tables.header import is_ours
 from rtp_cli.theory.quantities import QUANTITIES
 
 
@@ -107,9 +105,7 @@ def warn_of_stale_results(points: PointTable, ours: list[str], flags: Collection
     others = [
         name
         for name in copied
-        if name not in quantities
-        and not is_named_like_id(name)
-        and is_numeric(points.carried[name])
+        if name not in quantities and not is_named_like_id(name) and points.is_numeric(name)
     ]
     if changed and others and is_ours(list(points.parameters)):
         warn(

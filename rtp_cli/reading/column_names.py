@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-from rtp_cli.model.parameters import PARAMETERS, Parameter, standard_name
+from rtp_cli.model.parameters import DEFAULTS, PARAMETERS, Parameter, standard_name
 
 # A unit of time, such as ms, sec, min, hr, days or frames.
 UNIT_OF_TIME = r"[mµμun]?s|m?sec(ond)?s?|min(ute)?s?|h(ou)?r?s?|d(ays?)?|frames?"
@@ -154,3 +154,8 @@ def resembled_parameter(cell: str) -> str | None:
         if start in PARAMETERS:
             return start
     return None
+
+
+def is_ours(names: list[str]) -> bool:
+    """Whether rtp wrote a table, judged by the eight parameter columns that it always writes."""
+    return DEFAULTS.keys() <= set(names)

@@ -11,27 +11,29 @@ import numpy as np
 
 from rtp_cli.arrays import Array, is_uniform
 from rtp_cli.errors import InputError, listed, shown, warn
-from rtp_cli.model.aliases import without_repeats
 from rtp_cli.model.parameters import PARAMETERS, Parameter, standard_name
 from rtp_cli.reading.column_names import (
     expected_parameter,
+    is_ours,
     loose_name,
-    matching_column,
     misspelt_parameter,
-    named_parameter,
     parameter_or_variable_names,
     parameter_with_unit,
 )
 from rtp_cli.reading.input_files import guess_warning
+from rtp_cli.reading.point_table import (
+    SIMULATED,
+    PointTable,
+    build_point_table,
+    given_name,
+    given_warning,
+)
 from rtp_cli.reading.settings import any_number
-from rtp_cli.reading.tables.cells import CellReader
-from rtp_cli.reading.tables.header import is_ours
 from rtp_cli.reading.tables.sources import MAX_BYTES, Source
 from rtp_cli.reading.tables.table import TextTable, open_literally, open_table
 from rtp_cli.reading.text import located
 from rtp_cli.theory.quantities import QUANTITIES
 
-SIMULATED = ("n", "sim_mfpt", "sim_sem", "z", "censored")  # the results of rtp simulate
 # A column with one of these names asks for that quantity to be computed. Do not add to the list:
 # a new quantity would take over any column of that name in files that already exist.
 RECOMPUTED_QUANTITIES = frozenset(
@@ -41,67 +43,6 @@ RECOMPUTED_QUANTITIES = frozenset(
 )
 # The label of a spreadsheet's summary row, such as "Total" or "Mean:".
 SUMMARY_LABEL = re.compile(r"(grand |sub)?totals?:?|sum:?|mean:?|average:?", re.I)
-# A name and the start of a value, as in "v = 20", "x0,1" or "threshold: poisson".
-_SETTING_IN_TITLE = re.compile(r'(\w+)"?\s*[=:,;\s]\s*"?(?:[-+]?\.?\d|inf\b|[a-z]+\s*$)')
-
-
-class PointTable(NamedTuple):
-    """The points of a file, held as one array for each column."""
-
-    file: Source
-    lines: Array  # each row's line in the file
-    parameters: dict[str, Array]  # also variables; an empty cell is nan, or None among words
-    carried: dict[str, Array]  # the text of the other columns
-    quantities: tuple[str, ...]  # results that the file held, which are to be computed again
-    settings_above: dict[str, int]  # each parameter that seems set above the header, and its line
-    decimal_point: bool  # whether the file's format rules out decimal commas
-
-    @property
-    def source(self) -> str:
-        """The file's name, for messages."""
-        return self.file.name
-
-    def column_named(self, typed: str, or_given: bool = False) -> str | None:
-        """A carried column, by its name in any letter case, with or without its unit.
-
-        With `or_given`, `mfpt` also finds the user's own column that is kept as `mfpt_given`.
-        """
-        found = matching_column(typed, self.carried)
-        if not found and or_given:
-            return matching_column(f"{typed.strip('`')}_given", self.carried)
-        return found
-
-    def numbers(self, column: str) -> Array:
-        """A carried column as numbers, with nan for an empty cell."""
-        reader = CellReader(self.source, self.decimal_point)
-        values = reader.read(any_number(column), self.carried[column].tolist(), self.lines.tolist())
-        reader.refuse_thousands_separators()
-        return values
-
-    def place(self, row: int) -> str:
-        return f"{self.source}, row {self.lines[row]}"
-
-
-def build_point_table(
-    file: Source,
-    *,
-    lines: Array,
-    parameters: dict[str, Array],
-    carried: dict[str, Array],
-    lines_above_header: tuple[str, ...],
-    decimal_point: bool,
-    quantities: tuple[str, ...] = (),
-) -> PointTable:
-    """Make a `PointTable` from the columns of a points file or of a table of times."""
-    return PointTable(
-        file=file,
-        lines=lines,
-        parameters=without_repeats(parameters),
-        carried=carried,
-        quantities=quantities,
-        settings_above=_settings_above(lines_above_header),
-        decimal_point=decimal_point,
-    )
 
 
 def value_rules(name: str) -> Parameter:
@@ -258,31 +199,6 @@ def refuse_bad_name(cell: str, is_repeated: bool) -> None:
             f"unknown column {shown(cell)}; did you mean {meant!r}? Rename it to that, "
             "or to something unlike it to have it carried through"
         )
-
-
-def given_name(result: str, taken: Collection[str]) -> str:
-    """A free name, such as `mfpt_given`, for a user's column that is named like a result."""
-    name = f"{result}_given"
-    return given_name(name, taken) if name in taken else name
-
-
-def given_warning(source: str, column: str, kept: str) -> str:
-    return f"{column} in {source} is named like a result, so its values are kept as {kept}"
-
-
-def _settings_above(lines: tuple[str, ...]) -> dict[str, int]:
-    """The parameters that the lines above a header seem to set, each with its line's number."""
-    found = {}
-    for line_number, line in enumerate(lines, 1):
-        for match in _SETTING_IN_TITLE.finditer(line):
-            name = named_parameter(match[1])
-            if not name:
-                continue
-            text = match[0].rstrip()
-            ends_in_value = text[-1].isdigit() or text.endswith((*PARAMETERS[name].words, "inf"))
-            if ends_in_value:
-                found[name] = line_number
-    return found
 
 
 def _warn_of_encoding(table: PointTable) -> None:

@@ -26,13 +26,8 @@ from rtp_cli.reading.data_table import DataTable
 from rtp_cli.reading.events import Status, looks_like_status, refuse_unnamed_status
 from rtp_cli.reading.input_files import guess_warning
 from rtp_cli.reading.observations import ColumnReaders, Particles, read_particles
-from rtp_cli.reading.points import (
-    PointTable,
-    build_point_table,
-    refuse_bad_name,
-    unit_warnings,
-    value_rules,
-)
+from rtp_cli.reading.point_table import PointTable, build_point_table
+from rtp_cli.reading.points import refuse_bad_name, unit_warnings, value_rules
 from rtp_cli.reading.sections import TimesOptions
 from rtp_cli.reading.settings import any_number
 from rtp_cli.reading.tables.cells import comparison_key

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from contextlib import suppress
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -146,7 +145,7 @@ def exact_curve(row: RowSettings, x: str, y: str, xs: Array, ys: Array) -> Exact
     sides = np.outer(jumps, [1 - JUMP_OFFSET, 1 + JUMP_OFFSET])
     limits = row.evaluate(y, **{x: sides}) if jumps.size else np.empty((0, 2))
     if x == "t" and y in ("survival", "cdf", "fpt_density"):
-        masses = _absorption_point_masses(row.point, y)
+        masses = _absorption_point_masses(row, y)
     else:
         moving = timeline.moving_point_masses(row.point, y, x, row.arguments(y))
         masses = [PointMass(place, weight) for place, weight in moving]
@@ -158,13 +157,13 @@ def exact_curve(row: RowSettings, x: str, y: str, xs: Array, ys: Array) -> Exact
     return ExactCurve(xs, ys, sides, limits, drawn)
 
 
-def _absorption_point_masses(point: Batch, quantity: str) -> list[PointMass]:
+def _absorption_point_masses(row: RowSettings, quantity: str) -> list[PointMass]:
     """The point masses of the absorption time. In a probability, each also makes a step."""
-    with np.errstate(all="ignore"):
-        times, weights = timeline.point_masses(point)
-    absorbed = np.cumsum([0, *weights]).tolist()  # This is before the first, and after each.
-    levels = absorbed if quantity == "cdf" else [1 - share for share in absorbed]
-    return [
-        PointMass(float(time), float(weight), None if quantity == "fpt_density" else step)
-        for time, weight, step in zip(times, weights, pairwise(levels), strict=True)
-    ]
+    masses = []
+    for time, weight in zip(*timeline.point_masses(row.point), strict=True):
+        step = None
+        if quantity != "fpt_density" and weight > LIGHTEST_DRAWN_MASS:
+            after = float(row.evaluate(quantity, t=time))
+            step = (after - weight if quantity == "cdf" else after + weight, after)
+        masses.append(PointMass(float(time), float(weight), step))
+    return masses

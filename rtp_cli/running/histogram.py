@@ -26,8 +26,7 @@ class Histogram:
         self.log = axis.log
         self._row = row
         self._curve_times = axis.all_values()
-        with np.errstate(all="ignore"):
-            self._point_mass_times = timeline.point_masses(row.point).times
+        self._point_mass_times = timeline.point_masses(row.point).times
 
         # The bins start where the density does, so that none of them straddles that jump.
         first = self._curve_times[0]

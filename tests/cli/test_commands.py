@@ -26,6 +26,8 @@ def test_version_and_a_light_start():
     assert "numpy" in loaded and loaded.isdisjoint(
         {"matplotlib", "scipy", "yaml", "tqdm", "orjson", "polars", "python_calamine"}
     )
+    unneeded = ("fitting", "simulation", "reading.tables", "reading.yaml_parser", "output.plots")
+    assert loaded.isdisjoint(f"rtp_cli.{name}" for name in unneeded)
 
 
 @pytest.mark.parametrize("name", group.list_commands(None))

@@ -12,7 +12,8 @@ from itertools import islice
 from typing import NamedTuple
 
 from rtp_cli.errors import InputError
-from rtp_cli.model.parameters import DEFAULTS, Parameter
+from rtp_cli.model.parameters import Parameter
+from rtp_cli.reading.column_names import is_ours
 from rtp_cli.reading.tables.cells import COMMENT_IN_CELL, is_number, is_value
 from rtp_cli.reading.tables.dialects import DIALECTS, Delimited, Dialect, Spaced
 from rtp_cli.reading.tables.header_rows import with_extra_header_rows
@@ -49,11 +50,6 @@ class _SplitHeader(NamedTuple):
     names: list[str]
     dialect: Dialect  # a spaced dialect now also holds the positions of the names
     last_line: int  # the number of the header's last line, counted from 1
-
-
-def is_ours(names: list[str]) -> bool:
-    """Whether rtp wrote a table, judged by the eight parameter columns that it always writes."""
-    return DEFAULTS.keys() <= set(names)
 
 
 def find_header(head: list[str], recognize: Recognizer) -> Layout:
