@@ -19,12 +19,12 @@ LONGEST_STEP = 2.0
 class Peak(NamedTuple):
     point: Array
     height: float
-    settled: bool = True
+    converged: bool = True
 
 
 class Start(NamedTuple):
     point: Array
-    held: int | None = None  # a coordinate that does not move
+    fixed_axis: int | None = None  # a coordinate that does not move
 
 
 class Slope(NamedTuple):
@@ -34,7 +34,7 @@ class Slope(NamedTuple):
     curvature: Array  # minus the Hessian, roughly
 
 
-def climbed(
+def climb_from(
     likelihood: Likelihood, starts: Sequence[Start], tolerance: float, steps: int = 150
 ) -> list[Peak]:
     """A climb has settled once it can foresee a gain of no more than `tolerance`."""
@@ -56,8 +56,8 @@ def _climb(
     likelihood: Likelihood, start: Start, tolerance: float, steps: int
 ) -> Generator[Array, Array, Peak]:
     """A trust-region method."""
-    top, radius = likelihood.space.top, 1.0
-    moving = np.arange(top.size) != start.held
+    top, radius = likelihood.box.upper, 1.0
+    moving = np.arange(top.size) != start.fixed_axis
     here = yield from _slope(likelihood, np.clip(start.point, 0, top), moving)
     if here.height == -np.inf:  # a limit may make a time impossible, and has no slope to follow
         inside = np.where(moving, np.clip(here.point, 0.1, top - 0.1), here.point)
@@ -80,14 +80,14 @@ def _climb(
             radius = min(max(radius, 2 * length), LONGEST_STEP)
         if gain > 0:
             here = _with_secant(there, here)
-    return Peak(here.point, here.height, settled=False)
+    return Peak(here.point, here.height, converged=False)
 
 
 def _slope(likelihood: Likelihood, point: Array, moving: Array) -> Generator[Array, Array, Slope]:
     """The curvature is the sum of the squared scores (Berndt, Hall, Hall and Hausman 1974)."""
     axes = np.flatnonzero(moving)
     # At a limit both neighbours lie on one side.
-    low, high = point[axes] < NUDGE, point[axes] > likelihood.space.top[axes] - NUDGE
+    low, high = point[axes] < NUDGE, point[axes] > likelihood.box.upper[axes] - NUDGE
     a, b = NUDGE * np.where(low, 2, -1), NUDGE * np.where(high, -2, 1)
     units = np.eye(point.size)[axes]
     terms = yield np.vstack([point, point + a[:, None] * units, point + b[:, None] * units])

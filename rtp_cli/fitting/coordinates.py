@@ -71,8 +71,8 @@ class Coordinate(NamedTuple):
 
     name: str
     unit: float
-    likely: float  # the first scan goes up to this u
-    top: float  # and this one stands for infinity
+    scan_upper: float  # the first scan goes up to this u
+    upper: float  # and this one stands for infinity
 
     @classmethod
     def spanning(cls, name: str, unit: float, likely: float, top: float) -> Coordinate:
@@ -90,15 +90,15 @@ class Coordinate(NamedTuple):
 
     def value(self, u: Array) -> Array:
         if not self.is_open:
-            return 2 * u / self.top - 1
+            return 2 * u / self.upper - 1
         with np.errstate(divide="ignore"):
             return (self.unit * np.expm1(u)) ** (-1.0 if self.is_reciprocal else 1.0)
 
     def reported(self, u: float) -> float:
-        return float(self.value(np.array(inf if u >= self.top and self.is_open else u)))
+        return float(self.value(np.array(inf if u >= self.upper and self.is_open else u)))
 
 
-class Space:
+class SearchBox:
     """The box that is searched. Its size follows from the data's own time scales."""
 
     def __init__(self, names: Sequence[str], samples: Sequence[Sample]) -> None:
@@ -106,10 +106,10 @@ class Space:
         if names:
             scales = _Scales.of(samples)
             self.coordinates = [_coordinate(name, scales) for name in names]
-        self.top = np.array([c.top for c in self.coordinates])
-        self.likely = np.array([c.likely for c in self.coordinates])
+        self.upper = np.array([c.upper for c in self.coordinates])
+        self.scan_upper = np.array([c.scan_upper for c in self.coordinates])
 
-    def applied(self, conditions: Batch, points: Array) -> Batch:
+    def apply(self, conditions: Batch, points: Array) -> Batch:
         """`conditions` with the free parameters in place: at one point, or at one for each."""
         values: dict[str, Any] = {
             c.name: np.broadcast_to(c.value(points[..., k]), conditions.r.shape)

@@ -18,7 +18,7 @@ TRIAL_TERMS = 1000  # about so many terms are timed
 
 def expected_terms(rough: Likelihood, fine: Likelihood) -> float:
     """The terms of the log-likelihood that a typical search works out."""
-    free = rough.space.top.size
+    free = rough.box.upper.size
     return ROUGH_POINTS[free] * rough.weights.size + FINE_POINTS[free] * fine.weights.size
 
 
@@ -26,11 +26,11 @@ def seconds_per_term(rough: Likelihood) -> float:
     count = 1 + TRIAL_TERMS // max(rough.weights.size, 1)
     shares = (np.arange(count) + 0.5) / count
     start = time.perf_counter()
-    rough(shares[:, None] * rough.space.likely)
+    rough(shares[:, None] * rough.box.scan_upper)
     return (time.perf_counter() - start) / (count * max(rough.weights.size, 1))
 
 
-class Meter:
+class ProgressMeter:
     """Turns the terms that have been worked out into a share of the whole, which stays below 1."""
 
     def __init__(self, expected: float, show: Callable[[float], object]) -> None:

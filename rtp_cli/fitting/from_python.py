@@ -13,7 +13,7 @@ from rtp_cli.fitting.coordinates import free_under, parameters_to_fit
 from rtp_cli.fitting.fit import fitted
 from rtp_cli.fitting.misfit import MISFIT
 from rtp_cli.fitting.sample import Sample
-from rtp_cli.fitting.screening import screened
+from rtp_cli.fitting.screening import checked_problem
 from rtp_cli.fitting.units import scale_warning
 from rtp_cli.model import Batch, Model
 from rtp_cli.model.parameters import PARAMETERS, Parameter
@@ -43,7 +43,7 @@ def fit_arrays(
     asked = parameters_to_fit(over or ())
     if (free := free_under({str(model.threshold)}, asked)) != asked:
         raise InputError("only threshold negbin has a shape to fit; choose it in the Model")
-    problem = screened([sample], free, _Arrays())
+    problem = checked_problem([sample], free, _Arrays())
     if message := scale_warning(problem.samples, free, _Arrays()):
         warn(message)
     fit = fitted(problem)

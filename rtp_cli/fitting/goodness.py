@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rtp_cli.arrays import Array
-from rtp_cli.fitting.measured_survival import Steps, measured_survival
+from rtp_cli.fitting.measured_survival import SurvivalSteps, measured_survival
 from rtp_cli.fitting.sample import Sample
 from rtp_cli.model import Batch
 from rtp_cli.theory import timeline
@@ -20,7 +20,7 @@ NODES = 1000  # the model's curve is interpolated between about this many times
 
 
 class Comparison(NamedTuple):
-    measured: Steps  # thinned, for a plot
+    measured: SurvivalSteps  # thinned, for a plot
     times: Array
     survival: Array  # the model's
     gap: float

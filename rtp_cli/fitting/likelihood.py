@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rtp_cli.arrays import Array
-from rtp_cli.fitting.coordinates import Space
-from rtp_cli.fitting.quadrature import Detail, Nodes, condensed, thinned
+from rtp_cli.fitting.coordinates import SearchBox
+from rtp_cli.fitting.quadrature import Detail, Nodes, thinned, with_gauss_rules
 from rtp_cli.fitting.sample import Sample
 from rtp_cli.model import Batch
 from rtp_cli.theory import timeline
@@ -26,25 +26,25 @@ SHARP_KINKS = 4  # the density's later kinks are too slight to spoil a Gauss rul
 Contribution = Callable[[Batch, Array, Array], tuple[Array, Array]]
 
 
-def _at(batch: Batch, t: Array, _: Array) -> tuple[Array, Array]:
+def _log_density(batch: Batch, t: Array, _: Array) -> tuple[Array, Array]:
     """ln f(t)."""
     density = density_estimate(batch, t)
     return density.log, density.relative_error
 
 
-def _by(batch: Batch, t: Array, _: Array) -> tuple[Array, Array]:
+def _log_cdf(batch: Batch, t: Array, _: Array) -> tuple[Array, Array]:
     """ln P[T ≤ t], which at the first arrival is the point mass."""
     absorbed = cdf_estimate(batch, t)
     return absorbed.log, absorbed.relative_error
 
 
-def _after(batch: Batch, t: Array, _: Array) -> tuple[Array, Array]:
+def _log_survival(batch: Batch, t: Array, _: Array) -> tuple[Array, Array]:
     """ln S(t)."""
     alive = survival_estimate(batch, t)
     return alive.log, alive.relative_error
 
 
-def _within(batch: Batch, t: Array, dt: Array) -> tuple[Array, Array]:
+def _log_interval(batch: Batch, t: Array, dt: Array) -> tuple[Array, Array]:
     """ln(S(t − dt) − S(t))."""
     before, before_error = log_survival(batch, np.maximum(t - dt, timeline.first_arrival(batch)))
     after, after_error = log_survival(batch, t)
@@ -52,14 +52,14 @@ def _within(batch: Batch, t: Array, dt: Array) -> tuple[Array, Array]:
     return before + np.log(-np.expm1(after - before)), error
 
 
-def _within_narrow(batch: Batch, t: Array, dt: Array) -> tuple[Array, Array]:
+def _log_narrow_interval(batch: Batch, t: Array, dt: Array) -> tuple[Array, Array]:
     """The same, as the integral of f by the two-point Gauss rule."""
     early, late = (density_estimate(batch, t - dt * (1 + side / 3**0.5) / 2) for side in (1, -1))
     both = early.plus(late)
     return both.log + np.log(dt / 2), both.relative_error
 
 
-class Evidence(NamedTuple):
+class TermGroup(NamedTuple):
     """The times of one sample that contribute in one way."""
 
     contribution: Contribution
@@ -67,11 +67,11 @@ class Evidence(NamedTuple):
     nodes: Nodes  # one for each distinct time, resolution and condition
 
 
-def sorted_evidence(samples: Sequence[Sample], at_start: Sequence[Array]) -> list[Evidence]:
-    """`at_start` marks the times whose span reaches back past the first arrival."""
+def term_groups(samples: Sequence[Sample], at_first_arrival: Sequence[Array]) -> list[TermGroup]:
+    """`at_first_arrival` marks the times whose span reaches back past the first arrival."""
     return [
-        Evidence(contribution, sample.conditions, _tallied(sample.take(rows), contribution))
-        for sample, first in zip(samples, at_start, strict=True)
+        TermGroup(contribution, sample.conditions, _tallied(sample.take(rows), contribution))
+        for sample, first in zip(samples, at_first_arrival, strict=True)
         for contribution, rows in _kinds(sample, first).items()
         if rows.any()
     ]
@@ -86,17 +86,17 @@ def _kinds(sample: Sample, first: Array) -> dict[Contribution, Array]:
         spans_kink |= (t - dt < kink[sample.condition]) & (kink[sample.condition] < t)
     narrow = (dt < NARROW * (t - sample.first_arrival)) & ~spans_kink
     return {
-        _by: first,
-        _after: ~sample.absorbed & (t >= sample.first_arrival),
-        _at: later & (dt == 0),
-        _within: later & (dt > 0) & ~narrow,
-        _within_narrow: later & (dt > 0) & narrow,
+        _log_cdf: first,
+        _log_survival: ~sample.absorbed & (t >= sample.first_arrival),
+        _log_density: later & (dt == 0),
+        _log_interval: later & (dt > 0) & ~narrow,
+        _log_narrow_interval: later & (dt > 0) & narrow,
     }
 
 
 def _tallied(sample: Sample, contribution: Contribution) -> Nodes:
     """In order of condition, then of resolution, and then of time."""
-    widths = sample.resolution * (contribution in (_within, _within_narrow))
+    widths = sample.resolution * (contribution in (_log_interval, _log_narrow_interval))
     order = np.lexsort((sample.time, widths, sample.condition))
     nodes = Nodes(sample.condition, widths, sample.time, sample.counts).take(order)
     is_new = np.any([np.diff(column) != 0 for column in nodes[:3]], axis=0)
@@ -104,17 +104,17 @@ def _tallied(sample: Sample, contribution: Contribution) -> Nodes:
     return nodes.take(firsts)._replace(weight=np.add.reduceat(nodes.weight, firsts))
 
 
-def _condensed(evidence: Evidence, detail: Detail) -> Evidence:
-    has_echo = evidence.contribution is _within
-    nodes = condensed(evidence.nodes, evidence.conditions, has_echo, detail)
+def _condensed(evidence: TermGroup, detail: Detail) -> TermGroup:
+    uses_both_ends = evidence.contribution is _log_interval
+    nodes = with_gauss_rules(evidence.nodes, evidence.conditions, uses_both_ends, detail)
     return evidence._replace(nodes=thinned(nodes, evidence.conditions, detail))
 
 
 class Likelihood:
     """ln L = Σ weight × term. Points are rows of coordinates in `space`."""
 
-    def __init__(self, evidence: Sequence[Evidence], space: Space, detail: Detail) -> None:
-        self.space = space
+    def __init__(self, evidence: Sequence[TermGroup], space: SearchBox, detail: Detail) -> None:
+        self.box = space
         self.on_terms: Callable[[int], object] = lambda _: None  # told how many are worked out
         self._evidence = [_condensed(some, detail) for some in evidence]
         self.weights = np.concatenate([[], *(some.nodes.weight for some in self._evidence)])
@@ -131,13 +131,13 @@ class Likelihood:
         terms, errors = np.concatenate(found, axis=2)
         return np.where(terms < np.inf, terms, -np.inf), errors
 
-    def _of(self, evidence: Evidence, points: Array) -> Array:
+    def _of(self, evidence: TermGroup, points: Array) -> Array:
         contribution, conditions, nodes = evidence
         size = len(points) * nodes.time.size
         found = np.empty((2, size))
         for start in range(0, size, BLOCK):
             point, node = np.divmod(np.arange(start, min(start + BLOCK, size)), nodes.time.size)
-            batch = self.space.applied(conditions.take(nodes.condition[node]), points[point])
+            batch = self.box.apply(conditions.take(nodes.condition[node]), points[point])
             with np.errstate(all="ignore"):
                 both = contribution(batch, nodes.time[node], nodes.resolution[node])
             found[:, start : start + BLOCK] = both

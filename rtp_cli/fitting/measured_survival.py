@@ -16,7 +16,7 @@ MOST_ITERATIONS = 1000
 SETTLED = 1e-7  # Turnbull's iteration stops once no chance changes by more
 
 
-class Steps(NamedTuple):
+class SurvivalSteps(NamedTuple):
     """The estimate from each time on, with its pointwise 95% band."""
 
     times: Array
@@ -25,13 +25,13 @@ class Steps(NamedTuple):
     high: Array
     method: str
 
-    def take(self, index: Array) -> "Steps":
+    def take(self, index: Array) -> "SurvivalSteps":
         parts = (self.times, self.survival, self.low, self.high)
         times, survival, low, high = (part[index] for part in parts)
-        return Steps(times, survival, low, high, self.method)
+        return SurvivalSteps(times, survival, low, high, self.method)
 
 
-def measured_survival(samples: Sequence[Sample]) -> Steps:
+def measured_survival(samples: Sequence[Sample]) -> SurvivalSteps:
     """Kaplan and Meier's estimate, or Turnbull's if the times are intervals of several widths."""
     time = np.concatenate([sample.time for sample in samples])
     absorbed = np.concatenate([sample.absorbed for sample in samples])
@@ -43,7 +43,7 @@ def measured_survival(samples: Sequence[Sample]) -> Steps:
     return kaplan_meier(without_round_off(time), absorbed, count)
 
 
-def kaplan_meier(time: Array, absorbed: Array, count: Array) -> Steps:
+def kaplan_meier(time: Array, absorbed: Array, count: Array) -> SurvivalSteps:
     """The band is Greenwood's, on the scale of ln(−ln S)."""
     times, step = np.unique(time, return_inverse=True)
     events = np.bincount(step, count * absorbed)
@@ -53,10 +53,12 @@ def kaplan_meier(time: Array, absorbed: Array, count: Array) -> Steps:
         variance_of_log = np.cumsum(events / (at_risk * (at_risk - events)))
         spread = np.exp(Z_95 * np.sqrt(variance_of_log) / -np.log(survival))
     spread = np.where((survival > 0) & (survival < 1), spread, 1)  # there is no band at 0 or 1
-    return Steps(times, survival, survival**spread, survival ** (1 / spread), "Kaplan–Meier")
+    return SurvivalSteps(
+        times, survival, survival**spread, survival ** (1 / spread), "Kaplan–Meier"
+    )
 
 
-def turnbull(left: Array, right: Array, count: Array) -> Steps:
+def turnbull(left: Array, right: Array, count: Array) -> SurvivalSteps:
     """For absorptions in (left, right], or at `right` where the two are equal. It has no band.
 
     Each particle is shared among the times that its interval holds, in proportion to their
@@ -79,4 +81,4 @@ def turnbull(left: Array, right: Array, count: Array) -> Steps:
             break
     shown = is_possible & (ends < np.inf)
     survival = np.maximum(1 - np.cumsum(chances), 0)[shown]
-    return Steps(ends[shown], survival, survival, survival, "Turnbull")
+    return SurvivalSteps(ends[shown], survival, survival, survival, "Turnbull")

@@ -38,9 +38,9 @@ class _Ranges(NamedTuple):
     counts: Array
 
 
-def is_misfit(samples: Sequence[Sample], at_start: Sequence[Array]) -> bool:
-    """The samples hold the fitted parameters. `at_start` marks absorptions that may be at x0/v."""
-    pairs = zip(samples, at_start, strict=True)
+def is_misfit(samples: Sequence[Sample], at_first_arrival: Sequence[Array]) -> bool:
+    """The samples hold the fitted parameters. `at_first_arrival` marks absorptions that may be at x0/v."""
+    pairs = zip(samples, at_first_arrival, strict=True)
     whole = _Ranges(*np.concatenate([_ranges(sample, first) for sample, first in pairs], axis=1))
     part_of = _parts(samples)
     tests = [whole]
@@ -62,12 +62,14 @@ def _parts(samples: Sequence[Sample]) -> Array:
     return np.concatenate(ranks) * MOST_PARTS // total
 
 
-def _ranges(sample: Sample, at_start: Array) -> _Ranges:
+def _ranges(sample: Sample, at_first_arrival: Array) -> _Ranges:
     no_earlier_than = np.minimum(sample.time, sample.first_arrival)
     start = np.maximum(sample.time - sample.resolution, no_earlier_than)
     both = _cdf(sample, np.tile(sample.condition, 2), np.append(start, sample.time))
     low, high = np.split(both, 2)
-    return _Ranges(np.where(at_start, 0, low), np.where(sample.absorbed, high, 1), sample.counts)
+    return _Ranges(
+        np.where(at_first_arrival, 0, low), np.where(sample.absorbed, high, 1), sample.counts
+    )
 
 
 def _cdf(sample: Sample, condition: Array, time: Array) -> Array:

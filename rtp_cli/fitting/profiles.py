@@ -5,17 +5,17 @@ from itertools import pairwise
 import numpy as np
 
 from rtp_cli.arrays import Array
-from rtp_cli.fitting.climbing import Peak, Start, climbed
+from rtp_cli.fitting.climbing import Peak, Start, climb_from
 from rtp_cli.fitting.likelihood import Likelihood
 
-REACH = 1.920729  # half the 95% point of χ² with one degree of freedom
-TRACED = 3.2  # how far below the top a profile is followed
+DROP_AT_95 = 1.920729  # half the 95% point of χ² with one degree of freedom
+TRACED_DROP = 3.2  # how far below the top a profile is followed
 POINTS = 12  # at least about this many lie in that part
-CLOSE = 2e-3  # an end of an interval is found to this, in ln L
-FINE = 1e-6  # and the top to this
+END_TOLERANCE = 2e-3  # an end of an interval is found to this, in ln L
+PEAK_TOLERANCE = 1e-6  # and the top to this
 MOST_ROUNDS = 80
 FLAT, STEEP = 0.5, 1.2  # changes in ln L between neighbours, at which steps grow or are split
-NEWS = 0.2  # a point must beat a profile by this much to be followed up
+LEAST_IMPROVEMENT = 0.2  # a point must beat a profile by this much to be followed up
 LONGEST_STEP = 1.5
 
 
@@ -40,7 +40,7 @@ class Profile:
     def ends(self, best: float) -> tuple[Peak, Peak]:
         """The outermost points that are within reach."""
         us, drops = self.drops(best)
-        within = us[drops <= REACH + CLOSE]
+        within = us[drops <= DROP_AT_95 + END_TOLERANCE]
         return self._known[within[0]], self._known[within[-1]]
 
     def spans(self, point: Array, best: float) -> bool:
@@ -51,19 +51,19 @@ class Profile:
         """Whether a point that another profile found is no news to this one."""
         us, drops = self.drops(best)
         u, drop = peak.point[self.axis], best - peak.height
-        if not self.spans(peak.point, best) and drop < REACH - 5 * CLOSE:
+        if not self.spans(peak.point, best) and drop < DROP_AT_95 - 5 * END_TOLERANCE:
             return False
-        return bool(np.interp(u, us, np.minimum(drops, 100)) < drop + NEWS)
+        return bool(np.interp(u, us, np.minimum(drops, 100)) < drop + LEAST_IMPROVEMENT)
 
     def wanted(self, best: float, first_step: float) -> list[Array]:
         """Where to climb from next; nothing once the profile is complete."""
         us, drops = self.drops(best)
         starts = self._outward(us, drops, first_step)
         starts += self._outward(us[::-1], drops[::-1], -first_step)
-        traced = np.flatnonzero(drops < TRACED)
+        traced = np.flatnonzero(drops < TRACED_DROP)
         span = us[min(traced[-1] + 1, us.size - 1)] - us[max(traced[0] - 1, 0)]
         for (a, b), falls in zip(pairwise(us), pairwise(drops), strict=True):
-            if min(falls) < TRACED:
+            if min(falls) < TRACED_DROP:
                 starts += self._carried_over(a, b)
                 is_steep = max(falls) - min(falls) > STEEP
                 if b - a > min(span / POINTS, 1.0) / (5 if is_steep else 1):
@@ -87,7 +87,7 @@ class Profile:
     def _outward(self, us: Array, drops: Array, first_step: float) -> list[Array]:
         """One step beyond the last of `us`, straight on along the ridge."""
         limit = self._top if first_step > 0 else 0.0
-        if drops[-1] >= TRACED or us[-1] == limit:
+        if drops[-1] >= TRACED_DROP or us[-1] == limit:
             return []
         last = self._known[us[-1]].point
         gap = abs(us[-1] - us[-2]) if us.size > 1 else 0.0
@@ -99,8 +99,8 @@ class Profile:
 
     def _crossing(self, us: Array, drops: Array) -> list[Array]:
         """A step toward where the profile last leaves the reach."""
-        k = np.flatnonzero(drops <= REACH + CLOSE)[-1]
-        if k == us.size - 1 or drops[k] >= REACH - CLOSE:
+        k = np.flatnonzero(drops <= DROP_AT_95 + END_TOLERANCE)[-1]
+        if k == us.size - 1 or drops[k] >= DROP_AT_95 - END_TOLERANCE:
             return []
         if abs(us[k + 1] - us[k]) < min(1e-6, 1e-4 * np.ptp(us)):
             # A cliff. Unless the data are impossible beyond it, that point was on a lower ridge.
@@ -109,7 +109,7 @@ class Profile:
             del self._known[us[k + 1]]
             return [self._at(us[k + 1], self._known[us[k]].point)]
         inner, outer = np.sqrt(np.maximum(drops[k : k + 2], 0))  # nearly linear in u
-        share = (REACH**0.5 - inner) / (outer - inner)
+        share = (DROP_AT_95**0.5 - inner) / (outer - inner)
         is_too_far = outer > 3  # for the straight line to mean anything
         return self._between(us[k], us[k + 1], 0.3 if is_too_far else np.clip(share, 0.02, 0.98))
 
@@ -123,15 +123,15 @@ class Profile:
         return np.where(np.arange(point.size) == self.axis, u, point)
 
 
-def traced(
+def trace_profiles(
     likelihood: Likelihood, peaks: list[Peak], ridges: list[Start]
 ) -> tuple[Peak, list[Profile]]:
     """The highest peak, which the tracing may still improve on, and each coordinate's profile."""
-    profiles = [Profile(axis, top) for axis, top in enumerate(likelihood.space.top)]
+    profiles = [Profile(axis, top) for axis, top in enumerate(likelihood.box.upper)]
     best = max(peaks, key=lambda peak: peak.height)
     for profile in profiles:
         for peak in peaks:
-            if peak.height > best.height - TRACED:
+            if peak.height > best.height - TRACED_DROP:
                 profile.add(peak)
     first_step = min(0.3, 3 / np.sqrt(likelihood.weights.sum()))  # about the narrowest interval
     leads: list[Start] = []
@@ -142,23 +142,25 @@ def traced(
             for point in profile.wanted(best.height, first_step)
         ]
         if not starts:  # once, see whether a profile rises again beyond its interval
-            starts = [s for s in ridges if not profiles[s.held or 0].spans(s.point, best.height)]
+            starts = [
+                s for s in ridges if not profiles[s.fixed_axis or 0].spans(s.point, best.height)
+            ]
             ridges = []
         if not starts:
             ends = [end for profile in profiles for end in profile.ends(best.height)]
-            return best._replace(settled=all(p.settled for p in (best, *ends))), profiles
-        found = climbed(likelihood, starts, CLOSE / 4, steps=80)
+            return best._replace(converged=all(p.converged for p in (best, *ends))), profiles
+        found = climb_from(likelihood, starts, END_TOLERANCE / 4, steps=80)
         for start, peak in zip(starts, found, strict=True):
-            profiles[start.held or 0].add(peak)
+            profiles[start.fixed_axis or 0].add(peak)
         highest = max(found, key=lambda peak: peak.height)
-        if highest.height > best.height + CLOSE / 10:
-            (best,) = climbed(likelihood, [Start(highest.point)], FINE)
+        if highest.height > best.height + END_TOLERANCE / 10:
+            (best,) = climb_from(likelihood, [Start(highest.point)], PEAK_TOLERANCE)
             for profile in profiles:
                 profile.add(best)
         leads = [
             Start(peak.point, profile.axis)
             for peak in found
             for profile in profiles
-            if peak.height > best.height - REACH and not profile.covers(peak, best.height)
+            if peak.height > best.height - DROP_AT_95 and not profile.covers(peak, best.height)
         ]
-    return best._replace(settled=False), profiles
+    return best._replace(converged=False), profiles

@@ -44,10 +44,12 @@ def joined(parts: list[Nodes]) -> Nodes:
     return Nodes(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def condensed(nodes: Nodes, conditions: Batch, has_echo: bool, detail: Detail) -> Nodes:
+def with_gauss_rules(
+    nodes: Nodes, conditions: Batch, uses_both_ends: bool, detail: Detail
+) -> Nodes:
     """Fewer nodes with nearly the same sum. Those given are sorted as `_tallied` sorts them.
 
-    If the terms also depend on the start of each time's interval, each kink `has_echo` there.
+    If the terms also depend on the start of each time's interval, each kink `uses_both_ends` there.
     """
     if not detail.order:
         return nodes
@@ -59,7 +61,7 @@ def condensed(nodes: Nodes, conditions: Batch, has_echo: bool, detail: Detail) -
     kinks = timeline.kinks(conditions, detail.kinks)
     for first, size in zip(firsts[is_long], sizes[is_long], strict=True):
         alike = nodes.take(slice(first, first + size))
-        lag = alike.resolution[0] if has_echo else 0.0
+        lag = alike.resolution[0] if uses_both_ends else 0.0
         time, weight = _gauss_rules(
             alike.time, alike.weight, kinks[:, alike.condition[0]], lag, detail
         )

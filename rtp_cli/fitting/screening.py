@@ -29,11 +29,11 @@ class Problem(NamedTuple):
     """One fit. A time that equals the first arrival to the digits typed now equals it exactly."""
 
     samples: list[Sample]
-    at_start: list[Array]  # absorptions at the first arrival, or in the frame that holds it
+    at_first_arrival: list[Array]  # absorptions at the first arrival, or in the frame that holds it
     free: tuple[str, ...]
 
 
-def screened(samples: Sequence[Sample], free: tuple[str, ...], origin: Origin) -> Problem:
+def checked_problem(samples: Sequence[Sample], free: tuple[str, ...], origin: Origin) -> Problem:
     events = sum(sample.events for sample in samples)
     if free and events <= len(free):
         raise TooFewError(
@@ -41,13 +41,15 @@ def screened(samples: Sequence[Sample], free: tuple[str, ...], origin: Origin) -
             f"takes at least {len(free) + 1}; add times, or free fewer parameters"
         )
     with np.errstate(all="ignore"):
-        snapped, at_start = zip(*(_screened(s, free, origin) for s in samples), strict=True)
+        snapped, at_first_arrival = zip(
+            *(_checked_sample(s, free, origin) for s in samples), strict=True
+        )
     if events < EVENTS_EACH * len(free):
         warn(f"with so few absorptions ({events}), the intervals may cover less than 95%")
     for sample in samples:
         if not sample.resolution.any():
             _warn_if_rounded(sample)
-    return Problem(list(snapped), list(at_start), free)
+    return Problem(list(snapped), list(at_first_arrival), free)
 
 
 def _most_lenient(conditions: Batch, free: Sequence[str]) -> Batch:
@@ -56,7 +58,7 @@ def _most_lenient(conditions: Batch, free: Sequence[str]) -> Batch:
     return conditions.with_values(**{target_of(name): inside for name in free})
 
 
-def _screened(sample: Sample, free: Sequence[str], origin: Origin) -> tuple[Sample, Array]:
+def _checked_sample(sample: Sample, free: Sequence[str], origin: Origin) -> tuple[Sample, Array]:
     model = _most_lenient(sample.conditions, free)
     t = sample.time
     dt = sample.resolution
@@ -96,8 +98,10 @@ def _screened(sample: Sample, free: Sequence[str], origin: Origin) -> tuple[Samp
         "absorbed before {limit}; lower mu, or set alpha above 0",
         first,
     )
-    at_start = absorbed & (on_arrival | (t - dt < arrival - slack))
-    late = np.where(absorbed, ~at_start, is_certain(model)[sample.condition] & (t >= arrival))
+    at_first_arrival = absorbed & (on_arrival | (t - dt < arrival - slack))
+    late = np.where(
+        absorbed, ~at_first_arrival, is_certain(model)[sample.condition] & (t >= arrival)
+    )
     refuse(
         late & timeline.has_only_point_masses(model)[sample.condition],
         "with these settings every absorption is at x0/v = {limit}; "
@@ -108,7 +112,7 @@ def _screened(sample: Sample, free: Sequence[str], origin: Origin) -> tuple[Samp
         if not _may_be_rounding(t - arrival, sample.counts, massless, slack):
             refuse(massless, _NO_MASS)
         t = np.where(massless, arrival + slack, t)
-    return sample._replace(time=t), at_start
+    return sample._replace(time=t), at_first_arrival
 
 
 _NO_MASS = (

@@ -8,9 +8,9 @@ import numpy as np
 
 from rtp_cli.arrays import Array
 from rtp_cli.errors import RunError
-from rtp_cli.fitting.climbing import Peak, Start, climbed
+from rtp_cli.fitting.climbing import Peak, Start, climb_from
 from rtp_cli.fitting.likelihood import Likelihood
-from rtp_cli.fitting.profiles import CLOSE, FINE, TRACED
+from rtp_cli.fitting.profiles import END_TOLERANCE, PEAK_TOLERANCE, TRACED_DROP
 from rtp_cli.fitting.quadrature import DETAILS
 
 # Each coordinate is cut into slabs, and the best point of each starts a climb. With fewer free
@@ -22,7 +22,7 @@ UNSETTLED = (
     "or check that x0, v and the rates are in the times' units"
 )
 
-Ladder = Callable[[int], Likelihood]  # the likelihood at each level of detail
+LikelihoodAtLevel = Callable[[int], Likelihood]  # the likelihood at each level of detail
 
 
 class Survey(NamedTuple):
@@ -31,32 +31,42 @@ class Survey(NamedTuple):
     ridges: list[Start]  # other high ground, where a profile may rise again
 
 
-def surveyed(ladder: Ladder) -> Survey:
+def global_search(likelihood_at: LikelihoodAtLevel) -> Survey:
     """Each start first climbs within its slab, so that it cannot slide into another's peak."""
-    rough = ladder(0)
+    rough = likelihood_at(0)
     size, starts = rough.weights.sum(), _starts(rough)
-    tolerance, depth = 0.01 + 1e-6 * size, 2 * TRACED + 2e-3 * size
-    crests = climbed(rough, starts, tolerance, steps=12)
+    tolerance, depth = 0.01 + 1e-6 * size, 2 * TRACED_DROP + 2e-3 * size
+    crests = climb_from(rough, starts, tolerance, steps=12)
     if not any(np.isfinite(crest.height) for crest in crests):
         raise RunError(UNSETTLED)
     released = [Start(crest.point) for crest in _distinct(crests, depth=np.inf)]
-    peaks = _distinct(climbed(rough, released, tolerance, steps=25), depth)
+    peaks = _distinct(climb_from(rough, released, tolerance, steps=25), depth)
     ridges = [
         start._replace(point=crest.point)
         for start, crest in zip(starts, crests, strict=True)
         if crest.height > peaks[0].height - depth
     ]
-    level = enough_detail(ladder, np.array([peak.point for peak in peaks[:4]]), 2 * CLOSE)[0]
-    peaks = climbed(ladder(level), [Start(peak.point) for peak in peaks], CLOSE, steps=60)
-    best, *others = _distinct(peaks, depth=TRACED)
-    return Survey(level, [*climbed(ladder(level), [Start(best.point)], FINE), *others], ridges)
+    level = enough_detail(
+        likelihood_at, np.array([peak.point for peak in peaks[:4]]), 2 * END_TOLERANCE
+    )[0]
+    peaks = climb_from(
+        likelihood_at(level), [Start(peak.point) for peak in peaks], END_TOLERANCE, steps=60
+    )
+    best, *others = _distinct(peaks, depth=TRACED_DROP)
+    return Survey(
+        level,
+        [*climb_from(likelihood_at(level), [Start(best.point)], PEAK_TOLERANCE), *others],
+        ridges,
+    )
 
 
-def enough_detail(ladder: Ladder, points: Array, tolerance: float) -> tuple[int, Array]:
+def enough_detail(
+    likelihood_at: LikelihoodAtLevel, points: Array, tolerance: float
+) -> tuple[int, Array]:
     """The first level that the next one confirms at these points, and the next one's heights."""
-    heights = ladder(1)(points)
+    heights = likelihood_at(1)(points)
     for level in range(2, len(DETAILS)):
-        rougher, heights = heights, ladder(level)(points)
+        rougher, heights = heights, likelihood_at(level)(points)
         if np.allclose(rougher, heights, rtol=0, atol=tolerance):
             return level - 1, heights
     return level, heights
@@ -65,11 +75,11 @@ def enough_detail(ladder: Ladder, points: Array, tolerance: float) -> tuple[int,
 def _starts(likelihood: Likelihood) -> list[Start]:
     from scipy.stats import qmc
 
-    count = likelihood.space.top.size
+    count = likelihood.box.upper.size
     # The plain sequence draws no random numbers, so every run gives the same result.
     shares = qmc.Sobol(count, scramble=False).random_base2(min(max(4 + 2 * count, 7), 12))
     shares += 0.5 / len(shares)
-    points = shares * likelihood.space.likely
+    points = shares * likelihood.box.scan_upper
     heights, slabs = likelihood(points), np.floor(shares * SLABS[count])
     starts = []
     for axis, slab in product(range(count), range(SLABS[count])):

@@ -43,7 +43,7 @@ class _Scales(NamedTuple):
     times: Array  # at the deciles of the absorptions
     cdf: Array
     resolution: float
-    headroom: float  # the least time over its x0/v; no absorption can come before x0/v
+    least_time_ratio: float  # the least time over its x0/v; no absorption can come before x0/v
     models: list[Batch]  # each has a few of the conditions
 
     def model_cdfs(self, times: Array) -> Array:
@@ -63,7 +63,9 @@ class _Scales(NamedTuple):
     def best_factor(self, longer: bool) -> float | None:
         """The change of unit that fits best, among those that make the times longer, or shorter."""
         factors = [ratio if longer else 1 / ratio for ratio in UNIT_PAIRS]
-        possible = [factor for factor in factors if factor * self.headroom > 0.9]  # with rounding
+        possible = [
+            factor for factor in factors if factor * self.least_time_ratio > 0.9
+        ]  # with rounding
         return min(possible, key=self.gap, default=None)
 
 
@@ -120,14 +122,14 @@ def _scales(sample: Sample, free: Sequence[str]) -> _Scales | None:
         absorbed.time, np.linspace(0.1, 0.9, 9), weights=absorbed.counts, method="inverted_cdf"
     )
     with np.errstate(all="ignore"):
-        headroom = np.nan_to_num(sample.time / sample.first_arrival, nan=np.inf)[
+        least_time_ratio = np.nan_to_num(sample.time / sample.first_arrival, nan=np.inf)[
             sample.absorbed
         ].min()
     return _Scales(
         times=deciles,
         cdf=1 - np.interp(deciles, steps.times, steps.survival),
         resolution=float(np.median(absorbed.resolution)),
-        headroom=float(headroom),
+        least_time_ratio=float(least_time_ratio),
         models=_ordinary_models(sample.conditions, free),
     )
 

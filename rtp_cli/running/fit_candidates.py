@@ -9,7 +9,7 @@ from rtp_cli.arrays import Array
 from rtp_cli.errors import InputError, warn
 from rtp_cli.fitting.coordinates import free_under
 from rtp_cli.fitting.sample import Sample
-from rtp_cli.fitting.screening import ImpossibleError, Problem, TooFewError, screened
+from rtp_cli.fitting.screening import ImpossibleError, Problem, TooFewError, checked_problem
 from rtp_cli.fitting.units import scale_warning
 from rtp_cli.model import Batch, Model
 from rtp_cli.model.aliases import ALIASES, target_of
@@ -57,7 +57,7 @@ def _sample(times: Times, conditions: Array, model: Model) -> Sample:
     )
 
 
-class FitRow(NamedTuple):
+class PlannedFit(NamedTuple):
     group: str
     cells: Cells
     conditions: list[Cells]  # the settings that differ within it
@@ -65,10 +65,10 @@ class FitRow(NamedTuple):
 
 
 def problem_of(candidate: Candidate, times: Times) -> Problem:
-    return screened(candidate.samples, candidate.free, times)
+    return checked_problem(candidate.samples, candidate.free, times)
 
 
-def surveyed(plan: Plan, times: Times) -> list[FitRow]:
+def planned_fits(plan: Plan, times: Times) -> list[PlannedFit]:
     """A candidate that makes a time impossible just loses, unless all of its rivals do so too."""
     rows = []
     masses: dict[str, set[bytes]] = {}  # for each group, the ways of choosing its point masses
@@ -101,12 +101,12 @@ def surveyed(plan: Plan, times: Times) -> list[FitRow]:
 
 def _point_masses(problem: Problem) -> bytes:
     """Which exact times count as x0/v."""
-    pairs = zip(problem.samples, problem.at_start, strict=True)
+    pairs = zip(problem.samples, problem.at_first_arrival, strict=True)
     rows = [sample.rows[first & (sample.resolution == 0)] for sample, first in pairs]
     return np.sort(np.concatenate(rows)).tobytes()
 
 
-def _row(plan: Plan, candidate: Candidate, obstacle: InputError | None) -> FitRow:
+def _row(plan: Plan, candidate: Candidate, obstacle: InputError | None) -> PlannedFit:
     inputs, unknown = candidate.inputs, {*plan.over, *map(target_of, plan.over)}
     cells: Cells = {}
     varying = {}
@@ -120,10 +120,12 @@ def _row(plan: Plan, candidate: Candidate, obstacle: InputError | None) -> FitRo
     cells["events"] = sum(sample.events for sample in candidate.samples)
     in_order = np.concatenate([np.arange(inputs.size)[some.rows] for some in inputs.models])
     conditions = [{n: c[k] for n, c in varying.items() if c[k] is not None} for k in in_order]
-    return FitRow(candidate.group, cells, conditions, obstacle)
+    return PlannedFit(candidate.group, cells, conditions, obstacle)
 
 
-def telling_apart(rows: list[FitRow], inputs: list[str], by: str | None) -> list[Cells]:
+def distinguishing_settings(
+    rows: list[PlannedFit], inputs: list[str], by: str | None
+) -> list[Cells]:
     """For each fit, the settings that are not the same in all."""
 
     def cells_under(names: list[str]) -> list[Cells]:

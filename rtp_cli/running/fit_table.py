@@ -17,14 +17,20 @@ from rtp_cli.errors import (
 )
 from rtp_cli.fitting.fit import Fit, expected_seconds, fitted
 from rtp_cli.fitting.misfit import MISFIT
-from rtp_cli.fitting.profiles import REACH
+from rtp_cli.fitting.profiles import DROP_AT_95
 from rtp_cli.fitting.screening import ImpossibleError, Problem
 from rtp_cli.planning.chunks import Chunk, Column, cell_text
 from rtp_cli.planning.plan import Plan
 from rtp_cli.reading.times import Times
 from rtp_cli.running.executor import answers
 from rtp_cli.running.fields import Field, Role, fields_of
-from rtp_cli.running.fit_candidates import FitRow, candidates, problem_of, surveyed, telling_apart
+from rtp_cli.running.fit_candidates import (
+    PlannedFit,
+    candidates,
+    distinguishing_settings,
+    planned_fits,
+    problem_of,
+)
 from rtp_cli.running.result import Progress, Resources, Result, SampleSink
 from rtp_cli.running.scenes import Cells, DrawnFit, FitScene, Scene, SurvivalCurves
 
@@ -52,7 +58,7 @@ class FitTable(Result):
         self._plan = plan
         self._times = times
         self._resources = resources
-        self._rows = surveyed(plan, times)
+        self._rows = planned_fits(plan, times)
         self.points = len(self._rows)
         # A lone fit runs in this process, which can so show how far it has got.
         self._is_lone = self.points == 1 and not resources.scheduler
@@ -75,7 +81,7 @@ class FitTable(Result):
         self._announce_duration()
         workers, scheduler, *_ = self._resources
         answer = partial(_answer, show_share=_in_percent(progress)) if self._is_lone else _answer
-        settings = telling_apart(self._rows, self._plan.inputs, self._times.by)
+        settings = distinguishing_settings(self._rows, self._plan.inputs, self._times.by)
         misfits = []
         with closing(answers(answer, self._problems(), workers, scheduler)) as done:
             for row, own in zip(self._rows, settings, strict=True):
@@ -106,7 +112,7 @@ class FitTable(Result):
         if seconds > LONG:
             inform(f"this will take about {_rough_duration(seconds)}")
 
-    def _for_a_plot(self, fit: Fit, row: FitRow, own: Cells) -> DrawnFit:
+    def _for_a_plot(self, fit: Fit, row: PlannedFit, own: Cells) -> DrawnFit:
         by = self._times.by
         group = {by: own[by]} if by in own else {}
         curves = [
@@ -128,7 +134,7 @@ class FitTable(Result):
         }
         groups = len({*times.groups})
         return FitScene(
-            fields, self._plan.over, groups, len(self._rows) // groups, REACH, self._drawn
+            fields, self._plan.over, groups, len(self._rows) // groups, DROP_AT_95, self._drawn
         )
 
     def verdict(self) -> str:
@@ -158,7 +164,7 @@ def _rough_duration(seconds: float) -> str:
     return f"{5 * round(seconds / 5)} seconds"
 
 
-def _cells(row: FitRow, fit: Fit | None) -> Cells:
+def _cells(row: PlannedFit, fit: Fit | None) -> Cells:
     cells = dict(row.cells)
     if isinstance(row.obstacle, ImpossibleError):
         cells |= {"log_likelihood": -inf, "aic": inf}
