@@ -27,19 +27,9 @@ TYPICAL_LEVEL = 2  # of detail, at which profiles are trace_profiles
 class Fit(NamedTuple):
     intervals: dict[str, Interval]
     log_likelihood: float
-    compared: list[Comparison]
+    comparisons: list[Comparison]
     p_value: float | None
     is_misfit: bool  # whether the model plainly does not describe the times
-
-    def cells(self) -> dict[str, float]:
-        """Its part of a table's row."""
-        cells = {name: found.estimate for name, found in self.intervals.items()}
-        for name, found in self.intervals.items():
-            cells |= {f"{name}_low": found.low, f"{name}_high": found.high}
-        cells["log_likelihood"] = self.log_likelihood
-        cells["aic"] = 2 * len(self.intervals) - 2 * self.log_likelihood
-        cells["ks"] = max(some.gap for some in self.compared)
-        return cells if self.p_value is None else cells | {"p_value": self.p_value}
 
 
 def _likelihood_levels(problem: Problem) -> LikelihoodAtLevel:

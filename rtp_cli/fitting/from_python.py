@@ -12,11 +12,12 @@ from rtp_cli.errors import InputError, warn
 from rtp_cli.fitting.coordinates import free_under, parameters_to_fit
 from rtp_cli.fitting.fit import fitted
 from rtp_cli.fitting.misfit import MISFIT
+from rtp_cli.fitting.row import fit_row
 from rtp_cli.fitting.sample import Sample
 from rtp_cli.fitting.screening import checked_problem
 from rtp_cli.fitting.units import scale_warning
 from rtp_cli.model import Batch, Model
-from rtp_cli.model.parameters import PARAMETERS, Parameter
+from rtp_cli.model.parameters import MODEL_PARAMETERS, Parameter
 
 
 class _Arrays:
@@ -49,23 +50,20 @@ def fit_arrays(
     fit = fitted(problem)
     if fit.is_misfit:
         warn(MISFIT)
-    cells = fit.cells()
-    row = {name: _one(getattr(model, name, None)) for name in PARAMETERS}
-    row |= {name: cells.pop(name) for name in free}
-    with np.errstate(divide="ignore"):
-        if "kappa0" in free:
-            row["mu"] = float(np.divide(row["v"], row["kappa0"]))
-    if "mu" in free:
-        row["kappa0"] = None
-    row = {name: cell for name, cell in row.items() if cell is not None}
-    ends = {name: cells.pop(name) for name in [*cells] if name.endswith(("_low", "_high"))}
-    return row | ends | {"n": sample.time.size, "events": int(sample.absorbed.sum())} | cells
+    return fit_row(_settings(model), sample.particles, sample.events, fit)
 
 
-def _one(setting: Any) -> Any:
-    if not isinstance(setting, np.ndarray):
-        return setting
-    return float(setting.flat[0]) if (setting == setting.flat[0]).all() else nan
+def _settings(model: Model) -> dict[str, Any]:
+    """The parameters that are set. One that differs from time to time is nan."""
+    settings = {}
+    for name in MODEL_PARAMETERS:
+        value = getattr(model, name)
+        if isinstance(value, np.ndarray):
+            first = value.flat[0]
+            settings[name] = float(first) if (value == first).all() else nan
+        elif value is not None:
+            settings[name] = value
+    return settings
 
 
 def _times(given: ArrayLike) -> Array:

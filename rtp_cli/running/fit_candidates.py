@@ -59,7 +59,9 @@ def _sample(times: Times, conditions: Array, model: Model) -> Sample:
 
 class PlannedFit(NamedTuple):
     group: str
-    cells: Cells
+    settings: Cells
+    particles: int
+    events: int
     conditions: list[Cells]  # the settings that differ within it
     obstacle: InputError | None
 
@@ -116,11 +118,11 @@ def _row(plan: Plan, candidate: Candidate, obstacle: InputError | None) -> Plann
             varying[name] = [values[code] for code in codes]
         elif values[0] is not None:
             cells[name] = values[0]
-    cells["n"] = sum(sample.particles for sample in candidate.samples)
-    cells["events"] = sum(sample.events for sample in candidate.samples)
+    particles = sum(sample.particles for sample in candidate.samples)
+    events = sum(sample.events for sample in candidate.samples)
     in_order = np.concatenate([np.arange(inputs.size)[some.rows] for some in inputs.models])
     conditions = [{n: c[k] for n, c in varying.items() if c[k] is not None} for k in in_order]
-    return PlannedFit(candidate.group, cells, conditions, obstacle)
+    return PlannedFit(candidate.group, cells, particles, events, conditions, obstacle)
 
 
 def distinguishing_settings(
@@ -129,9 +131,11 @@ def distinguishing_settings(
     """For each fit, the settings that are not the same in all."""
 
     def cells_under(names: list[str]) -> list[Cells]:
-        return [{name: row.cells[name] for name in names if name in row.cells} for row in rows]
+        return [
+            {name: row.settings[name] for name in names if name in row.settings} for row in rows
+        ]
 
-    differing = [name for name in inputs if len({row.cells.get(name) for row in rows}) > 1]
+    differing = [name for name in inputs if len({row.settings.get(name) for row in rows}) > 1]
     # A case's label, or a group's name, stands for whatever goes with it.
     for names in ([by], [by, "label"]):
         short = cells_under([name for name in differing if name in names])

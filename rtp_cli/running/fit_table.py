@@ -3,7 +3,7 @@
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
 from functools import partial
-from math import ceil, inf
+from math import ceil
 from typing import NamedTuple
 
 from rtp_cli.errors import (
@@ -18,6 +18,7 @@ from rtp_cli.errors import (
 from rtp_cli.fitting.fit import Fit, expected_seconds, fitted
 from rtp_cli.fitting.misfit import MISFIT
 from rtp_cli.fitting.profiles import DROP_AT_95
+from rtp_cli.fitting.row import IMPOSSIBLE_CELLS, fit_row
 from rtp_cli.fitting.screening import ImpossibleError, Problem
 from rtp_cli.planning.chunks import Chunk, Column, cell_text
 from rtp_cli.planning.plan import Plan
@@ -119,7 +120,7 @@ class FitTable(Result):
             SurvivalCurves(
                 {} if some.is_pooled else cells, *some.measured, some.times, some.survival
             )
-            for cells, some in zip(row.conditions, fit.compared, strict=False)
+            for cells, some in zip(row.conditions, fit.comparisons, strict=False)
         ]
         profiles = {name: (found.values, found.drops) for name, found in fit.intervals.items()}
         return DrawnFit(group, {n: c for n, c in own.items() if n != by}, curves, profiles)
@@ -164,13 +165,8 @@ def _rough_duration(seconds: float) -> str:
     return f"{5 * round(seconds / 5)} seconds"
 
 
-def _cells(row: PlannedFit, fit: Fit | None) -> Cells:
-    cells = dict(row.cells)
-    if isinstance(row.obstacle, ImpossibleError):
-        cells |= {"log_likelihood": -inf, "aic": inf}
-    if fit:
-        cells |= fit.cells()
-        if "kappa0" in fit.intervals and isinstance(speed := cells.get("v"), float):
-            reactivity = fit.intervals["kappa0"].estimate
-            cells["mu"] = speed / reactivity if reactivity else inf
+def _cells(planned: PlannedFit, fit: Fit | None) -> Cells:
+    cells = fit_row(planned.settings, planned.particles, planned.events, fit)
+    if isinstance(planned.obstacle, ImpossibleError):
+        cells |= IMPOSSIBLE_CELLS
     return cells
