@@ -1,7 +1,8 @@
-"""Climbs to local peaks of a likelihood, from many starts in step.
+"""Finds local maxima of the log-likelihood by a trust-region method, from many starts at once.
 
 Each call of the likelihood has a large fixed cost, and SciPy's optimisers ask for one point at a
-time. So a climb is a generator: it yields the points that it needs, and all are evaluated together.
+time. So a climb is a generator: it yields the points that it needs, and is sent the terms of ln L
+there. The points of all the climbs are evaluated together.
 """
 
 from collections.abc import Generator, Sequence
@@ -12,134 +13,198 @@ import numpy as np
 from rtp_cli.arrays import Array
 from rtp_cli.fitting.likelihood import Likelihood
 
-NUDGE = 5e-4  # for differences; it balances their truncation against the inversion's noise
-LONGEST_STEP = 2.0
+DIFFERENCE_STEP = 5e-4  # This balances the truncation error against the noise in the terms.
+LARGEST_SCORE = 1e100  # A larger derivative is taken for a numerical failure, and set to 0.
+RESTART_MARGIN = 0.1  # A start where ln L = −inf is moved this far inside the box.
 
+FIRST_RADIUS = 1.0
+LARGEST_RADIUS = 2.0
+POOR_GAIN = 0.2  # The trust region shrinks if a step gains less than this share of the prediction,
+GOOD_GAIN = 0.6  # and may grow if it gains more than this share.
+SHRINK_FACTOR = 3
+GROW_FACTOR = 2
 
-class Peak(NamedTuple):
-    point: Array
-    height: float
-    converged: bool = True
+# These bound the ratio of the curvature seen along a step to the one that was expected.
+LARGEST_CURVATURE_RATIO = 50  # Above this, what was seen is ignored.
+SMALLEST_CURVATURE_RATIO = 0.02  # Below this, the whole matrix is scaled down.
+
+# The dampings that are tried fall geometrically, from one that surely keeps the step short enough.
+DAMPING_MARGIN = 1.001
+DAMPING_RATIO = 1.5
+DAMPING_COUNT = 80
 
 
 class Start(NamedTuple):
+    """Where a climb begins."""
+
     point: Array
-    fixed_axis: int | None = None  # a coordinate that does not move
+    fixed_axis: int | None = None  # This coordinate does not move during the climb.
 
 
-class Slope(NamedTuple):
+class Peak(NamedTuple):
+    """Where a climb ended."""
+
+    point: Array
+    height: float  # ln L
+    converged: bool = True
+
+
+class _Quadratic(NamedTuple):
+    """The approximation to ln L near a point."""
+
     point: Array
     height: float
     gradient: Array
-    curvature: Array  # minus the Hessian, roughly
+    curvature: Array  # This estimates minus the Hessian.
 
 
 def climb_from(
     likelihood: Likelihood, starts: Sequence[Start], tolerance: float, steps: int = 150
 ) -> list[Peak]:
-    """A climb has settled once it can foresee a gain of no more than `tolerance`."""
+    """A peak for each start. A climb converges when it predicts a gain of at most `tolerance`."""
     climbs = [_climb(likelihood, start, tolerance, steps) for start in starts]
-    wanted, peaks = {k: next(climb) for k, climb in enumerate(climbs)}, {}
-    while wanted:
-        terms = likelihood.terms(np.concatenate([*wanted.values()]))[0]
-        shares = np.split(terms, np.cumsum([*map(len, wanted.values())])[:-1])
-        for k, share in zip([*wanted], shares, strict=True):
+    requests = {number: next(climb) for number, climb in enumerate(climbs)}
+    peaks = {}
+    while requests:
+        numbers = list(requests)
+        point_sets = list(requests.values())
+        all_terms, _ = likelihood.terms(np.concatenate(point_sets))
+        boundaries = np.cumsum([len(points) for points in point_sets])[:-1]
+        for number, terms in zip(numbers, np.split(all_terms, boundaries), strict=True):
             try:
-                wanted[k] = climbs[k].send(share)
+                requests[number] = climbs[number].send(terms)
             except StopIteration as finished:
-                peaks[k] = finished.value
-                del wanted[k]
-    return [peaks[k] for k in range(len(starts))]
+                peaks[number] = finished.value
+                del requests[number]
+    return [peaks[number] for number in range(len(starts))]
 
 
 def _climb(
     likelihood: Likelihood, start: Start, tolerance: float, steps: int
 ) -> Generator[Array, Array, Peak]:
-    """A trust-region method."""
-    top, radius = likelihood.box.upper, 1.0
-    moving = np.arange(top.size) != start.fixed_axis
-    here = yield from _slope(likelihood, np.clip(start.point, 0, top), moving)
-    if here.height == -np.inf:  # a limit may make a time impossible, and has no slope to follow
-        inside = np.where(moving, np.clip(here.point, 0.1, top - 0.1), here.point)
-        here = yield from _slope(likelihood, inside, moving)
+    upper = likelihood.box.upper
+    moving = np.arange(upper.size) != start.fixed_axis
+    here = yield from _quadratic_at(likelihood, np.clip(start.point, 0, upper), moving)
+    if here.height == -np.inf:
+        # A parameter at its limit may make a time impossible, which leaves no gradient to follow.
+        inside = np.clip(here.point, RESTART_MARGIN, upper - RESTART_MARGIN)
+        here = yield from _quadratic_at(likelihood, np.where(moving, inside, here.point), moving)
+
+    radius = FIRST_RADIUS
     for _ in range(steps):
-        point, promised = _step(here, moving, radius, top)
-        if promised <= tolerance or here.height == -np.inf:
+        point, predicted_gain = _next_point(here, moving, radius, upper)
+        if predicted_gain <= tolerance or here.height == -np.inf:
             return Peak(here.point, here.height)
         length = float(np.linalg.norm(point - here.point))
-        there = yield from _slope(likelihood, point, moving)
+        there = yield from _quadratic_at(likelihood, point, moving)
         if there.height < here.height and moving.sum() > 1:
-            # A straight step falls off a curved ridge. A short one more may regain the crest.
-            point, regained = _step(there, moving, length / 3, top)
-            if there.height + regained > here.height:
-                there = yield from _slope(likelihood, point, moving)
+            # A straight step leaves a curved ridge, and a short second step may return to it.
+            point, second_gain = _next_point(there, moving, length / SHRINK_FACTOR, upper)
+            if there.height + second_gain > here.height:
+                there = yield from _quadratic_at(likelihood, point, moving)
+
         gain = there.height - here.height
-        if gain < 0.2 * promised:
-            radius = length / 3
-        elif gain > 0.6 * promised:
-            radius = min(max(radius, 2 * length), LONGEST_STEP)
+        if gain < POOR_GAIN * predicted_gain:
+            radius = length / SHRINK_FACTOR
+        elif gain > GOOD_GAIN * predicted_gain:
+            radius = min(max(radius, GROW_FACTOR * length), LARGEST_RADIUS)
         if gain > 0:
-            here = _with_secant(there, here)
+            here = there._replace(curvature=_corrected_curvature(there, here))
     return Peak(here.point, here.height, converged=False)
 
 
-def _slope(likelihood: Likelihood, point: Array, moving: Array) -> Generator[Array, Array, Slope]:
-    """The curvature is the sum of the squared scores (Berndt, Hall, Hall and Hausman 1974)."""
+def _quadratic_at(
+    likelihood: Likelihood, point: Array, moving: Array
+) -> Generator[Array, Array, _Quadratic]:
+    """Differentiate each term by three-point differences, along the coordinates that may move.
+
+    The gradient of one term is its score. The curvature is estimated by the sum of the scores'
+    outer products (Berndt, Hall, Hall and Hausman 1974), which needs no second derivatives.
+    """
     axes = np.flatnonzero(moving)
-    # At a limit both neighbours lie on one side.
-    low, high = point[axes] < NUDGE, point[axes] > likelihood.box.upper[axes] - NUDGE
-    a, b = NUDGE * np.where(low, 2, -1), NUDGE * np.where(high, -2, 1)
-    units = np.eye(point.size)[axes]
-    terms = yield np.vstack([point, point + a[:, None] * units, point + b[:, None] * units])
+    # The two neighbours are at offsets a and b. At an edge of the box, both lie on the inner side.
+    is_at_lower = point[axes] < DIFFERENCE_STEP
+    is_at_upper = point[axes] > likelihood.box.upper[axes] - DIFFERENCE_STEP
+    a = DIFFERENCE_STEP * np.where(is_at_lower, 2, -1)[:, None]
+    b = DIFFERENCE_STEP * np.where(is_at_upper, -2, 1)[:, None]
+    directions = np.eye(point.size)[axes]
+    terms = yield np.vstack([point, point + a * directions, point + b * directions])
 
     scores = np.zeros((point.size, likelihood.weights.size))
     with np.errstate(all="ignore"):
-        to_a, to_b = np.split(terms[1:] - terms[0], 2)
-        a, b = a[:, None], b[:, None]
-        scores[axes] = (b * to_a / a - a * to_b / b) / (b - a)
-    scores[~(np.abs(scores) < 1e100)] = 0
-    weighted = scores * likelihood.weights
-    return Slope(point, float(likelihood.total(terms[0])), weighted.sum(1), weighted @ scores.T)
-
-
-def _with_secant(new: Slope, old: Slope) -> Slope:
-    """Squared scores misjudge the curvature of a model that fits badly. The last step shows it."""
-    step, change = new.point - old.point, old.gradient - new.gradient
-    expected = new.curvature @ step
-    if not 0 < step @ change < 50 * (step @ expected):
-        return new
-    if step @ change < 0.02 * (step @ expected):  # a very bad fit inflates every score alike
-        return new._replace(curvature=new.curvature * (step @ change) / (step @ expected))
-    seen = np.outer(change, change) / (step @ change)
-    return new._replace(
-        curvature=new.curvature + seen - np.outer(expected, expected) / (step @ expected)
+        change_at_a, change_at_b = np.split(terms[1:] - terms[0], 2)
+        scores[axes] = (b * change_at_a / a - a * change_at_b / b) / (b - a)
+    is_usable = np.abs(scores) < LARGEST_SCORE  # This is also false for nan.
+    scores[~is_usable] = 0
+    weighted_scores = scores * likelihood.weights
+    return _Quadratic(
+        point=point,
+        height=float(likelihood.total(terms[0])),
+        gradient=weighted_scores.sum(axis=1),
+        curvature=weighted_scores @ scores.T,
     )
 
 
-def _step(here: Slope, moving: Array, radius: float, top: Array) -> tuple[Array, float]:
-    """The best point within `radius` and the limits, and the gain that it promises."""
+def _corrected_curvature(new: _Quadratic, old: _Quadratic) -> Array:
+    """The new curvature, made to agree with how the gradient changed over the last step.
 
-    def blocked(direction: Array) -> Array:
-        return ((here.point <= 0) & (direction < 0)) | ((here.point >= top) & (direction > 0))
+    The scores misjudge the curvature when the model fits badly. The correction is a BFGS update.
+    """
+    step = new.point - old.point
+    change = old.gradient - new.gradient
+    expected_change = new.curvature @ step
+    seen = step @ change
+    expected = step @ expected_change
+    if not 0 < seen < LARGEST_CURVATURE_RATIO * expected:
+        return new.curvature
+    if seen < SMALLEST_CURVATURE_RATIO * expected:  # A very bad fit inflates every score alike.
+        return new.curvature * seen / expected
+    added = np.outer(change, change) / seen
+    removed = np.outer(expected_change, expected_change) / expected
+    return new.curvature + added - removed
 
-    moving = moving & ~blocked(here.gradient)
-    while blocked(step := _newton(here, moving, radius)).any():
-        moving = moving & ~blocked(step)
-    promised = float(here.gradient @ step - step @ here.curvature @ step / 2)
-    point = here.point + step
-    limit = np.clip(point, 0, top)
-    if (beyond := point != limit).any():  # stop at the first limit on the way
-        shares = np.where(beyond, (limit - here.point) / np.where(beyond, step, 1), np.inf)
-        point = np.where(shares == shares.min(), limit, here.point + shares.min() * step)
-    return np.clip(point, 0, top), promised
+
+def _next_point(
+    here: _Quadratic, moving: Array, radius: float, upper: Array
+) -> tuple[Array, float]:
+    """The best point within `radius` and inside the box, and the gain predicted for the step."""
+
+    def leaves_the_box(direction: Array) -> Array:
+        return ((here.point <= 0) & (direction < 0)) | ((here.point >= upper) & (direction > 0))
+
+    # A coordinate that is at an edge stays there if the step would take it outside.
+    moving = moving & ~leaves_the_box(here.gradient)
+    step = _damped_newton_step(here, moving, radius)
+    while leaves_the_box(step).any():
+        moving = moving & ~leaves_the_box(step)
+        step = _damped_newton_step(here, moving, radius)
+    predicted_gain = float(here.gradient @ step - step @ here.curvature @ step / 2)
+    return _stopped_at_edge(here.point, step, upper), predicted_gain
 
 
-def _newton(here: Slope, moving: Array, radius: float) -> Array:
-    """Newton's step, damped as little as keeps it within `radius`."""
-    step, gradient = np.zeros(moving.size), here.gradient[moving]
-    if radius > 0 and np.linalg.norm(gradient) > 0:
-        stiffness, axes = np.linalg.eigh(here.curvature[np.ix_(moving, moving)])
-        dampings = 1.001 * np.linalg.norm(gradient) / radius / 1.5 ** np.arange(80)
-        steps = (gradient @ axes) / (np.maximum(stiffness, 0) + dampings[:, None])
-        step[moving] = axes @ steps[np.linalg.norm(steps, axis=1) <= radius][-1]
+def _stopped_at_edge(start: Array, step: Array, upper: Array) -> Array:
+    """`start + step`, or the point on the way there at which the step first meets an edge."""
+    end = start + step
+    clipped = np.clip(end, 0, upper)
+    is_outside = end != clipped
+    if not is_outside.any():
+        return clipped
+    share_to_edge = np.where(is_outside, (clipped - start) / np.where(is_outside, step, 1), np.inf)
+    share = share_to_edge.min()
+    # The coordinate that meets its edge is put exactly on it.
+    end = np.where(share_to_edge == share, clipped, start + share * step)
+    return np.clip(end, 0, upper)
+
+
+def _damped_newton_step(here: _Quadratic, moving: Array, radius: float) -> Array:
+    """Newton's step, with the least Levenberg–Marquardt damping that keeps it within `radius`."""
+    step = np.zeros(moving.size)
+    gradient = here.gradient[moving]
+    slope = np.linalg.norm(gradient)
+    if radius > 0 and slope > 0:
+        eigenvalues, eigenvectors = np.linalg.eigh(here.curvature[np.ix_(moving, moving)])
+        dampings = DAMPING_MARGIN * slope / radius / DAMPING_RATIO ** np.arange(DAMPING_COUNT)
+        trials = (gradient @ eigenvectors) / (np.maximum(eigenvalues, 0) + dampings[:, None])
+        short_enough = trials[np.linalg.norm(trials, axis=1) <= radius]
+        step[moving] = eigenvectors @ short_enough[-1]
     return step

@@ -1,8 +1,8 @@
-"""A few weighted times that stand in for very many.
+"""Replaces very many times by a few weighted ones that give nearly the same log-likelihood.
 
-Between its kinks, a time's log-likelihood is a smooth function of the logarithm of the wait, which
-is the time since the first arrival. Its sum over the times in a stretch is therefore given by a
-short Gauss rule, built for those very times.
+The wait is a time less the first arrival. Between the kinks of the density, a term of ln L is a
+smooth function of ln(wait). So the times are cut into segments, and the sum over each segment is
+given by a short Gauss rule that is built for its times.
 """
 
 from itertools import combinations_with_replacement
@@ -15,21 +15,33 @@ from rtp_cli.arrays import Array
 from rtp_cli.model import Batch
 from rtp_cli.theory import timeline
 
-FEW_CONDITIONS = 16  # for no more than this, each condition's own Gauss rules are short enough
-MOST_POLYNOMIALS = 300  # beyond this, choosing the times would cost more than it saves
-STRETCH = 1.6  # in the logarithm of the wait
+SEGMENT_WIDTH = 1.6  # This is in ln(wait), so a segment spans a factor of about 5.
+LANCZOS_BREAKDOWN = 1e-6  # A smaller norm means that the times form fewer clusters than nodes.
+FEW_CONDITIONS = 16  # With no more than this, each condition's own Gauss rules are short enough.
+MOST_POLYNOMIALS = 300  # With more, choosing a subset of the nodes would cost more than it saves.
+LEAST_SAVING = 1.5  # A subset is sought only if it is sure to be this many times smaller.
 
 
 class Detail(NamedTuple):
-    order: int  # nodes in each stretch; 0 keeps every time
-    kinks: int  # a stretch also ends at each of the density's first kinks, up to this many
+    """How closely the nodes stand in for the times."""
+
+    order: int  # Each segment gets this many nodes; 0 keeps every time.
+    kinks: int  # Segments also end at this many of the density's first kinks.
 
 
-DETAILS = (Detail(2, 3), Detail(3, 4), Detail(4, 6), Detail(6, 8), Detail(10, 14), Detail(0, 0))
+# A level of detail is an index into this. The last level is the exact sum.
+DETAILS = (
+    Detail(order=2, kinks=3),
+    Detail(order=3, kinks=4),
+    Detail(order=4, kinks=6),
+    Detail(order=6, kinks=8),
+    Detail(order=10, kinks=14),
+    Detail(order=0, kinks=0),
+)
 
 
 class Nodes(NamedTuple):
-    """Times at which the log-likelihood is worked out, and the weight of each in its sum."""
+    """Times at which terms of the log-likelihood are computed, and their weights in its sum."""
 
     condition: Array
     resolution: Array
@@ -40,112 +52,147 @@ class Nodes(NamedTuple):
         return Nodes(*(column[index] for column in self))
 
 
-def joined(parts: list[Nodes]) -> Nodes:
-    return Nodes(*map(np.concatenate, zip(*parts, strict=True)))
+def _concatenated(parts: list[Nodes]) -> Nodes:
+    return Nodes(*(np.concatenate(columns) for columns in zip(*parts, strict=True)))
 
 
 def with_gauss_rules(
     nodes: Nodes, conditions: Batch, uses_both_ends: bool, detail: Detail
 ) -> Nodes:
-    """Fewer nodes with nearly the same sum. Those given are sorted as `_tallied` sorts them.
+    """Replace each run of nodes that share a condition and a resolution by Gauss rules.
 
-    If the terms also depend on the start of each time's interval, each kink `uses_both_ends` there.
+    The nodes must be distinct, and sorted by condition, resolution and time. `uses_both_ends` says
+    that a term depends on the start of its interval as well as on the end. Each kink of the
+    density then makes a second kink in the terms, one resolution later.
     """
     if not detail.order:
         return nodes
-    is_new = (np.diff(nodes.condition) != 0) | (np.diff(nodes.resolution) != 0)
-    firsts = np.flatnonzero(np.append(True, is_new))
+    starts_a_run = (np.diff(nodes.condition) != 0) | (np.diff(nodes.resolution) != 0)
+    firsts = np.flatnonzero(np.append(True, starts_a_run))
     sizes = np.diff(firsts, append=nodes.time.size)
     is_long = sizes > detail.order
-    parts = [nodes.take(np.repeat(~is_long, sizes))]
     kinks = timeline.kinks(conditions, detail.kinks)
+
+    parts = [nodes.take(np.repeat(~is_long, sizes))]  # Short runs are kept as they are.
     for first, size in zip(firsts[is_long], sizes[is_long], strict=True):
-        alike = nodes.take(slice(first, first + size))
-        lag = alike.resolution[0] if uses_both_ends else 0.0
-        time, weight = _gauss_rules(
-            alike.time, alike.weight, kinks[:, alike.condition[0]], lag, detail
-        )
-        parts.append(alike.take(slice(time.size))._replace(time=time, weight=weight))
-    return joined(parts)
+        run = nodes.take(slice(first, first + size))
+        kink_delay = run.resolution[0] if uses_both_ends else 0.0
+        segments = _segments(run.time, kinks[:, run.condition[0]], kink_delay)
+        time, weight = _rules_for_segments(run, segments, detail.order)
+        parts.append(run.take(slice(time.size))._replace(time=time, weight=weight))
+    return _concatenated(parts)
 
 
-def _gauss_rules(
-    times: Array, counts: Array, kinks: Array, lag: float, detail: Detail
-) -> tuple[Array, Array]:
-    """Nodes and weights for distinct, rising `times`. Each kink has an echo `lag` later."""
+class _Segments(NamedTuple):
+    first_arrival: float
+    log_wait: Array  # for each time
+    indices: list[Array]  # of the times in each segment
+
+
+def _segments(times: Array, kinks: Array, kink_delay: float) -> _Segments:
+    """Cut rising times at each kink, `kink_delay` after each, and at even steps in ln(wait)."""
     first_arrival = kinks[0]
     with np.errstate(divide="ignore"):
         log_wait = np.log(times - first_arrival)
-    last_wait = kinks[-1] - first_arrival or 1.0
-    stretch = np.floor((log_wait - np.log(last_wait)) / STRETCH)
-    between_kinks = np.searchsorted(np.union1d(kinks, kinks + lag), times, side="right")
-    ends = 1 + np.flatnonzero((stretch[1:] != stretch[:-1]) | (np.diff(between_kinks) != 0))
-    nodes, weights = [], []
-    for some in np.split(np.arange(times.size), ends):
-        if some.size <= detail.order:
-            nodes.append(times[some])
-            weights.append(counts[some])
-        else:
-            places, shares = gauss_rule(log_wait[some], counts[some], detail.order)
-            nodes.append(np.clip(first_arrival + np.exp(places), times[some[0]], times[some[-1]]))
-            weights.append(shares)
-    return np.concatenate(nodes), np.concatenate(weights)
+    wait_at_last_kink = (kinks[-1] - first_arrival) or 1.0
+    step_number = np.floor((log_wait - np.log(wait_at_last_kink)) / SEGMENT_WIDTH)
+    kinks_passed = np.searchsorted(np.union1d(kinks, kinks + kink_delay), times, side="right")
+    starts_a_segment = (step_number[1:] != step_number[:-1]) | (np.diff(kinks_passed) != 0)
+    indices = np.split(np.arange(times.size), 1 + np.flatnonzero(starts_a_segment))
+    return _Segments(first_arrival, log_wait, indices)
+
+
+def _rules_for_segments(run: Nodes, segments: _Segments, order: int) -> tuple[Array, Array]:
+    """The times and the weights of a Gauss rule in ln(wait) for each segment, joined together."""
+    all_times = []
+    all_weights = []
+    for indices in segments.indices:
+        times = run.time[indices]
+        weights = run.weight[indices]
+        if indices.size > order:
+            log_waits, weights = gauss_rule(segments.log_wait[indices], weights, order)
+            # The clip keeps round-off from carrying a node out of its segment.
+            times = np.clip(segments.first_arrival + np.exp(log_waits), times[0], times[-1])
+        all_times.append(times)
+        all_weights.append(weights)
+    return np.concatenate(all_times), np.concatenate(all_weights)
 
 
 def gauss_rule(x: Array, counts: Array, order: int) -> tuple[Array, Array]:
-    """Positive weights that sum any polynomial of degree < 2·order as `counts` at `x` would.
+    """Nodes and positive weights that sum any polynomial of degree < 2·order as `counts` at `x` do.
 
     Lanczos's recurrence gives the Jacobi matrix, whose eigenvalues are the nodes (Golub and
-    Welsch 1969).
+    Welsch 1969). `x` must be sorted.
     """
-    middle, half = (x[-1] + x[0]) / 2, (x[-1] - x[0]) / 2 or 1.0
-    x, total = (x - middle) / half, counts.sum()
-    previous, current = np.zeros(x.size), np.sqrt(counts / total)
+    middle = (x[-1] + x[0]) / 2
+    half_width = ((x[-1] - x[0]) / 2) or 1.0
+    scaled_x = (x - middle) / half_width
+    total = counts.sum()
+
+    previous = np.zeros(x.size)
+    current = np.sqrt(counts / total)
     diagonal: list[float] = []
-    beside = [0.0]
+    off_diagonal = [0.0]
     while len(diagonal) < order:
-        following = x * current - beside[-1] * previous
+        following = scaled_x * current - off_diagonal[-1] * previous
         diagonal.append(np.sum(following * current))
         following -= diagonal[-1] * current
-        beside.append(np.sqrt(np.sum(following**2)))
-        if beside[-1] < 1e-6:  # the times sit in fewer clusters than there are nodes
+        off_diagonal.append(np.sqrt(np.sum(following**2)))
+        if off_diagonal[-1] < LANCZOS_BREAKDOWN:
             break
-        previous, current = current, following / beside[-1]
-    nodes, vectors = np.linalg.eigh(np.diag(diagonal) + np.diag(beside[1:-1], -1))
-    return middle + half * nodes, total * vectors[0] ** 2
+        previous = current
+        current = following / off_diagonal[-1]
+
+    lower_triangle = np.diag(diagonal) + np.diag(off_diagonal[1:-1], -1)
+    nodes, vectors = np.linalg.eigh(lower_triangle)
+    return middle + half_width * nodes, total * vectors[0] ** 2
 
 
 def thinned(nodes: Nodes, conditions: Batch, detail: Detail) -> Nodes:
-    distinct = max(np.unique(nodes.condition).size, np.unique(nodes.resolution).size)
-    if not detail.order or distinct <= FEW_CONDITIONS:
+    """With many conditions or resolutions, a reweighted subset of the nodes with the same sum.
+
+    The terms are also smooth in the logarithms of the parameters. So the nodes are sorted into
+    cells in all those variables together, and each cell keeps only a few of its nodes.
+    """
+    variety = max(np.unique(nodes.condition).size, np.unique(nodes.resolution).size)
+    if not detail.order or variety <= FEW_CONDITIONS:
         return nodes
-    points = conditions.take(nodes.condition)
+    models = conditions.take(nodes.condition)
     with np.errstate(all="ignore"):
-        first_arrival = timeline.first_arrival(points)
-        # x0, v and sigma0 matter only through the first arrival and the chance of each heading.
-        others = [a for name, a in points.arrays.items() if name not in ("x0", "v", "sigma0")]
-        wait = nodes.time - first_arrival
-        logs = np.log(
-            [wait, nodes.resolution, points.p_left, points.p_right, first_arrival, *others]
-        )
-        # The terms have a kink where either end of an interval is at one of the density's.
+        variables = _smooth_variables(nodes, models)
+        # A term has a kink where either end of its interval meets a kink of the density.
         ends = np.array([nodes.time, nodes.time - nodes.resolution])
-        kinks_passed = (ends[:, None] >= timeline.kinks(points, detail.kinks)).sum(axis=1)
-    keys = np.nan_to_num(np.vstack([np.floor(logs / STRETCH), kinks_passed]))
-    box = np.unique(keys, axis=1, return_inverse=True)[1].ravel()
-    order = np.argsort(box, kind="stable")
-    boxes = np.split(order, 1 + np.flatnonzero(np.diff(box[order])))
-    degree = 2 * detail.order - 1  # that of the Gauss rules
-    return joined([_subset(nodes.take(rows), logs[:, rows], degree) for rows in boxes])
+        kinks_passed = (ends[:, None] >= timeline.kinks(models, detail.kinks)).sum(axis=1)
+    cell_keys = np.nan_to_num(np.vstack([np.floor(variables / SEGMENT_WIDTH), kinks_passed]))
+    cell_number = np.unique(cell_keys, axis=1, return_inverse=True)[1].ravel()
+    order = np.argsort(cell_number, kind="stable")
+    cells = np.split(order, 1 + np.flatnonzero(np.diff(cell_number[order])))
+
+    degree = 2 * detail.order - 1  # The Gauss rules are exact up to the same degree.
+    subsets = [_subset(nodes.take(rows), variables[:, rows], degree) for rows in cells]
+    return _concatenated(subsets)
 
 
-def _subset(nodes: Nodes, coordinates: Array, degree: int) -> Nodes:
+def _smooth_variables(nodes: Nodes, models: Batch) -> Array:
+    """A row for the logarithm of each thing on which a term depends, with a column per node."""
+    first_arrival = timeline.first_arrival(models)
+    wait = nodes.time - first_arrival
+    # x0, v and sigma0 matter only through the first arrival and the chance of each heading.
+    others = [values for name, values in models.arrays.items() if name not in ("x0", "v", "sigma0")]
+    return np.log([wait, nodes.resolution, models.p_left, models.p_right, first_arrival, *others])
+
+
+def _subset(nodes: Nodes, variables: Array, degree: int) -> Nodes:
+    """Some of the nodes, weighted so as to keep the sum of every polynomial up to `degree`.
+
+    Non-negative least squares finds weights of which at most one for each polynomial is not 0.
+    """
     from scipy.optimize import nnls
 
-    finite = coordinates[np.isfinite(coordinates).all(axis=1)]
+    finite = variables[np.isfinite(variables).all(axis=1)]
     varying = finite[np.ptp(finite, axis=1) > 0]
-    count = comb(len(varying) + degree, degree)
-    if count > min(MOST_POLYNOMIALS, nodes.time.size / 1.5):
+    polynomial_count = comb(len(varying) + degree, degree)
+    if polynomial_count > min(MOST_POLYNOMIALS, nodes.time.size / LEAST_SAVING):
         return nodes
     centred = varying - varying.mean(axis=1, keepdims=True)
     factors = np.vstack([np.ones(nodes.time.size), centred])
@@ -153,9 +200,10 @@ def _subset(nodes: Nodes, coordinates: Array, degree: int) -> Nodes:
         factors[list(chosen)].prod(axis=0)
         for chosen in combinations_with_replacement(range(len(factors)), degree)
     ]
-    basis = np.linalg.qr(np.transpose(monomials))[0].T  # the same sums, better conditioned
+    # An orthonormal basis spans the same polynomials, and is better conditioned.
+    basis = np.linalg.qr(np.transpose(monomials))[0].T
     try:
-        weights = nnls(basis, basis @ nodes.weight)[0]
-    except RuntimeError:  # it did not converge
+        weights, _ = nnls(basis, basis @ nodes.weight)
+    except RuntimeError:  # It did not converge.
         return nodes
     return nodes._replace(weight=weights).take(weights > 0)
