@@ -1,4 +1,4 @@
-"""How long a search will take, and how far it has got."""
+"""How long a search will take, and how far it has got. Work is counted in terms of ln L."""
 
 import time
 from collections.abc import Callable
@@ -8,30 +8,34 @@ import numpy as np
 
 from rtp_cli.fitting.likelihood import Likelihood
 
-# The points at which a search typically works out the likelihood, by the number of free
-# parameters: while it surveys the space roughly, and while it traces the profiles in detail.
-ROUGH_POINTS = {1: 800, 2: 1500, 3: 4500, 4: 12_000, 5: 30_000}
-FINE_POINTS = {1: 80, 2: 500, 3: 3000, 4: 7000, 5: 15_000}
-SURE_UP_TO = 0.8  # past this share of the typical work, the progress that is shown slows down
-TRIAL_TERMS = 1000  # about so many terms are timed
+# These say at how many points a typical search computes ln L, by the number of free parameters.
+ROUGH_POINTS = {1: 800, 2: 1500, 3: 4500, 4: 12_000, 5: 30_000}  # in the global search
+DETAILED_POINTS = {1: 80, 2: 500, 3: 3000, 4: 7000, 5: 15_000}  # in tracing the profiles
+LINEAR_UP_TO = 0.8  # Past this share of the typical work, the progress that is shown slows down.
+TIMED_TERMS = 1000  # About this many terms are computed to measure the speed.
 
 
-def expected_terms(rough: Likelihood, fine: Likelihood) -> float:
-    """The terms of the log-likelihood that a typical search works out."""
-    free = rough.box.upper.size
-    return ROUGH_POINTS[free] * rough.weights.size + FINE_POINTS[free] * fine.weights.size
+def expected_terms(rough: Likelihood, detailed: Likelihood) -> float:
+    """The number of terms that a typical search computes."""
+    # More free parameters than the tables list are taken to cost as much as their last entry.
+    dimensions = min(rough.box.dimensions, max(ROUGH_POINTS))
+    rough_terms = ROUGH_POINTS[dimensions] * rough.weights.size
+    detailed_terms = DETAILED_POINTS[dimensions] * detailed.weights.size
+    return rough_terms + detailed_terms
 
 
-def seconds_per_term(rough: Likelihood) -> float:
-    count = 1 + TRIAL_TERMS // max(rough.weights.size, 1)
-    shares = (np.arange(count) + 0.5) / count
+def seconds_per_term(likelihood: Likelihood) -> float:
+    """Time the likelihood at points along the diagonal of the scanned part of the box."""
+    terms_per_point = max(likelihood.weights.size, 1)
+    point_count = 1 + TIMED_TERMS // terms_per_point
+    shares = (np.arange(point_count) + 0.5) / point_count
     start = time.perf_counter()
-    rough(shares[:, None] * rough.box.scan_upper)
-    return (time.perf_counter() - start) / (count * max(rough.weights.size, 1))
+    likelihood(shares[:, None] * likelihood.box.scan_upper)
+    return (time.perf_counter() - start) / (point_count * terms_per_point)
 
 
 class ProgressMeter:
-    """Turns the terms that have been worked out into a share of the whole, which stays below 1."""
+    """Shows the terms computed so far as a share of the whole search, which stays below 1."""
 
     def __init__(self, expected: float, show: Callable[[float], object]) -> None:
         self._expected = max(expected, 1)
@@ -41,6 +45,6 @@ class ProgressMeter:
     def add(self, terms: int) -> None:
         self._done += terms
         share = self._done / self._expected
-        if share > SURE_UP_TO:
-            share = 1 - (1 - SURE_UP_TO) * exp(SURE_UP_TO - share)
+        if share > LINEAR_UP_TO:
+            share = 1 - (1 - LINEAR_UP_TO) * exp(LINEAR_UP_TO - share)
         self._show(share)

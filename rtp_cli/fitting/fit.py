@@ -1,110 +1,164 @@
-"""One whole fit."""
+"""One whole fit: the search, the intervals, and the tests of how well the model fits."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
+from rtp_cli.arrays import Array
 from rtp_cli.errors import RunError, warn
 from rtp_cli.fitting.climbing import Peak, Start, climb_from
-from rtp_cli.fitting.coordinates import SearchBox
 from rtp_cli.fitting.effort import ProgressMeter, expected_terms, seconds_per_term
 from rtp_cli.fitting.goodness import MOST_CURVES, Comparison, comparisons, p_value
 from rtp_cli.fitting.intervals import Interval, interval, moved_to_limits
 from rtp_cli.fitting.likelihood import Likelihood, term_groups
 from rtp_cli.fitting.misfit import is_misfit
-from rtp_cli.fitting.profiles import END_TOLERANCE, PEAK_TOLERANCE, trace_profiles
+from rtp_cli.fitting.profiles import (
+    END_TOLERANCE,
+    PEAK_TOLERANCE,
+    Profile,
+    all_ends,
+    trace_profiles,
+)
 from rtp_cli.fitting.quadrature import DETAILS
+from rtp_cli.fitting.sample import Sample
 from rtp_cli.fitting.screening import Problem
 from rtp_cli.fitting.search import UNSETTLED, LikelihoodAtLevel, enough_detail, global_search
+from rtp_cli.fitting.search_box import SearchBox
 
-TOLERANCE = 1e-3  # of the log-likelihood that is reported
-POLISH = 1e-11  # a gain in ln L this small moves an estimate by 5e-6 of its standard error
-TYPICAL_LEVEL = 2  # of detail, at which profiles are trace_profiles
+TOLERANCE = 1e-3  # The reported ln L may be off by this,
+RELATIVE_TOLERANCE = 1e-8  # or by this share of itself if that is more.
+QUADRATURE_TOLERANCE = TOLERANCE / 5  # Two levels of detail must agree to this at the estimate,
+END_QUADRATURE_TOLERANCE = 5 * END_TOLERANCE  # and to this at the ends of the intervals.
+FINAL_TOLERANCE = 1e-11  # A gain in ln L this small moves an estimate by 5e-6 standard errors.
+FINAL_STEPS = 25
+TYPICAL_LEVEL = 2  # Profiles are usually traced at this level of detail.
 
 
 class Fit(NamedTuple):
-    intervals: dict[str, Interval]
+    intervals: dict[str, Interval]  # for each free parameter
     log_likelihood: float
-    comparisons: list[Comparison]
+    comparisons: list[Comparison]  # of the model's survival with the measured one
     p_value: float | None
     is_misfit: bool  # whether the model plainly does not describe the times
 
 
-def _likelihood_levels(problem: Problem) -> LikelihoodAtLevel:
-    space = SearchBox(problem.free, problem.samples)
-    evidence = term_groups(problem.samples, problem.at_first_arrival)
-    return cache(lambda level: Likelihood(evidence, space, DETAILS[level]))
-
-
-def expected_seconds(problem: Problem) -> float:
-    """Good to a factor of about three."""
-    if not problem.free:
-        return 0.0
+def fitted(problem: Problem, show_share: Callable[[float], object] | None = None) -> Fit:
+    """Do the fit. `show_share` is called now and then with about what share of it is done."""
     likelihood_at = _likelihood_levels(problem)
-    return expected_terms(likelihood_at(0), likelihood_at(TYPICAL_LEVEL)) * seconds_per_term(
-        likelihood_at(0)
+    box = likelihood_at(0).box
+    best_point = np.empty(0)
+    intervals: dict[str, Interval] = {}
+    if problem.free:
+        if show_share:
+            likelihood_at = _with_progress(likelihood_at, show_share)
+        best_point, intervals = _estimate(likelihood_at)
+    log_likelihood = _accurate_log_likelihood(likelihood_at, best_point)
+
+    fitted_samples = [
+        sample._replace(conditions=box.apply(sample.conditions, best_point))
+        for sample in problem.samples
+    ]
+    compared = comparisons(fitted_samples)
+    return Fit(
+        intervals=intervals,
+        log_likelihood=log_likelihood,
+        comparisons=compared,
+        p_value=None if problem.free else _p_value_if_valid(problem.samples, compared),
+        is_misfit=is_misfit(fitted_samples, problem.at_first_arrival),
     )
 
 
-def fitted(problem: Problem, show_share: Callable[[float], object] | None = None) -> Fit:
-    """`show_share` is told from time to time about what share of the search is done."""
-    samples, at_first_arrival, free = problem
+def expected_seconds(problem: Problem) -> float:
+    """How long the fit will take, to within a factor of about three."""
+    if not problem.free:
+        return 0.0
     likelihood_at = _likelihood_levels(problem)
-    space = likelihood_at(0).box
-    if show_share and free:
-        meter = ProgressMeter(
-            expected_terms(likelihood_at(0), likelihood_at(TYPICAL_LEVEL)), show_share
-        )
-        likelihood_at = _metered(likelihood_at, meter)
-    best, intervals = _searched(likelihood_at) if free else (Peak(np.empty(0), 0), {})
-
-    level, (height,) = enough_detail(likelihood_at, best.point[None], TOLERANCE / 5)
-    error = likelihood_at(level).total(likelihood_at(level).terms(best.point[None])[1])[0]
-    if not error < max(TOLERANCE, 1e-8 * abs(height)):
-        warn("log_likelihood may be off by more than 1e-3: some times lie very far into a tail")
-
-    there = [s._replace(conditions=space.apply(s.conditions, best.point)) for s in samples]
-    compared = comparisons(there)
-    is_test = not free and all(s.absorbed.all() and not s.resolution.any() for s in samples)
-    if is_test and compared[0].is_pooled:
-        warn(f"there is no p_value for more than {MOST_CURVES} conditions; test them with --by")
-        is_test = False
-    chance = p_value(compared) if is_test else None
-    return Fit(intervals, float(height), compared, chance, is_misfit(there, at_first_arrival))
+    terms = expected_terms(likelihood_at(0), likelihood_at(TYPICAL_LEVEL))
+    return terms * seconds_per_term(likelihood_at(0))
 
 
-def _metered(likelihood_at: LikelihoodAtLevel, meter: ProgressMeter) -> LikelihoodAtLevel:
-    def at_level(level: int) -> Likelihood:
-        likelihood_at(level).on_terms = meter.add
-        return likelihood_at(level)
+def _likelihood_levels(problem: Problem) -> LikelihoodAtLevel:
+    """A function that builds the likelihood at a level of detail when it is first asked for."""
+    box = SearchBox(problem.free, problem.samples)
+    groups = term_groups(problem.samples, problem.at_first_arrival)
 
-    return at_level
+    @cache
+    def likelihood_at(level: int) -> Likelihood:
+        return Likelihood(groups, box, DETAILS[level])
+
+    return likelihood_at
 
 
-def _searched(likelihood_at: LikelihoodAtLevel) -> tuple[Peak, dict[str, Interval]]:
-    level, peaks, ridges = global_search(likelihood_at)
-    while True:
+def _with_progress(
+    likelihood_at: LikelihoodAtLevel, show_share: Callable[[float], object]
+) -> LikelihoodAtLevel:
+    """The same likelihoods, which now report their work to one progress meter."""
+    expected = expected_terms(likelihood_at(0), likelihood_at(TYPICAL_LEVEL))
+    meter = ProgressMeter(expected, show_share)
+
+    def reporting_likelihood_at(level: int) -> Likelihood:
         likelihood = likelihood_at(level)
-        if not np.isfinite(peaks[0].height):
-            raise RunError(UNSETTLED)
-        best, profiles = trace_profiles(likelihood, peaks, ridges)
-        ends = [end for profile in profiles for end in profile.ends(best.height)]
-        # The detail was chosen at the peaks, and the intervals may end far from them.
-        needed = enough_detail(
-            likelihood_at, np.array([p.point for p in (best, *ends)]), 5 * END_TOLERANCE
-        )[0]
-        if needed <= level:
-            break
-        level = needed
-        peaks = climb_from(
-            likelihood_at(level), [Start(peak.point) for peak in (best, *peaks)], PEAK_TOLERANCE
-        )
+        likelihood.on_terms = meter.add
+        return likelihood
+
+    return reporting_likelihood_at
+
+
+def _estimate(likelihood_at: LikelihoodAtLevel) -> tuple[Array, dict[str, Interval]]:
+    """The point of maximum likelihood, and the interval of each free parameter."""
+    likelihood, best, profiles = _search_and_trace(likelihood_at)
     if not best.converged:
         raise RunError(UNSETTLED)
-    # Noise may keep this last climb from settling, which does no harm.
-    (best,) = climb_from(likelihood, [Start(best.point)], POLISH, steps=25)
+    # Noise may keep this last climb from converging, which does no harm.
+    (best,) = climb_from(likelihood, [Start(best.point)], FINAL_TOLERANCE, FINAL_STEPS)
     best = moved_to_limits(best, profiles, likelihood.box.upper)
-    names = [coordinate.name for coordinate in likelihood.box.coordinates]
-    return best, {n: interval(likelihood, best, p) for n, p in zip(names, profiles, strict=True)}
+    intervals = {
+        coordinate.name: interval(likelihood, best, profile)
+        for coordinate, profile in zip(likelihood.box.coordinates, profiles, strict=True)
+    }
+    return best.point, intervals
+
+
+def _search_and_trace(likelihood_at: LikelihoodAtLevel) -> tuple[Likelihood, Peak, list[Profile]]:
+    """The likelihood that proved detailed enough, with its best point and its profiles.
+
+    The level of detail is first chosen at the peaks, but the intervals may end far from them. If
+    their ends need more detail, the profiles are traced again.
+    """
+    level, peaks, ridge_starts = global_search(likelihood_at)
+    while True:
+        if not np.isfinite(peaks[0].height):
+            raise RunError(UNSETTLED)
+        best, profiles = trace_profiles(likelihood_at(level), peaks, ridge_starts)
+        points = np.array([peak.point for peak in (best, *all_ends(profiles, best))])
+        needed_level, _ = enough_detail(likelihood_at, points, END_QUADRATURE_TOLERANCE)
+        if needed_level <= level:
+            return likelihood_at(level), best, profiles
+        level = needed_level
+        starts = [Start(peak.point) for peak in (best, *peaks)]
+        peaks = climb_from(likelihood_at(level), starts, PEAK_TOLERANCE)
+
+
+def _accurate_log_likelihood(likelihood_at: LikelihoodAtLevel, point: Array) -> float:
+    """ln L at one point, with a warning if its terms are not accurate enough."""
+    points = np.array([point])
+    level, (height,) = enough_detail(likelihood_at, points, QUADRATURE_TOLERANCE)
+    likelihood = likelihood_at(level)
+    _, term_errors = likelihood.terms(points)
+    (error,) = likelihood.total(term_errors)
+    is_accurate = error < max(TOLERANCE, RELATIVE_TOLERANCE * abs(height))
+    if not is_accurate:
+        warn("log_likelihood may be off by more than 1e-3: some times lie very far into a tail")
+    return float(height)
+
+
+def _p_value_if_valid(samples: Sequence[Sample], compared: Sequence[Comparison]) -> float | None:
+    """The Kolmogorov–Smirnov test holds only for exact, uncensored times that are not pooled."""
+    if not all(sample.absorbed.all() and not sample.resolution.any() for sample in samples):
+        return None
+    if compared[0].is_pooled:
+        warn(f"there is no p_value for more than {MOST_CURVES} conditions; test them with --by")
+        return None
+    return p_value(compared)

@@ -1,4 +1,8 @@
-"""The log-likelihood of measured times, at many values of the free parameters at once."""
+"""The log-likelihood of measured times, at many values of the free parameters at once.
+
+ln L is a sum with a term for each particle. The formula for a term depends on what was seen: an
+exact time, an interval that holds the time, or a particle that was still alive.
+"""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -6,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from rtp_cli.arrays import Array
-from rtp_cli.fitting.coordinates import SearchBox
 from rtp_cli.fitting.quadrature import Detail, Nodes, thinned, with_gauss_rules
 from rtp_cli.fitting.sample import Sample
+from rtp_cli.fitting.search_box import SearchBox
 from rtp_cli.model import Batch
 from rtp_cli.theory import timeline
 from rtp_cli.theory.distribution import (
@@ -19,127 +23,171 @@ from rtp_cli.theory.distribution import (
 )
 from rtp_cli.theory.pointwise import BLOCK
 
-NARROW = 0.02  # of the time since the first arrival; across less, two survivals would cancel
-SHARP_KINKS = 4  # the density's later kinks are too slight to spoil a Gauss rule
+# An interval is narrow if it is shorter than this share of the time since the first arrival.
+# The survivals at its two ends are then so close that their difference would lose digits.
+NARROW_SHARE = 0.02
+SHARP_KINKS = 4  # After this many kinks of the density, the rest are too slight to spoil a rule.
 
-# From points, times and the resolution to log-likelihoods and their errors.
-Contribution = Callable[[Batch, Array, Array], tuple[Array, Array]]
+# A formula takes the models, the times and their resolutions. It gives the terms and their errors.
+TermFormula = Callable[[Batch, Array, Array], tuple[Array, Array]]
 
 
-def _log_density(batch: Batch, t: Array, _: Array) -> tuple[Array, Array]:
-    """ln f(t)."""
+def _log_density(batch: Batch, t: Array, _resolution: Array) -> tuple[Array, Array]:
+    """ln f(t), for an absorption at exactly t."""
     density = density_estimate(batch, t)
     return density.log, density.relative_error
 
 
-def _log_cdf(batch: Batch, t: Array, _: Array) -> tuple[Array, Array]:
-    """ln P[T ≤ t], which at the first arrival is the point mass."""
+def _log_cdf(batch: Batch, t: Array, _resolution: Array) -> tuple[Array, Array]:
+    """ln P[T ≤ t], for an absorption at the first arrival or in an interval that holds it."""
     absorbed = cdf_estimate(batch, t)
     return absorbed.log, absorbed.relative_error
 
 
-def _log_survival(batch: Batch, t: Array, _: Array) -> tuple[Array, Array]:
-    """ln S(t)."""
+def _log_survival(batch: Batch, t: Array, _resolution: Array) -> tuple[Array, Array]:
+    """ln S(t), for a particle that was last seen alive at t."""
     alive = survival_estimate(batch, t)
     return alive.log, alive.relative_error
 
 
 def _log_interval(batch: Batch, t: Array, dt: Array) -> tuple[Array, Array]:
-    """ln(S(t − dt) − S(t))."""
-    before, before_error = log_survival(batch, np.maximum(t - dt, timeline.first_arrival(batch)))
-    after, after_error = log_survival(batch, t)
-    error = -(before * before_error + after * after_error) / np.expm1(before - after)
-    return before + np.log(-np.expm1(after - before)), error
+    """ln(S(t − dt) − S(t)), for an absorption between t − dt and t."""
+    start = np.maximum(t - dt, timeline.first_arrival(batch))
+    log_before, error_before = log_survival(batch, start)
+    log_after, error_after = log_survival(batch, t)
+    log_chance = log_before + np.log(-np.expm1(log_after - log_before))
+    # The two errors are relative to their logarithms, which are negative.
+    summed_error = -(log_before * error_before + log_after * error_after)
+    return log_chance, summed_error / np.expm1(log_before - log_after)
 
 
 def _log_narrow_interval(batch: Batch, t: Array, dt: Array) -> tuple[Array, Array]:
-    """The same, as the integral of f by the two-point Gauss rule."""
-    early, late = (density_estimate(batch, t - dt * (1 + side / 3**0.5) / 2) for side in (1, -1))
+    """ln ∫f from t − dt to t, by the two-point Gauss–Legendre rule."""
+    gauss_point = 1 / 3**0.5  # on the interval from −1 to 1
+    early = density_estimate(batch, t - dt * (1 + gauss_point) / 2)
+    late = density_estimate(batch, t - dt * (1 - gauss_point) / 2)
     both = early.plus(late)
     return both.log + np.log(dt / 2), both.relative_error
 
 
 class TermGroup(NamedTuple):
-    """The times of one sample that contribute in one way."""
+    """The times of one sample whose terms have the same formula."""
 
-    contribution: Contribution
+    formula: TermFormula
     conditions: Batch
-    nodes: Nodes  # one for each distinct time, resolution and condition
+    nodes: Nodes
 
 
 def term_groups(samples: Sequence[Sample], at_first_arrival: Sequence[Array]) -> list[TermGroup]:
-    """`at_first_arrival` marks the times whose span reaches back past the first arrival."""
-    return [
-        TermGroup(contribution, sample.conditions, _tallied(sample.take(rows), contribution))
-        for sample, first in zip(samples, at_first_arrival, strict=True)
-        for contribution, rows in _kinds(sample, first).items()
-        if rows.any()
-    ]
+    """Group the times by sample and by formula.
+
+    For each sample, `at_first_arrival` marks the absorptions that came at the first arrival, or in
+    an interval that holds it.
+    """
+    groups = []
+    for sample, is_at_arrival in zip(samples, at_first_arrival, strict=True):
+        for formula, rows in _rows_by_formula(sample, is_at_arrival).items():
+            if rows.any():
+                nodes = _distinct_nodes(sample.take(rows), formula)
+                groups.append(TermGroup(formula, sample.conditions, nodes))
+    return groups
 
 
-def _kinds(sample: Sample, first: Array) -> dict[Contribution, Array]:
+def _rows_by_formula(sample: Sample, at_first_arrival: Array) -> dict[TermFormula, Array]:
+    """For each formula, a mask of the times to which it applies."""
     t = sample.time
     dt = sample.resolution
-    later = sample.absorbed & ~first
-    spans_kink = np.zeros(t.size, bool)
-    for kink in timeline.kinks(sample.conditions, SHARP_KINKS)[1:]:
-        spans_kink |= (t - dt < kink[sample.condition]) & (kink[sample.condition] < t)
-    narrow = (dt < NARROW * (t - sample.first_arrival)) & ~spans_kink
+    is_absorbed_later = sample.absorbed & ~at_first_arrival
+    # To be alive before the first arrival is certain, so such a time adds nothing to ln L.
+    is_censored = ~sample.absorbed & (t >= sample.first_arrival)
+    is_narrow = (dt < NARROW_SHARE * (t - sample.first_arrival)) & ~_holds_a_kink(sample)
     return {
-        _log_cdf: first,
-        _log_survival: ~sample.absorbed & (t >= sample.first_arrival),
-        _log_density: later & (dt == 0),
-        _log_interval: later & (dt > 0) & ~narrow,
-        _log_narrow_interval: later & (dt > 0) & narrow,
+        _log_cdf: at_first_arrival,
+        _log_survival: is_censored,
+        _log_density: is_absorbed_later & (dt == 0),
+        _log_interval: is_absorbed_later & (dt > 0) & ~is_narrow,
+        _log_narrow_interval: is_absorbed_later & (dt > 0) & is_narrow,
     }
 
 
-def _tallied(sample: Sample, contribution: Contribution) -> Nodes:
-    """In order of condition, then of resolution, and then of time."""
-    widths = sample.resolution * (contribution in (_log_interval, _log_narrow_interval))
-    order = np.lexsort((sample.time, widths, sample.condition))
-    nodes = Nodes(sample.condition, widths, sample.time, sample.counts).take(order)
-    is_new = np.any([np.diff(column) != 0 for column in nodes[:3]], axis=0)
-    firsts = np.flatnonzero(np.append(True, is_new))
+def _holds_a_kink(sample: Sample) -> Array:
+    """Which intervals hold a sharp kink of the density, other than the first arrival."""
+    start = sample.time - sample.resolution
+    holds_one = np.zeros(sample.time.size, bool)
+    for kink_by_condition in timeline.kinks(sample.conditions, SHARP_KINKS)[1:]:
+        kink = kink_by_condition[sample.condition]
+        holds_one |= (start < kink) & (kink < sample.time)
+    return holds_one
+
+
+def _distinct_nodes(sample: Sample, formula: TermFormula) -> Nodes:
+    """Merge the times that have the same term, and weight each node by its number of particles.
+
+    The nodes are sorted by condition, then by resolution, and then by time.
+    """
+    uses_resolution = formula in (_log_interval, _log_narrow_interval)
+    resolution = sample.resolution if uses_resolution else np.zeros_like(sample.resolution)
+    order = np.lexsort((sample.time, resolution, sample.condition))
+    nodes = Nodes(sample.condition, resolution, sample.time, sample.counts).take(order)
+    differs_from_previous = (
+        (np.diff(nodes.condition) != 0)
+        | (np.diff(nodes.resolution) != 0)
+        | (np.diff(nodes.time) != 0)
+    )
+    firsts = np.flatnonzero(np.append(True, differs_from_previous))
     return nodes.take(firsts)._replace(weight=np.add.reduceat(nodes.weight, firsts))
 
 
-def _condensed(evidence: TermGroup, detail: Detail) -> TermGroup:
-    uses_both_ends = evidence.contribution is _log_interval
-    nodes = with_gauss_rules(evidence.nodes, evidence.conditions, uses_both_ends, detail)
-    return evidence._replace(nodes=thinned(nodes, evidence.conditions, detail))
+def _with_fewer_nodes(group: TermGroup, detail: Detail) -> TermGroup:
+    uses_both_ends = group.formula is _log_interval
+    nodes = with_gauss_rules(group.nodes, group.conditions, uses_both_ends, detail)
+    return group._replace(nodes=thinned(nodes, group.conditions, detail))
 
 
 class Likelihood:
-    """ln L = Σ weight × term. Points are rows of coordinates in `space`."""
+    """ln L = Σ weight × term, where a few weighted nodes stand in for all the times.
 
-    def __init__(self, evidence: Sequence[TermGroup], space: SearchBox, detail: Detail) -> None:
-        self.box = space
-        self.on_terms: Callable[[int], object] = lambda _: None  # told how many are worked out
-        self._evidence = [_condensed(some, detail) for some in evidence]
-        self.weights = np.concatenate([[], *(some.nodes.weight for some in self._evidence)])
+    `detail` says how many nodes to use. A point is a row of coordinates in `box`.
+    """
+
+    def __init__(self, groups: Sequence[TermGroup], box: SearchBox, detail: Detail) -> None:
+        self.box = box
+        # This is called with the number of terms just computed, so that progress can be shown.
+        self.on_terms: Callable[[int], object] = lambda _: None
+        self._groups = [_with_fewer_nodes(group, detail) for group in groups]
+        weights = [group.nodes.weight for group in self._groups]
+        self.weights = np.concatenate(weights) if weights else np.empty(0)
 
     def __call__(self, points: Array) -> Array:
-        return self.total(self.terms(points)[0])
+        """ln L at each point."""
+        terms, _ = self.terms(points)
+        return self.total(terms)
 
     def total(self, terms: Array) -> Array:
+        """The weighted sum over the nodes."""
         return (terms * self.weights).sum(axis=-1)
 
     def terms(self, points: Array) -> tuple[Array, Array]:
-        """For each point and each node, the term and its error."""
-        found = [np.empty((2, len(points), 0)), *(self._of(e, points) for e in self._evidence)]
-        terms, errors = np.concatenate(found, axis=2)
+        """The terms and their errors. Both have a row for each point and a column for each node."""
+        no_columns = np.empty((2, len(points), 0))  # in case there are no groups
+        by_group = [self._terms_of_group(group, points) for group in self._groups]
+        terms, errors = np.concatenate([no_columns, *by_group], axis=2)
+        # A term that is nan or +inf becomes −inf, so that the search avoids its point.
         return np.where(terms < np.inf, terms, -np.inf), errors
 
-    def _of(self, evidence: TermGroup, points: Array) -> Array:
-        contribution, conditions, nodes = evidence
-        size = len(points) * nodes.time.size
-        found = np.empty((2, size))
-        for start in range(0, size, BLOCK):
-            point, node = np.divmod(np.arange(start, min(start + BLOCK, size)), nodes.time.size)
-            batch = self.box.apply(conditions.take(nodes.condition[node]), points[point])
+    def _terms_of_group(self, group: TermGroup, points: Array) -> Array:
+        """The terms stacked on their errors. They are computed in blocks, to limit the memory."""
+        nodes = group.nodes
+        pair_count = len(points) * nodes.time.size
+        terms_and_errors = np.empty((2, pair_count))
+        for start in range(0, pair_count, BLOCK):
+            stop = min(start + BLOCK, pair_count)
+            point_index, node_index = np.divmod(np.arange(start, stop), nodes.time.size)
+            conditions = group.conditions.take(nodes.condition[node_index])
+            batch = self.box.apply(conditions, points[point_index])
             with np.errstate(all="ignore"):
-                both = contribution(batch, nodes.time[node], nodes.resolution[node])
-            found[:, start : start + BLOCK] = both
-            self.on_terms(node.size)
-        return found.reshape(2, len(points), -1)
+                terms_and_errors[:, start:stop] = group.formula(
+                    batch, nodes.time[node_index], nodes.resolution[node_index]
+                )
+            self.on_terms(stop - start)
+        return terms_and_errors.reshape(2, len(points), -1)

@@ -1,4 +1,4 @@
-"""The global search: a scan of the whole space, and climbs from the best of each part of it."""
+"""The global search: a scan of the box, and climbs from the best point in each part of it."""
 
 from collections.abc import Callable
 from itertools import product
@@ -13,89 +13,134 @@ from rtp_cli.fitting.likelihood import Likelihood
 from rtp_cli.fitting.profiles import END_TOLERANCE, PEAK_TOLERANCE, TRACED_DROP
 from rtp_cli.fitting.quadrature import DETAILS
 
-# Each coordinate is cut into slabs, and the best point of each starts a climb. With fewer free
-# parameters there are fewer ridges to lead to a peak, so there are more slabs.
-SLABS = {1: 24, 2: 10, 3: 7, 4: 7, 5: 7}
-APART = 0.15  # peaks that are closer than this in every coordinate are one
+# The box is cut into slabs along each coordinate, and the best point of each slab starts a climb.
+# With fewer free parameters there are fewer ridges to lead to a peak, so there are more slabs.
+SLABS_BY_DIMENSIONS = {1: 24, 2: 10}
+SLABS_OTHERWISE = 7
+# The scan has 2^(4 + 2 × dimensions) points, but that power is kept between these.
+LEAST_SCAN_POWER = 7
+MOST_SCAN_POWER = 12
+SAME_PEAK_DISTANCE = 0.15  # Peaks that are closer than this in every coordinate count as one.
+
+# The error of the roughest likelihood grows with the number of particles, and so do these margins.
+ROUGH_TOLERANCE = 0.01
+ROUGH_TOLERANCE_PER_PARTICLE = 1e-6
+ROUGH_DROP = 2 * TRACED_DROP  # A rough peak is kept if it is within this of the highest.
+ROUGH_DROP_PER_PARTICLE = 2e-3
+
+# These limit the steps of a climb at each stage.
+STEPS_IN_SLAB = 12
+STEPS_ROUGH = 25
+STEPS_DETAILED = 60
+PEAKS_FOR_DETAIL = 4  # The level of detail is chosen at this many of the highest peaks.
+
 UNSETTLED = (
     "the search did not settle, so there is no result; free fewer parameters, "
     "or check that x0, v and the rates are in the times' units"
 )
 
-LikelihoodAtLevel = Callable[[int], Likelihood]  # the likelihood at each level of detail
+# This gives the likelihood at a level of detail. Level 0 is the roughest and the cheapest.
+LikelihoodAtLevel = Callable[[int], Likelihood]
 
 
-class Survey(NamedTuple):
-    level: int  # of detail; it is enough to tell the peaks' heights
-    peaks: list[Peak]  # every one near the top
-    ridges: list[Start]  # other high ground, where a profile may rise again
+class SearchResult(NamedTuple):
+    level: int  # This level of detail is enough to compare the peaks.
+    peaks: list[Peak]  # These are all that are nearly as high as the first.
+    ridge_starts: list[Start]  # A profile may rise again at these other high points.
 
 
-def global_search(likelihood_at: LikelihoodAtLevel) -> Survey:
-    """Each start first climbs within its slab, so that it cannot slide into another's peak."""
-    rough = likelihood_at(0)
-    size, starts = rough.weights.sum(), _starts(rough)
-    tolerance, depth = 0.01 + 1e-6 * size, 2 * TRACED_DROP + 2e-3 * size
-    crests = climb_from(rough, starts, tolerance, steps=12)
-    if not any(np.isfinite(crest.height) for crest in crests):
+def global_search(likelihood_at: LikelihoodAtLevel) -> SearchResult:
+    """Find the peaks with the roughest likelihood, and then refine them with a better one."""
+    rough_peaks, ridge_starts = _rough_search(likelihood_at(0))
+    highest_points = np.array([peak.point for peak in rough_peaks[:PEAKS_FOR_DETAIL]])
+    level, _ = enough_detail(likelihood_at, highest_points, 2 * END_TOLERANCE)
+
+    likelihood = likelihood_at(level)
+    starts = [Start(peak.point) for peak in rough_peaks]
+    peaks = climb_from(likelihood, starts, END_TOLERANCE, STEPS_DETAILED)
+    best, *others = _distinct(peaks, largest_drop=TRACED_DROP)
+    (best,) = climb_from(likelihood, [Start(best.point)], PEAK_TOLERANCE)
+    return SearchResult(level, [best, *others], ridge_starts)
+
+
+def _rough_search(likelihood: Likelihood) -> tuple[list[Peak], list[Start]]:
+    """The peaks from the highest down, and the best point of each slab that is nearly as high."""
+    particles = likelihood.weights.sum()
+    tolerance = ROUGH_TOLERANCE + ROUGH_TOLERANCE_PER_PARTICLE * particles
+    largest_drop = ROUGH_DROP + ROUGH_DROP_PER_PARTICLE * particles
+
+    # Each start first climbs within its slab, so that it cannot slide into another slab's peak.
+    slab_starts = _slab_starts(likelihood)
+    slab_maxima = climb_from(likelihood, slab_starts, tolerance, STEPS_IN_SLAB)
+    if not any(np.isfinite(maximum.height) for maximum in slab_maxima):
         raise RunError(UNSETTLED)
-    released = [Start(crest.point) for crest in _distinct(crests, depth=np.inf)]
-    peaks = _distinct(climb_from(rough, released, tolerance, steps=25), depth)
-    ridges = [
-        start._replace(point=crest.point)
-        for start, crest in zip(starts, crests, strict=True)
-        if crest.height > peaks[0].height - depth
+
+    free_starts = [Start(maximum.point) for maximum in _distinct(slab_maxima, largest_drop=np.inf)]
+    peaks = _distinct(climb_from(likelihood, free_starts, tolerance, STEPS_ROUGH), largest_drop)
+    ridge_starts = [
+        Start(maximum.point, start.fixed_axis)
+        for start, maximum in zip(slab_starts, slab_maxima, strict=True)
+        if maximum.height > peaks[0].height - largest_drop
     ]
-    level = enough_detail(
-        likelihood_at, np.array([peak.point for peak in peaks[:4]]), 2 * END_TOLERANCE
-    )[0]
-    peaks = climb_from(
-        likelihood_at(level), [Start(peak.point) for peak in peaks], END_TOLERANCE, steps=60
-    )
-    best, *others = _distinct(peaks, depth=TRACED_DROP)
-    return Survey(
-        level,
-        [*climb_from(likelihood_at(level), [Start(best.point)], PEAK_TOLERANCE), *others],
-        ridges,
-    )
+    return peaks, ridge_starts
 
 
 def enough_detail(
     likelihood_at: LikelihoodAtLevel, points: Array, tolerance: float
 ) -> tuple[int, Array]:
-    """The first level that the next one confirms at these points, and the next one's heights."""
+    """The first level above 0 that agrees with the next at these points, and the next one's ln L.
+
+    If no two levels agree, it is the last level, which is exact.
+    """
+    last_level = len(DETAILS) - 1
     heights = likelihood_at(1)(points)
-    for level in range(2, len(DETAILS)):
-        rougher, heights = heights, likelihood_at(level)(points)
-        if np.allclose(rougher, heights, rtol=0, atol=tolerance):
-            return level - 1, heights
-    return level, heights
+    for level in range(1, last_level):
+        next_heights = likelihood_at(level + 1)(points)
+        if np.allclose(heights, next_heights, rtol=0, atol=tolerance):
+            return level, next_heights
+        heights = next_heights
+    return last_level, heights
 
 
-def _starts(likelihood: Likelihood) -> list[Start]:
-    from scipy.stats import qmc
+def _slab_starts(likelihood: Likelihood) -> list[Start]:
+    """The best point of the scan in each slab, with the coordinate across the slab fixed."""
+    dimensions = likelihood.box.dimensions
+    slab_count = SLABS_BY_DIMENSIONS.get(dimensions, SLABS_OTHERWISE)
+    unit_points = _sobol_points(dimensions)
+    slab_numbers = np.floor(unit_points * slab_count)
+    points = unit_points * likelihood.box.scan_upper
+    heights = likelihood(points)
 
-    count = likelihood.box.upper.size
-    # The plain sequence draws no random numbers, so every run gives the same result.
-    shares = qmc.Sobol(count, scramble=False).random_base2(min(max(4 + 2 * count, 7), 12))
-    shares += 0.5 / len(shares)
-    points = shares * likelihood.box.scan_upper
-    heights, slabs = likelihood(points), np.floor(shares * SLABS[count])
     starts = []
-    for axis, slab in product(range(count), range(SLABS[count])):
-        within = np.where(slabs[:, axis] == slab, heights, -np.inf)
-        if within.max() > -np.inf:
-            starts.append(Start(points[within.argmax()], axis))
-            if slab == 0:  # a limit is often a peak of its own
-                starts.append(Start(np.where(np.arange(count) == axis, 0, starts[-1].point), axis))
+    for axis, slab in product(range(dimensions), range(slab_count)):
+        heights_in_slab = np.where(slab_numbers[:, axis] == slab, heights, -np.inf)
+        if heights_in_slab.max() > -np.inf:
+            best_point = points[heights_in_slab.argmax()]
+            starts.append(Start(best_point, axis))
+            if slab == 0:  # The edge of the box often has a peak of its own.
+                on_edge = best_point.copy()
+                on_edge[axis] = 0
+                starts.append(Start(on_edge, axis))
     return starts
 
 
-def _distinct(peaks: list[Peak], depth: float) -> list[Peak]:
-    """Those within `depth` of the highest, from the highest down."""
-    kept: list[Peak] = []
-    for peak in sorted(peaks, key=lambda peak: -peak.height):
-        is_new = all(np.abs(peak.point - other.point).max() > APART for other in kept)
-        if is_new and (not kept or peak.height > kept[0].height - depth):
+def _sobol_points(dimensions: int) -> Array:
+    """Points that fill the unit cube evenly, and are shifted so that none is on its surface."""
+    from scipy.stats import qmc
+
+    power = min(max(4 + 2 * dimensions, LEAST_SCAN_POWER), MOST_SCAN_POWER)
+    # Without scrambling no random numbers are drawn, so every run gives the same result.
+    points = qmc.Sobol(dimensions, scramble=False).random_base2(power)
+    return points + 0.5 / len(points)
+
+
+def _distinct(peaks: list[Peak], largest_drop: float) -> list[Peak]:
+    """The separate peaks that are within `largest_drop` of the highest, from the highest down."""
+    highest, *others = sorted(peaks, key=lambda peak: -peak.height)
+    kept = [highest]
+    for peak in others:
+        distances = [np.abs(peak.point - other.point).max() for other in kept]
+        is_separate = all(distance > SAME_PEAK_DISTANCE for distance in distances)
+        if is_separate and peak.height > highest.height - largest_drop:
             kept.append(peak)
     return kept

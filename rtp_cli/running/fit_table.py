@@ -122,7 +122,10 @@ class FitTable(Result):
             )
             for cells, some in zip(row.conditions, fit.comparisons, strict=False)
         ]
-        profiles = {name: (found.values, found.drops) for name, found in fit.intervals.items()}
+        profiles = {
+            name: (found.profile_values, found.profile_drops)
+            for name, found in fit.intervals.items()
+        }
         return DrawnFit(group, {n: c for n, c in own.items() if n != by}, curves, profiles)
 
     def _scene(self) -> Scene:

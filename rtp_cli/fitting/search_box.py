@@ -1,0 +1,156 @@
+"""The box in which the free parameters are searched, and how its coordinates map to their values.
+
+Each coordinate u runs from 0 to an upper limit. For most parameters u = ln(1 + value/unit). That
+is linear near 0, so the search can reach 0, and logarithmic beyond, so it can cover many decades.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from math import inf
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rtp_cli.arrays import Array
+from rtp_cli.fitting.sample import Sample
+from rtp_cli.model import Batch
+from rtp_cli.model.aliases import ALIASES
+from rtp_cli.model.parameters import PARAMETERS
+from rtp_cli.theory import timeline
+
+POISSON_SHAPE = 1e13  # With this shape, the negative binomial law is Poisson to every digit needed.
+BOUNDED_LENGTH = 3.0  # A parameter with a finite range is mapped linearly onto u from 0 to this.
+SHORT_WAIT_QUANTILE = 0.05
+LONG_WAIT_QUANTILE = 0.9
+
+
+class Coordinate(NamedTuple):
+    """One side of the box."""
+
+    name: str
+    unit: float  # The data can hardly tell a value below this from 0.
+    scan_upper: float  # The first scan goes up to this u.
+    upper: float  # The search goes up to this u, which stands for inf if the range has no end.
+
+    @classmethod
+    def logarithmic(cls, name: str, unit: float, scan_to: float, search_to: float) -> Coordinate:
+        """The coordinate u = ln(1 + value/unit). Its two limits are given as values, not as u."""
+        scan_upper = np.log1p(min(scan_to, search_to) / unit)
+        return cls(name, unit, scan_upper, upper=np.log1p(search_to / unit))
+
+    @property
+    def is_reciprocal(self) -> bool:
+        """Whether 1/value is searched, because inf is a value that the search must reach."""
+        return self.name in ALIASES or self.name == "shape"
+
+    @property
+    def is_unbounded(self) -> bool:
+        """Whether the parameter's range goes on beyond the box."""
+        return PARAMETERS[self.name].high == inf
+
+    def value(self, u: Array) -> Array:
+        """The value of the parameter at the coordinate `u`."""
+        if not self.is_unbounded:
+            parameter = PARAMETERS[self.name]
+            return parameter.low + (parameter.high - parameter.low) * u / self.upper
+        power = -1.0 if self.is_reciprocal else 1.0
+        with np.errstate(divide="ignore"):
+            return (self.unit * np.expm1(u)) ** power
+
+    def reported(self, u: float) -> float:
+        """The value to show to the user, for whom the edge of the box means u = inf."""
+        if self.is_unbounded and u >= self.upper:
+            u = inf
+        return float(self.value(np.array(u)))
+
+
+class SearchBox:
+    """A coordinate for each free parameter. Their limits follow from the data's time scales."""
+
+    def __init__(self, names: Sequence[str], samples: Sequence[Sample]) -> None:
+        self.coordinates = []
+        if names:
+            scales = _data_scales(samples)
+            self.coordinates = [_coordinate(name, scales) for name in names]
+        self.dimensions = len(self.coordinates)
+        self.upper = np.array([coordinate.upper for coordinate in self.coordinates])
+        self.scan_upper = np.array([coordinate.scan_upper for coordinate in self.coordinates])
+
+    def apply(self, conditions: Batch, points: Array) -> Batch:
+        """Set the free parameters in `conditions`, from one point or from a point for each."""
+        values: dict[str, Any] = {}
+        for axis, coordinate in enumerate(self.coordinates):
+            value = coordinate.value(points[..., axis])
+            values[coordinate.name] = np.broadcast_to(value, conditions.size)
+        if "shape" in values:
+            values["shape"] = np.minimum(values["shape"], POISSON_SHAPE)
+        return conditions.with_values(**values)
+
+
+class _DataScales(NamedTuple):
+    """The sizes that are typical of the data. A wait is a time less the first arrival."""
+
+    short_wait: float
+    long_wait: float
+    share_absorbed: float
+    first_arrival: float
+    speed: float
+
+
+def _data_scales(samples: Sequence[Sample]) -> _DataScales:
+    first_arrival = min(float(timeline.first_arrival(s.conditions).min()) for s in samples)
+    waits = np.concatenate([sample.time - sample.first_arrival for sample in samples])
+    waits = waits[waits > 0]
+    if not waits.size:
+        waits = np.array([first_arrival or 1.0])
+    return _DataScales(
+        short_wait=np.quantile(waits, SHORT_WAIT_QUANTILE),
+        long_wait=np.quantile(waits, LONG_WAIT_QUANTILE),
+        share_absorbed=sum(s.events for s in samples) / sum(s.particles for s in samples),
+        first_arrival=first_arrival,
+        speed=float(np.median(np.concatenate([sample.conditions.v for sample in samples]))),
+    )
+
+
+def _coordinate(name: str, scales: _DataScales) -> Coordinate:
+    """The coordinate that suits the parameter's kind.
+
+    The numbers here and in `_rate_coordinate` are round ones. `scan_to` is meant to cover the
+    likely values, and `search_to` to be so large that it acts like infinity.
+    """
+    parameter = PARAMETERS[name]
+    if parameter.high < inf:
+        return Coordinate(name, unit=1, scan_upper=BOUNDED_LENGTH, upper=BOUNDED_LENGTH)
+    if name == "shape":  # These are values of 1/shape.
+        return Coordinate.logarithmic(name, unit=0.1, scan_to=20, search_to=1e6)
+    if parameter.fitted_as == "rate":
+        return _rate_coordinate(name, scales)
+    if parameter.fitted_as == "time":
+        return Coordinate.logarithmic(
+            name, unit=scales.short_wait, scan_to=scales.long_wait, search_to=1e6 * scales.long_wait
+        )
+    # The reciprocal of an alias is its target over the speed, so both cover the same models.
+    divisor = scales.speed if name in ALIASES else 1.0
+    return Coordinate.logarithmic(
+        name, unit=0.2 / divisor, scan_to=300 / divisor, search_to=1e8 / divisor
+    )
+
+
+def _rate_coordinate(name: str, scales: _DataScales) -> Coordinate:
+    slow_rate = 0.3 * scales.share_absorbed / scales.long_wait
+    fast_rate = 1 / scales.short_wait
+    scan_to = (300 if name == "alpha" else 30) * fast_rate
+    search_to = 1e6 * fast_rate
+
+    # Some rates can be ruled out, because they would make the times far longer than the data's.
+    arrival = scales.first_arrival
+    if arrival and name == "r":  # The mean time grows as exp(r × arrival).
+        arrival_rate = 1 / arrival
+        scan_to = min(scan_to, 10 * arrival_rate)
+        search_to = min(search_to, 100 * arrival_rate)
+    if arrival and name == "alpha":  # The mean time grows at least as alpha × arrival².
+        largest_plausible = (1 + scales.long_wait / arrival) / arrival
+        scan_to = min(scan_to, 3 * largest_plausible)
+        search_to = min(search_to, 1e3 * largest_plausible)
+    return Coordinate.logarithmic(name, slow_rate, scan_to, search_to)
