@@ -11,13 +11,14 @@ import numpy as np
 from rtp_cli.arrays import Array, without_round_off
 from rtp_cli.fitting.sample import Sample
 
-Z_95 = 1.959963984540054  # a normal variable lies within this many deviations 95% of the time
+Z_95 = 1.959963984540054  # A normal variable lies within this many deviations 95% of the time.
+SAME_WIDTH = 1e-9  # Resolutions that differ by less than this share count as one.
 MOST_ITERATIONS = 1000
-SETTLED = 1e-7  # Turnbull's iteration stops once no chance changes by more
+TURNBULL_TOLERANCE = 1e-7  # The iteration stops once no chance changes by more than this.
 
 
 class SurvivalSteps(NamedTuple):
-    """The estimate from each time on, with its pointwise 95% band."""
+    """A step function: the survival from each time on, with its pointwise 95% band."""
 
     times: Array
     survival: Array
@@ -26,9 +27,9 @@ class SurvivalSteps(NamedTuple):
     method: str
 
     def take(self, index: Array) -> "SurvivalSteps":
-        parts = (self.times, self.survival, self.low, self.high)
-        times, survival, low, high = (part[index] for part in parts)
-        return SurvivalSteps(times, survival, low, high, self.method)
+        return SurvivalSteps(
+            self.times[index], self.survival[index], self.low[index], self.high[index], self.method
+        )
 
 
 def measured_survival(samples: Sequence[Sample]) -> SurvivalSteps:
@@ -37,48 +38,56 @@ def measured_survival(samples: Sequence[Sample]) -> SurvivalSteps:
     absorbed = np.concatenate([sample.absorbed for sample in samples])
     count = np.concatenate([sample.counts for sample in samples])
     widths = np.concatenate([sample.resolution for sample in samples])
-    if absorbed.any() and np.ptp(widths[absorbed]) > 1e-9 * widths.max():
+    if absorbed.any() and np.ptp(widths[absorbed]) > SAME_WIDTH * widths.max():
+        # Both ends are cleaned together, so that one interval can end exactly where another starts.
         left, right = np.split(without_round_off(np.append(time - widths, time)), 2)
         return turnbull(left, np.where(absorbed, right, np.inf), count)
     return kaplan_meier(without_round_off(time), absorbed, count)
 
 
 def kaplan_meier(time: Array, absorbed: Array, count: Array) -> SurvivalSteps:
-    """The band is Greenwood's, on the scale of ln(−ln S)."""
-    times, step = np.unique(time, return_inverse=True)
-    events = np.bincount(step, count * absorbed)
-    at_risk = np.cumsum(np.bincount(step, count)[::-1])[::-1]
+    """The product-limit estimate. Its band is Greenwood's, on the scale of ln(−ln S)."""
+    times, step_of_row = np.unique(time, return_inverse=True)
+    events = np.bincount(step_of_row, count * absorbed)
+    leaving = np.bincount(step_of_row, count)
+    at_risk = np.cumsum(leaving[::-1])[::-1]
     survival = np.cumprod(1 - events / at_risk)
     with np.errstate(all="ignore"):
         variance_of_log = np.cumsum(events / (at_risk * (at_risk - events)))
-        spread = np.exp(Z_95 * np.sqrt(variance_of_log) / -np.log(survival))
-    spread = np.where((survival > 0) & (survival < 1), spread, 1)  # there is no band at 0 or 1
+        power = np.exp(Z_95 * np.sqrt(variance_of_log) / -np.log(survival))
+    power = np.where((survival > 0) & (survival < 1), power, 1)  # There is no band at 0 or 1.
     return SurvivalSteps(
-        times, survival, survival**spread, survival ** (1 / spread), "Kaplan–Meier"
+        times, survival, low=survival**power, high=survival ** (1 / power), method="Kaplan–Meier"
     )
 
 
 def turnbull(left: Array, right: Array, count: Array) -> SurvivalSteps:
-    """For absorptions in (left, right], or at `right` where the two are equal. It has no band.
+    """The estimate for absorptions in (left, right], or at `right` where the two are equal.
 
-    Each particle is shared among the times that its interval holds, in proportion to their
-    chances, and the shares give the next chances (Turnbull 1976).
+    Chances are put on the right ends. Each particle is shared among the ends that its interval
+    holds, in proportion to their chances, and the shares give the next chances (Turnbull 1976).
+    The estimate has no band.
     """
     ends = np.unique(right)
-    first = np.where(
+    # Each interval holds ends[start:stop].
+    start = np.where(
         left < right, np.searchsorted(ends, left, "right"), np.searchsorted(ends, left)
     )
-    beyond = np.searchsorted(ends, right, "right")
+    stop = np.searchsorted(ends, right, "right")
     # Only an end that comes first in some interval can have any chance.
-    is_possible = np.bincount(first, minlength=ends.size) > 0
+    is_possible = np.bincount(start, minlength=ends.size) > 0
     chances = is_possible / is_possible.sum()
     for _ in range(MOST_ITERATIONS):
-        below = np.append(0, np.cumsum(chances))
-        shares = count / (below[beyond] - below[first]) / count.sum()
-        opened, closed = (np.bincount(at, shares, ends.size + 1) for at in (first, beyond))
-        previous, chances = chances, chances * np.cumsum(opened - closed)[:-1]
-        if np.abs(chances - previous).max() < SETTLED:
+        cumulative = np.append(0, np.cumsum(chances))
+        weights = count / (cumulative[stop] - cumulative[start]) / count.sum()
+        # For each end, this sums the weights of the intervals that hold it.
+        starting = np.bincount(start, weights, ends.size + 1)
+        stopping = np.bincount(stop, weights, ends.size + 1)
+        weight_at_end = np.cumsum(starting - stopping)[:-1]
+        previous = chances
+        chances = chances * weight_at_end
+        if np.abs(chances - previous).max() < TURNBULL_TOLERANCE:
             break
-    shown = is_possible & (ends < np.inf)
-    survival = np.maximum(1 - np.cumsum(chances), 0)[shown]
-    return SurvivalSteps(ends[shown], survival, survival, survival, "Turnbull")
+    is_step = is_possible & (ends < np.inf)
+    survival = np.maximum(1 - np.cumsum(chances), 0)[is_step]
+    return SurvivalSteps(ends[is_step], survival, low=survival, high=survival, method="Turnbull")

@@ -2,8 +2,8 @@
 
 If the model is right, its cdf at a particle's true time is a uniform random number. Of a censored
 or rounded time we know only a range for that number, so the particle is spread evenly over the
-range (Czado, Gneiting and Held 2009). The share of particles below each level u is then held
-against u, by the likelihood ratio of Berk and Jones (1979). Spreading and fitting both make the
+range (Czado, Gneiting and Held 2009). The share of particles below each level u is then compared
+with u, by the likelihood ratio of Berk and Jones (1979). Spreading and fitting both make the
 ratio smaller, so the test errs on the side of the model.
 """
 
@@ -18,11 +18,13 @@ from rtp_cli.theory import timeline
 from rtp_cli.theory.distribution import survival_estimate
 
 LEVELS = np.linspace(0.01, 0.99, 99)
-# Of the log-likelihood ratio. `make calibration` measures how seldom a right model passes it.
-THRESHOLD = 8.0
-MOST_PARTS = 8  # errors of opposite sign in two conditions would cancel, so each is also tested
-MOST_EXACT = 500  # with more distinct times than this in a condition, its cdf is interpolated
-NARROW = 1e-6  # a range of the cdf that is narrower than this counts as a point
+# A model is rejected above this. `make calibration` measures how seldom a right one is.
+CRITICAL_LOG_RATIO = 8.0
+# Errors of opposite sign in two conditions would cancel, so up to this many sets of conditions
+# are also tested on their own.
+MOST_SUBSETS = 8
+MOST_EXACT_TIMES = 500  # With more distinct times in a condition, its cdf is interpolated.
+NARROW_RANGE = 1e-6  # A range of the cdf that is narrower than this counts as a point.
 
 MISFIT = (
     "the model does not describe these times, so do not trust its estimates or intervals; "
@@ -37,80 +39,118 @@ class _Ranges(NamedTuple):
     high: Array
     counts: Array
 
+    def take(self, index: Array) -> "_Ranges":
+        return _Ranges(self.low[index], self.high[index], self.counts[index])
+
 
 def is_misfit(samples: Sequence[Sample], at_first_arrival: Sequence[Array]) -> bool:
-    """The samples hold the fitted parameters. `at_first_arrival` marks absorptions that may be at x0/v."""
-    pairs = zip(samples, at_first_arrival, strict=True)
-    whole = _Ranges(*np.concatenate([_ranges(sample, first) for sample, first in pairs], axis=1))
-    part_of = _parts(samples)
-    tests = [whole]
-    if part_of.any():
-        tests += [_Ranges(*(column[part_of == k] for column in whole)) for k in np.unique(part_of)]
-    return bool(max(map(_log_ratio, tests)) > THRESHOLD + np.log(len(tests)))
+    """Test the samples, whose conditions hold the fitted values.
+
+    For each sample, `at_first_arrival` marks the absorptions that came at the first arrival, or in
+    an interval that holds it.
+    """
+    by_sample = [
+        _cdf_ranges(sample, is_at_arrival)
+        for sample, is_at_arrival in zip(samples, at_first_arrival, strict=True)
+    ]
+    all_ranges = _Ranges(*np.concatenate(by_sample, axis=1))
+    tested = [all_ranges]
+    subset_numbers = _subset_numbers(samples)
+    if subset_numbers.any():
+        tested += [all_ranges.take(subset_numbers == k) for k in np.unique(subset_numbers)]
+    # The logarithm is Bonferroni's correction for making several tests.
+    critical = CRITICAL_LOG_RATIO + np.log(len(tested))
+    return bool(max(_largest_log_ratio(ranges) for ranges in tested) > critical)
 
 
-def _parts(samples: Sequence[Sample]) -> Array:
+def _subset_numbers(samples: Sequence[Sample]) -> Array:
     """A number for each time, which it shares with the times under similar conditions.
 
-    They are ordered by their parameters, since the order of a file's rows may follow the times.
+    Conditions are ranked by their parameters, since the order of a file may follow the times.
     """
-    ranks, total = [], 0
+    ranks = []
+    condition_count = 0
     for sample in samples:
         order = np.lexsort(sample.conditions.numbers()[::-1])
-        ranks.append(total + np.argsort(order)[sample.condition])
-        total += order.size
-    return np.concatenate(ranks) * MOST_PARTS // total
+        rank_of_condition = condition_count + np.argsort(order)
+        ranks.append(rank_of_condition[sample.condition])
+        condition_count += order.size
+    return np.concatenate(ranks) * MOST_SUBSETS // condition_count
 
 
-def _ranges(sample: Sample, at_first_arrival: Array) -> _Ranges:
-    no_earlier_than = np.minimum(sample.time, sample.first_arrival)
-    start = np.maximum(sample.time - sample.resolution, no_earlier_than)
-    both = _cdf(sample, np.tile(sample.condition, 2), np.append(start, sample.time))
-    low, high = np.split(both, 2)
+def _cdf_ranges(sample: Sample, at_first_arrival: Array) -> _Ranges:
+    earliest_start = np.minimum(sample.time, sample.first_arrival)
+    start = np.maximum(sample.time - sample.resolution, earliest_start)
+    at_both_ends = _cdf(sample, np.tile(sample.condition, 2), np.append(start, sample.time))
+    at_start, at_end = np.split(at_both_ends, 2)
     return _Ranges(
-        np.where(at_first_arrival, 0, low), np.where(sample.absorbed, high, 1), sample.counts
+        low=np.where(at_first_arrival, 0, at_start),
+        high=np.where(sample.absorbed, at_end, 1),
+        counts=sample.counts,
     )
 
 
 def _cdf(sample: Sample, condition: Array, time: Array) -> Array:
+    """The model's cdf at each time, under the condition that goes with it."""
     order = np.argsort(condition, kind="stable")
     row_sets = np.split(order, 1 + np.flatnonzero(np.diff(condition[order])))
+    condition_of_set = [condition[rows[0]] for rows in row_sets]
     with np.errstate(all="ignore"):
-        mass_times = timeline.point_masses(sample.conditions).times
-    node_sets = []
-    for rows in row_sets:
-        distinct = np.unique(time[rows])
-        kept = np.linspace(0, distinct.size - 1, min(distinct.size, MOST_EXACT)).astype(int)
-        jumps = mass_times[:, condition[rows[0]]] if distinct.size > MOST_EXACT else np.empty(0)
-        node_sets.append(np.union1d(distinct[kept], np.append(np.nextafter(jumps, 0), jumps)))
+        jump_times = timeline.point_masses(sample.conditions).times
+    grids = [
+        _interpolation_grid(time[rows], jump_times[:, k])
+        for rows, k in zip(row_sets, condition_of_set, strict=True)
+    ]
 
-    sizes = [nodes.size for nodes in node_sets]
-    owners = np.repeat([condition[rows[0]] for rows in row_sets], sizes)
+    # All the grids go into one call, since each call has a large fixed cost.
+    sizes = [grid.size for grid in grids]
+    batch = sample.conditions.take(np.repeat(condition_of_set, sizes))
     with np.errstate(all="ignore"):
-        alive = survival_estimate(sample.conditions.take(owners), np.concatenate(node_sets)).value
-    value_sets = np.split(np.clip(1 - alive, 0, 1), np.cumsum(sizes)[:-1])
+        survival = survival_estimate(batch, np.concatenate(grids)).value
+    cdf_on_grids = np.split(np.clip(1 - survival, 0, 1), np.cumsum(sizes)[:-1])
+
     cdf = np.empty(time.size)
-    for rows, nodes, values in zip(row_sets, node_sets, value_sets, strict=True):
-        cdf[rows] = np.interp(time[rows], nodes, values)
+    for rows, grid, cdf_on_grid in zip(row_sets, grids, cdf_on_grids, strict=True):
+        cdf[rows] = np.interp(time[rows], grid, cdf_on_grid)
     return cdf
 
 
-def _log_ratio(ranges: _Ranges) -> float:
+def _interpolation_grid(times: Array, jump_times: Array) -> Array:
+    """All the distinct times if they are few, and otherwise some, with both sides of each jump."""
+    distinct = np.unique(times)
+    if distinct.size <= MOST_EXACT_TIMES:
+        return distinct
+    kept = np.linspace(0, distinct.size - 1, MOST_EXACT_TIMES).astype(int)
+    just_before_jumps = np.nextafter(jump_times, 0)
+    return np.union1d(distinct[kept], np.append(just_before_jumps, jump_times))
+
+
+def _largest_log_ratio(ranges: _Ranges) -> float:
+    """The Berk–Jones statistic: the binomial log-likelihood ratio at the worst of the levels."""
     from scipy.special import rel_entr
 
+    particles = ranges.counts.sum()
+    share = np.clip(_particles_below_levels(ranges) / particles, 0, 1)
+    divergence = rel_entr(share, LEVELS) + rel_entr(1 - share, 1 - LEVELS)
+    return float(particles * divergence.max())
+
+
+def _particles_below_levels(ranges: _Ranges) -> Array:
+    """The number of particles below each level, if each is spread evenly over its range."""
     low, high, counts = ranges
-
-    def total_below(places: Array, weights: Array) -> Array:
-        """For each level, the sum of the weights whose place is below it."""
-        return np.bincount(np.searchsorted(LEVELS, places), weights, LEVELS.size + 1).cumsum()[:-1]
-
-    # A range adds a ramp: it starts to rise at `low`, and stops at `high`.
-    is_wide = high - low > NARROW
+    is_wide = high - low > NARROW_RANGE
+    from_points = _sum_below_levels(high, np.where(is_wide, 0, counts))
+    # A wide range adds a ramp that starts at `low`, less an equal one that starts at `high`.
     slopes = np.where(is_wide, counts, 0) / np.where(is_wide, high - low, 1)
-    below = total_below(high, np.where(is_wide, 0, counts))
-    for sign, corner in ((1, low), (-1, high)):
-        below += sign * (
-            LEVELS * total_below(corner, slopes) - total_below(corner, slopes * corner)
-        )
-    share = np.clip(below / counts.sum(), 0, 1)
-    return float(counts.sum() * (rel_entr(share, LEVELS) + rel_entr(1 - share, 1 - LEVELS)).max())
+    return from_points + _sum_of_ramps(low, slopes) - _sum_of_ramps(high, slopes)
+
+
+def _sum_of_ramps(starts: Array, slopes: Array) -> Array:
+    """Σ slope × max(level − start, 0), for each level."""
+    return LEVELS * _sum_below_levels(starts, slopes) - _sum_below_levels(starts, slopes * starts)
+
+
+def _sum_below_levels(places: Array, weights: Array) -> Array:
+    """For each level, the sum of the weights whose place is not above it."""
+    between_levels = np.bincount(np.searchsorted(LEVELS, places), weights, LEVELS.size + 1)
+    return between_levels.cumsum()[:-1]
