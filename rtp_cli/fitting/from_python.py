@@ -20,8 +20,8 @@ from rtp_cli.model import Batch, Model
 from rtp_cli.model.parameters import MODEL_PARAMETERS, Parameter
 
 
-class _Arrays:
-    """The `Origin` of times that were passed from Python."""
+class _PythonOrigin:
+    """The `Origin` of times that were passed from Python. Its advice is worded as Python code."""
 
     def place(self, row: int) -> str:
         return f"times[{row}]"
@@ -40,12 +40,15 @@ def fit_arrays(
     event: ArrayLike | None,
     resolution: ArrayLike | None,
 ) -> dict[str, Any]:
-    sample = _sample(model, _times(times), event, resolution)
+    """Check the arguments of `rtp_cli.fit`, do the fit, and return its row."""
+    sample = _sample(model, _checked_times(times), event, resolution)
     asked = parameters_to_fit(over or ())
-    if (free := free_under({str(model.threshold)}, asked)) != asked:
+    free = free_under({str(model.threshold)}, asked)
+    if free != asked:
         raise InputError("only threshold negbin has a shape to fit; choose it in the Model")
-    problem = checked_problem([sample], free, _Arrays())
-    if message := scale_warning(problem.samples, free, _Arrays()):
+    origin = _PythonOrigin()
+    problem = checked_problem([sample], free, origin)
+    if message := scale_warning(problem.samples, free, origin):
         warn(message)
     fit = fitted(problem)
     if fit.is_misfit:
@@ -66,15 +69,16 @@ def _settings(model: Model) -> dict[str, Any]:
     return settings
 
 
-def _times(given: ArrayLike) -> Array:
+def _checked_times(given: ArrayLike) -> Array:
     try:
         times = np.asarray(given, float)
     except (TypeError, ValueError):
         raise InputError("times must be numbers; pass one column of them") from None
     if times.ndim != 1 or not times.size:
         raise InputError(f"times has the shape {times.shape}; pass one list, with some times in it")
-    if (bad := ~((times >= 0) & (times < np.inf))).any():
-        row = int(bad.argmax())
+    is_valid = (times >= 0) & (times < np.inf)
+    if not is_valid.all():
+        row = int(is_valid.argmin())
         raise InputError(
             f"times[{row}] cannot be {times[row]:g}; use a finite number >= 0. For a particle that "
             "was not absorbed, give the time when it was last seen, with event false"
@@ -83,6 +87,7 @@ def _times(given: ArrayLike) -> Array:
 
 
 def _absorbed(event: ArrayLike | None, count: int) -> Array:
+    """Whether each of the `count` particles was absorbed."""
     flags = np.asarray(True if event is None else event)
     if flags.shape not in ((), (count,)):
         raise InputError(f"event has the shape {flags.shape}; give one value for each time")
@@ -103,14 +108,17 @@ def _sample(
             f"the model has the shape {shape}, for {times.size} times; "
             "give each parameter one value, or one for each time"
         )
-    numbers = batch.numbers()
-    _, first, condition = np.unique(numbers, axis=1, return_index=True, return_inverse=True)
+    # Times whose parameters are all equal share one condition.
+    _, first_of_each, condition = np.unique(
+        batch.numbers(), axis=1, return_index=True, return_inverse=True
+    )
+    # A resolution is checked as if it were a parameter, whose default range is 0 and above.
     widths = Parameter("resolution", "").numbers(0 if resolution is None else resolution)
     if np.shape(widths) not in ((), times.shape):
         raise InputError(f"resolution has the shape {widths.shape}; give one, or one for each time")
     absorbed = _absorbed(event, times.size)
     return Sample(
-        conditions=batch.take(first),
+        conditions=batch.take(first_of_each),
         condition=np.broadcast_to(condition.ravel(), times.size),
         time=times,
         absorbed=absorbed,

@@ -21,19 +21,30 @@ from rtp_cli.running.scenes import Cells
 
 
 class Candidate(NamedTuple):
-    """One model for one group of times."""
+    """One model for one group of times. The groups are those that `--by` makes."""
 
     group: str
-    inputs: Inputs  # a row for each of the group's conditions
+    inputs: Inputs  # with a row for each of the group's conditions
     samples: list[Sample]  # whose `rows` are positions in the plan's `times`
     free: tuple[str, ...]
 
 
+class PlannedFit(NamedTuple):
+    """What the table keeps of a candidate. It leaves out the times, to save memory."""
+
+    group: str
+    settings: Cells  # those that are the same in all of its conditions
+    conditions: list[Cells]  # for each condition, the other settings
+    particles: int
+    events: int
+    obstacle: InputError | None  # why it cannot be fitted, if it cannot
+
+
 def candidates(plan: Plan, times: Times) -> Iterator[Candidate]:
-    """In the table's order: by group, then by case, then over the grid."""
-    names, group_of = distinct(times.groups)
-    for number, group in enumerate(names):
-        conditions = np.flatnonzero(group_of == number)
+    """Every candidate, in the table's order: by group, then by case, then over the grid."""
+    groups, group_of_condition = distinct(times.groups)
+    for group_number, group in enumerate(groups):
+        conditions = np.flatnonzero(group_of_condition == group_number)
         for grid in plan.grids:
             for point in range(grid.points_per_row):
                 inputs = grid.inputs(conditions * grid.points_per_row + point)
@@ -43,12 +54,13 @@ def candidates(plan: Plan, times: Times) -> Iterator[Candidate]:
 
 
 def _sample(times: Times, conditions: Array, model: Model) -> Sample:
+    """The times that have one of these conditions, for which `model` holds the parameters."""
     rows = np.flatnonzero(np.isin(times.condition, conditions))
-    which = np.searchsorted(conditions, times.condition[rows])
+    batch, _, _ = Batch.of(model)
     particles = times.particles
     return Sample(
-        conditions=Batch.of(model)[0],
-        condition=which,
+        conditions=batch,
+        condition=np.searchsorted(conditions, times.condition[rows]),
         time=particles.time[rows],
         absorbed=particles.absorbed[rows],
         counts=particles.counts[rows],
@@ -57,89 +69,102 @@ def _sample(times: Times, conditions: Array, model: Model) -> Sample:
     )
 
 
-class PlannedFit(NamedTuple):
-    group: str
-    settings: Cells
-    particles: int
-    events: int
-    conditions: list[Cells]  # the settings that differ within it
-    obstacle: InputError | None
-
-
 def problem_of(candidate: Candidate, times: Times) -> Problem:
     return checked_problem(candidate.samples, candidate.free, times)
 
 
 def planned_fits(plan: Plan, times: Times) -> list[PlannedFit]:
-    """A candidate that makes a time impossible just loses, unless all of its rivals do so too."""
-    rows = []
-    masses: dict[str, set[bytes]] = {}  # for each group, the ways of choosing its point masses
-    scale_warnings: dict[str, str] = {}  # for each group; none if any candidate has its scale
+    """Check every candidate. One that cannot be fitted still gets a row, if others can be."""
+    planned = []
+    # Both of these have an entry for each group.
+    point_mass_choices: dict[str, set[bytes]] = {}
+    scale_warnings: dict[str, str] = {}
     for candidate in candidates(plan, times):
+        group = candidate.group
         try:
-            problem, obstacle = problem_of(candidate, times), None
-            masses.setdefault(candidate.group, set()).add(_point_masses(problem))
-            if scale_warnings.get(candidate.group) != "":
-                scale_warnings[candidate.group] = scale_warning(
-                    problem.samples, problem.free, times
-                )
-        except (ImpossibleError, TooFewError) as error:
-            obstacle = error
-        rows.append(_row(plan, candidate, obstacle))
+            problem = problem_of(candidate, times)
+        except (ImpossibleError, TooFewError) as obstacle:
+            planned.append(_planned_fit(plan, candidate, obstacle))
+            continue
+        point_mass_choices.setdefault(group, set()).add(_rows_at_point_mass(problem))
+        # Once any candidate matches the scale of a group's times, their unit is not in doubt.
+        if scale_warnings.get(group) != "":
+            scale_warnings[group] = scale_warning(problem.samples, problem.free, times)
+        planned.append(_planned_fit(plan, candidate, obstacle=None))
 
-    possible = {row.group for row in rows if not isinstance(row.obstacle, ImpossibleError)}
-    hopeless = [row for row in rows if row.group not in possible]
-    if hopeless or all(row.obstacle for row in rows):
-        raise InputError(str((hopeless or rows)[0].obstacle))
-    if any(len(ways) > 1 for ways in masses.values()):
+    _refuse_if_hopeless(planned)
+    if any(len(choices) > 1 for choices in point_mass_choices.values()):
         raise InputError(
             "some times equal x0/v for one candidate and not for another, and a probability "
             "cannot be compared with a density; give the times' --resolution"
         )
-    for message in dict.fromkeys(filter(None, scale_warnings.values())):
-        warn(message)
-    return rows
+    for message in dict.fromkeys(scale_warnings.values()):  # Each is given only once.
+        if message:
+            warn(message)
+    return planned
 
 
-def _point_masses(problem: Problem) -> bytes:
-    """Which exact times count as x0/v."""
-    pairs = zip(problem.samples, problem.at_first_arrival, strict=True)
-    rows = [sample.rows[first & (sample.resolution == 0)] for sample, first in pairs]
+def _refuse_if_hopeless(planned: list[PlannedFit]) -> None:
+    """Refuse if a group's times are impossible under every candidate, or nothing can be fitted."""
+    possible = {fit.group for fit in planned if not isinstance(fit.obstacle, ImpossibleError)}
+    for fit in planned:
+        if fit.group not in possible:
+            raise InputError(str(fit.obstacle))
+    if all(fit.obstacle for fit in planned):
+        raise InputError(str(planned[0].obstacle))
+
+
+def _rows_at_point_mass(problem: Problem) -> bytes:
+    """The rows whose exact times count as the first arrival, as bytes so that a set can hold it."""
+    rows = [
+        sample.rows[is_at_arrival & (sample.resolution == 0)]
+        for sample, is_at_arrival in zip(problem.samples, problem.at_first_arrival, strict=True)
+    ]
     return np.sort(np.concatenate(rows)).tobytes()
 
 
-def _row(plan: Plan, candidate: Candidate, obstacle: InputError | None) -> PlannedFit:
-    inputs, unknown = candidate.inputs, {*plan.over, *map(target_of, plan.over)}
-    cells: Cells = {}
-    varying = {}
-    for name in [name for name in plan.inputs if name not in unknown]:
-        values, codes = distinct(inputs.chunk().column(name).rows(inputs.size))
+def _planned_fit(plan: Plan, candidate: Candidate, obstacle: InputError | None) -> PlannedFit:
+    inputs = candidate.inputs
+    estimated = {*plan.over, *map(target_of, plan.over)}
+    given = [name for name in plan.inputs if name not in estimated]
+
+    shared: Cells = {}
+    by_condition: list[Cells] = [{} for _ in range(inputs.size)]
+    for name in given:
+        values, value_of_condition = distinct(inputs.chunk().column(name).rows(inputs.size))
         if len(values) > 1:
-            varying[name] = [values[code] for code in codes]
+            for cells, index in zip(by_condition, value_of_condition, strict=True):
+                if values[index] is not None:
+                    cells[name] = values[index]
         elif values[0] is not None:
-            cells[name] = values[0]
-    particles = sum(sample.particles for sample in candidate.samples)
-    events = sum(sample.events for sample in candidate.samples)
-    in_order = np.concatenate([np.arange(inputs.size)[some.rows] for some in inputs.models])
-    conditions = [{n: c[k] for n, c in varying.items() if c[k] is not None} for k in in_order]
-    return PlannedFit(candidate.group, cells, particles, events, conditions, obstacle)
+            shared[name] = values[0]
+
+    # The fit takes the conditions one sample after another, and there is a sample for each model.
+    fit_order = np.concatenate([np.arange(inputs.size)[model.rows] for model in inputs.models])
+    return PlannedFit(
+        group=candidate.group,
+        settings=shared,
+        conditions=[by_condition[index] for index in fit_order],
+        particles=sum(sample.particles for sample in candidate.samples),
+        events=sum(sample.events for sample in candidate.samples),
+        obstacle=obstacle,
+    )
 
 
 def distinguishing_settings(
-    rows: list[PlannedFit], inputs: list[str], by: str | None
+    planned: list[PlannedFit], inputs: list[str], by: str | None
 ) -> list[Cells]:
-    """For each fit, the settings that are not the same in all."""
+    """For each fit, a few settings that tell it from the others in a message or a legend."""
 
-    def cells_under(names: list[str]) -> list[Cells]:
-        return [
-            {name: row.settings[name] for name in names if name in row.settings} for row in rows
-        ]
+    def settings_named(names: list[str]) -> list[Cells]:
+        return [{n: fit.settings[n] for n in names if n in fit.settings} for fit in planned]
 
-    differing = [name for name in inputs if len({row.settings.get(name) for row in rows}) > 1]
-    # A case's label, or a group's name, stands for whatever goes with it.
-    for names in ([by], [by, "label"]):
-        short = cells_under([name for name in differing if name in names])
-        if len({tuple(cells.items()) for cells in short}) == len(rows):
+    differing = [name for name in inputs if len({fit.settings.get(name) for fit in planned}) > 1]
+    # The group's name is enough if it differs for every fit, alone or with the case's label.
+    for short_names in ([by], [by, "label"]):
+        short = settings_named([name for name in differing if name in short_names])
+        if len({tuple(cells.items()) for cells in short}) == len(planned):
             return short
+    # A parameter that only follows its alias would say the same thing twice.
     followers = {ALIASES[name] for name in differing if name in ALIASES}
-    return cells_under([name for name in differing if name not in followers])
+    return settings_named([name for name in differing if name not in followers])

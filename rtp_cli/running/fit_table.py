@@ -1,4 +1,4 @@
-"""A table of fits to measured times."""
+"""A table of fits to measured times, with a row for each fit."""
 
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
@@ -16,6 +16,7 @@ from rtp_cli.errors import (
     warn,
 )
 from rtp_cli.fitting.fit import Fit, expected_seconds, fitted
+from rtp_cli.fitting.goodness import Comparison
 from rtp_cli.fitting.misfit import MISFIT
 from rtp_cli.fitting.profiles import DROP_AT_95
 from rtp_cli.fitting.row import IMPOSSIBLE_CELLS, fit_row
@@ -35,126 +36,175 @@ from rtp_cli.running.fit_candidates import (
 from rtp_cli.running.result import Progress, Resources, Result, SampleSink
 from rtp_cli.running.scenes import Cells, DrawnFit, FitScene, Scene, SurvivalCurves
 
-LONG = 5.0  # seconds; longer work is announced
+ANNOUNCED_SECONDS = 5.0  # Longer work first says how long it will take.
+FEWEST_UNITS = 1.5  # A duration is given in hours or minutes only if it has more than this many.
+SECONDS_STEP = 5  # A shorter one is rounded to a multiple of this.
 
 
-class _Answer(NamedTuple):
-    fit: Fit | None  # None if the search did not settle
+class _Outcome(NamedTuple):
+    fit: Fit | None  # None if there is no result, in which case the one warning says why
     warnings: list[str]
 
 
-def _answer(problem: Problem, show_share: Callable[[float], object] | None = None) -> _Answer:
+def _run_fit(problem: Problem, show_share: Callable[[float], object] | None = None) -> _Outcome:
+    """This may run in another process, so it returns its warnings and does not print them."""
     with collected_warnings() as warnings:
         try:
-            return _Answer(fitted(problem, show_share), warnings)
+            return _Outcome(fitted(problem, show_share), warnings)
         except RunError as error:
-            return _Answer(None, [str(error)])
+            return _Outcome(None, [str(error)])
 
 
 class FitTable(Result):
-    """Building it refuses times that no candidate could give."""
+    """The fits run as the rows are read. Times that no candidate could give are refused at once."""
 
     def __init__(self, plan: Plan, times: Times, resources: Resources) -> None:
         super().__init__(plan, fields_of(plan), resources)
         self._plan = plan
         self._times = times
         self._resources = resources
-        self._rows = planned_fits(plan, times)
-        self.points = len(self._rows)
-        # A lone fit runs in this process, which can so show how far it has got.
-        self._is_lone = self.points == 1 and not resources.scheduler
-        self.total, self.unit = (100, "%") if self._is_lone else (self.points, "fit")
-        self._drawn: list[DrawnFit] | None = None
-        self._unsettled = 0
-
-    def _problems(self) -> Iterator[Problem]:
-        """They are made again, and not kept from the survey, so that memory stays flat."""
-        for candidate, row in zip(candidates(self._plan, self._times), self._rows, strict=True):
-            if not row.obstacle:
-                with unwarned():  # the survey gave them
-                    problem = problem_of(candidate, self._times)
-                yield problem
+        self._planned = planned_fits(plan, times)
+        self.points = len(self._planned)
+        # A single fit runs in this process, so it can show how far its search has got.
+        self._shows_percent = self.points == 1 and not resources.scheduler
+        self.total = 100 if self._shows_percent else self.points
+        self.unit = "%" if self._shows_percent else "fit"
+        self._drawn: list[DrawnFit] | None = None  # It becomes a list if a plot is asked for.
+        self._unsettled_count = 0
 
     def chunks(
         self, progress: Progress = lambda _: None, sink: SampleSink | None = None
     ) -> Generator[Chunk, None, None]:
         inform(self._times.summary)
         self._announce_duration()
-        workers, scheduler, *_ = self._resources
-        answer = partial(_answer, show_share=_in_percent(progress)) if self._is_lone else _answer
-        settings = distinguishing_settings(self._rows, self._plan.inputs, self._times.by)
-        misfits = []
-        with closing(answers(answer, self._problems(), workers, scheduler)) as done:
-            for row, own in zip(self._rows, settings, strict=True):
-                fit, warnings = _Answer(None, [str(row.obstacle)]) if row.obstacle else next(done)
-                if fit is None and len(self._rows) == 1:
+        all_labels = distinguishing_settings(self._planned, self._plan.inputs, self._times.by)
+        misfit_names = []
+        with closing(self._outcomes(progress)) as outcomes:
+            for planned, labels in zip(self._planned, all_labels, strict=True):
+                if planned.obstacle:
+                    fit, warnings = _Outcome(None, [str(planned.obstacle)])
+                else:
+                    fit, warnings = next(outcomes)
+                    if fit is None:
+                        self._unsettled_count += 1
+                if fit is None and len(self._planned) == 1:
                     raise RunError(warnings[0])
-                self._unsettled += not (fit or row.obstacle)
-                which = ", ".join(f"{name} = {cell_text(cell)}" for name, cell in own.items())
+
+                name = ", ".join(f"{key} = {cell_text(cell)}" for key, cell in labels.items())
                 for message in warnings:
-                    warn(f"for {which}: {message}" if which else message)
+                    _warn_about(name, message)
                 if fit and fit.is_misfit:
-                    misfits.append(which)
+                    misfit_names.append(name)
                 if fit and self._drawn is not None:
-                    self._drawn.append(self._for_a_plot(fit, row, own))
+                    self._drawn.append(self._drawn_fit(fit, planned, labels))
                 progress(1)
-                yield Chunk(1, {n: Column.constant(c) for n, c in _cells(row, fit).items()})
-        if misfits:  # in one line, since most of many candidates may fail
-            which = listed(f"({text})" for text in misfits) if misfits[1:] else misfits[0]
-            warn(f"for {which}: {MISFIT}" if which else MISFIT)
+                yield _chunk(planned, fit)
+        _warn_of_misfits(misfit_names)
+
+    def _outcomes(self, progress: Progress) -> Generator[_Outcome, None, None]:
+        """The outcome of each fit that has no obstacle, in order."""
+        run: Callable[[Problem], _Outcome] = _run_fit
+        if self._shows_percent:
+            run = partial(_run_fit, show_share=_in_percent(progress))
+        return answers(run, self._problems(), self._resources.workers, self._resources.scheduler)
+
+    def _problems(self) -> Iterator[Problem]:
+        """The problems are built again, one at a time, since keeping all would take much memory."""
+        all_candidates = candidates(self._plan, self._times)
+        for candidate, planned in zip(all_candidates, self._planned, strict=True):
+            if not planned.obstacle:
+                with unwarned():  # `planned_fits` has already given these warnings.
+                    problem = problem_of(candidate, self._times)
+                yield problem
 
     def _announce_duration(self) -> None:
-        """Every fit is taken to cost as much as the first."""
+        """Say how long the fits will take, if each costs as much as the first."""
         if not is_informing() or not self._plan.over:
             return
-        fits = sum(not row.obstacle for row in self._rows)
-        rounds = ceil(fits / self._resources.workers)
+        fit_count = sum(not planned.obstacle for planned in self._planned)
+        rounds = ceil(fit_count / self._resources.workers)
         seconds = rounds * expected_seconds(next(self._problems()))
-        if seconds > LONG:
+        if seconds > ANNOUNCED_SECONDS:
             inform(f"this will take about {_rough_duration(seconds)}")
 
-    def _for_a_plot(self, fit: Fit, row: PlannedFit, own: Cells) -> DrawnFit:
+    def _drawn_fit(self, fit: Fit, planned: PlannedFit, labels: Cells) -> DrawnFit:
         by = self._times.by
-        group = {by: own[by]} if by in own else {}
-        curves = [
-            SurvivalCurves(
-                {} if some.is_pooled else cells, *some.measured, some.times, some.survival
-            )
-            for cells, some in zip(row.conditions, fit.comparisons, strict=False)
-        ]
-        profiles = {
-            name: (found.profile_values, found.profile_drops)
-            for name, found in fit.intervals.items()
-        }
-        return DrawnFit(group, {n: c for n, c in own.items() if n != by}, curves, profiles)
+        # Pooled conditions have only one comparison, so the two lists may differ in length.
+        pairs = zip(planned.conditions, fit.comparisons, strict=False)
+        return DrawnFit(
+            group={name: cell for name, cell in labels.items() if name == by},
+            model={name: cell for name, cell in labels.items() if name != by},
+            curves=[_survival_curves(condition, comparison) for condition, comparison in pairs],
+            profiles={
+                name: (interval.profile_values, interval.profile_drops)
+                for name, interval in fit.intervals.items()
+            },
+        )
 
     def _scene(self) -> Scene:
-        self._drawn, times = [], self._times
-        heading = times.heading
-        is_plain = heading.lower() in ("", "t", "time")
+        self._drawn = []
+        heading = self._times.heading
+        time_label = "$t$" if heading.lower() in ("", "t", "time") else heading
         fields = self.fields | {
-            "t": Field(Role.PARAMETER, "$t$") if is_plain else Field(Role.PARAMETER, heading),
+            "t": Field(Role.PARAMETER, time_label),
             "survival": Field(Role.RESULT, "$S(t)$"),
         }
-        groups = len({*times.groups})
+        group_count = len(set(self._times.groups))
+        models_per_group = len(self._planned) // group_count
         return FitScene(
-            fields, self._plan.over, groups, len(self._rows) // groups, DROP_AT_95, self._drawn
+            fields, self._plan.over, group_count, models_per_group, DROP_AT_95, self._drawn
         )
 
     def verdict(self) -> str:
-        if self._unsettled:
+        if self._unsettled_count:
             raise RunError(
-                f"{self._unsettled} of the fits did not settle, and their rows are empty"
+                f"{self._unsettled_count} of the fits did not settle, and their rows are empty"
             )
         return ""
 
 
+def _chunk(planned: PlannedFit, fit: Fit | None) -> Chunk:
+    """The table's row for one fit."""
+    cells = fit_row(planned.settings, planned.particles, planned.events, fit)
+    if isinstance(planned.obstacle, ImpossibleError):
+        cells |= IMPOSSIBLE_CELLS
+    return Chunk(1, {name: Column.constant(cell) for name, cell in cells.items()})
+
+
+def _survival_curves(condition: Cells, comparison: Comparison) -> SurvivalCurves:
+    measured = comparison.measured
+    return SurvivalCurves(
+        condition={} if comparison.is_pooled else condition,
+        steps=measured.times,
+        measured=measured.survival,
+        low=measured.low,
+        high=measured.high,
+        method=measured.method,
+        times=comparison.times,
+        model=comparison.survival,
+    )
+
+
+def _warn_about(fit_name: str, message: str) -> None:
+    """The name is empty if there is only one fit."""
+    warn(f"for {fit_name}: {message}" if fit_name else message)
+
+
+def _warn_of_misfits(fit_names: list[str]) -> None:
+    """They share one warning, because most of a long list of candidates may fit badly."""
+    if len(fit_names) == 1:
+        _warn_about(fit_names[0], MISFIT)
+    elif fit_names:
+        _warn_about(listed(f"({name})" for name in fit_names), MISFIT)
+
+
 def _in_percent(progress: Progress) -> Callable[[float], None]:
+    """A function that takes the share done so far, and tells `progress` of each new percent."""
     shown = 0
 
     def show_share(share: float) -> None:
         nonlocal shown
-        percent = min(int(100 * share), 99)
+        percent = min(int(100 * share), 99)  # The last one is added when the row is ready.
         progress(percent - shown)
         shown = percent
 
@@ -163,13 +213,6 @@ def _in_percent(progress: Progress) -> Callable[[float], None]:
 
 def _rough_duration(seconds: float) -> str:
     for unit, length in (("hours", 3600), ("minutes", 60)):
-        if seconds > 1.5 * length:
+        if seconds > FEWEST_UNITS * length:
             return f"{seconds / length:.0f} {unit}"
-    return f"{5 * round(seconds / 5)} seconds"
-
-
-def _cells(planned: PlannedFit, fit: Fit | None) -> Cells:
-    cells = fit_row(planned.settings, planned.particles, planned.events, fit)
-    if isinstance(planned.obstacle, ImpossibleError):
-        cells |= IMPOSSIBLE_CELLS
-    return cells
+    return f"{SECONDS_STEP * round(seconds / SECONDS_STEP)} seconds"
