@@ -14,12 +14,14 @@ import rtp_cli as rtp
 from rtp_cli.errors import collected_warnings
 from rtp_cli.fitting.misfit import MISFIT
 
-FITS = 300  # samples for each experiment that needs a search
-TESTS = 2000  # and for each that needs none
+FITS = 300  # An experiment that needs a search has this many samples,
+TESTS = 2000  # and one that needs none has this many.
 
 
 class Experiment(NamedTuple):
-    truth: dict[str, float | list[float]]  # particles take the values of a list in turn
+    """A true model, the way its particles are watched, and the fit that is made."""
+
+    truth: dict[str, float | list[float]]  # a list splits the particles equally among its values
     over: tuple[str, ...] = ()
     size: int = 300
     t_max: float = np.inf  # when watching ends
@@ -51,11 +53,16 @@ MISFITS = P_VALUES | {
 }
 
 
+def conditions_of(truth: dict[str, float | list[float]]) -> list[dict[str, float]]:
+    """One set of parameters for each entry of the lists in `truth`, or just one if it has none."""
+    count = max((np.size(value) for value in truth.values()), default=1)
+    columns = {name: np.broadcast_to(value, count) for name, value in truth.items()}
+    return [{name: column[k] for name, column in columns.items()} for k in range(count)]
+
+
 def fitted(experiment: Experiment, seed: int) -> dict:
     """The row of one fit to simulated times, and whether it was called a misfit."""
-    values = np.broadcast_arrays(*map(np.atleast_1d, [0, *experiment.truth.values()]))[1:]
-    points = [dict(zip(experiment.truth, row, strict=True)) for row in zip(*values, strict=True)]
-    points = points or [{}]
+    points = conditions_of(experiment.truth)
     each = experiment.size // len(points)
     runs = [
         rtp.simulate(rtp.Model(**point), each, seed=len(points) * seed + k, t_max=experiment.t_max)
