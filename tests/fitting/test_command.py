@@ -23,11 +23,12 @@ TIMES = ["1.2513", "7.25", "30.101", "12.9", "3.3333", "21.04"]
 
 
 @pytest.fixture(autouse=True)
-def files(folder):
+def reference_files(folder):
     shutil.copytree(FITS, folder, dirs_exist_ok=True)
 
 
-def write(header, *rows):
+def write_table(header, *rows):
+    """Write these lines to t.csv."""
     Path("t.csv").write_text("\n".join([header, *rows]) + "\n")
 
 
@@ -41,7 +42,10 @@ def test_the_reference_fits(rtp, line):
         assert float(row["log_likelihood"]) == approx(float(exact["log_likelihood"]), abs=1e-3)
     two_peaks = "separate peaks" in result.err and "mu is at its limit, 0" in result.err
     is_wrong_law = "geometric" in line  # the times are from a Poisson wall
-    assert two_peaks if "two_rates" in line else result.err.count("warning") == is_wrong_law
+    if "two_rates" in line:
+        assert two_peaks
+    else:
+        assert result.err.count("warning") == is_wrong_law
     assert ("does not describe" in result.err) == is_wrong_law
 
 
@@ -72,18 +76,18 @@ def test_the_row_is_the_one_that_python_gives(rtp):
     ],
 )
 def test_files_as_they_are_kept(rtp, header, form, flags):
-    write("time", *TIMES)
+    write_table("time", *TIMES)
     plain = rtp("fit t.csv").numbers("log_likelihood")
-    write(header, *map(form.format, TIMES))
+    write_table(header, *map(form.format, TIMES))
     assert rtp(f"fit t.csv {flags}").numbers("log_likelihood") == plain
 
 
 @pytest.mark.parametrize("between", [", ", ",", " ", "\t"])
 def test_a_list_may_be_on_one_line(rtp, between):
-    write("time", *TIMES)
+    write_table("time", *TIMES)
     plain = rtp("fit t.csv").out
     for form in "{}", "[{}]":
-        write(form.format(between.join(TIMES)))
+        write_table(form.format(between.join(TIMES)))
         assert rtp("fit t.csv").out == plain
 
 
@@ -97,8 +101,9 @@ def test_one_group_may_have_several_spellings(rtp):
 
 
 def test_a_short_column_ends_quietly_and_a_gap_is_mentioned(rtp):
-    write("a,b", "1.5,2.25", "2.5,NA", "3.5,4.25", ",7.25", ",9.25")
-    short, holed = rtp("fit t.csv --time a"), rtp("fit t.csv --time b")
+    write_table("a,b", "1.5,2.25", "2.5,NA", "3.5,4.25", ",7.25", ",9.25")
+    short = rtp("fit t.csv --time a")
+    holed = rtp("fit t.csv --time b")
     assert short.column("n") == ["3"] and "no time" not in short.err
     assert holed.column("n") == ["4"] and "row 3: there is no time" in holed.err
 
@@ -141,20 +146,20 @@ def test_a_short_column_ends_quietly_and_a_gap_is_mentioned(rtp):
     ],
 )
 def test_refusals(rtp, table, flags, words):
-    write(*table.split())
+    write_table(*table.split())
     assert rtp(f"fit t.csv {flags}").refused(*words)
 
 
 @pytest.mark.parametrize(("typed", "x0"), [("0.333", "1/3"), ("0.667", "2/3")])
 def test_a_time_may_be_x0_over_v_to_the_digits_typed(rtp, typed, x0):
-    write("time", typed, "1.252")
+    write_table("time", typed, "1.252")
     model = rtp_cli.Model(sigma0=0, x0=int(x0[0]) / 3)
     exact = np.log(rtp_cli.direct_hit(model) * rtp_cli.fpt_density(model, 1.252))
     assert rtp(f"fit t.csv --sigma0 0 --x0 {x0}").numbers("log_likelihood") == approx([exact])
 
 
 def test_a_frame_that_starts_at_x0_over_v_leaves_out_the_point_mass(rtp):
-    write("time", "0.7")  # in doubles, 0.7 − 0.2 is just under 0.5
+    write_table("time", "0.7")  # in doubles, 0.7 − 0.2 is just under 0.5
     exact = -np.diff(rtp_cli.survival(rtp_cli.Model(sigma0=-1), [0.5, 0.7]))
     assert rtp("fit t.csv --sigma0 -1 --resolution 0.2").numbers("log_likelihood") == approx(
         np.log(exact)
@@ -165,9 +170,12 @@ def test_rounding_is_warned_of_only_where_it_matters(rtp):
     assert "--resolution 2" in rtp("fit frames.csv --r 0.3").err
     times = rtp_cli.simulate(rtp_cli.Model(), 3000, seed=1)["time"]
     for decimals, step in (2, 0.01), (4, 1 / 3):
-        write("time", *(f"{t:.{decimals}f}" for t in np.ceil(times / step) * step))
+        write_table("time", *(f"{t:.{decimals}f}" for t in np.ceil(times / step) * step))
         said = rtp("fit t.csv").err
-        assert "--resolution 0.333" in said if step > 0.1 else "warning" not in said
+        if step > 0.1:
+            assert "--resolution 0.333" in said
+        else:
+            assert "warning" not in said
 
 
 def test_our_own_samples_are_read_by_row(rtp):
@@ -193,14 +201,14 @@ def test_only_a_law_with_a_shape_is_charged_for_one(rtp):
 
 
 def test_a_group_with_too_few_events_is_left_empty(rtp):
-    write("time,well", *(f"{t},A" for t in TIMES), "2.5,B")
+    write_table("time,well", *(f"{t},A" for t in TIMES), "2.5,B")
     result = rtp("fit t.csv --by well --over mu")
     assert [bool(cell) for cell in result.column("mu")] == [True, False]
     assert "for well = B: too few events" in result.err and "less than 95%" in result.err
 
 
 def test_what_is_not_used_is_mentioned(rtp):
-    write("time,speed,mu", *(f"{t},14,2" for t in TIMES))
+    write_table("time,speed,mu", *(f"{t},14,2" for t in TIMES))
     said = rtp("fit t.csv --over mu --kappa0 3").err
     assert "speed are not used" in said and "column mu" in said and "kappa0 has no effect" in said
 
@@ -238,7 +246,8 @@ def test_the_plot_has_the_estimate_the_fits_and_the_profiles(plot):
     survival, profile = figure.axes
     assert legend_texts(figure)[:3] == ["Poisson", "geometric", "Kaplan–Meier, with 95% band"]
     assert (survival.get_yscale(), profile.get_xlabel()) == ("log", "bounces")
-    times, (t, measured) = pd.read_csv("frames.csv").time, survival.lines[0].get_data()
+    times = pd.read_csv("frames.csv").time
+    t, measured = survival.lines[0].get_data()
     assert measured == approx([(times > at).mean() for at in t], abs=1e-12)
     mu, height = profile.lines[0].get_data()
     assert np.interp([3.8603, 4.1338, 4.4156], mu, height) == approx([-1.92, 0, -1.92], abs=0.02)

@@ -18,7 +18,7 @@ EXPONENTIAL = "--x0 0 --v 1 --alpha 0 --sigma0 -1 --threshold fixed --mu 1"
 
 @pytest.fixture
 def fit(rtp):
-    """Rows are separated by bars."""
+    """Fits the exponential rate to a table, whose rows are given with bars between them."""
 
     def call(table, flags=""):
         Path("t.csv").write_text(table.replace("|", "\n") + "\n")
@@ -27,12 +27,14 @@ def fit(rtp):
     return call
 
 
-def warnings(result):
+def file_warnings(result):
+    """The warnings, less those that any table of a few round numbers would get."""
     lines = result.err.splitlines()
     return [line for line in lines if "warning" in line and not re.search("so few|rounded", line)]
 
 
-def advised(result, flag):
+def advised_flag(result, flag):
+    """The flag with the quoted value that a message suggests for it."""
     return f"{flag} " + re.search(f"{flag} ('[^']*')", result.err)[1]
 
 
@@ -75,14 +77,12 @@ def advised(result, flag):
 def test_the_estimate_is_right_and_needs_no_warning(fit, table, flags, events, total):
     result = fit(table, flags)
     assert result.numbers("r") == approx([events / total], rel=1e-5)
-    assert result.numbers("events") == [events] and not warnings(result)
+    assert result.numbers("events") == [events] and not file_warnings(result)
 
 
 def test_one_line_says_what_was_read(fit):
-    table, flags = (
-        "id,span,how,n|1,2.13,dead,20|2,3.77,lost,5|3,5.9,dead,1",
-        "--event how --count n",
-    )
+    table = "id,span,how,n|1,2.13,dead,20|2,3.77,lost,5|3,5.9,dead,1"
+    flags = "--event how --count n"
     line = "rtp: t.csv: times from span, status from how, counts from n; 21 absorbed, 5 censored\n"
     assert line in fit(table, flags).err
     assert "times from" not in fit(table, flags + " --quiet").err
@@ -102,9 +102,11 @@ def test_one_line_says_what_was_read(fit):
 )
 def test_a_column_that_would_change_the_answer_is_named(fit, table, flag, events, total):
     ignored = fit(table, "--quiet")
-    assert ignored.status == 0 and len(warnings(ignored)) == 1
-    followed = fit(table, advised(ignored, flag))
-    assert followed.numbers("r") == approx([events / total], rel=1e-5) and not warnings(followed)
+    assert ignored.status == 0 and len(file_warnings(ignored)) == 1
+    followed = fit(table, advised_flag(ignored, flag))
+    assert followed.numbers("r") == approx([events / total], rel=1e-5) and not file_warnings(
+        followed
+    )
 
 
 @pytest.mark.parametrize(

@@ -1,3 +1,5 @@
+"""The measured survival, the tests of how well a model fits, and the Gauss rules."""
+
 import warnings
 
 import numpy as np
@@ -21,7 +23,8 @@ def test_with_no_point_mass_the_test_is_the_usual_one(n, gap):
 @pytest.mark.parametrize(("n", "gap", "mass"), [(8, 0.3, 0.5), (50, 0.12, 0.7), (200, 0.03, 0.9)])
 def test_the_point_mass_is_allowed_for(n, gap, mass):
     u = np.sort(np.random.default_rng(0).random((20_000, n)), axis=1)
-    above, below = np.arange(1, n + 1) / n - u, u - np.arange(n) / n
+    above = np.arange(1, n + 1) / n - u
+    below = u - np.arange(n) / n
     gaps = np.where(u > mass, np.maximum(above, below), 0).max(axis=1)
     share = (np.maximum(gaps, abs((u <= mass).mean(axis=1) - mass)) >= gap - 1e-12).mean()
     assert chance_of_gap(gap, n, mass) == approx(share, abs=0.015)
@@ -31,7 +34,8 @@ def test_the_point_mass_is_allowed_for(n, gap, mass):
 @pytest.mark.parametrize("n", [200, 20_000])
 def test_the_gap_is_scipys_where_there_is_no_point_mass(n):
     times = rtp.simulate(Model(), n, seed=1)["time"]
-    row, usual = rtp.fit(Model(), times), stats.kstest(times, lambda t: rtp.cdf(Model(), t))
+    row = rtp.fit(Model(), times)
+    usual = stats.kstest(times, lambda t: rtp.cdf(Model(), t))
     assert row["ks"] == approx(usual.statistic, abs=1e-6)
     assert row["p_value"] == approx(usual.pvalue, abs=1e-3)
 
@@ -47,16 +51,20 @@ def test_the_true_model_passes_and_a_wrong_one_fails():
 
 def test_a_gauss_rule_sums_polynomials_exactly():
     rng = np.random.default_rng(0)
-    x, counts = np.sort(rng.exponential(size=500)), rng.integers(1, 9, 500).astype(float)
+    x = np.sort(rng.exponential(size=500))
+    counts = rng.integers(1, 9, 500).astype(float)
     nodes, weights = gauss_rule(x, counts, 4)
     assert [weights @ nodes**k for k in range(8)] == approx([counts @ x**k for k in range(8)])
 
 
 def test_kaplan_meier_with_counts_is_scipys_on_repeated_times():
     rng = np.random.default_rng(0)
-    time, absorbed, counts = rng.integers(1, 30, 60), rng.random(60) < 0.7, rng.integers(1, 5, 60)
+    time = rng.integers(1, 30, 60)
+    absorbed = rng.random(60) < 0.7
+    counts = rng.integers(1, 5, 60)
     ours = kaplan_meier(time, absorbed, counts)
-    seen, unseen = (np.repeat(time[rows], counts[rows]) for rows in (absorbed, ~absorbed))
+    seen = np.repeat(time[absorbed], counts[absorbed])
+    unseen = np.repeat(time[~absorbed], counts[~absorbed])
     theirs = stats.ecdf(stats.CensoredData(seen, right=unseen)).sf
     assert ours.survival == approx(theirs.probabilities)
     with warnings.catch_warnings(action="ignore"):  # SciPy has no band where the estimate is 0 or 1
@@ -74,9 +82,9 @@ def test_turnbulls_estimate_is_the_one_found_by_hand():
 
 
 def is_called_a_misfit(*arguments, **options):
-    with collected_warnings() as said:
+    with collected_warnings() as messages:
         rtp.fit(*arguments, **options)
-    return any("does not describe" in message for message in said)
+    return any("does not describe" in message for message in messages)
 
 
 @pytest.mark.parametrize("over", ["", "mu"])

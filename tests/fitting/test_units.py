@@ -13,15 +13,17 @@ from rtp_cli.errors import RunError
 from rtp_cli.running import fit_table
 
 
-def save(factor, frame=0.0, **truth):
+def write_times(factor, frame=0.0, **truth):
+    """Write simulated times to t.csv, rounded up to a `frame` and multiplied by `factor`."""
     times = rtp_cli.simulate(Model(**truth), 300, seed=1)["time"]
-    times = np.ceil(times / frame) * frame if frame else times
+    if frame:
+        times = np.ceil(times / frame) * frame
     Path("t.csv").write_text("Time (x)\n" + "\n".join(f"{t:.12g}" for t in times * factor))
 
 
 @pytest.fixture
-def before_the_search(rtp, monkeypatch):
-    """What a fit says before it starts to search."""
+def first_message(rtp, monkeypatch):
+    """Runs a fit only up to its search, and gives the first line that it wrote to stderr."""
 
     def stop(*_):
         raise RunError("stopped")
@@ -38,17 +40,17 @@ def before_the_search(rtp, monkeypatch):
 @pytest.mark.parametrize(
     ("factor", "formula"), [(1000, "Time/1000"), (1 / 60, "'Time*60'"), (1 / 3600, "'Time*3600'")]
 )
-def test_the_formula_that_converts_is_given_at_once(before_the_search, factor, formula, free):
-    save(factor, r=0.4, mu=3)
-    said = before_the_search(f"fit t.csv {free}")
+def test_the_formula_that_converts_is_given_at_once(first_message, factor, formula, free):
+    write_times(factor, r=0.4, mu=3)
+    said = first_message(f"fit t.csv {free}")
     assert said.endswith(f"give --time {formula}") and "--x0" not in said
 
 
-def test_the_advice_also_converts_the_resolution(rtp, before_the_search):
-    save(1, frame=2, r=0.4, mu=3)
+def test_the_advice_also_converts_the_resolution(rtp, first_message):
+    write_times(1, frame=2, r=0.4, mu=3)
     right = rtp("fit t.csv --r 0.4 --over mu --resolution 2").numbers("mu")
-    save(60, frame=2, r=0.4, mu=3)
-    flags = before_the_search("fit t.csv --r 0.4 --over mu --resolution 120").partition("give ")[2]
+    write_times(60, frame=2, r=0.4, mu=3)
+    flags = first_message("fit t.csv --r 0.4 --over mu --resolution 120").partition("give ")[2]
     converted = rtp("fit t.csv --r 0.4 --over mu", *shlex.split(flags))
     assert converted.numbers("mu") == approx(right) and "warning" not in converted.err
 
@@ -65,12 +67,12 @@ def test_the_advice_also_converts_the_resolution(rtp, before_the_search):
         ({}, "--r 1,12"),
     ],
 )
-def test_times_in_the_right_unit_are_not_suspected(before_the_search, truth, flags):
-    save(1, **truth)
-    assert "their unit" not in before_the_search(f"fit t.csv {flags}")
+def test_times_in_the_right_unit_are_not_suspected(first_message, truth, flags):
+    write_times(1, **truth)
+    assert "their unit" not in first_message(f"fit t.csv {flags}")
 
 
 def test_one_early_time_is_not_blamed_on_the_unit(rtp):
-    save(1)
+    write_times(1)
     Path("t.csv").write_text(Path("t.csv").read_text() + "\n0.31\n")
     assert rtp("fit t.csv").refused("row 302", "at most 0.31")
