@@ -29,12 +29,12 @@ def run_spec(spec: SpecSource, *, trust_spec: bool = False, **overrides: Any) ->
     and "" in a column of text. `trust_spec` matters only to `plot`, which takes the same keywords.
     """
     from rtp_cli.output.tables.shapes import Shape
-    from rtp_cli.planning.chunks import cell_text, gathered
+    from rtp_cli.planning.chunks import cell_text, join_chunks
 
     result = _result(spec, overrides, "run_spec")
     shape = Shape(result)
     chunks = [shaped for chunk in result.chunks() for shaped in shape.add(chunk)]
-    table = gathered(map(shape.rounded, [*chunks, *shape.finish()]), shape.fields)
+    table = join_chunks(map(shape.rounded, [*chunks, *shape.finish()]), shape.fields)
     for name, values in table.items():
         if values.dtype != object:
             continue
@@ -54,7 +54,7 @@ def plot(
     `trust_spec` lets a spec or a style file turn on LaTeX.
     """
     from rtp_cli.output.plots.picture import Picture
-    from rtp_cli.planning.chunks import gathered
+    from rtp_cli.planning.chunks import join_chunks
     from rtp_cli.running.scenes import CannotDrawError
 
     result = _result(spec, overrides, "plot")
@@ -62,7 +62,7 @@ def plot(
         picture = Picture(result, trust_spec, axes=ax)
     except CannotDrawError as error:
         raise InputError(f"cannot draw this: {error}") from None
-    return picture.figure(gathered(result.chunks(), result.fields))
+    return picture.figure(join_chunks(result.chunks(), result.fields))
 
 
 def _result(spec: SpecSource, overrides: dict[str, Any], caller: str) -> "Result":
@@ -91,7 +91,7 @@ def simulate(
     """
     from rtp_cli.planning import budget
     from rtp_cli.reading.text import positive_number, whole_number
-    from rtp_cli.running.executor import answers
+    from rtp_cli.running.executor import run_tasks
     from rtp_cli.simulation.blocks import Experiment, blocks_for, run_block
     from rtp_cli.simulation.process import Process
 
@@ -104,7 +104,7 @@ def simulate(
     t_max = t_max if t_max == inf else positive_number("t_max", str(t_max))
     allowed = budget.MAX_EVENTS if max_events is None else max_events
     events_each = budget.events_per_particle(batch, t_max)
-    budget.refuse_beyond(allowed, budget.charged(events_each, n))
+    budget.refuse_beyond(allowed, budget.cost_in_events(events_each, n))
 
     experiment = Experiment(
         particles=n,
@@ -114,7 +114,7 @@ def simulate(
         keep_samples=True,
     )
     blocks = blocks_for(experiment, Process.at(batch, 0), row=0, events_each=float(events_each[0]))
-    samples = [outcome.samples or {} for outcome in answers(run_block, blocks, workers)]
+    samples = [outcome.samples or {} for outcome in run_tasks(run_block, blocks, workers)]
     return {name: np.concatenate([part[name] for part in samples]) for name in samples[0]}
 
 

@@ -51,7 +51,8 @@ def plot(rtp, monkeypatch):
     """Run a command, and give the figure that it saved."""
     from matplotlib.figure import Figure
 
-    figures, save = [], Figure.savefig
+    figures = []
+    save = Figure.savefig
 
     def keep(figure, *arguments, **options):
         figures.append(figure)

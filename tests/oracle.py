@@ -4,7 +4,8 @@ import mpmath as mp
 
 
 def pgf(model, z):
-    mu, k = mp.mpf(model.mu), model.shape
+    mu = mp.mpf(model.mu)
+    k = model.shape
     if model.threshold == "table":
         total = mp.fsum(model.pmf)
         return mp.fsum(chance / total * z**ell for ell, chance in enumerate(model.pmf))
@@ -30,7 +31,8 @@ def section_2(model):
 
 def robin(model):
     r, growth, minus, plus = _symbols(model)
-    v, kappa = mp.mpf(model.v), mp.mpf(model.kappa0)
+    v = mp.mpf(model.v)
+    kappa = mp.mpf(model.kappa0)
     if model.sigma0 == 1:
         return -1 / r + growth / r * (v + kappa - v * minus) / (kappa * minus)
     return -1 / r + growth / r * ((v + kappa) * plus - v) / (kappa * plus)
@@ -61,7 +63,9 @@ def count_reset(model):
 
 
 def phi(model, s):
-    r, alpha, p = mp.mpf(model.r), mp.mpf(model.alpha), (1 + mp.mpf(model.sigma0)) / 2
+    r = mp.mpf(model.r)
+    alpha = mp.mpf(model.alpha)
+    p = (1 + mp.mpf(model.sigma0)) / 2
     q = s + r
     root = mp.sqrt(q) * mp.sqrt(q + 2 * alpha)
     gamma = alpha / (q + alpha + root)

@@ -31,7 +31,8 @@ def test_arrays_broadcast_and_a_point_gives_a_float():
 
 
 def test_the_model_shows_the_mean_and_law_in_use():
-    robin, table = Model(v=3, kappa0=2), Model(threshold="Table", pmf=[0.5, 0, 0.5])
+    robin = Model(v=3, kappa0=2)
+    table = Model(threshold="Table", pmf=[0.5, 0, 0.5])
     assert (robin.mu, robin.threshold, table.mu) == (1.5, "geometric", 1)
     assert Model(v=0.3, kappa0=0.1, threshold="fixed").mu == 3
 

@@ -12,7 +12,8 @@ def test_the_wheel_works_away_from_the_checkout(folder):
         return subprocess.run(command, check=True, capture_output=True, text=True, **options).stdout
 
     run(sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", folder, ROOT)
-    site, (wheel,) = folder / "site", folder.glob("*.whl")
+    site = folder / "site"
+    (wheel,) = folder.glob("*.whl")
     run(sys.executable, "-m", "pip", "install", "--no-deps", "--no-index", "--target", site, wheel)
     env = os.environ | {"PYTHONPATH": str(site)}
     where = "from rtp_cli.reading.bundled import find_spec; print(find_spec('bacterium'))"

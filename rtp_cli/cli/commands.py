@@ -146,7 +146,7 @@ def figures(names: tuple[str, ...], output: str, workers: str | None, quiet: boo
 )
 def specs(name: str | None, output: str) -> None:
     """List the figures' and examples' specs, or copy one to edit."""
-    from rtp_cli.reading.bundled import bundled_specs, companions, find_spec, summary
+    from rtp_cli.reading.bundled import bundled_specs, find_spec, summary, tables_of_spec
 
     if name is None:
         text = "".join(f"{key:20} {summary(path)}\n" for key, path in bundled_specs().items())
@@ -158,7 +158,7 @@ def specs(name: str | None, output: str) -> None:
         outputs.open(output).write(text.encode())
         if name is None or is_stream(output):
             return
-        for source in companions(find_spec(name)):  # the files that the spec reads
+        for source in tables_of_spec(find_spec(name)):  # the files that the spec reads
             copy = os.path.join(os.path.dirname(output), source.name)
             if not os.path.exists(copy):
                 outputs.open(copy).write(source.read_bytes())

@@ -13,7 +13,7 @@ from rtp_cli.output.plots.loading import load_matplotlib
 from rtp_cli.output.tables.writers import TABLE_FORMATS
 from rtp_cli.planning.planner import make_plan
 from rtp_cli.reading.spec_sources import load_spec
-from rtp_cli.running.executor import answers
+from rtp_cli.running.executor import run_tasks
 from rtp_cli.running.result import Resources
 from rtp_cli.running.start import start
 
@@ -37,7 +37,7 @@ def build_figures(specs: list[Path], output: str, workers: int) -> None:
         raise InputError(f"{output} can hold one figure; name one, or give -o a folder")
     load_matplotlib()  # before the workers start, so that they need not
     build = partial(_build, output, workers if len(specs) == 1 else 1)
-    with closing(answers(build, specs, workers)) as done:
+    with closing(run_tasks(build, specs, workers)) as done:
         for built in done:
             for message in built.warnings:
                 warn(message)

@@ -27,8 +27,14 @@ from rtp_cli.reading.sections import (
     plot_key,
     read_section,
 )
-from rtp_cli.reading.settings import Layer, any_number, own_name, read_quantities, setting_from_text
-from rtp_cli.reading.spec import Spec, Sweep, read_over
+from rtp_cli.reading.settings import (
+    Layer,
+    any_number,
+    checked_user_name,
+    read_quantities,
+    setting_from_text,
+)
+from rtp_cli.reading.spec import PanelSpec, Spec, read_over
 from rtp_cli.reading.text import located, number, positive_number, whole_number
 from rtp_cli.reading.yaml_tree import Node, from_pairs
 from rtp_cli.running.result import Resources, available_cores
@@ -120,7 +126,7 @@ def _flags_as_spec(flags: Flags) -> Spec:
     }
     asked = ",".join(flags.get("quantities", ()))
     return Spec(
-        Sweep(
+        PanelSpec(
             {},
             _plot_options(flags),
             flags.get("title"),
@@ -185,7 +191,7 @@ def _variables(items: tuple[str, ...]) -> Layer:
     variables = {}
     for node in from_pairs((item.split("=", 1) for item in items), "--var").mapping("").values():
         with located("--var"):
-            name = own_name(node.typed_key, "variable")
+            name = checked_user_name(node.typed_key, "variable")
         variables[name] = setting_from_text(any_number(name), node.text(name), f"--var {name}")
     return variables
 

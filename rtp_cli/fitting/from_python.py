@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from rtp_cli.arrays import Array
 from rtp_cli.errors import InputError, warn
-from rtp_cli.fitting.coordinates import free_under, parameters_to_fit
 from rtp_cli.fitting.fit import fitted
+from rtp_cli.fitting.free_parameters import free_for_laws, parameters_to_fit
 from rtp_cli.fitting.misfit import MISFIT
 from rtp_cli.fitting.row import fit_row
 from rtp_cli.fitting.sample import Sample
@@ -43,7 +43,7 @@ def fit_arrays(
     """Check the arguments of `rtp_cli.fit`, do the fit, and return its row."""
     sample = _sample(model, _checked_times(times), event, resolution)
     asked = parameters_to_fit(over or ())
-    free = free_under({str(model.threshold)}, asked)
+    free = free_for_laws({str(model.threshold)}, asked)
     if free != asked:
         raise InputError("only threshold negbin has a shape to fit; choose it in the Model")
     origin = _PythonOrigin()

@@ -5,7 +5,7 @@ from math import inf
 from typing import Any
 
 from rtp_cli.fitting.fit import Fit
-from rtp_cli.model.aliases import ALIASES, beaten_by, converted
+from rtp_cli.model.aliases import ALIASES, converted, overridden_by
 from rtp_cli.model.parameters import PARAMETERS
 
 # These stand for the results of a model under which some time could not have been measured.
@@ -38,7 +38,7 @@ def fit_row(
 
 def _with_estimates(settings: Mapping[str, Any], fit: Fit) -> dict[str, Any]:
     """The settings, with the estimates in place of any values that they override."""
-    overridden = beaten_by(fit.intervals)
+    overridden = overridden_by(fit.intervals)
     cells = {name: value for name, value in settings.items() if name not in overridden}
     speed = cells.get("v")  # a table has no such cell if the speed differs between conditions
     for name, interval in fit.intervals.items():

@@ -25,7 +25,7 @@ def rivals(name: str) -> tuple[str, ...]:
     return (target, *(alias for alias in ALIASES if ALIASES[alias] == target))
 
 
-def beaten_by(names: Iterable[str]) -> set[str]:
+def overridden_by(names: Iterable[str]) -> set[str]:
     """What is overridden when these are set."""
     return {rival for name in names for rival in rivals(name)}
 

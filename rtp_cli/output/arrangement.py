@@ -11,7 +11,7 @@ from rtp_cli.errors import unknown, warn_unused
 from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.output.factors import Factor, merge_dependent, varying_factors
 from rtp_cli.planning.chunks import as_numbers, is_set
-from rtp_cli.planning.surface_axes import MANY
+from rtp_cli.planning.surface_axes import MAX_CURVES
 from rtp_cli.reading.column_names import matching_column
 from rtp_cli.running.fields import Role
 from rtp_cli.running.scenes import CannotDrawError, GridScene, Section
@@ -39,7 +39,7 @@ def column_named(scene: GridScene, key: str, typed: str) -> str | None:
     """
     if found := matching_column(typed, scene.fields):
         return found
-    if typed in PARAMETERS or matching_column(typed, scene.absent):
+    if typed in PARAMETERS or matching_column(typed, scene.nameable_results):
         return None
     raise unknown(f"column for plot {key}", typed, scene.fields)
 
@@ -117,7 +117,9 @@ class _Arranger:
             return self.options.get("kind") != "curves"
         if preference != "by size":
             return False
-        long_factors = [factor for factor in self._numeric_factors() if factor.level_count > MANY]
+        long_factors = [
+            factor for factor in self._numeric_factors() if factor.level_count > MAX_CURVES
+        ]
         return len(long_factors) > 1
 
     def _numeric_factors(self) -> list[Factor]:
@@ -226,7 +228,7 @@ class _Arranger:
         others = [factor for factor in self.factors if factor.names not in chosen_names]
         for factor in sorted(others, key=lambda factor: factor.level_count):
             may_be_left_out = (
-                factor.level_count > MANY  # there would be too many curves
+                factor.level_count > MAX_CURVES  # there would be too many curves
                 or x_is_carried  # x is text that only accompanies the rows, such as their names
                 or axis_factor.is_determined_by([factor, *kept])  # each curve would be one point
             )

@@ -17,7 +17,7 @@ from rtp_cli.output.run_file import run_files_for
 from rtp_cli.output.tables.row_text import Writer
 from rtp_cli.output.tables.shapes import Shape
 from rtp_cli.output.tables.writers import TABLE_FORMATS, WRITERS
-from rtp_cli.planning.chunks import Chunk, Column, gathered
+from rtp_cli.planning.chunks import Chunk, Column, join_chunks
 from rtp_cli.running.fields import plain_fields
 from rtp_cli.running.result import Result
 from rtp_cli.running.scenes import CannotDrawError
@@ -75,7 +75,7 @@ def deliver(result: Result, to: Destination, outputs: Files) -> list[str]:
         chunks = _write_rows(result, shape, to, writers, sink, keep_chunks=bool(picture))
         if picture:
             plot_files = {files[path]: kind for path, kind in plots.items()}
-            picture.save(gathered(chunks, result.fields), plot_files)
+            picture.save(join_chunks(chunks, result.fields), plot_files)
         for path, text in run_files.items():
             files[path].write(text.encode(errors="backslashreplace"))
     for remark in remarks:

@@ -11,7 +11,7 @@ from rtp_cli.planning.plan import Panel, Plan, panel_letter
 from rtp_cli.planning.record import Record
 from rtp_cli.planning.table_columns import TableColumns
 from rtp_cli.reading.axes import Listed
-from rtp_cli.reading.spec import Spec, Sweep
+from rtp_cli.reading.spec import PanelSpec, Spec
 
 if TYPE_CHECKING:
     from rtp_cli.reading.times import Times
@@ -45,7 +45,7 @@ def assemble_plan(
     )
 
 
-def _panel(number: int, sweep: Sweep, cases: list[Case]) -> Panel:
+def _panel(number: int, sweep: PanelSpec, cases: list[Case]) -> Panel:
     unused_by_case = [set(case.settings.unused) for case in cases if case.grid.panel == number]
     return Panel(
         title=sweep.title,

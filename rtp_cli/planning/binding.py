@@ -21,7 +21,7 @@ from rtp_cli.reading.formulas.terms import (
     Term,
 )
 from rtp_cli.reading.point_table import PointTable
-from rtp_cli.reading.settings import OUR_COLUMNS, Asked
+from rtp_cli.reading.settings import OUR_COLUMNS, RequestedResult
 from rtp_cli.reading.text import located
 from rtp_cli.theory.quantities import QUANTITIES
 
@@ -50,7 +50,7 @@ class Binder:
         with located(formula.place):
             return formula._replace(term=self._bind(formula.term, being_set=name))
 
-    def results(self, asked: Iterable[Asked]) -> dict[str, Formula]:
+    def results(self, asked: Iterable[RequestedResult]) -> dict[str, Formula]:
         """Bind the results in order, so that each may use those before it."""
         self._is_in_result = True
         bound = {}

@@ -48,7 +48,7 @@ def _refuse_infinite_mean(batch: Batch) -> None:
             )
 
 
-def charged(events_each: Array, particles: int) -> float:
+def cost_in_events(events_each: Array, particles: int) -> float:
     """The cost of simulating this many particles at each of some points."""
     return float(events_each.sum()) * max(particles, FEWEST_CHARGED)
 

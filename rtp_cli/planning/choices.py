@@ -9,7 +9,7 @@ from rtp_cli.planning.command_list import COMMANDS, FIT, OPTIMIZE, Command, Work
 from rtp_cli.planning.plan import Sampling
 from rtp_cli.reading.point_table import PointTable
 from rtp_cli.reading.sections import SimulationOptions, TimesOptions
-from rtp_cli.reading.settings import Asked
+from rtp_cli.reading.settings import RequestedResult
 from rtp_cli.reading.spec import Spec
 from rtp_cli.reading.text import located
 from rtp_cli.theory.optimum import rates_to_optimize
@@ -17,7 +17,7 @@ from rtp_cli.theory.optimum import rates_to_optimize
 DEFAULT_PARTICLES = 100_000  # The standard error of a mean time is then typically about 0.3%.
 DEFAULT_PICK = 8  # So many simulated points check a curve without hiding it.
 SEED_RANGE = 2**32  # A drawn seed is below this, so that it is short enough to type again.
-_MEAN = Asked("mfpt")
+_MEAN = RequestedResult("mfpt")
 
 
 def command_to_run(spec: Spec, typed: Command) -> Command:
@@ -41,7 +41,7 @@ def parameters_to_search(spec: Spec, command: Command) -> tuple[str, ...]:
         if command.work is Work.OPTIMUM:
             return rates_to_optimize(spec.over or "r")
         if command.work is Work.FIT:
-            from rtp_cli.fitting.coordinates import parameters_to_fit
+            from rtp_cli.fitting.free_parameters import parameters_to_fit
 
             return parameters_to_fit(spec.over)
     if spec.over:
@@ -60,11 +60,11 @@ def times_to_fit(spec: Spec, command: Command) -> TimesOptions | None:
 
 def with_quantities(spec: Spec, command: Command, points: PointTable | None) -> Spec:
     """Fill in the results to compute, at the top and in each panel that lists its own."""
-    in_file = tuple(Asked(name) for name in points.quantities) if points else ()
+    in_file = tuple(RequestedResult(name) for name in points.quantities) if points else ()
 
-    def to_compute(asked: tuple[Asked, ...] | None) -> tuple[Asked, ...]:
+    def to_compute(asked: tuple[RequestedResult, ...] | None) -> tuple[RequestedResult, ...]:
         if command.quantities:
-            wanted = (*map(Asked, command.quantities), *in_file)
+            wanted = (*map(RequestedResult, command.quantities), *in_file)
             if left_out := [result.name for result in asked or () if result not in wanted]:
                 warn(f"rtp {command.name} leaves out {', '.join(left_out)}; use rtp sweep for that")
         else:

@@ -141,7 +141,7 @@ def groups(keys: Iterable[Array], size: int) -> list[Array]:
     return np.split(rows_by_group, group_starts)
 
 
-def gathered(chunks: Iterable[Chunk], names: Iterable[str]) -> dict[str, Array]:
+def join_chunks(chunks: Iterable[Chunk], names: Iterable[str]) -> dict[str, Array]:
     """Join chunks into whole columns. An empty cell is nan among numbers, and None otherwise."""
     parts: dict[str, list[Array]] = {name: [] for name in names}
     for chunk in chunks:

@@ -8,8 +8,8 @@ with a placeholder value, so the usual rules decide which setting wins.
 import numpy as np
 
 from rtp_cli.errors import InputError, collected_warnings, warn, warn_unused
-from rtp_cli.fitting.coordinates import free_under
-from rtp_cli.model.aliases import beaten_by
+from rtp_cli.fitting.free_parameters import free_for_laws
+from rtp_cli.model.aliases import overridden_by
 from rtp_cli.planning import choices, layers
 from rtp_cli.planning.assembly import assemble_plan
 from rtp_cli.planning.cases import Case, names_in_formulas, resolve_cases, warn_of_defaults
@@ -61,12 +61,12 @@ def _refuse_unusable_sections(spec: Spec) -> None:
 
 def _warn_of_overridden_settings(spec: Spec, times: Times) -> None:
     """Warn of values that were given for a free parameter, and of columns that lose to a flag."""
-    fitted = beaten_by(spec.over)
+    fitted = overridden_by(spec.over)
     for layer in spec.layers():
         for name, setting in layer.items():
             if name in fitted and not is_default(name, setting):
                 warn_unused(name, "it is being fitted, and the search needs no starting value")
-    for name in times.conditions.parameters.keys() & beaten_by([*spec.over, *spec.overrides]):
+    for name in times.conditions.parameters.keys() & overridden_by([*spec.over, *spec.overrides]):
         why = "it is being fitted" if name in fitted else "a flag sets it"
         if name == times.by:
             raise InputError(f"the groups go by {name}, but {why}; rename that column")
@@ -93,7 +93,7 @@ def _checked_cases(spec: Spec, command: Command, times: Times) -> list[Case]:
 
 def _refuse_shape_without_its_law(cases: list[Case], over: tuple[str, ...]) -> None:
     laws = {law for case in cases for law in case.settings.laws}
-    if free_under(laws, over) != over:
+    if free_for_laws(laws, over) != over:
         raise InputError("only the negative binomial law has a shape; add --threshold negbin")
 
 

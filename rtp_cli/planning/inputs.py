@@ -8,7 +8,7 @@ import numpy as np
 
 from rtp_cli.arrays import Array
 from rtp_cli.errors import InputError
-from rtp_cli.model.aliases import ALIASES, agree, beaten_by, converted, default_law
+from rtp_cli.model.aliases import ALIASES, agree, converted, default_law, overridden_by
 from rtp_cli.model.model import Model
 from rtp_cli.model.parameters import DEFAULTS, PARAMETERS
 from rtp_cli.model.thresholds import LAWS
@@ -91,7 +91,7 @@ class Inputs:
         If a formula such as mfpt(r=2*r) makes the changes, pass it as `by`. The new values are
         then checked, and an error names that formula.
         """
-        replaced = beaten_by(changes)
+        replaced = overridden_by(changes)
         given = {name: column for name, column in self.given.items() if name not in replaced}
         for name, values in changes.items():
             is_word = values.dtype.kind == "U"

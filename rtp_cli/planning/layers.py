@@ -6,12 +6,12 @@ A layer is a dictionary from the name of a parameter or a variable to its values
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from rtp_cli.model.aliases import beaten_by, rivals
+from rtp_cli.model.aliases import overridden_by, rivals
 from rtp_cli.model.parameters import DEFAULTS, standard_name
 from rtp_cli.reading.axes import Listed
 from rtp_cli.reading.sections import FIGURE_KEYS, overridden
 from rtp_cli.reading.settings import Layer
-from rtp_cli.reading.spec import Spec, Sweep
+from rtp_cli.reading.spec import PanelSpec, Spec
 
 MEAN_KEYS = rivals("mu")  # The mean threshold is set by mu itself or by its alias.
 
@@ -21,7 +21,7 @@ def merged(layers: Iterable[Layer]) -> Layer:
     result: Layer = {}
     for layer in layers:
         # A name that is set again is not removed, so that it keeps its place in the order.
-        removed = beaten_by(layer) - layer.keys()
+        removed = overridden_by(layer) - layer.keys()
         kept = {name: setting for name, setting in result.items() if name not in removed}
         result = kept | layer
     return result
@@ -95,7 +95,7 @@ def with_one_spelling(spec: Spec) -> Spec:
             for name, setting in layer.items()
         }
 
-    def respell_sweep(sweep: Sweep) -> Sweep:
+    def respell_sweep(sweep: PanelSpec) -> PanelSpec:
         cases = None if sweep.cases is None else [respell_layer(case) for case in sweep.cases]
         return sweep._replace(parameters=respell_layer(sweep.parameters), cases=cases)
 
@@ -106,22 +106,22 @@ def with_one_spelling(spec: Spec) -> Spec:
     )
 
 
-def panels(spec: Spec) -> list[Sweep]:
+def panels(spec: Spec) -> list[PanelSpec]:
     """Each panel, with what it leaves out taken from the top. A spec with no panels has one."""
     top = spec.top
     return [
-        Sweep(
+        PanelSpec(
             parameters=panel.parameters,
             plot=overridden(top.plot, panel.plot),
             title=panel.title,
             cases=top.cases if panel.cases is None else panel.cases,
             quantities=panel.quantities or top.quantities,
         )
-        for panel in spec.panels or [Sweep(parameters={}, plot={})]
+        for panel in spec.panels or [PanelSpec(parameters={}, plot={})]
     ]
 
 
-def stacks(spec: Spec) -> Iterator[tuple[int, Sweep, list[Layer]]]:
+def stacks(spec: Spec) -> Iterator[tuple[int, PanelSpec, list[Layer]]]:
     """For each case of each panel: the panel's number, the panel, and a stack of layers.
 
     The stack holds the settings of the top, the panel and the case, from weakest to strongest.

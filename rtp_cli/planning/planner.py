@@ -12,8 +12,8 @@ from rtp_cli.planning.table_columns import TableColumns, table_columns, warn_of_
 from rtp_cli.planning.time_axis import whole_distribution
 from rtp_cli.reading.axes import Axis
 from rtp_cli.reading.point_table import PointTable
-from rtp_cli.reading.settings import Asked, Setting
-from rtp_cli.reading.spec import Spec, Sweep
+from rtp_cli.reading.settings import RequestedResult, Setting
+from rtp_cli.reading.spec import PanelSpec, Spec
 from rtp_cli.version import versions, versions_text
 
 MAX_POINTS = 10**8  # A larger table fills many gigabytes, and is more likely a typing error.
@@ -137,7 +137,7 @@ def _with_time_axis(spec: Spec, points: PointTable | None, max_points: int) -> S
 
     To learn what those points are, it first plans a sweep of the mean time, which needs no t.
     """
-    only_the_mean = Sweep(parameters={}, plot={}, quantities=(Asked("mfpt"),))
+    only_the_mean = PanelSpec(parameters={}, plot={}, quantities=(RequestedResult("mfpt"),))
     spec_of_means = layers.with_flags(spec, Spec(top=only_the_mean, overrides={}))
     with unwarned():  # The real plan gives whichever warnings still apply.
         plan_of_means = _plan_of_points(spec_of_means, SWEEP, points, max_points)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rtp_cli.arrays import Array
-from rtp_cli.model.aliases import ALIASES, beaten_by
+from rtp_cli.model.aliases import ALIASES, overridden_by
 from rtp_cli.model.parameters import DEFAULTS, PARAMETERS, standard_name
 from rtp_cli.planning.binding import Binder
 from rtp_cli.planning.chunks import is_set_under_any_name
@@ -21,7 +21,7 @@ from rtp_cli.planning.usage import Usage
 from rtp_cli.reading.axes import Axis
 from rtp_cli.reading.formulas.terms import Formula, names_in
 from rtp_cli.reading.point_table import PointTable
-from rtp_cli.reading.settings import Asked, Layer, Setting
+from rtp_cli.reading.settings import Layer, RequestedResult, Setting
 from rtp_cli.reading.text import PlacedError
 
 
@@ -44,7 +44,7 @@ def resolve_settings(
     stack: list[Layer],
     flags: Layer,
     points: PointTable | None,
-    asked: Collection[Asked],
+    asked: Collection[RequestedResult],
     over: Collection[str],
 ) -> Settings:
     """Find the settings that win, and leave out those that cannot affect the results `asked`.
@@ -76,7 +76,7 @@ def resolve_settings(
     layer = _without_unused(layer, unused, over)
     formulas = {name: formulas[name] for name in formulas if isinstance(layer.get(name), Formula)}
 
-    typed = beaten_by(merged(typed_layers))
+    typed = overridden_by(merged(typed_layers))
     if "pmf" in layer:
         typed.add("mu")  # A pmf has a mean of its own.
     axes, filled_rows = _split_into_axes_and_rows(layer, rows)
@@ -109,7 +109,7 @@ def _winning_columns(points: PointTable | None, layer: Layer, flags: Layer) -> d
     if not points:
         return {}
     conversions = [name for name, setting in layer.items() if _uses_own_name(name, setting)]
-    replaced = beaten_by([*flags, *conversions])
+    replaced = overridden_by([*flags, *conversions])
     return {name: cells for name, cells in points.parameters.items() if name not in replaced}
 
 

@@ -12,7 +12,7 @@ from rtp_cli.reading.input_files import FilePath
 from rtp_cli.reading.point_table import PointTable
 from rtp_cli.reading.sections import plot_files
 from rtp_cli.reading.settings import Layer
-from rtp_cli.reading.spec import FORMAT, Spec, Sweep
+from rtp_cli.reading.spec import FORMAT, PanelSpec, Spec
 from rtp_cli.version import versions
 
 Data = dict[str, object]
@@ -119,7 +119,7 @@ def _layer(layer: Layer) -> Data:
     return data | _parameters(layer)
 
 
-def _sweep(sweep: Sweep) -> Data:
+def _sweep(sweep: PanelSpec) -> Data:
     """The top of a spec or a panel, as it is written. Keys that are not set are left out."""
     data: Data = {
         "title": sweep.title,

@@ -7,7 +7,7 @@ from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.planning.grid import Grid
 from rtp_cli.planning.plan import Plan
 
-MANY = 12  # A plot is unreadable with a curve for each of more values than this.
+MAX_CURVES = 12  # A plot is unreadable with a curve for each of more values than this.
 SAMPLED_ROWS = 10_000  # So many rows of a points file show which of its columns changes faster.
 
 
@@ -31,7 +31,7 @@ def slower_axis(plan: Plan) -> str | None:
     named_y = options.get("y", ())
     named = [options.get("x"), *named_y]
     axes = sorted(sizes, key=lambda name: (name not in named, -sizes[name]))[:2]
-    too_long_for_curves = all(sizes[name] > MANY for name in axes) and not wants_curves
+    too_long_for_curves = all(sizes[name] > MAX_CURVES for name in axes) and not wants_curves
     y_is_an_input = any(name in named_y for name in axes)
     if wants_surface or too_long_for_curves or y_is_an_input:
         return next(name for name in sizes if name in axes)

@@ -10,9 +10,14 @@ from rtp_cli.errors import InputError, listed, warn
 from rtp_cli.model.parameters import DEFAULTS, PARAMETERS, standard_name
 from rtp_cli.planning.grid import Grid
 from rtp_cli.planning.plan import Sampling
-from rtp_cli.reading.column_names import is_named_like_id, is_ours
+from rtp_cli.reading.column_names import is_named_like_id, is_written_by_rtp
 from rtp_cli.reading.formulas.terms import Call
-from rtp_cli.reading.point_table import SIMULATED, PointTable, given_name, given_warning
+from rtp_cli.reading.point_table import (
+    SIMULATION_COLUMNS,
+    PointTable,
+    given_warning,
+    name_for_user_column,
+)
 from rtp_cli.reading.spec import Spec
 from rtp_cli.theory.quantities import QUANTITIES
 
@@ -54,7 +59,7 @@ def _result_names(grids: list[Grid], over: tuple[str, ...], sampling: Sampling |
         names.insert(names.index("mfpt") + 1, "optimum")
     if not sampling:
         return names
-    count, simulated_mean, standard_error, z_score, censored = SIMULATED
+    count, simulated_mean, standard_error, z_score, censored = SIMULATION_COLUMNS
     comparison = [count, simulated_mean, standard_error, "mfpt", z_score]
     if sampling.t_max < np.inf:
         comparison.append(censored)
@@ -78,7 +83,7 @@ def _carried_columns(points: PointTable, ours: list[str]) -> dict[str, Array]:
         warn(f"{', '.join(dropped)} in {points.source} is not recomputed; add it with -q")
     carried = {}
     for name, column in points.carried.items():
-        new_name = given_name(name, [*ours, *points.carried]) if name in ours else name
+        new_name = name_for_user_column(name, [*ours, *points.carried]) if name in ours else name
         if new_name != name:
             warn(given_warning(points.source, name, new_name))
         carried[new_name] = column
@@ -107,7 +112,7 @@ def warn_of_stale_results(points: PointTable, ours: list[str], flags: Collection
         for name in copied
         if name not in quantities and not is_named_like_id(name) and points.is_numeric(name)
     ]
-    if changed and others and is_ours(list(points.parameters)):
+    if changed and others and is_written_by_rtp(list(points.parameters)):
         warn(
             f"{listed(others)} in {points.source} is copied, though {listed(changed)} has changed; "
             f"if it is a result, recompute it with -q '{others[0]} = FORMULA'"

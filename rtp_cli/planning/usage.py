@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rtp_cli.arrays import Array, is_uniform
-from rtp_cli.model.aliases import beaten_by, default_law
+from rtp_cli.model.aliases import default_law, overridden_by
 from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.model.thresholds import LAWS
 from rtp_cli.planning.chunks import is_set_under_any_name
@@ -55,7 +55,7 @@ class Usage(NamedTuple):
         quantities = [
             QUANTITIES[call.quantity]
             for call in self.calls
-            if name not in beaten_by(dict(call.changes))
+            if name not in overridden_by(dict(call.changes))
         ]
         if name in ARGUMENTS and not any(name in quantity.needs for quantity in quantities):
             return "no quantity asked for depends on it"

@@ -93,7 +93,8 @@ class Range(Axis):
 
     def _linear(self, index: Array) -> Array:
         """Each value is one division of whole numbers, so that steps of 0.1 give 0.3 exactly."""
-        first, last = _as_fraction(self.first), _as_fraction(self.last)
+        first = _as_fraction(self.first)
+        last = _as_fraction(self.last)
         step = (last - first) / (self.size - 1)
         denominator = lcm(first.denominator, step.denominator)
         first_numerator = int(first * denominator)
@@ -106,7 +107,8 @@ class Range(Axis):
         return (numerators / denominator).astype(float)
 
     def _logarithmic(self, index: Array) -> Array:
-        low, high = log10(self.first), log10(self.last)
+        low = log10(self.first)
+        high = log10(self.last)
         exponents = low + (high - low) * (index / (self.size - 1))
         values = 10.0**exponents
         # Values within rounding of a short decimal, such as the 2 in log:1:8:4, become it.

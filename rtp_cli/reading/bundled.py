@@ -34,7 +34,7 @@ def find_spec(typed: str) -> Path:
     return specs[name]
 
 
-def companions(spec: Path) -> list[Path]:
+def tables_of_spec(spec: Path) -> list[Path]:
     """The tables beside a bundled spec that it reads."""
     text = spec.read_text(encoding="utf-8")
     return [table for table in sorted(spec.parent.glob("*.csv")) if table.name in text]

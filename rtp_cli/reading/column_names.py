@@ -139,7 +139,8 @@ def _one_edit_apart(a: str, b: str) -> bool:
     shared = 0  # the length of the start that they have in common
     while shared < min(len(a), len(b)) and a[shared] == b[shared]:
         shared += 1
-    a, b = a[shared:], b[shared:]
+    a = a[shared:]
+    b = b[shared:]
     return a[1:] == b[1:] or a[1:] == b or a == b[1:]
 
 
@@ -156,6 +157,6 @@ def resembled_parameter(cell: str) -> str | None:
     return None
 
 
-def is_ours(names: list[str]) -> bool:
+def is_written_by_rtp(names: list[str]) -> bool:
     """Whether rtp wrote a table, judged by the eight parameter columns that it always writes."""
     return DEFAULTS.keys() <= set(names)

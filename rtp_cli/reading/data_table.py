@@ -21,7 +21,7 @@ class DataTable:
     def __init__(self, file: TextTable) -> None:
         self.file = file.source
         self.source = file.source.name  # the file's name, for messages
-        self.is_bare = file.body.header_line == 0  # whether the table has no header
+        self.has_no_header = file.body.header_line == 0  # whether the table has no header
         self.names = file.names
         self.lines_above_header = file.body.lines_above_header
         self.decimal_point = file.body.decimal_point

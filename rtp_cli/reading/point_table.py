@@ -19,7 +19,7 @@ from rtp_cli.reading.settings import any_number
 if TYPE_CHECKING:
     from rtp_cli.reading.tables.sources import Source
 
-SIMULATED = ("n", "sim_mfpt", "sim_sem", "z", "censored")  # the results of rtp simulate
+SIMULATION_COLUMNS = ("n", "sim_mfpt", "sim_sem", "z", "censored")  # the results of rtp simulate
 # A name and the start of a value, as in "v = 20", "x0,1" or "threshold: poisson".
 _SETTING_IN_TITLE = re.compile(r'(\w+)"?\s*[=:,;\s]\s*"?(?:[-+]?\.?\d|inf\b|[a-z]+\s*$)')
 
@@ -91,10 +91,10 @@ def build_point_table(
     )
 
 
-def given_name(result: str, taken: Collection[str]) -> str:
+def name_for_user_column(result: str, taken: Collection[str]) -> str:
     """A free name, such as `mfpt_given`, for a user's column that is named like a result."""
     name = f"{result}_given"
-    return given_name(name, taken) if name in taken else name
+    return name_for_user_column(name, taken) if name in taken else name
 
 
 def given_warning(source: str, column: str, kept: str) -> str:

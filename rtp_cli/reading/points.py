@@ -14,7 +14,7 @@ from rtp_cli.errors import InputError, listed, shown, warn
 from rtp_cli.model.parameters import PARAMETERS, Parameter, standard_name
 from rtp_cli.reading.column_names import (
     expected_parameter,
-    is_ours,
+    is_written_by_rtp,
     loose_name,
     misspelt_parameter,
     parameter_or_variable_names,
@@ -22,11 +22,11 @@ from rtp_cli.reading.column_names import (
 )
 from rtp_cli.reading.input_files import guess_warning
 from rtp_cli.reading.point_table import (
-    SIMULATED,
+    SIMULATION_COLUMNS,
     PointTable,
     build_point_table,
-    given_name,
     given_warning,
+    name_for_user_column,
 )
 from rtp_cli.reading.settings import any_number
 from rtp_cli.reading.tables.sources import MAX_BYTES, Source
@@ -151,7 +151,7 @@ def _column_roles(
     quantities = _quantities_to_recompute(names, variables)
     results = {*quantities, *skip}
     if "sim_mfpt" in names:
-        results.update(SIMULATED)
+        results.update(SIMULATION_COLUMNS)
     if "mfpt" in names:
         results.add("optimum")
 
@@ -161,8 +161,8 @@ def _column_roles(
         with located(f"{source}, row {file.body.header_line}, column {index + 1}"):
             refuse_bad_name(cell, is_repeated=name in parameters or cell in carried)
         if name in results:
-            if not is_ours(names):  # the user's own values are kept, under another name
-                new_name = given_name(name, taken=[*cells, *carried])
+            if not is_written_by_rtp(names):  # the user's own values are kept, under another name
+                new_name = name_for_user_column(name, taken=[*cells, *carried])
                 carried[new_name] = index
                 file.warnings.append(given_warning(source, cell, new_name))
         elif settings[index]:

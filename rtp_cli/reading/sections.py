@@ -22,8 +22,10 @@ TimesOptions = dict[str, Any]  # likewise for TIMES_KEYS
 
 SCALES = ("linear", "log", "symlog")
 MAX_LEVELS = 50  # of a contour plot
-MIN_INCHES, MAX_INCHES = 1.5, 30  # for each side of a figure
-MIN_DPI, MAX_DPI = 30, 2400
+MIN_INCHES = 1.5  # for each side of a figure
+MAX_INCHES = 30
+MIN_DPI = 30
+MAX_DPI = 2400
 MAX_DIGITS = 17  # enough to write any double exactly
 _SYNONYMS = {
     "colour": "color",
@@ -246,7 +248,7 @@ def _notes(name: str, node: Node) -> list[dict[str, Any]]:
     return notes
 
 
-def as_read_from(spec: str, options: PlotOptions) -> PlotOptions:
+def relative_to_spec(spec: str, options: PlotOptions) -> PlotOptions:
     """Plot options as they apply when they come from the spec file at the path `spec`.
 
     Their paths start at that file's folder, and each `rc` setting records the file's name.

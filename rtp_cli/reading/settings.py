@@ -27,7 +27,7 @@ _EXPONENT = re.compile(r"(?<=[\d.])[ed][-+]?\d+")  # the e-3 of 1e-3
 _OPERATOR_OR_LETTER = re.compile(r"[*^(]|[\d.] ?[-+]|[^\W\d]")
 
 
-class Asked(NamedTuple):
+class RequestedResult(NamedTuple):
     """A result that the user asks for: a built-in quantity, or a name with its own formula."""
 
     name: str
@@ -119,7 +119,7 @@ def _axis_from_mapping(parameter: Parameter, nodes: dict[str, Node]) -> Axis:
     return axis_from_range(parameter, {key: node.text(key) for key, node in nodes.items()})
 
 
-def own_name(typed: str, kind: str) -> str:
+def checked_user_name(typed: str, kind: str) -> str:
     """Check and return a name that the user declares. `kind` is "variable" or "result"."""
     name = typed.strip()
     key = standard_name(typed)
@@ -139,17 +139,17 @@ def read_variables(node: Node) -> Layer:
     layer = {}
     for item in node.mapping("variables").values():
         with located(item.place):
-            name = own_name(item.typed_key, "variable")
+            name = checked_user_name(item.typed_key, "variable")
         layer[name] = read_setting(any_number(name), item)
     return layer
 
 
-def read_quantities(node: Node) -> tuple[Asked, ...]:
+def read_quantities(node: Node) -> tuple[RequestedResult, ...]:
     if isinstance(node.value, str):
         items = [Node(text, node.place) for text in split_outside_brackets(node.value)]
     else:
         items = node.items("quantities")
-    asked: dict[str, Asked] = {}
+    asked: dict[str, RequestedResult] = {}
     for item in items:
         with located(item.place):
             if isinstance(item.value, dict):
@@ -164,12 +164,14 @@ def read_quantities(node: Node) -> tuple[Asked, ...]:
     return tuple(asked.values())
 
 
-def _read_asked(text: str, place: str) -> Asked:
+def _read_asked(text: str, place: str) -> RequestedResult:
     """Read a quantity's name, such as `mfpt`, or a definition, such as `y = 2*mfpt`."""
     if match := re.fullmatch(r"([^=(<>!]*)=(?!=)(.*)", text, re.S):
-        return Asked(own_name(match[1], "result"), parse_formula(match[2], place))
+        return RequestedResult(
+            checked_user_name(match[1], "result"), parse_formula(match[2], place)
+        )
     if standard_name(text) in QUANTITIES:
-        return Asked(standard_name(text))
+        return RequestedResult(standard_name(text))
     if re.search(r"[+*/^(<>=]", text):
         raise InputError(f"a formula needs a name for its column, as in {shown('y = ' + text)}")
     raise unknown("quantity", text, QUANTITIES)

@@ -21,7 +21,13 @@ from rtp_cli.reading.sections import (
     TimesOptions,
     read_section,
 )
-from rtp_cli.reading.settings import Asked, Layer, read_quantities, read_setting, read_variables
+from rtp_cli.reading.settings import (
+    Layer,
+    RequestedResult,
+    read_quantities,
+    read_setting,
+    read_variables,
+)
 from rtp_cli.reading.text import PlacedError, located, whole_number
 from rtp_cli.reading.yaml_tree import Node
 
@@ -35,22 +41,22 @@ SPEC_KEYS = (
 )
 
 
-class Sweep(NamedTuple):
+class PanelSpec(NamedTuple):
     """The top of a spec, or one of its panels. None means that the key was left out."""
 
     parameters: Layer
     plot: PlotOptions
     title: str | None = None
     cases: list[Layer] | None = None
-    quantities: tuple[Asked, ...] | None = None
+    quantities: tuple[RequestedResult, ...] | None = None
 
 
 class Spec(NamedTuple):
     """A whole spec, after checking."""
 
-    top: Sweep
+    top: PanelSpec
     overrides: Layer  # what flags set, which wins over every other layer
-    panels: tuple[Sweep, ...] = ()
+    panels: tuple[PanelSpec, ...] = ()
     command: str | None = None
     points: str | None = None
     points_sha256: str | None = None
@@ -68,7 +74,7 @@ class Spec(NamedTuple):
 
     @classmethod
     def blank(cls) -> Spec:
-        return cls(top=Sweep(parameters={}, plot={}), overrides={})
+        return cls(top=PanelSpec(parameters={}, plot={}), overrides={})
 
     def layers(self) -> list[Layer]:
         """Every group of settings: those of the top, the panels, their cases, and the flags."""
@@ -89,7 +95,7 @@ class Spec(NamedTuple):
         return [item for item in (*settings, *results) if isinstance(item, Formula)]
 
 
-def _asked_in(sweeps: tuple[Sweep, ...]) -> list[Asked]:
+def _asked_in(sweeps: tuple[PanelSpec, ...]) -> list[RequestedResult]:
     return [asked for sweep in sweeps for asked in sweep.quantities or ()]
 
 
@@ -152,7 +158,7 @@ def _list_items(name: str, node: Node) -> list[Node]:
     return node.value
 
 
-def _read_sweep(node: Node, allowed: tuple[str, ...]) -> Sweep:
+def _read_sweep(node: Node, allowed: tuple[str, ...]) -> PanelSpec:
     """Read the top of a spec, or a panel. It may have the `allowed` keys, and parameters."""
     keys = node.mapping("a panel")
     for key, item in keys.items():
@@ -182,7 +188,7 @@ def _read_sweep(node: Node, allowed: tuple[str, ...]) -> Sweep:
                 f"{keys['plot'].place}: {figure_keys[0]} is for the whole figure; "
                 "put it in the plot section at the top"
             )
-    return Sweep(**found)
+    return PanelSpec(**found)
 
 
 def _unknown_key_error(key: str, node: Node, known: tuple[str, ...]) -> InputError:

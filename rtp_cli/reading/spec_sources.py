@@ -18,8 +18,8 @@ from rtp_cli.reading import yaml_tree
 from rtp_cli.reading.bundled import bundled_specs
 from rtp_cli.reading.column_names import misspelt_parameter
 from rtp_cli.reading.input_files import FilePath, decode, guess_warning, read_bytes, source_name
-from rtp_cli.reading.sections import TABLE_KEYS, TIMES_KEYS, as_read_from
-from rtp_cli.reading.spec import SPEC_KEYS, Spec, Sweep, spec_from_tree
+from rtp_cli.reading.sections import TABLE_KEYS, TIMES_KEYS, relative_to_spec
+from rtp_cli.reading.spec import SPEC_KEYS, PanelSpec, Spec, spec_from_tree
 from rtp_cli.reading.text import PlacedError, located
 from rtp_cli.reading.yaml_parser import from_yaml
 from rtp_cli.reading.yaml_tree import Node, from_python
@@ -67,8 +67,8 @@ def _with_paths_from_spec_folder(spec: Spec, path: str) -> Spec:
         file = FilePath(os.path.join(folder, spec.times["file"]))
         spec = spec._replace(times=spec.times | {"file": file})
 
-    def with_plot_paths(sweep: Sweep) -> Sweep:
-        return sweep._replace(plot=as_read_from(path, sweep.plot))
+    def with_plot_paths(sweep: PanelSpec) -> PanelSpec:
+        return sweep._replace(plot=relative_to_spec(path, sweep.plot))
 
     panels = tuple(map(with_plot_paths, spec.panels))
     return spec._replace(path=path, top=with_plot_paths(spec.top), panels=panels)

@@ -44,13 +44,13 @@ def located(place: str) -> Iterator[None]:
         raise PlacedError(f"{place}: {error}") from None
 
 
-def guarded(text: str) -> str:
+def escaped_for_spreadsheets(text: str) -> str:
     """Text with a ' in front, if a spreadsheet would run it as a formula."""
     return "'" + text if _SPREADSHEET_FORMULA.match(text) else text
 
 
 def unguarded(text: str) -> str:
-    """Text without the ' that `guarded` puts in front of it."""
+    """Text without the ' that `escaped_for_spreadsheets` puts in front of it."""
     return text[1:] if text.startswith("'") and _SPREADSHEET_FORMULA.match(text) else text
 
 

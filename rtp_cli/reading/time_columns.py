@@ -64,7 +64,7 @@ _LOWER_BOUND_WORDS = {"left", "lower", "l", "lo", "low"}
 
 def is_id(table: DataTable, name: str) -> bool:
     """Whether a column only identifies the rows, judged by its name or its consecutive numbers."""
-    holds_row_names = name == "column_1" and not table.is_bare
+    holds_row_names = name == "column_1" and not table.has_no_header
     if holds_row_names or is_named_like_id(name):
         return True
     words_with_unit = name_words(name.replace("(", " ").replace("[", " "))
@@ -95,7 +95,7 @@ def time_column(table: DataTable, candidates: list[str], used: Collection[str]) 
     numeric = [name for name in candidates if is_numeric(table.texts(name))]
     found = named or [name for name in numeric if _TIME_NAME.fullmatch(name)]
     if not found:
-        row_names = [] if table.is_bare else ["column_1"]
+        row_names = [] if table.has_no_header else ["column_1"]
         free = [name for name in candidates if name not in (*used, *row_names)]
         found = _likely_by_content(
             table, [name for name in free if not looks_like_status(table, name)]

@@ -168,7 +168,7 @@ def _open_times(options: TimesOptions, named: Collection[str]) -> DataTable:
             "or delete the line sha256 to use it as it is now"
         )
     # A file that is one line of three or more numbers is a list of times.
-    is_list_of_times = table.is_bare and len(table.lines) == 1 and len(table.names) > 2
+    is_list_of_times = table.has_no_header and len(table.lines) == 1 and len(table.names) > 2
     return table.as_one_column() if is_list_of_times else table
 
 

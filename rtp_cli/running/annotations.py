@@ -106,7 +106,9 @@ class TheoryAnnotator(NamedTuple):
             return {}
         return rates | {z: row.evaluate(z, **rates)}
 
-    def dip(self, table: Table, rows: Array, x: str, y: str) -> tuple[float, float] | None:
+    def curve_minimum(
+        self, table: Table, rows: Array, x: str, y: str
+    ) -> tuple[float, float] | None:
         row = RowSettings.at(table, int(rows[0]))
         if not self._can_compute(row, table, rows, x, y):
             return None

@@ -45,9 +45,9 @@ class ExactTable(Result):
         if self._row_seconds * self.points < POOL_SECONDS:
             done = (answer(task) for task in tasks())
         else:
-            from rtp_cli.running.executor import answers
+            from rtp_cli.running.executor import run_tasks
 
-            done = answers(answer, tasks(), self._resources.workers, self._resources.scheduler)
+            done = run_tasks(answer, tasks(), self._resources.workers, self._resources.scheduler)
         with closing(done):
             for columns, warnings in done:
                 for message in warnings:

@@ -30,7 +30,7 @@ class Pool(Protocol):
         """Stop at once, whatever is running."""
 
 
-def answers(
+def run_tasks(
     function: Callable[[Task], Answer],
     tasks: Iterable[Task],
     workers: int = 1,

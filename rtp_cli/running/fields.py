@@ -52,7 +52,7 @@ class Field(NamedTuple):
     bounded: bool = False  # Whether it is a chance or a density, drawn from 0 on a linear scale.
     has_minimum: bool = False  # Whether its least value is worth marking.
     is_quantity: bool = False  # Whether it is one of the theory's quantities, and not a formula.
-    users: bool = False  # Whether its label is the user's text, and not our mathtext.
+    has_user_label: bool = False  # Whether its label is the user's text, and not our mathtext.
     digits: int | None = None  # The significant digits asked for. Only .tex rounds inputs too.
     decimals: int | None = None  # A .tex table shows this many decimals instead, if it is set.
     # A wide table has a column for each curve. This holds the fields and values that define it.
@@ -70,7 +70,7 @@ def fields_of(plan: Plan) -> dict[str, Field]:
     variables = set(plan.variables)
     for name in plan.inputs:
         if name in variables:
-            fields[name] = Field(Role.VARIABLE, name, users=True)
+            fields[name] = Field(Role.VARIABLE, name, has_user_label=True)
         else:
             fields[name] = _input_field(name, plan)
     if slower := slower_axis(plan):
@@ -83,7 +83,7 @@ def fields_of(plan: Plan) -> dict[str, Field]:
     }
     for name in plan.results:
         if name in users_formulas:
-            fields[name] = Field(Role.RESULT, name, has_minimum=True, users=True)
+            fields[name] = Field(Role.RESULT, name, has_minimum=True, has_user_label=True)
         else:
             fields[name] = result_field(name, at_optimum=bool(plan.over))
     return fields
@@ -92,7 +92,9 @@ def fields_of(plan: Plan) -> dict[str, Field]:
 def plain_fields(names: Iterable[str]) -> dict[str, Field]:
     """Fields for a table of particles or of events, whose labels are just their names."""
     return {
-        name: Field(Role.RESULT, name, words=name == "event", whole=name == "ell", users=True)
+        name: Field(
+            Role.RESULT, name, words=name == "event", whole=name == "ell", has_user_label=True
+        )
         for name in names
     }
 
@@ -101,7 +103,7 @@ def _input_field(name: str, plan: Plan) -> Field:
     if name == "label" and any("label" in grid.axes for grid in plan.grids):
         return Field(Role.LABEL, name, words=True)
     if name not in PARAMETERS:
-        return Field(Role.CARRIED, name, words=True, users=True)
+        return Field(Role.CARRIED, name, words=True, has_user_label=True)
     parameter = PARAMETERS[name]
     label = f"${parameter.symbol}$" if parameter.symbol else name.replace("_", " ")
     if name in plan.over:

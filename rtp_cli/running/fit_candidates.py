@@ -7,7 +7,7 @@ import numpy as np
 
 from rtp_cli.arrays import Array
 from rtp_cli.errors import InputError, warn
-from rtp_cli.fitting.coordinates import free_under
+from rtp_cli.fitting.free_parameters import free_for_laws
 from rtp_cli.fitting.sample import Sample
 from rtp_cli.fitting.screening import ImpossibleError, Problem, TooFewError, checked_problem
 from rtp_cli.fitting.units import scale_warning
@@ -50,7 +50,7 @@ def candidates(plan: Plan, times: Times) -> Iterator[Candidate]:
                 inputs = grid.inputs(conditions * grid.points_per_row + point)
                 samples = [_sample(times, conditions[m.rows], m.model) for m in inputs.models]
                 laws = {sample.conditions.threshold for sample in samples}
-                yield Candidate(group, inputs, samples, free_under(laws, plan.over))
+                yield Candidate(group, inputs, samples, free_for_laws(laws, plan.over))
 
 
 def _sample(times: Times, conditions: Array, model: Model) -> Sample:

@@ -24,7 +24,7 @@ from rtp_cli.fitting.screening import ImpossibleError, Problem
 from rtp_cli.planning.chunks import Chunk, Column, cell_text
 from rtp_cli.planning.plan import Plan
 from rtp_cli.reading.times import Times
-from rtp_cli.running.executor import answers
+from rtp_cli.running.executor import run_tasks
 from rtp_cli.running.fields import Field, Role, fields_of
 from rtp_cli.running.fit_candidates import (
     PlannedFit,
@@ -106,7 +106,7 @@ class FitTable(Result):
         run: Callable[[Problem], _Outcome] = _run_fit
         if self._shows_percent:
             run = partial(_run_fit, show_share=_in_percent(progress))
-        return answers(run, self._problems(), self._resources.workers, self._resources.scheduler)
+        return run_tasks(run, self._problems(), self._resources.workers, self._resources.scheduler)
 
     def _problems(self) -> Iterator[Problem]:
         """The problems are built again, one at a time, since keeping all would take much memory."""

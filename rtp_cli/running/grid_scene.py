@@ -8,7 +8,7 @@ from rtp_cli.arrays import Array, without_round_off
 from rtp_cli.model.aliases import MEAN_SOURCES, rivals
 from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.planning.binding import FROM_FILE
-from rtp_cli.planning.chunks import Chunk, Column, gathered, is_set
+from rtp_cli.planning.chunks import Chunk, Column, is_set, join_chunks
 from rtp_cli.planning.derivation import reachable
 from rtp_cli.planning.grid import Grid
 from rtp_cli.planning.inputs import Inputs
@@ -32,8 +32,8 @@ def grid_scene(
     found_by_search = {*plan.over, *chunks[0].inputs.dependents(plan.over)}
     input_names = [name for name in plan.inputs if name not in found_by_search]
     setting_names = [name for name in input_names if fields[name].role in _SETTING_ROLES]
-    inputs = gathered((chunk.inputs.chunk() for chunk in chunks), input_names)
-    settings = gathered((_with_formula_texts(chunk.inputs) for chunk in chunks), setting_names)
+    inputs = join_chunks((chunk.inputs.chunk() for chunk in chunks), input_names)
+    settings = join_chunks((_with_formula_texts(chunk.inputs) for chunk in chunks), setting_names)
 
     file_columns = {name for grid in plan.grids for name in grid.rows}
     for name in setting_names:
@@ -65,7 +65,7 @@ def grid_scene(
         draws=plan.command.draws,
         simulated=simulated,
         annotator=annotator,
-        absent=[*QUANTITIES, *plan.declared],
+        nameable_results=[*QUANTITIES, *plan.declared],
     )
 
 

@@ -50,7 +50,9 @@ class Annotator(Protocol):
     def minimum(self, table: Table, rows: Array, axes: tuple[str, str], z: str) -> dict[str, float]:
         """The exact minimum of a surface, as values of its columns; empty if that is not known."""
 
-    def dip(self, table: Table, rows: Array, x: str, y: str) -> tuple[float, float] | None:
+    def curve_minimum(
+        self, table: Table, rows: Array, x: str, y: str
+    ) -> tuple[float, float] | None:
         """The exact minimum of a curve between three `rows`; None if that is not known."""
 
     def constant(self, table: Table, rows: Array, result: str) -> float | None:
@@ -81,7 +83,7 @@ class GridScene(NamedTuple):
     draws: str  # The kind of plot that the command prefers; see `Command.draws`.
     simulated: bool  # Whether the plot is about the simulated points, and not the curves.
     annotator: Annotator
-    absent: list[str]  # Results that a plot's options may name even if this run lacks them.
+    nameable_results: list[str]  # Those that a plot's options may name even if this run lacks them.
 
 
 class PathScene(NamedTuple):
@@ -144,7 +146,7 @@ class FitScene(NamedTuple):
     free: tuple[str, ...]  # The parameters that were fitted.
     groups: int
     models: int  # The number of models that are fitted to each group.
-    reach: float  # The drop in ln L at the ends of a confidence interval.
+    interval_drop: float  # The drop in ln L at the ends of a confidence interval.
     fits: list[DrawnFit]  # This list is filled as the rows are computed.
 
 

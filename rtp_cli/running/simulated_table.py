@@ -11,12 +11,12 @@ from rtp_cli.arrays import Array
 from rtp_cli.errors import warn
 from rtp_cli.model import Batch
 from rtp_cli.planning import budget
-from rtp_cli.planning.chunks import Chunk, Column, gathered
+from rtp_cli.planning.chunks import Chunk, Column, join_chunks
 from rtp_cli.planning.plan import Plan, Sampling
 from rtp_cli.running.annotations import RowSettings
 from rtp_cli.running.evaluation import InputChunk, result_columns
 from rtp_cli.running.exact_table import ExactTable
-from rtp_cli.running.executor import answers
+from rtp_cli.running.executor import run_tasks
 from rtp_cli.running.histogram import Histogram
 from rtp_cli.running.result import Progress, Resources, SampleSink
 from rtp_cli.running.scenes import Scene
@@ -58,7 +58,7 @@ class SimulatedTable(ExactTable):
         # The blocks of particles come from a separate pass through the table, in the same order,
         # so that workers can start on the next chunk before this one is finished.
         blocks = self._blocks(keep_samples=bool(sink or self._histogram))
-        outcomes = answers(run_block, blocks, self._resources.workers, self._resources.scheduler)
+        outcomes = run_tasks(run_block, blocks, self._resources.workers, self._resources.scheduler)
         rows_before = 0
         with closing(outcomes):
             for input_chunk in self._input_chunks():
@@ -83,7 +83,7 @@ class SimulatedTable(ExactTable):
         for input_chunk in self._input_chunks():
             for part in self._simulated_rows(input_chunk):
                 simulated_rows += part.rows.size
-                cost += budget.charged(part.events_each, self._sampling.n)
+                cost += budget.cost_in_events(part.events_each, self._sampling.n)
             rows_seen += input_chunk.positions.size
             if rows_seen > ROWS_BEFORE_EXTRAPOLATING and cost > self._max_events:
                 cost *= self.points / rows_seen
@@ -153,7 +153,7 @@ class SimulatedTable(ExactTable):
             return self._grid_scene(simulated=not self._sampling.keeps_other_rows)
         # One point makes no curve, so its distribution is drawn instead.
         (input_chunk,) = self._input_chunks()
-        table = gathered([input_chunk.inputs.chunk()], self._plan.inputs)
+        table = join_chunks([input_chunk.inputs.chunk()], self._plan.inputs)
         row = RowSettings.at(table, 0)
         self._histogram = Histogram(row, self._sampling.n, self._sampling.t_max)
         return self._histogram.scene()

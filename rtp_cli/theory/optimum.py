@@ -183,7 +183,9 @@ def _local_minima(objective: Objective, start: Array, stop: Array) -> tuple[Arra
     if not rows.size:
         return rows, u
     scan = objective(rows, np.exp(u))
-    before, here, after = scan[:-2], scan[1:-1], scan[2:]
+    before = scan[:-2]
+    here = scan[1:-1]
+    after = scan[2:]
     dips = (rows[:-2] == rows[2:]) & (here <= before) & (here < after)
     at = 1 + np.flatnonzero(dips & (before + after - 2 * here > NOISE))
 

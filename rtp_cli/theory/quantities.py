@@ -53,7 +53,8 @@ def _in_time(
 
 
 def _best(function: Callable[..., Values], rate: str, label: str) -> Quantity:
-    meaning, cost = f"the {rate} that makes mfpt least", optimum.search_cost([rate])
+    meaning = f"the {rate} that makes mfpt least"
+    cost = optimum.search_cost([rate])
     return Quantity(
         function,
         label,

@@ -38,7 +38,7 @@ def test_tasks_in_flight_are_bounded():
             drawn.append(number)
             yield -number
 
-    done = executor.answers(abs, tasks(), workers=2)
+    done = executor.run_tasks(abs, tasks(), workers=2)
     ahead = [len(drawn) - count for count in done]
     assert len(ahead) == 50 and max(ahead) == 2 * executor.IN_FLIGHT_PER_WORKER
 
@@ -129,7 +129,7 @@ def test_a_full_disk_is_reported(folder, attempt):
 def test_a_worker_killed_while_it_sends_is_noticed():
     others = set(psutil.Process().children())
     for _ in range(8):
-        with closing(executor.answers(np.ones, repeat(10**6), workers=2)) as results:
+        with closing(executor.run_tasks(np.ones, repeat(10**6), workers=2)) as results:
             next(results)
             (set(psutil.Process().children()) - others).pop().kill()
             with pytest.raises(RunError, match="died"):
@@ -139,12 +139,12 @@ def test_a_worker_killed_while_it_sends_is_noticed():
 
 def test_a_failure_does_not_wait_for_the_tasks_before_it():
     with pytest.raises(ValueError, match="non-negative"):
-        next(executor.answers(time.sleep, [10**4, -1], workers=2))
+        next(executor.run_tasks(time.sleep, [10**4, -1], workers=2))
 
 
 def test_a_callers_own_processes_are_left_alone():
     own = multiprocessing.get_context("spawn").Process(target=time.sleep, args=(60,))
-    for number in executor.answers(abs, range(4), workers=2):
+    for number in executor.run_tasks(abs, range(4), workers=2):
         if number == 0:
             own.start()
     assert own.is_alive()
@@ -193,6 +193,6 @@ def test_slow_exact_work_gives_the_same_bytes_and_warnings_in_a_pool(rtp, monkey
 
 
 def test_quick_work_starts_no_pool(rtp, monkeypatch):
-    monkeypatch.setattr(executor, "answers", None)
+    monkeypatch.setattr(executor, "run_tasks", None)
     assert len(rtp("sweep --r lin:1:2:1e5 --workers 2").rows) == 10**5
     assert len(rtp("distribution --workers 2").rows) == 401

@@ -184,7 +184,9 @@ class Curves:
         lowest = in_view[ys[in_view].argmin()]
         if not self.is_discrete and in_view[0] < lowest < in_view[-1]:
             around = curve.rows[lowest - 1 : lowest + 2]
-            if exact := self.scene.annotator.dip(self.table, around, self.frame.x, curve.result):
+            if exact := self.scene.annotator.curve_minimum(
+                self.table, around, self.frame.x, curve.result
+            ):
                 return exact, True
         return (xs[lowest], ys[lowest]), False
 

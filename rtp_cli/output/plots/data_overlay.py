@@ -106,7 +106,9 @@ class _DataFile:
     def _columns(self, frame: FrameContents) -> list[tuple[str, str, str]]:
         """For each y of the frame that the file has points for: y, its x column and its column."""
         table = self._table
-        defaults = {"x": "column_1", "y": "column_2"} if table.is_bare else {}  # with no header
+        defaults = (
+            {"x": "column_1", "y": "column_2"} if table.has_no_header else {}
+        )  # with no header
         named = defaults | self._file_options
         if "x" in named:
             x_column: str | None = table.named(named["x"])
@@ -202,7 +204,7 @@ class _DataFile:
                 )
         warn_of_unused_spreads(table, frame.x, self.used | self._setting_columns, self._has_bars)
         has_extra_columns = len(table.names) > 3  # more than x, y and an error
-        if table.is_bare and has_extra_columns and "error" not in self._file_options:
+        if table.has_no_header and has_extra_columns and "error" not in self._file_options:
             warn(
                 f"{table.source} has {len(table.names)} columns and no header, so it is read with "
                 f"{self._interpretation}; if that is wrong, name the columns, as in "

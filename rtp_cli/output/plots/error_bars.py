@@ -48,7 +48,7 @@ def error_bars(table: DataTable, x: str, y: str, typed: str | None) -> Bars | No
 
     if typed:
         name: str | None = table.named(typed)
-    elif table.is_bare:  # the file has no header
+    elif table.has_no_header:  # the file has no header
         name = find_column(*_USUAL_ERRORS, "column_3")
     else:
         name = find_column(*_USUAL_ERRORS)

@@ -21,7 +21,7 @@ from rtp_cli.output.plots.labels import Wording, label_axes
 from rtp_cli.output.plots.plot_keys import chosen_results, warn_of_unused_keys
 from rtp_cli.output.plots.scales import Trace
 from rtp_cli.output.plots.sheet import Canvas, Sheet
-from rtp_cli.planning.surface_axes import MANY
+from rtp_cli.planning.surface_axes import MAX_CURVES
 from rtp_cli.running.scenes import CannotDrawError, Cells, FitScene, SurvivalCurves, Table
 
 MAX_DROP = 3.0  # a profile is shown down to this far below the maximum of ln L
@@ -46,8 +46,8 @@ class FitDrawing:
         offered = ["survival", *scene.free]
         self._frame_names = chosen_results(options, offered, ", ".join(offered))
         canvas.check_frame_count(len(self._frame_names))
-        most_models = MANY if scene.groups == 1 else len(style.DASHES)
-        if scene.groups > MANY or scene.models > most_models:
+        most_models = MAX_CURVES if scene.groups == 1 else len(style.DASHES)
+        if scene.groups > MAX_CURVES or scene.models > most_models:
             raise CannotDrawError(
                 f"{scene.groups * scene.models} fits are too many to tell apart; "
                 "plot fewer, or write only a table"
@@ -154,7 +154,7 @@ class FitDrawing:
             near = np.convolve(drops < MAX_DROP, [1, 1, 1])[1:-1] > 0
             shown.append(values[near & np.isfinite(values)])
         _set_profile_axes(axes, np.concatenate([*shown, []]))
-        axes.axhline(-self._scene.reach, **_threshold_look())
+        axes.axhline(-self._scene.interval_drop, **_threshold_look())
         axes.set_xlabel(self._wording.label(name))
         axes.set_ylabel(self._wording.custom_label("log_likelihood") or r"$\ln (L/L_{\max})$")
 

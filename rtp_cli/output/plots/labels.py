@@ -74,11 +74,13 @@ class Wording(NamedTuple):
     def label(self, name: str) -> str:
         """The label of a column."""
         field = self.fields[name]
-        return self.custom_label(name) or (_label_from_name(name) if field.users else field.label)
+        return self.custom_label(name) or (
+            _label_from_name(name) if field.has_user_label else field.label
+        )
 
     def guide_formulas(self, results: Sequence[str]) -> list[str]:
         """The results that are guides: a user's formulas, drawn beside a built-in quantity."""
-        formulas = [name for name in results if self.fields[name].users]
+        formulas = [name for name in results if self.fields[name].has_user_label]
         return formulas if len(formulas) < len(results) else []
 
     def word(self, text: str) -> str:

@@ -16,7 +16,7 @@ from rtp_cli.output.plots.frame import Curve, Frame, Level
 from rtp_cli.output.plots.labels import Wording, safe_text
 from rtp_cli.output.plots.shared_looks import with_shared_looks
 from rtp_cli.planning.chunks import as_numbers, groups
-from rtp_cli.planning.surface_axes import MANY
+from rtp_cli.planning.surface_axes import MAX_CURVES
 from rtp_cli.running.scenes import CannotDrawError, Cells, GridScene
 
 MAX_FRAMES = 12
@@ -204,7 +204,9 @@ class _SectionLayout:
         too_long = [factor for role, factor in roles.items() if not _fits(role, factor)]
         frame_count = np.prod([float(facet.level_count) for facet in facets])
         if too_long or frame_count > MAX_FRAMES:
-            room = "" if self.is_surface else f"{MANY} colours, {len(style.DASHES)} dashes and "
+            room = (
+                "" if self.is_surface else f"{MAX_CURVES} colours, {len(style.DASHES)} dashes and "
+            )
             remedy = "" if self.is_surface else ", or draw two long axes with rtp contour"
             raise CannotDrawError(
                 f"too many to tell apart: {', '.join(map(str, too_long or facets))}, with room for "
@@ -308,4 +310,4 @@ class _SectionLayout:
 
 def _fits(role: str, factor: Factor) -> bool:
     """Whether there are enough colours, or enough dashes, for the factor's levels."""
-    return factor.level_count <= (len(style.DASHES) if role == "dash" else MANY)
+    return factor.level_count <= (len(style.DASHES) if role == "dash" else MAX_CURVES)

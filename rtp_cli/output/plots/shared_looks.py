@@ -8,7 +8,7 @@ from collections.abc import Hashable
 from rtp_cli.errors import warn
 from rtp_cli.output.plots import style
 from rtp_cli.output.plots.frame import Frame, Level
-from rtp_cli.planning.surface_axes import MANY
+from rtp_cli.planning.surface_axes import MAX_CURVES
 
 StyleIndices = dict[Hashable, int]  # for each level's cells, its index in the palette or the dashes
 
@@ -20,7 +20,7 @@ def with_shared_looks(frames: list[Frame]) -> list[Frame]:
         for numbers in _related_frames(frames, role):
             level_lists = [_levels(frames[k], role) for k in numbers]
             own_colors = frames[numbers[0]].options.get("colors", ())
-            color_count = len(own_colors) or MANY
+            color_count = len(own_colors) or MAX_CURVES
             available = len(style.DASHES) if role == "dash" else color_count
             if indices := _common_indices(level_lists, available):
                 for k in numbers:

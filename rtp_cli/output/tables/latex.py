@@ -50,7 +50,7 @@ class LatexWriter(Writer):
 
     def _label(self, field: Field) -> str:
         """A column's name in LaTeX. Our own labels are valid as they are; a user's are escaped."""
-        if not field.users:
+        if not field.has_user_label:
             return field.label
         symbol = "" if field.role is Role.CARRIED else symbol_of(field.label)
         return f"${symbol}$" if symbol else latex_text(field.label, self._unprintable)

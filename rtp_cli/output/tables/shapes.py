@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from rtp_cli.errors import unknown
-from rtp_cli.planning.chunks import Chunk, Column, gathered
+from rtp_cli.planning.chunks import Chunk, Column, join_chunks
 from rtp_cli.reading.column_names import matching_column
 from rtp_cli.running.result import Result
 
@@ -40,7 +40,7 @@ class Shape:
     def finish(self) -> Iterator[Chunk]:
         """Yield the rows that were held back."""
         if self._wide:
-            yield self._wide.chunk(gathered(self._held, self._all_fields))
+            yield self._wide.chunk(join_chunks(self._held, self._all_fields))
 
     def rounded(self, chunk: Chunk) -> Chunk:
         """Round the results. Parameters keep all their digits, so that they read back exactly."""

@@ -23,7 +23,7 @@ from rtp_cli.output.tables.row_text import (
     text_rows,
 )
 from rtp_cli.planning.chunks import Chunk, Column, cell_text
-from rtp_cli.reading.text import guarded
+from rtp_cli.reading.text import escaped_for_spreadsheets
 from rtp_cli.running.fields import Field
 
 ALIGNED_ROWS = 2000  # column widths are taken from this many rows
@@ -36,7 +36,7 @@ def _delimited(delimiter: str, value: object) -> str:
     """A cell of CSV or TSV. Text is quoted if it holds a quote, the delimiter or a line break."""
     text = cell_text(value)
     if isinstance(value, str):
-        text = guarded(text)
+        text = escaped_for_spreadsheets(text)
         if re.search(f'["{delimiter}\r\n]', text):
             text = '"' + text.replace('"', '""') + '"'
     return text

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from rtp_cli.errors import InputError
 from rtp_cli.model.parameters import Parameter
-from rtp_cli.reading.column_names import is_ours
+from rtp_cli.reading.column_names import is_written_by_rtp
 from rtp_cli.reading.tables.cells import COMMENT_IN_CELL, is_number, is_value
 from rtp_cli.reading.tables.dialects import DIALECTS, Delimited, Dialect, Spaced
 from rtp_cli.reading.tables.header_rows import with_extra_header_rows
@@ -172,7 +172,9 @@ def _split_at_spaces(line: str, line_number: int, dialect: Spaced) -> _SplitHead
     line = _before_comment(line)
     # A unit belongs to its name, so the space between them is hidden while the line is split.
     line = _SPACE_BEFORE_UNIT.sub("\0", line)
-    dialect = dialect._replace(spans=dialect.spans_in(line), has_json_escapes=is_ours(line.split()))
+    dialect = dialect._replace(
+        spans=dialect.spans_in(line), has_json_escapes=is_written_by_rtp(line.split())
+    )
     names = [name.replace("\0", " ") for name in dialect.cells(line)]
     return _SplitHeader(names, dialect, line_number)
 

@@ -4,10 +4,8 @@ from collections.abc import Sequence
 
 from rtp_cli.errors import InputError, unknown
 from rtp_cli.model.aliases import ALIASES, target_of
-from rtp_cli.model.parameters import PARAMETERS, standard_name
+from rtp_cli.model.parameters import FITTABLE, PARAMETERS, standard_name
 from rtp_cli.model.thresholds import LAWS
-
-FREE = tuple(name for name, parameter in PARAMETERS.items() if parameter.fitted_as)
 
 _COMPARE = "give several values to compare them"
 _NOT_SMOOTH = (
@@ -21,7 +19,7 @@ def parameters_to_fit(over: str | Sequence[str]) -> tuple[str, ...]:
     typed = over if isinstance(over, str) else ",".join(map(str, over))
     names = [standard_name(name) for name in typed.replace(",", " ").split()]
     for name in names:
-        if name not in FREE:
+        if name not in FITTABLE:
             raise _refusal(name)
     for alias, target in ALIASES.items():
         if alias in names and target in names:
@@ -29,7 +27,7 @@ def parameters_to_fit(over: str | Sequence[str]) -> tuple[str, ...]:
                 f"{target} and {alias} are one parameter, since {target} = v/{alias}; "
                 "fit one of them"
             )
-    return tuple(name for name in FREE if name in names)
+    return tuple(name for name in FITTABLE if name in names)
 
 
 def _refusal(name: str) -> InputError:
@@ -39,10 +37,10 @@ def _refusal(name: str) -> InputError:
     takes_words = name in PARAMETERS and PARAMETERS[name].words
     if takes_words or name == "pmf":
         return InputError(f"{name} is not fitted: it is not a number; {_COMPARE}")
-    return unknown("parameter to fit", name, FREE)
+    return unknown("parameter to fit", name, FITTABLE)
 
 
-def free_under(laws: set[str], over: Sequence[str]) -> tuple[str, ...]:
+def free_for_laws(laws: set[str], over: Sequence[str]) -> tuple[str, ...]:
     """The names in `over`, less any that belong only to other threshold laws than these."""
     if "mu" in map(target_of, over):
         for law in sorted(laws):
