@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rtp_cli.arrays import Array
-from rtp_cli.errors import InputError
+from rtp_cli.errors import CannotDrawError, InputError
 from rtp_cli.model import Batch, Model
 
 if TYPE_CHECKING:
@@ -55,7 +55,6 @@ def plot(
     """
     from rtp_cli.output.plots.picture import Picture
     from rtp_cli.planning.chunks import join_chunks
-    from rtp_cli.running.scenes import CannotDrawError
 
     result = _result(spec, overrides, "plot")
     try:

@@ -18,6 +18,10 @@ class ConflictError(InputError):
         self.key = key
 
 
+class CannotDrawError(Exception):
+    """The result makes no readable plot. The message says what to do."""
+
+
 class RunError(RuntimeError):
     """Valid work that could not be finished."""
 

@@ -43,7 +43,9 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
 
 
 def _load_commands() -> None:
-    """Modules live until the end, so searching them for garbage would only slow the start."""
+    # NumPy's linear algebra would start a thread for each core. Our matrices are too small to gain.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Modules live until the end, so searching them for garbage would only slow the start.
     gc.disable()
     import_module("rtp_cli.cli.commands")
     gc.freeze()

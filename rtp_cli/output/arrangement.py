@@ -7,14 +7,14 @@ or as a heat map. `factors.py` says what a factor is.
 from typing import NamedTuple
 
 from rtp_cli.arrays import Array
-from rtp_cli.errors import unknown, warn_unused
+from rtp_cli.errors import CannotDrawError, unknown, warn_unused
 from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.output.factors import Factor, merge_dependent, varying_factors
 from rtp_cli.planning.chunks import as_numbers, is_set
 from rtp_cli.planning.surface_axes import MAX_CURVES
 from rtp_cli.reading.column_names import matching_column
 from rtp_cli.running.fields import Role
-from rtp_cli.running.scenes import CannotDrawError, GridScene, Section
+from rtp_cli.running.scenes import GridScene, Section
 
 # The ways in which a plot can show a factor that is on no axis. Each is also a plot key.
 ROLES = ("color", "dash", "panel")

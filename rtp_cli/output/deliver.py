@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, BinaryIO, NamedTuple
 import numpy as np
 
 from rtp_cli.arrays import Array
-from rtp_cli.errors import InputError, inform, warn, warn_unused
+from rtp_cli.errors import CannotDrawError, InputError, inform, warn, warn_unused
 from rtp_cli.output.output_files import Files, is_closed_pipe, is_stream, refuse_overlaps
 from rtp_cli.output.progress import progress_bar
 from rtp_cli.output.run_file import run_files_for
@@ -20,7 +20,6 @@ from rtp_cli.output.tables.writers import TABLE_FORMATS, WRITERS
 from rtp_cli.planning.chunks import Chunk, Column, join_chunks
 from rtp_cli.running.fields import plain_fields
 from rtp_cli.running.result import Result
-from rtp_cli.running.scenes import CannotDrawError
 
 if TYPE_CHECKING:
     from rtp_cli.output.plots.picture import Picture

@@ -9,7 +9,6 @@ from rtp_cli.planning.command_list import SWEEP, Command, Work
 from rtp_cli.planning.plan import Plan, panel_letter
 from rtp_cli.planning.record import record
 from rtp_cli.planning.table_columns import TableColumns, table_columns, warn_of_stale_results
-from rtp_cli.planning.time_axis import whole_distribution
 from rtp_cli.reading.axes import Axis
 from rtp_cli.reading.point_table import PointTable
 from rtp_cli.reading.settings import RequestedResult, Setting
@@ -137,6 +136,8 @@ def _with_time_axis(spec: Spec, points: PointTable | None, max_points: int) -> S
 
     To learn what those points are, it first plans a sweep of the mean time, which needs no t.
     """
+    from rtp_cli.planning.time_axis import whole_distribution
+
     only_the_mean = PanelSpec(parameters={}, plot={}, quantities=(RequestedResult("mfpt"),))
     spec_of_means = layers.with_flags(spec, Spec(top=only_the_mean, overrides={}))
     with unwarned():  # The real plan gives whichever warnings still apply.

@@ -4,8 +4,9 @@ from collections import deque
 from collections.abc import Generator, Iterable, Iterator
 from contextlib import closing
 from math import fsum
+from typing import TYPE_CHECKING
 
-from rtp_cli.errors import warn
+from rtp_cli.errors import CannotDrawError, warn
 from rtp_cli.planning.chunks import Chunk
 from rtp_cli.planning.grid import CHUNK_ROWS, Grid
 from rtp_cli.planning.inputs import Inputs
@@ -13,12 +14,14 @@ from rtp_cli.planning.plan import Plan
 from rtp_cli.reading.formulas.terms import calls_in
 from rtp_cli.running.evaluation import InputChunk, Task, answer
 from rtp_cli.running.fields import fields_of
-from rtp_cli.running.grid_scene import grid_scene
 from rtp_cli.running.result import Progress, Resources, Result, SampleSink
-from rtp_cli.running.scenes import MAX_ROWS, CannotDrawError, GridScene, Scene
 from rtp_cli.theory.optimum import search_cost
 from rtp_cli.theory.quantities import QUANTITIES
 
+if TYPE_CHECKING:
+    from rtp_cli.running.scenes import GridScene, Scene
+
+MAX_PLOT_ROWS = 4_000_000  # A plot holds all of its rows in memory at once.
 TASK_SECONDS = 0.1  # This is far longer than sending a task, and short enough to share work evenly.
 POOL_SECONDS = 0.5  # Less work than this is not worth starting workers for.
 
@@ -75,13 +78,15 @@ class ExactTable(Result):
     def _task(self, input_chunk: InputChunk) -> Task:
         return Task(input_chunk.inputs, input_chunk.grid.results, self._plan.over)
 
-    def _scene(self) -> Scene:
+    def _scene(self) -> "Scene":
         return self._grid_scene(simulated=False)
 
-    def _grid_scene(self, simulated: bool) -> GridScene:
-        if self.points > MAX_ROWS:
+    def _grid_scene(self, simulated: bool) -> "GridScene":
+        from rtp_cli.running.grid_scene import grid_scene
+
+        if self.points > MAX_PLOT_ROWS:
             raise CannotDrawError(
-                f"a plot can hold {MAX_ROWS:,} points, and this has {self.points:,}; "
+                f"a plot can hold {MAX_PLOT_ROWS:,} points, and this has {self.points:,}; "
                 "use fewer, or write only a table"
             )
         self._kept_inputs = list(self._input_chunks())

@@ -4,13 +4,15 @@ import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator
 from functools import cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from rtp_cli.arrays import Array
 from rtp_cli.planning.chunks import Chunk
 from rtp_cli.planning.plan import Plan
 from rtp_cli.running.fields import Field
-from rtp_cli.running.scenes import Scene
+
+if TYPE_CHECKING:
+    from rtp_cli.running.scenes import Scene
 
 Progress = Callable[[int], object]  # It is called with the amount of newly finished work.
 # It is called with the number of a row, and the columns of some of that row's particles.
@@ -57,12 +59,12 @@ class Result(ABC):
         """
 
     @cached_property
-    def scene(self) -> Scene:
+    def scene(self) -> "Scene":
         """What there is to draw. Ask before `chunks`, so that an impossible plot fails early."""
         return self._scene()
 
     @abstractmethod
-    def _scene(self) -> Scene: ...
+    def _scene(self) -> "Scene": ...
 
     def verdict(self) -> str:
         """What a check found, if there was one. Ask after `chunks`. A failed check raises."""

@@ -12,11 +12,6 @@ from rtp_cli.running.fields import Field
 
 Table = Mapping[str, Array]  # Whole columns, by name.
 Cells = dict[str, object]  # Some cells of one row, by the name of their column.
-MAX_ROWS = 4_000_000  # A plot holds all of its rows in memory at once.
-
-
-class CannotDrawError(Exception):
-    """The result makes no readable plot. The message says what to do."""
 
 
 class FormulaText(str):

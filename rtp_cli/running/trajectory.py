@@ -4,14 +4,14 @@ from collections.abc import Generator
 
 import numpy as np
 
-from rtp_cli.errors import InputError, warn
+from rtp_cli.errors import CannotDrawError, InputError, warn
 from rtp_cli.model import Batch
 from rtp_cli.planning import budget
 from rtp_cli.planning.chunks import Chunk, Column
 from rtp_cli.planning.plan import Plan, Sampling
 from rtp_cli.running.fields import Field, Role, plain_fields
 from rtp_cli.running.result import Progress, Resources, Result, SampleSink
-from rtp_cli.running.scenes import CannotDrawError, PathScene, Scene
+from rtp_cli.running.scenes import PathScene, Scene
 from rtp_cli.simulation.path import Event, events
 from rtp_cli.simulation.process import Process, stream
 

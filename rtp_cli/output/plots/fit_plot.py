@@ -14,6 +14,7 @@ from matplotlib.patches import Patch
 from matplotlib.typing import ColorType
 
 from rtp_cli.arrays import Array
+from rtp_cli.errors import CannotDrawError
 from rtp_cli.output.plots import scales, style
 from rtp_cli.output.plots.data_overlay import FrameContents, read_overlays
 from rtp_cli.output.plots.inspection import CURVE_LABEL
@@ -22,7 +23,7 @@ from rtp_cli.output.plots.plot_keys import chosen_results, warn_of_unused_keys
 from rtp_cli.output.plots.scales import Trace
 from rtp_cli.output.plots.sheet import Canvas, Sheet
 from rtp_cli.planning.surface_axes import MAX_CURVES
-from rtp_cli.running.scenes import CannotDrawError, Cells, FitScene, SurvivalCurves, Table
+from rtp_cli.running.scenes import Cells, FitScene, SurvivalCurves, Table
 
 MAX_DROP = 3.0  # a profile is shown down to this far below the maximum of ln L
 MAX_LINEAR_RATIO = 30  # an axis is logarithmic if its largest value is this many times a small one

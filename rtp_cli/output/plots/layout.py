@@ -8,7 +8,7 @@ levels gets its own frame (a pair of axes).
 import numpy as np
 
 from rtp_cli.arrays import Array
-from rtp_cli.errors import warn_unused
+from rtp_cli.errors import CannotDrawError, warn_unused
 from rtp_cli.output.arrangement import Arrangement, arrange, column_named
 from rtp_cli.output.factors import Factor, varying_factors
 from rtp_cli.output.plots import style
@@ -17,7 +17,7 @@ from rtp_cli.output.plots.labels import Wording, safe_text
 from rtp_cli.output.plots.shared_looks import with_shared_looks
 from rtp_cli.planning.chunks import as_numbers, groups
 from rtp_cli.planning.surface_axes import MAX_CURVES
-from rtp_cli.running.scenes import CannotDrawError, Cells, GridScene
+from rtp_cli.running.scenes import Cells, GridScene
 
 MAX_FRAMES = 12
 # Results that share a frame are treated as the levels of one more factor, which has these `names`.

@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from rtp_cli.arrays import Array
-from rtp_cli.errors import InputError
+from rtp_cli.errors import CannotDrawError, InputError
 from rtp_cli.output.arrangement import arrange
 from rtp_cli.output.factors import Factor
 from rtp_cli.planning.chunks import Chunk, Column, cell_text, distinct, groups
 from rtp_cli.running.fields import Field, Role
 from rtp_cli.running.result import Result
-from rtp_cli.running.scenes import CannotDrawError, GridScene, Section, Table
+from rtp_cli.running.scenes import GridScene, Section, Table
 
 MAX_CELLS = 20_000_000  # a wide table is held in memory whole
 _OUTPUT_ROLES = (Role.BEST, Role.RESULT, Role.STATISTIC, Role.REMARK)
