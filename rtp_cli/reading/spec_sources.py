@@ -9,7 +9,7 @@ hold a YAML anchor for use elsewhere. Here `shared` is one, and is dropped befor
 
 import os
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from difflib import get_close_matches
 
 from rtp_cli.errors import unknown, warn
@@ -53,9 +53,18 @@ def load_spec(path: str) -> Spec:
 def _warn_of_encoding(spec: Spec, source: str, guessed_characters: frozenset[str]) -> None:
     """Warn of each title or plot option that a guess at the file's encoding affects."""
     for sweep in (spec.top, *spec.panels):
-        for value in (sweep.title, *sweep.plot.values()):
-            if isinstance(value, str) and not guessed_characters.isdisjoint(value):
-                warn(guess_warning(source, value))
+        for text in _texts_in([sweep.title, sweep.plot]):
+            if not guessed_characters.isdisjoint(text):
+                warn(guess_warning(source, text))
+
+
+def _texts_in(value: object) -> Iterator[str]:
+    """Every text in a value, which may be a nest of lists and mappings."""
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, dict | list | tuple):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _texts_in(item)
 
 
 def _with_paths_from_spec_folder(spec: Spec, path: str) -> Spec:

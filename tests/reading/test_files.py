@@ -133,3 +133,12 @@ def test_a_long_title_with_latex_and_a_line_break_survives_a_run_file(rtp):
 def test_a_bare_hex_colour_is_explained(rtp, folder, value):
     (folder / "s.yaml").write_text(f"r: [1, 2]\nplot:\n  colors: {value}\n  dpi: 50\n")
     assert rtp("sweep s.yaml").refused("# starts a comment")
+
+
+@pytest.mark.parametrize(
+    "plot", ["{xlabel: Größe}", "{labels: {mfpt: Größe}}", "{notes: [{text: Größe, x: 1, y: 15}]}"]
+)
+def test_a_guessed_encoding_is_warned_of_in_any_text_of_a_plot(rtp, folder, plot):
+    (folder / "s.yaml").write_bytes(f"r: [1, 2]\nplot: {plot}".encode("cp1252"))
+    result = rtp("mfpt s.yaml")
+    assert result.status == 0 and "encoding was guessed" in result.err, result.err
