@@ -5,12 +5,12 @@ import numpy as np
 from rtp_cli.arrays import Array, Values
 from rtp_cli.model import Batch, Model
 from rtp_cli.model.series import ZERO, log
+from rtp_cli.theory.half_line import HalfLine, HalfLineFlight
 from rtp_cli.theory.inversion.estimate import warn_of_misses
 from rtp_cli.theory.parts import Parts, infinite_mean, is_certain, saying
 from rtp_cli.theory.pointwise import explain, pointwise
 from rtp_cli.theory.renewal import Totals
 from rtp_cli.theory.reset import InstantReset
-from rtp_cli.theory.space import HalfLine, HalfLineFlight
 from rtp_cli.theory.wall import InstantWall
 
 LOG_MAX = 700.0  # exp overflows a little above this

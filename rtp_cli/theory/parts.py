@@ -9,10 +9,12 @@ import numpy as np
 
 from rtp_cli.arrays import Array
 from rtp_cli.model import Batch
+from rtp_cli.theory.half_line import HalfLine
 from rtp_cli.theory.reset import RESETS, Reset
-from rtp_cli.theory.space import SPACES, Reason, Space
+from rtp_cli.theory.space import Reason, Space
 from rtp_cli.theory.wall import WALLS, Wall
 
+SPACES: list[type[Space]] = [HalfLine]  # a point has the first kind that applies to it
 Part = TypeVar("Part", Space, Wall, Reset)
 
 
