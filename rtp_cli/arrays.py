@@ -1,4 +1,4 @@
-"""The array types that every layer uses, and two helpers for them."""
+"""The array types that every layer uses, and a few helpers for them."""
 
 from typing import Any, TypeAlias
 
@@ -27,3 +27,9 @@ def without_round_off(values: Array, relative: float = 1e-10) -> Array:
         sizes = np.minimum(np.abs(distinct[1:]), np.abs(distinct[:-1]))
         is_last[:-1] = ~(np.diff(distinct) <= relative * sizes)
     return distinct[is_last][np.cumsum(is_last) - is_last][which]
+
+
+def rows_of_each_value(labels: Array) -> list[Array]:
+    """For each distinct label, from the least up, the indices at which it stands."""
+    order = np.argsort(labels, kind="stable")
+    return np.split(order, 1 + np.flatnonzero(np.diff(labels[order])))

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtp_cli.arrays import Array
+from rtp_cli.arrays import Array, rows_of_each_value
 from rtp_cli.fitting.sample import Sample
 from rtp_cli.theory import timeline
 from rtp_cli.theory.distribution import survival_estimate
@@ -92,11 +92,9 @@ def _cdf_ranges(sample: Sample, at_first_arrival: Array) -> _Ranges:
 
 def _cdf(sample: Sample, condition: Array, time: Array) -> Array:
     """The model's cdf at each time, under the condition that goes with it."""
-    order = np.argsort(condition, kind="stable")
-    row_sets = np.split(order, 1 + np.flatnonzero(np.diff(condition[order])))
+    row_sets = rows_of_each_value(condition)
     condition_of_set = [condition[rows[0]] for rows in row_sets]
-    with np.errstate(all="ignore"):
-        jump_times = timeline.point_masses(sample.conditions).times
+    jump_times = timeline.point_masses(sample.conditions).times
     grids = [
         _interpolation_grid(time[rows], jump_times[:, k])
         for rows, k in zip(row_sets, condition_of_set, strict=True)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtp_cli.arrays import Array
+from rtp_cli.arrays import Array, rows_of_each_value
 from rtp_cli.model import Batch
 from rtp_cli.theory import timeline
 
@@ -165,8 +165,7 @@ def thinned(nodes: Nodes, conditions: Batch, detail: Detail) -> Nodes:
         kinks_passed = (ends[:, None] >= timeline.kinks(models, detail.kinks)).sum(axis=1)
     cell_keys = np.nan_to_num(np.vstack([np.floor(variables / SEGMENT_WIDTH), kinks_passed]))
     cell_number = np.unique(cell_keys, axis=1, return_inverse=True)[1].ravel()
-    order = np.argsort(cell_number, kind="stable")
-    cells = np.split(order, 1 + np.flatnonzero(np.diff(cell_number[order])))
+    cells = rows_of_each_value(cell_number)
 
     degree = 2 * detail.order - 1  # The Gauss rules are exact up to the same degree.
     subsets = [_subset(nodes.take(rows), variables[:, rows], degree) for rows in cells]

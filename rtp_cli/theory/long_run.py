@@ -5,10 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from rtp_cli.arrays import Array, Values
-from rtp_cli.errors import warn
 from rtp_cli.model import Batch, Model
 from rtp_cli.theory.parts import Parts, anywhere, infinite_mean, is_certain, never_absorbed, saying
-from rtp_cli.theory.pointwise import explain, pointwise
+from rtp_cli.theory.pointwise import explain, pointwise, warn_with_reasons
 from rtp_cli.theory.renewal import Renewal, Totals, is_right_of_singularities
 from rtp_cli.theory.timeline import chance_of_arrival
 
@@ -84,22 +83,17 @@ def _least_failing(holds: Callable[[Array], Array], top: Array) -> Array:
 
 def _decay_rate(batch: Batch) -> Array:
     rate = rate_of_decay(batch)
-    endless_excursions = Parts.of(batch).space.endless_excursions[0]
-    unexplained = rate == 0
-    for where, why in [
+    endless_excursions, _ = Parts.of(batch).space.endless_excursions
+    is_zero = rate == 0
+    reasons = [
         *never_absorbed(batch),
         (
             endless_excursions,
             "where r = 0: without resetting, survival does not fall exponentially",
         ),
-        (
-            unexplained,
-            "where it is too small for a double; it is then about 1/mfpt, so see log10_mfpt",
-        ),
-    ]:
-        if (unexplained & where).any():
-            warn(f"decay_rate is 0 {why}")
-            unexplained = unexplained & ~where
+        (is_zero, "where it is too small for a double; it is then about 1/mfpt, so see log10_mfpt"),
+    ]
+    warn_with_reasons("decay_rate", is_zero, saying("is 0", reasons))
     certain = (is_certain(batch), "is infinite where every particle is absorbed at the same time")
     return explain("decay_rate", rate, certain)
 

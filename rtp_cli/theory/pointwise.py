@@ -40,14 +40,18 @@ def pointwise(formula: Callable[..., Array], model: Model, **arguments: ArrayLik
 
 def explain(name: str, values: Array, *reasons: tuple[Any, str]) -> Array:
     """Warn once for each reason that accounts for a value which is not finite."""
-    unexplained = ~np.isfinite(values)
-    if unexplained.any():
-        for where, reason in (
-            *reasons,
-            (np.isinf(values), "is finite but too large for a double, and is written inf"),
-            (True, "is nan: the parameters span more than doubles can hold; change the units"),
-        ):
-            if (unexplained & where).any():
-                warn(f"{name} {reason}")
-                unexplained &= np.logical_not(where)
+    is_not_finite = ~np.isfinite(values)
+    if is_not_finite.any():
+        overflow = (np.isinf(values), "is finite but too large for a double, and is written inf")
+        nan_reason = "is nan: the parameters span more than doubles can hold; change the units"
+        warn_with_reasons(name, is_not_finite, [*reasons, overflow, (True, nan_reason)])
     return values
+
+
+def warn_with_reasons(name: str, points: Array, reasons: list[tuple[Any, str]]) -> None:
+    """For each of the marked points, give the first reason that holds there. None is repeated."""
+    unexplained = points
+    for where, reason in reasons:
+        if (unexplained & where).any():
+            warn(f"{name} {reason}")
+            unexplained = unexplained & np.logical_not(where)

@@ -21,7 +21,6 @@ ROUND_OFF = 1e-9  # the relative error that is allowed in the position of a tick
 
 # Ticks beyond these sizes are written with powers of ten.
 SMALLEST_DECIMAL = 1e-3
-LARGEST_DECIMAL = 1e5
 CLOSE_RATIO = 1.5  # but ticks within this ratio of each other stay decimals a little longer
 
 # These depend on the ratio of the two ends of a log axis.
@@ -61,7 +60,7 @@ def tick_texts(values: Sequence[float] | Array, even: bool) -> list[str]:
     values = [float(f"{value:.{DIGITS}g}") for value in values]
     sizes = [abs(value) for value in values if value] or [1.0]
     are_tiny = (max(sizes) if even else min(sizes)) < SMALLEST_DECIMAL
-    if are_tiny or max(sizes) >= LARGEST_DECIMAL:
+    if are_tiny or max(sizes) >= labels.LARGEST_DECIMAL:
         are_close = max(sizes) < CLOSE_RATIO * min(sizes)
         to_text = labels.math_number if are_close else labels.scientific
         return [f"${to_text(value, DIGITS)}$" for value in values]
