@@ -19,7 +19,7 @@ def target_of(name: str) -> str:
     return ALIASES.get(name, name)
 
 
-def rivals(name: str) -> tuple[str, ...]:
+def equivalent_names(name: str) -> tuple[str, ...]:
     """All the names that set the same thing as this one does, with the target first."""
     target = target_of(name)
     return (target, *(alias for alias in ALIASES if ALIASES[alias] == target))
@@ -27,7 +27,7 @@ def rivals(name: str) -> tuple[str, ...]:
 
 def overridden_by(names: Iterable[str]) -> set[str]:
     """What is overridden when these are set."""
-    return {rival for name in names for rival in rivals(name)}
+    return {other for name in names for other in equivalent_names(name)}
 
 
 def converted(value: Values, speed: Values) -> Values:

@@ -13,7 +13,7 @@ import numpy as np
 
 from rtp_cli.arrays import Array, is_uniform
 from rtp_cli.errors import InputError
-from rtp_cli.model.aliases import rivals
+from rtp_cli.model.aliases import equivalent_names
 from rtp_cli.reading.settings import any_number
 from rtp_cli.reading.text import number_text
 
@@ -89,7 +89,9 @@ def is_set(values: Array) -> Array:
 
 def is_set_under_any_name(name: str, columns: Mapping[str, Array]) -> Array:
     """Which rows set a parameter or its alias. It is one False if there is no such column."""
-    return np.any([is_set(columns[rival]) for rival in rivals(name) if rival in columns], axis=0)
+    return np.any(
+        [is_set(columns[other]) for other in equivalent_names(name) if other in columns], axis=0
+    )
 
 
 def as_numbers(column: Array) -> Array | None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from rtp_cli.arrays import Array, Values
 from rtp_cli.errors import shown
-from rtp_cli.model.aliases import converted, rivals
+from rtp_cli.model.aliases import converted, equivalent_names
 from rtp_cli.model.parameters import PARAMETERS, pmf_mean
 from rtp_cli.planning.binding import FROM_FILE
 from rtp_cli.planning.chunks import Column, cell_text, is_set
@@ -86,7 +86,9 @@ class Derivation:
         """The column of a formula. Rows of a points file that set the same thing keep theirs."""
         formula = self._formulas[name]
         column = self._evaluate(formula)
-        from_file = [given[rival].rows(self.size) for rival in rivals(name) if rival in given]
+        from_file = [
+            given[other].rows(self.size) for other in equivalent_names(name) if other in given
+        ]
         if not from_file:
             self.check(name, column, formula, self._needs[name])
             return column._replace(values=rounded_if_whole(name, column.values))

@@ -6,14 +6,14 @@ A layer is a dictionary from the name of a parameter or a variable to its values
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from rtp_cli.model.aliases import overridden_by, rivals
+from rtp_cli.model.aliases import equivalent_names, overridden_by
 from rtp_cli.model.parameters import DEFAULTS, standard_name
 from rtp_cli.reading.axes import Listed
 from rtp_cli.reading.sections import FIGURE_KEYS, overridden
 from rtp_cli.reading.settings import Layer
 from rtp_cli.reading.spec import PanelSpec, Spec
 
-MEAN_KEYS = rivals("mu")  # The mean threshold is set by mu itself or by its alias.
+MEAN_KEYS = equivalent_names("mu")  # The mean threshold is set by mu itself or by its alias.
 
 
 def merged(layers: Iterable[Layer]) -> Layer:

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from rtp_cli.arrays import Array, without_round_off
-from rtp_cli.model.aliases import MEAN_SOURCES, rivals
+from rtp_cli.model.aliases import MEAN_SOURCES, equivalent_names
 from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.planning.binding import FROM_FILE
 from rtp_cli.planning.chunks import Chunk, Column, is_set, join_chunks
@@ -106,7 +106,7 @@ def _inputs_that_affect(result: str, plan: Plan, grids: list[Grid]) -> set[str]:
     used: set[str] = set()
     for grid in grids:
         used.update(reachable([result], partial(_names_read, grid.formulas | grid.results)))
-    if not used.isdisjoint(rivals("mu")):
+    if not used.isdisjoint(equivalent_names("mu")):
         used |= {"mu", "v", *MEAN_SOURCES}
     unused = {*PARAMETERS, *plan.variables} - used
     return set(plan.inputs) - unused

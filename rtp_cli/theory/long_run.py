@@ -8,7 +8,7 @@ from rtp_cli.arrays import Array, Values
 from rtp_cli.model import Batch, Model
 from rtp_cli.theory.parts import Parts, anywhere, infinite_mean, is_certain, never_absorbed, saying
 from rtp_cli.theory.pointwise import explain, pointwise, warn_with_reasons
-from rtp_cli.theory.renewal import Renewal, Totals, is_right_of_singularities
+from rtp_cli.theory.renewal import Renewal, Totals
 from rtp_cli.theory.timeline import chance_of_arrival
 
 OFF_AXIS = 1e-30j  # this times r is added to s, which keeps it from landing exactly on q = 0
@@ -46,10 +46,10 @@ def _rate_at_each(batch: Batch) -> Array:
     in_a_column = batch.take(np.arange(batch.size)[:, None])
 
     def is_below_decay_rate(rates: Array) -> Array:
-        converges = is_right_of_singularities(in_a_column, -rates)
+        converges = Renewal(in_a_column, -rates).is_right_of_singularities()
         if not may_pass_r.any():
             return converges
-        # That function tests qN, which also vanishes at q = 0. So from well before there (any
+        # That method tests qN, which also vanishes at q = 0. So from well before there (any
         # rate between 0 and r would do as the border), N itself is tested.
         renewal = Renewal(in_a_column, OFF_AXIS * in_a_column.r - rates)
         divisor = 1 - renewal.restart_factor * renewal.flight.not_yet_arrived

@@ -25,7 +25,7 @@ class Parts(NamedTuple):
 
     @classmethod
     def of(cls, batch: Batch) -> Parts:
-        """The points must all have the same kinds, as those that `kind_numbers` makes alike do."""
+        """All the points must have the same kinds of parts. `pointwise.blocks` groups them so."""
         return cls(_part(SPACES, batch), _part(WALLS, batch), _part(RESETS, batch))
 
     def are(self, space: type[Space], wall: type[Wall], reset: type[Reset]) -> bool:
@@ -41,7 +41,7 @@ def _part(kinds: Sequence[type[Part]], batch: Batch) -> Part:
 
 
 def kind_numbers(batch: Batch) -> Array:
-    """For each point, a number that it shares with the points that the same formulas serve."""
+    """A label for each point. Points with the same label have the same kinds of parts."""
     numbers = np.isinf(batch.mu).astype(int)  # a wall that never absorbs has a law of its own
     for kinds in (SPACES, WALLS, RESETS):
         for kind in kinds[:-1]:

@@ -28,7 +28,6 @@ class Renewal:
     """The model's transforms at one value of s."""
 
     def __init__(self, batch: Batch, s: Number, delay_factor: Number = None) -> None:
-        self.batch = batch
         self.s = s
         self.is_expanded = delay_factor is not None
         self.space, self.wall, self.reset = Parts.of(batch)
@@ -164,6 +163,27 @@ class Renewal:
             return self.starts * self.flight.h * self._departures
         return self.first_collision * self._departures
 
+    def is_right_of_singularities(self) -> Array:
+        """Whether φ converges at this real s < 0, given that the parts' own transforms do.
+
+        That takes N > 0. By the form of qN in `_divisor`, this holds while
+        restart_factor × ends_before_reset > −s × rest_factor. The margin is the left side over the
+        right. It is found in logarithms, which keep it accurate for the very slowest decays.
+        """
+        s = self.s
+        gamma = self.flight.gamma
+        w = self.flight.w
+        log_ends_before_reset = self.flight.log_h
+        if self.reset.clears_count:
+            log_ends_before_reset = log_ends_before_reset + self.wall.log_absorption(s, gamma, w)
+            if not self.wall.is_instant:
+                stuck_share = s * self._stuck / self.wall.absorption(s, gamma, w)
+                log_ends_before_reset = log_ends_before_reset + np.log1p(stuck_share)
+        log_margin = log_ends_before_reset - np.log(-s * self.rest_factor / self.restart_factor)
+        if not self.reset.clears_count:
+            w = -w / np.expm1(log_margin)  # this is 1 − G, which equals (1 − Γ)/(1 − margin)
+        return (log_margin > 0) & self.wall.converges(s, 1 - w, w)
+
 
 class Totals:
     """Mean numbers over the particle's whole life. They are the `Renewal`'s transforms at s = 0.
@@ -205,33 +225,8 @@ class Totals:
 
     @property
     def time_stuck(self) -> Number:
-        """Counted as if each bounce led to another collision, as in the end it does."""
+        """The mean time at the wall. Each bounce leads to another collision in the end."""
         return self.wall.stuck(0.0, 1.0, 0.0 if self.wall.is_instant else self.bounces)
-
-
-def is_right_of_singularities(batch: Batch, s: Array) -> Array:
-    """Whether φ converges at a real s < 0, which is right of the singularities of each part.
-
-    That takes N > 0. By the form of qN in `Renewal._divisor`, this holds while
-    restart_factor × ends_before_reset > −s × rest_factor. The margin is the ratio of the two sides.
-    """
-    renewal = Renewal(batch, s)
-    flight = renewal.flight
-    log_ends_before_reset = flight.log_h
-    if renewal.reset.clears_count:
-        log_ends_before_reset = log_ends_before_reset + renewal.wall.log_absorption(
-            s, flight.gamma, flight.w
-        )
-        if not renewal.wall.is_instant:
-            absorption = renewal.wall.absorption(s, flight.gamma, flight.w)
-            log_ends_before_reset = log_ends_before_reset + np.log1p(
-                s * renewal._stuck / absorption
-            )
-    # Logarithms keep it accurate for the very slowest decays.
-    log_margin = log_ends_before_reset - np.log(-s * renewal.rest_factor / renewal.restart_factor)
-    # If the count is kept, 1 − G = (1 − Γ)/(1 − margin).
-    w = flight.w if renewal.reset.clears_count else -flight.w / np.expm1(log_margin)
-    return (log_margin > 0) & renewal.wall.converges(s, 1 - w, w)
 
 
 def inverse(

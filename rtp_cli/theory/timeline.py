@@ -50,7 +50,7 @@ def point_masses(batch: Batch) -> PointMasses:
 
 
 def starts_with_point_mass(batch: Batch) -> Array:
-    """Whether there is one at `first_arrival`, even if it is too light for a double."""
+    """Whether T has a point mass at `first_arrival`, even if it is too light for a double."""
     wall = Parts.of(batch).wall
     return (batch.p_left > 0) & (wall.fewest_departures == 0) & wall.is_instant
 
@@ -62,14 +62,14 @@ def has_only_point_masses(batch: Batch) -> Array:
 
 
 def chance_of_arrival(batch: Batch) -> Array:
-    """That the particle ever reaches the wall."""
+    """The chance that the particle ever reaches the wall."""
     space = Parts.of(batch).space
     straight = sum(chance for _, chance in space.straight_arrivals)
     return np.where(space.never_arrives[0], 0.0, np.where(space.escapes, straight, 1.0))
 
 
 def chance_of_absorption(batch: Batch) -> Array:
-    """That the particle is ever absorbed."""
+    """The chance that the particle is ever absorbed."""
     space, wall, _ = Parts.of(batch)
     at_its_one_collision = chance_of_arrival(batch) * wall.absorbs_at_first_collision
     chance = np.where(space.escapes, at_its_one_collision, 1.0)

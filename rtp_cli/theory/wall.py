@@ -45,6 +45,7 @@ class Wall(ABC):
 
     @property
     def is_instant(self) -> bool:
+        """Whether a collision takes no time. Such a wall's `stay` returns the constant `ONE`."""
         return self.stay(0.0) is ONE
 
     def cycle(self, s: Number, z: Number, w: Number) -> tuple[Number, Number]:
@@ -88,7 +89,7 @@ class Wall(ABC):
 
     @property
     def absorbs_at_first_collision(self) -> Array:
-        """The chance of that."""
+        """The chance that the first collision absorbs the particle."""
         zeros = np.zeros_like(self.batch.mu)
         return self.absorption(0.0, zeros, zeros + 1)
 

@@ -19,7 +19,7 @@ MAX_EXPONENT = 307  # floats reach to about this power of ten, up and down
 DIGITS = 13  # the digits of a tick beyond these are round-off
 ROUND_OFF = 1e-9  # the relative error that is allowed in the position of a tick
 
-# Ticks beyond these sizes are written with powers of ten.
+# Ticks below this size, or from `labels.LARGEST_DECIMAL` up, are written with powers of ten.
 SMALLEST_DECIMAL = 1e-3
 CLOSE_RATIO = 1.5  # but ticks within this ratio of each other stay decimals a little longer
 
