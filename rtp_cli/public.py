@@ -23,6 +23,8 @@ from rtp_cli.theory.position import (
     occupation,
     propagator_left,
     propagator_right,
+    resting,
+    stuck,
 )
 from rtp_cli.theory.quantiles import quantile
 
@@ -57,9 +59,11 @@ __all__ = [
     "propagator_left",
     "propagator_right",
     "quantile",
+    "resting",
     "run_spec",
     "simulate",
     "skewness",
     "std",
+    "stuck",
     "survival",
 ]

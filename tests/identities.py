@@ -84,7 +84,7 @@ def time_moving(model):
 
 def delta(model):
     count_reset = raw_moment(replace(model, local_time="reset"), 1)
-    return rtp.delta(model), count_reset - raw_moment(with_law(model, "geometric", model.mu), 1)
+    return rtp.delta(model), count_reset - raw_moment(replace(model, local_time="keep"), 1)
 
 
 def best(model, rate):
@@ -114,11 +114,23 @@ def decay_rate(model):
     return 1 / np.nan_to_num(values[-1], nan=inf), 0
 
 
+@cache
+def time_in(model, state):
+    """The mean time spent "stuck" or "resting"."""
+    t, weights = time_nodes(model, last=25 / rtp.decay_rate(model))
+    return weights @ getattr(rtp, state)(model, t)
+
+
+def stuck(model):
+    """Each collision begins a stay, which ends at rate 1/b. A law of time cuts off the last."""
+    stays = rtp.mean_collisions(model) - point(model).has_law_of_time
+    return time_in(model, "stuck"), stays * Parts.of(point(model)).wall.still_staying(0.0) + 0.0
+
+
 def occupation(model):
     """Time is spent moving, resting or stuck."""
-    _, wall, reset = Parts.of(point(model))
-    stuck = rtp.mean_collisions(model) * wall.still_staying(0.0)
-    return time_moving(model) * reset.rest_factor(0.0) + stuck, raw_moment(model, 1)
+    total = time_moving(model) + time_in(model, "resting") + time_in(model, "stuck")
+    return total, raw_moment(model, 1)
 
 
 def density_left(model):
@@ -166,6 +178,8 @@ IDENTITIES = {
     "quantile": lambda m: (rtp.cdf(m, rtp.quantile(m, 0.7)), 0.7),
     "decay_rate": decay_rate,
     "occupation": occupation,
+    "stuck": stuck,
+    "resting": lambda m: (time_in(m, "resting"), rtp.mean_resets(m) * m.refractory),
     "mean_resets": lambda m: (rtp.mean_resets(m), m.r * time_moving(m)),
     # The wall is reached once for each collision, and left after each but the last.
     "mean_collisions": lambda m: (2 * rtp.mean_collisions(m) - 1, m.v * rtp.occupation(m, 0)),

@@ -91,6 +91,11 @@ class Batch:
         return kind(self.mu, self.shape, self.pmf)
 
     @property
+    def has_law_of_time(self) -> bool:
+        """Whether the threshold limits the time stuck to the wall, and not the collisions."""
+        return LAWS[self.threshold].of_time
+
+    @property
     def p_right(self) -> Array:
         """The chance of setting off away from the wall."""
         return (1 + self.sigma0) / 2

@@ -29,9 +29,13 @@ class Model(ModelParameters):
     of collisions exceeds a random threshold of mean `mu` (default 1) and law `threshold`
     (default "poisson"). A reset does "keep" or "reset" that number, as `local_time` says.
 
-    `kappa0` sets `mu` to v/κ₀ and makes "geometric" the default law. "negbin" needs `shape`,
-    and "table" needs `pmf`. Numbers may be arrays that broadcast against each other. Once the
-    model is built, `mu` and `threshold` hold the values in use.
+    Each collision may stick the particle to the wall, for a mean time `dwell`. The laws
+    "exponential" and "gamma" then set a threshold for its total time stuck. After each reset it
+    may rest, for a mean time `refractory`. A second wall at `far_wall` reflects it.
+
+    `kappa0` sets `mu` to v/κ₀ and makes "geometric" the default law. "negbin" and "gamma" need
+    `shape`, and "table" needs `pmf`. Numbers may be arrays that broadcast against each other. Once
+    the model is built, `mu` and `threshold` hold the values in use.
     """
 
     def __post_init__(self) -> None:
@@ -45,6 +49,7 @@ class Model(ModelParameters):
                 settings[name] = _checked(MODEL_PARAMETERS[name], setting)
         common_shape({name: a for name, a in settings.items() if isinstance(a, np.ndarray)})
         _check_law(settings)
+        _check_law_of_time(settings)
         settings["mu"] = _mean_threshold(settings)
         for name, setting in settings.items():
             plain = float(setting) if isinstance(setting, np.floating) else setting
@@ -73,10 +78,30 @@ def _check_law(settings: dict[str, Any]) -> None:
     needed = LAWS[law_name].needs
     if needed and settings[needed] is None:
         raise ConflictError(f"threshold {law_name} needs {needed}; set it", "threshold")
-    for name, law in LAWS.items():
-        if law.needs and law.needs != needed and settings[law.needs] is not None:
-            warn_unused(law.needs, f"only threshold {name} uses it")
-            settings[law.needs] = None
+    for unused in dict.fromkeys(law.needs for law in LAWS.values() if law.needs != needed):
+        if unused and settings[unused] is not None:
+            users = " or ".join(name for name, law in LAWS.items() if law.needs == unused)
+            warn_unused(unused, f"only threshold {users} uses it")
+            settings[unused] = None
+
+
+def _check_law_of_time(settings: dict[str, Any]) -> None:
+    law_name = settings["threshold"]
+    if not LAWS[law_name].of_time:
+        return
+    meaning = f"threshold {law_name} limits the total time stuck to the wall"
+    if np.any(settings["dwell"] == 0):
+        raise ConflictError(
+            f"{meaning}, and with dwell = 0 the particle never sticks; set dwell above 0, "
+            "or use a law of collisions, such as geometric",
+            "threshold",
+        )
+    for alias in ALIASES:
+        if settings[alias] is not None:
+            raise ConflictError(
+                f"{meaning}, but {alias} sets a number of collisions; give the mean time as mu",
+                alias,
+            )
 
 
 def _mean_threshold(settings: dict[str, Any]) -> Any:

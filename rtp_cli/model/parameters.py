@@ -141,6 +141,18 @@ class ModelParameters:
         always_shown=True,
         fitted_as="number",
     )
+    dwell: ArrayLike = _declared(
+        "mean time for which each collision sticks the particle to the wall",
+        symbol="b",
+        default=0.0,
+        fitted_as="time",
+    )
+    refractory: ArrayLike = _declared(
+        "mean time for which the particle rests after each reset",
+        symbol=r"\rho",
+        default=0.0,
+        fitted_as="time",
+    )
     threshold: str | None = _declared(
         "threshold law",
         default="poisson",
@@ -164,7 +176,7 @@ class ModelParameters:
         implied_law="geometric",
     )
     shape: ArrayLike | None = _declared(
-        "negative binomial shape", symbol="k", positive=True, fitted_as="number"
+        "shape of the negbin or gamma law", symbol="k", positive=True, fitted_as="number"
     )
     pmf: Sequence[float] | None = _declared(
         "chances of a threshold of 0, 1, 2, ... (for the table law)", high=1

@@ -2,6 +2,9 @@
 
 A law is known through its generating function, ψ(z) = E[z^ℓ̂]. Methods take both z and w = 1 − z,
 because either can be too small to recover from the other.
+
+Under a law of time, ℓ̂ is instead the total time for which the particle can be stuck to the wall.
+Its ψ is then the Laplace transform E[e^(−wℓ̂)].
 """
 
 from __future__ import annotations
@@ -38,6 +41,7 @@ class Law(ABC):
 
     needs: ClassVar[str | None] = None  # the parameter that it takes besides the mean
     whole_mean: ClassVar[bool] = False  # whether the mean must be a whole number
+    of_time: ClassVar[bool] = False  # whether it limits the time stuck, and not the collisions
 
     def __init__(self, mu: Number, shape: Number = None, pmf: tuple[float, ...] = ()) -> None:
         self.mu = mu
@@ -243,6 +247,24 @@ class Table(Law):
         return rng.choice(len(self.pmf), size, p=self.pmf)
 
 
+class Exponential(Geometric):
+    """A law of time. Its transform 1/(1 + μw) has the form of the geometric law's ψ."""
+
+    of_time = True
+
+    def sample(self, rng: np.random.Generator, size: int) -> Array:
+        return rng.exponential(self.mu, size)
+
+
+class Gamma(NegativeBinomial):
+    """A law of time. Its transform (1 + μw/k)^−k has the form of the negative binomial law's ψ."""
+
+    of_time = True
+
+    def sample(self, rng: np.random.Generator, size: int) -> Array:
+        return rng.gamma(self.shape, self.singularity_scale, size)
+
+
 class Reflecting(Law):
     """ψ = 0: what `law` tends to as μ → ∞. `law` may have any positive mean."""
 
@@ -298,4 +320,6 @@ LAWS: dict[str, type[Law]] = {
     "fixed": Fixed,
     "negbin": NegativeBinomial,
     "table": Table,
+    "exponential": Exponential,
+    "gamma": Gamma,
 }

@@ -110,28 +110,31 @@ class _Ensemble:
 
         # Where the run passes the wall, t is still its start, and the collision comes at t − y.
         colliding = (np.signbit(self.y) > np.signbit(y_after)).nonzero()[0]
-        finished = self._collide(colliding)
-        if not self.process.stay.is_instant:
-            self._hold(colliding, run, y_after)
-            finished = finished[self.t[finished] - self.y[finished] <= self.t_max]
+        ell = self._count_collisions(colliding)
+        if self.process.stay.is_instant:
+            finished = colliding[ell > self.threshold[colliding]]
+        else:
+            finished = self._hold(colliding, run, y_after)
         self.results["time"][self.particle[finished]] = self.t[finished] - self.y[finished]
         if has_cut_off:
             is_cut_off = run >= self.t_max - self.t
             is_cut_off[finished] = False
             cut_off = is_cut_off.nonzero()[0]
-            self._record_cut_off(cut_off, y_after)
+            self._record_cut_off(cut_off, y_after[cut_off], x_if_still=0.0)
             finished = np.concatenate([finished, cut_off])
-        if self.details:
-            self.results["collisions"][self.particle[finished]] = self.collisions[finished]
-            self.results["resets"][self.particle[finished]] = self.resets[finished]
+        self._record_counts(finished)
 
         self.t += run
-        self._reverse_or_reset(y_after, mask=run.view(np.int64))  # the mask reuses that memory
+        reset_mask = run.view(np.int64)  # it reuses that memory
+        self._reverse_or_reset(y_after, reset_mask)
+        if self.process.mean_rest:
+            reset_mask[finished] = 0
+            finished = np.concatenate([finished, self._rest(reset_mask.nonzero()[0])])
         if finished.size:
             self.refill(finished)
 
-    def _collide(self, slots: Array) -> Array:
-        """Count a collision in each of `slots`, and return those in which it absorbs."""
+    def _count_collisions(self, slots: Array) -> Array:
+        """Count a collision in each of `slots`, and return their new counts."""
         if not slots.size:
             return slots
         if self.process.resets_count:
@@ -144,25 +147,46 @@ class _Ensemble:
             self.collisions[slots] += 1
         ell = self.ell[slots] + 1
         self.ell[slots] = ell
-        return slots[ell > self.threshold[slots]]
+        return ell
 
-    def _hold(self, slots: Array, run: Array, y_after: Array) -> None:
-        """Add a stay at the wall to these particles' clocks. Their runs go on after it."""
-        self.t[slots] += self.process.stay.lengths(self.rng, slots.size)
+    def _hold(self, slots: Array, run: Array, y_after: Array) -> Array:
+        """Add a stay to these particles' clocks, and return those that are absorbed by t_max.
+
+        The others' runs go on after the stay.
+        """
+        held = self.process.stay.hold(self.rng, self.ell[slots], self.threshold[slots])
+        self.threshold[slots] = held.threshold
+        self.t[slots] += held.length
         run[slots] = np.minimum(run[slots], self.t_max - self.t[slots])
         y = self.y[slots] + run[slots]
-        y_after[slots] = np.where(y < 0, np.nan, y)  # nan marks one that is still held at t_max
+        is_still_held = y < 0  # at t_max
+        y_after[slots] = np.where(is_still_held, np.nan, y)
+        return slots[held.is_absorbed & ~is_still_held]
 
-    def _record_cut_off(self, slots: Array, y_after: Array) -> None:
+    def _rest(self, slots: Array) -> Array:
+        """Add a rest to these particles' clocks, and return those that t_max cuts off during it."""
+        self.t[slots] += self.process.rests(self.rng, slots.size)
+        cut_off = slots[self.t[slots] > self.t_max]
+        if cut_off.size:
+            self._record_cut_off(cut_off, np.full(cut_off.size, np.nan), x_if_still=self.process.x0)
+            self._record_counts(cut_off)
+        return cut_off
+
+    def _record_counts(self, slots: Array) -> None:
+        if self.details:
+            self.results["collisions"][self.particle[slots]] = self.collisions[slots]
+            self.results["resets"][self.particle[slots]] = self.resets[slots]
+
+    def _record_cut_off(self, slots: Array, y: Array, x_if_still: float) -> None:
+        """A `y` of nan marks a particle that is not moving."""
         if not self.details:
             return
         particles = self.particle[slots]
-        y = y_after[slots]
-        is_held = np.isnan(y)
+        is_still = np.isnan(y)
         was_reset = self.resets_at_draw[slots] != self.resets[slots]
         is_cleared = was_reset & self.process.resets_count
-        self.results["x"][particles] = np.where(is_held, 0, np.abs(y) * self.process.v)
-        self.results["direction"][particles] = np.where(is_held, 0, np.copysign(1, y))
+        self.results["x"][particles] = np.where(is_still, x_if_still, np.abs(y) * self.process.v)
+        self.results["direction"][particles] = np.where(is_still, 0, np.copysign(1, y))
         self.results["ell"][particles] = np.where(is_cleared, 0, self.ell[slots])
 
     def _reverse_or_reset(self, y_after: Array, mask: Array) -> None:

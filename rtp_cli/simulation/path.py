@@ -14,9 +14,11 @@ class Event(NamedTuple):
 
     t: float
     x: float
-    direction: int  # 0 while the wall holds it
+    direction: int  # 0 while it is stuck or resting
     ell: int
-    event: str  # start, reversal, reset, bounce, release (after a stay), absorption or cutoff
+    # One of start, reversal, reset, resume (after a rest), bounce, release (after a stay),
+    # absorption and cutoff.
+    event: str
 
 
 def events(process: Process, rng: np.random.Generator, t_max: float = inf) -> Iterator[Event]:
@@ -42,31 +44,40 @@ def events(process: Process, rng: np.random.Generator, t_max: float = inf) -> It
         wait = min(to_event, to_wall)
         if t + wait > t_max:
             x = max(0.0, x + direction * process.v * (t_max - t))
-            yield Event(t_max, x, direction, ell, "cutoff")
-            return
+            break
         t += wait
         if to_wall <= to_event:
             x = 0.0
             ell += 1
+            held = process.stay.hold(rng, np.array([ell]), np.array([threshold]))
+            threshold = float(held.threshold[0])
             if not process.stay.is_instant:
-                yield Event(t, x, 0, ell, "bounce")
-                t += float(process.stay.lengths(rng, 1)[0])
+                direction = 0
+                yield Event(t, x, direction, ell, "bounce")
+                t += float(held.length[0])
                 if t > t_max:
-                    yield Event(t_max, x, 0, ell, "cutoff")
-                    return
-            if ell > threshold:
+                    break
+            if held.is_absorbed[0]:
                 yield Event(t, x, direction, ell, "absorption")
                 return
             direction = 1
             yield Event(t, x, direction, ell, "bounce" if process.stay.is_instant else "release")
         elif rng.random() * rate < process.r:
             x = process.x0
-            direction = new_direction()
+            next_direction = new_direction()
             if process.resets_count:
                 ell = 0
                 threshold = new_threshold()
-            yield Event(t, x, direction, ell, "reset")
+            if process.mean_rest:
+                direction = 0
+                yield Event(t, x, direction, ell, "reset")
+                t += float(process.rests(rng, 1)[0])
+                if t > t_max:
+                    break
+            direction = next_direction
+            yield Event(t, x, direction, ell, "resume" if process.mean_rest else "reset")
         else:
             x += direction * process.v * wait
             direction = -direction
             yield Event(t, x, direction, ell, "reversal")
+    yield Event(t_max, x, direction, ell, "cutoff")

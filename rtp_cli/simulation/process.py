@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rtp_cli.arrays import Array
 from rtp_cli.model import Batch
 from rtp_cli.model.thresholds import Law
 from rtp_cli.simulation.stays import Stay, stay_at
@@ -20,6 +21,7 @@ class Process(NamedTuple):
     law: Law
     resets_count: bool  # whether a reset clears the collision count
     stay: Stay
+    mean_rest: float  # after each reset
 
     @classmethod
     def at(cls, batch: Batch, row: int) -> Process:
@@ -33,7 +35,12 @@ class Process(NamedTuple):
             law=point.law,
             resets_count=point.resets_count,
             stay=stay_at(point),
+            mean_rest=float(point.refractory),
         )
+
+    def rests(self, rng: np.random.Generator, count: int) -> Array:
+        """Draw the lengths of this many rests. A particle at rest is not reset again."""
+        return rng.exponential(self.mean_rest, count)
 
 
 def stream(seed: int, *key: int) -> np.random.Generator:

@@ -4,11 +4,20 @@ This is the simulator's own account of the walls, so that it can be a check on t
 """
 
 from abc import ABC, abstractmethod
+from typing import NamedTuple
 
 import numpy as np
 
 from rtp_cli.arrays import Array
 from rtp_cli.model import Batch
+
+
+class Held(NamedTuple):
+    """The outcome of a stay, for each of some particles."""
+
+    length: Array
+    is_absorbed: Array  # at the end of the stay
+    threshold: Array  # for the next collision
 
 
 class Stay(ABC):
@@ -28,6 +37,10 @@ class Stay(ABC):
     def lengths(self, rng: np.random.Generator, count: int) -> Array:
         """Draw the lengths of this many stays."""
 
+    def hold(self, rng: np.random.Generator, ell: Array, threshold: Array) -> Held:
+        """What becomes of particles that have just had their collision number `ell`."""
+        return Held(self.lengths(rng, ell.size), is_absorbed=ell > threshold, threshold=threshold)
+
 
 class NoStay(Stay):
     """The paper's wall, at which the particle bounces or is absorbed at once."""
@@ -42,7 +55,31 @@ class NoStay(Stay):
         return np.zeros(count)
 
 
-STAYS: list[type[Stay]] = [NoStay]  # a point has the first kind that applies to it
+class ExponentialStay(Stay):
+    """A sticky wall."""
+
+    @staticmethod
+    def applies(point: Batch) -> Array | bool:
+        return point.dwell > 0
+
+    def lengths(self, rng: np.random.Generator, count: int) -> Array:
+        return rng.exponential(self.point.dwell, count)
+
+
+class TimedStay(ExponentialStay):
+    """A sticky wall with a law of time. The threshold is the time that is left, and runs down."""
+
+    @staticmethod
+    def applies(point: Batch) -> bool:
+        return point.has_law_of_time
+
+    def hold(self, rng: np.random.Generator, ell: Array, threshold: Array) -> Held:
+        length = np.minimum(self.lengths(rng, ell.size), threshold)
+        return Held(length, is_absorbed=length == threshold, threshold=threshold - length)
+
+
+# A point has the first kind that applies to it.
+STAYS: list[type[Stay]] = [TimedStay, ExponentialStay, NoStay]
 
 
 def stay_at(point: Batch) -> Stay:

@@ -6,13 +6,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rtp_cli.arrays import Array, Values
+from rtp_cli.errors import warn
 from rtp_cli.model import Batch, Model
 from rtp_cli.model.series import Scaled
 from rtp_cli.theory import timeline
 from rtp_cli.theory.inversion.estimate import Estimate, to_relative_accuracy, warn_of_misses
 from rtp_cli.theory.inversion.invert import Tails
 from rtp_cli.theory.long_run import rate_of_decay
-from rtp_cli.theory.parts import is_certain
+from rtp_cli.theory.parts import Parts, is_certain
 from rtp_cli.theory.pointwise import explain, pointwise
 from rtp_cli.theory.renewal import Renewal, inverse
 
@@ -93,6 +94,8 @@ def _has_begun(batch: Batch, t: Array) -> Array:
     start = timeline.earliest(batch)
     # The density jumps only at its first kinks. After those it sets in smoothly, from 0.
     is_smooth_start = start > timeline.kinks(batch, timeline.JUMPS)[-1]
+    # With a branch cut it sets in as a power of the time that is not whole, so from 0 or from inf.
+    is_smooth_start |= np.isinf(Parts.of(batch).wall.singularity_radius)
     return np.where(is_smooth_start, t > start, t >= start)
 
 
@@ -186,7 +189,16 @@ def _cdf(batch: Batch, t: Array) -> Array:
 
 
 def _fpt_density(batch: Batch, t: Array) -> Array:
-    return to_relative_accuracy("fpt_density", density_estimate(batch, t), RELATIVE_TOLERANCE)
+    return _rate_of_absorption("fpt_density", density_estimate(batch, t), batch, t)
+
+
+def _rate_of_absorption(name: str, estimate: Estimate, batch: Batch, t: Array) -> Array:
+    """The values of the density or the hazard, which are both infinite at the same times."""
+    is_infinite = timeline.has_infinite_density(batch, t)
+    if is_infinite.any():
+        warn(f"{name} is infinite when particles have just run straight in, since shape < 1")
+        estimate.put(is_infinite, Estimate.zeros(int(is_infinite.sum())))
+    return np.where(is_infinite, np.inf, to_relative_accuracy(name, estimate, RELATIVE_TOLERANCE))
 
 
 def _log10_survival(batch: Batch, t: Array) -> Array:
@@ -207,5 +219,6 @@ def _hazard(batch: Batch, t: Array) -> Array:
     limits = np.flatnonzero(np.isinf(t) | none_left)
     in_the_limit = np.where(none_left[limits], 0, rate_of_decay(batch.take(limits)))
     ratio.put(limits, Estimate.exactly(in_the_limit))
-    rate = np.where(none_left, np.nan, to_relative_accuracy("hazard", ratio, RELATIVE_TOLERANCE))
-    return explain("hazard", rate, (none_left, "is nan where every particle has been absorbed"))
+    if none_left.any():
+        warn("hazard is nan where every particle has been absorbed")
+    return np.where(none_left, np.nan, _rate_of_absorption("hazard", ratio, batch, t))

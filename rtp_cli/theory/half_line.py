@@ -134,6 +134,9 @@ class HalfLine(Space):
     def time_moving_without_resets(self, bounces: Array) -> Array:
         return np.where(self.always_runs_straight_in & (bounces == 0), self.first_arrival, np.inf)
 
+    def delta_without_resets(self, variance_deficit: Array) -> Array:
+        return variance_deficit / self.batch.alpha
+
     def decay_rate_bound(self, never_bounces: Array) -> Array:
         """The branch point is at s = −r. It is absent if no particle ever heads away."""
         never_heads_away = self.never_returns & (self.batch.sigma0 == -1) & never_bounces

@@ -6,7 +6,15 @@ import numpy as np
 
 from rtp_cli.arrays import Array, Values
 from rtp_cli.model import Batch, Model
-from rtp_cli.theory.parts import Parts, anywhere, infinite_mean, is_certain, never_absorbed, saying
+from rtp_cli.theory.parts import (
+    Parts,
+    anywhere,
+    infinite_mean,
+    is_certain,
+    never_absorbed,
+    never_heads_away,
+    saying,
+)
 from rtp_cli.theory.pointwise import explain, pointwise, warn_with_reasons
 from rtp_cli.theory.renewal import Renewal, Totals
 from rtp_cli.theory.timeline import chance_of_arrival
@@ -41,7 +49,7 @@ def rate_of_decay(batch: Batch) -> Array:
 def _rate_at_each(batch: Batch) -> Array:
     space, wall, reset = Parts.of(batch)
     fastest = space.decay_rate_bound(never_bounces=wall.mean_departures == 0)
-    fastest = np.minimum(fastest, np.minimum(wall.stay_decay_rate, reset.rest_decay_rate))
+    fastest = np.minimum(fastest, np.minimum(wall.decay_rate_bound, reset.decay_rate_bound))
     may_pass_r = (fastest > reset.rate)[:, None]
     in_a_column = batch.take(np.arange(batch.size)[:, None])
 
@@ -57,7 +65,7 @@ def _rate_at_each(batch: Batch) -> Array:
 
     rate = _least_failing(is_below_decay_rate, fastest)
     rate = np.where(anywhere(infinite_mean(batch)), 0.0, rate)
-    return np.where(is_certain(batch), np.inf, rate)
+    return np.where(never_heads_away(batch), wall.decay_rate_bound, rate)
 
 
 def _least_failing(holds: Callable[[Array], Array], top: Array) -> Array:

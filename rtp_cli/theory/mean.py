@@ -4,18 +4,12 @@ import numpy as np
 
 from rtp_cli.arrays import Array, Values
 from rtp_cli.model import Batch, Model
-from rtp_cli.model.series import ZERO, log
-from rtp_cli.theory.half_line import HalfLine, HalfLineFlight
-from rtp_cli.theory.inversion.estimate import warn_of_misses
+from rtp_cli.model.series import log
 from rtp_cli.theory.parts import Parts, infinite_mean, is_certain, saying
 from rtp_cli.theory.pointwise import explain, pointwise
 from rtp_cli.theory.renewal import Totals
-from rtp_cli.theory.reset import InstantReset
-from rtp_cli.theory.wall import InstantWall
 
 LOG_MAX = 700.0  # exp overflows a little above this
-MEAN_ERROR = 1e-14  # relative; what a mean time typically has
-DELTA_TOLERANCE = 1e-9  # relative; what we state
 ALMOST_ZERO = 1e-100  # an alpha of this times r gives the limit α → 0
 
 
@@ -32,6 +26,7 @@ def log10_mfpt(model: Model) -> Values:
 def delta(model: Model) -> Values:
     """Δτ = τ(count reset, this law) − τ(geometric law of the same mean).
 
+    That is τ under "reset" minus τ under "keep", which is what it means for a law of time too.
     It ignores `local_time`. Where both means are infinite, it is the limit.
     """
     return pointwise(_delta, model)
@@ -67,14 +62,17 @@ def mean(batch: Batch) -> Array:
     return totals.reset.rest_factor(0.0) * _time_moving(totals) + totals.time_stuck
 
 
+def log_time_not_stuck(totals: Totals) -> Array:
+    """ln of the mean time spent moving or resting."""
+    return log(totals.reset.rest_factor(0.0)) + _log_time_moving(totals)
+
+
 def log_mean(batch: Batch) -> Array:
     """ln τ, without warnings."""
     totals = Totals(batch)
-    log_not_stuck = log(totals.reset.rest_factor(0.0)) + _log_time_moving(totals)
-    if totals.time_stuck is ZERO:
-        return log_not_stuck
-    log_collisions = np.logaddexp(0, totals.log_bounces)
-    return np.logaddexp(log_not_stuck, np.log(totals.wall.still_staying(0.0)) + log_collisions)
+    if totals.wall.is_instant:
+        return log_time_not_stuck(totals)
+    return np.logaddexp(log_time_not_stuck(totals), totals.log_time_stuck)
 
 
 def mean_turns(batch: Batch, t_max: float) -> Array:
@@ -98,16 +96,16 @@ def _log10_mfpt(batch: Batch) -> Array:
 
 
 def _delta(batch: Batch) -> Array:
-    parts = Parts.of(batch)
     law = batch.law
     # Δτ is 0 for the geometric law. A law that has its variance and its ψ(1/2) is taken for it.
     half = np.full_like(batch.v, 0.5)
     is_geometric = (law.variance_deficit() == 0) & (law.excess(half, half) == 0)
-    if parts.are(HalfLine, InstantWall, InstantReset):
-        difference = _delta_of_the_paper(batch)
-    else:
-        difference = _delta_by_subtraction(batch, is_geometric)
-    has_no_limit = parts.space.escapes
+    space, wall, _ = Parts.of(batch)
+    without_resets = space.delta_without_resets(
+        law.variance_deficit() * wall.departures_per_unit**2
+    )
+    difference = np.where(batch.r == 0, without_resets, _delta_with_resets(batch))
+    has_no_limit = space.escapes
     return explain(
         "delta",
         np.where(is_geometric, 0.0, np.where(has_no_limit, np.nan, difference)),
@@ -116,36 +114,32 @@ def _delta(batch: Batch) -> Array:
     )
 
 
-def _delta_by_subtraction(batch: Batch, is_geometric: Array) -> Array:
-    """For any model. If the count is kept, every law of one mean has the geometric law's τ."""
-    with_reset = mean(batch.with_rule(resets_count=True))
-    difference = with_reset - mean(batch.with_rule(resets_count=False))
-    errors = MEAN_ERROR * with_reset / np.abs(difference)
-    is_checked = np.isfinite(difference) & ~is_geometric
-    warn_of_misses("delta", errors[is_checked], DELTA_TOLERANCE, is_relative=True)
-    return difference
+def _excess(kept: Totals) -> Array:
+    """By how much `log_extra_starts` is larger if the count is reset than if it is kept."""
+    flight = kept.flight
+    return kept.wall.law.excess(*kept.wall.law_arguments(0.0, flight.gamma, flight.w))
 
 
-def _delta_of_the_paper(batch: Batch) -> Array:
-    """Δτ = (e^excess − 1)(1 + μw)/(rh), which keeps its digits where the two means are close.
+def _delta_with_resets(batch: Batch) -> Array:
+    """Δτ in a form that keeps its digits where the two means are close.
 
-    Here excess = −ln ψ(Γ) − ln(1 + μw).
-    It holds for the half-line, with an instant wall and an instant reset.
+    With c for `log_extra_starts`, τ is e^c × ((1 + rρ)/(rh) + b/w) plus terms that do not depend on
+    the rule. Here ρ and b are the mean rest and the mean stay. Resetting the count adds `_excess`
+    to c, and so Δτ is that product under `keep`, times e^excess − 1.
     """
-    law = batch.law
-    flight = HalfLineFlight(batch, 0.0)
-    excess = law.excess(flight.gamma, flight.w)
+    batch = batch.with_rule(resets_count=False)
+    kept = Totals(batch)
+    excess = _excess(kept)
     # A table law can match the geometric one at Γ = 0. If h = 0 there too, the limit is finite.
-    is_zero_over_zero = (excess == 0) & (flight.inward == 0)
+    is_zero_over_zero = (excess == 0) & kept.space.never_arrives[0]
     if is_zero_over_zero.any():
         alpha = np.where(is_zero_over_zero, ALMOST_ZERO * batch.r, batch.alpha)
-        flight = HalfLineFlight(batch.with_values(alpha=alpha), 0.0)
-        excess = law.excess(flight.gamma, flight.w)
+        kept = Totals(batch.with_values(alpha=alpha))
+        excess = _excess(kept)
 
-    log_starts = np.log1p(batch.mu * flight.w) - flight.log_h
-    direct = np.expm1(excess) * np.exp(log_starts) / batch.r
+    time_stuck = kept.wall.still_staying(0.0) * kept.flight.h / kept.flight.w
+    time_per_start = kept.reset.rest_factor(0.0) * (1 / batch.r) + time_stuck
+    direct = np.expm1(excess) * np.exp(kept.log_starts) * time_per_start
     log_size_of_expm1 = np.maximum(excess, 0) + np.log(-np.expm1(-np.abs(excess)))
-    in_logs = np.sign(excess) * np.exp(log_size_of_expm1 + log_starts - np.log(batch.r))
-    with_resets = np.where(excess == 0, 0.0, np.where(np.isfinite(direct), direct, in_logs))
-    limit_without_resets = law.variance_deficit() / batch.alpha
-    return np.where(batch.r == 0, limit_without_resets, with_resets)
+    in_logs = np.sign(excess) * np.exp(log_size_of_expm1 + kept.log_starts + np.log(time_per_start))
+    return np.where(excess == 0, 0.0, np.where(np.isfinite(direct), direct, in_logs))

@@ -10,7 +10,14 @@ from rtp_cli.arrays import Array, Values
 from rtp_cli.model import Batch, Model
 from rtp_cli.model.series import Series, exp
 from rtp_cli.theory.mean import log_mean, mean
-from rtp_cli.theory.parts import Parts, anywhere, infinite_mean, is_certain, saying
+from rtp_cli.theory.parts import (
+    Parts,
+    anywhere,
+    infinite_mean,
+    is_certain,
+    never_heads_away,
+    saying,
+)
 from rtp_cli.theory.pointwise import explain, pointwise
 from rtp_cli.theory.renewal import Renewal, Totals
 from rtp_cli.theory.timeline import first_arrival
@@ -48,10 +55,18 @@ def _cumulants(batch: Batch, order: int) -> list[Array]:
     """κ₁ … κ_order, in a unit of time that keeps them within doubles. Use only their ratios."""
     if np.isinf(batch.mu).any():
         return [np.full_like(batch.v, np.nan)] * order
+    # A particle that runs straight in and never bounces has the same spread as one that starts at
+    # the wall. No reset reaches that one, so it may have any r > 0, which the series needs.
+    is_straight = never_heads_away(batch)
+    run_time = np.where(is_straight, first_arrival(batch), 0)
+    if is_straight.any():
+        any_rate = np.where(is_straight, 1 / mean(batch), batch.r)
+        batch = batch.with_values(x0=np.where(is_straight, 0, batch.x0), r=any_rate)
     # Beyond that cap, a larger x0 only stretches T, and so leaves these ratios as they are.
     capped = Parts.of(batch).space.with_x0_capped(RARE_LOG)
     unit = np.maximum(mean(capped), 1 / batch.r)
     taylor = Renewal(capped, Series.variable(order, 1 / unit)).log_phi.terms
+    taylor[1] = taylor[1] - run_time / unit
     # The wait for a very rare success of independent attempts is exponential.
     is_exponential = batch.resets_count & (Totals(batch).log_starts > RARE_LOG)
     return [

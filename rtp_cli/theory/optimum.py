@@ -13,8 +13,7 @@ from rtp_cli.arrays import Array, Values
 from rtp_cli.errors import InputError, shown, unwarned, warn
 from rtp_cli.model import Batch, Model
 from rtp_cli.model.parameters import standard_name
-from rtp_cli.model.series import ZERO
-from rtp_cli.theory.mean import log_mean, mean
+from rtp_cli.theory.mean import log_mean, log_time_not_stuck, mean
 from rtp_cli.theory.parts import Parts
 from rtp_cli.theory.pointwise import blocks, explain
 from rtp_cli.theory.renewal import Totals
@@ -91,18 +90,32 @@ def _best(rate: str, model: Model) -> Values:
     return found
 
 
+def _log_varying_time(batch: Batch) -> Array:
+    """ln of the part of τ that the rates can change, which is all that the search needs.
+
+    If the count is kept, the time stuck is a constant. A large one would drown the rest.
+    """
+    return log_mean(batch) if batch.resets_count else log_time_not_stuck(Totals(batch))
+
+
+def _time_stuck_if_always_back(batch: Batch) -> Array:
+    """The mean time stuck if no reset ever clears the count."""
+    return np.zeros(batch.size) + Totals(batch.with_rule(resets_count=False)).time_stuck
+
+
 def _solve(batch: Batch, names: tuple[str, ...]) -> tuple[Array, Array]:
     if names == ("r",):
         r, log_tau = _best_r(batch)
         alpha = batch.alpha
     elif names == ("alpha",):
-        alpha, log_tau = _best_alpha(batch, log_mean, batch.r)
+        alpha, log_tau = _best_alpha(batch, _log_varying_time, batch.r)
         r = batch.r
     else:
         alpha, log_tau = _best_alpha(batch, lambda part: _best_r(part)[1], 1 / first_arrival(batch))
         # From x0 = 0 there is no time scale left: τ falls to 0 as both rates grow.
         r = np.where(np.isinf(alpha), np.inf, _best_r(batch.with_values(alpha=alpha))[0])
-    tau = np.where(np.isinf(r + alpha), np.exp(log_tau), mean(batch.with_values(r=r, alpha=alpha)))
+    limit = np.exp(log_tau) + (0.0 if batch.resets_count else _time_stuck_if_always_back(batch))
+    tau = np.where(np.isinf(r + alpha), limit, mean(batch.with_values(r=r, alpha=alpha)))
     has_none = ~(log_tau < np.inf)
     best = {"r": r, "alpha": alpha}
     return np.where(has_none, np.nan, [best[name] for name in names]), np.where(
@@ -112,18 +125,21 @@ def _solve(batch: Batch, names: tuple[str, ...]) -> tuple[Array, Array]:
 
 def _best_r(batch: Batch) -> Best:
     def objective(rows: Array, r: Array) -> Array:
-        return log_mean(batch.take(rows).with_values(r=r))
+        return _log_varying_time(batch.take(rows).with_values(r=r))
 
+    _, wall, reset = Parts.of(batch)
     alpha = batch.alpha
     t0 = first_arrival(batch)
+    collisions = 1 + wall.mean_departures
+    time_held = 0.0 + reset.still_resting(0.0) + wall.still_staying(0.0) * collisions**2
     # The scan runs from well below the model's slowest rate, where τ falls like a power of r, to
     # well above its fastest, where τ rises or has reached its limit.
-    with_reversals = np.minimum(alpha / (1 + batch.mu) ** 2, 1 / (t0 * (1 + alpha * t0)))
+    with_reversals = np.minimum(alpha / collisions**2, 1 / (t0 * (1 + alpha * t0)))
     at_wall = batch.with_values(r=np.ones_like(t0), x0=np.zeros_like(t0))
     without_reversals = np.sqrt(np.minimum(Totals(at_wall).log_starts, 1)) / t0
     slowest = np.where(alpha > 0, with_reversals, without_reversals)
-    low = 1e-3 * np.minimum(slowest, Parts.of(batch).reset.rest_decay_rate)
-    high = np.where(t0 > 0, 10 / t0, 1e7 * alpha * (1 + batch.mu))
+    low = 1e-3 * np.minimum(slowest, np.divide(1, time_held))
+    high = np.where(t0 > 0, (10 + np.log1p(time_held / t0)) / t0, 1e7 * alpha * collisions)
 
     # Only from x0 = 0 can τ stay finite as r → ∞. It then goes as a whole power of r, so two very
     # large rates show whether it tends to 0, to a constant or to infinity.
@@ -143,11 +159,9 @@ def _best_alpha(batch: Batch, log_tau: Callable[[Batch], Array], r: Array) -> Be
 
     t0 = first_arrival(batch)
     low = 1e-7 * np.minimum(r, 1 / t0)  # far enough below the other rates to act as α = 0
-    high = 100 * ((1 + batch.mu) / t0 + r)
+    high = 100 * ((1 + Parts.of(batch).wall.mean_departures) / t0 + r)
     # From x0 = 0, excursions take no time as α → ∞, and only the stays at the wall are left.
-    wall = Parts.of(batch).wall
-    stays = wall.stuck(0.0, 1.0, wall.mean_departures)
-    limit = -np.inf if stays is ZERO else np.log(stays)
+    limit = np.log(_time_stuck_if_always_back(batch)) if batch.resets_count else -np.inf
     has_limit = (t0 == 0) & (r > 0) & np.isfinite(batch.mu)
     return _minimise(objective, low, high, at_infinity=np.where(has_limit, limit, np.inf))
 

@@ -28,10 +28,6 @@ class Parts(NamedTuple):
         """All the points must have the same kinds of parts. `pointwise.blocks` groups them so."""
         return cls(_part(SPACES, batch), _part(WALLS, batch), _part(RESETS, batch))
 
-    def are(self, space: type[Space], wall: type[Wall], reset: type[Reset]) -> bool:
-        """For a closed form that holds for exactly these kinds, and not for their subclasses."""
-        return (type(self.space), type(self.wall), type(self.reset)) == (space, wall, reset)
-
 
 def _part(kinds: Sequence[type[Part]], batch: Batch) -> Part:
     for kind in kinds[:-1]:
@@ -87,4 +83,4 @@ def never_heads_away(batch: Batch) -> Array:
 
 def is_certain(batch: Batch) -> Array:
     """Where every particle is absorbed at the same time."""
-    return never_heads_away(batch) & Parts.of(batch).wall.is_instant
+    return never_heads_away(batch) & Parts.of(batch).wall.absorbs_without_delay

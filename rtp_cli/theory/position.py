@@ -59,8 +59,18 @@ def local_time_pmf(model: Model, t: ArrayLike, ell: ArrayLike) -> Values:
     return pointwise(_local_time_pmf, model, t=t, ell=ell)
 
 
+def stuck(model: Model, t: ArrayLike) -> Values:
+    """The chance of being alive and stuck to the wall at time `t`."""
+    return pointwise(_stuck, model, t=t)
+
+
+def resting(model: Model, t: ArrayLike) -> Values:
+    """The chance of being at rest after a reset at time `t`."""
+    return pointwise(_resting, model, t=t)
+
+
 def occupation(model: Model, x: ArrayLike) -> Values:
-    """The mean time spent per unit length at `x` before absorption. It integrates to τ."""
+    """The mean time spent per unit length at `x` before absorption, while moving."""
     return pointwise(_occupation, model, x=x)
 
 
@@ -137,6 +147,8 @@ def _at_long_times(
 ) -> Array:
     """The limit of s times a transform as s → 0 in these rows, and 0 in the others."""
     limit = np.zeros(batch.size)
+    if not rows.size:
+        return limit
     points = batch.take(rows)
     s = ALMOST_ZERO * np.where(points.r > 0, points.r, 1 / (1 + first_arrival(points)))
     limit[rows] = s * transform(Renewal(points, s), rows)
@@ -149,20 +161,47 @@ def _count_settles(batch: Batch) -> Array:
     return (reset.rate > 0) & (reset.clears_count | space.never_arrives[0])
 
 
+def _survivors_settle(batch: Batch) -> Array:
+    """Whether the living particles have a steady state: none is absorbed, and none strays."""
+    strays, _ = Parts.of(batch).space.endless_excursions
+    return anywhere(never_absorbed(batch)) & ~strays
+
+
+def _chance(
+    name: str, transform: Callable[[Renewal, Array], Number], batch: Batch, t: Array, settles: Array
+) -> Array:
+    """Invert a probability. It has a steady state where it `settles`, and elsewhere tends to 0."""
+    finite_t = np.where(np.isinf(t), BEFORE_THE_START, t)
+    estimate = inverse(transform, batch, finite_t, PROBABILITY_TOLERANCE / MARGIN)
+    chance = to_absolute_accuracy(name, estimate, PROBABILITY_TOLERANCE)
+    limit = _at_long_times(transform, batch, np.flatnonzero(np.isinf(t) & settles))
+    return np.minimum(chance + limit, 1)
+
+
+def _stuck(batch: Batch, t: Array) -> Array:
+    if Parts.of(batch).wall.is_instant:
+        return np.zeros(t.size)
+    return _chance("stuck", lambda renewal, _: renewal.stuck, batch, t, _survivors_settle(batch))
+
+
+def _resting(batch: Batch, t: Array) -> Array:
+    if Parts.of(batch).reset.still_resting(0.0) is ZERO:
+        return np.zeros(t.size)
+    settles = _survivors_settle(batch)
+    return _chance("resting", lambda renewal, _: renewal.resting, batch, t, settles)
+
+
 def _local_time_pmf(batch: Batch, t: Array, ell: Array) -> Array:
     def transform(renewal: Renewal, rows: Array) -> Number:
         return _WithCount(renewal, ell[rows]).chance
 
-    finite_t = np.where(np.isinf(t), BEFORE_THE_START, t)
-    estimate = inverse(transform, batch, finite_t, PROBABILITY_TOLERANCE / MARGIN)
-    chance = to_absolute_accuracy("local_time_pmf", estimate, PROBABILITY_TOLERANCE)
-    has_limit = np.isinf(t) & (_count_settles(batch) | Parts.of(batch).space.escapes)
-    chance = np.minimum(chance + _at_long_times(transform, batch, np.flatnonzero(has_limit)), 1)
+    settles = _count_settles(batch) | Parts.of(batch).space.escapes
+    chance = _chance("local_time_pmf", transform, batch, t, settles)
     return np.where(t < first_arrival(batch), ell == 0, chance)
 
 
 def _survivors(name: str, heading: Heading, batch: Batch, t: Array, x: Array) -> Array:
-    settles = (batch.r > 0) & anywhere(never_absorbed(batch))
+    settles = _survivors_settle(batch)
     return _density(name, heading, batch, t, x, lambda renewal, _: renewal, settles)
 
 

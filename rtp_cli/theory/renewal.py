@@ -145,11 +145,20 @@ class Renewal:
             return self._moving_in_one_attempt / self.divisor
         return self.moving_before_collision + self.bounces * self.moving_after_bounce
 
+    @property
+    def stuck(self) -> Number:
+        """The transform of the chance of being alive and stuck to the wall."""
+        return self._stuck * self.flight.h / self.divisor
+
+    @property
+    def resting(self) -> Number:
+        """The transform of the chance of being at rest after a reset."""
+        return self.reset.rate * self.reset.still_resting(self.s) * self.moving
+
     @cached_property
     def survival(self) -> Number:
         """(1 − φ)/s, as a sum over what a living particle may be doing, so that nothing cancels."""
-        stuck = self._stuck * self.flight.h / self.divisor
-        return self.rest_factor * self.moving + stuck
+        return self.rest_factor * self.moving + self.stuck
 
     @cached_property
     def starts(self) -> Number:
@@ -228,6 +237,13 @@ class Totals:
         """The mean time at the wall. Each bounce leads to another collision in the end."""
         return self.wall.stuck(0.0, 1.0, 0.0 if self.wall.is_instant else self.bounces)
 
+    @property
+    def log_time_stuck(self) -> Array:
+        """Where the number of bounces overflows, the time is that number of mean stays."""
+        time = self.time_stuck
+        in_logs = np.log(self.wall.still_staying(0.0)) + self.log_bounces
+        return np.where(np.isfinite(time), np.log(time), in_logs)
+
 
 def inverse(
     transform: Callable[[Renewal, Array], Number | Scaled],
@@ -246,8 +262,6 @@ def inverse(
         return transform(Renewal(batch.take(rows), s, delay_factor), rows)
 
     space, wall, reset = Parts.of(batch)
-    structure = space.structure
-    # A stay or a rest adds singularities, which lie within twice its own rate of decay.
-    for rate in (wall.stay_decay_rate, reset.rest_decay_rate):
-        structure = structure._replace(radius=structure.radius + 2 * np.nan_to_num(rate, posinf=0))
+    radius = space.structure.radius + wall.singularity_radius + reset.singularity_radius
+    structure = space.structure._replace(radius=radius)
     return invert(sample, structure, t, target_error, jump_tolerance, tails)

@@ -39,6 +39,16 @@ class Reset(ABC):
     def rest_decay_rate(self) -> Array | float:
         """Minus the singularity of `rest`; inf if it has none."""
 
+    @property
+    def decay_rate_bound(self) -> Array:
+        """`rest_decay_rate` where there are resets, and inf elsewhere."""
+        return np.where(self.rate > 0, self.rest_decay_rate, np.inf)
+
+    @property
+    def singularity_radius(self) -> Array:
+        """How much further from s = 0 the rest may put a singularity than the space does."""
+        return 2 * np.nan_to_num(self.decay_rate_bound, posinf=0)
+
     def restart_factor(self, s: Number) -> Number:
         """The transform of the rate of restarts, divided by that of the chance of moving."""
         return self.rate * self.rest(s)
@@ -64,4 +74,23 @@ class InstantReset(Reset):
         return ZERO
 
 
-RESETS: list[type[Reset]] = [InstantReset]  # a point has the first kind that applies to it
+class RestingReset(Reset):
+    """The particle rests for an exponential time of mean ρ, which is `refractory`."""
+
+    @staticmethod
+    def applies(batch: Batch) -> Array:
+        return batch.refractory > 0
+
+    def rest(self, s: Number) -> Number:
+        return 1 / (1 + s * self.batch.refractory)
+
+    def still_resting(self, s: Number) -> Number:
+        return self.rest(s) * self.batch.refractory
+
+    @property
+    def rest_decay_rate(self) -> Array:
+        return 1 / self.batch.refractory
+
+
+# A point has the first kind that applies to it.
+RESETS: list[type[Reset]] = [RestingReset, InstantReset]

@@ -133,6 +133,10 @@ class Space(ABC):
         """The mean time spent moving where r = 0, for this mean number of bounces."""
 
     @abstractmethod
+    def delta_without_resets(self, variance_deficit: Array) -> Array:
+        """The limit of Δτ as r → 0, which is this deficit times the limit of (1 − Γ)²/2r."""
+
+    @abstractmethod
     def decay_rate_bound(self, never_bounces: Array) -> Array:
         """Minus the first singularity of the flight's transforms that is left of s = 0."""
 

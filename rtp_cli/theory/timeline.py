@@ -45,20 +45,27 @@ def point_masses(batch: Batch) -> PointMasses:
     space, wall, _ = Parts.of(batch)
     with np.errstate(all="ignore"):
         times, chances = np.array(space.straight_arrivals).swapaxes(0, 1)
-        at_once = wall.absorbs_at_first_collision if wall.is_instant else 0.0
+        at_once = wall.absorbs_at_first_collision * wall.absorbs_without_delay
     return PointMasses(times, chances * at_once)
 
 
 def starts_with_point_mass(batch: Batch) -> Array:
     """Whether T has a point mass at `first_arrival`, even if it is too light for a double."""
     wall = Parts.of(batch).wall
-    return (batch.p_left > 0) & (wall.fewest_departures == 0) & wall.is_instant
+    return (batch.p_left > 0) & (wall.fewest_departures == 0) & wall.absorbs_without_delay
 
 
 def has_only_point_masses(batch: Batch) -> Array:
     """Where T has no density."""
     space, wall, _ = Parts.of(batch)
-    return is_certain(batch) | (space.escapes & wall.is_instant)
+    return is_certain(batch) | (space.escapes & wall.absorbs_without_delay)
+
+
+def has_infinite_density(batch: Batch, t: Array) -> Array:
+    """Whether the density of T is infinite just after t, when particles have run straight in."""
+    space, wall, _ = Parts.of(batch)
+    arrives = [(t == time) & (chance > 0) for time, chance in space.straight_arrivals]
+    return np.logical_or.reduce(arrives) & wall.absorbs_in_a_burst
 
 
 def chance_of_arrival(batch: Batch) -> Array:

@@ -52,16 +52,24 @@ class Wall(ABC):
         """The transform of the time from one collision to the next, and 1 minus it."""
         return self.stay(s) * z, w + self.still_staying(s) * s * z
 
+    def law_arguments(self, s: Number, z: Number, w: Number) -> tuple[Number, Number]:
+        """The transform of the time that one unit of the threshold lasts, and 1 minus it."""
+        return self.cycle(s, z, w)
+
+    def last_stay(self, s: Number) -> Number:
+        """The transform of the time from using up the threshold until being absorbed."""
+        return self.stay(s)
+
     def absorption(self, s: Number, z: Number, w: Number) -> Number:
         """The transform of the time until the particle is absorbed."""
-        return self.stay(s) * self.law.pgf(*self.cycle(s, z, w))
+        return self.last_stay(s) * self.law.pgf(*self.law_arguments(s, z, w))
 
     def log_absorption(self, s: Number, z: Number, w: Number) -> Number:
-        return log(self.stay(s)) + self.law.log_pgf(*self.cycle(s, z, w))
+        return log(self.last_stay(s)) + self.law.log_pgf(*self.law_arguments(s, z, w))
 
     def scaled_absorption(self, s: Number, z: Number, w: Number) -> Scaled:
-        mantissa, exponent = self.law.scaled_pgf(*self.cycle(s, z, w))
-        return Scaled(self.stay(s) * mantissa, exponent)
+        mantissa, exponent = self.law.scaled_pgf(*self.law_arguments(s, z, w))
+        return Scaled(self.last_stay(s) * mantissa, exponent)
 
     def departures(self, s: Number, z: Number, w: Number) -> Number:
         """The transform of the rate at which the particle leaves the wall."""
@@ -75,13 +83,29 @@ class Wall(ABC):
         return self.still_staying(s) * collisions
 
     def converges(self, s: Array, z: Array, w: Array) -> Array:
-        """Whether these real values lie on the near side of the singularity of `absorption`."""
-        return 1 + self.law.singularity_scale * self.cycle(s, z, w)[1] > 0
+        """Whether these real values lie on the near side of any singularity of the law."""
+        scale = self.law.singularity_scale
+        return (scale == 0) | (1 + scale * self.law_arguments(s, z, w)[1] > 0)
+
+    @property
+    def decay_rate_bound(self) -> Array | float:
+        """Minus the singularity of `last_stay`; inf if it has none."""
+        return self.stay_decay_rate
+
+    @property
+    def singularity_radius(self) -> Array:
+        """How much further from s = 0 the wall may put a singularity than the space does."""
+        return 2 * np.nan_to_num(self.stay_decay_rate, posinf=0)
+
+    @property
+    def departures_per_unit(self) -> Array | float:
+        """The mean number of departures for each unit of the threshold."""
+        return 1.0
 
     @property
     def mean_departures(self) -> Array:
         """How often a particle bounces if it always comes back."""
-        return self.batch.mu
+        return self.batch.mu * self.departures_per_unit
 
     @property
     def fewest_departures(self) -> Number:
@@ -92,6 +116,16 @@ class Wall(ABC):
         """The chance that the first collision absorbs the particle."""
         zeros = np.zeros_like(self.batch.mu)
         return self.absorption(0.0, zeros, zeros + 1)
+
+    @property
+    def absorbs_without_delay(self) -> Array | bool:
+        """Where no particle is ever stuck before it is absorbed, so that T has point masses."""
+        return self.is_instant
+
+    @property
+    def absorbs_in_a_burst(self) -> Array | bool:
+        """Where the rate of absorption is infinite just after the first collision."""
+        return False
 
 
 class InstantWall(Wall):
@@ -110,4 +144,70 @@ class InstantWall(Wall):
         return ZERO
 
 
-WALLS: list[type[Wall]] = [InstantWall]  # a point has the first kind that applies to it
+class StickyWall(Wall):
+    """Each collision holds the particle for an exponential time of mean b, which is `dwell`."""
+
+    @staticmethod
+    def applies(batch: Batch) -> Array | bool:
+        return batch.dwell > 0
+
+    def stay(self, s: Number) -> Number:
+        return 1 / (1 + s * self.batch.dwell)
+
+    def still_staying(self, s: Number) -> Number:
+        return self.stay(s) * self.batch.dwell
+
+    @property
+    def stay_decay_rate(self) -> Array:
+        return 1 / self.batch.dwell
+
+
+class TimedWall(StickyWall):
+    """A sticky wall that absorbs the particle once its total time stuck reaches the threshold."""
+
+    decay_rate_bound = np.inf
+
+    @staticmethod
+    def applies(batch: Batch) -> bool:
+        return batch.has_law_of_time
+
+    def law_arguments(self, s: Number, z: Number, w: Number) -> tuple[Number, Number]:
+        """A unit of time stuck is broken by a Poisson number of excursions, of mean 1/b.
+
+        So the time that it lasts has the transform e^−u, and a law of time takes u as its w.
+        """
+        u = s + w / self.batch.dwell
+        return 1 - u, u
+
+    def last_stay(self, s: Number) -> Number:
+        return ONE
+
+    def departures(self, s: Number, z: Number, w: Number) -> Number:
+        return self.law.tail(*self.law_arguments(s, z, w)) / self.batch.dwell
+
+    def stuck(self, s: Number, z: Number, departures: Number) -> Number:
+        return departures * self.batch.dwell
+
+    @property
+    def singularity_radius(self) -> Array:
+        """Unless the law's shape is whole, it has a branch cut that runs to infinity."""
+        scale = self.law.singularity_scale
+        has_cut = (scale > 0) & (self.batch.shape % 1 > 0)
+        radius = 2 / self.batch.dwell + np.where(scale > 0, 1 / scale, 0)
+        return np.where(has_cut, np.inf, radius)
+
+    @property
+    def departures_per_unit(self) -> Array:
+        return 1 / self.batch.dwell
+
+    @property
+    def absorbs_without_delay(self) -> Array:
+        return self.batch.mu == 0
+
+    @property
+    def absorbs_in_a_burst(self) -> Array:
+        return (self.law.singularity_scale > 0) & (self.batch.shape < 1)
+
+
+# A point has the first kind that applies to it.
+WALLS: list[type[Wall]] = [TimedWall, StickyWall, InstantWall]

@@ -23,7 +23,14 @@ EXTRAS = [
     for name, p in MODEL_PARAMETERS.items()
     if p.default is not None and not p.words and name not in (*PLAIN, "mu")
 ]
-VARIANTS = [*({"threshold": law} for law in NEW_LAWS), *({name: 0.7} for name in EXTRAS)]
+
+
+def with_what_it_needs(law):
+    needs = {"dwell": 0.4} if LAWS[law].of_time else {}
+    return {"threshold": law} | needs | ({"shape": 3} if LAWS[law].needs == "shape" else {})
+
+
+VARIANTS = [*map(with_what_it_needs, NEW_LAWS), *({name: 0.7} for name in EXTRAS)]
 MODELS = {wall_id(wall): wall for wall in WALLS[1::3]} | {
     "-".join(map(str, [*variant, *variant.values(), rule])): variant | {"local_time": rule}
     for variant in VARIANTS
@@ -53,8 +60,11 @@ def changes(name):
     words = MODEL_PARAMETERS[name].words
     if not words:
         return [(base, base | {name: 0.7 if name != "r" else 2})]
-    others = [w for w in words if w != base[name] and not (w in LAWS and LAWS[w].needs)]
-    return [(base, base | {name: word}) for word in others]
+    if name == "threshold":
+        others = [law for law in LAWS if law not in ("poisson", "negbin", "table")]
+        base |= {"dwell": 0.4}
+        return [(base, base | with_what_it_needs(law)) for law in others]
+    return [(base, base | {name: word}) for word in words if word != base[name]]
 
 
 @pytest.mark.parametrize("name", MODEL_PARAMETERS)

@@ -31,6 +31,7 @@ YOUNG = 2  # a term whose age × radius is at most this is inverted on a circle
 CIRCLE_MARGIN = 4  # the circle is this many times wider than the singularities
 FARTHEST_CIRCLE = 8  # past a radius of this over the age, a circle has too few nodes for e^(st)
 SHORTEST_AGE = 1e-9  # this/radius stands in for an age of 0, whose saddle is at infinity
+ALMOST_NO_AGE = 1e-100  # only a circle can take an age of 0; a line takes this in its place
 TYPICAL_OVER_GOAL = 1e7  # an absolute goal is meant for values that are about this much larger
 MOST_TIGHTENING = 30  # a small value may make an absolute goal stricter by this factor
 BOUND_MARGIN = 1e3  # the inverse is surely less than this times the height of the saddle
@@ -71,7 +72,7 @@ def invert(
     """
     inversion = _Inversion(transform, structure, t, target_error, jump_tolerance, tails)
     is_short = (t * structure.repeat_rate < FEW_REPEATS) & (t * structure.radius < MANY_EVENTS)
-    is_early = is_short | (t < (LAST_TERM + 1) * structure.delay)
+    is_early = is_short | (t < (LAST_TERM + 1) * structure.delay) | (t <= 0)
     early = np.flatnonzero(is_early)
     late = np.flatnonzero(~is_early)
     result = Estimate.zeros(t.size)
@@ -138,7 +139,8 @@ class _Inversion:
             if not begun.size:
                 break
             sample = self.sampler(k)
-            ages = np.maximum(age[begun], 0)
+            has_no_circle = np.isinf(self.structure.radius[rows[begun]])
+            ages = np.maximum(age[begun], np.where(has_no_circle, ALMOST_NO_AGE, 0))
             term = self._term(sample, rows[begun], ages)
             if at_saddles:
                 self._improve_at_saddle(term, sample, rows[begun], ages)
