@@ -1,11 +1,10 @@
 """What happens at long times: the rate of decay, and the mean numbers of collisions and resets."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from rtp_cli.arrays import Array, Values
 from rtp_cli.model import Batch, Model
+from rtp_cli.theory.bisection import least_failing
 from rtp_cli.theory.parts import (
     Parts,
     anywhere,
@@ -20,7 +19,6 @@ from rtp_cli.theory.renewal import Renewal, Totals
 from rtp_cli.theory.timeline import chance_of_arrival
 
 OFF_AXIS = 1e-30j  # this times r is added to s, which keeps it from landing exactly on q = 0
-TRIALS_AT_ONCE = 256  # a call with this many values costs little more than a call with one
 
 
 def decay_rate(model: Model) -> Values:
@@ -63,30 +61,9 @@ def _rate_at_each(batch: Batch) -> Array:
         divisor = 1 - renewal.restart_factor * renewal.flight.not_yet_arrived
         return np.where(may_pass_r & (rates > in_a_column.r / 2), divisor.real > 0, converges)
 
-    rate = _least_failing(is_below_decay_rate, fastest)
+    rate = least_failing(is_below_decay_rate, fastest)
     rate = np.where(anywhere(infinite_mean(batch)), 0.0, rate)
     return np.where(never_heads_away(batch), wall.decay_rate_bound, rate)
-
-
-def _least_failing(holds: Callable[[Array], Array], top: Array) -> Array:
-    """The least double up to `top` for which a test fails, if it holds for all smaller ones.
-
-    Positive doubles are in the same order as their bits, so the search is among whole numbers.
-    `holds` is given a row of trial values for each point. The result is 0 if it never holds.
-    """
-    low = np.zeros(top.size, np.int64)
-    high = np.ascontiguousarray(top, float).view(np.int64)
-    trials = max(TRIALS_AT_ONCE // max(top.size, 1), 1)
-    points = np.arange(top.size)
-    while (high - low > 1).any():
-        step = np.maximum((high - low) // (trials + 1), 1)
-        tried = np.minimum(low[:, None] + step[:, None] * np.arange(1, trials + 1), high[:, None])
-        holding = holds(tried.view(float)) & (tried < high[:, None])
-        leading = np.logical_and.accumulate(holding, axis=1).sum(axis=1)
-        bounds = np.column_stack([low, tried, high])
-        low = bounds[points, leading]
-        high = bounds[points, leading + 1]
-    return np.where(low > 0, high, 0).view(float)
 
 
 def _decay_rate(batch: Batch) -> Array:
