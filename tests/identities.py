@@ -12,6 +12,7 @@ import numpy as np
 from support import gauss
 
 import rtp_cli as rtp
+from rtp_cli.arrays import without_round_off
 from rtp_cli.model import Batch
 from rtp_cli.theory import timeline
 from rtp_cli.theory.parts import Parts
@@ -41,7 +42,9 @@ def with_law(model, threshold, mu, **changes):
 def raw_moment(model, order):
     """A derivative of φ at 0, by Cauchy's formula on a circle well inside its singularities."""
     rough_mean = -phi(model, 1e-9j).imag / 1e-9
-    circle = 0.1 * min(1 / rough_mean, model.r) * np.exp(2j * np.pi * (np.arange(32) + 0.5) / 32)
+    circle = (
+        0.1 * min(1 / rough_mean, model.r or inf) * np.exp(2j * np.pi * (np.arange(32) + 0.5) / 32)
+    )
     return factorial(order) * np.mean(phi(model, circle) / (-circle) ** order).real
 
 
@@ -57,10 +60,12 @@ def std(model):
 
 def time_nodes(model, last, x=None):
     """Quadrature over time, with an edge wherever a function of time (at x) jumps or kinks."""
-    kinks = timeline.kinks(point(model), 6)
-    jumps = [] if x is None else timeline.jumps(point(model), ("t", "x"), "t", {"x": x})
-    later = [jump + kink for jump in jumps for kink in kinks[:3]]
-    return gauss([0, *kinks, *jumps, *later, *np.geomspace(kinks[-1], last, 8)], order=10)
+    kinks = timeline.kinks(point(model), 6 if model.far_wall == inf else 3, until=last / 3)
+    edges = [0, *kinks, *np.geomspace(kinks[-1], last, 8)]
+    if x is not None:
+        jumps = timeline.jumps(point(model), ("t", "x"), "t", {"x": x}, until=last / 3)
+        edges += [jump + lag for jump in jumps for lag in (0, *kinks[:3])]
+    return gauss(without_round_off(np.array(edges)), order=10 if model.far_wall == inf else 5)
 
 
 def transform(model, function):
@@ -72,13 +77,14 @@ def transform(model, function):
 def time_integral(model, quantity, x):
     """The integral over all time of a density of position at x, with its point masses."""
     t, weights = time_nodes(model, last=25 / rtp.decay_rate(model), x=x)
-    masses = timeline.moving_point_masses(point(model), quantity, "t", {"x": x})
+    masses = timeline.moving_point_masses(point(model), quantity, "t", {"x": x}, until=t[-1])
     return weights @ getattr(rtp, quantity)(model, t, x) + sum(weight for _, weight in masses)
 
 
 @cache
 def time_moving(model):
-    x, weights = gauss([0, model.x0, *(model.x0 + np.geomspace(0.5, 40, 6))])
+    edges = [0, model.x0, *(model.x0 + np.geomspace(0.5, 40, 6))]
+    x, weights = gauss(np.minimum(edges, model.far_wall))
     return weights @ rtp.occupation(model, x)
 
 
@@ -90,13 +96,16 @@ def delta(model):
 def best(model, rate):
     """The vertex of a parabola through the mean times near the best rate."""
     found = getattr(rtp, f"best_{rate}")(model)
+    if found == 0:  # The mean time must then rise from there.
+        means = [raw_moment(replace(model, **{rate: x}), 1) for x in (0, 0.01, 0.1, 1)]
+        return means, sorted(means)
     near = found * (1 + 1e-3 * np.array([-1, 0, 1]))
     a, b, _ = np.polyfit(near, [raw_moment(replace(model, **{rate: x}), 1) for x in near], 2)
     return found, -b / (2 * a)
 
 
 def fpt_density(model):
-    times, weights = timeline.point_masses(point(model))
+    times, weights = timeline.point_masses(point(model), until=inf)
     spread_out = transform(model, lambda t: rtp.fpt_density(model, t))
     return spread_out + weights @ np.exp(-S * times), phi(model, S).real
 

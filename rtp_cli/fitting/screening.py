@@ -18,7 +18,7 @@ from rtp_cli.fitting.units import advice_for_early_times
 from rtp_cli.model import Batch
 from rtp_cli.model.aliases import target_of
 from rtp_cli.theory import timeline
-from rtp_cli.theory.parts import is_certain, never_absorbed
+from rtp_cli.theory.parts import never_absorbed
 
 EVENTS_PER_PARAMETER = 10  # With fewer, χ² is a poor guide to an interval.
 INTERIOR_VALUE = 0.5  # This lies strictly inside the range of every parameter that can be fitted.
@@ -171,7 +171,7 @@ class _SampleCheck:
         sample = self.sample
         is_absorbed_later = sample.absorbed & ~at_first_arrival
         is_alive_later = ~sample.absorbed & (self.time >= self.arrival)
-        leaves_none_alive = is_certain(self.model)[sample.condition]
+        leaves_none_alive = timeline.is_certain(self.model)[sample.condition]
         has_no_density = timeline.has_only_point_masses(self.model)[sample.condition]
         self._refuse(
             has_no_density & (is_absorbed_later | (is_alive_later & leaves_none_alive)),

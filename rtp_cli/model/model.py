@@ -50,6 +50,7 @@ class Model(ModelParameters):
         common_shape({name: a for name, a in settings.items() if isinstance(a, np.ndarray)})
         _check_law(settings)
         _check_law_of_time(settings)
+        _check_far_wall(settings)
         settings["mu"] = _mean_threshold(settings)
         for name, setting in settings.items():
             plain = float(setting) if isinstance(setting, np.floating) else setting
@@ -102,6 +103,18 @@ def _check_law_of_time(settings: dict[str, Any]) -> None:
                 f"{meaning}, but {alias} sets a number of collisions; give the mean time as mu",
                 alias,
             )
+
+
+def _check_far_wall(settings: dict[str, Any]) -> None:
+    far_wall, x0 = np.broadcast_arrays(settings["far_wall"], settings["x0"])
+    is_outside = far_wall < x0
+    if is_outside.any():
+        raise ConflictError(
+            f"far_wall = {far_wall[is_outside][0]:.10g} is nearer than x0 = "
+            f"{x0[is_outside][0]:.10g}, so the particle would start outside the channel; "
+            "make far_wall at least x0",
+            "far_wall",
+        )
 
 
 def _mean_threshold(settings: dict[str, Any]) -> Any:

@@ -153,6 +153,13 @@ class ModelParameters:
         default=0.0,
         fitted_as="time",
     )
+    far_wall: ArrayLike = _declared(
+        "position of a second wall, which only reflects",
+        symbol="X",
+        default=inf,
+        positive=True,
+        infinite=True,
+    )
     threshold: str | None = _declared(
         "threshold law",
         default="poisson",

@@ -153,6 +153,14 @@ def with_value(x: Number, new: Number) -> Number:
     return Series([new, *x.terms[1:]]) if isinstance(x, Series) else new
 
 
+def where(condition: Array, chosen: Number, other: Number) -> Number:
+    """`np.where`, if `other` is an array, and the same for each term if it is a series."""
+    if not isinstance(other, Series):
+        return np.where(condition, chosen, other)
+    chosen = chosen + Series([0.0] * len(other.terms))
+    return Series(np.where(condition, a, b) for a, b in zip(chosen.terms, other.terms, strict=True))
+
+
 def exp(x: Number) -> Number:
     if not isinstance(x, Series):
         return np.exp(x)

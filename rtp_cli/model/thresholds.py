@@ -29,11 +29,16 @@ from rtp_cli.model.series import (
     power,
     scaled_power,
     value,
+    where,
     with_value,
 )
 
 LARGEST_SCALE = 1e305  # keeps μ/k from overflowing; past it, the threshold is all but always 0
 LARGEST_POISSON_MEAN = 1e18  # NumPy refuses means near 2^63, and no run makes so many collisions
+# Where w times the law's scale is below NEAR_ONE, ψ's series in w converges within EXTRA_TERMS.
+NEAR_ONE = 0.2
+EXTRA_TERMS = 30
+STEEP_SLOPE = 3  # each term of a quotient loses about the divisor's slope over its value
 
 
 class Law(ABC):
@@ -71,8 +76,17 @@ class Law(ABC):
         """μ(1 + μ) − Var ℓ̂, which is the geometric law's variance minus this one's."""
 
     @abstractmethod
+    def split_at(self, count: Array) -> tuple[Array, Array]:
+        """P[ℓ̂ ≤ count] and P[ℓ̂ > count], each with all its digits, for a whole count ≥ 0."""
+
+    @abstractmethod
     def sample(self, rng: np.random.Generator, size: int) -> Array:
         """Draw thresholds, for a single value of `mu`."""
+
+    @property
+    def largest(self) -> Number:
+        """The largest threshold that can be drawn."""
+        return np.where(self.mu == 0, 0.0, np.inf)
 
     def pgf(self, z: Number, w: Number) -> Number:
         """ψ(z)."""
@@ -89,7 +103,21 @@ class Law(ABC):
         psi = self.pgf(z, w)
         as_written = 1 - value(psi)
         near_one = -np.expm1(self.log_pgf(value(z), value(w)))
-        return with_value(1 - psi, np.where(np.abs(as_written) < 0.5, near_one, as_written)) / w
+        tail = with_value(1 - psi, np.where(np.abs(as_written) < 0.5, near_one, as_written)) / w
+        is_taylor_series = isinstance(w, Series) and np.isrealobj(value(w))
+        return self._tail_near_one(w, tail) if is_taylor_series else tail
+
+    def _tail_near_one(self, w: Series, by_division: Series) -> Number:
+        """Dividing by a series that starts near 0 cancels. There ψ's own series in w is used."""
+        scale = self.mu + self.singularity_scale
+        scale = np.where(scale > 0, scale, 1)
+        starts_near_zero = np.abs(value(w)) * STEEP_SLOPE <= np.abs(w.terms[1])
+        cancels = starts_near_zero & (np.abs(value(w)) * scale < NEAR_ONE)
+        if not cancels.any():
+            return by_division
+        small = Series.variable(len(w.terms) + EXTRA_TERMS, 1 / scale)
+        after_first_term = self.pgf(1 - small, small).terms[1:]
+        return where(cancels, -scale * polynomial(after_first_term, w * scale), by_division)
 
 
 class Geometric(Law):
@@ -119,6 +147,10 @@ class Geometric(Law):
     def variance_deficit(self) -> Number:
         return np.zeros_like(self.mu)
 
+    def split_at(self, count: Array) -> tuple[Array, Array]:
+        log_above = -(count + 1) * np.log1p(np.divide(1, self.mu))
+        return -np.expm1(log_above), np.exp(log_above)
+
     def sample(self, rng: np.random.Generator, size: int) -> Array:
         return np.floor(rng.standard_exponential(size) / np.log1p(np.divide(1, self.mu)))
 
@@ -137,6 +169,11 @@ class Poisson(Law):
 
     def variance_deficit(self) -> Number:
         return self.mu**2
+
+    def split_at(self, count: Array) -> tuple[Array, Array]:
+        from scipy.special import pdtr, pdtrc
+
+        return pdtr(count, self.mu), pdtrc(count, self.mu)
 
     def sample(self, rng: np.random.Generator, size: int) -> Array:
         return _poisson(rng, self.mu, size)
@@ -162,12 +199,19 @@ class Fixed(Law):
     def smallest(self) -> Number:
         return self.mu
 
+    @property
+    def largest(self) -> Number:
+        return self.mu
+
     def excess(self, z: Array, w: Array) -> Array:
         gap = np.where(w < 0.5, log1p_gap(-w), -np.log(z) - w)
         return np.where(self.mu == 0, 0.0, self.mu * gap + log1p_gap(self.mu * w))
 
     def variance_deficit(self) -> Number:
         return self.mu * (1 + self.mu)
+
+    def split_at(self, count: Array) -> tuple[Array, Array]:
+        return 1.0 * (self.mu <= count), 1.0 * (self.mu > count)
 
     def sample(self, rng: np.random.Generator, size: int) -> Array:
         return np.full(size, self.mu)
@@ -203,6 +247,12 @@ class NegativeBinomial(Law):
     def variance_deficit(self) -> Number:
         return self.mu**2 * ((self.shape - 1) / self.shape)
 
+    def split_at(self, count: Array) -> tuple[Array, Array]:
+        from scipy.special import betainc, betaincc
+
+        ratio = self.singularity_scale / (1 + self.singularity_scale)
+        return betaincc(count + 1, self.shape, ratio), betainc(count + 1, self.shape, ratio)
+
     def sample(self, rng: np.random.Generator, size: int) -> Array:
         return _poisson(rng, rng.gamma(self.shape, self.singularity_scale, size), size)
 
@@ -231,6 +281,10 @@ class Table(Law):
     def smallest(self) -> Number:
         return next(ell for ell, chance in enumerate(self.pmf) if chance)
 
+    @property
+    def largest(self) -> Number:
+        return max(ell for ell, chance in enumerate(self.pmf) if chance)
+
     def tail(self, z: Number, w: Number) -> Number:
         chances_above = list(accumulate(reversed(self.pmf[1:])))[::-1]  # P[ℓ̂ > 0], P[ℓ̂ > 1], …
         return polynomial(chances_above, z)
@@ -242,6 +296,11 @@ class Table(Law):
 
     def variance_deficit(self) -> Number:
         return np.full_like(self.mu, 2 * sum(_gap_to_geometric(self.pmf)))
+
+    def split_at(self, count: Array) -> tuple[Array, Array]:
+        index = np.minimum(count, len(self.pmf) - 1).astype(int)
+        chances_above = np.append(np.cumsum(self.pmf[:0:-1])[::-1], 0)
+        return np.cumsum(self.pmf)[index], chances_above[index]
 
     def sample(self, rng: np.random.Generator, size: int) -> Array:
         return rng.choice(len(self.pmf), size, p=self.pmf)
@@ -281,6 +340,9 @@ class Reflecting(Law):
     def pgf(self, z: Number, w: Number) -> Number:
         return w * 0.0
 
+    def scaled_pgf(self, z: Number, w: Number) -> Scaled:
+        return Scaled(self.pgf(z, w), 0.0)
+
     def tail(self, z: Number, w: Number) -> Number:
         return 1 / w
 
@@ -290,6 +352,9 @@ class Reflecting(Law):
     def variance_deficit(self) -> Number:
         deficit = self.law.variance_deficit()
         return np.where(deficit == 0, 0.0, np.copysign(np.inf, deficit))
+
+    def split_at(self, count: Array) -> tuple[Array, Array]:
+        return np.zeros_like(count), np.ones_like(count)
 
     def sample(self, rng: np.random.Generator, size: int) -> Array:
         return np.full(size, np.inf)

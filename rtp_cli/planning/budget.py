@@ -1,6 +1,7 @@
 """Estimates what a simulation will cost, from the theory, and refuses one that costs too much.
 
-Cost is counted in events. An event is a reversal, a reset or an absorption of one particle.
+Cost is counted in events. An event is a turn or an absorption of one particle. It turns at a
+reversal, at a reset and at the far wall.
 """
 
 import numpy as np
@@ -29,7 +30,7 @@ def has_infinite_mean(batch: Batch) -> Array:
 
 
 def events_per_particle(batch: Batch, t_max: float) -> Array:
-    """The mean number of reversals and resets, plus the absorption. A bounce adds no step."""
+    """The mean number of turns, plus the absorption. A bounce off the wall adds no step."""
     turns = np.empty(batch.size)
     with np.errstate(all="ignore"):
         for rows in blocks(batch):

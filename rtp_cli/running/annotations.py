@@ -142,14 +142,14 @@ class TheoryAnnotator(NamedTuple):
 
 def exact_curve(row: RowSettings, x: str, y: str, xs: Array, ys: Array) -> ExactCurve:
     """The curve of the quantity y against x, with the jumps and point masses in its range."""
-    jumps = timeline.jumps(row.point, QUANTITIES[y].needs, x, row.values)
+    jumps = timeline.jumps(row.point, QUANTITIES[y].needs, x, row.values, until=xs[-1])
     jumps = jumps[(jumps > xs[0]) & (jumps <= xs[-1])]
     sides = np.outer(jumps, [1 - JUMP_OFFSET, 1 + JUMP_OFFSET])
     limits = row.evaluate(y, **{x: sides}) if jumps.size else np.empty((0, 2))
     if x == "t" and y in ("survival", "cdf", "fpt_density"):
-        masses = _absorption_point_masses(row, y)
+        masses = _absorption_point_masses(row, y, until=xs[-1])
     else:
-        moving = timeline.moving_point_masses(row.point, y, x, row.arguments(y))
+        moving = timeline.moving_point_masses(row.point, y, x, row.arguments(y), until=xs[-1])
         masses = [PointMass(place, weight) for place, weight in moving]
     drawn = tuple(
         mass
@@ -159,13 +159,17 @@ def exact_curve(row: RowSettings, x: str, y: str, xs: Array, ys: Array) -> Exact
     return ExactCurve(xs, ys, sides, limits, drawn)
 
 
-def _absorption_point_masses(row: RowSettings, quantity: str) -> list[PointMass]:
-    """The point masses of the absorption time. In a probability, each also makes a step."""
-    masses = []
-    for time, weight in zip(*timeline.point_masses(row.point), strict=True):
-        step = None
-        if quantity != "fpt_density" and weight > LIGHTEST_DRAWN_MASS:
-            after = float(row.evaluate(quantity, t=time))
-            step = (after - weight if quantity == "cdf" else after + weight, after)
-        masses.append(PointMass(float(time), float(weight), step))
-    return masses
+def _absorption_point_masses(row: RowSettings, quantity: str, until: float) -> list[PointMass]:
+    """The visible point masses of the absorption time. In a probability, each makes a step."""
+    times, weights = timeline.point_masses(row.point, until)
+    is_visible = weights > LIGHTEST_DRAWN_MASS
+    times = times[is_visible]
+    weights = weights[is_visible]
+    if quantity == "fpt_density" or not times.size:
+        return [PointMass(float(t), float(w)) for t, w in zip(times, weights, strict=True)]
+    after = row.evaluate(quantity, t=times)
+    before = after - weights if quantity == "cdf" else after + weights
+    return [
+        PointMass(float(times[n]), float(weights[n]), step=(float(before[n]), float(after[n])))
+        for n in range(times.size)
+    ]

@@ -15,6 +15,7 @@ from rtp_cli.theory import timeline
 BINS_PER_ROOT = 1 / 4  # This is below the textbook 1, so that the bins of the tail are less noisy.
 FEWEST_BINS = 12  # Fewer would hide the shape.
 MOST_BINS = 60  # More would be too narrow to see.
+SUMMED_ROUNDING = 1e-11  # A simulated time is a sum of many runs, each of them rounded.
 
 
 class Histogram:
@@ -26,7 +27,7 @@ class Histogram:
         self.log = axis.log
         self._row = row
         self._curve_times = axis.all_values()
-        self._point_mass_times = timeline.point_masses(row.point).times
+        self._point = row.point
 
         # The bins start where the density does, so that none of them straddles that jump.
         first = self._curve_times[0]
@@ -44,7 +45,9 @@ class Histogram:
         """Count the absorption times of some more particles."""
         times = np.sort(times)
         self._absorbed_by_edge += np.searchsorted(times, self.edges, side="right")
-        is_point_mass = np.isin(times, self._point_mass_times)
+        times = times[times < np.inf]
+        arrivals = timeline.nearest_straight_arrival(self._point, times)
+        is_point_mass = np.abs(times - arrivals) <= SUMMED_ROUNDING * times
         counts, _ = np.histogram(times[~is_point_mass], self.edges)
         self._in_bin += counts
 

@@ -3,6 +3,7 @@
 A particle's state is y = direction · x/v. It grows at unit rate, and the particle is heading for
 the wall while y is negative. So a reversal flips the sign, and a bounce is y passing through 0,
 after which it is already heading away. At x0 = 0 the sign bit tells −0 (inward) from +0.
+A bounce off the far wall ends a run as a reversal does.
 """
 
 from math import inf
@@ -79,6 +80,7 @@ class _Ensemble:
         self.mean_run = 1 / rate if rate else inf
         self.p_reset = process.r / rate if rate else 0.0
         self.y_at_start = process.x0 / process.v  # apart from its sign
+        self.y_at_far_wall = process.far_wall / process.v
         self.started = 0
 
         slots = min(count, SLOTS)
@@ -103,6 +105,7 @@ class _Ensemble:
         run, y_after = self.scratch[:, : self.y.size]
         self.rng.standard_exponential(out=run)
         run *= self.mean_run
+        at_far_wall = self._stop_at_far_wall(run)
         has_cut_off = self.t_max < inf
         if has_cut_off:
             np.minimum(run, self.t_max - self.t, out=run)
@@ -126,12 +129,20 @@ class _Ensemble:
 
         self.t += run
         reset_mask = run.view(np.int64)  # it reuses that memory
-        self._reverse_or_reset(y_after, reset_mask)
+        self._reverse_or_reset(y_after, reset_mask, at_far_wall)
         if self.process.mean_rest:
             reset_mask[finished] = 0
             finished = np.concatenate([finished, self._rest(reset_mask.nonzero()[0])])
         if finished.size:
             self.refill(finished)
+
+    def _stop_at_far_wall(self, run: Array) -> Array:
+        """Shorten the runs that would pass the far wall, and return their slots."""
+        if self.y_at_far_wall == inf:
+            return np.empty(0, np.intp)
+        to_far_wall = np.maximum(self.y_at_far_wall - self.y, 0)
+        np.minimum(run, to_far_wall, out=run)
+        return (run == to_far_wall).nonzero()[0]
 
     def _count_collisions(self, slots: Array) -> Array:
         """Count a collision in each of `slots`, and return their new counts."""
@@ -189,7 +200,7 @@ class _Ensemble:
         self.results["direction"][particles] = np.where(is_still, 0, np.copysign(1, y))
         self.results["ell"][particles] = np.where(is_cleared, 0, self.ell[slots])
 
-    def _reverse_or_reset(self, y_after: Array, mask: Array) -> None:
+    def _reverse_or_reset(self, y_after: Array, mask: Array, must_reverse: Array) -> None:
         """Set y to ±`y_at_start` where the run ends in a reset, and to −`y_after` elsewhere.
 
         `np.where` is several times slower on a random mask, so this selects with bit operations:
@@ -206,6 +217,7 @@ class _Ensemble:
             mask <<= 63  # into the sign bit, for those that would set off toward the wall
             y ^= mask
         mask[:] = -coin_flips(self.rng, self.p_reset, y.size)  # −1 has every bit set
+        mask[must_reverse] = 0
         y &= mask
         y ^= reversed_y
         if self.counts_resets:

@@ -17,7 +17,7 @@ class Event(NamedTuple):
     direction: int  # 0 while it is stuck or resting
     ell: int
     # One of start, reversal, reset, resume (after a rest), bounce, release (after a stay),
-    # absorption and cutoff.
+    # far_bounce, absorption and cutoff.
     event: str
 
 
@@ -41,7 +41,8 @@ def events(process: Process, rng: np.random.Generator, t_max: float = inf) -> It
     while True:
         to_event = rng.standard_exponential() / rate if rate else inf
         to_wall = x / process.v if direction < 0 else inf
-        wait = min(to_event, to_wall)
+        to_far_wall = (process.far_wall - x) / process.v if direction > 0 else inf
+        wait = min(to_event, to_wall, to_far_wall)
         if t + wait > t_max:
             x = max(0.0, x + direction * process.v * (t_max - t))
             break
@@ -62,6 +63,10 @@ def events(process: Process, rng: np.random.Generator, t_max: float = inf) -> It
                 return
             direction = 1
             yield Event(t, x, direction, ell, "bounce" if process.stay.is_instant else "release")
+        elif to_far_wall <= to_event:
+            x = process.far_wall
+            direction = -1
+            yield Event(t, x, direction, ell, "far_bounce")
         elif rng.random() * rate < process.r:
             x = process.x0
             next_direction = new_direction()

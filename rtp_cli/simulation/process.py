@@ -17,6 +17,7 @@ class Process(NamedTuple):
     alpha: float
     v: float
     x0: float
+    far_wall: float
     p_right: float  # the chance of setting off away from the wall
     law: Law
     resets_count: bool  # whether a reset clears the collision count
@@ -31,6 +32,7 @@ class Process(NamedTuple):
             alpha=float(point.alpha),
             v=float(point.v),
             x0=float(point.x0),
+            far_wall=float(point.far_wall),
             p_right=float(point.p_right),
             law=point.law,
             resets_count=point.resets_count,

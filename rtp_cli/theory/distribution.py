@@ -1,6 +1,7 @@
 """The distribution of the absorption time T, to relative accuracy in both tails."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,10 +12,10 @@ from rtp_cli.model import Batch, Model
 from rtp_cli.model.series import Scaled
 from rtp_cli.theory import timeline
 from rtp_cli.theory.inversion.estimate import Estimate, to_relative_accuracy, warn_of_misses
-from rtp_cli.theory.inversion.invert import Tails
+from rtp_cli.theory.inversion.structure import SAME_TIME, Tails
 from rtp_cli.theory.long_run import rate_of_decay
-from rtp_cli.theory.parts import Parts, is_certain
-from rtp_cli.theory.pointwise import explain, pointwise
+from rtp_cli.theory.parts import Parts
+from rtp_cli.theory.pointwise import blocks, explain, pointwise
 from rtp_cli.theory.renewal import Renewal, inverse
 
 RELATIVE_TOLERANCE = 1e-6
@@ -26,10 +27,11 @@ HUGE_LOG = 50  # where ln φ is above this, 1 − φ is scaled down so that it c
 DENSITY_CEILING = 10  # after a time t, the density is taken to stay below this divided by t
 NEAR_ONE_LOG = -0.1  # where ln S is above this, it is more accurate from the cdf
 UNDERFLOW_LOG = -700
+LEAST_DOUBLE = np.finfo(float).smallest_subnormal
 
 
 def survival(model: Model, t: ArrayLike) -> Values:
-    """P[T > t]. At t = x0/v the point mass has already been absorbed."""
+    """P[T > t]. At the time of a point mass, that has already been absorbed."""
     return pointwise(_survival, model, t=t)
 
 
@@ -44,7 +46,7 @@ def log10_survival(model: Model, t: ArrayLike) -> Values:
 
 
 def fpt_density(model: Model, t: ArrayLike) -> Values:
-    """The density of T, without the point mass. At a jump it takes the later value."""
+    """The density of T, without its point masses. At a jump it takes the later value."""
     return pointwise(_fpt_density, model, t=t)
 
 
@@ -91,54 +93,85 @@ def density_transform(renewal: Renewal) -> Scaled:
 
 def _has_begun(batch: Batch, t: Array) -> Array:
     """Whether anything is absorbed at or before t."""
+    space = Parts.of(batch).space
     start = timeline.earliest(batch)
-    # The density jumps only at its first kinks. After those it sets in smoothly, from 0.
-    is_smooth_start = start > timeline.kinks(batch, timeline.JUMPS)[-1]
-    # With a branch cut it sets in as a power of the time that is not whole, so from 0 or from inf.
-    is_smooth_start |= np.isinf(Parts.of(batch).wall.singularity_radius)
-    return np.where(is_smooth_start, t > start, t >= start)
+    # On the half-line the density jumps only at its first kinks. After those it sets in from 0.
+    is_smooth_start = space.never_returns & (start > timeline.JUMPS * space.first_arrival)
+    slack = np.where(space.round_trip < np.inf, SAME_TIME * t, 0)
+    return np.where(is_smooth_start, t > start, t + slack >= start)
 
 
-def _known_cdf(batch: Batch, t: Array) -> Array:
-    """P[T ≤ t] where it needs no inversion: before the start, at t = inf, or with no density."""
-    times, weights = timeline.point_masses(batch)
-    in_point_masses = np.where(times <= t, weights, 0).sum(axis=0)
-    return np.where(np.isinf(t), timeline.chance_of_absorption(batch), in_point_masses)
+class _Function(NamedTuple):
+    """A function of time that describes T."""
+
+    transform: Callable[[Renewal], Scaled]
+    # Its value from P[T ≤ t] and P[T > t], at the times when T has no density.
+    from_chances: Callable[[Array, Array], Array]
+    decays: bool = True  # whether it tends to 0 at long times
+    starts_at_zero: bool = True  # whether it is 0 before the earliest absorption
 
 
-def _inverted(
-    transform: Callable[[Renewal], Scaled],
-    batch: Batch,
-    t: Array,
-    known: Array,
-    goal: Array | float,
-    ceiling: Array | float = 1.0,
-    decays: bool = True,
-    starts_at_zero: bool = True,
+_SURVIVAL = _Function(survival_transform, lambda _, alive: alive, starts_at_zero=False)
+_CDF = _Function(cdf_transform, lambda absorbed, _: absorbed, decays=False)
+_DENSITY = _Function(density_transform, lambda absorbed, _: np.zeros_like(absorbed))
+
+
+def _known(function: _Function, batch: Batch, t: Array) -> Estimate:
+    """The function where it needs no inversion: before the start, at inf, or with no density."""
+    absorbed = np.where(np.isinf(t), timeline.chance_of_absorption(batch), 0.0)
+    alive = 1 - absorbed
+    rows = np.flatnonzero(timeline.has_only_point_masses(batch) & (t < np.inf))
+    if not rows.size:
+        return Estimate.exactly(function.from_chances(absorbed, alive))
+    points = batch.take(rows)
+    absorbed[rows], alive[rows] = timeline.undisturbed_distribution(points, t[rows])
+    result = Estimate.exactly(function.from_chances(absorbed, alive))
+    if function is not _DENSITY:  # Between the first and the last absorption, a 0 is an underflow.
+        is_between = _has_begun(points, t[rows]) & ~_has_ended(points, t[rows])
+        result.error[rows] = np.where(is_between & (result.mantissa[rows] == 0), LEAST_DOUBLE, 0)
+    return result
+
+
+def _has_ended(batch: Batch, t: Array) -> Array:
+    """Whether every particle has been absorbed by a finite time that is not after t."""
+    end = timeline.latest(batch)
+    return (end < np.inf) & (t * (1 + SAME_TIME) >= end)
+
+
+def _estimate(
+    function: _Function, batch: Batch, t: Array, goal: Array | float, ceiling: Array | float = 1.0
 ) -> Estimate:
-    """The inverse of `transform`, or the `known` value where there is no need to invert.
+    """The function at any points, of whatever kinds. It stays below about `ceiling`."""
+    result = Estimate.zeros(t.size)
+    goals = np.broadcast_to(goal, t.shape)
+    ceilings = np.broadcast_to(ceiling, t.shape)
+    simplest = Parts.of(batch).space.simplest_until(t)
+    for rows in blocks(simplest):
+        points = simplest.take(rows)
+        result.put(rows, _inverted(function, points, t[rows], goals[rows], ceilings[rows]))
+    return result
 
-    The function stays below about `ceiling`. It `decays` if it tends to 0 at long times, and it
-    `starts_at_zero` if it is 0 before the earliest absorption.
-    """
-    result = Estimate.exactly(known)
+
+def _inverted(function: _Function, batch: Batch, t: Array, goal: Array, ceiling: Array) -> Estimate:
+    result = _known(function, batch, t)
     needs_inversion = _has_begun(batch, t) & (t < np.inf) & ~timeline.has_only_point_masses(batch)
     rows = np.flatnonzero(needs_inversion)
     if not rows.size:
         return result
     points = batch.take(rows)
     earliest = timeline.earliest(points)
-    starts_late = starts_at_zero & (earliest > timeline.first_arrival(points))
+    starts_late = function.starts_at_zero & (earliest > timeline.first_arrival(points))
 
     def decay_rate(some: Array) -> Array:
-        return rate_of_decay(points.take(some)) if decays else np.zeros(some.size)
+        return rate_of_decay(points.take(some)) if function.decays else np.zeros(some.size)
 
-    ceilings = np.broadcast_to(ceiling, t.shape)[rows]
-    tails = Tails(ceilings, decay_rate, start=np.where(starts_late, earliest, 0))
-    goals = np.broadcast_to(goal, t.shape)[rows]
-    found = inverse(lambda renewal, _: transform(renewal), points, t[rows], goals, tails=tails)
+    def transform(renewal: Renewal, _: Array) -> Scaled:
+        return function.transform(renewal)
+
+    tails = Tails(ceiling[rows], decay_rate, start=np.where(starts_late, earliest, 0))
+    found = inverse(transform, points, t[rows], goal[rows], tails=tails)
     # At the very first moment, a value that cannot be told from 0 is 0.
-    is_zero = (t[rows] == earliest) & ~(found.mantissa > found.error)
+    is_zero = (t[rows] <= earliest) & ~(found.mantissa > found.error)
     found.mantissa[is_zero] = 0
     found.error[is_zero] = 0
     result.put(rows, found)
@@ -146,17 +179,16 @@ def _inverted(
 
 
 def survival_estimate(batch: Batch, t: Array, goal: Array | float = GOAL) -> Estimate:
-    known = 1 - _known_cdf(batch, t)
-    return _inverted(survival_transform, batch, t, known, goal, starts_at_zero=False)
+    return _estimate(_SURVIVAL, batch, t, goal)
 
 
 def cdf_estimate(batch: Batch, t: Array, goal: Array | float = GOAL) -> Estimate:
-    return _inverted(cdf_transform, batch, t, _known_cdf(batch, t), goal, decays=False)
+    return _estimate(_CDF, batch, t, goal)
 
 
 def density_estimate(batch: Batch, t: Array) -> Estimate:
     goal = DENSITY_TOLERANCE / MARGIN * np.minimum(1, 1 / t)  # so that slow units lose nothing
-    return _inverted(density_transform, batch, t, np.zeros(t.size), goal, DENSITY_CEILING / t)
+    return _estimate(_DENSITY, batch, t, goal, DENSITY_CEILING / t)
 
 
 def log_survival(batch: Batch, t: Array) -> tuple[Array, Array]:
@@ -215,9 +247,10 @@ def _hazard(batch: Batch, t: Array) -> Array:
     error = density.error / np.abs(alive.mantissa) + np.abs(mantissa) * alive.relative_error
     ratio = Estimate(mantissa, error, density.exponent - alive.exponent)
 
-    none_left = is_certain(batch) & (t >= timeline.earliest(batch))
+    none_left = _has_ended(batch, t)
     limits = np.flatnonzero(np.isinf(t) | none_left)
-    in_the_limit = np.where(none_left[limits], 0, rate_of_decay(batch.take(limits)))
+    points = batch.take(limits)
+    in_the_limit = np.where(timeline.has_only_point_masses(points), 0, rate_of_decay(points))
     ratio.put(limits, Estimate.exactly(in_the_limit))
     if none_left.any():
         warn("hazard is nan where every particle has been absorbed")

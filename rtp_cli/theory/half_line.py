@@ -9,7 +9,7 @@ import numpy as np
 from rtp_cli.arrays import Array
 from rtp_cli.model import Batch
 from rtp_cli.model.series import Number, Scaled, exp, log_of, mean_decay, sqrt, value, with_value
-from rtp_cli.theory.inversion.invert import Structure
+from rtp_cli.theory.inversion.structure import DelayFactors, Structure
 from rtp_cli.theory.space import Flight, Heading, Ray, Reason, Sources, Space
 
 # With no branch point, decay rates are searched up to r + this/t0. e^(rate × t0) overflows by then.
@@ -18,9 +18,9 @@ FROM_X0 = 0  # the term of a density that spreads from x0; the other one spreads
 
 
 class HalfLineFlight(Flight):
-    def __init__(self, batch: Batch, s: Number, delay_factor: Number = None) -> None:
+    def __init__(self, batch: Batch, s: Number, delay_factors: DelayFactors | None = None) -> None:
         self.batch = batch
-        self.delay_factor = delay_factor
+        self.delay_factor = delay_factors.first if delay_factors else None
         self.t0 = batch.x0 / batch.v
         self.q = q = s + batch.r
         root = sqrt(q) * sqrt(q + 2 * batch.alpha)
@@ -67,21 +67,38 @@ class HalfLineFlight(Flight):
             still_crossing = (1 - self._crossing) / self.q
         return self.batch.p_right * self.w / self.q + self.inward * still_crossing
 
+    @cached_property
+    def not_yet_returned(self) -> Number:
+        return self.w / self.q
+
     def density_term(self, term: int, x: Array, heading: Heading, sources: Sources) -> Number:
         """One term spreads from x0 as on a whole line, and the other from the wall."""
+        if term == FROM_X0:
+            return sources.starts * self.spread_from_x0(x, heading)
+        # The first term has particles that passed the wall and came back. They are taken away.
+        passed = sources.starts * self.h * self.returns_past_wall
+        return (sources.bounces - passed) * self.spread_from_wall(x, heading)
+
+    @property
+    def returns_past_wall(self) -> Number:
+        """Γ/(1 − Γ²), for every time that a particle on a whole line comes back from x < 0."""
+        return self.gamma / (self.w * (1 + self.gamma))
+
+    def spread_from_x0(self, x: Array, heading: Heading) -> Number:
+        """v × the density at x on a whole line, for one start, without the delay."""
         batch = self.batch
         gamma = self.gamma
-        one_minus_gamma_squared = self.w * (1 + gamma)
+        outward = batch.p_right + batch.p_left * gamma
         going_out = heading.right + heading.left * gamma
-        if term == FROM_X0:
-            outward = batch.p_right + batch.p_left * gamma
-            going_in = heading.right * gamma + heading.left
-            share = np.where(x >= batch.x0, outward * going_out, self.inward * going_in)
-            decay = np.exp(-self.damping * (np.abs(x - batch.x0) / batch.v))
-            return sources.starts * (share * decay / one_minus_gamma_squared)
-        # The first term has particles that passed the wall and came back. They are taken away.
-        passed = sources.starts * self.h * (gamma / one_minus_gamma_squared)
-        return (sources.bounces - passed) * (going_out * np.exp(-self.damping * (x / batch.v)))
+        going_in = heading.right * gamma + heading.left
+        share = np.where(x >= batch.x0, outward * going_out, self.inward * going_in)
+        decay = np.exp(-self.damping * (np.abs(x - batch.x0) / batch.v))
+        return share * decay / (self.w * (1 + gamma))
+
+    def spread_from_wall(self, x: Array, heading: Heading) -> Number:
+        """v × the density at x during one excursion, without the delay."""
+        going_out = heading.right + heading.left * self.gamma
+        return going_out * np.exp(-self.damping * (x / self.batch.v))
 
 
 class HalfLine(Space):
@@ -91,8 +108,8 @@ class HalfLine(Space):
     def applies(batch: Batch) -> bool:
         return True
 
-    def flight(self, s: Number, delay_factor: Number = None) -> HalfLineFlight:
-        return HalfLineFlight(self.batch, s, delay_factor)
+    def flight(self, s: Number, delay_factors: DelayFactors | None = None) -> HalfLineFlight:
+        return HalfLineFlight(self.batch, s, delay_factors)
 
     @property
     def structure(self) -> Structure:
@@ -104,14 +121,13 @@ class HalfLine(Space):
     def first_arrival(self) -> Array:
         return self.batch.x0 / self.batch.v
 
-    def kinks(self, count: int) -> Array:
-        return np.multiply.outer(np.arange(1, count + 1), self.first_arrival)
+    @property
+    def round_trip(self) -> Array:
+        return np.full_like(self.batch.v, np.inf)
 
     @property
     def straight_arrivals(self) -> list[tuple[Array, Array]]:
-        batch = self.batch
-        undisturbed = np.exp(-(batch.alpha + batch.r) * self.first_arrival)
-        return [(self.first_arrival, batch.p_left * undisturbed)]
+        return [(self.first_arrival, self.batch.p_left)]
 
     @property
     def never_arrives(self) -> Reason:
@@ -127,10 +143,6 @@ class HalfLine(Space):
         why = "where r = 0: without resetting the particle strays arbitrarily far"
         return self.batch.r == 0, why
 
-    @property
-    def always_runs_straight_in(self) -> Array:
-        return (self.batch.sigma0 == -1) & ((self.batch.x0 == 0) | self.escapes)
-
     def time_moving_without_resets(self, bounces: Array) -> Array:
         return np.where(self.always_runs_straight_in & (bounces == 0), self.first_arrival, np.inf)
 
@@ -144,7 +156,11 @@ class HalfLine(Space):
             never_heads_away, MOST_DECAY_TIMES_T0 / self.first_arrival, 0
         )
 
-    def with_x0_capped(self, largest_exponent: float) -> Batch:
+    @property
+    def longest_excursion(self) -> Array:
+        return 1 / self.batch.r
+
+    def with_lengths_capped(self, largest_exponent: float) -> Batch:
         farthest = largest_exponent * self.batch.v / self.flight(0.0).R
         return self.batch.with_values(x0=np.minimum(self.batch.x0, farthest))
 
@@ -186,8 +202,7 @@ class HalfLine(Space):
         once = np.where(is_beyond, batch.p_right, batch.p_left) + batch.p_left * p_bounce
         return np.where(self.escapes, once, passes) / batch.v
 
-    @property
-    def rays(self) -> list[Ray]:
+    def rays(self, round_trips: int) -> list[Ray]:
         x0 = float(self.batch.x0)
         v = float(self.batch.v)
         p_right = float(self.batch.p_right)

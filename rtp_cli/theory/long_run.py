@@ -9,14 +9,13 @@ from rtp_cli.theory.parts import (
     Parts,
     anywhere,
     infinite_mean,
-    is_certain,
     never_absorbed,
     never_heads_away,
     saying,
 )
 from rtp_cli.theory.pointwise import explain, pointwise, warn_with_reasons
 from rtp_cli.theory.renewal import Renewal, Totals
-from rtp_cli.theory.timeline import chance_of_arrival
+from rtp_cli.theory.timeline import chance_of_arrival, is_certain
 
 OFF_AXIS = 1e-30j  # this times r is added to s, which keeps it from landing exactly on q = 0
 
@@ -57,9 +56,8 @@ def _rate_at_each(batch: Batch) -> Array:
             return converges
         # That method tests qN, which also vanishes at q = 0. So from well before there (any
         # rate between 0 and r would do as the border), N itself is tested.
-        renewal = Renewal(in_a_column, OFF_AXIS * in_a_column.r - rates)
-        divisor = 1 - renewal.restart_factor * renewal.flight.not_yet_arrived
-        return np.where(may_pass_r & (rates > in_a_column.r / 2), divisor.real > 0, converges)
+        beyond = Renewal(in_a_column, OFF_AXIS * in_a_column.r - rates).has_positive_divisors()
+        return np.where(may_pass_r & (rates > in_a_column.r / 2), beyond, converges)
 
     rate = least_failing(is_below_decay_rate, fastest)
     rate = np.where(anywhere(infinite_mean(batch)), 0.0, rate)
@@ -80,7 +78,8 @@ def _decay_rate(batch: Batch) -> Array:
     ]
     warn_with_reasons("decay_rate", is_zero, saying("is 0", reasons))
     certain = (is_certain(batch), "is infinite where every particle is absorbed at the same time")
-    return explain("decay_rate", rate, certain)
+    too_fast = (np.isinf(rate), "is infinite where survival falls faster than any exponential")
+    return explain("decay_rate", rate, certain, too_fast)
 
 
 def _mean_collisions(batch: Batch) -> Array:

@@ -5,9 +5,10 @@ import numpy as np
 from rtp_cli.arrays import Array, Values
 from rtp_cli.model import Batch, Model
 from rtp_cli.model.series import log
-from rtp_cli.theory.parts import Parts, infinite_mean, is_certain, saying
+from rtp_cli.theory.parts import Parts, infinite_mean, saying
 from rtp_cli.theory.pointwise import explain, pointwise
 from rtp_cli.theory.renewal import Totals
+from rtp_cli.theory.timeline import is_certain
 
 LOG_MAX = 700.0  # exp overflows a little above this
 ALMOST_ZERO = 1e-100  # an alpha of this times r gives the limit α → 0
@@ -76,8 +77,13 @@ def log_mean(batch: Batch) -> Array:
 
 
 def mean_turns(batch: Batch, t_max: float) -> Array:
-    """About how many reversals and resets a particle has before it is absorbed, or before t_max."""
-    return np.minimum(_time_moving(Totals(batch)), t_max) * (batch.r + batch.alpha)
+    """About how many times a particle turns, away from the wall, before it is absorbed or t_max.
+
+    It turns at a reversal, at a reset and at the far wall.
+    """
+    totals = Totals(batch)
+    rate = batch.r + batch.alpha + 1 / totals.space.round_trip
+    return np.minimum(_time_moving(totals), t_max) * rate
 
 
 def _mfpt(batch: Batch) -> Array:

@@ -9,21 +9,23 @@ from numpy.typing import ArrayLike
 from rtp_cli.arrays import Array, Values
 from rtp_cli.model import Batch, Model
 from rtp_cli.model.series import Series, exp
+from rtp_cli.theory.inversion.contours import ROUNDING
+from rtp_cli.theory.inversion.estimate import warn_of_misses
 from rtp_cli.theory.mean import log_mean, mean
 from rtp_cli.theory.parts import (
     Parts,
     anywhere,
     infinite_mean,
-    is_certain,
     never_heads_away,
     saying,
 )
 from rtp_cli.theory.pointwise import explain, pointwise
 from rtp_cli.theory.renewal import Renewal, Totals
-from rtp_cli.theory.timeline import first_arrival
+from rtp_cli.theory.timeline import earliest, first_arrival, is_certain
 
 # Once a success takes e^100 attempts, a still rarer one stretches T without changing its shape.
 RARE_LOG = 100.0
+TOLERANCE = 1e-9  # relative; what we state
 
 
 def std(model: Model) -> Values:
@@ -51,8 +53,11 @@ def moment(model: Model, order: ArrayLike) -> Values:
     return pointwise(_moment, model, order=order)
 
 
-def _cumulants(batch: Batch, order: int) -> list[Array]:
-    """κ₁ … κ_order, in a unit of time that keeps them within doubles. Use only their ratios."""
+def _cumulants(batch: Batch, order: int, name: str = "") -> list[Array]:
+    """κ₁ … κ_order, in a unit of time that keeps them within doubles. Use only their ratios.
+
+    `name` is that of a quantity that needs all the digits of the last, for the sake of a warning.
+    """
     if np.isinf(batch.mu).any():
         return [np.full_like(batch.v, np.nan)] * order
     # A particle that runs straight in and never bounces has the same spread as one that starts at
@@ -62,22 +67,38 @@ def _cumulants(batch: Batch, order: int) -> list[Array]:
     if is_straight.any():
         any_rate = np.where(is_straight, 1 / mean(batch), batch.r)
         batch = batch.with_values(x0=np.where(is_straight, 0, batch.x0), r=any_rate)
-    # Beyond that cap, a larger x0 only stretches T, and so leaves these ratios as they are.
-    capped = Parts.of(batch).space.with_x0_capped(RARE_LOG)
-    unit = np.maximum(mean(capped), 1 / batch.r)
+    # Beyond that cap, a longer distance only stretches T, and so leaves these ratios as they are.
+    space = Parts.of(batch).space
+    capped = space.with_lengths_capped(RARE_LOG)
+    unit = np.maximum(mean(capped), space.longest_excursion)
     taylor = Renewal(capped, Series.variable(order, 1 / unit)).log_phi.terms
     taylor[1] = taylor[1] - run_time / unit
     # The wait for a very rare success of independent attempts is exponential.
     is_exponential = batch.resets_count & (Totals(batch).log_starts > RARE_LOG)
-    return [
+    cumulants = [
         np.where(is_exponential, factorial(n - 1), (-1) ** n * factorial(n) * taylor[n])
         for n in range(1, order + 1)
     ]
+    if name and np.isfinite(space.round_trip).any():
+        errors = _rounding_error(cumulants, space.round_trip / unit)[~is_certain(batch)]
+        warn_of_misses(name, errors, TOLERANCE, is_relative=True)
+    return cumulants
 
 
-def _std_over_mean(batch: Batch) -> Array:
-    first, second = _cumulants(batch, 2)
-    return np.sqrt(second) / first
+def _rounding_error(cumulants: list[Array], round_trip: Array) -> Array:
+    """The relative error of the last cumulant, which is large if T hardly varies.
+
+    Each round trip adds terms of its own size to it, and for such a T those nearly cancel.
+    """
+    order = len(cumulants)
+    first, second = cumulants[:2]
+    noise = ROUNDING * first * np.minimum(round_trip, first) ** (order - 1)
+    return noise / np.maximum(np.abs(cumulants[-1]), np.abs(second) ** (order / 2))
+
+
+def _std_over_mean(name: str, batch: Batch) -> Array:
+    first, second = _cumulants(batch, 2, name)
+    return np.sqrt(np.maximum(second, 0)) / first
 
 
 def _times_mean(name: str, batch: Batch, ratio: Array, if_certain: float, order: Any = 1) -> Array:
@@ -99,16 +120,16 @@ def _ratio_of_moments(name: str, batch: Batch, ratio: Array, if_certain: Any) ->
 
 
 def _std(batch: Batch) -> Array:
-    return _times_mean("std", batch, _std_over_mean(batch), if_certain=0)
+    return _times_mean("std", batch, _std_over_mean("std", batch), if_certain=0)
 
 
 def _cv(batch: Batch) -> Array:
-    if_certain = np.where(first_arrival(batch) > 0, 0.0, np.nan)  # 0/0 if T is always 0
-    return _ratio_of_moments("cv", batch, _std_over_mean(batch), if_certain)
+    if_certain = np.where(earliest(batch) > 0, 0.0, np.nan)  # 0/0 if T is always 0
+    return _ratio_of_moments("cv", batch, _std_over_mean("cv", batch), if_certain)
 
 
 def _standardised(name: str, batch: Batch, order: int) -> Array:
-    cumulants = _cumulants(batch, order)
+    cumulants = _cumulants(batch, order, name)
     return _ratio_of_moments(
         name, batch, cumulants[-1] / cumulants[1] ** (order / 2), if_certain=np.nan
     )

@@ -9,12 +9,13 @@ import numpy as np
 
 from rtp_cli.arrays import Array
 from rtp_cli.model import Batch
+from rtp_cli.theory.channel import Channel
 from rtp_cli.theory.half_line import HalfLine
 from rtp_cli.theory.reset import RESETS, Reset
 from rtp_cli.theory.space import Reason, Space
 from rtp_cli.theory.wall import WALLS, Wall
 
-SPACES: list[type[Space]] = [HalfLine]  # a point has the first kind that applies to it
+SPACES: list[type[Space]] = [Channel, HalfLine]  # a point has the first kind that applies to it
 Part = TypeVar("Part", Space, Wall, Reset)
 
 
@@ -79,8 +80,3 @@ def never_heads_away(batch: Batch) -> Array:
     """Where every particle runs straight to the wall, and none of them bounces."""
     space, wall, _ = Parts.of(batch)
     return space.always_runs_straight_in & (wall.mean_departures == 0)
-
-
-def is_certain(batch: Batch) -> Array:
-    """Where every particle is absorbed at the same time."""
-    return never_heads_away(batch) & Parts.of(batch).wall.absorbs_without_delay

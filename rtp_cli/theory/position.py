@@ -4,7 +4,7 @@ Particles set off from x0 and from the wall, at rates that the renewal argument 
 spreads them out. Point masses are left out, and at x = x0 the value is the one just beyond x0.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property, partial
 
 import numpy as np
@@ -132,13 +132,13 @@ class _WithCount:
         if not renewal.reset.clears_count:
             return renewal.rest_factor * self._moving_with_count_kept + stuck
         flight = renewal.flight
-        moving = self.starts * flight.not_yet_arrived + self.bounces * (flight.w / renewal.q)
+        moving = self.starts * flight.not_yet_arrived + self.bounces * flight.not_yet_returned
         # The time spent resting, for each unit of time spent moving.
         resting = renewal.reset.rate * renewal.reset.still_resting(renewal.s)
         if resting is ZERO:
             return moving + stuck
         # A particle rests with a count of 0, whichever count it had while it moved.
-        on_excursions = flight.h * self.stay / self.one_minus_cycle * (flight.w / renewal.q)
+        on_excursions = flight.h * self.stay / self.one_minus_cycle * flight.not_yet_returned
         return moving + stuck + resting * self.starts * (flight.not_yet_arrived + on_excursions)
 
 
@@ -150,9 +150,16 @@ def _at_long_times(
     if not rows.size:
         return limit
     points = batch.take(rows)
-    s = ALMOST_ZERO * np.where(points.r > 0, points.r, 1 / (1 + first_arrival(points)))
+    s = ALMOST_ZERO * np.where(points.r > 0, points.r, 1 / _slowest_time(points))
     limit[rows] = s * transform(Renewal(points, s), rows)
     return limit
+
+
+def _slowest_time(batch: Batch) -> Array:
+    """About the longest that anything takes without resets. Any time will do if there is none."""
+    space, wall, _ = Parts.of(batch)
+    excursion = np.where(space.longest_excursion < np.inf, space.longest_excursion, 1)
+    return space.first_arrival + excursion + wall.still_staying(0.0)
 
 
 def _count_settles(batch: Batch) -> Array:
@@ -168,11 +175,18 @@ def _survivors_settle(batch: Batch) -> Array:
 
 
 def _chance(
-    name: str, transform: Callable[[Renewal, Array], Number], batch: Batch, t: Array, settles: Array
+    name: str,
+    transform: Callable[[Renewal, Array], Number],
+    batch: Batch,
+    t: Array,
+    settles: Array,
+    arguments: Sequence[Array] = (),
 ) -> Array:
     """Invert a probability. It has a steady state where it `settles`, and elsewhere tends to 0."""
     finite_t = np.where(np.isinf(t), BEFORE_THE_START, t)
-    estimate = inverse(transform, batch, finite_t, PROBABILITY_TOLERANCE / MARGIN)
+    estimate = inverse(
+        transform, batch, finite_t, PROBABILITY_TOLERANCE / MARGIN, arguments=arguments
+    )
     chance = to_absolute_accuracy(name, estimate, PROBABILITY_TOLERANCE)
     limit = _at_long_times(transform, batch, np.flatnonzero(np.isinf(t) & settles))
     return np.minimum(chance + limit, 1)
@@ -196,7 +210,7 @@ def _local_time_pmf(batch: Batch, t: Array, ell: Array) -> Array:
         return _WithCount(renewal, ell[rows]).chance
 
     settles = _count_settles(batch) | Parts.of(batch).space.escapes
-    chance = _chance("local_time_pmf", transform, batch, t, settles)
+    chance = _chance("local_time_pmf", transform, batch, t, settles, [ell])
     return np.where(t < first_arrival(batch), ell == 0, chance)
 
 
@@ -209,7 +223,7 @@ def _propagator(name: str, heading: Heading, batch: Batch, t: Array, x: Array, e
     def sources(renewal: Renewal, rows: Array) -> Sources:
         return _WithCount(renewal, ell[rows])
 
-    return _density(name, heading, batch, t, x, sources, _count_settles(batch))
+    return _density(name, heading, batch, t, x, sources, _count_settles(batch), [ell])
 
 
 def _density(
@@ -220,6 +234,7 @@ def _density(
     x: Array,
     sources: Callable[[Renewal, Array], Sources],
     settles: Array,
+    arguments: Sequence[Array] = (),
 ) -> Array:
     """Invert v × the density one term at a time, each at its own age.
 
@@ -230,19 +245,22 @@ def _density(
         return renewal.flight.density_term(number, x[rows], heading, sources(renewal, rows))
 
     space = Parts.of(batch).space
-    steady = np.flatnonzero(np.isinf(t) & settles)
+    is_steady = np.isinf(t) & settles
     t = np.where(np.isinf(t), BEFORE_THE_START, t)
     # The tolerance follows the distance covered, so that it means the same in any units.
     typical_density = np.fmin(1, 1 / space.distance_covered(np.abs(t)))
     goal = DENSITY_TOLERANCE / MARGIN * typical_density * batch.v
-    # A front that arrives within rounding of t has arrived.
-    slack = ROUNDING * (x / batch.v + space.first_arrival) * (t > 0)
 
     total = Estimate.zeros(batch.size)
     limit = np.zeros(batch.size)
     for number, travel_time in enumerate(space.travel_times(x)):
-        total = total.plus(inverse(partial(term, number), batch, t - travel_time, goal, slack))
-        limit += _at_long_times(partial(term, number), batch, steady)
+        is_inside = travel_time < np.inf
+        age = np.where(is_inside, t - travel_time, BEFORE_THE_START)
+        # A front that arrives within rounding of t has arrived.
+        slack = ROUNDING * np.maximum(x / batch.v + space.first_arrival, t) * (is_inside & (t > 0))
+        transform = partial(term, number)
+        total = total.plus(inverse(transform, batch, age, goal, slack, arguments=[x, *arguments]))
+        limit += _at_long_times(transform, batch, np.flatnonzero(is_steady & is_inside))
     total = total._replace(exponent=total.exponent - np.log(batch.v))
     tolerance = DENSITY_TOLERANCE * np.maximum(typical_density, total.value)
     return to_absolute_accuracy(name, total, tolerance) + np.maximum(limit, 0) / batch.v

@@ -9,7 +9,7 @@ from rtp_cli.model import Batch, Model
 from rtp_cli.theory import timeline
 from rtp_cli.theory.distribution import cdf_estimate, survival_estimate
 from rtp_cli.theory.mean import LOG_MAX, log_mean
-from rtp_cli.theory.parts import Parts, anywhere, infinite_mean, is_certain, never_absorbed, saying
+from rtp_cli.theory.parts import Parts, anywhere, infinite_mean, never_absorbed, saying
 from rtp_cli.theory.pointwise import explain, pointwise
 
 QUANTILE_TOLERANCE = 1e-6
@@ -17,6 +17,7 @@ GOAL = 3e-11  # where the distribution is flat, a small error in it moves a quan
 ROOT_TOLERANCE = 1e-11  # in the logarithm of the time since the earliest absorption
 MOST_WIDENINGS = 12  # each doubles the bracket, so that these reach beyond every double
 LARGEST_GAP = 1e6  # between two logarithms; it stands in for an infinite one
+LEVEL_GAP = 1e-14  # a gap this small may be only rounding
 NEAR_OVERFLOW_LOG = LOG_MAX - 50  # with a mean this large, a quantile may truly overflow
 
 
@@ -27,13 +28,15 @@ def quantile(model: Model, prob: ArrayLike) -> Values:
 
 def _quantile(batch: Batch, prob: Array) -> Array:
     times, weights = timeline.point_masses(batch)
-    is_in_first_mass = (prob <= weights[0]) & ((prob < 1) | is_certain(batch))
+    is_in_first_mass = (prob <= weights[0]) & (prob < 1)
+    end = timeline.latest(batch)
+    is_at_end = (end < np.inf) & ((prob == 1) | timeline.is_certain(batch))
     too_many_escape = Parts.of(batch).space.escapes & (prob >= timeline.chance_of_absorption(batch))
     why = "where r = alpha = 0: any particle not absorbed at once escapes"
     unbounded = (prob == 1, "where prob = 1: T has no upper bound")
     reasons = saying("is infinite", [*never_absorbed(batch), (too_many_escape, why), unbounded])
-    result = np.where(prob == 0, 0.0, np.where(is_in_first_mass, times[0], np.inf))
-    rows = np.flatnonzero((prob > 0) & ~is_in_first_mass & ~anywhere(reasons))
+    result = np.where(prob == 0, 0.0, np.where(is_in_first_mass, times[0], end))
+    rows = np.flatnonzero((prob > 0) & ~is_in_first_mass & ~is_at_end & ~anywhere(reasons))
     if rows.size:
         result[rows] = _solve(batch.take(rows), prob[rows])
     return explain("quantile", result, *reasons)
@@ -50,6 +53,9 @@ def _overshoot(batch: Batch, t: Array, prob: Array) -> tuple[Array, Array]:
     alive = survival_estimate(batch.take(~early), t[~early], GOAL)
     gap[~early] = np.log1p(-prob[~early]) - alive.log
     error[~early] = alive.relative_error
+    # Where the cdf is level at `prob`, the quantile is the start of that stretch.
+    is_level = (np.abs(gap) <= LEVEL_GAP) & timeline.has_only_point_masses(batch)
+    gap[is_level] = LEVEL_GAP
     # Far from the root only the sign matters, and a gentle slope helps the search.
     return np.arcsinh(np.clip(gap, -LARGEST_GAP, LARGEST_GAP)), np.minimum(error, 1)
 
@@ -74,6 +80,10 @@ def _solve(batch: Batch, prob: Array) -> Array:
     # With no root, prob is within rounding of the point mass, or beyond every double.
     without_root = np.where(overshoot(guess, rows) > 0, start, np.inf)
     t = np.where(root.success, start + np.exp(root.x), without_root)
+    # A root at a jump is found only to its tolerance, on either side, but the jump's time is known.
+    arrival = timeline.nearest_straight_arrival(batch, t)
+    is_at_jump = (np.abs(t - arrival) <= 4 * ROOT_TOLERANCE * (t - start)) & (t < np.inf)
+    t = np.where(is_at_jump, arrival, t)
 
     found = np.isfinite(t)
     may_overflow = log_tau > NEAR_OVERFLOW_LOG

@@ -6,32 +6,34 @@ If a reset clears the count, an attempt ends with absorption. If it keeps the co
 at the next collision. docs/model.md gives the formulas.
 
 s may be a real or complex array, or a power series (for the moments). For the inversion at early
-times, the transforms may also be power series in the space's delay factor.
+times, the space's delay factors may also be given apart from s, as arrays or as a power series.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
 
 from rtp_cli.arrays import Array
 from rtp_cli.model import Batch
-from rtp_cli.model.series import Number, Scaled, Series, log, value, with_value
+from rtp_cli.model.series import Number, Scaled, log, value, with_value
 from rtp_cli.theory.inversion.estimate import Estimate
-from rtp_cli.theory.inversion.invert import Tails, invert
+from rtp_cli.theory.inversion.invert import invert
+from rtp_cli.theory.inversion.structure import DelayFactors, Structure, Tails
 from rtp_cli.theory.parts import Parts
 
 SMALLEST_LOG = -300  # a number whose logarithm is below this is scaled up before it is used
+MOST_FADING_PER_TRIP = 4  # however long the stays, the first few round trips leave sharp kinks
 
 
 class Renewal:
     """The model's transforms at one value of s."""
 
-    def __init__(self, batch: Batch, s: Number, delay_factor: Number = None) -> None:
+    def __init__(self, batch: Batch, s: Number, delay_factors: DelayFactors | None = None) -> None:
         self.s = s
-        self.is_expanded = delay_factor is not None
+        self.is_expanded = delay_factors is not None
         self.space, self.wall, self.reset = Parts.of(batch)
-        self.flight = self.space.flight(s, delay_factor)
+        self.flight = self.space.flight(s, delay_factors)
         self.q = s + self.reset.rate
         self.restart_factor = self.reset.restart_factor(s)
         self.rest_factor = self.reset.rest_factor(s)
@@ -40,11 +42,17 @@ class Renewal:
         """N = 1 − restart_factor × moving, from two transforms for one attempt.
 
         `moving` is that of the chance of moving, and `ends_before_reset` equals 1 − q × `moving`.
-        So qN = s × rest_factor + restart_factor × ends_before_reset, in which nothing cancels.
+        So qN = s × rest_factor + restart_factor × ends_before_reset. That form is used because it
+        does not cancel where N is small, except near q = 0.
         """
+        as_written = 1 - self.restart_factor * moving
+        q = value(self.q)
         q_times_divisor = value(self.s) * value(self.rest_factor)
         q_times_divisor = q_times_divisor + value(self.restart_factor) * value(ends_before_reset)
-        return with_value(1 - self.restart_factor * moving, q_times_divisor / value(self.q))
+        divisor = q_times_divisor / q
+        if np.any(np.real(value(self.s)) <= 0):
+            divisor = np.where(np.abs(q) <= self.reset.rate / 2, value(as_written), divisor)
+        return with_value(as_written, divisor)
 
     # What happens up to a collision, over any number of resets.
 
@@ -65,7 +73,7 @@ class Renewal:
     @cached_property
     def moving_after_bounce(self) -> Number:
         """The transform of the chance of moving after a bounce, with no further collision yet."""
-        return self.flight.w / self.q / self.collision_divisor
+        return self.flight.not_yet_returned / self.collision_divisor
 
     @cached_property
     def excursion(self) -> tuple[Number, Number]:
@@ -77,9 +85,9 @@ class Renewal:
         if self.reset.clears_count:
             return flight.gamma, flight.w
         # This is s × rest_factor × moving_after_bounce, in an order that does not underflow.
-        complement = self.s / self.q * self.rest_factor * flight.w / self.collision_divisor
-        after_resets = value(flight.w) * value(self.restart_factor) * value(self.first_collision)
-        accurate = value(flight.gamma) + after_resets / value(self.q)
+        complement = self.s / self.collision_divisor * flight.not_yet_returned * self.rest_factor
+        restarts = value(flight.not_yet_returned) * value(self.restart_factor)
+        accurate = value(flight.gamma) + restarts * value(self.first_collision)
         return with_value(1 - complement, accurate), complement
 
     # What happens at the wall, from the first collision that counts.
@@ -111,7 +119,7 @@ class Renewal:
     def _moving_in_one_attempt(self) -> Number:
         """For a reset that clears the count."""
         flight = self.flight
-        return flight.not_yet_arrived + flight.h * self._departures * (flight.w / self.q)
+        return flight.not_yet_arrived + flight.h * self._departures * flight.not_yet_returned
 
     @cached_property
     def divisor(self) -> Number:
@@ -193,6 +201,19 @@ class Renewal:
             w = -w / np.expm1(log_margin)  # this is 1 − G, which equals (1 − Γ)/(1 − margin)
         return (log_margin > 0) & self.wall.converges(s, 1 - w, w)
 
+    def has_positive_divisors(self) -> Array:
+        """The same test, made on N itself, for a real s near or beyond −r.
+
+        There s must be of a complex type, since R may be imaginary.
+        """
+        z, w = self.excursion
+        without_resets = self.reset.rate == 0
+        if without_resets.any():  # G is then Γ, even where some of its factors overflow.
+            z = np.where(without_resets, self.flight.gamma, z)
+            w = np.where(without_resets, self.flight.w, w)
+        is_positive = (self.collision_divisor.real > 0) & (self.divisor.real > 0)
+        return (is_positive | without_resets) & self.wall.converges(self.s.real, z.real, w.real)
+
 
 class Totals:
     """Mean numbers over the particle's whole life. They are the `Renewal`'s transforms at s = 0.
@@ -252,16 +273,38 @@ def inverse(
     target_error: Array | float,
     jump_tolerance: Array | float = 0.0,
     tails: Tails | None = None,
+    arguments: Sequence[Array] = (),
 ) -> Estimate:
     """Invert a transform of the model. It is given a `Renewal`, and its points' rows in `batch`.
 
-    `target_error`, `jump_tolerance` and `tails` are those of `invert`.
+    `arguments` are whatever else it looks up by those rows. `target_error`, `jump_tolerance` and
+    `tails` are those of `invert`.
     """
 
-    def sample(rows: Array, s: Array, delay_factor: Series | None) -> Number | Scaled:
-        return transform(Renewal(batch.take(rows), s, delay_factor), rows)
+    def sample(rows: Array, s: Array, delay_factors: DelayFactors | None) -> Number | Scaled:
+        return transform(Renewal(batch.take(rows), s, delay_factors), rows)
 
-    space, wall, reset = Parts.of(batch)
-    radius = space.structure.radius + wall.singularity_radius + reset.singularity_radius
-    structure = space.structure._replace(radius=radius)
+    def without_cut(rows: Array, s: Array, delay_factors: DelayFactors | None) -> Number | Scaled:
+        """A wall with a cut absorbs nothing in no time, and so starts as one that never absorbs."""
+        points = batch.take(rows)
+        never_absorbs = points.with_values(mu=np.full_like(points.mu, np.inf))
+        return transform(Renewal(never_absorbs, s, delay_factors), rows)
+
+    structure = _structure(batch, arguments)._replace(without_cut=without_cut)
     return invert(sample, structure, t, target_error, jump_tolerance, tails)
+
+
+def _structure(batch: Batch, arguments: Sequence[Array]) -> Structure:
+    """The space's structure, with what the wall and the reset add to it."""
+    space, wall, reset = Parts.of(batch)
+    structure = space.structure
+    radius = structure.radius + wall.singularity_radius + reset.singularity_radius
+    structure = structure._replace(radius=radius, has_cut=wall.has_cut)
+    if structure.second_delay is None:
+        return structure
+    # Each stay blurs what repeats with every round trip. The slowest such ripple fades least.
+    fading_per_trip = -np.log(np.abs(1.0 * wall.stay(1j * np.pi / space.round_trip)))
+    by_stays = np.minimum(fading_per_trip, MOST_FADING_PER_TRIP) / space.round_trip
+    _, labels = np.unique([*batch.numbers(), *arguments], axis=1, return_inverse=True)
+    fading_rate = np.maximum(structure.fading_rate, by_stays)
+    return structure._replace(fading_rate=fading_rate, labels=labels.ravel())

@@ -1,8 +1,8 @@
 """The space in which the particle runs: how it reaches the wall, and how it comes back to it.
 
 The transforms here are those of a particle that has not been reset yet. So they are functions of
-q = s + r. A new kind of space subclasses `Space` and `Flight`, as in half_line.py, and is listed
-in parts.py.
+q = s + r. A new kind of space subclasses `Space` and `Flight`, as half_line.py and channel.py do,
+and is listed in parts.py.
 """
 
 from __future__ import annotations
@@ -13,7 +13,7 @@ from typing import NamedTuple, Protocol
 from rtp_cli.arrays import Array
 from rtp_cli.model import Batch
 from rtp_cli.model.series import Number, Scaled
-from rtp_cli.theory.inversion.invert import Structure
+from rtp_cli.theory.inversion.structure import DelayFactors, Structure
 
 Reason = tuple[Array, str]  # the points at which something is so, and a clause that says why
 
@@ -52,6 +52,11 @@ class Flight(ABC):
 
     @property
     @abstractmethod
+    def not_yet_returned(self) -> Number:
+        """(1 − Γ)/q, the transform of the chance that an excursion has not ended yet."""
+
+    @property
+    @abstractmethod
     def h(self) -> Number:
         """The transform of the time from x0 to the wall."""
 
@@ -86,27 +91,32 @@ class Space(ABC):
         """At which points the model has this kind of space."""
 
     @abstractmethod
-    def flight(self, s: Number, delay_factor: Number = None) -> Flight:
-        """If `delay_factor` is given, it is a series variable that stands for e^(−s·delay)."""
+    def flight(self, s: Number, delay_factors: DelayFactors | None = None) -> Flight:
+        """The transforms at s. Any `delay_factors` take the place of e^(−s·delay)."""
 
     @property
     @abstractmethod
     def structure(self) -> Structure:
-        """The delay and the singularities that the space gives to every transform."""
+        """The delays and the singularities that the space gives to every transform."""
 
     @property
     @abstractmethod
     def first_arrival(self) -> Array:
         """The time of a straight run from x0 to the wall."""
 
+    @property
     @abstractmethod
-    def kinks(self, count: int) -> Array:
-        """A row for each of the first times at which the density of T may jump or kink."""
+    def round_trip(self) -> Array:
+        """The time of a straight run from the wall back to it; inf if there is none."""
 
     @property
     @abstractmethod
     def straight_arrivals(self) -> list[tuple[Array, Array]]:
-        """The time and the chance of each way to reach the wall with no reversal or reset."""
+        """For each straight way from x0 to the wall, its time and the share that sets off on it."""
+
+    def simplest_until(self, t: Array) -> Batch:
+        """The points, without whatever cannot have changed the law of T by time t."""
+        return self.batch
 
     @property
     @abstractmethod
@@ -123,11 +133,6 @@ class Space(ABC):
     def endless_excursions(self) -> Reason:
         """Where the mean time of an excursion is infinite."""
 
-    @property
-    @abstractmethod
-    def always_runs_straight_in(self) -> Array:
-        """Where every particle first collides at `first_arrival`."""
-
     @abstractmethod
     def time_moving_without_resets(self, bounces: Array) -> Array:
         """The mean time spent moving where r = 0, for this mean number of bounces."""
@@ -140,13 +145,18 @@ class Space(ABC):
     def decay_rate_bound(self, never_bounces: Array) -> Array:
         """Minus the first singularity of the flight's transforms that is left of s = 0."""
 
+    @property
     @abstractmethod
-    def with_x0_capped(self, largest_exponent: float) -> Batch:
-        """The points with x0 cut back, so that h falls by at most e^−this over that distance."""
+    def longest_excursion(self) -> Array:
+        """About how long the longest excursions last, if a reset ends them too."""
+
+    @abstractmethod
+    def with_lengths_capped(self, largest_exponent: float) -> Batch:
+        """The points with each distance cut back, so that h falls by at most e^−this over it."""
 
     @abstractmethod
     def travel_times(self, x: Array) -> list[Array]:
-        """For each term of a density, how long it takes to reach x."""
+        """For each term of a density, how long it takes to reach x; inf outside the space."""
 
     @abstractmethod
     def distance_covered(self, t: Array) -> Array:
@@ -159,10 +169,19 @@ class Space(ABC):
         `p_bounce` is the chance of surviving a first collision.
         """
 
-    @property
     @abstractmethod
-    def rays(self) -> list[Ray]:
-        """At a single point."""
+    def rays(self, round_trips: int) -> list[Ray]:
+        """At a single point, up to this many round trips. A ray counts only inside the space."""
+
+    @property
+    def is_never_disturbed(self) -> Array:
+        """Where there are neither reversals nor resets."""
+        return (self.batch.alpha == 0) & (self.batch.r == 0)
+
+    @property
+    def always_runs_straight_in(self) -> Array:
+        """Where every particle first collides at `first_arrival`."""
+        return (self.batch.sigma0 == -1) & ((self.batch.x0 == 0) | self.is_never_disturbed)
 
     @property
     def escapes(self) -> Array:

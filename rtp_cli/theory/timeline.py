@@ -8,11 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtp_cli.arrays import Array
+from rtp_cli.arrays import Array, without_round_off
 from rtp_cli.model import Batch
-from rtp_cli.theory.parts import Parts, anywhere, is_certain, never_absorbed
+from rtp_cli.theory.inversion.structure import SAME_TIME
+from rtp_cli.theory.parts import Parts, anywhere, never_absorbed, never_heads_away
 
-JUMPS = 2  # the density of T jumps at this many of its first kinks
+JUMPS = 2  # the density of T jumps at its kinks of up to this order
+# Lists of kinks and point masses end where those have faded to e^−this, or after so many trips.
+FADED = 25
+MOST_ROUND_TRIPS = 5000
 
 
 class PointMasses(NamedTuple):
@@ -29,49 +33,156 @@ def first_arrival(batch: Batch) -> Array:
 
 def earliest(batch: Batch) -> Array:
     """The first time at which a particle can be absorbed; inf if it never can."""
+    space, wall, reset = Parts.of(batch)
+    # With no reversals, a bounce costs a round trip, or a reset and another run to the wall.
+    times = [np.where(share > 0, time, np.inf) for time, share in space.straight_arrivals]
+    first = np.minimum.reduce(times)
+    has_shortcut = (reset.rate > 0) & (not reset.clears_count)
+    per_bounce = np.minimum(space.round_trip, np.where(has_shortcut, first, np.inf))
+    straight = first + wall.fewest_departures * np.where(wall.fewest_departures, per_bounce, 0)
+    start = np.where(batch.alpha > 0, space.first_arrival, straight)
+    return np.where(anywhere(never_absorbed(batch)), np.inf, start)
+
+
+def latest(batch: Batch) -> Array:
+    """The time by which every particle has been absorbed; inf if there is none."""
     space, wall, _ = Parts.of(batch)
-    # If only a reset brings the particle back, each bounce costs it another run to the wall.
-    runs = np.where(space.never_returns, 1 + wall.fewest_departures, 1)
-    return np.where(anywhere(never_absorbed(batch)), np.inf, runs * space.first_arrival)
+    last = np.maximum.reduce([time * (share > 0) for time, share in space.straight_arrivals])
+    largest = wall.law.largest
+    end = last + largest * np.where(largest, space.round_trip, 0)
+    has_end = has_only_point_masses(batch) & (never_heads_away(batch) | ~space.escapes)
+    return np.where(has_end, end, np.inf)
 
 
-def kinks(batch: Batch, count: int) -> Array:
-    """A row for each of the first `count` times at which the density of T may not be smooth."""
-    return Parts.of(batch).space.kinks(count)
-
-
-def point_masses(batch: Batch) -> PointMasses:
-    """The times at which a whole share of the particles is absorbed. A weight may be 0."""
-    space, wall, _ = Parts.of(batch)
-    with np.errstate(all="ignore"):
-        times, chances = np.array(space.straight_arrivals).swapaxes(0, 1)
-        at_once = wall.absorbs_at_first_collision * wall.absorbs_without_delay
-    return PointMasses(times, chances * at_once)
-
-
-def starts_with_point_mass(batch: Batch) -> Array:
-    """Whether T has a point mass at `first_arrival`, even if it is too light for a double."""
-    wall = Parts.of(batch).wall
-    return (batch.p_left > 0) & (wall.fewest_departures == 0) & wall.absorbs_without_delay
+def is_certain(batch: Batch) -> Array:
+    """Where every particle is absorbed at the same time."""
+    end = latest(batch)
+    return (end < np.inf) & (end == earliest(batch))
 
 
 def has_only_point_masses(batch: Batch) -> Array:
     """Where T has no density."""
     space, wall, _ = Parts.of(batch)
-    return is_certain(batch) | (space.escapes & wall.absorbs_without_delay)
+    return (never_heads_away(batch) | space.is_never_disturbed) & wall.absorbs_without_delay
+
+
+def _round_trips(batch: Batch, until: float) -> int:
+    """The most round trips that a particle at any of the points may make undisturbed by then."""
+    with np.errstate(all="ignore"):
+        time = np.fmin(until, FADED / (batch.alpha + batch.r))
+        trips = np.nan_to_num(time / Parts.of(batch).space.round_trip)
+    return int(np.clip(trips, 0, MOST_ROUND_TRIPS).max(initial=0))
+
+
+def _after_round_trips(batch: Batch, times: list[Array], count: int) -> Array:
+    """A row for each of the times, then for each of them a round trip later, and so on."""
+    round_trip = Parts.of(batch).space.round_trip
+    later = [time + n * round_trip for n in range(1, count + 1) for time in times]
+    return np.array([*times, *later])
+
+
+def kinks(batch: Batch, order: int, until: float = 0.0) -> Array:
+    """A row for each time at which the density of T may not be smooth, in the order of time.
+
+    A kink of some order comes after that many straight runs to the wall, and is milder the higher
+    its order is. Round trips add no order, and those that may end by `until` are included.
+    """
+    space = Parts.of(batch).space
+    runs = [n * time for n in range(1, order + 1) for time, _ in space.straight_arrivals]
+    if np.isfinite(space.round_trip).any():
+        runs.append(space.round_trip)
+    return np.sort(_after_round_trips(batch, runs, _round_trips(batch, until)), axis=0)
+
+
+def _chance_of_threshold(batch: Batch, count: Array) -> Array:
+    """P[ℓ̂ = count], as a difference in whichever tail is the smaller."""
+    up_to_before, above_before = batch.law.split_at(np.maximum(count - 1, 0))
+    up_to, above = batch.law.split_at(count)
+    return np.where(
+        count > 0, np.where(up_to < 0.5, up_to - up_to_before, above_before - above), up_to
+    )
+
+
+def _trips_completed(batch: Batch, since_arrival: Array, t: Array) -> Array:
+    """How many whole round trips fit into the time since a first arrival; −1 before that."""
+    with_slack = since_arrival + SAME_TIME * t
+    return np.where(with_slack < 0, -1, np.floor(with_slack / Parts.of(batch).space.round_trip))
+
+
+def point_mass_at(batch: Batch, t: Array) -> Array:
+    """P[T = t], where t is finite. It may have a further dimension in front of the points' own."""
+    space, wall, _ = Parts.of(batch)
+    total = np.zeros(np.broadcast_shapes(np.shape(t), np.shape(batch.r)))
+    with np.errstate(all="ignore"):
+        for time, share in space.straight_arrivals:
+            trips = _trips_completed(batch, t - time, t)
+            exact = time + np.where(trips > 0, trips * space.round_trip, 0)
+            if (trips > 0).any():
+                absorbs = _chance_of_threshold(batch, np.maximum(trips, 0))
+            else:
+                absorbs = wall.absorbs_at_first_collision
+            total += np.where(np.abs(t - exact) <= SAME_TIME * t, share * absorbs, 0)
+        return total * np.exp(-(batch.alpha + batch.r) * t) * wall.absorbs_without_delay
+
+
+def point_masses(batch: Batch, until: float = 0.0) -> PointMasses:
+    """The times at which a whole share of the particles is absorbed. A weight may be 0.
+
+    They are the straight arrivals, and those after the round trips that may end by `until`.
+    """
+    arrivals = [time for time, _ in Parts.of(batch).space.straight_arrivals]
+    times = _after_round_trips(batch, arrivals, _round_trips(batch, until))
+    is_repeated = np.diff(times, axis=0, prepend=-np.inf) <= SAME_TIME * times
+    return PointMasses(times, np.where(is_repeated, 0, point_mass_at(batch, times)))
+
+
+def nearest_straight_arrival(batch: Batch, t: Array) -> Array:
+    """The nearest time to t at which T may have a point mass."""
+    space = Parts.of(batch).space
+    candidates = []
+    for time, _ in space.straight_arrivals:
+        trips = np.rint((t - time) / space.round_trip)
+        candidates.append(time + np.where(trips > 0, space.round_trip, 0) * trips)
+    nearest = np.abs(np.array(candidates) - t).argmin(axis=0)
+    return np.choose(nearest, candidates)
+
+
+def undisturbed_distribution(batch: Batch, t: Array) -> tuple[Array, Array]:
+    """P[T ≤ t] and P[T > t] where T has only point masses, for a finite t."""
+    arrivals = Parts.of(batch).space.straight_arrivals
+    absorbed = np.zeros(t.shape)
+    alive = np.maximum(1 - sum(share for _, share in arrivals), 0) * Parts.of(batch).space.escapes
+    for time, share in arrivals:
+        trips = _trips_completed(batch, t - time, t)
+        up_to, above = batch.law.split_at(np.maximum(trips, 0))
+        absorbed += share * np.where(trips < 0, 0, up_to)
+        alive += share * np.where(trips < 0, 1, above)
+    return absorbed, alive
+
+
+def starts_with_point_mass(batch: Batch) -> Array:
+    """Whether T has a point mass at `first_arrival`, even if it is too light for a double."""
+    space, wall, _ = Parts.of(batch)
+    arrive = [
+        (time == space.first_arrival) & (share > 0) for time, share in space.straight_arrivals
+    ]
+    return np.logical_or.reduce(arrive) & (wall.fewest_departures == 0) & wall.absorbs_without_delay
 
 
 def has_infinite_density(batch: Batch, t: Array) -> Array:
     """Whether the density of T is infinite just after t, when particles have run straight in."""
     space, wall, _ = Parts.of(batch)
-    arrives = [(t == time) & (chance > 0) for time, chance in space.straight_arrivals]
-    return np.logical_or.reduce(arrives) & wall.absorbs_in_a_burst
+    arrive = [
+        (t >= time) & (t <= time * (1 + SAME_TIME)) & (share > 0)
+        for time, share in space.straight_arrivals
+    ]
+    return np.logical_or.reduce(arrive) & wall.absorbs_in_a_burst
 
 
 def chance_of_arrival(batch: Batch) -> Array:
     """The chance that the particle ever reaches the wall."""
     space = Parts.of(batch).space
-    straight = sum(chance for _, chance in space.straight_arrivals)
+    straight = sum(share for _, share in space.straight_arrivals)
     return np.where(space.never_arrives[0], 0.0, np.where(space.escapes, straight, 1.0))
 
 
@@ -91,53 +202,63 @@ def time_scale(batch: Batch) -> Array:
 
 
 def jumps(
-    point: Batch, needs: Collection[str], along: str, arguments: Mapping[str, float]
+    point: Batch, needs: Collection[str], along: str, arguments: Mapping[str, float], until: float
 ) -> Array:
     """The values of `along` at which a quantity may jump, at a single point of parameter space.
 
-    The quantity takes the arguments `needs`, and `arguments` holds their values. A density of
-    position can jump where particles that have never reversed arrive. The point mass that is
-    absorbed at the first arrival makes the rate of resets drop, which sends out a second front.
+    The quantity takes the arguments `needs`, and `arguments` holds their values. If `along` is t,
+    the list may end at `until`. A density of position can jump where particles that have never
+    reversed arrive. A point mass that is absorbed makes the rate of resets drop, which sends out
+    another front.
     """
     space = Parts.of(point).space
-    lags = (0.0, float(space.first_arrival))
+    if along == "x":
+        until = arguments.get("t", 0.0)
+    rays = space.rays(_round_trips(point, until) + 1)
+    lags = [0.0, *(float(time) for time, _ in space.straight_arrivals)]
     places: list[float] = []
     if along == "t" and "t" in needs and "x" in needs:
-        arrivals = [(arguments["x"] - ray.origin) / ray.velocity for ray in space.rays]
+        arrivals = [(arguments["x"] - ray.origin) / ray.velocity for ray in rays]
         places = [arrival + lag for arrival in arrivals if arrival >= 0 for lag in lags]
     elif along == "t" and "t" in needs:
-        places = list(space.kinks(JUMPS))
+        places = list(kinks(point, JUMPS, until))
     elif along == "x" and "x" in needs:
         ages = [arguments["t"] - lag for lag in lags] if "t" in needs else []
-        ages = [age for age in ages if age > 0]
-        fronts = [ray.origin + ray.velocity * age for ray in space.rays for age in ages]
-        places = [float(point.x0), *(front for front in fronts if front >= 0)]
-    return np.unique(places)
+        fronts = [ray.origin + ray.velocity * age for ray in rays for age in ages if age > 0]
+        edge = float(point.far_wall)
+        places = [float(point.x0), *(front for front in fronts if 0 <= front < edge), edge]
+    return np.unique(without_round_off(np.array([p for p in places if p < np.inf])))
 
 
 def moving_point_masses(
-    point: Batch, quantity: str, along: str, arguments: Mapping[str, float]
+    point: Batch, quantity: str, along: str, arguments: Mapping[str, float], until: float
 ) -> list[tuple[float, float]]:
     """The place and the weight of each point mass that a density of position leaves out.
 
     They are the particles that have neither reversed nor been reset, nor stayed at the wall.
+    If `along` is t, the list may end at `until`.
     """
     kind, _, heading = quantity.partition("_")
     if kind not in ("density", "propagator") or along not in ("x", "t"):
         return []
     space, wall, _ = Parts.of(point)
-    with np.errstate(all="ignore"):
-        absorbed = float(wall.absorbs_at_first_collision) if kind == "density" else 0.0
-    bounces_at_once = 1 - absorbed if wall.is_instant else 0.0
-    masses = []
-    for ray in space.rays:
+    edge = float(point.far_wall)
+    masses: dict[float, float] = {}
+    for ray in space.rays(_round_trips(point, arguments["t"] if along == "x" else until) + 1):
         t = arguments["t"] if along == "x" else (arguments["x"] - ray.origin) / ray.velocity
-        x = ray.origin + ray.velocity * t
+        x = ray.origin + ray.velocity * t if along == "x" else arguments["x"]
         has_heading = heading in ("", "right" if ray.velocity > 0 else "left")
         has_count = arguments.get("ell", ray.collisions) == ray.collisions
-        is_inside = x > 0 or (x == 0 and ray.velocity > 0)
-        if has_heading and has_count and is_inside and 0 <= t < np.inf:
-            undisturbed = np.exp(-float(point.alpha + point.r) * t)
-            weight = ray.share * bounces_at_once**ray.collisions * undisturbed
-            masses.append((x, weight) if along == "x" else (t, weight / abs(ray.velocity)))
-    return masses
+        is_inside = 0 <= x < edge if ray.velocity > 0 else 0 < x <= edge
+        if not (has_heading and has_count and is_inside and 0 <= t < np.inf):
+            continue
+        weight = ray.share * np.exp(-float(point.alpha + point.r) * t)
+        if ray.collisions and not wall.is_instant:
+            weight = 0.0
+        elif ray.collisions and kind == "density":
+            with np.errstate(all="ignore"):
+                weight *= float(wall.law.split_at(np.array(ray.collisions - 1.0))[1])
+        place = x if along == "x" else t
+        weight = weight if along == "x" else weight / abs(ray.velocity)
+        masses[place] = masses.get(place, 0.0) + weight
+    return list(masses.items())

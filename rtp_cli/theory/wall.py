@@ -98,6 +98,11 @@ class Wall(ABC):
         return 2 * np.nan_to_num(self.stay_decay_rate, posinf=0)
 
     @property
+    def has_cut(self) -> Array | bool:
+        """Where `absorption` falls as a power of s that is not whole, and so has an endless cut."""
+        return False
+
+    @property
     def departures_per_unit(self) -> Array | float:
         """The mean number of departures for each unit of the threshold."""
         return 1.0
@@ -120,7 +125,7 @@ class Wall(ABC):
     @property
     def absorbs_without_delay(self) -> Array | bool:
         """Where no particle is ever stuck before it is absorbed, so that T has point masses."""
-        return self.is_instant
+        return self.is_instant or self.still_staying(0.0) == 0
 
     @property
     def absorbs_in_a_burst(self) -> Array | bool:
@@ -190,11 +195,12 @@ class TimedWall(StickyWall):
 
     @property
     def singularity_radius(self) -> Array:
-        """Unless the law's shape is whole, it has a branch cut that runs to infinity."""
         scale = self.law.singularity_scale
-        has_cut = (scale > 0) & (self.batch.shape % 1 > 0)
-        radius = 2 / self.batch.dwell + np.where(scale > 0, 1 / scale, 0)
-        return np.where(has_cut, np.inf, radius)
+        return 2 / self.batch.dwell + np.where(scale > 0, 1 / scale, 0)
+
+    @property
+    def has_cut(self) -> Array:
+        return (self.law.singularity_scale > 0) & (self.batch.shape % 1 > 0)
 
     @property
     def departures_per_unit(self) -> Array:

@@ -85,7 +85,7 @@ def test_each_parameter_changes_the_theory_and_the_simulation_alike(name):
     [
         (Law, "singularity_scale"),
         (Law, "smallest"),
-        (Space, "kinks"),
+        (Space, "round_trip"),
         (Wall, "stay_decay_rate"),
         (Reset, "rest_decay_rate"),
         (Stay, "lengths"),

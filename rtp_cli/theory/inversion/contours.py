@@ -130,11 +130,14 @@ def _euler_sum(
     return Estimate(full_sum, truncation, exponent + (crossing - np.log(t))), rounding
 
 
-def saddle_point(sample: Sampler, rows: Array, t: Array, edge: Array) -> tuple[Array, Array]:
+def saddle_point(
+    sample: Sampler, rows: Array, t: Array, edge: Array, farthest_off_axis: float = np.inf
+) -> tuple[Array, Array]:
     """Where the integrand e^(st) F(s) is least on the real axis, right of s = `edge`.
 
     On a line through there the integrand is about as large as the answer, so nothing cancels.
     Returns the y ≥ 1 for which that place is s = edge + y/t, and ln(integrand/t) there.
+    F is sampled at most `farthest_off_axis`/t from the axis.
     """
     places = np.empty(t.size)
     log_heights = np.empty(t.size)
@@ -147,7 +150,7 @@ def saddle_point(sample: Sampler, rows: Array, t: Array, edge: Array) -> tuple[A
             y = np.exp(np.maximum(best_log_y + step * np.arange(-steps, steps + 1), 0))
             # A little off the real axis, where a term of the expansion may pass through zero.
             # The peak along the line is about √y wide, and so the score is height × width.
-            s = (edge_times_t + y + 0.5j * np.sqrt(y)) / times
+            s = (edge_times_t + y + 1j * np.minimum(np.sqrt(y) / 2, farthest_off_axis)) / times
             log_sizes = _log_sizes(sample, rows[piece], s) + y
             scores = np.where(np.isfinite(log_sizes), log_sizes + np.log(y) / 2, np.inf)
             best = scores.argmin(axis=1)[:, None]
