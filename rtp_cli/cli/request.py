@@ -10,6 +10,7 @@ import click
 from rtp_cli.cli.flags import flag
 from rtp_cli.cli.messages import say
 from rtp_cli.errors import InputError, inform, shown, warn, warn_unused
+from rtp_cli.model.own_names import refuse_two_meanings
 from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.output.deliver import PLOT_FORMATS, Destination, deliver, kind_of, printed_format
 from rtp_cli.output.output_files import Outputs, is_stream
@@ -117,7 +118,9 @@ def _flags_as_spec(flags: Flags) -> Spec:
         for name in PARAMETERS
         if name in flags
     }
-    overrides |= _variables(flags.get("var", ()))
+    variables = _variables(flags.get("var", ()))
+    refuse_two_meanings([*overrides, *variables])
+    overrides |= variables
     table = {key: Node(str(flags[key]), flag(key)) for key in TABLE_KEYS if key in flags}
     simulation = {
         key: Node(flags[key], "-n" if key == "n" else flag(key))

@@ -44,6 +44,7 @@ class Parameter(NamedTuple):
     fitted_as: Literal["", "rate", "time", "number"] = ""  # its kind, if a fit may free it
     alias_of: str = ""  # the parameter that it is another way to set; see aliases.py
     implied_law: str = ""  # the default threshold law once it is set
+    added_later: bool = False  # whether older files may use its name as their own; see own_names.py
 
     @property
     def allowed(self) -> str:
@@ -146,12 +147,14 @@ class ModelParameters:
         symbol="b",
         default=0.0,
         fitted_as="time",
+        added_later=True,
     )
     refractory: ArrayLike = _declared(
         "mean time for which the particle rests after each reset",
         symbol=r"\rho",
         default=0.0,
         fitted_as="time",
+        added_later=True,
     )
     far_wall: ArrayLike = _declared(
         "position of a second wall, which only reflects",
@@ -159,6 +162,7 @@ class ModelParameters:
         default=inf,
         positive=True,
         infinite=True,
+        added_later=True,
     )
     threshold: str | None = _declared(
         "threshold law",
@@ -209,6 +213,7 @@ FITTABLE = tuple(name for name, p in PARAMETERS.items() if p.fitted_as)
 _SPELLINGS = {
     spelling: p.name
     for p in PARAMETERS.values()
+    if not p.added_later  # to an older file, farwall and far_wall are two different names
     for spelling in (p.name, p.name.replace("0", "_0"), p.name.replace("_", ""), *p.spellings)
 }
 

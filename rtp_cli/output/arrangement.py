@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 from rtp_cli.arrays import Array
 from rtp_cli.errors import CannotDrawError, unknown, warn_unused
-from rtp_cli.model.parameters import PARAMETERS
+from rtp_cli.model.own_names import RESERVED_PARAMETERS
+from rtp_cli.model.parameters import PARAMETERS, standard_name
 from rtp_cli.output.factors import Factor, merge_dependent, varying_factors
 from rtp_cli.planning.chunks import as_numbers, is_set
 from rtp_cli.planning.surface_axes import MAX_CURVES
@@ -39,7 +40,7 @@ def column_named(scene: GridScene, key: str, typed: str) -> str | None:
     """
     if found := matching_column(typed, scene.fields):
         return found
-    if typed in PARAMETERS or matching_column(typed, scene.nameable_results):
+    if standard_name(typed) in PARAMETERS or matching_column(typed, scene.nameable_results):
         return None
     raise unknown(f"column for plot {key}", typed, scene.fields)
 
@@ -104,7 +105,7 @@ class _Arranger:
         ys = [column_named(self.scene, "y", typed) or typed for typed in self.options.get("y", ())]
         results = [name for name in ys if name in self.section.results]
         others = [name for name in ys if name not in results]
-        inputs = [name for name in others if name in self.inputs or name in PARAMETERS]
+        inputs = [name for name in others if name in self.inputs or name in RESERVED_PARAMETERS]
         if missing := [name for name in others if name not in inputs]:
             warn_unused(f"plot y {missing[0]}", "it is not among the results; add it with -q")
         return results, inputs

@@ -8,6 +8,7 @@ from collections.abc import Collection, Iterable
 
 from rtp_cli.arrays import Array
 from rtp_cli.errors import InputError, unknown
+from rtp_cli.model.own_names import RESERVED_PARAMETERS, is_parameter
 from rtp_cli.model.parameters import PARAMETERS, canonical, standard_name
 from rtp_cli.planning.layers import MEAN_KEYS
 from rtp_cli.reading.column_names import is_backquoted, name_in_formulas, without_unit
@@ -83,17 +84,19 @@ class Binder:
                 return self._file_column(column, points.numbers(column))
             typed = without_unit(typed[1:-1])  # It may be the column of a parameter.
         key = standard_name(typed)
-        if _takes_words(key) or key == "pmf":
+        if _takes_words(self._settings.get(key, key)) or key == "pmf":
             raise InputError(f"{key} is not a number, so a formula cannot use it")
         # In `v: v/1000`, the v on the right is the file's column.
         if points and key == standard_name(being_set) and being_set in points.parameters:
             return self._file_column(being_set, points.parameters[being_set])
         if name := self._results.get(key) or self._settings.get(key):
             return Name(name)
-        if key in PARAMETERS:
-            raise InputError(f"the formula uses {key}, which is not set; set it, or give --{key}")
+        if key in RESERVED_PARAMETERS:
+            raise _not_set(key)
         if points and (column := points.column_named(typed, or_given=not self._is_in_result)):
             return self._file_column(column, points.numbers(column))
+        if key in PARAMETERS:  # It was added later, so a column of that name came first.
+            raise _not_set(key)
         if key in CONSTANTS:
             return Constant(CONSTANTS[key])
         if key in QUANTITIES:
@@ -111,7 +114,7 @@ class Binder:
         known.append("pi")
         if self._is_in_result:
             known += [*self._results.values(), *QUANTITIES]
-        if being_set not in PARAMETERS:
+        if not is_parameter(being_set):
             return unknown("name", typed, known)
         # The user may have mistyped a plain value, and not have meant a formula at all.
         parameter = PARAMETERS[being_set]
@@ -138,16 +141,16 @@ class Binder:
 
     def _setting_to_change(self, typed: str) -> str:
         key = standard_name(typed)
-        name = key if key in PARAMETERS else self._settings.get(key)
+        name = self._settings.get(key) or (key if key in PARAMETERS else None)
         if name is not None and name != "pmf":  # A formula has no way to write a pmf.
             return name
         parameters = [name for name in PARAMETERS if name != "pmf"]
-        variables = [name for name in self._settings.values() if name not in PARAMETERS]
+        variables = [name for name in self._settings.values() if not is_parameter(name)]
         raise unknown("setting", typed, parameters + variables)
 
     def _bind_new_value(self, name: str, term: Term) -> Term:
         """The value may be a word, as in threshold=fixed or sigma0=random, or else a formula."""
-        if name not in PARAMETERS:
+        if not is_parameter(name):
             return self._bind(term)
         parameter = PARAMETERS[name]
         if parameter.words:
@@ -160,5 +163,10 @@ class Binder:
         return self._bind(term)
 
 
+def _not_set(name: str) -> InputError:
+    flag = "--" + name.replace("_", "-")
+    return InputError(f"the formula uses {name}, which is not set; set it, or give {flag}")
+
+
 def _takes_words(name: str) -> bool:
-    return name in PARAMETERS and bool(PARAMETERS[name].words)
+    return is_parameter(name) and bool(PARAMETERS[name].words)

@@ -3,10 +3,11 @@
 from typing import NamedTuple
 
 from rtp_cli.errors import InputError, warn_unused
-from rtp_cli.model.parameters import PARAMETERS, standard_name
+from rtp_cli.model.own_names import LATER_PARAMETERS, parameters_in
+from rtp_cli.model.parameters import standard_name
 from rtp_cli.planning import layers
 from rtp_cli.planning.binding import FROM_FILE
-from rtp_cli.planning.default_warnings import warn_of_doubtful_defaults
+from rtp_cli.planning.default_warnings import advise_on_later_parameters, warn_of_doubtful_defaults
 from rtp_cli.planning.derivation import FILE_ROW
 from rtp_cli.planning.grid import Grid
 from rtp_cli.planning.precedence import Settings, resolve_settings
@@ -30,11 +31,13 @@ def resolve_cases(spec: Spec, points: PointTable | None) -> list[Case]:
     # A panel that lists no cases counts as one.
     if sum(len(panel.cases or [{}]) for panel in layers.panels(spec)) > MAX_GRIDS:
         raise InputError(f"more than {MAX_GRIDS:,} cases over all panels; use --points instead")
-    column_order = [*PARAMETERS, *spec.variables(), "label"]
+    column_order = spec.column_order()
+    in_file = parameters_in(points.parameters) if points else []
+    later = [name for name in LATER_PARAMETERS if name in (*spec.later_parameters(), *in_file)]
     cases = []
     for number, panel, stack in layers.stacks(spec):
         asked = panel.quantities or ()
-        settings = resolve_settings(stack, spec.overrides, points, asked, spec.over)
+        settings = resolve_settings(stack, spec.overrides, points, asked, spec.over, later)
         cases.append(Case(_grid(number, settings, points, column_order), settings))
     _warn_of_unused_parameters(cases)
     _warn_of_unused_variables(cases, spec.variables())
@@ -83,10 +86,12 @@ def warn_of_defaults(points: PointTable, cases: list[Case], also_used: str | Non
     """
     unset = {name for case in cases for name in case.settings.unset}
     used = {name.removeprefix(FROM_FILE) for case in cases for name in case.settings.named}
-    warn_of_doubtful_defaults(points, unset, {*used, also_used or ""})
+    advised = advise_on_later_parameters(points, used)
+    warn_of_doubtful_defaults(points, unset, {*used, *advised, also_used or ""})
 
 
 def names_in_formulas(spec: Spec) -> list[str]:
     """The names in the spec's formulas that could be those of a file's columns."""
     names = [name for formula in spec.formulas() for name in names_in(formula.term)]
-    return [name for name in names if standard_name(name) not in QUANTITIES]
+    reserved = [name for name, quantity in QUANTITIES.items() if not quantity.added_later]
+    return [name for name in names if standard_name(name) not in reserved]

@@ -9,9 +9,12 @@ from rtp_cli.arrays import Array, Values
 from rtp_cli.errors import ConflictError, InputError
 from rtp_cli.model import Model
 from rtp_cli.model.aliases import ALIASES, MEAN_SOURCES
+from rtp_cli.model.own_names import is_parameter, parameters_in
 from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.model.thresholds import LAWS
+from rtp_cli.planning.binding import FROM_FILE
 from rtp_cli.planning.chunks import is_set
+from rtp_cli.planning.derivation import reachable
 from rtp_cli.planning.grid import Grid
 from rtp_cli.planning.inputs import Inputs
 from rtp_cli.planning.layers import MEAN_KEYS
@@ -22,8 +25,9 @@ from rtp_cli.reading.point_table import PointTable
 from rtp_cli.reading.text import PlacedError, located
 from rtp_cli.theory.quantities import ARGUMENTS, QUANTITIES
 
-# These parameters decide the threshold law together, so only they can conflict with each other.
-_LAW_KEYS = (*MEAN_KEYS, "v", "threshold", "shape", "pmf")
+# A conflict names one parameter. These are the others that may have caused it.
+_OTHER_CAUSES = {"far_wall": ("x0",), "threshold": ("dwell", "shape", "pmf")}
+_CAUSES_OF_MEAN = (*MEAN_KEYS, "threshold", "pmf", "v")  # Any other conflict is over the mean.
 
 
 def check_grid(
@@ -80,6 +84,10 @@ def _reduced_grid(grid: Grid, settings: Settings, calls: list[Call]) -> Grid:
         kept_whole.add("mu")
     if ALIASES.keys() & (names | kept_whole):
         kept_whole |= {*MEAN_KEYS, "v"}
+    if any(LAWS[law].of_time for law in settings.laws):
+        kept_whole.add("dwell")
+    if "far_wall" in names:
+        kept_whole |= {"far_wall", "x0"}
     axes = {
         name: axis if name in kept_whole else Listed(axis.take(np.arange(1)).tolist())
         for name, axis in grid.axes.items()
@@ -129,19 +137,35 @@ def _first_conflict(
 def _with_place(
     error: ConflictError, grid: Grid, points: PointTable | None, file_row: int
 ) -> PlacedError:
-    """The error, headed by the cell, the flag or the line of the spec that caused it."""
-    if points and not grid.rows.keys().isdisjoint(_LAW_KEYS):
-        place = f"{points.place(file_row)}, column {error.key}"
-    else:
-        setting = grid.formulas.get(error.key) or grid.axes[error.key]
-        place = setting.place
+    """The error, headed by the flag or the line of the spec, and the cell, that caused it."""
+    causes = [error.key, *_OTHER_CAUSES.get(error.key, _CAUSES_OF_MEAN)]
+    column = _column_behind(causes, grid, file_row)
+    setting = grid.formulas.get(error.key) or grid.axes.get(error.key)
+    places = []
+    if setting and setting.place and column != error.key:
+        places.append(setting.place)
+    if points and column:
+        places.append(f"{points.place(file_row)}, column {column}")
+    place = " with ".join(places)
     return PlacedError(f"{place}: {error}" if place else str(error))
+
+
+def _column_behind(causes: list[str], grid: Grid, file_row: int) -> str | None:
+    """The first column of the file that sets one of `causes`, directly or through formulas."""
+
+    def names_used_by(name: str) -> list[str]:
+        return names_in(grid.formulas[name].term) if name in grid.formulas else []
+
+    parameters = [name for name in causes if name in parameters_in(grid.names)]
+    columns = [name for name in reachable(parameters, names_used_by) if name in grid.rows]
+    filled = [name for name in columns if is_set(grid.rows[name])[file_row]]
+    return (filled or columns)[0].removeprefix(FROM_FILE) if columns else None
 
 
 def _check_search(inputs: Inputs, varied: Collection[str], searcher: str) -> None:
     """A search holds the other model parameters fixed, so none may depend on what it varies."""
     for name in inputs.dependents(varied):
-        if name in PARAMETERS and name not in (*ARGUMENTS, *varied):
+        if is_parameter(name) and name not in (*ARGUMENTS, *varied):
             formula = inputs.formulas[name]
             raise PlacedError(
                 f"{formula.place}: {name} = {formula.text} depends on "

@@ -7,11 +7,30 @@ import numpy as np
 from rtp_cli.arrays import Array
 from rtp_cli.errors import listed, shown, warn
 from rtp_cli.model.aliases import MEAN_SOURCES, target_of
-from rtp_cli.model.parameters import DEFAULTS, PARAMETERS, standard_name
+from rtp_cli.model.own_names import LATER_PARAMETERS, parameters_in
+from rtp_cli.model.parameters import PARAMETERS, standard_name
 from rtp_cli.planning.chunks import cell_text, is_set
-from rtp_cli.reading.column_names import is_named_like_id, resembled_parameter
+from rtp_cli.reading.column_names import is_named_like_id, parameter_names, resembled_parameter
 from rtp_cli.reading.point_table import PointTable
 from rtp_cli.theory.quantities import QUANTITIES
+
+
+def advise_on_later_parameters(points: PointTable, used: Collection[str]) -> list[str]:
+    """Say how to use each carried column that is named like a parameter, and return those columns.
+
+    The columns in `used` are taken by formulas, and so are known to be the user's own.
+    """
+    columns = [column for column in points.carried if column not in used]
+    without_column = [name for name in LATER_PARAMETERS if name not in points.parameters]
+    advised = []
+    for column, name in zip(columns, parameter_names(columns, without_column), strict=True):
+        if name in without_column and points.is_numeric(column):
+            advised.append(column)
+            warn(
+                f"{points.source}: column {shown(column)} does not set the parameter {name}; "
+                f"if it should, add --{name.replace('_', '-')} {name}"
+            )
+    return advised
 
 
 def warn_of_doubtful_defaults(
@@ -25,9 +44,7 @@ def warn_of_doubtful_defaults(
     unused_columns = {name: cells for name, cells in points.carried.items() if name not in used}
     points = points._replace(carried=unused_columns)
     defaulted = []  # The parameters that take their default in every row.
-    for name in DEFAULTS:
-        if name not in unset:
-            continue
+    for name in parameters_in(unset):
         setters = ["mu", *MEAN_SOURCES] if name == "mu" else [name]
         columns = [points.parameters[setter] for setter in setters if setter in points.parameters]
         if not columns:
@@ -65,7 +82,7 @@ def _warn_of_settings_above_header(points: PointTable, defaulted: list[str]) -> 
 
 
 def _default_text(name: str) -> str:
-    return f"{name} = {cell_text(DEFAULTS[name])}"
+    return f"{name} = {cell_text(PARAMETERS[name].default)}"
 
 
 def _warn_of_empty_cells(points: PointTable, name: str, lines: Array) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 from rtp_cli.arrays import Array, Values
 from rtp_cli.errors import shown
 from rtp_cli.model.aliases import converted, equivalent_names
+from rtp_cli.model.own_names import is_parameter
 from rtp_cli.model.parameters import PARAMETERS, pmf_mean
 from rtp_cli.planning.binding import FROM_FILE
 from rtp_cli.planning.chunks import Column, cell_text, is_set
@@ -119,7 +120,7 @@ class Derivation:
 
     def check(self, name: str, column: Column, formula: Formula, uses: Collection[str]) -> None:
         """Refuse a value that a parameter cannot take. The formula that gave it reads `uses`."""
-        if name not in PARAMETERS:
+        if not is_parameter(name):
             return
         parameter = PARAMETERS[name]
         if parameter.accepts(rounded_if_whole(name, column.values)).all():
@@ -188,7 +189,7 @@ def reachable(starts: Iterable[str], uses: Callable[[str], Iterable[str]]) -> li
 def rounded_if_whole(name: str, values: Array) -> Array:
     """Remove the round-off from nearly whole values, if the parameter may have to be whole."""
     # The mean has to be whole under a fixed threshold.
-    may_have_to_be_whole = name == "mu" or (name in PARAMETERS and PARAMETERS[name].whole)
+    may_have_to_be_whole = name == "mu" or (is_parameter(name) and PARAMETERS[name].whole)
     if not may_have_to_be_whole:
         return values
     nearest = np.rint(values)

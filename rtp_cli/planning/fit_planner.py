@@ -17,7 +17,7 @@ from rtp_cli.planning.checks import check_grid
 from rtp_cli.planning.command_list import Command
 from rtp_cli.planning.grid import Grid
 from rtp_cli.planning.plan import Plan
-from rtp_cli.planning.precedence import is_default
+from rtp_cli.planning.precedence import is_default, without_column_requests
 from rtp_cli.planning.record import record
 from rtp_cli.planning.table_columns import TableColumns, input_names, refuse_clashes
 from rtp_cli.reading.axes import Listed
@@ -34,7 +34,9 @@ def plan_of_fits(spec: Spec, command: Command) -> Plan:
     """Plan one fit for each group of times, each case, and each point of that case's grid."""
     _refuse_unusable_sections(spec)
     spec = spec._replace(simulation=choices.simulation_options(spec, command))
-    times = read_times(spec.times or {}, spec.variables(), names_in_formulas(spec))
+    times = read_times(
+        spec.times or {}, spec.variables(), names_in_formulas(spec), spec.later_parameters()
+    )
     _warn_of_overridden_settings(spec, times)
 
     cases = _checked_cases(spec, command, times)
@@ -66,7 +68,8 @@ def _warn_of_overridden_settings(spec: Spec, times: Times) -> None:
         for name, setting in layer.items():
             if name in fitted and not is_default(name, setting):
                 warn_unused(name, "it is being fitted, and the search needs no starting value")
-    for name in times.conditions.parameters.keys() & overridden_by([*spec.over, *spec.overrides]):
+    flags = without_column_requests(spec.overrides, times.conditions)
+    for name in times.conditions.parameters.keys() & overridden_by([*spec.over, *flags]):
         why = "it is being fitted" if name in fitted else "a flag sets it"
         if name == times.by:
             raise InputError(f"the groups go by {name}, but {why}; rename that column")

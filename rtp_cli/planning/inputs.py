@@ -10,7 +10,8 @@ from rtp_cli.arrays import Array
 from rtp_cli.errors import InputError
 from rtp_cli.model.aliases import ALIASES, agree, converted, default_law, overridden_by
 from rtp_cli.model.model import Model
-from rtp_cli.model.parameters import DEFAULTS, PARAMETERS
+from rtp_cli.model.own_names import parameters_in
+from rtp_cli.model.parameters import DEFAULTS
 from rtp_cli.model.thresholds import LAWS
 from rtp_cli.planning.chunks import EMPTY, Chunk, Column, distinct, groups, is_set
 from rtp_cli.planning.derivation import Derivation, rounded_if_whole
@@ -124,9 +125,7 @@ def _split_into_models(chunk: Chunk) -> list[ModelRows]:
         column = chunk.column(name)
         if column.nan_is_empty and not column.is_constant:
             keys.append(is_set(column.rows(chunk.size)).astype(int))
-    values = {
-        name: chunk.columns[name].rows(chunk.size) for name in PARAMETERS if name in chunk.columns
-    }
+    values = {name: chunk.columns[name].rows(chunk.size) for name in parameters_in(chunk.columns)}
     if not keys:
         return [_model_of_rows(values, slice(None))]  # A slice takes all rows without a copy.
     return [_model_of_rows(values, rows) for rows in groups(keys, chunk.size)]

@@ -7,7 +7,8 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from rtp_cli.model.aliases import equivalent_names, overridden_by
-from rtp_cli.model.parameters import DEFAULTS, standard_name
+from rtp_cli.model.own_names import is_parameter, refuse_two_meanings
+from rtp_cli.model.parameters import DEFAULTS, PARAMETERS, standard_name
 from rtp_cli.reading.axes import Listed
 from rtp_cli.reading.sections import FIGURE_KEYS, overridden
 from rtp_cli.reading.settings import Layer
@@ -27,13 +28,22 @@ def merged(layers: Iterable[Layer]) -> Layer:
     return result
 
 
-def default_layer() -> Layer:
-    """The defaults. The threshold law is left out, since it depends on which aliases are set."""
-    return {name: Listed([value]) for name, value in DEFAULTS.items() if name != "threshold"}
+def default_layer(later: Iterable[str] = ()) -> Layer:
+    """The defaults that every table shows, and those of the parameters in `later`.
+
+    The threshold law is left out, since it depends on which aliases are set.
+    """
+    names = [name for name in (*DEFAULTS, *later) if name != "threshold"]
+    return {name: Listed([PARAMETERS[name].default]) for name in names if has_default(name)}
+
+
+def has_default(name: str) -> bool:
+    return is_parameter(name) and PARAMETERS[name].default is not None
 
 
 def with_flags(spec: Spec, flags: Spec) -> Spec:
     """`spec`, changed so that whatever `flags` sets wins in every panel."""
+    refuse_two_meanings(name for layer in (*spec.layers(), *flags.layers()) for name in layer)
     top = spec.top._replace(
         plot=overridden(spec.top.plot, flags.top.plot),
         title=spec.top.title if flags.top.title is None else flags.top.title,

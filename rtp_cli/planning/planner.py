@@ -1,6 +1,7 @@
 """Turns a spec into a plan, and refuses it if it cannot be run. Start reading at `make_plan`."""
 
 from rtp_cli.errors import InputError, unwarned, warn
+from rtp_cli.model.own_names import refuse_two_meanings
 from rtp_cli.planning import choices, layers
 from rtp_cli.planning.assembly import assemble_plan
 from rtp_cli.planning.cases import names_in_formulas, resolve_cases, warn_of_defaults
@@ -29,6 +30,7 @@ def make_plan(spec: Spec, command: Command = SWEEP, max_points: int = MAX_POINTS
     spec = layers.with_one_spelling(spec)
     command = choices.command_to_run(spec, command)
     spec = spec._replace(command=command.name, over=choices.parameters_to_search(spec, command))
+    refuse_two_meanings([*spec.variables(), *spec.over])
     spec = spec._replace(times=choices.times_to_fit(spec, command))
     if command.work is Work.FIT:
         # This import is slow, and only fits need it.
@@ -114,7 +116,12 @@ def _read_points(spec: Spec, max_points: int) -> PointTable | None:
 
     max_bytes = FILE_BYTES_PER_POINT * max(max_points, MAX_POINTS)
     points = read_points(
-        spec.points, spec.over, max_bytes, spec.variables(), names_in_formulas(spec)
+        spec.points,
+        skip=spec.over,
+        max_bytes=max_bytes,
+        variables=spec.variables(),
+        named=names_in_formulas(spec),
+        later=spec.later_parameters(),
     )
     if spec.points_sha256 and not points.file.has_sha256(spec.points_sha256):
         raise InputError(

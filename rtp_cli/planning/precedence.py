@@ -13,13 +13,19 @@ import numpy as np
 
 from rtp_cli.arrays import Array
 from rtp_cli.model.aliases import ALIASES, overridden_by
+from rtp_cli.model.own_names import (
+    LATER_PARAMETERS,
+    RESERVED_PARAMETERS,
+    is_parameter,
+    parameters_in,
+)
 from rtp_cli.model.parameters import DEFAULTS, PARAMETERS, standard_name
 from rtp_cli.planning.binding import Binder
 from rtp_cli.planning.chunks import is_set_under_any_name
-from rtp_cli.planning.layers import MEAN_KEYS, default_layer, merged
+from rtp_cli.planning.layers import MEAN_KEYS, default_layer, has_default, merged
 from rtp_cli.planning.usage import Usage
 from rtp_cli.reading.axes import Axis
-from rtp_cli.reading.formulas.terms import Formula, names_in
+from rtp_cli.reading.formulas.terms import Formula, Name, names_in
 from rtp_cli.reading.point_table import PointTable
 from rtp_cli.reading.settings import Layer, RequestedResult, Setting
 from rtp_cli.reading.text import PlacedError
@@ -46,14 +52,20 @@ def resolve_settings(
     points: PointTable | None,
     asked: Collection[RequestedResult],
     over: Collection[str],
+    later: Collection[str] = (),
 ) -> Settings:
     """Find the settings that win, and leave out those that cannot affect the results `asked`.
 
     `stack` holds the spec's layers, weakest first. `over` names the rates that are optimized.
+    `later` names the parameters that were added later, and that some case or row of the run sets.
+    They have a column in the table, and so take their defaults in all the other cases and rows.
     """
+    stack = [without_column_requests(layer, points) for layer in stack]
+    flags = without_column_requests(flags, points)
+
     # First the layers compete with each other, and then the winners compete with the file.
     typed_layers = [*stack, flags]
-    layer = merged([default_layer(), *typed_layers])
+    layer = merged([default_layer(later), *typed_layers])
     rows = _winning_columns(points, layer, flags)
     if points:
         layer = _settings_left_by_rows(layer, rows, points.source)
@@ -69,7 +81,7 @@ def resolve_settings(
 
     # They show in turn which parameters have no effect.
     usage = Usage.of([*formulas.values(), *results.values()], layer, rows)
-    unused = usage.unused_parameters(over)
+    unused = usage.unused_parameters([*RESERVED_PARAMETERS, *later], over)
     typed_but_unused = [
         name for name in layer if name in unused and not is_default(name, layer[name])
     ]
@@ -90,7 +102,7 @@ def resolve_settings(
         mean_must_agree=_where_mean_must_agree(typed_layers, rows, usage.laws),
         unused=unused,
         typed_but_unused=typed_but_unused,
-        unset=DEFAULTS.keys() - typed - unused.keys(),
+        unset={*DEFAULTS, *filter(has_default, later)} - typed - unused.keys(),
     )
 
 
@@ -98,7 +110,23 @@ def is_default(name: str, setting: Setting) -> bool:
     """Whether a setting is just the one value that the parameter would have anyway."""
     if isinstance(setting, Formula) or setting.size > 1:
         return False
-    return bool(setting.all_values()[0] == DEFAULTS.get(name))
+    return has_default(name) and bool(setting.all_values()[0] == PARAMETERS[name].default)
+
+
+def without_column_requests(layer: Layer, points: PointTable | None) -> Layer:
+    """Leave out a setting such as `--dwell dwell`, which only asks for the file's column to count.
+
+    That column is then like any other parameter's, and may have empty cells.
+    """
+    if not points:
+        return layer
+
+    def is_request(name: str, setting: Setting) -> bool:
+        is_later_column = name in LATER_PARAMETERS and name in parameters_in(points.parameters)
+        is_one_name = isinstance(setting, Formula) and isinstance(setting.term, Name)
+        return is_later_column and is_one_name and _uses_own_name(name, setting)
+
+    return {name: setting for name, setting in layer.items() if not is_request(name, setting)}
 
 
 def _winning_columns(points: PointTable | None, layer: Layer, flags: Layer) -> dict[str, Array]:
@@ -139,13 +167,13 @@ def _settings_left_by_rows(layer: Layer, rows: dict[str, Array], file_name: str)
 def _without_unused(layer: Layer, unused: Collection[str], over: Collection[str]) -> Layer:
     """Drop the parameters whose values would only repeat rows of the table.
 
-    Those that every table shows are kept, and so are their aliases.
+    Those that have a default are kept, since it would take their place, and so are aliases.
     """
     kept: Layer = {}
     for name, setting in layer.items():
         if name in over:
             kept[name] = default_layer()[name]  # The optimum will replace this value.
-        elif name not in unused or name in DEFAULTS or name in ALIASES:
+        elif name not in unused or has_default(name) or name in ALIASES:
             kept[name] = setting
     return kept
 
@@ -159,8 +187,8 @@ def _split_into_axes_and_rows(
     """
     axes = {}
     filled_rows = dict(rows)
-    parameters = [name for name in PARAMETERS if name in layer]
-    others = [name for name in layer if name not in PARAMETERS]
+    parameters = parameters_in(layer)
+    others = [name for name in layer if not is_parameter(name)]
     for name in parameters + others:
         setting = layer[name]
         if not isinstance(setting, Axis):

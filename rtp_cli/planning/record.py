@@ -4,7 +4,7 @@ from collections.abc import Collection
 from typing import NamedTuple
 
 from rtp_cli.model.aliases import ALIASES, default_law
-from rtp_cli.model.parameters import PARAMETERS
+from rtp_cli.model.own_names import is_parameter, parameters_in
 from rtp_cli.planning import layers
 from rtp_cli.planning.grid import Grid
 from rtp_cli.reading.axes import Listed
@@ -100,14 +100,14 @@ def _defaults(grids: Collection[Grid]) -> Layer:
 
 
 def _parameters(layer: Layer) -> Data:
-    return {name: layer[name].written() for name in PARAMETERS if name in layer}
+    return {name: layer[name].written() for name in parameters_in(layer)}
 
 
 def _variables(layer: Layer) -> Data:
     return {
-        name: setting.written()
+        str(name): setting.written()  # YAML takes only plain text, and no OwnName.
         for name, setting in layer.items()
-        if name not in PARAMETERS and name != "label"
+        if not is_parameter(name) and name != "label"
     }
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from rtp_cli.arrays import Array, is_uniform
+from rtp_cli.model.own_names import is_parameter
 from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.planning.grid import Grid
 from rtp_cli.planning.plan import Plan
@@ -50,7 +51,7 @@ def _axis_sizes(grid: Grid, inputs: list[str], with_file_columns: bool) -> dict[
         for name in sorted(columns, key=lambda name: _change_count(columns[name])):
             sizes[name] = np.unique(columns[name]).size
     for name, axis in grid.axes.items():
-        if not (name in PARAMETERS and PARAMETERS[name].words):
+        if not (is_parameter(name) and PARAMETERS[name].words):
             sizes[name] = axis.size
     return {name: size for name, size in sizes.items() if size > 1}
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from rtp_cli.arrays import Array
 from rtp_cli.errors import InputError, listed, warn
-from rtp_cli.model.parameters import DEFAULTS, PARAMETERS, standard_name
+from rtp_cli.model.parameters import DEFAULTS, standard_name
 from rtp_cli.planning.grid import Grid
 from rtp_cli.planning.plan import Sampling
 from rtp_cli.reading.column_names import is_named_like_id, is_written_by_rtp
@@ -45,7 +45,7 @@ def table_columns(
 def input_names(spec: Spec, grids: list[Grid]) -> list[str]:
     """The parameters that every table shows, and anything else that some grid sets."""
     in_use = set(DEFAULTS).union(*(grid.names for grid in grids))
-    names = [name for name in (*PARAMETERS, *spec.variables(), "label") if name in in_use]
+    names = [name for name in spec.column_order() if name in in_use]
     return [*names, "panel"] if spec.panels else names
 
 
@@ -96,7 +96,10 @@ def warn_of_stale_results(points: PointTable, ours: list[str], flags: Collection
     `ours` names the columns that this run fills in, and `flags` the parameters that flags set.
     """
     copied = [name for name in points.carried if name not in ours]
-    quantities = [name for name in copied if standard_name(name) in QUANTITIES]
+    is_our_table = is_written_by_rtp(list(points.parameters))
+    # In a user's table, a column that is named like a later quantity may mean anything.
+    known = [name for name, q in QUANTITIES.items() if is_our_table or not q.added_later]
+    quantities = [name for name in copied if standard_name(name) in known]
     if quantities:
         needs = {need for name in quantities for need in QUANTITIES[standard_name(name)].needs}
         advice = [f"-q {standard_name(name)}" for name in quantities]
@@ -112,7 +115,7 @@ def warn_of_stale_results(points: PointTable, ours: list[str], flags: Collection
         for name in copied
         if name not in quantities and not is_named_like_id(name) and points.is_numeric(name)
     ]
-    if changed and others and is_written_by_rtp(list(points.parameters)):
+    if changed and others and is_our_table:
         warn(
             f"{listed(others)} in {points.source} is copied, though {listed(changed)} has changed; "
             f"if it is a result, recompute it with -q '{others[0]} = FORMULA'"

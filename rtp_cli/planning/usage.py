@@ -9,7 +9,6 @@ import numpy as np
 
 from rtp_cli.arrays import Array, is_uniform
 from rtp_cli.model.aliases import default_law, overridden_by
-from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.model.thresholds import LAWS
 from rtp_cli.planning.chunks import is_set_under_any_name
 from rtp_cli.planning.layers import MEAN_KEYS
@@ -36,10 +35,10 @@ class Usage(NamedTuple):
         calls = [call for formula in formulas for call in calls_in(formula.term)]
         return cls(names, calls, _laws_in_settings(layer, rows) | _laws_in_calls(calls))
 
-    def unused_parameters(self, over: Collection[str]) -> dict[str, str]:
-        """Each parameter whose value has no effect, with the reason. `over` are optimized."""
+    def unused_parameters(self, parameters: list[str], over: Collection[str]) -> dict[str, str]:
+        """Each of `parameters` whose value has no effect, with the reason. `over` are optimized."""
         reasons = {}
-        for name in PARAMETERS:
+        for name in parameters:
             if name in over:
                 reasons[name] = "it is being optimized"
             elif reason := self._why_unused(name):
@@ -61,7 +60,7 @@ class Usage(NamedTuple):
             return "no quantity asked for depends on it"
         laws_that_take_it = [law_name for law_name, law in LAWS.items() if law.needs == name]
         if laws_that_take_it and self.laws.isdisjoint(laws_that_take_it):
-            return f"only threshold {laws_that_take_it[0]} uses it"
+            return f"only threshold {' or '.join(laws_that_take_it)} uses it"
         if not quantities:
             return "no result depends on it"
         if all(name in quantity.ignores for quantity in quantities):

@@ -2,8 +2,9 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
+from rtp_cli.model.own_names import LATER_PARAMETERS, RESERVED_PARAMETERS
 from rtp_cli.model.parameters import DEFAULTS, PARAMETERS, Parameter, standard_name
 
 # A unit of time, such as ms, sec, min, hr, days or frames.
@@ -24,13 +25,17 @@ def named_parameter(cell: str) -> str | None:
     return name if name in PARAMETERS else None
 
 
-def expected_parameter(cell: str) -> Parameter | None:
+def expected_parameter(cell: str, later: Collection[str] = ()) -> Parameter | None:
     """The parameter that a column's name stands for, when looking for the header.
 
     A misspelt name counts too, so that its header is found and the misspelling can be reported.
+    Of the parameters that were added later, only those in `later` count.
     """
+    name = named_parameter(cell) or parameter_with_unit(cell)
+    if name and name in later:
+        return PARAMETERS[name]
     name = named_parameter(cell) or misspelt_parameter(cell)
-    return PARAMETERS[name] if name else None
+    return PARAMETERS[name] if name in RESERVED_PARAMETERS else None
 
 
 def without_unit(cell: str) -> str:
@@ -44,27 +49,31 @@ def parameter_with_unit(cell: str) -> str | None:
     return named_parameter(match[1]) if match else None
 
 
-def parameter_names(cells: list[str]) -> list[str | None]:
+def parameter_names(cells: list[str], later: Collection[str] = ()) -> list[str | None]:
     """For each name in a header, the parameter that its column sets, or None.
 
     If several names fit one parameter, a plain name wins over one in LaTeX, and that wins over one
-    with a unit. So `r` wins over `r (error)`.
+    with a unit. So `r` wins over `r (error)`. Of the parameters that were added later, only those
+    in `later` can be set.
     """
+    settable = {*RESERVED_PARAMETERS, *later}
     found: list[str | None] = [None] * len(cells)
     for read_name in (standard_name, named_parameter, parameter_with_unit):
         taken = set(found)
         for index, name in enumerate(map(read_name, cells)):
-            if name in PARAMETERS and name not in taken and found[index] is None:
+            if name in settable and name not in taken and found[index] is None:
                 found[index] = name
     return found
 
 
-def parameter_or_variable_names(cells: list[str], variables: Iterable[str]) -> list[str | None]:
+def parameter_or_variable_names(
+    cells: list[str], variables: Iterable[str], later: Collection[str]
+) -> list[str | None]:
     """For each name in a header, the parameter or the user's variable that it sets, or None."""
     declared = {standard_name(variable): variable for variable in variables}
     return [
         parameter or declared.get(standard_name(cell))
-        for cell, parameter in zip(cells, parameter_names(cells), strict=True)
+        for cell, parameter in zip(cells, parameter_names(cells, later), strict=True)
     ]
 
 
@@ -121,10 +130,10 @@ def misspelt_parameter(cell: str) -> str | None:
         return None
     unitless = _standard_without_unit(cell)
     corrected = _MISTAKEN_NAMES.get(unitless, unitless)
-    if corrected in PARAMETERS:
+    if corrected in RESERVED_PARAMETERS:
         return corrected
     typed = standard_name(cell)
-    for name in PARAMETERS:
+    for name in RESERVED_PARAMETERS:
         detects_swaps = len(name) >= MIN_LENGTH_FOR_SWAPS or name == "x0"
         if detects_swaps and sorted(typed) == sorted(name):
             return name
@@ -160,3 +169,18 @@ def resembled_parameter(cell: str) -> str | None:
 def is_written_by_rtp(names: list[str]) -> bool:
     """Whether rtp wrote a table, judged by the eight parameter columns that it always writes."""
     return DEFAULTS.keys() <= set(names)
+
+
+def later_parameters_written_by_rtp(names: list[str]) -> list[str]:
+    """The parameters that were added later, and that stand in a header just where rtp puts them.
+
+    That is among the eight columns that it always writes, where no older table has another column.
+    """
+    if not is_written_by_rtp(names):
+        return []
+    first, *_, last = DEFAULTS
+    stretch = names[names.index(first) : names.index(last) + 1]
+    in_our_order = [name for name in PARAMETERS if name in stretch]
+    if stretch != in_our_order or not is_written_by_rtp(stretch):
+        return []
+    return [name for name in stretch if name in LATER_PARAMETERS]

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from rtp_cli.arrays import Array
 from rtp_cli.model.aliases import without_repeats
+from rtp_cli.model.own_names import own_name
 from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.reading.column_names import (
     matching_column,
@@ -84,7 +85,7 @@ def build_point_table(
         file=file,
         lines=lines,
         parameters=without_repeats(parameters),
-        carried=carried,
+        carried={own_name(name): cells for name, cells in carried.items()},
         quantities=quantities,
         settings_above=_settings_above(lines_above_header),
         decimal_point=decimal_point,

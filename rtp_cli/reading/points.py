@@ -5,16 +5,19 @@ A column that sets no parameter or variable is "carried": its text is copied int
 
 import re
 from collections.abc import Collection
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from rtp_cli.arrays import Array, is_uniform
 from rtp_cli.errors import InputError, listed, shown, warn
+from rtp_cli.model.own_names import LATER_PARAMETERS, is_parameter
 from rtp_cli.model.parameters import PARAMETERS, Parameter, standard_name
 from rtp_cli.reading.column_names import (
     expected_parameter,
     is_written_by_rtp,
+    later_parameters_written_by_rtp,
     loose_name,
     misspelt_parameter,
     parameter_or_variable_names,
@@ -47,7 +50,7 @@ SUMMARY_LABEL = re.compile(r"(grand |sub)?totals?:?|sum:?|mean:?|average:?", re.
 
 def value_rules(name: str) -> Parameter:
     """The rules for the values in the column of a parameter or a variable."""
-    return PARAMETERS.get(name) or any_number(name)
+    return PARAMETERS[name] if is_parameter(name) else any_number(name)
 
 
 class _ColumnRoles(NamedTuple):
@@ -64,31 +67,42 @@ def read_points(
     max_bytes: int = MAX_BYTES,
     variables: Collection[str] = (),
     named: Collection[str] = (),
+    later: Collection[str] = (),
 ) -> PointTable:
     """Read the points file at `path`.
 
     `skip` names parameters whose columns hold results, such as optimized rates. The columns of
     `variables` are read like parameters. `named` holds the names that formulas use, which help to
-    find the header.
+    find the header. A parameter that was added later is set by its column only if it is in `later`,
+    or if rtp wrote the table.
     """
     wanted = {loose_name(name) for name in (*variables, *named)}
 
     def recognize(cell: str) -> Parameter | None:
         is_wanted = loose_name(cell) in wanted
-        return expected_parameter(cell) or (any_number(cell) if is_wanted else None)
+        return expected_parameter(cell, later) or (any_number(cell) if is_wanted else None)
+
+    def recognize_unset_too(cell: str) -> Parameter | None:
+        return recognize(cell) or expected_parameter(cell, LATER_PARAMETERS)
 
     source = Source(path, max_bytes)
     try:
-        return _read_rows(open_table(source, recognize), skip, variables)
+        return _read_rows(open_table(source, recognize), skip, variables, later)
     except InputError as refusal:
-        try:
-            return _read_rows(open_literally(source, recognize), skip, variables)
-        except InputError:
-            raise refusal from None
+        with suppress(InputError):
+            return _read_rows(open_literally(source, recognize), skip, variables, later)
+        # A table whose only known name is dwell is read too, so that planning can advise on it.
+        with suppress(InputError):
+            file = open_table(source, recognize_unset_too)
+            if not any(map(recognize, file.names)):
+                return _read_rows(file, skip, variables, later)
+        raise refusal from None
 
 
-def _read_rows(file: TextTable, skip: Collection[str], variables: Collection[str]) -> PointTable:
-    roles = _column_roles(file, skip, variables)
+def _read_rows(
+    file: TextTable, skip: Collection[str], variables: Collection[str], later: Collection[str]
+) -> PointTable:
+    roles = _column_roles(file, skip, variables, later)
     reader = file.cell_reader()
     lines = _GrowingColumn()
     parameters = {name: _GrowingColumn() for name in roles.parameters}
@@ -141,12 +155,14 @@ class _GrowingColumn:
 
 
 def _column_roles(
-    file: TextTable, skip: Collection[str], variables: Collection[str]
+    file: TextTable, skip: Collection[str], variables: Collection[str], later: Collection[str]
 ) -> _ColumnRoles:
     """Sort the columns into parameters, carried columns and old results."""
     source = file.source.name
     cells = file.names
-    settings = parameter_or_variable_names(cells, variables)
+    hidden = {standard_name(variable) for variable in variables}
+    written_by_rtp = set(later_parameters_written_by_rtp(cells)) - hidden
+    settings = parameter_or_variable_names(cells, variables, {*later, *written_by_rtp})
     names = [setting or standard_name(cell) for cell, setting in zip(cells, settings, strict=True)]
     quantities = _quantities_to_recompute(names, variables)
     results = {*quantities, *skip}

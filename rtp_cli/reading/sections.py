@@ -8,7 +8,8 @@ from math import isfinite
 from typing import Any, NamedTuple
 
 from rtp_cli.errors import InputError, shown, unknown
-from rtp_cli.model.parameters import PARAMETERS, Parameter, canonical, standard_name
+from rtp_cli.model.own_names import RESERVED_PARAMETERS
+from rtp_cli.model.parameters import Parameter, canonical, standard_name
 from rtp_cli.reading.input_files import FilePath, source_name
 from rtp_cli.reading.text import located, number, parameter_number, positive_number, whole_number
 from rtp_cli.reading.yaml_tree import Node
@@ -127,7 +128,7 @@ def _size(name: str, node: Node) -> str | list[float]:
 def _column(name: str, node: Node) -> str:
     """A column's name. Whether there is such a column is checked later, once they are known."""
     typed = node.text(name).strip()
-    return standard_name(typed) if standard_name(typed) in PARAMETERS else typed
+    return standard_name(typed) if standard_name(typed) in RESERVED_PARAMETERS else typed
 
 
 def _columns(name: str, node: Node) -> list[str]:

@@ -5,7 +5,8 @@ from math import inf
 from typing import NamedTuple
 
 from rtp_cli.errors import InputError, shown, unknown
-from rtp_cli.model.parameters import PARAMETERS, Parameter, standard_name
+from rtp_cli.model.own_names import RESERVED_PARAMETERS, own_name
+from rtp_cli.model.parameters import Parameter, standard_name
 from rtp_cli.reading.axes import RANGE_KEYS, Axis, axis_from_items, axis_from_range, axis_from_text
 from rtp_cli.reading.formulas.parse import BACKQUOTED, NAME, parse_formula, split_outside_brackets
 from rtp_cli.reading.formulas.terms import Formula
@@ -127,12 +128,12 @@ def checked_user_name(typed: str, kind: str) -> str:
         raise InputError(
             f"a {kind} cannot be named {shown(name)}; use letters, digits and _, as in tau_2"
         )
-    if key in PARAMETERS or key in OUR_COLUMNS:
+    if key in RESERVED_PARAMETERS or key in OUR_COLUMNS:
         raise InputError(
             f"a {kind} cannot be named {shown(name)}, since names match in any letter case and "
             f"{key} is rtp's own; choose another name"
         )
-    return name
+    return own_name(name)
 
 
 def read_variables(node: Node) -> Layer:

@@ -5,6 +5,12 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 from rtp_cli.errors import InputError, unknown
+from rtp_cli.model.own_names import (
+    LATER_PARAMETERS,
+    is_parameter,
+    parameters_in,
+    refuse_two_meanings,
+)
 from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.reading import yaml_tree
 from rtp_cli.reading.axes import Listed
@@ -86,7 +92,18 @@ class Spec(NamedTuple):
     def variables(self) -> list[str]:
         """The names that the user has declared, in order."""
         names = dict.fromkeys(name for layer in self.layers() for name in layer)
-        return [name for name in names if name not in PARAMETERS and name != "label"]
+        return [name for name in names if not is_parameter(name) and name != "label"]
+
+    def later_parameters(self) -> list[str]:
+        """The parameters that were `added_later`, and that this spec sets or fits."""
+        names = [name for layer in self.layers() for name in layer]
+        return [name for name in parameters_in([*names, *self.over]) if name in LATER_PARAMETERS]
+
+    def column_order(self) -> list[str]:
+        """Every name that a layer may set, in the order of a table's columns."""
+        variables = self.variables()
+        parameters = [name for name in PARAMETERS if name not in variables]
+        return [*parameters, *variables, "label"]
 
     def formulas(self) -> list[Formula]:
         """Every formula, whether it gives a setting or a result."""
@@ -212,11 +229,13 @@ def read_layer(nodes: dict[str, Node]) -> Layer:
     for name, node in nodes.items():
         with located(node.place):
             if name == "variables":
-                layer |= read_variables(node)
+                settings = read_variables(node)
             elif name in PARAMETERS:
-                layer[name] = read_setting(PARAMETERS[name], node)
+                settings = {name: read_setting(PARAMETERS[name], node)}
             else:
                 raise _unknown_key_error(name, node, tuple(PARAMETERS))
+            refuse_two_meanings([*layer, *settings])
+            layer |= settings
     return layer
 
 

@@ -13,6 +13,7 @@ from collections.abc import Collection, Iterator, Mapping
 from difflib import get_close_matches
 
 from rtp_cli.errors import unknown, warn
+from rtp_cli.model.own_names import LATER_PARAMETERS
 from rtp_cli.model.parameters import PARAMETERS, standard_name
 from rtp_cli.reading import yaml_tree
 from rtp_cli.reading.bundled import bundled_specs
@@ -102,6 +103,11 @@ def _without_spare_keys(keys: dict[str, Node], text: str) -> dict[str, Node]:
         is_spare = not _is_meant_as_known_key(key, node) and _holds_used_anchor(node, text)
         if not is_spare:
             kept[key] = node
+        elif key in LATER_PARAMETERS:
+            warn(
+                f"{node.place}: {node.typed_key} holds an anchor, so it is a spare key and sets "
+                f"nothing; to set the parameter {key}, move it under parameters"
+            )
         elif not _defines_anchor(node) or misspelt_parameter(key):
             # A key such as `alfa: *rates` only uses an anchor, and so serves no purpose.
             warn(f"{node.place}: this is ignored: {unknown('key', node.typed_key, _KNOWN_KEYS)}")
@@ -111,7 +117,7 @@ def _without_spare_keys(keys: dict[str, Node], text: str) -> dict[str, Node]:
 def _is_meant_as_known_key(key: str, node: Node) -> bool:
     """Whether a key is known, or is so like a known one that it should be refused as misspelt."""
     if key not in _LATER_SECTIONS:
-        original_keys = [known for known in _KNOWN_KEYS if known not in _LATER_SECTIONS]
+        original_keys = set(_KNOWN_KEYS) - {*_LATER_SECTIONS, *LATER_PARAMETERS}
         return bool(get_close_matches(key, original_keys, cutoff=MIN_SIMILARITY))
     if not isinstance(node.value, dict):
         return False

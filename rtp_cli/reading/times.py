@@ -6,12 +6,14 @@ gives to parameters, variables and any columns that formulas use.
 
 import shlex
 from collections.abc import Collection
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from rtp_cli.arrays import Array
-from rtp_cli.errors import InputError, warn
+from rtp_cli.errors import InputError, collected_warnings, warn
+from rtp_cli.model.own_names import own_name
 from rtp_cli.model.parameters import Parameter, standard_name
 from rtp_cli.reading.column_formulas import ColumnFormula, names_mentioned
 from rtp_cli.reading.column_names import (
@@ -19,6 +21,7 @@ from rtp_cli.reading.column_names import (
     loose_name,
     matching_column,
     name_in_formulas,
+    parameter_names,
     parameter_or_variable_names,
     without_unit,
 )
@@ -70,18 +73,26 @@ class Times(NamedTuple):
         return "--time " + shlex.quote(" + ".join(self.formulas.values()))
 
 
-def read_times(options: TimesOptions, variables: Collection[str], named: Collection[str]) -> Times:
+def read_times(
+    options: TimesOptions,
+    variables: Collection[str],
+    named: Collection[str],
+    later: Collection[str] = (),
+) -> Times:
     """Read the table of times that `options` describes.
 
     The columns of `variables` are read like parameters. `named` holds the names that formulas use.
+    A parameter that was added later is set by its column only if it is in `later`.
     """
-    table = _open_times(options, [*variables, *named])
-    by = table.named(options["by"]) if "by" in options else None
+    table = _open_times(options, [*variables, *named], later)
+    by = own_name(table.named(options["by"])) if "by" in options else None
     _refuse_mixed_simulations(table, by)
 
     # Decide what each column is for.
     named_time_column = matching_column(options.get("time", ""), table.names)
-    parameter_columns = _parameter_columns(table, variables, named_time_column)
+    if later and not named_time_column:
+        named_time_column = _likely_time_column(table, options, variables, later)
+    parameter_columns = _parameter_columns(table, variables, later, named_time_column)
     others = [name for name in table.names if name not in (by, *parameter_columns.values())]
     in_formulas = [column for name in named if (column := matching_column(name, others))]
     readers = _column_readers(table, options, others, in_formulas)
@@ -150,7 +161,7 @@ def _warn_of_encoding(table: DataTable, texts: list[str]) -> None:
         warn(guess_warning(table.source, affected[0]))
 
 
-def _open_times(options: TimesOptions, named: Collection[str]) -> DataTable:
+def _open_times(options: TimesOptions, named: Collection[str], later: Collection[str]) -> DataTable:
     """Open the table. Its header may name a parameter, or a column of an option or a formula."""
     typed = [options.get(key) for key in ("time", "count", "resolution")]
     mentioned = [name for text in typed if isinstance(text, str) for name in names_mentioned(text)]
@@ -159,7 +170,7 @@ def _open_times(options: TimesOptions, named: Collection[str]) -> DataTable:
 
     def recognize(cell: str) -> Parameter | None:
         is_numbers = loose_name(cell) in numeric_names and loose_name(cell) != group
-        return any_number(cell) if is_numbers else expected_parameter(cell)
+        return any_number(cell) if is_numbers else expected_parameter(cell, later)
 
     table = DataTable(open_table(Source(options["file"]), recognize, any_header=True))
     if "sha256" in options and not table.file.has_sha256(options["sha256"]):
@@ -215,8 +226,34 @@ def _summary(table: DataTable, readers: ColumnReaders, particles: Particles) -> 
     return f"{table.source}: {', '.join(sources)}; {absorbed:.0f} absorbed, {censored:.0f} censored"
 
 
+def _likely_time_column(
+    table: DataTable, options: TimesOptions, variables: Collection[str], later: Collection[str]
+) -> str | None:
+    """The column that clearly holds the times, though it is named like a parameter in `later`.
+
+    Times are often headed `dwell`, and they remain the times when that parameter is set or fitted.
+    """
+    settings = parameter_or_variable_names(table.names, variables, later=())
+    candidates = [cell for cell, name in zip(table.names, settings, strict=True) if not name]
+    if "time" in options:
+        mentioned = {matching_column(name, candidates) for name in names_mentioned(options["time"])}
+        found = [cell for cell in candidates if cell in mentioned]
+    else:
+        by = matching_column(options.get("by", ""), candidates)
+        found = []
+        with suppress(InputError), collected_warnings() as doubts:
+            guess = time_column(table, [cell for cell in candidates if cell != by], used=())
+            found = [] if doubts else [guess]
+    if len(found) == 1 and parameter_names(found, later)[0] in later:
+        return found[0]
+    return None
+
+
 def _parameter_columns(
-    table: DataTable, variables: Collection[str], column_of_times: str | None
+    table: DataTable,
+    variables: Collection[str],
+    later: Collection[str],
+    column_of_times: str | None,
 ) -> dict[str, str]:
     """The column of each parameter or variable that has one.
 
@@ -224,7 +261,7 @@ def _parameter_columns(
     as t, since a fit takes no such arguments.
     """
     cells = ["" if cell == column_of_times else cell for cell in table.names]
-    settings = parameter_or_variable_names(cells, variables)
+    settings = parameter_or_variable_names(cells, variables, later)
     found: dict[str, str] = {}
     for index, (cell, name) in enumerate(zip(table.names, settings, strict=True)):
         if cell == column_of_times or standard_name(without_unit(cell)) in ARGUMENTS:

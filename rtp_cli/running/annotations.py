@@ -12,7 +12,7 @@ from rtp_cli.arrays import Array, Values
 from rtp_cli.errors import ConflictError, unwarned
 from rtp_cli.model import Batch, Model
 from rtp_cli.model.aliases import MEAN_SOURCES
-from rtp_cli.model.parameters import PARAMETERS
+from rtp_cli.model.own_names import parameters_in
 from rtp_cli.planning.chunks import is_set
 from rtp_cli.running.scenes import ExactCurve, PointMass, Table
 from rtp_cli.theory import timeline
@@ -40,8 +40,8 @@ class RowSettings(NamedTuple):
     def at(cls, table: Table, row: int) -> RowSettings:
         values = {
             name: table[name][row]
-            for name in PARAMETERS
-            if name in table and is_set(table[name][row : row + 1])[0]
+            for name in parameters_in(table)
+            if is_set(table[name][row : row + 1])[0]
         }
         if not values.keys().isdisjoint(MEAN_SOURCES):
             del values["mu"]  # The model works it out again, so it stays right if v is changed.

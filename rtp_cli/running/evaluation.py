@@ -7,6 +7,7 @@ import numpy as np
 
 from rtp_cli.arrays import Array, Values
 from rtp_cli.errors import collected_warnings, unwarned, warn
+from rtp_cli.model.own_names import is_parameter
 from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.planning.chunks import Column
 from rtp_cli.planning.grid import Grid
@@ -150,7 +151,7 @@ class _Evaluator:
         rows = np.arange(self._inputs.size)
         for name, term in call.changes:
             comes_from_result = calls_in(term) or self._results.keys() & names_in(term)
-            if name in PARAMETERS and comes_from_result:
+            if is_parameter(name) and comes_from_result:
                 values = changes[name][rows]
                 rows = rows[np.isfinite(values) | PARAMETERS[name].accepts(values)]
         return rows

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from enum import Enum, auto
 from typing import Any, NamedTuple
 
+from rtp_cli.model.own_names import is_parameter
 from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.planning.plan import Plan
 from rtp_cli.planning.surface_axes import slower_axis
@@ -102,7 +103,7 @@ def plain_fields(names: Iterable[str]) -> dict[str, Field]:
 def _input_field(name: str, plan: Plan) -> Field:
     if name == "label" and any("label" in grid.axes for grid in plan.grids):
         return Field(Role.LABEL, name, words=True)
-    if name not in PARAMETERS:
+    if not is_parameter(name):
         return Field(Role.CARRIED, name, words=True, has_user_label=True)
     parameter = PARAMETERS[name]
     label = f"${parameter.symbol}$" if parameter.symbol else name.replace("_", " ")

@@ -6,7 +6,7 @@ import numpy as np
 
 from rtp_cli.arrays import Array, without_round_off
 from rtp_cli.model.aliases import MEAN_SOURCES, equivalent_names
-from rtp_cli.model.parameters import PARAMETERS
+from rtp_cli.model.own_names import parameters_in
 from rtp_cli.planning.binding import FROM_FILE
 from rtp_cli.planning.chunks import Chunk, Column, is_set, join_chunks
 from rtp_cli.planning.derivation import reachable
@@ -103,22 +103,24 @@ def _inputs_that_affect(result: str, plan: Plan, grids: list[Grid]) -> set[str]:
     """All the inputs, less any parameters and variables that are known not to change `result`."""
     if plan.over:
         return set(plan.inputs)
+    parameters = parameters_in(plan.inputs)
     used: set[str] = set()
     for grid in grids:
-        used.update(reachable([result], partial(_names_read, grid.formulas | grid.results)))
+        names_read = partial(_names_read, grid.formulas | grid.results, parameters)
+        used.update(reachable([result], names_read))
     if not used.isdisjoint(equivalent_names("mu")):
         used |= {"mu", "v", *MEAN_SOURCES}
-    unused = {*PARAMETERS, *plan.variables} - used
+    unused = {*parameters, *plan.variables} - used
     return set(plan.inputs) - unused
 
 
-def _names_read(formulas: dict[str, Formula], name: str) -> list[str]:
+def _names_read(formulas: dict[str, Formula], parameters: list[str], name: str) -> list[str]:
     """What the formula of `name` reads, directly or through a quantity, if it has a formula."""
     if name not in formulas:
         return []
     term = formulas[name].term
     by_quantities = [read for call in calls_in(term) for read in QUANTITIES[call.quantity].reads]
-    return names_in(term) + by_quantities
+    return names_in(term) + [read for read in by_quantities if read in parameters]
 
 
 def _typical_round_off(

@@ -22,6 +22,7 @@ class Quantity(NamedTuple):
     accuracy: float = 1e-12  # relative; smaller differences may be only round-off
     ignores: tuple[str, ...] = ()
     searches: tuple[str, ...] = ()  # the parameters that it varies
+    added_later: bool = False  # whether older files may use its name for a column of their own
 
     @property
     def needs(self) -> tuple[str, ...]:

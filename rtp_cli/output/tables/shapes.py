@@ -21,7 +21,8 @@ class Shape:
             for name, field in fields.items()
         }
         selected = [_selected_column(typed, result) for typed in options.get("select", ())]
-        self.fields = {name: self._all_fields[name] for name in selected or fields}
+        # These names leave rtp, so an OwnName becomes plain text.
+        self.fields = {str(name): self._all_fields[name] for name in selected or fields}
         self._held: list[Chunk] = []
         self._wide = None
         if options.get("wide"):

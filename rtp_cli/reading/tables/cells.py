@@ -9,7 +9,8 @@ import numpy as np
 
 from rtp_cli.arrays import Array
 from rtp_cli.errors import InputError, shown
-from rtp_cli.model.parameters import PARAMETERS, Parameter, canonical
+from rtp_cli.model.own_names import RESERVED_PARAMETERS
+from rtp_cli.model.parameters import Parameter, canonical
 from rtp_cli.reading.axes import pmf_from_text
 from rtp_cli.reading.text import PlacedError, number, parameter_number
 
@@ -229,7 +230,7 @@ def _parse_in_bulk(joined: str) -> Array | None:
 
 def _parse_number(parameter: Parameter, text: str) -> float:
     """One cell as a number. A clock time is read as seconds, where the column may hold times."""
-    if ":" in text and (parameter.meaning == "time" or parameter.name not in PARAMETERS):
+    if ":" in text and (parameter.meaning == "time" or parameter.name not in RESERVED_PARAMETERS):
         if clock := CLOCK.fullmatch(text):
             return _clock_seconds(*clock.groups())
         if SHORT_CLOCK.fullmatch(text):
@@ -258,7 +259,7 @@ def _advice(parameter: Parameter, cell: str) -> str:
     if text == "nan":
         return ". Leave the cell empty to take the default; a best rate of nan is for rtp optimize"
     is_word = text[:1].isalpha() and not is_number(text)
-    if parameter.name in PARAMETERS and (is_word or parameter.words):
+    if parameter.name in RESERVED_PARAMETERS and (is_word or parameter.words):
         return f". If this column is not the {parameter.meaning}, rename it"
     return ""
 
