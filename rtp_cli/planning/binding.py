@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterable
 
 from rtp_cli.arrays import Array
 from rtp_cli.errors import InputError, unknown
-from rtp_cli.model.own_names import RESERVED_PARAMETERS, is_parameter
+from rtp_cli.model.own_names import LATER_PARAMETERS, RESERVED_PARAMETERS, is_parameter
 from rtp_cli.model.parameters import PARAMETERS, canonical, standard_name
 from rtp_cli.planning.layers import MEAN_KEYS
 from rtp_cli.reading.column_names import is_backquoted, name_in_formulas, without_unit
@@ -89,6 +89,11 @@ class Binder:
         # In `v: v/1000`, the v on the right is the file's column.
         if points and key == standard_name(being_set) and being_set in points.parameters:
             return self._file_column(being_set, points.parameters[being_set])
+        if key == being_set and key in LATER_PARAMETERS and is_parameter(being_set):
+            raise InputError(
+                f"this takes {key} from a file's column of that name, and there is none; "
+                f"name another column, or give {key} a value"
+            )
         if name := self._results.get(key) or self._settings.get(key):
             return Name(name)
         if key in RESERVED_PARAMETERS:

@@ -37,13 +37,11 @@ def test_no_more_names_are_ever_reserved():
         "sweep --points p.csv -q y=NAME*mfpt",
         "sweep --points p.csv --var NAME=NAME/2 --mu abs(NAME)",
         "simulate --points p.csv -n 50 --seed 1 --check",
-        "fit t.csv --by NAME --mu abs(NAME)",
     ],
 )
 def test_own_name_acts_as_any_other_name_would(rtp, line, name):
     def table_and_run_file(word):
         write("p.csv", f"r,{word}\n1,-1\n2,0.1\n")
-        write("t.csv", f"time,{word}\n1.2,-1.5\n3.4,-1.5\n2.2,0.1\n5,0.1\n")
         result = rtp(line.replace("NAME", word), "-o", f"{word}.csv")
         assert result.status == 0, result.err
         run_file = Path(f"{word}.run.yaml").read_text().splitlines()
@@ -52,6 +50,13 @@ def test_own_name_acts_as_any_other_name_would(rtp, line, name):
 
     expected = [text.replace("qqq", name) for text in table_and_run_file("qqq")]
     assert list(table_and_run_file(name)) == expected
+
+
+def test_own_columns_in_a_fit(rtp):
+    write("t.csv", "time,far_wall,stuck\n1.2,0.1,2\n3.4,0.1,2\n")
+    result = rtp("fit t.csv --by far_wall --mu stuck --r 10*far_wall")
+    assert list(result.rows[0])[:9] == [*USUAL, "far_wall"]
+    assert (result.numbers("r"), result.numbers("mu")) == ([1], [2])
 
 
 def test_own_variable_in_a_replay_and_as_a_keyword(rtp):
@@ -116,6 +121,12 @@ def test_column_sets_the_parameter_once_it_is_asked_for(rtp, more, expected):
     result = rtp(f"mfpt --points p.csv {more}")
     assert list(result.rows[0])[5:8] == ["mu", "dwell", "threshold"]
     assert result.numbers("dwell") == expected
+
+
+def test_column_that_is_asked_for_must_have_values(rtp):
+    write("p.csv", "r,dwell\n1,2\n4,\n")
+    assert "row 3: dwell is empty" in rtp("mfpt --points p.csv --dwell dwell").err
+    assert rtp("mfpt --points p.csv --far-wall far_wall").refused("column", "there is none")
 
 
 @pytest.mark.parametrize(
