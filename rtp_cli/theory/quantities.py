@@ -53,6 +53,11 @@ def _in_time(
     )
 
 
+def _later(quantity: Quantity) -> Quantity:
+    """Mark a quantity whose name users may already have given to something of their own."""
+    return quantity._replace(added_later=True)
+
+
 def _best(function: Callable[..., Values], rate: str, label: str) -> Quantity:
     meaning = f"the {rate} that makes mfpt least"
     cost = optimum.search_cost([rate])
@@ -105,8 +110,8 @@ _REGISTERED = (
     _in_time(position.density, r"$p(x, t)$", "density of the survivors' position"),
     _in_time(position.density_right, r"$p_{+1}(x, t)$", "the part heading away from the wall"),
     _in_time(position.density_left, r"$p_{-1}(x, t)$", "the part heading toward it"),
-    _in_time(position.stuck, "chance of being stuck", "chance of being stuck to the wall"),
-    _in_time(position.resting, "chance of resting", "chance of resting after a reset"),
+    _later(_in_time(position.stuck, "chance of being stuck", "chance of being stuck to the wall")),
+    _later(_in_time(position.resting, "chance of resting", "chance of resting after a reset")),
     Quantity(position.occupation, r"occupation time per length", "mean time spent per length"),
     _in_time(
         position.local_time_pmf, r"$S_\ell(t)$", "chance of ell collisions", ignores=_THRESHOLD
