@@ -75,3 +75,52 @@ def phi(model, s):
         return q * f / (s + r * f)
     first = q * h / (s + r * h)
     return first * pgf(model, gamma + r * (1 - gamma) * first / q)
+
+
+def with_variations(model, s):
+    """φ(s) for any mixture, from the plain formulas of docs/variations.md."""
+    r, alpha, v, x0, b, rho, wall = (
+        mp.mpf(getattr(model, name))
+        for name in ("r", "alpha", "v", "x0", "dwell", "refractory", "far_wall")
+    )
+    p = (1 + mp.mpf(model.sigma0)) / 2
+    q = s + r
+    root = mp.sqrt(q) * mp.sqrt(q + 2 * alpha)
+    g = alpha / (q + alpha + root)
+
+    def e(distance):
+        return mp.exp(-root * distance / v) if mp.isfinite(distance) else 0
+
+    def u_plus(x):
+        return (g * e(x) + e(2 * wall - x)) / (1 + g * e(2 * wall))
+
+    u_minus = (e(x0) + g * e(2 * wall - x0)) / (1 + g * e(2 * wall))
+    h = p * u_plus(x0) + (1 - p) * u_minus
+    gamma = u_plus(0)
+
+    def at_wall(z):
+        if model.threshold in ("exponential", "gamma"):
+            k = mp.mpf(model.shape or 1)
+            u = s + (1 - z) / b
+            absorption = (1 + model.mu * u / k) ** -k
+            return absorption, (1 - absorption) / (b * u)
+        stay = 1 / (1 + b * s)
+        psi = pgf(model, stay * z)
+        return stay * psi, stay * (1 - psi) / (1 - stay * z)
+
+    restart = r / (q * (1 + rho * s))
+    if model.local_time == "reset":
+        absorption, departures = at_wall(gamma)
+        return h * absorption / (1 - restart * (1 - h + h * (1 - gamma) * departures))
+    first = h / (1 - restart * (1 - h))
+    return first * at_wall(gamma + restart * (1 - gamma) * first)[0]
+
+
+def cumulants(model, scale):
+    """κ₁ to κ₄, by Cauchy's formula on a tiny circle. `scale` is at least the longest time."""
+    nodes = [mp.expjpi(mp.mpf(2 * k + 1) / 8) / (scale * mp.mpf(10) ** 12) for k in range(8)]
+    logs = [mp.log(with_variations(model, s)) for s in nodes]
+    return [
+        mp.factorial(n) * mp.fsum(y / (-s) ** n for s, y in zip(nodes, logs, strict=True)).real / 8
+        for n in range(1, 5)
+    ]

@@ -193,8 +193,9 @@ def log1p(x: Number) -> Number:
         return np.log1p(x)
     # NumPy's complex log1p adds 1 first, and so loses small arguments.
     log_size = 0.5 * np.log1p(x.real * (2 + x.real) + x.imag * x.imag)
-    if np.isinf(log_size).any():  # the squares have overflowed
-        log_size = np.where(np.isinf(log_size), np.log(np.abs(1 + x)), log_size)
+    is_lost = ~(log_size > -1) | (log_size == np.inf)  # the squares have cancelled or overflowed
+    if is_lost.any():
+        log_size = np.where(is_lost, np.log(np.abs(1 + x)), log_size)
     return log_size + 1j * np.arctan2(x.imag, 1 + x.real)
 
 

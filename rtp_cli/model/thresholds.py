@@ -88,6 +88,12 @@ class Law(ABC):
         """The largest threshold that can be drawn."""
         return np.where(self.mu == 0, 0.0, np.inf)
 
+    @property
+    def is_memoryless(self) -> Array:
+        """Where it has the geometric law's variance and ψ(1/2), and so is taken to be that law."""
+        half = np.full_like(self.variance_deficit(), 0.5)
+        return (self.variance_deficit() == 0) & (self.excess(half, half) == 0)
+
     def pgf(self, z: Number, w: Number) -> Number:
         """ψ(z)."""
         return exp(self.log_pgf(z, w))

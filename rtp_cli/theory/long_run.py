@@ -18,6 +18,7 @@ from rtp_cli.theory.renewal import Renewal, Totals
 from rtp_cli.theory.timeline import chance_of_arrival, is_certain
 
 OFF_AXIS = 1e-30j  # this times r is added to s, which keeps it from landing exactly on q = 0
+SLOWEST_WITHOUT_RESETS = 1e-200  # a smaller q would underflow in a complex division
 
 
 def decay_rate(model: Model) -> Values:
@@ -57,6 +58,7 @@ def _rate_at_each(batch: Batch) -> Array:
         # That method tests qN, which also vanishes at q = 0. So from well before there (any
         # rate between 0 and r would do as the border), N itself is tested.
         beyond = Renewal(in_a_column, OFF_AXIS * in_a_column.r - rates).has_positive_divisors()
+        beyond |= (in_a_column.r == 0) & (rates < SLOWEST_WITHOUT_RESETS)
         return np.where(may_pass_r & (rates > in_a_column.r / 2), beyond, converges)
 
     rate = least_failing(is_below_decay_rate, fastest)

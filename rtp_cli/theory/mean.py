@@ -103,9 +103,6 @@ def _log10_mfpt(batch: Batch) -> Array:
 
 def _delta(batch: Batch) -> Array:
     law = batch.law
-    # Δτ is 0 for the geometric law. A law that has its variance and its ψ(1/2) is taken for it.
-    half = np.full_like(batch.v, 0.5)
-    is_geometric = (law.variance_deficit() == 0) & (law.excess(half, half) == 0)
     space, wall, _ = Parts.of(batch)
     without_resets = space.delta_without_resets(
         law.variance_deficit() * wall.departures_per_unit**2
@@ -114,7 +111,7 @@ def _delta(batch: Batch) -> Array:
     has_no_limit = space.escapes
     return explain(
         "delta",
-        np.where(is_geometric, 0.0, np.where(has_no_limit, np.nan, difference)),
+        np.where(law.is_memoryless, 0.0, np.where(has_no_limit, np.nan, difference)),
         (has_no_limit, "is nan where r = alpha = 0: both means are infinite, and it has no limit"),
         *saying("is infinite", infinite_mean(batch.with_rule(resets_count=True))),
     )

@@ -13,6 +13,7 @@ from rtp_cli.arrays import Array, Values
 from rtp_cli.errors import InputError, shown, unwarned, warn
 from rtp_cli.model import Batch, Model
 from rtp_cli.model.parameters import standard_name
+from rtp_cli.theory.inversion.estimate import warn_of_misses
 from rtp_cli.theory.mean import log_mean, log_time_not_stuck, mean
 from rtp_cli.theory.parts import Parts
 from rtp_cli.theory.pointwise import blocks, explain
@@ -22,6 +23,8 @@ from rtp_cli.theory.timeline import first_arrival
 RATES = ("r", "alpha")
 SCAN_STEP = 0.25  # in ln(rate); minima of τ lie much further apart than this
 SLOPE_STEP = 0.005  # in ln(rate); it balances the truncation of a difference against rounding
+SLOPE_ROUNDING = 2e-16 / SLOPE_STEP  # the error of a slope
+RATE_TOLERANCE = 1e-6  # relative; what we state
 ROOT_TOLERANCE = 1e-10  # in ln(rate)
 NOISE = 2e-14  # in ln τ; a shallower dip may be rounding
 # By the number of rates that are searched. Each point has a scan of its own, which takes memory.
@@ -62,6 +65,7 @@ def optimize(model: Model, over: str | Sequence[str] = "r") -> dict[str, Any]:
     if has_none.any():
         warn("where optimum is none, mfpt is infinite at every rate, and the best rate is nan")
     explain("mfpt", tau[~has_none])
+    _warn_if_flat(batch, dict(zip(names, rates, strict=True)))
     edge = ((rates == 0) | np.isinf(rates)).any(axis=0)
     kind = np.where(has_none, "none", np.where(edge, "boundary", "interior"))
     found = dict(zip(names, rates, strict=True)) | {"mfpt": tau, "optimum": kind}
@@ -81,6 +85,7 @@ def best_alpha(model: Model) -> Values:
 def _best(rate: str, model: Model) -> Values:
     with unwarned():
         found = optimize(model, rate)[rate]
+    _warn_if_flat(Batch.of(model)[0], {rate: np.ravel(found)})
     explain(
         f"best_{rate}",
         np.atleast_1d(found),
@@ -90,12 +95,40 @@ def _best(rate: str, model: Model) -> Values:
     return found
 
 
-def _log_varying_time(batch: Batch) -> Array:
-    """ln of the part of τ that the rates can change, which is all that the search needs.
+def _warn_if_flat(batch: Batch, best: dict[str, Array]) -> None:
+    """Rounding moves the root of the slope, and by more the less τ curves there."""
+    at_best = batch.with_values(**best)
+    for name, rate in best.items():
+        interior = at_best.take((rate > 0) & (rate < np.inf))
+        curvature = np.empty(interior.size)
+        with np.errstate(all="ignore"):
+            for rows in blocks(interior):
+                points = interior.take(rows)
+                before, here, after = (
+                    _log_varying_time(points.with_values(**{name: points.arrays[name] * factor}))
+                    for factor in np.exp([-SCAN_STEP, 0, SCAN_STEP])
+                )
+                curvature[rows] = (before + after - 2 * here) / SCAN_STEP**2
+            errors = SLOPE_ROUNDING / np.abs(curvature[np.isfinite(curvature)])
+        warn_of_misses(f"the best {name}", errors, RATE_TOLERANCE, is_relative=True)
 
-    If the count is kept, the time stuck is a constant. A large one would drown the rest.
-    """
-    return log_mean(batch) if batch.resets_count else log_time_not_stuck(Totals(batch))
+
+def _has_constant_time_stuck(batch: Batch) -> Array | bool:
+    """Where no reset changes the number of collisions to come, and so the time stuck."""
+    if not batch.resets_count or Parts.of(batch).wall.is_instant:
+        return True
+    return batch.law.is_memoryless
+
+
+def _log_varying_time(batch: Batch) -> Array:
+    """ln of the part of τ that the rates can change. A large constant would drown that."""
+    log_not_stuck = log_time_not_stuck(Totals(batch))
+    is_constant = _has_constant_time_stuck(batch)
+    return (
+        log_not_stuck
+        if np.all(is_constant)
+        else np.where(is_constant, log_not_stuck, log_mean(batch))
+    )
 
 
 def _time_stuck_if_always_back(batch: Batch) -> Array:
@@ -114,7 +147,8 @@ def _solve(batch: Batch, names: tuple[str, ...]) -> tuple[Array, Array]:
         alpha, log_tau = _best_alpha(batch, lambda part: _best_r(part)[1], 1 / first_arrival(batch))
         # From x0 = 0 there is no time scale left: τ falls to 0 as both rates grow.
         r = np.where(np.isinf(alpha), np.inf, _best_r(batch.with_values(alpha=alpha))[0])
-    limit = np.exp(log_tau) + (0.0 if batch.resets_count else _time_stuck_if_always_back(batch))
+    left_out = np.where(_has_constant_time_stuck(batch), _time_stuck_if_always_back(batch), 0)
+    limit = np.exp(log_tau) + left_out
     tau = np.where(np.isinf(r + alpha), limit, mean(batch.with_values(r=r, alpha=alpha)))
     has_none = ~(log_tau < np.inf)
     best = {"r": r, "alpha": alpha}
@@ -127,7 +161,7 @@ def _best_r(batch: Batch) -> Best:
     def objective(rows: Array, r: Array) -> Array:
         return _log_varying_time(batch.take(rows).with_values(r=r))
 
-    _, wall, reset = Parts.of(batch)
+    space, wall, reset = Parts.of(batch)
     alpha = batch.alpha
     t0 = first_arrival(batch)
     collisions = 1 + wall.mean_departures
@@ -139,12 +173,17 @@ def _best_r(batch: Batch) -> Best:
     without_reversals = np.sqrt(np.minimum(Totals(at_wall).log_starts, 1)) / t0
     slowest = np.where(alpha > 0, with_reversals, without_reversals)
     low = 1e-3 * np.minimum(slowest, np.divide(1, time_held))
-    high = np.where(t0 > 0, (10 + np.log1p(time_held / t0)) / t0, 1e7 * alpha * collisions)
+    if np.isfinite(space.round_trip).any():
+        # τ is then finite at r = 0, and the best rate is as near to 0 as you like where resetting
+        # only just helps. Below this, what it gains would be lost in rounding.
+        low = np.fmin(low, 1e-8 / mean(batch.with_values(r=np.zeros_like(t0))))
+    fastest = alpha + 1 / space.round_trip
+    high = np.where(t0 > 0, (10 + np.log1p(time_held / t0)) / t0, 1e7 * fastest * collisions)
 
     # Only from x0 = 0 can τ stay finite as r → ∞. It then goes as a whole power of r, so two very
     # large rates show whether it tends to 0, to a constant or to infinity.
     rows = np.arange(batch.size)
-    large = 1e20 * np.where(alpha > 0, alpha, 1)
+    large = 1e20 * np.where(fastest > 0, fastest, 1)
     at_large = objective(rows, large)
     limit = objective(rows, 1e10 * large)
     limit = np.where(limit < at_large - 1, -np.inf, np.where(limit > at_large + 1, np.inf, limit))
@@ -161,7 +200,8 @@ def _best_alpha(batch: Batch, log_tau: Callable[[Batch], Array], r: Array) -> Be
     low = 1e-7 * np.minimum(r, 1 / t0)  # far enough below the other rates to act as α = 0
     high = 100 * ((1 + Parts.of(batch).wall.mean_departures) / t0 + r)
     # From x0 = 0, excursions take no time as α → ∞, and only the stays at the wall are left.
-    limit = np.log(_time_stuck_if_always_back(batch)) if batch.resets_count else -np.inf
+    log_stays = np.log(_time_stuck_if_always_back(batch))
+    limit = np.where(_has_constant_time_stuck(batch), -np.inf, log_stays)
     has_limit = (t0 == 0) & (r > 0) & np.isfinite(batch.mu)
     return _minimise(objective, low, high, at_infinity=np.where(has_limit, limit, np.inf))
 

@@ -122,14 +122,21 @@ class Renewal:
         return flight.not_yet_arrived + flight.h * self._departures * flight.not_yet_returned
 
     @cached_property
+    def _ends_at_wall(self) -> Array:
+        """absorption + s × stuck, which is also 1 − (1 − Γ) × departures. Either may cancel."""
+        absorption = value(self.wall.absorption(self.s, *self.excursion))
+        if self.wall.is_instant:
+            return absorption
+        as_a_sum = absorption + value(self._stuck) * value(self.s)
+        as_a_difference = 1 - value(self.flight.w) * value(self._departures)
+        return np.where(np.abs(absorption) > 1, as_a_difference, as_a_sum)
+
+    @cached_property
     def divisor(self) -> Number:
         """N."""
         if not self.reset.clears_count:
             return self.collision_divisor
-        absorption = self.wall.absorption(self.s, *self.excursion)
-        ends_before_reset = value(self.flight.h) * (
-            value(absorption) + value(self._stuck) * value(self.s)
-        )
+        ends_before_reset = value(self.flight.h) * self._ends_at_wall
         return self._divisor(self._moving_in_one_attempt, ends_before_reset)
 
     @cached_property
@@ -192,10 +199,12 @@ class Renewal:
         w = self.flight.w
         log_ends_before_reset = self.flight.log_h
         if self.reset.clears_count:
-            log_ends_before_reset = log_ends_before_reset + self.wall.log_absorption(s, gamma, w)
+            log_at_wall = self.wall.log_absorption(s, gamma, w)
             if not self.wall.is_instant:
-                stuck_share = s * self._stuck / self.wall.absorption(s, gamma, w)
-                log_ends_before_reset = log_ends_before_reset + np.log1p(stuck_share)
+                log_at_wall = np.where(
+                    log_at_wall < SMALLEST_LOG, log_at_wall, np.log(self._ends_at_wall)
+                )
+            log_ends_before_reset = log_ends_before_reset + log_at_wall
         log_margin = log_ends_before_reset - np.log(-s * self.rest_factor / self.restart_factor)
         if not self.reset.clears_count:
             w = -w / np.expm1(log_margin)  # this is 1 − G, which equals (1 − Γ)/(1 − margin)
