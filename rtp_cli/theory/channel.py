@@ -35,7 +35,7 @@ from rtp_cli.theory.space import Flight, Heading, Ray, Reason, Sources, Space
 # A channel is short if R × X/v is below this. Series in R² then converge within this many terms.
 SHORT = 1.0
 EVEN_TERMS = 20
-LARGEST_GROWTH = 300  # left of s = −r, e^(−R t1) is kept below e^this, so that it cannot overflow
+LARGEST_GROWTH = 300  # e^this is as good as infinite, and leaves room for a product in a double
 TERMS_ON_HALF_LINE = 2  # of a density; each has a mirror image in the far wall
 
 
@@ -59,9 +59,6 @@ class ChannelFlight(Flight):
 
         self.t0 = self.free.t0
         self.t1 = _time_by_far_wall(batch)
-        growth = -np.real(value(self.R))
-        if delay_factors is None and (growth > 0).any():
-            self.t1 = np.minimum(self.t1, np.where(growth > 0, LARGEST_GROWTH / growth, np.inf))
 
         # The transforms of the times to cover the two distances, and 1 minus each, over R.
         if delay_factors is None:
@@ -244,6 +241,13 @@ class Channel(Space):
         pole = least_failing(is_before_pole, np.full(self.batch.size, np.inf))
         return self.batch.r + np.where(self.batch.alpha > 0, pole, np.inf)
 
+    def for_trial_rates(self, rates: Array) -> Batch:
+        """With no reversals e^(−R t1) may overflow, even where it is multiplied by 0."""
+        batch = self.batch
+        farthest = batch.x0 + LARGEST_GROWTH * batch.v / np.abs(rates - batch.r) / 2
+        may_overflow = (batch.alpha == 0) & (batch.far_wall > farthest) & (rates > batch.r)
+        return batch.with_values(far_wall=np.where(may_overflow, farthest, batch.far_wall))
+
     @property
     def longest_excursion(self) -> Array:
         to_cross = self.round_trip * (1 + self.batch.alpha * self.round_trip)
@@ -264,7 +268,7 @@ class Channel(Space):
         return [np.where(x > self.batch.far_wall, np.inf, time) for time in times]
 
     def distance_covered(self, t: Array) -> Array:
-        return np.fmin(HalfLine(self.batch).distance_covered(t), self.batch.far_wall)
+        return np.minimum(HalfLine(self.batch).distance_covered(t), self.batch.far_wall)
 
     def occupation(self, x: Array, log_starts: Array, log_bounces: Array, p_bounce: Array) -> Array:
         """The formula of docs/variations.md at s = 0, with the exponentials kept in logarithms."""

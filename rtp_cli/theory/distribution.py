@@ -27,6 +27,7 @@ HUGE_LOG = 50  # where ln φ is above this, 1 − φ is scaled down so that it c
 DENSITY_CEILING = 10  # after a time t, the density is taken to stay below this divided by t
 NEAR_ONE_LOG = -0.1  # where ln S is above this, it is more accurate from the cdf
 UNDERFLOW_LOG = -700
+WRITTEN_AS_ZERO_LOG = -710
 LEAST_DOUBLE = np.finfo(float).smallest_subnormal
 
 
@@ -139,20 +140,26 @@ def _has_ended(batch: Batch, t: Array) -> Array:
 
 
 def _estimate(
-    function: _Function, batch: Batch, t: Array, goal: Array | float, ceiling: Array | float = 1.0
+    function: _Function,
+    batch: Batch,
+    t: Array,
+    goal: Array | float,
+    log_floor: Array | float,
+    ceiling: Array | float = 1.0,
 ) -> Estimate:
-    """The function at any points, of whatever kinds. It stays below about `ceiling`."""
+    """The function at any points, of whatever kinds. `Tails` explains the floor and the ceiling."""
     result = Estimate.zeros(t.size)
-    goals = np.broadcast_to(goal, t.shape)
-    ceilings = np.broadcast_to(ceiling, t.shape)
+    limits = np.broadcast_arrays(t, goal, log_floor, ceiling)
     simplest = Parts.of(batch).space.simplest_until(t)
     for rows in blocks(simplest):
         points = simplest.take(rows)
-        result.put(rows, _inverted(function, points, t[rows], goals[rows], ceilings[rows]))
+        result.put(rows, _inverted(function, points, *(limit[rows] for limit in limits)))
     return result
 
 
-def _inverted(function: _Function, batch: Batch, t: Array, goal: Array, ceiling: Array) -> Estimate:
+def _inverted(
+    function: _Function, batch: Batch, t: Array, goal: Array, log_floor: Array, ceiling: Array
+) -> Estimate:
     result = _known(function, batch, t)
     needs_inversion = _has_begun(batch, t) & (t < np.inf) & ~timeline.has_only_point_masses(batch)
     rows = np.flatnonzero(needs_inversion)
@@ -168,7 +175,8 @@ def _inverted(function: _Function, batch: Batch, t: Array, goal: Array, ceiling:
     def transform(renewal: Renewal, _: Array) -> Scaled:
         return function.transform(renewal)
 
-    tails = Tails(ceiling[rows], decay_rate, start=np.where(starts_late, earliest, 0))
+    start = np.where(starts_late, earliest, 0)
+    tails = Tails(ceiling[rows], decay_rate, start, log_floor[rows])
     found = inverse(transform, points, t[rows], goal[rows], tails=tails)
     # At the very first moment, a value that cannot be told from 0 is 0.
     is_zero = (t[rows] <= earliest) & ~(found.mantissa > found.error)
@@ -178,17 +186,21 @@ def _inverted(function: _Function, batch: Batch, t: Array, goal: Array, ceiling:
     return result
 
 
-def survival_estimate(batch: Batch, t: Array, goal: Array | float = GOAL) -> Estimate:
-    return _estimate(_SURVIVAL, batch, t, goal)
+def survival_estimate(
+    batch: Batch, t: Array, goal: Array | float = GOAL, log_floor: Array | float = -np.inf
+) -> Estimate:
+    return _estimate(_SURVIVAL, batch, t, goal, log_floor)
 
 
-def cdf_estimate(batch: Batch, t: Array, goal: Array | float = GOAL) -> Estimate:
-    return _estimate(_CDF, batch, t, goal)
+def cdf_estimate(
+    batch: Batch, t: Array, goal: Array | float = GOAL, log_floor: Array | float = -np.inf
+) -> Estimate:
+    return _estimate(_CDF, batch, t, goal, log_floor)
 
 
-def density_estimate(batch: Batch, t: Array) -> Estimate:
+def density_estimate(batch: Batch, t: Array, log_floor: float = -np.inf) -> Estimate:
     goal = DENSITY_TOLERANCE / MARGIN * np.minimum(1, 1 / t)  # so that slow units lose nothing
-    return _estimate(_DENSITY, batch, t, goal, DENSITY_CEILING / t)
+    return _estimate(_DENSITY, batch, t, goal, log_floor, DENSITY_CEILING / t)
 
 
 def log_survival(batch: Batch, t: Array) -> tuple[Array, Array]:
@@ -213,15 +225,17 @@ def _probability(name: str, estimate: Estimate, remedy: str = "") -> Array:
 
 
 def _survival(batch: Batch, t: Array) -> Array:
-    return _probability("survival", survival_estimate(batch, t), "; log10_survival gives its size")
+    alive = survival_estimate(batch, t, log_floor=WRITTEN_AS_ZERO_LOG)
+    return _probability("survival", alive, "; log10_survival gives its size")
 
 
 def _cdf(batch: Batch, t: Array) -> Array:
-    return _probability("cdf", cdf_estimate(batch, t))
+    return _probability("cdf", cdf_estimate(batch, t, log_floor=WRITTEN_AS_ZERO_LOG))
 
 
 def _fpt_density(batch: Batch, t: Array) -> Array:
-    return _rate_of_absorption("fpt_density", density_estimate(batch, t), batch, t)
+    density = density_estimate(batch, t, log_floor=WRITTEN_AS_ZERO_LOG)
+    return _rate_of_absorption("fpt_density", density, batch, t)
 
 
 def _rate_of_absorption(name: str, estimate: Estimate, batch: Batch, t: Array) -> Array:

@@ -57,7 +57,8 @@ def _rate_at_each(batch: Batch) -> Array:
             return converges
         # That method tests qN, which also vanishes at q = 0. So from well before there (any
         # rate between 0 and r would do as the border), N itself is tested.
-        beyond = Renewal(in_a_column, OFF_AXIS * in_a_column.r - rates).has_positive_divisors()
+        points = Parts.of(in_a_column).space.for_trial_rates(rates)
+        beyond = Renewal(points, OFF_AXIS * in_a_column.r - rates).has_positive_divisors()
         beyond |= (in_a_column.r == 0) & (rates < SLOWEST_WITHOUT_RESETS)
         return np.where(may_pass_r & (rates > in_a_column.r / 2), beyond, converges)
 

@@ -17,6 +17,7 @@ GOAL = 3e-11  # where the distribution is flat, a small error in it moves a quan
 ROOT_TOLERANCE = 1e-11  # in the logarithm of the time since the earliest absorption
 MOST_WIDENINGS = 12  # each doubles the bracket, so that these reach beyond every double
 LARGEST_GAP = 1e6  # between two logarithms; it stands in for an infinite one
+FAR_FROM_ROOT = 2  # where a tail is e^−this of `prob` or less, a bound gives the right sign
 LEVEL_GAP = 1e-14  # a gap this small may be only rounding
 NEAR_OVERFLOW_LOG = LOG_MAX - 50  # with a mean this large, a quantile may truly overflow
 
@@ -47,10 +48,11 @@ def _overshoot(batch: Batch, t: Array, prob: Array) -> tuple[Array, Array]:
     gap = np.empty(t.size)
     error = np.empty(t.size)
     early = prob < 0.5
-    absorbed = cdf_estimate(batch.take(early), t[early], GOAL)
+    log_floor = np.log(np.minimum(prob, 1 - prob)) - FAR_FROM_ROOT
+    absorbed = cdf_estimate(batch.take(early), t[early], GOAL, log_floor[early])
     gap[early] = absorbed.log - np.log(prob[early])
     error[early] = absorbed.relative_error
-    alive = survival_estimate(batch.take(~early), t[~early], GOAL)
+    alive = survival_estimate(batch.take(~early), t[~early], GOAL, log_floor[~early])
     gap[~early] = np.log1p(-prob[~early]) - alive.log
     error[~early] = alive.relative_error
     # Where the cdf is level at `prob`, the quantile is the start of that stretch.

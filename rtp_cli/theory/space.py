@@ -145,6 +145,10 @@ class Space(ABC):
     def decay_rate_bound(self, never_bounces: Array) -> Array:
         """Minus the first singularity of the flight's transforms that is left of s = 0."""
 
+    def for_trial_rates(self, rates: Array) -> Batch:
+        """Points at which φ(−rate) converges just if it does here, and can be tested in doubles."""
+        return self.batch
+
     @property
     @abstractmethod
     def longest_excursion(self) -> Array:

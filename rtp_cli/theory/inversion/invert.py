@@ -81,7 +81,7 @@ def invert(
         so_far = result.take(rows)
         # An error of 0 means that all the first terms vanished. Later ones may not.
         so_far.error[so_far.error == 0] = np.inf
-        whole = inversion.whole_at_saddle(rows, -tails.decay_rate(rows), tails.start)
+        whole = inversion.whole_at_saddle(rows, tails)
         result.put(rows, so_far.or_better(whole))
     return result
 
@@ -108,7 +108,7 @@ def _invert_with_two_delays(inversion: "_Inversion", tails: Tails | None) -> Est
     result.put(blurred, result.take(blurred).plus(Estimate(0 * doubt, doubt, 0 * doubt)))
 
     if tails and (rows := _lacking_digits(result, np.flatnonzero(t > tails.start))).size:
-        whole = inversion.whole_at_saddle(rows, -tails.decay_rate(rows), tails.start)
+        whole = inversion.whole_at_saddle(rows, tails)
         result.put(rows, result.take(rows).or_better(whole))
     return result
 
@@ -253,8 +253,9 @@ class _Inversion:
         found = self._two_delays(rows, None, self._goal(rows))
         return self._with_aliasing(found, rows, two_delays.ALIASING_EXPONENT)
 
-    def whole_at_saddle(self, rows: Array, edge: Array, start: Array) -> Estimate:
-        """The whole transform has no singularity right of `edge`, and no inverse before `start`."""
+    def whole_at_saddle(self, rows: Array, tails: Tails) -> Estimate:
+        edge = -tails.decay_rate(rows)
+        start = tails.start
         whole = self.sampler()
 
         def from_start(some_rows: Array, s: Array) -> Scaled:
@@ -272,6 +273,7 @@ class _Inversion:
         t = self.t[rows]
         is_sharp = log_height < FADED_IN_TAIL - t * self.structure.fading_rate[rows]
         is_early = is_sharp & two_delays.is_within_reach(self.structure, rows, t, crossing / age)
+        is_early &= log_height + np.log(BOUND_MARGIN) > tails.log_floor[rows]
         late = ~is_early
         result = Estimate.zeros(rows.size)
         result.put(

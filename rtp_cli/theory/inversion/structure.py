@@ -49,3 +49,4 @@ class Tails(NamedTuple):
     # For the rows of some points: the transform has no singularity right of minus this rate.
     decay_rate: Callable[[Array], Array]
     start: Array  # the function is 0 before this time, which the contour takes for its origin
+    log_floor: Array  # below e^this, a bound will do if the value would be slow to find
