@@ -35,6 +35,7 @@ LONGEST_BLUR = 1.7  # times t0 + t1; a wider blur could hide a periodic train of
 REFINEMENT = 4  # the blur is divided by this until the result is good enough,
 NARROWEST_BLUR = 1 / 2500  # or until it would be less than this share of the span,
 LEAST_GAIN = 3  # or until a step fails to divide the error by this
+MANY_BLURS = 8  # a span of more than this many is long
 
 # Each step of |j − k| makes a kink one derivative milder. Beyond this they are left blurred.
 LARGEST_IMBALANCE = 5
@@ -58,7 +59,7 @@ def spans(structure: Structure, rows: Array, t: Array) -> Array:
     return _power_of_two_above(np.maximum(t, shortest))
 
 
-def _first_blur(structure: Structure, rows: Array, span: Array, tilt: Array | float) -> Array:
+def _widest_blur(structure: Structure, rows: Array, span: Array, tilt: Array | float) -> Array:
     """The terms must change little over this time, or else their expansion would not converge."""
     both_delays = structure.delay[rows] + structure.second_delay[rows]
     rate = structure.fading_rate[rows] + np.maximum(-tilt, 0)
@@ -68,7 +69,7 @@ def _first_blur(structure: Structure, rows: Array, span: Array, tilt: Array | fl
 def is_within_reach(structure: Structure, rows: Array, t: Array, tilt: Array | float) -> Array:
     """Whether so few delays have passed that the sum is of a practical length."""
     span = spans(structure, rows, t)
-    return _first_blur(structure, rows, span, tilt) >= NARROWEST_BLUR * span
+    return _widest_blur(structure, rows, span, tilt) >= NARROWEST_BLUR * span
 
 
 def with_two_delays(
@@ -88,7 +89,11 @@ def with_two_delays(
     period = span * (SPANS_PER_PERIOD if saddle is None else SPANS_PER_PERIOD_AT_SADDLE)
     # The saddle is rounded, so that neighbouring times can share it.
     tilt = np.zeros(rows.size) if saddle is None else np.ceil(saddle * span) / span
-    first_blur = _first_blur(structure, rows, span, tilt)
+    first_blur = _widest_blur(structure, rows, span, tilt)
+    # After many delays, terms that are too old for a circle cost more than a much longer sum.
+    is_costly = (first_blur * structure.radius[rows] > YOUNG) & (first_blur < span / MANY_BLURS)
+    narrower = np.maximum(first_blur / REFINEMENT**2, NARROWEST_BLUR * span)
+    first_blur = np.where(is_costly, narrower, first_blur)
     slack = jump_tolerance + SAME_TIME * np.abs(t)
 
     def improve(group: _Group, positions: Array, blur: float, refinement: int) -> Array:
