@@ -146,6 +146,8 @@ def exact_curve(row: RowSettings, x: str, y: str, xs: Array, ys: Array) -> Exact
     jumps = jumps[(jumps > xs[0]) & (jumps <= xs[-1])]
     sides = np.outer(jumps, [1 - JUMP_OFFSET, 1 + JUMP_OFFSET])
     limits = row.evaluate(y, **{x: sides}) if jumps.size else np.empty((0, 2))
+    if x == "t" and y in ("fpt_density", "hazard"):  # An infinite peak would set the whole scale.
+        limits[timeline.has_infinite_density(row.point, jumps), 1] = np.nan
     if x == "t" and y in ("survival", "cdf", "fpt_density"):
         masses = _absorption_point_masses(row, y, until=xs[-1])
     else:

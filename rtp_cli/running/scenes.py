@@ -85,6 +85,7 @@ class PathScene(NamedTuple):
     """The path of one particle."""
 
     fields: dict[str, Field]
+    far_wall: float
     speed: float
 
 

@@ -56,4 +56,4 @@ class Path(Result):
         if len(self._events) > MAX_DRAWN:
             raise CannotDrawError(f"a plot can hold {MAX_DRAWN:,} events; shorten it with --t-max")
         fields = {name: Field(Role.RESULT, label) for name, label in _LABELS.items()}
-        return PathScene(fields, speed=self._process.v)
+        return PathScene(fields, speed=self._process.v, far_wall=self._process.far_wall)

@@ -9,7 +9,7 @@ from matplotlib.typing import ColorType
 
 from rtp_cli.output.plots import scales, style
 from rtp_cli.output.plots.data_overlay import FrameContents, FrameOverlay, read_overlays
-from rtp_cli.output.plots.exact_curve import draw_exact
+from rtp_cli.output.plots.exact_curve import draw_exact, mass_entries
 from rtp_cli.output.plots.inspection import CURVE_LABEL
 from rtp_cli.output.plots.labels import Wording, label_axes
 from rtp_cli.output.plots.plot_keys import chosen_results, warn_of_unused_keys
@@ -57,7 +57,7 @@ class HistogramDrawing:
         scale = options.get("xscale", "log" if self._scene.counts.log else "linear")
         scales.set_scale(axes, "x", scale, curve.xs)
 
-        mass_entries = draw_exact(axes, curve, {"color": exact_color, "label": CURVE_LABEL})
+        masses = draw_exact(axes, curve, {"color": exact_color, "label": CURVE_LABEL})
         draw_simulated = self._draw_survival if name == "survival" else self._draw_histogram
         simulated_entry, simulated_trace = draw_simulated(axes, simulated_color)
         overlay_entries, overlay_traces = overlay.draw(axes)
@@ -69,7 +69,7 @@ class HistogramDrawing:
         self.sheet.notes.draw(axes, options, has_y=is_first)
         overlay.finish(axes)
         label_axes(axes, Wording(self._scene.fields, options), "t", [name], uses_ylabel=is_first)
-        return [*mass_entries, simulated_entry, *overlay_entries]
+        return [*mass_entries(masses), simulated_entry, *overlay_entries]
 
     def _draw_survival(self, axes: Axes, color: ColorType) -> tuple[Artist, Trace]:
         """Draw the fraction of particles that survive to each bin edge."""

@@ -15,7 +15,9 @@ from rtp_cli.running.scenes import PathScene, Table
 
 CROWDED = 150  # with more events than this, lines and markers shrink
 MIN_SHRINK = 0.4  # but never to less than this fraction of their size
-EVENTS = ("reversal", "reset", "bounce", "absorption", "cutoff")
+WALL_COLOR = "0.45"
+EVENTS = ("reversal", "reset", "bounce", "far_bounce", "absorption", "cutoff")
+PAUSES = {"stuck": "bounce", "resting": "reset"}  # each with the event that begins it
 
 
 class PathDrawing:
@@ -25,7 +27,7 @@ class PathDrawing:
         canvas.check_frame_count(2)
         self.sheet = Sheet(canvas, 2, stacked=True)
         self._path_color, self._reset_color, self._bounce_color = canvas.style.palette(3)
-        warn_of_unused_keys(canvas.options, ["paths"], [*scene.fields, *EVENTS])
+        warn_of_unused_keys(canvas.options, ["paths"], [*scene.fields, *EVENTS, *PAUSES])
 
     def _event_look(self, event: str, background: object) -> Look:
         looks: dict[str, Look] = {
@@ -37,6 +39,7 @@ class PathDrawing:
             },
             "reset": {"marker": "s", "color": self._reset_color, "ms": style.marker_size(1.15)},
             "bounce": {"marker": "^", "color": self._bounce_color, "ms": style.marker_size(1.6)},
+            "far_bounce": {"marker": "v", "color": WALL_COLOR, "ms": style.marker_size(1.6)},
             "absorption": {
                 "marker": "X",
                 "color": style.text_color(),
@@ -56,9 +59,44 @@ class PathDrawing:
         below.step(table["t"], table["ell"], where="post", clip_on=False, zorder=3, **line)
         dotted: Look = {"color": "0.55", "linestyle": ":", "linewidth": style.line_width(0.55)}
         start = above.axhline(table["x"][0], label="$x_0$", **dotted)
-        event_entries = self._mark_events(table, wording, shrink)
+        entries = [
+            start,
+            *self._draw_far_wall(above),
+            *self._mark_events(table, wording, shrink),
+            *self._draw_pauses(above, table, wording, shrink),
+        ]
         self._set_up_axes(table, path, wording)
-        return self.sheet.finish(titles=["", ""], entries=[[start, *event_entries], []])
+        return self.sheet.finish(titles=["", ""], entries=[entries, []])
+
+    def _draw_far_wall(self, axes: Axes) -> list[Artist]:
+        if self._scene.far_wall == np.inf:
+            return []
+        width = style.line_width(0.8)
+        return [axes.axhline(self._scene.far_wall, label="far wall", color=WALL_COLOR, lw=width)]
+
+    def _draw_pauses(
+        self, axes: Axes, table: Table, wording: Wording, shrink: float
+    ) -> list[Artist]:
+        """Draw each stay and each rest as a thick bar. Returns a legend entry for each kind."""
+        entries: list[Artist] = []
+        is_still = table["direction"][:-1] == 0
+        for pause, event in PAUSES.items():
+            rows = np.flatnonzero(is_still & (table["event"][:-1] == event))
+            if not rows.size:
+                continue
+            # Each bar has two ends, and then a nan that breaks the line.
+            times = np.column_stack([table["t"][rows], table["t"][rows + 1], rows * np.nan])
+            entries += axes.plot(
+                times.ravel(),
+                np.repeat(table["x"][rows], 3),
+                label=wording.custom_label(pause) or pause,
+                color=self._event_look(event, None)["color"],
+                linewidth=style.line_width(2.2 * shrink),
+                solid_capstyle="butt",
+                clip_on=False,
+                zorder=3.5,
+            )
+        return entries
 
     def _draw_position(self, axes: Axes, table: Table, line: Look, shrink: float) -> Line2D:
         """Draw x against t, with a dashed vertical line at each reset. Returns the solid line."""
@@ -90,9 +128,9 @@ class PathDrawing:
             look = self._event_look(event, above.get_facecolor())
             if rows.size > 1:
                 look["ms"] *= shrink
-            label = wording.custom_label(event) or event
+            label = wording.custom_label(event) or event.replace("_", " ")
             entries += above.plot(table["t"][rows], table["x"][rows], label=label, **look)
-            if event != "reversal":
+            if event not in ("reversal", "far_bounce"):
                 below.plot(table["t"][rows], table["ell"][rows], **look)
         return entries
 
@@ -108,8 +146,10 @@ class PathDrawing:
         right = 1.03 * t[-1] or 1  # a path may end at t = 0
         above.set_xlim(left, right)
         scales.set_limits(above, "x", options)
-        trace = scales.Trace(*np.transpose(path.get_xydata()))
-        scales.set_y_axis(above, [trace], options, bounded=True)
+        traces = [scales.Trace(*np.transpose(path.get_xydata()))]
+        if self._scene.far_wall < np.inf:
+            traces.append(scales.Trace(t, np.full(t.size, self._scene.far_wall)))
+        scales.set_y_axis(above, traces, options, bounded=True)
         self.sheet.notes.draw(above, options)
         self.sheet.notes.draw(below, options, has_y=False, with_text=False)
         scales.set_scale(below, "y", "linear", table["ell"], whole=True)
