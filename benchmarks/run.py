@@ -57,6 +57,16 @@ def sweep() -> None:
     report("their peak memory", ", ".join(peaks), "the same")
 
 
+def variations() -> None:
+    paper = [RTP, "sweep", *SQUARE, "--quiet", "-o", "ours.csv"]
+    varied = [*paper, "--dwell", "0.3", "--refractory", "0.2", "--far-wall", "3"]
+    ratio("1000 x 1000 sweep: all three variations / none", *race(7, varied, paper), "<= 2")
+    larger = [word.replace("0.01:2:1000", "0.01:2:10000") for word in varied]
+    peaks = (f"{measure(*command)[1]:.0f} MB" for command in (paper, varied, larger))
+    report("peak memory: none, all three, and with 1e7 rows", ", ".join(peaks), "the same")
+    subprocess.run([PYTHON, str(PEERS.parent / "theory.py"), "variations"], check=True)
+
+
 def points() -> None:
     measure(RTP, "sweep", *SQUARE, "--quiet", "-o", "grid.csv")
     # In another process, since a child's peak memory starts from that of its parent.
@@ -162,7 +172,8 @@ def conditions() -> None:
 
 
 if __name__ == "__main__":
-    every = (sweep, points, memory, start, theory, cores, plots, simulate, fit, conditions)
+    every = (sweep, variations, points, memory, start, theory, cores, plots, simulate)
+    every += (fit, conditions)
     parts = {part.__name__: part for part in every}
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)

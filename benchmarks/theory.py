@@ -65,6 +65,21 @@ def inversion() -> None:
         )
 
 
+def variations() -> None:
+    times = np.linspace(0.01, 10, 1000)
+    changes = {
+        "none": ({}, ""),
+        "dwell and refractory": ({"dwell": 0.3, "refractory": 0.2}, "<= 3"),
+        "a far wall": ({"far_wall": 1}, ""),
+        "all three": ({"dwell": 0.3, "refractory": 0.2, "far_wall": 1}, ""),
+    }
+    models = [rtp.Model(sigma0=-1, **settings) for settings, _ in changes.values()]
+    laps = [[seconds(partial(to_relative_accuracy, m, times)) for m in models] for _ in range(9)]
+    plain, *varied = np.median(laps, axis=0)
+    for (name, (_, target)), taken in zip(list(changes.items())[1:], varied, strict=True):
+        ratio(f"distribution at 1,000 times: {name} / none", taken, plain, target)
+
+
 def fit() -> None:
     model = rtp.Model(r=0.4, mu=2)
     times = rtp.simulate(model, 10**6, seed=1)["time"]
@@ -90,4 +105,4 @@ def quantities() -> None:
 
 
 if __name__ == "__main__":
-    (fit if sys.argv[1:] == ["fit"] else quantities)()
+    {"fit": fit, "variations": variations}.get("".join(sys.argv[1:]), quantities)()
