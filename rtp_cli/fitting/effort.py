@@ -11,6 +11,9 @@ from rtp_cli.fitting.likelihood import Likelihood
 # These say at how many points a typical search computes ln L, by the number of free parameters.
 ROUGH_POINTS = {1: 800, 2: 1500, 3: 4500, 4: 12_000, 5: 30_000}  # in the global search
 DETAILED_POINTS = {1: 80, 2: 500, 3: 3000, 4: 7000, 5: 15_000}  # in tracing the profiles
+COSTLY_ROUGH_SHARE = (
+    0.25  # The global search of a costly likelihood takes this share of the points.
+)
 LINEAR_UP_TO = 0.8  # Past this share of the typical work, the progress that is shown slows down.
 TIMED_TERMS = 1000  # About this many terms are computed to measure the speed.
 
@@ -20,6 +23,8 @@ def expected_terms(rough: Likelihood, detailed: Likelihood) -> float:
     # More free parameters than the tables list are taken to cost as much as their last entry.
     dimensions = min(rough.box.dimensions, max(ROUGH_POINTS))
     rough_terms = ROUGH_POINTS[dimensions] * rough.weights.size
+    if rough.is_costly:
+        rough_terms = round(COSTLY_ROUGH_SHARE * rough_terms)
     detailed_terms = DETAILED_POINTS[dimensions] * detailed.weights.size
     return rough_terms + detailed_terms
 

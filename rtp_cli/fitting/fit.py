@@ -66,7 +66,7 @@ def fitted(problem: Problem, show_share: Callable[[float], object] | None = None
         log_likelihood=log_likelihood,
         comparisons=compared,
         p_value=None if problem.free else _p_value_if_valid(problem.samples, compared),
-        is_misfit=is_misfit(fitted_samples, problem.at_first_arrival),
+        is_misfit=is_misfit(fitted_samples, problem.matches),
     )
 
 
@@ -82,7 +82,7 @@ def expected_seconds(problem: Problem) -> float:
 def _likelihood_levels(problem: Problem) -> LikelihoodAtLevel:
     """A function that builds the likelihood at a level of detail when it is first asked for."""
     box = SearchBox(problem.free, problem.samples)
-    groups = term_groups(problem.samples, problem.at_first_arrival)
+    groups = term_groups(problem.samples, problem.matches)
 
     @cache
     def likelihood_at(level: int) -> Likelihood:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from rtp_cli.errors import InputError, unknown
+from rtp_cli.model import Batch
 from rtp_cli.model.aliases import ALIASES, target_of
 from rtp_cli.model.parameters import FITTABLE, PARAMETERS, standard_name
 from rtp_cli.model.thresholds import LAWS
@@ -34,6 +35,11 @@ def _refusal(name: str) -> InputError:
     """The error that says why this name cannot be fitted."""
     if name in ("x0", "v"):
         return InputError(f"{name} is not fitted: {_NOT_SMOOTH}")
+    if name == "far_wall":
+        return InputError(
+            f"far_wall is not fitted: the likelihood is not smooth in it; {_COMPARE}, as in "
+            "--far-wall 2,3,inf (with --resolution, if a time is that of a straight run)"
+        )
     takes_words = name in PARAMETERS and PARAMETERS[name].words
     if takes_words or name == "pmf":
         return InputError(f"{name} is not fitted: it is not a number; {_COMPARE}")
@@ -45,10 +51,43 @@ def free_for_laws(laws: set[str], over: Sequence[str]) -> tuple[str, ...]:
     if "mu" in map(target_of, over):
         for law in sorted(laws):
             _refuse_unfittable_mean(law)
+        _refuse_mean_of_wrong_kind(laws, over)
     needed_by_any_law = {law.needs for law in LAWS.values()}
     needed_by_these = {LAWS[law].needs for law in laws}
     unused = needed_by_any_law - needed_by_these
     return tuple(name for name in over if name not in unused)
+
+
+def kind_of(name: str, conditions: Batch) -> str:
+    """Whether a free parameter is a "rate", a "time" or a "number" under these conditions."""
+    if name == "mu" and conditions.has_law_of_time:
+        return "time"
+    return PARAMETERS[name].fitted_as
+
+
+def wall_delay(conditions: Batch) -> str:
+    """The parameter that must be 0 for the wall to absorb at once, and so to give point masses."""
+    return "mu" if conditions.has_law_of_time else "dwell"
+
+
+def _refuse_mean_of_wrong_kind(laws: set[str], over: Sequence[str]) -> None:
+    """Under a law of time mu is a time, which no alias sets."""
+    of_time = sorted(law for law in laws if LAWS[law].of_time)
+    aliases = [name for name in over if name in ALIASES]
+    if of_time and aliases:
+        raise InputError(
+            f"threshold {of_time[0]} limits the total time stuck to the wall, but {aliases[0]} "
+            "sets a number of collisions; fit the mean time, mu"
+        )
+
+
+def refuse_shared_mean(conditions: Sequence[Batch], free: Sequence[str]) -> None:
+    """One estimate of mu cannot be both a time and a number of collisions."""
+    if "mu" in free and len({kind_of("mu", batch) for batch in conditions}) > 1:
+        raise InputError(
+            "mu is a time under some rows' threshold and a number of collisions under others', "
+            "so they cannot share an estimate; fit them apart, with --by threshold"
+        )
 
 
 def _refuse_unfittable_mean(law: str) -> None:

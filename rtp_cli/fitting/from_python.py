@@ -45,9 +45,11 @@ def fit_arrays(
     asked = parameters_to_fit(over or ())
     free = free_for_laws({str(model.threshold)}, asked)
     if free != asked:
-        raise InputError("only threshold negbin has a shape to fit; choose it in the Model")
+        raise InputError(
+            "only thresholds negbin and gamma have a shape to fit; choose one in the Model"
+        )
     origin = _PythonOrigin()
-    problem = checked_problem([sample], free, origin)
+    problem = checked_problem([part for _, part in sample.split_by_space()], free, origin)
     if message := scale_warning(problem.samples, free, origin):
         warn(message)
     fit = fitted(problem)
@@ -59,8 +61,10 @@ def fit_arrays(
 def _settings(model: Model) -> dict[str, Any]:
     """The parameters that are set. One that differs from time to time is nan."""
     settings = {}
-    for name in MODEL_PARAMETERS:
+    for name, parameter in MODEL_PARAMETERS.items():
         value = getattr(model, name)
+        if parameter.added_later and np.all(value == parameter.default):
+            continue
         if isinstance(value, np.ndarray):
             first = value.flat[0]
             settings[name] = float(first) if (value == first).all() else nan

@@ -8,7 +8,9 @@ import numpy as np
 from rtp_cli.arrays import Array
 from rtp_cli.fitting.kolmogorov_smirnov import chance_of_gap
 from rtp_cli.fitting.measured_survival import SurvivalSteps, measured_survival
+from rtp_cli.fitting.round_trips import ROUND_OFF, just_before, later_point_masses
 from rtp_cli.fitting.sample import Sample
+from rtp_cli.model import Batch
 from rtp_cli.theory import timeline
 from rtp_cli.theory.distribution import survival_estimate
 
@@ -28,7 +30,7 @@ class Comparison(NamedTuple):
     survival: Array  # the model's, at `times`
     gap: float  # the largest difference between the two curves
     particles: int
-    point_mass: float  # the model's chance of absorption at the first arrival
+    point_masses: Array  # a row for each, with the model's cdf just before it and at it
     is_pooled: bool
 
 
@@ -46,7 +48,7 @@ def comparisons(samples: Sequence[Sample]) -> list[Comparison]:
 def p_value(compared: Sequence[Comparison]) -> float:
     """The chance that the model itself would give as large a gap in any of the conditions."""
     gap = max(comparison.gap for comparison in compared)
-    chances = np.array([chance_of_gap(gap, c.particles, c.point_mass) for c in compared])
+    chances = np.array([chance_of_gap(gap, c.particles, c.point_masses) for c in compared])
     with np.errstate(divide="ignore"):
         log_chance_of_none = np.log1p(-chances).sum()
     return float(-np.expm1(log_chance_of_none)) + 0.0  # Adding 0 turns −0 into 0.
@@ -66,35 +68,56 @@ def _comparison(samples: Sequence[Sample]) -> Comparison:
         np.maximum(fewer_steps.times, first_arrival),
         _extra_times(first_arrival, measured.times[-1], point_count // TIMES_PER_EXTRA_POINT),
     )
+    jumps = _later_jumps(samples, measured.times[-1], most=point_count)
+    times = np.union1d(times, np.append(just_before(jumps), jumps))
     with np.errstate(all="ignore"):
         curves = [_mean_survival(sample, times) for sample in samples]
-        point_mass = float(timeline.point_masses(samples[0].conditions).weights[0, 0])
+        point_masses = np.empty((0, 2)) if is_pooled else _cdf_ranges(samples[0].conditions)
     sizes = [sample.particles for sample in samples]
     survival = np.average(curves, axis=0, weights=sizes)
 
-    at_steps = np.interp(measured.times, times, survival, left=1)
+    at_steps = before_steps = np.interp(measured.times, times, survival, left=1)
+    if jumps.size:  # Each side of a step is read far enough away to be clear of round-off.
+        at_steps = np.interp(measured.times * (1 + ROUND_OFF), times, survival, left=1)
+        before_steps = np.interp(just_before(just_before(measured.times)), times, survival, left=1)
+    before_steps = np.where(measured.times > first_arrival, before_steps, 1)
     are_exact = not any(sample.resolution.any() for sample in samples)
     return Comparison(
         measured=fewer_steps,
         times=np.append([0, first_arrival], times),
         survival=np.append([1, 1], survival),
-        gap=_largest_gap(measured, at_steps, first_arrival, are_exact),
+        gap=_largest_gap(measured, at_steps, before_steps, are_exact),
         particles=sum(sizes),
-        point_mass=point_mass,
+        point_masses=point_masses,
         is_pooled=is_pooled,
     )
 
 
+def _later_jumps(samples: Sequence[Sample], until: float, most: int) -> Array:
+    """The times after the first arrival at which the model's curve has a step."""
+    models = [sample.conditions.take(_representatives(sample)[0]) for sample in samples]
+    return np.concatenate([later_point_masses(model, until, most)[0] for model in models])
+
+
+def _cdf_ranges(model: Batch) -> Array:
+    """A row for each point mass of one model, with the cdf just before it and at it."""
+    first = [0, float(timeline.point_masses(model).weights[0, 0])]
+    times, weights = later_point_masses(model, np.inf, most=CURVE_POINTS)
+    if not times.size:
+        return np.array([first])
+    cdf = 1 - survival_estimate(model.take(np.zeros(times.size, int)), times).value
+    return np.vstack([first, np.column_stack([cdf - weights, cdf])])
+
+
 def _largest_gap(
-    measured: SurvivalSteps, model: Array, first_arrival: float, are_exact: bool
+    measured: SurvivalSteps, model: Array, model_before: Array, are_exact: bool
 ) -> float:
-    """`model` is the model's survival at the times of the measured steps."""
+    """The two arrays hold the model's survival at the measured steps, and just before them."""
     gaps = np.abs(measured.survival - model)
     # The gap just before each step counts too, unless the times have a resolution. Nothing is then
     # known of the measured curve between its steps.
     if are_exact:
         measured_before = np.append(1, measured.survival[:-1])
-        model_before = np.where(measured.times > first_arrival, model, 1)
         gaps = np.maximum(gaps, np.abs(measured_before - model_before))
     return float(gaps.max())
 
@@ -114,13 +137,17 @@ def _extra_times(start: float, end: float, count: int) -> Array:
     return start + max(end - start, 0) * shares
 
 
-def _mean_survival(sample: Sample, times: Array) -> Array:
-    """The model's survival, averaged over the conditions of particles taken at even intervals."""
+def _representatives(sample: Sample) -> tuple[Array, Array]:
+    """The conditions of particles taken at even intervals, and how many of those have each."""
     ranks = (np.arange(REPRESENTATIVES) + 0.5) * sample.particles / REPRESENTATIVES
     particles_up_to_condition = np.cumsum(np.bincount(sample.condition, sample.counts))
     chosen = np.searchsorted(particles_up_to_condition, ranks, "right")
-    conditions, weights = np.unique(chosen, return_counts=True)
+    return np.unique(chosen, return_counts=True)
 
+
+def _mean_survival(sample: Sample, times: Array) -> Array:
+    """The model's survival, averaged over the sample's conditions."""
+    conditions, weights = _representatives(sample)
     curves = []
     for condition in conditions:
         batch = sample.conditions.take(np.full(times.size, condition))

@@ -1,7 +1,7 @@
 """The log-likelihood of measured times, at many values of the free parameters at once.
 
 ln L is a sum with a term for each particle. The formula for a term depends on what was seen: an
-exact time, an interval that holds the time, or a particle that was still alive.
+exact time, a point mass, an interval that holds the time, or a particle that was still alive.
 """
 
 from collections.abc import Callable, Sequence
@@ -11,11 +11,13 @@ import numpy as np
 
 from rtp_cli.arrays import Array
 from rtp_cli.fitting.quadrature import Detail, Nodes, thinned, with_gauss_rules
-from rtp_cli.fitting.sample import Sample
+from rtp_cli.fitting.round_trips import first_kinks, has_round_trips
+from rtp_cli.fitting.sample import Matches, Sample
 from rtp_cli.fitting.search_box import SearchBox
 from rtp_cli.model import Batch
 from rtp_cli.theory import timeline
 from rtp_cli.theory.distribution import (
+    DENSITY_CEILING,
     cdf_estimate,
     density_estimate,
     log_survival,
@@ -23,10 +25,11 @@ from rtp_cli.theory.distribution import (
 )
 from rtp_cli.theory.pointwise import BLOCK
 
-# An interval is narrow if it is shorter than this share of the time since the first arrival.
+# An interval is narrow if it is shorter than this share of the time to any straight arrival.
 # The survivals at its two ends are then so close that their difference would lose digits.
 NARROW_SHARE = 0.02
 SHARP_KINKS = 4  # After this many kinks of the density, the rest are too slight to spoil a rule.
+NEGLIGIBLE_SHARE = 1e-7  # A chance that is below this share of a point mass is not added to it.
 
 # A formula takes the models, the times and their resolutions. It gives the terms and their errors.
 TermFormula = Callable[[Batch, Array, Array], tuple[Array, Array]]
@@ -44,6 +47,30 @@ def _log_cdf(batch: Batch, t: Array, _resolution: Array) -> tuple[Array, Array]:
     return absorbed.log, absorbed.relative_error
 
 
+def _log_point_mass(batch: Batch, t: Array, width: Array) -> tuple[Array, Array]:
+    """ln(P[T = t] + f(t) × width), for an absorption at a point mass after the first arrival.
+
+    A time within `width` would have been typed the same. Late point masses are so light that this
+    may be the likelier reason, and one such coincidence would otherwise spoil the whole fit.
+    """
+    mass = timeline.point_mass_at(batch, t)
+    log_chance = np.log(mass)
+    error = np.zeros(t.size)
+    rows = np.flatnonzero(width * DENSITY_CEILING / t > NEGLIGIBLE_SHARE * mass)
+    if rows.size:
+        density = density_estimate(batch.take(rows), t[rows])
+        log_rounded = np.fmax(density.log + np.log(width[rows]), -np.inf)  # nan counts as no chance
+        log_chance[rows] = np.logaddexp(log_chance[rows], log_rounded)
+        share = np.exp(log_rounded - log_chance[rows])
+        error[rows] = np.where(share > 0, share * density.relative_error, 0)
+    return log_chance, error
+
+
+def _twice(batch: Batch, first: Array, second: Array) -> tuple[Batch, Array]:
+    """Each model with both of its times in turn. In a channel, one call shares its work."""
+    return batch.take(np.repeat(np.arange(batch.size), 2)), np.column_stack([first, second]).ravel()
+
+
 def _log_survival(batch: Batch, t: Array, _resolution: Array) -> tuple[Array, Array]:
     """ln S(t), for a particle that was last seen alive at t."""
     alive = survival_estimate(batch, t)
@@ -53,8 +80,9 @@ def _log_survival(batch: Batch, t: Array, _resolution: Array) -> tuple[Array, Ar
 def _log_interval(batch: Batch, t: Array, dt: Array) -> tuple[Array, Array]:
     """ln(S(t − dt) − S(t)), for an absorption between t − dt and t."""
     start = np.maximum(t - dt, timeline.first_arrival(batch))
-    log_before, error_before = log_survival(batch, start)
-    log_after, error_after = log_survival(batch, t)
+    logs, errors = log_survival(*_twice(batch, start, t))
+    log_before, log_after = logs[0::2], logs[1::2]
+    error_before, error_after = errors[0::2], errors[1::2]
     log_chance = log_before + np.log(-np.expm1(log_after - log_before))
     # The two errors are relative to their logarithms, which are negative.
     summed_error = -(log_before * error_before + log_after * error_after)
@@ -64,9 +92,12 @@ def _log_interval(batch: Batch, t: Array, dt: Array) -> tuple[Array, Array]:
 def _log_narrow_interval(batch: Batch, t: Array, dt: Array) -> tuple[Array, Array]:
     """ln ∫f from t − dt to t, by the two-point Gauss–Legendre rule."""
     gauss_point = 1 / 3**0.5  # on the interval from −1 to 1
-    early = density_estimate(batch, t - dt * (1 + gauss_point) / 2)
-    late = density_estimate(batch, t - dt * (1 - gauss_point) / 2)
-    both = early.plus(late)
+    early = t - dt * (1 + gauss_point) / 2
+    late = t - dt * (1 - gauss_point) / 2
+    densities = density_estimate(*_twice(batch, early, late))
+    both = densities.take(np.arange(0, 2 * t.size, 2)).plus(
+        densities.take(np.arange(1, 2 * t.size, 2))
+    )
     return both.log + np.log(dt / 2), both.relative_error
 
 
@@ -78,31 +109,30 @@ class TermGroup(NamedTuple):
     nodes: Nodes
 
 
-def term_groups(samples: Sequence[Sample], at_first_arrival: Sequence[Array]) -> list[TermGroup]:
-    """Group the times by sample and by formula.
-
-    For each sample, `at_first_arrival` marks the absorptions that came at the first arrival, or in
-    an interval that holds it.
-    """
+def term_groups(samples: Sequence[Sample], all_matches: Sequence[Matches]) -> list[TermGroup]:
+    """Group the times by sample and by formula."""
     groups = []
-    for sample, is_at_arrival in zip(samples, at_first_arrival, strict=True):
-        for formula, rows in _rows_by_formula(sample, is_at_arrival).items():
+    for sample, matches in zip(samples, all_matches, strict=True):
+        # An exact time at a later point mass is known as well as its digits allow.
+        with_widths = sample._replace(resolution=sample.resolution + matches.rounding_width)
+        for formula, rows in _rows_by_formula(sample, matches).items():
             if rows.any():
-                nodes = _distinct_nodes(sample.take(rows), formula)
+                nodes = _distinct_nodes(with_widths.take(rows), formula)
                 groups.append(TermGroup(formula, sample.conditions, nodes))
     return groups
 
 
-def _rows_by_formula(sample: Sample, at_first_arrival: Array) -> dict[TermFormula, Array]:
+def _rows_by_formula(sample: Sample, matches: Matches) -> dict[TermFormula, Array]:
     """For each formula, a mask of the times to which it applies."""
     t = sample.time
     dt = sample.resolution
-    is_absorbed_later = sample.absorbed & ~at_first_arrival
+    is_absorbed_later = sample.absorbed & ~matches.at_first_arrival & ~matches.at_later_mass
     # To be alive before the first arrival is certain, so such a time adds nothing to ln L.
     is_censored = ~sample.absorbed & (t >= sample.first_arrival)
-    is_narrow = (dt < NARROW_SHARE * (t - sample.first_arrival)) & ~_holds_a_kink(sample)
+    is_narrow = (dt < NARROW_SHARE * _time_to_straight_arrival(sample)) & ~_holds_a_kink(sample)
     return {
-        _log_cdf: at_first_arrival,
+        _log_cdf: matches.at_first_arrival,
+        _log_point_mass: matches.at_later_mass,
         _log_survival: is_censored,
         _log_density: is_absorbed_later & (dt == 0),
         _log_interval: is_absorbed_later & (dt > 0) & ~is_narrow,
@@ -110,11 +140,19 @@ def _rows_by_formula(sample: Sample, at_first_arrival: Array) -> dict[TermFormul
     }
 
 
+def _time_to_straight_arrival(sample: Sample) -> Array:
+    """How far each time is from the nearest one at which a point mass, or a sharp peak, may lie."""
+    if not has_round_trips(sample.conditions):
+        return sample.time - sample.first_arrival
+    models = sample.conditions.take(sample.condition)
+    return np.abs(sample.time - timeline.nearest_straight_arrival(models, sample.time))
+
+
 def _holds_a_kink(sample: Sample) -> Array:
     """Which intervals hold a sharp kink of the density, other than the first arrival."""
     start = sample.time - sample.resolution
     holds_one = np.zeros(sample.time.size, bool)
-    for kink_by_condition in timeline.kinks(sample.conditions, SHARP_KINKS)[1:]:
+    for kink_by_condition in first_kinks(sample.conditions, SHARP_KINKS)[1:]:
         kink = kink_by_condition[sample.condition]
         holds_one |= (start < kink) & (kink < sample.time)
     return holds_one
@@ -125,7 +163,7 @@ def _distinct_nodes(sample: Sample, formula: TermFormula) -> Nodes:
 
     The nodes are sorted by condition, then by resolution, and then by time.
     """
-    uses_resolution = formula in (_log_interval, _log_narrow_interval)
+    uses_resolution = formula in (_log_interval, _log_narrow_interval, _log_point_mass)
     resolution = sample.resolution if uses_resolution else np.zeros_like(sample.resolution)
     order = np.lexsort((sample.time, resolution, sample.condition))
     nodes = Nodes(sample.condition, resolution, sample.time, sample.counts).take(order)
@@ -139,6 +177,8 @@ def _distinct_nodes(sample: Sample, formula: TermFormula) -> Nodes:
 
 
 def _with_fewer_nodes(group: TermGroup, detail: Detail) -> TermGroup:
+    if group.formula is _log_point_mass:  # There is no such term between the point masses.
+        return group
     uses_both_ends = group.formula is _log_interval
     nodes = with_gauss_rules(group.nodes, group.conditions, uses_both_ends, detail)
     return group._replace(nodes=thinned(nodes, group.conditions, detail))
@@ -155,6 +195,8 @@ class Likelihood:
         # This is called with the number of terms just computed, so that progress can be shown.
         self.on_terms: Callable[[int], object] = lambda _: None
         self._groups = [_with_fewer_nodes(group, detail) for group in groups]
+        # One point takes ten or more times as long in a channel as on the half-line.
+        self.is_costly = any(has_round_trips(group.conditions) for group in groups)
         weights = [group.nodes.weight for group in self._groups]
         self.weights = np.concatenate(weights) if weights else np.empty(0)
 

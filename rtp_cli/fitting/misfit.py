@@ -13,7 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from rtp_cli.arrays import Array, rows_of_each_value
-from rtp_cli.fitting.sample import Sample
+from rtp_cli.fitting.round_trips import just_before, later_point_masses
+from rtp_cli.fitting.sample import Matches, Sample
+from rtp_cli.model import Batch
 from rtp_cli.theory import timeline
 from rtp_cli.theory.distribution import survival_estimate
 
@@ -43,15 +45,10 @@ class _Ranges(NamedTuple):
         return _Ranges(self.low[index], self.high[index], self.counts[index])
 
 
-def is_misfit(samples: Sequence[Sample], at_first_arrival: Sequence[Array]) -> bool:
-    """Test the samples, whose conditions hold the fitted values.
-
-    For each sample, `at_first_arrival` marks the absorptions that came at the first arrival, or in
-    an interval that holds it.
-    """
+def is_misfit(samples: Sequence[Sample], all_matches: Sequence[Matches]) -> bool:
+    """Test the samples, whose conditions hold the fitted values."""
     by_sample = [
-        _cdf_ranges(sample, is_at_arrival)
-        for sample, is_at_arrival in zip(samples, at_first_arrival, strict=True)
+        _cdf_ranges(sample, matches) for sample, matches in zip(samples, all_matches, strict=True)
     ]
     all_ranges = _Ranges(*np.concatenate(by_sample, axis=1))
     tested = [all_ranges]
@@ -78,13 +75,14 @@ def _subset_numbers(samples: Sequence[Sample]) -> Array:
     return np.concatenate(ranks) * MOST_SUBSETS // condition_count
 
 
-def _cdf_ranges(sample: Sample, at_first_arrival: Array) -> _Ranges:
+def _cdf_ranges(sample: Sample, matches: Matches) -> _Ranges:
     earliest_start = np.minimum(sample.time, sample.first_arrival)
     start = np.maximum(sample.time - sample.resolution, earliest_start)
+    start = np.where(matches.at_later_mass, just_before(start), start)
     at_both_ends = _cdf(sample, np.tile(sample.condition, 2), np.append(start, sample.time))
     at_start, at_end = np.split(at_both_ends, 2)
     return _Ranges(
-        low=np.where(at_first_arrival, 0, at_start),
+        low=np.where(matches.at_first_arrival, 0, at_start),
         high=np.where(sample.absorbed, at_end, 1),
         counts=sample.counts,
     )
@@ -94,9 +92,8 @@ def _cdf(sample: Sample, condition: Array, time: Array) -> Array:
     """The model's cdf at each time, under the condition that goes with it."""
     row_sets = rows_of_each_value(condition)
     condition_of_set = [condition[rows[0]] for rows in row_sets]
-    jump_times = timeline.point_masses(sample.conditions).times
     grids = [
-        _interpolation_grid(time[rows], jump_times[:, k])
+        _interpolation_grid(time[rows], sample.conditions, k)
         for rows, k in zip(row_sets, condition_of_set, strict=True)
     ]
 
@@ -113,14 +110,16 @@ def _cdf(sample: Sample, condition: Array, time: Array) -> Array:
     return cdf
 
 
-def _interpolation_grid(times: Array, jump_times: Array) -> Array:
+def _interpolation_grid(times: Array, conditions: Batch, condition: int) -> Array:
     """All the distinct times if they are few, and otherwise some, with both sides of each jump."""
     distinct = np.unique(times)
     if distinct.size <= MOST_EXACT_TIMES:
         return distinct
     kept = np.linspace(0, distinct.size - 1, MOST_EXACT_TIMES).astype(int)
-    just_before_jumps = np.nextafter(jump_times, 0)
-    return np.union1d(distinct[kept], np.append(just_before_jumps, jump_times))
+    model = conditions.take([condition])
+    later_jumps, _ = later_point_masses(model, distinct[-1], most=MOST_EXACT_TIMES)
+    jumps = np.append(timeline.first_arrival(model), later_jumps)
+    return np.union1d(distinct[kept], np.append(just_before(jumps), jumps))
 
 
 def _largest_log_ratio(ranges: _Ranges) -> float:

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rtp_cli.arrays import Array, rows_of_each_value
+from rtp_cli.fitting.round_trips import first_kinks
 from rtp_cli.model import Batch
 from rtp_cli.theory import timeline
 
@@ -26,7 +27,7 @@ class Detail(NamedTuple):
     """How closely the nodes stand in for the times."""
 
     order: int  # Each segment gets this many nodes; 0 keeps every time.
-    kinks: int  # Segments also end at this many of the density's first kinks.
+    kinks: int  # Segments also end at the density's kinks of up to this order.
 
 
 # A level of detail is an index into this. The last level is the exact sum.
@@ -71,7 +72,7 @@ def with_gauss_rules(
     firsts = np.flatnonzero(np.append(True, starts_a_run))
     sizes = np.diff(firsts, append=nodes.time.size)
     is_long = sizes > detail.order
-    kinks = timeline.kinks(conditions, detail.kinks)
+    kinks = first_kinks(conditions, detail.kinks)
 
     parts = [nodes.take(np.repeat(~is_long, sizes))]  # Short runs are kept as they are.
     for first, size in zip(firsts[is_long], sizes[is_long], strict=True):
@@ -162,7 +163,9 @@ def thinned(nodes: Nodes, conditions: Batch, detail: Detail) -> Nodes:
         variables = _smooth_variables(nodes, models)
         # A term has a kink where either end of its interval meets a kink of the density.
         ends = np.array([nodes.time, nodes.time - nodes.resolution])
-        kinks_passed = (ends[:, None] >= timeline.kinks(models, detail.kinks)).sum(axis=1)
+        kinks_passed = np.zeros(ends.shape, int)
+        for kink_by_condition in first_kinks(conditions, detail.kinks):
+            kinks_passed += ends >= kink_by_condition[nodes.condition]
     cell_keys = np.nan_to_num(np.vstack([np.floor(variables / SEGMENT_WIDTH), kinks_passed]))
     cell_number = np.unique(cell_keys, axis=1, return_inverse=True)[1].ravel()
     cells = rows_of_each_value(cell_number)
@@ -173,12 +176,18 @@ def thinned(nodes: Nodes, conditions: Batch, detail: Detail) -> Nodes:
 
 
 def _smooth_variables(nodes: Nodes, models: Batch) -> Array:
-    """A row for the logarithm of each thing on which a term depends, with a column per node."""
+    """A row for the logarithm of each thing on which a term depends, with a column per node.
+
+    A value of 0 or inf has an infinite logarithm, which puts its nodes in cells of their own.
+    """
     first_arrival = timeline.first_arrival(models)
     wait = nodes.time - first_arrival
-    # x0, v and sigma0 matter only through the first arrival and the chance of each heading.
-    others = [values for name, values in models.arrays.items() if name not in ("x0", "v", "sigma0")]
-    return np.log([wait, nodes.resolution, models.p_left, models.p_right, first_arrival, *others])
+    # These matter only through the times of straight runs and the chance of each heading.
+    replaced = ("x0", "v", "sigma0", "far_wall")
+    others = [values for name, values in models.arrays.items() if name not in replaced]
+    headings = [models.p_left, models.p_right]
+    round_trip = timeline.round_trip(models)
+    return np.log([wait, nodes.resolution, *headings, first_arrival, *others, round_trip])
 
 
 def _subset(nodes: Nodes, variables: Array, degree: int) -> Nodes:

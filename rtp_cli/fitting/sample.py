@@ -10,7 +10,7 @@ from rtp_cli.theory import timeline
 
 
 class Sample(NamedTuple):
-    """Measured times that share a threshold law and a rule for what a reset does to the count.
+    """Measured times that share a threshold law, a rule for the count, and a kind of space.
 
     A condition is one set of values of the parameters. Every field but `conditions` has an entry
     for each time. One fit may join several samples.
@@ -49,6 +49,29 @@ class Sample(NamedTuple):
         return part._replace(
             conditions=self.conditions.take([condition]), condition=np.zeros_like(part.condition)
         )
+
+    def split_by_space(self) -> list[tuple[Array, "Sample"]]:
+        """A sample for the half-line and one for channels, since `timeline` takes one at a time.
+
+        Each comes after the indices of its conditions. One that would be empty is left out.
+        """
+        is_channel = np.isfinite(self.conditions.far_wall)
+        parts = []
+        for kind in np.unique(is_channel):
+            kept = np.flatnonzero(is_channel == kind)
+            part = self.take(is_channel[self.condition] == kind)
+            renumbered = np.searchsorted(kept, part.condition)
+            part = part._replace(conditions=self.conditions.take(kept), condition=renumbered)
+            parts.append((kept, part))
+        return parts
+
+
+class Matches(NamedTuple):
+    """Which absorptions of a sample came at a point mass. Each array has an entry for each time."""
+
+    at_first_arrival: Array  # exactly, or in an interval that holds it
+    at_later_mass: Array  # exactly; an interval that holds a later point mass is like any other
+    rounding_width: Array  # of the range of times that would be typed as that later point mass
 
 
 class Origin(Protocol):

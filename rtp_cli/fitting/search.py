@@ -20,6 +20,11 @@ SLABS_OTHERWISE = 7
 # The scan has 2^(4 + 2 × dimensions) points, but that power is kept between these.
 LEAST_SCAN_POWER = 7
 MOST_SCAN_POWER = 12
+# A costly likelihood gets a smaller scan, fewer slabs, and free climbs from only the best of them.
+COSTLY_SCAN_DIVISOR = 4
+COSTLY_SLABS_BY_DIMENSIONS = {1: 16, 2: 5}
+COSTLY_SLABS_OTHERWISE = 4
+COSTLY_CLIMBS_PER_DIMENSION = 3
 SAME_PEAK_DISTANCE = 0.15  # Peaks that are closer than this in every coordinate count as one.
 
 # The error of the roughest likelihood grows with the number of particles, and so do these margins.
@@ -76,6 +81,8 @@ def _rough_search(likelihood: Likelihood) -> tuple[list[Peak], list[Start]]:
         raise RunError(UNSETTLED)
 
     free_starts = [Start(maximum.point) for maximum in _distinct(slab_maxima, largest_drop=np.inf)]
+    if likelihood.is_costly:
+        free_starts = free_starts[: COSTLY_CLIMBS_PER_DIMENSION * likelihood.box.dimensions]
     peaks = _distinct(climb_from(likelihood, free_starts, tolerance, STEPS_ROUGH), largest_drop)
     ridge_starts = [
         Start(maximum.point, start.fixed_axis)
@@ -107,9 +114,18 @@ def _slab_starts(likelihood: Likelihood) -> list[Start]:
     dimensions = likelihood.box.dimensions
     slab_count = SLABS_BY_DIMENSIONS.get(dimensions, SLABS_OTHERWISE)
     unit_points = _sobol_points(dimensions)
+    if likelihood.is_costly:
+        slab_count = COSTLY_SLABS_BY_DIMENSIONS.get(dimensions, COSTLY_SLABS_OTHERWISE)
+        unit_points = unit_points[: len(unit_points) // COSTLY_SCAN_DIVISOR]
     slab_numbers = np.floor(unit_points * slab_count)
     points = unit_points * likelihood.box.scan_upper
     heights = likelihood(points)
+    delay_axis = likelihood.box.delay_axis
+    if delay_axis is not None and heights.max() == -np.inf:
+        # An absorption that is over by the first arrival is possible only on this face of the box.
+        points[:, delay_axis] = 0
+        slab_numbers[:, delay_axis] = 0
+        heights = likelihood(points)
 
     starts = []
     for axis, slab in product(range(dimensions), range(slab_count)):

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rtp_cli.arrays import Array
+from rtp_cli.fitting.free_parameters import kind_of, wall_delay
 from rtp_cli.fitting.sample import Sample
 from rtp_cli.model import Batch
 from rtp_cli.model.aliases import ALIASES
@@ -20,6 +21,9 @@ from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.theory import timeline
 
 POISSON_SHAPE = 1e13  # With this shape, the negative binomial law is Poisson to every digit needed.
+# A narrower gamma law makes a spike in the density, which one time could sit on to raise ln L.
+LARGEST_GAMMA_SHAPE = 100
+LEAST_DWELL = 1e-4  # A law of time cannot take dwell = 0, so this share of its unit stands for 0.
 BOUNDED_LENGTH = 3.0  # A parameter with a finite range is mapped linearly onto u from 0 to this.
 SHORT_WAIT_QUANTILE = 0.05
 LONG_WAIT_QUANTILE = 0.9
@@ -32,6 +36,7 @@ class Coordinate(NamedTuple):
     unit: float  # The data can hardly tell a value below this from 0.
     scan_upper: float  # The first scan goes up to this u.
     upper: float  # The search goes up to this u, which stands for inf if the range has no end.
+    offset: float = 0.0  # This is added to what is searched, if the model cannot take 0 for that.
 
     @classmethod
     def logarithmic(cls, name: str, unit: float, scan_to: float, search_to: float) -> Coordinate:
@@ -56,10 +61,12 @@ class Coordinate(NamedTuple):
             return parameter.low + (parameter.high - parameter.low) * u / self.upper
         power = -1.0 if self.is_reciprocal else 1.0
         with np.errstate(divide="ignore"):
-            return (self.unit * np.expm1(u)) ** power
+            return (self.offset + self.unit * np.expm1(u)) ** power
 
     def reported(self, u: float) -> float:
-        """The value to show to the user, for whom the edge of the box means u = inf."""
+        """The value to show to the user, for whom the edge of the box means 0 or inf."""
+        if self.offset and u <= 0:
+            return inf if self.is_reciprocal else 0.0
         if self.is_unbounded and u >= self.upper:
             u = inf
         return float(self.value(np.array(u)))
@@ -72,7 +79,10 @@ class SearchBox:
         self.coordinates = []
         if names:
             scales = _data_scales(samples)
-            self.coordinates = [_coordinate(name, scales) for name in names]
+            self.coordinates = [_coordinate(name, scales, samples, names) for name in names]
+        delays = {wall_delay(sample.conditions) for sample in samples}
+        # This is the axis at whose lower edge, and nowhere else, T has point masses.
+        self.delay_axis = next((axis for axis, name in enumerate(names) if name in delays), None)
         self.dimensions = len(self.coordinates)
         self.upper = np.array([coordinate.upper for coordinate in self.coordinates])
         self.scan_upper = np.array([coordinate.scan_upper for coordinate in self.coordinates])
@@ -113,7 +123,9 @@ def _data_scales(samples: Sequence[Sample]) -> _DataScales:
     )
 
 
-def _coordinate(name: str, scales: _DataScales) -> Coordinate:
+def _coordinate(
+    name: str, scales: _DataScales, samples: Sequence[Sample], free: Sequence[str]
+) -> Coordinate:
     """The coordinate that suits the parameter's kind.
 
     The numbers here and in `_rate_coordinate` are round ones. `scan_to` is meant to cover the
@@ -123,18 +135,42 @@ def _coordinate(name: str, scales: _DataScales) -> Coordinate:
     if parameter.high < inf:
         return Coordinate(name, unit=1, scan_upper=BOUNDED_LENGTH, upper=BOUNDED_LENGTH)
     if name == "shape":  # These are values of 1/shape.
-        return Coordinate.logarithmic(name, unit=0.1, scan_to=20, search_to=1e6)
-    if parameter.fitted_as == "rate":
+        coordinate = Coordinate.logarithmic(name, unit=0.1, scan_to=20, search_to=1e6)
+        is_gamma = any(sample.conditions.has_law_of_time for sample in samples)
+        return coordinate._replace(offset=1 / LARGEST_GAMMA_SHAPE if is_gamma else 0.0)
+    kind = kind_of(name, samples[0].conditions)
+    if kind == "rate":
         return _rate_coordinate(name, scales)
-    if parameter.fitted_as == "time":
-        return Coordinate.logarithmic(
-            name, unit=scales.short_wait, scan_to=scales.long_wait, search_to=1e6 * scales.long_wait
-        )
+    if kind == "time":
+        return _time_coordinate(name, scales, samples, free)
     # The reciprocal of an alias is its target over the speed, so both cover the same models.
     divisor = scales.speed if name in ALIASES else 1.0
     return Coordinate.logarithmic(
         name, unit=0.2 / divisor, scan_to=300 / divisor, search_to=1e8 / divisor
     )
+
+
+def _time_coordinate(
+    name: str, scales: _DataScales, samples: Sequence[Sample], free: Sequence[str]
+) -> Coordinate:
+    unit = 0.1 * scales.short_wait  # One wait may hold many stays or rests.
+    offset = 0.0
+    timed = [sample.conditions for sample in samples if sample.conditions.has_law_of_time]
+    # Under a law of time mu/dwell is the number of bounces, which matters however short both are.
+    if timed and name == "dwell":
+        if "mu" not in free:
+            means = np.concatenate([conditions.mu for conditions in timed])
+            unit = means[means > 0].min(initial=10 * unit) / 10
+        unit /= 10
+        offset = LEAST_DWELL * unit
+    elif timed and name == "mu":
+        if "dwell" in free:
+            unit /= 10
+        else:
+            unit = min(unit, 0.2 * min(conditions.dwell.min() for conditions in timed))
+    longest = scales.long_wait
+    coordinate = Coordinate.logarithmic(name, unit, scan_to=3 * longest, search_to=1e6 * longest)
+    return coordinate._replace(offset=offset)
 
 
 def _rate_coordinate(name: str, scales: _DataScales) -> Coordinate:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rtp_cli.arrays import Array
+from rtp_cli.fitting.free_parameters import kind_of
 from rtp_cli.fitting.measured_survival import measured_survival
 from rtp_cli.fitting.sample import Origin, Sample
 from rtp_cli.model import Batch
@@ -25,6 +26,8 @@ ORDINARY_VALUES = {
     "alpha": (0.01, 0.1, 1, 10),
     "sigma0": (-1, 1),
     "mu": (0, 1, 3, 10),
+    "dwell": (0.1, 1, 10),
+    "refractory": (0, 1, 10),
     "shape": (1,),
 }
 ORDINARY_OTHERWISE = (0.1, 1)  # These serve for any parameter that is not listed.
@@ -163,7 +166,7 @@ def _trial_models(conditions: Batch, free: Sequence[str]) -> list[Batch]:
     models = []
     for values in product(*choices):
         settings = {
-            name: np.full(few_conditions.size, value * unit_of_kind[PARAMETERS[name].fitted_as])
+            name: np.full(few_conditions.size, value * unit_of_kind[kind_of(name, conditions)])
             for name, value in zip(names, values, strict=True)
         }
         models.append(few_conditions.with_values(**settings))

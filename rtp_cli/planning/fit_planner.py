@@ -97,7 +97,10 @@ def _checked_cases(spec: Spec, command: Command, times: Times) -> list[Case]:
 def _refuse_shape_without_its_law(cases: list[Case], over: tuple[str, ...]) -> None:
     laws = {law for case in cases for law in case.settings.laws}
     if free_for_laws(laws, over) != over:
-        raise InputError("only the negative binomial law has a shape; add --threshold negbin")
+        raise InputError(
+            "only the negative binomial and gamma laws have a shape; add --threshold negbin, "
+            "or --threshold gamma with a dwell"
+        )
 
 
 def _refuse_too_many_fits(cases: list[Case], times: Times) -> None:

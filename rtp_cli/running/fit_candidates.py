@@ -26,6 +26,7 @@ class Candidate(NamedTuple):
     group: str
     inputs: Inputs  # with a row for each of the group's conditions
     samples: list[Sample]  # whose `rows` are positions in the plan's `times`
+    condition_order: Array  # the rows of `inputs`, as the samples take them one after another
     free: tuple[str, ...]
 
 
@@ -48,9 +49,20 @@ def candidates(plan: Plan, times: Times) -> Iterator[Candidate]:
         for grid in plan.grids:
             for point in range(grid.points_per_row):
                 inputs = grid.inputs(conditions * grid.points_per_row + point)
-                samples = [_sample(times, conditions[m.rows], m.model) for m in inputs.models]
+                samples, order = _samples(times, conditions, inputs)
                 laws = {sample.conditions.threshold for sample in samples}
-                yield Candidate(group, inputs, samples, free_for_laws(laws, plan.over))
+                yield Candidate(group, inputs, samples, order, free_for_laws(laws, plan.over))
+
+
+def _samples(times: Times, conditions: Array, inputs: Inputs) -> tuple[list[Sample], Array]:
+    """A sample for each law and kind of space, and the order in which they take the conditions."""
+    samples = []
+    order = []
+    for rows, model, _ in inputs.models:
+        for kept, sample in _sample(times, conditions[rows], model).split_by_space():
+            samples.append(sample)
+            order.append(np.arange(inputs.size)[rows][kept])
+    return samples, np.concatenate(order)
 
 
 def _sample(times: Times, conditions: Array, model: Model) -> Sample:
@@ -79,6 +91,7 @@ def planned_fits(plan: Plan, times: Times) -> list[PlannedFit]:
     # Both of these have an entry for each group.
     point_mass_choices: dict[str, set[bytes]] = {}
     scale_warnings: dict[str, str] = {}
+    has_later_masses = False
     for candidate in candidates(plan, times):
         group = candidate.group
         try:
@@ -87,6 +100,7 @@ def planned_fits(plan: Plan, times: Times) -> list[PlannedFit]:
             planned.append(_planned_fit(plan, candidate, obstacle))
             continue
         point_mass_choices.setdefault(group, set()).add(_rows_at_point_mass(problem))
+        has_later_masses |= any(matches.at_later_mass.any() for matches in problem.matches)
         # Once any candidate matches the scale of a group's times, their unit is not in doubt.
         if scale_warnings.get(group) != "":
             scale_warnings[group] = scale_warning(problem.samples, problem.free, times)
@@ -94,8 +108,9 @@ def planned_fits(plan: Plan, times: Times) -> list[PlannedFit]:
 
     _refuse_if_hopeless(planned)
     if any(len(choices) > 1 for choices in point_mass_choices.values()):
+        where = "are at a point mass" if has_later_masses else "equal x0/v"
         raise InputError(
-            "some times equal x0/v for one candidate and not for another, and a probability "
+            f"some times {where} for one candidate and not for another, and a probability "
             "cannot be compared with a density; give the times' --resolution"
         )
     for message in dict.fromkeys(scale_warnings.values()):  # Each is given only once.
@@ -115,10 +130,10 @@ def _refuse_if_hopeless(planned: list[PlannedFit]) -> None:
 
 
 def _rows_at_point_mass(problem: Problem) -> bytes:
-    """The rows whose exact times count as the first arrival, as bytes so that a set can hold it."""
+    """The rows whose exact times count as a point mass, as bytes so that a set can hold it."""
     rows = [
-        sample.rows[is_at_arrival & (sample.resolution == 0)]
-        for sample, is_at_arrival in zip(problem.samples, problem.at_first_arrival, strict=True)
+        sample.rows[(matches.at_first_arrival | matches.at_later_mass) & (sample.resolution == 0)]
+        for sample, matches in zip(problem.samples, problem.matches, strict=True)
     ]
     return np.sort(np.concatenate(rows)).tobytes()
 
@@ -139,12 +154,10 @@ def _planned_fit(plan: Plan, candidate: Candidate, obstacle: InputError | None) 
         elif values[0] is not None:
             shared[name] = values[0]
 
-    # The fit takes the conditions one sample after another, and there is a sample for each model.
-    fit_order = np.concatenate([np.arange(inputs.size)[model.rows] for model in inputs.models])
     return PlannedFit(
         group=candidate.group,
         settings=shared,
-        conditions=[by_condition[index] for index in fit_order],
+        conditions=[by_condition[index] for index in candidate.condition_order],
         particles=sum(sample.particles for sample in candidate.samples),
         events=sum(sample.events for sample in candidate.samples),
         obstacle=obstacle,

@@ -262,3 +262,8 @@ def moving_point_masses(
         weight = weight if along == "x" else weight / abs(ray.velocity)
         masses[place] = masses.get(place, 0.0) + weight
     return list(masses.items())
+
+
+def round_trip(batch: Batch) -> Array:
+    """The time of a straight run from the wall and back to it; inf if there is no far wall."""
+    return Parts.of(batch).space.round_trip

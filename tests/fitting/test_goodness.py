@@ -17,7 +17,7 @@ from rtp_cli.fitting.quadrature import gauss_rule
 
 @pytest.mark.parametrize(("n", "gap"), [(1, 0.7), (5, 0.4), (40, 0.1), (100, 0.2), (130, 0.07)])
 def test_with_no_point_mass_the_test_is_the_usual_one(n, gap):
-    assert 1 - chance_within(gap, n, 0) == approx(stats.kstwo.sf(gap, n), rel=1e-6)
+    assert 1 - chance_within(gap, n, np.empty((0, 2))) == approx(stats.kstwo.sf(gap, n), rel=1e-6)
 
 
 @pytest.mark.parametrize(("n", "gap", "mass"), [(8, 0.3, 0.5), (50, 0.12, 0.7), (200, 0.03, 0.9)])
@@ -27,7 +27,7 @@ def test_the_point_mass_is_allowed_for(n, gap, mass):
     below = u - np.arange(n) / n
     gaps = np.where(u > mass, np.maximum(above, below), 0).max(axis=1)
     share = (np.maximum(gaps, abs((u <= mass).mean(axis=1) - mass)) >= gap - 1e-12).mean()
-    assert chance_of_gap(gap, n, mass) == approx(share, abs=0.015)
+    assert chance_of_gap(gap, n, np.array([[0, mass]])) == approx(share, abs=0.015)
     assert stats.kstwo.sf(gap, n) > share + 0.1  # the usual test would be far off
 
 
