@@ -95,7 +95,9 @@ def _comparison(samples: Sequence[Sample]) -> Comparison:
 
 def _later_jumps(samples: Sequence[Sample], until: float, most: int) -> Array:
     """The times after the first arrival at which the model's curve has a step."""
-    models = [sample.conditions.take(_representatives(sample)[0]) for sample in samples]
+    models = [
+        sample.conditions.take(sample.representatives(REPRESENTATIVES)[0]) for sample in samples
+    ]
     return np.concatenate([later_point_masses(model, until, most)[0] for model in models])
 
 
@@ -137,17 +139,9 @@ def _extra_times(start: float, end: float, count: int) -> Array:
     return start + max(end - start, 0) * shares
 
 
-def _representatives(sample: Sample) -> tuple[Array, Array]:
-    """The conditions of particles taken at even intervals, and how many of those have each."""
-    ranks = (np.arange(REPRESENTATIVES) + 0.5) * sample.particles / REPRESENTATIVES
-    particles_up_to_condition = np.cumsum(np.bincount(sample.condition, sample.counts))
-    chosen = np.searchsorted(particles_up_to_condition, ranks, "right")
-    return np.unique(chosen, return_counts=True)
-
-
 def _mean_survival(sample: Sample, times: Array) -> Array:
     """The model's survival, averaged over the sample's conditions."""
-    conditions, weights = _representatives(sample)
+    conditions, weights = sample.representatives(REPRESENTATIVES)
     curves = []
     for condition in conditions:
         batch = sample.conditions.take(np.full(times.size, condition))

@@ -29,7 +29,7 @@ from rtp_cli.theory.pointwise import BLOCK
 # The survivals at its two ends are then so close that their difference would lose digits.
 NARROW_SHARE = 0.02
 SHARP_KINKS = 4  # After this many kinks of the density, the rest are too slight to spoil a rule.
-NEGLIGIBLE_SHARE = 1e-7  # A chance that is below this share of a point mass is not added to it.
+NEGLIGIBLE_SHARE = 1e-5  # A chance that is below this share of a point mass is not added to it.
 
 # A formula takes the models, the times and their resolutions. It gives the terms and their errors.
 TermFormula = Callable[[Batch, Array, Array], tuple[Array, Array]]
@@ -107,6 +107,7 @@ class TermGroup(NamedTuple):
     formula: TermFormula
     conditions: Batch
     nodes: Nodes
+    sample: Sample  # with all of its times, and not only these
 
 
 def term_groups(samples: Sequence[Sample], all_matches: Sequence[Matches]) -> list[TermGroup]:
@@ -118,7 +119,7 @@ def term_groups(samples: Sequence[Sample], all_matches: Sequence[Matches]) -> li
         for formula, rows in _rows_by_formula(sample, matches).items():
             if rows.any():
                 nodes = _distinct_nodes(with_widths.take(rows), formula)
-                groups.append(TermGroup(formula, sample.conditions, nodes))
+                groups.append(TermGroup(formula, sample.conditions, nodes, sample))
     return groups
 
 
@@ -195,8 +196,10 @@ class Likelihood:
         # This is called with the number of terms just computed, so that progress can be shown.
         self.on_terms: Callable[[int], object] = lambda _: None
         self._groups = [_with_fewer_nodes(group, detail) for group in groups]
-        # One point takes ten or more times as long in a channel as on the half-line.
-        self.is_costly = any(has_round_trips(group.conditions) for group in groups)
+        # One point takes ten or more times as long in a channel as on the half-line. This is
+        # the largest sample in a channel, if there is one.
+        in_channels = [group.sample for group in groups if has_round_trips(group.conditions)]
+        self.costly_sample = max(in_channels, key=lambda sample: sample.events, default=None)
         weights = [group.nodes.weight for group in self._groups]
         self.weights = np.concatenate(weights) if weights else np.empty(0)
 

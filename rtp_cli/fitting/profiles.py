@@ -135,7 +135,9 @@ class Profile:
                 guesses += self._try_higher_ridge(left, right)
                 is_steep = max(both_drops) - min(both_drops) > STEEP_CHANGE
                 allowed_gap = usual_gap / STEEP_REFINEMENT if is_steep else usual_gap
-                if right - left > allowed_gap:
+                # An interval may be a single value, with the data impossible right beside it.
+                is_jump = max(both_drops) == np.inf and right - left < JUMP_WIDTH
+                if right - left > allowed_gap and not is_jump:
                     guesses += self._guesses_between(left, right, share=0.5)
         return guesses
 

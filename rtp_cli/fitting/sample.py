@@ -50,6 +50,13 @@ class Sample(NamedTuple):
             conditions=self.conditions.take([condition]), condition=np.zeros_like(part.condition)
         )
 
+    def representatives(self, count: int) -> tuple[Array, Array]:
+        """The conditions of `count` particles at even intervals, and how many of them have each."""
+        ranks = (np.arange(count) + 0.5) * self.particles / count
+        particles_up_to_condition = np.cumsum(np.bincount(self.condition, self.counts))
+        chosen = np.searchsorted(particles_up_to_condition, ranks, "right")
+        return np.unique(chosen, return_counts=True)
+
     def split_by_space(self) -> list[tuple[Array, "Sample"]]:
         """A sample for the half-line and one for channels, since `timeline` takes one at a time.
 

@@ -10,6 +10,7 @@ from rtp_cli.arrays import Array
 from rtp_cli.errors import RunError
 from rtp_cli.fitting.climbing import Peak, Start, climb_from
 from rtp_cli.fitting.likelihood import Likelihood
+from rtp_cli.fitting.plausible_points import plausible_points
 from rtp_cli.fitting.profiles import END_TOLERANCE, PEAK_TOLERANCE, TRACED_DROP
 from rtp_cli.fitting.quadrature import DETAILS
 
@@ -20,11 +21,10 @@ SLABS_OTHERWISE = 7
 # The scan has 2^(4 + 2 × dimensions) points, but that power is kept between these.
 LEAST_SCAN_POWER = 7
 MOST_SCAN_POWER = 12
-# A costly likelihood gets a smaller scan, fewer slabs, and free climbs from only the best of them.
-COSTLY_SCAN_DIVISOR = 4
-COSTLY_SLABS_BY_DIMENSIONS = {1: 16, 2: 5}
+# A costly likelihood gets fewer slabs, and free climbs from only the best of them.
+COSTLY_SLABS_BY_DIMENSIONS = {1: 24, 2: 5}
 COSTLY_SLABS_OTHERWISE = 4
-COSTLY_CLIMBS_PER_DIMENSION = 3
+COSTLY_CLIMBS_PER_DIMENSION = 2
 SAME_PEAK_DISTANCE = 0.15  # Peaks that are closer than this in every coordinate count as one.
 
 # The error of the roughest likelihood grows with the number of particles, and so do these margins.
@@ -81,7 +81,7 @@ def _rough_search(likelihood: Likelihood) -> tuple[list[Peak], list[Start]]:
         raise RunError(UNSETTLED)
 
     free_starts = [Start(maximum.point) for maximum in _distinct(slab_maxima, largest_drop=np.inf)]
-    if likelihood.is_costly:
+    if likelihood.costly_sample:
         free_starts = free_starts[: COSTLY_CLIMBS_PER_DIMENSION * likelihood.box.dimensions]
     peaks = _distinct(climb_from(likelihood, free_starts, tolerance, STEPS_ROUGH), largest_drop)
     ridge_starts = [
@@ -113,19 +113,17 @@ def _slab_starts(likelihood: Likelihood) -> list[Start]:
     """The best point of the scan in each slab, with the coordinate across the slab fixed."""
     dimensions = likelihood.box.dimensions
     slab_count = SLABS_BY_DIMENSIONS.get(dimensions, SLABS_OTHERWISE)
-    unit_points = _sobol_points(dimensions)
-    if likelihood.is_costly:
+    if likelihood.costly_sample:
         slab_count = COSTLY_SLABS_BY_DIMENSIONS.get(dimensions, COSTLY_SLABS_OTHERWISE)
-        unit_points = unit_points[: len(unit_points) // COSTLY_SCAN_DIVISOR]
-    slab_numbers = np.floor(unit_points * slab_count)
-    points = unit_points * likelihood.box.scan_upper
-    heights = likelihood(points)
+    unit_points = scan_points(likelihood)
+    heights = likelihood(unit_points * likelihood.box.scan_upper)
     delay_axis = likelihood.box.delay_axis
     if delay_axis is not None and heights.max() == -np.inf:
         # An absorption that is over by the first arrival is possible only on this face of the box.
-        points[:, delay_axis] = 0
-        slab_numbers[:, delay_axis] = 0
-        heights = likelihood(points)
+        unit_points = scan_points(likelihood, zero_axis=delay_axis)
+        heights = likelihood(unit_points * likelihood.box.scan_upper)
+    slab_numbers = np.floor(unit_points * slab_count)
+    points = unit_points * likelihood.box.scan_upper
 
     starts = []
     for axis, slab in product(range(dimensions), range(slab_count)):
@@ -138,6 +136,17 @@ def _slab_starts(likelihood: Likelihood) -> list[Start]:
                 on_edge[axis] = 0
                 starts.append(Start(on_edge, axis))
     return starts
+
+
+def scan_points(likelihood: Likelihood, zero_axis: int | None = None) -> Array:
+    """The points of the scan, in the unit cube or on the face where `zero_axis` is 0."""
+    box = likelihood.box
+    points = _sobol_points(box.dimensions)
+    if zero_axis is not None:
+        points[:, zero_axis] = 0
+    if likelihood.costly_sample:
+        return points[plausible_points(points * box.scan_upper, box, likelihood.costly_sample)]
+    return points
 
 
 def _sobol_points(dimensions: int) -> Array:
