@@ -122,7 +122,8 @@ def test_one_file_may_mix_a_channel_with_the_half_line(rtp):
     times = [simulated(model, 60) for model in models]
     save(far_wall=np.repeat([inf, 1.5], 60), time=np.concatenate(times))
     apart = sum(rtp_cli.fit(m, t)["log_likelihood"] for m, t in zip(models, times, strict=True))
-    assert rtp(f"fit t.csv {CHANNEL_FLAGS}").numbers("log_likelihood") == approx([apart])
+    together = rtp(f"fit t.csv {CHANNEL_FLAGS} --far-wall far_wall")
+    assert together.numbers("log_likelihood") == approx([apart])
     both = replace(CHANNEL, far_wall=np.repeat([inf, 1.5], 60))
     assert rtp_cli.fit(both, np.concatenate(times))["log_likelihood"] == approx(apart)
 
