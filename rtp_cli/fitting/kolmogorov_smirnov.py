@@ -43,8 +43,8 @@ def chance_within(gap: float, n: int, hidden: Array) -> float:
     lengths = np.diff(checkpoints)
     jump_chances = list(poisson.pmf(np.arange(MOST_JUMPS), lengths[:, None]))
     # Checkpoints are at most 1 apart, so few jumps come between them, except across a hidden range.
-    for k in np.flatnonzero(lengths > 1 + ROUND_OFF):
-        jump_chances[k] = poisson.pmf(np.arange(n + 1), lengths[k])
+    for step in np.flatnonzero(lengths > 1 + ROUND_OFF):
+        jump_chances[step] = poisson.pmf(np.arange(n + 1), lengths[step])
     chances = poisson.pmf(np.arange(n + 1), checkpoints[0])
     first_count = 0  # chances[i] is the chance of the count first_count + i.
     for k, s in enumerate(checkpoints):
