@@ -23,6 +23,7 @@ from rtp_cli.theory.distribution import (
     log_survival,
     survival_estimate,
 )
+from rtp_cli.theory.inversion.estimate import Estimate
 from rtp_cli.theory.pointwise import BLOCK
 
 # An interval is narrow if it is shorter than this share of the time to any straight arrival.
@@ -33,6 +34,7 @@ NEGLIGIBLE_SHARE = 1e-5  # A chance that is below this share of a point mass is 
 
 # A formula takes the models, the times and their resolutions. It gives the terms and their errors.
 TermFormula = Callable[[Batch, Array, Array], tuple[Array, Array]]
+Columns = tuple[Array, ...]  # such as values and their errors, each with an entry for each model
 
 
 def _log_density(batch: Batch, t: Array, _resolution: Array) -> tuple[Array, Array]:
@@ -66,9 +68,15 @@ def _log_point_mass(batch: Batch, t: Array, width: Array) -> tuple[Array, Array]
     return log_chance, error
 
 
-def _twice(batch: Batch, first: Array, second: Array) -> tuple[Batch, Array]:
-    """Each model with both of its times in turn. In a channel, one call shares its work."""
-    return batch.take(np.repeat(np.arange(batch.size), 2)), np.column_stack([first, second]).ravel()
+def _at_both(
+    function: Callable[[Batch, Array], Columns], batch: Batch, first: Array, second: Array
+) -> tuple[Columns, Columns]:
+    """The function at two times for each model. In a channel, a single call shares its work."""
+    if not has_round_trips(batch):
+        return function(batch, first), function(batch, second)
+    twice = batch.take(np.repeat(np.arange(batch.size), 2))
+    columns = function(twice, np.column_stack([first, second]).ravel())
+    return tuple(column[0::2] for column in columns), tuple(column[1::2] for column in columns)
 
 
 def _log_survival(batch: Batch, t: Array, _resolution: Array) -> tuple[Array, Array]:
@@ -80,9 +88,7 @@ def _log_survival(batch: Batch, t: Array, _resolution: Array) -> tuple[Array, Ar
 def _log_interval(batch: Batch, t: Array, dt: Array) -> tuple[Array, Array]:
     """ln(S(t − dt) − S(t)), for an absorption between t − dt and t."""
     start = np.maximum(t - dt, timeline.first_arrival(batch))
-    logs, errors = log_survival(*_twice(batch, start, t))
-    log_before, log_after = logs[0::2], logs[1::2]
-    error_before, error_after = errors[0::2], errors[1::2]
+    (log_before, error_before), (log_after, error_after) = _at_both(log_survival, batch, start, t)
     log_chance = log_before + np.log(-np.expm1(log_after - log_before))
     # The two errors are relative to their logarithms, which are negative.
     summed_error = -(log_before * error_before + log_after * error_after)
@@ -94,10 +100,8 @@ def _log_narrow_interval(batch: Batch, t: Array, dt: Array) -> tuple[Array, Arra
     gauss_point = 1 / 3**0.5  # on the interval from −1 to 1
     early = t - dt * (1 + gauss_point) / 2
     late = t - dt * (1 - gauss_point) / 2
-    densities = density_estimate(*_twice(batch, early, late))
-    both = densities.take(np.arange(0, 2 * t.size, 2)).plus(
-        densities.take(np.arange(1, 2 * t.size, 2))
-    )
+    at_early, at_late = _at_both(density_estimate, batch, early, late)
+    both = Estimate(*at_early).plus(Estimate(*at_late))
     return both.log + np.log(dt / 2), both.relative_error
 
 

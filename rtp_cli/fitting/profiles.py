@@ -54,8 +54,9 @@ MOST_CLIMB_STEPS = 80
 class Profile:
     """The highest point known so far at each of some values u of the coordinate `axis`."""
 
-    def __init__(self, axis: int, upper: float) -> None:
+    def __init__(self, axis: int, upper: float, may_jump_at_zero: bool = False) -> None:
         self.axis = axis
+        self._may_jump_at_zero = may_jump_at_zero  # as it does if only u = 0 has point masses
         self._upper = upper
         self._known: dict[float, Peak] = {}
         self._ridges_tried: set[tuple[float, float, float]] = set()
@@ -135,10 +136,12 @@ class Profile:
                 guesses += self._try_higher_ridge(left, right)
                 is_steep = max(both_drops) - min(both_drops) > STEEP_CHANGE
                 allowed_gap = usual_gap / STEEP_REFINEMENT if is_steep else usual_gap
-                # An interval may be a single value, with the data impossible right beside it.
-                is_jump = max(both_drops) == np.inf and right - left < JUMP_WIDTH
-                if right - left > allowed_gap and not is_jump:
+                if right - left <= allowed_gap:
+                    continue
+                if left > 0 or not self._may_jump_at_zero or max(both_drops) < TRACED_DROP:
                     guesses += self._guesses_between(left, right, share=0.5)
+                elif right >= JUMP_WIDTH:  # One point right beside 0 shows whether it does jump.
+                    guesses += self._guesses_between(left, right, share=JUMP_WIDTH / 2 / right)
         return guesses
 
     def _try_higher_ridge(self, left: float, right: float) -> list[Array]:
@@ -160,9 +163,11 @@ class Profile:
             return []
 
         if abs(us[outer] - us[inner]) < min(JUMP_WIDTH, JUMP_SHARE * np.ptp(us)):
-            # A jump is real only if the data are impossible beyond it. Otherwise the outer point
-            # was on a lower ridge, so it is forgotten and found again from the inner one.
-            if np.isinf(drops[outer]):
+            # A jump is real only if the data are impossible beyond it, or point masses end there.
+            # Otherwise the outer point was on a lower ridge, so it is forgotten and found again
+            # from the inner one.
+            is_at_zero = min(us[inner], us[outer]) == 0
+            if np.isinf(drops[outer]) or (is_at_zero and self._may_jump_at_zero):
                 return []
             del self._known[us[outer]]
             return [self._with_u(self._known[us[inner]].point, us[outer])]
@@ -205,7 +210,10 @@ def trace_profiles(
     in case a profile rises again outside its interval.
     """
     best = max(peaks, key=lambda peak: peak.height)
-    profiles = [Profile(axis, upper) for axis, upper in enumerate(likelihood.box.upper)]
+    profiles = [
+        Profile(axis, upper, may_jump_at_zero=axis == likelihood.box.delay_axis)
+        for axis, upper in enumerate(likelihood.box.upper)
+    ]
     for peak in peaks:
         if peak.height > best.height - TRACED_DROP:
             _add_to_all(profiles, peak)

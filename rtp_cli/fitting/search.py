@@ -135,6 +135,11 @@ def _slab_starts(likelihood: Likelihood) -> list[Start]:
                 on_edge = best_point.copy()
                 on_edge[axis] = 0
                 starts.append(Start(on_edge, axis))
+    if delay_axis is not None and slab_numbers[:, delay_axis].min() > 0:
+        # ln L may jump up at this edge, so no climb from another slab would be led there.
+        on_edge = points[heights.argmax()].copy()
+        on_edge[delay_axis] = 0
+        starts.append(Start(on_edge, delay_axis))
     return starts
 
 

@@ -103,7 +103,7 @@ def test_a_channel_with_only_point_masses():
 
 def test_a_channel_gives_back_its_parameter():
     model = replace(CHANNEL, alpha=1, refractory=2)
-    times = simulated(model, 150)
+    times = simulated(model, 60)
     row = rtp_cli.fit(model, times, over="mu")
     assert is_near_truth(row, "mu", 1)
     plain = plain_log_likelihood(replace(model, mu=row["mu"]), times)
@@ -162,6 +162,14 @@ def test_a_free_dwell_needs_a_resolution_for_times_at_x0_over_v(rtp):
     assert rtp(line).refused("x0/v", "no top", "--resolution")
     result = rtp(f"{line} --resolution 0.001")
     assert result.numbers("dwell") == [0] and "only dwell = 0 allows" in result.err
+
+
+def test_frames_that_end_at_later_point_masses_show_that_dwell_is_zero():
+    model = replace(CHANNEL, sigma0=1, mu=0.5)
+    times = simulated(model, 40)
+    with pytest.warns(RtpWarning, match="dwell is at its limit, 0"):
+        row = rtp_cli.fit(model, np.minimum(times, 2.6), "dwell", times < 2.6, resolution=0.1)
+    assert (row["dwell"], row["dwell_high"]) == (0, 0)
 
 
 @pytest.mark.parametrize(
