@@ -140,9 +140,12 @@ def _delta_with_resets(batch: Batch) -> Array:
         kept = Totals(batch.with_values(alpha=alpha))
         excess = _excess(kept)
 
-    time_stuck = kept.wall.still_staying(0.0) * kept.flight.h / kept.flight.w
-    time_per_start = kept.reset.rest_factor(0.0) * (1 / batch.r) + time_stuck
+    time_per_start = kept.reset.rest_factor(0.0) * (1 / batch.r)
+    if not kept.wall.is_instant:
+        time_per_start += kept.wall.still_staying(0.0) * kept.flight.h / kept.flight.w
     direct = np.expm1(excess) * np.exp(kept.log_starts) * time_per_start
+    if np.isfinite(direct).all():
+        return direct + 0.0  # adding 0 turns −0 into 0
     log_size_of_expm1 = np.maximum(excess, 0) + np.log(-np.expm1(-np.abs(excess)))
     in_logs = np.sign(excess) * np.exp(log_size_of_expm1 + kept.log_starts + np.log(time_per_start))
     return np.where(excess == 0, 0.0, np.where(np.isfinite(direct), direct, in_logs))

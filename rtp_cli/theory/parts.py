@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from typing import NamedTuple, TypeVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from rtp_cli.arrays import Array
+from rtp_cli.arrays import Array, is_uniform
 from rtp_cli.model import Batch
 from rtp_cli.theory.channel import Channel
 from rtp_cli.theory.half_line import HalfLine
@@ -27,23 +28,31 @@ class Parts(NamedTuple):
     @classmethod
     def of(cls, batch: Batch) -> Parts:
         """All the points must have the same kinds of parts. `pointwise.blocks` groups them so."""
-        return cls(_part(SPACES, batch), _part(WALLS, batch), _part(RESETS, batch))
+        if batch not in _KINDS:
+            _KINDS[batch] = (_kind(SPACES, batch), _kind(WALLS, batch), _kind(RESETS, batch))
+        space, wall, reset = _KINDS[batch]
+        return cls(space(batch), wall(batch), reset(batch))
 
 
-def _part(kinds: Sequence[type[Part]], batch: Batch) -> Part:
-    for kind in kinds[:-1]:
-        if np.any(kind.applies(batch)):
-            return kind(batch)
-    return kinds[-1](batch)
+# One formula asks for the parts of its batch many times, so their kinds are remembered.
+_KINDS: WeakKeyDictionary[Batch, tuple[type[Space], type[Wall], type[Reset]]] = WeakKeyDictionary()
+
+
+def _kind(kinds: Sequence[type[Part]], batch: Batch) -> type[Part]:
+    return next((kind for kind in kinds[:-1] if np.any(kind.applies(batch))), kinds[-1])
 
 
 def kind_numbers(batch: Batch) -> Array:
     """A label for each point. Points with the same label have the same kinds of parts."""
-    numbers = np.isinf(batch.mu).astype(int)  # a wall that never absorbs has a law of its own
+    # Most parameters have one value, and so need only one test.
+    compact = batch.with_values(
+        **{name: values[:1] for name, values in batch.arrays.items() if is_uniform(values)}
+    )
+    numbers = np.isinf(compact.mu).astype(int)  # a wall that never absorbs has a law of its own
     for kinds in (SPACES, WALLS, RESETS):
         for kind in kinds[:-1]:
-            numbers = 2 * numbers + kind.applies(batch)
-    return numbers
+            numbers = 2 * numbers + kind.applies(compact)
+    return np.broadcast_to(numbers, batch.r.shape)
 
 
 def anywhere(reasons: list[Reason]) -> Array:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rtp_cli.arrays import Array, Values
+from rtp_cli.arrays import Array, Values, is_uniform
 from rtp_cli.errors import warn
 from rtp_cli.model import Batch, Model
 from rtp_cli.model.parameters import PARAMETERS
@@ -18,7 +18,7 @@ BLOCK = 8192  # small enough that a formula's temporaries stay in the cache
 def blocks(batch: Batch, size: int = BLOCK) -> Iterator[Any]:
     """Indices that cover a batch. The points of each block have the same kinds of parts."""
     kinds = kind_numbers(batch)
-    if (kinds == kinds[:1]).all():
+    if is_uniform(kinds) or (kinds == kinds[:1]).all():
         yield from (slice(start, start + size) for start in range(0, batch.size, size))
         return
     for kind in np.unique(kinds)[::-1]:

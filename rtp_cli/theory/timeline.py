@@ -56,6 +56,9 @@ def latest(batch: Batch) -> Array:
 
 def is_certain(batch: Batch) -> Array:
     """Where every particle is absorbed at the same time."""
+    has_no_density = has_only_point_masses(batch)
+    if not has_no_density.any():
+        return has_no_density
     end = latest(batch)
     return (end < np.inf) & (end == earliest(batch))
 
