@@ -205,7 +205,11 @@ def time_scale(batch: Batch) -> Array:
 
 
 def jumps(
-    point: Batch, needs: Collection[str], along: str, arguments: Mapping[str, float], until: float
+    point: Batch,
+    needs: Collection[str],
+    along: str,
+    arguments: Mapping[str, float],
+    until: float = 0.0,
 ) -> Array:
     """The values of `along` at which a quantity may jump, at a single point of parameter space.
 
@@ -234,7 +238,7 @@ def jumps(
 
 
 def moving_point_masses(
-    point: Batch, quantity: str, along: str, arguments: Mapping[str, float], until: float
+    point: Batch, quantity: str, along: str, arguments: Mapping[str, float], until: float = 0.0
 ) -> list[tuple[float, float]]:
     """The place and the weight of each point mass that a density of position leaves out.
 
