@@ -147,9 +147,18 @@ class _Arranger:
         if not candidates:
             raise CannotDrawError(
                 f"{'contours need two parameters' if is_surface else 'curves need a parameter'} "
-                "with several values; give a range, such as --r lin:0.1:2:50"
+                f"with several values; {self._advice_on_ranges(is_surface, other_axis)}"
             )
         return candidates[0]
+
+    def _advice_on_ranges(self, is_surface: bool, other_axis: str | None) -> str:
+        """Suggest ranges for parameters that are neither varied already nor searched for."""
+        needs_two = is_surface and not other_axis
+        varied = {name for factor in self.factors for name in factor.names}
+        free = [name for name in ("r", "alpha", "x0", "v") if name in self.scene.inputs]
+        free = [name for name in free if name not in (*varied, other_axis)] or ["mu"]
+        flags = " ".join(f"--{name} lin:0.1:2:50" for name in free[: 2 if needs_two else 1])
+        return f"add {'ranges' if needs_two else 'a range'}, such as {flags}"
 
     def _take_axis_factor(self, axis: str, name: str, is_surface: bool) -> Factor:
         """Remove and return the factor that varies along the axis which shows the column `name`.
