@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from rtp_cli.errors import warn
-from rtp_cli.model.parameters import FITTABLE, PARAMETERS, Parameter
+from rtp_cli.model.parameters import CONTINUOUS, FITTABLE, PARAMETERS, Parameter
 from rtp_cli.output.tables.writers import TABLE_FORMATS, WRITERS
 from rtp_cli.planning.choices import DEFAULT_PARTICLES
 from rtp_cli.planning.planner import MAX_POINTS
@@ -63,9 +63,7 @@ def together(decorators: Iterable[Decorator]) -> Decorator:
 def _only_one(_: click.Context, option: click.Parameter, values: tuple[str, ...]) -> str | None:
     """Click would keep the last of a repeated flag, and silently lose the others."""
     if len(set(values)) > 1:
-        advice = (
-            ", with commas for a list" if option.metavar in ("VALUES", "RATES", "NAMES") else ""
-        )
+        advice = ", with commas for a list" if option.metavar in ("VALUES", "NAMES") else ""
         raise click.UsageError(f"{option.opts[0]} is given twice; give it once{advice}.")
     return values[0] if values else None
 
@@ -215,11 +213,39 @@ times = together(
         _text("--by", metavar="COLUMN", help="Make a separate fit for each of its values."),
     ]
 )
-over = _text(
-    "--over",
-    metavar="RATES",
-    help="r, alpha or r,alpha.  [default: r]",
-    offers=words(["r", "alpha"]),
+within = _text(
+    "--within",
+    metavar="LOW:HIGH",
+    help="Where to look.  [default: every value that the parameter can take]",
+)
+optimum = together(
+    [
+        _text(
+            "--over",
+            metavar="NAME",
+            help="The parameter or variable to vary; or r,alpha together.  [default: r]",
+            offers=words(CONTINUOUS),
+        ),
+        _text(
+            "--minimize",
+            metavar="FORMULA",
+            help="What to make least: a quantity, a formula, or NAME=FORMULA.  [default: mfpt]",
+            offers=words(QUANTITIES),
+        ),
+        within,
+    ]
+)
+roots = together(
+    [
+        click.argument("equation", nargs=-1, metavar=""),
+        _text(
+            "--over",
+            metavar="NAME",
+            help="The parameter or variable to solve for.  [required]",
+            offers=words(CONTINUOUS),
+        ),
+        within,
+    ]
 )
 one_path = together(
     [
@@ -270,7 +296,8 @@ GROUPS: dict[str, Decorator] = {
     "outputs": together([grids, outputs]),
     "fit_outputs": outputs,
     "times": times,
-    "over": over,
+    "optimum": optimum,
+    "roots": roots,
     "one_path": one_path,
     "simulation": simulation,
     "workers": together([processes, scheduler]),

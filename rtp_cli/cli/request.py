@@ -18,6 +18,7 @@ from rtp_cli.output.run_file import SUFFIX
 from rtp_cli.planning.command_list import Command, Work
 from rtp_cli.planning.layers import with_flags
 from rtp_cli.planning.planner import MAX_POINTS, make_plan
+from rtp_cli.reading.search_keys import SEARCH_KEYS, read_search_key
 from rtp_cli.reading.sections import (
     LIST_KEYS,
     PLOT_KEYS,
@@ -48,6 +49,8 @@ def execute(command: Command, options: Flags) -> None:
     flags = {name: value for name, value in options.items() if value not in (None, ())}
     if command.work is Work.FIT:
         flags = _with_times_section(flags)
+    if command.work is Work.ROOTS:
+        flags = _with_equation(flags)
     spec = _spec(flags["spec"]) if "spec" in flags else Spec.blank()
     max_points = whole_number("--max-points", flags.get("max_points", str(MAX_POINTS)), 1)
     resources = _resources(flags)
@@ -93,6 +96,20 @@ def _with_times_section(flags: Flags) -> Flags:
     return rest | {"times": times}
 
 
+def _with_equation(flags: Flags) -> Flags:
+    """The flags of `solve`, whose first argument is the equation unless it names a spec."""
+    from rtp_cli.reading.bundled import names_a_spec
+
+    rest = dict(flags)
+    words = list(rest.pop("equation", ()))  # the shell splits an equation that has no quotes
+    first = rest.get("spec", "-")
+    if not (first == "-" or names_a_spec(first) or os.path.exists(first)):
+        words.insert(0, rest.pop("spec"))
+    if words:
+        rest["solve"] = " ".join(words)
+    return rest
+
+
 def _spec(path: str) -> Spec:
     """Load a spec, and catch the usual ways in which something else lands in its place."""
     from rtp_cli.reading.spec_sources import load_spec
@@ -128,6 +145,10 @@ def _flags_as_spec(flags: Flags) -> Spec:
         if key in flags
     }
     asked = ",".join(flags.get("quantities", ()))
+    search: dict[str, Any] = {}
+    for key in filter(flags.__contains__, SEARCH_KEYS):
+        place = "solve" if key == "solve" else flag(key)  # the equation has no flag
+        search |= read_search_key(key, Node(flags[key], place))
     return Spec(
         PanelSpec(
             {},
@@ -142,6 +163,7 @@ def _flags_as_spec(flags: Flags) -> Spec:
         times=read_section("times", Node(flags.get("times", {}), ""), TIMES_KEYS),
         simulation=read_section("simulation", Node(simulation, ""), SIMULATION_KEYS),
         table=read_section("table", Node(table, ""), TABLE_KEYS),
+        **search,
     )
 
 

@@ -209,6 +209,9 @@ MODEL_PARAMETERS: dict[str, Parameter] = {
 PARAMETERS = MODEL_PARAMETERS | {argument.name: argument for argument in _ARGUMENTS}
 # The defaults that every table shows. Any other default is filled in by the model alone.
 DEFAULTS = {name: p.default for name, p in PARAMETERS.items() if p.always_shown}
+CONTINUOUS = tuple(
+    name for name, p in PARAMETERS.items() if not (p.words or p.whole or name == "pmf")
+)
 FITTABLE = tuple(name for name, p in PARAMETERS.items() if p.fitted_as)
 _SPELLINGS = {
     spelling: p.name

@@ -11,6 +11,7 @@ from rtp_cli.planning.default_warnings import advise_on_later_parameters, warn_o
 from rtp_cli.planning.derivation import FILE_ROW
 from rtp_cli.planning.grid import Grid
 from rtp_cli.planning.precedence import Settings, resolve_settings
+from rtp_cli.planning.search import Search
 from rtp_cli.reading.formulas.terms import names_in
 from rtp_cli.reading.point_table import PointTable
 from rtp_cli.reading.spec import Spec
@@ -26,7 +27,9 @@ class Case(NamedTuple):
     settings: Settings
 
 
-def resolve_cases(spec: Spec, points: PointTable | None) -> list[Case]:
+def resolve_cases(
+    spec: Spec, points: PointTable | None, search: Search | None = None
+) -> list[Case]:
     """Every case of every panel, in the order of the table's rows."""
     # A panel that lists no cases counts as one.
     if sum(len(panel.cases or [{}]) for panel in layers.panels(spec)) > MAX_GRIDS:
@@ -36,8 +39,10 @@ def resolve_cases(spec: Spec, points: PointTable | None) -> list[Case]:
     later = [name for name in LATER_PARAMETERS if name in (*spec.later_parameters(), *in_file)]
     cases = []
     for number, panel, stack in layers.stacks(spec):
-        asked = panel.quantities or ()
-        settings = resolve_settings(stack, spec.overrides, points, asked, spec.over, later)
+        asked = list(panel.quantities or ())
+        asked = search.with_goal(asked) if search else asked
+        best_rates = () if search else spec.over
+        settings = resolve_settings(stack, spec.overrides, points, asked, best_rates, later)
         cases.append(Case(_grid(number, settings, points, column_order), settings))
     _warn_of_unused_parameters(cases)
     _warn_of_unused_variables(cases, spec.variables())

@@ -5,8 +5,9 @@ import numpy as np
 from rtp_cli.errors import unknown, warn, warn_unused
 from rtp_cli.model.parameters import standard_name
 from rtp_cli.planning import layers
-from rtp_cli.planning.command_list import COMMANDS, FIT, OPTIMIZE, Command, Work
+from rtp_cli.planning.command_list import COMMANDS, FIT, OPTIMIZE, SOLVE, Command, Work
 from rtp_cli.planning.plan import Sampling
+from rtp_cli.planning.search import Search
 from rtp_cli.reading.point_table import PointTable
 from rtp_cli.reading.sections import SimulationOptions, TimesOptions
 from rtp_cli.reading.settings import RequestedResult
@@ -32,11 +33,15 @@ def command_to_run(spec: Spec, typed: Command) -> Command:
         return COMMANDS[standard_name(spec.command)]
     if spec.times:
         return FIT
-    return OPTIMIZE if spec.over else typed
+    if spec.solve:
+        return SOLVE
+    return OPTIMIZE if spec.over or spec.minimize else typed
 
 
-def parameters_to_search(spec: Spec, command: Command) -> tuple[str, ...]:
-    """The parameters that the command optimizes or fits. Other commands have none."""
+def parameters_to_search(spec: Spec, command: Command, search: Search | None) -> tuple[str, ...]:
+    """The parameters that the command solves for, optimizes or fits. Other commands have none."""
+    if search:
+        return (search.unknown,)
     with located(spec.over_place):
         if command.work is Work.OPTIMUM:
             return rates_to_optimize(spec.over or "r")
@@ -45,7 +50,7 @@ def parameters_to_search(spec: Spec, command: Command) -> tuple[str, ...]:
 
             return parameters_to_fit(spec.over)
     if spec.over:
-        warn_unused("over", f"only rtp {OPTIMIZE.name} and rtp {FIT.name} use it")
+        warn_unused("over", f"only rtp {SOLVE.name}, rtp {OPTIMIZE.name} and rtp {FIT.name} use it")
     return ()
 
 
@@ -58,7 +63,9 @@ def times_to_fit(spec: Spec, command: Command) -> TimesOptions | None:
     return None
 
 
-def with_quantities(spec: Spec, command: Command, points: PointTable | None) -> Spec:
+def with_quantities(
+    spec: Spec, command: Command, points: PointTable | None, search: Search | None = None
+) -> Spec:
     """Fill in the results to compute, at the top and in each panel that lists its own."""
     in_file = tuple(RequestedResult(name) for name in points.quantities) if points else ()
 
@@ -68,8 +75,8 @@ def with_quantities(spec: Spec, command: Command, points: PointTable | None) -> 
             if left_out := [result.name for result in asked or () if result not in wanted]:
                 warn(f"rtp {command.name} leaves out {', '.join(left_out)}; use rtp sweep for that")
         else:
-            wanted = asked or in_file or (_MEAN,)
-        if spec.over:  # A search always reports the mean time that it found.
+            wanted = asked or in_file or (() if search else (_MEAN,))
+        if spec.over and not search:  # The best rates always come with the least mean time.
             wanted = (_MEAN, *wanted)
         return tuple(dict.fromkeys(wanted))
 

@@ -10,7 +10,8 @@ class Work(Enum):
     """What a row of the table is."""
 
     EXACT = auto()  # Quantities at one point.
-    OPTIMUM = auto()  # The best rates at one point, and quantities at those rates.
+    OPTIMUM = auto()  # The best value of an unknown at one point, and quantities there.
+    ROOTS = auto()  # One root of an equation at one point, and quantities there.
     SIMULATION = auto()  # A simulation at one point, beside the theory.
     PATH = auto()  # One event of one particle.
     FIT = auto()  # One model, fitted to measured times.
@@ -50,15 +51,30 @@ SWEEP = Command(
 )
 OPTIMIZE = Command(
     "optimize",
-    """The rates that make the mean time least.
+    """The parameter value that makes mfpt, or any formula, least.
 
-    The optimum column says interior, boundary (a rate is 0 or inf) or none (the mean time is
-    infinite at every rate). Quantities named with -q are taken at the optimum.""",
-    "rtp optimize --over r,alpha --x0 0.5,1,2",
+    The optimum column says interior, boundary (the minimum is at an end of the range) or none
+    (there is no finite value). Quantities named with -q are taken at the optimum.""",
+    "rtp optimize --over r,alpha --x0 0.5,1,2\n"
+    "  rtp optimize --over r --minimize 'cost = mfpt + 2*mean_resets'",
     Work.OPTIMUM,
     arguments=ARGUMENTS,
-    options=("over", "quantities", "outputs", "workers"),
+    options=("optimum", "quantities", "outputs", "workers"),
     draws="by size",
+)
+SOLVE = Command(
+    "solve",
+    """Every value of a parameter at which an equation holds.
+
+    EQUATION is FORMULA = FORMULA, in quotes. Each root gets a row, and the root column counts
+    them. A point with none gets one row, with root 0. Quantities named with -q are taken at each
+    root. Over another axis, the plot shows the roots as curves.""",
+    "rtp solve 'mfpt = 20' --over r",
+    Work.ROOTS,
+    arguments=ARGUMENTS,
+    options=("roots", "quantities", "outputs", "workers"),
+    draws="by size",
+    reads="[SPEC] EQUATION",
 )
 FIT = Command(
     "fit",
@@ -108,6 +124,7 @@ _DECLARED = (
         draws="by size",
     ),
     OPTIMIZE,
+    SOLVE,
     Command(
         "distribution",
         """Survival and first-passage density against time.

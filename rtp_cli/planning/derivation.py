@@ -22,12 +22,20 @@ ALWAYS_VALID = 1.0  # Every numeric parameter accepts this value.
 
 
 class Derivation:
-    """The columns of a chunk: those that were `given`, and one for each of the `formulas`."""
+    """The columns of a chunk: those that were `given`, and one for each of the `formulas`.
+
+    If it `is_checked`, a value that a parameter cannot take is refused.
+    """
 
     def __init__(
-        self, size: int, given: Mapping[str, Column], formulas: Mapping[str, Formula]
+        self,
+        size: int,
+        given: Mapping[str, Column],
+        formulas: Mapping[str, Formula],
+        is_checked: bool = True,
     ) -> None:
         self.size = size
+        self._is_checked = is_checked
         self.columns = dict(given)
         self._formulas = formulas
         self._needs = _dependencies(given, formulas)
@@ -120,7 +128,7 @@ class Derivation:
 
     def check(self, name: str, column: Column, formula: Formula, uses: Collection[str]) -> None:
         """Refuse a value that a parameter cannot take. The formula that gave it reads `uses`."""
-        if not is_parameter(name):
+        if not (self._is_checked and is_parameter(name)):
             return
         parameter = PARAMETERS[name]
         if parameter.accepts(rounded_if_whole(name, column.values)).all():

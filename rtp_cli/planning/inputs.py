@@ -11,7 +11,7 @@ from rtp_cli.errors import InputError
 from rtp_cli.model.aliases import ALIASES, agree, converted, default_law, overridden_by
 from rtp_cli.model.model import Model
 from rtp_cli.model.own_names import parameters_in
-from rtp_cli.model.parameters import DEFAULTS
+from rtp_cli.model.parameters import DEFAULTS, PARAMETERS
 from rtp_cli.model.thresholds import LAWS
 from rtp_cli.planning.chunks import EMPTY, Chunk, Column, distinct, groups, is_set
 from rtp_cli.planning.derivation import Derivation, rounded_if_whole
@@ -79,6 +79,10 @@ class Inputs:
         found = self._derivation.dependents(names)
         return [name for name in self.formulas if name in found]
 
+    def affected_by(self, names: Collection[str]) -> set[str]:
+        """`dependents`, and also the mean threshold if it follows from an alias among them."""
+        return self._derivation.dependents(names)
+
     def take(self, rows: Array) -> "Inputs":
         """Some of the rows. `rows` must be in increasing order."""
         if rows.size == self.size:
@@ -86,28 +90,82 @@ class Inputs:
         given = {name: column.take(rows) for name, column in self.given.items()}
         return Inputs(rows.size, given, self.formulas)
 
+    def _with_changes(
+        self, rows: Array, changes: dict[str, Array]
+    ) -> tuple[dict[str, Column], dict[str, Formula]]:
+        """The given columns of these rows and the formulas, once the changes have replaced some."""
+        replaced = overridden_by(changes)
+        given = {
+            name: cells.take(rows) for name, cells in self.given.items() if name not in replaced
+        }
+        for name, values in changes.items():
+            is_word = values.dtype.kind == "U"
+            given[name] = (
+                Column.constant(str(values[0]))
+                if is_word
+                else Column(rounded_if_whole(name, values))
+            )
+        return given, {name: self.formulas[name] for name in self.formulas if name not in replaced}
+
+    def tried(self, rows: Array, changes: dict[str, Array]) -> tuple[Array, "Inputs | None"]:
+        """Try some changes on these rows, which may repeat.
+
+        The answer is the positions in `rows` of the trials that make a valid model, and the inputs
+        of those, if there are any.
+        """
+        given, formulas = self._with_changes(rows, changes)
+        columns = Derivation(rows.size, given, formulas, is_checked=False).columns
+        changed = self.affected_by(changes) | changes.keys()
+        valid = np.flatnonzero(_makes_valid_model(Chunk(rows.size, columns), changed))
+        if not valid.size:
+            return valid, None
+        if valid.size < rows.size:
+            given = {name: column.take(valid) for name, column in given.items()}
+        return valid, Inputs(valid.size, given, formulas)
+
     def changed(self, changes: dict[str, Array], by: Formula | None = None) -> "Inputs":
         """These rows as if flags had made the `changes`, with the formulas worked out again.
 
         If a formula such as mfpt(r=2*r) makes the changes, pass it as `by`. The new values are
         then checked, and an error names that formula.
         """
-        replaced = overridden_by(changes)
-        given = {name: column for name, column in self.given.items() if name not in replaced}
         for name, values in changes.items():
-            is_word = values.dtype.kind == "U"
-            if is_word:
-                given[name] = Column.constant(str(values[0]))
-                continue
-            if by:
+            if by and values.dtype.kind != "U":
                 self._derivation.check(name, Column(values), by, names_in(by.term))
-            given[name] = Column(rounded_if_whole(name, values))
-        formulas = {name: self.formulas[name] for name in self.formulas if name not in replaced}
+        given, formulas = self._with_changes(np.arange(self.size), changes)
         with located(by.place) if by else nullcontext():
             inputs = Inputs(self.size, given, formulas)
-            if "mu" in replaced and any(part.model.pmf is not None for part in inputs.models):
+            if "mu" in overridden_by(changes) and any(
+                part.model.pmf is not None for part in inputs.models
+            ):
                 raise InputError("a table law takes its mean from pmf; change threshold too")
         return inputs
+
+
+def _makes_valid_model(chunk: Chunk, changed: Collection[str]) -> Array:
+    """Which rows a Model would accept, given that only the `changed` columns can be at fault."""
+
+    def numbers(name: str) -> Array:
+        column = chunk.columns[name]
+        return column.values if column.is_constant else column.rows(chunk.size)
+
+    valid = np.ones(chunk.size, bool)
+    present = parameters_in(chunk.columns)
+    for name in parameters_in(changed):
+        if name in present and not PARAMETERS[name].words:
+            column = chunk.columns[name]
+            is_empty = column.nan_is_empty & np.isnan(numbers(name))
+            valid &= PARAMETERS[name].accepts(numbers(name)) | is_empty
+    if "far_wall" in present:
+        valid &= ~(numbers("far_wall") < numbers("x0"))
+    if "threshold" in present:
+        for name, law in LAWS.items():
+            has_law = numbers("threshold") == name
+            if law.of_time and "dwell" in present:
+                valid &= ~(has_law & (numbers("dwell") == 0))
+            if law.whole_mean and "mu" in present:
+                valid &= ~(has_law & (numbers("mu") % 1 > 0))
+    return valid
 
 
 def _split_into_models(chunk: Chunk) -> list[ModelRows]:

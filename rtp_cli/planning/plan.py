@@ -8,6 +8,7 @@ from rtp_cli.arrays import Array
 from rtp_cli.planning.command_list import Command
 from rtp_cli.planning.grid import Grid
 from rtp_cli.planning.record import Record
+from rtp_cli.planning.search import Search
 from rtp_cli.reading.sections import PlotOptions, TableOptions
 
 if TYPE_CHECKING:
@@ -44,10 +45,11 @@ class Plan(NamedTuple):
     variables: list[str]  # The inputs that the user has defined for use in formulas.
     declared: tuple[str, ...]  # The spec's own results, even if a flag or a command replaced them.
     table: TableOptions
-    over: tuple[str, ...]  # The parameters that are optimized or fitted.
+    over: tuple[str, ...]  # The parameters that are solved for, optimized or fitted.
     sampling: Sampling | None  # It is None if nothing is simulated.
     record: Record  # What the run file will hold.
     times: "Times | None" = None  # The measured times, if this is a fit.
+    search: Search | None = None  # It is None for the best rates, which the theory finds itself.
 
     @property
     def size(self) -> int:

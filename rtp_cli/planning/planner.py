@@ -1,6 +1,6 @@
 """Turns a spec into a plan, and refuses it if it cannot be run. Start reading at `make_plan`."""
 
-from rtp_cli.errors import InputError, unwarned, warn
+from rtp_cli.errors import InputError, collected_warnings, unwarned, warn
 from rtp_cli.model.own_names import refuse_two_meanings
 from rtp_cli.planning import choices, layers
 from rtp_cli.planning.assembly import assemble_plan
@@ -9,8 +9,15 @@ from rtp_cli.planning.checks import check_grid
 from rtp_cli.planning.command_list import SWEEP, Command, Work
 from rtp_cli.planning.plan import Plan, panel_letter
 from rtp_cli.planning.record import record
+from rtp_cli.planning.search import (
+    Search,
+    check_search,
+    search_for,
+    warn_of_values_of_unknown,
+    without_unused_keys,
+)
 from rtp_cli.planning.table_columns import TableColumns, table_columns, warn_of_stale_results
-from rtp_cli.reading.axes import Axis
+from rtp_cli.reading.axes import Axis, Listed
 from rtp_cli.reading.point_table import PointTable
 from rtp_cli.reading.settings import RequestedResult, Setting
 from rtp_cli.reading.spec import PanelSpec, Spec
@@ -29,7 +36,10 @@ def make_plan(spec: Spec, command: Command = SWEEP, max_points: int = MAX_POINTS
     _warn_of_lost_axes(spec)
     spec = layers.with_one_spelling(spec)
     command = choices.command_to_run(spec, command)
-    spec = spec._replace(command=command.name, over=choices.parameters_to_search(spec, command))
+    spec = without_unused_keys(spec, command)
+    search = search_for(spec, command)
+    over = choices.parameters_to_search(spec, command, search)
+    spec = spec._replace(command=command.name, over=over)
     refuse_two_meanings([*spec.variables(), *spec.over])
     spec = spec._replace(times=choices.times_to_fit(spec, command))
     if command.work is Work.FIT:
@@ -38,33 +48,63 @@ def make_plan(spec: Spec, command: Command = SWEEP, max_points: int = MAX_POINTS
 
         return plan_of_fits(spec, command)
     points = _read_points(spec, max_points)
-    spec = choices.with_quantities(spec, command, points)
+    spec = choices.with_quantities(spec, command, points, search)
     spec = spec._replace(simulation=choices.simulation_options(spec, command))
     if command.picks_times and not _sets_time_everywhere(spec, points):
         spec = _with_time_axis(spec, points, max_points)
+    if search:
+        return _plan_of_search(spec, command, points, max_points, search)
     return _plan_of_points(spec, command, points, max_points)
 
 
+def _plan_of_search(
+    spec: Spec, command: Command, points: PointTable | None, max_points: int, search: Search
+) -> Plan:
+    """The points are made with some value of the unknown that gives valid models."""
+    warn_of_values_of_unknown(spec, search)
+    errors = []
+    for placeholder in search.placeholders():
+        overrides = layers.merged([spec.overrides, {search.unknown: Listed([placeholder])}])
+        try:
+            with collected_warnings() as warnings:
+                with_value = spec._replace(overrides=overrides)
+                plan = _plan_of_points(with_value, command, points, max_points, search)
+        except InputError as error:
+            errors.append(error)
+            continue
+        for message in warnings:
+            warn(message)
+        return plan._replace(record=record(spec, plan.grids, points, plan.record.flags))
+    raise errors[0]
+
+
 def _plan_of_points(
-    spec: Spec, command: Command, points: PointTable | None, max_points: int
+    spec: Spec,
+    command: Command,
+    points: PointTable | None,
+    max_points: int,
+    search: Search | None = None,
 ) -> Plan:
     """The plan of every command but a fit."""
-    cases = resolve_cases(spec, points)
+    cases = resolve_cases(spec, points, search)
     grids = [case.grid for case in cases]
     # A single path has no simulated mean, and so none of the columns that go with one.
     sampling = None if command.work is Work.PATH else choices.sampling(spec, command)
-    columns = table_columns(spec, grids, points, sampling)
+    columns = table_columns(spec, grids, points, sampling, search)
 
     rows = sum(grid.size for grid in grids)
     _refuse_too_many_rows(rows, max_points, columns)
     for grid, settings in cases:
-        check_grid(grid, settings, points, spec.over)
+        if search:
+            check_search(search, grid, settings.laws)
+        check_grid(grid, settings, points, () if search else spec.over)
     if points:
         warn_of_defaults(points, cases)
         warn_of_stale_results(points, [*columns.inputs, *columns.results], spec.overrides)
 
     replay_flags = ["--max-points", str(rows)] if rows > MAX_POINTS else []
-    return assemble_plan(spec, command, cases, columns, record(spec, grids, points, replay_flags))
+    run_file = record(spec, grids, points, replay_flags)
+    return assemble_plan(spec, command, cases, columns, run_file)._replace(search=search)
 
 
 def _refuse_too_many_rows(rows: int, max_points: int, columns: TableColumns) -> None:

@@ -10,6 +10,7 @@ from rtp_cli.planning.grid import Grid
 from rtp_cli.reading.axes import Listed
 from rtp_cli.reading.input_files import FilePath
 from rtp_cli.reading.point_table import PointTable
+from rtp_cli.reading.search_keys import SEARCH_KEYS
 from rtp_cli.reading.sections import plot_files
 from rtp_cli.reading.settings import Layer
 from rtp_cli.reading.spec import FORMAT, PanelSpec, Spec
@@ -53,7 +54,10 @@ def record(spec: Spec, grids: list[Grid], points: PointTable | None, flags: list
     if spec.overrides and flags_stay_apart:
         data["overrides"] = _layer(spec.overrides)
     if spec.over:
-        data["over"] = list(spec.over)
+        data["over"] = list(map(str, spec.over))
+    for key in SEARCH_KEYS:
+        if setting := getattr(spec, key):
+            data[key] = setting.written()
     if spec.times:
         data["times"] = spec.times
     if spec.simulation is not None:
@@ -126,7 +130,7 @@ def _sweep(sweep: PanelSpec) -> Data:
         "variables": _variables(sweep.parameters) or None,
         "parameters": _parameters(sweep.parameters) or None,
         "cases": sweep.cases and [_layer(case) for case in sweep.cases],
-        "quantities": sweep.quantities and [asked.written() for asked in sweep.quantities],
+        "quantities": [asked.written() for asked in sweep.quantities or ()] or None,
         "plot": sweep.plot or None,
     }
     return {key: value for key, value in data.items() if value is not None}

@@ -10,6 +10,7 @@ from rtp_cli.errors import InputError, listed, warn
 from rtp_cli.model.parameters import DEFAULTS, standard_name
 from rtp_cli.planning.grid import Grid
 from rtp_cli.planning.plan import Sampling
+from rtp_cli.planning.search import Search
 from rtp_cli.reading.column_names import is_named_like_id, is_written_by_rtp
 from rtp_cli.reading.formulas.terms import Call
 from rtp_cli.reading.point_table import (
@@ -31,11 +32,15 @@ class TableColumns(NamedTuple):
 
 
 def table_columns(
-    spec: Spec, grids: list[Grid], points: PointTable | None, sampling: Sampling | None
+    spec: Spec,
+    grids: list[Grid],
+    points: PointTable | None,
+    sampling: Sampling | None,
+    search: Search | None,
 ) -> TableColumns:
     """The columns of a table that has a row for each point."""
     inputs = input_names(spec, grids)
-    results = _result_names(grids, spec.over, sampling)
+    results = _search_names(grids, search) if search else _result_names(grids, spec.over, sampling)
     ours = [*inputs, *results]
     refuse_clashes(ours)
     carried = _carried_columns(points, ours) if points else {}
@@ -47,6 +52,12 @@ def input_names(spec: Spec, grids: list[Grid]) -> list[str]:
     in_use = set(DEFAULTS).union(*(grid.names for grid in grids))
     names = [name for name in spec.column_order() if name in in_use]
     return [*names, "panel"] if spec.panels else names
+
+
+def _search_names(grids: list[Grid], search: Search) -> list[str]:
+    names = dict.fromkeys(name for grid in grids for name in grid.results)
+    others = [name for name in names if name not in search.goal_names]
+    return ["root", *others] if search.is_equation else [*search.goal_names, "optimum", *others]
 
 
 def _result_names(grids: list[Grid], over: tuple[str, ...], sampling: Sampling | None) -> list[str]:

@@ -15,6 +15,12 @@ from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.reading import yaml_tree
 from rtp_cli.reading.axes import Listed
 from rtp_cli.reading.formulas.terms import Formula
+from rtp_cli.reading.search_keys import (
+    SEARCH_KEYS,
+    Equation,
+    Within,
+    read_search_key,
+)
 from rtp_cli.reading.sections import (
     FIGURE_KEYS,
     PLOT_KEYS,
@@ -43,6 +49,7 @@ PANEL_KEYS = ("title", "variables", "parameters", "cases", "quantities", "plot")
 SPEC_KEYS = (
     *PANEL_KEYS,
     *("panels", "points", "over", "simulation", "table", "times", "command"),
+    *SEARCH_KEYS,
     *("format", "versions", "overrides", "points_sha256"),
 )
 
@@ -66,7 +73,7 @@ class Spec(NamedTuple):
     command: str | None = None
     points: str | None = None
     points_sha256: str | None = None
-    over: tuple[str, ...] = ()  # the parameters to optimize or fit, as typed
+    over: tuple[str, ...] = ()  # the parameters to solve for, optimize or fit, as typed
     simulation: SimulationOptions | None = None
     versions: dict[str, str] | None = None
     path: str | None = None
@@ -77,6 +84,9 @@ class Spec(NamedTuple):
     ] = ()  # the results that the spec asks for, before flags change them
     over_place: str = ""  # where `over` was typed, for errors
     times: TimesOptions | None = None
+    solve: Equation | None = None
+    minimize: RequestedResult | None = None
+    within: Within | None = None  # the range in which to solve or minimize
 
     @classmethod
     def blank(cls) -> Spec:
@@ -109,7 +119,8 @@ class Spec(NamedTuple):
         """Every formula, whether it gives a setting or a result."""
         settings = [setting for layer in self.layers() for setting in layer.values()]
         results = [asked.formula for asked in _asked_in((self.top, *self.panels))]
-        return [item for item in (*settings, *results) if isinstance(item, Formula)]
+        goal = [*(self.solve or ()), self.minimize and self.minimize.formula]
+        return [item for item in (*settings, *results, *goal) if isinstance(item, Formula)]
 
 
 def _asked_in(sweeps: tuple[PanelSpec, ...]) -> list[RequestedResult]:
@@ -143,6 +154,8 @@ def _spec_fields(key: str, node: Node) -> dict[str, Any]:
         return {key: node.text(key), "command_place": node.place}
     if key == "over":
         return {key: read_over(node), "over_place": node.place}
+    if key in SEARCH_KEYS:
+        return read_search_key(key, node)
     if key == "times":
         if isinstance(node.value, str):  # short for {file: ...}
             node = node._replace(value={"file": node})
@@ -161,7 +174,7 @@ def _spec_fields(key: str, node: Node) -> dict[str, Any]:
 
 
 def read_over(node: Node) -> tuple[str, ...]:
-    """The names under the key `over`: the parameters to optimize or fit."""
+    """The names under the key `over`: the parameters to solve for, optimize or fit."""
     texts = [item.text("over").strip() for item in node.items("over")]
     names = tuple(text for text in texts if text)
     if not names:

@@ -19,6 +19,7 @@ from rtp_cli.reading import yaml_tree
 from rtp_cli.reading.bundled import bundled_specs
 from rtp_cli.reading.column_names import misspelt_parameter
 from rtp_cli.reading.input_files import FilePath, decode, guess_warning, read_bytes, source_name
+from rtp_cli.reading.search_keys import SEARCH_KEYS
 from rtp_cli.reading.sections import TABLE_KEYS, TIMES_KEYS, relative_to_spec
 from rtp_cli.reading.spec import SPEC_KEYS, PanelSpec, Spec, spec_from_tree
 from rtp_cli.reading.text import PlacedError, located
@@ -108,6 +109,11 @@ def _without_spare_keys(keys: dict[str, Node], text: str) -> dict[str, Node]:
                 f"{node.place}: {node.typed_key} holds an anchor, so it is a spare key and sets "
                 f"nothing; to set the parameter {key}, move it under parameters"
             )
+        elif key in SEARCH_KEYS:
+            warn(
+                f"{node.place}: {node.typed_key} holds an anchor, so it is a spare key and sets "
+                "nothing; to use it for a search, write its value out"
+            )
         elif not _defines_anchor(node) or misspelt_parameter(key):
             # A key such as `alfa: *rates` only uses an anchor, and so serves no purpose.
             warn(f"{node.place}: this is ignored: {unknown('key', node.typed_key, _KNOWN_KEYS)}")
@@ -117,7 +123,7 @@ def _without_spare_keys(keys: dict[str, Node], text: str) -> dict[str, Node]:
 def _is_meant_as_known_key(key: str, node: Node) -> bool:
     """Whether a key is known, or is so like a known one that it should be refused as misspelt."""
     if key not in _LATER_SECTIONS:
-        original_keys = set(_KNOWN_KEYS) - {*_LATER_SECTIONS, *LATER_PARAMETERS}
+        original_keys = set(_KNOWN_KEYS) - {*_LATER_SECTIONS, *LATER_PARAMETERS, *SEARCH_KEYS}
         return bool(get_close_matches(key, original_keys, cutoff=MIN_SIMILARITY))
     if not isinstance(node.value, dict):
         return False

@@ -29,6 +29,7 @@ from rtp_cli.theory.quantities import QUANTITIES
 
 # One arithmetic operation or function is taken to be off by a few units in the last place.
 OPERATION_ERROR = 4 * np.finfo(float).eps
+NEAR_OVERFLOW = 1e300
 
 
 class InputChunk(NamedTuple):
@@ -58,29 +59,26 @@ def answer(task: Task) -> Answer:
 def result_columns(task: Task) -> dict[str, Column]:
     if task.over:
         return _columns_at_optimum(task)
-    results = _Evaluator(task.inputs).compute(task.results)
+    results = Evaluator(task.inputs).compute(task.results)
     return {name: Column(values) for name, values in results.items()}
 
 
 def round_off(inputs: Inputs, results: Mapping[str, Formula]) -> dict[str, Array]:
     """About how far each result may be off. It can be far if a formula's terms nearly cancel."""
-    evaluator = _Evaluator(inputs)
-    errors: dict[str, Array] = {}
-    with unwarned(), np.errstate(all="ignore"):
-        for name, formula in results.items():
-            errors[name] = evaluator.error(formula.term, formula, errors)
-            evaluator.compute({name: formula})  # A later formula may use this result.
-    return errors
+    with unwarned():
+        return Evaluator(inputs).compute_with_errors(results)[1]
 
 
-class _Evaluator:
+class Evaluator:
     """Works out formulas for a chunk. A quantity that several of them use is computed once.
 
     Each method that takes a term also takes the whole formula, which an error message would name.
+    If it `skips_invalid`, a call that makes no valid model, such as mfpt(r=-1), is only nan.
     """
 
-    def __init__(self, inputs: Inputs) -> None:
+    def __init__(self, inputs: Inputs, skips_invalid: bool = False) -> None:
         self._inputs = inputs
+        self._skips_invalid = skips_invalid
         self._results: dict[str, Array] = {}
         self._calls: dict[Call, Array] = {}
 
@@ -95,7 +93,23 @@ class _Evaluator:
                 warn(f"{name} is {kind} in some rows, where {formula.text} has no finite value")
         return self._results
 
-    def error(self, term: Term, formula: Formula, result_errors: Mapping[str, Array]) -> Array:
+    def compute_with_errors(
+        self, results: Mapping[str, Formula]
+    ) -> tuple[dict[str, Array], dict[str, Array]]:
+        """The results, and about how far each may be off."""
+        errors: dict[str, Array] = {}
+        with np.errstate(all="ignore"):
+            for name, formula in results.items():
+                errors[name] = self._error(formula.term, formula, errors)
+                self.compute({name: formula})  # A later formula may use this result.
+        return self._results, errors
+
+    def has_infinite_quantity(self) -> Array:
+        """The rows in which any quantity that has been computed is infinite, or all but."""
+        is_huge = [np.abs(values) > NEAR_OVERFLOW for values in self._calls.values()]
+        return np.logical_or.reduce([np.zeros(self._inputs.size, bool), *is_huge])
+
+    def _error(self, term: Term, formula: Formula, result_errors: Mapping[str, Array]) -> Array:
         """Estimate the absolute error of a term, given the errors of the earlier results."""
         value = self._values(term, formula)
         if isinstance(term, Call):
@@ -110,7 +124,7 @@ class _Evaluator:
         operands = [self._values(operand, formula) for operand in term.operands]
         for k, operand in enumerate(term.operands):
             moved = list(operands)
-            moved[k] = operands[k] + self.error(operand, formula, result_errors)
+            moved[k] = operands[k] + self._error(operand, formula, result_errors)
             shift = np.abs(operation(*moved) - value)
             # The shift is nan if, say, a negative number's whole exponent was moved.
             total = total + np.nan_to_num(shift)
@@ -138,7 +152,14 @@ class _Evaluator:
             return result
         if changes:
             changes = {name: values[rows] for name, values in changes.items()}
-            inputs = inputs.take(rows).changed(changes, formula)
+            if self._skips_invalid:
+                valid, tried = inputs.tried(rows, changes)
+                if tried is None:
+                    return result
+                rows = rows[valid]
+                inputs = tried
+            else:
+                inputs = inputs.take(rows).changed(changes, formula)
         for part in inputs.models:
             result[rows[part.rows]] = QUANTITIES[call.quantity].at(part.model, part.arguments)
         return result
@@ -177,6 +198,6 @@ def _columns_at_optimum(task: Task) -> dict[str, Column]:
         at_optimum = inputs.take(rows).changed({name: best[name][rows] for name in over})
         for name in dependents:
             others[name][rows] = at_optimum.numbers(name)
-        for name, values in _Evaluator(at_optimum).compute(other_results).items():
+        for name, values in Evaluator(at_optimum).compute(other_results).items():
             others[name][rows] = values
     return columns | {name: Column(values, nan_is_empty=True) for name, values in others.items()}

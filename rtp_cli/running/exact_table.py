@@ -1,10 +1,10 @@
 """A table of exact results over a plan's grids."""
 
 from collections import deque
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing
 from math import fsum
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from rtp_cli.errors import CannotDrawError, warn
 from rtp_cli.planning.chunks import Chunk
@@ -21,6 +21,8 @@ from rtp_cli.theory.quantities import QUANTITIES
 if TYPE_CHECKING:
     from rtp_cli.running.scenes import GridScene, Scene
 
+AnyAnswer = TypeVar("AnyAnswer")
+
 MAX_PLOT_ROWS = 4_000_000  # A plot holds all of its rows in memory at once.
 TASK_SECONDS = 0.1  # This is far longer than sending a task, and short enough to share work evenly.
 POOL_SECONDS = 0.5  # Less work than this is not worth starting workers for.
@@ -32,7 +34,9 @@ class ExactTable(Result):
         self._plan = plan
         self._resources = resources
         self._kept_inputs: list[InputChunk] | None = None  # Only a plot needs them all at once.
-        self._row_seconds = max(map(_seconds_per_row, plan.grids)) + search_cost(plan.over)
+        self._row_seconds = max(map(_seconds_per_row, plan.grids))
+        if not plan.search:
+            self._row_seconds += search_cost(plan.over)
 
     def chunks(
         self, progress: Progress = lambda _: None, sink: SampleSink | None = None
@@ -45,19 +49,23 @@ class ExactTable(Result):
                 waiting.append(input_chunk.inputs)
                 yield self._task(input_chunk)
 
-        if self._row_seconds * self.points < POOL_SECONDS:
-            done = (answer(task) for task in tasks())
-        else:
-            from rtp_cli.running.executor import run_tasks
-
-            done = run_tasks(answer, tasks(), self._resources.workers, self._resources.scheduler)
-        with closing(done):
+        with closing(self._run(answer, tasks())) as done:
             for columns, warnings in done:
                 for message in warnings:
                     warn(message)
                 chunk = waiting.popleft().chunk(columns)
                 progress(chunk.size)
                 yield chunk
+
+    def _run(
+        self, function: Callable[[Any], AnyAnswer], tasks: Iterator[Any]
+    ) -> Generator[AnyAnswer, None, None]:
+        """The answers in order, from workers if there is enough work for them."""
+        if self._row_seconds * self.points < POOL_SECONDS:
+            return (function(task) for task in tasks)
+        from rtp_cli.running.executor import run_tasks
+
+        return run_tasks(function, tasks, self._resources.workers, self._resources.scheduler)
 
     def _input_chunks(self) -> Iterable[InputChunk]:
         """The inputs of each chunk, in the order of the table."""

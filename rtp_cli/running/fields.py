@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from rtp_cli.model.own_names import is_parameter
 from rtp_cli.model.parameters import PARAMETERS
+from rtp_cli.planning.command_list import Work
 from rtp_cli.planning.plan import Plan
 from rtp_cli.planning.surface_axes import slower_axis
 from rtp_cli.reading.formulas.terms import Call
@@ -36,7 +37,7 @@ class Role(Enum):
     VARIABLE = auto()  # An input that the user has defined for use in formulas.
     LABEL = auto()  # The label of a case.
     CARRIED = auto()  # Text that is only copied into the table, such as a sample's name.
-    BEST = auto()  # A parameter whose value was optimized or fitted.
+    BEST = auto()  # A parameter whose value was solved for, optimized or fitted.
     RESULT = auto()
     STATISTIC = auto()  # A number that qualifies a result, such as its standard error.
     REMARK = auto()  # A word that qualifies a result, such as the kind of an optimum.
@@ -71,7 +72,8 @@ def fields_of(plan: Plan) -> dict[str, Field]:
     variables = set(plan.variables)
     for name in plan.inputs:
         if name in variables:
-            fields[name] = Field(Role.VARIABLE, name, has_user_label=True)
+            role = Role.BEST if name in plan.over else Role.VARIABLE
+            fields[name] = Field(role, name, has_user_label=True)
         else:
             fields[name] = _input_field(name, plan)
     if slower := slower_axis(plan):
@@ -85,8 +87,11 @@ def fields_of(plan: Plan) -> dict[str, Field]:
     for name in plan.results:
         if name in users_formulas:
             fields[name] = Field(Role.RESULT, name, has_minimum=True, has_user_label=True)
+        elif name == "root":
+            fields[name] = Field(Role.REMARK, name, whole=True)
         else:
-            fields[name] = result_field(name, at_optimum=bool(plan.over))
+            objective = plan.search.goal_names[0] if plan.search else "mfpt"
+            fields[name] = result_field(name, is_least=bool(plan.over) and name == objective)
     return fields
 
 
@@ -108,20 +113,21 @@ def _input_field(name: str, plan: Plan) -> Field:
     parameter = PARAMETERS[name]
     label = f"${parameter.symbol}$" if parameter.symbol else name.replace("_", " ")
     if name in plan.over:
-        return Field(Role.BEST, label if plan.times else f"best {label}", parameter.symbol)
+        is_optimized = plan.command.work is Work.OPTIMUM
+        return Field(Role.BEST, f"best {label}" if is_optimized else label, parameter.symbol)
     return Field(
         Role.PARAMETER, label, parameter.symbol, words=bool(parameter.words), whole=parameter.whole
     )
 
 
-def result_field(name: str, at_optimum: bool = False) -> Field:
+def result_field(name: str, is_least: bool = False) -> Field:
     """The field of a result that rtp defines, as opposed to a user's formula."""
     if name == "optimum":
         return Field(Role.REMARK, name, words=True)
     if name not in QUANTITIES:
         return _statistic_field(name)
     quantity = QUANTITIES[name]
-    label = f"least {quantity.label}" if at_optimum and name == "mfpt" else quantity.label
+    label = f"least {quantity.label}" if is_least else quantity.label
     has_minimum = not quantity.bounded and "x" not in quantity.needs
     return Field(
         Role.RESULT, label, bounded=quantity.bounded, has_minimum=has_minimum, is_quantity=True

@@ -29,7 +29,7 @@ def grid_scene(
     plan: Plan, fields: dict[str, Field], chunks: list[InputChunk], simulated: bool
 ) -> GridScene:
     """`chunks` holds the inputs of all the table's rows."""
-    found_by_search = {*plan.over, *chunks[0].inputs.dependents(plan.over)}
+    found_by_search = {*plan.over, *chunks[0].inputs.affected_by(plan.over)}
     input_names = [name for name in plan.inputs if name not in found_by_search]
     setting_names = [name for name in input_names if fields[name].role in _SETTING_ROLES]
     inputs = join_chunks((chunk.inputs.chunk() for chunk in chunks), input_names)
@@ -43,7 +43,7 @@ def grid_scene(
                 settings[name] = inputs[name].copy()
     # A mean that only follows from an alias or a pmf was not set, and must not become an axis.
     for source in MEAN_SOURCES:
-        if source in setting_names:
+        if source in setting_names and "mu" in settings:
             settings["mu"][is_set(inputs[source])] = None
 
     chunk_sizes = [chunk.positions.size for chunk in chunks]
@@ -87,7 +87,8 @@ def _with_formula_texts(inputs: Inputs) -> Chunk:
 def _section(plan: Plan, number: int, rows: Array, setting_names: list[str]) -> Section:
     panel = plan.panels[number]
     grids = [grid for grid in plan.grids if grid.panel == number]
-    results = [*plan.over, *panel.results]
+    objective = plan.search.goal_names if plan.search and not plan.search.is_equation else []
+    results = list(dict.fromkeys([*plan.over, *objective, *panel.results]))
     return Section(
         rows=rows,
         title=panel.title,

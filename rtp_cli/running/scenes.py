@@ -79,6 +79,9 @@ class GridScene(NamedTuple):
     simulated: bool  # Whether the plot is about the simulated points, and not the curves.
     annotator: Annotator
     nameable_results: list[str]  # Those that a plot's options may name even if this run lacks them.
+    # The scene of an equation has a row for each point, and its table has one for each root. This
+    # says whether the left side rises or falls at each of those. It is filled as they are computed.
+    root_directions: list[float] | None = None
 
 
 class PathScene(NamedTuple):

@@ -12,6 +12,10 @@ def start(plan: Plan, resources: Resources) -> Result:
         from rtp_cli.running.fit_table import FitTable
 
         return FitTable(plan, plan.times, resources)
+    if plan.search:
+        from rtp_cli.running.search_table import SearchTable
+
+        return SearchTable(plan, plan.search, resources)
     if plan.sampling is None:
         return ExactTable(plan, resources)
     if plan.command.work is Work.PATH:

@@ -195,7 +195,6 @@ def test_an_error_gives_the_place_and_the_remedy(rtp, flags, words):
 
 
 def test_a_search_never_freezes_a_formula(rtp):
-    assert rtp("optimize --alpha 2*r").refused("alpha = 2*r depends on r")
     assert rtp("optimize --over r,alpha --mu alpha").refused("mu = alpha depends on")
 
 
@@ -245,7 +244,7 @@ def test_a_long_chain_of_variables_is_followed_to_its_start(rtp, folder):
     links = "".join(f"  a{k}: a{k - 1} + 1\n" for k in range(1, 2000))
     (folder / "s.yaml").write_text(f"variables:\n  a0: r\n{links}alpha: 1/a1999")
     assert rtp("mfpt s.yaml").numbers("alpha") == [1 / 2000]
-    assert rtp("optimize s.yaml").refused("depends on r")
+    assert rtp("sweep s.yaml -q best_r").refused("depends on r")
 
 
 @pytest.mark.parametrize(

@@ -47,10 +47,16 @@ def test_dask_gives_the_same_bytes_even_if_a_worker_is_killed(rtp, cluster):
             process.wait()
 
 
-def test_slow_exact_work_runs_on_a_cluster_with_its_warnings(rtp):
+@pytest.mark.parametrize(
+    "line",
+    [
+        "sweep -q survival -q cv --t lin:0:9:3000 --r 0,1",
+        "solve mfpt=20 --over r --mu lin:0:3:3000",
+    ],
+)
+def test_slow_exact_work_runs_on_a_cluster_with_its_warnings(rtp, line):
     from distributed import LocalCluster
 
-    line = "sweep -q survival -q cv --t lin:0:9:3000 --r 0,1"
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "processes": False}
     with LocalCluster(n_workers=1, protocol="tcp", **local) as cluster:
         assert rtp(line, "--scheduler", cluster.scheduler_address) == rtp(line)

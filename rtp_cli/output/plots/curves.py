@@ -9,6 +9,7 @@ from matplotlib.typing import ColorType
 from rtp_cli.arrays import Array
 from rtp_cli.errors import inform, warn
 from rtp_cli.output.plots import labels, scales, style
+from rtp_cli.output.plots.branches import AllRoots, branches
 from rtp_cli.output.plots.data_overlay import FrameOverlay, PointStyle
 from rtp_cli.output.plots.exact_curve import draw_exact, mass_entries
 from rtp_cli.output.plots.frame import Curve, Frame
@@ -33,8 +34,15 @@ class Curves:
     """The curves of one frame, with any simulated points, marks of minima, and legend entries."""
 
     def __init__(
-        self, axes: Axes, scene: GridScene, frame: Frame, table: Table, plot_style: Style
+        self,
+        axes: Axes,
+        scene: GridScene,
+        frame: Frame,
+        table: Table,
+        plot_style: Style,
+        roots: AllRoots | None,
     ) -> None:
+        self.roots = roots  # of an equation; `table` then has only the first at each point
         self.axes = axes
         self.scene = scene
         self.frame = frame
@@ -54,7 +62,8 @@ class Curves:
         self.has_simulation = "sim_mfpt" in table and "mfpt" in frame.results
         self.point_masses: list[Line2D] = []  # their legend entries
         self.bar_ends: list[Trace] = []  # of the simulated points' error bars
-        self._flatten_constants()
+        if not roots:
+            self._flatten_constants()
 
     def draw(self, overlay: FrameOverlay) -> list[Artist]:
         """Draw the curves, and the user's data over them. Returns the legend's entries."""
@@ -109,7 +118,9 @@ class Curves:
         marker = style.MARKERS[dash]
         is_simulated = self.has_simulation and curve.result == "mfpt"
         trace = Trace(xs, ys)
-        if self.is_discrete or xs.size < 2:
+        if self.roots:
+            trace = self._draw_roots(self.roots, rows, curve.result, look, marker)
+        elif self.is_discrete or xs.size < 2:
             self._draw_as_points(xs, ys, look, marker, is_simulated)
         elif self.scene.fields[curve.result].role is Role.BEST or curve.result.startswith("best_"):
             _draw_best_rate(self.axes, xs, ys, look)
@@ -123,6 +134,28 @@ class Curves:
             self._draw_simulated(rows, color, marker)
         # The x axis spans all that was asked for, even where the curve is infinite.
         self.axes.update_datalim(np.column_stack([xs, np.ones(xs.size)]), updatey=False)
+        return trace
+
+    def _draw_roots(
+        self, roots: AllRoots, points: Array, result: str, look: Look, marker: str
+    ) -> Trace:
+        """Draw every branch. If the points are few or discrete, each root also gets a marker."""
+        bounds = np.append(roots.first_rows, roots.directions.size)
+        rows = np.concatenate([np.arange(bounds[point], bounds[point + 1]) for point in points])
+        xs = np.repeat(self.xs[points], np.diff(bounds)[points])
+        trace = Trace(xs, scales.drawable(roots.table[result][rows]))
+        dot: Look = {
+            "color": look["color"],
+            "marker": marker,
+            "ls": "none",
+            "ms": style.marker_size(),
+        }
+        if self.is_discrete or self.frame.x not in self.scene.inputs:
+            self.axes.plot(*trace[:2], **dot, label=CURVE_LABEL)
+            return trace
+        lines = branches(roots, points, self.xs[points], result)
+        self.axes.plot(lines.xs, scales.drawable(lines.ys), **look)
+        self.axes.plot(*(trace[:2] if points.size <= FEW_POINTS else lines.dots), **dot)
         return trace
 
     def _draw_as_points(

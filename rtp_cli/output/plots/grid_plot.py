@@ -1,9 +1,12 @@
 """Draws the figure of a sweep over a grid of parameters. Each frame has curves or a surface."""
 
+import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 
 from rtp_cli.arrays import Array
+from rtp_cli.errors import warn
+from rtp_cli.output.plots.branches import AllRoots
 from rtp_cli.output.plots.curves import Curves
 from rtp_cli.output.plots.data_overlay import FrameContents, FrameOverlay, read_overlays
 from rtp_cli.output.plots.frame import Frame
@@ -76,6 +79,12 @@ class GridDrawing:
     def draw(self, table: Table) -> Figure:
         scene = self._scene
         frames = self._frames
+        roots = None
+        if scene.root_directions is not None:
+            roots = AllRoots(table, scene.sections[0].results[0], np.array(scene.root_directions))
+            if any(frame.y for frame in frames) and (table["root"] > 1).any():
+                warn("a surface shows only each point's first root; choose another with --within")
+            table = {name: cells[roots.first_rows] for name, cells in table.items()}
         # A column on an axis may hold its numbers as text.
         on_axes = {name for frame in frames for name in (frame.x, frame.y) if name}
         numbers = {name: as_numbers(table[name]) for name in on_axes}
@@ -91,7 +100,7 @@ class GridDrawing:
                 overlay_entries, _ = overlay.draw(axes)
                 entries.append(marks + overlay_entries)
             else:
-                entries.append(Curves(axes, scene, frame, table, plot_style).draw(overlay))
+                entries.append(Curves(axes, scene, frame, table, plot_style, roots).draw(overlay))
             # A note's y, and the key `ylabel`, are meant for the section's first result.
             first = next(other for other in frames if other.section == frame.section)
             ys = [frame.y] if frame.y else frame.results

@@ -35,6 +35,10 @@ class WideTable:
             scene = result.scene
             if not isinstance(scene, GridScene):
                 raise CannotDrawError("it has no curves")
+            if scene.root_directions is not None:
+                raise CannotDrawError(
+                    "a point may have several roots; choose columns with --select"
+                )
             xs = [self._add_curves(scene, section) for section in scene.sections]
         except CannotDrawError as error:
             raise InputError(f"cannot make this table wide: {error}") from None

@@ -1,0 +1,127 @@
+"""A table of the roots of an equation, or of the minima of a formula, over a plan's grids."""
+
+from collections import deque
+from collections.abc import Generator, Iterator
+from contextlib import closing
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from rtp_cli.errors import warn
+from rtp_cli.planning.chunks import Chunk, cell_text
+from rtp_cli.planning.plan import Plan
+from rtp_cli.planning.search import Search
+from rtp_cli.running.evaluation import InputChunk
+from rtp_cli.running.exact_table import TASK_SECONDS, ExactTable
+from rtp_cli.running.result import Progress, Resources, SampleSink
+from rtp_cli.running.searching import Found, SearchTask, range_of_left_side, searched
+
+if TYPE_CHECKING:
+    from rtp_cli.running.scenes import Scene
+
+TRIALS_PER_POINT = 350  # A search tries about this many values of the unknown.
+QUICK_TRIAL_SECONDS = 2e-7  # This is one trial with only the quick quantities.
+FEWEST_POINTS = (
+    16  # In a smaller task, the many small steps of a search would take most of the time.
+)
+
+
+class _Remark:
+    """One line about all the points at which something is so, with the first as its example."""
+
+    def __init__(self) -> None:
+        self.count = 0
+        self.example = ""
+
+
+class SearchTable(ExactTable):
+    unit = "point"
+
+    def __init__(self, plan: Plan, search: Search, resources: Resources) -> None:
+        super().__init__(plan, resources)
+        self._search = search
+        self._row_seconds = TRIALS_PER_POINT * (self._row_seconds + QUICK_TRIAL_SECONDS)
+        self._directions: list[float] | None = None  # Only a plot needs them.
+
+    def chunks(
+        self, progress: Progress = lambda _: None, sink: SampleSink | None = None
+    ) -> Generator[Chunk, None, None]:
+        waiting: deque[InputChunk] = deque()
+        no_root = _Remark()
+        stretch = _Remark()
+
+        def tasks() -> Iterator[SearchTask]:
+            for input_chunk in self._input_chunks():
+                waiting.append(input_chunk)
+                yield SearchTask(input_chunk.inputs, input_chunk.grid.results, self._search)
+
+        with closing(self._run(searched, tasks())) as done:
+            for found in done:
+                input_chunk = waiting.popleft()
+                for message in found.warnings:
+                    warn(message)
+                self._note(found, input_chunk, no_root, stretch)
+                if self._directions is not None:
+                    self._directions += found.directions.tolist()
+                progress(input_chunk.inputs.size)
+                yield found.chunk
+        self._say(no_root, "has no root")
+        self._say(stretch, "holds along a whole stretch, for which no root is given")
+
+    def _rows_per_chunk(self) -> int:
+        return max(int(TASK_SECONDS / self._row_seconds), FEWEST_POINTS)
+
+    def _note(self, found: Found, points: InputChunk, no_root: _Remark, stretch: _Remark) -> None:
+        search = self._search
+        if found.without_roots.size and not no_root.count:
+            first = found.without_roots[:1]
+            task = SearchTask(points.inputs.take(first), points.grid.results, search)
+            least, greatest = range_of_left_side(task)
+            values = f"takes values from {least:.6g} to {greatest:.6g}"
+            if np.isnan(least):
+                values = "is not defined"
+            elif f"{least:.6g}" == f"{greatest:.6g}":
+                values = f"is always {least:.6g}"
+            no_root.example = (
+                f"{self._where(points, first[0])}its left side {values} for {search.unknown} "
+                f"from {search.low:g} to {search.high:g}"
+            )
+        no_root.count += found.without_roots.size
+        if found.stretches and found.stretches.rows.size:
+            rows, starts, ends = found.stretches
+            stretch.example = stretch.example or (
+                f"{self._where(points, rows[0])}its sides agree to within their accuracy for "
+                f"{search.unknown} from {starts[0]:.6g} to {ends[0]:.6g}"
+            )
+            stretch.count += np.unique(rows).size
+
+    def _where(self, points: InputChunk, row: int) -> str:
+        """Names one point by the values that tell it from the others."""
+        if self.points == 1:
+            return ""
+        grid = points.grid
+        varying = [*grid.rows, *(name for name, axis in grid.axes.items() if axis.size > 1)]
+        cells = {
+            name: points.inputs.columns[name].rows(points.inputs.size)[row]
+            for name in self._plan.inputs
+            if name in (*varying, "label") and name in points.inputs.columns
+        }
+        settings = ", ".join(f"{name} = {_short(cell)}" for name, cell in cells.items())
+        return f"at {settings or 'the first'}, "
+
+    def _say(self, remark: _Remark, verdict: str) -> None:
+        if remark.count:
+            equation = " = ".join(side.formula.text for side in self._search.goal if side.formula)
+            share = f"at {remark.count:,} of {self.points:,} points, " if self.points > 1 else ""
+            warn(f"{share}{equation} {verdict}: {remark.example}")
+
+    def _scene(self) -> "Scene":
+        scene = self._grid_scene(simulated=False)
+        if not self._search.is_equation:
+            return scene
+        self._directions = []
+        return scene._replace(root_directions=self._directions)
+
+
+def _short(cell: object) -> str:
+    return f"{cell:.6g}" if isinstance(cell, float) else cell_text(cell)

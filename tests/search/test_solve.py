@@ -1,0 +1,217 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+from pytest import approx
+from scipy.optimize import brentq
+
+import rtp_cli
+from rtp_cli import Model, best_r, cv, mfpt, quantile, run_spec
+
+BEST = best_r(Model())
+LEAST = mfpt(Model(r=BEST))
+
+
+def root(function, low, high):
+    return brentq(function, low, high, xtol=1e-300, rtol=1e-15)
+
+
+def rates_for(time, **fixed):
+    best = best_r(Model(**fixed))
+    return [root(lambda r: mfpt(Model(r=r, **fixed)) - time, best, end) for end in (1e-9, 100)]
+
+
+def test_both_rates_are_found(rtp):
+    result = rtp("solve mfpt=20 --over r -q cv -q mfpt")
+    assert result.numbers("r") == approx(rates_for(20), rel=1e-12)
+    assert result.numbers("cv") == approx(cv(Model(r=rates_for(20))), rel=1e-12)
+    assert (result.column("root"), result.err) == (["1", "2"], "")
+    assert rtp("solve mfpt = 20 --over r -q cv -q mfpt") == result
+
+
+def test_no_root_is_an_answer(rtp):
+    result = rtp("solve mfpt=5 --over r")
+    assert (result.column("r"), result.column("root")) == (["nan"], ["0"])
+    assert result.err.count("\n") == 1 and f"from {LEAST:.6g} to inf" in result.err
+
+
+@pytest.mark.parametrize(
+    ("equation", "flags"),
+    [("1/(mfpt - 20) = 0", "--over r"), ("cdf = 0.05", "--over t --sigma0 -1")],
+)
+def test_a_pole_or_a_jump_is_no_root(rtp, equation, flags):
+    result = rtp(f"solve {flags}", equation)
+    assert result.column("root") == ["0"] and "has no root" in result.err
+    assert ("from -inf to inf" in result.err) == ("mfpt" in equation)
+
+
+def test_roots_beside_a_pole_are_found(rtp):
+    found = rtp("solve --over r", "1/(mfpt - 20) = 1000").numbers("r")
+    assert found == approx(rates_for(20.001), rel=1e-9)
+
+
+@pytest.mark.parametrize("within", ["2:3", "1:2"])
+def test_a_root_at_an_end_is_found_once(rtp, within):
+    assert rtp(f"solve mfpt=mfpt(r=2) --over r --within {within}").numbers("r") == [2]
+
+
+@pytest.mark.parametrize("above", [1e-3, 1e-7, 1e-10])
+def test_two_close_roots_are_both_found(rtp, above):
+    found = rtp(f"solve mfpt={LEAST + above!r} --over r").numbers("r")
+    assert found == approx(rates_for(LEAST + above), rel=1e-9)
+
+
+def test_a_curve_that_touches_gives_one_root(rtp):
+    assert rtp("solve mfpt=mfpt(r=best_r) --over r").numbers("r") == approx([BEST], rel=1e-9)
+
+
+@pytest.mark.parametrize("spoiler", ["0*sqrt(r - 1)", "(1/(r > 1) - 1)"])
+def test_nan_or_inf_hides_no_root(rtp, spoiler):
+    found = rtp("solve --over r", f"mfpt + {spoiler} = 20").numbers("r")
+    assert found == approx(rates_for(20)[1:], rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("line", "ends"),
+    [("survival=1 --over t", "0 to 0.5"), ("decay_rate=decay_rate(mu=2) --over mu", "0 to inf")],
+)
+def test_a_stretch_is_reported_as_one(rtp, line, ends):
+    result = rtp(f"solve {line}")
+    assert result.column("root") == ["0"]
+    assert result.err.count("\n") == 1 and "stretch" in result.err and ends in result.err
+
+
+@pytest.mark.parametrize(
+    ("name", "fixed"),
+    [
+        ("kappa0", {}),
+        ("v", {}),
+        ("dwell", {"threshold": "gamma", "shape": 2}),
+        ("refractory", {"dwell": 0.2}),
+        ("far_wall", {"r": 0.02, "dwell": 0.3}),
+        ("shape", {"threshold": "negbin", "local_time": "reset", "mu": 2.2}),
+    ],
+)
+def test_any_continuous_parameter_is_an_unknown(name, fixed):
+    time = mfpt(Model(**fixed, **{name: 1.7}))
+    table = run_spec({"solve": f"mfpt = {time!r}", "over": name, **fixed})
+    assert table[name] == approx([1.7], rel=1e-9)
+
+
+def test_an_argument_is_an_unknown(rtp):
+    assert rtp("solve cdf=0.9 --over t").numbers("t") == approx([quantile(Model(), 0.9)], rel=1e-8)
+
+
+def test_derived_parameters_follow_a_variable(rtp):
+    result = rtp("solve mfpt=5 --over D --within 0.1:50 --alpha 3 --v sqrt(2*alpha*D)")
+    speed = root(lambda v: mfpt(Model(alpha=3, v=v)) - 5, 1, 10)
+    assert result.numbers("v") == approx([speed], rel=1e-12)
+    assert result.numbers("D") == approx([speed**2 / 6], rel=1e-12)
+
+
+def test_resetting_starts_to_help_where_the_cv_is_one(rtp):
+    """The criterion of Pal and Reuveni, for a reset that starts everything afresh."""
+    (length,) = rtp("solve cv=1 --over far_wall --r 0 --mu 0 --sigma0 0").numbers("far_wall")
+    shorter, longer = best_r(Model(mu=0, sigma0=0, far_wall=length * np.array([0.999, 1.001])))
+    assert shorter == 0 < longer
+
+
+@pytest.mark.parametrize(
+    ("equation", "flags", "words"),
+    [
+        ("mfpt", "--over r", ["needs an =", "'mfpt = 20'"]),
+        ("mfpt < 20", "--over r", ["needs an ="]),
+        ("mfpt = 20 = 3", "--over r", ["more than one ="]),
+        ("mfpt = 20", "", ["--over r"]),
+        ("mfpt = 20", "--over r,mu", ["one unknown"]),
+        ("x0 = 2", "--over r", ["does not depend on r"]),
+        ("best_r = 1", "--over r", ["does not depend on r"]),
+        ("mfpt(r=1) = 20", "--over r", ["does not depend on r"]),
+        ("mfpt = 20", "--over shape", ["does not depend on shape"]),
+        ("mfpt = 20", "--over threshold", ["not a number"]),
+        ("occupation = 0.1", "--over ell --t 1", ["whole number"]),
+        ("mfpt = 20", "--over mu --threshold fixed", ["whole number"]),
+        ("mfpt = 20", "--over r --within 5:1", ["is empty"]),
+        ("mfpt = 20", "--over r --within -1:1", ["0:inf"]),
+        ("mfpt = 20", "--over r --within 1", ["two ends"]),
+        ("mfpt = 20*D", "--over D", ["--within"]),
+        ("mfpt = 20", "--over r --mu lin:0:1:100 --max-points 50", ["--max-points"]),
+    ],
+)
+def test_bad_input_is_refused(rtp, equation, flags, words):
+    assert rtp(f"solve {flags}", equation).refused(*words)
+
+
+SPEC = """
+solve: mfpt = goal
+over: r
+within: [0.1, inf]
+variables: {goal: [20, 30]}
+cases: [{label: kept}, {label: cleared, local_time: reset}]
+panels: [{parameters: {alpha: 1}}, {parameters: {alpha: 2}}]
+"""
+
+
+def test_a_spec_is_solved_and_replayed(rtp, folder):
+    Path("s.yaml").write_text(SPEC)
+    rows = rtp("solve s.yaml").rows
+    for row in rows:
+        model = Model(r=float(row["r"]), alpha=float(row["alpha"]), local_time=row["local_time"])
+        assert mfpt(model) == approx(float(row["goal"]), rel=1e-12)
+    assert len(rows) == 8 and rtp("sweep s.yaml -o -").rows == rows
+    assert list(run_spec("s.yaml")["r"]) == [float(row["r"]) for row in rows]
+
+    rtp("solve s.yaml mfpt=2*goal --within 0:1 -q cv -o first.csv")
+    rtp("solve first.run.yaml -o second.csv")
+    assert Path("first.csv").read_text() == Path("second.csv").read_text()
+    assert run_spec("first.run.yaml")["r"][0] == approx(rates_for(40)[0], rel=1e-12)
+
+
+def test_each_row_of_a_file_has_its_own_target(rtp, folder):
+    Path("cells.csv").write_text("strain,x0,measured\na,0.5,20\nb,1,5\nc,1,90\n")
+    result = rtp("solve mfpt=measured --over r --points cells.csv")
+    assert result.column("strain") == list("aabcc") and "at 1 of 3 points" in result.err
+    assert result.numbers("r")[3:] == approx(rates_for(90, x0=1), rel=1e-12)
+
+
+def test_our_table_of_roots_reads_back(rtp):
+    rtp("solve mfpt=20 --over r -o roots.csv")
+    assert rtp("mfpt --points roots.csv").numbers("mfpt") == approx([20, 20])
+    again = rtp("solve mfpt=30 --over mu --points roots.csv")
+    assert again.column("root") == ["1", "1"]
+
+
+@pytest.mark.parametrize("key", ["solve", "minimize", "within"])
+def test_a_new_key_does_not_capture_an_old_name(rtp, folder, key):
+    Path("s.yaml").write_text(f"{key}: &rates [1, 2]\nr: *rates")
+    assert rtp("sweep s.yaml -o -").numbers("r") == [1, 2]
+    assert list(run_spec({"variables": {key: 1}, "r": key}, **{key: 3})["r"]) == [3]
+
+
+def test_workers_change_nothing(rtp):
+    line = "solve cv=1 --over r --mu lin:0.1:5:4000 --workers"
+    assert rtp(line, 1).out == rtp(line, 2).out
+
+
+def branches(figure):
+    xs, ys = figure.axes[0].lines[0].get_data()
+    pieces = np.split(np.column_stack([xs, ys]), np.flatnonzero(np.isnan(xs)))
+    return [piece[1:] for piece in pieces if len(piece) > 1]
+
+
+def test_two_branches_meet_in_a_fold(plot):
+    lower, upper, fold = branches(plot("solve mfpt=20 --over r --mu lin:0:3:40"))
+    assert (np.diff(lower[:, 1]) > 0).all() and (np.diff(upper[:, 1]) < 0).all()
+    tip = root(lambda mu: mfpt(Model(mu=mu, r=best_r(Model(mu=mu)))) - 20, 1, 3)
+    assert fold[:, 0].max() == approx(tip, abs=2e-3)
+
+
+def test_a_branch_keeps_its_line_when_the_first_root_leaves():
+    spec = {"solve": "mfpt = 20", "over": "r", "within": [0.05, 10], "mu": "lin:0:2:41"}
+    upper, lower = branches(rtp_cli.plot(spec))
+    assert len(upper) == 41 and upper[:, 1].min() > 0.5 > lower[:, 1].max()
+
+
+def test_the_advice_for_a_plot_names_another_parameter(rtp):
+    result = rtp("solve mfpt=20 --over r -o a.png")
+    assert result.refused("such as --alpha")
