@@ -97,6 +97,17 @@ def memory() -> None:
         ratio(f"{name}: time for 1e7 / 1e6 rows", large[0], small[0], "<= 10")
 
 
+def solve() -> None:
+    def command(alphas: int) -> list[str]:
+        grid = ["--alpha", f"lin:0.5:3:{alphas}", "--mu", "lin:0:2:100", "--workers", "1"]
+        return [RTP, "solve", "mfpt = 30", "--over", "r", *grid, "--quiet", "-o", "roots.csv"]
+
+    loop, ours = race(1, [PYTHON, str(PEERS / "brentq_loop.py")], command(100))
+    ratio("roots at 1e4 points: a brentq loop / rtp on one core", loop, ours, ">= 10")
+    peaks = (f"{measure(*command(alphas))[1]:.0f} MB" for alphas in (100, 2000))
+    report("peak memory at 1e4 and 2e5 points", ", ".join(peaks), "the same")
+
+
 def start() -> None:
     ours, floor = race(25, [RTP, "mfpt"], [PYTHON, "-c", "import numpy, click"])
     ratio("one point: rtp / importing numpy and click", ours, floor, "<= 1.15")
@@ -173,7 +184,7 @@ def conditions() -> None:
 
 if __name__ == "__main__":
     every = (sweep, variations, points, memory, start, theory, cores, plots, simulate)
-    every += (fit, conditions)
+    every += (solve, fit, conditions)
     parts = {part.__name__: part for part in every}
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
