@@ -51,7 +51,7 @@ def test_dask_gives_the_same_bytes_even_if_a_worker_is_killed(rtp, cluster):
     "line",
     [
         "sweep -q survival -q cv --t lin:0:9:3000 --r 0,1",
-        "solve mfpt=20 --over r --mu lin:0:3:3000",
+        "solve mfpt=20 --over r --mu lin:0:3:9000",
     ],
 )
 def test_slow_exact_work_runs_on_a_cluster_with_its_warnings(rtp, line):
