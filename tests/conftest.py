@@ -1,5 +1,6 @@
 import csv
 import io
+import shlex
 from typing import NamedTuple
 
 import pytest
@@ -42,6 +43,33 @@ def rtp(folder, capsys):
     def call(line, *more):
         status = run([*line.split(), *map(str, more)])
         return Result(status, *capsys.readouterr())
+
+    return call
+
+
+@pytest.fixture
+def follow(rtp):
+    """Run a command line, check that it gives some advice, and do what the advice says.
+
+    Advice that starts with `rtp` is run as it stands. Other advice is flags, which replace the same
+    flags in the line. If the advice is in words, `then` is the line that it asks for.
+    """
+
+    def call(line, advice, then=None):
+        words = shlex.split(line)
+        said = [message for message in rtp("", *words).err.splitlines() if advice in message]
+        assert said, rtp("", *words).err
+        new = shlex.split(then or advice)
+        if then or new[0] == "rtp":
+            words = new[new[0] == "rtp" :]
+        else:
+            for flag in [word for word in new if word.startswith("-") and word in words]:
+                if not flag[1].isdigit():
+                    del words[words.index(flag) : words.index(flag) + 2]
+            words += new
+        result = rtp("", *words)
+        assert result.status == 0 and said[0] not in result.err, result.err
+        return result
 
     return call
 

@@ -210,8 +210,3 @@ def test_a_branch_keeps_its_line_when_the_first_root_leaves():
     spec = {"solve": "mfpt = 20", "over": "r", "within": [0.05, 10], "mu": "lin:0:2:41"}
     upper, lower = branches(rtp_cli.plot(spec))
     assert len(upper) == 41 and upper[:, 1].min() > 0.5 > lower[:, 1].max()
-
-
-def test_the_advice_for_a_plot_names_another_parameter(rtp):
-    result = rtp("solve mfpt=20 --over r -o a.png")
-    assert result.refused("such as --alpha")
