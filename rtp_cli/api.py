@@ -103,7 +103,11 @@ def simulate(
     t_max = t_max if t_max == inf else positive_number("t_max", str(t_max))
     allowed = budget.MAX_EVENTS if max_events is None else max_events
     events_each = budget.events_per_particle(batch, t_max)
-    budget.refuse_beyond(allowed, budget.cost_in_events(events_each, n))
+
+    def cost_at(cut_off: float) -> float:
+        return budget.cost_in_events(budget.events_per_particle(batch, cut_off), n)
+
+    budget.refuse_beyond(allowed, cost_at, t_max, n)
 
     experiment = Experiment(
         particles=n,

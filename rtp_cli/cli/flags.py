@@ -111,15 +111,14 @@ def parameters(reads: str, *arguments: str) -> Decorator:
 
 
 quiet = click.option("--quiet", is_flag=True, help="Show only warnings and errors.")
-quantities = click.option(
-    "-q",
-    "--quantity",
-    "quantities",
-    multiple=True,
-    metavar="NAME",
-    shell_complete=words(QUANTITIES),
-    help="What to compute, or NAME=FORMULA. Repeat it for more.  [default: mfpt]",
-)
+
+
+def _quantities(help: str) -> Decorator:
+    offers = words(QUANTITIES)
+    names = ("-q", "--quantity", "quantities")
+    return click.option(*names, multiple=True, metavar="NAME", shell_complete=offers, help=help)
+
+
 grids = together(
     [
         _text(
@@ -165,8 +164,9 @@ outputs = together(
             multiple=True,
             metavar="KEY=VALUE",
             shell_complete=words(f"{key}=" for key in PLOT_KEYS),
-            help=f"Set a plot key: {', '.join(PLOT_KEYS)}. "
-            "Entries go as in rc.font.size=14 or labels.mfpt=TEXT.",
+            help="Change the plot, as in yscale=log, xlim=0,5, 'xlabel=rate (1/s)', color=mu (one "
+            "colour for each mu), colors=red,blue, style=slides, mark=true (mark each minimum) or "
+            f"rc.font.size=14. Repeat it for more. The keys are {', '.join(PLOT_KEYS)}.",
         ),
         click.option(
             "--data",
@@ -292,7 +292,12 @@ checks = together(
     ]
 )
 GROUPS: dict[str, Decorator] = {
-    "quantities": quantities,
+    "quantities": _quantities(
+        "What to compute: a name, or NAME=FORMULA. Repeat it for more.  [default: mfpt]"
+    ),
+    "more_quantities": _quantities(
+        "Also compute this: a name, or NAME=FORMULA. Repeat it for more."
+    ),
     "outputs": together([grids, outputs]),
     "fit_outputs": outputs,
     "times": times,

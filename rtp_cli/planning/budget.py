@@ -4,6 +4,9 @@ Cost is counted in events. An event is a turn or an absorption of one particle. 
 reversal, at a reset and at the far wall.
 """
 
+from collections.abc import Callable
+from math import ceil, floor, log10
+
 import numpy as np
 
 from rtp_cli.arrays import Array
@@ -18,6 +21,7 @@ MAX_PATH_EVENTS = 10**6  # A single path gets fewer, since all of it is held in 
 FEWEST_CHARGED = 10_000  # A step of the simulator takes about as long for any fewer particles.
 # A heavy tail can hide behind a modest mean, so a run is stopped at this multiple of its budget.
 OVERRUN_FACTOR = 20
+T_MAX_EXAMPLES = (100, 10, 1, 0.1, 1e-2, 1e-3, 1e-6, 1e-9)  # A message offers the first that works.
 
 
 def has_infinite_mean(batch: Batch) -> Array:
@@ -45,7 +49,8 @@ def _refuse_infinite_mean(batch: Batch) -> None:
     for where, why in infinite_mean(batch):
         if where.any():
             raise InputError(
-                f"the mean time is infinite {why}; give --t-max to cut the particles off"
+                f"the mean time is infinite {why}; "
+                f"cut the particles off, as with --t-max {T_MAX_EXAMPLES[0]}"
             )
 
 
@@ -54,13 +59,37 @@ def cost_in_events(events_each: Array, particles: int) -> float:
     return float(events_each.sum()) * max(particles, FEWEST_CHARGED)
 
 
-def refuse_beyond(budget: float, events: float) -> None:
-    if not events <= budget:  # Unlike `events > budget`, this refuses nan too.
-        size = f"about {events:.2g}" if np.isfinite(events) else "more than 1e+308"
-        raise InputError(
-            f"this would take {size} events, and the budget is {budget:.2g}; simulate fewer "
-            "particles or points, cut them off with --t-max, or raise it with --max-events"
-        )
+def refuse_beyond(
+    budget: float, cost_at: Callable[[float], float], t_max: float, particles: int = 1
+) -> None:
+    """Refuse a run that costs too much, with remedies that are each enough.
+
+    `cost_at` gives the run's cost in events for any t_max. It has `particles` at each point.
+    """
+    events = cost_at(t_max)
+    if events <= budget:
+        return
+    is_finite = np.isfinite(events)
+    affordable = particles * budget / events if is_finite else 0
+    shorter = (time for time in T_MAX_EXAMPLES if time < t_max and cost_at(time) <= budget)
+    if affordable >= FEWEST_CHARGED:  # Still fewer particles would be no quicker.
+        remedy = f"simulate fewer particles with -n {_leading_digit(affordable, floor):.0f}"
+    elif time := next(shorter, None):
+        remedy = f"cut the particles off early with --t-max {time:g}"
+    else:
+        remedy = "simulate fewer points"
+    if is_finite:
+        remedy += f", or allow it with --max-events {_leading_digit(events, ceil):.0e}"
+    size = f"about {events:.2g}" if is_finite else "more than 1e+308"
+    raise InputError(
+        f"this would cost {size} events (reversals and resets), and the budget is {budget:.2g}; "
+        + remedy
+    )
+
+
+def _leading_digit(number: float, rounded: Callable[[float], int]) -> float:
+    unit = 10.0 ** floor(log10(number))
+    return rounded(number / unit) * unit
 
 
 def step_limit(budget: float) -> float:

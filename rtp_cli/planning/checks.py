@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from rtp_cli.arrays import Array, Values
-from rtp_cli.errors import ConflictError, InputError
-from rtp_cli.model import Model
+from rtp_cli.errors import ConflictError, InputError, warn
+from rtp_cli.model import Batch, Model
 from rtp_cli.model.aliases import ALIASES, MEAN_SOURCES
 from rtp_cli.model.own_names import is_parameter, parameters_in
 from rtp_cli.model.parameters import PARAMETERS
@@ -53,14 +53,39 @@ def check_grid(
             _check_call(inputs, call, formula, grid.results)
 
 
+def warn_if_delta_is_zero(grids: list[Grid]) -> None:
+    """Explain a table of zeros. The search ends at the first wall that has a memory."""
+    grids = [
+        grid
+        for grid in grids
+        if any(Call("delta", ()) in calls_in(result.term) for result in grid.results.values())
+    ]
+    always_absorbs = True
+    for grid in grids:
+        for positions in grid.position_chunks():
+            for part in grid.inputs(positions).models:
+                batch = Batch.of(part.model)[0]
+                with np.errstate(all="ignore"):
+                    if not batch.law.is_memoryless.all():
+                        return
+                always_absorbs &= not np.any(batch.mu)
+    if grids:
+        remedy = "--mu 1" if always_absorbs else "--threshold poisson"
+        warn(
+            "delta is 0 in every row, because a wall with no memory has nothing for a reset to "
+            f"clear; for a wall with a memory, use {remedy}"
+        )
+
+
 def _check_arguments(grid: Grid, call: Call, points: PointTable | None) -> None:
     """Refuse a quantity that lacks an argument in some row, such as survival without t."""
     for name in QUANTITIES[call.quantity].needs:
         if name in (*grid.axes, *grid.formulas, *dict(call.changes)):
             continue
         meaning = PARAMETERS[name].meaning
+        example = 0.5 if name == "prob" else 2
         missing = InputError(
-            f"{call.quantity} needs {name}, the {meaning}; set it, or give --{name}"
+            f"{call.quantity} needs {name}, the {meaning}; set it, as in --{name} {example}"
         )
         if points is None or name not in grid.rows:
             raise missing

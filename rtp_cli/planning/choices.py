@@ -27,10 +27,12 @@ def command_to_run(spec: Spec, typed: Command) -> Command:
         with located(spec.command_place):
             if standard_name(spec.command) not in COMMANDS:
                 raise unknown("command", spec.command, COMMANDS)
+        named = COMMANDS[standard_name(spec.command)]
+        if typed.follows_spec or typed.name == named.name:
+            is_replay = spec.versions is not None  # A run file holds what -q once added.
+            return named._replace(adds_quantities=typed.adds_quantities or is_replay)
     if not typed.follows_spec:
         return typed
-    if spec.command is not None:
-        return COMMANDS[standard_name(spec.command)]
     if spec.times:
         return FIT
     if spec.solve:
@@ -72,6 +74,8 @@ def with_quantities(
     def to_compute(asked: tuple[RequestedResult, ...] | None) -> tuple[RequestedResult, ...]:
         if command.quantities:
             wanted = (*map(RequestedResult, command.quantities), *in_file)
+            if command.adds_quantities and command.work is Work.EXACT:
+                wanted += asked or ()
             if left_out := [result.name for result in asked or () if result not in wanted]:
                 warn(f"rtp {command.name} leaves out {', '.join(left_out)}; use rtp sweep for that")
         else:
@@ -107,7 +111,6 @@ def simulation_options(spec: Spec, command: Command) -> SimulationOptions | None
         return None
     if "seed" not in options:
         options["seed"] = int(np.random.default_rng().integers(SEED_RANGE))
-        warn(f"no seed was given, so one was drawn; repeat this run with --seed {options['seed']}")
     return options
 
 

@@ -23,6 +23,7 @@ class Command(NamedTuple):
     example: str  # A command line that ends its --help.
     work: Work = Work.EXACT
     quantities: tuple[str, ...] = ()  # What it computes. If there are none, the user chooses.
+    adds_quantities: bool = False  # Whether those that the user asks for are computed as well.
     arguments: frozenset[str] = frozenset()  # It has flags for these arguments, such as t and x.
     options: tuple[str, ...] = ("outputs", "workers")  # Its groups of flags, from cli/flags.py.
     # This says when it writes NAME.csv and NAME.png if there is no -o. Otherwise it prints.
@@ -93,9 +94,11 @@ FIT = Command(
 _DECLARED = (
     Command(
         "mfpt",
-        "The mean first-passage time.",
+        "The mean time to absorption (mean first-passage time).",
         "rtp mfpt --r 0.1,0.5,1 --sigma0 -1 --kappa0 2",
         quantities=("mfpt",),
+        arguments=ARGUMENTS,
+        options=("more_quantities", "outputs", "workers"),
         adds_simulated_points=True,
     ),
     SWEEP,
@@ -120,6 +123,8 @@ _DECLARED = (
         writes NAME.csv and NAME.png here.""",
         "rtp delta --mu lin:0:3:61 --alpha 0.5,1,2 -o delta.png",
         quantities=("delta",),
+        arguments=ARGUMENTS,
+        options=("more_quantities", "outputs", "workers"),
         saves="with a spec",
         draws="by size",
     ),
@@ -132,7 +137,8 @@ _DECLARED = (
         With no --t, it picks times that show the whole distribution.""",
         "rtp distribution --sigma0 -1 -o times.png",
         quantities=("survival", "fpt_density"),
-        arguments=frozenset({"t"}),
+        arguments=ARGUMENTS,
+        options=("more_quantities", "outputs", "workers"),
         picks_times=True,
     ),
     Command(

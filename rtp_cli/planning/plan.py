@@ -5,6 +5,7 @@ from math import inf, prod
 from typing import TYPE_CHECKING, NamedTuple
 
 from rtp_cli.arrays import Array
+from rtp_cli.errors import warn
 from rtp_cli.planning.command_list import Command
 from rtp_cli.planning.grid import Grid
 from rtp_cli.planning.record import Record
@@ -50,6 +51,13 @@ class Plan(NamedTuple):
     record: Record  # What the run file will hold.
     times: "Times | None" = None  # The measured times, if this is a fit.
     search: Search | None = None  # It is None for the best rates, which the theory finds itself.
+    seed_was_drawn: bool = False  # Whether the user gave no seed.
+
+    def tell_drawn_seed(self) -> None:
+        """This is said when the simulation begins, and so not for a run that is refused."""
+        if self.sampling and self.seed_was_drawn:
+            seed = self.sampling.seed
+            warn(f"no seed was given, so one was drawn; repeat this run with --seed {seed}")
 
     @property
     def size(self) -> int:

@@ -5,7 +5,7 @@ from rtp_cli.model.own_names import refuse_two_meanings
 from rtp_cli.planning import choices, layers
 from rtp_cli.planning.assembly import assemble_plan
 from rtp_cli.planning.cases import names_in_formulas, resolve_cases, warn_of_defaults
-from rtp_cli.planning.checks import check_grid
+from rtp_cli.planning.checks import check_grid, warn_if_delta_is_zero
 from rtp_cli.planning.command_list import SWEEP, Command, Work
 from rtp_cli.planning.plan import Plan, panel_letter
 from rtp_cli.planning.record import record
@@ -49,12 +49,13 @@ def make_plan(spec: Spec, command: Command = SWEEP, max_points: int = MAX_POINTS
         return plan_of_fits(spec, command)
     points = _read_points(spec, max_points)
     spec = choices.with_quantities(spec, command, points, search)
+    has_seed = "seed" in (spec.simulation or {})
     spec = spec._replace(simulation=choices.simulation_options(spec, command))
     if command.picks_times and not _sets_time_everywhere(spec, points):
         spec = _with_time_axis(spec, points, max_points)
     if search:
         return _plan_of_search(spec, command, points, max_points, search)
-    return _plan_of_points(spec, command, points, max_points)
+    return _plan_of_points(spec, command, points, max_points)._replace(seed_was_drawn=not has_seed)
 
 
 def _plan_of_search(
@@ -98,6 +99,8 @@ def _plan_of_points(
         if search:
             check_search(search, grid, settings.laws)
         check_grid(grid, settings, points, () if search else spec.over)
+    if not search:
+        warn_if_delta_is_zero(grids)
     if points:
         warn_of_defaults(points, cases)
         warn_of_stale_results(points, [*columns.inputs, *columns.results], spec.overrides)
@@ -113,10 +116,10 @@ def _refuse_too_many_rows(rows: int, max_points: int, columns: TableColumns) -> 
     input_count = len(columns.inputs) + len(columns.carried)
     bytes_per_row = BYTES_PER_INPUT * input_count + BYTES_PER_RESULT * len(columns.results)
     gigabytes = rows * bytes_per_row / 10**9
-    size = f"{gigabytes:,.0f}" if gigabytes > 10 else f"{gigabytes:.2g}"
+    size = f" (about {gigabytes:,.0f} GB of CSV)" if gigabytes >= 1 else ""
     raise InputError(
-        f"this table would have {rows:,} rows (about {size} GB of CSV), "
-        f"and the limit is {max_points:,}; use fewer points, or raise --max-points"
+        f"this table would have {rows:,} rows{size}, and the limit is {max_points:,}; "
+        f"use fewer points, or allow them with --max-points {rows}"
     )
 
 

@@ -158,7 +158,7 @@ def _range(name: str, within: Within | None) -> tuple[float, float]:
         allowed = f"{number_text(float(parameter.low))}:{number_text(float(parameter.high))}"
         raise PlacedError(
             f"{within.place}: {':'.join(within.written())} goes beyond what {name} can be; "
-            f"keep it within {allowed}"
+            f"the widest range is --within {allowed}"
         )
     return within.low, within.high
 

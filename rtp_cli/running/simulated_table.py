@@ -2,13 +2,14 @@
 
 from collections.abc import Generator, Iterator
 from contextlib import closing
+from functools import cached_property
 from math import copysign, inf, isclose, nan
 from typing import NamedTuple
 
 import numpy as np
 
 from rtp_cli.arrays import Array
-from rtp_cli.errors import warn
+from rtp_cli.errors import InputError, warn
 from rtp_cli.model import Batch
 from rtp_cli.planning import budget
 from rtp_cli.planning.chunks import Chunk, Column, join_chunks
@@ -35,7 +36,6 @@ class _SimulatedRows(NamedTuple):
 
     rows: Array
     batch: Batch  # Their parameters.
-    events_each: Array  # The mean number of events of one particle in each row.
 
 
 class SimulatedTable(ExactTable):
@@ -48,13 +48,16 @@ class SimulatedTable(ExactTable):
         self._sampling = sampling
         self._max_events = resources.max_events or budget.MAX_EVENTS
         self._histogram: Histogram | None = None  # Only the plot of a single point has one.
-        rows = self._count_rows_and_check_budget()
+        budget.refuse_beyond(self._max_events, self._cost_at, sampling.t_max, sampling.n)
+        parts = (part for chunk in self._input_chunks() for part in self._simulated_rows(chunk))
+        rows = sum(part.rows.size for part in parts)
         self.total = rows * sampling.n
         self._check = SimulationCheck(rows, sampling.t_max) if resources.check else None
 
     def chunks(
         self, progress: Progress = lambda _: None, sink: SampleSink | None = None
     ) -> Generator[Chunk, None, None]:
+        self._plan.tell_drawn_seed()
         # The blocks of particles come from a separate pass through the table, in the same order,
         # so that workers can start on the next chunk before this one is finished.
         blocks = self._blocks(keep_samples=bool(sink or self._histogram))
@@ -76,20 +79,28 @@ class SimulatedTable(ExactTable):
     def verdict(self) -> str:
         return self._check.conclude() if self._check else ""
 
-    def _count_rows_and_check_budget(self) -> int:
-        simulated_rows = 0
+    def _cost_at(self, t_max: float) -> float:
+        """How many events the table would cost with this cut-off."""
         rows_seen = 0
         cost = 0.0
         for input_chunk in self._input_chunks():
             for part in self._simulated_rows(input_chunk):
-                simulated_rows += part.rows.size
-                cost += budget.cost_in_events(part.events_each, self._sampling.n)
+                events_each = budget.events_per_particle(part.batch, t_max)
+                cost += budget.cost_in_events(events_each, self._sampling.n)
             rows_seen += input_chunk.positions.size
             if rows_seen > ROWS_BEFORE_EXTRAPOLATING and cost > self._max_events:
-                cost *= self.points / rows_seen
-                break
-        budget.refuse_beyond(self._max_events, cost)
-        return simulated_rows
+                return cost * self.points / rows_seen
+        return cost
+
+    @cached_property
+    def _advice_on_cut_off(self) -> str:
+        try:
+            cost = self._cost_at(t_max=inf)
+        except InputError:
+            return "where the exact mean is infinite, no value of t_max can give one"
+        if cost <= self._max_events:
+            return "to get one, leave out --t-max"
+        return "a run with no t_max would be beyond the budget of events"
 
     def _simulated_rows(self, input_chunk: InputChunk) -> Iterator[_SimulatedRows]:
         grid, positions, inputs = input_chunk
@@ -106,16 +117,16 @@ class SimulatedTable(ExactTable):
                 is_finite = ~budget.has_infinite_mean(batch)
                 rows = rows[is_finite]
                 batch = batch.take(is_finite)
-            events_each = budget.events_per_particle(batch, self._sampling.t_max)
-            yield _SimulatedRows(rows, batch, events_each)
+            yield _SimulatedRows(rows, batch)
 
     def _processes(self, input_chunk: InputChunk) -> list[tuple[int, Process, float]]:
         """For each simulated row in order: its number, its process, and a particle's events."""
-        return sorted(
-            (int(row), Process.at(part.batch, index), float(part.events_each[index]))
-            for part in self._simulated_rows(input_chunk)
-            for index, row in enumerate(part.rows)
-        )
+        found = []
+        for rows, batch in self._simulated_rows(input_chunk):
+            events_each = budget.events_per_particle(batch, self._sampling.t_max)
+            for index, row in enumerate(rows):
+                found.append((int(row), Process.at(batch, index), float(events_each[index])))
+        return sorted(found)
 
     def _blocks(self, keep_samples: bool) -> Iterator[Block]:
         """The tasks for the workers. Each is a block of particles from one row."""
@@ -144,7 +155,7 @@ class SimulatedTable(ExactTable):
         if total.censored:
             warn(
                 "some particles were cut off by t_max (see the censored column), "
-                "so their rows have no simulated mean; raise --t-max to get one"
+                f"so their rows have no simulated mean; {self._advice_on_cut_off}"
             )
         return total
 

@@ -32,20 +32,26 @@ class Path(Result):
         inputs = plan.grids[0].inputs(np.arange(1))
         batch, _, _ = Batch.of(inputs.models[0].model)
         limit = resources.max_events or budget.MAX_PATH_EVENTS
-        expected_events = float(budget.events_per_particle(batch, sampling.t_max)[0])
-        budget.refuse_beyond(limit, expected_events)
+        budget.refuse_beyond(
+            limit, lambda t_max: budget.events_per_particle(batch, t_max)[0], sampling.t_max
+        )
+        self._plan = plan
         self._process = Process.at(batch, 0)
         self._events: list[Event] = []
         for event in events(self._process, stream(sampling.seed), sampling.t_max):
             self._events.append(event)
             if len(self._events) > budget.OVERRUN_FACTOR * limit:
-                budget.refuse_beyond(limit, len(self._events))
+                raise InputError(
+                    f"this path has far more events than the budget of {limit:.2g}; "
+                    f"cut it off with --t-max {event.t / budget.OVERRUN_FACTOR:.1g}"
+                )
         if self._events[-1].event == "cutoff":
             warn("the particle was cut off by t_max before it was absorbed")
 
     def chunks(
         self, progress: Progress = lambda _: None, sink: SampleSink | None = None
     ) -> Generator[Chunk, None, None]:
+        self._plan.tell_drawn_seed()
         columns = {}
         for name in Event._fields:
             cells = [getattr(event, name) for event in self._events]
