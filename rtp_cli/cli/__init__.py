@@ -70,7 +70,8 @@ def run(arguments: Sequence[str] | None = None) -> int:
         message = error.format_message()
         if re.search(r"extra arguments? \([-+.\d]", message):
             message += "; put commas between values, with no spaces, as in --r 1,2,3."
-        say(f"error: {message} See rtp --help.")
+        context = getattr(error, "ctx", None)
+        say(f"error: {message} See {context.command_path if context else 'rtp'} --help.")
         return 2
     except InputError as error:
         say(f"error: {error}")

@@ -6,24 +6,14 @@ from typing import Any
 
 import click
 
-from rtp_cli.cli import flags
+from rtp_cli.cli import flags, help_page
 from rtp_cli.cli.messages import information_as_lines
 from rtp_cli.cli.request import execute, worker_count
 from rtp_cli.errors import InputError
+from rtp_cli.model.parameters import PARAMETERS, standard_name
 from rtp_cli.output.output_files import Outputs, is_stream
 from rtp_cli.planning.command_list import COMMANDS, Command, Work
-from rtp_cli.theory.quantities import QUANTITIES
 from rtp_cli.version import __version__
-
-_VALUES_NOTE = (
-    "VALUES is a number, a list (0.1,0.2), lin:FIRST:LAST:POINTS, log:FIRST:LAST:POINTS "
-    "or a formula ('sqrt(2*alpha)')."
-)
-_QUANTITIES_NOTE = "\b\nQuantities:\n" + "\n".join(
-    f"  {name:17} {quantity.meaning}"
-    + (f" ({', '.join(quantity.needs)})" if quantity.needs else "")
-    for name, quantity in QUANTITIES.items()
-)
 
 
 def _epilog(example: str, *notes: str) -> str:
@@ -37,18 +27,37 @@ def _any_spelling(token: str) -> str:
 
 class _Command(click.Command):
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        """Read -o=a.csv as --output=a.csv is read. Click would keep the = in the file's name."""
+        words = self._in_standard_spelling(args)
+        try:
+            return super().parse_args(ctx, list(words))
+        except click.NoSuchOption as error:
+            from rtp_cli.cli.wrong_words import unknown_flag
+
+            commands = {name: _command_named(name) for name in rtp.list_commands(ctx)}
+            raise unknown_flag(error.option_name, words, str(self.name), commands) from None
+
+    def _in_standard_spelling(self, args: list[str]) -> list[str]:
+        """Read --R as --r and --α as --alpha. Split -o=a.csv, where Click would keep the =."""
         options = [p for p in self.params if isinstance(p, click.Option) and not p.is_flag]
         take_values = {name for option in options for name in option.opts}
         words: list[str] = []
         for word in args:
             name, equals, value = word.partition("=")
-            is_a_value = bool(words) and words[-1] in take_values
-            if equals and len(name) == 2 and name in take_values and not is_a_value:
+            if words and words[-1] in take_values:
+                words.append(word)
+            elif name.startswith("--") and standard_name(name[2:]) in (*PARAMETERS, "n"):
+                words.append(flags.flag(standard_name(name[2:])) + equals + value)
+            elif equals and len(name) == 2 and name in take_values:
                 words += [name, value]
             else:
                 words.append(word)
-        return super().parse_args(ctx, words)
+        return words
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        if self.name in COMMANDS:
+            help_page.write_flags(ctx, COMMANDS[self.name].work, formatter)
+        else:
+            super().format_options(ctx, formatter)
 
 
 class _Group(click.Group):
@@ -57,15 +66,26 @@ class _Group(click.Group):
     command_class = _Command
 
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return sorted({*COMMANDS, *self.commands})
+        return list(dict.fromkeys([*COMMANDS, *self.commands]))
+
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        names = self.list_commands(ctx)
+        if _any_spelling(args[0]) not in names and not ctx.resilient_parsing:
+            from rtp_cli.cli.wrong_words import unknown_command
+
+            raise unknown_command(args, names)
+        return super().resolve_command(ctx, args)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        # Click suggests a name for a misspelt one from among the commands that it already has.
-        is_known = cmd_name in self.list_commands(ctx)
-        for name, command in COMMANDS.items():
-            if name not in self.commands and (name == cmd_name or not is_known):
-                self.add_command(_click_command(command))
-        return super().get_command(ctx, cmd_name)
+        return _command_named(cmd_name) if cmd_name in self.list_commands(ctx) else None
+
+
+def _command_named(name: str) -> click.Command:
+    if name not in rtp.commands:
+        rtp.add_command(_click_command(COMMANDS[name]))
+    return rtp.commands[name]
 
 
 @click.group(
@@ -77,7 +97,9 @@ class _Group(click.Group):
 def rtp() -> None:
     """How long a run-and-tumble particle with resetting takes to be absorbed by a wall.
 
-    Most commands take an optional YAML spec, and flags that override it.
+    Flags set the parameters, such as the reset rate --r. Most commands can also read them from a
+    spec, which is a YAML file. Flags override the spec. For a command's flags, run
+    rtp COMMAND --help.
     """
 
 
@@ -86,9 +108,11 @@ def _click_command(command: Command) -> click.Command:
         with information_as_lines(given["quiet"]):
             execute(command, given)
 
-    notes = [_VALUES_NOTE] if command.work is not Work.PATH else []
+    notes = [help_page.VALUES_NOTE] if command.work is not Work.PATH else []
     if not command.quantities:
-        notes.append(_QUANTITIES_NOTE)
+        notes.append(help_page.QUANTITIES_NOTE)
+    elif command.work in (Work.EXACT, Work.FIT):
+        notes.append("rtp sweep --help lists the names for -q.")
     groups = [flags.GROUPS[name] for name in command.options]
     with_flags = flags.together([flags.parameters(command.reads, *command.arguments), *groups])
     epilog = _epilog(command.example, *notes)

@@ -110,7 +110,7 @@ class ModelParameters:
         "reset rate", symbol="r", default=1.0, always_shown=True, fitted_as="rate"
     )
     alpha: ArrayLike = _declared(
-        "reversal rate",
+        "rate at which the particle reverses",
         symbol=r"\alpha",
         default=1.0,
         spellings=("α",),
@@ -119,7 +119,11 @@ class ModelParameters:
     )
     v: ArrayLike = _declared("speed", symbol="v", default=1.0, positive=True, always_shown=True)
     x0: ArrayLike = _declared(
-        "start and reset position", symbol="x_0", default=0.5, spellings=("x₀",), always_shown=True
+        "start and reset distance from the wall",
+        symbol="x_0",
+        default=0.5,
+        spellings=("x₀",),
+        always_shown=True,
     )
     sigma0: ArrayLike = _declared(
         "mean start and reset direction (+1 is away from the wall)",
@@ -133,7 +137,7 @@ class ModelParameters:
         fitted_as="number",
     )
     mu: ArrayLike | None = _declared(
-        "mean threshold",
+        "mean threshold (how often the particle bounces off the wall before it is absorbed)",
         symbol=r"\mu",
         default=1.0,
         follows_others=True,
@@ -165,20 +169,20 @@ class ModelParameters:
         added_later=True,
     )
     threshold: str | None = _declared(
-        "threshold law",
+        "probability law of the threshold",
         default="poisson",
         follows_others=True,
         words=tuple(LAWS),
         always_shown=True,
     )
     local_time: str = _declared(
-        "what a reset does to the collision count",
+        "what a reset does to the count of collisions with the wall",
         default="keep",
         words=("keep", "reset"),
         always_shown=True,
     )
     kappa0: ArrayLike | None = _declared(
-        "reactivity (sets mu = v/kappa0, and makes geometric the default law)",
+        "reactivity of the wall (sets mu = v/kappa0, and makes geometric the default law)",
         symbol=r"\kappa_0",
         infinite=True,
         spellings=("κ0", "κ₀"),
@@ -199,7 +203,7 @@ _ARGUMENTS = (
     Parameter("t", "time", "t", infinite=True),
     Parameter("x", "position", "x"),
     Parameter("ell", "collision count", r"\ell", whole=True, spellings=("ℓ",)),
-    Parameter("prob", "probability", r"\mathrm{quantile\ level}", high=1),
+    Parameter("prob", "probability of a quantile", r"\mathrm{quantile\ level}", high=1),
     Parameter("order", "order of the moment", "n", low=1, high=6, whole=True),
 )
 

@@ -74,9 +74,12 @@ def _best(function: Callable[..., Values], rate: str, label: str) -> Quantity:
 
 _REGISTERED = (
     Quantity(mean.mfpt, r"$\tau$", "mean absorption time"),
-    Quantity(mean.log10_mfpt, r"$\log_{10}\tau$", "its logarithm, which does not overflow"),
+    Quantity(mean.log10_mfpt, r"$\log_{10}\tau$", "log10 of mfpt, which does not overflow"),
     Quantity(
-        mean.delta, r"$\Delta\tau$", "extra time if the count resets", ignores=("local_time",)
+        mean.delta,
+        r"$\Delta\tau$",
+        "extra mean time if resets clear the count",
+        ignores=("local_time",),
     ),
     _best(optimum.best_r, "r", r"best $r$"),
     _best(optimum.best_alpha, "alpha", r"best $\alpha$"),
@@ -86,20 +89,25 @@ _REGISTERED = (
     Quantity(moments.kurtosis, r"excess kurtosis of $T$", "excess kurtosis of the time"),
     Quantity(moments.moment, r"$\mathrm{E}[T^n]$", "raw moment of the time"),
     _in_time(distribution.survival, r"$S(t)$", "chance of not yet being absorbed"),
-    _in_time(distribution.fpt_density, r"$f(t)$", "density of the time, less its point mass"),
+    _in_time(distribution.fpt_density, r"$f(t)$", "density of the time, without point masses"),
     _in_time(distribution.cdf, r"$\mathrm{P}[T \leq t]$", "chance of being absorbed already"),
     Quantity(
         distribution.log10_survival,
         r"$\log_{10} S(t)$",
-        "logarithm of survival",
+        "log10 of survival",
         cost=1e-4,
         accuracy=NUMERICAL_ACCURACY,
     ),
     _in_time(distribution.hazard, r"hazard $f(t)/S(t)$", "rate at which survivors are absorbed"),
-    Quantity(long_run.decay_rate, "decay rate", "the hazard at long times"),
+    Quantity(long_run.decay_rate, "decay rate", "limit of the hazard at long times"),
     Quantity(long_run.mean_collisions, "mean collisions", "mean number of collisions"),
     Quantity(long_run.mean_resets, "mean resets", "mean number of resets"),
-    Quantity(distribution.direct_hit, r"$\mathrm{P}[T = x_0/v]$", "that point mass", bounded=True),
+    Quantity(
+        distribution.direct_hit,
+        r"$\mathrm{P}[T = x_0/v]$",
+        "chance of being absorbed at exactly x0/v",
+        bounded=True,
+    ),
     Quantity(
         quantiles.quantile,
         r"quantile of $T$",
@@ -108,11 +116,17 @@ _REGISTERED = (
         accuracy=NUMERICAL_ACCURACY,
     ),
     _in_time(position.density, r"$p(x, t)$", "density of the survivors' position"),
-    _in_time(position.density_right, r"$p_{+1}(x, t)$", "the part heading away from the wall"),
-    _in_time(position.density_left, r"$p_{-1}(x, t)$", "the part heading toward it"),
+    _in_time(
+        position.density_right, r"$p_{+1}(x, t)$", "density of those heading away from the wall"
+    ),
+    _in_time(position.density_left, r"$p_{-1}(x, t)$", "density of those heading toward the wall"),
     _later(_in_time(position.stuck, "chance of being stuck", "chance of being stuck to the wall")),
     _later(_in_time(position.resting, "chance of resting", "chance of resting after a reset")),
-    Quantity(position.occupation, r"occupation time per length", "mean time spent per length"),
+    Quantity(
+        position.occupation,
+        r"occupation time per length",
+        "mean time spent near x, per unit length",
+    ),
     _in_time(
         position.local_time_pmf, r"$S_\ell(t)$", "chance of ell collisions", ignores=_THRESHOLD
     ),

@@ -60,7 +60,7 @@ def test_help_ends_in_an_example(rtp, name):
         ("mfpt --r 1 2", "--r 1,2"),
         ("sweep sweeps/fig3.yaml", "rtp specs fig3"),
         ("sweep rows.csv", "--points rows.csv"),
-        ("swep", "No such command"),
+        ("swep", "did you mean sweep"),
     ],
 )
 def test_bad_input_is_one_line(rtp, line, words):
