@@ -58,7 +58,7 @@ def execute(command: Command, options: Flags) -> None:
     resources = _resources(flags)
     plan = make_plan(with_flags(spec, _flags_as_spec(flags)), command, max_points)
     if resources.max_events and not plan.sampling:
-        warn_unused("--max-events", "nothing is simulated; add -n")
+        warn_unused("--max-events", "nothing is simulated; to simulate, add -n 10000")
     destination = _destination(command, flags)
     writes_plot = any(kind_of(path) in PLOT_FORMATS for path in destination.paths)
     if not writes_plot and not plan.table.get("wide"):  # a wide table is arranged as a plot is

@@ -77,15 +77,19 @@ def warn_if_delta_is_zero(grids: list[Grid]) -> None:
         )
 
 
+def example_flag(argument: str) -> str:
+    """A flag, with an allowed value, for an argument such as t or prob."""
+    return f"--{argument} {2 if PARAMETERS[argument].accepts(2.0) else 0.5}"
+
+
 def _check_arguments(grid: Grid, call: Call, points: PointTable | None) -> None:
     """Refuse a quantity that lacks an argument in some row, such as survival without t."""
     for name in QUANTITIES[call.quantity].needs:
         if name in (*grid.axes, *grid.formulas, *dict(call.changes)):
             continue
         meaning = PARAMETERS[name].meaning
-        example = 0.5 if name == "prob" else 2
         missing = InputError(
-            f"{call.quantity} needs {name}, the {meaning}; set it, as in --{name} {example}"
+            f"{call.quantity} needs {name}, the {meaning}; set it, as in {example_flag(name)}"
         )
         if points is None or name not in grid.rows:
             raise missing

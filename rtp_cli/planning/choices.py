@@ -1,5 +1,7 @@
 """What is chosen for the user. The choices go into the spec, so that a run file records them."""
 
+import shlex
+
 import numpy as np
 
 from rtp_cli.errors import unknown, warn, warn_unused
@@ -76,8 +78,11 @@ def with_quantities(
             wanted = (*map(RequestedResult, command.quantities), *in_file)
             if command.adds_quantities and command.work is Work.EXACT:
                 wanted += asked or ()
-            if left_out := [result.name for result in asked or () if result not in wanted]:
-                warn(f"rtp {command.name} leaves out {', '.join(left_out)}; use rtp sweep for that")
+            if left_out := [result for result in asked or () if result not in wanted]:
+                flags = shlex.join(word for r in left_out for word in ("-q", r.written()))
+                remedy = f"add {flags}" if command.work is Work.EXACT else "use rtp sweep"
+                names = ", ".join(result.name for result in left_out)
+                warn(f"rtp {command.name} leaves out the spec's {names}; to get that too, {remedy}")
         else:
             wanted = asked or in_file or (() if search else (_MEAN,))
         if spec.over and not search:  # The best rates always come with the least mean time.
@@ -107,7 +112,9 @@ def simulation_options(spec: Spec, command: Command) -> SimulationOptions | None
     elif command.adds_simulated_points and has_means:
         options = {"n": DEFAULT_PARTICLES, "pick": DEFAULT_PICK, **options}
     else:
-        warn_unused("simulation", "it applies to curves of mfpt")
+        warn_unused(
+            "simulation", "only rtp sweep and rtp mfpt add simulated points, and only to mfpt"
+        )
         return None
     if "seed" not in options:
         options["seed"] = int(np.random.default_rng().integers(SEED_RANGE))

@@ -66,7 +66,7 @@ def _warn_of_similar_names(points: PointTable, defaulted: list[str]) -> set[str]
         if target_of(name) in defaulted and (PARAMETERS[name].words or points.is_numeric(column)):
             similar.add(column)
             warn(
-                f"{points.source}: column {shown(column)} is only carried, and "
+                f"{points.source}: column {shown(column)} sets no parameter, and "
                 f"{_default_text(target_of(name))} by default; if it is {name}, rename it to that"
             )
     return similar

@@ -154,7 +154,9 @@ def _read_points(spec: Spec, max_points: int) -> PointTable | None:
     if spec.points is None:
         return None
     if spec.points == spec.path == "-":
-        raise InputError("the spec and the points cannot both come from standard input; save one")
+        raise InputError(
+            "the spec and the points cannot both come from standard input; save one in a file"
+        )
     from rtp_cli.reading.points import read_points
 
     max_bytes = FILE_BYTES_PER_POINT * max(max_points, MAX_POINTS)

@@ -8,6 +8,7 @@ import numpy as np
 from rtp_cli.arrays import Array
 from rtp_cli.errors import InputError, listed, warn
 from rtp_cli.model.parameters import DEFAULTS, standard_name
+from rtp_cli.planning.checks import example_flag
 from rtp_cli.planning.grid import Grid
 from rtp_cli.planning.plan import Sampling
 from rtp_cli.planning.search import Search
@@ -65,7 +66,9 @@ def _result_names(grids: list[Grid], over: tuple[str, ...], sampling: Sampling |
     means = [grid.results["mfpt"] for grid in grids if "mfpt" in grid.results]
     mean_is_redefined = any(mean.term != Call("mfpt") for mean in means)
     if mean_is_redefined and (over or sampling):
-        raise InputError("mfpt is needed as it is here; give your formula another name")
+        raise InputError(
+            "this command needs the column mfpt for the mean time; give your formula another name"
+        )
     if over:
         names.insert(names.index("mfpt") + 1, "optimum")
     if not sampling:
@@ -91,7 +94,8 @@ def refuse_clashes(names: list[str]) -> None:
 def _carried_columns(points: PointTable, ours: list[str]) -> dict[str, Array]:
     """The file's other columns. Any whose name is among `ours` gets a new name."""
     if dropped := [name for name in points.quantities if name not in ours]:
-        warn(f"{', '.join(dropped)} in {points.source} is not recomputed; add it with -q")
+        flags = " ".join(f"-q {name}" for name in dropped)
+        warn(f"{', '.join(dropped)} in {points.source} is left out; to recompute it, add {flags}")
     carried = {}
     for name, column in points.carried.items():
         new_name = name_for_user_column(name, [*ours, *points.carried]) if name in ours else name
@@ -114,7 +118,7 @@ def warn_of_stale_results(points: PointTable, ours: list[str], flags: Collection
     if quantities:
         needs = {need for name in quantities for need in QUANTITIES[standard_name(name)].needs}
         advice = [f"-q {standard_name(name)}" for name in quantities]
-        advice += [f"--{need} VALUES" for need in sorted(needs - set(ours))]
+        advice += [example_flag(need) for need in sorted(needs - set(ours))]
         warn(
             f"{listed(quantities)} in {points.source} is copied, and not recomputed; "
             f"to recompute it, run rtp sweep with {' '.join(advice)}"

@@ -51,7 +51,10 @@ def axis_for(models: Iterable[Model], t_max: float = inf) -> Axis:
     last = max(extent.last for extent in extents)
     last = min(_to_one_digit(last, ceil), t_max)
     if t_max == inf and not all(extent.is_complete for extent in extents):
-        warn("some particles outlast any time axis, so this one shows only the start; set --t")
+        warn(
+            "some particles outlast any time axis, so this one shows only the start; "
+            "choose your own, as in --t log:0.1:1e6:200"
+        )
     if last > WIDEST_LINEAR_RATIO * first:
         # The axis starts earlier than the absorption does, so that the onset can be seen.
         return Range(_to_one_digit(first / 2, floor), last, TIME_COUNT, log=True)

@@ -117,7 +117,7 @@ def _minima(task: SearchTask) -> Found:
     minima = find_minima(_Goal(task).first_part, size, search.low, search.high)
     has_none = np.isnan(minima.x)
     if has_none.any():
-        warn(f"where optimum is none, {name} has no finite value for any {search.unknown} in range")
+        warn(f"{name} has no finite value for any {search.unknown} in the rows with optimum none")
     if np.isneginf(minima.values).any():
         warn(f"{name} is -inf in some rows, where it falls without end; limit it with --within")
     columns = _columns_at(task, np.arange(size), minima.x, nan_is_empty=True)

@@ -63,3 +63,34 @@ def test_delta_is_not_explained_if_some_wall_has_a_memory(rtp):
 def test_a_mean_that_overflows_can_be_had_as_a_logarithm(rtp):
     assert "-q log10_mfpt" in rtp("mfpt --r 3000").err
     assert 652 < rtp("mfpt --r 3000 -q log10_mfpt").numbers("log10_mfpt")[0] < 653
+
+
+FILES = {
+    "s.yaml": "quantities: [cv, half = mfpt/2]",
+    "p.csv": "r,dwell,cdf\n1,2,0.5\n",
+}
+
+
+@pytest.mark.parametrize(
+    ("line", "advice", "then"),
+    [
+        ("mfpt s.yaml", "-q cv -q 'half = mfpt/2'", None),
+        ("mfpt --points p.csv", "--dwell dwell", None),
+        ("sweep --points p.csv", "-q cdf --t 2", None),
+        ("sweep --points ours.csv -q cv", "-q std", "sweep --points ours.csv -q cv -q std"),
+        ("mfpt p.csv", "--points p.csv", "mfpt --points p.csv"),
+        ("mfpt r=1", "--r 1,2", "mfpt --r 1,2"),
+        ("mfpt --var D --v D", "D=1", "mfpt --var D=1 --v D"),
+        ("distribution --r 0 --mu inf", "--t log:0.1:1e6:200", None),
+        ("sweep --max-events 1e7 --seed 1 -q cv", "only to mfpt", "sweep --seed 1 -n 9"),
+        ("sweep --max-events 1e7", "-n 10000", None),
+        ("sweep --r 1,2 --title a", "-o plot.png", None),
+        ("sweep fig3.yaml", "rtp specs fig3 -o fig3.yaml", None),
+        ("figures 6 --x0 1", "rtp sweep fig6 --x0 1 -o fig6.pdf", None),
+    ],
+)
+def test_advice_about_files_works(rtp, follow, folder, line, advice, then):
+    for name, text in FILES.items():
+        (folder / name).write_text(text)
+    rtp("sweep -q std -o ours.csv")
+    follow(line, advice, then)

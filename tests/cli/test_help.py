@@ -68,7 +68,7 @@ def test_a_quantity_is_added_to_those_of_the_command_and_replays(rtp, line, colu
 def test_the_quantities_of_a_spec_are_still_left_out(rtp):
     Path("s.yaml").write_text("quantities: [cv]")
     result = rtp("mfpt s.yaml")
-    assert "cv" not in result.rows[0] and "leaves out cv" in result.err
+    assert "cv" not in result.rows[0] and "add -q cv" in result.err
 
 
 def test_no_message_names_a_flag_that_does_not_exist(rtp):

@@ -101,7 +101,7 @@ def test_an_empty_cell_that_a_spec_fills_gets_no_warning(read, folder):
 @pytest.mark.parametrize("name", ["v0", "v..um.s.", "v_um_s", "v / um/s", "$v_0$", "V₀", "v, um/s"])
 def test_a_column_that_resembles_a_parameter_is_warned_of(read, name):
     text = f'r,"{name}"\n0.5,20\n'
-    assert f"{name!r} is only carried, and v = 1" in read(text).err
+    assert f"{name!r} sets no parameter, and v = 1" in read(text).err
     assert "only carried" not in read(text, "--v 2").err
 
 
