@@ -4,7 +4,10 @@ import os
 import subprocess
 import sys
 
+import yaml
 from support import ROOT, RTP
+
+from rtp_cli.version import __version__
 
 
 def test_the_wheel_works_away_from_the_checkout(folder):
@@ -19,7 +22,8 @@ def test_the_wheel_works_away_from_the_checkout(folder):
     where = "from rtp_cli.reading.bundled import find_spec; print(find_spec('bacterium'))"
     assert run(sys.executable, "-c", where, env=env).startswith(str(site))
     assert (site / "rtp_cli" / "py.typed").exists() and (site / "bin" / "rtp").exists()
-    run(*RTP, "figures", env=env)
+    built = subprocess.run([*RTP, "figures"], env=env, check=True, capture_output=True, text=True)
+    assert "warning" not in built.stderr
     made = {path.name for path in (folder / "figures").iterdir()}
     assert made >= {f"fig{n}.{kind}" for n in range(1, 8) for kind in ("csv", "png", "pdf")}
 
@@ -42,3 +46,9 @@ def test_make_refuses_an_old_python_and_recovers_from_what_one_left(folder):
     refused = make("old")
     assert refused.returncode and "needs Python 3.11" in refused.stderr
     assert make("new").returncode == 0 and (folder / ".venv/base.stamp").exists()
+
+
+def test_the_citation_file_is_for_this_version():
+    citation = yaml.safe_load((ROOT / "CITATION.cff").read_text(encoding="utf-8"))
+    assert citation["version"] == __version__
+    assert citation["references"][0]["url"] in (ROOT / "README.md").read_text(encoding="utf-8")
