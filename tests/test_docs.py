@@ -14,7 +14,7 @@ from pathlib import Path
 import pytest
 from support import ROOT
 
-from rtp_cli.model.parameters import PARAMETERS
+from rtp_cli.model.parameters import DEFAULTS, PARAMETERS
 from rtp_cli.reading.bundled import bundled_specs
 from rtp_cli.reading.sections import PLOT_KEYS, TABLE_KEYS
 from rtp_cli.reading.spec import SPEC_KEYS
@@ -86,3 +86,13 @@ def test_every_name_is_documented():
     names = [*PARAMETERS, *QUANTITIES, *PLOT_KEYS, *TABLE_KEYS, *SPEC_KEYS]
     assert [name for name in names if not re.search(f"[`\n]{name}[`:]", manual)] == []
     assert [name for name in bundled_specs() if f"/{name}.png" not in manual] == []
+
+
+def test_the_readme_is_short_and_gives_the_true_defaults():
+    text = (ROOT / "README.md").read_text(encoding="utf-8")
+    assert len(text.split()) < 800
+    defaults = dict(re.findall(r"^\| `(\w+)` \|.*\| `?([\w.]+)`? \|$", text, re.M))
+    assert set(DEFAULTS) <= set(defaults)
+    for name, shown in defaults.items():
+        default = PARAMETERS[name].default
+        assert shown == ("unset" if default is None else str(default).removesuffix(".0"))
