@@ -39,10 +39,11 @@ class Command(NamedTuple):
 
 SWEEP = Command(
     "sweep",
-    """Any quantities over a grid, as curves.
+    """Any quantities over ranges of parameters, as curves.
 
-    With a spec NAME.yaml and no -o, it writes NAME.csv and NAME.png here. The simulation
-    options put simulated points on curves of mfpt.""",
+    In a plot, the longest list of values is the x axis, and other lists give more curves. With a
+    spec NAME.yaml and no -o, it writes NAME.csv and NAME.png here. Add -n to put simulated points
+    on curves of mfpt.""",
     "rtp sweep --r log:0.01:10:200 -q cv -o cv.png",
     arguments=ARGUMENTS,
     options=("quantities", "outputs", "simulation", "workers"),
@@ -118,9 +119,9 @@ _DECLARED = (
         "delta",
         """The extra time taken if a reset also clears the count.
 
-        This is the mean time with the given law and a resetting count, minus the mean time with a
-        geometric threshold. Two long axes give contours. With a spec NAME.yaml and no -o, it
-        writes NAME.csv and NAME.png here.""",
+        delta is the mean time with --local-time reset, minus that with --local-time keep. It is 0
+        for a wall with no memory, such as one with a geometric threshold. Two long ranges give
+        contours. With a spec NAME.yaml and no -o, it writes NAME.csv and NAME.png here.""",
         "rtp delta --mu lin:0:3:61 --alpha 0.5,1,2 -o delta.png",
         quantities=("delta",),
         arguments=ARGUMENTS,
@@ -145,7 +146,9 @@ _DECLARED = (
         "simulate",
         """Simulated mean times beside the exact ones.
 
-        The plot shows simulated points on the exact curve, or for one point, the distribution.""",
+        sim_mfpt is the simulated mean, and sim_sem is its standard error. z is its distance from
+        the exact mfpt, in standard errors. The plot shows simulated points on the exact curve. For
+        a single point, it shows the distribution of the times.""",
         "rtp simulate --r 0.5,1,2 -n 20000 --seed 1 --check",
         Work.SIMULATION,
         quantities=("mfpt",),
