@@ -18,6 +18,7 @@ from rtp_cli.model.parameters import (
 from rtp_cli.model.thresholds import LAWS
 
 ROUNDING = 1e-14  # relative; a mean that follows from a division may miss a whole number by this
+PMF_IN_WORDS = "the chances of a threshold of 0, 1, 2 and so on, such as 0.2,0.3,0.5"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -69,7 +70,8 @@ def common_shape(arrays: dict[str, Any]) -> tuple[int, ...]:
     except ValueError:
         shapes = ", ".join(f"{name} {np.shape(a)}" for name, a in arrays.items() if np.ndim(a))
         raise InputError(
-            f"these shapes do not broadcast: {shapes}; for a grid, give one as values[:, None]"
+            f"the shapes of these arrays do not broadcast: {shapes}; give them the same length, "
+            "or for a grid make one of them a column, as in np.array(values)[:, None]"
         ) from None
 
 
@@ -78,7 +80,11 @@ def _check_law(settings: dict[str, Any]) -> None:
     law_name = settings["threshold"]
     needed = LAWS[law_name].needs
     if needed and settings[needed] is None:
-        raise ConflictError(f"threshold {law_name} needs {needed}; set it", "threshold")
+        allowed = PMF_IN_WORDS if needed == "pmf" else MODEL_PARAMETERS[needed].allowed
+        advice = f"set it to {allowed}"
+        if LAWS[law_name].of_time and np.any(settings["dwell"] == 0):
+            advice += ", and set dwell above 0, since this law limits the time stuck to the wall"
+        raise ConflictError(f"threshold {law_name} needs {needed}; {advice}", "threshold")
     for unused in dict.fromkeys(law.needs for law in LAWS.values() if law.needs != needed):
         if unused and settings[unused] is not None:
             users = " or ".join(name for name, law in LAWS.items() if law.needs == unused)
@@ -91,18 +97,21 @@ def _check_law_of_time(settings: dict[str, Any]) -> None:
     if not LAWS[law_name].of_time:
         return
     meaning = f"threshold {law_name} limits the total time stuck to the wall"
-    if np.any(settings["dwell"] == 0):
+    never_sticks = np.any(settings["dwell"] == 0)
+    for alias in ALIASES:
+        if settings[alias] is not None:
+            advice = f"remove {alias} and give the mean time as mu"
+            if never_sticks:
+                advice += ", with dwell above 0"
+            raise ConflictError(
+                f"{meaning}, but {alias} sets a number of collisions; {advice}", alias
+            )
+    if never_sticks:
         raise ConflictError(
             f"{meaning}, and with dwell = 0 the particle never sticks; set dwell above 0, "
             "or use a law of collisions, such as geometric",
             "threshold",
         )
-    for alias in ALIASES:
-        if settings[alias] is not None:
-            raise ConflictError(
-                f"{meaning}, but {alias} sets a number of collisions; give the mean time as mu",
-                alias,
-            )
 
 
 def _check_far_wall(settings: dict[str, Any]) -> None:
@@ -147,10 +156,11 @@ def _mean_threshold(settings: dict[str, Any]) -> Any:
 def _whole_mean(mu: Any, source: str, law_name: str) -> Any:
     whole = np.rint(mu)
     is_wrong = ~np.isclose(mu, whole, rtol=0 if source == "mu" else ROUNDING, atol=0)
-    if is_wrong.any():
-        raise ConflictError(
-            f"mu cannot be {np.asarray(mu)[is_wrong][0]} with threshold {law_name}; "
-            "use a whole number, or another law",
-            source,
-        )
-    return whole
+    if not is_wrong.any():
+        return whole
+    fault = f"mu cannot be {np.asarray(mu)[is_wrong][0]} with threshold {law_name}"
+    advice = "use a whole number"
+    if source in ALIASES:
+        fault += f", but that is what v/{source} gives"
+        advice = f"set mu to a whole number in place of {source}"
+    raise ConflictError(f"{fault}; {advice}, or use another threshold, such as poisson", source)
