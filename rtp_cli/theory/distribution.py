@@ -226,7 +226,7 @@ def _probability(name: str, estimate: Estimate, remedy: str = "") -> Array:
 
 def _survival(batch: Batch, t: Array) -> Array:
     alive = survival_estimate(batch, t, log_floor=WRITTEN_AS_ZERO_LOG)
-    return _probability("survival", alive, "; log10_survival gives its size")
+    return _probability("survival", alive, "; log10_survival gives its size (-q log10_survival)")
 
 
 def _cdf(batch: Batch, t: Array) -> Array:
@@ -242,7 +242,10 @@ def _rate_of_absorption(name: str, estimate: Estimate, batch: Batch, t: Array) -
     """The values of the density or the hazard, which are both infinite at the same times."""
     is_infinite = timeline.has_infinite_density(batch, t)
     if is_infinite.any():
-        warn(f"{name} is infinite when particles have just run straight in, since shape < 1")
+        warn(
+            f"{name} is infinite at the moment when particles that never reversed reach the wall, "
+            "because shape < 1"
+        )
         estimate.put(is_infinite, Estimate.zeros(int(is_infinite.sum())))
     return np.where(is_infinite, np.inf, to_relative_accuracy(name, estimate, RELATIVE_TOLERANCE))
 

@@ -77,7 +77,11 @@ def _decay_rate(batch: Batch) -> Array:
             endless_excursions,
             "where r = 0: without resetting, survival does not fall exponentially",
         ),
-        (is_zero, "where it is too small for a double; it is about 1/mfpt, so use -q log10_mfpt"),
+        (
+            is_zero,
+            "where it is too small to store; it is then about 1/mfpt, "
+            "and log10_mfpt gives the size of that (-q log10_mfpt)",
+        ),
     ]
     warn_with_reasons("decay_rate", is_zero, saying("is 0", reasons))
     certain = (is_certain(batch), "is infinite where every particle is absorbed at the same time")

@@ -6,7 +6,7 @@ from rtp_cli.arrays import Array, Values
 from rtp_cli.model import Batch, Model
 from rtp_cli.model.series import log
 from rtp_cli.theory.parts import Parts, infinite_mean, saying
-from rtp_cli.theory.pointwise import explain, pointwise
+from rtp_cli.theory.pointwise import OVERFLOW, explain, pointwise
 from rtp_cli.theory.renewal import Totals
 from rtp_cli.theory.timeline import is_certain
 

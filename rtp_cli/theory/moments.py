@@ -81,7 +81,8 @@ def _cumulants(batch: Batch, order: int, name: str = "") -> list[Array]:
     ]
     if name and np.isfinite(space.round_trip).any():
         errors = _rounding_error(cumulants, space.round_trip / unit)[~is_certain(batch)]
-        warn_of_misses(name, errors, TOLERANCE, is_relative=True)
+        cause = "the absorption time hardly varies"
+        warn_of_misses(name, errors, TOLERANCE, is_relative=True, cause=cause)
     return cumulants
 
 

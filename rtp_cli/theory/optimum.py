@@ -63,7 +63,10 @@ def optimize(model: Model, over: str | Sequence[str] = "r") -> dict[str, Any]:
             rates[:, rows], tau[rows] = _solve(batch.take(rows), names)
     has_none = np.isnan(rates).any(axis=0)
     if has_none.any():
-        warn("where optimum is none, mfpt is infinite at every rate, and the best rate is nan")
+        warn(
+            "at some points mfpt is infinite at every rate, "
+            "so the best rate there is nan and the optimum is none"
+        )
     explain("mfpt", tau[~has_none])
     _warn_if_flat(batch, dict(zip(names, rates, strict=True)))
     edge = ((rates == 0) | np.isinf(rates)).any(axis=0)
@@ -90,7 +93,7 @@ def _best(rate: str, model: Model) -> Values:
         f"best_{rate}",
         np.atleast_1d(found),
         (np.isnan(found), "is nan where mfpt is infinite at every rate"),
-        (True, "is infinite where mfpt only falls as the rate grows"),
+        (True, "is infinite where mfpt keeps falling as the rate grows"),
     )
     return found
 
@@ -110,7 +113,8 @@ def _warn_if_flat(batch: Batch, best: dict[str, Array]) -> None:
                 )
                 curvature[rows] = (before + after - 2 * here) / SCAN_STEP**2
             errors = SLOPE_ROUNDING / np.abs(curvature[np.isfinite(curvature)])
-        warn_of_misses(f"the best {name}", errors, RATE_TOLERANCE, is_relative=True)
+        cause = "the minimum of mfpt is very flat"
+        warn_of_misses(f"the best {name}", errors, RATE_TOLERANCE, is_relative=True, cause=cause)
 
 
 def _has_constant_time_stuck(batch: Batch) -> Array | bool:

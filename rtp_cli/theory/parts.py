@@ -74,7 +74,8 @@ def never_absorbed(batch: Batch) -> list[Reason]:
         space.never_arrives,
         (
             always_forgets,
-            "where alpha = 0 and the threshold is never 0: each bounce is forgotten at a reset",
+            "where alpha = 0 and the threshold is never 0: only a reset can bring the particle "
+            "back to the wall, and each reset clears its count",
         ),
     ]
 

@@ -13,6 +13,11 @@ from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.theory.parts import kind_numbers
 
 BLOCK = 8192  # small enough that a formula's temporaries stay in the cache
+OVERFLOW = "is finite but too large to store (beyond 1.8e308), and is written inf"
+TOO_EXTREME = (
+    "is nan where the parameters are too large or too small to compute with; "
+    "choose units that bring them nearer to 1, or use less extreme values"
+)
 
 
 def blocks(batch: Batch, size: int = BLOCK) -> Iterator[Any]:
@@ -42,9 +47,8 @@ def explain(name: str, values: Array, *reasons: tuple[Any, str]) -> Array:
     """Warn once for each reason that accounts for a value which is not finite."""
     is_not_finite = ~np.isfinite(values)
     if is_not_finite.any():
-        overflow = (np.isinf(values), "is finite but too large for a double, and is written inf")
-        nan_reason = "is nan: the parameters span more than doubles can hold; change the units"
-        warn_with_reasons(name, is_not_finite, [*reasons, overflow, (True, nan_reason)])
+        last_resorts = [(np.isinf(values), OVERFLOW), (True, TOO_EXTREME)]
+        warn_with_reasons(name, is_not_finite, [*reasons, *last_resorts])
     return values
 
 

@@ -33,8 +33,8 @@ def _quantile(batch: Batch, prob: Array) -> Array:
     end = timeline.latest(batch)
     is_at_end = (end < np.inf) & ((prob == 1) | timeline.is_certain(batch))
     too_many_escape = Parts.of(batch).space.escapes & (prob >= timeline.chance_of_absorption(batch))
-    why = "where r = alpha = 0: any particle not absorbed at once escapes"
-    unbounded = (prob == 1, "where prob = 1: T has no upper bound")
+    why = "where r = alpha = 0: some particles escape for ever, and too few are left to reach prob"
+    unbounded = (prob == 1, "where prob = 1: the absorption time has no upper bound")
     reasons = saying("is infinite", [*never_absorbed(batch), (too_many_escape, why), unbounded])
     result = np.where(prob == 0, 0.0, np.where(is_in_first_mass, times[0], end))
     rows = np.flatnonzero((prob > 0) & ~is_in_first_mass & ~is_at_end & ~anywhere(reasons))
@@ -90,7 +90,10 @@ def _solve(batch: Batch, prob: Array) -> Array:
     found = np.isfinite(t)
     may_overflow = log_tau > NEAR_OVERFLOW_LOG
     if not _is_accurate(batch.take(found), t[found], prob[found]) or (~found & ~may_overflow).any():
-        warn("quantile may be off by more than 1e-6 (relative) this far into a tail")
+        warn(
+            "quantile may be off by more than 1e-6 of its value at some points, "
+            "as can happen far into a tail, where prob is very near 0 or 1"
+        )
     return t
 
 

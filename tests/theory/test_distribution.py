@@ -27,7 +27,7 @@ HARD = [
     {"r": 12, "sigma0": 0},
 ]
 POINTS = [wall | {"sigma0": -0.4, "v": 1.3} for wall in WALLS] + HARD
-UNDERFLOWS = pytest.mark.filterwarnings("ignore:.* is too small for a double")
+UNDERFLOWS = pytest.mark.filterwarnings("ignore:.* is too small to store")
 
 
 def edges(model, end):

@@ -25,7 +25,7 @@ def test_the_table_of_tails(name):
     for model, row in reference("tails"):
         with collected_warnings() as said:
             assert getattr(rtp, name)(model, row["t"]) == close(row[name])
-        assert ["too small for a double" in line for line in said] == [True] * (row[name] == 0)
+        assert ["too small to store" in line for line in said] == [True] * (row[name] == 0)
 
 
 @pytest.mark.parametrize("name", ["decay_rate", "mean_collisions", "mean_resets"])

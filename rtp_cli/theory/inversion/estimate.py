@@ -85,19 +85,19 @@ def _times_exp(mantissa: Array, exponent: Array) -> Array:
 
 
 def warn_of_misses(
-    name: str, errors: Array, tolerance: Array | float, is_relative: bool = False
+    name: str, errors: Array, tolerance: Array | float, is_relative: bool = False, cause: str = ""
 ) -> None:
     """Warn once if any error is above the tolerance, and give the size of the largest."""
     misses = errors[~(errors <= tolerance)]
     if not misses.size:
         return
-    worst = np.max(misses)
-    if worst < (1 if is_relative else np.inf):
-        size = f"by up to {10 ** np.ceil(np.log10(worst)):.0e}"
-        size += " (relative)" if is_relative else ""
+    bound = 10 ** np.ceil(np.log10(np.max(misses)))
+    if bound < (1 if is_relative else np.inf):
+        effect = f"may be off by up to {bound:.0e}" + (" of its value" if is_relative else "")
     else:
-        size = "wholly"
-    warn(f"{name} misses its stated accuracy at some points, and may be off {size}")
+        effect = "may have no correct digits there"
+    because = f", because {cause}" if cause else ""
+    warn(f"{name} misses its stated accuracy at some points, and {effect}{because}")
 
 
 def to_absolute_accuracy(name: str, estimate: Estimate, tolerance: Array | float) -> Array:
@@ -113,7 +113,8 @@ def to_relative_accuracy(
     """The values, with a warning if any may miss `tolerance` or is too small for a double."""
     underflows = (estimate.log < np.log(SMALLEST)) & (estimate.log > -np.inf)
     if underflows.any():
-        warn(f"{name} is too small for a double at some points, and is written 0{remedy}")
+        fault = f"{name} is too small to store (below 2e-308) at some points"
+        warn(f"{fault}, and is written 0{remedy}")
     errors = np.where(underflows, 0, estimate.relative_error)
     warn_of_misses(name, errors, tolerance, is_relative=True)
     return np.where(underflows, 0.0, np.maximum(estimate.value, 0))
