@@ -35,7 +35,8 @@ class Cluster:
             self._client = distributed.Client(address, timeout=ANSWER_TIMEOUT, set_as_default=False)
         except (OSError, ValueError) as error:
             raise RunError(
-                f"no Dask scheduler answers at {address} ({error}); check the address"
+                f"no Dask scheduler answers at {address} ({error}); check the address and that the "
+                "scheduler is running, or leave out --scheduler to use this machine"
             ) from None
         self._executor = self._client.get_executor(pure=False)
 
@@ -48,7 +49,7 @@ class Cluster:
         except TimeoutError:
             raise RunError(
                 f"the Dask scheduler at {self._address} has not answered for {ANSWER_TIMEOUT:g} s; "
-                "restart it"
+                "restart it, and then run this again"
             ) from None
 
     def close(self) -> None:
@@ -101,7 +102,10 @@ def failures_explained() -> Iterator[None]:
     except (RunError, InputError):
         raise
     except distributed.KilledWorker:
-        raise RunError("a task lost one Dask worker after another; see their logs") from None
+        raise RunError(
+            "several Dask workers died in turn while running the same task, perhaps because "
+            "memory ran out; look in their logs for the cause"
+        ) from None
     except Exception as error:
         raise RunError(
             f"the Dask cluster failed ({error!r}); check that the scheduler "

@@ -84,5 +84,6 @@ def _wait_for_first(pool: Pool, pending: deque[Future[Answer]]) -> None:
             last_seen_workers = time.monotonic()
         elif time.monotonic() - last_seen_workers > NO_WORKERS_TIMEOUT:
             raise RunError(
-                f"the cluster has had no workers for {NO_WORKERS_TIMEOUT:g} s; start some"
+                f"the cluster has had no workers for {NO_WORKERS_TIMEOUT:g} s; start some with "
+                "`dask worker` and the scheduler's address, and then run this again"
             )

@@ -81,7 +81,7 @@ class Processes:
             answer, error = pickle.load(worker.answers)
         except (EOFError, OSError, pickle.UnpicklingError):
             raise RunError(
-                "a worker process died, perhaps killed for want of memory; try fewer --workers"
+                "a worker process died, perhaps because memory ran out; try fewer --workers"
             ) from None
         finally:
             self._idle.put(worker)

@@ -1,6 +1,6 @@
 """Decides whether a simulation agrees with the theory."""
 
-from math import isfinite, isinf, sqrt
+from math import ceil, inf, isfinite, isinf, sqrt
 from statistics import NormalDist
 
 import numpy as np
@@ -27,6 +27,8 @@ class SimulationCheck:
         self.largest_z = 0.0
         self.tested_by_mean = 0
         self.tested_by_count = 0
+        self.never_absorbing = 0  # This many rows have no particle that could ever be absorbed.
+        self.particles_wanted = 0  # If n is too low for some rows, this many would do for all.
         self.failures = 0
         self.first_failure = ""
 
@@ -57,8 +59,9 @@ class SimulationCheck:
             skewness = abs(point.evaluate("skewness"))
         if not isfinite(skewness):
             skewness = 0.0
-        if n < PARTICLES_PER_SQUARED_SKEWNESS * skewness**2:
-            warn("the check is rough where few particles sample a very skewed time; raise -n")
+        enough = PARTICLES_PER_SQUARED_SKEWNESS * skewness**2
+        if n < enough:
+            self.particles_wanted = max(self.particles_wanted, ceil(enough))
         # Skewed times give z a heavier tail than the normal one. The limit grows by the first term
         # of the Edgeworth expansion for a studentised mean.
         limit = self.z_limit + skewness * (2 * self.z_limit**2 + 1) / (6 * sqrt(n))
@@ -73,24 +76,34 @@ class SimulationCheck:
         at_most = binom.cdf(censored, n, survival)
         at_least = binom.sf(censored - 1, n, survival)
         if 2 * min(at_most, at_least) < self.row_level:  # The 2 makes the test two-sided.
-            return f"{censored} were cut off, not about {n * survival:.0f}"
+            return f"{censored} particles were cut off and theory expects about {n * survival:.0f}"
         # The row counts as tested only if a wall that absorbs nothing would have failed.
         if 2 * survival**n < self.row_level:
             self.tested_by_count += 1
+        elif point.evaluate("survival", t=inf) == 1:
+            self.never_absorbing += 1
         return ""
 
     def conclude(self) -> str:
         """Say what was compared, or raise if the check failed."""
+        if self.particles_wanted:
+            warn(
+                "the check is only rough, because the times are too skewed for so few particles; "
+                f"use at least -n {self.particles_wanted}"
+            )
         rate = f"false-alarm rate {FALSE_ALARM:.1%} for the whole table"
         if self.failures:
             raise RunError(
                 f"check failed: simulation and theory disagree in {self.failures} of {self.rows} "
-                f"rows ({rate}); the first is {self.first_failure}"
+                f"rows ({rate}); the first is {self.first_failure}. If it also fails with "
+                "another --seed, then chance is not the cause"
             )
-        too_few = "too few particles could be absorbed by t_max; raise --t-max or -n"
         tested = self.tested_by_mean + self.tested_by_count
+        why_untested = "too few particles could be absorbed by t_max; raise --t-max or -n"
+        if self.never_absorbing and tested + self.never_absorbing == self.rows:
+            why_untested = "with these parameters no particle is ever absorbed"
         if not tested:
-            return f"the check tested nothing: no mean was compared, and {too_few}"
+            return f"the check tested nothing: no mean was compared, and {why_untested}"
         compared = []
         if self.tested_by_mean:
             largest = f"largest |z| {self.largest_z:.2f}, limit at least {self.z_limit:.2f}"
@@ -99,7 +112,7 @@ class SimulationCheck:
             compared.append(
                 f"{self.tested_by_count} by the number cut off, with no mean to compare"
             )
-        untested = f". The others test nothing, since {too_few}" if tested < self.rows else ""
+        untested = f". The others test nothing, since {why_untested}" if tested < self.rows else ""
         return (
             f"check passed: {tested} of {self.rows} rows agree with the theory, "
             f"{' and '.join(compared)}; {rate}{untested}"

@@ -46,7 +46,7 @@ class Path(Result):
                     f"cut it off with --t-max {event.t / budget.OVERRUN_FACTOR:.1g}"
                 )
         if self._events[-1].event == "cutoff":
-            warn("the particle was cut off by t_max before it was absorbed")
+            warn("the particle was not absorbed by t_max, so its path is cut off at that time")
 
     def chunks(
         self, progress: Progress = lambda _: None, sink: SampleSink | None = None
@@ -60,6 +60,11 @@ class Path(Result):
 
     def _scene(self) -> Scene:
         if len(self._events) > MAX_DRAWN:
-            raise CannotDrawError(f"a plot can hold {MAX_DRAWN:,} events; shorten it with --t-max")
+            # The margin allows for rounding this time, and for a path from another seed.
+            t_max = self._events[MAX_DRAWN * 4 // 5].t
+            raise CannotDrawError(
+                f"a plot can hold {MAX_DRAWN:,} events, and this path has {len(self._events):,}; "
+                f"cut it short with --t-max {t_max:.2g}"
+            )
         fields = {name: Field(Role.RESULT, label) for name, label in _LABELS.items()}
         return PathScene(fields, speed=self._process.v, far_wall=self._process.far_wall)

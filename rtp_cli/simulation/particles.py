@@ -40,8 +40,8 @@ def run_particles(
             steps += 1
             if steps > max_steps:
                 raise RunError(
-                    "a particle took far longer than the mean suggested; "
-                    "cut it off with --t-max, or raise --max-events"
+                    "the simulation was stopped, because a particle took far more events than the "
+                    "mean; cut such particles off with --t-max, or allow more with --max-events"
                 )
     return ensemble.results
 
