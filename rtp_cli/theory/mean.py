@@ -90,9 +90,7 @@ def _mfpt(batch: Batch) -> Array:
     tau = mean(batch)
     if np.isfinite(tau).all():
         return tau
-    overflow = (
-        "is finite but too large for a double, and is written inf; -q log10_mfpt gives its size"
-    )
+    overflow = f"{OVERFLOW}; log10_mfpt gives its size (-q log10_mfpt)"
     reasons = saying("is infinite", infinite_mean(batch))
     return explain("mfpt", tau, *reasons, (np.isinf(tau), overflow))
 

@@ -62,7 +62,7 @@ def test_a_change_of_units_changes_nothing(wall):
         ({"kappa0": 0, "sigma0": -1, "x0": 0}, "never absorbs"),
         ({"alpha": 0}, "never turns"),
         ({"alpha": 0, "sigma0": -1, "threshold": "fixed", "local_time": "reset"}, "never 0"),
-        ({"x0": 1000}, "too large for a double"),
+        ({"x0": 1000}, "too large to store"),
     ],
 )
 def test_an_infinite_mean_is_explained_once(point, reason):
