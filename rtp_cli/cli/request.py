@@ -20,6 +20,7 @@ from rtp_cli.planning.layers import with_flags
 from rtp_cli.planning.planner import MAX_POINTS, make_plan
 from rtp_cli.reading.search_keys import SEARCH_KEYS, read_search_key
 from rtp_cli.reading.sections import (
+    ENTRY_KEYS,
     LIST_KEYS,
     PLOT_KEYS,
     SIMULATION_KEYS,
@@ -28,6 +29,7 @@ from rtp_cli.reading.sections import (
     PlotOptions,
     plot_key,
     read_section,
+    refuse_foreign_plot_key,
 )
 from rtp_cli.reading.settings import (
     Layer,
@@ -176,18 +178,30 @@ def _plot_options(flags: Flags) -> PlotOptions:
     for item in flags.get("plot", ()):
         key, equals, text = item.partition("=")
         section, dot, entry = key.partition(".")
+        if plot_key(section) not in (ENTRY_KEYS if dot else PLOT_KEYS):
+            with located("--plot"):
+                refuse_foreign_plot_key(key, Node(text, "--plot"))
         if not equals:
             raise InputError(f"--plot cannot be {shown(item)}; write KEY=VALUE, such as yscale=log")
         if not dot:
+            # Advice is often added to the end of a command, so a later value replaces an earlier.
+            earlier = [pair for pair in pairs if plot_key(pair[0]) == plot_key(key)]
+            if earlier and plot_key(key) not in ENTRY_KEYS:
+                warn(f"--plot {key} is given twice, and only the last, {text}, is used")
+                pairs.remove(earlier[0])
             pairs.append((key, _plot_value(plot_key(key), text)))
             continue
         value = _unbracketed(text) if plot_key(section) == "rc" else text
         if entries.get(section, {}).get(entry, value) != value:
             warn(f"--plot {key} is given twice, and only the last, {text}, is used")
         entries.setdefault(section, {})[entry] = value
-    if "data" in flags:
+    files = list(flags.get("data", ()))
+    for pair in [pair for pair in pairs if pair[0] == "data" and isinstance(pair[1], str)]:
+        pairs.remove(pair)  # --plot data=FILE is the same as --data FILE
+        files.append(pair[1])
+    if files:
         shared = entries.pop("data", {})
-        pairs.append(("data", [shared | {"file": path} for path in flags["data"]]))
+        pairs.append(("data", [shared | {"file": path} for path in files]))
     return read_section("plot", from_pairs([*pairs, *entries.items()], "--plot"), PLOT_KEYS)
 
 
@@ -199,7 +213,7 @@ def _plot_value(key: str, text: str) -> object:
         return _unbracketed(text)
     if key in ("data", "notes") and text.startswith("{"):
         return from_yaml(f"[{text}]", "--plot")
-    if key in ("rc", "labels", "data", "notes") and text.startswith(("{", "[")):
+    if key in ENTRY_KEYS and text.startswith(("{", "[")):
         return from_yaml(text, "--plot")
     is_several_files = key == "data" and "," in text and not os.path.exists(text)
     return [path.strip() for path in text.split(",")] if is_several_files else text

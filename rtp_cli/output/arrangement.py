@@ -7,13 +7,15 @@ or as a heat map. `factors.py` says what a factor is.
 from typing import NamedTuple
 
 from rtp_cli.arrays import Array
-from rtp_cli.errors import CannotDrawError, unknown, warn_unused
+from rtp_cli.errors import CannotDrawError, InputError, shown, unknown, warn_unused
 from rtp_cli.model.own_names import RESERVED_PARAMETERS
 from rtp_cli.model.parameters import PARAMETERS, standard_name
+from rtp_cli.output.advice import EXAMPLE_RANGE, flag_with_values
 from rtp_cli.output.factors import Factor, merge_dependent, varying_factors
 from rtp_cli.planning.chunks import as_numbers, is_set
 from rtp_cli.planning.surface_axes import MAX_CURVES
 from rtp_cli.reading.column_names import matching_column
+from rtp_cli.reading.plot_advice import LINE_STYLES, written_both_ways
 from rtp_cli.running.fields import Role
 from rtp_cli.running.scenes import GridScene, Section
 
@@ -42,7 +44,38 @@ def column_named(scene: GridScene, key: str, typed: str) -> str | None:
         return found
     if standard_name(typed) in PARAMETERS or matching_column(typed, scene.nameable_results):
         return None
+    if setting := _setting_for_look(key, typed):
+        raise InputError(
+            f"plot {key} takes the parameter that tells the curves apart, such as mu, and not "
+            f"{shown(typed)}; replace it with {setting}"
+        )
     raise unknown(f"column for plot {key}", typed, scene.fields)
+
+
+def _setting_for_look(key: str, typed: str) -> str | None:
+    """The setting that was meant, if `color` was given colours or `dash` a style of line."""
+    if key == "dash" and typed in LINE_STYLES:
+        return written_both_ways("rc.lines.linestyle", typed)
+    if key != "color":
+        return None
+    from rtp_cli.output.plots.loading import load_matplotlib
+
+    load_matplotlib()
+    from matplotlib.colors import is_color_like
+
+    colors = [color.strip() for color in typed.strip("[]").split(",")]
+    are_colors = all(map(is_color_like, colors))
+    return written_both_ways("colors", ",".join(colors)) if are_colors else None
+
+
+def warn_of_other_column(scene: GridScene, section: Section, key: str, name: str) -> None:
+    """Warn that a plot key which takes results was given another kind of column.
+
+    A result that is merely not computed has had its warning from `check_plotted_results`.
+    """
+    if name in scene.inputs or not matching_column(name, scene.nameable_results):
+        results = ", ".join(section.results)
+        warn_unused(f"plot {key} {name}", f"it is not among the results; choose from {results}")
 
 
 def arrange(scene: GridScene, section: Section) -> Arrangement:
@@ -63,18 +96,27 @@ class _Arranger:
         self.columns = {name: column[section.rows] for name, column in scene.settings.items()}
         self.factors = varying_factors(self.columns, section.settings)
         self.chosen_columns: dict[str, str] = {}
-        for role in ROLES:
-            if role in self.options and (name := column_named(scene, role, self.options[role])):
-                self.chosen_columns[role] = name
 
     def arrangement(self) -> Arrangement:
         y_results, y_inputs = self._read_y_key()
         is_surface = self._is_surface(y_names_an_input=bool(y_inputs))
+        self._read_role_keys(is_surface)
         if is_surface and len(y_inputs) > 1:
-            raise CannotDrawError("a surface has one y; name one column")
-        unusable_ys = y_results if is_surface else y_inputs
-        if unusable_ys:
-            warn_unused("plot y", "a surface takes a parameter there, and curves take results")
+            raise CannotDrawError(
+                f"contours have one y; name one column, as in --plot y={y_inputs[-1]}"
+            )
+        if is_surface and y_results:
+            warn_unused(
+                "plot y",
+                "on contours it names a parameter; to choose the result, replace it with "
+                f"--plot results={','.join(y_results)}",
+            )
+        elif y_inputs and not is_surface:
+            warn_unused(
+                "plot y",
+                f"on curves it names results; to draw against {y_inputs[0]}, replace it with "
+                f"--plot x={y_inputs[0]}",
+            )
 
         y = y_inputs[0] if is_surface and y_inputs else None
         x = self._read_x_key() or self._default_axis(is_surface, other_axis=y)
@@ -94,6 +136,14 @@ class _Arranger:
             columns=self.columns,
         )
 
+    def _read_role_keys(self, is_surface: bool) -> None:
+        for role in filter(self.options.__contains__, ROLES):
+            typed = self.options[role]
+            if is_surface and role != "panel" and not matching_column(typed, self.inputs):
+                continue  # a later warning says that this key is for curves
+            if name := column_named(self.scene, role, typed):
+                self.chosen_columns[role] = name
+
     def _read_x_key(self) -> str | None:
         typed = self.options.get("x")
         if not typed:
@@ -106,14 +156,18 @@ class _Arranger:
         results = [name for name in ys if name in self.section.results]
         others = [name for name in ys if name not in results]
         inputs = [name for name in others if name in self.inputs or name in RESERVED_PARAMETERS]
-        if missing := [name for name in others if name not in inputs]:
-            warn_unused(f"plot y {missing[0]}", "it is not among the results; add it with -q")
+        for name in others:
+            if name not in inputs:
+                warn_of_other_column(self.scene, self.section, "y", name)
         return results, inputs
 
     def _is_surface(self, y_names_an_input: bool) -> bool:
         preference = self.scene.draws
         if preference in ("curves only", "contours only"):
-            return preference == "contours only"
+            is_surface = preference == "contours only"
+            if "kind" in self.options and is_surface == (self.options["kind"] == "curves"):
+                warn_unused("plot kind", f"this command draws {preference}; use rtp sweep")
+            return is_surface
         if "kind" in self.options or y_names_an_input:
             return self.options.get("kind") != "curves"
         if preference != "by size":
@@ -144,6 +198,8 @@ class _Arranger:
             words = [f.names[0] for f in self.factors if self.scene.fields[f.names[0]].words]
             candidates += sorted(words, key=lambda name: name != "label")  # the label is first
             candidates += numeric
+        else:  # a surface has no use for the colours and dashes of curves
+            candidates += [name for name in numeric if name != self.chosen_columns.get("panel")]
         if not candidates:
             raise CannotDrawError(
                 f"{'contours need two parameters' if is_surface else 'curves need a parameter'} "
@@ -157,7 +213,7 @@ class _Arranger:
         varied = {name for factor in self.factors for name in factor.names}
         free = [name for name in ("r", "alpha", "x0", "v") if name in self.scene.inputs]
         free = [name for name in free if name not in (*varied, other_axis)] or ["mu"]
-        flags = " ".join(f"--{name} lin:0.1:2:50" for name in free[: 2 if needs_two else 1])
+        flags = " ".join(f"--{name} {EXAMPLE_RANGE}" for name in free[: 2 if needs_two else 1])
         return f"add {'ranges' if needs_two else 'a range'}, such as {flags}"
 
     def _take_axis_factor(self, axis: str, name: str, is_surface: bool) -> Factor:
@@ -171,10 +227,14 @@ class _Arranger:
         as_input = Factor.of((name,), self.inputs[name]) if name in self.inputs else None
         varies = as_input.level_count != 1 if as_input else bool(without_role)
         if name not in self.scene.fields or not varies:
-            raise CannotDrawError(
-                f"plot {axis} is {name}, which does not vary; "
-                "give it several values, or name another column"
-            )
+            is_result = name in self.section.results
+            if is_result:
+                remedy = self._advice_on_ranges(is_surface, other_axis=None)
+            elif flag := flag_with_values(name, self.scene.fields.get(name)):
+                remedy = f"name another column, or give it several values, as in {flag}"
+            else:
+                remedy = "name another column"
+            raise CannotDrawError(f"plot {axis} is {name}, which does not vary; {remedy}")
         self._check_axis_is_numeric(axis, name, is_surface)
 
         field = self.scene.fields[name]
@@ -200,7 +260,8 @@ class _Arranger:
         if name not in self.inputs:
             if is_surface:
                 raise CannotDrawError(
-                    f"{name} is a result, and a surface's {axis} must be an input"
+                    f"{name} is a result, and the {axis} of contours must be a parameter; "
+                    f"name one that varies, or leave out plot {axis}"
                 )
         elif is_surface or not self.scene.fields[name].words:
             numbers = as_numbers(self.inputs[name])
@@ -221,7 +282,10 @@ class _Arranger:
         chosen: list[Factor] = []
         for role, name in self.chosen_columns.items():
             if name not in self.inputs:
-                raise CannotDrawError(f"plot {role} is {name}, a result; name an input")
+                raise CannotDrawError(
+                    f"plot {role} is {name}, a result; name a parameter that varies, "
+                    f"or leave out plot {role}"
+                )
             if all(name not in factor.names for factor in [axis_factor, *chosen]):
                 self.columns[name] = self.inputs[name]
                 chosen += varying_factors(self.inputs, [name])

@@ -14,6 +14,7 @@ from rtp_cli.errors import CannotDrawError, InputError, inform, warn, warn_unuse
 from rtp_cli.output.output_files import Files, is_closed_pipe, is_stream, refuse_overlaps
 from rtp_cli.output.progress import progress_bar
 from rtp_cli.output.run_file import run_files_for
+from rtp_cli.output.tables.dat import VaryingTextError
 from rtp_cli.output.tables.row_text import Writer
 from rtp_cli.output.tables.shapes import Shape
 from rtp_cli.output.tables.writers import TABLE_FORMATS, WRITERS
@@ -46,8 +47,15 @@ def kind_of(path: str, printed: str | None = None) -> str:
         return suffix
     if is_stream(path):
         return printed or "csv"
-    known = ", ".join(f".{kind}" for kind in TABLE_FORMATS + PLOT_FORMATS)
-    raise InputError(f"cannot tell what to write to {path!r}; end it in one of {known}")
+    raise InputError(
+        f"cannot tell what to write to {path!r}; end it in {_suffixes(TABLE_FORMATS)} for a table, "
+        f"or in {_suffixes(PLOT_FORMATS)} for a plot"
+    )
+
+
+def _suffixes(kinds: tuple[str, ...]) -> str:
+    *others, last = (f".{kind}" for kind in kinds)
+    return f"{', '.join(others)} or {last}"
 
 
 def deliver(result: Result, to: Destination, outputs: Files) -> list[str]:
@@ -65,13 +73,19 @@ def deliver(result: Result, to: Destination, outputs: Files) -> list[str]:
         plots = {}
     shape = Shape(result)
     if result.table and not tables:
-        warn_unused(f"--{next(iter(result.table))}", "no table is written")
+        warn_unused(
+            f"--{next(iter(result.table))}", "no table is written; add one, as in -o table.csv"
+        )
 
     with suppress(BrokenPipeError), outputs:
         files = {path: outputs.open(path) for path in [*tables, *plots, *samples, *run_files]}
         writers = [WRITERS[kind](files[path], shape.fields) for path, kind in tables.items()]
         sink = _SampleSink(result, files[to.samples], kind_of(to.samples)) if to.samples else None
-        chunks = _write_rows(result, shape, to, writers, sink, keep_chunks=bool(picture))
+        try:
+            chunks = _write_rows(result, shape, to, writers, sink, keep_chunks=bool(picture))
+        except VaryingTextError as error:
+            ways = ["write a .csv table", *shape.ways_to_omit(error.text_columns)]
+            raise InputError(f"{error}; {', or '.join(ways)}") from None
         if picture:
             plot_files = {files[path]: kind for path, kind in plots.items()}
             picture.save(join_chunks(chunks, result.fields), plot_files)
@@ -86,12 +100,10 @@ def _sample_paths(to: Destination) -> list[str]:
     """The path given to --samples, if any, which must name a table."""
     if not to.samples:
         return []
-    if kind_of(to.samples) not in TABLE_FORMATS:
-        *others, last = (f".{kind}" for kind in TABLE_FORMATS)
-        raise InputError(
-            f"--samples writes a table; end {to.samples} in {', '.join(others)} or {last}"
-        )
-    return [to.samples]
+    with suppress(InputError):  # that error would offer the formats of plots too
+        if kind_of(to.samples) in TABLE_FORMATS:
+            return [to.samples]
+    raise InputError(f"--samples writes a table; end {to.samples} in {_suffixes(TABLE_FORMATS)}")
 
 
 def _protect_inputs(result: Result, outputs: list[str], run_files: list[str]) -> None:

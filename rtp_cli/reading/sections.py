@@ -10,7 +10,9 @@ from typing import Any, NamedTuple
 from rtp_cli.errors import InputError, shown, unknown
 from rtp_cli.model.own_names import RESERVED_PARAMETERS
 from rtp_cli.model.parameters import Parameter, canonical, standard_name
+from rtp_cli.reading import plot_advice
 from rtp_cli.reading.input_files import FilePath, source_name
+from rtp_cli.reading.plot_advice import ENTRY_EXAMPLES, EXAMPLES, Setting
 from rtp_cli.reading.text import located, number, parameter_number, positive_number, whole_number
 from rtp_cli.reading.yaml_tree import Node
 
@@ -87,7 +89,7 @@ def _limits(name: str, node: Node) -> list[float | str]:
     ends = _finite_numbers(texts)
     if len(texts) == 2 and any(automatic) and ends:
         return ["auto" if is_auto else ends[0] for is_auto in automatic]
-    advice = "two rising numbers, such as [0, 40], or auto for either"
+    advice = "two rising numbers, or auto for either"
     return [*_rising_numbers(name, node, advice, max_count=2)]
 
 
@@ -107,7 +109,7 @@ def _levels(name: str, node: Node) -> int | list[float]:
         cannot_be_count = isinstance(node.value, list) or single % 1 != 0
         if cannot_be_count:
             return [single]
-    advice = f"a count from 2 to {MAX_LEVELS}, as many rising numbers, or [1] for one line at 1"
+    advice = f"a count from 2 to {MAX_LEVELS}, [1] for one line at 1, or a list of rising numbers"
     return _rising_numbers(name, node, advice, max_count=MAX_LEVELS)
 
 
@@ -120,7 +122,7 @@ def _size(name: str, node: Node) -> str | list[float]:
     if len(inches) != 2 or not all(MIN_INCHES <= side <= MAX_INCHES for side in inches):
         raise InputError(
             f"{name} cannot be {shown(', '.join(items))}; "
-            f"use single, double, or [width, height] in inches from {MIN_INCHES} to {MAX_INCHES}"
+            f"use single, double, or a width and a height of {MIN_INCHES} to {MAX_INCHES} inches"
         )
     return inches
 
@@ -148,7 +150,9 @@ def _boolean(name: str, node: Node) -> bool:
 def _digits(name: str, node: Node) -> int:
     digits = whole_number(name, node.text(name), least=1)
     if digits > MAX_DIGITS:
-        raise InputError(f"{name} cannot be {digits}; a double has at most {MAX_DIGITS}")
+        raise InputError(
+            f"{name} cannot be {digits}; use 1 to {MAX_DIGITS}, which shows every digit"
+        )
     return digits
 
 
@@ -226,7 +230,8 @@ def _data_series(name: str, node: Node) -> list[dict[str, Any]]:
         series.append(read_section(name, item, keys))
         if not series[-1].get("file"):
             raise InputError(
-                f"{name} needs a file; give it as in {{file: lab.csv}}, or with --data"
+                f"{name} needs a file; add one, as in --data lab.csv. In a spec, a file and its "
+                "keys go together, as in data: {file: lab.csv, error: sd}"
             )
     return series
 
@@ -243,9 +248,15 @@ def _notes(name: str, node: Node) -> list[dict[str, Any]]:
     notes = [read_section("a note", item, keys) for item in _one_or_several(node)]
     for note in notes:
         if "x" not in note and "y" not in note:
-            raise InputError("a note needs x, y or both, as in {x: 1, y: 20, text: slow}")
+            example = plot_advice.written_for(node.place, ENTRY_EXAMPLES[name])
+            raise InputError(f"a note needs x, y or both, as in {example}")
         if "x" in note and "y" in note and not note.get("text"):
-            raise InputError("a note with x and y needs text; for two lines, give two notes")
+            lines = f"[{{x: {note['x']:g}}}, {{y: {note['y']:g}}}]"
+            is_flag = node.place == plot_advice.FLAG
+            example = f"--plot 'notes={lines}'" if is_flag else f"notes: {lines}"
+            raise InputError(
+                f"a note with x and y needs text; for two lines, give two notes, as in {example}"
+            )
     return notes
 
 
@@ -309,6 +320,7 @@ PLOT_KEYS: dict[str, Reader] = {
 }
 # The plot keys that take a list of plain values.
 LIST_KEYS = ("y", "results", "xlim", "ylim", "levels", "size", "colors")
+ENTRY_KEYS = ("rc", "labels", "data", "notes")  # which hold entries, as in rc.font.size=14
 FIGURE_KEYS = ("size", "columns", "style", "rc", "dpi", "legend")  # which a panel cannot set
 SIMULATION_KEYS: dict[str, Reader] = {
     "n": _whole_number_from(2),
@@ -337,8 +349,50 @@ def read_section(section: str, node: Node, keys: dict[str, Reader]) -> dict[str,
         key = _SYNONYMS.get(typed, typed)
         with located(item.place):
             if key not in keys:
+                if keys is PLOT_KEYS:
+                    refuse_foreign_plot_key(item.typed_key or typed, item)
                 raise unknown(f"{section} key", item.typed_key or typed, keys)
             if key in options:
                 raise InputError(f"duplicate key {shown(typed)}; keep one spelling")
-            options[key] = keys[key](key, item)
+            read = _plot_value if keys is PLOT_KEYS else keys[key]
+            options[key] = read(key, item)
     return options
+
+
+def refuse_foreign_plot_key(typed: str, node: Node) -> None:
+    """If this is what Matplotlib or gnuplot calls a setting of ours, say how we write it."""
+    if settings := plot_advice.our_settings(typed, _as_typed(node)):
+        advice = plot_advice.written_for(node.place, [*map(_or_example, settings)])
+        raise InputError(f"unknown plot key {shown(typed)}; write {advice}")
+
+
+def _plot_value(key: str, node: Node) -> Any:
+    """Read a plot key's value. If that fails, the error ends with a setting that works."""
+    if key in ENTRY_EXAMPLES and isinstance(node.value, str):
+        example = plot_advice.written_for(node.place, ENTRY_EXAMPLES[key])
+        raise InputError(f"{key} cannot be {shown(node.value)}; it takes entries, as in {example}")
+    try:
+        return PLOT_KEYS[key](key, node)
+    except InputError as error:
+        if key not in ("xlim", "ylim", "size", "levels", "legend"):
+            raise
+        setting = _or_example(Setting(key, plot_advice.mended(key, _as_typed(node))))
+        example = plot_advice.written_for(node.place, [setting])
+        raise type(error)(f"{error}, as in {example}") from None
+
+
+def _as_typed(node: Node) -> str:
+    """A value as it would be typed in a flag. A mapping has no such form, and gives ""."""
+    if isinstance(node.value, list):
+        return ",".join(map(_as_typed, node.value))
+    return node.text("") if isinstance(node.value, str) else ""
+
+
+def _or_example(setting: Setting) -> Setting:
+    """The setting, with an example in place of its value if that would be refused."""
+    if setting.key in PLOT_KEYS:
+        try:
+            PLOT_KEYS[setting.key](setting.key, Node(setting.value, ""))
+        except InputError:
+            return setting._replace(value=EXAMPLES[setting.key])
+    return setting

@@ -98,7 +98,6 @@ def test_styles_settings_colours_and_labels(plot, folder):
         ("rc.font.siz=3", "did you mean 'font.size'"),
         ("rc.lines.linewidth=thick", "cannot take 'thick'"),
         ("rc.figure.hooks=os:abort", "cannot set"),
-        ("colors=red", "2 are needed"),
         ("colors=red,bleu", "not a colour"),
         ("colormap=virdis", "did you mean 'viridis'"),
         ("x=alfa", "did you mean 'alpha'"),

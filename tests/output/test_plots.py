@@ -44,7 +44,7 @@ def test_close_values_get_enough_digits(plot):
 
 def test_too_many_curves_are_refused_or_skipped(rtp, folder):
     (folder / "s.yaml").write_text("r: lin:1:2:50\nmu: lin:1:2:40")
-    assert rtp("sweep s.yaml -o a.png").refused("mu (40 values)", "rtp contour")
+    assert rtp("sweep s.yaml -o a.png").refused("mu (40 values)", "--plot kind=contour")
     result = rtp("sweep s.yaml")
     assert result.status == 0 and "no plot was made" in result.err
     assert (folder / "s.csv").exists() and not (folder / "s.png").exists()

@@ -1,6 +1,7 @@
 """Draws one frame of curves."""
 
 import numpy as np
+from matplotlib import rcParams
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
@@ -87,6 +88,10 @@ class Curves:
     def _color(self, index: int | None) -> ColorType:
         return style.text_color() if index is None else self.palette[index]
 
+    def _line_style(self, dash: int) -> object:
+        """The user's own style of line applies unless dashes tell the curves apart."""
+        return style.DASHES[dash] if self.frame.dashes else rcParams["lines.linestyle"]
+
     def _point_style(self, curve: Curve) -> PointStyle:
         """How to draw the user's points that belong to this curve."""
         frame = self.frame
@@ -108,13 +113,13 @@ class Curves:
 
     def _draw_curve(self, curve: Curve) -> Trace:
         if np.isinf(self.xs[curve.rows]).any():
-            warn(f"the plot leaves out {self.frame.x} = inf")
+            warn(f"the plot leaves out {self.frame.x} = inf; use a large number to show that limit")
         rows = curve.rows[np.isfinite(self.xs[curve.rows])]
         xs = self.xs[rows]
         ys = scales.drawable(self.table[curve.result][rows])
         dash = curve.dash or 0
         color = self._color(curve.color)
-        look: Look = {"color": color, "linestyle": style.DASHES[dash], "label": CURVE_LABEL}
+        look: Look = {"color": color, "linestyle": self._line_style(dash), "label": CURVE_LABEL}
         marker = style.MARKERS[dash]
         is_simulated = self.has_simulation and curve.result == "mfpt"
         trace = Trace(xs, ys)
@@ -127,7 +132,8 @@ class Curves:
         else:
             is_log = self.axes.get_xscale() == "log"
             exact = self.scene.annotator.curve(self.table, rows, self.frame.x, curve.result, is_log)
-            shows_points = xs.size <= FEW_POINTS and not is_simulated
+            has_own_markers = rcParams["lines.marker"] not in ("None", "none", "")  # set by `rc`
+            shows_points = xs.size <= FEW_POINTS and not (is_simulated or has_own_markers)
             self.point_masses += draw_exact(self.axes, exact, look, marker if shows_points else "")
             trace = Trace(exact.xs, scales.drawable(exact.ys))
         if is_simulated:
@@ -256,7 +262,7 @@ class Curves:
 
     def _entry(self, label: str, color: ColorType, dash: int, group: str) -> Line2D:
         """One legend entry. The entries of a `group` are kept together in the legend."""
-        look: Look = {"linestyle": "none" if self.is_discrete else style.DASHES[dash]}
+        look: Look = {"linestyle": "none" if self.is_discrete else self._line_style(dash)}
         explains_dash = group == "dash" or self.frame.dashes_follow_colors
         if self.is_discrete or (self.has_simulation and explains_dash):
             look |= {"marker": style.MARKERS[dash], "mfc": "none" if self.has_simulation else color}

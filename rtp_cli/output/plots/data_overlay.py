@@ -15,10 +15,10 @@ from matplotlib.collections import LineCollection
 from matplotlib.typing import ColorType
 
 from rtp_cli.arrays import Array
-from rtp_cli.errors import InputError, listed, shown, warn
+from rtp_cli.errors import InputError, listed, shown, unwarned, warn
 from rtp_cli.model.parameters import DEFAULTS, PARAMETERS, canonical
 from rtp_cli.output.plots import labels, scales, style
-from rtp_cli.output.plots.error_bars import Bars, error_bars, warn_of_unused_spreads
+from rtp_cli.output.plots.error_bars import Bars, data_keys, error_bars, warn_of_unused_spreads
 from rtp_cli.output.plots.scales import Trace, TraceKind
 from rtp_cli.reading.column_names import matching_column, parameter_names
 from rtp_cli.reading.data_table import DataTable, read_data
@@ -78,12 +78,29 @@ def read_overlays(options: PlotOptions, frames: Sequence[FrameContents]) -> list
         for frame, overlay in zip(frames, overlays, strict=True):
             overlay.series += file.series_in(frame)
         if not file.used:
-            raise InputError(
-                f"{table.source} has no columns {frames[0].x} and {frames[0].ys[0]}; name two "
-                f"of {listed(table.names, 20)}, as in --plot data.x=NAME --plot data.y=NAME"
-            )
+            raise _no_columns_error(table, frames[0])
         file.warn_of_unused(frames[0])
     return overlays
+
+
+def _no_columns_error(table: DataTable, frame: FrameContents) -> InputError:
+    """The error for a file that lacks the frame's x or y. It guesses which columns are meant."""
+    problem = f"{table.source} has no columns {frame.x} and {frame.ys[0]}"
+    x = matching_column(frame.x, table.names)
+    y = matching_column(frame.ys[0], table.names)
+    others = [name for name in table.names if name not in (x, y) and _is_numeric(table, name)]
+    if len(others) < [x, y].count(None):
+        return InputError(f"{problem}; it needs two columns of numbers, one for each of those")
+    example = data_keys(x=x or others.pop(0), y=y or others.pop(0))
+    return InputError(f"{problem}; name two of {listed(table.names, 20)}, as with {example}")
+
+
+def _is_numeric(table: DataTable, column: str) -> bool:
+    try:
+        with unwarned():
+            return bool(np.isfinite(table.numbers(column)).any())
+    except InputError:
+        return False
 
 
 class _DataFile:
@@ -200,15 +217,16 @@ class _DataFile:
             if is_absent and column not in self.used:
                 warn(
                     f"{table.source}: the plot does not set {name}, so the points are drawn "
-                    f"whatever they have under {shown(column)}"
+                    f"whatever they have under {shown(column)}; to match them to curves, give "
+                    f"those values with --{str(name).replace('_', '-')}"
                 )
         warn_of_unused_spreads(table, frame.x, self.used | self._setting_columns, self._has_bars)
         has_extra_columns = len(table.names) > 3  # more than x, y and an error
         if table.has_no_header and has_extra_columns and "error" not in self._file_options:
             warn(
                 f"{table.source} has {len(table.names)} columns and no header, so it is read with "
-                f"{self._interpretation}; if that is wrong, name the columns, as in "
-                "--plot data.y=column_3 --plot data.error=column_4"
+                f"{self._interpretation}; if that is wrong, name the columns, as with "
+                f"{data_keys(y='column_3', error='column_4')}"
             )
 
 
@@ -276,7 +294,8 @@ class FrameOverlay:
             if (hidden := np.flatnonzero(is_drawn & ~(in_x_range & in_y_range))).size:
                 warn(
                     f"{series.table.places(hidden)}: some of your data lie outside the plot; "
-                    "widen xlim or ylim, or change the scale"
+                    "widen it with --plot xlim=LOW,HIGH or --plot ylim=LOW,HIGH, and use a linear "
+                    "scale for values that are not positive"
                 )
 
 

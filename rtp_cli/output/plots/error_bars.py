@@ -10,6 +10,7 @@ from rtp_cli.arrays import Array
 from rtp_cli.errors import InputError, shown, warn
 from rtp_cli.reading.column_names import matching_column, name_words, without_unit
 from rtp_cli.reading.data_table import DataTable
+from rtp_cli.reading.plot_advice import Setting, as_flags, as_yaml
 
 # The names of columns that give bars. Each may stand alone or follow y's name, as in mfpt_err.
 _USUAL_ERRORS = ("error", "err", "sem")
@@ -81,6 +82,13 @@ def _from_ends(table: DataTable, values: Array, low: str, high: str) -> Bars:
     return Bars(np.where(is_wrong, values, lows), np.where(is_wrong, values, highs), (low, high))
 
 
+def data_keys(**columns: str) -> str:
+    """How to name these columns of a data file, in a spec and with flags."""
+    flags = as_flags([Setting(f"data.{key}", name) for key, name in columns.items()])
+    keys = as_yaml([Setting(key, name) for key, name in columns.items()])
+    return f"{keys} beside the file in a spec, or else {flags}"
+
+
 def warn_of_unused_spreads(table: DataTable, x: str, used: Collection[str], has_bars: bool) -> None:
     """Warn of each column that is not used, although its name suggests error bars."""
     for name in [name for name in table.names if name not in used]:
@@ -91,4 +99,4 @@ def warn_of_unused_spreads(table: DataTable, x: str, used: Collection[str], has_
         if not _X_ERRORS.isdisjoint(words) or (is_spread and starts_with_x):
             warn(f"{unused}, since bars are drawn only along y")
         elif is_spread and not has_bars:
-            warn(f"{unused}; to draw it as error bars, add --plot {'data.error=' + name!r}")
+            warn(f"{unused}; to draw it as error bars, add {data_keys(error=name)}")

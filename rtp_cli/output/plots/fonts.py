@@ -47,7 +47,10 @@ def installed_families(settings: Settings, has_fallbacks: bool) -> list[str] | N
     wanted = [font for family in families for font in settings.get(f"font.{family}", [family])]
     used = next(filter(_is_installed, wanted), None)
     if wanted and used != wanted[0] and not (used and has_fallbacks):
-        warn(f"no font is named {shown(wanted[0])}, so {used or 'the default'} is used; install it")
+        warn(
+            f"no font is named {shown(wanted[0])}, so {used or 'the default'} is used; "
+            "install it, or name another, as in --plot 'rc.font.family=DejaVu Sans'"
+        )
     return list(dict.fromkeys([*filter(_is_installed, families), *BUNDLED]))
 
 
@@ -56,6 +59,15 @@ def _characters(family: str) -> frozenset[int]:
     """The code points of the characters that a font has."""
     path = _file_of(family)
     return frozenset(font_manager.get_font(path).get_charmap()) if path else frozenset()
+
+
+def family_with(characters: str) -> str | None:
+    """An installed font that has all these characters, if there is one."""
+    families = sorted({font.name for font in font_manager.fontManager.ttflist})
+    wanted = set(map(ord, characters))
+    # The Last Resort font has a mere placeholder for every character.
+    real = (family for family in families if "last resort" not in family.lower())
+    return next((family for family in real if wanted <= _characters(family)), None)
 
 
 def missing_characters(text: Text) -> str:

@@ -83,7 +83,10 @@ class GridDrawing:
         if scene.root_directions is not None:
             roots = AllRoots(table, scene.sections[0].results[0], np.array(scene.root_directions))
             if any(frame.y for frame in frames) and (table["root"] > 1).any():
-                warn("a surface shows only each point's first root; choose another with --within")
+                warn(
+                    "a surface shows only each point's first root; for a larger one, search a "
+                    "range that leaves out the first, with --within LOW:HIGH"
+                )
             table = {name: cells[roots.first_rows] for name, cells in table.items()}
         # A column on an axis may hold its numbers as text.
         on_axes = {name for frame in frames for name in (frame.x, frame.y) if name}

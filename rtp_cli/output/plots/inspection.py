@@ -1,7 +1,9 @@
 """Checks a finished figure for faults, such as overlapping text or hidden curves."""
 
+import shlex
 from collections.abc import Iterator
-from itertools import combinations
+from itertools import combinations, compress
+from math import ceil, sqrt
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -14,34 +16,48 @@ from matplotlib.transforms import Affine2D, Bbox
 from rtp_cli.arrays import Array
 from rtp_cli.errors import shown
 from rtp_cli.output.plots import style
-from rtp_cli.output.plots.fonts import missing_characters
+from rtp_cli.output.plots.fonts import family_with, missing_characters
+from rtp_cli.reading.sections import MAX_INCHES
 
 CURVE_LABEL = "_curve"  # Matplotlib's label for the lines that must be in view
 MIN_FRAME_SIDE = 0.62  # inches, for either side of a frame with text of the paper's size
 MAX_SIDE_SCALE = 1.5  # larger text raises that minimum by at most this factor
 MAX_COMPARED_POINTS = 500  # two curves are compared at no more than about this many points
-_MORE_ROOM = "use a larger plot size, fewer columns, or shorter text"
+USUAL_FRAME_SIDE = 2.5  # inches, with its labels
+ENLARGEMENT = 1.5  # how much larger a size is advised for a crowded figure
 
 
 def layout_faults(figure: Figure) -> list[str]:
     """Text that is clipped or overprinted, and frames that are too small to read."""
     faults = []
+    more_room = _advice_on_room(figure)
     texts = [(text, text.get_window_extent()) for text in visible_texts(figure)]
     page = figure.bbox.padded(1)
     for text, box in texts:
         if not (page.contains(*box.min) and page.contains(*box.max)):
-            faults.append(f"the text {shown(text.get_text())} runs off the plot; {_MORE_ROOM}")
+            faults.append(f"the text {shown(text.get_text())} runs off the plot; {more_room}")
     for (a, first), (b, second) in combinations(texts, 2):
         if first.overlaps(second) and _outline(a, first).intersects_path(_outline(b, second)):
             faults.append(
-                f"{shown(a.get_text())} is printed over {shown(b.get_text())}; {_MORE_ROOM}"
+                f"{shown(a.get_text())} is printed over {shown(b.get_text())}; {more_room}"
             )
     for axes in frame_axes(figure):
         if min(axes.bbox.size) / figure.dpi < MIN_FRAME_SIDE * min(
             style.text_scale(), MAX_SIDE_SCALE
         ):
-            faults.append(f"a panel is too small to read; {_MORE_ROOM}")
+            faults.append(f"a panel is too small to read; {more_room}")
     return faults
+
+
+def _advice_on_room(figure: Figure) -> str:
+    width, height = figure.get_size_inches()
+    # A figure of the usual size for its panels has room for their labels, however small this is.
+    usual_side = USUAL_FRAME_SIDE * style.text_scale() * sqrt(len(frame_axes(figure)))
+    sides = [min(ceil(max(ENLARGEMENT * side, usual_side)), MAX_INCHES) for side in (width, height)]
+    return (
+        "use shorter text, fewer columns, or a larger plot size, "
+        f"such as --plot size={sides[0]},{sides[1]}"
+    )
 
 
 def content_faults(axes: Axes) -> list[str]:
@@ -50,13 +66,18 @@ def content_faults(axes: Axes) -> list[str]:
     curves = [line for line in axes.lines if line.get_label() == CURVE_LABEL]
     has_values = [bool(np.isfinite(line.get_ydata()).any()) for line in curves]
     if any(has_values) and not all(has_values):
-        faults.append("a curve has no finite value, so the plot does not show it")
-    if any(ok and not _crosses_view(line) for line, ok in zip(curves, has_values, strict=True)):
-        faults.append(
-            "a curve lies wholly outside the plot's ylim or xlim; widen it, as in --plot ylim=auto"
-        )
+        faults.append("a curve has no finite value, so the plot does not show it; see the table")
+    for line in compress(curves, has_values):
+        if not _crosses_view(line):
+            key = "ylim" if _reaches_x_range(line) else "xlim"
+            faults.append(
+                f"a curve lies wholly outside the plot's {key}; widen it, as in --plot {key}=auto"
+            )
     if any(_hides(upper, lower) for lower, upper in combinations(curves, 2)):
-        faults.append("some curves coincide, so that one hides another in the plot")
+        faults.append(
+            "some curves coincide, so that one hides another in the plot; to see each, give it a "
+            "panel with --plot panel=NAME, where NAME is the parameter in the legend"
+        )
     return faults
 
 
@@ -115,7 +136,11 @@ def font_faults(figure: Figure) -> list[str]:
     missing = "".join(dict.fromkeys("".join(map(missing_characters, visible_texts(figure)))))
     if not missing:
         return []
-    return [f"the font lacks {shown(missing)}; name one that has it: --plot rc.font.family=NAME"]
+    if family := family_with(missing):
+        remedy = f"use one that has it, as in --plot {shlex.quote(f'rc.font.family={family}')}"
+    else:
+        remedy = "install one that has it, and name it with --plot rc.font.family=NAME"
+    return [f"the font lacks {shown(missing)}; {remedy}"]
 
 
 def frame_axes(figure: Figure) -> list[Axes]:
@@ -132,6 +157,14 @@ def in_view(line: Line2D) -> Array:
     """Whether each point of the line lies within its axes."""
     assert line.axes is not None
     return _are_inside(line.get_transform().transform(line.get_xydata()), line.axes.bbox)
+
+
+def _reaches_x_range(line: Line2D) -> bool:
+    assert line.axes is not None
+    points = np.asarray(line.get_xydata())
+    xs = points[np.isfinite(points[:, 1]), 0]
+    left, right = sorted(line.axes.get_xlim())
+    return bool(xs.min() <= right and xs.max() >= left)
 
 
 def _crosses_view(line: Line2D) -> bool:

@@ -175,7 +175,10 @@ def _has_valid_mathematics(text: str) -> bool:
         if not rcParams["text.usetex"]:
             MathTextParser("path").parse(text)
     except (ValueError, RecursionError):
-        warn(f"the mathematics in {shown(text)} cannot be set, so it is shown as typed; check it")
+        warn(
+            f"the mathematics in {shown(text)} cannot be set, so it is shown as typed; check its "
+            "braces and commands, since Matplotlib knows only a part of LaTeX"
+        )
         return False
     return True
 

@@ -8,8 +8,8 @@ levels gets its own frame (a pair of axes).
 import numpy as np
 
 from rtp_cli.arrays import Array
-from rtp_cli.errors import CannotDrawError, warn_unused
-from rtp_cli.output.arrangement import Arrangement, arrange, column_named
+from rtp_cli.errors import CannotDrawError
+from rtp_cli.output.arrangement import Arrangement, arrange, column_named, warn_of_other_column
 from rtp_cli.output.factors import Factor, varying_factors
 from rtp_cli.output.plots import style
 from rtp_cli.output.plots.frame import Curve, Frame, Level
@@ -43,10 +43,10 @@ def lay_out(scene: GridScene, dashes_repeat_colors: bool) -> list[Frame]:
         layout.add_roles_to(usual)
     frames = [frame for layout in layouts for frame in layout.frames(varying_names, usual)]
     if len(frames) > max(MAX_FRAMES, section_count):
-        raise CannotDrawError(
-            f"it would take {len(frames)} panels, and {MAX_FRAMES} fit; "
-            "ask for fewer quantities or values"
-        )
+        remedy = "use fewer values"
+        if section_count == 1:  # then the panels of any one result are known to fit
+            remedy += f", or draw fewer results, as in --plot results={frames[0].results[0]}"
+        raise CannotDrawError(f"it would take {len(frames)} panels, and {MAX_FRAMES} fit; {remedy}")
     return with_shared_looks(frames)
 
 
@@ -148,7 +148,7 @@ class _SectionLayout:
             if name in computed:
                 separate.append(name)
             else:
-                warn_unused(f"plot results {name}", "it is not among the results; add it with -q")
+                warn_of_other_column(self.scene, self.section, "results", name)
         if not separate and not overlaid:
             separate = [name for name in computed if name != self.arrangement.x] or computed
         together = [overlaid] if overlaid else []
@@ -164,8 +164,10 @@ class _SectionLayout:
             overlay = self._uniform_factor(RESULTS, len(results))
             free = self._free_roles(roles, overlay)
             if not free:
+                remedy = f"leave out plot {next(iter(roles))}" if roles else "name fewer"
                 raise CannotDrawError(
-                    "the results of plot y need the colours or the dashes; free one"
+                    f"the {len(results)} results of plot y need colours or dashes of their own, "
+                    f"and too few are left; {remedy}"
                 )
             # If there are other factors to show, the results take the dashes if they can.
             roles[free[-1] if unassigned or roles else free[0]] = overlay
@@ -207,11 +209,22 @@ class _SectionLayout:
             room = (
                 "" if self.is_surface else f"{MAX_CURVES} colours, {len(style.DASHES)} dashes and "
             )
-            remedy = "" if self.is_surface else ", or draw two long axes with rtp contour"
+            remedy = self._other_way_to_show(too_long or facets, roles)
             raise CannotDrawError(
                 f"too many to tell apart: {', '.join(map(str, too_long or facets))}, with room for "
                 f"{room}{MAX_FRAMES} panels; use fewer values{remedy}"
             )
+
+    def _other_way_to_show(self, crowded: list[Factor], roles: Roles) -> str:
+        """The end of the advice on factors that have too many levels, if a setting would help."""
+        longest = max(crowded, key=lambda factor: factor.level_count)
+        name = longest.names[0]
+        if longest is roles.get("dash") and _fits("color", longest):
+            return f", or replace plot dash with --plot color={name}"
+        is_numeric = len(longest.names) == 1 and not self.scene.fields[name].words
+        if self.is_surface or self.scene.draws == "curves only" or not is_numeric:
+            return ""
+        return ", or draw contours with --plot kind=contour"
 
     def _needs_dashes(self, colored: Factor, results: list[str]) -> bool:
         """Whether the dashes, if they are free, should show what the colours show."""
@@ -304,7 +317,7 @@ class _SectionLayout:
                 return mesh
         raise CannotDrawError(
             f"contours need every pairing of at least two finite values of {x} and of {y}; "
-            "give both as ranges"
+            "give both as ranges, or draw curves with rtp sweep"
         )
 
 

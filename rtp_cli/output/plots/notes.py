@@ -82,7 +82,10 @@ class Notes:
         for label, axis, value in self._beside_lines:
             _move_to_clearest_place(label, axis, value)
         for place in [place for place, is_shown in self._is_shown.items() if not is_shown]:
-            warn(f"the note at {place} lies outside the plot; move it, or widen xlim or ylim")
+            warn(
+                f"the note at {place} lies outside the plot; move it, or widen the axes with "
+                "--plot xlim=LOW,HIGH or --plot ylim=LOW,HIGH"
+            )
 
 
 def _is_within(value: float | None, ends: tuple[float, float]) -> bool:

@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from rtp_cli.errors import InputError, RunError, warn, warn_unused
+from rtp_cli.output.advice import check_plotted_results
 from rtp_cli.output.plots import inspection
 from rtp_cli.output.plots.figure import StyledFigure, encoded
 from rtp_cli.output.plots.fit_plot import FitDrawing
@@ -60,6 +61,7 @@ class Picture:
         if axes is not None:
             for key in filter(result.plot.__contains__, WHOLE_FIGURE_KEYS):
                 warn_unused(f"plot {key}", "the figure that holds ax is yours")
+        check_plotted_results(result)
         canvas = Canvas(result.title, result.plot, self._style, axes)
         with self._matplotlib_context():
             self._drawing = _DRAWINGS[type(result.scene)](result.scene, canvas)
@@ -119,9 +121,10 @@ class Picture:
                 "out of memory while drawing; lower the plot's dpi or size, or use fewer points"
             ) from None
         except (ValueError, TypeError, ArithmeticError, RuntimeError) as error:
-            raise RunError(
-                f"the plot failed ({error}); try other plot settings, or only a table"
-            ) from None
+            remedy = "try other plot settings, or only a table"
+            if self._style.settings.get("text.usetex"):
+                remedy = "check your LaTeX, or do without it: --plot rc.text.usetex=false"
+            raise RunError(f"the plot failed ({error}); {remedy}") from None
         finally:
             logger.setLevel(level)
 

@@ -27,11 +27,22 @@ def warn_of_unused_keys(
     for key in options:
         if key in _ONLY_FOR and set(kinds).isdisjoint(_ONLY_FOR[key]):
             suited = " and ".join(_ONLY_FOR[key][:2]).replace("surfaces", "contours")
-            warn_unused(f"plot {key}", f"it is for {suited}")
+            warn_unused(f"plot {key}", f"it is for {suited}{_instead(key, kinds)}")
     words = [*names, *(word for parameter in PARAMETERS.values() for word in parameter.words)]
     for name in options.get("labels", ()):
         if not matching_column(name, words):
-            warn_unused(f"the plot label for {name}", f"the columns are {', '.join(names)}")
+            warn_unused(
+                f"the plot label for {name}",
+                f"no column has that name; choose from {', '.join(names)}",
+            )
+
+
+def _instead(key: str, kinds: Collection[str]) -> str:
+    """The end of the warning on a key that does not apply, if another key does its job."""
+    if key != "color":
+        return ""
+    setting = "colormap=viridis" if "surfaces" in kinds else "colors=red,blue,green"
+    return f"; to change the colours, replace it with --plot {setting}"
 
 
 def chosen_results(options: PlotOptions, offered: Collection[str], in_words: str) -> list[str]:

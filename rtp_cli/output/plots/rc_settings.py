@@ -14,7 +14,8 @@ import matplotlib
 from matplotlib import rcsetup
 
 from rtp_cli.errors import InputError, listed, shown, unknown, warn
-from rtp_cli.reading.input_files import decode, read_bytes
+from rtp_cli.reading.input_files import FilePath, decode, read_bytes
+from rtp_cli.reading.plot_advice import our_settings
 from rtp_cli.reading.sections import RcSetting
 from rtp_cli.reading.text import located
 from rtp_cli.reading.yaml_tree import MAX_BYTES
@@ -64,7 +65,7 @@ def _warn_of_ignored(settings: Mapping[str, object], source: str) -> None:
     if others := [key for key in keys if key not in _LATEX_KEYS]:
         warn(
             f"{source}: the plot is drawn without {listed(others)}, since a file may set only how "
-            "a figure looks"
+            "a figure looks; take that out of the file"
         )
 
 
@@ -85,9 +86,7 @@ def rc_settings(typed: Mapping[str, RcSetting], trust_latex: bool) -> Settings:
         if file and not _is_allowed(key, trust_latex):
             ignored.setdefault(file, {})[key] = value
         elif key in (*PROGRAM_SETTINGS, *_OBJECT_SETTINGS):
-            advice = (
-                "for the curves' colours, use plot colors" if "cycle" in key else "leave it out"
-            )
+            advice = "replace it with --plot colors=red,blue" if "cycle" in key else "leave it out"
             raise InputError(f"plot rc cannot set {key}; {advice}")
         else:
             try:
@@ -103,7 +102,10 @@ def rc_settings(typed: Mapping[str, RcSetting], trust_latex: bool) -> Settings:
 def _unknown_setting(key: str) -> InputError:
     from difflib import get_close_matches
 
-    nearest = get_close_matches(key, matplotlib.rcParamsDefault, n=1)
+    # Spelling alone would take linewidth for grid.linewidth.
+    usual = [setting.key.removeprefix("rc.") for setting in our_settings(key, "")]
+    nearest = [name for name in usual if name in matplotlib.rcParamsDefault]
+    nearest += get_close_matches(key, matplotlib.rcParamsDefault, n=1)
     hint = f"did you mean {nearest[0]!r}?" if nearest else "use one of Matplotlib's rcParams"
     return InputError(f"unknown rc setting {shown(key)}; {hint}")
 
@@ -115,13 +117,15 @@ def style_settings(name: str, trust_latex: bool, our_styles: tuple[str, ...]) ->
     """
     if os.path.isfile(name):
         found = _from_file(name, trust_latex)
+    elif isinstance(name, FilePath):
+        raise InputError(f"cannot read the style {shown(name)}: no such file; check its path")
     else:
         from matplotlib.style import library  # only now, since it reads the user's own sheets
 
         known: dict[str, Any] = {**library, "default": matplotlib.rcParamsDefault}
         if name not in known:
             public = [key for key in library if not key.startswith("_")]
-            raise unknown("style, or no such file,", name, [*our_styles, *public])
+            raise unknown("style", name, [*our_styles, *sorted(public)])
         style = dict(dict.items(known[name]))  # indexing it would choose a backend
         # These two are safe here: Matplotlib has parsed them, and they change only the appearance.
         usable = ("axes.prop_cycle", "_internal.classic_mode")

@@ -81,7 +81,8 @@ def input_scale(key: str, name: str, values: Array, options: PlotOptions, typed_
     values = np.unique(_finite([values]))
     if options.get(f"{key}scale") == "log" and values[0] <= 0:
         raise InputError(
-            f"cannot draw this: a log scale cannot show {name} = {values[0]:g}; use symlog"
+            f"cannot draw this: a log scale cannot show {name} = {values[0]:g}; "
+            f"use --plot {key}scale=symlog, which is linear near 0"
         )
     smallest = values[0]
     largest = values[-1]
@@ -98,7 +99,8 @@ def set_limits(axes: Axes, key: str, options: PlotOptions) -> None:
     if axis.get_scale() == "log":
         if typed_high is not None and typed_high <= 0:
             raise InputError(
-                f"cannot draw this: a log scale cannot end at {typed_high:g}; use symlog"
+                f"cannot draw this: a log scale cannot end at {typed_high:g}; "
+                f"use --plot {key}scale=symlog, which also shows negative values"
             )
         if typed_low is not None and not typed_low > 0:
             typed_low = None

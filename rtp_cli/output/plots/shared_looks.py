@@ -75,7 +75,10 @@ def _common_indices(level_lists: list[list[Level]], available: int) -> StyleIndi
         indices[cells] = min(set(range(len(values))) - taken)
     if max(indices.values()) < available:
         return indices
-    warn("there are too few colours or dashes to give each value the same one in every panel")
+    warn(
+        "there are too few colours or dashes to give each value the same one in every panel; "
+        "read each panel by its own legend, or use fewer values"
+    )
     return {}
 
 

@@ -1,9 +1,11 @@
 """How a plot looks: sizes, fonts, colours and dashes."""
 
 import os
+import shlex
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
+from itertools import cycle, islice
 from typing import Any, NamedTuple
 
 import matplotlib
@@ -12,7 +14,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import Colormap, LinearSegmentedColormap, is_color_like, to_rgb
 from matplotlib.typing import ColorType
 
-from rtp_cli.errors import InputError, shown, unknown
+from rtp_cli.errors import InputError, shown, unknown, warn, warn_unused
 from rtp_cli.output.plots.fonts import installed_families
 from rtp_cli.output.plots.rc_settings import PROGRAM_SETTINGS, Settings, rc_settings, style_settings
 from rtp_cli.reading.sections import PlotOptions
@@ -21,6 +23,11 @@ Look = dict[str, Any]  # keyword arguments of a Matplotlib artist
 
 # Okabe and Ito's colours stay distinct under colour blindness. Their yellow is too pale for lines.
 COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+# These complete a user's list that is too short. They have names, since a warning shows them.
+_SPARE_COLORS = (
+    *("black", "royalblue", "darkorange", "seagreen", "orchid", "grey"),
+    *("brown", "skyblue", "olive", "navy", "gold", "teal"),
+)
 DASHES = ("-", (0, (4.5, 2)), (0, (1, 1.3)), (0, (5, 1.5, 1, 1.5)))
 MARKERS = ("o", "s", "^", "D")
 PAPER_FONT = 9  # points
@@ -100,19 +107,30 @@ class Style(NamedTuple):
     def palette(self, count: int) -> list[ColorType]:
         """Colours for this many curves. Too many for a list get an ordered colour map."""
         steps = [k / max(count - 1, 1) for k in range(count)]
-        if self.colors:
-            if len(self.colors) < count:
-                raise InputError(
-                    f"plot colors has {len(self.colors)}, and {count} are needed; add some"
-                )
+        if len(self.colors) >= count:
             return self.colors[:count]
+        if self.colors:
+            return self._completed_colors(count)
         if self.grey and not self.colormap:
             return [str(round(PALEST_GREY * step, 3)) for step in steps]
-        cycle = self.settings["axes.prop_cycle"].by_key().get("color", COLORS)
-        if count <= len(cycle) and not self.colormap:
-            return list(cycle[:count])
+        usual = self.settings["axes.prop_cycle"].by_key().get("color", COLORS)
+        if count <= len(usual) and not self.colormap:
+            return list(usual[:count])
         colormap = self.colormap or matplotlib.colormaps["viridis"]
         return [colormap(COLORMAP_END * step) for step in steps]
+
+    def _completed_colors(self, count: int) -> list[ColorType]:
+        """The user's colours, which are too few, followed by others."""
+        taken = {to_rgb(color) for color in self.colors}
+        spare = [name for name in _SPARE_COLORS if to_rgb(name) not in taken]
+        # A fit may have more curves than there are colours, which then repeat.
+        colors = list(islice(cycle([*self.colors, *spare]), count))
+        flag = shlex.quote(f"colors={','.join(map(str, colors))}")
+        warn(
+            f"the plot needs {count} colours, and plot colors has {len(self.colors)}, so others "
+            f"are added; to choose them all, write a list such as --plot {flag}"
+        )
+        return colors
 
     def with_colors_of(self, options: PlotOptions) -> "Style":
         """This style, with the colours and the colour map that one frame's options give."""
@@ -122,6 +140,9 @@ class Style(NamedTuple):
         """The user's colour map for a surface, if they gave one or a list of colours."""
         if len(self.colors) > 1:
             return LinearSegmentedColormap.from_list("", self.colors)
+        if self.colors and not self.colormap:
+            flag = shlex.quote(f"colors=white,{self.colors[0]}")
+            warn_unused("plot colors", f"contours need two or more, as in --plot {flag}")
         return self.colormap
 
 
@@ -196,6 +217,8 @@ def chosen_style(options: PlotOptions, trust_latex: bool, on_callers_axes: bool 
     typed = rc_settings(options.get("rc", {}), trust_latex)
     if not 4 <= typed.get("font.size", PAPER_FONT) <= 72:
         raise InputError("plot rc font.size is in points; use 4 to 72")
+    if "figure.figsize" in typed:
+        warn_unused("plot rc figure.figsize", "replace it with plot size, as in --plot size=6,4")
     overrides |= typed
     if on_callers_axes:
         settings = {"axes.prop_cycle": paper()["axes.prop_cycle"]} | overrides
@@ -229,7 +252,7 @@ def _colors(options: PlotOptions) -> list[ColorType]:
     for color in options.get("colors", ()):
         if not is_color_like(color):
             raise InputError(
-                f"{shown(color)} is not a colour; use a name, or '#rrggbb' in quotes, "
+                f"{shown(color)} is not a colour; use a name such as red, or '#rrggbb' in quotes, "
                 "since # starts a comment in YAML"
             )
     return list(options.get("colors", ()))

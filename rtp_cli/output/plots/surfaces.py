@@ -116,7 +116,8 @@ class Surface:
         else:
             warn(
                 f"{self.result} does not cross {level:g}, so there is no line; it runs from "
-                f"{self.finite.min():.4g} to {self.finite.max():.4g}"
+                f"{self.finite.min():.4g} to {self.finite.max():.4g}, so choose a level between "
+                f"those, as in --plot 'levels=[{np.median(self.finite):.4g}]'"
             )
         label = self.wording.setting(self.result, float(level))
         minimum = self._mark_minimum() if self.options.get("mark") else []

@@ -14,6 +14,14 @@ ROUND_OFF = 1e-14  # values of an axis that differ by less than this fraction ar
 _BLANK_LINES = ""  # the name of an extra first column, whose cells are the lines before each row
 
 
+class VaryingTextError(InputError):
+    """A column of text that a .dat table cannot hold. `text_columns` are all the table's."""
+
+    def __init__(self, name: str, text_columns: list[str]) -> None:
+        super().__init__(f"a .dat table holds only numbers, and {name} is text that varies")
+        self.text_columns = text_columns
+
+
 class DatWriter(Writer):
     """Only numbers, between spaces. Text that is the same in every row goes into a comment.
 
@@ -70,10 +78,7 @@ class DatWriter(Writer):
             else:
                 varies = values is None  # it held numbers in the first chunk, and now holds text
             if varies:
-                raise InputError(
-                    f"a .dat table holds only numbers, and {name} is text that varies; "
-                    "add --wide for a column for each curve, or leave it out with --select"
-                )
+                raise VaryingTextError(name, [name, *texts])
 
     def _write_comments(self, texts: dict[str, object]) -> None:
         """Write a comment for each constant text, and one that names the columns of numbers."""

@@ -1,19 +1,26 @@
 """A result's table in the shape that was asked for: some of its columns, rounded, or wide."""
 
-from collections.abc import Iterator
+import shlex
+from collections.abc import Collection, Iterator
 
 import numpy as np
 
-from rtp_cli.errors import unknown
+from rtp_cli.errors import InputError, listed, unknown, unwarned
+from rtp_cli.model.parameters import DEFAULTS, PARAMETERS, standard_name
+from rtp_cli.output.advice import how_to_compute
 from rtp_cli.planning.chunks import Chunk, Column, join_chunks
 from rtp_cli.reading.column_names import matching_column
 from rtp_cli.running.result import Result
+from rtp_cli.theory.quantities import QUANTITIES
+
+MAX_ROWS_TO_TRY_WIDE = 1_000_000  # with more, finding out whether --wide works takes too long
 
 
 class Shape:
     """Applies --select, --digits and --wide to a result's rows. `fields` are its final columns."""
 
     def __init__(self, result: Result) -> None:
+        self._result = result
         options = result.table
         fields = result.fields
         self._all_fields = {
@@ -51,6 +58,28 @@ class Shape:
                 columns[name] = _rounded(chunk.column(name), field.digits)
         return Chunk(chunk.size, columns)
 
+    def ways_to_omit(self, text_columns: Collection[str]) -> list[str]:
+        """Advice on how to write this table without these columns of text."""
+        if self._wide:
+            return []
+        ways = []
+        if self._result.points <= MAX_ROWS_TO_TRY_WIDE and self._is_numeric_if_wide():
+            ways.append("add --wide for a column for each curve")
+        if numeric := [name for name in self.fields if name not in text_columns]:
+            ways.append(f"keep only the numbers with --select {shlex.quote(','.join(numeric))}")
+        return ways
+
+    def _is_numeric_if_wide(self) -> bool:
+        from rtp_cli.output.tables.wide import WideTable
+
+        selected = list(self.fields) if "select" in self._result.table else []
+        try:
+            with unwarned():
+                wide = WideTable(self._result, self._all_fields, selected)
+        except InputError:
+            return False
+        return not any(field.words for field in wide.fields.values())
+
 
 def _rounded(column: Column, digits: int) -> Column:
     cells = [
@@ -63,4 +92,14 @@ def _rounded(column: Column, digits: int) -> Column:
 def _selected_column(typed: str, result: Result) -> str:
     if found := matching_column(typed, result.fields):
         return found
+    name = standard_name(typed)
+    if name in QUANTITIES:
+        remedy = how_to_compute(name, result)
+        raise InputError(f"cannot select {name}, since it is not computed; {remedy}")
+    has_parameters = DEFAULTS.keys() <= result.fields.keys()  # a path's table has none
+    if name in PARAMETERS and has_parameters:
+        raise InputError(
+            f"cannot select {name}, since this run does not set it; "
+            f"choose from {listed(result.fields, 60)}"
+        )
     raise unknown("column to select", typed, result.fields)

@@ -9,6 +9,7 @@ import numpy as np
 
 from rtp_cli.arrays import Array
 from rtp_cli.errors import CannotDrawError, InputError
+from rtp_cli.output.advice import check_plotted_results
 from rtp_cli.output.arrangement import arrange
 from rtp_cli.output.factors import Factor
 from rtp_cli.planning.chunks import Chunk, Column, cell_text, distinct, groups
@@ -34,11 +35,10 @@ class WideTable:
         try:
             scene = result.scene
             if not isinstance(scene, GridScene):
-                raise CannotDrawError("it has no curves")
+                raise CannotDrawError("it has no curves; leave out --wide")
             if scene.root_directions is not None:
-                raise CannotDrawError(
-                    "a point may have several roots; choose columns with --select"
-                )
+                raise CannotDrawError("a point may have several roots; leave out --wide")
+            check_plotted_results(result)
             xs = [self._add_curves(scene, section) for section in scene.sections]
         except CannotDrawError as error:
             raise InputError(f"cannot make this table wide: {error}") from None
@@ -46,7 +46,7 @@ class WideTable:
             names = " and ".join(dict.fromkeys(xs))
             raise InputError(
                 f"cannot make this table wide: its panels run along {names}, "
-                "so their curves share no x; write one panel at a time"
+                "so their curves share no x; leave out --wide"
             )
         self._x = xs[0]
         self.fields = {self._x: fields[self._x]} | self.fields
