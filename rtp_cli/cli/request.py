@@ -63,7 +63,9 @@ def execute(command: Command, options: Flags) -> None:
         warn_unused("--max-events", "nothing is simulated; to simulate, add -n 10000")
     destination = _destination(command, flags)
     writes_plot = any(kind_of(path) in PLOT_FORMATS for path in destination.paths)
-    if not writes_plot and not plan.table.get("wide"):  # a wide table is arranged as a plot is
+    # A wide table, and the blocks of a .dat file, are arranged as a plot is.
+    writes_dat = "dat" in (destination.format, *map(kind_of, destination.paths))
+    if not writes_plot and not plan.table.get("wide") and not (writes_dat and "plot" in flags):
         for name in filter(flags.get, ("plot", "title", "data")):
             warn_unused(flag(name), "no plot is written; add one, as in -o plot.png")
     result = start(plan, resources)

@@ -10,12 +10,12 @@ from rtp_cli.arrays import Array
 from rtp_cli.errors import CannotDrawError, InputError, shown, unknown, warn_unused
 from rtp_cli.model.own_names import RESERVED_PARAMETERS
 from rtp_cli.model.parameters import PARAMETERS, standard_name
-from rtp_cli.output.advice import EXAMPLE_RANGE, flag_with_values
 from rtp_cli.output.factors import Factor, merge_dependent, varying_factors
 from rtp_cli.planning.chunks import as_numbers, is_set
 from rtp_cli.planning.surface_axes import MAX_CURVES
 from rtp_cli.reading.column_names import matching_column
 from rtp_cli.reading.plot_advice import LINE_STYLES, written_both_ways
+from rtp_cli.running.advice import EXAMPLE_RANGE, flag_with_values
 from rtp_cli.running.fields import Role
 from rtp_cli.running.scenes import GridScene, Section
 

@@ -25,6 +25,7 @@ from rtp_cli.reading.point_table import PointTable
 from rtp_cli.reading.text import PlacedError, located
 from rtp_cli.theory.quantities import ARGUMENTS, QUANTITIES
 
+_EXAMPLE_VALUES = {"t": 10, "prob": 0.5, "order": 2}  # Any other argument gets 1.
 # A conflict names one parameter. These are the others that may have caused it.
 _OTHER_CAUSES = {"far_wall": ("x0",), "threshold": ("dwell", "shape", "pmf")}
 _CAUSES_OF_MEAN = (*MEAN_KEYS, "threshold", "pmf", "v")  # Any other conflict is over the mean.
@@ -79,7 +80,7 @@ def warn_if_delta_is_zero(grids: list[Grid]) -> None:
 
 def example_flag(argument: str) -> str:
     """A flag, with an allowed value, for an argument such as t or prob."""
-    return f"--{argument} {2 if PARAMETERS[argument].accepts(2.0) else 0.5}"
+    return f"--{argument} {_EXAMPLE_VALUES.get(argument, 1)}"
 
 
 def _check_arguments(grid: Grid, call: Call, points: PointTable | None) -> None:

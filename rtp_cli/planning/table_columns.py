@@ -117,7 +117,8 @@ def warn_of_stale_results(points: PointTable, ours: list[str], flags: Collection
     quantities = [name for name in copied if standard_name(name) in known]
     if quantities:
         needs = {need for name in quantities for need in QUANTITIES[standard_name(name)].needs}
-        advice = [f"-q {standard_name(name)}" for name in quantities]
+        recomputed = [name for name in points.quantities if name in ours]  # -q would replace these
+        advice = [f"-q {standard_name(name)}" for name in (*recomputed, *quantities)]
         advice += [example_flag(need) for need in sorted(needs - set(ours))]
         warn(
             f"{listed(quantities)} in {points.source} is copied, and not recomputed; "

@@ -12,7 +12,7 @@ import pytest
         ("solve mfpt=20*D --over D", "--within 0.1:10"),
         ("solve mfpt=20 --over mu --threshold fixed", "--threshold poisson"),
         ("solve mfpt=20 --over r --within -1:1", "--within 0:inf"),
-        ("sweep -q survival", "--t 2"),
+        ("sweep -q survival", "--t 10"),
         ("sweep -q quantile", "--prob 0.5"),
         ("sweep -q moment", "--order 2"),
         ("sweep --r 1,2,3 --max-points 2", "--max-points 3"),
@@ -76,7 +76,7 @@ FILES = {
     [
         ("mfpt s.yaml", "-q cv -q 'half = mfpt/2'", None),
         ("mfpt --points p.csv", "--dwell dwell", None),
-        ("sweep --points p.csv", "-q cdf --t 2", None),
+        ("sweep --points p.csv", "-q cdf --t 10", None),
         ("sweep --points ours.csv -q cv", "-q std", "sweep --points ours.csv -q cv -q std"),
         ("mfpt p.csv", "--points p.csv", "mfpt --points p.csv"),
         ("mfpt r=1", "--r 1,2", "mfpt --r 1,2"),

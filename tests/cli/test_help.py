@@ -34,6 +34,8 @@ def test_every_flag_stands_once_under_a_heading_that_was_chosen(rtp, name):
         ("delta --samples s.csv", "rtp simulate", "simulate --samples s.csv -n 9"),
         ("mfpt --over r", "rtp optimize", "optimize --over r"),
         ("sweep --r 1,2 --xlim 0 5", "--plot xlim=0,5", "sweep --r 1,2 --plot xlim=0,5 -o a.png"),
+        ("mfpt --fontsize 12", "--plot rc.font.size=12", "mfpt --plot rc.font.size=12"),
+        ("mfpt --select cv", "-q cv", None),
         ("mfpt -alpha 2", "as --alpha", "mfpt --alpha 2"),
         ("mfpt --alpah 2", "did you mean --alpha", "mfpt --alpha 2"),
         ("mfpt --cv", "-q cv", "mfpt -q cv"),

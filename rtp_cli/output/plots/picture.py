@@ -12,7 +12,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from rtp_cli.errors import InputError, RunError, warn, warn_unused
-from rtp_cli.output.advice import check_plotted_results
 from rtp_cli.output.plots import inspection
 from rtp_cli.output.plots.figure import StyledFigure, encoded
 from rtp_cli.output.plots.fit_plot import FitDrawing
@@ -22,6 +21,7 @@ from rtp_cli.output.plots.path_plot import PathDrawing
 from rtp_cli.output.plots.plot_keys import WHOLE_FIGURE_KEYS
 from rtp_cli.output.plots.sheet import Canvas, Sheet
 from rtp_cli.output.plots.style import applied, chosen_style
+from rtp_cli.running.advice import check_plotted_results
 from rtp_cli.running.result import Result
 from rtp_cli.running.scenes import FitScene, GridScene, HistogramScene, PathScene, Table
 

@@ -7,11 +7,10 @@ import numpy as np
 
 from rtp_cli.errors import InputError, listed, unknown, unwarned
 from rtp_cli.model.parameters import DEFAULTS, PARAMETERS, standard_name
-from rtp_cli.output.advice import how_to_compute
 from rtp_cli.planning.chunks import Chunk, Column, join_chunks
 from rtp_cli.reading.column_names import matching_column
+from rtp_cli.running.advice import how_to_compute
 from rtp_cli.running.result import Result
-from rtp_cli.theory.quantities import QUANTITIES
 
 MAX_ROWS_TO_TRY_WIDE = 1_000_000  # with more, finding out whether --wide works takes too long
 
@@ -93,8 +92,7 @@ def _selected_column(typed: str, result: Result) -> str:
     if found := matching_column(typed, result.fields):
         return found
     name = standard_name(typed)
-    if name in QUANTITIES:
-        remedy = how_to_compute(name, result)
+    if remedy := how_to_compute(name, result):
         raise InputError(f"cannot select {name}, since it is not computed; {remedy}")
     has_parameters = DEFAULTS.keys() <= result.fields.keys()  # a path's table has none
     if name in PARAMETERS and has_parameters:

@@ -9,10 +9,10 @@ import numpy as np
 
 from rtp_cli.arrays import Array
 from rtp_cli.errors import CannotDrawError, InputError
-from rtp_cli.output.advice import check_plotted_results
 from rtp_cli.output.arrangement import arrange
 from rtp_cli.output.factors import Factor
 from rtp_cli.planning.chunks import Chunk, Column, cell_text, distinct, groups
+from rtp_cli.running.advice import check_plotted_results
 from rtp_cli.running.fields import Field, Role
 from rtp_cli.running.result import Result
 from rtp_cli.running.scenes import GridScene, Section, Table

@@ -5,6 +5,7 @@ from math import isinf
 
 from rtp_cli.errors import CannotDrawError, warn_unused
 from rtp_cli.model.parameters import PARAMETERS, standard_name
+from rtp_cli.planning.checks import example_flag
 from rtp_cli.planning.command_list import COMMANDS, Work
 from rtp_cli.reading.column_names import matching_column
 from rtp_cli.running.fields import Field, Role
@@ -13,13 +14,7 @@ from rtp_cli.running.scenes import GridScene
 from rtp_cli.theory.quantities import QUANTITIES
 
 EXAMPLE_RANGE = "lin:0.1:2:50"
-_EXAMPLE_VALUES = {"t": "10", "prob": "0.5", "order": "2"}  # the rest take 1
 _WITHOUT_QUANTITY_FLAG = (Work.SIMULATION, Work.PATH, Work.FIT)
-
-
-def _flag_with_value(argument: str) -> str:
-    """A flag that sets an argument of a quantity, such as --t 10."""
-    return f"--{argument} {_EXAMPLE_VALUES.get(argument, '1')}"
 
 
 def flag_with_values(name: str, field: Field | None) -> str | None:
@@ -40,13 +35,15 @@ def flag_with_values(name: str, field: Field | None) -> str | None:
     return f"--{name.replace('_', '-')} {values}"
 
 
-def how_to_compute(quantity: str, result: Result) -> str:
-    """How to have this quantity computed, without losing the results that are computed now."""
+def how_to_compute(quantity: str, result: Result) -> str | None:
+    """How to have this computed, without losing the present results. None if it is no quantity."""
+    if quantity not in QUANTITIES:
+        return None
     command = COMMANDS[result.record.command]
     needs = QUANTITIES[quantity].needs
     unset = [name for name in needs if name not in result.fields]
     if command.work in _WITHOUT_QUANTITY_FLAG or not command.arguments.issuperset(unset):
-        flags = " ".join(["-q", quantity, *map(_flag_with_value, needs)])
+        flags = " ".join(["-q", quantity, *map(example_flag, needs)])
         return (
             f"rtp {command.name} cannot give it, so run rtp sweep with your parameters and {flags}"
         )
@@ -60,9 +57,7 @@ def how_to_compute(quantity: str, result: Result) -> str:
     computed = spec.get("quantities", [])
     assert isinstance(computed, list)
     asked = [text for text in computed if text not in command.quantities]
-    flags = " ".join(
-        ["-q", shlex.quote(",".join([*asked, quantity])), *map(_flag_with_value, unset)]
-    )
+    flags = " ".join(["-q", shlex.quote(",".join([*asked, quantity])), *map(example_flag, unset)])
     return f"to compute it, use {flags}"
 
 
@@ -81,10 +76,10 @@ def check_plotted_results(result: Result) -> None:
                 name = matching_column(typed, scene.nameable_results)
                 if is_input or not name or matching_column(typed, section.results):
                     continue
-                if name in QUANTITIES:
-                    remedy = how_to_compute(name, result)
-                else:
-                    remedy = "it is a formula of the spec, so leave out -q or run rtp sweep"
+                remedy = (
+                    how_to_compute(name, result)
+                    or "it is a formula of the spec, so leave out -q or run rtp sweep"
+                )
                 if key != "x":
                     warn_unused(f"plot {key} {name}", f"it is not among the results; {remedy}")
                 elif name not in scene.fields:
