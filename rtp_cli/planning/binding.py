@@ -4,14 +4,16 @@ A name may be a parameter, a variable, an earlier result, a column of the points
 such as pi, or a quantity such as mfpt.
 """
 
+import re
 from collections.abc import Collection, Iterable
 
 from rtp_cli.arrays import Array
 from rtp_cli.errors import InputError, unknown
 from rtp_cli.model.own_names import LATER_PARAMETERS, RESERVED_PARAMETERS, is_parameter
-from rtp_cli.model.parameters import PARAMETERS, canonical, standard_name
+from rtp_cli.model.parameters import MODEL_PARAMETERS, PARAMETERS, canonical, standard_name
 from rtp_cli.planning.layers import MEAN_KEYS
 from rtp_cli.reading.column_names import is_backquoted, name_in_formulas, without_unit
+from rtp_cli.reading.formulas.parse import NAME
 from rtp_cli.reading.formulas.terms import (
     CONSTANTS,
     Call,
@@ -28,6 +30,10 @@ from rtp_cli.theory.quantities import QUANTITIES
 
 # This goes before the name of a file's column that a formula uses, so that it clashes with none.
 FROM_FILE = "file:"
+
+
+class _QuantityInSettingError(InputError):
+    """The formula of a parameter or a variable uses a quantity."""
 
 
 class Binder:
@@ -49,7 +55,15 @@ class Binder:
     def setting(self, name: str, formula: Formula) -> Formula:
         """Bind the formula that sets the parameter or variable `name`."""
         with located(formula.place):
-            return formula._replace(term=self._bind(formula.term, being_set=name))
+            try:
+                return formula._replace(term=self._bind(formula.term, being_set=name))
+            except _QuantityInSettingError as error:
+                as_result = f"y = mfpt({name}={formula.text})"
+                if not is_parameter(name):
+                    as_result = f"{name} = {formula.text}"
+                raise InputError(
+                    f"{error}; do not set {name}, and ask for -q '{as_result}' instead"
+                ) from None
 
     def results(self, asked: Iterable[RequestedResult]) -> dict[str, Formula]:
         """Bind the results in order, so that each may use those before it."""
@@ -85,7 +99,10 @@ class Binder:
             typed = without_unit(typed[1:-1])  # It may be the column of a parameter.
         key = standard_name(typed)
         if _takes_words(self._settings.get(key, key)) or key == "pmf":
-            raise InputError(f"{key} is not a number, so a formula cannot use it")
+            raise InputError(
+                f"{key} is not a number, so a formula cannot use it; "
+                f"to give each {key} its own values, write cases in a spec"
+            )
         # In `v: v/1000`, the v on the right is the file's column.
         if points and key == standard_name(being_set) and being_set in points.parameters:
             return self._file_column(being_set, points.parameters[being_set])
@@ -119,22 +136,21 @@ class Binder:
         known.append("pi")
         if self._is_in_result:
             known += [*self._results.values(), *QUANTITIES]
+        remedy = _how_to_define(typed)
         if not is_parameter(being_set):
-            return unknown("name", typed, known)
+            return InputError(f"{unknown('name', typed, known)}{remedy}")
         # The user may have mistyped a plain value, and not have meant a formula at all.
         parameter = PARAMETERS[being_set]
         known += [word for word, _ in parameter.named_values]
         return InputError(
-            f"{being_set} takes {parameter.allowed}, or a formula: {unknown('name', typed, known)}"
+            f"{being_set} takes {parameter.allowed}, or a formula: "
+            f"{unknown('name', typed, known)}{remedy}"
         )
 
     def _bind_call(self, call: Call) -> Call:
         """Bind a quantity, and the settings that it changes, as in mfpt(r=2*r)."""
         if not self._is_in_result:
-            raise InputError(
-                f"only a result's formula may use {call.quantity}; "
-                f"put it in one, as in -q 'y = mfpt(r={call.quantity})'"
-            )
+            raise _QuantityInSettingError(f"only a result's formula may use {call.quantity}")
         changes: dict[str, Term] = {}
         for typed, term in call.changes:
             name = self._setting_to_change(typed)
@@ -168,9 +184,21 @@ class Binder:
         return self._bind(term)
 
 
+def _how_to_define(name: str) -> str:
+    """A sentence to add to the error for an unknown name; "" if no variable can have that name."""
+    if not re.fullmatch(NAME, name) or standard_name(name) in OUR_COLUMNS:
+        return ""
+    if name.lower() == "e":
+        return f". For {name}^x, write exp(x)"
+    return f". To define {name}, give --var {name}=1, or in a spec write variables: {{{name}: 1}}"
+
+
 def _not_set(name: str) -> InputError:
     flag = "--" + name.replace("_", "-")
-    return InputError(f"the formula uses {name}, which is not set; set it, or give {flag}")
+    note = "" if name in MODEL_PARAMETERS else "; if this command lacks that flag, use rtp sweep"
+    return InputError(
+        f"the formula uses {name}, which is not set; give it a value, as in {flag} 1{note}"
+    )
 
 
 def _takes_words(name: str) -> bool:

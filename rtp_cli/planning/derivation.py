@@ -51,9 +51,13 @@ class Derivation:
         except CycleError as error:
             cycle = error.args[1][::-1]  # Once it is reversed, each name needs the next.
             place = next(self._formulas[name].place for name in cycle if name in self._formulas)
-            raise PlacedError(
-                f"{place}: these depend on each other: {' → '.join(cycle)}; give one a value"
-            ) from None
+            fault = f"these depend on each other: {' → '.join(cycle)}; give one of them a number"
+            if len(set(cycle)) == 1:
+                fault = (
+                    f"{cycle[0]} is defined by itself; a formula replaces the earlier value, "
+                    "so give a number, or use a variable in the formula"
+                )
+            raise PlacedError(f"{place}: {fault}") from None
 
     def dependents(self, names: Collection[str]) -> set[str]:
         """Everything that depends on any of `names`, directly or not."""
@@ -137,9 +141,12 @@ class Derivation:
         bad_row = int(parameter.accepts(values).argmin())
         causes = self._causes(uses, bad_row)
         where = f" where {', '.join(causes)}" if causes else ""
+        remedy = f"change it to give {parameter.allowed}"
+        if FILE_ROW in self.columns and any(cause.endswith(" = nan") for cause in causes):
+            remedy = "if a cell in that row is empty, fill it in or delete the row"
         raise PlacedError(
             f"{formula.place}: {shown(formula.text)} makes {name} "
-            f"{cell_text(float(values[bad_row]))}{where}; change it to give {parameter.allowed}"
+            f"{cell_text(float(values[bad_row]))}{where}; {remedy}"
         )
 
     def _causes(self, uses: Collection[str], row: int) -> list[str]:

@@ -35,6 +35,7 @@ MAX_POWER_OF_TEN = 300  # keeps a power of ten within the range of a double
 # A typed value is taken for a simple fraction, such as 1/3, only within these bounds.
 MAX_DENOMINATOR = 1000
 MAX_FRACTION_VALUE = 1e6
+RANGE_RULE = "a range is lin:FIRST:LAST:POINTS or log:FIRST:LAST:POINTS"
 _IS_LOG_SCALE = {"lin": False, "linear": False, "log": True}
 
 
@@ -214,10 +215,9 @@ def _range_from_text(parameter: Parameter, text: str) -> Axis:
     if len(fields) == 3 and number(scale) is None:
         keys = dict(zip(("start", "stop", "num"), fields, strict=True))
         return axis_from_range(parameter, keys | {"scale": scale})
-    example_ends = f"{scale}:{fields[0]}" if number(scale) is not None else "0:1"
     raise InputError(
-        f"{parameter.name} cannot be {shown(text)}; write a range as lin:FIRST:LAST:POINTS or "
-        f"log:FIRST:LAST:POINTS, such as lin:{example_ends}:11"
+        f"{parameter.name} cannot be {shown(text)}; {RANGE_RULE}, "
+        f"and each end must be {parameter.allowed}"
     )
 
 
@@ -227,23 +227,27 @@ def axis_from_range(parameter: Parameter, keys: dict[str, str]) -> Axis:
     if parameter.words or name == "pmf":
         raise InputError(f"{name} cannot be a range; list its values")
     if not {"start", "stop"} <= keys.keys() or ("num" in keys) == ("step" in keys):
-        raise InputError(f"a range for {name} needs start, stop, and one of num and step")
+        raise InputError(
+            f"a range for {name} needs start, stop, and either num (the number of "
+            "points) or step, as in {start: 1, stop: 5, num: 5}"
+        )
     scale = canonical(keys.get("scale", "lin"))
+    if scale == "ln":  # The nearest spelling, lin, is not what is meant.
+        raise InputError(f"unknown scale for {name} 'ln'; did you mean 'log'?")
     if scale not in _IS_LOG_SCALE:
         raise unknown(f"scale for {name}", keys["scale"], _IS_LOG_SCALE)
     log = _IS_LOG_SCALE[scale]
     description = f"{name} from {keys['start']} to {keys['stop']}"
     if log and any((number(keys[end]) or 0) <= 0 for end in ("start", "stop")):
-        raise InputError(
-            f"a log axis cannot take {description}; make both ends positive, or use lin"
-        )
+        raise InputError(f"a log axis cannot take {description}; make both ends positive")
     first, last = (parameter_number(parameter, keys[end]) for end in ("start", "stop"))
     if isinf(first) or isinf(last):
         raise InputError(f"a range cannot take {description}; make both ends finite, or use a list")
     if "step" in keys:
         if log:
             raise InputError(f"a log axis for {name} cannot have a step; give num instead")
-        last, size = _last_value_and_size(description, first, last, keys["step"])
+        step = _checked_step(description, first, last, keys["step"])
+        last, size = last_value_and_size(first, last, step)
     else:
         size = whole_number(f"the number of points for {name}", keys["num"], 1)
     if size >= MAX_SIZE:
@@ -266,22 +270,25 @@ def _refuse_bad_inner_values(parameter: Parameter, axis: Range, description: str
     sample = axis.take(np.arange(min(axis.size, CHECKED_VALUES)))
     is_allowed = parameter.accepts(sample)
     if not is_allowed.all():
+        in_steps_of_one = Range(axis.first, axis.last, int(abs(axis.last - axis.first)) + 1)
         raise InputError(
             f"{axis.size} points for {description} include {sample[~is_allowed][0]:g}; "
-            f"choose them so that each is {parameter.allowed}"
+            f"choose them so that each is {parameter.allowed}, as in {in_steps_of_one.written()}"
         )
 
 
-def _last_value_and_size(
-    description: str, first: float, stop: float, step_text: str
-) -> tuple[float, int]:
-    """The last value and the number of values in a range that steps from `first` up to `stop`."""
+def _checked_step(description: str, first: float, stop: float, step_text: str) -> float:
     step = number(step_text)
     if not step or isinf(step) or (stop - first) * step < 0:
         sign = "positive" if stop >= first else "negative"
         raise InputError(
             f"step {shown(normalized_text(step_text))} cannot take {description}; use a {sign} step"
         )
+    return step
+
+
+def last_value_and_size(first: float, stop: float, step: float) -> tuple[float, int]:
+    """The last value and the number of values in a range that steps from `first` up to `stop`."""
     exact_first = _as_fraction(first)
     exact_step = _as_fraction(step)
     steps = (_as_fraction(stop) - exact_first) // exact_step

@@ -6,8 +6,8 @@ from contextlib import suppress
 import numpy as np
 
 from rtp_cli.arrays import Array, Values
-from rtp_cli.errors import InputError
-from rtp_cli.reading.column_names import matching_column
+from rtp_cli.errors import InputError, listed
+from rtp_cli.reading.column_names import matching_column, name_in_formulas
 from rtp_cli.reading.data_table import DataTable
 from rtp_cli.reading.formulas.parse import parse_formula
 from rtp_cli.reading.formulas.terms import (
@@ -55,7 +55,10 @@ class ColumnFormula:
                     self._table.named(self.text)  # raises the error for an unknown column
                 raise
             if calls_in(term):
-                raise InputError("a formula here may use only the table's columns")
+                raise InputError(
+                    f"a formula here may use only the table's columns; "
+                    f"choose from {listed(map(name_in_formulas, self._table.names))}"
+                )
         return term
 
     def _is_constant(self, name: str) -> bool:

@@ -202,7 +202,8 @@ def unit_warnings(source: str, columns: list[str]) -> list[str]:
         return []
     return [
         f"{source}: units are not converted, so the numbers under {listed(with_units)} are used as "
-        "they are; all parameters must share one unit of time and one of length"
+        "they are, unless a formula converts them; all parameters must share one unit of time "
+        "and one of length"
     ]
 
 
@@ -213,7 +214,7 @@ def refuse_bad_name(cell: str, is_repeated: bool) -> None:
     if not parameter_with_unit(cell) and (meant := misspelt_parameter(cell)):
         raise InputError(
             f"unknown column {shown(cell)}; did you mean {meant!r}? Rename it to that, "
-            "or to something unlike it to have it carried through"
+            "or to something quite different if it is only to be copied into the results"
         )
 
 

@@ -53,9 +53,11 @@ def read_equation(node: Node) -> Equation:
         if len(sides) != 2 or not all(sides):
             has_too_many = len(sides) > 2
             fault = "has more than one =" if has_too_many else "needs an = between two formulas"
-            example = "mfpt" if has_too_many or re.search("[<>]", text) else sides[0] or "mfpt"
+            example = f"{'mfpt' if has_too_many else sides[0] or 'mfpt'} = 20"
+            if inequality := re.fullmatch("([^<>]+?) *[<>]=? *([^<>]+)", sides[0]):
+                example = f"{inequality[1]} = {inequality[2]}"  # where it starts to hold
             raise InputError(
-                f"the equation {shown(text)} {fault}; write it in quotes, as in '{example} = 20'"
+                f"the equation {shown(text)} {fault}; write it in quotes, as in '{example}'"
             )
         left, right = (parse_formula(side, node.place) for side in sides)
         return Equation(left, right)
@@ -66,7 +68,9 @@ def read_objective(node: Node) -> RequestedResult:
     with located(node.place):
         text = node.text("minimize").strip()
         if not text:
-            raise InputError("minimize has an empty value; name a quantity, or give a formula")
+            raise InputError(
+                "minimize has an empty value; give a quantity such as mfpt, or a formula"
+            )
         if named := re.fullmatch(rf"({NAME})\s*=(?!=)(.*)", text, re.S):
             name = checked_user_name(named[1], "result")
             return RequestedResult(name, parse_formula(named[2], node.place))
@@ -84,13 +88,18 @@ def read_within(node: Node) -> Within:
             texts = [item.text("within") for item in node.items("within")]
         ends = [number(text) for text in texts]
         if len(ends) != 2 or ends[0] is None or ends[1] is None:
+            is_axis = len(ends) == 4 and ends[0] is None  # as in lin:0:10:5
+            example = ":".join(texts[1:3]) if is_axis else "0.1:10"
             raise InputError(
-                f"{shown(':'.join(texts))} is not a range; give its two ends, as in 0.1:10"
+                f"{shown(':'.join(texts))} is not a range to search; "
+                f"give just its two ends, as in {example}"
             )
         if not ends[0] < ends[1]:
+            high, low = (text.strip() for text in texts)
+            example = f"{low}:{high}" if ends[1] < ends[0] else "0.1:10"
             raise InputError(
-                f"the range {texts[0].strip()}:{texts[1].strip()} is empty; "
-                "give a lower end first, and then a higher one"
+                f"the range {high}:{low} is empty; "
+                f"give a lower end first, and then a higher one, as in {example}"
             )
         return Within(ends[0], ends[1], node.place)
 

@@ -5,11 +5,18 @@ from math import inf
 from typing import NamedTuple
 
 from rtp_cli.errors import InputError, shown, unknown
-from rtp_cli.model.own_names import RESERVED_PARAMETERS, own_name
+from rtp_cli.model.own_names import RESERVED_PARAMETERS, is_parameter, own_name
 from rtp_cli.model.parameters import Parameter, standard_name
 from rtp_cli.reading.axes import RANGE_KEYS, Axis, axis_from_items, axis_from_range, axis_from_text
-from rtp_cli.reading.formulas.parse import BACKQUOTED, NAME, parse_formula, split_outside_brackets
+from rtp_cli.reading.formulas.parse import (
+    BACKQUOTED,
+    NAME,
+    mended,
+    parse_formula,
+    split_outside_brackets,
+)
 from rtp_cli.reading.formulas.terms import Formula
+from rtp_cli.reading.range_advice import foreign_range_error
 from rtp_cli.reading.text import located, normalized_text, number
 from rtp_cli.reading.yaml_tree import Node
 from rtp_cli.theory.quantities import QUANTITIES
@@ -47,17 +54,26 @@ def setting_from_text(parameter: Parameter, text: str, place: str) -> Setting:
     """Read text as numbers, a list or a range if it is one, and otherwise as a formula."""
     with located(place):
         try:
-            axis = axis_from_text(parameter, text)
+            return _axis_or_formula(parameter, text, place)
         except InputError as error:
-            if parameter.words or parameter.name == "pmf":
-                raise
-            if re.search(rf"(?<![\d.]){BACKQUOTED}", text):  # but Mathematica's 1.`,2.` is no name
-                return parse_formula(text, place)
-            if _is_meant_as_numbers(text):
-                raise
-            if ":" in text or text.lstrip().startswith("["):
-                raise _with_formula_advice(error, text) from None
+            raise foreign_range_error(parameter, text) or error from None
+
+
+def _axis_or_formula(parameter: Parameter, text: str, place: str) -> Setting:
+    try:
+        axis = axis_from_text(parameter, text)
+    except InputError as error:
+        if parameter.words or parameter.name == "pmf":
+            raise
+        if re.search(rf"(?<![\d.]){BACKQUOTED}", text):  # but Mathematica's 1.`,2.` is no name
             return parse_formula(text, place)
+        if _is_meant_as_numbers(text):
+            raise
+        if ":" in text or text.lstrip().startswith("["):
+            raise _with_formula_advice(
+                parameter, error, text, is_flag=place.startswith("--")
+            ) from None
+        return parse_formula(text, place)
     axis.place = place
     return axis
 
@@ -72,12 +88,22 @@ def _is_meant_as_numbers(text: str) -> bool:
     return text in ("nan", "-nan", ".nan") or number(text) is not None
 
 
-def _with_formula_advice(error: InputError, text: str) -> InputError:
+def _with_formula_advice(
+    parameter: Parameter, error: InputError, text: str, is_flag: bool
+) -> InputError:
     """The error for a bad list or range, with advice added if it seems to hold a formula."""
-    values = re.sub(r"(?i)\b(lin|log|linear|inf|random)\b", "", text)
+    values = re.sub(r"(?i)\b[a-z]\w* *:|\b(lin|log|linear|inf|random)\b", "", text)
     if not _ARITHMETIC.search(values):
         return error
-    return InputError(f"{error}. Lists and ranges hold no formulas; sweep a variable, and scale it")
+    name = parameter.name
+    setter = f"--{name.replace('_', '-')} " if is_parameter(name) else f"--var {name}="
+    example = f"--var k=lin:0.1:0.3:3 {setter}'k*pi'"
+    if not is_flag:
+        example = f"'{name}: k*pi', with 'k: lin:0.1:0.3:3' under variables"
+    return InputError(
+        f"{error}. Lists and ranges hold no formulas, so put the numbers in a variable and "
+        f"scale that, as in {example}"
+    )
 
 
 def read_setting(parameter: Parameter, node: Node) -> Setting:
@@ -109,7 +135,8 @@ def _axis_from_list(parameter: Parameter, nodes: list[Node]) -> Axis:
     except InputError as error:
         if parameter.words:
             raise
-        raise _with_formula_advice(error, " ".join(items)) from None
+        advised = _with_formula_advice(parameter, error, " ".join(items), is_flag=False)
+        raise foreign_range_error(parameter, ",".join(items)) or advised from None
 
 
 def _axis_from_mapping(parameter: Parameter, nodes: dict[str, Node]) -> Axis:
@@ -117,7 +144,14 @@ def _axis_from_mapping(parameter: Parameter, nodes: dict[str, Node]) -> Axis:
         if key not in RANGE_KEYS:
             with located(node.place):
                 raise unknown(f"key in the range for {parameter.name}", node.typed_key, RANGE_KEYS)
-    return axis_from_range(parameter, {key: node.text(key) for key, node in nodes.items()})
+    keys = {key: node.text(key) for key, node in nodes.items()}
+    try:
+        return axis_from_range(parameter, keys)
+    except InputError as error:
+        if keys.keys() != {"scale", "start", "stop", "num"}:
+            raise
+        as_text = "{scale}:{start}:{stop}:{num}".format(**keys)
+        raise foreign_range_error(parameter, as_text) or error from None
 
 
 def checked_user_name(typed: str, kind: str) -> str:
@@ -126,12 +160,14 @@ def checked_user_name(typed: str, kind: str) -> str:
     key = standard_name(typed)
     if not re.fullmatch(NAME, name) or number(name) is not None:
         raise InputError(
-            f"a {kind} cannot be named {shown(name)}; use letters, digits and _, as in tau_2"
+            f"a {kind} cannot be named {shown(name)}; choose a name that is not a number, starts "
+            "with a letter, and has only letters, digits and _, such as tau_2"
         )
     if key in RESERVED_PARAMETERS or key in OUR_COLUMNS:
+        case_note = "" if name == key else ", and names match in any letter case"
         raise InputError(
-            f"a {kind} cannot be named {shown(name)}, since names match in any letter case and "
-            f"{key} is rtp's own; choose another name"
+            f"a {kind} cannot be named {shown(name)}, since rtp itself uses the name {key}"
+            f"{case_note}; choose another, such as my_{key}"
         )
     return own_name(name)
 
@@ -148,13 +184,15 @@ def read_variables(node: Node) -> Layer:
 def read_quantities(node: Node) -> tuple[RequestedResult, ...]:
     if isinstance(node.value, str):
         items = [Node(text, node.place) for text in split_outside_brackets(node.value)]
+    elif isinstance(node.value, dict):
+        items = [node]  # It is refused below, with advice.
     else:
-        items = node.items("quantities")
+        items = node.value
     asked: dict[str, RequestedResult] = {}
     for item in items:
         with located(item.place):
             if isinstance(item.value, dict):
-                raise InputError("write a result of your own as NAME = FORMULA, with no colon")
+                raise _colon_error(item.value)
             result = _read_asked(item.text("quantity"), item.place)
             first_of_that_name = asked.setdefault(standard_name(result.name), result)
             if first_of_that_name.written() != result.written():
@@ -165,6 +203,15 @@ def read_quantities(node: Node) -> tuple[RequestedResult, ...]:
     return tuple(asked.values())
 
 
+def _colon_error(entries: dict[str, Node]) -> InputError:
+    """The error for results that are written as `y: 2*mfpt`, which YAML takes for a mapping."""
+    typed = [f"{n.typed_key} = {n.value}" for n in entries.values() if isinstance(n.value, str)]
+    return InputError(
+        "quantities takes a list, and a result of your own has = and no colon; "
+        f"write each on a line such as {shown('- ' + (typed[0] if typed else 'y = 2*mfpt'))}"
+    )
+
+
 def _read_asked(text: str, place: str) -> RequestedResult:
     """Read a quantity's name, such as `mfpt`, or a definition, such as `y = 2*mfpt`."""
     if match := re.fullmatch(r"([^=(<>!]*)=(?!=)(.*)", text, re.S):
@@ -173,6 +220,9 @@ def _read_asked(text: str, place: str) -> RequestedResult:
         )
     if standard_name(text) in QUANTITIES:
         return RequestedResult(standard_name(text))
-    if re.search(r"[+*/^(<>=]", text):
-        raise InputError(f"a formula needs a name for its column, as in {shown('y = ' + text)}")
+    if named := re.fullmatch(rf"({NAME}) *: *(.+)", text):
+        raise InputError(f"write = in place of the colon, as in '{named[1]} = {named[2]}'")
+    if re.search(r"[-+*/^(\[<>=]", text) and not re.fullmatch(r"[\w-]+", text):
+        formula = mended(text) or parse_formula(text).text  # a bad formula has its own error
+        raise InputError(f"a formula needs a name for its column, as in 'y = {formula}'")
     raise unknown("quantity", text, QUANTITIES)

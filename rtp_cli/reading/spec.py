@@ -146,7 +146,7 @@ def _spec_fields(key: str, node: Node) -> dict[str, Any]:
     if key == "panels":
         panels = _list_items(key, node)
         if len(panels) > MAX_PANELS:
-            raise InputError(f"a spec may have {MAX_PANELS} panels; split it")
+            raise InputError(f"a spec may have {MAX_PANELS} panels; split it into several specs")
         return {key: tuple(_read_sweep(panel, PANEL_KEYS) for panel in panels)}
     if key == "overrides":
         return {key: read_layer(node.mapping(key))}
@@ -224,6 +224,7 @@ def _read_sweep(node: Node, allowed: tuple[str, ...]) -> PanelSpec:
 def _unknown_key_error(key: str, node: Node, known: tuple[str, ...]) -> InputError:
     """The error for a key that is not known here. It says where the key belongs, if anywhere."""
     for home, keys in (
+        ("at the top level, with no indent, or in a panel", PANEL_KEYS),
         ("at the top level, with no indent", SPEC_KEYS),
         ("under simulation", SIMULATION_KEYS),
         ("under plot", PLOT_KEYS),
@@ -233,7 +234,8 @@ def _unknown_key_error(key: str, node: Node, known: tuple[str, ...]) -> InputErr
     ):
         if key in keys:
             return InputError(f"{key} does not belong here; put it {home}")
-    return unknown("key", node.typed_key or key, known)
+    error = unknown("key", node.typed_key or key, known)
+    return InputError(f"{error}. A name of your own goes under variables")
 
 
 def read_layer(nodes: dict[str, Node]) -> Layer:
@@ -254,6 +256,11 @@ def read_layer(nodes: dict[str, Node]) -> Layer:
 
 def _read_case(node: Node) -> Layer:
     keys = dict(node.mapping("a case"))
+    if "parameters" in keys:
+        raise PlacedError(
+            f"{keys['parameters'].place}: a case has no key parameters; "
+            "write its parameters directly, as in '- {r: 1, mu: 2}'"
+        )
     label = keys.pop("label", None)
     layer = read_layer(keys)
     if label is not None:

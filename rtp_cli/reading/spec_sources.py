@@ -112,7 +112,7 @@ def _without_spare_keys(keys: dict[str, Node], text: str) -> dict[str, Node]:
         elif key in SEARCH_KEYS:
             warn(
                 f"{node.place}: {node.typed_key} holds an anchor, so it is a spare key and sets "
-                "nothing; to use it for a search, write its value out"
+                "nothing; to use it for a search, write its value out, with no & or *"
             )
         elif not _defines_anchor(node) or misspelt_parameter(key):
             # A key such as `alfa: *rates` only uses an anchor, and so serves no purpose.

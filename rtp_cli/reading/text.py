@@ -1,7 +1,7 @@
 """Converts text to numbers and back, for flags, YAML and tables alike, and places input errors."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from math import isinf
 
@@ -10,6 +10,7 @@ from rtp_cli.model.parameters import Parameter, canonical
 
 INT64_LIMIT = 2**63  # a whole number that is not written in plain digits must be below this
 MAX_EXACT_FRACTION_LENGTH = 50  # a fraction with a part this long is divided as doubles instead
+MAX_LISTED = 8  # how many of the typed values a message repeats
 _DECIMAL = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.ASCII)
 _INFINITY = re.compile(r"([+-]?)(\.?inf|infinity|∞)")
 # A number such as 1,000. It must hold ",0", since 100,200 is a list of two values.
@@ -77,7 +78,9 @@ def number(text: str) -> float | None:
     mantissa = parts[0].partition("e")[0]
     has_underflowed = result == 0 and re.search("[1-9]", mantissa)
     if isinf(result) or has_underflowed:
-        raise InputError(f"{shown(text)} is beyond the range of a double; change the units")
+        raise InputError(
+            f"{shown(text)} is beyond the range of a double, about 1e-308 to 1e308; use other units"
+        )
     if len(parts) == 2 and result and max(map(len, parts)) < MAX_EXACT_FRACTION_LENGTH:
         from fractions import Fraction
 
@@ -105,11 +108,21 @@ def _remedy_for_bad_number(text: str) -> str:
     if _GROUPED_DIGITS.fullmatch(text):
         return "write it without thousands separators"
     if rest and all(number(item) is not None for item in (first, *rest)):
-        return f"put commas between values, as in {first},{rest[0]}"
-    # A number with a unit, such as 5%, 2 s, 20 um/s or 3/s.
-    if match := re.fullmatch(r"([-+]?\d*\.?\d+) ?(%|[^\W\d_]+(/\w+)?|/[^\W\d]+)", text):
+        return f"put commas between values, as in {as_list([first, *rest])}"
+    # Dropping the % would make the value 100 times too large.
+    if match := re.fullmatch(r"([-+]?\d*\.?\d+) ?%", text):
+        return f"write it without '%', as {float(match[1]) / 100:.12g}"
+    # A number with a unit, such as 2 s, 20 um/s or 3/s.
+    if match := re.fullmatch(r"([-+]?\d*\.?\d+) ?([^\W\d_]+(/\w+)?|/[^\W\d]+)", text):
         return f"write the number alone, without {shown(match[2])}"
     return ""
+
+
+def as_list(items: Sequence[str]) -> str:
+    """For a message: how to type a list. A spec needs the brackets, since 1,2 may be 1.2 there."""
+    if len(items) > MAX_LISTED:
+        return f"{items[0]},{items[1]},{items[2]} and so on"
+    return f"{','.join(items)} (in a spec, [{', '.join(items)}])"
 
 
 def refuse_decimal_commas(items: str) -> None:
@@ -117,7 +130,8 @@ def refuse_decimal_commas(items: str) -> None:
     if _THOUSANDS.fullmatch(items) or _DECIMAL_COMMAS.fullmatch(items):
         raise InputError(
             f"{shown(items)} may hold decimal commas or thousands separators; "
-            "write numbers as 0.5 or 1000, and space the commas between values alike"
+            "write numbers as 0.5 or 1000, "
+            "and in a list put a space after every comma or after none"
         )
 
 

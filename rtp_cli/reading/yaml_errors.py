@@ -15,17 +15,29 @@ _QUOTED = re.compile(r""""(?:[^"\\]|\\.)*"|'(?:[^']|'')*'""")
 _OPENS_QUOTE = re.compile(r"""(^\s*|[-:] +|[\[{,] *)["']""")
 _LACKS_SPACE = re.compile(r"\s*(- +)?\w+ *(:\S|=)")  # as in alpha:2 or alpha = 2
 _BARE_COLOR = re.compile(r"[\[,:] *#[0-9a-fA-F]{3,8}\b")  # an unquoted colour, as in [#1b9e77]
+_CONTROL_CHARACTER = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\x7f-\x84\x86-\x9f\ufffe\uffff]")
+# A value that starts with a character that YAML reserves, as in "title: % of cells".
+_RESERVED_START = re.compile(r"\s*(?:- +)?\w+: +([`%@*].*)")
 _USUAL_REMEDY = "check the indentation and brackets, and quote text that holds ': '"
 
 
 def syntax_error(error: Any, text: str, source: str) -> InputError:
     if getattr(error, "problem_mark", None) is None:
-        return PlacedError(f"{source}: it holds a control character; remove it")
+        return _control_character_error(text, source)
     lines = text.splitlines()
     index, remedy = _locate_mistake(error, lines)
     line = lines[index]
     remedy = remedy or _remedy_for(line)
     return PlacedError(f"{source}, line {index + 1}: {error.problem} in {shown(line)}; {remedy}")
+
+
+def _control_character_error(text: str, source: str) -> InputError:
+    """PyYAML gives no line for this error, and the user cannot see the character."""
+    found = _CONTROL_CHARACTER.search(text)
+    line = text.count("\n", 0, found.start() if found else 0) + 1
+    return PlacedError(
+        f"{source}, line {line}: it holds an invisible control character; type the line again"
+    )
 
 
 def _locate_mistake(error: Any, lines: list[str]) -> tuple[int, str]:
@@ -81,6 +93,8 @@ def _remedy_for(line: str) -> str:
         return "put text that holds a backslash in single quotes"
     if _LACKS_SPACE.match(line):
         return "write it as 'key: value', with a space after the colon"
+    if reserved := _RESERVED_START.match(line):
+        return f"put text that starts with {reserved[1][0]} in quotes, as in {shown(reserved[1])}"
     return _USUAL_REMEDY
 
 

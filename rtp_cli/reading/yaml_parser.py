@@ -13,6 +13,8 @@ from typing import Any
 
 from rtp_cli.errors import shown
 from rtp_cli.reading.quoted_latex import with_latex_escaped
+from rtp_cli.reading.range_advice import foreign_range_error
+from rtp_cli.reading.settings import any_number
 from rtp_cli.reading.text import PlacedError, located, refuse_decimal_commas
 from rtp_cli.reading.yaml_errors import syntax_error, tag_error
 from rtp_cli.reading.yaml_tree import SURROGATE, Node, add_entry
@@ -53,7 +55,10 @@ def from_yaml(text: str, source: str) -> Node:
     except yaml.YAMLError as error:
         raise syntax_error(error, text, source) from None
     if len(documents) > 1:
-        raise PlacedError(f"{documents[1].place}: a second document; put it under panels instead")
+        raise PlacedError(
+            f"{documents[1].place}: a second document starts here, but a spec is only one; "
+            "remove the line of dashes, and use cases or panels for several sets of parameters"
+        )
     return documents[0] if documents else Node("", source)
 
 
@@ -118,7 +123,10 @@ class _TreeBuilder:
 
     def _alias(self, anchor: str, place: str) -> Node:
         if anchor not in self._anchors:
-            raise PlacedError(f"{place}: *{anchor} has no finished &{anchor} above")
+            raise PlacedError(
+                f"{place}: *{anchor} copies the value marked &{anchor}, but no such "
+                "value ends above this line; mark one, or if this is text, put it in quotes"
+            )
         node = self._anchors[anchor]
         self._count_values(node.value_count, place)
         return node._replace(is_alias=True)
@@ -137,7 +145,7 @@ class _TreeBuilder:
         if self._value_count > MAX_VALUES:
             raise PlacedError(
                 f"{place}: more than {MAX_VALUES:,} values, with aliases expanded; "
-                "use ranges, or put the points in a CSV file"
+                "use ranges, or put the points in a CSV file and give it with --points"
             )
 
     def _children(self, depth: int, in_brackets: bool) -> Iterator[Node]:
@@ -156,10 +164,12 @@ class _TreeBuilder:
             return
         has_call = re.search(r"\w\(", event.value)
         if has_call and event.value.count("(") > event.value.count(")"):
-            raise PlacedError(
-                f"{self._source}, line {end.line + 1}: YAML splits {shown(event.value + ', …')} at "
-                "its comma; put it in quotes"
+            # Quotes would not help linspace(0, 1, 5), which needs rewriting.
+            call = event.value + "".join(rest_of_line.partition(")")[:2])
+            error = foreign_range_error(any_number("a value"), call) or (
+                f"YAML splits {shown(event.value + ', …')} at its comma; put it in quotes"
             )
+            raise PlacedError(f"{self._source}, line {end.line + 1}: {error}")
 
     def _mapping(self, depth: int, in_brackets: bool) -> dict[str, Node]:
         entries: dict[str, Node] = {}

@@ -36,7 +36,10 @@ class Node(NamedTuple):
     def path(self, name: str) -> str:
         """The text exactly as it is, to name a file."""
         if not isinstance(self.value, str):
-            raise PlacedError(f"{self.place}: {name} takes one value, not several")
+            raise PlacedError(
+                f"{self.place}: {name} takes one value, not several; keep one with no brackets "
+                "around it, or if this is text, put it in quotes"
+            )
         return self.value
 
     def items(self, name: str) -> list[Node]:
@@ -66,7 +69,15 @@ def add_entry(mapping: dict[str, Node], typed: str, node: Node) -> None:
 
 def repeated(key: str, first: Node, second: Node) -> InputError:
     """The error for a key that is set twice."""
-    values = [shown(n.value) if isinstance(n.value, str) else "several" for n in (first, second)]
+    if isinstance(first.value, dict) and isinstance(second.value, dict):
+        return PlacedError(
+            f"{second.place}: duplicate key {shown(key)}, which is also at {first.place}; "
+            "move all their entries under one of them"
+        )
+    values = [
+        shown(node.value) if isinstance(node.value, str) else "several values"
+        for node in (first, second)
+    ]
     return PlacedError(
         f"{second.place}: duplicate key {shown(key)}, set to {values[1]} here and to {values[0]} "
         f"at {first.place}; keep one, or list the values together"

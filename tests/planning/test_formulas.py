@@ -160,7 +160,7 @@ def test_an_older_specs_spare_keys_stay_spare(rtp, folder, spare):
         (["--v", "2alpha"], ["write 2*alpha"]),
         (["--v", "r(2)"], ["write r*("]),
         (["--v", "a", "--var", "a=r", "--r", "v"], ["depend on each other", "a → r", "v → a"]),
-        (["--v", "v/2"], ["v → v"]),
+        (["--v", "v/2"], ["v is defined by itself"]),
         (["--r", "mu", "--kappa0", "r"], ["r → mu", "kappa0 → r"]),
         (["--r", "2-mu", "--mu", "lin:0:3:100001"], ["makes r -", "mu = 2.0000", ">= 0"]),
         (["--r", "9^9^9^9"], ["makes r inf"]),

@@ -7,9 +7,11 @@ an attribute, a string or a keyword.
 
 import ast
 import re
+from contextlib import suppress
 
 from rtp_cli.errors import InputError, shown, unknown
-from rtp_cli.model.parameters import standard_name
+from rtp_cli.model.parameters import PARAMETERS, standard_name
+from rtp_cli.reading.formulas.respelling import respelt
 from rtp_cli.reading.formulas.terms import (
     FUNCTIONS,
     OPERATORS,
@@ -31,17 +33,33 @@ BACKQUOTED = r"`[^`]+`"  # names any column of a table
 _WORD = re.compile(rf"{BACKQUOTED}|(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|{NAME}")
 # Between the words, only operators, brackets, commas and spaces may stand.
 _FORBIDDEN_CHARACTER = re.compile(r"[^-+*/^()<>=!,\s]")
-_WHAT_IS_ALLOWED = "a formula has numbers, names, + - * / ^, comparisons, brackets and functions"
+_WHAT_IS_ALLOWED = "use only numbers, names, + - * / ^, comparisons, round brackets and functions"
+_TRIGONOMETRIC = re.compile("(a|arc)?(sin|cos|tan)")
 
 
 def parse_formula(text: str, place: str = "") -> Formula:
     text = text.strip()
     if len(text) > MAX_LENGTH:
         raise InputError(f"a formula may have {MAX_LENGTH:,} characters; split it into variables")
+    if not text:
+        raise InputError("the formula is empty; write one, such as 2*r")
     try:
         return Formula(text, _Parser(text).term(), place)
     except InputError as error:
+        if meant := mended(text):
+            message = f"the formula {shown(text)} is not in rtp's notation; did you mean {meant!r}?"
+            raise InputError(message) from None
         raise InputError(f"in the formula {shown(text)}: {error}") from None
+
+
+def mended(text: str) -> str | None:
+    """A valid formula for text such as ln(r) or np.sqrt(r); None if there is none."""
+    if len(text) <= MAX_LENGTH:
+        with suppress(InputError):
+            meant = respelt(_in_plain_characters(text))
+            _Parser(meant).term()
+            return meant
+    return None
 
 
 def split_outside_brackets(text: str) -> list[str]:
@@ -78,11 +96,13 @@ def _refuse_bad_notation(text: str) -> None:
     if forbidden := _FORBIDDEN_CHARACTER.search(_WORD.sub("", text)):
         raise InputError(f"{shown(forbidden[0])} is not allowed; {_WHAT_IS_ALLOWED}")
     if power := re.search("[²³]", unquoted):
-        raise InputError(f"write ^ and a digit for {shown(power[0])}")
+        raise InputError(f"{shown(power[0])} is not allowed; write a power with ^, as in r^2")
     if re.fullmatch(r"[\d.]+( ?- ?[\d.]+)+", text):  # as in 1-10 or 2024-05-01
+        first, last, *more = text.replace(" ", "").split("-")
+        example = "lin:FIRST:LAST:POINTS" if more else f"lin:{first}:{last}:11"
         raise InputError(
-            "this may be a date or a range; write lin:FIRST:LAST:POINTS for a range, "
-            "or put a subtraction in brackets"
+            f"this may be a date or a range; write {example} for a range, "
+            f"or ({text}) for a subtraction"
         )
 
 
@@ -105,6 +125,11 @@ class _Parser:
         # A word with no operator before it, as in "2 r" or "(a + b) c".
         if pair := re.search(r"(w\d+|\))\s+(w\d+)", self.masked):
             a, b = (word if word == ")" else self._word(word) for word in pair.groups())
+            if b.lower() in ("and", "or", "if"):
+                raise InputError(
+                    f"there is no {shown(b)}; a comparison gives 1 or 0, so write "
+                    "(r > 1)*(v > 1) for both, or max(r > 1, v > 1) for either"
+                )
             raise InputError(
                 f"write {a}*{b} to multiply; if {shown(b)} is a unit, leave it out, "
                 "and if this names a column, put it in `backquotes`"
@@ -114,7 +139,10 @@ class _Parser:
         try:
             tree = ast.parse(self.masked, mode="eval").body
         except (SyntaxError, RecursionError, MemoryError):
-            raise InputError(f"it cannot be read; {_WHAT_IS_ALLOWED}") from None
+            raise InputError(
+                "it cannot be read; check that each operator has a value on both sides, "
+                "and write == to compare"
+            ) from None
         return self._term(tree, 0)
 
     def _term(self, node: ast.expr, depth: int) -> Term:
@@ -126,7 +154,7 @@ class _Parser:
 
         def operation(operator: ast.AST, *operands: ast.expr) -> Term:
             if (name := type(operator).__name__) not in OPERATORS:
-                raise InputError(_WHAT_IS_ALLOWED)
+                raise InputError(f"it has an unknown operator; {_WHAT_IS_ALLOWED}")
             return Operation(name, tuple(self._term(item, depth + 1) for item in operands))
 
         if isinstance(node, ast.Name):
@@ -144,7 +172,10 @@ class _Parser:
         if isinstance(node, ast.Call):
             return self._call(node, depth + 1)
         if isinstance(node, ast.Tuple):
-            raise InputError("a formula stands alone, and a list holds numbers; sweep a variable")
+            raise InputError(
+                "a formula stands alone, and cannot be an item of a list; put the list in a "
+                "variable, as in --var k=1,2, and use k in one formula"
+            )
         raise InputError(_WHAT_IS_ALLOWED)
 
     def _call(self, node: ast.Call, depth: int) -> Term:
@@ -155,20 +186,37 @@ class _Parser:
             takes_several = name in ("min", "max")
             is_count_right = len(node.args) > 1 if takes_several else len(node.args) == 1
             if node.keywords or not is_count_right:
-                raise InputError(
-                    f"{name} takes {'two or more values' if takes_several else 'one value'}"
-                )
+                raise InputError(_how_to_call(name))
             return Operation(name, tuple(self._term(item, depth) for item in node.args))
         if not re.match(NAME, typed):
             raise InputError("write * before a bracket to multiply")
         if name not in QUANTITIES:
-            error = unknown("function", typed, [*FUNCTIONS, *QUANTITIES])
-            raise InputError(f"{error}; to multiply, write {typed}*(…)")
+            raise _unknown_function(typed)
         changes = [
             (self._word(keyword.arg), self._term(keyword.value, depth))
             for keyword in node.keywords
             if keyword.arg
         ]
         if node.args or len(changes) != len(node.keywords):
-            raise InputError(f"name what changes, as in {name}(r=2*r)")
+            example = ", ".join(f"{need}=1" for need in QUANTITIES[name].needs) or "r=2*r"
+            raise InputError(f"name what changes, as in {name}({example})")
         return Call(name, tuple(changes))
+
+
+def _how_to_call(function: str) -> str:
+    if function in ("min", "max"):
+        return (
+            f"{function} takes two or more values, as in {function}(r, 1). It compares them "
+            "within one row; to search over a parameter, use rtp optimize"
+        )
+    other_base = "; for base 2, write log(r)/log(2)" if function == "log" else ""
+    return f"{function} takes one value, as in {function}(r){other_base}"
+
+
+def _unknown_function(typed: str) -> InputError:
+    if standard_name(typed) in PARAMETERS:
+        return InputError(f"{typed} is not a function; to multiply, write {typed}*(…)")
+    if _TRIGONOMETRIC.fullmatch(typed.lower()):  # The nearest name, sinh, would be a bad hint.
+        return InputError(f"there is no {typed}; the functions are {', '.join(FUNCTIONS)}")
+    error = unknown("function", typed, [*FUNCTIONS, *QUANTITIES])
+    return InputError(f"{error}; to multiply, write {typed}*(…)")

@@ -32,6 +32,7 @@ CLOCK = re.compile(r"(\d+):([0-5]\d):([0-5]\d(?:[.,]\d+)?)", re.ASCII)  # h:mm:s
 SHORT_CLOCK = re.compile(r"\d+:[0-5]\d([.,]\d+)?", re.ASCII)  # either h:mm or m:ss
 _CENSORED = re.compile(r"(?:>=?|≥)\s*(.+)|(.*[\d.])\s*\+")  # >6, >=6, ≥6 or 6+
 _EXPONENT_WITHOUT_E = re.compile(r"([-+]?\d*\.\d+)([-+][1-3]\d\d)")  # Fortran's 0.1-100 is 0.1e-100
+_IF_OPTIMIZED = ". If rtp optimize wrote this row, it is a limit; delete it, or use rtp optimize"
 
 Lines = Sequence[int] | Array  # the line of the file that each cell is on
 
@@ -236,7 +237,7 @@ def _parse_number(parameter: Parameter, text: str) -> float:
         if SHORT_CLOCK.fullmatch(text):
             raise InputError(
                 f"{shown(text)} has two readings, minutes:seconds and hours:minutes; "
-                f"write it as h:mm:ss, such as 0:{text:0>5}"
+                f"write it as h:mm:ss, such as 0:{text:0>5} or {text}:00"
             )
     parts = text.split()
     if len(parts) > 1 and number(text) is None and all(map(is_number, parts)):
@@ -257,7 +258,11 @@ def _advice(parameter: Parameter, cell: str) -> str:
     """A sentence to add to the error for a bad cell, or "" if there is no advice."""
     text = value_text(cell)
     if text == "nan":
-        return ". Leave the cell empty to take the default; a best rate of nan is for rtp optimize"
+        return f". Leave the cell empty to take the default{_IF_OPTIMIZED}"
+    if text == "inf" and parameter.fitted_as == "rate":
+        return _IF_OPTIMIZED
+    if re.search(r"[\w)] *[*^] *[\w(]|sqrt\(", text):
+        return ". A cell cannot hold a formula, so write its value"
     is_word = text[:1].isalpha() and not is_number(text)
     if parameter.name in RESERVED_PARAMETERS and (is_word or parameter.words):
         return f". If this column is not the {parameter.meaning}, rename it"

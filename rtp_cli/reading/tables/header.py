@@ -93,7 +93,10 @@ def _likeliest_comment(layouts: list[Layout]) -> Layout:
     best = max(layouts, key=lambda layout: (layout.header_line, len(layout.known_columns)))
     for other in layouts:
         if other.header_line != best.header_line:
-            warning = f"this is taken as the header, though row {other.header_line} could be"
+            warning = (
+                f"this is taken as the header, though row {other.header_line} could be; "
+                "delete the line that is not the header"
+            )
             return best._replace(warning=warning)
     return best
 
@@ -312,7 +315,8 @@ def _best_fallback(layouts: list[Layout], head: list[str], recognize: Recognizer
     plausible = [layout for layout in layouts if _is_plausible(layout)]
     if not plausible:
         raise NoHeaderError(
-            "no header line names a parameter; start the table with one such as r,alpha,mu"
+            "no header line names a parameter; start the table with one such as r,alpha,mu, "
+            "or say which column holds a parameter, as in --v speed"
         )
 
     def is_in_comment(layout: Layout) -> bool:
@@ -325,7 +329,10 @@ def _best_fallback(layouts: list[Layout], head: list[str], recognize: Recognizer
     finalists = blank_below or _with_data_further_down(plausible, head) or plausible
     best = min(finalists, key=likeliest_first)
     if is_in_comment(best) and _is_prose(best):
-        return best._replace(warning="this reads like a comment, but is taken as the header")
+        return best._replace(
+            warning="this reads like a comment, but is taken as the header; "
+            "if it is not one, add a line of column names below it"
+        )
     return best
 
 

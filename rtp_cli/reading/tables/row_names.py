@@ -17,7 +17,8 @@ from rtp_cli.reading.tables.rows import Layout
 
 MIN_NUMBERED_ROWS = 3  # rows that must start with distinct whole numbers to look numbered
 _GUESSED_ROW_NAMES = (
-    "the rows have one more cell than the header, so the first is taken as a row name"
+    "the rows have one more cell than the header, so the first is taken as a row name; "
+    "give every column a name to be sure"
 )
 _POSSIBLE_ROW_NAMES = (
     "the rows end in an empty cell; if they start with row names, add a name for those"

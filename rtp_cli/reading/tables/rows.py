@@ -57,7 +57,8 @@ def rows(lines: Iterable[str], layout: Layout, source: str, warnings: list[str])
                 has_warned_of_label = True
                 warnings.append(
                     f"{source}, row {number}: {shown(cells[0].strip())} may be a label or a "
-                    "disabled row. Such rows are read; delete them, or quote the label"
+                    "disabled row. Such rows are read; delete them, "
+                    "or put the label in double quotes"
                 )
         else:
             try:
@@ -108,9 +109,11 @@ def _split_delimited(line: str, following: Iterable[str], layout: Layout) -> lis
     if layout.dialect.delimiter == "\t" and (len(cells) > width or layout.may_be_padded):
         cells = _without_padding(cells, layout)
     if "".join(cells[width:]).strip():
+        delimiter = layout.dialect.delimiter
+        decimals = "write decimals with a point, " if delimiter == "," else ""
         raise InputError(
             f"column {width + 1}: {len(cells)} cells under a header of {width}; name every "
-            f"column, and quote any cell that holds {shown(layout.dialect.delimiter)}"
+            f"column, {decimals}and quote any cell that holds {shown(delimiter)}"
         )
     return cells if len(cells) == width else (cells + [""] * width)[:width]
 
@@ -157,7 +160,8 @@ def _split_spaced(line: str, _following: Iterable[str], layout: Layout) -> list[
     if dialect.aligned:  # try again, and split at single spaces too
         unaligned = layout._replace(dialect=dialect._replace(aligned=False))
         return _split_spaced(line, (), unaligned)
+    count = "1 cell" if len(cells) == 1 else f"{len(cells)} cells"
     raise InputError(
-        f"column {min(len(cells), width) + 1}: {len(cells)} cells under a header of {width}; "
+        f"column {min(len(cells), width) + 1}: {count} under a header of {width}; "
         "write NA in an empty cell, and quote text that holds a space"
     )

@@ -150,7 +150,7 @@ def _unpacked(path: str, sheet: str | None, max_bytes: int) -> bytes:
     """The bytes of a table's text, unzipped or taken out of a workbook if need be."""
     too_large = (
         f"a table may have {max_bytes / 10**9:g} GB; split it, "
-        "or for a points file raise --max-points, which allows 10 bytes for each"
+        "or for a points file raise --max-points, which allows 10 bytes for each point"
     )
     data = read_bytes(path, max_bytes, too_large)
     if data.startswith(GZIP_SIGNATURE):

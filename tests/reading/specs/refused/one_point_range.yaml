@@ -1,2 +1,2 @@
-# line 2|both ends
+# line 2|lin:1:2:2
 r: lin:1:2:1

@@ -1,0 +1,179 @@
+"""The advice in errors about values, formulas, specs and points files works when it is followed."""
+
+import re
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from pytest import approx
+
+from rtp_cli import InputError, run_spec
+
+RANGES = [
+    ("0.1:0.1:2", "lin:0.1:2:20", np.arange(1, 21) / 10),
+    ("2:-0.5:0.8", "lin:2:1:3", [2, 1.5, 1]),
+    ("1:2:5", "lin:1:5:3", [1, 3, 5]),
+    ("1:2:5", "lin:1:2:5", np.linspace(1, 2, 5)),
+    ("1:2:0.5", "lin:1:2:3", [1, 1.5, 2]),
+    ("lin:1:2:0.5", "lin:1:2:3", [1, 1.5, 2]),
+    ("1:4", "lin:1:4:4", [1, 2, 3, 4]),
+    ("1..4", "lin:1:4:4", [1, 2, 3, 4]),
+    ("log:1:10", "log:1:10:11", np.geomspace(1, 10, 11)),
+    ("log:-2:1:50", "log:0.01:10:50", np.logspace(-2, 1, 50)),
+    ("ln:1:8:4", "log:1:8:4", [1, 2, 4, 8]),
+    ("linspace(0,1,5)", "lin:0:1:5", np.linspace(0, 1, 5)),
+    ("np.linspace(1, 2)", "lin:1:2:50", np.linspace(1, 2)),
+    ("np.logspace(1, 2, num=4)", "log:10:100:4", np.logspace(1, 2, 4)),
+    ("geomspace(1,8,4)", "log:1:8:4", [1, 2, 4, 8]),
+    ("np.arange(0.1,1,0.1)", "lin:0.1:0.9:9", np.arange(0.1, 1, 0.1)),
+    ("range(3)", "lin:0:2:3", [0, 1, 2]),
+    ("Range[3]", "lin:1:3:3", [1, 2, 3]),
+    ("seq(1, 2, by=0.5)", "lin:1:2:3", [1, 1.5, 2]),
+    ("seq(1, 3, length.out=2)", "lin:1:3:2", [1, 3]),
+]
+
+
+@pytest.mark.parametrize(("typed", "advice", "values"), RANGES)
+def test_a_range_from_another_program_is_rewritten(follow, typed, advice, values):
+    result = follow(f"mfpt --mu '{typed}'", f" {advice} ", then=f"mfpt --mu {advice}")
+    assert result.numbers("mu") == approx(values)
+
+
+@pytest.mark.parametrize(
+    ("line", "advice"),
+    [
+        ("mfpt --v 2*D", "--var D=1"),
+        ("sweep -q y=mfpt*D", "--var D=1"),
+        ("sweep --r 1/t", "--t 1"),
+        ("mfpt --r lin:0:2*pi:9", "--var k=lin:0.1:0.3:3 --r 'k*pi'"),
+    ],
+)
+def test_advised_flags_work(follow, line, advice):
+    follow(line, advice)
+
+
+@pytest.mark.parametrize(
+    ("line", "typed", "advice"),
+    [
+        ("mfpt --r '{}'", "c(1, 2)", "1,2"),
+        ("mfpt --r '{}'", "1 2 3", "1,2,3"),
+        ("mfpt --r '{}'", "5%", "0.05"),
+        ("mfpt --r '{}'", "1-5", "lin:1:5:11"),
+        ("mfpt --r '{}'", "5-1", "(5-1)"),
+        ("mfpt --r '7,{}'", "1:0.5:2", "lin:1:2:3"),
+        ("mfpt --r k --var 'k={}'", "0.1:0.1:2", "lin:0.1:2:20"),
+        ("mfpt --r k --var 'k={}'", "log:-2:1:50", "log:0.01:10:50"),
+        ("mfpt --r k --var 'k={}'", "linspace(1,2,5)", "lin:1:2:5"),
+        ("mfpt --var {}=1", "R", "my_r"),
+        ("sweep -q moment --order {}", "lin:1:6:4", "lin:1:6:6"),
+        ("mfpt --r D {}", "--var D=[1,pi]", "--var k=lin:0.1:0.3:3 --var D='k*pi'"),
+        ("sweep {}", "--r best_r", "-q 'y = mfpt(r=best_r)'"),
+        ("sweep {}", "--var a=2*cv", "-q 'a = 2*cv'"),
+        ("sweep -q '{}'", "ln(mfpt)", "y = log(mfpt)"),
+        ("sweep -q '{}'", "mfpt - 1", "y = mfpt - 1"),
+        ("sweep -q '{}'", "y: 2*mfpt", "y = 2*mfpt"),
+        ("sweep -q 'y={}'", "r > 1 and v > 1", "(r > 1)*(v > 1)"),
+        ("sweep -q 'y={}'", "log(r, 2)", "log(r)/log(2)"),
+        ("sweep -q 'y={}'", "density(1)", "density(t=1, x=1)"),
+        ("solve '{}' --over r", "mfpt < 30", "mfpt = 30"),
+        ("solve mfpt=20 --over r --within {}", "10:1", "1:10"),
+        ("solve mfpt=20 --over r --within {}", "lin:1:9:5", "1:9"),
+    ],
+)
+def test_an_advised_value_works_in_place_of_the_typed_one(follow, line, typed, advice):
+    follow(line.format(typed), advice, then=line.format(advice))
+
+
+@pytest.mark.parametrize(
+    ("typed", "value"),
+    [
+        ("ln(r)", np.log(4)),
+        ("np.sqrt(r) + math.exp(-np.pi)", 2 + np.exp(-np.pi)),
+        ("Sqrt[Abs[-r]]", 2),
+        ("pow(-r, 2)", 16),
+        ("pow(pow(r, 2), 3)", 4096),
+        ("1/log2(r*r)", 1 / 4),
+        ("np.maximum(r, min(5, 6))", 5),
+        ("r.^2 ./ 2", 8),
+        ("|1 - r| + r² + √r", 21),
+        ("sqrt r", 2),
+        ("survival(0)", 1),
+        ("survival(t=0, local_time='reset')", 1),
+    ],
+)
+def test_a_formula_from_another_program_is_rewritten_with_the_same_value(rtp, typed, value):
+    meant = re.search("did you mean '(.*)'", rtp("sweep -q", f"y = {typed}").err)[1]
+    assert rtp("sweep --r 4 -q", f"y = {meant}").numbers("y") == approx([value])
+
+
+@pytest.mark.parametrize(
+    ("line", "wrong_advice"),
+    [
+        ("mfpt --r ln:1:8:x", "'lin'"),
+        ("mfpt --r foo:1:8:4", "formulas"),
+        ("mfpt --r log:-2:1:50", "lin:-2"),
+        ("mfpt --r linspace(0,1,5,endpoint=False)", "Write"),
+        ("mfpt --r sin(v)", "did you mean"),
+    ],
+)
+def test_advice_that_would_mislead_is_not_given(rtp, line, wrong_advice):
+    result = rtp(line)
+    assert result.refused() and wrong_advice not in result.err
+
+
+@pytest.mark.parametrize(
+    ("spec", "typed", "advice"),
+    [
+        ("mu: @", "0.1:0.1:2", "lin:0.1:2:20"),
+        ("mu: @", "ln:1:8:4", "log:1:8:4"),
+        ("mu: @", "np.logspace(-2, 1, 4)", "log:0.01:10:4"),
+        ("mu: [7, @]", "1:0.5:2", "lin:1:2:3"),
+        ("cases: [{mu: @}]", "linspace(0, 1, 5)", "lin:0:1:5"),
+        ("variables: {k: @}\nmu: k", "log:-2:1:4", "log:0.01:10:4"),
+        ("mu: @", "{start: -2, stop: 1, num: 4, scale: log}", "log:0.01:10:4"),
+        ("mu: @", "{start: 1, stop: 2}", "{start: 1, stop: 5, num: 5}"),
+        ("mu: @", "1 2", "[1, 2]"),
+        ("v: 2*D\n@", "", "variables: {D: 1}"),
+        ("quantities:\n  @", "y: 2*mfpt", "- y = 2*mfpt"),
+        ("quantities:\n  @", "- y: 2*mfpt", "- y = 2*mfpt"),
+        ("cases:\n  @", "- parameters: {r: 1}", "- {r: 1, mu: 2}"),
+        ("variables: {k: 1}\n@", "r: [1, pi]", "r: k*pi"),
+        ("title: @", "% of cells", "'% of cells'"),
+    ],
+)
+def test_advised_text_works_in_a_spec(rtp, folder, spec, typed, advice):
+    (folder / "s.yaml").write_text(spec.replace("@", typed))
+    assert rtp("sweep s.yaml -o -").refused(advice)
+    (folder / "s.yaml").write_text(spec.replace("@", advice))
+    assert rtp("sweep s.yaml -o -").rows
+
+
+def test_an_invisible_character_is_placed(rtp, folder):
+    (folder / "s.yaml").write_text("title: é\nr: 1\x01\nv: 2", encoding="utf-8")
+    assert rtp("mfpt s.yaml").refused("line 2", "invisible")
+
+
+def test_a_table_with_other_names_is_told_to_use_a_formula(follow, folder):
+    (folder / "p.csv").write_text("speed\n3\n")
+    assert follow("mfpt --points p.csv", "--v speed").numbers("v") == [3]
+
+
+def test_an_empty_cell_is_blamed_and_not_the_formula(rtp, folder):
+    (folder / "p.csv").write_text("r,speed\n1,\n2,3\n")
+    assert rtp("mfpt --points p.csv --v speed").refused("row 2", "fill it in")
+
+
+def test_a_best_rate_that_is_a_limit_is_sent_back_to_optimize(follow, folder):
+    (folder / "p.csv").write_text("r,x0\ninf,1\n")
+    follow("mfpt --points p.csv", "use rtp optimize", then="optimize --points p.csv")
+
+
+@settings(max_examples=200, derandomize=True, database=None, deadline=None)
+@given(
+    st.sampled_from(["{}:{}:{}", "log:{}:{}:{}", "ln:{}:{}", "arange({},{},{})", "seq({},{})"]),
+    st.tuples(*[st.sampled_from("0 1 -2 0.3 1/3 5 400 1e-320 1e308 inf 1e999 x".split())] * 3),  # noqa: SIM905
+)
+def test_any_numbers_in_a_range_give_an_input_error_and_no_crash(template, numbers):
+    with pytest.raises(InputError):
+        run_spec({"variables": {"k": template.format(*numbers)}, "r": -1})
