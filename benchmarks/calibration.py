@@ -4,8 +4,11 @@ Arguments name the parts to run; the default is all.
 """
 
 import sys
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +16,7 @@ import numpy as np
 import rtp_cli as rtp
 from rtp_cli.errors import collected_warnings
 from rtp_cli.fitting.misfit import MISFIT
+from rtp_cli.running.result import available_cores
 
 FITS = 300  # An experiment that needs a search has this many samples,
 TESTS = 2000  # and one that needs none has this many.
@@ -40,6 +44,7 @@ P_VALUES = {
     "a point mass of 0.67": Experiment({"sigma0": -1, "mu": 0.2, "x0": 0.1}),
 }
 SLOW = {"r": 0.4, "mu": 3}
+LATE = 100  # The survival is predicted at this time, which few samples reach.
 MISFITS = P_VALUES | {
     "10 times": Experiment({}, size=10),
     "20,000 times": Experiment({}, size=20_000),
@@ -85,8 +90,24 @@ def fitted(experiment: Experiment, seed: int) -> dict:
 
 def rows_of(experiment: Experiment) -> list[dict]:
     seeds = range(FITS if experiment.over else TESTS)
-    with ProcessPoolExecutor() as pool:
-        return list(pool.map(partial(fitted, experiment), seeds, chunksize=10))
+    return for_each(partial(fitted, experiment), seeds)
+
+
+def for_each(work: Callable[[int], dict], seeds: range) -> list[dict]:
+    if available_cores() == 1:
+        return list(map(work, seeds))
+    with ProcessPoolExecutor(available_cores()) as pool:
+        return list(pool.map(work, seeds, chunksize=10))
+
+
+def predicted(seed: int) -> dict:
+    """The table of a fit of alpha and mu, whose estimates are correlated, with a prediction."""
+    times = rtp.simulate(rtp.Model(**SLOW), 300, seed=seed)["time"]
+    with TemporaryDirectory() as folder, collected_warnings():
+        file = Path(folder, "times.csv")
+        np.savetxt(file, times)
+        section = {"file": str(file), "predict": f"late = survival(t={LATE})"}
+        return rtp.run_spec({"times": section, "r": SLOW["r"], "over": ["alpha", "mu"]})
 
 
 def report(name: str, what: str, outcomes: list[bool]) -> None:
@@ -113,7 +134,14 @@ def intervals() -> None:
         report(name, "called a misfit", [row["misfit"] for row in rows])
 
 
+def predictions() -> None:
+    truth = rtp.survival(rtp.Model(**SLOW), LATE)
+    tables = for_each(predicted, range(FITS))
+    held = [table["late_low"][0] <= truth <= table["late_high"][0] for table in tables]
+    report("alpha and mu free", f"S({LATE}) is covered", held)
+
+
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (p_values, misfits, intervals)}
+    parts = {part.__name__: part for part in (p_values, misfits, intervals, predictions)}
     for part_name in sys.argv[1:] or parts:
         parts[part_name]()

@@ -119,6 +119,9 @@ def _quantities(help: str) -> Decorator:
     return click.option(*names, multiple=True, metavar="NAME", shell_complete=offers, help=help)
 
 
+max_points = _text(
+    "--max-points", metavar="N", help=f"Allow this many rows.  [default: {MAX_POINTS:.0e}]"
+)
 grids = together(
     [
         _text(
@@ -127,9 +130,7 @@ grids = together(
             help="Take the points from a table's rows; - is stdin.",
             offers=files,
         ),
-        _text(
-            "--max-points", metavar="N", help=f"Allow this many rows.  [default: {MAX_POINTS:.0e}]"
-        ),
+        max_points,
         click.option(
             "--wide",
             flag_value="true",
@@ -211,6 +212,16 @@ times = together(
         ),
         _text("--t-max", metavar="TIME", help="When particles whose time is inf were last seen."),
         _text("--by", metavar="COLUMN", help="Make a separate fit for each of its values."),
+        click.option(
+            "-q",
+            "--quantity",
+            "predict",
+            multiple=True,
+            metavar="NAME",
+            shell_complete=words(QUANTITIES),
+            help="What to predict from the fit, with a 95% interval: a quantity, or NAME=FORMULA. "
+            "Repeat it for more.",
+        ),
     ]
 )
 within = _text(
@@ -299,7 +310,7 @@ GROUPS: dict[str, Decorator] = {
         "Also compute this: a name, or NAME=FORMULA. Repeat it for more."
     ),
     "outputs": together([grids, outputs]),
-    "fit_outputs": outputs,
+    "fit_outputs": together([max_points, outputs]),
     "times": times,
     "optimum": optimum,
     "roots": roots,

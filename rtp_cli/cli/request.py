@@ -96,6 +96,8 @@ def _with_times_section(flags: Flags) -> Flags:
     from rtp_cli.reading.bundled import names_a_spec
 
     times = {key: Node(flags[key], flag(key)) for key in TIMES_KEYS if key in flags}
+    if "predict" in flags:  # This flag is -q, and may be repeated.
+        times["predict"] = Node(",".join(flags["predict"]), "-q")
     rest = {name: value for name, value in flags.items() if name not in times}
     if "spec" in flags and not names_a_spec(flags["spec"]):
         times["file"] = Node(rest.pop("spec"), "")

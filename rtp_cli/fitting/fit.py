@@ -1,6 +1,6 @@
 """One whole fit: the search, the intervals, and the tests of how well the model fits."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -14,6 +14,7 @@ from rtp_cli.fitting.goodness import MOST_CURVES, Comparison, comparisons, p_val
 from rtp_cli.fitting.intervals import Interval, interval, moved_to_limits
 from rtp_cli.fitting.likelihood import Likelihood, term_groups
 from rtp_cli.fitting.misfit import is_misfit
+from rtp_cli.fitting.predictions import Prediction, Predictor, predictions
 from rtp_cli.fitting.profiles import (
     END_TOLERANCE,
     PEAK_TOLERANCE,
@@ -22,6 +23,7 @@ from rtp_cli.fitting.profiles import (
     trace_profiles,
 )
 from rtp_cli.fitting.quadrature import DETAILS
+from rtp_cli.fitting.region import Region
 from rtp_cli.fitting.sample import Sample
 from rtp_cli.fitting.screening import Problem
 from rtp_cli.fitting.search import UNSETTLED, LikelihoodAtLevel, enough_detail, global_search
@@ -38,22 +40,33 @@ TYPICAL_LEVEL = 2  # Profiles are usually traced at this level of detail.
 
 class Fit(NamedTuple):
     intervals: dict[str, Interval]  # for each free parameter
+    predictions: dict[str, Prediction]
     log_likelihood: float
     comparisons: list[Comparison]  # of the model's survival with the measured one
     p_value: float | None
     is_misfit: bool  # whether the model plainly does not describe the times
 
 
-def fitted(problem: Problem, show_share: Callable[[float], object] | None = None) -> Fit:
+class Estimates(NamedTuple):
+    """What the search of any likelihood finds."""
+
+    point: Array
+    intervals: dict[str, Interval]
+    predictions: dict[str, Prediction]
+
+
+ShowShare = Callable[[float], object]
+
+
+def fitted(
+    problem: Problem,
+    predictors: Mapping[str, Predictor] | None = None,
+    show_share: ShowShare | None = None,
+) -> Fit:
     """Do the fit. `show_share` is called now and then with about what share of it is done."""
     likelihood_at = _likelihood_levels(problem)
     box = likelihood_at(0).box
-    best_point = np.empty(0)
-    intervals: dict[str, Interval] = {}
-    if problem.free:
-        if show_share:
-            likelihood_at = _with_progress(likelihood_at, show_share)
-        best_point, intervals = _estimate(likelihood_at)
+    best_point, intervals, predicted = estimates(likelihood_at, predictors or {}, show_share)
     log_likelihood = _accurate_log_likelihood(likelihood_at, best_point)
 
     fitted_samples = [
@@ -63,6 +76,7 @@ def fitted(problem: Problem, show_share: Callable[[float], object] | None = None
     compared = comparisons(fitted_samples)
     return Fit(
         intervals=intervals,
+        predictions=predicted,
         log_likelihood=log_likelihood,
         comparisons=compared,
         p_value=None if problem.free else _p_value_if_valid(problem.samples, compared),
@@ -91,9 +105,7 @@ def _likelihood_levels(problem: Problem) -> LikelihoodAtLevel:
     return likelihood_at
 
 
-def _with_progress(
-    likelihood_at: LikelihoodAtLevel, show_share: Callable[[float], object]
-) -> LikelihoodAtLevel:
+def _with_progress(likelihood_at: LikelihoodAtLevel, show_share: ShowShare) -> LikelihoodAtLevel:
     """The same likelihoods, which now report their work to one progress meter."""
     expected = expected_terms(likelihood_at(0), likelihood_at(TYPICAL_LEVEL))
     meter = ProgressMeter(expected, show_share)
@@ -106,8 +118,16 @@ def _with_progress(
     return reporting_likelihood_at
 
 
-def _estimate(likelihood_at: LikelihoodAtLevel) -> tuple[Array, dict[str, Interval]]:
-    """The point of maximum likelihood, and the interval of each free parameter."""
+def estimates(
+    likelihood_at: LikelihoodAtLevel,
+    predictors: Mapping[str, Predictor],
+    show_share: ShowShare | None,
+) -> Estimates:
+    """The point of maximum likelihood, and the intervals of the parameters and the predictions."""
+    if not likelihood_at(0).box.dimensions:
+        return Estimates(np.empty(0), {}, predictions(predictors, region=None))
+    if show_share:
+        likelihood_at = _with_progress(likelihood_at, show_share)
     likelihood, best, profiles = _search_and_trace(likelihood_at)
     if not best.converged:
         raise RunError(UNSETTLED)
@@ -118,7 +138,8 @@ def _estimate(likelihood_at: LikelihoodAtLevel) -> tuple[Array, dict[str, Interv
         coordinate.name: interval(likelihood, best, profile)
         for coordinate, profile in zip(likelihood.box.coordinates, profiles, strict=True)
     }
-    return best.point, intervals
+    predicted = predictions(predictors, Region(likelihood, best, profiles)) if predictors else {}
+    return Estimates(best.point, intervals, predicted)
 
 
 def _search_and_trace(likelihood_at: LikelihoodAtLevel) -> tuple[Likelihood, Peak, list[Profile]]:

@@ -78,6 +78,11 @@ class Profile:
         inside = us[drops <= DROP_AT_95 + END_TOLERANCE]
         return self._known[inside[0]], self._known[inside[-1]]
 
+    def points_inside(self, best_height: float) -> list[Array]:
+        """The known points whose drop is small enough for the 95% interval."""
+        us, drops = self.drops(best_height)
+        return [self._known[u].point for u in us[drops <= DROP_AT_95 + END_TOLERANCE]]
+
     def interval_holds(self, point: Array, best_height: float) -> bool:
         """Whether the point's u is in the 95% interval, as far as that is known."""
         low, high = self.ends(best_height)

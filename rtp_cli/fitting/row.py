@@ -27,6 +27,10 @@ def fit_row(
     for name, interval in fit.intervals.items():
         row[f"{name}_low"] = interval.low
         row[f"{name}_high"] = interval.high
+    for name, prediction in fit.predictions.items():
+        row[name] = prediction.estimate
+        row[f"{name}_low"] = prediction.low
+        row[f"{name}_high"] = prediction.high
     row |= counts
     row["log_likelihood"] = fit.log_likelihood
     row["aic"] = 2 * len(fit.intervals) - 2 * fit.log_likelihood

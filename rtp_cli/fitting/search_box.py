@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from math import inf
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -87,14 +87,19 @@ class SearchBox:
         self.upper = np.array([coordinate.upper for coordinate in self.coordinates])
         self.scan_upper = np.array([coordinate.scan_upper for coordinate in self.coordinates])
 
-    def apply(self, conditions: Batch, points: Array) -> Batch:
-        """Set the free parameters in `conditions`, from one point or from a point for each."""
-        values: dict[str, Any] = {}
-        for axis, coordinate in enumerate(self.coordinates):
-            value = coordinate.value(points[..., axis])
-            values[coordinate.name] = np.broadcast_to(value, conditions.size)
+    def values(self, points: Array) -> dict[str, Array]:
+        """The value of each free parameter at these points."""
+        values = {c.name: c.value(points[..., axis]) for axis, c in enumerate(self.coordinates)}
         if "shape" in values:
             values["shape"] = np.minimum(values["shape"], POISSON_SHAPE)
+        return values
+
+    def apply(self, conditions: Batch, points: Array) -> Batch:
+        """Set the free parameters in `conditions`, from one point or from a point for each."""
+        values = {
+            name: np.broadcast_to(value, conditions.size)
+            for name, value in self.values(points).items()
+        }
         return conditions.with_values(**values)
 
 

@@ -7,9 +7,11 @@ with a placeholder value, so the usual rules decide which setting wins.
 
 import numpy as np
 
-from rtp_cli.errors import InputError, collected_warnings, warn, warn_unused
+from rtp_cli.errors import InputError, collected_warnings, unwarned, warn, warn_unused
 from rtp_cli.fitting.free_parameters import free_for_laws
 from rtp_cli.model.aliases import overridden_by
+from rtp_cli.model.own_names import is_parameter
+from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.planning import choices, layers
 from rtp_cli.planning.assembly import assemble_plan
 from rtp_cli.planning.cases import Case, names_in_formulas, resolve_cases, warn_of_defaults
@@ -21,16 +23,21 @@ from rtp_cli.planning.precedence import is_default, without_column_requests
 from rtp_cli.planning.record import record
 from rtp_cli.planning.table_columns import TableColumns, input_names, refuse_clashes
 from rtp_cli.reading.axes import Listed
-from rtp_cli.reading.settings import Layer
+from rtp_cli.reading.formulas.terms import Call, Constant, Formula, calls_in
+from rtp_cli.reading.settings import Layer, RequestedResult
 from rtp_cli.reading.spec import Spec
 from rtp_cli.reading.text import PlacedError
 from rtp_cli.reading.times import Times, read_times
+from rtp_cli.theory.quantities import QUANTITIES
 
 MAX_FITS = 10_000  # Beyond this, it is better to free a parameter than to list its values.
 PLACEHOLDER = 1.0  # Every parameter that can be fitted accepts this. The search never reads it.
+# A fit depends on every parameter of the model, as the mean time does. While the cases are planned,
+# this result stands for the fit, so that no parameter seems unused. No user can type its name.
+_LIKELIHOOD = RequestedResult("the fit", Formula("mfpt", Call("mfpt")))
 
 
-def plan_of_fits(spec: Spec, command: Command) -> Plan:
+def plan_of_fits(spec: Spec, command: Command, max_points: int) -> Plan:
     """Plan one fit for each group of times, each case, and each point of that case's grid."""
     _refuse_unusable_sections(spec)
     spec = spec._replace(simulation=choices.simulation_options(spec, command))
@@ -39,7 +46,7 @@ def plan_of_fits(spec: Spec, command: Command) -> Plan:
     )
     _warn_of_overridden_settings(spec, times)
 
-    cases = _checked_cases(spec, command, times)
+    cases = _checked_cases(spec, times, max_points)
     warn_of_defaults(times.conditions, cases, also_used=times.by)
     grids = [case.grid for case in cases]
     columns = _fit_columns(spec, grids, times)
@@ -76,22 +83,62 @@ def _warn_of_overridden_settings(spec: Spec, times: Times) -> None:
         warn(f"the column {name} in {times.conditions.source} is not used: {why}")
 
 
-def _checked_cases(spec: Spec, command: Command, times: Times) -> list[Case]:
-    """The models to fit, each with a placeholder for its free parameters."""
+def _checked_cases(spec: Spec, times: Times, max_points: int) -> list[Case]:
+    """The models to fit, each with a placeholder for its free parameters.
+
+    The results of their grids are the predictions.
+    """
     placeholders: Layer = {name: Listed([PLACEHOLDER]) for name in spec.over}
     models = spec._replace(overrides=layers.merged([spec.overrides, placeholders]), over=())
-    models = choices.with_quantities(models, command, points=None)
+    _warn_of_left_out_quantities(spec)
     # These warnings wait, because they would only distract from any error below.
     with collected_warnings() as warnings:
-        cases = resolve_cases(models, times.conditions)
-    _refuse_shape_without_its_law(cases, spec.over)
-    _refuse_too_many_fits(cases, times)
+        cases = _cases_predicting(spec.predictions(), models, times)
+    with unwarned():  # A law that only a prediction names is not fitted.
+        fitted_cases = _cases_predicting((), models, times) if spec.predictions() else cases
+    _refuse_shape_without_its_law(fitted_cases, spec.over)
+    _refuse_too_many_fits(cases, times, max_points)
+    # The check skips a setting that depends on a result. An estimate is as yet unknown too.
+    estimates = {name: Formula(name, Constant(np.nan)) for name in overridden_by(spec.over)}
     for grid, settings in cases:
-        check_grid(grid, settings, times.conditions, spec.over)
+        _refuse_missing_arguments(grid)
+        to_check = grid._replace(results=estimates | grid.results)
+        check_grid(to_check, settings, times.conditions, spec.over)
         _refuse_formulas_of_free_parameters(grid, spec.over)
     for message in warnings:
         warn(message)
     return cases
+
+
+def _cases_predicting(asked: tuple[RequestedResult, ...], models: Spec, times: Times) -> list[Case]:
+    top = models.top._replace(quantities=(_LIKELIHOOD, *asked))
+    cases = resolve_cases(models._replace(top=top), times.conditions)
+    for case in cases:
+        del case.grid.results[_LIKELIHOOD.name]
+    return cases
+
+
+def _warn_of_left_out_quantities(spec: Spec) -> None:
+    expected = ["mfpt", *(asked.written() for asked in spec.predictions())]
+    quantities = spec.top.quantities or ()
+    if left_out := [asked.name for asked in quantities if asked.written() not in expected]:
+        warn(
+            f"rtp fit leaves out {', '.join(left_out)}; use rtp sweep for that, "
+            "or predict it from the fit with -q"
+        )
+
+
+def _refuse_missing_arguments(grid: Grid) -> None:
+    """A fit has no flags for arguments such as t, so the usual advice would not work."""
+    for formula in grid.results.values():
+        for call in calls_in(formula.term):
+            needs = QUANTITIES[call.quantity].needs
+            if missing := [n for n in needs if n not in (*grid.names, *dict(call.changes))]:
+                example = f"y = {call.quantity}({', '.join(f'{name}=1' for name in needs)})"
+                raise InputError(
+                    f"{call.quantity} needs {missing[0]}, the {PARAMETERS[missing[0]].meaning}; "
+                    f"set it in the result, as in -q '{example}'"
+                )
 
 
 def _refuse_shape_without_its_law(cases: list[Case], over: tuple[str, ...]) -> None:
@@ -103,13 +150,18 @@ def _refuse_shape_without_its_law(cases: list[Case], over: tuple[str, ...]) -> N
         )
 
 
-def _refuse_too_many_fits(cases: list[Case], times: Times) -> None:
+def _refuse_too_many_fits(cases: list[Case], times: Times, max_points: int) -> None:
     models = sum(case.grid.points_per_row for case in cases)
     fits = len(set(times.groups)) * models
     if fits > MAX_FITS:
         raise InputError(
             f"this asks for {fits:,} fits, and the limit is {MAX_FITS:,}; "
             "use fewer values, or free that parameter with --over"
+        )
+    if fits > max_points:
+        raise InputError(
+            f"this asks for {fits:,} fits, and the limit is {max_points:,}; "
+            "use fewer values, or raise --max-points"
         )
 
 
@@ -119,9 +171,10 @@ def _refuse_formulas_of_free_parameters(grid: Grid, over: tuple[str, ...]) -> No
     if dependents := first_point.dependents(over):
         name = dependents[0]
         formula = grid.formulas[name]
+        how = "" if is_parameter(name) else f" with -q '{name} = {formula.text}'"
         raise PlacedError(
             f"{formula.place}: {name} = {formula.text} depends on a parameter that is being "
-            "fitted; leave it out, and work it out from the estimate"
+            f"fitted; leave it out, and work it out from the estimate{how}"
         )
 
 
@@ -130,6 +183,8 @@ def _fit_columns(spec: Spec, grids: list[Grid], times: Times) -> TableColumns:
     # If the groups go by a parameter, that is among the inputs already.
     group = {times.by: times.groups} if times.by in times.conditions.carried else {}
     results = [f"{name}_{end}" for name in spec.over for end in ("low", "high")]
+    for asked in spec.predictions():
+        results += [asked.name, f"{asked.name}_low", f"{asked.name}_high"]
     results += ["n", "events", "log_likelihood", "aic", "ks"]
     # The Kolmogorov–Smirnov p-value holds only for exact times and a model that was not fitted.
     are_exact = times.particles.absorbed.all() and not times.particles.resolution.any()

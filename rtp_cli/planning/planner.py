@@ -46,7 +46,7 @@ def make_plan(spec: Spec, command: Command = SWEEP, max_points: int = MAX_POINTS
         # This import is slow, and only fits need it.
         from rtp_cli.planning.fit_planner import plan_of_fits
 
-        return plan_of_fits(spec, command)
+        return plan_of_fits(spec, command, max_points)
     points = _read_points(spec, max_points)
     spec = choices.with_quantities(spec, command, points, search)
     has_seed = "seed" in (spec.simulation or {})

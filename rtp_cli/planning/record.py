@@ -59,7 +59,8 @@ def record(spec: Spec, grids: list[Grid], points: PointTable | None, flags: list
         if setting := getattr(spec, key):
             data[key] = setting.written()
     if spec.times:
-        data["times"] = spec.times
+        predict = [asked.written() for asked in spec.predictions()]
+        data["times"] = spec.times | ({"predict": predict} if predict else {})
     if spec.simulation is not None:
         data["simulation"] = dict(sorted(spec.simulation.items()))
     if spec.table:

@@ -13,6 +13,7 @@ from rtp_cli.model.parameters import Parameter, canonical, standard_name
 from rtp_cli.reading import plot_advice
 from rtp_cli.reading.input_files import FilePath, source_name
 from rtp_cli.reading.plot_advice import ENTRY_EXAMPLES, EXAMPLES, Setting
+from rtp_cli.reading.settings import read_quantities
 from rtp_cli.reading.text import located, number, parameter_number, positive_number, whole_number
 from rtp_cli.reading.yaml_tree import Node
 
@@ -333,6 +334,7 @@ TIMES_KEYS: dict[str, Reader] = {
     "file": lambda name, node: FilePath(_required_text(name, node)),
     **dict.fromkeys(("time", "event", "count", "by", "sha256"), _required_text),
     "resolution": _resolution,
+    "predict": lambda _, node: read_quantities(node),
     "t_max": _from_text(positive_number),
 }
 

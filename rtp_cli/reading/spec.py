@@ -115,10 +115,15 @@ class Spec(NamedTuple):
         parameters = [name for name in PARAMETERS if name not in variables]
         return [*parameters, *variables, "label"]
 
+    def predictions(self) -> tuple[RequestedResult, ...]:
+        """The results that a fit gives at its estimate."""
+        return (self.times or {}).get("predict", ())
+
     def formulas(self) -> list[Formula]:
         """Every formula, whether it gives a setting or a result."""
         settings = [setting for layer in self.layers() for setting in layer.values()]
         results = [asked.formula for asked in _asked_in((self.top, *self.panels))]
+        results += [asked.formula for asked in self.predictions()]
         goal = [*(self.solve or ()), self.minimize and self.minimize.formula]
         return [item for item in (*settings, *results, *goal) if isinstance(item, Formula)]
 

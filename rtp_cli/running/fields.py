@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from enum import Enum, auto
+from itertools import product
 from typing import Any, NamedTuple
 
 from rtp_cli.model.own_names import is_parameter
@@ -84,6 +85,7 @@ def fields_of(plan: Plan) -> dict[str, Field]:
         for name, formula in grid.results.items()
         if formula.term != Call(name)
     }
+    is_searched = bool(plan.over) and not plan.times
     for name in plan.results:
         if name in users_formulas:
             fields[name] = Field(Role.RESULT, name, has_minimum=True, has_user_label=True)
@@ -91,8 +93,20 @@ def fields_of(plan: Plan) -> dict[str, Field]:
             fields[name] = Field(Role.REMARK, name, whole=True)
         else:
             objective = plan.search.goal_names[0] if plan.search else "mfpt"
-            fields[name] = result_field(name, is_least=bool(plan.over) and name == objective)
+            fields[name] = result_field(name, is_least=is_searched and name == objective)
+    if plan.times:
+        fields |= _ends_of_predictions(plan, fields)
     return fields
+
+
+def _ends_of_predictions(plan: Plan, fields: dict[str, Field]) -> dict[str, Field]:
+    """The ends of a prediction's interval are labelled after the prediction."""
+    ends = {}
+    for name, end in product(plan.grids[0].results, ("low", "high")):
+        is_users = fields[name].has_user_label
+        label = f"{name}_{end}" if is_users else f"{fields[name].label} {end}"
+        ends[f"{name}_{end}"] = Field(Role.STATISTIC, label, has_user_label=is_users)
+    return ends
 
 
 def plain_fields(names: Iterable[str]) -> dict[str, Field]:

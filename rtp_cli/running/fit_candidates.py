@@ -16,7 +16,9 @@ from rtp_cli.model.aliases import ALIASES, target_of
 from rtp_cli.planning.chunks import distinct
 from rtp_cli.planning.inputs import Inputs
 from rtp_cli.planning.plan import Plan
+from rtp_cli.reading.formulas.terms import Formula
 from rtp_cli.reading.times import Times
+from rtp_cli.running.fit_predictors import refuse_results_that_differ
 from rtp_cli.running.scenes import Cells
 
 
@@ -28,6 +30,7 @@ class Candidate(NamedTuple):
     samples: list[Sample]  # whose `rows` are positions in the plan's `times`
     condition_order: Array  # the rows of `inputs`, as the samples take them one after another
     free: tuple[str, ...]
+    results: dict[str, Formula]  # what to predict
 
 
 class PlannedFit(NamedTuple):
@@ -51,7 +54,8 @@ def candidates(plan: Plan, times: Times) -> Iterator[Candidate]:
                 inputs = grid.inputs(conditions * grid.points_per_row + point)
                 samples, order = _samples(times, conditions, inputs)
                 laws = {sample.conditions.threshold for sample in samples}
-                yield Candidate(group, inputs, samples, order, free_for_laws(laws, plan.over))
+                free = free_for_laws(laws, plan.over)
+                yield Candidate(group, inputs, samples, order, free, grid.results)
 
 
 def _samples(times: Times, conditions: Array, inputs: Inputs) -> tuple[list[Sample], Array]:
@@ -94,6 +98,7 @@ def planned_fits(plan: Plan, times: Times) -> list[PlannedFit]:
     has_later_masses = False
     for candidate in candidates(plan, times):
         group = candidate.group
+        refuse_results_that_differ(candidate.inputs, candidate.results, times.conditions.source)
         try:
             problem = problem_of(candidate, times)
         except (ImpossibleError, TooFewError) as obstacle:

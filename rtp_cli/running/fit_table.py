@@ -15,14 +15,16 @@ from rtp_cli.errors import (
     unwarned,
     warn,
 )
-from rtp_cli.fitting.fit import Fit, expected_seconds, fitted
+from rtp_cli.fitting.fit import Fit, ShowShare, expected_seconds, fitted
 from rtp_cli.fitting.goodness import Comparison
 from rtp_cli.fitting.misfit import MISFIT
 from rtp_cli.fitting.profiles import DROP_AT_95
 from rtp_cli.fitting.row import IMPOSSIBLE_CELLS, fit_row
 from rtp_cli.fitting.screening import ImpossibleError, Problem
 from rtp_cli.planning.chunks import Chunk, Column, cell_text
+from rtp_cli.planning.inputs import Inputs
 from rtp_cli.planning.plan import Plan
+from rtp_cli.reading.formulas.terms import Formula
 from rtp_cli.reading.times import Times
 from rtp_cli.running.executor import run_tasks
 from rtp_cli.running.fields import Field, Role, fields_of
@@ -33,6 +35,7 @@ from rtp_cli.running.fit_candidates import (
     planned_fits,
     problem_of,
 )
+from rtp_cli.running.fit_predictors import predictors
 from rtp_cli.running.result import Progress, Resources, Result, SampleSink
 from rtp_cli.running.scenes import Cells, DrawnFit, FitScene, Scene, SurvivalCurves
 
@@ -41,16 +44,24 @@ FEWEST_UNITS = 1.5  # A duration is given in hours or minutes only if it has mor
 SECONDS_STEP = 5  # A shorter one is rounded to a multiple of this.
 
 
+class _Task(NamedTuple):
+    problem: Problem
+    inputs: Inputs  # of its conditions
+    results: dict[str, Formula]  # what to predict
+    unfitted: list[str]  # the parameters that are free only under other candidates' laws
+
+
 class _Outcome(NamedTuple):
     fit: Fit | None  # None if there is no result, in which case the one warning says why
     warnings: list[str]
 
 
-def _run_fit(problem: Problem, show_share: Callable[[float], object] | None = None) -> _Outcome:
+def _run_fit(task: _Task, show_share: ShowShare | None = None) -> _Outcome:
     """This may run in another process, so it returns its warnings and does not print them."""
     with collected_warnings() as warnings:
+        to_predict = predictors(task.inputs, task.results, task.unfitted)
         try:
-            return _Outcome(fitted(problem, show_share), warnings)
+            return _Outcome(fitted(task.problem, to_predict, show_share), warnings)
         except RunError as error:
             return _Outcome(None, [str(error)])
 
@@ -103,19 +114,20 @@ class FitTable(Result):
 
     def _outcomes(self, progress: Progress) -> Generator[_Outcome, None, None]:
         """The outcome of each fit that has no obstacle, in order."""
-        run: Callable[[Problem], _Outcome] = _run_fit
+        run: Callable[[_Task], _Outcome] = _run_fit
         if self._shows_percent:
             run = partial(_run_fit, show_share=_in_percent(progress))
-        return run_tasks(run, self._problems(), self._resources.workers, self._resources.scheduler)
+        return run_tasks(run, self._tasks(), self._resources.workers, self._resources.scheduler)
 
-    def _problems(self) -> Iterator[Problem]:
+    def _tasks(self) -> Iterator[_Task]:
         """The problems are built again, one at a time, since keeping all would take much memory."""
         all_candidates = candidates(self._plan, self._times)
         for candidate, planned in zip(all_candidates, self._planned, strict=True):
             if not planned.obstacle:
                 with unwarned():  # `planned_fits` has already given these warnings.
                     problem = problem_of(candidate, self._times)
-                yield problem
+                unfitted = [name for name in self._plan.over if name not in candidate.free]
+                yield _Task(problem, candidate.inputs, candidate.results, unfitted)
 
     def _announce_duration(self) -> None:
         """Say how long the fits will take, if each costs as much as the first."""
@@ -123,7 +135,7 @@ class FitTable(Result):
             return
         fit_count = sum(not planned.obstacle for planned in self._planned)
         rounds = ceil(fit_count / self._resources.workers)
-        seconds = rounds * expected_seconds(next(self._problems()))
+        seconds = rounds * expected_seconds(next(self._tasks()).problem)
         if seconds > ANNOUNCED_SECONDS:
             inform(f"this will take about {_rough_duration(seconds)}")
 
