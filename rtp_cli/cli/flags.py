@@ -211,6 +211,16 @@ times = together(
             "or a formula such as 'right - left'.",
         ),
         _text("--t-max", metavar="TIME", help="When particles whose time is inf were last seen."),
+        _text(
+            "--means",
+            metavar="COLUMN",
+            help="Each row is a measured mean time, in this column. It needs --error.",
+        ),
+        _text(
+            "--error",
+            metavar="COLUMN",
+            help="The standard error of each mean, or a formula such as 'sd/sqrt(n)'.",
+        ),
         _text("--by", metavar="COLUMN", help="Make a separate fit for each of its values."),
         click.option(
             "-q",

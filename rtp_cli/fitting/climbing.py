@@ -14,7 +14,7 @@ from rtp_cli.arrays import Array
 from rtp_cli.fitting.likelihood import Likelihood
 
 DIFFERENCE_STEP = 5e-4  # This balances the truncation error against the noise in the terms.
-LARGEST_SCORE = 1e100  # A larger derivative is taken for a numerical failure, and set to 0.
+LARGEST_SLOPE = 1e100  # A larger derivative is taken for a numerical failure, and set to 0.
 RESTART_MARGIN = 0.1  # A start where ln L = −inf is moved this far inside the box.
 
 FIRST_RADIUS = 1.0
@@ -116,11 +116,7 @@ def _climb(
 def _quadratic_at(
     likelihood: Likelihood, point: Array, moving: Array
 ) -> Generator[Array, Array, _Quadratic]:
-    """Differentiate each term by three-point differences, along the coordinates that may move.
-
-    The gradient of one term is its score. The curvature is estimated by the sum of the scores'
-    outer products (Berndt, Hall, Hall and Hausman 1974), which needs no second derivatives.
-    """
+    """Differentiate each term by three-point differences, along the coordinates that may move."""
     axes = np.flatnonzero(moving)
     # The two neighbours are at offsets a and b. At an edge of the box, both lie on the inner side.
     is_at_lower = point[axes] < DIFFERENCE_STEP
@@ -130,25 +126,20 @@ def _quadratic_at(
     directions = np.eye(point.size)[axes]
     terms = yield np.vstack([point, point + a * directions, point + b * directions])
 
-    scores = np.zeros((point.size, likelihood.weights.size))
+    slopes = np.zeros((point.size, likelihood.term_count))
     with np.errstate(all="ignore"):
         change_at_a, change_at_b = np.split(terms[1:] - terms[0], 2)
-        scores[axes] = (b * change_at_a / a - a * change_at_b / b) / (b - a)
-    is_usable = np.abs(scores) < LARGEST_SCORE  # This is also false for nan.
-    scores[~is_usable] = 0
-    weighted_scores = scores * likelihood.weights
-    return _Quadratic(
-        point=point,
-        height=float(likelihood.total(terms[0])),
-        gradient=weighted_scores.sum(axis=1),
-        curvature=weighted_scores @ scores.T,
-    )
+        slopes[axes] = (b * change_at_a / a - a * change_at_b / b) / (b - a)
+    is_usable = np.abs(slopes) < LARGEST_SLOPE  # This is also false for nan.
+    slopes[~is_usable] = 0
+    gradient, curvature = likelihood.gradient_and_curvature(terms[0], slopes)
+    return _Quadratic(point, float(likelihood.total(terms[0])), gradient, curvature)
 
 
 def _corrected_curvature(new: _Quadratic, old: _Quadratic) -> Array:
     """The new curvature, made to agree with how the gradient changed over the last step.
 
-    The scores misjudge the curvature when the model fits badly. The correction is a BFGS update.
+    First derivatives misjudge the curvature when the model fits badly. This is a BFGS update.
     """
     step = new.point - old.point
     change = old.gradient - new.gradient

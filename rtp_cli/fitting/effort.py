@@ -22,16 +22,16 @@ def expected_terms(rough: Likelihood, detailed: Likelihood) -> float:
     """The number of terms that a typical search computes."""
     # More free parameters than the tables list are taken to cost as much as their last entry.
     dimensions = min(rough.box.dimensions, max(ROUGH_POINTS))
-    rough_terms = ROUGH_POINTS[dimensions] * rough.weights.size
+    rough_terms = ROUGH_POINTS[dimensions] * rough.term_count
     if rough.costly_sample:
         rough_terms = round(COSTLY_ROUGH_SHARE * rough_terms)
-    detailed_terms = DETAILED_POINTS[dimensions] * detailed.weights.size
+    detailed_terms = DETAILED_POINTS[dimensions] * detailed.term_count
     return rough_terms + detailed_terms
 
 
 def seconds_per_term(likelihood: Likelihood) -> float:
     """Time the likelihood at points along the diagonal of the scanned part of the box."""
-    terms_per_point = max(likelihood.weights.size, 1)
+    terms_per_point = max(likelihood.term_count, 1)
     point_count = 1 + TIMED_TERMS // terms_per_point
     shares = (np.arange(point_count)[:, None] + 0.5) / point_count
     if likelihood.costly_sample:  # Its search keeps away from most of the diagonal.

@@ -12,7 +12,7 @@ from rtp_cli.fitting.climbing import Peak, Start, climb_from
 from rtp_cli.fitting.effort import ProgressMeter, expected_terms, seconds_per_term
 from rtp_cli.fitting.goodness import MOST_CURVES, Comparison, comparisons, p_value
 from rtp_cli.fitting.intervals import Interval, interval, moved_to_limits
-from rtp_cli.fitting.likelihood import Likelihood, term_groups
+from rtp_cli.fitting.likelihood import Likelihood
 from rtp_cli.fitting.misfit import is_misfit
 from rtp_cli.fitting.predictions import Prediction, Predictor, predictions
 from rtp_cli.fitting.profiles import (
@@ -28,6 +28,7 @@ from rtp_cli.fitting.sample import Sample
 from rtp_cli.fitting.screening import Problem
 from rtp_cli.fitting.search import UNSETTLED, LikelihoodAtLevel, enough_detail, global_search
 from rtp_cli.fitting.search_box import SearchBox
+from rtp_cli.fitting.times_likelihood import TimesLikelihood, term_groups
 
 TOLERANCE = 1e-3  # The reported ln L may be off by this,
 RELATIVE_TOLERANCE = 1e-8  # or by this share of itself if that is more.
@@ -41,10 +42,12 @@ TYPICAL_LEVEL = 2  # Profiles are usually traced at this level of detail.
 class Fit(NamedTuple):
     intervals: dict[str, Interval]  # for each free parameter
     predictions: dict[str, Prediction]
+    values: dict[str, Array]  # the estimates as the search left them, which is short of inf
     log_likelihood: float
     comparisons: list[Comparison]  # of the model's survival with the measured one
     p_value: float | None
-    is_misfit: bool  # whether the model plainly does not describe the times
+    is_misfit: bool  # whether the model plainly does not describe the data
+    chi2: float | None = None  # Only a fit to means has this, and it has no `comparisons`.
 
 
 class Estimates(NamedTuple):
@@ -77,6 +80,7 @@ def fitted(
     return Fit(
         intervals=intervals,
         predictions=predicted,
+        values=box.values(best_point),
         log_likelihood=log_likelihood,
         comparisons=compared,
         p_value=None if problem.free else _p_value_if_valid(problem.samples, compared),
@@ -100,7 +104,7 @@ def _likelihood_levels(problem: Problem) -> LikelihoodAtLevel:
 
     @cache
     def likelihood_at(level: int) -> Likelihood:
-        return Likelihood(groups, box, DETAILS[level])
+        return TimesLikelihood(groups, box, DETAILS[level])
 
     return likelihood_at
 

@@ -222,7 +222,7 @@ def trace_profiles(
     for peak in peaks:
         if peak.height > best.height - TRACED_DROP:
             _add_to_all(profiles, peak)
-    particles = likelihood.weights.sum()
+    particles = likelihood.particles
     first_step = min(LONGEST_FIRST_STEP, NARROWEST_INTERVAL / np.sqrt(particles))
 
     follow_ups: list[Start] = []

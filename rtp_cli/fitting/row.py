@@ -9,7 +9,7 @@ from rtp_cli.model.aliases import ALIASES, converted, overridden_by
 from rtp_cli.model.parameters import PARAMETERS
 
 # These stand for the results of a model under which some time could not have been measured.
-IMPOSSIBLE_CELLS = {"log_likelihood": -inf, "aic": inf}
+IMPOSSIBLE_CELLS = {"log_likelihood": -inf, "aic": inf, "chi2": inf}
 
 
 def fit_row(
@@ -34,7 +34,10 @@ def fit_row(
     row |= counts
     row["log_likelihood"] = fit.log_likelihood
     row["aic"] = 2 * len(fit.intervals) - 2 * fit.log_likelihood
-    row["ks"] = max(comparison.gap for comparison in fit.comparisons)
+    if fit.chi2 is None:
+        row["ks"] = max(comparison.gap for comparison in fit.comparisons)
+    else:
+        row["chi2"] = fit.chi2
     if fit.p_value is not None:
         row["p_value"] = fit.p_value
     return row

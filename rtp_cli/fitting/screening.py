@@ -97,7 +97,7 @@ def checked_problem(samples: Sequence[Sample], free: tuple[str, ...], origin: Or
     return problem
 
 
-def _most_lenient(conditions: Batch, free: Sequence[str]) -> Batch:
+def most_lenient(conditions: Batch, free: Sequence[str]) -> Batch:
     """The conditions, with values of the free parameters that allow as many times as any do.
 
     Only the ends of a parameter's range rule out extra times, so any interior value will do. The
@@ -114,7 +114,7 @@ class _SampleCheck:
         self.sample = sample
         self.free = free
         self.origin = origin
-        self.model = _most_lenient(sample.conditions, free)
+        self.model = most_lenient(sample.conditions, free)
         self.arrival = sample.first_arrival
         self.delay = wall_delay(sample.conditions)
         self.sharpest = self.model  # This one has every point mass that the search can meet.

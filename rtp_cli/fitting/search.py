@@ -70,7 +70,7 @@ def global_search(likelihood_at: LikelihoodAtLevel) -> SearchResult:
 
 def _rough_search(likelihood: Likelihood) -> tuple[list[Peak], list[Start]]:
     """The peaks from the highest down, and the best point of each slab that is nearly as high."""
-    particles = likelihood.weights.sum()
+    particles = likelihood.particles
     tolerance = ROUGH_TOLERANCE + ROUGH_TOLERANCE_PER_PARTICLE * particles
     largest_drop = ROUGH_DROP + ROUGH_DROP_PER_PARTICLE * particles
 

@@ -75,12 +75,17 @@ class Coordinate(NamedTuple):
 class SearchBox:
     """A coordinate for each free parameter. Their limits follow from the data's time scales."""
 
-    def __init__(self, names: Sequence[str], samples: Sequence[Sample]) -> None:
+    def __init__(
+        self, names: Sequence[str], samples: Sequence[Sample], are_means: bool = False
+    ) -> None:
         self.coordinates = []
         if names:
             scales = _data_scales(samples)
+            if are_means:  # Means do not show the short waits, which may be far shorter.
+                short_wait = SHORT_WAIT_QUANTILE * scales.short_wait
+                scales = scales._replace(short_wait=min(short_wait, scales.first_arrival or inf))
             self.coordinates = [_coordinate(name, scales, samples, names) for name in names]
-        delays = {wall_delay(sample.conditions) for sample in samples}
+        delays = set() if are_means else {wall_delay(sample.conditions) for sample in samples}
         # This is the axis at whose lower edge, and nowhere else, T has point masses.
         self.delay_axis = next((axis for axis, name in enumerate(names) if name in delays), None)
         self.dimensions = len(self.coordinates)

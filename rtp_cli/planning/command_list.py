@@ -85,7 +85,8 @@ FIT = Command(
     FILE is a table of times, or a spec with a times section. A column named after a parameter
     gives that row's condition. Each value of a parameter gets a fit of its own; the lowest aic is
     the best. NAME_low and NAME_high are the ends of 95% profile intervals. Each result named with
-    -q is given at the estimate, with such an interval.""",
+    -q is given at the estimate, with such an interval. With --means and --error, the rows are
+    mean times, which are fitted by weighted least squares.""",
     "rtp simulate --r 0.4 --mu 3 -n 500 --seed 1 --samples times.csv\n"
     "  rtp fit times.csv --r 0.4 --over mu --threshold geometric,poisson",
     Work.FIT,

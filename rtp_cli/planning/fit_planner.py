@@ -185,13 +185,18 @@ def _fit_columns(spec: Spec, grids: list[Grid], times: Times) -> TableColumns:
     results = [f"{name}_{end}" for name in spec.over for end in ("low", "high")]
     for asked in spec.predictions():
         results += [asked.name, f"{asked.name}_low", f"{asked.name}_high"]
-    results += ["n", "events", "log_likelihood", "aic", "ks"]
-    # The Kolmogorov–Smirnov p-value holds only for exact times and a model that was not fitted.
-    are_exact = times.particles.absorbed.all() and not times.particles.resolution.any()
-    if are_exact and not spec.over:
-        results.append("p_value")
+    results += _statistics(spec, times)
     refuse_clashes([*inputs, *group, *results])
     return TableColumns(inputs, group, results)
+
+
+def _statistics(spec: Spec, times: Times) -> list[str]:
+    if times.errors is not None:
+        return ["n", "log_likelihood", "aic", "chi2", "p_value"]
+    names = ["n", "events", "log_likelihood", "aic", "ks"]
+    # The Kolmogorov–Smirnov p-value holds only for exact times and a model that was not fitted.
+    are_exact = times.particles.absorbed.all() and not times.particles.resolution.any()
+    return [*names, "p_value"] if are_exact and not spec.over else names
 
 
 def _with_checksum(spec: Spec, times: Times) -> Spec:

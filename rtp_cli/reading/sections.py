@@ -332,7 +332,7 @@ SIMULATION_KEYS: dict[str, Reader] = {
 TABLE_KEYS: dict[str, Reader] = {"select": _columns, "wide": _boolean, "digits": _digits}
 TIMES_KEYS: dict[str, Reader] = {
     "file": lambda name, node: FilePath(_required_text(name, node)),
-    **dict.fromkeys(("time", "event", "count", "by", "sha256"), _required_text),
+    **dict.fromkeys(("time", "event", "count", "means", "error", "by", "sha256"), _required_text),
     "resolution": _resolution,
     "predict": lambda _, node: read_quantities(node),
     "t_max": _from_text(positive_number),

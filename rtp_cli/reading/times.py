@@ -28,8 +28,9 @@ from rtp_cli.reading.column_names import (
 from rtp_cli.reading.data_table import DataTable
 from rtp_cli.reading.events import Status, looks_like_status, refuse_unnamed_status
 from rtp_cli.reading.input_files import guess_warning
+from rtp_cli.reading.means import advice_on_means, read_means, refuse_bad_options
 from rtp_cli.reading.observations import ColumnReaders, Particles, read_particles
-from rtp_cli.reading.point_table import PointTable, build_point_table
+from rtp_cli.reading.point_table import SIMULATION_COLUMNS, PointTable, build_point_table
 from rtp_cli.reading.points import refuse_bad_name, unit_warnings, value_rules
 from rtp_cli.reading.sections import TimesOptions
 from rtp_cli.reading.settings import any_number
@@ -56,6 +57,8 @@ class Times(NamedTuple):
     formulas: dict[str, str]  # the formulas of "time" and any "resolution", ready to multiply
     t_max: float | None
     summary: str  # what was read, in one line
+    # If the rows are mean times, these are their standard errors. Each row is then one "particle".
+    errors: Array | None = None
 
     def place(self, row: int) -> str:
         return f"{self.conditions.source}, row {self.lines[row]}"
@@ -73,6 +76,16 @@ class Times(NamedTuple):
         return "--time " + shlex.quote(" + ".join(self.formulas.values()))
 
 
+class _Columns(NamedTuple):
+    """What the columns of a table are for."""
+
+    measured: str  # the column of the times or the means; "" if they come from a formula
+    by: str | None
+    parameters: dict[str, str]  # the column of each parameter or variable that has one
+    in_formulas: list[str]
+    unexplained: list[str]
+
+
 def read_times(
     options: TimesOptions,
     variables: Collection[str],
@@ -84,15 +97,18 @@ def read_times(
     The columns of `variables` are read like parameters. `named` holds the names that formulas use.
     A parameter that was added later is set by its column only if it is in `later`.
     """
+    refuse_bad_options(options)
     table = _open_times(options, [*variables, *named], later)
     by = own_name(table.named(options["by"])) if "by" in options else None
+    if "means" in options:
+        return _table_of_means(table, options, by, variables, named, later)
     _refuse_mixed_simulations(table, by)
 
     # Decide what each column is for.
     named_time_column = matching_column(options.get("time", ""), table.names)
     if later and not named_time_column:
         named_time_column = _likely_time_column(table, options, variables, later)
-    parameter_columns = _parameter_columns(table, variables, later, named_time_column)
+    parameter_columns = _parameter_columns(table, variables, later, [named_time_column])
     others = [name for name in table.names if name not in (by, *parameter_columns.values())]
     in_formulas = [column for name in named if (column := matching_column(name, others))]
     readers = _column_readers(table, options, others, in_formulas)
@@ -109,13 +125,47 @@ def read_times(
         formulas["resolution"] = _as_factor(readers.resolution)
     warned = warn_of_unused(table, unused, options, formulas["time"], particles)
     unexplained = _unexplained(table, [name for name in unused if name not in warned])
+    if advice := advice_on_means([*unused, *readers.time.columns], readers.time.column or ""):
+        warn(f"{table.source}: each row is taken for one particle; {advice}")
 
-    # Sort the particles by condition.
+    columns = _Columns(readers.time.column or "", by, parameter_columns, in_formulas, unexplained)
+    times = _sorted_by_condition(table, particles, columns, _summary(table, readers, particles))
+    return times._replace(formulas=formulas, t_max=readers.t_max)
+
+
+def _table_of_means(
+    table: DataTable,
+    options: TimesOptions,
+    by: str | None,
+    variables: Collection[str],
+    named: Collection[str],
+    later: Collection[str],
+) -> Times:
+    means = ColumnFormula(table, "means", options["means"])
+    errors = ColumnFormula(table, "error", options["error"])
+    parameter_columns = _parameter_columns(table, variables, later, [means.column, errors.column])
+    others = [name for name in table.names if name not in (by, *parameter_columns.values())]
+    in_formulas = [column for name in named if (column := matching_column(name, others))]
+    known = [*in_formulas, *means.columns, *errors.columns, *SIMULATION_COLUMNS]
+    unexplained = _unexplained(table, [name for name in others if name not in known])
+
+    particles, standard_errors = read_means(table, means, errors)
+    summary = (
+        f"{table.source}: means from {means.column or means.text}, "
+        f"standard errors from {errors.column or errors.text}; {particles.rows.size} in all"
+    )
+    columns = _Columns(means.column or "", by, parameter_columns, in_formulas, unexplained)
+    return _sorted_by_condition(table, particles, columns, summary)._replace(errors=standard_errors)
+
+
+def _sorted_by_condition(
+    table: DataTable, particles: Particles, columns: _Columns, summary: str
+) -> Times:
+    heading, by, parameter_columns, in_formulas, unexplained = columns
     group_columns = [by] if by and by not in parameter_columns.values() else []
     condition_columns = [*parameter_columns.values(), *in_formulas, *group_columns]
     first_rows, condition = _distinct_conditions(table, condition_columns, particles.rows)
     groups = _uniform_texts(table, by, first_rows) if by else np.full(first_rows.size, "", object)
-    heading = readers.time.column or ""
     _warn_of_encoding(table, [heading, *groups])
     carried = [*in_formulas, *unexplained, *group_columns]
     parameter_of_column = {column: name for name, column in parameter_columns.items()}
@@ -127,9 +177,9 @@ def read_times(
         by=parameter_of_column.get(by, by) if by else None,
         groups=groups,
         heading="" if heading.startswith("column_") else heading,
-        formulas=formulas,
-        t_max=readers.t_max,
-        summary=_summary(table, readers, particles),
+        formulas={},
+        t_max=None,
+        summary=summary,
     )
 
 
@@ -163,7 +213,7 @@ def _warn_of_encoding(table: DataTable, texts: list[str]) -> None:
 
 def _open_times(options: TimesOptions, named: Collection[str], later: Collection[str]) -> DataTable:
     """Open the table. Its header may name a parameter, or a column of an option or a formula."""
-    typed = [options.get(key) for key in ("time", "count", "resolution")]
+    typed = [options.get(key) for key in ("time", "count", "resolution", "means", "error")]
     mentioned = [name for text in typed if isinstance(text, str) for name in names_mentioned(text)]
     numeric_names = {loose_name(name) for name in (*named, *mentioned, "time")}
     group = loose_name(options["by"]) if "by" in options else None
@@ -195,7 +245,12 @@ def _column_readers(
     taken = [*in_formulas, *(count.columns if count else ())]
     if isinstance(resolution, ColumnFormula) and resolution.column:
         taken.append(resolution.column)
-    time = options.get("time") or time_column(table, candidates, taken)
+    try:
+        time = options.get("time") or time_column(table, candidates, taken)
+    except PlacedError as error:
+        if advice := advice_on_means(candidates):
+            raise PlacedError(f"{error}; or, {advice}") from None
+        raise
     return ColumnReaders(
         time=ColumnFormula(table, "time", time),
         status=status,
@@ -253,18 +308,18 @@ def _parameter_columns(
     table: DataTable,
     variables: Collection[str],
     later: Collection[str],
-    column_of_times: str | None,
+    measured: Collection[str | None],
 ) -> dict[str, str]:
     """The column of each parameter or variable that has one.
 
-    The column of times sets no parameter. Nor does one named like an argument of a quantity, such
-    as t, since a fit takes no such arguments.
+    The `measured` columns, such as that of the times, set no parameter. Nor does one named like an
+    argument of a quantity, such as t, since a fit takes no such arguments.
     """
-    cells = ["" if cell == column_of_times else cell for cell in table.names]
+    cells = ["" if cell in measured else cell for cell in table.names]
     settings = parameter_or_variable_names(cells, variables, later)
     found: dict[str, str] = {}
     for index, (cell, name) in enumerate(zip(table.names, settings, strict=True)):
-        if cell == column_of_times or standard_name(without_unit(cell)) in ARGUMENTS:
+        if cell in measured or standard_name(without_unit(cell)) in ARGUMENTS:
             continue
         with located(f"{table.source}, column {index + 1}"):
             refuse_bad_name(cell, is_repeated=name in found or cell in table.names[:index])

@@ -21,6 +21,7 @@ _STATISTIC_LABELS = {
     "z": "$z$",
     "log_likelihood": r"$\ln L$",
     "aic": "AIC",
+    "chi2": r"$\chi^2$",
     "ks": "KS distance",
     "p_value": "$p$",
 }
@@ -156,7 +157,7 @@ def _statistic_field(name: str) -> Field:
         Role.STATISTIC,
         _STATISTIC_LABELS.get(name, name),
         whole=name in ("n", "censored", "events"),
-        decimals=LIKELIHOOD_DECIMALS if name in ("log_likelihood", "aic") else None,
+        decimals=LIKELIHOOD_DECIMALS if name in ("log_likelihood", "aic", "chi2") else None,
     )
 
 

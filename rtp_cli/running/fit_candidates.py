@@ -8,6 +8,7 @@ import numpy as np
 from rtp_cli.arrays import Array
 from rtp_cli.errors import InputError, warn
 from rtp_cli.fitting.free_parameters import free_for_laws
+from rtp_cli.fitting.means import MeansProblem, checked_means
 from rtp_cli.fitting.sample import Sample
 from rtp_cli.fitting.screening import ImpossibleError, Problem, TooFewError, checked_problem
 from rtp_cli.fitting.units import scale_warning
@@ -26,7 +27,8 @@ class Candidate(NamedTuple):
     """One model for one group of times. The groups are those that `--by` makes."""
 
     group: str
-    inputs: Inputs  # with a row for each of the group's conditions
+    conditions: Array  # the group's, as rows of the conditions in the plan's `times`
+    inputs: Inputs  # with a row for each of those
     samples: list[Sample]  # whose `rows` are positions in the plan's `times`
     condition_order: Array  # the rows of `inputs`, as the samples take them one after another
     free: tuple[str, ...]
@@ -55,7 +57,7 @@ def candidates(plan: Plan, times: Times) -> Iterator[Candidate]:
                 samples, order = _samples(times, conditions, inputs)
                 laws = {sample.conditions.threshold for sample in samples}
                 free = free_for_laws(laws, plan.over)
-                yield Candidate(group, inputs, samples, order, free, grid.results)
+                yield Candidate(group, conditions, inputs, samples, order, free, grid.results)
 
 
 def _samples(times: Times, conditions: Array, inputs: Inputs) -> tuple[list[Sample], Array]:
@@ -85,7 +87,9 @@ def _sample(times: Times, conditions: Array, model: Model) -> Sample:
     )
 
 
-def problem_of(candidate: Candidate, times: Times) -> Problem:
+def problem_of(candidate: Candidate, times: Times) -> Problem | MeansProblem:
+    if times.errors is not None:
+        return checked_means(candidate.samples, times.errors, candidate.free, times)
     return checked_problem(candidate.samples, candidate.free, times)
 
 
@@ -104,12 +108,14 @@ def planned_fits(plan: Plan, times: Times) -> list[PlannedFit]:
         except (ImpossibleError, TooFewError) as obstacle:
             planned.append(_planned_fit(plan, candidate, obstacle))
             continue
+        planned.append(_planned_fit(plan, candidate, obstacle=None))
+        if isinstance(problem, MeansProblem):
+            continue
         point_mass_choices.setdefault(group, set()).add(_rows_at_point_mass(problem))
         has_later_masses |= any(matches.at_later_mass.any() for matches in problem.matches)
         # Once any candidate matches the scale of a group's times, their unit is not in doubt.
         if scale_warnings.get(group) != "":
             scale_warnings[group] = scale_warning(problem.samples, problem.free, times)
-        planned.append(_planned_fit(plan, candidate, obstacle=None))
 
     _refuse_if_hopeless(planned)
     if any(len(choices) > 1 for choices in point_mass_choices.values()):

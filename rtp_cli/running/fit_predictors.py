@@ -114,5 +114,7 @@ def _example(inputs: Inputs, call: Call, differing: list[str]) -> str:
         settings.append(f"{name}={cell_text(term.value) if isinstance(term, Constant) else '...'}")
     for name in differing:
         values, codes = distinct(inputs.columns[name].rows(inputs.size))
-        settings.append(f"{name}={cell_text(values[codes[0]])}")
+        first = values[codes[0]]
+        text = f"{first:g}" if isinstance(first, float) else cell_text(first)
+        settings.append(f"{name}={text}")
     return f"y = {call.quantity}({', '.join(settings)})"

@@ -1,6 +1,6 @@
 """A table of fits to measured times, with a row for each fit."""
 
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
 from functools import partial
 from math import ceil
@@ -17,18 +17,27 @@ from rtp_cli.errors import (
 )
 from rtp_cli.fitting.fit import Fit, ShowShare, expected_seconds, fitted
 from rtp_cli.fitting.goodness import Comparison
+from rtp_cli.fitting.means import (
+    MEANS_MISFIT,
+    MeansProblem,
+    expected_seconds_for_means,
+    fitted_means,
+)
 from rtp_cli.fitting.misfit import MISFIT
 from rtp_cli.fitting.profiles import DROP_AT_95
 from rtp_cli.fitting.row import IMPOSSIBLE_CELLS, fit_row
 from rtp_cli.fitting.screening import ImpossibleError, Problem
+from rtp_cli.planning.binding import FROM_FILE
 from rtp_cli.planning.chunks import Chunk, Column, cell_text
 from rtp_cli.planning.inputs import Inputs
 from rtp_cli.planning.plan import Plan
 from rtp_cli.reading.formulas.terms import Formula
 from rtp_cli.reading.times import Times
+from rtp_cli.running.equal_laws import warn_of_equal_laws
 from rtp_cli.running.executor import run_tasks
-from rtp_cli.running.fields import Field, Role, fields_of
+from rtp_cli.running.fields import Field, Role, fields_of, result_field
 from rtp_cli.running.fit_candidates import (
+    Candidate,
     PlannedFit,
     candidates,
     distinguishing_settings,
@@ -36,8 +45,9 @@ from rtp_cli.running.fit_candidates import (
     problem_of,
 )
 from rtp_cli.running.fit_predictors import predictors
+from rtp_cli.running.mean_curves import MeanCurves
 from rtp_cli.running.result import Progress, Resources, Result, SampleSink
-from rtp_cli.running.scenes import Cells, DrawnFit, FitScene, Scene, SurvivalCurves
+from rtp_cli.running.scenes import Cells, DrawnFit, FitScene, MeanCurve, Scene, SurvivalCurves
 
 ANNOUNCED_SECONDS = 5.0  # Longer work first says how long it will take.
 FEWEST_UNITS = 1.5  # A duration is given in hours or minutes only if it has more than this many.
@@ -45,7 +55,7 @@ SECONDS_STEP = 5  # A shorter one is rounded to a multiple of this.
 
 
 class _Task(NamedTuple):
-    problem: Problem
+    problem: Problem | MeansProblem
     inputs: Inputs  # of its conditions
     results: dict[str, Formula]  # what to predict
     unfitted: list[str]  # the parameters that are free only under other candidates' laws
@@ -61,6 +71,8 @@ def _run_fit(task: _Task, show_share: ShowShare | None = None) -> _Outcome:
     with collected_warnings() as warnings:
         to_predict = predictors(task.inputs, task.results, task.unfitted)
         try:
+            if isinstance(task.problem, MeansProblem):
+                return _Outcome(fitted_means(task.problem, to_predict, show_share), warnings)
             return _Outcome(fitted(task.problem, to_predict, show_share), warnings)
         except RunError as error:
             return _Outcome(None, [str(error)])
@@ -81,6 +93,7 @@ class FitTable(Result):
         self.total = 100 if self._shows_percent else self.points
         self.unit = "%" if self._shows_percent else "fit"
         self._drawn: list[DrawnFit] | None = None  # It becomes a list if a plot is asked for.
+        self._mean_curves: MeanCurves | None = None  # This is set for a plot of means.
         self._unsettled_count = 0
 
     def chunks(
@@ -90,8 +103,12 @@ class FitTable(Result):
         self._announce_duration()
         all_labels = distinguishing_settings(self._planned, self._plan.inputs, self._times.by)
         misfit_names = []
+        fitted_to_means: list[tuple[PlannedFit, float]] = []
+        # The candidates are built again only if a plot of means needs their settings.
+        all_candidates = candidates(self._plan, self._times)
         with closing(self._outcomes(progress)) as outcomes:
             for planned, labels in zip(self._planned, all_labels, strict=True):
+                candidate = next(all_candidates) if self._mean_curves else None
                 if planned.obstacle:
                     fit, warnings = _Outcome(None, [str(planned.obstacle)])
                 else:
@@ -106,11 +123,14 @@ class FitTable(Result):
                     _warn_about(name, message)
                 if fit and fit.is_misfit:
                     misfit_names.append(name)
+                if fit and fit.chi2 is not None:
+                    fitted_to_means.append((planned, fit.chi2))
                 if fit and self._drawn is not None:
-                    self._drawn.append(self._drawn_fit(fit, planned, labels))
+                    self._drawn.append(self._drawn_fit(fit, planned, labels, candidate))
                 progress(1)
                 yield _chunk(planned, fit)
-        _warn_of_misfits(misfit_names)
+        _warn_of_misfits(misfit_names, MISFIT if self._times.errors is None else MEANS_MISFIT)
+        warn_of_equal_laws(fitted_to_means)
 
     def _outcomes(self, progress: Progress) -> Generator[_Outcome, None, None]:
         """The outcome of each fit that has no obstacle, in order."""
@@ -135,18 +155,29 @@ class FitTable(Result):
             return
         fit_count = sum(not planned.obstacle for planned in self._planned)
         rounds = ceil(fit_count / self._resources.workers)
-        seconds = rounds * expected_seconds(next(self._tasks()).problem)
+        problem = next(self._tasks()).problem
+        if isinstance(problem, MeansProblem):
+            seconds = rounds * expected_seconds_for_means(problem)
+        else:
+            seconds = rounds * expected_seconds(problem)
         if seconds > ANNOUNCED_SECONDS:
             inform(f"this will take about {_rough_duration(seconds)}")
 
-    def _drawn_fit(self, fit: Fit, planned: PlannedFit, labels: Cells) -> DrawnFit:
+    def _drawn_fit(
+        self, fit: Fit, planned: PlannedFit, labels: Cells, candidate: Candidate | None
+    ) -> DrawnFit:
         by = self._times.by
-        # Pooled conditions have only one comparison, so the two lists may differ in length.
-        pairs = zip(planned.conditions, fit.comparisons, strict=False)
+        curves: Sequence[SurvivalCurves | MeanCurve]
+        if self._mean_curves and candidate:
+            curves = self._mean_curves.of(candidate, fit.values)
+        else:
+            # Pooled conditions have only one comparison, so the two lists may differ in length.
+            pairs = zip(planned.conditions, fit.comparisons, strict=False)
+            curves = [_survival_curves(condition, comparison) for condition, comparison in pairs]
         return DrawnFit(
             group={name: cell for name, cell in labels.items() if name == by},
             model={name: cell for name, cell in labels.items() if name != by},
-            curves=[_survival_curves(condition, comparison) for condition, comparison in pairs],
+            curves=curves,
             profiles={
                 name: (interval.profile_values, interval.profile_drops)
                 for name, interval in fit.intervals.items()
@@ -163,9 +194,17 @@ class FitTable(Result):
         }
         group_count = len(set(self._times.groups))
         models_per_group = len(self._planned) // group_count
-        return FitScene(
+        scene = FitScene(
             fields, self._plan.over, group_count, models_per_group, DROP_AT_95, self._drawn
         )
+        if self._times.errors is None:
+            return scene
+        self._mean_curves = MeanCurves(self._plan, self._times)
+        for name in self._mean_curves.varying:
+            if name not in fields:  # It is a column of the file, which a formula uses.
+                fields[name] = Field(Role.VARIABLE, name.removeprefix(FROM_FILE))
+        fields["mfpt"] = result_field("mfpt")
+        return scene._replace(means_against=self._mean_curves.x)
 
     def verdict(self) -> str:
         if self._unsettled_count:
@@ -202,12 +241,12 @@ def _warn_about(fit_name: str, message: str) -> None:
     warn(f"for {fit_name}: {message}" if fit_name else message)
 
 
-def _warn_of_misfits(fit_names: list[str]) -> None:
+def _warn_of_misfits(fit_names: list[str], message: str) -> None:
     """They share one warning, because most of a long list of candidates may fit badly."""
     if len(fit_names) == 1:
-        _warn_about(fit_names[0], MISFIT)
+        _warn_about(fit_names[0], message)
     elif fit_names:
-        _warn_about(listed(f"({name})" for name in fit_names), MISFIT)
+        _warn_about(listed(f"({name})" for name in fit_names), message)
 
 
 def _in_percent(progress: Progress) -> Callable[[float], None]:

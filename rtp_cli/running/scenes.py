@@ -3,7 +3,7 @@
 Each kind of scene has one drawing in output/plots/, which therefore needs no physics of its own.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Protocol
 
 from rtp_cli.arrays import Array
@@ -128,12 +128,24 @@ class SurvivalCurves(NamedTuple):
     model: Array
 
 
+class MeanCurve(NamedTuple):
+    """Some measured means that differ in one setting, x, and the model's curve through them."""
+
+    condition: Cells  # The other settings.
+    xs: Array
+    measured: Array
+    errors: Array
+    model_xs: Array
+    model: Array
+    is_smooth: bool  # If it is not, the model is given only at the measured points.
+
+
 class DrawnFit(NamedTuple):
     """One model, fitted to one group of times."""
 
     group: Cells
     model: Cells  # The settings in which it differs from the group's other fits.
-    curves: list[SurvivalCurves]
+    curves: Sequence[SurvivalCurves | MeanCurve]
     # For each free parameter, this has some values and how far ln L is below its maximum at each.
     profiles: dict[str, tuple[Array, Array]]
 
@@ -147,6 +159,7 @@ class FitScene(NamedTuple):
     models: int  # The number of models that are fitted to each group.
     interval_drop: float  # The drop in ln L at the ends of a confidence interval.
     fits: list[DrawnFit]  # This list is filled as the rows are computed.
+    means_against: str | None = None  # The x of the curves, if means were fitted.
 
 
 Scene = GridScene | PathScene | HistogramScene | FitScene

@@ -1,9 +1,10 @@
-"""Draws fitted survival curves over the Kaplan–Meier estimate, and the profile likelihoods.
+"""Draws fitted curves over the Kaplan–Meier estimate or measured means, and the profiles.
 
 A set is a group of measured times that were taken under one condition.
 """
 
 from collections.abc import Iterable
+from typing import Any, TypeVar
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -16,24 +17,29 @@ from matplotlib.typing import ColorType
 from rtp_cli.arrays import Array
 from rtp_cli.errors import CannotDrawError
 from rtp_cli.output.plots import scales, style
-from rtp_cli.output.plots.data_overlay import FrameContents, read_overlays
+from rtp_cli.output.plots.data_overlay import POINTS_LABEL, FrameContents, read_overlays
 from rtp_cli.output.plots.inspection import CURVE_LABEL
 from rtp_cli.output.plots.labels import Wording, label_axes
 from rtp_cli.output.plots.plot_keys import chosen_results, warn_of_unused_keys
-from rtp_cli.output.plots.scales import Trace
+from rtp_cli.output.plots.scales import Trace, TraceKind
 from rtp_cli.output.plots.sheet import Canvas, Sheet
 from rtp_cli.planning.surface_axes import MAX_CURVES
-from rtp_cli.running.scenes import Cells, FitScene, SurvivalCurves, Table
+from rtp_cli.running.scenes import Cells, DrawnFit, FitScene, MeanCurve, SurvivalCurves, Table
 
 MAX_DROP = 3.0  # a profile is shown down to this far below the maximum of ln L
 MAX_LINEAR_RATIO = 30  # an axis is logarithmic if its largest value is this many times a small one
 # These finite numbers stand in for values that an axis cannot show.
 NEARLY_INFINITE = 1e100
 NEARLY_ZERO = 1e-30
+MIN_LOG_RATIO = 10  # means are drawn against a log axis only if its values span this ratio
+X_MARGIN = 0.05  # this share of the axis keeps the outermost means clear of the frame
+MAX_OVERSHOOT = 2  # a curve of means is cut off at this many times the highest point
+
+Curve = TypeVar("Curve", SurvivalCurves, MeanCurve)
 
 
 class FitDrawing:
-    """One frame for the survival, and one for the profile of each free parameter.
+    """One frame for the survival or the means, and one for the profile of each free parameter.
 
     With several sets, colours show the sets and dashes the models. With one, colours show models.
     """
@@ -44,7 +50,8 @@ class FitDrawing:
         options = canvas.options
         self._wording = Wording(scene.fields, options)
         warn_of_unused_keys(options, ["fits"], scene.fields)
-        offered = ["survival", *scene.free]
+        self._measured = "mfpt" if scene.means_against else "survival"
+        offered = [self._measured, *scene.free]
         self._frame_names = chosen_results(options, offered, ", ".join(offered))
         canvas.check_frame_count(len(self._frame_names))
         most_models = MAX_CURVES if scene.groups == 1 else len(style.DASHES)
@@ -54,7 +61,8 @@ class FitDrawing:
                 "plot fewer, or write only a table"
             )
         self.sheet = Sheet(canvas, len(self._frame_names))
-        (self._overlay,) = read_overlays(options, [FrameContents("t", ["survival"])])
+        contents = FrameContents(scene.means_against or "t", [self._measured])
+        (self._overlay,) = read_overlays(options, [contents])
 
     def draw(self, _: Table) -> Figure:
         fits = self._scene.fits
@@ -68,9 +76,11 @@ class FitDrawing:
         for axes, name in zip(sheet.axes, self._frame_names, strict=True):
             if name == "survival":
                 entries += self._draw_survival(axes)
+            elif name == "mfpt":
+                entries += self._draw_means(axes)
             else:
                 self._draw_profiles(axes, name)
-        if self._frame_names != ["survival"]:
+        if self._frame_names != [self._measured]:
             entries.append(Line2D([], [], label="95% level", **_threshold_look()))
         return sheet.finish([""] * len(sheet.axes), [entries] * len(sheet.axes))
 
@@ -102,7 +112,7 @@ class FitDrawing:
     def _draw_survival(self, axes: Axes) -> list[Artist]:
         """Draw the frame of the survival curves. Returns its legend entries."""
         options = self._canvas.options
-        all_curves = [curves for fit in self._scene.fits for curves in fit.curves]
+        all_curves = [curves for _, curves in self._curves(SurvivalCurves)]
         times = np.concatenate([curves.steps for curves in all_curves])
         last = times.max()
         least_median = min(np.median(curves.steps) for curves in all_curves)
@@ -131,17 +141,58 @@ class FitDrawing:
         """Draw every model's curves, and each set's estimate once. Returns the estimates."""
         drawn_sets = []
         estimates = []
-        for fit in self._scene.fits:
-            for curves in fit.curves:
-                set_settings = fit.group | curves.condition
-                look = self._look(set_settings, fit.model)
-                if set_settings not in drawn_sets:
-                    drawn_sets.append(set_settings)
-                    band_color = look["color"] if self._colors_show_sets else None
-                    _draw_estimate(axes, curves, start, band_color)
-                    estimates.append(Trace(curves.steps, curves.measured))
-                axes.plot(np.maximum(curves.times, start), curves.model, label=CURVE_LABEL, **look)
+        for fit, curves in self._curves(SurvivalCurves):
+            set_settings = fit.group | curves.condition
+            look = self._look(set_settings, fit.model)
+            if set_settings not in drawn_sets:
+                drawn_sets.append(set_settings)
+                band_color = look["color"] if self._colors_show_sets else None
+                _draw_estimate(axes, curves, start, band_color)
+                estimates.append(Trace(curves.steps, curves.measured))
+            axes.plot(np.maximum(curves.times, start), curves.model, label=CURVE_LABEL, **look)
         return estimates
+
+    def _curves(self, kind: type[Curve]) -> list[tuple[DrawnFit, Curve]]:
+        """Every curve, with its fit. All are of this `kind`."""
+        fits = self._scene.fits
+        return [(fit, curve) for fit in fits for curve in fit.curves if isinstance(curve, kind)]
+
+    def _draw_means(self, axes: Axes) -> list[Artist]:
+        """Draw the frame of the mean times. Returns its legend entries."""
+        options = self._canvas.options
+        x = str(self._scene.means_against)
+        xs = np.concatenate([curve.xs for _, curve in self._curves(MeanCurve)])
+        scales.set_scale(axes, "x", scales.input_scale("x", x, xs, options, _is_log_spaced(xs)), xs)
+        axes.set_xmargin(X_MARGIN)
+        highest = max((curve.measured + curve.errors).max() for _, curve in self._curves(MeanCurve))
+        drawn_sets = []
+        traces = []
+        for fit, curve in self._curves(MeanCurve):
+            set_settings = fit.group | curve.condition
+            look = self._look(set_settings, fit.model)
+            if set_settings not in drawn_sets:
+                drawn_sets.append(set_settings)
+                color = look["color"] if self._colors_show_sets else style.text_color()
+                bars = axes.errorbar(curve.xs, curve.measured, curve.errors, **_point_look(color))
+                bars.lines[0].set_label(POINTS_LABEL)
+                traces.append(Trace(curve.xs, curve.measured, TraceKind.POINTS))
+            if not curve.is_smooth:
+                look |= {"linestyle": "none", "marker": "_", "markersize": 9}
+            model = scales.drawable(curve.model)
+            # A curve that runs far above the points would squeeze them together. One that lies
+            # wholly above them still shows its lowest part.
+            ceiling = MAX_OVERSHOOT * max(highest, np.nanmin([*model, np.inf]))
+            model[model > ceiling] = np.nan
+            axes.plot(curve.model_xs, model, label=CURVE_LABEL, **look)
+        overlay_entries, points = self._overlay.draw(axes)
+        scales.set_limits(axes, "x", options)
+        scales.set_y_axis(axes, [*traces, *points], options, bounded=False)
+        self.sheet.notes.draw(axes, options)
+        self._overlay.finish(axes)
+        label_axes(axes, self._wording, x, ["mfpt"], uses_ylabel=True)
+        entry: Any = axes.errorbar([], [], [], **_point_look(style.text_color()))
+        entry.set_label("measured ± standard error")
+        return [entry, *overlay_entries]
 
     def _draw_profiles(self, axes: Axes, name: str) -> None:
         """Draw each fit's profile likelihood for the parameter `name`."""
@@ -167,6 +218,21 @@ def _distinct(settings: Iterable[Cells]) -> list[Cells]:
 def _threshold_look() -> style.Look:
     """The look of the line at which a profile leaves the 95% interval."""
     return {"color": style.text_color(), "linestyle": ":", "linewidth": style.line_width(0.5)}
+
+
+def _point_look(color: ColorType) -> style.Look:
+    """The look of a measured mean and its bar."""
+    width = style.line_width(0.6)
+    return {"color": color, "ls": "none", "marker": "o", "ms": 3, "elinewidth": width, "zorder": 3}
+
+
+def _is_log_spaced(xs: Array) -> bool:
+    """Whether the values span a wide range, and are spread more evenly on a log scale."""
+    values = np.unique(xs)
+    if values.size < 3 or not 0 < MIN_LOG_RATIO * values[0] <= values[-1]:
+        return False
+    linear_gaps, log_gaps = np.diff(values), np.diff(np.log(values))
+    return bool(log_gaps.max() / log_gaps.sum() < linear_gaps.max() / linear_gaps.sum())
 
 
 def _estimate_entry(axes: Axes, all_curves: list[SurvivalCurves]) -> Artist:
