@@ -180,7 +180,9 @@ def _warn_of_inseparable_parameters(likelihood: MeansLikelihood, samples: Sequen
             tangled.append(name)  # The others can make up for any change in this one.
     if tangled:
         has_enough_conditions = sum(sample.conditions.size for sample in samples) >= len(names)
-        other_remedy = "fit the times themselves" if has_enough_conditions else "add conditions"
+        other_remedy = "add means at other settings"
+        if has_enough_conditions:
+            other_remedy = "fit the times themselves"
         warn(
             f"these means cannot tell {' and '.join(tangled)} apart, since a change in one can "
             f"make up for a change in another; fix one of them, or {other_remedy}"

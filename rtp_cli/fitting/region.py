@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rtp_cli.arrays import Array
-from rtp_cli.fitting.climbing import DIFFERENCE_STEP, Peak
+from rtp_cli.fitting.climbing import DIFFERENCE_STEP, Peak, Start, climb_from
 from rtp_cli.fitting.likelihood import Likelihood
 from rtp_cli.fitting.profiles import DROP_AT_95, END_TOLERANCE, Profile
 
@@ -22,11 +22,17 @@ LARGEST_STRETCH = 3  # One step makes a ray at most this many times longer or sh
 
 # These control the constrained optimiser. Its lengths are shares of the parameters' intervals.
 STEP_SHARE = 2e-3  # A derivative is taken over at most this length.
-REACHES = (1, 0.2, 0.04, 0.008)  # After a failure, it tries again within the next of these.
 MOST_ITERATIONS = 40
 GAIN_TOLERANCE = 1e-5
-NEGLIGIBLE_GAIN = 1e-4
 LARGEST_DROP = 1e6  # This stands for the infinite drop at a point that makes the data impossible.
+
+# These control the climbs that check its answer.
+LEAST_GAIN = 1e-3  # The first climb tries to raise the score by this.
+STEP_FACTOR = 3
+MOST_PULLS = 30
+PULL_SLACK = 3e-3  # To miss the target by this costs 1/2 in ln L.
+PULL_TOLERANCE = 1e-4  # A climb ends when it can gain less than this in ln L.
+SPIKE_HEIGHT = 0.02  # A smooth score falls by less than this over the step of a derivative.
 
 Score = Callable[[Array], Array]  # It gives a number of order 1 for each point.
 
@@ -41,6 +47,30 @@ class Summit(NamedTuple):
 
 class _NoSlopeError(Exception):
     """The optimiser has reached a point at which the score is not finite."""
+
+
+class _PulledLikelihood(Likelihood):
+    """A likelihood with one more term, as if the score had been measured to be `target`."""
+
+    def __init__(self, likelihood: Likelihood, score: Score, target: float) -> None:
+        super().__init__(likelihood.box, likelihood.term_count + 1, likelihood.particles)
+        self._likelihood = likelihood
+        self._score = score
+        self._target = target
+
+    def terms(self, points: Array) -> tuple[Array, Array]:
+        terms, errors = self._likelihood.terms(points)
+        residuals = (self._score(points) - self._target) / PULL_SLACK
+        residuals = np.clip(residuals, -LARGEST_DROP, LARGEST_DROP)  # A score may be infinite.
+        return np.column_stack([terms, residuals]), np.pad(errors, ((0, 0), (0, 1)))
+
+    def total(self, terms: Array) -> Array:
+        return self._likelihood.total(terms[..., :-1]) - terms[..., -1] ** 2 / 2
+
+    def gradient_and_curvature(self, terms: Array, slopes: Array) -> tuple[Array, Array]:
+        gradient, curvature = self._likelihood.gradient_and_curvature(terms[:-1], slopes[:, :-1])
+        pull = slopes[:, -1]
+        return gradient - terms[-1] * pull, curvature + np.outer(pull, pull)
 
 
 class Region:
@@ -90,20 +120,53 @@ class Region:
         return found
 
     def summit(self, score: Score, start: Array) -> Summit:
-        """The local maximum of `score` over the region that is reached from the point `start`."""
-        summit = Summit(start, float(score(start[None])[0]), converged=not self.widths.any())
-        for reach in REACHES:
-            if summit.converged or summit.score == np.inf:
+        """The local maximum of `score` over the region that is reached from the point `start`.
+
+        SLSQP is quick and precise, but on a thin, curved ridge it may stop early and report
+        success. So its answer is accepted only once no climb along the ridge can better it.
+        """
+        summit = Summit(start, float(score(start[None])[0]), converged=False)
+        if not self.widths.any():
+            return summit._replace(converged=True)
+        summit = first = self._ascend(score, summit)
+        step = LEAST_GAIN
+        for _ in range(MOST_PULLS):
+            if summit.score == np.inf:
                 break
-            summit = self._ascend(score, summit, reach)
+            if higher := self._pulled_higher(score, summit, step):
+                summit = higher
+                step *= STEP_FACTOR
+            elif step > LEAST_GAIN:
+                step = max(step / STEP_FACTOR**2, LEAST_GAIN)
+            else:
+                summit = summit if summit is first else self._ascend(score, summit)
+                return summit._replace(converged=self._is_smooth(score, summit))
         return summit
 
-    def _ascend(self, score: Score, start: Summit, reach: float) -> Summit:
+    def _pulled_higher(self, score: Score, summit: Summit, step: float) -> Summit | None:
+        """A point of the region whose score is about `step` higher, if a climb can find one."""
+        pulled = _PulledLikelihood(self.likelihood, score, target=summit.score + step)
+        (peak,) = climb_from(pulled, [Start(summit.point)], PULL_TOLERANCE, MOST_ITERATIONS)
+        points = np.clip([peak.point], self._lower, self._upper)
+        value = float(score(points)[0])
+        if value > summit.score + step / 2 and self._drops(points)[0] <= DROP_AT_95:
+            return Summit(points[0], value, converged=False)
+        return None
+
+    def _is_smooth(self, score: Score, summit: Summit) -> bool:
+        """It is not at a pole, where any search stops short of the infinite value."""
+        steps = np.diag(np.minimum(STEP_SHARE * self.widths, DIFFERENCE_STEP))
+        neighbours = np.clip(summit.point + np.vstack([steps, -steps]), self._lower, self._upper)
+        # A pole's sides both fall away, but beside a steep slope the score rises on one side.
+        falls = (summit.score - score(neighbours)).reshape(2, -1)
+        return not (falls > SPIKE_HEIGHT).all(axis=0).any()
+
+    def _ascend(self, score: Score, start: Summit) -> Summit:
         """One run of SLSQP. It may step outside the region, so the best point inside is kept."""
         from scipy.optimize import minimize
 
         axes = np.flatnonzero(self.widths)
-        scale = reach * self.widths[axes]
+        scale = self.widths[axes]
         lowest = (self._lower - start.point)[axes] / scale
         highest = (self._upper - start.point)[axes] / scale
         best = start
@@ -125,12 +188,12 @@ class Region:
             return known[x.tobytes()]
 
         with suppress(_NoSlopeError):
-            result = minimize(
+            minimize(
                 lambda x: at(x)[0][0],
                 np.zeros(axes.size),
                 jac=lambda x: at(x)[1][0],
                 method="SLSQP",
-                bounds=list(zip(np.maximum(lowest, -1), np.minimum(highest, 1), strict=True)),
+                bounds=list(zip(lowest, highest, strict=True)),
                 constraints={
                     "type": "ineq",
                     "fun": lambda x: at(x)[0][1],
@@ -138,12 +201,6 @@ class Region:
                 },
                 options={"maxiter": MOST_ITERATIONS, "ftol": GAIN_TOLERANCE},
             )
-            is_cut_short = reach < 1 and np.isclose(np.abs(result.x), 1).any()
-            if is_cut_short and best.score > start.score + NEGLIGIBLE_GAIN:
-                return self._ascend(score, best, reach)
-            # A start may be just outside the region, since an interval's end has a tolerance.
-            ends_at_best = -result.fun > best.score - 10 * NEGLIGIBLE_GAIN
-            return best._replace(converged=bool(result.success and ends_at_best))
         return best
 
     def _values_and_slopes(self, score: Score, point: Array, axes: Array) -> tuple[Array, Array]:

@@ -97,6 +97,14 @@ def test_a_prediction_follows_an_unbounded_parameter_to_its_limit(rtp):
     assert float(row["product_high"]) == approx(largest, rel=2e-3)
 
 
+def test_a_pole_is_flagged(rtp):
+    write_means(mu=3)
+    result = rtp(f"{FIT} --over mu -q pole=1/(mu-3.01)^2 -q step=mu>3")
+    (row,) = result.rows
+    assert "interval of pole may be too narrow" in result.err
+    assert triple(row, "step")[1:] == [0, 1] and "step" not in result.err
+
+
 def test_what_means_cannot_tell_apart_is_named(rtp):
     write_means(mu=3)
     laws = f"{FIT} --over mu --threshold geometric,poisson"
