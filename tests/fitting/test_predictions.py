@@ -15,6 +15,7 @@ ENDS = ("", "_low", "_high")
 EDGES = np.array([4, 10, 25, 60])
 COUNTS = np.array([25, 62, 110, 85, 18])  # The last were still alive at 60.
 BINNED = "fit bins.csv --count count --event dead --resolution width"
+MEANS = "fit means.csv --means mean --error sem --r 0.3"  # This is the quickest kind of fit.
 
 
 @pytest.fixture(autouse=True)
@@ -22,6 +23,7 @@ def files(folder):
     widths = np.diff(EDGES, prepend=0)
     rows = [f"{t},{n},1,{dt}" for t, n, dt in zip(EDGES, COUNTS[:-1], widths, strict=True)]
     Path("bins.csv").write_text("\n".join(["time,count,dead,width", *rows, "60,18,0,0"]))
+    Path("means.csv").write_text("mean,sem\n23.1,0.9\n24.2,1.1\n")
     Path("rates.csv").write_text("r,time\n0.5,3.21\n0.5,17.43\n2,9.87\n2,41.19\n")
 
 
@@ -30,7 +32,7 @@ def triple(row, name):
 
 
 def test_intervals_are_the_ranges_over_a_grid_of_the_likelihood(rtp):
-    asked = "mfpt, late = survival(t=100), ratio = late/mfpt, bump = -(mu - 3)^2 - (r - 0.3)^2"
+    asked = "mfpt, late = survival(t=100), bump = -(mu - 3)^2 - (r - 0.3)^2"
     result = rtp(f"{BINNED} --over r,mu -q", asked)
     (row,) = result.rows
     assert "separate peaks" in result.err and "too narrow" not in result.err
@@ -42,7 +44,7 @@ def test_intervals_are_the_ranges_over_a_grid_of_the_likelihood(rtp):
     mean = rtp_cli.mfpt(Model(r=r, mu=mu))
     late = rtp_cli.survival(Model(r=r, mu=mu), 100)
     bump = -((mu - 3) ** 2) - (r - 0.3) ** 2
-    for name, values in {"mfpt": mean, "late": late, "ratio": late / mean, "bump": bump}.items():
+    for name, values in {"mfpt": mean, "late": late, "bump": bump}.items():
         _, low, high = triple(row, name)
         # A grid can only fall short of the ends.
         shortfalls = np.array([values.min() - low, high - values.max()]) / (high - low)
@@ -52,11 +54,14 @@ def test_intervals_are_the_ranges_over_a_grid_of_the_likelihood(rtp):
 
 
 def test_a_monotone_function_of_one_parameter_maps_its_interval(rtp):
-    line = f"{BINNED} --r 0.3 --v 2 --x0 1 --over mu --var scale=3 -q y=scale*mu -q k=kappa0"
-    (row,) = rtp(line, "-q", "shifted = mfpt(r=mu - 2)").rows  # r is not valid at every mu
+    line = f"{MEANS} --v 2 --x0 1 --over mu --var scale=3 -q y=scale*mu -q k=kappa0"
+    (row,) = rtp(
+        line, "-q", "shifted = mfpt(r=mu - 2)", "-q", "z=y+k"
+    ).rows  # r is not valid at every mu
     mu, low, high = triple(row, "mu")
     assert triple(row, "y") == approx([3 * mu, 3 * low, 3 * high], rel=1e-9)
     assert triple(row, "k") == approx([2 / mu, 2 / high, 2 / low], rel=1e-9)
+    assert triple(row, "z") == approx([3 * value + 2 / value for value in (mu, low, high)])
     assert float(row["shifted"]) == approx(rtp_cli.mfpt(Model(r=mu - 2, v=2, x0=1, mu=mu)))
 
 
@@ -68,16 +73,16 @@ def test_with_nothing_free_the_interval_is_the_value(rtp):
 
 
 def test_a_result_with_no_value_is_flagged(rtp):
-    result = rtp(f"{BINNED} --r 0.3 --over mu -q none=sqrt(-mu) -q flat=2")
+    result = rtp(f"{MEANS} --over mu -q none=sqrt(-mu) -q flat=2")
     (row,) = result.rows
     assert all(map(isnan, triple(row, "none"))) and "none is nan" in result.err
     assert triple(row, "flat") == [2, 2, 2]
-    result = rtp(f"{BINNED} --r 0.3 --over mu -q part=sqrt(mu-{float(row['mu']) - 0.01})")
+    result = rtp(f"{MEANS} --over mu -q part=sqrt(mu-{float(row['mu']) - 0.01})")
     assert "part has no value for some parameters" in result.err
 
 
 def test_an_infinite_result(rtp):
-    (row,) = rtp(f"{BINNED} --r 0.3 --over mu -q never=mfpt(r=0)").rows
+    (row,) = rtp(f"{MEANS} --over mu -q never=mfpt(r=0)").rows
     assert triple(row, "never") == [inf] * 3
 
 
