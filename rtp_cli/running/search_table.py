@@ -14,16 +14,14 @@ from rtp_cli.planning.search import Search
 from rtp_cli.running.evaluation import InputChunk
 from rtp_cli.running.exact_table import TASK_SECONDS, ExactTable
 from rtp_cli.running.result import Progress, Resources, SampleSink
-from rtp_cli.running.searching import Found, SearchTask, range_of_left_side, searched
+from rtp_cli.running.searching import Found, SearchTask, searched, sides_over_range
 
 if TYPE_CHECKING:
     from rtp_cli.running.scenes import Scene
 
 TRIALS_PER_POINT = 350  # A search tries about this many values of the unknown.
 QUICK_TRIAL_SECONDS = 2e-7  # This is one trial with only the quick quantities.
-FEWEST_POINTS = (
-    16  # In a smaller task, the many small steps of a search would take most of the time.
-)
+FEWEST_POINTS = 16  # In a smaller task, a search's many small steps would take most of the time.
 
 
 class _Remark:
@@ -76,7 +74,7 @@ class SearchTable(ExactTable):
         if found.without_roots.size and not no_root.count:
             first = found.without_roots[:1]
             task = SearchTask(points.inputs.take(first), points.grid.results, search)
-            least, greatest = range_of_left_side(task)
+            least, greatest, pass_each_other = sides_over_range(task)
             values = f"takes values from {least:.6g} to {greatest:.6g}"
             if np.isnan(least):
                 values = "is not defined"
@@ -86,12 +84,15 @@ class SearchTable(ExactTable):
                 f"{self._where(points, first[0])}its left side {values} for {search.unknown} "
                 f"from {search.low:g} to {search.high:g}"
             )
+            if pass_each_other:
+                no_root.example += ", but passes the right side only at a jump, a pole or a gap"
         no_root.count += found.without_roots.size
         if found.stretches and found.stretches.rows.size:
             rows, starts, ends = found.stretches
             stretch.example = stretch.example or (
                 f"{self._where(points, rows[0])}its sides agree to within their accuracy for "
-                f"{search.unknown} from {starts[0]:.6g} to {ends[0]:.6g}"
+                f"{search.unknown} from {starts[0]:.6g} to {ends[0]:.6g}; to get an end of it as "
+                "a root, shift one side slightly, such as from 0 to 1e-4"
             )
             stretch.count += np.unique(rows).size
 

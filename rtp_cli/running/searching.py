@@ -79,8 +79,7 @@ class _Goal:
         # 1/mfpt = 0 does not hold where mfpt is infinite, or has only overflowed.
         return np.where(has_infinite & (np.abs(gap) <= error), np.nan, gap), error
 
-    def first_part(self, rows: Array, x: Array) -> tuple[Array, Array]:
-        """The objective, or the left side."""
+    def objective(self, rows: Array, x: Array) -> tuple[Array, Array]:
         values, errors, _ = self.parts(rows, x)
         return values[0], errors[0]
 
@@ -114,7 +113,7 @@ def _minima(task: SearchTask) -> Found:
     search = task.search
     size = task.inputs.size
     (name,) = search.goal_names
-    minima = find_minima(_Goal(task).first_part, size, search.low, search.high)
+    minima = find_minima(_Goal(task).objective, size, search.low, search.high)
     has_none = np.isnan(minima.x)
     if has_none.any():
         warn(f"{name} has no finite value for any {search.unknown} in the rows with optimum none")
@@ -150,13 +149,22 @@ def _columns_at(task: SearchTask, points: Array, x: Array, nan_is_empty: bool) -
     return columns | {unknown: Column(x)}
 
 
-def range_of_left_side(task: SearchTask) -> tuple[float, float]:
-    """The least and the greatest value of an equation's left side, for a task of one point."""
+class Sides(NamedTuple):
+    """How the two sides of an equation behave at one point, over the whole range."""
+
+    least_left: float
+    greatest_left: float
+    pass_each_other: bool
+
+
+def sides_over_range(task: SearchTask) -> Sides:
     goal = _Goal(task)
 
-    def itself_and_negated(rows: Array, x: Array) -> tuple[Array, Array]:
-        values, errors = goal.first_part(np.zeros_like(rows), x)
-        return np.where(rows == 0, values, -values), errors
+    def four_functions(rows: Array, x: Array) -> tuple[Array, Array]:
+        """The left side and the gap between the sides, each as it is and negated."""
+        (left, right), errors, _ = goal.parts(np.zeros_like(rows), x)
+        gap = left - right
+        return np.choose(rows, [left, -left, gap, -gap]), errors.sum(axis=0)
 
-    least, negated = find_minima(itself_and_negated, 2, task.search.low, task.search.high).values
-    return float(least), float(-negated)
+    least = find_minima(four_functions, 4, task.search.low, task.search.high).values
+    return Sides(float(least[0]), float(-least[1]), bool(least[2] < 0 and least[3] < 0))

@@ -16,6 +16,8 @@ CREEPING = 1e3
 # a pole if the function is far larger there than a little way off. These are those relative steps.
 JUMP_STEPS = (8 * EPSILON, 1e-11)
 POLE_STEP = 1e-6
+# Noise makes tiny jumps. They are told by being small beside the change over this relative step.
+NOISE_STEP = 1e-5
 
 
 class Roots(NamedTuple):
@@ -94,11 +96,13 @@ def _crossings(scan: Scan, before: Array, after: Array) -> Roots:
     is_wide = np.abs(np.log(np.abs(scan.x[after] / scan.x[before]))) > 1
     near_step = np.where(is_wide, 1e3, 1) * JUMP_STEPS[0]  # such a step has lost three digits
     value, error = scan.functions(rows, x)
-    near, far = (
+    near, far, farthest = (
         np.fmax(*np.abs(scan.either_side(rows, x, step)[0] - value))
-        for step in (near_step, near_step * JUMP_STEPS[1] / JUMP_STEPS[0])
+        for step in (near_step, near_step * JUMP_STEPS[1] / JUMP_STEPS[0], NOISE_STEP)
     )
-    is_root = _is_zero(value, error) | ((np.abs(value) <= 2 * near) & (near < far / 4))
+    is_steep = (np.abs(value) <= 2 * near) & (near < far / 4)
+    is_noisy = np.fmax(np.abs(value), near) < farthest / 10
+    is_root = _is_zero(value, error) | is_steep | is_noisy
     return Roots(rows[is_root], x[is_root], directions[is_root])
 
 

@@ -10,5 +10,5 @@ parameters:
 plot:
   ylabel: far wall $X$
   notes:
-    - {x: 10, y: 10, text: resets help}
-    - {x: 0.3, y: 1.1, text: resets hurt}
+    - {x: 10, y: 10, text: rare resets help}
+    - {x: 0.36, y: 0.98, text: rare resets hurt}

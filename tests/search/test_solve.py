@@ -33,6 +33,15 @@ def test_no_root_is_an_answer(rtp):
     result = rtp("solve mfpt=5 --over r")
     assert (result.column("r"), result.column("root")) == (["nan"], ["0"])
     assert result.err.count("\n") == 1 and f"from {LEAST:.6g} to inf" in result.err
+    assert "jump" not in result.err
+
+
+def test_the_end_of_a_stretch_is_found_although_the_quantity_is_noisy(rtp, follow):
+    """So near to where it leaves 0, the best rate has only a few correct digits."""
+    line = "solve --over far_wall --within 1:9 best_r="
+    shifted = follow(f"{line}0", "from 0 to 1e-4", then=f"{line}1e-4")
+    edge = root(lambda X: mfpt(Model(r=1e-7, far_wall=X)) - mfpt(Model(r=0, far_wall=X)), 1, 9)
+    assert shifted.numbers("far_wall") == approx([edge], rel=1e-4)
 
 
 @pytest.mark.parametrize(
@@ -42,6 +51,7 @@ def test_no_root_is_an_answer(rtp):
 def test_a_pole_or_a_jump_is_no_root(rtp, equation, flags):
     result = rtp(f"solve {flags}", equation)
     assert result.column("root") == ["0"] and "has no root" in result.err
+    assert "only at a jump, a pole or a gap" in result.err
     assert ("from -inf to inf" in result.err) == ("mfpt" in equation)
 
 
