@@ -241,7 +241,7 @@ class FrameOverlay:
         self, axes: Axes, point_styles: Sequence[PointStyle] = ()
     ) -> tuple[list[Artist], list[Trace]]:
         """Draw the points, given a style for each curve. Returns legend entries and traces."""
-        entries: dict[str, Artist] = {}
+        in_legend: dict[tuple[int, str], list[tuple[_Series, PointStyle]]] = {}
         traces = []
         for series in self.series:
             # Rows that match the same set of curves form a group, and are drawn in one style.
@@ -252,9 +252,9 @@ class FrameOverlay:
                 traces += self._draw_rows(axes, series, rows, point_style)
                 name = labels.safe_text(series.options.get("label", series.table.title))
                 label = ", ".join(filter(None, [name, point_style.dash_label]))
-                key = f"{series.file_number} {label}"
-                entries[key] = entries.get(key) or _legend_entry(axes, series, point_style, label)
-        return list(entries.values()), traces
+                in_legend.setdefault((series.file_number, label), []).append((series, point_style))
+        entries = [_legend_entry(axes, groups, label) for (_, label), groups in in_legend.items()]
+        return entries, traces
 
     def _draw_rows(
         self, axes: Axes, series: _Series, rows: Array, point_style: PointStyle
@@ -345,8 +345,11 @@ def _look(series: _Series, point_style: PointStyle) -> style.Look:
     return look | marker | {"ls": "none", "color": style.text_color()}
 
 
-def _legend_entry(axes: Axes, series: _Series, point_style: PointStyle, label: str) -> Artist:
-    look = _look(series, point_style._replace(color=style.text_color()))
+def _legend_entry(axes: Axes, groups: list[tuple[_Series, PointStyle]], label: str) -> Artist:
+    """One entry for several groups of points. It has their colour only if they all share it."""
+    series, first_style = groups[0]
+    color = _common_style([point_style for _, point_style in groups]).color
+    look = _look(series, first_style._replace(color=color))
     entry: Any = axes.errorbar([], [], [] if series.bars else None, **look)
     entry.set_label(label)
     return entry
