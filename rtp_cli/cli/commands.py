@@ -12,7 +12,7 @@ from rtp_cli.cli.request import execute, worker_count
 from rtp_cli.errors import InputError
 from rtp_cli.model.parameters import PARAMETERS, standard_name
 from rtp_cli.output.output_files import Outputs, is_stream
-from rtp_cli.planning.command_list import COMMANDS, Command, Work
+from rtp_cli.planning.command_list import COMMANDS, SWEEP, Command, Work
 from rtp_cli.version import __version__
 
 
@@ -109,10 +109,12 @@ def _click_command(command: Command) -> click.Command:
             execute(command, given)
 
     notes = [help_page.VALUES_NOTE] if command.work is not Work.PATH else []
-    if not command.quantities:
-        notes.append(help_page.QUANTITIES_NOTE)
-    elif command.work in (Work.EXACT, Work.FIT):
-        notes.append("rtp sweep --help lists the names for -q.")
+    if command.work not in (Work.SIMULATION, Work.PATH):
+        notes.append(help_page.FORMULA_NOTE)
+        lists_names = not command.quantities
+        notes.append(help_page.QUANTITIES_NOTE if lists_names else help_page.NAMES_ELSEWHERE)
+    if command is SWEEP:
+        notes.append(help_page.PLOT_NOTE)
     groups = [flags.GROUPS[name] for name in command.options]
     with_flags = flags.together([flags.parameters(command.reads, *command.arguments), *groups])
     epilog = _epilog(command.example, *notes)

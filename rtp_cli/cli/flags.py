@@ -165,16 +165,16 @@ outputs = together(
             multiple=True,
             metavar="KEY=VALUE",
             shell_complete=words(f"{key}=" for key in PLOT_KEYS),
-            help="Change the plot, as in yscale=log, xlim=0,5, 'xlabel=rate (1/s)', color=mu (one "
-            "colour for each mu), colors=red,blue, style=slides, mark=true (mark each minimum) or "
-            f"rc.font.size=14. Repeat it for more. The keys are {', '.join(PLOT_KEYS)}.",
+            help="Change the plot, as in yscale=log or xlim=0,5. Repeat it for more. "
+            "rtp sweep --help explains the keys.",
         ),
         click.option(
             "--data",
             multiple=True,
             metavar="FILE",
             shell_complete=files,
-            help="Draw this table's points over the curves.",
+            help="Draw this table's points over the curves. Name its columns as the axes are "
+            "named, as in r,mfpt,error.",
         ),
         click.option(
             "--trust-spec", is_flag=True, help="Let a spec or a style file turn on LaTeX."

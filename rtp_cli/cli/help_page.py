@@ -40,6 +40,32 @@ VALUES can be:
   log:0.01:10:200     200 numbers from 0.01 to 10, in equal ratios
   'sqrt(2*alpha)'     a formula"""
 
+FORMULA_NOTE = """\\b
+A FORMULA uses parameters and quantities, with + - * / ^, sqrt, exp, log and so on.
+Brackets after a quantity set parameters for it alone:
+  'gain = mfpt(r=0.1)/mfpt(r=best_r)'
+  'late = survival(t=60)'"""
+
+PLOT_NOTE = """\\b
+Keys for --plot, with examples:
+  x=mu  y=mfpt,std             what the axes show; results in y share a panel
+  color=mu  dash=v  panel=x0   which parameter changes each of these
+  xscale=log  yscale=linear    linear, log or symlog
+  xlim=0,5  ylim=0,auto        the ranges
+  xlabel=TEXT  ylabel=TEXT     the axes' text, with any maths between $ signs
+  labels.mfpt=TEXT             new text for a column, also in the legend
+  legend=inside                below, inside or none
+  mark=true                    mark each minimum
+  notes.x=1  notes.y=15        a line at x or y; with both, notes.text=TEXT there
+  data.label=TEXT              the legend's text for --data; also data.x, data.y
+  kind=contour  levels=5,10    curves, contour or heatmap, and the contour levels
+  results=mfpt  columns=2      which results get panels, and how many in a row
+  colors=red,blue              the curves' colours; a map takes colormap=viridis
+  style=slides                 paper, slides or grey
+  size=6,4  dpi=600            inches (or single, or double), and dots per inch
+  rc.font.size=12              any of Matplotlib's settings"""
+
+NAMES_ELSEWHERE = "rtp sweep --help lists the names of the quantities."
 QUANTITIES_NOTE = (
     "\b\nNames for -q and for formulas, with the flags that each needs:\n"
     + "\n".join(

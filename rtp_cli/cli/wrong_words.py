@@ -13,7 +13,7 @@ from rtp_cli.model.parameters import standard_name
 from rtp_cli.reading.bundled import names_a_spec
 from rtp_cli.reading.plot_advice import Setting, as_flags, mended, our_settings
 from rtp_cli.reading.sections import PLOT_KEYS
-from rtp_cli.theory.quantities import QUANTITIES
+from rtp_cli.theory.quantities import ARGUMENTS, QUANTITIES
 
 SYMBOL_LENGTH = 3  # A flag as short as --D or --Pe is taken to be the user's own symbol.
 
@@ -34,6 +34,10 @@ def unknown_flag(
     owners = [other for other in commands if {typed, long_flag} & {*flags_of(commands[other])}]
     if long_flag in own_flags:
         advice = f"write it with two dashes, as {long_flag}"
+    elif key in ARGUMENTS and "-q" in own_flags:
+        users = [quantity for quantity in QUANTITIES if key in QUANTITIES[quantity].needs]
+        quantity = next((word for word in words if word in users), users[0])
+        advice = f"set it in the formula, as in -q 'y = {quantity}({key}={value or 1})'"
     elif owners:
         advice = "it belongs to " + ", ".join(f"rtp {owner}" for owner in owners)
     elif key in PLOT_KEYS and "--plot" in own_flags:

@@ -182,7 +182,8 @@ class ModelParameters:
         always_shown=True,
     )
     kappa0: ArrayLike | None = _declared(
-        "reactivity of the wall (sets mu = v/kappa0, and makes geometric the default law)",
+        "reactivity of the wall (sets mu = v/kappa0, and makes geometric the default law; "
+        "in the Brownian limit, the Robin constant is kappa0/2)",
         symbol=r"\kappa_0",
         infinite=True,
         spellings=("κ0", "κ₀"),

@@ -70,8 +70,10 @@ SOLVE = Command(
 
     EQUATION is FORMULA = FORMULA, in quotes. Each root gets a row, and the root column counts
     them. A point with none gets one row, with root 0. Quantities named with -q are taken at each
-    root. Over another axis, the plot shows the roots as curves.""",
-    "rtp solve 'mfpt = 20' --over r",
+    root. Over another axis, the plot shows the roots as curves. The second
+    example draws the length of channel at which rare resets start to help.""",
+    "rtp solve 'mfpt = 20' --over r\n"
+    "  rtp solve 'mfpt(r=1e-6) = mfpt(r=0)' --over far_wall --alpha log:0.1:10:40 -o where.png",
     Work.ROOTS,
     arguments=ARGUMENTS,
     options=("roots", "quantities", "outputs", "workers"),
@@ -137,7 +139,8 @@ _DECLARED = (
         "distribution",
         """Survival and first-passage density against time.
 
-        With no --t, it picks times that show the whole distribution.""",
+        With no --t, it picks times that show the whole distribution. To draw only the survival,
+        add --plot y=survival.""",
         "rtp distribution --sigma0 -1 -o times.png",
         quantities=("survival", "fpt_density"),
         arguments=ARGUMENTS,

@@ -6,6 +6,7 @@ from support import ROOT
 
 from rtp_cli.cli.commands import rtp as group
 from rtp_cli.planning.command_list import COMMANDS
+from rtp_cli.reading.sections import PLOT_KEYS
 
 
 def headings(text):
@@ -78,3 +79,14 @@ def test_no_message_names_a_flag_that_does_not_exist(rtp):
     source = "".join(path.read_text(encoding="utf-8") for path in ROOT.glob("rtp_cli/**/*.py"))
     texts = "\n".join(re.findall(r'(?<!")"[^"\n]+"(?!")', source))
     assert set(re.findall(r"(?<![\w-])--[a-z][\w-]*", texts)) - known == set()
+
+
+def test_the_help_explains_every_plot_key(rtp):
+    keys = rtp("sweep --help").out.partition("Keys for --plot")[2]
+    assert [key for key in PLOT_KEYS if not re.search(rf" {key}[=.]", keys)] == []
+
+
+def test_an_argument_of_a_prediction_is_sent_into_its_formula(follow):
+    Path("times.csv").write_text("time\n5\n9\n20\n")
+    advice = "-q 'y = cdf(t=60)'"
+    follow("fit times.csv -q cdf --t 60", advice, then=f"fit times.csv {advice}")

@@ -265,7 +265,7 @@ def _advice(parameter: Parameter, cell: str) -> str:
         return ". A cell cannot hold a formula, so write its value"
     is_word = text[:1].isalpha() and not is_number(text)
     if parameter.name in RESERVED_PARAMETERS and (is_word or parameter.words):
-        return f". If this column is not the {parameter.meaning}, rename it"
+        return f". If this column is not the {parameter.meaning.partition(' (')[0]}, rename it"
     return ""
 
 
