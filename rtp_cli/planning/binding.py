@@ -135,7 +135,9 @@ class Binder:
             known += [name_in_formulas(column) for column in self._points.carried]
         known.append("pi")
         if self._is_in_result:
-            known += [*self._results.values(), *QUANTITIES]
+            # The sides of an equation are results too, with names that no formula can hold.
+            known += [name for name in self._results.values() if " " not in name]
+            known += QUANTITIES
         remedy = _how_to_define(typed)
         if not is_parameter(being_set):
             return InputError(f"{unknown('name', typed, known)}{remedy}")

@@ -51,7 +51,7 @@ def find_minima(functions: Functions, count: int, low: float, high: float) -> Mi
 
 def _limit(previous: Array, last: Array) -> Array:
     """The limit of a falling function, from its values many decades apart."""
-    is_settled = np.abs(last - previous) <= SETTLED * np.abs(last)
+    is_settled = np.isinf(last) | (np.abs(last - previous) <= SETTLED * np.abs(last))
     return np.where(is_settled, last, np.where(np.abs(last) < np.abs(previous), 0.0, -np.inf))
 
 

@@ -67,3 +67,8 @@ def test_the_global_minimum_is_found(function, low, high, x, value, is_at_end):
     found = find_minima(with_errors(lambda _, x: function(x)), 1, low, high)
     assert (found.x[0], found.values[0]) == (approx(x, rel=1e-7), approx(value, rel=1e-12))
     assert found.is_at_end[0] == is_at_end
+
+
+def test_a_function_that_is_infinite_wherever_it_is_defined_has_no_minimum():
+    found = find_minima(with_errors(lambda _, x: x / 0), 1, 0, INF)
+    assert np.isnan(found.x[0]) and found.values[0] == INF

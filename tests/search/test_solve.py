@@ -134,6 +134,7 @@ def test_resetting_starts_to_help_where_the_cv_is_one(rtp):
         ("mfpt = 20 = 3", "--over r", ["more than one ="]),
         ("mfpt = 20", "", ["--over r"]),
         ("mfpt = 20", "--over r,mu", ["one unknown"]),
+        ("mfpt = goal", "--over r", ["pi, mfpt", "--var goal=1"]),
         ("x0 = 2", "--over r", ["does not depend on r"]),
         ("best_r = 1", "--over r", ["does not depend on r"]),
         ("mfpt(r=1) = 20", "--over r", ["does not depend on r"]),
