@@ -175,7 +175,10 @@ def _accurate_log_likelihood(likelihood_at: LikelihoodAtLevel, point: Array) -> 
     (error,) = likelihood.total(term_errors)
     is_accurate = error < max(TOLERANCE, RELATIVE_TOLERANCE * abs(height))
     if not is_accurate:
-        warn("log_likelihood may be off by more than 1e-3: some times lie very far into a tail")
+        warn(
+            "log_likelihood may be off by more than 1e-3: some times lie very far into a tail; "
+            "check the shortest and the longest"
+        )
     return float(height)
 
 
@@ -184,6 +187,9 @@ def _p_value_if_valid(samples: Sequence[Sample], compared: Sequence[Comparison])
     if not all(sample.absorbed.all() and not sample.resolution.any() for sample in samples):
         return None
     if compared[0].is_pooled:
-        warn(f"there is no p_value for more than {MOST_CURVES} conditions; test them with --by")
+        warn(
+            f"there is no p_value for more than {MOST_CURVES} conditions; to test each on its own, "
+            "name the column that sets them with --by"
+        )
         return None
     return p_value(compared)

@@ -8,11 +8,11 @@ from rtp_cli.model.aliases import ALIASES, target_of
 from rtp_cli.model.parameters import FITTABLE, PARAMETERS, standard_name
 from rtp_cli.model.thresholds import LAWS
 
-_COMPARE = "give several values to compare them"
-_NOT_SMOOTH = (
-    f"only x0/v matters, and the likelihood is not smooth in it; {_COMPARE}, as in --x0 1,2,3 "
-    "(with --resolution, if a time equals one of their x0/v)"
-)
+_COMPARE = "leave it out of --over, and give several values to compare them"
+_WORDS_TO_COMPARE = {
+    "threshold": "--threshold geometric,poisson",
+    "local_time": "--local-time keep,reset",
+}
 
 
 def parameters_to_fit(over: str | Sequence[str]) -> tuple[str, ...]:
@@ -34,15 +34,24 @@ def parameters_to_fit(over: str | Sequence[str]) -> tuple[str, ...]:
 def _refusal(name: str) -> InputError:
     """The error that says why this name cannot be fitted."""
     if name in ("x0", "v"):
-        return InputError(f"{name} is not fitted: {_NOT_SMOOTH}")
+        return InputError(
+            f"{name} is not fitted: only x0/v matters, and the likelihood is not smooth in it; "
+            f"{_COMPARE}, as in --{name} 1,2,3 (with --resolution, if a time equals one of their "
+            "x0/v)"
+        )
     if name == "far_wall":
         return InputError(
             f"far_wall is not fitted: the likelihood is not smooth in it; {_COMPARE}, as in "
             "--far-wall 2,3,inf (with --resolution, if a time is that of a straight run)"
         )
-    takes_words = name in PARAMETERS and PARAMETERS[name].words
-    if takes_words or name == "pmf":
-        return InputError(f"{name} is not fitted: it is not a number; {_COMPARE}")
+    if name == "pmf":
+        return InputError(
+            "pmf is not fitted: it is not a number; leave it out of --over, and to compare "
+            "several, give each its own case in a spec"
+        )
+    if name in PARAMETERS and PARAMETERS[name].words:
+        example = f", as in {_WORDS_TO_COMPARE[name]}" if name in _WORDS_TO_COMPARE else ""
+        return InputError(f"{name} is not fitted: it is not a number; {_COMPARE}{example}")
     return unknown("parameter to fit", name, FITTABLE)
 
 
@@ -77,7 +86,7 @@ def _refuse_mean_of_wrong_kind(laws: set[str], over: Sequence[str]) -> None:
     if of_time and aliases:
         raise InputError(
             f"threshold {of_time[0]} limits the total time stuck to the wall, but {aliases[0]} "
-            "sets a number of collisions; fit the mean time, mu"
+            "sets a number of collisions; fit the mean time stuck instead, with --over mu"
         )
 
 
@@ -97,4 +106,7 @@ def _refuse_unfittable_mean(law: str) -> None:
             f"{_COMPARE}, as in --threshold {law} --mu 0,1,2,3"
         )
     if LAWS[law].needs == "pmf":
-        raise InputError(f"threshold {law} takes its mean from pmf; fit another law's")
+        raise InputError(
+            f"threshold {law} takes its mean from pmf, so mu is not fitted; leave it out of "
+            "--over, or choose a law such as --threshold poisson"
+        )

@@ -32,6 +32,9 @@ class _PythonOrigin:
     def flags_to_shift(self) -> str:
         return "times + resolution"
 
+    def flags_for_resolution(self, step: float, shift: bool) -> str:
+        return f"times + {step:g} with resolution={step:g}" if shift else f"resolution={step:g}"
+
 
 def fit_arrays(
     model: Model,

@@ -56,7 +56,7 @@ def checked_means(
     if rows.size < len(free):
         raise TooFewError(
             f"too few means to fit {' and '.join(free)}: it takes at least {len(free)}, and the "
-            f"count is {rows.size}; add means, or free fewer parameters"
+            f"data have {rows.size}; add means, or free fewer parameters"
         )
     for sample in samples:
         models = most_lenient(sample.conditions, free).take(sample.condition)
@@ -185,7 +185,7 @@ def _warn_of_inseparable_parameters(likelihood: MeansLikelihood, samples: Sequen
             other_remedy = "fit the times themselves"
         warn(
             f"these means cannot tell {' and '.join(tangled)} apart, since a change in one can "
-            f"make up for a change in another; fix one of them, or {other_remedy}"
+            f"make up for a change in another; leave one of them out of --over, or {other_remedy}"
         )
 
 

@@ -12,6 +12,7 @@ MOST_DIGITS = 15  # A double holds about this many.
 ROUND_OFF = 1e-15  # This is relative, as is the next.
 FINEST_DIGIT = 1e-13
 TINY = 1e-200  # This stands in for 0 under a logarithm.
+EXAMPLE_DIGITS = 3  # A resolution that a message offers keeps at most this many digits of a time.
 
 # These are for recognising times that are multiples of one step.
 ARRIVAL_MARGIN = 1e-6  # Times this close to the first arrival, relatively, are left out.
@@ -42,6 +43,15 @@ def last_digit(times: Array, near: Array) -> Array:
     if_fixed_decimals = 10.0 ** -_decimals_needed(inspected)
     if_significant_digits = 10.0 ** (near_exponent - _decimals_needed(mantissas))
     return np.maximum(np.maximum(if_fixed_decimals, if_significant_digits), FINEST_DIGIT * near)
+
+
+def example_resolution(times: Array, near: float) -> float:
+    """A resolution for a message to offer: the last digit of a time `near`, unless that is tiny."""
+    if not times.any():
+        return 10.0**-EXAMPLE_DIGITS
+    near = near or times[times > 0].min()
+    finest = 10.0 ** (np.floor(np.log10(near)) + 1 - EXAMPLE_DIGITS)
+    return float(max(last_digit(times, np.array(near)), finest))
 
 
 def _decimals_needed(values: Array) -> float:

@@ -87,6 +87,9 @@ class Origin(Protocol):
     def place(self, row: int) -> str:
         """How a message refers to this row."""
 
+    def flags_for_resolution(self, step: float, shift: bool) -> str:
+        """What gives every time the resolution `step`, and with `shift` also adds that to it."""
+
     def flags_to_rescale(self, factor: float) -> str:
         """What the user should give in order to multiply every time by `factor`."""
 

@@ -15,7 +15,7 @@ from rtp_cli.arrays import Array
 from rtp_cli.errors import InputError, warn
 from rtp_cli.fitting.free_parameters import refuse_shared_mean, wall_delay
 from rtp_cli.fitting.round_trips import ROUND_OFF, SUMMED_ROUNDING, has_round_trips, undisturbed
-from rtp_cli.fitting.rounding import last_digit, warn_if_rounded
+from rtp_cli.fitting.rounding import example_resolution, last_digit, warn_if_rounded
 from rtp_cli.fitting.sample import Matches, Origin, Sample
 from rtp_cli.fitting.units import advice_for_early_times
 from rtp_cli.model import Batch
@@ -39,15 +39,15 @@ SIGNIFICANCE = 1e-3
 
 _NO_POINT_MASS = (
     "it equals x0/v, which takes a straight run to the wall and a threshold of 0; set sigma0 below "
-    "1 or free it, use a law that allows 0, or give --resolution if the times are rounded"
+    "1 or free it, and use a law that allows 0; or if the times are rounded, "
 )
 _STICKS_FIRST = (
     "it equals x0/v, but a sticky wall absorbs only some time after the particle arrives; set "
-    "dwell to 0 under a law of collisions, or give --resolution if the times are rounded"
+    "dwell to 0 under a law of collisions, or if the times are rounded, "
 )
 _ENDS_TOO_EARLY = (
-    "a time is the end of the interval in which absorption came, and nothing is absorbed by "
-    "x0/v = {limit}; if yours are the start of it, give "
+    "with a resolution, a time is the end of the interval in which absorption came, and nothing is "
+    "absorbed by x0/v = {limit}; if your times are the starts of their intervals, give "
 )
 
 
@@ -73,8 +73,8 @@ def checked_problem(samples: Sequence[Sample], free: tuple[str, ...], origin: Or
     events = sum(sample.events for sample in samples)
     if free and events <= len(free):
         raise TooFewError(
-            f"too few events to fit {' and '.join(free)}: there are {events} absorptions, and it "
-            f"takes at least {len(free) + 1}; add times, or free fewer parameters"
+            f"too few events to fit {' and '.join(free)}: it takes at least {len(free) + 1} "
+            f"absorptions, and the data have {events}; add times, or free fewer parameters"
         )
     if "refractory" in free and "r" not in free and not any(s.conditions.r.any() for s in samples):
         raise TooFewError(
@@ -220,10 +220,14 @@ class _SampleCheck:
         is_too_early = absorbed & (self.time < self.arrival)
         if not is_too_early.any():
             return
-        advice = advice_for_early_times(self.sample, self.free, self.origin)
-        if not advice:
-            least = self.time[absorbed].min()
-            advice = f"set --x0 and --v, in the times' units, so that x0/v is at most {least:.10g}"
+        least = self.time[absorbed].min()
+        advice = f"set --x0 and --v, in the times' units, so that x0/v is below {least:.10g}"
+        if least == 0:
+            advice = "correct the times of 0, or leave those rows out"
+        elif other_unit := advice_for_early_times(self.sample, self.free, self.origin):
+            # If most of the times are possible, x0/v is as likely to be wrong as their unit.
+            are_most_early = is_too_early.sum() > absorbed.sum() / 2
+            advice = other_unit if are_most_early else f"{advice}, or {other_unit}"
         self._refuse(is_too_early, "nothing reaches the wall before x0/v = {limit}; " + advice)
 
     def _refuse_before_earliest_absorption(self) -> None:
@@ -257,10 +261,19 @@ class _SampleCheck:
         )
         self._refuse(
             has_no_density & (is_unexplained | outlives_all),
-            f"with these settings every absorption is at {when}; "
-            f"free {'r or alpha' if self.is_channel else 'r, alpha or mu'} with --over, "
-            "or change them",
+            f"with these settings every absorption is at {when}; {self._advice_for_density()}",
         )
+
+    def _advice_for_density(self) -> str:
+        """Name the parameters that would each let a particle be absorbed between point masses."""
+        helpful = [
+            name
+            for name in ("r", "alpha", "mu")
+            if not timeline.has_only_point_masses(most_lenient(self.model, [name])).any()
+        ]
+        if not helpful:
+            return "check r, alpha, x0 and mu"
+        return f"set {' or '.join(helpful)} above 0, or free it with --over"
 
     def _holds_undisturbed_absorption(self) -> Array:
         """Which times, or intervals, hold a point mass."""
@@ -294,8 +307,16 @@ class _SampleCheck:
         raise InputError(
             f"{self.origin.place(int(self.sample.rows[first]))}: the time "
             f"{self.sample.time[first]:.10g} equals {arrival}, where the density {behaviour}, so "
-            "the likelihood has no top; give the times' --resolution"
+            f"the likelihood has no maximum; {self._advice_on_resolution(first)}"
         )
+
+    def _advice_on_resolution(self, index: int) -> str:
+        """How to turn the times into intervals, so that the one at `index` can be fitted."""
+        step = example_resolution(self.sample.time, near=self.time[index])
+        # An interval that ends at the first arrival is impossible, unless it holds a point mass.
+        falls_short = self.arrival - self.sample.time > MOST_OF_RESOLUTION * step
+        shift = bool((self.equals_arrival & (falls_short | ~self.has_point_mass)).any())
+        return f"give the times' resolution, as in {self.origin.flags_for_resolution(step, shift)}"
 
     def _warn_if_delay_must_be_zero(self) -> None:
         """One such time settles the estimate alone, so the user should be sure of it."""
@@ -320,8 +341,9 @@ class _SampleCheck:
         )
         if not self._may_be_rounded(is_unexplained):
             is_sticky = self.sharpest.dwell[self.sample.condition] > 0
-            self._refuse(is_unexplained & is_sticky, _STICKS_FIRST)
-            self._refuse(is_unexplained, _NO_POINT_MASS)
+            advice = self._advice_on_resolution(int(is_unexplained.argmax()))
+            self._refuse(is_unexplained & is_sticky, _STICKS_FIRST + advice)
+            self._refuse(is_unexplained, _NO_POINT_MASS + advice)
         return np.where(is_unexplained, self.arrival + self.tolerance, self.time)
 
     def _may_be_rounded(self, at_arrival: Array) -> bool:
@@ -347,7 +369,7 @@ class _SampleCheck:
             return
         first = int(is_impossible.argmax())
         more = int(is_impossible.sum()) - 1
-        others = f" (as are {more:,} more)" if more else ""
+        others = f" (as {'is' if more == 1 else 'are'} {more:,} more)" if more else ""
         limit = self.arrival[first] if limits is None else limits[first]
         reason = why.replace("{limit}", f"{limit:.10g}")
         place = self.origin.place(int(self.sample.rows[first]))

@@ -5,6 +5,8 @@ condition. The conditions act as the rows of a points file, and each free parame
 with a placeholder value, so the usual rules decide which setting wins.
 """
 
+import shlex
+
 import numpy as np
 
 from rtp_cli.errors import InputError, collected_warnings, unwarned, warn, warn_unused
@@ -15,7 +17,7 @@ from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.planning import choices, layers
 from rtp_cli.planning.assembly import assemble_plan
 from rtp_cli.planning.cases import Case, names_in_formulas, resolve_cases, warn_of_defaults
-from rtp_cli.planning.checks import check_grid
+from rtp_cli.planning.checks import check_grid, example_flag
 from rtp_cli.planning.command_list import Command
 from rtp_cli.planning.grid import Grid
 from rtp_cli.planning.plan import Plan
@@ -59,7 +61,10 @@ def _refuse_unusable_sections(spec: Spec) -> None:
     if not times_file:
         raise InputError("there are no times to fit; name their table, as in rtp fit times.csv")
     if spec.points:
-        raise InputError("a fit takes no points file; give the times a column for each parameter")
+        raise InputError(
+            "a fit takes no points file; leave it out, and give the file of times a column for "
+            "each parameter that differs between its rows"
+        )
     if spec.panels:
         raise InputError("a fit has no panels; list the models to compare under cases")
     if (spec.table or {}).get("wide"):
@@ -79,7 +84,11 @@ def _warn_of_overridden_settings(spec: Spec, times: Times) -> None:
     for name in times.conditions.parameters.keys() & overridden_by([*spec.over, *flags]):
         why = "it is being fitted" if name in fitted else "a flag sets it"
         if name == times.by:
-            raise InputError(f"the groups go by {name}, but {why}; rename that column")
+            remedy = f"leave {name} out of --over" if name in fitted else "leave that flag out"
+            raise InputError(
+                f"--by {name} makes a fit at each value in the column {name}, but {why}; "
+                f"{remedy}, or rename the column if it only labels the groups"
+            )
         warn(f"the column {name} in {times.conditions.source} is not used: {why}")
 
 
@@ -121,10 +130,11 @@ def _cases_predicting(asked: tuple[RequestedResult, ...], models: Spec, times: T
 def _warn_of_left_out_quantities(spec: Spec) -> None:
     expected = ["mfpt", *(asked.written() for asked in spec.predictions())]
     quantities = spec.top.quantities or ()
-    if left_out := [asked.name for asked in quantities if asked.written() not in expected]:
+    if left_out := [asked for asked in quantities if asked.written() not in expected]:
+        flags = " ".join(f"-q {shlex.quote(asked.written())}" for asked in left_out)
         warn(
-            f"rtp fit leaves out {', '.join(left_out)}; use rtp sweep for that, "
-            "or predict it from the fit with -q"
+            f"rtp fit leaves out {', '.join(asked.name for asked in left_out)}; "
+            f"use rtp sweep for that, or predict it from the fit with {flags}"
         )
 
 
@@ -134,7 +144,8 @@ def _refuse_missing_arguments(grid: Grid) -> None:
         for call in calls_in(formula.term):
             needs = QUANTITIES[call.quantity].needs
             if missing := [n for n in needs if n not in (*grid.names, *dict(call.changes))]:
-                example = f"y = {call.quantity}({', '.join(f'{name}=1' for name in needs)})"
+                settings = [f"{name}={example_flag(name).split()[-1]}" for name in needs]
+                example = f"y = {call.quantity}({', '.join(settings)})"
                 raise InputError(
                     f"{call.quantity} needs {missing[0]}, the {PARAMETERS[missing[0]].meaning}; "
                     f"set it in the result, as in -q '{example}'"
@@ -146,7 +157,7 @@ def _refuse_shape_without_its_law(cases: list[Case], over: tuple[str, ...]) -> N
     if free_for_laws(laws, over) != over:
         raise InputError(
             "only the negative binomial and gamma laws have a shape; add --threshold negbin, "
-            "or --threshold gamma with a dwell"
+            "or for a sticky wall --threshold gamma --dwell 1"
         )
 
 
@@ -156,12 +167,12 @@ def _refuse_too_many_fits(cases: list[Case], times: Times, max_points: int) -> N
     if fits > MAX_FITS:
         raise InputError(
             f"this asks for {fits:,} fits, and the limit is {MAX_FITS:,}; "
-            "use fewer values, or free that parameter with --over"
+            "list fewer values of the parameters, or fit one with --over instead of listing it"
         )
     if fits > max_points:
         raise InputError(
             f"this asks for {fits:,} fits, and the limit is {max_points:,}; "
-            "use fewer values, or raise --max-points"
+            f"use fewer values, or give --max-points {fits}"
         )
 
 

@@ -202,6 +202,11 @@ class Status:
 
     def _invalid_status(self, row: int, status: float) -> PlacedError:
         """The error for a status that is neither 0 nor 1."""
+        if not self.columns:
+            return PlacedError(
+                f"--event {self.text} names no column of {self._table.source}; if {self.text} is "
+                f"the code for absorbed, name its column too, as in --event {self._example()!r}"
+            )
         found = "is empty" if np.isnan(status) else f"is {status:g}"
         advice = "use 1 or true for absorbed, and 0 or false for last seen alive"
         if self._formula.column and not np.isnan(status):
@@ -210,6 +215,12 @@ class Status:
                 f"it must be 1 or 0; say which code means absorbed, as in --event {suggested!r}"
             )
         return PlacedError(f"{self._table.place(row)}: {self.text} {found}; {advice}")
+
+    def _example(self) -> str:
+        """A value of --event that compares the likeliest column with the code that was given."""
+        table = self._table
+        likely = [n for n in table.names if looks_like_status(table, n) or may_be_status(table, n)]
+        return f"{name_in_formulas(likely[0]) if likely else 'COLUMN'} == {self.text}"
 
 
 def _parse_text_test(table: DataTable, event: str) -> _TextTest | None:
@@ -236,8 +247,10 @@ def _rows_with_text(table: DataTable, test: _TextTest, rows: Array) -> Array:
         present = listed(sorted({shown(text.strip()) for text in keys}))
         problem = f"{table.source}: {test.column} is never {shown(absent[0])}; it holds {present}"
         if len(absent) == len(wanted):
-            raise PlacedError(problem)
-        warn(problem)
+            raise PlacedError(
+                f"{problem}; name one of those, or give --event 0 if none was absorbed"
+            )
+        warn(f"{problem}; check the spelling in --event")
     wanted_keys = set(map(_text_key, wanted))
     absorbed = np.array([keys[text] in wanted_keys for text in texts])[rows]
     if empty := [row for row in rows[~absorbed] if not value_text(texts[row])]:
@@ -263,6 +276,7 @@ def _status_numbers(table: DataTable, name: str) -> Array:
         return table.numbers(name)
     row = next(k for k, text in enumerate(texts) if meanings[text] is None)
     raise PlacedError(
-        f"{table.place(row)}: {name} is {shown(texts[row].strip())}, which has no one usual "
-        f"meaning; say which values mean absorbed, as in --event {_suggested_event(table, name)!r}"
+        f"{table.place(row)}: {name} is {shown(texts[row].strip())}, which could mean "
+        "absorbed or censored; "
+        f"say which values mean absorbed, as in --event {_suggested_event(table, name)!r}"
     )

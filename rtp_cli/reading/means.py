@@ -8,7 +8,7 @@ import numpy as np
 from rtp_cli.arrays import Array
 from rtp_cli.errors import InputError, shown, warn
 from rtp_cli.reading.column_formulas import ColumnFormula
-from rtp_cli.reading.column_names import name_words
+from rtp_cli.reading.column_names import name_in_formulas, name_words
 from rtp_cli.reading.data_table import DataTable
 from rtp_cli.reading.observations import Particles
 from rtp_cli.reading.sections import TimesOptions
@@ -19,6 +19,8 @@ _KEYS_FOR_PARTICLES = ("time", "event", "count", "resolution", "t_max")
 _MEAN_NAME = re.compile(r"(sim )?(mean|mfpt|average|avg)( (time|t|fpt|lifetime))?")
 _STANDARD_ERROR_NAME = re.compile(r"(\w+ )?(sem|se|std ?err(or)?|standard error)")
 _OTHER_ERROR_NAME = re.compile(r"(\w+ )?(err|error|uncertainty)")
+_DEVIATION_NAME = re.compile(r"sd|std|std ?dev|standard deviation")
+_SAMPLE_SIZE_NAME = re.compile(r"n|count")
 
 
 def refuse_bad_options(options: TimesOptions) -> None:
@@ -28,7 +30,10 @@ def refuse_bad_options(options: TimesOptions) -> None:
     if "means" not in options:
         return
     if "error" not in options:
-        raise InputError("--means needs their standard errors; name that column with --error")
+        raise InputError(
+            "--means needs the standard error of each mean; name that column with --error, "
+            "or give a formula such as --error 'sd/sqrt(n)'"
+        )
     for key in _KEYS_FOR_PARTICLES:
         if key in options:
             raise InputError(
@@ -80,6 +85,11 @@ def advice_on_means(columns: list[str], time_column: str | None = None) -> str:
     if not errors and not (means and time_column in (None, *means)):
         return ""
     mean = next(iter(means), time_column or "COLUMN")
-    error = next(iter(errors + named_like(_OTHER_ERROR_NAME)), "COLUMN")
+    from_deviations = [
+        f"{name_in_formulas(deviation)}/sqrt({name_in_formulas(size)})"
+        for deviation in named_like(_DEVIATION_NAME)
+        for size in named_like(_SAMPLE_SIZE_NAME)
+    ]
+    error = next(iter(errors + named_like(_OTHER_ERROR_NAME) + from_deviations), "COLUMN")
     flags = f"--means {shlex.quote(mean)} --error {shlex.quote(error)}"
     return f"if each row is a mean time with its standard error, give {flags} and no --time"

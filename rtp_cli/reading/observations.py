@@ -137,7 +137,7 @@ def _rows_with_a_time(table: DataTable, formula: ColumnFormula, time: Array) -> 
         raise PlacedError(f"{table.source} has no times under {shown(formula.text)}; add some")
     for row in rows[-FOOTER_ROWS:]:
         if any(SUMMARY_LABEL.fullmatch(table.texts(name)[row].strip()) for name in table.names):
-            raise PlacedError(f"{table.place(row)} is a summary, and no particle; delete it")
+            raise PlacedError(f"{table.place(row)} is a summary, not a particle; delete it")
     columns = [table.texts(name) for name in formula.columns]
     gaps = [
         row
@@ -164,7 +164,10 @@ def _counts(table: DataTable, formula: ColumnFormula | None, rows: Array) -> Arr
         problem = f"the count, {formula.text}, {found}; use a whole number >= 0"
         _refuse_rows(table, rows, ~is_whole, problem)
     if not count.any():
-        raise PlacedError(f"{table.source}: the count, {formula.text}, is 0 in every row")
+        raise PlacedError(
+            f"{table.source}: the count, {formula.text}, is 0 in every row, so there are no "
+            "particles; name another column with --count, or leave that flag out"
+        )
     return count
 
 
@@ -178,5 +181,8 @@ def _with_inf_replaced(table: DataTable, time: Array, rows: Array, t_max: float 
     if not is_infinite.any():
         warn_unused("t_max", "it says what a time of inf means, and there is none")
     elif (latest := time[~is_infinite].max(initial=0)) > t_max:
-        warn(f"{table.source} has times up to {latest:g}, beyond t_max = {t_max:g}; check t_max")
+        warn(
+            f"{table.source} has times up to {latest:g}, beyond t_max = {t_max:g}; check that "
+            "--t-max is when the observation ended, in the unit of the times"
+        )
     return np.where(is_infinite, t_max, time)

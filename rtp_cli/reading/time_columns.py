@@ -1,6 +1,7 @@
 """Guesses which column of a table holds the times, and warns of unused columns that may matter."""
 
 import re
+import shlex
 from collections.abc import Collection
 
 import numpy as np
@@ -60,6 +61,7 @@ _ENTRY_WORDS = {
 }
 # Words in the name of a column that holds the start of the interval in which absorption came.
 _LOWER_BOUND_WORDS = {"left", "lower", "l", "lo", "low"}
+_UPPER_BOUND_WORDS = {"right", "upper", "hi", "high"}  # and of one that holds its end
 
 
 def is_id(table: DataTable, name: str) -> bool:
@@ -67,10 +69,14 @@ def is_id(table: DataTable, name: str) -> bool:
     holds_row_names = name == "column_1" and not table.has_no_header
     if holds_row_names or is_named_like_id(name):
         return True
-    words_with_unit = name_words(name.replace("(", " ").replace("[", " "))
-    if any(map(_TIME_WORD.fullmatch, words_with_unit)):
+    if _is_named_like_times(name):
         return False  # times such as days 1, 2, 3 may be consecutive too
     return _is_consecutive(table.texts(name))
+
+
+def _is_named_like_times(name: str) -> bool:
+    words_with_unit = name_words(name.replace("(", " ").replace("[", " "))
+    return any(map(_TIME_WORD.fullmatch, words_with_unit))
 
 
 def _is_consecutive(cells: list[str]) -> bool:
@@ -108,6 +114,20 @@ def time_column(table: DataTable, candidates: list[str], used: Collection[str]) 
     return found[0]
 
 
+def advice_on_intervals(columns: list[str]) -> str:
+    """How to read two columns that are named like the ends of an interval; or else ""."""
+    starts = [name for name in columns if not _LOWER_BOUND_WORDS.isdisjoint(name_words(name))]
+    ends = [name for name in columns if not _UPPER_BOUND_WORDS.isdisjoint(name_words(name))]
+    if len(starts) != 1 or len(ends) != 1 or starts == ends:
+        return ""
+    (start,), (end,) = starts, ends
+    width = f"{name_in_formulas(end)} - {name_in_formulas(start)}"
+    return (
+        f"if absorption came between {start} and {end}, "
+        f"give --time {shlex.quote(end)} --resolution {shlex.quote(width)}"
+    )
+
+
 def _likely_by_content(table: DataTable, names: list[str]) -> list[str]:
     """The columns whose cells may be the times. The choice is clear if only one is returned."""
     timelike = [name for name in names if holds_for_most(is_time, table.texts(name))]
@@ -124,7 +144,10 @@ def _likely_by_content(table: DataTable, names: list[str]) -> list[str]:
     # A table with just one column of plain numbers always opens: that column is the fallback.
     (only_numeric,) = numeric
     if likely == [only_numeric]:
-        if any(_has_censoring_marks(table, name) for name in timelike if name != only_numeric):
+        others = [name for name in timelike if name != only_numeric]
+        has_marked_rival = any(_has_censoring_marks(table, name) for name in others)
+        has_clock_rival = _short_clock_columns(table, others)
+        if has_marked_rival or (has_clock_rival and not _is_named_like_times(only_numeric)):
             _warn_of_choice(table, only_numeric, among=timelike)
         return likely
     if len(likely) == 1 and _reads_as_times(table, likely[0]):
@@ -159,17 +182,19 @@ def _has_censoring_marks(table: DataTable, name: str) -> bool:
     return any(without_censoring_mark(cell) != cell for cell in table.texts(name)[:SAMPLE_CELLS])
 
 
+def _short_clock_columns(table: DataTable, names: list[str]) -> list[str]:
+    """The columns that hold times such as 1:12, which may be in minutes or in hours."""
+    return [name for name in names if holds_for_most(SHORT_CLOCK.fullmatch, table.texts(name))]
+
+
 def _warn_of_choice(table: DataTable, chosen: str, among: list[str]) -> None:
     """Warn that `chosen` is taken for the times, if there was any other column to choose."""
     others = [name for name in among if name != chosen]
     if not others:
         return
-    has_short_clock = any(
-        holds_for_most(SHORT_CLOCK.fullmatch, table.texts(name)) for name in others
-    )
-    advice = (
-        "; a time such as 1:12 has two readings, so write it as h:mm:ss" if has_short_clock else ""
-    )
+    advice = ""
+    if _short_clock_columns(table, others):
+        advice = "; a time such as 1:12 has two readings, so write it as h:mm:ss"
     warn(
         f"{table.source}: {shown(chosen)} is taken for the times, as the only column of plain "
         f"numbers; if they are in {listed(others)}, give --time with that name or a formula{advice}"

@@ -38,7 +38,7 @@ from rtp_cli.reading.tables.cells import comparison_key
 from rtp_cli.reading.tables.sources import Source
 from rtp_cli.reading.tables.table import open_table
 from rtp_cli.reading.text import PlacedError, located, number_text
-from rtp_cli.reading.time_columns import is_id, time_column, warn_of_unused
+from rtp_cli.reading.time_columns import advice_on_intervals, is_id, time_column, warn_of_unused
 from rtp_cli.theory.quantities import ARGUMENTS
 
 _SIMULATED_COLUMNS = {"time", "collisions", "resets"}  # the columns that rtp simulate always writes
@@ -74,6 +74,11 @@ class Times(NamedTuple):
     def flags_to_shift(self) -> str:
         """The flags that add the resolution to every time."""
         return "--time " + shlex.quote(" + ".join(self.formulas.values()))
+
+    def flags_for_resolution(self, step: float, shift: bool) -> str:
+        """The flags that give every time this resolution. With `shift`, they also add it."""
+        shifted = shlex.quote(f"{self.formulas['time']} + {step:g}")
+        return f"--time {shifted} --resolution {step:g}" if shift else f"--resolution {step:g}"
 
 
 class _Columns(NamedTuple):
@@ -191,7 +196,10 @@ def _refuse_mixed_simulations(table: DataTable, by: str | None) -> None:
     """Refuse to pool particles that rtp simulated at different points, which `row` numbers."""
     has_unused_row_column = _is_simulated(table) and "row" in table.names and by != "row"
     if has_unused_row_column and len(set(table.texts("row"))) > 1:
-        raise PlacedError(f"{table.source} holds the particles of several points; add --by row")
+        raise PlacedError(
+            f"{table.source} holds the particles of several points, and does not record their "
+            "parameters; add --by row, and set or free the parameters with flags"
+        )
 
 
 def _unexplained(table: DataTable, unused: list[str]) -> list[str]:
@@ -248,7 +256,7 @@ def _column_readers(
     try:
         time = options.get("time") or time_column(table, candidates, taken)
     except PlacedError as error:
-        if advice := advice_on_means(candidates):
+        if advice := advice_on_means(candidates) or advice_on_intervals(candidates):
             raise PlacedError(f"{error}; or, {advice}") from None
         raise
     return ColumnReaders(

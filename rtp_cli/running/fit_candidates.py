@@ -9,6 +9,7 @@ from rtp_cli.arrays import Array
 from rtp_cli.errors import InputError, warn
 from rtp_cli.fitting.free_parameters import free_for_laws
 from rtp_cli.fitting.means import MeansProblem, checked_means
+from rtp_cli.fitting.rounding import example_resolution
 from rtp_cli.fitting.sample import Sample
 from rtp_cli.fitting.screening import ImpossibleError, Problem, TooFewError, checked_problem
 from rtp_cli.fitting.units import scale_warning
@@ -119,10 +120,12 @@ def planned_fits(plan: Plan, times: Times) -> list[PlannedFit]:
 
     _refuse_if_hopeless(planned)
     if any(len(choices) > 1 for choices in point_mass_choices.values()):
+        step = example_resolution(times.particles.time, near=times.particles.time.min())
         where = "are at a point mass" if has_later_masses else "equal x0/v"
         raise InputError(
             f"some times {where} for one candidate and not for another, and a probability "
-            "cannot be compared with a density; give the times' --resolution"
+            "cannot be compared with a density; give the times' resolution, as in "
+            + times.flags_for_resolution(step, shift=False)
         )
     for message in dict.fromkeys(scale_warnings.values()):  # Each is given only once.
         if message:

@@ -77,18 +77,18 @@ def refuse_results_that_differ(inputs: Inputs, results: Mapping[str, Formula], s
     for name, formula in results.items():
         for used in names_in(formula.term):
             if used not in results and _differs(inputs.numbers(used)):
+                column = used.removeprefix(FROM_FILE)
                 raise InputError(
-                    f"{name} uses {used.removeprefix(FROM_FILE)}, which differs between the rows "
-                    f"of {source}; write a number in its place, or fit each value apart with --by"
+                    f"{name} uses {column}, which differs between the rows of {source}; "
+                    "write a number in its place, or make a fit for each value with --by COLUMN"
                 )
         for call in calls_in(formula.term):
             changed = overridden_by(dict(call.changes))
             reads = QUANTITIES[call.quantity].reads
             if differing := [read for read in reads if _varies(inputs, read, changed)]:
-                example = _example(inputs, call, differing)
                 raise InputError(
                     f"{name} depends on {' and '.join(differing)}, in which the rows of {source} "
-                    f"differ; set that in the result, as in -q '{example}'"
+                    f"differ; {_advice_to_set(inputs, call, differing)}"
                 )
 
 
@@ -107,14 +107,20 @@ def _varies(inputs: Inputs, name: str, changed: Collection[str]) -> bool:
     return any(_varies(inputs, other, changed) for other in used)
 
 
-def _example(inputs: Inputs, call: Call, differing: list[str]) -> str:
-    """A result that sets these parameters to their values in the first condition."""
+def _advice_to_set(inputs: Inputs, call: Call, differing: list[str]) -> str:
+    """How to make a call set these parameters to their values in the first condition."""
     settings = []
-    for name, term in call.changes:
-        settings.append(f"{name}={cell_text(term.value) if isinstance(term, Constant) else '...'}")
     for name in differing:
         values, codes = distinct(inputs.columns[name].rows(inputs.size))
         first = values[codes[0]]
         text = f"{first:g}" if isinstance(first, float) else cell_text(first)
         settings.append(f"{name}={text}")
-    return f"y = {call.quantity}({', '.join(settings)})"
+    constants = [
+        f"{name}={cell_text(term.value)}"
+        for name, term in call.changes
+        if isinstance(term, Constant)
+    ]
+    if len(constants) < len(call.changes):  # The text of the other settings is not kept.
+        return f"add a setting such as {', '.join(settings)} inside {call.quantity}(...)"
+    example = f"y = {call.quantity}({', '.join(constants + settings)})"
+    return f"set that in the result, as in -q '{example}'"

@@ -170,7 +170,7 @@ def test_a_search_that_does_not_settle_gives_no_result(monkeypatch):
         ([1, inf], {}, "event false"),
         ([[1, 2]], {}, "one list"),
         (["a"], {}, "must be numbers"),
-        ([1.25, 0.31], {}, r"times\[1\].*x0/v is at most 0.31"),
+        ([1.25, 0.31], {}, r"times\[1\].*x0/v is below 0.31"),
         ([1, 2], {"event": [1, 2]}, "status == 2"),
         ([1, 2], {"event": [1]}, "one value for each"),
         ([1, 2], {"resolution": -1}, ">= 0"),

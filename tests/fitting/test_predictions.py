@@ -99,7 +99,7 @@ def test_a_result_must_set_what_differs_by_row(rtp):
 @pytest.mark.parametrize(
     ("flags", "words"),
     [
-        ("-q survival", ["needs t", "-q 'y = survival(t=1)'"]),
+        ("-q survival", ["needs t", "-q 'y = survival(t=10)'"]),
         ("-q aic=2", ["two columns would be named aic"]),
         ("-q best_rr", ["-q", "did you mean 'best_r'"]),
         ("--over mu --var k=2*mu", ["-q 'k = 2*mu'"]),

@@ -75,4 +75,4 @@ def test_times_in_the_right_unit_are_not_suspected(first_message, truth, flags):
 def test_one_early_time_is_not_blamed_on_the_unit(rtp):
     write_times(1)
     Path("t.csv").write_text(Path("t.csv").read_text() + "\n0.31\n")
-    assert rtp("fit t.csv").refused("row 302", "at most 0.31")
+    assert rtp("fit t.csv").refused("row 302", "below 0.31")

@@ -159,7 +159,7 @@ def test_a_law_of_time_needs_no_dwell_if_that_is_free(rtp):
 def test_a_free_dwell_needs_a_resolution_for_times_at_x0_over_v(rtp):
     save(time=simulated(Model(sigma0=-1), 100))
     line = "fit t.csv --sigma0 -1 --over dwell"
-    assert rtp(line).refused("x0/v", "no top", "--resolution")
+    assert rtp(line).refused("x0/v", "no maximum", "--resolution")
     result = rtp(f"{line} --resolution 0.001")
     assert result.numbers("dwell") == [0] and "only dwell = 0 allows" in result.err
 
@@ -177,7 +177,7 @@ def test_frames_that_end_at_later_point_masses_show_that_dwell_is_zero():
     [
         ("--over far_wall", "--far-wall 2,3,inf"),
         ("--over refractory --r 0", "no resets"),
-        ("--over kappa0 --threshold exponential --dwell 1", "fit the mean time, mu"),
+        ("--over kappa0 --threshold exponential --dwell 1", "with --over mu"),
         ("--over shape --threshold exponential --dwell 1", "--threshold gamma"),
         ("--sigma0 -1 --threshold gamma --shape 0.5 --dwell 1", "infinite if shape < 1"),
         ("--sigma0 -1 --dwell 1", "a sticky wall absorbs only some time after"),

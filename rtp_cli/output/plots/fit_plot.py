@@ -56,9 +56,12 @@ class FitDrawing:
         canvas.check_frame_count(len(self._frame_names))
         most_models = MAX_CURVES if scene.groups == 1 else len(style.DASHES)
         if scene.groups > MAX_CURVES or scene.models > most_models:
+            limit = f"{most_models} candidates"
+            if scene.groups > 1:
+                limit = f"{MAX_CURVES} groups, with {limit} in each"
             raise CannotDrawError(
                 f"{scene.groups * scene.models} fits are too many to tell apart; "
-                "plot fewer, or write only a table"
+                f"plot at most {limit}, or write only a table, as with -o fits.csv"
             )
         self.sheet = Sheet(canvas, len(self._frame_names))
         contents = FrameContents(scene.means_against or "t", [self._measured])
