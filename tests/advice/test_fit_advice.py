@@ -136,3 +136,9 @@ def test_python_is_advised_in_its_own_terms():
     with pytest.raises(InputError, match=r"times \+ 0.001 with resolution=0.001"):
         fit(Model(), times)
     assert fit(Model(), [time + 0.001 for time in times], resolution=0.001)["events"] == 5
+
+
+def test_fits_that_coincide_are_not_advised_to_use_panels(rtp, folder):
+    (folder / "m.csv").write_text("r,mean,sem\n0.5,13,1\n1,14,1\n")
+    said = rtp("fit m.csv --means mean --error sem --threshold poisson,fixed -o a.png").err
+    assert "curves coincide" in said and "panel=" not in said

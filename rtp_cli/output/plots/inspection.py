@@ -60,8 +60,8 @@ def _advice_on_room(figure: Figure) -> str:
     )
 
 
-def content_faults(axes: Axes) -> list[str]:
-    """Curves that have a place in the legend but cannot be seen."""
+def content_faults(axes: Axes, has_panel_key: bool) -> list[str]:
+    """Curves that have a place in the legend but cannot be seen. Only a grid has the key panel."""
     faults = []
     curves = [line for line in axes.lines if line.get_label() == CURVE_LABEL]
     has_values = [bool(np.isfinite(line.get_ydata()).any()) for line in curves]
@@ -74,10 +74,13 @@ def content_faults(axes: Axes) -> list[str]:
                 f"a curve lies wholly outside the plot's {key}; widen it, as in --plot {key}=auto"
             )
     if any(_hides(upper, lower) for lower, upper in combinations(curves, 2)):
-        faults.append(
-            "some curves coincide, so that one hides another in the plot; to see each, give it a "
-            "panel with --plot panel=NAME, where NAME is the parameter in the legend"
-        )
+        fault = "some curves coincide, so that one hides another in the plot"
+        if has_panel_key:
+            fault += (
+                "; to see each, give it a panel with --plot panel=NAME, "
+                "where NAME is the parameter in the legend"
+            )
+        faults.append(fault)
     return faults
 
 

@@ -92,7 +92,7 @@ class Picture:
             figure = self._drawing.draw(table)
             faults = []
             for axes in [self._axes] if self._axes else inspection.frame_axes(figure):
-                faults += inspection.content_faults(axes)
+                faults += inspection.content_faults(axes, isinstance(self._drawing, GridDrawing))
             if self._axes is None:
                 figure.draw_without_rendering()  # puts every label in its final place
                 faults += inspection.layout_faults(figure)[:1] + inspection.font_faults(figure)
