@@ -27,7 +27,7 @@ def test_the_check_sees_each_fault(spoil, words):
     axes.plot([0, 1], label=CURVE_LABEL)
     spoil(axes)
     figure.draw_without_rendering()
-    faults = layout_faults(figure) + content_faults(axes)
+    faults = layout_faults(figure) + content_faults(axes, has_panel_key=True)
     assert any(words in fault for fault in faults) if words else not faults
 
 
