@@ -19,7 +19,7 @@ $(call outputs,%): sweeps/%.yaml $(wildcard sweeps/examples/*.csv) $(CODE) $(VEN
 	$(BIN)/rtp sweep $< $(addprefix -o ,$(call outputs,$*))
 
 test: $(VENV)/dev.stamp ## Run the tests
-	$(BIN)/python -m pytest -n auto
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --dist worksteal
 
 lint: $(VENV)/dev.stamp ## Check style, types and the direction of imports
 	$(BIN)/ruff check .

@@ -1,4 +1,5 @@
 import csv
+import gc
 import io
 import shlex
 from typing import NamedTuple
@@ -6,6 +7,12 @@ from typing import NamedTuple
 import pytest
 
 from rtp_cli.cli import run
+
+
+def pytest_collection_finish():
+    """Python would otherwise search every loaded module for garbage, again and again."""
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 class Result(NamedTuple):
@@ -84,7 +91,7 @@ def plot(rtp, monkeypatch):
 
     def keep(figure, *arguments, **options):
         figures.append(figure)
-        save(figure, *arguments, **options)
+        save(figure, *arguments, **options | {"dpi": 20})  # only the figure itself is examined
         figure.draw_without_rendering()  # back at the figure's own resolution
 
     monkeypatch.setattr(Figure, "savefig", keep)

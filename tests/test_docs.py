@@ -47,19 +47,32 @@ def shell(script):
 
 
 @PAGES
-def test_snippets_run(page, folder):
+def test_snippets_run(page, rtp):
+    def run_lines(script):
+        """Plain commands run in this process, which saves loading the libraries for each."""
+        lines = [
+            shlex.split(line, comments=True) for line in script.replace("\\\n", "").split("\n")
+        ]
+        lines = [words for words in lines if words]
+        unquoted = re.sub(r"'.*?'|#.*", "", script)
+        if re.search(r"[|&;<>$*~`(]", unquoted) or any(words[0] != "rtp" for words in lines):
+            return shell(script)
+        for words in lines:
+            result = rtp("", *words[1:])
+            assert result.status == 0, (words, result.err)
+
     text = page.read_text(encoding="utf-8")
     for language, code in re.findall(r"^```(\w*)\n(.*?)^```", text, re.S | re.M):
         if language == "sh":
-            shell(code)
+            run_lines(code)
         elif language == "python":
             exec(code, {})
         elif language == "text":
-            shell(code.partition("Example:")[2])
+            run_lines(code.partition("Example:")[2])
         elif language not in ("plain", "diff"):  # test_recipes.py applies the diffs
             assert language in ("yaml", "csv")
             Path(code.splitlines()[0].removeprefix("# ")).write_text(code, encoding="utf-8")
-    shell("\n".join(re.findall(r"\| `(rtp [^`]+)` \|", text)))
+    run_lines("\n".join(re.findall(r"\| `(rtp [^`]+)` \|", text)))
 
 
 @PAGES

@@ -26,6 +26,7 @@ def test_the_wheel_works_away_from_the_checkout(folder):
     assert "warning" not in built.stderr
     made = {path.name for path in (folder / "figures").iterdir()}
     assert made >= {f"fig{n}.{kind}" for n in range(1, 8) for kind in ("csv", "png", "pdf")}
+    assert (folder / "figures" / "fig3.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_make_refuses_an_old_python_and_recovers_from_what_one_left(folder):

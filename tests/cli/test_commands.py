@@ -7,7 +7,7 @@ import pytest
 from support import ROOT, RTP
 
 from rtp_cli.cli.commands import rtp as group
-from rtp_cli.reading.bundled import bundled_specs
+from rtp_cli.reading.bundled import bundled_specs, paper_figures
 from rtp_cli.version import __version__
 
 
@@ -85,13 +85,12 @@ def test_default_outputs(rtp):
     assert len(os.listdir()) == 6
 
 
-@pytest.mark.parametrize("name", bundled_specs())
-def test_every_figure_and_example_builds(rtp, folder, name):
-    result = rtp(f"figures {name} --quiet")
+@pytest.mark.parametrize("name", [name for name in bundled_specs() if name not in paper_figures()])
+def test_every_example_builds(rtp, folder, name):
+    """The test of the wheel builds the paper's figures."""
+    result = rtp(f"figures {name} --quiet -o a.pdf")
     assert (result.status, result.err) == (0, "")
-    for kind, start in ("csv", b""), ("png", b"\x89PNG"), ("pdf", b"%PDF"):
-        data = (folder / "figures" / f"{name}.{kind}").read_bytes()
-        assert data.startswith(start) and len(data) > 200
+    assert (folder / "a.pdf").read_bytes().startswith(b"%PDF")
 
 
 def test_a_spec_can_be_copied_but_never_over_an_edited_one(rtp, folder):

@@ -106,8 +106,8 @@ def test_errors_in_two_conditions_do_not_cancel():
 
 
 def test_a_true_model_is_seldom_warned_of():
-    """Were the rate 1%, more than 7 of these 300 would be warned of one time in a hundred."""
+    """This is only a rough check. `make calibration` measures the rate on thousands of samples."""
     model = Model(sigma0=0, mu=0.5)
-    samples = rtp.simulate(model, 300 * 50, seed=1)["time"].reshape(300, 50)
+    samples = rtp.simulate(model, 100 * 50, seed=1)["time"].reshape(100, 50)
     warned = [is_called_a_misfit(model, np.minimum(t, 20), event=t < 20) for t in samples]
-    assert sum(warned) <= 7
+    assert sum(warned) <= 2

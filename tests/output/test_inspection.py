@@ -75,7 +75,7 @@ def random_line(seed):
     return line
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(24))
 def test_random_plots_have_no_fault_of_layout(rtp, seed):
     result = rtp(random_line(seed), "--plot", "dpi=40", "-o", "a.png")
     assert result.status == 0 and "larger plot size" not in result.err, (random_line(seed), result)

@@ -50,7 +50,7 @@ def test_any_other_setting_is_left_out_with_a_warning(
     rtp, folder, programs_started, where, key, value
 ):
     write_spec(where, key, value)
-    result = rtp("contour s.yaml --mu 1,2 --plot kind=heatmap -o a.svg -o a.eps --quiet")
+    result = rtp("contour s.yaml --mu 1,2 --plot kind=heatmap --plot dpi=40 -o a.svg -o a.eps")
     assert result.status == 0 and f"drawn without {key}" in result.err and not programs_started()
     assert sorted(os.listdir()) == ["a.eps", "a.svg", "bin", "my.mplstyle", "s.yaml"]
     with pytest.warns(rtp_cli.RtpWarning, match="drawn without"):

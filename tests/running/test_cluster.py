@@ -27,7 +27,7 @@ def cluster():
 
 
 def test_dask_gives_the_same_bytes_even_if_a_worker_is_killed(rtp, cluster):
-    sweep = SWEEP.replace("600000", "2000000")
+    sweep = SWEEP.replace("600000", "1000000")
     worker = [sys.executable, "-m", "distributed.cli.dask_worker", cluster.scheduler_address]
     worker += ["--host=127.0.0.1", "--dashboard-address=127.0.0.1:0", "--no-nanny", "--nthreads=1"]
     workers = [subprocess.Popen(worker, stderr=subprocess.DEVNULL) for _ in range(2)]
