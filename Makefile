@@ -16,7 +16,7 @@ examples: $(foreach name,$(EXAMPLES),$(call outputs,examples/$(name))) ## The ga
 
 # One run of a pattern rule makes all of its targets, so this is safe under -j.
 $(call outputs,%): sweeps/%.yaml $(wildcard sweeps/examples/*.csv) $(CODE) $(VENV)/base.stamp
-	$(BIN)/rtp sweep $< $(addprefix -o ,$(call outputs,$*))
+	$(BIN)/rtp figures $(notdir $*) -o $(dir figures/$*)
 
 test: $(VENV)/dev.stamp ## Run the tests
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --dist worksteal
