@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rtp_cli.arrays import Array
-from rtp_cli.errors import collected_warnings, unwarned, warn
+from rtp_cli.errors import collected_warnings, warn
 from rtp_cli.planning.chunks import Chunk, Column
 from rtp_cli.planning.derivation import reachable
 from rtp_cli.planning.grid import CHUNK_ROWS
@@ -16,6 +16,8 @@ from rtp_cli.reading.formulas.terms import Formula, names_in
 from rtp_cli.running.evaluation import Evaluator
 from rtp_cli.search.minimum import find_minima
 from rtp_cli.search.roots import Stretches, find_roots
+from rtp_cli.search.scan import FINE_DECADES
+from rtp_cli.theory.inversion.estimate import NO_CORRECT_DIGITS
 
 
 class SearchTask(NamedTuple):
@@ -53,22 +55,35 @@ class _Goal:
         The first two have a row for each part of the goal. A value is nan where x makes no model.
         """
         names = self.task.search.goal_names
+        unknown = self.task.search.unknown
         values = np.full((len(names), x.size), np.nan)
         errors = np.zeros_like(values)
         has_infinite = np.zeros(x.size, bool)
-        for start in range(0, x.size, CHUNK_ROWS):
-            piece = np.arange(start, min(start + CHUNK_ROWS, x.size))
-            change = {self.task.search.unknown: x[piece]}
-            valid, inputs = self.task.inputs.tried(rows[piece], change)
+
+        def fill(piece: Array) -> bool:
+            """Compute these entries, and say whether every quantity has some correct digits."""
+            valid, inputs = self.task.inputs.tried(rows[piece], {unknown: x[piece]})
             if inputs is None:
-                continue
+                return True
             piece = piece[valid]
             evaluator = Evaluator(inputs, skips_invalid=True)
-            with unwarned():
+            with collected_warnings() as warnings:
                 found, found_errors = evaluator.compute_with_errors(self.formulas)
             values[:, piece] = [found[name] for name in names]
             errors[:, piece] = [found_errors[name] for name in names]
             has_infinite[piece] = evaluator.has_infinite_quantity()
+            return not any(NO_CORRECT_DIGITS in message for message in warnings)
+
+        for start in range(0, x.size, CHUNK_ROWS):
+            piece = np.arange(start, min(start + CHUNK_ROWS, x.size))
+            if fill(piece):
+                continue
+            # A warning does not say where it applies. Meaningless values would give false roots,
+            # so each of the far decades, where they arise, is tried alone.
+            decades = np.rint(np.log10(np.abs(x[piece])))
+            for decade in np.unique(decades[np.abs(decades) > FINE_DECADES]):
+                if not fill(piece[decades == decade]):
+                    values[:, piece[decades == decade]] = np.nan
         return values, np.where(np.isfinite(values) & np.isfinite(errors), errors, 0), has_infinite
 
     def difference(self, rows: Array, x: Array) -> tuple[Array, Array]:

@@ -108,6 +108,14 @@ def test_any_continuous_parameter_is_an_unknown(name, fixed):
     assert table[name] == approx([1.7], rel=1e-9)
 
 
+def test_values_with_no_correct_digits_give_no_roots(rtp):
+    """The hazard has none at some times beyond 1e15."""
+    (time,) = rtp("solve hazard=0.1 --over t").numbers("t")
+    assert rtp_cli.hazard(Model(), time) == approx(0.1) and time < 1e3
+    result = rtp("optimize --over t --minimize 1/hazard")
+    assert result.numbers("objective") == approx([1 / rtp_cli.decay_rate(Model())], rel=1e-5)
+
+
 def test_an_argument_is_an_unknown(rtp):
     assert rtp("solve cdf=0.9 --over t").numbers("t") == approx([quantile(Model(), 0.9)], rel=1e-8)
 

@@ -10,6 +10,7 @@ from rtp_cli.arrays import Array
 from rtp_cli.errors import warn
 
 SMALLEST = np.finfo(float).tiny  # the least double that still has all its digits
+NO_CORRECT_DIGITS = "may have no correct digits there"
 
 
 class Estimate(NamedTuple):
@@ -95,7 +96,7 @@ def warn_of_misses(
     if bound < (1 if is_relative else np.inf):
         effect = f"may be off by up to {bound:.0e}" + (" of its value" if is_relative else "")
     else:
-        effect = "may have no correct digits there"
+        effect = NO_CORRECT_DIGITS
     because = f", because {cause}" if cause else ""
     warn(f"{name} misses its stated accuracy at some points, and {effect}{because}")
 
