@@ -40,13 +40,13 @@ VALUES can be:
   log:0.01:10:200     200 numbers from 0.01 to 10, in equal ratios
   'sqrt(2*alpha)'     a formula"""
 
-FORMULA_NOTE = """\\b
+FORMULA_NOTE = """\b
 A FORMULA uses parameters and quantities, with + - * / ^, sqrt, exp, log and so on.
 Brackets after a quantity set parameters for it alone:
   'gain = mfpt(r=0.1)/mfpt(r=best_r)'
   'late = survival(t=60)'"""
 
-PLOT_NOTE = """\\b
+PLOT_NOTE = """\b
 Keys for --plot, with examples:
   x=mu  y=mfpt,std             what the axes show; results in y share a panel
   color=mu  dash=v  panel=x0   which parameter changes each of these

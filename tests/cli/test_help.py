@@ -83,6 +83,7 @@ def test_no_message_names_a_flag_that_does_not_exist(rtp):
 
 def test_the_help_explains_every_plot_key(rtp):
     keys = rtp("sweep --help").out.partition("Keys for --plot")[2]
+    assert "\\b" not in rtp("sweep --help").out and keys.count("\n    x=mu ") == 1
     assert [key for key in PLOT_KEYS if not re.search(rf" {key}[=.]", keys)] == []
 
 
