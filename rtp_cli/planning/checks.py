@@ -55,7 +55,7 @@ def check_grid(
 
 
 def warn_if_delta_is_zero(grids: list[Grid]) -> None:
-    """Explain a table of zeros. The search ends at the first wall that has a memory."""
+    """Warn if delta is asked for, and no row has a wall with a memory."""
     grids = [
         grid
         for grid in grids
@@ -81,6 +81,12 @@ def warn_if_delta_is_zero(grids: list[Grid]) -> None:
 def example_flag(argument: str) -> str:
     """A flag, with an allowed value, for an argument such as t or prob."""
     return f"--{argument} {_EXAMPLE_VALUES.get(argument, 1)}"
+
+
+def example_call(quantity: str) -> str:
+    """The quantity in a formula, with an allowed value for each argument, as in cdf(t=10)."""
+    settings = [f"{name}={_EXAMPLE_VALUES.get(name, 1)}" for name in QUANTITIES[quantity].needs]
+    return f"{quantity}({', '.join(settings)})"
 
 
 def _check_arguments(grid: Grid, call: Call, points: PointTable | None) -> None:

@@ -17,7 +17,7 @@ from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.planning import choices, layers
 from rtp_cli.planning.assembly import assemble_plan
 from rtp_cli.planning.cases import Case, names_in_formulas, resolve_cases, warn_of_defaults
-from rtp_cli.planning.checks import check_grid, example_flag
+from rtp_cli.planning.checks import check_grid, example_call
 from rtp_cli.planning.command_list import Command
 from rtp_cli.planning.grid import Grid
 from rtp_cli.planning.plan import Plan
@@ -144,11 +144,9 @@ def _refuse_missing_arguments(grid: Grid) -> None:
         for call in calls_in(formula.term):
             needs = QUANTITIES[call.quantity].needs
             if missing := [n for n in needs if n not in (*grid.names, *dict(call.changes))]:
-                settings = [f"{name}={example_flag(name).split()[-1]}" for name in needs]
-                example = f"y = {call.quantity}({', '.join(settings)})"
                 raise InputError(
                     f"{call.quantity} needs {missing[0]}, the {PARAMETERS[missing[0]].meaning}; "
-                    f"set it in the result, as in -q '{example}'"
+                    f"set it in the result, as in -q 'y = {example_call(call.quantity)}'"
                 )
 
 

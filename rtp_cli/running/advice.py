@@ -5,7 +5,7 @@ from math import isinf
 
 from rtp_cli.errors import CannotDrawError, warn_unused
 from rtp_cli.model.parameters import PARAMETERS, standard_name
-from rtp_cli.planning.checks import example_flag
+from rtp_cli.planning.checks import example_call, example_flag
 from rtp_cli.planning.command_list import COMMANDS, Work
 from rtp_cli.reading.column_names import matching_column
 from rtp_cli.running.fields import Field, Role
@@ -14,7 +14,7 @@ from rtp_cli.running.scenes import GridScene
 from rtp_cli.theory.quantities import QUANTITIES
 
 EXAMPLE_RANGE = "lin:0.1:2:50"
-_WITHOUT_QUANTITY_FLAG = (Work.SIMULATION, Work.PATH, Work.FIT)
+_WITHOUT_QUANTITY_FLAG = (Work.SIMULATION, Work.PATH)
 
 
 def flag_with_values(name: str, field: Field | None) -> str | None:
@@ -41,8 +41,11 @@ def how_to_compute(quantity: str, result: Result) -> str | None:
         return None
     command = COMMANDS[result.record.command]
     needs = QUANTITIES[quantity].needs
+    if command.work is Work.FIT:
+        prediction = f"{quantity} = {example_call(quantity)}" if needs else quantity
+        return f"to predict it from the fit, add -q {shlex.quote(prediction)}"
     unset = [name for name in needs if name not in result.fields]
-    if command.work in _WITHOUT_QUANTITY_FLAG or not command.arguments.issuperset(unset):
+    if command.work in _WITHOUT_QUANTITY_FLAG:
         flags = " ".join(["-q", quantity, *map(example_flag, needs)])
         return (
             f"rtp {command.name} cannot give it, so run rtp sweep with your parameters and {flags}"

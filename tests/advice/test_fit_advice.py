@@ -142,3 +142,9 @@ def test_fits_that_coincide_are_not_advised_to_use_panels(rtp, folder):
     (folder / "m.csv").write_text("r,mean,sem\n0.5,13,1\n1,14,1\n")
     said = rtp("fit m.csv --means mean --error sem --threshold poisson,fixed -o a.png").err
     assert "curves coincide" in said and "panel=" not in said
+
+
+@pytest.mark.parametrize(("name", "advice"), [("cv", "-q cv"), ("cdf", "-q 'cdf = cdf(t=10)'")])
+def test_a_column_that_a_fit_lacks_can_be_predicted(follow, folder, name, advice):
+    (folder / "t.csv").write_text("time\n5.13\n9.71\n20.42\n")
+    assert follow(f"fit t.csv --select {name}", advice).numbers(name)[0] > 0
