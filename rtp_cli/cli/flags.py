@@ -113,9 +113,9 @@ def parameters(reads: str, *arguments: str) -> Decorator:
 quiet = click.option("--quiet", is_flag=True, help="Show only warnings and errors.")
 
 
-def _quantities(help: str) -> Decorator:
+def _quantities(help: str, key: str = "quantities") -> Decorator:
     offers = words(QUANTITIES)
-    names = ("-q", "--quantity", "quantities")
+    names = ("-q", "--quantity", key)
     return click.option(*names, multiple=True, metavar="NAME", shell_complete=offers, help=help)
 
 
@@ -222,15 +222,10 @@ times = together(
             help="The standard error of each mean, or a formula such as 'sd/sqrt(n)'.",
         ),
         _text("--by", metavar="COLUMN", help="Make a separate fit for each of its values."),
-        click.option(
-            "-q",
-            "--quantity",
-            "predict",
-            multiple=True,
-            metavar="NAME",
-            shell_complete=words(QUANTITIES),
-            help="What to predict from the fit, with a 95% interval: a quantity, or NAME=FORMULA. "
+        _quantities(
+            "What to predict from the fit, with a 95% interval: a quantity, or NAME=FORMULA. "
             "Repeat it for more.",
+            key="predict",
         ),
     ]
 )

@@ -91,13 +91,11 @@ class Inputs:
         return Inputs(rows.size, given, self.formulas)
 
     def _with_changes(
-        self, rows: Array, changes: dict[str, Array]
+        self, given: dict[str, Column], changes: dict[str, Array]
     ) -> tuple[dict[str, Column], dict[str, Formula]]:
-        """The given columns of these rows and the formulas, once the changes have replaced some."""
+        """These given columns and our formulas, once the changes have replaced some of them."""
         replaced = overridden_by(changes)
-        given = {
-            name: cells.take(rows) for name, cells in self.given.items() if name not in replaced
-        }
+        given = {name: column for name, column in given.items() if name not in replaced}
         for name, values in changes.items():
             is_word = values.dtype.kind == "U"
             given[name] = (
@@ -113,7 +111,8 @@ class Inputs:
         The answer is the positions in `rows` of the trials that make a valid model, and the inputs
         of those, if there are any.
         """
-        given, formulas = self._with_changes(rows, changes)
+        of_rows = {name: column.take(rows) for name, column in self.given.items()}
+        given, formulas = self._with_changes(of_rows, changes)
         columns = Derivation(rows.size, given, formulas, is_checked=False).columns
         changed = self.affected_by(changes) | changes.keys()
         valid = np.flatnonzero(_makes_valid_model(Chunk(rows.size, columns), changed))
@@ -132,7 +131,7 @@ class Inputs:
         for name, values in changes.items():
             if by and values.dtype.kind != "U":
                 self._derivation.check(name, Column(values), by, names_in(by.term))
-        given, formulas = self._with_changes(np.arange(self.size), changes)
+        given, formulas = self._with_changes(self.given, changes)
         with located(by.place) if by else nullcontext():
             inputs = Inputs(self.size, given, formulas)
             if "mu" in overridden_by(changes) and any(

@@ -1,6 +1,6 @@
 """Computes the exact results for one chunk of rows. This is the task that a worker gets."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +10,7 @@ from rtp_cli.errors import collected_warnings, unwarned, warn
 from rtp_cli.model.own_names import is_parameter
 from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.planning.chunks import Column
+from rtp_cli.planning.derivation import reachable
 from rtp_cli.planning.grid import Grid
 from rtp_cli.planning.inputs import Inputs
 from rtp_cli.reading.formulas.terms import (
@@ -63,6 +64,16 @@ def result_columns(task: Task) -> dict[str, Column]:
     return {name: Column(values) for name, values in results.items()}
 
 
+def with_results_used(names: Iterable[str], results: Mapping[str, Formula]) -> dict[str, Formula]:
+    """The formulas of these results, and of the earlier ones that they use, in their order."""
+
+    def results_used(name: str) -> list[str]:
+        return [used for used in names_in(results[name].term) if used in results]
+
+    needed = reachable(names, results_used)
+    return {name: formula for name, formula in results.items() if name in needed}
+
+
 def round_off(inputs: Inputs, results: Mapping[str, Formula]) -> dict[str, Array]:
     """About how far each result may be off. It can be far if a formula's terms nearly cancel."""
     with unwarned():
@@ -105,7 +116,7 @@ class Evaluator:
         return self._results, errors
 
     def has_infinite_quantity(self) -> Array:
-        """The rows in which any quantity that has been computed is infinite, or all but."""
+        """The rows in which any quantity that has been computed is infinite, or near overflow."""
         is_huge = [np.abs(values) > NEAR_OVERFLOW for values in self._calls.values()]
         return np.logical_or.reduce([np.zeros(self._inputs.size, bool), *is_huge])
 

@@ -4,12 +4,11 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing
 from math import fsum
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 from rtp_cli.errors import CannotDrawError, warn
 from rtp_cli.planning.chunks import Chunk
 from rtp_cli.planning.grid import CHUNK_ROWS, Grid
-from rtp_cli.planning.inputs import Inputs
 from rtp_cli.planning.plan import Plan
 from rtp_cli.reading.formulas.terms import calls_in
 from rtp_cli.running.evaluation import InputChunk, Task, answer
@@ -21,6 +20,7 @@ from rtp_cli.theory.quantities import QUANTITIES
 if TYPE_CHECKING:
     from rtp_cli.running.scenes import GridScene, Scene
 
+AnyTask = TypeVar("AnyTask")
 AnyAnswer = TypeVar("AnyAnswer")
 
 MAX_PLOT_ROWS = 4_000_000  # A plot holds all of its rows in memory at once.
@@ -42,30 +42,34 @@ class ExactTable(Result):
         self, progress: Progress = lambda _: None, sink: SampleSink | None = None
     ) -> Generator[Chunk, None, None]:
         # Answers come back in order, so the oldest of these inputs belongs to the next answer.
-        waiting: deque[Inputs] = deque()
-
-        def tasks() -> Iterator[Task]:
-            for input_chunk in self._input_chunks():
-                waiting.append(input_chunk.inputs)
-                yield self._task(input_chunk)
-
-        with closing(self._run(answer, tasks())) as done:
-            for columns, warnings in done:
+        with closing(self._answers(answer, self._task)) as answers:
+            for input_chunk, (columns, warnings) in answers:
                 for message in warnings:
                     warn(message)
-                chunk = waiting.popleft().chunk(columns)
+                chunk = input_chunk.inputs.chunk(columns)
                 progress(chunk.size)
                 yield chunk
 
-    def _run(
-        self, function: Callable[[Any], AnyAnswer], tasks: Iterator[Any]
-    ) -> Generator[AnyAnswer, None, None]:
-        """The answers in order, from workers if there is enough work for them."""
-        if self._row_seconds * self.points < POOL_SECONDS:
-            return (function(task) for task in tasks)
-        from rtp_cli.running.executor import run_tasks
+    def _answers(
+        self, work: Callable[[AnyTask], AnyAnswer], task_for: Callable[[InputChunk], AnyTask]
+    ) -> Generator[tuple[InputChunk, AnyAnswer], None, None]:
+        """Each chunk of inputs with its answer. Workers are used if there is enough to do."""
+        waiting: deque[InputChunk] = deque()  # These have been sent, and have no answer yet.
 
-        return run_tasks(function, tasks, self._resources.workers, self._resources.scheduler)
+        def tasks() -> Iterator[AnyTask]:
+            for input_chunk in self._input_chunks():
+                waiting.append(input_chunk)
+                yield task_for(input_chunk)
+
+        if self._row_seconds * self.points < POOL_SECONDS:
+            done = (work(task) for task in tasks())
+        else:
+            from rtp_cli.running.executor import run_tasks
+
+            done = run_tasks(work, tasks(), self._resources.workers, self._resources.scheduler)
+        with closing(done):
+            for found in done:
+                yield waiting.popleft(), found
 
     def _input_chunks(self) -> Iterable[InputChunk]:
         """The inputs of each chunk, in the order of the table."""

@@ -11,10 +11,9 @@ from rtp_cli.model.aliases import overridden_by
 from rtp_cli.model.thresholds import LAWS
 from rtp_cli.planning.binding import FROM_FILE
 from rtp_cli.planning.chunks import cell_text, distinct
-from rtp_cli.planning.derivation import reachable
 from rtp_cli.planning.inputs import Inputs
 from rtp_cli.reading.formulas.terms import Call, Constant, Formula, calls_in, names_in
-from rtp_cli.running.evaluation import Evaluator
+from rtp_cli.running.evaluation import Evaluator, with_results_used
 from rtp_cli.theory.quantities import QUANTITIES
 
 
@@ -45,15 +44,10 @@ def predictors(
 
     `unfitted` names the parameters that are free only under other laws than this candidate's.
     """
-
-    def results_used(name: str) -> list[str]:
-        return [used for used in names_in(results[name].term) if used in results]
-
     first_condition = inputs.take(np.arange(1))
     found = {}
     for name in results:
-        needed = reachable([name], results_used)
-        formulas = {other: results[other] for other in results if other in needed}
+        formulas = with_results_used([name], results)
         if lacking := [p for p in unfitted if any(_asks_for(p, f) for f in formulas.values())]:
             warn(f"{name} is left empty: it needs {lacking[0]}, which this law does not have")
         else:

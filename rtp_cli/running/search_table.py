@@ -1,7 +1,6 @@
 """A table of the roots of an equation, or of the minima of a formula, over a plan's grids."""
 
-from collections import deque
-from collections.abc import Generator, Iterator
+from collections.abc import Generator
 from contextlib import closing
 from typing import TYPE_CHECKING
 
@@ -24,8 +23,8 @@ QUICK_TRIAL_SECONDS = 2e-7  # This is one trial with only the quick quantities.
 FEWEST_POINTS = 16  # In a smaller task, a search's many small steps would take most of the time.
 
 
-class _Remark:
-    """One line about all the points at which something is so, with the first as its example."""
+class _Tally:
+    """Counts the points that share one warning, and describes the first as an example."""
 
     def __init__(self) -> None:
         self.count = 0
@@ -44,32 +43,28 @@ class SearchTable(ExactTable):
     def chunks(
         self, progress: Progress = lambda _: None, sink: SampleSink | None = None
     ) -> Generator[Chunk, None, None]:
-        waiting: deque[InputChunk] = deque()
-        no_root = _Remark()
-        stretch = _Remark()
+        no_root = _Tally()
+        stretch = _Tally()
 
-        def tasks() -> Iterator[SearchTask]:
-            for input_chunk in self._input_chunks():
-                waiting.append(input_chunk)
-                yield SearchTask(input_chunk.inputs, input_chunk.grid.results, self._search)
+        def task_for(input_chunk: InputChunk) -> SearchTask:
+            return SearchTask(input_chunk.inputs, input_chunk.grid.results, self._search)
 
-        with closing(self._run(searched, tasks())) as done:
-            for found in done:
-                input_chunk = waiting.popleft()
+        with closing(self._answers(searched, task_for)) as answers:
+            for input_chunk, found in answers:
                 for message in found.warnings:
                     warn(message)
-                self._note(found, input_chunk, no_root, stretch)
+                self._count(found, input_chunk, no_root, stretch)
                 if self._directions is not None:
                     self._directions += found.directions.tolist()
                 progress(input_chunk.inputs.size)
                 yield found.chunk
-        self._say(no_root, "has no root")
-        self._say(stretch, "holds along a whole stretch, for which no root is given")
+        self._warn_of(no_root, "has no root")
+        self._warn_of(stretch, "holds along a whole stretch, for which no root is given")
 
     def _rows_per_chunk(self) -> int:
         return max(int(TASK_SECONDS / self._row_seconds), FEWEST_POINTS)
 
-    def _note(self, found: Found, points: InputChunk, no_root: _Remark, stretch: _Remark) -> None:
+    def _count(self, found: Found, points: InputChunk, no_root: _Tally, stretch: _Tally) -> None:
         search = self._search
         if found.without_roots.size and not no_root.count:
             first = found.without_roots[:1]
@@ -110,11 +105,11 @@ class SearchTable(ExactTable):
         settings = ", ".join(f"{name} = {_short(cell)}" for name, cell in cells.items())
         return f"at {settings or 'the first'}, "
 
-    def _say(self, remark: _Remark, verdict: str) -> None:
-        if remark.count:
+    def _warn_of(self, tally: _Tally, verdict: str) -> None:
+        if tally.count:
             equation = " = ".join(side.formula.text for side in self._search.goal if side.formula)
-            share = f"at {remark.count:,} of {self.points:,} points, " if self.points > 1 else ""
-            warn(f"{share}{equation} {verdict}: {remark.example}")
+            share = f"at {tally.count:,} of {self.points:,} points, " if self.points > 1 else ""
+            warn(f"{share}{equation} {verdict}: {tally.example}")
 
     def _scene(self) -> "Scene":
         scene = self._grid_scene(simulated=False)

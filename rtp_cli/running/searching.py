@@ -8,12 +8,11 @@ import numpy as np
 from rtp_cli.arrays import Array
 from rtp_cli.errors import collected_warnings, warn
 from rtp_cli.planning.chunks import Chunk, Column
-from rtp_cli.planning.derivation import reachable
 from rtp_cli.planning.grid import CHUNK_ROWS
 from rtp_cli.planning.inputs import Inputs
 from rtp_cli.planning.search import SIDES, Search
-from rtp_cli.reading.formulas.terms import Formula, names_in
-from rtp_cli.running.evaluation import Evaluator
+from rtp_cli.reading.formulas.terms import Formula
+from rtp_cli.running.evaluation import Evaluator, with_results_used
 from rtp_cli.search.minimum import find_minima
 from rtp_cli.search.roots import Stretches, find_roots
 from rtp_cli.search.scan import FINE_DECADES
@@ -41,13 +40,7 @@ class _Goal:
 
     def __init__(self, task: SearchTask) -> None:
         self.task = task
-        results = task.results
-
-        def results_used(name: str) -> list[str]:
-            return [used for used in names_in(results[name].term) if used in results]
-
-        needed = reachable(task.search.goal_names, results_used)
-        self.formulas = {name: results[name] for name in results if name in needed}
+        self.formulas = with_results_used(task.search.goal_names, task.results)
 
     def parts(self, rows: Array, x: Array) -> tuple[Array, Array, Array]:
         """The values, their errors, and where some quantity is infinite.

@@ -30,6 +30,11 @@ class AllRoots(NamedTuple):
         """The first row of each point."""
         return np.flatnonzero(self.table["root"] <= 1)
 
+    @property
+    def bounds(self) -> Array:
+        """Point k has the rows from bounds[k] up to, but not including, bounds[k + 1]."""
+        return np.append(self.first_rows, self.directions.size)
+
 
 class Branches(NamedTuple):
     """Lines for one call of `plot`, with a nan between them, and the roots that join no other."""
@@ -41,7 +46,7 @@ class Branches(NamedTuple):
 
 def branches(roots: AllRoots, points: Array, xs: Array, result: str) -> Branches:
     """The values of `result` at the roots of these points, which lie at `xs` in rising order."""
-    bounds = np.append(roots.first_rows, roots.directions.size)
+    bounds = roots.bounds
     unknown = roots.table[roots.unknown]
     heights = np.log(unknown) if (unknown[~np.isnan(unknown)] > 0).all() else unknown
     ys = roots.table[result].astype(float)

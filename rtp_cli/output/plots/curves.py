@@ -146,7 +146,7 @@ class Curves:
         self, roots: AllRoots, points: Array, result: str, look: Look, marker: str
     ) -> Trace:
         """Draw every branch. If the points are few or discrete, each root also gets a marker."""
-        bounds = np.append(roots.first_rows, roots.directions.size)
+        bounds = roots.bounds
         rows = np.concatenate([np.arange(bounds[point], bounds[point + 1]) for point in points])
         xs = np.repeat(self.xs[points], np.diff(bounds)[points])
         trace = Trace(xs, scales.drawable(roots.table[result][rows]))

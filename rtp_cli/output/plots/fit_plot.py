@@ -3,7 +3,7 @@
 A set is a group of measured times that were taken under one condition.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any, TypeVar
 
 import numpy as np
@@ -142,13 +142,9 @@ class FitDrawing:
 
     def _draw_estimates_and_models(self, axes: Axes, start: float) -> list[Trace]:
         """Draw every model's curves, and each set's estimate once. Returns the estimates."""
-        drawn_sets = []
         estimates = []
-        for fit, curves in self._curves(SurvivalCurves):
-            set_settings = fit.group | curves.condition
-            look = self._look(set_settings, fit.model)
-            if set_settings not in drawn_sets:
-                drawn_sets.append(set_settings)
+        for curves, look, is_first_of_set in self._with_looks(SurvivalCurves):
+            if is_first_of_set:
                 band_color = look["color"] if self._colors_show_sets else None
                 _draw_estimate(axes, curves, start, band_color)
                 estimates.append(Trace(curves.steps, curves.measured))
@@ -160,6 +156,14 @@ class FitDrawing:
         fits = self._scene.fits
         return [(fit, curve) for fit in fits for curve in fit.curves if isinstance(curve, kind)]
 
+    def _with_looks(self, kind: type[Curve]) -> Iterator[tuple[Curve, style.Look, bool]]:
+        """Each curve, its look, and whether it is the first of its set. Data are drawn once."""
+        seen_sets = []
+        for fit, curve in self._curves(kind):
+            set_settings = fit.group | curve.condition
+            yield curve, self._look(set_settings, fit.model), set_settings not in seen_sets
+            seen_sets.append(set_settings)
+
     def _draw_means(self, axes: Axes) -> list[Artist]:
         """Draw the frame of the mean times. Returns its legend entries."""
         options = self._canvas.options
@@ -168,13 +172,9 @@ class FitDrawing:
         scales.set_scale(axes, "x", scales.input_scale("x", x, xs, options, _is_log_spaced(xs)), xs)
         axes.set_xmargin(X_MARGIN)
         highest = max((curve.measured + curve.errors).max() for _, curve in self._curves(MeanCurve))
-        drawn_sets = []
         traces = []
-        for fit, curve in self._curves(MeanCurve):
-            set_settings = fit.group | curve.condition
-            look = self._look(set_settings, fit.model)
-            if set_settings not in drawn_sets:
-                drawn_sets.append(set_settings)
+        for curve, look, is_first_of_set in self._with_looks(MeanCurve):
+            if is_first_of_set:
                 color = look["color"] if self._colors_show_sets else style.text_color()
                 bars = axes.errorbar(curve.xs, curve.measured, curve.errors, **_point_look(color))
                 bars.lines[0].set_label(POINTS_LABEL)
