@@ -53,7 +53,7 @@ def execute(command: Command, options: Flags) -> None:
         flags = _with_times_section(flags)
     if command.work is Work.ROOTS:
         flags = _with_equation(flags)
-    if "quantities" in flags:  # The quantities in a spec may be meant for another command.
+    if "quantities" in flags:  # -q adds to a command's quantities, but a spec's key does not.
         command = command._replace(adds_quantities=True)
     spec = _spec(flags["spec"]) if "spec" in flags else Spec.blank()
     max_points = whole_number("--max-points", flags.get("max_points", str(MAX_POINTS)), 1)

@@ -11,7 +11,7 @@ import click
 from rtp_cli.errors import InputError
 from rtp_cli.model.parameters import standard_name
 from rtp_cli.reading.bundled import names_a_spec
-from rtp_cli.reading.plot_advice import Setting, as_flags, mended, our_settings
+from rtp_cli.reading.plot_advice import PlotSetting, as_flags, corrected_value, our_settings
 from rtp_cli.reading.sections import PLOT_KEYS
 from rtp_cli.theory.quantities import ARGUMENTS, QUANTITIES
 
@@ -41,7 +41,7 @@ def unknown_flag(
     elif owners:
         advice = "it belongs to " + ", ".join(f"rtp {owner}" for owner in owners)
     elif key in PLOT_KEYS and "--plot" in own_flags:
-        advice = f"write {as_flags([Setting(key, mended(key, value) or 'VALUE')])}"
+        advice = f"write {as_flags([PlotSetting(key, corrected_value(key, value) or 'VALUE')])}"
     elif len(bare) > 1 and "--plot" in own_flags and (settings := our_settings(bare, value)):
         advice = f"write {as_flags(settings)}"
     elif key in QUANTITIES and "-q" in own_flags:

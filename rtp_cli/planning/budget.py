@@ -72,7 +72,7 @@ def refuse_beyond(
     is_finite = np.isfinite(events)
     affordable = particles * budget / events if is_finite else 0
     shorter = (time for time in T_MAX_EXAMPLES if time < t_max and cost_at(time) <= budget)
-    if affordable >= FEWEST_CHARGED:  # Still fewer particles would be no quicker.
+    if affordable >= FEWEST_CHARGED:  # Below that number, a run gets no quicker.
         remedy = f"simulate fewer particles with -n {_leading_digit(affordable, floor):.0f}"
     elif time := next(shorter, None):
         remedy = f"cut the particles off early with --t-max {time:g}"

@@ -14,7 +14,7 @@ FLAG = "--plot"  # the place of every plot key that was typed on the command lin
 LINE_STYLES = ("-", "--", ":", "-.", "solid", "dashed", "dotted", "dashdot")
 
 
-class Setting(NamedTuple):
+class PlotSetting(NamedTuple):
     """A plot key and its value, as on the command line. An entry's key has a dot: rc.font.size."""
 
     key: str
@@ -86,9 +86,13 @@ EXAMPLES = {
 }
 # The keys that hold entries of their own, each with an example of one.
 ENTRY_EXAMPLES = {
-    "rc": [Setting("rc.font.size", "12")],
-    "labels": [Setting("labels.mfpt", "mean time")],
-    "notes": [Setting("notes.x", "1"), Setting("notes.y", "15"), Setting("notes.text", "slow")],
+    "rc": [PlotSetting("rc.font.size", "12")],
+    "labels": [PlotSetting("labels.mfpt", "mean time")],
+    "notes": [
+        PlotSetting("notes.x", "1"),
+        PlotSetting("notes.y", "15"),
+        PlotSetting("notes.text", "slow"),
+    ],
 }
 # One of Matplotlib's own settings, such as lines.linewidth, which belongs under rc.
 _RC_NAME = re.compile(r"(axes|figure|font|grid|legend|lines|mathtext|savefig|text|[xy]tick)\..+")
@@ -97,15 +101,15 @@ _MARKERS = tuple(".ov^<>sp*hH+xXDd")
 _OFF = ("false", "no", "off", "0", "none")
 
 
-def our_settings(foreign_key: str, typed: str) -> list[Setting]:
+def our_settings(foreign_key: str, typed: str) -> list[PlotSetting]:
     """The settings that do what `foreign_key` does elsewhere. Empty if there are none."""
     found = _BY_NAME.get(re.sub(r"[-_. ]", "", foreign_key.lower()))
     if found is None:
-        return [Setting(f"rc.{foreign_key}", typed)] if _RC_NAME.fullmatch(foreign_key) else []
-    return [Setting(key, mended(key, value.format(typed))) for key, value in found]
+        return [PlotSetting(f"rc.{foreign_key}", typed)] if _RC_NAME.fullmatch(foreign_key) else []
+    return [PlotSetting(key, corrected_value(key, value.format(typed))) for key, value in found]
 
 
-def mended(key: str, typed: str) -> str:
+def corrected_value(key: str, typed: str) -> str:
     """The typed value in the form that `key` takes, or an example if it has no such form."""
     example = EXAMPLES.get(key, typed)
     if key in ("xlim", "ylim", "size", "levels"):
@@ -127,7 +131,7 @@ def mended(key: str, typed: str) -> str:
     return typed or example
 
 
-def as_flags(settings: list[Setting]) -> str:
+def as_flags(settings: list[PlotSetting]) -> str:
     """The settings as they are typed on the command line."""
     return shlex.join(
         word
@@ -136,7 +140,7 @@ def as_flags(settings: list[Setting]) -> str:
     )
 
 
-def as_yaml(settings: list[Setting]) -> str:
+def as_yaml(settings: list[PlotSetting]) -> str:
     """The settings as they are written in a spec, on one line."""
     sections: dict[str, list[str]] = {}
     lines = []
@@ -157,7 +161,7 @@ def _quoted(value: str) -> str:
     return value if is_plain else "'" + value.replace("'", "''") + "'"
 
 
-def written_for(place: str, settings: list[Setting]) -> str:
+def written_for(place: str, settings: list[PlotSetting]) -> str:
     """The settings as flags if `place` is the command line, and otherwise as a spec has them."""
     if place == FLAG:
         return as_flags(settings)
@@ -167,5 +171,5 @@ def written_for(place: str, settings: list[Setting]) -> str:
 
 def written_both_ways(key: str, value: str) -> str:
     """One setting as a flag and for a spec, where it is not known which the user has."""
-    settings = [Setting(key, value)]
+    settings = [PlotSetting(key, value)]
     return f"{as_flags(settings)} (in a spec, {as_yaml(settings)})"

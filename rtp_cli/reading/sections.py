@@ -12,7 +12,7 @@ from rtp_cli.model.own_names import RESERVED_PARAMETERS
 from rtp_cli.model.parameters import Parameter, canonical, standard_name
 from rtp_cli.reading import plot_advice
 from rtp_cli.reading.input_files import FilePath, source_name
-from rtp_cli.reading.plot_advice import ENTRY_EXAMPLES, EXAMPLES, Setting
+from rtp_cli.reading.plot_advice import ENTRY_EXAMPLES, EXAMPLES, PlotSetting
 from rtp_cli.reading.settings import read_quantities
 from rtp_cli.reading.text import located, number, parameter_number, positive_number, whole_number
 from rtp_cli.reading.yaml_tree import Node
@@ -378,7 +378,7 @@ def _plot_value(key: str, node: Node) -> Any:
     except InputError as error:
         if key not in ("xlim", "ylim", "size", "levels", "legend"):
             raise
-        setting = _or_example(Setting(key, plot_advice.mended(key, _as_typed(node))))
+        setting = _or_example(PlotSetting(key, plot_advice.corrected_value(key, _as_typed(node))))
         example = plot_advice.written_for(node.place, [setting])
         raise type(error)(f"{error}, as in {example}") from None
 
@@ -390,7 +390,7 @@ def _as_typed(node: Node) -> str:
     return node.text("") if isinstance(node.value, str) else ""
 
 
-def _or_example(setting: Setting) -> Setting:
+def _or_example(setting: PlotSetting) -> PlotSetting:
     """The setting, with an example in place of its value if that would be refused."""
     if setting.key in PLOT_KEYS:
         try:

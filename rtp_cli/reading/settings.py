@@ -11,7 +11,7 @@ from rtp_cli.reading.axes import RANGE_KEYS, Axis, axis_from_items, axis_from_ra
 from rtp_cli.reading.formulas.parse import (
     BACKQUOTED,
     NAME,
-    mended,
+    corrected_formula,
     parse_formula,
     split_outside_brackets,
 )
@@ -223,6 +223,8 @@ def _read_asked(text: str, place: str) -> RequestedResult:
     if named := re.fullmatch(rf"({NAME}) *: *(.+)", text):
         raise InputError(f"write = in place of the colon, as in '{named[1]} = {named[2]}'")
     if re.search(r"[-+*/^(\[<>=]", text) and not re.fullmatch(r"[\w-]+", text):
-        formula = mended(text) or parse_formula(text).text  # a bad formula has its own error
+        formula = (
+            corrected_formula(text) or parse_formula(text).text
+        )  # a bad formula has its own error
         raise InputError(f"a formula needs a name for its column, as in 'y = {formula}'")
     raise unknown("quantity", text, QUANTITIES)

@@ -83,14 +83,14 @@ def _crossings(scan: Scan, before: Array, after: Array) -> Roots:
         return Roots(rows, np.empty(0), directions)
     scale = np.clip(np.minimum(np.abs(scan.values[before]), np.abs(scan.values[after])), TINY, HUGE)
 
-    def tamed(share: Array, before: Array, after: Array, scale: Array) -> Array:
+    def compressed(share: Array, before: Array, after: Array, scale: Array) -> Array:
         """The function with its huge values made small, since the method needs finite ones."""
         x = between(scan.x[before], scan.x[after], share)
         values, _ = scan.functions(scan.rows[before], x)
         return np.arcsinh(np.nan_to_num(values / scale, nan=HUGE))
 
     tolerances = {"xatol": EPSILON / 8, "xrtol": EPSILON, "fatol": 0.0}
-    found = find_root(tamed, (0.0, 1.0), args=(before, after, scale), tolerances=tolerances)
+    found = find_root(compressed, (0.0, 1.0), args=(before, after, scale), tolerances=tolerances)
     x = between(scan.x[before], scan.x[after], found.x)
 
     is_wide = np.abs(np.log(np.abs(scan.x[after] / scan.x[before]))) > 1

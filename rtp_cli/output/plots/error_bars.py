@@ -10,7 +10,7 @@ from rtp_cli.arrays import Array
 from rtp_cli.errors import InputError, shown, warn
 from rtp_cli.reading.column_names import matching_column, name_words, without_unit
 from rtp_cli.reading.data_table import DataTable
-from rtp_cli.reading.plot_advice import Setting, as_flags, as_yaml
+from rtp_cli.reading.plot_advice import PlotSetting, as_flags, as_yaml
 
 # The names of columns that give bars. Each may stand alone or follow y's name, as in mfpt_err.
 _USUAL_ERRORS = ("error", "err", "sem")
@@ -84,8 +84,8 @@ def _from_ends(table: DataTable, values: Array, low: str, high: str) -> Bars:
 
 def data_keys(**columns: str) -> str:
     """How to name these columns of a data file, in a spec and with flags."""
-    flags = as_flags([Setting(f"data.{key}", name) for key, name in columns.items()])
-    keys = as_yaml([Setting(key, name) for key, name in columns.items()])
+    flags = as_flags([PlotSetting(f"data.{key}", name) for key, name in columns.items()])
+    keys = as_yaml([PlotSetting(key, name) for key, name in columns.items()])
     return f"{keys} beside the file in a spec, or else {flags}"
 
 

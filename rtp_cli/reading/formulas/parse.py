@@ -46,13 +46,13 @@ def parse_formula(text: str, place: str = "") -> Formula:
     try:
         return Formula(text, _Parser(text).term(), place)
     except InputError as error:
-        if meant := mended(text):
+        if meant := corrected_formula(text):
             message = f"the formula {shown(text)} is not in rtp's notation; did you mean {meant!r}?"
             raise InputError(message) from None
         raise InputError(f"in the formula {shown(text)}: {error}") from None
 
 
-def mended(text: str) -> str | None:
+def corrected_formula(text: str) -> str | None:
     """A valid formula for text such as ln(r) or np.sqrt(r); None if there is none."""
     if len(text) <= MAX_LENGTH:
         with suppress(InputError):
