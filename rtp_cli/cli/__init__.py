@@ -3,34 +3,22 @@
 import gc
 import os
 import re
-import signal
 import sys
 from collections.abc import Sequence
 from importlib import import_module
 from typing import NoReturn
 
-import click
-
 from rtp_cli.cli.messages import say, warnings_as_lines
 from rtp_cli.errors import InputError, RunError
-from rtp_cli.signals import STOP_SIGNALS
-
-
-class Stopped(BaseException):
-    """A signal asked us to stop. As an exception, it cleans up files and workers on its way."""
+from rtp_cli.signals import Stopped, stopping_on_signals
 
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
-    def stop(number: int, _: object) -> NoReturn:
-        raise Stopped(number)
-
     _reopen_closed_streams()
-    for number in STOP_SIGNALS:
-        if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
-            signal.signal(number, stop)
     try:
-        _load_commands()
-        status = run(arguments)
+        with stopping_on_signals():
+            _load_commands()
+            status = run(arguments)
     except Stopped as stopped:
         say("stopped; any earlier files are intact")
         status = 128 + stopped.args[0]  # the shell's convention for a signal
@@ -63,6 +51,8 @@ def _reopen_closed_streams() -> None:
 
 def run(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
+    import click  # Libraries load only once `main` is ready for Ctrl-C.
+
     try:
         with warnings_as_lines():
             _command_or_help(arguments)
@@ -89,6 +79,8 @@ def run(arguments: Sequence[str] | None = None) -> int:
 
 
 def _command_or_help(arguments: Sequence[str] | None) -> None:
+    import click
+
     from rtp_cli.cli.commands import rtp
 
     try:

@@ -6,8 +6,6 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 from typing import Any
 
-import click
-
 from rtp_cli.errors import RtpWarning, informing
 
 
@@ -16,7 +14,7 @@ def say(message: str) -> None:
     wipe = "\r\x1b[K" if sys.stderr.isatty() else ""
     line = " ".join(message.splitlines()).encode(errors="backslashreplace").decode()
     with suppress(OSError):
-        click.echo(f"{wipe}rtp: {line}", err=True)
+        print(f"{wipe}rtp: {line}", file=sys.stderr, flush=True)
 
 
 def information_as_lines(quiet: bool) -> AbstractContextManager[None]:

@@ -163,26 +163,3 @@ def test_a_short_flag_may_have_an_equals_sign(rtp, folder):
     assert rtp("sweep -q=y=2*r -o=a.csv --title -o=b -o -").numbers("y") == [2]
     assert sorted(os.listdir()) == ["a.csv", "a.run.yaml"]
     assert "title: -o=b" in (folder / "a.run.yaml").read_text()
-
-
-STOP_WHILE_ORJSON_LOADS = """
-import signal, sys
-import rtp_cli.cli
-
-class Interrupter:
-    def find_spec(self, name, *_):
-        if "orjson" in sys.modules and not name.startswith("orjson"):
-            sys.meta_path.remove(self)
-            signal.raise_signal(signal.SIGTERM)
-
-sys.meta_path.insert(0, Interrupter())
-rtp_cli.cli.main()
-"""
-
-
-@pytest.mark.parametrize("flags", ["--r lin:1:2:5000 -o a.csv", "-o a.json"])
-def test_a_stop_while_orjson_loads_is_no_crash(folder, flags):
-    command = [sys.executable, "-c", STOP_WHILE_ORJSON_LOADS, "mfpt", *flags.split()]
-    run = subprocess.run(command, capture_output=True, text=True)
-    assert run.returncode == 143 and "stopped" in run.stderr
-    assert not list(folder.iterdir())

@@ -7,9 +7,7 @@ it then has a few `values`, and `codes` gives the index of each row's value.
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from functools import cache
 from math import isfinite, isnan
-from types import ModuleType
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -18,7 +16,6 @@ from rtp_cli.arrays import Array
 from rtp_cli.planning.chunks import Chunk, Column
 from rtp_cli.reading.text import number_text
 from rtp_cli.running.fields import Field
-from rtp_cli.signals import uninterrupted
 
 MIN_ORJSON_SIZE = 64  # for fewer numbers than this, importing orjson costs more than it saves
 ROWS_AT_ONCE = 2048  # the text of many more would need fresh memory from the system each time
@@ -45,17 +42,9 @@ def number_cells(values: Array, encode: Encoder, nan_is_empty: bool = False) -> 
     return cells
 
 
-@cache
-def load_orjson() -> ModuleType:
-    """orjson crashes Python if Ctrl-C or SIGTERM interrupts its import, so those are held back."""
-    with uninterrupted():
-        import orjson
-    return orjson
-
-
 def _orjson_cells(values: Array) -> list[str]:
     """Format all the numbers in one call, by writing them as a JSON list and splitting that."""
-    orjson = load_orjson()
+    import orjson
 
     json_list = orjson.dumps(np.ascontiguousarray(values), option=orjson.OPT_SERIALIZE_NUMPY)
     text = json_list.decode()[1:-1] + ","  # no brackets, and a comma after every number

@@ -19,7 +19,6 @@ from rtp_cli.output.tables.row_text import (
     ROWS_AT_ONCE,
     Writer,
     column_cells,
-    load_orjson,
     row_separators,
     text_rows,
 )
@@ -45,8 +44,10 @@ def _delimited(delimiter: str, value: object) -> str:
 
 def _json(value: object) -> str:
     """A cell of JSON. Anything but a finite number is written as a string."""
+    import orjson
+
     is_number = isinstance(value, int | float) and isfinite(value)
-    return cell_text(value) if is_number else load_orjson().dumps(cell_text(value)).decode()
+    return cell_text(value) if is_number else orjson.dumps(cell_text(value)).decode()
 
 
 class CsvWriter(Writer):
