@@ -84,6 +84,7 @@ def _command_or_help(arguments: Sequence[str] | None) -> None:
     from rtp_cli.cli.commands import rtp
 
     try:
-        rtp.main(arguments, prog_name="rtp", standalone_mode=False)
+        # On Windows, Click would expand the $ of a label and the * of a formula.
+        rtp.main(arguments, prog_name="rtp", standalone_mode=False, windows_expand_args=False)
     except click.exceptions.NoArgsIsHelpError as error:
         click.echo(error.format_message())

@@ -2,10 +2,13 @@ import os
 import shlex
 import subprocess
 import sys
+from unittest.mock import Mock
 
+import click
 import pytest
 from support import ROOT, RTP
 
+from rtp_cli import cli
 from rtp_cli.cli.commands import rtp as group
 from rtp_cli.reading.bundled import bundled_specs, paper_figures
 from rtp_cli.version import __version__
@@ -163,3 +166,13 @@ def test_a_short_flag_may_have_an_equals_sign(rtp, folder):
     assert rtp("sweep -q=y=2*r -o=a.csv --title -o=b -o -").numbers("y") == [2]
     assert sorted(os.listdir()) == ["a.csv", "a.run.yaml"]
     assert "title: -o=b" in (folder / "a.run.yaml").read_text()
+
+
+def test_arguments_are_not_expanded_on_windows(folder, monkeypatch, capsys):
+    monkeypatch.setattr(click.core, "os", Mock(wraps=os, environ=os.environ))
+    click.core.os.name = "nt"
+    (folder / "y=2+r").touch()  # The pattern y=2*r matches this name.
+    monkeypatch.setattr(
+        sys, "argv", ["rtp", "sweep", "--r", "5", "-q", "y=2*r", "--format", "value"]
+    )
+    assert cli.run() == 0 and capsys.readouterr().out == "10\n"
