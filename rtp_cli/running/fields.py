@@ -31,7 +31,6 @@ _GREEK = (
     *("nu", "xi", "rho", "sigma", "tau", "phi", "chi", "psi", "omega"),
     *("Gamma", "Delta", "Theta", "Lambda", "Sigma", "Phi", "Psi", "Omega"),
 )
-LIKELIHOOD_DECIMALS = 2  # Only differences in ln L matter, and smaller ones mean nothing.
 
 
 class Role(Enum):
@@ -58,7 +57,7 @@ class Field(NamedTuple):
     is_quantity: bool = False  # Whether it is one of the theory's quantities, and not a formula.
     has_user_label: bool = False  # Whether its label is the user's text, and not our mathtext.
     digits: int | None = None  # The significant digits asked for. Only .tex rounds inputs too.
-    decimals: int | None = None  # A .tex table shows this many decimals instead, if it is set.
+    is_score: bool = False  # Whether only its differences matter, so that it needs decimals.
     # A wide table has a column for each curve. This holds the fields and values that define it.
     curve: tuple[tuple[Any, object], ...] = ()
     starts_blocks: bool = False  # Whether it is the slower of a surface's two axes.
@@ -157,7 +156,7 @@ def _statistic_field(name: str) -> Field:
         Role.STATISTIC,
         _STATISTIC_LABELS.get(name, name),
         whole=name in ("n", "censored", "events"),
-        decimals=LIKELIHOOD_DECIMALS if name in ("log_likelihood", "aic", "chi2") else None,
+        is_score=name in ("log_likelihood", "aic", "chi2"),
     )
 
 

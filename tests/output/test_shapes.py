@@ -1,5 +1,7 @@
 """Selected, rounded and wide tables, and the .dat and .tex formats."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -100,13 +102,16 @@ def test_latex_headings_and_digits_suit_a_paper(rtp):
     assert words[1] == r"$\tau$, keep"
 
 
-def test_latex_keeps_the_decimals_of_an_aic(rtp, folder):
+def test_an_aic_keeps_its_decimals(rtp, folder):
     rtp("simulate -n 400 --seed 1 --samples s.csv")
     line = "fit s.csv --over mu --select mu_low,aic"
     (aic,) = rtp(line).numbers("aic")
     header, row = tex_rows(rtp, f"{line} --digits 3")
     assert header == [r"$\mu$ low", "AIC"] and row[1] == f"${aic:.2f}$"
-    assert rtp(f"{line} --digits 3").numbers("aic") == [round(aic, -1)]
+    for kind in "csv", "tsv", "json", "dat", "table", "value":
+        printed = rtp(f"{line} --digits 3 --format {kind}").out
+        assert re.findall(r"[\d.]+", printed)[-1] == f"{aic:.1f}"
+    assert rtp(f"{line} --digits 7").numbers("aic") == [round(aic, 3)]
 
 
 def blocks(text):

@@ -89,8 +89,8 @@ class LatexWriter(Writer):
                 return latex_text(cell_text(value), self._unprintable)
             if isnan(value):
                 return "" if column.nan_is_empty else "nan"
-            if digits and field.decimals and not isinf(value):
-                return f"${value:.{field.decimals}f}$"
+            if digits and field.is_score and not isinf(value):
+                return f"${value:.2f}$"  # Smaller differences in a score mean nothing.
             return f"${_number(value, digits, keeps_zeros=field.is_computed)}$"
 
         return Column(np.array([*map(cell, column.values.tolist())], object), column.codes)

@@ -54,7 +54,7 @@ class Shape:
         columns = dict(chunk.columns)
         for name, field in self.fields.items():
             if field.digits and field.is_computed:
-                columns[name] = _rounded(chunk.column(name), field.digits)
+                columns[name] = _rounded(chunk.column(name), field.digits, field.is_score)
         return Chunk(chunk.size, columns)
 
     def ways_to_omit(self, text_columns: Collection[str]) -> list[str]:
@@ -80,11 +80,13 @@ class Shape:
         return not any(field.words for field in wide.fields.values())
 
 
-def _rounded(column: Column, digits: int) -> Column:
-    cells = [
-        float(f"{cell:.{digits}g}") if isinstance(cell, float) else cell
-        for cell in column.values.tolist()
-    ]
+def _rounded(column: Column, digits: int, is_score: bool) -> Column:
+    def rounded(value: float) -> float:
+        if is_score and abs(value) >= 10 ** (digits - 1):  # The digits would leave no decimal.
+            return round(value, 1)
+        return float(f"{value:.{digits}g}")
+
+    cells = [rounded(cell) if isinstance(cell, float) else cell for cell in column.values.tolist()]
     return column._replace(values=np.array(cells, column.values.dtype))
 
 
