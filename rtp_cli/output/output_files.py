@@ -7,8 +7,9 @@ import io
 import os
 import stat
 import sys
-from collections.abc import Iterable
-from contextlib import suppress
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from typing import BinaryIO, Protocol
 
 from rtp_cli.errors import InputError, RunError
@@ -156,7 +157,7 @@ class Outputs:
         """Rename every temporary file to its target. If one fails, restore the earlier files."""
         for file in self.files:
             file.close()
-        with uninterrupted():
+        with _taking_turns(self.renames.values()), uninterrupted():
             earlier = {target: self._back_up(target) for target in self.renames.values()}
             replaced: list[str] = []
             for temporary, target in self.renames.items():
@@ -209,6 +210,25 @@ class Outputs:
         for file in self.files:  # closing a pipe may block, so Ctrl-C must get through
             with suppress(OSError):
                 file.close()
+
+
+@contextmanager
+def _taking_turns(paths: Iterable[str]) -> Iterator[None]:
+    """Lock the folders of these files, so that two runs do not replace them at the same time."""
+    with ExitStack() as locks:
+        # Every run locks in the same order, so that no two wait for each other.
+        for folder in sorted({os.path.dirname(path) for path in paths}):
+            with suppress(ImportError, OSError):  # Windows and some network drives have no locks.
+                import fcntl
+
+                descriptor = os.open(folder, os.O_RDONLY)
+                locks.callback(os.close, descriptor)
+                for _ in range(500):  # A lock that is held for 5 s belongs to some other program.
+                    with suppress(BlockingIOError):
+                        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                        break
+                    time.sleep(0.01)
+        yield
 
 
 def _temporary_beside(target: str) -> str:

@@ -1,12 +1,14 @@
 """Output files are written whole or not at all, and are the same bytes on every run."""
 
 import errno
+import fcntl
 import os
 import pty
 import resource
 import signal
 import subprocess
 import sys
+import time
 from unittest.mock import DEFAULT, Mock
 
 import psutil
@@ -153,6 +155,27 @@ def test_a_file_that_cannot_be_replaced_leaves_all_as_they_were(rtp, folder, mon
     result = rtp("mfpt --r 2 -o a.csv -o new.csv -o locked.csv")
     assert result.status == 1 and "locked.csv" in result.err and "No file has changed" in result.err
     assert {path.name: path.read_text() for path in folder.iterdir()} == before
+
+
+def test_a_run_waits_while_another_replaces_its_files(rtp, folder, earlier_is_intact, monkeypatch):
+    other_run = os.open(folder, os.O_RDONLY)
+    fcntl.flock(other_run, fcntl.LOCK_EX)
+    replace = os.replace
+    seen = []
+
+    def let_the_other_finish(_):
+        seen.append((folder / "a.csv").read_text())
+        fcntl.flock(other_run, fcntl.LOCK_UN)
+
+    def replace_while_locked(source, target):
+        with pytest.raises(BlockingIOError):
+            fcntl.flock(other_run, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        replace(source, target)
+
+    monkeypatch.setattr(time, "sleep", let_the_other_finish)
+    monkeypatch.setattr(os, "replace", replace_while_locked)
+    assert rtp("mfpt -o a.csv").status == 0 and seen == ["earlier"] and not earlier_is_intact()
+    os.close(other_run)
 
 
 def test_a_file_that_cannot_be_put_back_is_named(rtp, folder, monkeypatch):
