@@ -14,9 +14,18 @@ $(FIGURES): %: $(call outputs,%)
 
 examples: $(foreach name,$(EXAMPLES),$(call outputs,examples/$(name))) ## The gallery, in figures/examples/
 
+# Machines round a few pixels differently, so an earlier PNG stays if no eye could tell it from
+# the new one. That is so if no colour of any pixel differs by more than 4 levels in 255.
+LOOK_ALIKE := import sys, numpy, PIL.Image; \
+  old, new = (numpy.array(PIL.Image.open(path).convert("RGBA"), int) for path in sys.argv[1:]); \
+  sys.exit(old.shape != new.shape or int(abs(old - new).max()) > 4)
+
 # One run of a pattern rule makes all of its targets, so this is safe under -j.
 $(call outputs,%): sweeps/%.yaml $(wildcard sweeps/examples/*.csv) $(CODE) $(VENV)/base.stamp
+	@if [ -f figures/$*.png ]; then cp figures/$*.png $(VENV)/$(notdir $*).png; fi
 	$(BIN)/rtp figures $(notdir $*) -o $(dir figures/$*)
+	@if $(BIN)/python -c '$(LOOK_ALIKE)' $(VENV)/$(notdir $*).png figures/$*.png 2> /dev/null; \
+	  then cp $(VENV)/$(notdir $*).png figures/$*.png; fi
 
 test: $(VENV)/dev.stamp ## Run the tests
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --dist worksteal

@@ -4,7 +4,9 @@ import os
 import subprocess
 import sys
 
+import pytest
 import yaml
+from PIL import Image
 from support import ROOT, RTP
 
 from rtp_cli.version import __version__
@@ -47,6 +49,33 @@ def test_make_refuses_an_old_python_and_recovers_from_what_one_left(folder):
     refused = make("old")
     assert refused.returncode and "needs Python 3.11" in refused.stderr
     assert make("new").returncode == 0 and (folder / ".venv/base.stamp").exists()
+
+
+@pytest.mark.parametrize(
+    ("name", "height", "grey", "kept"),
+    [
+        ("fig4", 9, 102, "old"),
+        ("examples/a", 9, 98, "old"),
+        ("fig4", 9, 130, "new"),
+        ("fig4", 1, 100, "new"),
+    ],
+)
+def test_make_keeps_a_picture_that_looks_the_same(folder, name, height, grey, kept):
+    for path in ".venv/bin", "rtp_cli", "sweeps/examples", "figures/examples":
+        (folder / path).mkdir(parents=True)
+    for path in "pyproject.toml", ".venv/base.stamp", f"sweeps/{name}.yaml":
+        (folder / path).touch()
+    picture = folder / f"figures/{name}.png"
+    for program, text in ("python", f'"{sys.executable}" "$@"'), ("rtp", f'cp new "{picture}"'):
+        (folder / ".venv/bin" / program).write_text(f"#!/bin/sh\n{text}\n")
+        (folder / ".venv/bin" / program).chmod(0o755)
+    Image.new("L", (9, 9), 100).save("old", "png")
+    new = Image.new("L", (9, height), 100)
+    new.putpixel((0, 0), grey)
+    new.save("new", "png")
+    picture.write_bytes((folder / "old").read_bytes())
+    subprocess.run(["make", "-f", ROOT / "Makefile", f"figures/{name}.csv"], check=True)
+    assert picture.read_bytes() == (folder / kept).read_bytes()
 
 
 def test_the_citation_file_is_for_this_version():
