@@ -34,7 +34,9 @@ class ExactTable(Result):
         self._plan = plan
         self._resources = resources
         self._kept_inputs: list[InputChunk] | None = None  # Only a plot needs them all at once.
-        self._row_seconds = max(map(_seconds_per_row, plan.grids))
+        self._row_seconds = max(
+            _seconds_per_row(grid, "far_wall" in plan.inputs) for grid in plan.grids
+        )
         if not plan.search:
             self._row_seconds += search_cost(plan.over)
 
@@ -105,7 +107,9 @@ class ExactTable(Result):
         return grid_scene(self._plan, self.fields, self._kept_inputs, simulated)
 
 
-def _seconds_per_row(grid: Grid) -> float:
+def _seconds_per_row(grid: Grid, has_far_wall: bool) -> float:
     """A rough estimate, in which the quick quantities count as 0."""
     calls = {call for formula in grid.results.values() for call in calls_in(formula.term)}
-    return fsum(QUANTITIES[call.quantity].cost for call in calls)
+    quantities = [QUANTITIES[call.quantity] for call in calls]
+    # The echoes from a far wall make an inversion 10 to 70 times slower. A best rate needs none.
+    return fsum(q.cost * (20 if has_far_wall and not q.searches else 1) for q in quantities)

@@ -62,7 +62,9 @@ class SearchTable(ExactTable):
         self._warn_of(stretch, "holds along a whole stretch, for which no root is given")
 
     def _rows_per_chunk(self) -> int:
-        return max(int(TASK_SECONDS / self._row_seconds), FEWEST_POINTS)
+        # Slow points go in smaller tasks all the same, so that the progress bar moves.
+        fewest = min(FEWEST_POINTS, int(6 * TASK_SECONDS / self._row_seconds))
+        return max(int(TASK_SECONDS / self._row_seconds), fewest, 1)
 
     def _count(self, found: Found, points: InputChunk, no_root: _Tally, stretch: _Tally) -> None:
         search = self._search
