@@ -105,7 +105,8 @@ def rtp() -> None:
 
 def _click_command(command: Command) -> click.Command:
     def run(**given: Any) -> None:
-        with information_as_lines(given["quiet"]):
+        reads_stdin = any(given.get(name) in ("-", "/dev/stdin") for name in ("spec", "points"))
+        with information_as_lines(given["quiet"], awaits_typing=reads_stdin and os.isatty(0)):
             execute(command, given)
 
     notes = [help_page.VALUES_NOTE] if command.work is not Work.PATH else []

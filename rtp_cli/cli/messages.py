@@ -3,22 +3,24 @@
 import sys
 import warnings
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from rtp_cli.errors import RtpWarning, informing
+from rtp_cli.output.progress import line_wiped, showing_work
 
 
 def say(message: str) -> None:
-    # On a terminal, first wipe any progress bar from the line.
-    wipe = "\r\x1b[K" if sys.stderr.isatty() else ""
     line = " ".join(message.splitlines()).encode(errors="backslashreplace").decode()
-    with suppress(OSError):
-        print(f"{wipe}rtp: {line}", file=sys.stderr, flush=True)
+    with line_wiped(), suppress(OSError):
+        print(f"rtp: {line}", file=sys.stderr, flush=True)
 
 
-def information_as_lines(quiet: bool) -> AbstractContextManager[None]:
-    return informing(None if quiet else say)
+@contextmanager
+def information_as_lines(quiet: bool, awaits_typing: bool = False) -> Iterator[None]:
+    """Show remarks and progress. The progress line would overwrite a table as it is typed."""
+    with informing(None if quiet else say), showing_work(quiet or awaits_typing):
+        yield
 
 
 @contextmanager

@@ -12,7 +12,7 @@ import numpy as np
 from rtp_cli.arrays import Array
 from rtp_cli.errors import CannotDrawError, InputError, inform, warn, warn_unused
 from rtp_cli.output.output_files import Files, is_closed_pipe, is_stream, refuse_overlaps
-from rtp_cli.output.progress import progress_bar
+from rtp_cli.output.progress import clear_of_progress, progress_bar
 from rtp_cli.output.run_file import run_files_for
 from rtp_cli.output.tables.dat import VaryingTextError
 from rtp_cli.output.tables.row_text import Writer
@@ -79,7 +79,10 @@ def deliver(result: Result, to: Destination, outputs: Files) -> list[str]:
 
     with suppress(BrokenPipeError), outputs:
         files = {path: outputs.open(path) for path in [*tables, *plots, *samples, *run_files]}
-        writers = [WRITERS[kind](files[path], shape.fields) for path, kind in tables.items()]
+        writers = [
+            WRITERS[kind](clear_of_progress(files[path]), shape.fields)
+            for path, kind in tables.items()
+        ]
         sink = _SampleSink(result, files[to.samples], kind_of(to.samples)) if to.samples else None
         try:
             chunks = _write_rows(result, shape, to, writers, sink, keep_chunks=bool(picture))
@@ -186,7 +189,7 @@ class _SampleSink:
     """Writes a row for each particle. With several parameter points, `row` numbers the point."""
 
     def __init__(self, result: Result, file: BinaryIO, kind: str) -> None:
-        self.file = file
+        self.file = clear_of_progress(file)
         self.kind = kind
         self.has_row_column = result.points > 1
         self.writer: Writer | None = None

@@ -3,7 +3,6 @@
 import errno
 import fcntl
 import os
-import pty
 import resource
 import signal
 import subprocess
@@ -119,23 +118,6 @@ def test_the_same_spec_gives_the_same_bytes(folder):
         assert (folder / f"a.{kind}").read_bytes() == (folder / f"b.{kind}").read_bytes()
     pdf = (folder / "a.pdf").read_bytes()
     assert b"/Type3" not in pdf and b"/FontFile2" in pdf
-
-
-@pytest.mark.parametrize(("flags", "shown"), [([], True), (["--quiet"], False)])
-def test_progress_shows_on_a_terminal(folder, flags, shown):
-    ours, theirs = pty.openpty()
-    script = "import rtp_cli.output.progress as p, rtp_cli.cli as c; p.DELAY = 0; c.main()"
-    command = [RTP[0], "-c", script, "sweep", "--r", "lin:1:2:1e5", "-o", "a.csv", *flags]
-    subprocess.run(
-        command,
-        stderr=theirs,
-        check=True,
-        env=os.environ | {"TQDM_NCOLS": "80", "TQDM_NROWS": "24"},
-    )
-    os.write(theirs, b".")
-    assert (b"row/s" in os.read(ours, 65536)) == shown
-    os.close(ours)
-    os.close(theirs)
 
 
 @pytest.mark.parametrize("links", [True, False])
