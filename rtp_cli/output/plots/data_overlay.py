@@ -1,4 +1,4 @@
-"""The user's own data, drawn as points over the curves.
+"""The user's own data, drawn over curves or over a surface.
 
 Every row of a file is either drawn or named in a warning. A frame is one pair of axes. If a
 file has a column for a setting, such as mu, each row goes with the curve that has its value.
@@ -9,9 +9,11 @@ from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib import rcParams
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.patheffects import withStroke
 from matplotlib.typing import ColorType
 
 from rtp_cli.arrays import Array
@@ -20,6 +22,7 @@ from rtp_cli.model.parameters import DEFAULTS, PARAMETERS, canonical
 from rtp_cli.output.plots import labels, scales, style
 from rtp_cli.output.plots.error_bars import Bars, data_keys, error_bars, warn_of_unused_spreads
 from rtp_cli.output.plots.scales import Trace, TraceKind
+from rtp_cli.planning.chunks import groups
 from rtp_cli.reading.column_names import matching_column, parameter_names
 from rtp_cli.reading.data_table import DataTable, read_data
 from rtp_cli.reading.sections import PlotOptions
@@ -52,6 +55,7 @@ class PointStyle(NamedTuple):
     color: ColorType
     dash: int = 0  # points for curves with other dashes take other markers
     dash_label: str = ""
+    on_surface: bool = False  # whether they must show against both light and dark colours
 
 
 class _Series(NamedTuple):
@@ -63,6 +67,7 @@ class _Series(NamedTuple):
     xs: Array
     ys: Array
     bars: Bars | None
+    is_point: Array  # whether each row has a finite x and y
     matches: Array  # for each curve and each row, whether the row may belong to the curve
 
 
@@ -173,7 +178,8 @@ class _DataFile:
             xs=xs,
             ys=ys,
             bars=bars,
-            matches=matches & is_point,
+            is_point=is_point,
+            matches=matches,
         )
 
     def _rows_matching(self, settings: Cells, axis_columns: Collection[str]) -> Array:
@@ -241,6 +247,7 @@ class FrameOverlay:
         self, axes: Axes, point_styles: Sequence[PointStyle] = ()
     ) -> tuple[list[Artist], list[Trace]]:
         """Draw the points, given a style for each curve. Returns legend entries and traces."""
+        point_styles = point_styles or [PointStyle(style.text_color())]
         in_legend: dict[tuple[int, str], list[tuple[_Series, PointStyle]]] = {}
         traces = []
         for series in self.series:
@@ -249,11 +256,14 @@ class FrameOverlay:
             for group in np.flatnonzero(patterns.any(axis=0))[::-1]:  # in the order of the curves
                 point_style = _common_style(list(compress(point_styles, patterns[:, group])))
                 rows = np.flatnonzero(group_of.ravel() == group)
-                traces += self._draw_rows(axes, series, rows, point_style)
+                if not series.is_point[rows].any():
+                    continue
+                for branch in _branches(series, rows):
+                    traces += self._draw_rows(axes, series, branch, point_style)
                 name = labels.safe_text(series.options.get("label", series.table.title))
                 label = ", ".join(filter(None, [name, point_style.dash_label]))
                 in_legend.setdefault((series.file_number, label), []).append((series, point_style))
-        entries = [_legend_entry(axes, groups, label) for (_, label), groups in in_legend.items()]
+        entries = [_legend_entry(axes, drawn, label) for (_, label), drawn in in_legend.items()]
         return entries, traces
 
     def _draw_rows(
@@ -273,6 +283,8 @@ class FrameOverlay:
         drawn = axes.errorbar(xs, ys, distances, **_look(series, point_style))
         points, _, bar_lines = drawn.lines
         points.set_label(POINTS_LABEL)
+        if rows.size == 1 and series.options.get("line"):  # a line through one point has no length
+            points.set_marker(".")
         if bars:
             self._bars.append((bar_lines[0], xs, low, high))
         return traces
@@ -290,13 +302,31 @@ class FrameOverlay:
         for series in self.series:
             in_x_range = (series.xs >= left) & (series.xs <= right)
             in_y_range = (series.ys >= bottom) & (series.ys <= top)
-            is_drawn = series.matches.any(axis=0)
+            is_drawn = series.is_point & series.matches.any(axis=0)
             if (hidden := np.flatnonzero(is_drawn & ~(in_x_range & in_y_range))).size:
                 warn(
                     f"{series.table.places(hidden)}: some of your data lie outside the plot; "
                     "widen it with --plot xlim=LOW,HIGH or --plot ylim=LOW,HIGH, and use a linear "
                     "scale for values that are not positive"
                 )
+
+
+def _branches(series: _Series, rows: Array) -> list[Array]:
+    """The points among these rows, split into the sets that a line may join.
+
+    A table from `rtp solve` numbers the roots at each point. The n-th roots lie on one branch for
+    as long as the number of roots stays the same.
+    """
+    table = series.table
+    is_point = series.is_point[rows]
+    if not (series.options.get("line") and "root" in table.names and _is_numeric(table, "root")):
+        return [rows[is_point]]
+    roots = np.nan_to_num(table.numbers("root")[rows])
+    point = np.cumsum(roots <= 1)
+    root_counts = np.bincount(point, weights=is_point)[point]
+    stretch = np.cumsum(np.diff(root_counts, prepend=0) != 0)
+    branches = groups([stretch[is_point], roots[is_point].astype(int)], is_point.sum())
+    return [rows[is_point][branch] for branch in branches]
 
 
 def _equal_up_to_rounding(values: Array, setting: float) -> Array:
@@ -327,9 +357,10 @@ def _look(series: _Series, point_style: PointStyle) -> style.Look:
         "capsize": style.marker_size(0.5),
         "zorder": 6,
     }
-    variant = (
-        series.file_number + point_style.dash
-    )  # each file and each dash moves to the next marker
+    if point_style.on_surface:
+        outline = withStroke(linewidth=style.line_width(1.5), foreground=rcParams["axes.facecolor"])
+        look["path_effects"] = [outline]
+    variant = series.file_number + point_style.dash  # each file and each dash has the next marker
     if series.options.get("line"):
         line = {
             "color": point_style.color,
@@ -345,10 +376,10 @@ def _look(series: _Series, point_style: PointStyle) -> style.Look:
     return look | marker | {"ls": "none", "color": style.text_color()}
 
 
-def _legend_entry(axes: Axes, groups: list[tuple[_Series, PointStyle]], label: str) -> Artist:
+def _legend_entry(axes: Axes, drawn: list[tuple[_Series, PointStyle]], label: str) -> Artist:
     """One entry for several groups of points. It has their colour only if they all share it."""
-    series, first_style = groups[0]
-    color = _common_style([point_style for _, point_style in groups]).color
+    series, first_style = drawn[0]
+    color = _common_style([point_style for _, point_style in drawn]).color
     look = _look(series, first_style._replace(color=color))
     entry: Any = axes.errorbar([], [], [] if series.bars else None, **look)
     entry.set_label(label)

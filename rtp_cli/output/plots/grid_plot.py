@@ -8,12 +8,13 @@ from rtp_cli.arrays import Array
 from rtp_cli.errors import warn
 from rtp_cli.output.plots.branches import AllRoots
 from rtp_cli.output.plots.curves import Curves
-from rtp_cli.output.plots.data_overlay import FrameContents, FrameOverlay, read_overlays
+from rtp_cli.output.plots.data_overlay import FrameContents, FrameOverlay, PointStyle, read_overlays
 from rtp_cli.output.plots.frame import Frame
 from rtp_cli.output.plots.labels import Wording, label_axes
 from rtp_cli.output.plots.layout import lay_out
 from rtp_cli.output.plots.plot_keys import warn_of_unused_keys
 from rtp_cli.output.plots.sheet import Canvas, Sheet
+from rtp_cli.output.plots.style import text_color
 from rtp_cli.output.plots.surfaces import DeferredSteps, Surface, is_boundary
 from rtp_cli.planning.chunks import as_numbers
 from rtp_cli.running.fields import Role
@@ -100,7 +101,7 @@ class GridDrawing:
             overlay = self._overlays[number]
             if frame.y:
                 marks = Surface(axes, scene, frame, table, plot_style).draw(deferred)
-                overlay_entries, _ = overlay.draw(axes)
+                overlay_entries, _ = overlay.draw(axes, [PointStyle(text_color(), on_surface=True)])
                 entries.append(marks + overlay_entries)
             else:
                 entries.append(Curves(axes, scene, frame, table, plot_style, roots).draw(overlay))
