@@ -153,6 +153,9 @@ def exact_curve(row: RowSettings, x: str, y: str, xs: Array, ys: Array) -> Exact
     else:
         moving = timeline.moving_point_masses(row.point, y, x, row.arguments(y), until=xs[-1])
         masses = [PointMass(place, weight) for place, weight in moving]
+    if x == "x" and y == "density":  # These particles have no heading, so its parts lack them.
+        for place, state in (0.0, "stuck"), (float(row.point.x0), "resting"):
+            masses.append(PointMass(place, float(row.evaluate(state)), state=state))
     drawn = tuple(
         mass
         for mass in masses

@@ -24,6 +24,7 @@ class PointMass(NamedTuple):
     place: float
     weight: float
     step: tuple[float, float] | None = None  # A probability's values just before it and at it.
+    state: str = ""  # What its particles are doing, if they are not moving.
 
 
 class ExactCurve(NamedTuple):

@@ -62,6 +62,7 @@ class Curves:
         self.is_discrete = bool(self.x_words) or scene.fields[frame.x].whole
         self.has_simulation = "sim_mfpt" in table and "mfpt" in frame.results
         self.point_masses: list[Line2D] = []  # their legend entries
+        self.has_mass_at_end = False  # without a margin, its arrow would lie on the frame's edge
         self.bar_ends: list[Trace] = []  # of the simulated points' error bars
         if not roots:
             self._flatten_constants()
@@ -77,7 +78,7 @@ class Curves:
         traces = [self._draw_curve(curve) for curve in frame.curves]
         entries, points = overlay.draw(axes, [self._point_style(curve) for curve in frame.curves])
         has_markers = bool(entries) or min(trace.ys.size for trace in traces) <= FEW_POINTS
-        self._set_x_range(has_markers)
+        self._set_x_range(has_markers or self.has_mass_at_end)
         bounded = all(self.scene.fields[name].bounded for name in frame.results)
         scales.set_y_axis(axes, [*traces, *points, *self.bar_ends], frame.options, bounded)
         if frame.options.get("mark"):
@@ -134,6 +135,7 @@ class Curves:
             exact = self.scene.annotator.curve(self.table, rows, self.frame.x, curve.result, is_log)
             has_own_markers = rcParams["lines.marker"] not in ("None", "none", "")  # set by `rc`
             shows_points = xs.size <= FEW_POINTS and not (is_simulated or has_own_markers)
+            self.has_mass_at_end |= any(mass.place in xs[[0, -1]] for mass in exact.masses)
             self.point_masses += draw_exact(self.axes, exact, look, marker if shows_points else "")
             trace = Trace(exact.xs, scales.drawable(exact.ys))
         if is_simulated:

@@ -9,6 +9,7 @@ from rtp_cli.output.plots.style import Look
 from rtp_cli.running.scenes import ExactCurve, PointMass
 
 ARROW_TOP = 0.96  # the height of a point mass's arrow, as a fraction of the axes' height
+ARROW_STEP = 0.06  # each further arrow at the same place is this much shorter
 MAX_LISTED_MASSES = 6  # a legend gives the weights of at most this many point masses
 
 
@@ -43,10 +44,14 @@ def _draw_mass(axes: Axes, mass: PointMass, look: Look) -> list[Line2D]:
         axes.plot(mass.place, mass.step[1], marker="o", **dot)
         return []
     head: Look = dot | {"marker": "^", "markersize": style.marker_size(1.4)}
-    axes.plot(mass.place, ARROW_TOP, transform=axes.get_xaxis_transform(), **head)
+    name = f"_arrow at {mass.place:.9g}"
+    earlier = sum(line.get_label() == name for line in axes.lines)
+    top = ARROW_TOP - ARROW_STEP * (earlier % MAX_LISTED_MASSES)
+    axes.plot(mass.place, top, transform=axes.get_xaxis_transform(), label=name, **head)
     axes.set_ymargin(0.15)  # so that the arrow stands clear of the curve
-    axes.axvline(mass.place, ymax=ARROW_TOP, color=look["color"], linewidth=style.line_width(0.45))
-    return [Line2D([], [], label=f"point mass ${labels.math_number(mass.weight, 3)}$", **head)]
+    axes.axvline(mass.place, ymax=top, color=look["color"], linewidth=style.line_width(0.45))
+    label = f"point mass ${labels.math_number(mass.weight, 3)}$"
+    return [Line2D([], [], label=f"{label} ({mass.state})" if mass.state else label, **head)]
 
 
 def mass_entries(entries: list[Line2D]) -> list[Line2D]:
