@@ -78,16 +78,25 @@ class _SectionLayout:
 
         `varying_names` are the settings that vary anywhere in the figure.
         """
-        section_title = self._title(varying_names)
         numbered = []
         for results in self.result_groups:
-            roles, facets = self._roles_and_facets(results, usual)
+            inputs = self._inputs_of(results)
+            section_title = self._title([name for name in varying_names if name in inputs])
+            roles, all_facets = self._roles_and_facets(results, usual)
+            facets = [facet for facet in all_facets if not inputs.isdisjoint(facet.names)]
             roles = self._with_constant_settings(roles, usual)
             levels = {role: self._levels(role, factor, results) for role, factor in roles.items()}
             for facet_number, (rows, labels) in enumerate(self._split_by_facets(facets)):
                 title = ", ".join(filter(None, [section_title, *labels]))
-                numbered.append((facet_number, self._frame(rows, title, results, roles, levels)))
+                place = (len(all_facets) - len(facets), facet_number)
+                numbered.append((place, self._frame(rows, title, results, roles, levels)))
         return [frame for _, frame in sorted(numbered, key=lambda pair: pair[0])]
+
+    def _inputs_of(self, results: list[str]) -> set[str]:
+        """The inputs that may change a frame of these results, whose x may be a result too."""
+        depends_on = self.section.depends_on
+        drawn = [*results, self.arrangement.x]
+        return {name for result in drawn for name in depends_on.get(result, ())}
 
     def _split_by_facets(self, facets: list[Factor]) -> list[tuple[Array, list[str]]]:
         """For each combination of the facets' levels: its rows, and the label of each level."""
@@ -133,9 +142,9 @@ class _SectionLayout:
         if self.section.title is not None:
             return safe_text(self.section.title)
         columns = {name: self.scene.settings[name][self.table_rows] for name in varying_names}
-        relevant = set(varying_names) & set(self.section.settings)
+        relevant = [name for name in varying_names if name in self.section.settings]
         varying_here = {factor.names[0] for factor in varying_factors(columns, relevant)}
-        fixed = self._uniform_factor(tuple(n for n in varying_names if n not in varying_here))
+        fixed = self._uniform_factor(tuple(name for name in relevant if name not in varying_here))
         return self.wording.settings(fixed.level_settings(columns))[0]
 
     def _result_groups(self) -> list[list[str]]:
