@@ -256,16 +256,11 @@ def _draw_estimate(
         np.append(1, np.maximum(heights, NEARLY_ZERO))  # a log scale cannot show 0
         for heights in (curves.low, curves.measured, curves.high)
     )
-    pale = style.tint(color or "0.5", axes)
-    axes.fill_between(steps, low, high, step="post", color=pale, linewidth=0, zorder=1)
-    axes.step(
-        steps,
-        measured,
-        where="post",
-        color=style.text_color(),
-        lw=style.line_width(0.4),
-        zorder=1.5,
-    )
+    # The bands of several sets show through each other. They are pale too, since EPS is opaque.
+    band: style.Look = {"color": style.tint(color or "0.5", axes), "alpha": 0.6 if color else None}
+    axes.fill_between(steps, low, high, step="post", linewidth=0, zorder=1, **band)
+    line: style.Look = {"color": color or style.text_color(), "linewidth": style.line_width(0.4)}
+    axes.step(steps, measured, where="post", zorder=1.5, **line)
 
 
 def _set_profile_axes(axes: Axes, values: Array) -> None:
