@@ -168,7 +168,9 @@ def _set_log_range(axes: Axes, traces: Sequence[Trace], values: Array, bounded: 
         return
     if bounded:
         bottom = _lowest_density_to_show(traces)
-        if bottom > MIN_CUT_BELOW * np.abs(values[values != 0]).min():
+        # The axes know of all that is drawn. The value just after a jump is in no trace.
+        if bottom > MIN_CUT_BELOW * axes.dataLim.minposy:
+            high = max(high, axes.dataLim.ymax)
             margin = (high / bottom) ** 0.05  # 5% of the axis, at each end
             axes.set_ylim(bottom / margin, high * margin)
             return
