@@ -1,5 +1,7 @@
 """Draws one frame of curves."""
 
+from collections.abc import Iterable
+
 import numpy as np
 from matplotlib import rcParams
 from matplotlib.artist import Artist
@@ -19,6 +21,7 @@ from rtp_cli.output.plots.labels import Wording
 from rtp_cli.output.plots.scales import Trace, TraceKind
 from rtp_cli.output.plots.style import Look, Style, minimum_look
 from rtp_cli.planning.chunks import cell_text, distinct
+from rtp_cli.reading.sections import limits
 from rtp_cli.running.fields import Role
 from rtp_cli.running.scenes import GridScene, Table
 
@@ -67,8 +70,8 @@ class Curves:
         if not roots:
             self._flatten_constants()
 
-    def draw(self, overlay: FrameOverlay) -> list[Artist]:
-        """Draw the curves, and the user's data over them. Returns the legend's entries."""
+    def draw(self, overlay: FrameOverlay) -> None:
+        """Draw the curves, and the user's data over them. `finish` then sets the y axis."""
         axes = self.axes
         frame = self.frame
         if not self.x_words:
@@ -79,12 +82,23 @@ class Curves:
         entries, points = overlay.draw(axes, [self._point_style(curve) for curve in frame.curves])
         has_markers = bool(entries) or min(trace.ys.size for trace in traces) <= FEW_POINTS
         self._set_x_range(has_markers or self.has_mass_at_end)
-        bounded = all(self.scene.fields[name].bounded for name in frame.results)
-        scales.set_y_axis(axes, [*traces, *points, *self.bar_ends], frame.options, bounded)
-        if frame.options.get("mark"):
-            entries = [*self._mark_minima(), *entries]
-        self._add_zero_line_or_notice(traces)
-        return [*self._legend(), *mass_entries(self.point_masses), *entries]
+        self.curve_traces = traces
+        self.traces = [*traces, *points, *self.bar_ends]
+        self.data_entries = entries
+
+    def finish(self, all_frames: Iterable["Curves"]) -> list[Artist]:
+        """Set the y axis, like those of other frames of these results. Returns legend entries."""
+        options = self.frame.options
+        peers = [
+            scales.traces_in_view(other.axes, other.traces, other.frame.options)
+            for other in all_frames
+            if other is not self and _y_settings(other.frame) == _y_settings(self.frame)
+        ]
+        bounded = all(self.scene.fields[name].bounded for name in self.frame.results)
+        scales.set_y_axis(self.axes, self.traces, options, bounded, peers)
+        marks = self._mark_minima() if options.get("mark") else []
+        self._add_zero_line_or_notice(self.curve_traces)
+        return [*self._legend(), *mass_entries(self.point_masses), *marks, *self.data_entries]
 
     def _color(self, index: int | None) -> ColorType:
         return style.text_color() if index is None else self.palette[index]
@@ -269,6 +283,11 @@ class Curves:
         if self.is_discrete or (self.has_simulation and explains_dash):
             look |= {"marker": style.MARKERS[dash], "mfc": "none" if self.has_simulation else color}
         return Line2D([], [], color=color, label=label, gid=group, **look)
+
+
+def _y_settings(frame: Frame) -> object:
+    """Frames that agree in this share a kind of y scale."""
+    return set(frame.results), frame.options.get("yscale"), limits(frame.options, "y")
 
 
 def _simulation_entry(has_one_marker: bool) -> Line2D:

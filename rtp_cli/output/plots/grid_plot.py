@@ -96,15 +96,20 @@ class GridDrawing:
         sheet = self.sheet
         entries: list[list[Artist]] = []
         deferred: DeferredSteps = []
+        styles = [self._canvas.style.with_colors_of(frame.options) for frame in frames]
+        curves = {}
         for number, (axes, frame) in enumerate(zip(sheet.axes, frames, strict=True)):
-            plot_style = self._canvas.style.with_colors_of(frame.options)
+            if not frame.y:
+                curves[number] = Curves(axes, scene, frame, table, styles[number], roots)
+                curves[number].draw(self._overlays[number])
+        for number, (axes, frame) in enumerate(zip(sheet.axes, frames, strict=True)):
             overlay = self._overlays[number]
             if frame.y:
-                marks = Surface(axes, scene, frame, table, plot_style).draw(deferred)
+                marks = Surface(axes, scene, frame, table, styles[number], frames).draw(deferred)
                 overlay_entries, _ = overlay.draw(axes, [PointStyle(text_color(), on_surface=True)])
                 entries.append(marks + overlay_entries)
             else:
-                entries.append(Curves(axes, scene, frame, table, plot_style, roots).draw(overlay))
+                entries.append(curves[number].finish(curves.values()))
             # A note's y, and the key `ylabel`, are meant for the section's first result.
             first = next(other for other in frames if other.section == frame.section)
             ys = [frame.y] if frame.y else frame.results

@@ -118,13 +118,28 @@ def set_limits(axes: Axes, key: str, options: PlotOptions) -> None:
     setter(low, high)
 
 
-def set_y_axis(axes: Axes, traces: Sequence[Trace], options: PlotOptions, bounded: bool) -> None:
-    """Set the y scale and range, once everything is drawn and the x range is set."""
+def traces_in_view(axes: Axes, traces: Sequence[Trace], options: PlotOptions) -> list[Trace]:
+    """The parts of the traces that decide the y scale, once the x range is set."""
     if limits(options, "x") != (None, None):
         traces = _restrict_to_x_range(axes, traces)
-    traces = [t for t in traces if t.kind is not TraceKind.BAR_END and np.isfinite(t.ys).any()]
+    return [t for t in traces if t.kind is not TraceKind.BAR_END and np.isfinite(t.ys).any()]
+
+
+def set_y_axis(
+    axes: Axes,
+    traces: Sequence[Trace],
+    options: PlotOptions,
+    bounded: bool,
+    peers: Sequence[Sequence[Trace]] = (),
+) -> None:
+    """Set the y scale and range, once everything is drawn and the x range is set.
+
+    `peers` are the traces in view of each frame that is to have the same kind of scale.
+    """
+    traces = traces_in_view(axes, traces, options)
     values = _finite([trace.ys for trace in traces])
-    scale = _y_scale(values, options, bounded)
+    by_frame = [values, *(_finite([trace.ys for trace in peer]) for peer in peers)]
+    scale = _y_scale(values, options.get("yscale") or _default_y_scale(by_frame, options, bounded))
     set_scale(axes, "y", scale, values)
     if scale == "log":
         _set_log_range(axes, traces, values, bounded)
@@ -133,9 +148,8 @@ def set_y_axis(axes: Axes, traces: Sequence[Trace], options: PlotOptions, bounde
     set_limits(axes, "y", options)
 
 
-def _y_scale(values: Array, options: PlotOptions, bounded: bool) -> str:
-    """The user's y scale if it can show any of the values, and otherwise one that suits them."""
-    scale = options.get("yscale", _default_y_scale(values, options, bounded))
+def _y_scale(values: Array, scale: str) -> str:
+    """This scale if it can show any of the values, and otherwise a linear one."""
     has_positive = values.max() > 0
     if scale == "log" and (values.min() < 0 or not has_positive):
         outcome = "leaves them out" if has_positive else "is not used"
@@ -144,14 +158,16 @@ def _y_scale(values: Array, options: PlotOptions, bounded: bool) -> str:
     return scale
 
 
-def _default_y_scale(values: Array, options: PlotOptions, bounded: bool) -> str:
+def _default_y_scale(by_frame: Sequence[Array], options: PlotOptions, bounded: bool) -> str:
+    """One scale for the values of several frames. It is linear only if that suits them all."""
     bottom, top = limits(options, "y")
     if bounded or top is not None:
         return "linear"
-    sizes = np.abs(values[values != 0])
-    has_spike = sizes.size > 0 and sizes.max() > SPIKE_RATIO * np.median(sizes)
-    is_positive = values.min() > 0 and (bottom is None or bottom > 0)
-    if is_positive and (has_spike or values.max() > WIDE_RATIO * values.min()):
+    all_sizes = [np.abs(values[values != 0]) for values in by_frame if values.any()]
+    has_spike = any(sizes.max() > SPIKE_RATIO * np.median(sizes) for sizes in all_sizes)
+    is_wide = any(sizes.max() > WIDE_RATIO * sizes.min() for sizes in all_sizes)
+    is_positive = min(values.min() for values in by_frame) > 0 and (bottom is None or bottom > 0)
+    if is_positive and (has_spike or is_wide):
         return "log"
     return "symlog" if has_spike else "linear"
 

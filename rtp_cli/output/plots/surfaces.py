@@ -1,6 +1,6 @@
 """Draws one frame of contours, or a heat map."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -41,7 +41,13 @@ class Surface:
     """One result over a grid of two inputs."""
 
     def __init__(
-        self, axes: Axes, scene: GridScene, frame: Frame, table: Table, plot_style: Style
+        self,
+        axes: Axes,
+        scene: GridScene,
+        frame: Frame,
+        table: Table,
+        plot_style: Style,
+        all_frames: Sequence[Frame],
     ) -> None:
         assert frame.mesh is not None and frame.y is not None
         self.axes = axes
@@ -58,7 +64,8 @@ class Surface:
         self.xs = table[frame.x][self.mesh[0]]
         self.ys = table[frame.y][self.mesh[:, 0]]
         self.values = table[self.result][self.mesh]
-        self.finite = self.values[np.isfinite(scales.drawable(self.values))]
+        self.finite = _finite(self.values)
+        self.peers = [other for other in all_frames if other.y and other.results == frame.results]
 
     def draw(self, deferred: DeferredSteps) -> list[Artist]:
         """Draw the surface, and return the legend's entries. Labelling is added to `deferred`."""
@@ -169,6 +176,9 @@ class Surface:
         if has_both_signs:  # put 0 in the middle of the colour map
             high = max(-low, high)
             low = -high
+        # The maps of one result are all logarithmic if any of them needs to be.
+        maps = [_finite(self.table[self.result][peer.mesh]) for peer in self.peers]
+        is_wide = any(spans_magnitudes(values) for values in maps if values.size)
         colormap = self._heat_colormap(has_both_signs)
         values = np.clip(self.values, -scales.LARGEST, scales.LARGEST)
         if bounded:
@@ -181,7 +191,7 @@ class Surface:
             _cell_edges(self.ys, self.axes.get_yscale()),
             values,
             cmap=colormap,
-            norm=_color_scale(finite, low, high),
+            norm=_color_scale(finite, low, high, is_wide),
             rasterized=True,
         )
         bar = self._add_color_bar(cells, extend=_pointed_ends(finite, low, high))
@@ -249,12 +259,16 @@ def is_boundary(options: PlotOptions) -> bool:
     return isinstance(levels, list) and len(levels) == 1 and options.get("kind") != "heatmap"
 
 
-def _color_scale(values: Array, low: float, high: float) -> Normalize:
+def _finite(values: Array) -> Array:
+    return values[np.isfinite(scales.drawable(values))]
+
+
+def _color_scale(values: Array, low: float, high: float, is_wide: bool) -> Normalize:
     """How a heat map turns values into colours: logarithmically if they differ much in size."""
-    if low < 0 < high and spans_magnitudes(values):
+    if low < 0 < high and is_wide:
         linear_up_to = 10 ** np.floor(np.log10(np.median(np.abs(values[values != 0]))))
         return SymLogNorm(linear_up_to, vmin=low, vmax=high)
-    if low > 0 and spans_magnitudes(values):
+    if low > 0 and is_wide:
         return LogNorm(low, high)
     return Normalize(low, high)
 
