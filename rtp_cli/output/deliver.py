@@ -93,7 +93,7 @@ def deliver(result: Result, to: Destination, outputs: Files) -> list[str]:
             plot_files = {files[path]: kind for path, kind in plots.items()}
             picture.save(join_chunks(chunks, result.fields), plot_files)
         for path, text in run_files.items():
-            files[path].write(text.encode(errors="backslashreplace"))
+            files[path].write(text().encode(errors="backslashreplace"))
     for remark in remarks:
         inform(remark)
     return [path for path in [*tables, *plots, *samples] if not is_stream(path)]

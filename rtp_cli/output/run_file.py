@@ -5,7 +5,9 @@ Its first line is a comment with the command that does so. The rest is the run's
 
 import os
 import shlex
+from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from itertools import pairwise
 from typing import Any, ClassVar, NamedTuple
 
@@ -13,7 +15,7 @@ from rtp_cli.output.output_files import same_file
 from rtp_cli.output.tables.writers import TABLE_FORMATS
 from rtp_cli.planning.record import Record
 from rtp_cli.reading.input_files import FilePath
-from rtp_cli.reading.sections import RcSetting
+from rtp_cli.reading.sections import RcSetting, YieldingLimits
 from rtp_cli.reading.yaml_tree import MAX_BYTES
 
 SUFFIX = ".run.yaml"
@@ -22,7 +24,8 @@ _FROM_A_PIPE = "This run cannot be replayed from here: its table came from a pip
 
 
 class RunFiles(NamedTuple):
-    texts: dict[str, str]  # the text to write to each path
+    # What gives the text for each path. Call it after the plot is drawn, which may change a limit.
+    texts: dict[str, Callable[[], str]]
     remarks: list[str]  # messages to show once the files are written
 
 
@@ -34,12 +37,12 @@ def run_files_for(record: Record, tables: dict[str, str]) -> RunFiles:
 
     run_files = RunFiles({}, [])
     for stem, written in by_stem.items():
-        run_files.texts[stem + SUFFIX] = _run_file_text(record, stem + SUFFIX, written)
+        run_files.texts[stem + SUFFIX] = partial(_run_file_text, record, stem + SUFFIX, written)
         for table, flag in written.items():
             # An earlier z.csv may have a z.csv.run.yaml of its own. That must be replaced too,
             # or it would seem to describe the new z.csv.
             if (kept := _StoredRunFile.at(table + SUFFIX)) and table in kept.tables():
-                run_files.texts[kept.path] = _run_file_text(record, kept.path, {table: flag})
+                run_files.texts[kept.path] = partial(_run_file_text, record, kept.path, {table: flag})
         if older := _StoredRunFile.at(stem + SUFFIX):
             _keep_older_records(older, written, run_files)
     return run_files
@@ -57,9 +60,9 @@ def _keep_older_records(
         if not os.path.isfile(table) or any(same_file(table, other) for other in written):
             continue
         path = table + SUFFIX
-        text = older.text_for(table, path)
+        text = partial(older.text_for, table, path)
         existing = _StoredRunFile.at(path)
-        if existing is None or existing.text != text:
+        if existing is None or existing.text != text():
             run_files.texts[path] = text
             run_files.remarks.append(f"the record of {table} is kept as {path}")
 
@@ -127,7 +130,8 @@ def _run_file_text(record: Record, path: str, tables: dict[str, str]) -> str:
     for kind in (int, float):
         Dumper.add_representer(kind, lambda dumper, number: dumper.represent_str(repr(number)))
     Dumper.add_representer(bool, lambda dumper, on: dumper.represent_str(str(on).lower()))
-    Dumper.add_representer(list, flow_if_flat)
+    for sequence in (list, YieldingLimits):
+        Dumper.add_representer(sequence, flow_if_flat)
     Dumper.add_representer(RcSetting, lambda dumper, setting: dumper.represent_data(setting.value))
     Dumper.add_representer(
         FilePath, lambda dumper, to: dumper.represent_str(_relative_path(folder, to))

@@ -10,7 +10,7 @@ from rtp_cli.model.aliases import equivalent_names, overridden_by
 from rtp_cli.model.own_names import is_parameter, refuse_two_meanings
 from rtp_cli.model.parameters import DEFAULTS, PARAMETERS, standard_name
 from rtp_cli.reading.axes import Listed
-from rtp_cli.reading.sections import FIGURE_KEYS, overridden
+from rtp_cli.reading.sections import FIGURE_KEYS, YieldingLimits, overridden
 from rtp_cli.reading.settings import Layer
 from rtp_cli.reading.spec import PanelSpec, Spec
 
@@ -44,6 +44,9 @@ def has_default(name: str) -> bool:
 def with_flags(spec: Spec, flags: Spec) -> Spec:
     """`spec`, changed so that whatever `flags` sets wins in every panel."""
     refuse_two_meanings(name for layer in (*spec.layers(), *flags.layers()) for name in layer)
+    if flags.overrides or flags.points or flags.top.cases or flags.top.quantities:
+        top, *others = map(_with_yielding_limits, (spec.top, *spec.panels))
+        spec = spec._replace(top=top, panels=tuple(others))
     top = spec.top._replace(
         plot=overridden(spec.top.plot, flags.top.plot),
         title=spec.top.title if flags.top.title is None else flags.top.title,
@@ -75,6 +78,11 @@ def with_flags(spec: Spec, flags: Spec) -> Spec:
         simulation=_merged_section(spec.simulation, flags.simulation),
         table=_merged_section(spec.table, flags.table) or {},
     )
+
+
+def _with_yielding_limits(sweep: PanelSpec) -> PanelSpec:
+    limits = {key: YieldingLimits(sweep.plot[key]) for key in ("xlim", "ylim") if key in sweep.plot}
+    return sweep._replace(plot=sweep.plot | limits)
 
 
 def _merged_section(

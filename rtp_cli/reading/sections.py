@@ -94,6 +94,14 @@ def _limits(name: str, node: Node) -> list[float | str]:
     return [*_rising_numbers(name, node, advice, max_count=2)]
 
 
+class YieldingLimits(list[float | str]):
+    """A spec's limits, once flags have changed what they were chosen for.
+
+    If they would hide a whole curve, the plot widens them in place. The run file is written from
+    this same list afterwards, and so records the limits that were used.
+    """
+
+
 def limits(options: PlotOptions, key: str) -> tuple[float | None, float | None]:
     """The ends of the axis "x" or "y"; None for one that is automatic."""
     low, high = (None if end == "auto" else end for end in options.get(f"{key}lim", ["auto"] * 2))

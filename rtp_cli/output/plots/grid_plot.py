@@ -16,6 +16,7 @@ from rtp_cli.output.plots.plot_keys import warn_of_unused_keys
 from rtp_cli.output.plots.sheet import Canvas, Sheet
 from rtp_cli.output.plots.style import text_color
 from rtp_cli.output.plots.surfaces import DeferredSteps, Surface, is_boundary
+from rtp_cli.output.plots.yielding_limits import widen_limits
 from rtp_cli.planning.chunks import as_numbers
 from rtp_cli.running.fields import Role
 from rtp_cli.running.scenes import Cells, GridScene, Table
@@ -93,6 +94,7 @@ class GridDrawing:
         on_axes = {name for frame in frames for name in (frame.x, frame.y) if name}
         numbers = {name: as_numbers(table[name]) for name in on_axes}
         table = {**table, **{name: cells for name, cells in numbers.items() if cells is not None}}
+        widen_limits(frames, table)
         sheet = self.sheet
         entries: list[list[Artist]] = []
         deferred: DeferredSteps = []

@@ -58,6 +58,11 @@ def drawable(values: Array) -> Array:
     return np.where(np.abs(values) < LARGEST, values, np.nan)
 
 
+def finite_part(values: Array) -> Array:
+    """Those of the values that can be drawn."""
+    return values[np.abs(values) < LARGEST]
+
+
 def _finite(arrays: Sequence[Array]) -> Array:
     """All the finite values in the arrays, or a lone 1 if there are none."""
     values = np.concatenate([*arrays, []])

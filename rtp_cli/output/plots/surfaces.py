@@ -64,7 +64,7 @@ class Surface:
         self.xs = table[frame.x][self.mesh[0]]
         self.ys = table[frame.y][self.mesh[:, 0]]
         self.values = table[self.result][self.mesh]
-        self.finite = _finite(self.values)
+        self.finite = scales.finite_part(self.values)
         self.peers = [other for other in all_frames if other.y and other.results == frame.results]
 
     def draw(self, deferred: DeferredSteps) -> list[Artist]:
@@ -177,7 +177,7 @@ class Surface:
             high = max(-low, high)
             low = -high
         # The maps of one result are all logarithmic if any of them needs to be.
-        maps = [_finite(self.table[self.result][peer.mesh]) for peer in self.peers]
+        maps = [scales.finite_part(self.table[self.result][peer.mesh]) for peer in self.peers]
         is_wide = any(spans_magnitudes(values) for values in maps if values.size)
         colormap = self._heat_colormap(has_both_signs)
         values = np.clip(self.values, -scales.LARGEST, scales.LARGEST)
@@ -257,10 +257,6 @@ def is_boundary(options: PlotOptions) -> bool:
     """Whether a surface is drawn as one line, with no colours and no colour bar."""
     levels = options.get("levels")
     return isinstance(levels, list) and len(levels) == 1 and options.get("kind") != "heatmap"
-
-
-def _finite(values: Array) -> Array:
-    return values[np.isfinite(scales.drawable(values))]
 
 
 def _color_scale(values: Array, low: float, high: float, is_wide: bool) -> Normalize:
