@@ -42,7 +42,9 @@ def run_files_for(record: Record, tables: dict[str, str]) -> RunFiles:
             # An earlier z.csv may have a z.csv.run.yaml of its own. That must be replaced too,
             # or it would seem to describe the new z.csv.
             if (kept := _StoredRunFile.at(table + SUFFIX)) and table in kept.tables():
-                run_files.texts[kept.path] = partial(_run_file_text, record, kept.path, {table: flag})
+                run_files.texts[kept.path] = partial(
+                    _run_file_text, record, kept.path, {table: flag}
+                )
         if older := _StoredRunFile.at(stem + SUFFIX):
             _keep_older_records(older, written, run_files)
     return run_files

@@ -120,7 +120,12 @@ def _names_read(formulas: dict[str, Formula], parameters: list[str], name: str) 
     if name not in formulas:
         return []
     term = formulas[name].term
-    by_quantities = [read for call in calls_in(term) for read in QUANTITIES[call.quantity].reads]
+    by_quantities = [
+        read
+        for call in calls_in(term)
+        for read in QUANTITIES[call.quantity].reads
+        if read not in dict(call.changes)  # mfpt(r=2) brings its own r
+    ]
     return names_in(term) + [read for read in by_quantities if read in parameters]
 
 

@@ -79,6 +79,8 @@ def read_overlays(options: PlotOptions, frames: Sequence[FrameContents]) -> list
     for number, file_options in enumerate(options.get("data", ())):
         named = [file_options[key] for key in ("x", "y", "error") if key in file_options]
         table = read_data(file_options["file"], [*named, *every_x, *every_y])
+        for cells in map(table.texts, table.names):  # our own tables have nan where no value exists
+            cells[:] = ["" if cell.strip() == "nan" else cell for cell in cells]
         file = _DataFile(table, file_options, number, every_y)
         for frame, overlay in zip(frames, overlays, strict=True):
             overlay.series += file.series_in(frame)

@@ -3,8 +3,6 @@
 from collections.abc import Iterator, Sequence
 from math import floor, inf, log10
 
-import numpy as np
-
 from rtp_cli.arrays import Array
 from rtp_cli.errors import warn
 from rtp_cli.output.plots import scales
