@@ -62,7 +62,9 @@ class Processes:
 
     def _start(self) -> None:
         # A fork saves importing NumPy again, but copies any lock that another thread holds.
-        can_fork = sys.platform == "linux" and threading.active_count() == 1
+        # Python does not count the threads that Polars starts as it loads.
+        has_threads = threading.active_count() > 1 or "polars" in sys.modules
+        can_fork = sys.platform == "linux" and not has_threads
         for _ in range(self._count):
             try:
                 with _stop_signals_blocked():

@@ -1,10 +1,12 @@
 """The fast code for large tables must always agree with the plain code for small ones."""
 
-import io
 import random
+import subprocess
+import sys
 from functools import partial
 
 import numpy as np
+import polars as pl
 import pytest
 
 from rtp_cli.errors import InputError, collected_warnings
@@ -12,7 +14,9 @@ from rtp_cli.output.tables import large_csv, writers
 from rtp_cli.output.tables.row_text import row_separators, text_rows
 from rtp_cli.planning.chunks import Chunk, Column
 from rtp_cli.reading.points import read_points
-from rtp_cli.reading.tables import quick, sources, table
+from rtp_cli.reading.tables import polars_guard, quick, sources, table
+from rtp_cli.running import processes
+from rtp_cli.running.executor import run_tasks
 
 NUMBERS = ["0", "-0", "1", "+2", ".5", "5.", "1E3", "1e-320", "1.000", "007", "9" * 30, "1e+2"]
 ODD_NUMBERS = [
@@ -109,8 +113,57 @@ def test_both_writers_give_the_same_bytes():
     chunk = Chunk(size, columns)
     encode = partial(writers._delimited, ",")
     for names in [*columns, "absent"], ["gaps"]:
-        file = io.BytesIO()
-        large_csv.write_rows(file, chunk, names, encode, ",")
-        assert file.getvalue() == b"".join(
+        assert large_csv.rows_as_csv(chunk, names, encode, ",") == b"".join(
             text_rows(chunk, names, encode, row_separators(",", names))
         )
+
+
+@pytest.fixture
+def large(folder, monkeypatch):
+    """Writes a table that counts as large, and returns its rates."""
+    monkeypatch.setattr(table, "POLARS_ABOVE_BYTES", 0)
+    monkeypatch.setattr(writers, "ROWS_AT_ONCE", 1)
+    monkeypatch.setattr(polars_guard, "_is_working", None)
+    (folder / "p.csv").write_text("name,r\na,0.5\nb,0\nc,2\n")
+    return [0.5, 0, 2]
+
+
+def test_a_block_that_starts_like_zlib_data_is_text(rtp, folder, large):
+    (folder / "p.csv").write_text("name,r\nx^2,0.5\nx^3,2\n")
+    assert rtp("mfpt --points p.csv").column("name") == ["x^2", "x^3"]
+
+
+@pytest.mark.parametrize(
+    ("owner", "step"),
+    [
+        (pl, "read_csv"),
+        *((pl.Series, step) for step in ("to_list", "cast", "gather", "__getitem__")),
+        (pl.DataFrame, "write_csv"),
+    ],
+)
+def test_a_panic_at_any_step_changes_nothing(rtp, monkeypatch, large, owner, step):
+    def panic(*_, **__):
+        raise pl.exceptions.PanicException("no memory")
+
+    expected = rtp("mfpt --points p.csv")
+    assert expected.numbers("r") == large and polars_guard.polars_is_working()
+    monkeypatch.setattr(owner, step, panic)
+    assert rtp("mfpt --points p.csv") == expected and not polars_guard.polars_is_working()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it uses the shell's ulimit")
+@pytest.mark.parametrize(
+    ("limit", "polars_start"),
+    [("unlimited", "warnings.warn('Missing required CPU features.', RuntimeWarning)"), (10**7, "")],
+)
+def test_polars_is_not_run_where_it_would_crash(folder, limit, polars_start):
+    (folder / "polars.py").write_text(f"import os, warnings\n{polars_start}\nos._exit(4)")
+    (folder / "p.csv").write_text("r,name\n" + f"0.5,{'a' * 200}\n" * 6000)
+    command = f"ulimit -v {limit}; exec {sys.executable} -m rtp_cli mfpt --points p.csv -o a.csv"
+    assert subprocess.run(command, shell=True, capture_output=True).returncode == 0
+    assert (folder / "a.csv").read_text().count("\n") == 6001
+
+
+def test_workers_are_not_forked_once_polars_is_loaded(monkeypatch):
+    monkeypatch.delattr(processes, "_forked_worker")
+    assert list(run_tasks(abs, [-1, -2], workers=2)) == [1, 2]

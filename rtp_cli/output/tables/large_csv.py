@@ -1,7 +1,6 @@
 """Writes many rows of CSV quickly with Polars, giving the same bytes as `text_rows`."""
 
 import io
-from typing import BinaryIO
 
 import numpy as np
 import polars as pl
@@ -10,14 +9,12 @@ from rtp_cli.output.tables.row_text import Encoder, column_cells
 from rtp_cli.planning.chunks import Chunk, Column
 
 
-def write_rows(
-    file: BinaryIO, chunk: Chunk, names: list[str], encode: Encoder, delimiter: str
-) -> None:
+def rows_as_csv(chunk: Chunk, names: list[str], encode: Encoder, delimiter: str) -> memoryview:
     columns = [_series(chunk.column(name), chunk.size, encode) for name in names]
     table = pl.DataFrame({str(number): column for number, column in enumerate(columns)})
     text = io.BytesIO()  # Polars would hide the kind of any error in writing the file itself
     table.write_csv(text, include_header=False, separator=delimiter, quote_style="never")
-    file.write(text.getbuffer())
+    return text.getbuffer()
 
 
 def _series(column: Column, size: int, encode: Encoder) -> pl.Series:

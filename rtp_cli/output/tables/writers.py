@@ -4,7 +4,6 @@ To add a format, subclass `Writer` and add a line to `WRITERS`. Its key there is
 """
 
 import re
-import sys
 from collections.abc import Callable, Iterable
 from functools import partial
 from math import isfinite
@@ -23,6 +22,7 @@ from rtp_cli.output.tables.row_text import (
     text_rows,
 )
 from rtp_cli.planning.chunks import Chunk, Column, cell_text
+from rtp_cli.reading.tables.polars_guard import polars_is_working, surviving_polars
 from rtp_cli.reading.text import escaped_for_spreadsheets
 from rtp_cli.running.fields import Field
 
@@ -60,10 +60,14 @@ class CsvWriter(Writer):
             self.file.write((self.delimiter.join(map(encode, self.names)) + "\n").encode())
             self.started = True
         # Polars is worth its time and memory only if a large points file has loaded it already.
-        if chunk.size > ROWS_AT_ONCE and "polars" in sys.modules:
-            from rtp_cli.output.tables.large_csv import write_rows
+        text = None
+        if chunk.size > ROWS_AT_ONCE and polars_is_working():
+            from rtp_cli.output.tables.large_csv import rows_as_csv
 
-            write_rows(self.file, chunk, self.names, encode, self.delimiter)
+            with surviving_polars():
+                text = rows_as_csv(chunk, self.names, encode, self.delimiter)
+        if text is not None:
+            self.file.write(text)
         else:
             separators = row_separators(self.delimiter, self.names)
             self.file.writelines(text_rows(chunk, self.names, encode, separators))

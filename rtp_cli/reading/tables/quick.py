@@ -5,7 +5,9 @@ such as a comment, a blank line or a quoted delimiter, is left to that slower, t
 """
 
 import codecs
-from collections.abc import Sequence
+import io
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 import polars as pl
@@ -13,45 +15,71 @@ import polars as pl
 from rtp_cli.arrays import Array
 from rtp_cli.reading.tables.cells import Cells
 from rtp_cli.reading.tables.dialects import Delimited, Spaced
-from rtp_cli.reading.tables.rows import Layout
+from rtp_cli.reading.tables.polars_guard import polars_is_working, surviving_polars
+from rtp_cli.reading.tables.rows import Layout, rows
 
 # A first cell that is blank or starts with #, % or `. Python counts \x1c to \x1f as spaces too.
 _MAY_BE_COMMENT = r"^[\s\x1c-\x1f]*([#%`]|$)"
 # A cell with no quotation marks, or with one pair around text that has no escapes.
 _SIMPLY_QUOTED = r'^("[^"\\]*"|[^"]*)$'
+# Polars drops a byte order mark, and takes the other two starts for those of zlib data.
+_MISREAD_STARTS = (codecs.BOM_UTF8, b"x^", b"x\x01")
 
 
 class ParsedCells(Cells):
     """Cells that stay in a Polars column until their text is asked for."""
 
-    def __init__(self, column: pl.Series) -> None:
+    def __init__(self, column: pl.Series, split_plainly: Callable[[], Sequence[str]]) -> None:
         self._column = column
+        self._split_plainly = split_plainly  # gives the same cells, should Polars fail
 
     def __len__(self) -> int:
         return len(self._column)
 
     def texts(self) -> Sequence[str]:
-        return self._column.to_list()
+        with surviving_polars():
+            return self._column.to_list()
+        return self._split_plainly()
 
     def at(self, rows: Array) -> Sequence[str]:
-        return self._column.gather(rows).to_list()
+        with surviving_polars():
+            return self._column.gather(rows).to_list()
+        return Cells(self.texts()).at(rows)
 
     def shared_text(self) -> str | None:
-        first = self._column[0]
-        if first != self._column[-1]:  # this quick test settles most columns
-            return None
-        return first if (self._column == first).all() else None
+        with surviving_polars():
+            first = self._column[0]
+            # Comparing the first cell with the last settles most columns quickly.
+            if first == self._column[-1] and (self._column == first).all():
+                return first
+        return None
 
-    def plain_numbers(self) -> Array:
-        return np.array(self._column.cast(pl.Float64, strict=False).to_numpy())
+    def plain_numbers(self) -> Array | None:
+        with surviving_polars():
+            return np.array(self._column.cast(pl.Float64, strict=False).to_numpy())
+        return None
 
 
 def clean_columns(block: bytes, layout: Layout) -> list[Cells] | None:
-    """Split a block of whole lines into columns; None if the block is not clean."""
+    """Split a block of whole lines into columns; None if it is not clean, or if Polars fails."""
+
+    def split_plainly(index: int) -> list[str]:
+        lines = io.StringIO(block.decode(), newline="")
+        return [cells[index] for _, cells in rows(lines, layout, source="", warnings=[])]
+
+    with surviving_polars():
+        if polars_is_working() and (columns := _split(block, layout)):
+            return [
+                ParsedCells(cells, partial(split_plainly, k)) for k, cells in enumerate(columns)
+            ]
+    return None
+
+
+def _split(block: bytes, layout: Layout) -> list[pl.Series] | None:
     dialect = layout.dialect
     if b"\r" in block:
         block = block.replace(b"\r\n", b"\n")
-    if b"\r" in block or block.startswith(codecs.BOM_UTF8) or layout.may_be_padded:
+    if b"\r" in block or block.startswith(_MISREAD_STARTS) or layout.may_be_padded:
         return None
     if isinstance(dialect, Spaced):
         has_tab_comment_or_quote = any(byte in block for byte in b'\t#%"')
@@ -81,4 +109,4 @@ def clean_columns(block: bytes, layout: Layout) -> list[Cells] | None:
         columns = [column.str.strip_chars('"') for column in columns]
     if columns[0].str.contains(_MAY_BE_COMMENT).any():
         return None
-    return [ParsedCells(column) for column in columns]
+    return columns

@@ -24,6 +24,7 @@ from rtp_cli.reading.tables.header import (
     find_header,
 )
 from rtp_cli.reading.tables.header_rows import is_unit
+from rtp_cli.reading.tables.polars_guard import load_polars
 from rtp_cli.reading.tables.records import json_table, looks_like_json
 from rtp_cli.reading.tables.rows import Layout, Row, is_comment, rows
 from rtp_cli.reading.tables.sources import Source, blocks_of_lines
@@ -174,7 +175,7 @@ def _read_batches(
     The slower, tolerant code of `rows.py` reads the rest.
     """
     line = layout.lines_above_rows
-    if source.size > POLARS_ABOVE_BYTES:
+    if source.size > POLARS_ABOVE_BYTES and load_polars():
         from rtp_cli.reading.tables.quick import clean_columns
 
         with source.open() as file:
