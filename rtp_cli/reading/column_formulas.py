@@ -64,11 +64,8 @@ class ColumnFormula:
     def _is_constant(self, name: str) -> bool:
         return name in CONSTANTS and not matching_column(name, self._table.names)
 
-    def values(self, read: Callable[[str], Array], term: Term | None = None) -> Array:
-        """The formula's value in each row, or that of `term`, which is a part of it.
-
-        `read` gives a column's numbers from its name.
-        """
+    def values(self, read: Callable[[str], Array]) -> Array:
+        """The formula's value in each row. `read` gives a column's numbers from its name."""
 
         def look_up(part: Name | Call) -> Values:
             assert isinstance(part, Name)
@@ -76,7 +73,7 @@ class ColumnFormula:
                 return CONSTANTS[part.name]
             return read(self._table.named(part.name))
 
-        found = evaluate(term or self.term, look_up, OPERATORS | {"Sub": _difference})
+        found = evaluate(self.term, look_up, OPERATORS | {"Sub": _difference})
         return np.broadcast_to(found, len(self._table.lines))
 
 

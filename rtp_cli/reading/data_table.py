@@ -5,14 +5,15 @@ import os
 from collections.abc import Collection, Sequence
 
 from rtp_cli.arrays import Array
-from rtp_cli.errors import unknown
+from rtp_cli.errors import InputError, listed, unknown, warn
 from rtp_cli.model.parameters import Parameter
 from rtp_cli.reading.column_names import matching_column
 from rtp_cli.reading.settings import any_number
 from rtp_cli.reading.tables.cells import CellReader
 from rtp_cli.reading.tables.sources import Source, without_sheet
+from rtp_cli.reading.tables.summary_rows import summary_rows
 from rtp_cli.reading.tables.table import TextTable, open_table
-from rtp_cli.reading.text import located
+from rtp_cli.reading.text import located, rows_place
 
 
 class DataTable:
@@ -27,11 +28,32 @@ class DataTable:
         self.decimal_point = file.body.decimal_point
         self.lines: list[int] = []
         self._cells: list[list[str]] = [[] for _ in self.names]
-        for batch in file.batches():
-            self.lines += batch.lines.tolist()
-            for cells, more in zip(self._cells, batch.columns, strict=True):
-                cells += more.texts()
+        try:
+            for batch in file.batches():
+                self.lines += batch.lines.tolist()
+                for cells, more in zip(self._cells, batch.columns, strict=True):
+                    cells += more.texts()
+        except InputError as refusal:
+            raise file.source.with_warnings(refusal) from None
         file.issue_warnings()
+        self._leave_out_summaries()
+
+    def _leave_out_summaries(self) -> None:
+        # A label that is alone in its row may have its number below it, so it is not passed over.
+        labels = {
+            row: label
+            for row, label in summary_rows(self._cells).items()
+            if sum(bool(cells[row].strip()) for cells in self._cells) > 1
+        }
+        if labels:
+            warn(
+                f"{self.places(list(labels))}: left out as a summary of other rows "
+                f"({listed(dict.fromkeys(labels.values()), 12)}); to keep a row, change its label"
+            )
+        for row in reversed(labels):
+            del self.lines[row]
+            for cells in self._cells:
+                del cells[row]
 
     @property
     def title(self) -> str:
@@ -65,9 +87,7 @@ class DataTable:
         return f"{self.source}, row {self.lines[row]}"
 
     def places(self, rows: Sequence[int] | Array) -> str:
-        """The place of the first of these rows and the number of the others, for a message."""
-        more = f" and {len(rows) - 1:,} more" if len(rows) > 1 else ""
-        return self.place(rows[0]) + more
+        return rows_place(self.source, [self.lines[row] for row in rows])
 
     def texts(self, name: str) -> list[str]:
         return self._cells[self.names.index(name)]

@@ -13,13 +13,10 @@ from rtp_cli.model.parameters import Parameter
 from rtp_cli.reading.column_formulas import ColumnFormula
 from rtp_cli.reading.data_table import DataTable
 from rtp_cli.reading.events import Status
-from rtp_cli.reading.formulas.terms import Operation
-from rtp_cli.reading.points import SUMMARY_LABEL
 from rtp_cli.reading.tables.cells import without_censoring_mark
 from rtp_cli.reading.text import PlacedError
 
 MAX_PARTICLES = 10**15  # in one row; a double holds whole numbers exactly up to about 9e15
-FOOTER_ROWS = 3  # how many of the last rows are checked for a label such as "Total"
 
 
 class ColumnReaders(NamedTuple):
@@ -71,6 +68,11 @@ def read_particles(table: DataTable, readers: ColumnReaders) -> Particles:
     # In a formula such as end - start, only the result must not be negative.
     time_reader = _TimeReader(table, lowest=0 if readers.time.column else -np.inf)
     all_times = readers.time.values(time_reader.read)
+    is_open = np.zeros(all_times.size, bool)  # whether the row's interval has no right end
+    if isinstance(readers.resolution, ColumnFormula):
+        widths, last_seen = _intervals(readers.time, readers.resolution, time_reader)
+        is_open = ~np.isnan(last_seen)
+        all_times = np.where(is_open, last_seen, all_times)
     rows = _rows_with_a_time(table, readers.time, all_times)
     counts = _counts(table, readers.counts, rows)
     rows = rows[counts > 0]
@@ -80,13 +82,14 @@ def read_particles(table: DataTable, readers: ColumnReaders) -> Particles:
     problem = f"the time, {readers.time.text}, is negative; check the row"
     _refuse_rows(table, rows, time < 0, problem)
 
-    absorbed = _absorbed(table, readers.status, rows, is_marked) & (time < np.inf)
+    absorbed = ~is_open[rows]
+    absorbed[absorbed] = _absorbed(table, readers.status, rows[absorbed], is_marked[absorbed])
+    absorbed &= time < np.inf
     if isinstance(readers.resolution, ColumnFormula):
-        resolution = readers.resolution.values(time_reader.read)[rows]
+        resolution = widths[rows]
         is_valid = (resolution >= 0) & (resolution < np.inf)
         problem = f"the resolution, {readers.resolution.text}, is empty, negative or infinite"
         _refuse_rows(table, rows, absorbed & ~is_valid, f"{problem}; use 0 for an exact time")
-        time = _with_open_intervals_censored(time, readers.resolution, time_reader, rows)
     else:
         resolution = np.full(rows.size, readers.resolution)
     return Particles(
@@ -110,15 +113,33 @@ def _absorbed(table: DataTable, status: Status | None, rows: Array, is_marked: A
     return absorbed & ~is_marked
 
 
-def _with_open_intervals_censored(
-    time: Array, resolution: ColumnFormula, time_reader: _TimeReader, rows: Array
-) -> Array:
-    """For a resolution `right - left`, read the interval (left, inf] as last seen at `left`."""
-    term = resolution.term
-    if not isinstance(term, Operation) or term.operator != "Sub" or not np.isinf(time).any():
-        return time
-    right, left = (resolution.values(time_reader.read, part)[rows] for part in term.operands)
-    return np.where(np.isinf(time) & np.isinf(right) & (left >= 0), left, time)
+def _intervals(
+    time: ColumnFormula, resolution: ColumnFormula, reader: _TimeReader
+) -> tuple[Array, Array]:
+    """Each row's resolution, and the left end of each interval that has no right end, or else nan.
+
+    A column holds right ends if it cancels in time − resolution, as it does in
+    right − (right − left). An empty right end is then like inf, and an empty left end is 0.
+    """
+    columns = {name: reader.read(name) for name in (*time.columns, *resolution.columns)}
+
+    def left_ends(right: str, value: float) -> Array:
+        read = (columns | {right: np.full_like(columns[right], value)}).__getitem__
+        with np.errstate(invalid="ignore"):
+            return time.values(read) - resolution.values(read)
+
+    for right in (name for name in resolution.columns if name in time.columns):
+        left = left_ends(right, 0)
+        if np.allclose(left, left_ends(right, 1), rtol=1e-12, equal_nan=True):
+            is_open = np.isinf(columns[right])
+            if len(columns) > 1:
+                is_open |= np.isnan(columns[right])
+            for name in set(resolution.columns) - set(time.columns):
+                columns[name] = np.where(np.isnan(columns[name]), 0, columns[name])
+            last_seen = np.where(is_open & (left >= 0), left, np.nan)
+            return resolution.values(columns.__getitem__), last_seen
+    widths = resolution.values(columns.__getitem__)
+    return widths, np.full(widths.size, np.nan)
 
 
 def _refuse_rows(table: DataTable, rows: Array, where: Array, problem: str) -> None:
@@ -135,9 +156,6 @@ def _rows_with_a_time(table: DataTable, formula: ColumnFormula, time: Array) -> 
     rows = np.flatnonzero(~np.isnan(time))
     if not rows.size:
         raise PlacedError(f"{table.source} has no times under {shown(formula.text)}; add some")
-    for row in rows[-FOOTER_ROWS:]:
-        if any(SUMMARY_LABEL.fullmatch(table.texts(name)[row].strip()) for name in table.names):
-            raise PlacedError(f"{table.place(row)} is a summary, not a particle; delete it")
     columns = [table.texts(name) for name in formula.columns]
     gaps = [
         row

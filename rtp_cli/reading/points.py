@@ -3,7 +3,6 @@
 A column that sets no parameter or variable is "carried": its text is copied into the results.
 """
 
-import re
 from collections.abc import Collection
 from contextlib import suppress
 from typing import NamedTuple
@@ -33,8 +32,9 @@ from rtp_cli.reading.point_table import (
 )
 from rtp_cli.reading.settings import any_number
 from rtp_cli.reading.tables.sources import MAX_BYTES, Source
+from rtp_cli.reading.tables.summary_rows import summary_rows
 from rtp_cli.reading.tables.table import TextTable, open_literally, open_table
-from rtp_cli.reading.text import located
+from rtp_cli.reading.text import located, rows_place
 from rtp_cli.theory.quantities import QUANTITIES
 
 # A column with one of these names asks for that quantity to be computed. Do not add to the list:
@@ -44,8 +44,6 @@ RECOMPUTED_QUANTITIES = frozenset(
     "quantile density density_right density_left occupation local_time_pmf propagator_right "
     "propagator_left".split()
 )
-# The label of a spreadsheet's summary row, such as "Total" or "Mean:".
-SUMMARY_LABEL = re.compile(r"(grand |sub)?totals?:?|sum:?|mean:?|average:?", re.I)
 
 
 def value_rules(name: str) -> Parameter:
@@ -96,7 +94,7 @@ def read_points(
             file = open_table(source, recognize_unset_too)
             if not any(map(recognize, file.names)):
                 return _read_rows(file, skip, variables, later)
-        raise refusal from None
+        raise source.with_warnings(refusal) from None
 
 
 def _read_rows(
@@ -130,7 +128,7 @@ def _read_rows(
     )
     file.issue_warnings()
     _warn_of_encoding(table)
-    _warn_of_footer(table)
+    _warn_of_summaries(table)
     return table
 
 
@@ -227,17 +225,20 @@ def _warn_of_encoding(table: PointTable) -> None:
             warn(guess_warning(table.source, example))
 
 
-def _warn_of_footer(table: PointTable) -> None:
-    """Warn if the last row looks like a spreadsheet's total or a note, and not like a point."""
+def _warn_of_summaries(table: PointTable) -> None:
+    """Warn of rows that look like a spreadsheet's totals, or of a note in the last row."""
     last_row = [column[-1] for column in table.parameters.values()]
-    is_note = bool(last_row) and all(map(_is_empty, last_row))
-    is_total = any(SUMMARY_LABEL.fullmatch(column[-1]) for column in table.carried.values())
-    if is_note or is_total:
-        kind = "total" if is_total else "note"
-        warn(
-            f"{table.source}, row {table.lines[-1]} looks like a {kind}, "
-            "but is computed as a point; delete it if it is not one"
-        )
+    if labels := summary_rows(table.carried.values()):
+        rows = list(labels)
+        kind = f"total or other summary ({listed(dict.fromkeys(labels.values()), 12)})"
+    elif last_row and all(map(_is_empty, last_row)):
+        rows, kind = [-1], "note"
+    else:
+        return
+    warn(
+        f"{rows_place(table.source, table.lines[rows].tolist())} looks like a {kind}, "
+        "but is computed as a point; delete it if it is not one"
+    )
 
 
 def _is_empty(value: object) -> bool:

@@ -45,6 +45,12 @@ def located(place: str) -> Iterator[None]:
         raise PlacedError(f"{place}: {error}") from None
 
 
+def rows_place(source: str, lines: Sequence[int]) -> str:
+    """For a message: the first of some rows of a file, and how many they are."""
+    more = f" and {len(lines) - 1:,} more" if len(lines) > 1 else ""
+    return f"{source}, row {lines[0]}{more}"
+
+
 def escaped_for_spreadsheets(text: str) -> str:
     """Text with a ' in front, if a spreadsheet would run it as a formula."""
     return "'" + text if _SPREADSHEET_FORMULA.match(text) else text

@@ -62,6 +62,10 @@ _ENTRY_WORDS = {
 # Words in the name of a column that holds the start of the interval in which absorption came.
 _LOWER_BOUND_WORDS = {"left", "lower", "l", "lo", "low"}
 _UPPER_BOUND_WORDS = {"right", "upper", "hi", "high"}  # and of one that holds its end
+# The words of a name that says which particle a row belongs to, such as "track id" or "particle".
+_PARTICLE_NAME = re.compile(
+    r"(track|traj(ectory)?|particle)( ?(id|no|number|index))?|((cell|object) ?)?id"
+)
 
 
 def is_id(table: DataTable, name: str) -> bool:
@@ -223,6 +227,33 @@ def warn_of_unused(
             warn(message)
             warned.append(name)
     return warned
+
+
+def warn_of_repeated_particles(
+    table: DataTable, unused: list[str], particles: Particles, condition: Array
+) -> None:
+    """Warn if a particle seems to have several rows, as in a tracker's table of frames.
+
+    An ID may rightly repeat, if it is that of a batch or if it starts afresh in each movie. So it
+    must be a particle's and fill neighbouring rows, or else have evenly spaced times.
+    """
+    for name in unused:
+        names_particles = _PARTICLE_NAME.fullmatch(" ".join(name_words(name)))
+        if not (names_particles or is_named_like_id(name) or name_words(name) == ["cell"]):
+            continue
+        texts = np.array(table.texts(name))[particles.rows]
+        ids = np.unique(texts, return_inverse=True)[1] + condition * texts.size
+        ids, time = ids[texts != ""], particles.time[texts != ""]
+        order = np.lexsort((time, ids))
+        steps = np.diff(time[order])[np.diff(ids[order]) == 0]
+        is_even = steps.size > 3 and np.std(steps) < 0.3 * np.mean(steps)  # a frame may be missed
+        if is_even or (names_particles and (np.diff(ids) == 0).any()):
+            warn(
+                f"{table.source}: {name} repeats, with {ids.size - steps.size:,} values in "
+                f"{ids.size:,} rows, but each row is taken for another particle; a fit needs one "
+                "row for each particle, with the time at which it was absorbed or last seen"
+            )
+            return
 
 
 def _numbers_or_nan(table: DataTable, name: str, rows: Array) -> Array:

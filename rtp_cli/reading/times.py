@@ -38,7 +38,13 @@ from rtp_cli.reading.tables.cells import comparison_key
 from rtp_cli.reading.tables.sources import Source
 from rtp_cli.reading.tables.table import open_table
 from rtp_cli.reading.text import PlacedError, located, number_text
-from rtp_cli.reading.time_columns import advice_on_intervals, is_id, time_column, warn_of_unused
+from rtp_cli.reading.time_columns import (
+    advice_on_intervals,
+    is_id,
+    time_column,
+    warn_of_repeated_particles,
+    warn_of_unused,
+)
 from rtp_cli.theory.quantities import ARGUMENTS
 
 _SIMULATED_COLUMNS = {"time", "collisions", "resets"}  # the columns that rtp simulate always writes
@@ -135,6 +141,8 @@ def read_times(
 
     columns = _Columns(readers.time.column or "", by, parameter_columns, in_formulas, unexplained)
     times = _sorted_by_condition(table, particles, columns, _summary(table, readers, particles))
+    if readers.counts is None:
+        warn_of_repeated_particles(table, unused, particles, times.condition)
     return times._replace(formulas=formulas, t_max=readers.t_max)
 
 

@@ -117,7 +117,6 @@ def test_a_short_column_ends_quietly_and_a_gap_is_mentioned(rtp):
         ("time 1.25123", "--alpha 0", ["row 2", "never turns"]),
         ("time 1.25", "--alpha 0 --sigma0 0 --threshold fixed --mu 3", ["before 2;"]),
         ("time 1.25", "--alpha 0 --r 0 --sigma0 0", ["every absorption is at"]),
-        ("cell,time a,1 b,2 Total,3", "", ["row 4", "summary"]),
         ("#", "", ["empty"]),
         ("time,r 1,1 2,2", "--by r --over r", ["leave r out of --over"]),
         ("t_start,dwell 1,2 3,4", "", ["t_start, dwell"]),

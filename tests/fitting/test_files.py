@@ -72,12 +72,59 @@ def advised_flag(result, flag):
         ("2\t1|5\t\t1|3\t0", "--event column_2", 2, 10),
         ('"life" "ok"|"7" 2 1|"9" 5 1|"12" 3 0', "--event ok", 2, 10),
         ("rownames,life|3,2|8,5", "", 2, 7),
+        ("id,life|1,0 days 00:00:02.500000|2,1 days 00:01:00", "", 2, 86462.5),
+        ('time|"1 day, 0:00:05"|0:00:07', "", 2, 86412),
+        ("time|P1DT0H1M0.5S|PT2M", "", 2, 86580.5),
+        ("time|2|time|5", "", 2, 7),
+        ('time,ok|s,-|2,1|\ufeff"time","ok"|s,-|5,1|3,0', "--event ok", 2, 10),
+        ("id,time|1,2|2,5|id,time|1,3.3|2,9.7", "", 4, 20),
+        ("\ttime\twhy\t\tok|\t2\thit\t\t1|\t5\thit again\t1", "--event ok", 2, 7),
+        ("a,b|2,2|5,5|3,NA", "--time b --resolution b-a", 2, 10),
+        ("a,b,ok|2,2,1|5,5,1|3,,", "--time b*2 --resolution (b-a)*2 --event ok", 2, 20),
+        ("strain,time|SD,2|SD,5|WT,1|SD,2", "", 4, 10),
+        ("strain,time|WT,2|LE,5|SD,3", "", 3, 10),
+        ("pace,time|slow,2|average,5|fast,3", "", 3, 10),
+        ("time,unit|2,min|5,min", "", 2, 7),
+        ("time,note|2,|5,average|3,", "", 3, 10),
+        ("batch_id,time|1,2|1,2.1|1,9|2,1|2,7|2,7.9", "", 6, 29),
     ],
 )
 def test_the_estimate_is_right_and_needs_no_warning(fit, table, flags, events, total):
     result = fit(table, flags)
     assert result.numbers("r") == approx([events / total], rel=1e-5)
     assert result.numbers("events") == [events] and not file_warnings(result)
+
+
+@pytest.mark.parametrize(
+    ("table", "labels"),
+    [
+        ("cell,time|a,2|b,5|Total,7", "Total"),
+        ("cell,time|1,2|2,5|Min,2|Max,5", "Min, Max"),
+        (
+            "cell,time|a,2|b,5|,|n,2|Mean (s):,3.5|Std. Dev.,2.1|from May,",
+            "n, Mean (s):, Std. Dev.",
+        ),
+        ("cell,time|a,2|wt Total,2|b,5|Grand Total,7", "wt Total, Grand Total"),
+        ("cell,time|c1,2|Subtotal,2|c2,5|Sum,7", "Subtotal, Sum"),
+        ("cell,time|1,2|2,5|Mean,3.5|Skewness,0.1", "Mean, Skewness"),
+        ("time,|2,|5,|3.5,mean", "mean"),
+        (",time|1,2|2,5|count,2|min,2|25%,2.75|50%,3.5|max,5", "count, min, 25%, 50%, max"),
+    ],
+)
+def test_summary_rows_are_left_out_and_named(fit, table, labels):
+    result = fit(table, "--quiet")
+    assert result.numbers("r") == approx([2 / 7], rel=1e-5) and f"({labels})" in result.err
+
+
+def test_a_total_is_left_out_of_a_table_of_means(fit):
+    result = fit("x0,mean,sem|0,2,0.1|0,4,0.1|Total,6,0.2", "--means mean --error sem")
+    assert result.numbers("r") == approx([1 / 3], rel=1e-5) and "(Total)" in result.err
+
+
+def test_an_empty_left_end_is_0(fit):
+    # The likelihood is (1 - q)² q, with q = exp(-r), so the best q is 1/3.
+    result = fit("a,b|NA,1|,1|1,NA", "--time b --resolution b-a")
+    assert result.numbers("r") == approx([np.log(3)], rel=2e-3)
 
 
 def test_one_line_says_what_was_read(fit):
@@ -121,6 +168,9 @@ def test_a_column_that_would_change_the_answer_is_named(fit, table, flag, events
         ("id,lasted|1,5 s|2,7 s", "", "'id' is taken for the times"),
         ("time,s|2,a|3,a|7,", "--event s=a", "row 4: s is empty"),
         ("time,s|2,a|3,a|7,b", "--event s=a,c", "never 'c'"),
+        ('time|2|""|""|5|""', "", "row 3 and 2 more: the cell is empty"),
+        ("TRACK_ID,time|7,1|7,2|9,5", "", "TRACK_ID repeats, with 2 values in 3 rows"),
+        ("bug_id,time|a,1|b,1|a,2|b,2|a,3|b,3", "", "one row for each particle"),
     ],
 )
 def test_a_doubtful_file_opens_with_a_warning(fit, table, flags, words):

@@ -80,6 +80,13 @@ def test_a_footer_gets_a_warning(rtp, folder, footer):
     assert "row 4 looks like" in rtp("mfpt --points p.csv").err
 
 
+def test_summary_rows_are_kept_and_named(rtp, folder):
+    (folder / "p.csv").write_text("id,r\na,1\nb,3\nMean,2\nSD,1.4\n")
+    result = rtp("mfpt --points p.csv")
+    assert result.numbers("r") == [1, 3, 2, 1.4]
+    assert "row 4 and 1 more looks like" in result.err and "(Mean, SD)" in result.err
+
+
 @pytest.mark.parametrize("name", ["decay_rate", "cdf", "hazard", "mean_resets", "best_r"])
 def test_copying_an_old_result_gets_a_warning(rtp, name):
     old = rtp(f"sweep -q {name} --t 2 -o - -o old.csv").numbers(name)

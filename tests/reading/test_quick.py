@@ -52,7 +52,9 @@ def random_table(rng):
     lines = [delimiter.join(names)]
     for _ in range(rng.randint(1, 25)):
         is_odd = rng.random() < chance_of_odd
-        lines.append(rng.choice(ODD_LINES) if is_odd else delimiter.join(map(cell, names)))
+        lines.append(
+            rng.choice([*ODD_LINES, lines[0]]) if is_odd else delimiter.join(map(cell, names))
+        )
     ending = rng.choice(["\n", "\r\n"])
     return rng.choice(["", "\ufeff", "# é\n"]) + ending.join(lines) + rng.choice(["", ending])
 

@@ -5,15 +5,18 @@ import hashlib
 import io
 import shutil
 import sys
+import zipfile
 from pathlib import Path
 
 import pytest
 
 from rtp_cli.reading.tables import sources
 
-# openpyxl wrote sheets.xlsx, and LibreOffice converted it to sheets.ods.
+# openpyxl wrote sheets.xlsx and traps.xlsx, and LibreOffice converted them to .ods.
+# XlsxWriter wrote zeros.xlsx, and odfpy wrote formulas.ods.
 WORKBOOKS = Path(__file__).parent / "workbooks"
 FOR_EACH_WORKBOOK = pytest.mark.parametrize("book", ["sheets.xlsx", "sheets.ods"])
+FOR_EACH_TRAP = pytest.mark.parametrize("book", ["traps.xlsx", "traps.ods"])
 
 
 @pytest.fixture(autouse=True)
@@ -32,7 +35,57 @@ def test_a_sheet_is_picked_by_name_and_replays(rtp, book):
 def test_errors_in_a_workbook_name_the_sheet_and_its_row(rtp, book):
     assert rtp("mfpt --quiet --points", book).refused("Notes is empty", ":Day 2")
     assert rtp("mfpt --points", f"{book}:rate").refused("did you mean 'Rates'")
-    assert rtp("mfpt --points", f"{book}:Rates").refused("row 6", "'-2'")
+    assert rtp("mfpt --points", f"{book}:Rates").refused("row 6", "'-2'", "1 cell holds")
+
+
+@FOR_EACH_TRAP
+def test_the_first_visible_worksheet_is_read_and_merged_cells_fill_their_rows(rtp, book):
+    result = rtp("mfpt --quiet --points", book)
+    assert result.numbers("v") == [3, 3, 3, 8, 8] and "reading the sheet Merged" in result.err
+    assert rtp("mfpt --points", f"{book}:Hidden").numbers("v") == [99]
+
+
+@FOR_EACH_TRAP
+def test_errors_in_cells_are_counted(rtp, book):
+    result = rtp("mfpt --quiet --points", f"{book}:Errors")
+    assert "2 cells hold an error" in result.err and "first is in row 3" in result.err
+
+
+@FOR_EACH_TRAP
+def test_a_time_of_over_a_day_is_no_date(rtp, book):
+    result = rtp("mfpt --x0 lasted --v 1e6 --points", f"{book}:Long")
+    assert result.numbers("x0") == [21600, 129600, 172800, 6069600]
+
+
+@FOR_EACH_TRAP
+def test_a_distant_cell_costs_no_memory_and_rows_keep_their_numbers(rtp, book):
+    result = rtp("mfpt --points", f"{book}:Stray")  # its last cell, a space, is AMJ1048576
+    assert result.numbers("r") == [0.5, 1] and "row 900000: r is empty" in result.err
+
+
+@pytest.mark.parametrize("book", ["traps.xlsx:Formulas", "zeros.xlsx", "formulas.ods"])
+def test_formulas_that_were_never_calculated_are_counted(rtp, book):
+    err = rtp("mfpt --quiet --points", book).err
+    assert "2 cells hold a formula" in err and "first is in row 3" in err and "save it" in err
+
+
+def test_calculated_formulas_need_no_warning(rtp):
+    result = rtp("mfpt --points traps.ods:Calculated")  # one formula's result is the empty text
+    assert result.numbers("mu") == [1, 4, 0] and not result.err
+
+
+def test_an_older_digest_of_a_sheet_still_matches(rtp, folder):
+    digest = hashlib.sha256(b"v,alpha\n3,1\n,2\n,3\n8,1\n,2\n").hexdigest()
+    (folder / "s.yaml").write_text(f"points: traps.xlsx:Merged\npoints_sha256: {digest}")
+    assert rtp("mfpt s.yaml").numbers("v") == [3, 3, 3, 8, 8]
+
+
+@pytest.mark.parametrize("part", ["xl/workbook.xml", "xl/worksheets/sheet1.xml"])
+def test_a_workbook_that_lacks_a_part_is_damaged(rtp, part):
+    with zipfile.ZipFile("zeros.xlsx") as whole, zipfile.ZipFile("p.xlsx", "w") as damaged:
+        for name in set(whole.namelist()) - {part}:
+            damaged.writestr(name, whole.read(name))
+    assert rtp("mfpt --points p.xlsx").refused("workbook is damaged")
 
 
 @pytest.mark.parametrize(

@@ -28,7 +28,10 @@ _PLAIN_NUMBERS = re.compile(r"[-+.\deE\n ]*", re.ASCII)
 # For each mark, a line such as 1,000 or 1.000, in which the mark may separate thousands.
 _LIKE_THOUSANDS = {mark: re.compile(rf"^ *[1-9]\d{{0,2}}[{mark}]\d{{3}} *$", re.M) for mark in ",."}
 _DECIMAL_COMMA = re.compile(r"\D?\d*,\d+([eEdD]\D?\d+)?")  # as in -0,5 or 1,5e-3
-CLOCK = re.compile(r"(\d+):([0-5]\d):([0-5]\d(?:[.,]\d+)?)", re.ASCII)  # h:mm:ss
+# h:mm:ss, perhaps after some days, as in pandas's "2 days 03:00:15" or Python's "2 days, 3:00:15".
+CLOCK = re.compile(r"(?:(\d+) days?,? )?(\d+):([0-5]\d):([0-5]\d(?:[.,]\d+)?)", re.ASCII)
+# The same four parts in ISO 8601, such as P2DT3H0M15S, which pandas writes in JSON.
+_ISO_DURATION = re.compile(r"P(?:(\d+)D)?T(?=\d)(?:(\d+)H)?(?:(\d+)M)?(?:(\d+(?:\.\d+)?)S)?")
 SHORT_CLOCK = re.compile(r"\d+:[0-5]\d([.,]\d+)?", re.ASCII)  # either h:mm or m:ss
 _CENSORED = re.compile(r"(?:>=?|≥)\s*(.+)|(.*[\d.])\s*\+")  # >6, >=6, ≥6 or 6+
 _EXPONENT_WITHOUT_E = re.compile(r"([-+]?\d*\.\d+)([-+][1-3]\d\d)")  # Fortran's 0.1-100 is 0.1e-100
@@ -65,10 +68,14 @@ def without_censoring_mark(cell: str) -> str:
     return cell
 
 
+def _duration(text: str) -> re.Match[str] | None:
+    return CLOCK.fullmatch(text) or _ISO_DURATION.fullmatch(text)
+
+
 def is_time(cell: str) -> bool:
     """Whether a cell is a number or a clock time, with or without a mark of censoring."""
     text = value_text(without_censoring_mark(cell))
-    return is_number(text) or bool(CLOCK.fullmatch(text) or SHORT_CLOCK.fullmatch(text))
+    return is_number(text) or bool(_duration(text) or SHORT_CLOCK.fullmatch(text))
 
 
 def holds_for_most(holds: Callable[[str], object], column: Sequence[str] | Array) -> bool:
@@ -231,9 +238,9 @@ def _parse_in_bulk(joined: str) -> Array | None:
 
 def _parse_number(parameter: Parameter, text: str) -> float:
     """One cell as a number. A clock time is read as seconds, where the column may hold times."""
-    if ":" in text and (parameter.meaning == "time" or parameter.name not in RESERVED_PARAMETERS):
-        if clock := CLOCK.fullmatch(text):
-            return _clock_seconds(*clock.groups())
+    if parameter.meaning == "time" or parameter.name not in RESERVED_PARAMETERS:
+        if clock := _duration(text):
+            return _clock_seconds(*clock.groups("0"))
         if SHORT_CLOCK.fullmatch(text):
             raise InputError(
                 f"{shown(text)} has two readings, minutes:seconds and hours:minutes; "
@@ -247,10 +254,10 @@ def _parse_number(parameter: Parameter, text: str) -> float:
     return parameter_number(parameter, _as_decimal(text))
 
 
-def _clock_seconds(hours: str, minutes: str, seconds: str) -> float:
+def _clock_seconds(days: str, hours: str, minutes: str, seconds: str) -> float:
     """A clock time in seconds. The decimals are joined on as text, to be rounded only once."""
     whole_seconds, _, decimals = seconds.replace(",", ".").partition(".")
-    total = 3600 * float(hours) + 60 * int(minutes) + int(whole_seconds)
+    total = 3600 * (24 * float(days) + float(hours)) + 60 * float(minutes) + float(whole_seconds)
     return float(f"{total:.0f}.{decimals}")
 
 

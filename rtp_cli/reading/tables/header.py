@@ -239,8 +239,9 @@ def _names_without_comments(names: list[str], recognize: Recognizer, widest_row:
 
 def _tabs_are_padding(layout: Layout, sample: list[SampleRow]) -> bool:
     """Whether repeated tabs only line the columns up, and do not stand for empty cells."""
-    named = {k for k, name in enumerate(layout.names) if name or k == 0}
     filled_by_row = [{k for k, cell in enumerate(row.cells) if cell.strip()} for row in sample]
+    has_row_names = any(0 in filled for filled in filled_by_row)  # or else the table is indented
+    named = {k for k, name in enumerate(layout.names) if name or (k == 0 and has_row_names)}
 
     def has_one_extra_cell(filled: set[int]) -> bool:
         return len(filled) == len(named) + 1 and max(filled) > len(layout.names)

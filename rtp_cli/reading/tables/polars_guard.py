@@ -38,6 +38,11 @@ def _is_memory_limited() -> bool:
     return any(resource.getrlimit(limit)[0] != resource.RLIM_INFINITY for limit in limits)
 
 
+def is_panic(error: BaseException) -> bool:
+    """A panic in Rust is no Exception, and each library has a class of its own for it."""
+    return type(error).__name__ == "PanicException"
+
+
 @contextmanager
 def surviving_polars() -> Iterator[None]:
     """If Polars fails in this block, give it up and carry on after the block."""
@@ -45,7 +50,6 @@ def surviving_polars() -> Iterator[None]:
     try:
         yield
     except BaseException as error:
-        # A panic in Rust is no Exception, and its class cannot be imported if Polars cannot.
-        if not isinstance(error, Exception) and type(error).__name__ != "PanicException":
+        if not isinstance(error, Exception) and not is_panic(error):
             raise
         _is_working = False

@@ -81,6 +81,8 @@ def _split(block: bytes, layout: Layout) -> list[pl.Series] | None:
         block = block.replace(b"\r\n", b"\n")
     if b"\r" in block or block.startswith(_MISREAD_STARTS) or layout.may_be_padded:
         return None
+    if layout.header_text and all(name.encode() in block for name in layout.names):
+        return None  # the header may be repeated here
     if isinstance(dialect, Spaced):
         has_tab_comment_or_quote = any(byte in block for byte in b'\t#%"')
         if dialect.aligned or has_tab_comment_or_quote:

@@ -9,13 +9,14 @@ from rtp_cli.errors import InputError, shown
 from rtp_cli.model.parameters import Parameter
 from rtp_cli.reading.tables.cells import COMMENT_IN_CELL, is_value, value_text
 from rtp_cli.reading.tables.dialects import Delimited, Dialect, Spaced
-from rtp_cli.reading.text import PlacedError
+from rtp_cli.reading.text import PlacedError, rows_place
 
 COMMENT_MARKERS = ("#", "%")
 # A line that starts with #, % or Markdown's ```, but not with an Excel error such as #DIV/0!.
 _STARTS_COMMENT = re.compile(r"\s*(?!#N/A|#[A-Z/0]+[!?])[#%]|```")
 _NOT_A_LABEL = re.compile(r"\s*[#%]+\s|```")  # "# note" is a comment, but "#b" may be a label
 _LONE_MARKER = re.compile(r"\s[#%]\s")  # the start of the comment in "slow # really"
+_PADDING = re.compile(r'[\s"\ufeff]+')
 
 Row = tuple[int, list[str]]  # the line's number, from 1, and its cells
 
@@ -32,6 +33,7 @@ class Layout(NamedTuple):
     is_last_resort: bool = False  # whether to use it only if no other line works as the header
     may_be_padded: bool = False  # whether the header has extra tabs, with no cells below them
     extra_header_rows: range = range(0)  # the line numbers of any rows of units or long names
+    header_text: tuple[str, ...] = ()  # the lines of the header, those rows included
 
 
 def is_comment(line: str) -> bool:
@@ -49,7 +51,16 @@ def rows(lines: Iterable[str], layout: Layout, source: str, warnings: list[str])
     split = _split_delimited if isinstance(layout.dialect, Delimited) else _split_spaced
     is_tab_separated = layout.dialect == Delimited("\t")
     has_warned_of_label = False
+    lone_empty_cells = []  # pandas writes "" for a missing value in a table of one column
+    # Files that were joined end to end repeat their header, perhaps with other quotes or padding.
+    header = {_PADDING.sub("", line) for line in layout.header_text}
+    longest_name = max(layout.names, key=len)
+    is_in_header = False
     for number, line in numbered:
+        if header and (is_in_header or longest_name in line):
+            is_in_header = _PADDING.sub("", line) in header
+            if is_in_header:
+                continue
         # A leading tab there is an empty first cell, so a # after it starts no comment line.
         if is_comment(line) and not (is_tab_separated and line[0] == "\t"):
             cells = _labelled_row(line, layout)
@@ -67,6 +78,12 @@ def rows(lines: Iterable[str], layout: Layout, source: str, warnings: list[str])
                 raise PlacedError(f"{source}, row {number}, {error}") from None
         if cells:
             yield number, cells
+        elif len(layout.names) == 1 and line.strip() == '""':
+            lone_empty_cells.append(number)
+    if lone_empty_cells:
+        warnings.append(
+            f"{rows_place(source, lone_empty_cells)}: the cell is empty, so the row is left out"
+        )
 
 
 def _labelled_row(line: str, layout: Layout) -> list[str]:
@@ -121,7 +138,12 @@ def _split_delimited(line: str, following: Iterable[str], layout: Layout) -> lis
 def _without_padding(cells: list[str], layout: Layout) -> list[str]:
     """Put a row's cells under the names, if it has one for each and only its tabs are uneven."""
     has_no_header = not any(layout.names)
-    named = [k for k, name in enumerate(layout.names) if name or k == 0 or has_no_header]
+    has_row_name = bool(cells[0].strip())
+    named = [
+        k
+        for k, name in enumerate(layout.names)
+        if name or has_no_header or (k == 0 and has_row_name)
+    ]
     filled = [cell for cell in cells if cell.strip()]
     if len(filled) != len(named):
         return cells

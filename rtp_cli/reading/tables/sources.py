@@ -16,7 +16,7 @@ from rtp_cli.reading.input_files import (
     read_bytes,
     source_name,
 )
-from rtp_cli.reading.text import located
+from rtp_cli.reading.text import PlacedError, located
 
 MAX_BYTES = 10**9
 BLOCK_BYTES = 2**20  # how much is read at once, so that a large file need not fit in memory
@@ -34,19 +34,43 @@ class Source:
 
     def __init__(self, path: str, max_bytes: int = MAX_BYTES) -> None:
         self.name = source_name(path)
-        self._path, sheet = without_sheet(path)
+        self._path, self._sheet = without_sheet(path)
         self.replayable = _can_be_reread(self._path)  # whether a later run can read it again
         # The characters that are right only if the guess of Windows-1252 was right.
         self.guessed_characters = frozenset[str]()
         # The text in its own encoding, and in UTF-8. Both are None if it stays on the disk.
         self._stored: bytes | None = None
         self._utf8: bytes | None = None
-        stays_on_disk = not sheet and self.replayable and _is_large_utf8(self._path, max_bytes)
-        if not stays_on_disk:
+        self._workbook: bytes | None = None
+        self.warnings: list[str] = []  # of values that a workbook has lost
+        if self._sheet or not self.replayable or not _is_large_utf8(self._path, max_bytes):
             with located(self.name):
-                self._stored = _unpacked(self._path, sheet, max_bytes)
+                self._stored = self._unpacked(max_bytes)
                 text, self.guessed_characters = decode(self._stored)
             self._utf8 = text.encode()
+
+    def _unpacked(self, max_bytes: int) -> bytes:
+        """The bytes of the table's text, unzipped or taken out of a workbook if need be."""
+        too_large = (
+            f"a table may have {max_bytes / 10**9:g} GB; split it, "
+            "or for a points file raise --max-points, which allows 10 bytes for each point"
+        )
+        data = read_bytes(self._path, max_bytes, too_large)
+        if data.startswith(GZIP_SIGNATURE):
+            data = _gunzipped(data, max_bytes, too_large)
+        if data.startswith(WORKBOOK_SIGNATURES):
+            from rtp_cli.reading.tables.workbooks import sheet_as_csv
+
+            self._workbook = data
+            text, self.warnings = sheet_as_csv(data, self.name, self._sheet, max_bytes, too_large)
+            return text
+        if self._sheet:
+            raise InputError(f"this is text, and has no sheets; leave out :{self._sheet}")
+        return data
+
+    def with_warnings(self, error: InputError) -> InputError:
+        """An error in reading the table, with any warnings that may explain it."""
+        return PlacedError(". ".join([str(error), *self.warnings])) if self.warnings else error
 
     @property
     def size(self) -> int:
@@ -81,7 +105,13 @@ class Source:
         Older run files hold the digest of the file as it was, with whichever endings it had.
         """
         versions = [*map(self._with_endings, ("\n", "\r\n", "\r")), self._stored_blocks()]
-        return any(_digest(blocks) == recorded for blocks in versions)
+        if any(_digest(blocks) == recorded for blocks in versions):
+            return True
+        if self._workbook is None:
+            return False
+        from rtp_cli.reading.tables.workbooks import raw_sheet_as_csv
+
+        return _digest([raw_sheet_as_csv(self._workbook, self._sheet)]) == recorded
 
     def _stored_blocks(self) -> Iterator[bytes]:
         if self._stored is not None:
@@ -144,24 +174,6 @@ def _is_large_utf8(path: str, max_bytes: int) -> bool:
     except (OSError, UnicodeDecodeError):
         return False
     return True
-
-
-def _unpacked(path: str, sheet: str | None, max_bytes: int) -> bytes:
-    """The bytes of a table's text, unzipped or taken out of a workbook if need be."""
-    too_large = (
-        f"a table may have {max_bytes / 10**9:g} GB; split it, "
-        "or for a points file raise --max-points, which allows 10 bytes for each point"
-    )
-    data = read_bytes(path, max_bytes, too_large)
-    if data.startswith(GZIP_SIGNATURE):
-        data = _gunzipped(data, max_bytes, too_large)
-    if data.startswith(WORKBOOK_SIGNATURES):
-        from rtp_cli.reading.tables.workbooks import sheet_as_csv
-
-        return sheet_as_csv(data, sheet, max_bytes, too_large)
-    if sheet:
-        raise InputError(f"this is text, and has no sheets; leave out :{sheet}")
-    return data
 
 
 def _gunzipped(data: bytes, max_bytes: int, too_large: str) -> bytes:

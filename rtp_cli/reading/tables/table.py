@@ -86,7 +86,7 @@ class TextTable(NamedTuple):
         return texts
 
     def issue_warnings(self) -> None:
-        for warning in self.warnings:
+        for warning in (*self.source.warnings, *self.warnings):
             warn(warning)
         if extra := self.body.extra_header_rows:
             which = (
@@ -152,6 +152,8 @@ def _body_under_header(
     source: Source, head: list[str], recognize: Recognizer, warnings: list[str]
 ) -> Body:
     layout = find_header(head, recognize)
+    header_text = head[layout.header_line - 1 : layout.lines_above_rows]
+    layout = layout._replace(header_text=tuple(header_text))
     if layout.warning:
         warnings.append(f"{source.name}, row {layout.header_line}: {layout.warning}")
     bytes_above_rows = len("".join(head[: layout.lines_above_rows]).encode())
