@@ -54,14 +54,14 @@ def plot(
     `trust_spec` lets a spec or a style file turn on LaTeX.
     """
     from rtp_cli.output.plots.picture import Picture
-    from rtp_cli.planning.chunks import join_chunks
+    from rtp_cli.running.quality import plotted_table
 
     result = _result(spec, overrides, "plot")
     try:
         picture = Picture(result, trust_spec, axes=ax)
     except CannotDrawError as error:
         raise InputError(f"cannot draw this: {error}") from None
-    return picture.figure(join_chunks(result.chunks(), result.fields))
+    return picture.figure(plotted_table(result.chunks(), result.fields))
 
 
 def _result(spec: SpecSource, overrides: dict[str, Any], caller: str) -> "Result":

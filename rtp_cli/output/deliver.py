@@ -18,8 +18,9 @@ from rtp_cli.output.tables.dat import VaryingTextError
 from rtp_cli.output.tables.row_text import Writer
 from rtp_cli.output.tables.shapes import Shape
 from rtp_cli.output.tables.writers import TABLE_FORMATS, WRITERS
-from rtp_cli.planning.chunks import Chunk, Column, join_chunks
+from rtp_cli.planning.chunks import Chunk, Column
 from rtp_cli.running.fields import plain_fields
+from rtp_cli.running.quality import plotted_table
 from rtp_cli.running.result import Result
 
 if TYPE_CHECKING:
@@ -91,7 +92,7 @@ def deliver(result: Result, to: Destination, outputs: Files) -> list[str]:
             raise InputError(f"{error}; {', or '.join(ways)}") from None
         if picture:
             plot_files = {files[path]: kind for path, kind in plots.items()}
-            picture.save(join_chunks(chunks, result.fields), plot_files)
+            picture.save(plotted_table(chunks, result.fields), plot_files)
         for path, text in run_files.items():
             files[path].write(text().encode(errors="backslashreplace"))
     for remark in remarks:

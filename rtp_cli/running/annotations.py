@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -25,10 +24,6 @@ SMOOTH_CURVE_POINTS = 300  # A curve through this many points shows no corners.
 # Each round narrows the range of a minimum twentyfold, so four make it far less than a pixel.
 ZOOM_ROUNDS = 4
 ZOOM_POINTS = 41
-CONSTANT_DIGITS = 8  # Even a result that was found numerically has about this many.
-
-# It estimates a result's round-off from its name, a few of its rows, and its largest magnitude.
-RoundOff = Callable[[str, Array, float], float]
 
 
 class RowSettings(NamedTuple):
@@ -78,7 +73,6 @@ class TheoryAnnotator(NamedTuple):
 
     quantities: set[str]  # The columns that are plain quantities, and not formulas or optima.
     fills_in: bool  # Whether a curve is also computed between the table's points.
-    round_off: RoundOff
 
     def curve(self, table: Table, rows: Array, x: str, y: str, log: bool) -> ExactCurve:
         xs = table[x][rows]
@@ -122,18 +116,6 @@ class TheoryAnnotator(NamedTuple):
                 high = xs[min(lowest + 1, xs.size - 1)]
             return float(xs[lowest]), float(ys[lowest])
         return None
-
-    def constant(self, table: Table, rows: Array, result: str) -> float | None:
-        rows = rows[np.isfinite(table[result][rows])]
-        if not rows.size:
-            return None
-        values = table[result][rows]
-        first_middle_last = rows[[0, rows.size // 2, -1]]
-        error = self.round_off(result, first_middle_last, float(np.abs(values).max()))
-        if np.ptp(values) > 2 * error:  # Two values may be off in opposite directions.
-            return None
-        median = float(np.median(values))
-        return 0.0 if abs(median) <= error else float(f"{median:.{CONSTANT_DIGITS}g}")
 
     def _can_compute(self, row: RowSettings, table: Table, rows: Array, x: str, y: str) -> bool:
         """Whether these rows are one quantity y against one parameter x, with all else fixed."""

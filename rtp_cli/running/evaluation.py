@@ -1,36 +1,36 @@
 """Computes the exact results for one chunk of rows. This is the task that a worker gets."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from rtp_cli.arrays import Array, Values
+from rtp_cli.arrays import Array
+from rtp_cli.computed import LARGEST, Computed, carried_through
 from rtp_cli.errors import collected_warnings, unwarned, warn
 from rtp_cli.model.own_names import is_parameter
 from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.planning.chunks import Column
 from rtp_cli.planning.derivation import reachable
 from rtp_cli.planning.grid import Grid
-from rtp_cli.planning.inputs import Inputs
+from rtp_cli.planning.inputs import Inputs, ModelRows
 from rtp_cli.reading.formulas.terms import (
     FUNCTIONS,
+    MAY_UNDERFLOW,
     OPERATORS,
     Call,
+    Constant,
     Formula,
     Name,
     Operation,
     Term,
     calls_in,
-    evaluate,
     names_in,
+    parts,
 )
+from rtp_cli.running.quality import quality_columns
 from rtp_cli.theory.optimum import optimize
 from rtp_cli.theory.quantities import QUANTITIES
-
-# One arithmetic operation or function is taken to be off by a few units in the last place.
-OPERATION_ERROR = 4 * np.finfo(float).eps
-NEAR_OVERFLOW = 1e300
 
 
 class InputChunk(NamedTuple):
@@ -45,6 +45,7 @@ class Task(NamedTuple):
     inputs: Inputs
     results: Mapping[str, Formula]
     over: tuple[str, ...] = ()  # The rates to optimize first, if any.
+    is_plotted: bool = False
 
 
 class Answer(NamedTuple):
@@ -60,8 +61,14 @@ def answer(task: Task) -> Answer:
 def result_columns(task: Task) -> dict[str, Column]:
     if task.over:
         return _columns_at_optimum(task)
-    results = Evaluator(task.inputs).compute(task.results)
-    return {name: Column(values) for name, values in results.items()}
+    evaluator = Evaluator(task.inputs)
+    columns = {}
+    for name, found in evaluator.compute(task.results).items():
+        columns[name] = Column(found.value)
+        if task.is_plotted:
+            divisions = evaluator.divisions(with_results_used([name], task.results))
+            columns |= quality_columns(name, found.error, divisions)
+    return columns
 
 
 def with_results_used(names: Iterable[str], results: Mapping[str, Formula]) -> dict[str, Formula]:
@@ -74,12 +81,6 @@ def with_results_used(names: Iterable[str], results: Mapping[str, Formula]) -> d
     return {name: formula for name, formula in results.items() if name in needed}
 
 
-def round_off(inputs: Inputs, results: Mapping[str, Formula]) -> dict[str, Array]:
-    """About how far each result may be off. It can be far if a formula's terms nearly cancel."""
-    with unwarned():
-        return Evaluator(inputs).compute_with_errors(results)[1]
-
-
 class Evaluator:
     """Works out formulas for a chunk. A quantity that several of them use is computed once.
 
@@ -90,90 +91,103 @@ class Evaluator:
     def __init__(self, inputs: Inputs, skips_invalid: bool = False) -> None:
         self._inputs = inputs
         self._skips_invalid = skips_invalid
-        self._results: dict[str, Array] = {}
-        self._calls: dict[Call, Array] = {}
+        self._results: dict[str, Computed] = {}
+        self._calls: dict[Call, Computed] = {}
 
-    def compute(self, results: Mapping[str, Formula]) -> dict[str, Array]:
+    def compute(self, results: Mapping[str, Formula]) -> dict[str, Computed]:
         """Compute these results in order, and return all that have been computed so far."""
         for name, formula in results.items():
-            values = self._values(formula.term, formula)
-            self._results[name] = values
-            is_plain_quantity = formula.term == Call(name)  # Those give their own warnings.
-            if not is_plain_quantity and not np.isfinite(values).all():
-                kind = "nan" if np.isnan(values).any() else "infinite"
-                warn(f"{name} is {kind} in some rows, where {formula.text} has no finite value")
+            found = self._computed(formula.term, formula)
+            found = Computed(*(np.broadcast_to(part, self._inputs.size) for part in found))
+            self._results[name] = found
+            if formula.term != Call(name):  # A plain quantity gives its own warnings.
+                _warn_of_faults(name, formula, found)
         return self._results
-
-    def compute_with_errors(
-        self, results: Mapping[str, Formula]
-    ) -> tuple[dict[str, Array], dict[str, Array]]:
-        """The results, and about how far each may be off."""
-        errors: dict[str, Array] = {}
-        with np.errstate(all="ignore"):
-            for name, formula in results.items():
-                errors[name] = self._error(formula.term, formula, errors)
-                self.compute({name: formula})  # A later formula may use this result.
-        return self._results, errors
 
     def has_infinite_quantity(self) -> Array:
         """The rows in which any quantity that has been computed is infinite, or near overflow."""
-        is_huge = [np.abs(values) > NEAR_OVERFLOW for values in self._calls.values()]
-        return np.logical_or.reduce([np.zeros(self._inputs.size, bool), *is_huge])
+        is_infinite = [np.abs(found.value) > LARGEST / 2 for found in self._calls.values()]
+        return np.logical_or.reduce([np.zeros(self._inputs.size, bool), *is_infinite])
 
-    def _error(self, term: Term, formula: Formula, result_errors: Mapping[str, Array]) -> Array:
-        """Estimate the absolute error of a term, given the errors of the earlier results."""
-        value = self._values(term, formula)
+    def divisions(self, results: Mapping[str, Formula]) -> list[tuple[Array, Array]]:
+        """The numerator and the divisor of each division in these results, once they are known."""
+        found = []
+        for formula in results.values():
+            for term in parts(formula.term):
+                if isinstance(term, Operation) and term.operator in ("Div", "Pow"):
+                    left, right = (self._computed(part, formula).value for part in term.operands)
+                    if term.operator == "Pow":  # Only a negative power divides by its base.
+                        left, right = 1.0, np.where(right < 0, left, 1.0)
+                    found.append((left, right))
+        return found
+
+    def models_of_calls(self, results: Mapping[str, Formula]) -> Iterator[tuple[Call, ModelRows]]:
+        """The models that the calls in these results would be given, with no quantity computed.
+
+        A call is left out if one of its settings comes from a result.
+        """
+        calls = {call: formula for formula in results.values() for call in calls_in(formula.term)}
+        for call, formula in calls.items():
+            if not any(_uses_result(term, results) for _, term in call.changes):
+                changes = self._changes(call, formula)
+                yield from ((call, part) for part in self._models(call, formula, changes))
+
+    def _computed(self, term: Term, formula: Formula) -> Computed:
+        if isinstance(term, Constant):
+            return Computed(term.value)
+        if isinstance(term, Name):
+            return self._results.get(term.name) or Computed(self._inputs.numbers(term.name))
         if isinstance(term, Call):
-            return QUANTITIES[term.quantity].accuracy * np.abs(value)
-        if isinstance(term, Name) and term.name in result_errors:
-            return result_errors[term.name]
-        total = OPERATION_ERROR * np.abs(value)
-        if not isinstance(term, Operation):
-            return total
-        # Each operand in turn is moved by its own error, to see how far that moves the value.
-        operation = (OPERATORS | FUNCTIONS)[term.operator]
-        operands = [self._values(operand, formula) for operand in term.operands]
-        for k, operand in enumerate(term.operands):
-            moved = list(operands)
-            moved[k] = operands[k] + self._error(operand, formula, result_errors)
-            shift = np.abs(operation(*moved) - value)
-            # The shift is nan if, say, a negative number's whole exponent was moved.
-            total = total + np.nan_to_num(shift)
-        return total
+            if term not in self._calls:
+                self._calls[term] = self._call(term, formula)
+            return self._calls[term]
+        operands = [self._computed(operand, formula) for operand in term.operands]
+        operation = OPERATORS.get(term.operator) or FUNCTIONS[term.operator]
+        return carried_through(operation, operands, term.operator in MAY_UNDERFLOW)
 
-    def _values(self, term: Term, formula: Formula) -> Array:
-        def look_up(part: Name | Call) -> Values:
-            if isinstance(part, Name):
-                if part.name in self._results:
-                    return self._results[part.name]
-                return self._inputs.numbers(part.name)
-            if part not in self._calls:
-                self._calls[part] = self._quantity(part, formula)
-            return self._calls[part]
+    def _changes(self, call: Call, formula: Formula) -> dict[str, Array]:
+        return {
+            name: np.broadcast_to(self._computed(term, formula).value, self._inputs.size)
+            for name, term in call.changes
+        }
 
-        return np.broadcast_to(evaluate(term, look_up), self._inputs.size)
+    def _call(self, call: Call, formula: Formula) -> Computed:
+        """A call such as mfpt or cv(r=best_r). A setting that is a result adds to its error."""
+        changes = self._changes(call, formula)
+        found = self._quantity(call, formula, changes)
+        for name, term in call.changes:
+            if _uses_result(term, self._results):
+                setting = self._computed(term, formula)
+                step = np.where((changes[name] == 0) | setting.is_unknown, 0, setting.error)
+                with unwarned(), np.errstate(invalid="ignore"):
+                    moved = Evaluator(self._inputs, skips_invalid=True)._quantity(
+                        call, formula, changes | {name: changes[name] + step}
+                    )
+                    shift = np.fmax(np.abs(moved.value - found.value), 0)
+                found.error[:] += np.where(setting.is_unknown | setting.overflowed, np.inf, shift)
+        return found
 
-    def _quantity(self, call: Call, formula: Formula) -> Array:
-        """The value in each row of a call such as mfpt or mfpt(r=2*r)."""
-        inputs = self._inputs
-        result = np.full(inputs.size, np.nan)
-        changes = {name: self._values(term, formula) for name, term in call.changes}
+    def _quantity(self, call: Call, formula: Formula, changes: dict[str, Array]) -> Computed:
+        quantity = QUANTITIES[call.quantity]
+        result = Computed.undefined(self._inputs.size)
+        for part in self._models(call, formula, changes):
+            result.put(part.rows, quantity.computed(part.model, part.arguments))
+        return result
+
+    def _models(self, call: Call, formula: Formula, changes: dict[str, Array]) -> list[ModelRows]:
+        """The models of the rows, once a call has made its changes."""
+        if not changes:
+            return self._inputs.models
         rows = self._rows_with_values(call, changes)
         if not rows.size:
-            return result
-        if changes:
-            changes = {name: values[rows] for name, values in changes.items()}
-            if self._skips_invalid:
-                valid, tried = inputs.tried(rows, changes)
-                if tried is None:
-                    return result
-                rows = rows[valid]
-                inputs = tried
-            else:
-                inputs = inputs.take(rows).changed(changes, formula)
-        for part in inputs.models:
-            result[rows[part.rows]] = QUANTITIES[call.quantity].at(part.model, part.arguments)
-        return result
+            return []
+        changes = {name: values[rows] for name, values in changes.items()}
+        if self._skips_invalid:
+            valid, inputs = self._inputs.tried(rows, changes)
+            rows = rows[valid]
+        else:
+            inputs = self._inputs.take(rows).changed(changes, formula)
+        return [part._replace(rows=rows[part.rows]) for part in inputs.models] if inputs else []
 
     def _rows_with_values(self, call: Call, changes: dict[str, Array]) -> Array:
         """Leave out the rows in which a setting taken from a result has no usable value.
@@ -182,16 +196,33 @@ class Evaluator:
         """
         rows = np.arange(self._inputs.size)
         for name, term in call.changes:
-            comes_from_result = calls_in(term) or self._results.keys() & names_in(term)
-            if is_parameter(name) and comes_from_result:
+            if is_parameter(name) and _uses_result(term, self._results):
                 values = changes[name][rows]
                 rows = rows[np.isfinite(values) | PARAMETERS[name].accepts(values)]
         return rows
 
 
+def _uses_result(term: Term, results: Mapping[str, object]) -> bool:
+    return bool(calls_in(term) or results.keys() & names_in(term))
+
+
+def _warn_of_faults(name: str, formula: Formula, found: Computed) -> None:
+    is_finite = np.isfinite(found.value)
+    if not is_finite.all():
+        kind = "nan" if np.isnan(found.value).any() else "infinite"
+        may_be_finite = (found.overflowed | found.is_unknown)[~is_finite].all()
+        fault = "has no finite value" + (" that can be computed" if may_be_finite else "")
+        warn(f"{name} is {kind} in some rows, where {formula.text} {fault}")
+    if (found.is_unknown & is_finite).any():
+        warn(
+            f"{name} may have no correct digits in some rows, where a part of {formula.text} "
+            "has overflowed or has lost its digits"
+        )
+
+
 def _columns_at_optimum(task: Task) -> dict[str, Column]:
     """The best rates and the least mean time, and everything else at those rates."""
-    inputs, results, over = task
+    inputs, results, over, _ = task
     best = {name: np.empty(inputs.size) for name in (*over, "mfpt")}
     best["optimum"] = np.empty(inputs.size, object)
     for part in inputs.models:
@@ -209,6 +240,6 @@ def _columns_at_optimum(task: Task) -> dict[str, Column]:
         at_optimum = inputs.take(rows).changed({name: best[name][rows] for name in over})
         for name in dependents:
             others[name][rows] = at_optimum.numbers(name)
-        for name, values in Evaluator(at_optimum).compute(other_results).items():
-            others[name][rows] = values
+        for name, found in Evaluator(at_optimum).compute(other_results).items():
+            others[name][rows] = found.value
     return columns | {name: Column(values, nan_is_empty=True) for name, values in others.items()}

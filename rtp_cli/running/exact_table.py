@@ -90,7 +90,8 @@ class ExactTable(Result):
         return min(max(rows, 1), CHUNK_ROWS)
 
     def _task(self, input_chunk: InputChunk) -> Task:
-        return Task(input_chunk.inputs, input_chunk.grid.results, self._plan.over)
+        is_plotted = self._kept_inputs is not None
+        return Task(input_chunk.inputs, input_chunk.grid.results, self._plan.over, is_plotted)
 
     def _scene(self) -> "Scene":
         return self._grid_scene(simulated=False)

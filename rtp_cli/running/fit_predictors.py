@@ -31,9 +31,8 @@ class FormulaPredictor:
         result = np.full(size, np.nan)
         valid, inputs = self.inputs.tried(np.full(size, self.condition), dict(changes))
         if inputs is not None:
-            *_, result[valid] = (
-                Evaluator(inputs, skips_invalid=True).compute(self.formulas).values()
-            )
+            *_, last = Evaluator(inputs, skips_invalid=True).compute(self.formulas).values()
+            result[valid] = np.where(last.is_unknown, np.nan, last.value)
         return result
 
 

@@ -15,10 +15,10 @@ from rtp_cli.planning.inputs import Inputs
 from rtp_cli.planning.plan import Plan
 from rtp_cli.reading.formulas.terms import Formula, calls_in, names_in
 from rtp_cli.running.annotations import TheoryAnnotator
-from rtp_cli.running.evaluation import InputChunk, round_off
+from rtp_cli.running.evaluation import InputChunk
 from rtp_cli.running.fields import Field, Role
 from rtp_cli.running.scenes import FormulaText, GridScene, Section
-from rtp_cli.theory.quantities import NUMERICAL_ACCURACY, QUANTITIES
+from rtp_cli.theory.quantities import QUANTITIES
 
 # A file's values that differ by less than this fraction, as 0.3 and 0.1 + 0.2 do, share a curve.
 FILE_ROUND_OFF = 1e-14
@@ -55,7 +55,6 @@ def grid_scene(
     annotator = TheoryAnnotator(
         quantities={name for name, field in fields.items() if field.is_quantity and not plan.over},
         fills_in=simulated,
-        round_off=partial(_typical_round_off, plan, fields, chunks),
     )
     return GridScene(
         fields=fields,
@@ -127,26 +126,3 @@ def _names_read(formulas: dict[str, Formula], parameters: list[str], name: str) 
         if read not in dict(call.changes)  # mfpt(r=2) brings its own r
     ]
     return names_in(term) + [read for read in by_quantities if read in parameters]
-
-
-def _typical_round_off(
-    plan: Plan,
-    fields: dict[str, Field],
-    chunks: list[InputChunk],
-    result: str,
-    rows: Array,
-    magnitude: float,
-) -> float:
-    """The absolute error of a result of this `magnitude`. A formula's is estimated in `rows`."""
-    if plan.over:
-        return NUMERICAL_ACCURACY * magnitude
-    if fields[result].is_quantity:
-        return QUANTITIES[result].accuracy * magnitude
-    first_rows = np.cumsum([0, *(chunk.positions.size for chunk in chunks)])
-    errors = []
-    for row in rows:
-        number = int(np.searchsorted(first_rows, row, "right")) - 1
-        chunk = chunks[number]
-        one_row = chunk.inputs.take(np.array([row - first_rows[number]]))
-        errors.append(round_off(one_row, chunk.grid.results)[result][0])
-    return float(np.nan_to_num(np.median(errors), posinf=0))

@@ -51,9 +51,6 @@ class Annotator(Protocol):
     ) -> tuple[float, float] | None:
         """The exact minimum of a curve between three `rows`; None if that is not known."""
 
-    def constant(self, table: Table, rows: Array, result: str) -> float | None:
-        """The one finite value that a result has in these rows, up to round-off; or else None."""
-
 
 class Section(NamedTuple):
     """The rows of one panel of the spec."""

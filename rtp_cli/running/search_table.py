@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from rtp_cli.arrays import Array
 from rtp_cli.errors import warn
 from rtp_cli.planning.chunks import Chunk, cell_text
 from rtp_cli.planning.plan import Plan
@@ -21,6 +22,24 @@ if TYPE_CHECKING:
 TRIALS_PER_POINT = 350  # A search tries about this many values of the unknown.
 QUICK_TRIAL_SECONDS = 2e-7  # This is one trial with only the quick quantities.
 FEWEST_POINTS = 16  # In a smaller task, a search's many small steps would take most of the time.
+
+
+_USE_LOGARITHMS = "if a value overflows or rounds to 0 or 1 there, use log10_mfpt or log10_survival"
+# What a warning says of each kind of stretch, and then of the first such stretch.
+_HOLDS_THROUGHOUT = (
+    "holds along a whole stretch, for which no root is given",
+    "its sides agree to within their accuracy for {}; to get an end of it as a root, "
+    "shift one side slightly, such as from 0 to 1e-4",
+)
+_HIDDEN_ROOT = (
+    "may have a root that cannot be found",
+    f"its sides may meet, but cannot be computed, for {{}}; {_USE_LOGARITHMS}",
+)
+_UNPLACED = (
+    "has a minimum that cannot be placed",
+    "it cannot be told from its least value for {}, and the row gives only one point of that "
+    f"stretch; {_USE_LOGARITHMS}",
+)
 
 
 class _Tally:
@@ -43,8 +62,7 @@ class SearchTable(ExactTable):
     def chunks(
         self, progress: Progress = lambda _: None, sink: SampleSink | None = None
     ) -> Generator[Chunk, None, None]:
-        no_root = _Tally()
-        stretch = _Tally()
+        tallies: dict[str, _Tally] = {}
 
         def task_for(input_chunk: InputChunk) -> SearchTask:
             return SearchTask(input_chunk.inputs, input_chunk.grid.results, self._search)
@@ -53,45 +71,50 @@ class SearchTable(ExactTable):
             for input_chunk, found in answers:
                 for message in found.warnings:
                     warn(message)
-                self._count(found, input_chunk, no_root, stretch)
+                progress(input_chunk.inputs.size)
+                self._count(found, input_chunk, tallies)
                 if self._directions is not None:
                     self._directions += found.directions.tolist()
-                progress(input_chunk.inputs.size)
                 yield found.chunk
-        self._warn_of(no_root, "has no root")
-        self._warn_of(stretch, "holds along a whole stretch, for which no root is given")
+        for verdict, tally in tallies.items():
+            self._warn_of(verdict, tally)
 
     def _rows_per_chunk(self) -> int:
         # Slow points go in smaller tasks all the same, so that the progress bar moves.
         fewest = min(FEWEST_POINTS, int(6 * TASK_SECONDS / self._row_seconds))
         return max(int(TASK_SECONDS / self._row_seconds), fewest, 1)
 
-    def _count(self, found: Found, points: InputChunk, no_root: _Tally, stretch: _Tally) -> None:
+    def _count(self, found: Found, points: InputChunk, tallies: dict[str, _Tally]) -> None:
+        """Add a chunk's points to the tallies, which are listed by what a warning will say."""
         search = self._search
-        if found.without_roots.size and not no_root.count:
-            first = found.without_roots[:1]
-            task = SearchTask(points.inputs.take(first), points.grid.results, search)
-            least, greatest, pass_each_other = sides_over_range(task)
-            values = f"takes values from {least:.6g} to {greatest:.6g}"
-            if np.isnan(least):
-                values = "is not defined"
-            elif f"{least:.6g}" == f"{greatest:.6g}":
-                values = f"is always {least:.6g}"
-            no_root.example = (
-                f"{self._where(points, first[0])}its left side {values} for {search.unknown} "
-                f"from {search.low:g} to {search.high:g}"
-            )
-            if pass_each_other:
-                no_root.example += ", but passes the right side only at a jump, a pole or a gap"
-        no_root.count += found.without_roots.size
-        if found.stretches and found.stretches.rows.size:
-            rows, starts, ends = found.stretches
-            stretch.example = stretch.example or (
-                f"{self._where(points, rows[0])}its sides agree to within their accuracy for "
-                f"{search.unknown} from {starts[0]:.6g} to {ends[0]:.6g}; to get an end of it as "
-                "a root, shift one side slightly, such as from 0 to 1e-4"
-            )
-            stretch.count += np.unique(rows).size
+        if found.without_roots.size:
+            tally = tallies.setdefault("has no root", _Tally())
+            tally.example = tally.example or self._why_no_root(points, found.without_roots[:1])
+            tally.count += found.without_roots.size
+        kinds = (_HOLDS_THROUGHOUT, _HIDDEN_ROOT) if search.is_equation else (_UNPLACED,)
+        for (verdict, detail), stretches in zip(kinds, (found.stretches, found.gaps), strict=False):
+            if stretches and stretches.rows.size:
+                rows, starts, ends = stretches
+                span = f"{search.unknown} from {starts[0]:.6g} to {ends[0]:.6g}"
+                tally = tallies.setdefault(verdict, _Tally())
+                tally.example = tally.example or self._where(points, rows[0]) + detail.format(span)
+                tally.count += np.unique(rows).size
+
+    def _why_no_root(self, points: InputChunk, first: Array) -> str:
+        search = self._search
+        task = SearchTask(points.inputs.take(first), points.grid.results, search)
+        least, greatest, pass_each_other = sides_over_range(task)
+        values = f"takes values from {least:.6g} to {greatest:.6g}"
+        if np.isnan(least):
+            values = "has no value"
+        elif f"{least:.6g}" == f"{greatest:.6g}":
+            values = f"is {least:.6g}"
+        passes = ", but passes the right side only at a jump, a pole or a gap"
+        return (
+            f"{self._where(points, first[0])}its left side {values} at the points that were "
+            f"tried, with {search.unknown} from {search.low:g} to {search.high:g}"
+            f"{passes if pass_each_other else ''}"
+        )
 
     def _where(self, points: InputChunk, row: int) -> str:
         """Names one point by the values that tell it from the others."""
@@ -107,11 +130,10 @@ class SearchTable(ExactTable):
         settings = ", ".join(f"{name} = {_short(cell)}" for name, cell in cells.items())
         return f"at {settings or 'the first'}, "
 
-    def _warn_of(self, tally: _Tally, verdict: str) -> None:
-        if tally.count:
-            equation = " = ".join(side.formula.text for side in self._search.goal if side.formula)
-            share = f"at {tally.count:,} of {self.points:,} points, " if self.points > 1 else ""
-            warn(f"{share}{equation} {verdict}: {tally.example}")
+    def _warn_of(self, verdict: str, tally: _Tally) -> None:
+        parts = [part.formula.text if part.formula else part.name for part in self._search.goal]
+        share = f"at {tally.count:,} of {self.points:,} points, " if self.points > 1 else ""
+        warn(f"{share}{' = '.join(parts)} {verdict}: {tally.example}")
 
     def _scene(self) -> "Scene":
         scene = self._grid_scene(simulated=False)

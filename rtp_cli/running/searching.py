@@ -1,22 +1,24 @@
 """Solves an equation, or minimizes a formula, at each point of a chunk. A worker gets this task."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from rtp_cli.arrays import Array
-from rtp_cli.errors import collected_warnings, warn
+from rtp_cli.errors import collected_warnings, unwarned, warn
+from rtp_cli.model import Batch
 from rtp_cli.planning.chunks import Chunk, Column
 from rtp_cli.planning.grid import CHUNK_ROWS
 from rtp_cli.planning.inputs import Inputs
 from rtp_cli.planning.search import SIDES, Search
-from rtp_cli.reading.formulas.terms import Formula
+from rtp_cli.reading.formulas.terms import Formula, calls_in
 from rtp_cli.running.evaluation import Evaluator, with_results_used
 from rtp_cli.search.minimum import find_minima
-from rtp_cli.search.roots import Stretches, find_roots
-from rtp_cli.search.scan import FINE_DECADES
-from rtp_cli.theory.inversion.estimate import NO_CORRECT_DIGITS
+from rtp_cli.search.roots import find_roots
+from rtp_cli.search.scan import Guides, Stretches
+from rtp_cli.theory import timeline
+from rtp_cli.theory.quantities import QUANTITIES
 
 
 class SearchTask(NamedTuple):
@@ -32,7 +34,9 @@ class Found(NamedTuple):
     warnings: list[str]  # A worker cannot show its warnings, so it hands them back.
     directions: Array  # For each row of an equation, whether its left side rises or falls there.
     without_roots: Array  # The points that have neither a root nor a stretch.
-    stretches: Stretches | None = None
+    # Where an equation holds throughout, or where a minimum lies if it cannot be placed.
+    stretches: Stretches
+    gaps: Stretches | None = None  # Where the sides may meet, but could not be computed.
 
 
 class _Goal:
@@ -42,42 +46,51 @@ class _Goal:
         self.task = task
         self.formulas = with_results_used(task.search.goal_names, task.results)
 
+    def _evaluators(self, rows: Array, x: Array) -> Iterator[tuple[Array, Evaluator]]:
+        """The trials that make a valid model, a chunk at a time, with their positions."""
+        for start in range(0, x.size, CHUNK_ROWS):
+            piece = slice(start, start + CHUNK_ROWS)
+            valid, inputs = self.task.inputs.tried(
+                rows[piece], {self.task.search.unknown: x[piece]}
+            )
+            if inputs is not None:
+                yield start + valid, Evaluator(inputs, skips_invalid=True)
+
     def parts(self, rows: Array, x: Array) -> tuple[Array, Array, Array]:
         """The values, their errors, and where some quantity is infinite.
 
-        The first two have a row for each part of the goal. A value is nan where x makes no model.
+        The first two have a row for each part of the goal, in the form that a scan takes.
         """
         names = self.task.search.goal_names
-        unknown = self.task.search.unknown
         values = np.full((len(names), x.size), np.nan)
         errors = np.zeros_like(values)
         has_infinite = np.zeros(x.size, bool)
+        for positions, evaluator in self._evaluators(rows, x):
+            with unwarned():
+                found = evaluator.compute(self.formulas)
+            values[:, positions] = [found[name].value for name in names]
+            errors[:, positions] = [found[name].error for name in names]
+            has_infinite[positions] = evaluator.has_infinite_quantity()
+        return np.where(np.isinf(errors), np.nan, values), errors, has_infinite
 
-        def fill(piece: Array) -> bool:
-            """Compute these entries, and say whether every quantity has some correct digits."""
-            valid, inputs = self.task.inputs.tried(rows[piece], {unknown: x[piece]})
-            if inputs is None:
-                return True
-            piece = piece[valid]
-            evaluator = Evaluator(inputs, skips_invalid=True)
-            with collected_warnings() as warnings:
-                found, found_errors = evaluator.compute_with_errors(self.formulas)
-            values[:, piece] = [found[name] for name in names]
-            errors[:, piece] = [found_errors[name] for name in names]
-            has_infinite[piece] = evaluator.has_infinite_quantity()
-            return not any(NO_CORRECT_DIGITS in message for message in warnings)
+    @property
+    def guides(self) -> Guides | None:
+        """A quantity at some time or place has fronts and peaks that a scan could step over."""
+        calls = [call for formula in self.formulas.values() for call in calls_in(formula.term)]
+        if not any({"t", "x"} & set(QUANTITIES[call.quantity].needs) for call in calls):
+            return None
 
-        for start in range(0, x.size, CHUNK_ROWS):
-            piece = np.arange(start, min(start + CHUNK_ROWS, x.size))
-            if fill(piece):
-                continue
-            # A warning does not say where it applies. Meaningless values would give false roots,
-            # so each of the far decades, where they arise, is tried alone.
-            decades = np.rint(np.log10(np.abs(x[piece])))
-            for decade in np.unique(decades[np.abs(decades) > FINE_DECADES]):
-                if not fill(piece[decades == decade]):
-                    values[:, piece[decades == decade]] = np.nan
-        return values, np.where(np.isfinite(values) & np.isfinite(errors), errors, 0), has_infinite
+        def distances(rows: Array, x: Array) -> Array:
+            found = np.full((len(calls), timeline.MOST_FRONTS, x.size), np.nan)
+            for positions, evaluator in self._evaluators(rows, x):
+                for call, part in evaluator.models_of_calls(self.formulas):
+                    arguments = {n: part.arguments[n] for n in QUANTITIES[call.quantity].needs}
+                    batch, _, _ = Batch.of(part.model, **arguments)
+                    for k, length in enumerate(timeline.distances_to_fronts(batch, arguments)):
+                        found[calls.index(call), k, positions[part.rows]] = length
+            return found.reshape(-1, x.size)
+
+        return distances
 
     def difference(self, rows: Array, x: Array) -> tuple[Array, Array]:
         """The left side minus the right."""
@@ -101,7 +114,8 @@ def searched(task: SearchTask) -> Found:
 def _roots(task: SearchTask) -> Found:
     search = task.search
     size = task.inputs.size
-    roots, stretches = find_roots(_Goal(task).difference, size, search.low, search.high)
+    goal = _Goal(task)
+    roots, stretches, gaps = find_roots(goal.difference, size, search.low, search.high, goal.guides)
     counts = np.bincount(roots.rows, minlength=size)
     points = np.repeat(np.arange(size), np.maximum(counts, 1))
     has_root = counts[points] > 0
@@ -113,24 +127,25 @@ def _roots(task: SearchTask) -> Found:
 
     columns = _columns_at(task, points, x, nan_is_empty=False)
     columns["root"] = Column(numbers * has_root * 1.0)
-    without_roots = np.setdiff1d(np.flatnonzero(counts == 0), stretches.rows)
-    return Found(Chunk(points.size, columns), [], directions, without_roots, stretches)
+    without_roots = np.setdiff1d(np.flatnonzero(counts == 0), np.append(stretches.rows, gaps.rows))
+    return Found(Chunk(points.size, columns), [], directions, without_roots, stretches, gaps)
 
 
 def _minima(task: SearchTask) -> Found:
     search = task.search
     size = task.inputs.size
     (name,) = search.goal_names
-    minima = find_minima(_Goal(task).objective, size, search.low, search.high)
+    goal = _Goal(task)
+    minima = find_minima(goal.objective, size, search.low, search.high, goal.guides)
     has_none = np.isnan(minima.x)
     if has_none.any():
-        warn(f"{name} has no finite value for any {search.unknown} in the rows with optimum none")
+        warn(f"{name} has no finite value at any {search.unknown} tried, where optimum is none")
     if np.isneginf(minima.values).any():
         warn(f"{name} is -inf in some rows, where it falls without end; limit it with --within")
     columns = _columns_at(task, np.arange(size), minima.x, nan_is_empty=True)
     kinds = np.where(has_none, "none", np.where(minima.is_at_end, "boundary", "interior"))
     columns |= {name: Column(minima.values), "optimum": Column(kinds.astype(object))}
-    return Found(Chunk(size, columns), [], np.empty(0), np.empty(0, int))
+    return Found(Chunk(size, columns), [], np.empty(0), np.empty(0, int), minima.unplaced)
 
 
 def _columns_at(task: SearchTask, points: Array, x: Array, nan_is_empty: bool) -> dict[str, Column]:
@@ -150,7 +165,7 @@ def _columns_at(task: SearchTask, points: Array, x: Array, nan_is_empty: bool) -
             values[name][rows] = inputs.columns[name].rows(inputs.size)
         # The goal is computed too, so that it warns if it is not accurate there.
         for name, found in Evaluator(inputs).compute(task.results).items():
-            values[name][rows] = found
+            values[name][rows] = found.value
     columns |= {name: Column(cells, nan_is_empty=nan_is_empty) for name, cells in values.items()}
     for side in SIDES:
         columns.pop(side, None)
@@ -172,7 +187,10 @@ def sides_over_range(task: SearchTask) -> Sides:
         """The left side and the gap between the sides, each as it is and negated."""
         (left, right), errors, _ = goal.parts(np.zeros_like(rows), x)
         gap = left - right
-        return np.choose(rows, [left, -left, gap, -gap]), errors.sum(axis=0)
+        error = np.where(rows < 2, errors[0], errors.sum(axis=0))
+        return np.choose(rows, [left, -left, gap, -gap]), error
 
-    least = find_minima(four_functions, 4, task.search.low, task.search.high).values
+    guides = goal.guides
+    of_the_point = (lambda rows, x: guides(np.zeros_like(rows), x)) if guides else None
+    least = find_minima(four_functions, 4, task.search.low, task.search.high, of_the_point).values
     return Sides(float(least[0]), float(-least[1]), bool(least[2] < 0 and least[3] < 0))

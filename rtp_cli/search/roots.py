@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rtp_cli.arrays import Array
-from rtp_cli.search.scan import EPSILON, HUGE, TINY, Functions, Scan, between
+from rtp_cli.search.scan import EPSILON, HUGE, TINY, Functions, Guides, Scan, Stretches, between
 
 # A function that stays within its error of 0 over less than this share of x has one root there.
 NARROWEST_STRETCH = 1e-7
@@ -28,19 +28,15 @@ class Roots(NamedTuple):
     directions: Array  # +1 where the function rises through 0, −1 where it falls, else 0
 
 
-class Stretches(NamedTuple):
-    """Where a function cannot be told from 0."""
-
-    rows: Array
-    starts: Array
-    ends: Array
-
-
 def find_roots(
-    functions: Functions, count: int, low: float, high: float
-) -> tuple[Roots, Stretches]:
+    functions: Functions, count: int, low: float, high: float, guides: Guides | None = None
+) -> tuple[Roots, Stretches, Stretches]:
+    """The roots, the stretches where a function cannot be told from 0, and the gaps.
+
+    A gap is where a function could not be computed, and may well have a root.
+    """
     with np.errstate(all="ignore"):
-        scan = Scan(functions, count, low, high)
+        scan = Scan(functions, count, low, high, guides)
         scan.subdivide(_sign_changes(scan))  # a step that seems to hold one root may hold three
         # Between two points on the same side of 0, a function may still reach 0, or cross twice.
         dips = scan.dips(np.abs(scan.values))
@@ -48,14 +44,34 @@ def find_roots(
         is_one_side = (signs[dips] != 0) & (signs[dips - 1] == signs[dips + 1])
         dips = dips[is_one_side & (signs[dips - 1] == signs[dips])]
         scan.add_minima(dips, signs[dips])
+        # A root or a pole that lies on a point of the scan may have a root close beside it.
+        scan.close_in(np.union1d(*scan.runs(_signs(scan) == 0)))
 
         starts = _sign_changes(scan)
         at_zeros, stretches = _where_zero(scan)
         found = [_crossings(scan, starts, starts + 1), at_zeros]
         rows, x, directions = (np.concatenate(parts) for parts in zip(*found, strict=True))
         kept = np.flatnonzero(~_is_pole(scan, rows, x))
+        gaps = _gaps_that_may_hide_a_root(scan)
     order = kept[np.lexsort((x[kept], rows[kept]))]
-    return Roots(rows[order], x[order], directions[order]), stretches
+    return Roots(rows[order], x[order], directions[order]), stretches, gaps
+
+
+def _gaps_that_may_hide_a_root(scan: Scan) -> Stretches:
+    """Those across which a function changes its sign, or that it enters on its way to 0."""
+    before, after = scan.neighbours(*scan.runs(np.isinf(scan.errors)))
+    is_wide = scan.x[after] - scan.x[before] > POLE_STEP * np.abs(scan.x[before])  # It is no pole.
+    before = before[is_wide]
+    after = after[is_wide]
+    signs = _signs(scan)
+    hides = signs[before] * signs[after] < 0
+    for edge, outward in ((before, -1), (after, 1)):
+        x = scan.x[edge]
+        values, errors = scan.functions(scan.rows[edge], x + outward * np.abs(x) / 2)
+        gain = signs[edge] * (values - scan.values[edge]) - errors - scan.errors[edge]
+        hides |= gain > np.abs(scan.values[edge]) / 8  # At this pace it would reach 0 before long.
+    ends = [scan.as_limit(scan.x[edge[hides]]) for edge in (before, after)]
+    return Stretches(scan.rows[before[hides]], *ends)
 
 
 def _is_zero(values: Array, errors: Array) -> Array:
@@ -118,14 +134,9 @@ def _is_pole(scan: Scan, rows: Array, x: Array) -> Array:
 def _where_zero(scan: Scan) -> tuple[Roots, Stretches]:
     """Each run of points at which a function is 0 is either one root or a stretch."""
     signs = _signs(scan)
-    is_zero = signs == 0
-    has_before = np.append(False, scan.steps)
-    has_after = np.append(scan.steps, False)
-    first = np.flatnonzero(is_zero & ~(has_before & np.roll(is_zero, 1)))
-    last = np.flatnonzero(is_zero & ~(has_after & np.roll(is_zero, -1)))
+    first, last = scan.runs(signs == 0)
+    before, after = scan.neighbours(first, last)
     rows = scan.rows[first]
-    before = first - has_before[first]
-    after = last + has_after[last]
     start = _edge(scan, first, before)
     end = _edge(scan, last, after)
 
@@ -159,8 +170,10 @@ def _edge(scan: Scan, inside: Array, outside: Array) -> Array:
     x = scan.x[inside]
     is_beside_limit = scan.is_extreme(x) & (x != 0) & np.isin(np.abs(scan.x[outside]), (0, np.inf))
     is_open = (inside == outside) | np.isnan(scan.values[outside]) | is_beside_limit
-    edge = np.where(is_open & scan.is_extreme(x), np.where(np.abs(x) < 1, 0, x * np.inf), x)
-    edge[~is_open] = scan.last_at_which(_is_zero, inside[~is_open], outside[~is_open])
+    edge = scan.as_limit(x)
+    edge[~is_open] = scan.last_at_which(
+        lambda _, values, errors: _is_zero(values, errors), inside[~is_open], outside[~is_open]
+    )
     return edge
 
 

@@ -4,14 +4,18 @@ The search for roots and the search for a minimum both start from it. See docs/s
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from rtp_cli.arrays import Array
 
 # From the numbers of some functions and an x for each, to their values and the errors of those.
-# A value is nan where the function is not defined.
+# A value is nan where the function is not defined. So it is where it could not be computed, and
+# there its error is inf.
 Functions = Callable[[Array, Array], tuple[Array, Array]]
+# From the same, to a few rows of numbers that pass through 0 where a function has a narrow feature.
+Guides = Callable[[Array, Array], Array]
 
 # The scan has steps of about 28% over this many decades on each side of 1, or of a finite end.
 LOG_STEP = 0.25
@@ -22,11 +26,20 @@ COARSE_DECADES = np.array([1, 2, 4, 8, 13, 20, 28, 38, 58, 88])
 EVEN_STEPS = 200  # a finite range also has steps of at most this share of its length,
 END_SHARES = 10.0 ** -np.array([3, 4, 6, 9])  # and has points at these shares from each end
 SUBDIVISIONS = 8  # of each step that holds a root, or that is beside an extremum
+CLOSE_SHARES = 10.0 ** -np.array([8, 6, 4, 2, 0.5])  # of a step, in closing in on a point
 TRIALS_AT_ONCE = 512  # a call with this many values costs little more than a call with one
 
 TINY = 1e-300  # these stand in for 0 and infinity where a ratio is needed
 HUGE = 1e300
 EPSILON = np.finfo(float).eps
+
+
+class Stretches(NamedTuple):
+    """Some intervals of x, and the function that each belongs to."""
+
+    rows: Array
+    starts: Array
+    ends: Array
 
 
 def _sizes(smallest: float, largest: float) -> Array:
@@ -76,7 +89,9 @@ class Scan:
     `rows` holds the number of the function that each point belongs to.
     """
 
-    def __init__(self, functions: Functions, count: int, low: float, high: float) -> None:
+    def __init__(
+        self, functions: Functions, count: int, low: float, high: float, guides: Guides | None
+    ) -> None:
         self.functions = functions
         self.low = low
         self.high = high
@@ -90,6 +105,8 @@ class Scan:
         self.x = np.tile(x, count)
         self.values, self.errors = functions(self.rows, self.x)
 
+        if guides:
+            self._add_landmarks(guides)
         self._add_edges_of_gaps()
         extrema = np.union1d(self.dips(self.values), self.dips(-self.values))
         self.subdivide(np.union1d(extrema - 1, extrema))
@@ -104,6 +121,22 @@ class Scan:
         is_near_zero = (np.abs(x) < self.smallest_fine) & (self.low <= 0 <= self.high)
         is_far_up = (x > self.largest_fine) & (self.high == np.inf)
         return is_near_zero | is_far_up | ((x < -self.largest_fine) & (self.low == -np.inf))
+
+    def as_limit(self, x: Array) -> Array:
+        """0 or ±inf in place of each x that stands for such a limit."""
+        return np.where(self.is_extreme(x), np.where(np.abs(x) < 1, 0, x * np.inf), x)
+
+    def runs(self, marked: Array) -> tuple[Array, Array]:
+        """The first and the last index of each run of marked points."""
+        continues = self.steps & marked[:-1] & marked[1:]
+        first = np.flatnonzero(marked & ~np.append(False, continues))
+        return first, np.flatnonzero(marked & ~np.append(continues, False))
+
+    def neighbours(self, first: Array, last: Array) -> tuple[Array, Array]:
+        """The points just outside some runs. At an end of the range, it is the run's own point."""
+        return first - np.append(False, self.steps)[first], last + np.append(self.steps, False)[
+            last
+        ]
 
     def either_side(self, rows: Array, x: Array, step: Array | float) -> tuple[Array, Array]:
         """The values and the errors at x(1 ∓ step), in two rows. They are nan outside the range."""
@@ -120,19 +153,54 @@ class Scan:
         is_lowest = (self.rows[:-2] == self.rows[2:]) & (here <= before) & (here < after)
         return 1 + np.flatnonzero(is_lowest & (before + after - 2 * here > 2 * self.errors[1:-1]))
 
-    def _insert(self, after: Array, x: Array) -> None:
-        """Add each x after the point with that index. They must be in the order of the scan."""
+    def _insert(self, after: Array, x: Array, only_signed: bool = False) -> None:
+        """Add each x to the step that starts at the point with that index."""
+        order = np.lexsort((x, after))
+        after = after[order]
+        x = x[order]
         is_new = (x > self.x[after]) & (x < self.x[after + 1])
+        is_new[1:] &= (x[1:] != x[:-1]) | (after[1:] != after[:-1])
         after = after[is_new]
         x = x[is_new]
         if not x.size:
             return
         rows = self.rows[after]
         values, errors = self.functions(rows, x)
-        self.rows = np.insert(self.rows, after + 1, rows)
-        self.x = np.insert(self.x, after + 1, x)
-        self.values = np.insert(self.values, after + 1, values)
-        self.errors = np.insert(self.errors, after + 1, errors)
+        kept = np.abs(values) > errors if only_signed else slice(None)
+        at = after[kept] + 1
+        self.rows = np.insert(self.rows, at, rows[kept])
+        self.x = np.insert(self.x, at, x[kept])
+        self.values = np.insert(self.values, at, values[kept])
+        self.errors = np.insert(self.errors, at, errors[kept])
+
+    def close_in(self, points: Array) -> None:
+        """Add ever closer points on both sides of these, where the function is surely not 0."""
+        before, after = self.neighbours(points, points)
+        near = np.tile(points, 2)
+        far = np.append(before, after)
+        near, far = near[near != far], far[near != far]
+        x = between(self.x[near, None], self.x[far, None], CLOSE_SHARES)
+        self._insert(np.repeat(np.minimum(near, far), x.shape[1]), x.ravel(), only_signed=True)
+
+    def _add_landmarks(self, guides: Guides) -> None:
+        """Add each place where a guide is 0, and close in on it from both sides."""
+        from scipy.optimize.elementwise import find_root
+
+        found = guides(self.rows, self.x)
+        changes = np.sign(found[:, :-1]) != np.sign(found[:, 1:])
+        is_finite = np.isfinite(found[:, :-1] + found[:, 1:])
+        which, starts = np.nonzero(self.steps & changes & is_finite)
+        if not starts.size:
+            return
+
+        def guide(x: Array, rows: Array, which: Array) -> Array:
+            return guides(rows, x)[which, np.arange(x.size)]
+
+        ends = (self.x[starts], self.x[starts + 1])
+        landmarks = find_root(guide, ends, args=(self.rows[starts], which)).x[:, None]
+        beside = [between(landmarks, end[:, None], CLOSE_SHARES) for end in ends]
+        x = np.hstack([landmarks, *beside])
+        self._insert(np.repeat(starts, x.shape[1]), x.ravel())
 
     def subdivide(self, starts: Array) -> None:
         """Cut up the step that starts at each of these points."""
@@ -148,16 +216,16 @@ class Scan:
         undefined = starts + ~is_nan[starts]
         matters = ~self.is_extreme(self.x[defined])
         edges = self.last_at_which(
-            lambda values, _: ~np.isnan(values), defined[matters], undefined[matters]
+            lambda _, values, __: ~np.isnan(values), defined[matters], undefined[matters]
         )
         self._insert(starts[matters], edges)
 
     def last_at_which(
-        self, holds: Callable[[Array, Array], Array], inside: Array, outside: Array
+        self, holds: Callable[[Array, Array, Array], Array], inside: Array, outside: Array
     ) -> Array:
         """The last x, on the way from each point `inside` to one `outside`, that passes a test.
 
-        The test takes the function's values and their errors.
+        The test takes the numbers of the functions, their values, and the errors of those.
         """
         rows = self.rows[inside]
         good = self.x[inside]
@@ -167,7 +235,8 @@ class Scan:
         active = np.arange(rows.size)
         while active.size:
             x = between(good[active, None], bad[active, None], shares)
-            passes = holds(*self.functions(np.repeat(rows[active], trials), x[:, 1:-1].ravel()))
+            tried = np.repeat(rows[active], trials)
+            passes = holds(tried, *self.functions(tried, x[:, 1:-1].ravel()))
             passed = np.logical_and.accumulate(passes.reshape(-1, trials), axis=1).sum(axis=1)
             new_good = x[np.arange(active.size), passed]
             new_bad = x[np.arange(active.size), passed + 1]

@@ -6,16 +6,22 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rtp_cli.arrays import Array, Values
+from rtp_cli.arrays import Array
+from rtp_cli.computed import Computed
 from rtp_cli.errors import warn
 from rtp_cli.model import Batch, Model
 from rtp_cli.model.series import Scaled
 from rtp_cli.theory import timeline
-from rtp_cli.theory.inversion.estimate import Estimate, to_relative_accuracy, warn_of_misses
+from rtp_cli.theory.inversion.estimate import (
+    Estimate,
+    absolute,
+    checked_errors,
+    to_relative_accuracy,
+)
 from rtp_cli.theory.inversion.structure import SAME_TIME, Tails
 from rtp_cli.theory.long_run import rate_of_decay
 from rtp_cli.theory.parts import Parts
-from rtp_cli.theory.pointwise import blocks, explain, pointwise
+from rtp_cli.theory.pointwise import blocks, explain, pointwise, public
 from rtp_cli.theory.renewal import Renewal, inverse
 
 RELATIVE_TOLERANCE = 1e-6
@@ -31,34 +37,40 @@ WRITTEN_AS_ZERO_LOG = -710
 LEAST_DOUBLE = np.finfo(float).smallest_subnormal
 
 
-def survival(model: Model, t: ArrayLike) -> Values:
+@public
+def survival(model: Model, t: ArrayLike) -> Computed:
     """P[T > t]. At the time of a point mass, that has already been absorbed."""
     return pointwise(_survival, model, t=t)
 
 
-def cdf(model: Model, t: ArrayLike) -> Values:
+@public
+def cdf(model: Model, t: ArrayLike) -> Computed:
     """P[T ≤ t], which keeps its digits where `survival` rounds to 1."""
     return pointwise(_cdf, model, t=t)
 
 
-def log10_survival(model: Model, t: ArrayLike) -> Values:
+@public
+def log10_survival(model: Model, t: ArrayLike) -> Computed:
     """log₁₀ P[T > t], which stays finite where `survival` underflows."""
     return pointwise(_log10_survival, model, t=t)
 
 
-def fpt_density(model: Model, t: ArrayLike) -> Values:
+@public
+def fpt_density(model: Model, t: ArrayLike) -> Computed:
     """The density of T, without its point masses. At a jump it takes the later value."""
     return pointwise(_fpt_density, model, t=t)
 
 
-def hazard(model: Model, t: ArrayLike) -> Values:
+@public
+def hazard(model: Model, t: ArrayLike) -> Computed:
     """The rate at which survivors are absorbed: `fpt_density` over `survival`."""
     return pointwise(_hazard, model, t=t)
 
 
-def direct_hit(model: Model) -> Values:
+@public
+def direct_hit(model: Model) -> Computed:
     """The point mass P[T = x0/v], of the particles that run straight in and are absorbed."""
-    return pointwise(lambda batch: timeline.point_masses(batch).weights[0], model)
+    return pointwise(_direct_hit, model)
 
 
 def cdf_transform(renewal: Renewal) -> Scaled:
@@ -199,7 +211,7 @@ def cdf_estimate(
 
 
 def density_estimate(batch: Batch, t: Array, log_floor: float = -np.inf) -> Estimate:
-    goal = DENSITY_TOLERANCE / MARGIN * np.minimum(1, 1 / t)  # so that slow units lose nothing
+    goal = DENSITY_TOLERANCE / MARGIN / t  # A density in time is typically 1/t, in any units.
     return _estimate(_DENSITY, batch, t, goal, log_floor, DENSITY_CEILING / t)
 
 
@@ -215,30 +227,34 @@ def log_survival(batch: Batch, t: Array) -> tuple[Array, Array]:
     return log_alive, error
 
 
-def _probability(name: str, estimate: Estimate, remedy: str = "") -> Array:
+def _probability(name: str, estimate: Estimate, remedy: str = "") -> Computed:
     """The values, held to both the relative and the absolute tolerance."""
     chance = to_relative_accuracy(name, estimate, RELATIVE_TOLERANCE, remedy)
     not_yet_warned = estimate.relative_error <= RELATIVE_TOLERANCE
-    warn_of_misses(name, estimate.absolute_error[not_yet_warned], PROBABILITY_TOLERANCE)
+    checked_errors(name, estimate.absolute_error[not_yet_warned], PROBABILITY_TOLERANCE, of="")
     noise = np.minimum(estimate.absolute_error, PROBABILITY_TOLERANCE)
-    return np.where(chance >= 1 - noise, 1.0, chance)
+    return chance._replace(value=np.where(chance.value >= 1 - noise, 1.0, chance.value))
 
 
-def _survival(batch: Batch, t: Array) -> Array:
+def _direct_hit(batch: Batch) -> Computed:
+    return explain("direct_hit", timeline.point_masses(batch).weights[0])
+
+
+def _survival(batch: Batch, t: Array) -> Computed:
     alive = survival_estimate(batch, t, log_floor=WRITTEN_AS_ZERO_LOG)
     return _probability("survival", alive, "; log10_survival gives its size (-q log10_survival)")
 
 
-def _cdf(batch: Batch, t: Array) -> Array:
+def _cdf(batch: Batch, t: Array) -> Computed:
     return _probability("cdf", cdf_estimate(batch, t, log_floor=WRITTEN_AS_ZERO_LOG))
 
 
-def _fpt_density(batch: Batch, t: Array) -> Array:
+def _fpt_density(batch: Batch, t: Array) -> Computed:
     density = density_estimate(batch, t, log_floor=WRITTEN_AS_ZERO_LOG)
     return _rate_of_absorption("fpt_density", density, batch, t)
 
 
-def _rate_of_absorption(name: str, estimate: Estimate, batch: Batch, t: Array) -> Array:
+def _rate_of_absorption(name: str, estimate: Estimate, batch: Batch, t: Array) -> Computed:
     """The values of the density or the hazard, which are both infinite at the same times."""
     is_infinite = timeline.has_infinite_density(batch, t)
     if is_infinite.any():
@@ -247,17 +263,19 @@ def _rate_of_absorption(name: str, estimate: Estimate, batch: Batch, t: Array) -
             "because shape < 1"
         )
         estimate.put(is_infinite, Estimate.zeros(int(is_infinite.sum())))
-    return np.where(is_infinite, np.inf, to_relative_accuracy(name, estimate, RELATIVE_TOLERANCE))
+    rate = to_relative_accuracy(name, estimate, RELATIVE_TOLERANCE)
+    return rate._replace(value=np.where(is_infinite, np.inf, rate.value))
 
 
-def _log10_survival(batch: Batch, t: Array) -> Array:
+def _log10_survival(batch: Batch, t: Array) -> Computed:
     log_alive, error = log_survival(batch, t)
-    warn_of_misses("log10_survival", error, RELATIVE_TOLERANCE, is_relative=True)
+    size = log_alive / np.log(10)
+    error = absolute(checked_errors("log10_survival", error, RELATIVE_TOLERANCE), size)
     none_left = (np.isneginf(log_alive), "is -inf where every particle has been absorbed")
-    return explain("log10_survival", log_alive / np.log(10), none_left)
+    return explain("log10_survival", size, none_left, error=error)
 
 
-def _hazard(batch: Batch, t: Array) -> Array:
+def _hazard(batch: Batch, t: Array) -> Computed:
     density = density_estimate(batch, t)
     alive = survival_estimate(batch, t)
     mantissa = density.mantissa / alive.mantissa
@@ -271,4 +289,5 @@ def _hazard(batch: Batch, t: Array) -> Array:
     ratio.put(limits, Estimate.exactly(in_the_limit))
     if none_left.any():
         warn("hazard is nan where every particle has been absorbed")
-    return np.where(none_left, np.nan, _rate_of_absorption("hazard", ratio, batch, t))
+    rate = _rate_of_absorption("hazard", ratio, batch, t)
+    return rate._replace(value=np.where(none_left, np.nan, rate.value))

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from rtp_cli.arrays import Array, Values
+from rtp_cli.arrays import Array
+from rtp_cli.computed import Computed
 from rtp_cli.model import Batch, Model
 from rtp_cli.theory.bisection import least_failing
 from rtp_cli.theory.parts import (
@@ -13,7 +14,7 @@ from rtp_cli.theory.parts import (
     never_heads_away,
     saying,
 )
-from rtp_cli.theory.pointwise import explain, pointwise, warn_with_reasons
+from rtp_cli.theory.pointwise import explain, pointwise, public, warn_with_reasons
 from rtp_cli.theory.renewal import Renewal, Totals
 from rtp_cli.theory.timeline import chance_of_arrival, is_certain
 
@@ -21,17 +22,20 @@ OFF_AXIS = 1e-30j  # this times r is added to s, which keeps it from landing exa
 SLOWEST_WITHOUT_RESETS = 1e-200  # a smaller q would underflow in a complex division
 
 
-def decay_rate(model: Model) -> Values:
+@public
+def decay_rate(model: Model) -> Computed:
     """The limit of −ln S(t)/t, which is minus the singularity of φ(s) that is nearest to 0."""
     return pointwise(_decay_rate, model)
 
 
-def mean_collisions(model: Model) -> Values:
+@public
+def mean_collisions(model: Model) -> Computed:
     """The mean number of collisions, the last one included."""
     return pointwise(_mean_collisions, model)
 
 
-def mean_resets(model: Model) -> Values:
+@public
+def mean_resets(model: Model) -> Computed:
     """The mean number of resets before absorption."""
     return pointwise(_mean_resets, model)
 
@@ -67,7 +71,7 @@ def _rate_at_each(batch: Batch) -> Array:
     return np.where(never_heads_away(batch), wall.decay_rate_bound, rate)
 
 
-def _decay_rate(batch: Batch) -> Array:
+def _decay_rate(batch: Batch) -> Computed:
     rate = rate_of_decay(batch)
     endless_excursions, _ = Parts.of(batch).space.endless_excursions
     is_zero = rate == 0
@@ -89,13 +93,13 @@ def _decay_rate(batch: Batch) -> Array:
     return explain("decay_rate", rate, certain, too_fast)
 
 
-def _mean_collisions(batch: Batch) -> Array:
+def _mean_collisions(batch: Batch) -> Computed:
     totals = Totals(batch)
     at_most_one = totals.space.escapes | totals.space.never_arrives[0]
     count = np.where(at_most_one, chance_of_arrival(batch), 1 + totals.bounces)
     return explain("mean_collisions", count, *saying("is infinite", never_absorbed(batch)))
 
 
-def _mean_resets(batch: Batch) -> Array:
+def _mean_resets(batch: Batch) -> Computed:
     count = np.where(batch.r == 0, 0.0, np.expm1(Totals(batch).log_starts))
     return explain("mean_resets", count, *saying("is infinite", never_absorbed(batch)))

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from rtp_cli.arrays import Array, Values
+from rtp_cli.arrays import Array
+from rtp_cli.computed import Computed
 from rtp_cli.model import Batch, Model
 from rtp_cli.model.series import log
 from rtp_cli.theory.parts import Parts, infinite_mean, saying
-from rtp_cli.theory.pointwise import OVERFLOW, explain, pointwise
+from rtp_cli.theory.pointwise import CLOSED_FORM_ERROR, explain, pointwise, public
 from rtp_cli.theory.renewal import Totals
 from rtp_cli.theory.timeline import is_certain
 
@@ -14,17 +15,20 @@ LOG_MAX = 700.0  # exp overflows a little above this
 ALMOST_ZERO = 1e-100  # an alpha of this times r gives the limit α → 0
 
 
-def mfpt(model: Model) -> Values:
+@public
+def mfpt(model: Model) -> Computed:
     """The mean first-passage time, τ = E[T]."""
     return pointwise(_mfpt, model)
 
 
-def log10_mfpt(model: Model) -> Values:
+@public
+def log10_mfpt(model: Model) -> Computed:
     """log₁₀ τ, which stays finite where τ overflows a double."""
     return pointwise(_log10_mfpt, model)
 
 
-def delta(model: Model) -> Values:
+@public
+def delta(model: Model) -> Computed:
     """Δτ = τ(count reset, this law) − τ(geometric law of the same mean).
 
     That is τ under "reset" minus τ under "keep", which is what it means for a law of time too.
@@ -86,22 +90,20 @@ def mean_turns(batch: Batch, t_max: float) -> Array:
     return np.minimum(_time_moving(totals), t_max) * rate
 
 
-def _mfpt(batch: Batch) -> Array:
+def _mfpt(batch: Batch) -> Computed:
     tau = mean(batch)
-    if np.isfinite(tau).all():
-        return tau
-    overflow = f"{OVERFLOW}; log10_mfpt gives its size (-q log10_mfpt)"
-    reasons = saying("is infinite", infinite_mean(batch))
-    return explain("mfpt", tau, *reasons, (np.isinf(tau), overflow))
+    reasons = [] if np.isfinite(tau).all() else saying("is infinite", infinite_mean(batch))
+    return explain("mfpt", tau, *reasons, remedy="; log10_mfpt gives its size (-q log10_mfpt)")
 
 
-def _log10_mfpt(batch: Batch) -> Array:
+def _log10_mfpt(batch: Batch) -> Computed:
     at_wall = (is_certain(batch), "is -inf where the particle is absorbed at t = 0")
     reasons = saying("is infinite", infinite_mean(batch))
-    return explain("log10_mfpt", log_mean(batch) / np.log(10), *reasons, at_wall)
+    log_tau = log_mean(batch) / np.log(10)
+    return explain("log10_mfpt", log_tau, *reasons, at_wall, error=CLOSED_FORM_ERROR)
 
 
-def _delta(batch: Batch) -> Array:
+def _delta(batch: Batch) -> Computed:
     law = batch.law
     space, wall, _ = Parts.of(batch)
     without_resets = space.delta_without_resets(

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rtp_cli.arrays import Array, Values
+from rtp_cli.arrays import Array
+from rtp_cli.computed import ROUNDING, Computed
 from rtp_cli.model import Batch, Model
 from rtp_cli.model.series import Series, exp
-from rtp_cli.theory.inversion.contours import ROUNDING
-from rtp_cli.theory.inversion.estimate import warn_of_misses
+from rtp_cli.theory.inversion.estimate import absolute, checked_errors
 from rtp_cli.theory.mean import log_mean, mean
 from rtp_cli.theory.parts import (
     Parts,
@@ -19,7 +19,7 @@ from rtp_cli.theory.parts import (
     never_heads_away,
     saying,
 )
-from rtp_cli.theory.pointwise import explain, pointwise
+from rtp_cli.theory.pointwise import explain, pointwise, public
 from rtp_cli.theory.renewal import Renewal, Totals
 from rtp_cli.theory.timeline import earliest, first_arrival, is_certain
 
@@ -28,38 +28,43 @@ RARE_LOG = 100.0
 TOLERANCE = 1e-9  # relative; what we state
 
 
-def std(model: Model) -> Values:
+@public
+def std(model: Model) -> Computed:
     """The standard deviation of the absorption time T."""
     return pointwise(_std, model)
 
 
-def cv(model: Model) -> Values:
+@public
+def cv(model: Model) -> Computed:
     """The coefficient of variation of T: its standard deviation over its mean."""
     return pointwise(_cv, model)
 
 
-def skewness(model: Model) -> Values:
+@public
+def skewness(model: Model) -> Computed:
     """The skewness of T, κ₃/κ₂^(3/2) in terms of its cumulants."""
     return pointwise(lambda batch: _standardised("skewness", batch, 3), model)
 
 
-def kurtosis(model: Model) -> Values:
+@public
+def kurtosis(model: Model) -> Computed:
     """The excess kurtosis of T, κ₄/κ₂², which is 0 for a normal law."""
     return pointwise(lambda batch: _standardised("kurtosis", batch, 4), model)
 
 
-def moment(model: Model, order: ArrayLike) -> Values:
+@public
+def moment(model: Model, order: ArrayLike) -> Computed:
     """E[T^order], for a whole `order` from 1 to 6."""
     return pointwise(_moment, model, order=order)
 
 
-def _cumulants(batch: Batch, order: int, name: str = "") -> list[Array]:
+def _cumulants(batch: Batch, order: int, name: str = "") -> tuple[list[Array], Array | float]:
     """κ₁ … κ_order, in a unit of time that keeps them within doubles. Use only their ratios.
 
-    `name` is that of a quantity that needs all the digits of the last, for the sake of a warning.
+    `name` is that of a quantity that needs all the digits of the last, and so its relative error.
     """
     if np.isinf(batch.mu).any():
-        return [np.full_like(batch.v, np.nan)] * order
+        return [np.full_like(batch.v, np.nan)] * order, 0.0
     # A particle that runs straight in and never bounces has the same spread as one that starts at
     # the wall. No reset reaches that one, so it may have any r > 0, which the series needs.
     is_straight = never_heads_away(batch)
@@ -79,11 +84,11 @@ def _cumulants(batch: Batch, order: int, name: str = "") -> list[Array]:
         np.where(is_exponential, factorial(n - 1), (-1) ** n * factorial(n) * taylor[n])
         for n in range(1, order + 1)
     ]
-    if name and np.isfinite(space.round_trip).any():
-        errors = _rounding_error(cumulants, space.round_trip / unit)[~is_certain(batch)]
-        cause = "the absorption time hardly varies"
-        warn_of_misses(name, errors, TOLERANCE, is_relative=True, cause=cause)
-    return cumulants
+    if not (name and np.isfinite(space.round_trip).any()):
+        return cumulants, 0.0
+    errors = np.where(is_certain(batch), 0, _rounding_error(cumulants, space.round_trip / unit))
+    cause = "the absorption time hardly varies"
+    return cumulants, checked_errors(name, errors, TOLERANCE, cause=cause)
 
 
 def _rounding_error(cumulants: list[Array], round_trip: Array) -> Array:
@@ -97,49 +102,55 @@ def _rounding_error(cumulants: list[Array], round_trip: Array) -> Array:
     return noise / np.maximum(np.abs(cumulants[-1]), np.abs(second) ** (order / 2))
 
 
-def _std_over_mean(name: str, batch: Batch) -> Array:
-    first, second = _cumulants(batch, 2, name)
-    return np.sqrt(np.maximum(second, 0)) / first
+def _std_over_mean(name: str, batch: Batch) -> tuple[Array, Array | float]:
+    """That ratio, and its relative error."""
+    (first, second), error = _cumulants(batch, 2, name)
+    return np.sqrt(np.maximum(second, 0)) / first, error
 
 
-def _times_mean(name: str, batch: Batch, ratio: Array, if_certain: float, order: Any = 1) -> Array:
-    """ratio × τ^order. Where T is not random, the ratio is `if_certain`."""
+def _times_mean(
+    name: str, batch: Batch, ratio: Array, error: Array | float, if_certain: float, order: Any = 1
+) -> Computed:
+    """ratio × τ^order, with that relative error. If T is not random, the ratio is `if_certain`."""
     ratio = np.where(is_certain(batch), if_certain, ratio)
     direct = ratio * mean(batch) ** order
     in_logs = np.exp(np.log(ratio) + order * log_mean(batch))
     reasons = saying("is infinite", infinite_mean(batch))
     values = np.where(anywhere(reasons), np.inf, np.where(np.isfinite(direct), direct, in_logs))
-    return explain(name, values, *reasons)
+    return explain(name, values, *reasons, error=absolute(error, values))
 
 
-def _ratio_of_moments(name: str, batch: Batch, ratio: Array, if_certain: Any) -> Array:
-    """A ratio of moments, which has no value where the mean is infinite."""
+def _ratio_of_moments(
+    name: str, batch: Batch, ratio: Array, error: Array, if_certain: Any
+) -> Computed:
+    """A ratio of moments with its absolute error. It has no value where the mean is infinite."""
     reasons = saying("is nan, since the mean is infinite", infinite_mean(batch))
     values = np.where(anywhere(reasons), np.nan, np.where(is_certain(batch), if_certain, ratio))
     no_spread = (is_certain(batch), "is nan where every particle is absorbed at the same time")
-    return explain(name, values, *reasons, no_spread)
+    return explain(name, values, *reasons, no_spread, error=np.where(is_certain(batch), 0, error))
 
 
-def _std(batch: Batch) -> Array:
-    return _times_mean("std", batch, _std_over_mean("std", batch), if_certain=0)
+def _std(batch: Batch) -> Computed:
+    return _times_mean("std", batch, *_std_over_mean("std", batch), if_certain=0)
 
 
-def _cv(batch: Batch) -> Array:
+def _cv(batch: Batch) -> Computed:
+    ratio, error = _std_over_mean("cv", batch)
     if_certain = np.where(earliest(batch) > 0, 0.0, np.nan)  # 0/0 if T is always 0
-    return _ratio_of_moments("cv", batch, _std_over_mean("cv", batch), if_certain)
+    return _ratio_of_moments("cv", batch, ratio, absolute(error, ratio), if_certain)
 
 
-def _standardised(name: str, batch: Batch, order: int) -> Array:
-    cumulants = _cumulants(batch, order, name)
-    return _ratio_of_moments(
-        name, batch, cumulants[-1] / cumulants[1] ** (order / 2), if_certain=np.nan
-    )
+def _standardised(name: str, batch: Batch, order: int) -> Computed:
+    cumulants, error = _cumulants(batch, order, name)
+    ratio = cumulants[-1] / cumulants[1] ** (order / 2)
+    error = absolute(error, np.maximum(np.abs(ratio), 1))  # The ratio may pass through 0.
+    return _ratio_of_moments(name, batch, ratio, error, if_certain=np.nan)
 
 
-def _moment(batch: Batch, order: Array) -> Array:
-    cumulants = _cumulants(batch, int(order.max()))
+def _moment(batch: Batch, order: Array) -> Computed:
+    cumulants, error = _cumulants(batch, int(order.max()))
     # The moments' generating function is the exponential of the cumulants'.
     generating = exp(Series([0.0, *(k / factorial(n + 1) for n, k in enumerate(cumulants))]))
     raw = [term * factorial(n) for n, term in enumerate(generating.terms)]
     ratio = np.choose(order.astype(int), raw) / cumulants[0] ** order
-    return _times_mean("moment", batch, ratio, if_certain=1, order=order)
+    return _times_mean("moment", batch, ratio, error, if_certain=1, order=order)

@@ -5,18 +5,20 @@ the slope locates it, and the lowest is compared with the limits at 0 and ∞.
 """
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from rtp_cli.arrays import Array, Values
-from rtp_cli.errors import InputError, shown, unwarned, warn
+from rtp_cli.arrays import Array
+from rtp_cli.computed import Computed
+from rtp_cli.errors import InputError, shown, warn
 from rtp_cli.model import Batch, Model
 from rtp_cli.model.parameters import standard_name
-from rtp_cli.theory.inversion.estimate import warn_of_misses
+from rtp_cli.theory.inversion.estimate import absolute, checked_errors
 from rtp_cli.theory.mean import log_mean, log_time_not_stuck, mean
 from rtp_cli.theory.parts import Parts
-from rtp_cli.theory.pointwise import blocks, explain
+from rtp_cli.theory.pointwise import blocks, explain, pointwise, public
 from rtp_cli.theory.renewal import Totals
 from rtp_cli.theory.timeline import first_arrival
 
@@ -25,6 +27,7 @@ SCAN_STEP = 0.25  # in ln(rate); minima of τ lie much further apart than this
 SLOPE_STEP = 0.005  # in ln(rate); it balances the truncation of a difference against rounding
 SLOPE_ROUNDING = 2e-16 / SLOPE_STEP  # the error of a slope
 RATE_TOLERANCE = 1e-6  # relative; what we state
+TYPICAL_ERROR = 1e-9  # relative; of a rate at a minimum that is not flat
 ROOT_TOLERANCE = 1e-10  # in ln(rate)
 NOISE = 2e-14  # in ln τ; a shallower dip may be rounding
 # By the number of rates that are searched. Each point has a scan of its own, which takes memory.
@@ -56,11 +59,7 @@ def optimize(model: Model, over: str | Sequence[str] = "r") -> dict[str, Any]:
     """
     names = rates_to_optimize(over)
     batch, _, shape = Batch.of(model)
-    rates = np.empty((len(names), batch.size))
-    tau = np.empty(batch.size)
-    with np.errstate(all="ignore"):
-        for rows in blocks(batch, POINTS_AT_ONCE[len(names)]):
-            rates[:, rows], tau[rows] = _solve(batch.take(rows), names)
+    rates, tau = _solve_in_blocks(batch, names)
     has_none = np.isnan(rates).any(axis=0)
     if has_none.any():
         warn(
@@ -68,53 +67,65 @@ def optimize(model: Model, over: str | Sequence[str] = "r") -> dict[str, Any]:
             "so the best rate there is nan and the optimum is none"
         )
     explain("mfpt", tau[~has_none])
-    _warn_if_flat(batch, dict(zip(names, rates, strict=True)))
+    best = dict(zip(names, rates, strict=True))
+    for name in names:
+        _relative_error(name, batch.with_values(**best))
     edge = ((rates == 0) | np.isinf(rates)).any(axis=0)
     kind = np.where(has_none, "none", np.where(edge, "boundary", "interior"))
-    found = dict(zip(names, rates, strict=True)) | {"mfpt": tau, "optimum": kind}
+    found = best | {"mfpt": tau, "optimum": kind}
     return {name: a.reshape(shape) if shape else a.item() for name, a in found.items()}
 
 
-def best_r(model: Model) -> Values:
+@public
+def best_r(model: Model) -> Computed:
     """The reset rate that makes the mean time least, as `optimize` finds it."""
-    return _best("r", model)
+    return pointwise(partial(_best, "r"), model)
 
 
-def best_alpha(model: Model) -> Values:
+@public
+def best_alpha(model: Model) -> Computed:
     """The reversal rate that makes the mean time least, as `optimize` finds it."""
-    return _best("alpha", model)
+    return pointwise(partial(_best, "alpha"), model)
 
 
-def _best(rate: str, model: Model) -> Values:
-    with unwarned():
-        found = optimize(model, rate)[rate]
-    _warn_if_flat(Batch.of(model)[0], {rate: np.ravel(found)})
-    explain(
-        f"best_{rate}",
-        np.atleast_1d(found),
-        (np.isnan(found), "is nan where mfpt is infinite at every rate"),
+def _best(name: str, batch: Batch) -> Computed:
+    (rate,), _ = _solve_in_blocks(batch, (name,))
+    error = _relative_error(name, batch.with_values(**{name: rate}))
+    return explain(
+        f"best_{name}",
+        rate,
+        (np.isnan(rate), "is nan where mfpt is infinite at every rate"),
         (True, "is infinite where mfpt keeps falling as the rate grows"),
+        error=absolute(np.maximum(error, TYPICAL_ERROR), rate),
     )
-    return found
 
 
-def _warn_if_flat(batch: Batch, best: dict[str, Array]) -> None:
-    """Rounding moves the root of the slope, and by more the less τ curves there."""
-    at_best = batch.with_values(**best)
-    for name, rate in best.items():
-        interior = at_best.take((rate > 0) & (rate < np.inf))
-        curvature = np.empty(interior.size)
-        with np.errstate(all="ignore"):
-            for rows in blocks(interior):
-                points = interior.take(rows)
-                before, here, after = (
-                    _log_varying_time(points.with_values(**{name: points.arrays[name] * factor}))
-                    for factor in np.exp([-SCAN_STEP, 0, SCAN_STEP])
-                )
-                curvature[rows] = (before + after - 2 * here) / SCAN_STEP**2
-            errors = SLOPE_ROUNDING / np.abs(curvature[np.isfinite(curvature)])
+def _solve_in_blocks(batch: Batch, names: tuple[str, ...]) -> tuple[Array, Array]:
+    """A row for each of the best rates, and τ there."""
+    rates = np.empty((len(names), batch.size))
+    tau = np.empty(batch.size)
+    with np.errstate(all="ignore"):
+        for rows in blocks(batch, POINTS_AT_ONCE[len(names)]):
+            rates[:, rows], tau[rows] = _solve(batch.take(rows), names)
+    return rates, tau
+
+
+def _relative_error(name: str, at_best: Batch) -> Array:
+    """Of a best rate. Rounding moves the root of the slope, and by more the less τ curves there."""
+    rate = at_best.arrays[name]
+    interior = np.flatnonzero((rate > 0) & (rate < np.inf))
+    curvature = np.full(rate.size, np.nan)
+    with np.errstate(all="ignore"):
+        for rows in blocks(at_best.take(interior)):
+            points = at_best.take(interior[rows])
+            before, here, after = (
+                _log_varying_time(points.with_values(**{name: points.arrays[name] * factor}))
+                for factor in np.exp([-SCAN_STEP, 0, SCAN_STEP])
+            )
+            curvature[interior[rows]] = (before + after - 2 * here) / SCAN_STEP**2
+        errors = np.where(np.isfinite(curvature), SLOPE_ROUNDING / np.abs(curvature), 0)
         cause = "the minimum of mfpt is very flat"
-        warn_of_misses(f"the best {name}", errors, RATE_TOLERANCE, is_relative=True, cause=cause)
+        return checked_errors(f"the best {name}", errors, RATE_TOLERANCE, cause=cause)
 
 
 def _has_constant_time_stuck(batch: Batch) -> Array | bool:

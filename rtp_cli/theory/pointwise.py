@@ -1,17 +1,22 @@
 """Runs a formula written for flat arrays on a `Model` of any shape."""
 
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from functools import wraps
+from typing import Any, ParamSpec
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from rtp_cli.arrays import Array, Values, is_uniform
+from rtp_cli.computed import SMALLEST, Computed
 from rtp_cli.errors import warn
 from rtp_cli.model import Batch, Model
 from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.theory.parts import kind_numbers
 
+Arguments = ParamSpec("Arguments")
+
+CLOSED_FORM_ERROR = 1e-12  # relative; no quantity is taken to be more accurate than this
 BLOCK = 8192  # small enough that a formula's temporaries stay in the cache
 OVERFLOW = "is finite but too large to store (beyond 1.8e308), and is written inf"
 TOO_EXTREME = (
@@ -31,31 +36,65 @@ def blocks(batch: Batch, size: int = BLOCK) -> Iterator[Any]:
         yield from (rows[start : start + size] for start in range(0, rows.size, size))
 
 
-def pointwise(formula: Callable[..., Array], model: Model, **arguments: ArrayLike) -> Values:
-    """Evaluate `formula(batch, *arguments)`: a float for one point, else an array."""
+def pointwise(formula: Callable[..., Computed], model: Model, **arguments: ArrayLike) -> Computed:
+    """Evaluate `formula(batch, *arguments)`. The result has the shape of the parameters."""
     checked = {name: PARAMETERS[name].numbers(given) for name, given in arguments.items()}
     batch, flat, shape = Batch.of(model, **checked)
-    result = np.empty(batch.size)
+    result = Computed.undefined(batch.size)
     # Formulas work out every branch and then choose; they explain any inf or nan themselves.
     with np.errstate(all="ignore"):
         for rows in blocks(batch):
-            result[rows] = formula(batch.take(rows), *(a[rows] for a in flat))
-    return result.reshape(shape) if shape else float(result[0])
+            result.put(rows, formula(batch.take(rows), *(a[rows] for a in flat)))
+        floor = CLOSED_FORM_ERROR * np.abs(result.value)
+        np.maximum(result.error, floor, out=result.error, where=np.isfinite(floor))
+    return Computed(*(part.reshape(shape) for part in result))
 
 
-def explain(name: str, values: Array, *reasons: tuple[Any, str]) -> Array:
-    """Warn once for each reason that accounts for a value which is not finite."""
-    is_not_finite = ~np.isfinite(values)
-    if is_not_finite.any():
-        last_resorts = [(np.isinf(values), OVERFLOW), (True, TOO_EXTREME)]
-        warn_with_reasons(name, is_not_finite, [*reasons, *last_resorts])
+def public(function: Callable[Arguments, Computed]) -> Callable[Arguments, Values]:
+    """Make a quantity return only its values: a float for one point, and otherwise an array.
+
+    The registry of quantities calls the function as it was written, and so gets the errors too.
+    """
+
+    @wraps(function)
+    def values(*arguments: Arguments.args, **named: Arguments.kwargs) -> Values:
+        found = function(*arguments, **named).value
+        return found if found.shape else float(found)
+
+    values.__annotations__["return"] = Values  # This is what `help` shows.
     return values
 
 
-def warn_with_reasons(name: str, points: Array, reasons: list[tuple[Any, str]]) -> None:
-    """For each of the marked points, give the first reason that holds there. None is repeated."""
+def explain(
+    name: str,
+    values: Array,
+    *reasons: tuple[Any, str],
+    error: Array | float = 0.0,
+    remedy: str = "",
+) -> Computed:
+    """The values with their errors, and a warning for each reason why some are not finite.
+
+    An inf that has none of the `reasons` is an overflow, for which there may be a `remedy`.
+    """
+    error = np.maximum(error, SMALLEST)  # A 0 may be an underflow.
+    is_finite = np.isfinite(values)
+    if is_finite.all():
+        return Computed(values, error)
+    unexplained = warn_with_reasons(name, ~is_finite, reasons)
+    is_inf = np.isinf(values)
+    warn_with_reasons(name, unexplained, [(is_inf, OVERFLOW + remedy), (True, TOO_EXTREME)])
+    error = np.where(is_finite, error, np.where(unexplained & ~is_inf, np.inf, 0))
+    return Computed(values, error, unexplained & is_inf)
+
+
+def warn_with_reasons(name: str, points: Array, reasons: Sequence[tuple[Any, str]]) -> Array:
+    """For each of the marked points, give the first reason that holds there. None is repeated.
+
+    Returns the points for which there is no reason.
+    """
     unexplained = points
     for where, reason in reasons:
         if (unexplained & where).any():
             warn(f"{name} {reason}")
             unexplained = unexplained & np.logical_not(where)
+    return unexplained

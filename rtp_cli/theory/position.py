@@ -10,17 +10,17 @@ from functools import cached_property, partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rtp_cli.arrays import Array, Values
+from rtp_cli.arrays import Array
+from rtp_cli.computed import ROUNDING, Computed
 from rtp_cli.model import Batch, Model
 from rtp_cli.model.series import ZERO, Number, power
 from rtp_cli.theory.distribution import DENSITY_TOLERANCE, MARGIN, PROBABILITY_TOLERANCE
-from rtp_cli.theory.inversion.contours import ROUNDING
 from rtp_cli.theory.inversion.estimate import Estimate, to_absolute_accuracy
 from rtp_cli.theory.parts import Parts, anywhere, infinite_mean, never_absorbed, saying
-from rtp_cli.theory.pointwise import explain, pointwise
+from rtp_cli.theory.pointwise import explain, pointwise, public
 from rtp_cli.theory.renewal import Renewal, Totals, inverse
 from rtp_cli.theory.space import Heading, Sources
-from rtp_cli.theory.timeline import first_arrival
+from rtp_cli.theory.timeline import first_arrival, time_scale
 
 RIGHT = Heading(right=1, left=0)
 LEFT = Heading(right=0, left=1)
@@ -29,47 +29,56 @@ ALMOST_ZERO = 1e-100  # of the model's own rate; an s this small gives the limit
 BEFORE_THE_START = -1.0  # a time at which every inverse is 0
 
 
-def density(model: Model, t: ArrayLike, x: ArrayLike) -> Values:
+@public
+def density(model: Model, t: ArrayLike, x: ArrayLike) -> Computed:
     """The density at `x` and time `t` of particles that have not been absorbed."""
     return pointwise(partial(_survivors, "density", BOTH), model, t=t, x=x)
 
 
-def density_right(model: Model, t: ArrayLike, x: ArrayLike) -> Values:
+@public
+def density_right(model: Model, t: ArrayLike, x: ArrayLike) -> Computed:
     """The part of `density` that is heading away from the wall."""
     return pointwise(partial(_survivors, "density_right", RIGHT), model, t=t, x=x)
 
 
-def density_left(model: Model, t: ArrayLike, x: ArrayLike) -> Values:
+@public
+def density_left(model: Model, t: ArrayLike, x: ArrayLike) -> Computed:
     """The part of `density` that is heading toward the wall."""
     return pointwise(partial(_survivors, "density_left", LEFT), model, t=t, x=x)
 
 
-def propagator_right(model: Model, t: ArrayLike, x: ArrayLike, ell: ArrayLike) -> Values:
+@public
+def propagator_right(model: Model, t: ArrayLike, x: ArrayLike, ell: ArrayLike) -> Computed:
     """P₊₁,ℓ(x, t): the density at a reflecting wall of particles heading right with L = ell."""
     return pointwise(partial(_propagator, "propagator_right", RIGHT), model, t=t, x=x, ell=ell)
 
 
-def propagator_left(model: Model, t: ArrayLike, x: ArrayLike, ell: ArrayLike) -> Values:
+@public
+def propagator_left(model: Model, t: ArrayLike, x: ArrayLike, ell: ArrayLike) -> Computed:
     """P₋₁,ℓ(x, t): the density at a reflecting wall of particles heading left with L = ell."""
     return pointwise(partial(_propagator, "propagator_left", LEFT), model, t=t, x=x, ell=ell)
 
 
-def local_time_pmf(model: Model, t: ArrayLike, ell: ArrayLike) -> Values:
+@public
+def local_time_pmf(model: Model, t: ArrayLike, ell: ArrayLike) -> Computed:
     """P[L(t) = ell] at a reflecting wall. A collision at exactly `t` is counted."""
     return pointwise(_local_time_pmf, model, t=t, ell=ell)
 
 
-def stuck(model: Model, t: ArrayLike) -> Values:
+@public
+def stuck(model: Model, t: ArrayLike) -> Computed:
     """The chance of being alive and stuck to the wall at time `t`."""
     return pointwise(_stuck, model, t=t)
 
 
-def resting(model: Model, t: ArrayLike) -> Values:
+@public
+def resting(model: Model, t: ArrayLike) -> Computed:
     """The chance of being at rest after a reset at time `t`."""
     return pointwise(_resting, model, t=t)
 
 
-def occupation(model: Model, x: ArrayLike) -> Values:
+@public
+def occupation(model: Model, x: ArrayLike) -> Computed:
     """The mean time spent per unit length at `x` before absorption, while moving."""
     return pointwise(_occupation, model, x=x)
 
@@ -181,7 +190,7 @@ def _chance(
     t: Array,
     settles: Array,
     arguments: Sequence[Array] = (),
-) -> Array:
+) -> Computed:
     """Invert a probability. It has a steady state where it `settles`, and elsewhere tends to 0."""
     finite_t = np.where(np.isinf(t), BEFORE_THE_START, t)
     estimate = inverse(
@@ -189,37 +198,39 @@ def _chance(
     )
     chance = to_absolute_accuracy(name, estimate, PROBABILITY_TOLERANCE)
     limit = _at_long_times(transform, batch, np.flatnonzero(np.isinf(t) & settles))
-    return np.minimum(chance + limit, 1)
+    return Computed(np.minimum(chance.value + limit, 1), chance.error)
 
 
-def _stuck(batch: Batch, t: Array) -> Array:
+def _stuck(batch: Batch, t: Array) -> Computed:
     if Parts.of(batch).wall.is_instant:
-        return np.zeros(t.size)
+        return Computed(np.zeros(t.size))
     return _chance("stuck", lambda renewal, _: renewal.stuck, batch, t, _survivors_settle(batch))
 
 
-def _resting(batch: Batch, t: Array) -> Array:
+def _resting(batch: Batch, t: Array) -> Computed:
     if Parts.of(batch).reset.still_resting(0.0) is ZERO:
-        return np.zeros(t.size)
+        return Computed(np.zeros(t.size))
     settles = _survivors_settle(batch)
     return _chance("resting", lambda renewal, _: renewal.resting, batch, t, settles)
 
 
-def _local_time_pmf(batch: Batch, t: Array, ell: Array) -> Array:
+def _local_time_pmf(batch: Batch, t: Array, ell: Array) -> Computed:
     def transform(renewal: Renewal, rows: Array) -> Number:
         return _WithCount(renewal, ell[rows]).chance
 
     settles = _count_settles(batch) | Parts.of(batch).space.escapes
     chance = _chance("local_time_pmf", transform, batch, t, settles, [ell])
-    return np.where(t < first_arrival(batch), ell == 0, chance)
+    return chance._replace(value=np.where(t < first_arrival(batch), ell == 0, chance.value))
 
 
-def _survivors(name: str, heading: Heading, batch: Batch, t: Array, x: Array) -> Array:
+def _survivors(name: str, heading: Heading, batch: Batch, t: Array, x: Array) -> Computed:
     settles = _survivors_settle(batch)
     return _density(name, heading, batch, t, x, lambda renewal, _: renewal, settles)
 
 
-def _propagator(name: str, heading: Heading, batch: Batch, t: Array, x: Array, ell: Array) -> Array:
+def _propagator(
+    name: str, heading: Heading, batch: Batch, t: Array, x: Array, ell: Array
+) -> Computed:
     def sources(renewal: Renewal, rows: Array) -> Sources:
         return _WithCount(renewal, ell[rows])
 
@@ -235,7 +246,7 @@ def _density(
     sources: Callable[[Renewal, Array], Sources],
     settles: Array,
     arguments: Sequence[Array] = (),
-) -> Array:
+) -> Computed:
     """Invert v × the density one term at a time, each at its own age.
 
     It has a steady state where it `settles`, and elsewhere it tends to 0.
@@ -248,7 +259,7 @@ def _density(
     is_steady = np.isinf(t) & settles
     t = np.where(np.isinf(t), BEFORE_THE_START, t)
     # The tolerance follows the distance covered, so that it means the same in any units.
-    typical_density = np.fmin(1, 1 / space.distance_covered(np.abs(t)))
+    typical_density = 1 / space.distance_covered(np.where(t > 0, t, time_scale(batch)))
     goal = DENSITY_TOLERANCE / MARGIN * typical_density * batch.v
 
     total = Estimate.zeros(batch.size)
@@ -262,11 +273,11 @@ def _density(
         total = total.plus(inverse(transform, batch, age, goal, slack, arguments=[x, *arguments]))
         limit += _at_long_times(transform, batch, np.flatnonzero(is_steady & is_inside))
     total = total._replace(exponent=total.exponent - np.log(batch.v))
-    tolerance = DENSITY_TOLERANCE * np.maximum(typical_density, total.value)
-    return to_absolute_accuracy(name, total, tolerance) + np.maximum(limit, 0) / batch.v
+    found = to_absolute_accuracy(name, total, DENSITY_TOLERANCE, typical_density)
+    return Computed(found.value + np.maximum(limit, 0) / batch.v, found.error)
 
 
-def _occupation(batch: Batch, x: Array) -> Array:
+def _occupation(batch: Batch, x: Array) -> Computed:
     totals = Totals(batch)
     bounce = 1 - totals.wall.absorbs_at_first_collision
     time = totals.space.occupation(x, totals.log_starts, totals.log_bounces, bounce)

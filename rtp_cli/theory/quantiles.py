@@ -3,14 +3,16 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rtp_cli.arrays import Array, Values
+from rtp_cli.arrays import Array
+from rtp_cli.computed import LARGEST, Computed
 from rtp_cli.errors import warn
 from rtp_cli.model import Batch, Model
 from rtp_cli.theory import timeline
 from rtp_cli.theory.distribution import cdf_estimate, survival_estimate
+from rtp_cli.theory.inversion.estimate import UNKNOWN_ABOVE, absolute
 from rtp_cli.theory.mean import LOG_MAX, log_mean
 from rtp_cli.theory.parts import Parts, anywhere, infinite_mean, never_absorbed, saying
-from rtp_cli.theory.pointwise import explain, pointwise
+from rtp_cli.theory.pointwise import explain, pointwise, public
 
 QUANTILE_TOLERANCE = 1e-6
 GOAL = 3e-11  # where the distribution is flat, a small error in it moves a quantile far
@@ -19,15 +21,16 @@ MOST_WIDENINGS = 12  # each doubles the bracket, so that these reach beyond ever
 LARGEST_GAP = 1e6  # between two logarithms; it stands in for an infinite one
 FAR_FROM_ROOT = 2  # where a tail is e^−this of `prob` or less, a bound gives the right sign
 LEVEL_GAP = 1e-14  # a gap this small may be only rounding
-NEAR_OVERFLOW_LOG = LOG_MAX - 50  # with a mean this large, a quantile may truly overflow
+TYPICAL_ERROR = 1e-8  # relative
 
 
-def quantile(model: Model, prob: ArrayLike) -> Values:
+@public
+def quantile(model: Model, prob: ArrayLike) -> Computed:
     """The least t ≥ 0 with P[T ≤ t] ≥ prob, or inf if there is none."""
     return pointwise(_quantile, model, prob=prob)
 
 
-def _quantile(batch: Batch, prob: Array) -> Array:
+def _quantile(batch: Batch, prob: Array) -> Computed:
     times, weights = timeline.point_masses(batch)
     is_in_first_mass = (prob <= weights[0]) & (prob < 1)
     end = timeline.latest(batch)
@@ -38,9 +41,16 @@ def _quantile(batch: Batch, prob: Array) -> Array:
     reasons = saying("is infinite", [*never_absorbed(batch), (too_many_escape, why), unbounded])
     result = np.where(prob == 0, 0.0, np.where(is_in_first_mass, times[0], end))
     rows = np.flatnonzero((prob > 0) & ~is_in_first_mass & ~is_at_end & ~anywhere(reasons))
+    error = np.zeros(prob.size)
     if rows.size:
-        result[rows] = _solve(batch.take(rows), prob[rows])
-    return explain("quantile", result, *reasons)
+        result[rows], error[rows] = _solve(batch.take(rows), prob[rows])
+    is_beyond_search = np.isinf(error) & np.isinf(result)
+    gave_up = (
+        is_beyond_search,
+        "is not found below 1e304 at some points, and is written inf",
+    )
+    found = explain("quantile", result, *reasons, gave_up, error=absolute(error, result))
+    return found._replace(error=np.where(is_beyond_search, np.inf, found.error))
 
 
 def _overshoot(batch: Batch, t: Array, prob: Array) -> tuple[Array, Array]:
@@ -62,8 +72,11 @@ def _overshoot(batch: Batch, t: Array, prob: Array) -> tuple[Array, Array]:
     return np.arcsinh(np.clip(gap, -LARGEST_GAP, LARGEST_GAP)), np.minimum(error, 1)
 
 
-def _solve(batch: Batch, prob: Array) -> Array:
-    """Find each quantile as a root in ln(t − start), which needs no knowledge of the time scale."""
+def _solve(batch: Batch, prob: Array) -> tuple[Array, Array]:
+    """Each quantile and its relative error.
+
+    It is found as a root in ln(t − start), which needs no knowledge of the time scale.
+    """
     from scipy.optimize.elementwise import bracket_root, find_root
 
     start = timeline.earliest(batch)
@@ -87,18 +100,22 @@ def _solve(batch: Batch, prob: Array) -> Array:
     is_at_jump = (np.abs(t - arrival) <= 4 * ROOT_TOLERANCE * (t - start)) & (t < np.inf)
     t = np.where(is_at_jump, arrival, t)
 
-    found = np.isfinite(t)
-    may_overflow = log_tau > NEAR_OVERFLOW_LOG
-    if not _is_accurate(batch.take(found), t[found], prob[found]) or (~found & ~may_overflow).any():
+    # Absorption that is this rare comes at a steady rate or later, so t is at least prob × τ.
+    overflows = np.isfinite(log_tau) & (log_tau + np.log(prob) > np.log(LARGEST))
+    error = np.where(np.isinf(t) & overflows, 0, np.inf)
+    for share, size in ((QUANTILE_TOLERANCE, TYPICAL_ERROR), (UNKNOWN_ABOVE, UNKNOWN_ABOVE)):
+        if (rows := np.flatnonzero(np.isfinite(t) & np.isinf(error))).size:
+            error[rows[_is_within(share, batch.take(rows), t[rows], prob[rows])]] = size
+    if (error[np.isfinite(t)] > QUANTILE_TOLERANCE).any():
         warn(
             "quantile may be off by more than 1e-6 of its value at some points, "
             "as can happen far into a tail, where prob is very near 0 or 1"
         )
-    return t
+    return t, error
 
 
-def _is_accurate(batch: Batch, t: Array, prob: Array) -> bool:
-    """Whether the cdf is surely below `prob` a little before each t, and above it after."""
-    before, error_before = _overshoot(batch, t * (1 - QUANTILE_TOLERANCE), prob)
-    after, error_after = _overshoot(batch, t * (1 + QUANTILE_TOLERANCE), prob)
-    return bool(((before < -error_before) & (after > error_after)).all())
+def _is_within(share: float, batch: Batch, t: Array, prob: Array) -> Array:
+    """Whether the cdf is surely below `prob` at that share before each t, and above it after."""
+    before, error_before = _overshoot(batch, t * (1 - share), prob)
+    after, error_after = _overshoot(batch, t * (1 + share), prob)
+    return (before < -error_before) & (after > error_after)

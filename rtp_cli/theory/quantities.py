@@ -1,15 +1,16 @@
 """The registry of quantities. One line here makes a function work in every command and plot."""
 
 from collections.abc import Callable, Mapping
+from inspect import unwrap
 from typing import NamedTuple
 
 from rtp_cli.arrays import Values
+from rtp_cli.computed import Computed
 from rtp_cli.model import Model
 from rtp_cli.model.aliases import MEAN_SOURCES
 from rtp_cli.model.parameters import MODEL_PARAMETERS
 from rtp_cli.theory import distribution, long_run, mean, moments, optimum, position, quantiles
 
-NUMERICAL_ACCURACY = 1e-8  # typical of what is found by a search or a numerical inversion
 _THRESHOLD = ("mu", *MEAN_SOURCES, "threshold", "shape")  # what sets the threshold's law
 
 
@@ -19,14 +20,13 @@ class Quantity(NamedTuple):
     meaning: str
     bounded: bool = False  # a chance or a density, drawn from 0 on a linear scale
     cost: float = 0  # about how many seconds a point takes, if that is worth a second core
-    accuracy: float = 1e-12  # relative; smaller differences may be only round-off
     ignores: tuple[str, ...] = ()
     searches: tuple[str, ...] = ()  # the parameters that it varies
     added_later: bool = False  # whether older files may use its name for a column of their own
 
     @property
     def needs(self) -> tuple[str, ...]:
-        code = self.function.__code__
+        code = unwrap(self.function).__code__
         return code.co_varnames[1 : code.co_argcount]
 
     @property
@@ -38,19 +38,15 @@ class Quantity(NamedTuple):
     def at(self, model: Model, arguments: Mapping[str, Values]) -> Values:
         return self.function(model, *(arguments[name] for name in self.needs))
 
+    def computed(self, model: Model, arguments: Mapping[str, Values]) -> Computed:
+        """The values that `at` gives, with their errors."""
+        return unwrap(self.function)(model, *(arguments[name] for name in self.needs))
+
 
 def _in_time(
     function: Callable[..., Values], label: str, meaning: str, ignores: tuple[str, ...] = ()
 ) -> Quantity:
-    return Quantity(
-        function,
-        label,
-        meaning,
-        bounded=True,
-        cost=1e-4,
-        accuracy=NUMERICAL_ACCURACY,
-        ignores=ignores,
-    )
+    return Quantity(function, label, meaning, bounded=True, cost=1e-4, ignores=ignores)
 
 
 def _later(quantity: Quantity) -> Quantity:
@@ -61,15 +57,7 @@ def _later(quantity: Quantity) -> Quantity:
 def _best(function: Callable[..., Values], rate: str, label: str) -> Quantity:
     meaning = f"the {rate} that makes mfpt least"
     cost = optimum.search_cost([rate])
-    return Quantity(
-        function,
-        label,
-        meaning,
-        cost=cost,
-        accuracy=NUMERICAL_ACCURACY,
-        ignores=(rate,),
-        searches=(rate,),
-    )
+    return Quantity(function, label, meaning, cost=cost, ignores=(rate,), searches=(rate,))
 
 
 _REGISTERED = (
@@ -91,13 +79,7 @@ _REGISTERED = (
     _in_time(distribution.survival, r"$S(t)$", "chance of not yet being absorbed"),
     _in_time(distribution.fpt_density, r"$f(t)$", "density of the time, without point masses"),
     _in_time(distribution.cdf, r"$\mathrm{P}[T \leq t]$", "chance of being absorbed already"),
-    Quantity(
-        distribution.log10_survival,
-        r"$\log_{10} S(t)$",
-        "log10 of survival",
-        cost=1e-4,
-        accuracy=NUMERICAL_ACCURACY,
-    ),
+    Quantity(distribution.log10_survival, r"$\log_{10} S(t)$", "log10 of survival", cost=1e-4),
     _in_time(distribution.hazard, r"hazard $f(t)/S(t)$", "rate at which survivors are absorbed"),
     Quantity(long_run.decay_rate, "decay rate", "limit of the hazard at long times"),
     Quantity(long_run.mean_collisions, "mean collisions", "mean number of collisions"),
@@ -108,13 +90,7 @@ _REGISTERED = (
         "chance of being absorbed at exactly x0/v",
         bounded=True,
     ),
-    Quantity(
-        quantiles.quantile,
-        r"quantile of $T$",
-        "quantile of the time",
-        cost=4e-4,
-        accuracy=NUMERICAL_ACCURACY,
-    ),
+    Quantity(quantiles.quantile, r"quantile of $T$", "quantile of the time", cost=4e-4),
     _in_time(position.density, r"$p(x, t)$", "density of the survivors' position"),
     _in_time(
         position.density_right, r"$p_{+1}(x, t)$", "density of those heading away from the wall"

@@ -17,6 +17,7 @@ JUMPS = 2  # the density of T jumps at its kinks of up to this order
 # Lists of kinks and point masses end where those have faded to e^−this, or after so many trips.
 FADED = 25
 MOST_ROUND_TRIPS = 5000
+MOST_FRONTS = 5  # that `distances_to_fronts` gives
 
 
 class PointMasses(NamedTuple):
@@ -269,6 +270,21 @@ def moving_point_masses(
         weight = weight if along == "x" else weight / abs(ray.velocity)
         masses[place] = masses.get(place, 0.0) + weight
     return list(masses.items())
+
+
+def distances_to_fronts(batch: Batch, arguments: Mapping[str, Array]) -> list[Array]:
+    """Lengths that pass through 0 where a quantity with these arguments may peak or jump.
+
+    That is at x0, and where particles that run straight reach x, or else the wall, at time t.
+    """
+    x = arguments.get("x", np.zeros(batch.size))
+    at_start = [x - batch.x0] if "x" in arguments else []
+    if "t" not in arguments:
+        return at_start
+    run = batch.v * arguments["t"]
+    by_far_wall = 2 * batch.far_wall - batch.x0 - x
+    paths = [batch.x0 - x, by_far_wall, *([x - batch.x0, x + batch.x0] if at_start else [])]
+    return at_start + [run - length for length in paths]
 
 
 def round_trip(batch: Batch) -> Array:

@@ -126,3 +126,25 @@ def test_the_start_of_a_density_does_not_stretch_a_log_axis(plot):
     axes = plot("distribution --mu 3 --threshold geometric,fixed --plot yscale=log").axes[1]
     tail = lines(axes, "_curve")[1].get_ydata()[-1]
     assert tail / 10 < axes.get_ylim()[0] < tail
+
+
+@pytest.mark.parametrize(
+    ("formula", "breaks"),
+    [("1/(mfpt-18)", 2), ("5+(r-1.01)^-1", 1), ("(mfpt-mfpt(r=1.01))/(r-1.01)", 0), ("r-1", 0)],
+)
+def test_a_curve_breaks_at_its_poles_and_nowhere_else(plot, formula, breaks):
+    line = plot(f"sweep --r lin:0.03:3:50 -q g={formula}").axes[0].lines[0]
+    assert np.isnan(line.get_ydata()).sum() == breaks
+
+
+def test_a_contour_follows_a_zero_but_not_a_pole(plot):
+    line = "contour --r lin:0.1:3:30 --alpha lin:0.3:3:30 --plot levels=[0] -q"
+    (path,) = plot(line, "g=alpha*(r-1.03)/(r-2.03)").axes[0].collections[0].get_paths()
+    assert np.abs(path.vertices[:, 0] - 1.03).max() < 0.01
+    figure = plot(line, "g=1/(mfpt-18)")
+    assert "changes sign only at a pole" in figure.said and not figure.axes[0].collections
+
+
+def test_a_value_that_an_overflow_has_spoilt_is_not_drawn(plot):
+    ys = plot("sweep --r 1,2,1500 -q y=1/log(mfpt)").axes[0].lines[0].get_ydata()
+    assert list(np.isnan(ys)) == [False, False, True]

@@ -9,7 +9,7 @@ from pytest import approx
 
 from rtp_cli import InputError, Model, best_alpha, best_r, mfpt, optimize, quantile, run_spec
 from rtp_cli.errors import unwarned
-from rtp_cli.theory.quantities import QUANTITIES
+from rtp_cli.theory import mean
 
 BROWNIAN = """
 variables: {D: 1, rho: "log:0.01:30:5"}
@@ -95,8 +95,8 @@ def test_formulas_follow_the_optimum(rtp):
 
 
 def test_a_quantity_is_computed_once(monkeypatch):
-    counted = Mock(wraps=mfpt, __code__=mfpt.__code__)
-    monkeypatch.setitem(QUANTITIES, "mfpt", QUANTITIES["mfpt"]._replace(function=counted))
+    counted = Mock(wraps=mean.pointwise)
+    monkeypatch.setattr(mean, "pointwise", counted)
     run_spec({"quantities": "mfpt, a = mfpt^2, b = mfpt(r=2, v=1)/mfpt, c = a*mfpt(v=1, r=2)"})
     assert counted.call_count == 2
 

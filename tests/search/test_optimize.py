@@ -1,10 +1,12 @@
+import re
 from pathlib import Path
 
 import numpy as np
 import pytest
 from pytest import approx
+from scipy.special import i0e, i1e
 
-from rtp_cli import Model, best_r, mean_resets, mfpt, optimize, run_spec
+from rtp_cli import Model, best_r, cv, mean_resets, mfpt, optimize, run_spec
 
 
 def lowest(function, low, high):
@@ -80,3 +82,42 @@ def test_a_run_file_replays(rtp):
 
 def test_two_parameters_are_refused_for_a_formula(rtp):
     assert rtp("optimize --over r,alpha --minimize std").refused("name one parameter")
+
+
+@pytest.mark.parametrize("fixed", [{}, {"x0": 0.3}, {"v": 1e-6, "x0": 4e-7, "dwell": 0.1}])
+def test_an_overflow_is_no_minimum(fixed):
+    table = run_spec({"minimize": "std/mfpt"}, **fixed)
+    rate, least = lowest(lambda r: cv(Model(r=r, **fixed)), 1e-3, 30)
+    assert (table["r"][0], table["objective"][0]) == (approx(rate, rel=1e-5), approx(least))
+
+
+@pytest.mark.parametrize("mu", [1, 2.5])
+def test_a_limit_beyond_an_overflow_is_extrapolated(rtp, mu):
+    """With rapid resets every bounce is followed by one, so the ratio depends on mu alone."""
+    result = rtp(f"optimize --minimize=-delta/mfpt --mu {mu}")
+    assert (result.column("r"), result.column("optimum"), result.err) == (["inf"], ["boundary"], "")
+    assert result.numbers("objective") == approx([1 - np.exp(mu) / (1 + mu)], rel=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("objective", "flags", "accurate"),
+    [
+        ("-cdf(t=400)", "", "log10_survival(t=400)"),
+        ("survival(t=2e4)", "--within 0.3:9", "log10_survival(t=2e4)"),
+        ("survival(t=2e4)", "--far-wall 3", "log10_survival(t=2e4)"),
+        ("log(survival(t=2e4))", "", "log10_survival(t=2e4)"),
+        ("-log(mfpt)", "--within 1:3000", "-log10_mfpt"),
+        ("max(mfpt,30)", "", "mfpt+0"),
+    ],
+)
+def test_a_minimum_that_cannot_be_placed_is_bracketed(rtp, objective, flags, accurate):
+    said = rtp(f"optimize --minimize={objective} {flags}").err
+    start, end = re.search(r"cannot be placed.* r from (\S+) to (\S+),", said).groups()
+    advised = rtp(f"optimize --minimize={accurate} {flags}")
+    assert float(start) <= advised.numbers("r")[0] <= float(end) and not advised.err
+
+
+def test_a_narrow_peak_far_from_the_wall_is_found(rtp):
+    result = rtp("optimize --minimize=-density --over x --t 1 --x0 3000 --r 0 --sigma0 0")
+    assert result.numbers("x") == approx([3000], abs=1e-3)
+    assert result.numbers("objective") == approx([-(i0e(1) + i1e(1)) / 2])

@@ -15,7 +15,7 @@ def with_errors(function):
 
 
 def roots(function, low=0.0, high=INF):
-    found, stretches = find_roots(with_errors(lambda _, x: function(x)), 1, low, high)
+    found, stretches, _ = find_roots(with_errors(lambda _, x: function(x)), 1, low, high)
     return list(found.x), list(zip(stretches.starts, stretches.ends, strict=True))
 
 
@@ -41,7 +41,7 @@ def test_many_random_cubics_are_solved_at_once():
     true = np.sort(np.exp(np.random.default_rng(0).uniform(-12, 12, (500, 3))))
     is_resolved = (true[:, 2] > 1.1 * true[:, 0]).all()  # no three lie within one step of the scan
     cubics = with_errors(lambda rows, x: np.log(x[:, None] / true[rows]).prod(axis=1))
-    found, _ = find_roots(cubics, len(true), 0, INF)
+    found, _, _ = find_roots(cubics, len(true), 0, INF)
     assert is_resolved and found.x.reshape(-1, 3) == approx(true, rel=1e-9)
     assert (found.directions.reshape(-1, 3) == [1, -1, 1]).all()
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 from scipy.optimize import brentq
+from scipy.special import i0, i1
 
 import rtp_cli
 from rtp_cli import Model, best_r, cv, mfpt, quantile, run_spec
@@ -229,3 +230,49 @@ def test_a_branch_keeps_its_line_when_the_first_root_leaves():
     spec = {"solve": "mfpt = 20", "over": "r", "within": [0.05, 10], "mu": "lin:0:2:41"}
     upper, lower = branches(rtp_cli.plot(spec))
     assert len(upper) == 41 and upper[:, 1].min() > 0.5 > lower[:, 1].max()
+
+
+@pytest.mark.parametrize("x0", [0.18, 0.19, 0.1925, 0.2])
+def test_a_root_on_a_point_of_the_scan_hides_no_other(rtp, x0):
+    found = rtp(f"solve mfpt=mfpt(r=1) --over r --x0 {x0}").numbers("r")
+    assert found == approx(rates_for(mfpt(Model(r=1, x0=x0)), x0=x0), rel=1e-9)
+
+
+@pytest.mark.parametrize("equation", ["quantile(prob=0.3)=mfpt", "1/mfpt=0", "std=mfpt/2"])
+def test_an_overflow_is_no_root(rtp, equation):
+    result = rtp(f"solve {equation} --over r")
+    assert result.column("root") == ["0"] and "at the points that were tried" in result.err
+
+
+def test_a_root_among_overflows_is_owned_up_to(rtp):
+    assert "may have a root that cannot be found" in rtp("solve log(mfpt)=900 --over r").err
+    (rate,) = rtp("solve log10_mfpt=900/log(10) --over r").numbers("r")
+    assert rtp_cli.log10_mfpt(Model(r=rate)) == approx(900 / np.log(10))
+
+
+@pytest.mark.parametrize(
+    ("flags", "name", "centre"),
+    [
+        ("--over x --x0 700", "x", 700),
+        ("--over x0 --x 700", "x0", 700),
+        ("--over w --within 1:1e4 --x0 2*w --x 700", "x0", 700),
+    ],
+)
+def test_the_scan_visits_the_places_of_the_model(rtp, flags, name, centre):
+    """Far from the wall and with no resets, the density is that of the telegraph process."""
+
+    def telegraph(distance):
+        age = np.sqrt(9 - distance**2)
+        return np.exp(-3) * (i0(age) + 3 * i1(age) / age) / 2
+
+    distance = root(lambda d: telegraph(d) - 0.15, 0, 2.99)
+    found = rtp(f"solve density(t=3)=0.15 --r 0 --sigma0 0 {flags}").numbers(name)
+    assert found == approx([centre - distance, centre + distance], abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    "line", ["survival+cdf=1 --over t", "cv(r=best_r)=1 --over alpha --threshold geometric"]
+)
+def test_the_errors_of_an_identity_are_not_taken_for_roots(rtp, line):
+    result = rtp(f"solve {line}")
+    assert result.column("root") == ["0"] and "from 0 to inf" in result.err

@@ -23,6 +23,7 @@ from rtp_cli.output.plots.style import Look, Style, minimum_look
 from rtp_cli.planning.chunks import cell_text, distinct
 from rtp_cli.reading.sections import limits
 from rtp_cli.running.fields import Role
+from rtp_cli.running.quality import constant_value, has_pole_between
 from rtp_cli.running.scenes import GridScene, Table
 
 FEW_POINTS = 12  # a curve with no more points than this has a marker at each
@@ -121,7 +122,7 @@ class Curves:
         for result in self.frame.results:
             rows = np.concatenate([c.rows for c in self.frame.curves if c.result == result])
             values = self.table[result]
-            constant = self.scene.annotator.constant(self.table, rows, result)
+            constant = constant_value(self.table, result, rows)
             if constant is not None and np.ptp(values[rows][np.isfinite(values[rows])]) > 0:
                 inform(f"{result} is constant, at {constant:.6g}, up to round-off")
                 self.table = {**self.table, result: np.where(np.isfinite(values), constant, values)}
@@ -147,6 +148,10 @@ class Curves:
         else:
             is_log = self.axes.get_xscale() == "log"
             exact = self.scene.annotator.curve(self.table, rows, self.frame.x, curve.result, is_log)
+            has_pole = has_pole_between(self.table, curve.result, rows[:-1], rows[1:])
+            if (poles := 1 + np.flatnonzero(has_pole)).size:  # A point of nan breaks the line.
+                broken = np.insert(exact.ys, poles, np.nan)
+                exact = exact._replace(xs=np.insert(exact.xs, poles, xs[poles]), ys=broken)
             has_own_markers = rcParams["lines.marker"] not in ("None", "none", "")  # set by `rc`
             shows_points = xs.size <= FEW_POINTS and not (is_simulated or has_own_markers)
             self.has_mass_at_end |= any(mass.place in xs[[0, -1]] for mass in exact.masses)

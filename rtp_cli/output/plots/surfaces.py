@@ -28,6 +28,7 @@ from rtp_cli.output.plots.labels import Wording
 from rtp_cli.output.plots.style import Style
 from rtp_cli.output.plots.ticks import set_ticks, tick_texts
 from rtp_cli.reading.sections import PlotOptions
+from rtp_cli.running.quality import constant_value, has_pole_between
 from rtp_cli.running.scenes import GridScene, Table
 
 DeferredSteps = list[Callable[[], None]]  # steps to run once the figure's layout is final
@@ -70,7 +71,7 @@ class Surface:
     def draw(self, deferred: DeferredSteps) -> list[Artist]:
         """Draw the surface, and return the legend's entries. Labelling is added to `deferred`."""
         self._set_up_axes()
-        constant = self.scene.annotator.constant(self.table, self.mesh.ravel(), self.result)
+        constant = constant_value(self.table, self.result, self.mesh.ravel())
         if constant is not None or not self.finite.size:
             self._draw_notice(constant)
             return []
@@ -115,18 +116,22 @@ class Surface:
         """Draw the contour of one level, with no colours. Returns the legend's entries."""
         heights = self._clipped_values(np.array([level]))
         look: style.Look = {"color": self.plot_style.palette(1)[0], "linewidth": style.line_width()}
-        if np.nanmin(heights) < level < np.nanmax(heights):
+        is_crossed = _crosses(heights, level)
+        if is_crossed:
             colors = [look["color"]]
             self.axes.contour(
                 self.xs, self.ys, heights, [level], colors=colors, linewidths=look["linewidth"]
             )
+        elif self.finite.min() < level < self.finite.max():
+            passes = "changes sign" if level == 0 else f"passes {level:g}"
+            warn(f"{self.result} {passes} only at a pole or a gap, so there is no line")
         else:
             warn(
                 f"{self.result} does not cross {level:g}, so there is no line; it runs from "
                 f"{self.finite.min():.4g} to {self.finite.max():.4g}, so choose a level between "
                 f"those, as in --plot 'levels=[{np.median(self.finite):.4g}]'"
             )
-        label = self.wording.setting(self.result, float(level))
+        label = self.wording.setting(self.result, float(level)) + ("" if is_crossed else " (none)")
         minimum = self._mark_minimum() if self.options.get("mark") else []
         return [Line2D([], [], label=label, **look), *minimum]
 
@@ -135,7 +140,17 @@ class Surface:
         # A single level has no span, so the values' typical distance from it is used.
         span = levels[-1] - levels[0] or np.median(np.abs(self.finite - levels[0])) or 1
         margin = CLIP_SPANS * span
-        return np.clip(self.values, levels[0] - margin, levels[-1] + margin)
+        return np.clip(self._without_poles(), levels[0] - margin, levels[-1] + margin)
+
+    def _without_poles(self) -> Array:
+        """The values, with nan beside each pole. The surface passes through no level there."""
+        values = self.values.copy()
+        for mesh, view in ((self.mesh, values), (self.mesh.T, values.T)):
+            has_pole = has_pole_between(self.table, self.result, mesh[:-1], mesh[1:])
+            sizes = np.abs(self.table[self.result][mesh])
+            view[:-1][has_pole & (sizes[:-1] >= sizes[1:])] = np.nan
+            view[1:][has_pole & (sizes[:-1] < sizes[1:])] = np.nan
+        return values
 
     def _draw_bands(self, levels: Array) -> None:
         """Fill the bands between the levels with colours, and add their colour bar."""
@@ -152,7 +167,7 @@ class Surface:
 
     def _draw_lines(self, levels: Array, deferred: DeferredSteps) -> None:
         heights = self._clipped_values(levels)
-        crossed = levels[(levels > np.nanmin(heights)) & (levels < np.nanmax(heights))]
+        crossed = levels[[_crosses(heights, level) for level in levels]]
         if crossed.size:
             look: style.Look = {
                 "colors": "k",
@@ -246,8 +261,8 @@ class Surface:
         in_view = self._in_view({name: self.table[name][self.mesh] for name in self.axis_names})
         values = np.where(in_view & np.isfinite(self.values), self.values, np.inf)
         j, i = np.unravel_index(values.argmin(), values.shape)
-        around = self.values[max(j - 1, 0) : j + 2, max(i - 1, 0) : i + 2]
-        is_local_minimum = (around > values[j, i]).sum() == 8
+        around = self._without_poles()[max(j - 1, 0) : j + 2, max(i - 1, 0) : i + 2]
+        is_local_minimum = (around > values[j, i]).sum() == 8 and not np.isnan(around).any()
         if not (is_local_minimum or (self.options.get("mark") and in_view.any())):
             return {}
         return {name: self.table[name][self.mesh[j, i]] for name in (*self.axis_names, self.result)}
@@ -257,6 +272,13 @@ def is_boundary(options: PlotOptions) -> bool:
     """Whether a surface is drawn as one line, with no colours and no colour bar."""
     levels = options.get("levels")
     return isinstance(levels, list) and len(levels) == 1 and options.get("kind") != "heatmap"
+
+
+def _crosses(heights: Array, level: float) -> bool:
+    """Whether the level lies between the heights of some two neighbours."""
+    sides = np.where(np.isnan(heights), np.nan, heights > level)
+    has_step = any((np.abs(np.diff(sides, axis=axis)) == 1).any() for axis in (0, 1))
+    return has_step and np.nanmin(heights) < level
 
 
 def _color_scale(values: Array, low: float, high: float, is_wide: bool) -> Normalize:

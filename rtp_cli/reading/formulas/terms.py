@@ -107,6 +107,7 @@ FUNCTIONS: dict[str, Callable[..., Values]] = {
     **{name: getattr(np, name) for name in ("sinh", "cosh", "tanh")},
     **{name: _scipy_function(name) for name in ("erf", "erfc")},
 }
+MAY_UNDERFLOW = ("Mult", "Div", "Pow", "exp", "erfc")  # Only these round a result to 0.
 CONSTANTS = {"pi": np.pi, "π": np.pi, "inf": np.inf}
 
 

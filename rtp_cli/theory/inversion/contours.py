@@ -6,15 +6,15 @@ from functools import cache
 import numpy as np
 
 from rtp_cli.arrays import Array
+from rtp_cli.computed import ROUNDING, SMALLEST
 from rtp_cli.model.series import Scaled
-from rtp_cli.theory.inversion.estimate import SMALLEST, Estimate
+from rtp_cli.theory.inversion.estimate import Estimate
 
 FIRST_TERMS = 48  # of a sum along a line; they are doubled until the sum has converged
 MOST_TERMS = 12_288
 CIRCLE_NODES = 24  # on the upper half of a circle; the lower half is its mirror image
 STEEPEST_POWER = 10  # a circle is not trusted for a transform that falls faster than 1/s to this
 NODES_AT_ONCE = 8192  # so that the arrays of a formula stay in the cache
-ROUNDING = 4 * np.finfo(float).eps  # the relative error of one value of a transform
 
 # The search for a saddle point tries steps to either side of the best place so far, and then takes
 # shorter steps. The first round covers y from 1 to about a million.

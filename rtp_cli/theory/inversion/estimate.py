@@ -7,10 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from rtp_cli.arrays import Array
+from rtp_cli.computed import SMALLEST, Computed
 from rtp_cli.errors import warn
 
-SMALLEST = np.finfo(float).tiny  # the least double that still has all its digits
-NO_CORRECT_DIGITS = "may have no correct digits there"
+# An error is only estimated, and an estimate above this share of the value is itself in doubt.
+UNKNOWN_ABOVE = 1e-3
+SAFETY = 4  # The true error of an inversion can be a little above its estimate.
 
 
 class Estimate(NamedTuple):
@@ -85,37 +87,47 @@ def _times_exp(mantissa: Array, exponent: Array) -> Array:
     return mantissa * half * half
 
 
-def warn_of_misses(
-    name: str, errors: Array, tolerance: Array | float, is_relative: bool = False, cause: str = ""
-) -> None:
-    """Warn once if any error is above the tolerance, and give the size of the largest."""
-    misses = errors[~(errors <= tolerance)]
-    if not misses.size:
-        return
-    bound = 10 ** np.ceil(np.log10(np.max(misses)))
-    if bound < (1 if is_relative else np.inf):
-        effect = f"may be off by up to {bound:.0e}" + (" of its value" if is_relative else "")
-    else:
-        effect = NO_CORRECT_DIGITS
-    because = f", because {cause}" if cause else ""
-    warn(f"{name} misses its stated accuracy at some points, and {effect}{because}")
+def checked_errors(
+    name: str, relative_errors: Array, tolerance: float, of: str = "its value", cause: str = ""
+) -> Array:
+    """Warn once if any error is above the tolerance. Those that are far above it become inf."""
+    misses = relative_errors[~(relative_errors <= tolerance)]
+    if misses.size:
+        bound = 10 ** np.ceil(np.log10(np.max(misses)))
+        effect = f"may be off by up to {bound:.0e}" + (f" of {of}" if of else "")
+        effect = effect if bound < 1 else "may have no correct digits there"
+        because = f", because {cause}" if cause else ""
+        warn(f"{name} misses its stated accuracy at some points, and {effect}{because}")
+    return np.where(relative_errors <= UNKNOWN_ABOVE, relative_errors, np.inf)
 
 
-def to_absolute_accuracy(name: str, estimate: Estimate, tolerance: Array | float) -> Array:
-    """The values, with a warning if any may be off by more than `tolerance`."""
-    warn_of_misses(name, estimate.absolute_error, tolerance)
-    cannot_be_told_from_zero = estimate.value <= np.minimum(estimate.absolute_error, tolerance)
-    return np.where(cannot_be_told_from_zero, 0.0, estimate.value)
+def absolute(relative_errors: Array | float, values: Array) -> Array:
+    """Relative errors as absolute ones. An unknown error stays so, even where the value is 0."""
+    return np.where(np.isinf(relative_errors), np.inf, relative_errors * np.abs(values))
+
+
+def to_absolute_accuracy(
+    name: str, estimate: Estimate, tolerance: float, typical: Array | None = None
+) -> Computed:
+    """The values, with a warning if any may be off by more than `tolerance`.
+
+    A quantity that has units is measured against its `typical` size.
+    """
+    scale = np.ones(1) if typical is None else np.fmax(typical, estimate.value)
+    of = "" if typical is None else "its typical size"
+    error = absolute(checked_errors(name, estimate.absolute_error / scale, tolerance, of), scale)
+    cannot_be_told_from_zero = estimate.value <= np.minimum(error, tolerance * scale)
+    return Computed(np.where(cannot_be_told_from_zero, 0.0, estimate.value), SAFETY * error)
 
 
 def to_relative_accuracy(
     name: str, estimate: Estimate, tolerance: float, remedy: str = ""
-) -> Array:
+) -> Computed:
     """The values, with a warning if any may miss `tolerance` or is too small for a double."""
     underflows = (estimate.log < np.log(SMALLEST)) & (estimate.log > -np.inf)
     if underflows.any():
         fault = f"{name} is too small to store (below 2e-308) at some points"
         warn(f"{fault}, and is written 0{remedy}")
-    errors = np.where(underflows, 0, estimate.relative_error)
-    warn_of_misses(name, errors, tolerance, is_relative=True)
-    return np.where(underflows, 0.0, np.maximum(estimate.value, 0))
+    errors = checked_errors(name, np.where(underflows, 0, estimate.relative_error), tolerance)
+    value = np.where(underflows, 0.0, np.maximum(estimate.value, 0))
+    return Computed(value, np.where(underflows, SMALLEST, SAFETY * absolute(errors, value)))

@@ -15,8 +15,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rtp_cli.arrays import Array, rows_of_each_value
+from rtp_cli.computed import ROUNDING
 from rtp_cli.model.series import Scaled
-from rtp_cli.theory.inversion.contours import ROUNDING
 from rtp_cli.theory.inversion.estimate import Estimate
 from rtp_cli.theory.inversion.structure import SAME_TIME, DelayFactors, Structure, Transform
 
