@@ -52,7 +52,7 @@ def warn_of_doubtful_defaults(
             continue
         is_empty = ~np.logical_or.reduce([is_set(cells) for cells in columns])
         if is_empty.any():
-            _warn_of_empty_cells(points, name, points.lines[is_empty])
+            _warn_of_empty_cells(points, name, is_empty)
     already_named = _warn_of_similar_names(points, defaulted)
     _warn_of_settings_above_header(points, defaulted)
     _warn_of_unused_numbers(points, defaulted, already_named)
@@ -85,13 +85,10 @@ def _default_text(name: str) -> str:
     return f"{name} = {cell_text(PARAMETERS[name].default)}"
 
 
-def _warn_of_empty_cells(points: PointTable, name: str, lines: Array) -> None:
-    where = f"row {lines[0]}"
-    if lines.size > 1:
-        where += f" and {lines.size - 1:,} more"
+def _warn_of_empty_cells(points: PointTable, name: str, is_empty: Array) -> None:
     # The default law depends on the row's other cells.
     taken = "law" if name == "threshold" else _default_text(name)
-    warn(f"{points.source}, {where}: {name} is empty, so it takes the default {taken}")
+    warn(f"{points.places(is_empty)}: {name} is empty, so it takes the default {taken}")
 
 
 def _has_another_purpose(column: str) -> bool:

@@ -87,7 +87,7 @@ class DataTable:
         return f"{self.source}, row {self.lines[row]}"
 
     def places(self, rows: Sequence[int] | Array) -> str:
-        return rows_place(self.source, [self.lines[row] for row in rows])
+        return rows_place(self.source, self.lines[rows[0]], len(rows))
 
     def texts(self, name: str) -> list[str]:
         return self._cells[self.names.index(name)]

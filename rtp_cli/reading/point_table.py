@@ -16,6 +16,7 @@ from rtp_cli.reading.column_names import (
     named_parameter,
 )
 from rtp_cli.reading.settings import any_number
+from rtp_cli.reading.text import rows_place
 
 if TYPE_CHECKING:
     from rtp_cli.reading.tables.sources import Source
@@ -35,6 +36,8 @@ class PointTable(NamedTuple):
     quantities: tuple[str, ...]  # results that the file held, which are to be computed again
     settings_above: dict[str, int]  # each parameter that seems set above the header, and its line
     decimal_point: bool  # whether the file's format rules out decimal commas
+    # In a file of times, a point stands for all the rows with its condition. This counts them.
+    row_counts: Array | None = None
 
     @property
     def source(self) -> str:
@@ -65,6 +68,11 @@ class PointTable(NamedTuple):
         from rtp_cli.reading.tables.cells import is_numeric
 
         return is_numeric(self.carried[column])
+
+    def places(self, where: Array) -> str:
+        """The first row of the file whose point is marked in `where`, and how many more are."""
+        count = where.sum() if self.row_counts is None else self.row_counts[where].sum()
+        return rows_place(self.source, self.lines[where.argmax()], count)
 
     def place(self, row: int) -> str:
         return f"{self.source}, row {self.lines[row]}"

@@ -236,7 +236,7 @@ def _warn_of_summaries(table: PointTable) -> None:
     else:
         return
     warn(
-        f"{rows_place(table.source, table.lines[rows].tolist())} looks like a {kind}, "
+        f"{rows_place(table.source, table.lines[rows[0]], len(rows))} looks like a {kind}, "
         "but is computed as a point; delete it if it is not one"
     )
 

@@ -45,10 +45,9 @@ def located(place: str) -> Iterator[None]:
         raise PlacedError(f"{place}: {error}") from None
 
 
-def rows_place(source: str, lines: Sequence[int]) -> str:
-    """For a message: the first of some rows of a file, and how many they are."""
-    more = f" and {len(lines) - 1:,} more" if len(lines) > 1 else ""
-    return f"{source}, row {lines[0]}{more}"
+def rows_place(source: str, first_line: int, count: int) -> str:
+    """For a message: the first of `count` rows of a file, and how many more there are."""
+    return f"{source}, row {first_line}" + (f" and {count - 1:,} more" if count > 1 else "")
 
 
 def escaped_for_spreadsheets(text: str) -> str:

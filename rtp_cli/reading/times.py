@@ -182,11 +182,12 @@ def _sorted_by_condition(
     _warn_of_encoding(table, [heading, *groups])
     carried = [*in_formulas, *unexplained, *group_columns]
     parameter_of_column = {column: name for name, column in parameter_columns.items()}
+    conditions = _condition_table(table.with_rows(first_rows), parameter_columns, carried)
     return Times(
         particles=particles,
         lines=np.array(table.lines)[particles.rows],
         condition=condition,
-        conditions=_condition_table(table.with_rows(first_rows), parameter_columns, carried),
+        conditions=conditions._replace(row_counts=np.bincount(condition)),
         by=parameter_of_column.get(by, by) if by else None,
         groups=groups,
         heading="" if heading.startswith("column_") else heading,

@@ -121,6 +121,11 @@ def test_a_total_is_left_out_of_a_table_of_means(fit):
     assert result.numbers("r") == approx([1 / 3], rel=1e-5) and "(Total)" in result.err
 
 
+def test_a_warning_of_empty_cells_counts_rows_and_not_conditions(rtp):
+    Path("t.csv").write_text("time,v\n2.1,2\n5.3,\n7.7,\n3.2,2\n9.4,\n")
+    assert "row 3 and 2 more: v is empty" in rtp("fit t.csv --over mu").err
+
+
 def test_an_empty_left_end_is_0(fit):
     # The likelihood is (1 - q)² q, with q = exp(-r), so the best q is 1/3.
     result = fit("a,b|NA,1|,1|1,NA", "--time b --resolution b-a")

@@ -81,9 +81,8 @@ def rows(lines: Iterable[str], layout: Layout, source: str, warnings: list[str])
         elif len(layout.names) == 1 and line.strip() == '""':
             lone_empty_cells.append(number)
     if lone_empty_cells:
-        warnings.append(
-            f"{rows_place(source, lone_empty_cells)}: the cell is empty, so the row is left out"
-        )
+        place = rows_place(source, lone_empty_cells[0], len(lone_empty_cells))
+        warnings.append(f"{place}: the cell is empty, so the row is left out")
 
 
 def _labelled_row(line: str, layout: Layout) -> list[str]:
