@@ -13,8 +13,9 @@ from rtp_cli.errors import InputError, collected_warnings
 from rtp_cli.output.tables import large_csv, writers
 from rtp_cli.output.tables.row_text import row_separators, text_rows
 from rtp_cli.planning.chunks import Chunk, Column
+from rtp_cli.reading import polars_guard
 from rtp_cli.reading.points import read_points
-from rtp_cli.reading.tables import polars_guard, quick, sources, table
+from rtp_cli.reading.tables import quick, sources, table
 from rtp_cli.running import processes
 from rtp_cli.running.executor import run_tasks
 

@@ -22,7 +22,7 @@ from rtp_cli.output.tables.row_text import (
     text_rows,
 )
 from rtp_cli.planning.chunks import Chunk, Column, cell_text
-from rtp_cli.reading.tables.polars_guard import polars_is_working, surviving_polars
+from rtp_cli.reading.polars_guard import polars_is_working, surviving_polars
 from rtp_cli.reading.text import escaped_for_spreadsheets
 from rtp_cli.running.fields import Field
 

@@ -13,9 +13,9 @@ import numpy as np
 import polars as pl
 
 from rtp_cli.arrays import Array
+from rtp_cli.reading.polars_guard import polars_is_working, surviving_polars
 from rtp_cli.reading.tables.cells import Cells
 from rtp_cli.reading.tables.dialects import Delimited, Spaced
-from rtp_cli.reading.tables.polars_guard import polars_is_working, surviving_polars
 from rtp_cli.reading.tables.rows import Layout, rows
 
 # A first cell that is blank or starts with #, % or `. Python counts \x1c to \x1f as spaces too.

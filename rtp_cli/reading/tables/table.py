@@ -12,6 +12,7 @@ import numpy as np
 from rtp_cli.arrays import Array
 from rtp_cli.errors import InputError, inform, warn
 from rtp_cli.model.parameters import Parameter
+from rtp_cli.reading.polars_guard import load_polars
 from rtp_cli.reading.settings import any_number
 from rtp_cli.reading.tables.cells import CellReader, Cells, is_number, is_time
 from rtp_cli.reading.tables.dialects import Delimited, Spaced
@@ -24,7 +25,6 @@ from rtp_cli.reading.tables.header import (
     find_header,
 )
 from rtp_cli.reading.tables.header_rows import is_unit
-from rtp_cli.reading.tables.polars_guard import load_polars
 from rtp_cli.reading.tables.records import json_table, looks_like_json
 from rtp_cli.reading.tables.rows import Layout, Row, is_comment, rows
 from rtp_cli.reading.tables.sources import Source, blocks_of_lines

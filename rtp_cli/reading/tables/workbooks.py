@@ -19,7 +19,7 @@ from python_calamine import (
 )
 
 from rtp_cli.errors import InputError, inform, listed, unknown, warn
-from rtp_cli.reading.tables.polars_guard import is_panic
+from rtp_cli.reading.polars_guard import is_panic
 from rtp_cli.reading.tables.sheet_xml import Survey, surveyed
 from rtp_cli.reading.text import PlacedError, number_text
 
