@@ -69,6 +69,11 @@ def test_formulas_that_were_never_calculated_are_counted(rtp, book):
     assert "2 cells hold a formula" in err and "first is in row 3" in err and "save it" in err
 
 
+def test_a_name_that_is_merged_over_a_row_of_units_stays_in_the_header(rtp):
+    result = rtp("mfpt --points traps.xlsx:Units")
+    assert result.numbers("r") == [0.5] and result.numbers("alpha") == [2]
+
+
 def test_calculated_formulas_need_no_warning(rtp):
     result = rtp("mfpt --points traps.ods:Calculated")  # one formula's result is the empty text
     assert result.numbers("mu") == [1, 4, 0] and not result.err
