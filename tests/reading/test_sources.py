@@ -69,8 +69,9 @@ def test_formulas_that_were_never_calculated_are_counted(rtp, book):
     assert "2 cells hold a formula" in err and "first is in row 3" in err and "save it" in err
 
 
-def test_a_name_that_is_merged_over_a_row_of_units_stays_in_the_header(rtp):
-    result = rtp("mfpt --points traps.xlsx:Units")
+@pytest.mark.parametrize("sheet", ["Units", "Grouped"])  # alpha is in the upper or the lower row
+def test_a_name_may_be_merged_over_two_rows_of_a_header(rtp, sheet):
+    result = rtp(f"mfpt --points traps.xlsx:{sheet}")
     assert result.numbers("r") == [0.5] and result.numbers("alpha") == [2]
 
 

@@ -19,6 +19,7 @@ from python_calamine import (
 )
 
 from rtp_cli.errors import InputError, inform, listed, unknown, warn
+from rtp_cli.reading.column_names import named_parameter
 from rtp_cli.reading.polars_guard import is_panic
 from rtp_cli.reading.tables.cells import is_time
 from rtp_cli.reading.tables.sheet_xml import Survey, surveyed
@@ -138,8 +139,9 @@ def _filled_cells(sheet: CalamineSheet, survey: Survey) -> dict[int, dict[int, s
     for (first, column), (last, _) in sheet.merged_cell_ranges or survey.merged:
         if column in rows.get(first, ()):
             for row in filter(rows.__contains__, range(first + 1, last + 1)):
-                # Rows with no number are a header's, and a copied name would start another header.
-                if any(map(is_time, [*rows[first].values(), *rows[row].values()])):
+                # A name that was copied into a row of units would make that look like the header.
+                is_data = any(map(is_time, [*rows[first].values(), *rows[row].values()]))
+                if is_data or any(map(named_parameter, rows[row].values())):
                     rows[row][column] = rows[first][column]
     return rows
 
