@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from rtp_cli.running.result import Result
+    from rtp_cli.results.result import Result
 
 SpecSource = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -28,8 +28,8 @@ def run_spec(spec: SpecSource, *, trust_spec: bool = False, **overrides: Any) ->
     declared variable or a spec key, as a flag does. An empty cell is nan in a column of numbers,
     and "" in a column of text. `trust_spec` matters only to `plot`, which takes the same keywords.
     """
-    from rtp_cli.output.tables.shapes import Shape
-    from rtp_cli.planning.chunks import cell_text, join_chunks
+    from rtp_cli.results.shapes import Shape
+    from rtp_cli.tables.chunks import cell_text, join_chunks
 
     result = _result(spec, overrides, "run_spec")
     shape = Shape(result)
@@ -53,8 +53,8 @@ def plot(
     With `ax`, a plot of one panel is drawn there instead, in that figure's own fonts.
     `trust_spec` lets a spec or a style file turn on LaTeX.
     """
-    from rtp_cli.output.plots.picture import Picture
-    from rtp_cli.running.quality import plotted_table
+    from rtp_cli.engine.quality import plotted_table
+    from rtp_cli.plots.picture import Picture
 
     result = _result(spec, overrides, "plot")
     try:
@@ -65,11 +65,11 @@ def plot(
 
 
 def _result(spec: SpecSource, overrides: dict[str, Any], caller: str) -> "Result":
-    from rtp_cli.planning.layers import with_flags
-    from rtp_cli.planning.planner import make_plan
-    from rtp_cli.reading.spec_sources import spec_and_keywords
-    from rtp_cli.running.result import Resources
-    from rtp_cli.running.start import start
+    from rtp_cli.engine.planner import make_plan
+    from rtp_cli.results.result import Resources
+    from rtp_cli.results.start import start
+    from rtp_cli.spec.layers import with_flags
+    from rtp_cli.spec.sources import spec_and_keywords
 
     return start(make_plan(with_flags(*spec_and_keywords(spec, overrides, caller))), Resources())
 
@@ -88,11 +88,11 @@ def simulate(
     A particle that is not absorbed by `t_max` has time inf, and `x`, `direction` and `ell` give
     its state then. A seed gives the same particles here as in `rtp simulate --samples`.
     """
-    from rtp_cli.planning import budget
-    from rtp_cli.reading.text import positive_number, whole_number
-    from rtp_cli.running.executor import run_tasks
+    from rtp_cli.engine.executor import run_tasks
+    from rtp_cli.simulate import budget
     from rtp_cli.simulation.blocks import Experiment, blocks_for, run_block
     from rtp_cli.simulation.process import Process
+    from rtp_cli.tables.text import positive_number, whole_number
 
     batch = Batch.of(model)[0]
     if batch.size != 1:
@@ -134,6 +134,6 @@ def fit(
     `resolution`, absorption came at most that long before each time. That, and any parameter of
     `model`, may be an array with a value for each time; such a parameter is nan in the row.
     """
-    from rtp_cli.fitting.from_python import fit_arrays
+    from rtp_cli.fit.from_python import fit_arrays
 
     return fit_arrays(model, times, over, event, resolution)

@@ -15,9 +15,9 @@ import pytest
 from support import ROOT
 
 from rtp_cli.model.parameters import DEFAULTS, PARAMETERS
-from rtp_cli.reading.bundled import bundled_specs
-from rtp_cli.reading.sections import PLOT_KEYS, TABLE_KEYS
-from rtp_cli.reading.spec import SPEC_KEYS
+from rtp_cli.spec.bundled import bundled_specs
+from rtp_cli.spec.sections import PLOT_KEYS, TABLE_KEYS
+from rtp_cli.spec.spec import SPEC_KEYS
 from rtp_cli.theory.quantities import QUANTITIES
 
 PAGES = pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""The commands: those that planning/command_list.py declares, and two for the bundled specs."""
+"""The commands: those that engine/command_list.py declares, and two for the bundled specs."""
 
 import os
 import shlex
@@ -9,10 +9,10 @@ import click
 from rtp_cli.cli import flags, help_page
 from rtp_cli.cli.messages import information_as_lines
 from rtp_cli.cli.request import execute, worker_count
+from rtp_cli.engine.command_list import COMMANDS, SWEEP, Command, Work
 from rtp_cli.errors import InputError
 from rtp_cli.model.parameters import PARAMETERS, standard_name
-from rtp_cli.output.output_files import Outputs, is_stream
-from rtp_cli.planning.command_list import COMMANDS, SWEEP, Command, Work
+from rtp_cli.results.output_files import Outputs, is_stream
 from rtp_cli.version import __version__
 
 
@@ -146,7 +146,7 @@ def figures(names: tuple[str, ...], output: str, workers: str | None, quiet: boo
     To change one, run it as a spec: rtp sweep fig3 --mu 3.
     """
     from rtp_cli.cli.figures import build_figures
-    from rtp_cli.reading.bundled import find_spec, paper_figures
+    from rtp_cli.spec.bundled import find_spec, paper_figures
 
     flag_places = [place for place, name in enumerate(names) if name.startswith("-")]
     if flag_places:
@@ -173,7 +173,7 @@ def figures(names: tuple[str, ...], output: str, workers: str | None, quiet: boo
 )
 def specs(name: str | None, output: str) -> None:
     """List the figures' and examples' specs, or copy one to edit."""
-    from rtp_cli.reading.bundled import bundled_specs, find_spec, summary, tables_of_spec
+    from rtp_cli.spec.bundled import bundled_specs, find_spec, summary, tables_of_spec
 
     if name is None:
         text = "".join(f"{key:20} {summary(path)}\n" for key, path in bundled_specs().items())

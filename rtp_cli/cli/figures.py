@@ -6,16 +6,16 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
+from rtp_cli.engine.executor import run_tasks
+from rtp_cli.engine.planner import make_plan
 from rtp_cli.errors import InputError, collected_warnings, inform, informing, warn
-from rtp_cli.output.deliver import PLOT_FORMATS, Destination, deliver
-from rtp_cli.output.output_files import HeldFiles, Outputs
-from rtp_cli.output.plots.loading import load_matplotlib
-from rtp_cli.output.tables.writers import TABLE_FORMATS
-from rtp_cli.planning.planner import make_plan
-from rtp_cli.reading.spec_sources import load_spec
-from rtp_cli.running.executor import run_tasks
-from rtp_cli.running.result import Resources
-from rtp_cli.running.start import start
+from rtp_cli.plots.loading import load_matplotlib
+from rtp_cli.results.deliver import PLOT_FORMATS, Destination, deliver
+from rtp_cli.results.output_files import HeldFiles, Outputs
+from rtp_cli.results.result import Resources
+from rtp_cli.results.start import start
+from rtp_cli.spec.sources import load_spec
+from rtp_cli.tables.writers import TABLE_FORMATS
 
 # Our specs set out to show these: a mean time that diverges, and a law that does not fit.
 _INTENDED_WARNINGS = ("is infinite where", "does not describe these times")

@@ -2,9 +2,9 @@
 
 import click
 
+from rtp_cli.engine.command_list import Work
 from rtp_cli.model.own_names import LATER_PARAMETERS
 from rtp_cli.model.parameters import MODEL_PARAMETERS
-from rtp_cli.planning.command_list import Work
 from rtp_cli.theory.quantities import ARGUMENTS, QUANTITIES
 
 Headings = dict[str, list[str]]  # Under each heading, the names of its flags' values, in order.

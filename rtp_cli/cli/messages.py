@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from rtp_cli.errors import RtpWarning, informing
-from rtp_cli.output.progress import line_wiped, showing_work
+from rtp_cli.results.progress import line_wiped, showing_work
 
 
 def say(message: str) -> None:

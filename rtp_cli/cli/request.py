@@ -9,17 +9,19 @@ import click
 
 from rtp_cli.cli.flags import flag
 from rtp_cli.cli.messages import say
+from rtp_cli.engine.command_list import Command, Work
+from rtp_cli.engine.planner import MAX_POINTS, make_plan
 from rtp_cli.errors import InputError, inform, shown, warn, warn_unused
 from rtp_cli.model.own_names import refuse_two_meanings
 from rtp_cli.model.parameters import PARAMETERS
-from rtp_cli.output.deliver import PLOT_FORMATS, Destination, deliver, kind_of, printed_format
-from rtp_cli.output.output_files import Outputs, is_stream
-from rtp_cli.output.run_file import SUFFIX
-from rtp_cli.planning.command_list import Command, Work
-from rtp_cli.planning.layers import with_flags
-from rtp_cli.planning.planner import MAX_POINTS, make_plan
-from rtp_cli.reading.search_keys import SEARCH_KEYS, read_search_key
-from rtp_cli.reading.sections import (
+from rtp_cli.results.deliver import PLOT_FORMATS, Destination, deliver, kind_of, printed_format
+from rtp_cli.results.output_files import Outputs, is_stream
+from rtp_cli.results.result import Resources, available_cores
+from rtp_cli.results.run_file import SUFFIX
+from rtp_cli.results.start import start
+from rtp_cli.solve.command import SEARCH_KEYS, read_search_key
+from rtp_cli.spec.layers import with_flags
+from rtp_cli.spec.sections import (
     ENTRY_KEYS,
     LIST_KEYS,
     PLOT_KEYS,
@@ -31,18 +33,16 @@ from rtp_cli.reading.sections import (
     read_section,
     refuse_foreign_plot_key,
 )
-from rtp_cli.reading.settings import (
+from rtp_cli.spec.settings import (
     Layer,
     any_number,
     checked_user_name,
     read_quantities,
     setting_from_text,
 )
-from rtp_cli.reading.spec import PanelSpec, Spec, read_over
-from rtp_cli.reading.text import located, number, positive_number, whole_number
-from rtp_cli.reading.yaml_tree import Node, from_pairs
-from rtp_cli.running.result import Resources, available_cores
-from rtp_cli.running.start import start
+from rtp_cli.spec.spec import PanelSpec, Spec, read_over
+from rtp_cli.spec.yaml_tree import Node, from_pairs
+from rtp_cli.tables.text import located, number, positive_number, whole_number
 
 Flags = dict[str, Any]  # as Click passes them
 
@@ -93,7 +93,7 @@ def _resources(flags: Flags) -> Resources:
 
 def _with_times_section(flags: Flags) -> Flags:
     """The flags of a fit, with those of the times section under one key."""
-    from rtp_cli.reading.bundled import names_a_spec
+    from rtp_cli.spec.bundled import names_a_spec
 
     times = {key: Node(flags[key], flag(key)) for key in TIMES_KEYS if key in flags}
     if "predict" in flags:  # This flag is -q, and may be repeated.
@@ -106,7 +106,7 @@ def _with_times_section(flags: Flags) -> Flags:
 
 def _with_equation(flags: Flags) -> Flags:
     """The flags of `solve`, whose first argument is the equation unless it names a spec."""
-    from rtp_cli.reading.bundled import names_a_spec
+    from rtp_cli.spec.bundled import names_a_spec
 
     rest = dict(flags)
     words = list(rest.pop("equation", ()))  # the shell splits an equation that has no quotes
@@ -120,12 +120,12 @@ def _with_equation(flags: Flags) -> Flags:
 
 def _spec(path: str) -> Spec:
     """Load a spec, and catch the usual ways in which something else lands in its place."""
-    from rtp_cli.reading.spec_sources import load_spec
+    from rtp_cli.spec.sources import load_spec
 
     if re.search(r"\.([ct]sv(\.gz)?|(xlsx?|ods)(:.*)?)$", path, re.I):
         raise InputError(f"{path} is a table, not a spec; give it as --points {path}")
     if path != "-" and (os.path.isdir(path) or not os.path.exists(path)):
-        from rtp_cli.reading.bundled import bundled_specs
+        from rtp_cli.spec.bundled import bundled_specs
 
         if path in bundled_specs():
             return load_spec(str(bundled_specs()[path]))
@@ -211,7 +211,7 @@ def _plot_options(flags: Flags) -> PlotOptions:
 
 def _plot_value(key: str, text: str) -> object:
     """A list may be given with or without its brackets."""
-    from rtp_cli.reading.yaml_parser import from_yaml
+    from rtp_cli.spec.yaml_parser import from_yaml
 
     if key in LIST_KEYS:
         return _unbracketed(text)

@@ -17,7 +17,7 @@ from typing import ClassVar
 import numpy as np
 
 from rtp_cli.arrays import Array
-from rtp_cli.model.series import (
+from rtp_cli.numerics.series import (
     Number,
     Scaled,
     Series,

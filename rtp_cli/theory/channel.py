@@ -14,7 +14,8 @@ import numpy as np
 
 from rtp_cli.arrays import Array
 from rtp_cli.model import Batch
-from rtp_cli.model.series import (
+from rtp_cli.numerics.bisection import least_failing
+from rtp_cli.numerics.series import (
     Number,
     Scaled,
     Series,
@@ -27,9 +28,8 @@ from rtp_cli.model.series import (
     where,
     with_value,
 )
-from rtp_cli.theory.bisection import least_failing
+from rtp_cli.numerics.structure import SAME_TIME, DelayFactors, Structure
 from rtp_cli.theory.half_line import FROM_X0, HalfLine, HalfLineFlight
-from rtp_cli.theory.inversion.structure import SAME_TIME, DelayFactors, Structure
 from rtp_cli.theory.space import Flight, Heading, Ray, Reason, Sources, Space
 
 # A channel is short if R × X/v is below this. Series in R² then converge within this many terms.

@@ -10,15 +10,15 @@ from rtp_cli.arrays import Array
 from rtp_cli.computed import Computed
 from rtp_cli.errors import warn
 from rtp_cli.model import Batch, Model
-from rtp_cli.model.series import Scaled
-from rtp_cli.theory import timeline
-from rtp_cli.theory.inversion.estimate import (
+from rtp_cli.numerics.estimate import (
     Estimate,
     absolute,
     checked_errors,
     to_relative_accuracy,
 )
-from rtp_cli.theory.inversion.structure import SAME_TIME, Tails
+from rtp_cli.numerics.series import Scaled
+from rtp_cli.numerics.structure import SAME_TIME, Tails
+from rtp_cli.theory import timeline
 from rtp_cli.theory.long_run import rate_of_decay
 from rtp_cli.theory.parts import Parts
 from rtp_cli.theory.pointwise import blocks, explain, pointwise, public

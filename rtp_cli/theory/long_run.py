@@ -5,7 +5,7 @@ import numpy as np
 from rtp_cli.arrays import Array
 from rtp_cli.computed import Computed
 from rtp_cli.model import Batch, Model
-from rtp_cli.theory.bisection import least_failing
+from rtp_cli.numerics.bisection import least_failing
 from rtp_cli.theory.parts import (
     Parts,
     anywhere,

@@ -5,7 +5,7 @@ import numpy as np
 from rtp_cli.arrays import Array
 from rtp_cli.computed import Computed
 from rtp_cli.model import Batch, Model
-from rtp_cli.model.series import log
+from rtp_cli.numerics.series import log
 from rtp_cli.theory.parts import Parts, infinite_mean, saying
 from rtp_cli.theory.pointwise import CLOSED_FORM_ERROR, explain, pointwise, public
 from rtp_cli.theory.renewal import Totals

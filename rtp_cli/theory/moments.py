@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from rtp_cli.arrays import Array
 from rtp_cli.computed import ROUNDING, Computed
 from rtp_cli.model import Batch, Model
-from rtp_cli.model.series import Series, exp
-from rtp_cli.theory.inversion.estimate import absolute, checked_errors
+from rtp_cli.numerics.estimate import absolute, checked_errors
+from rtp_cli.numerics.series import Series, exp
 from rtp_cli.theory.mean import log_mean, mean
 from rtp_cli.theory.parts import (
     Parts,

@@ -15,7 +15,7 @@ from rtp_cli.computed import Computed
 from rtp_cli.errors import InputError, shown, warn
 from rtp_cli.model import Batch, Model
 from rtp_cli.model.parameters import standard_name
-from rtp_cli.theory.inversion.estimate import absolute, checked_errors
+from rtp_cli.numerics.estimate import absolute, checked_errors
 from rtp_cli.theory.mean import log_mean, log_time_not_stuck, mean
 from rtp_cli.theory.parts import Parts
 from rtp_cli.theory.pointwise import blocks, explain, pointwise, public

@@ -13,9 +13,9 @@ from numpy.typing import ArrayLike
 from rtp_cli.arrays import Array
 from rtp_cli.computed import ROUNDING, Computed
 from rtp_cli.model import Batch, Model
-from rtp_cli.model.series import ZERO, Number, power
+from rtp_cli.numerics.estimate import Estimate, to_absolute_accuracy
+from rtp_cli.numerics.series import ZERO, Number, power
 from rtp_cli.theory.distribution import DENSITY_TOLERANCE, MARGIN, PROBABILITY_TOLERANCE
-from rtp_cli.theory.inversion.estimate import Estimate, to_absolute_accuracy
 from rtp_cli.theory.parts import Parts, anywhere, infinite_mean, never_absorbed, saying
 from rtp_cli.theory.pointwise import explain, pointwise, public
 from rtp_cli.theory.renewal import Renewal, Totals, inverse

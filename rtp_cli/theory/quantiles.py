@@ -7,9 +7,9 @@ from rtp_cli.arrays import Array
 from rtp_cli.computed import LARGEST, Computed
 from rtp_cli.errors import warn
 from rtp_cli.model import Batch, Model
+from rtp_cli.numerics.estimate import UNKNOWN_ABOVE, absolute
 from rtp_cli.theory import timeline
 from rtp_cli.theory.distribution import cdf_estimate, survival_estimate
-from rtp_cli.theory.inversion.estimate import UNKNOWN_ABOVE, absolute
 from rtp_cli.theory.mean import LOG_MAX, log_mean
 from rtp_cli.theory.parts import Parts, anywhere, infinite_mean, never_absorbed, saying
 from rtp_cli.theory.pointwise import explain, pointwise, public

@@ -6,7 +6,7 @@ import numpy as np
 
 from rtp_cli.arrays import Array
 from rtp_cli.model import Batch
-from rtp_cli.model.series import ONE, ZERO, Number
+from rtp_cli.numerics.series import ONE, ZERO, Number
 
 
 class Reset(ABC):

@@ -10,7 +10,7 @@ from support import ROOT, RTP
 
 from rtp_cli import cli
 from rtp_cli.cli.commands import rtp as group
-from rtp_cli.reading.bundled import bundled_specs, paper_figures
+from rtp_cli.spec.bundled import bundled_specs, paper_figures
 from rtp_cli.version import __version__
 
 
@@ -29,7 +29,7 @@ def test_version_and_a_light_start():
     assert "numpy" in loaded and loaded.isdisjoint(
         {"matplotlib", "scipy", "yaml", "tqdm", "orjson", "polars", "python_calamine"}
     )
-    unneeded = ("fitting", "simulation", "reading.tables", "reading.yaml_parser", "output.plots")
+    unneeded = ("fit.fit", "simulation", "tables.table", "spec.yaml_parser", "plots.picture")
     assert loaded.isdisjoint(f"rtp_cli.{name}" for name in unneeded)
 
 

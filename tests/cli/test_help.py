@@ -5,8 +5,8 @@ import pytest
 from support import ROOT
 
 from rtp_cli.cli.commands import rtp as group
-from rtp_cli.planning.command_list import COMMANDS
-from rtp_cli.reading.sections import PLOT_KEYS
+from rtp_cli.engine.command_list import COMMANDS
+from rtp_cli.spec.sections import PLOT_KEYS
 
 
 def headings(text):

@@ -58,7 +58,7 @@ def test_a_stop_while_a_library_loads(folder, library, way, name, line):
 AS_A_TABLE_ENDS = """
 import signal
 from rtp_cli.cli import main
-from rtp_cli.output.tables.writers import CsvWriter
+from rtp_cli.tables.writers import CsvWriter
 
 class Doomed:
     def __del__(self):

@@ -10,8 +10,8 @@ from support import WALLS, gauss, log_uniform, reference, wall_id
 
 from rtp_cli import Model, RtpWarning, direct_hit, fpt_density, mfpt, moment, quantile, survival
 from rtp_cli.errors import unwarned
+from rtp_cli.numerics import contours
 from rtp_cli.theory.distribution import DENSITY_TOLERANCE
-from rtp_cli.theory.inversion import contours
 
 HARD = [
     {"alpha": 0, "sigma0": -1},

@@ -1,0 +1,245 @@
+"""Computes the exact results for one chunk of rows. This is the task that a worker gets."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from rtp_cli.arrays import Array
+from rtp_cli.computed import LARGEST, Computed, carried_through
+from rtp_cli.engine.derivation import reachable
+from rtp_cli.engine.grid import Grid
+from rtp_cli.engine.inputs import Inputs, ModelRows
+from rtp_cli.engine.quality import quality_columns
+from rtp_cli.errors import collected_warnings, unwarned, warn
+from rtp_cli.model.own_names import is_parameter
+from rtp_cli.model.parameters import PARAMETERS
+from rtp_cli.spec.formulas import (
+    FUNCTIONS,
+    MAY_UNDERFLOW,
+    OPERATORS,
+    Call,
+    Constant,
+    Formula,
+    Name,
+    Operation,
+    Term,
+    calls_in,
+    names_in,
+    parts,
+)
+from rtp_cli.tables.chunks import Column
+from rtp_cli.theory.optimum import optimize
+from rtp_cli.theory.quantities import QUANTITIES
+
+
+class InputChunk(NamedTuple):
+    """The inputs of one chunk, and where in a grid they lie."""
+
+    grid: Grid
+    positions: Array
+    inputs: Inputs
+
+
+class Task(NamedTuple):
+    inputs: Inputs
+    results: Mapping[str, Formula]
+    over: tuple[str, ...] = ()  # The rates to optimize first, if any.
+    is_plotted: bool = False
+
+
+class Answer(NamedTuple):
+    columns: dict[str, Column]
+    warnings: list[str]  # A worker cannot show its warnings, so it hands them back.
+
+
+def answer(task: Task) -> Answer:
+    with collected_warnings() as warnings:
+        return Answer(result_columns(task), warnings)
+
+
+def result_columns(task: Task) -> dict[str, Column]:
+    if task.over:
+        return _columns_at_optimum(task)
+    evaluator = Evaluator(task.inputs)
+    columns = {}
+    for name, found in evaluator.compute(task.results).items():
+        columns[name] = Column(found.value)
+        if task.is_plotted:
+            divisions = evaluator.divisions(with_results_used([name], task.results))
+            columns |= quality_columns(name, found.error, divisions)
+    return columns
+
+
+def with_results_used(names: Iterable[str], results: Mapping[str, Formula]) -> dict[str, Formula]:
+    """The formulas of these results, and of the earlier ones that they use, in their order."""
+
+    def results_used(name: str) -> list[str]:
+        return [used for used in names_in(results[name].term) if used in results]
+
+    needed = reachable(names, results_used)
+    return {name: formula for name, formula in results.items() if name in needed}
+
+
+class Evaluator:
+    """Works out formulas for a chunk. A quantity that several of them use is computed once.
+
+    Each method that takes a term also takes the whole formula, which an error message would name.
+    If it `skips_invalid`, a call that makes no valid model, such as mfpt(r=-1), is only nan.
+    """
+
+    def __init__(self, inputs: Inputs, skips_invalid: bool = False) -> None:
+        self._inputs = inputs
+        self._skips_invalid = skips_invalid
+        self._results: dict[str, Computed] = {}
+        self._calls: dict[Call, Computed] = {}
+
+    def compute(self, results: Mapping[str, Formula]) -> dict[str, Computed]:
+        """Compute these results in order, and return all that have been computed so far."""
+        for name, formula in results.items():
+            found = self._computed(formula.term, formula)
+            found = Computed(*(np.broadcast_to(part, self._inputs.size) for part in found))
+            self._results[name] = found
+            if formula.term != Call(name):  # A plain quantity gives its own warnings.
+                _warn_of_faults(name, formula, found)
+        return self._results
+
+    def has_infinite_quantity(self) -> Array:
+        """The rows in which any quantity that has been computed is infinite, or near overflow."""
+        is_infinite = [np.abs(found.value) > LARGEST / 2 for found in self._calls.values()]
+        return np.logical_or.reduce([np.zeros(self._inputs.size, bool), *is_infinite])
+
+    def divisions(self, results: Mapping[str, Formula]) -> list[tuple[Array, Array]]:
+        """The numerator and the divisor of each division in these results, once they are known."""
+        found = []
+        for formula in results.values():
+            for term in parts(formula.term):
+                if isinstance(term, Operation) and term.operator in ("Div", "Pow"):
+                    left, right = (self._computed(part, formula).value for part in term.operands)
+                    if term.operator == "Pow":  # Only a negative power divides by its base.
+                        left, right = 1.0, np.where(right < 0, left, 1.0)
+                    found.append((left, right))
+        return found
+
+    def models_of_calls(self, results: Mapping[str, Formula]) -> Iterator[tuple[Call, ModelRows]]:
+        """The models that the calls in these results would be given, with no quantity computed.
+
+        A call is left out if one of its settings comes from a result.
+        """
+        calls = {call: formula for formula in results.values() for call in calls_in(formula.term)}
+        for call, formula in calls.items():
+            if not any(_uses_result(term, results) for _, term in call.changes):
+                changes = self._changes(call, formula)
+                yield from ((call, part) for part in self._models(call, formula, changes))
+
+    def _computed(self, term: Term, formula: Formula) -> Computed:
+        if isinstance(term, Constant):
+            return Computed(term.value)
+        if isinstance(term, Name):
+            return self._results.get(term.name) or Computed(self._inputs.numbers(term.name))
+        if isinstance(term, Call):
+            if term not in self._calls:
+                self._calls[term] = self._call(term, formula)
+            return self._calls[term]
+        operands = [self._computed(operand, formula) for operand in term.operands]
+        operation = OPERATORS.get(term.operator) or FUNCTIONS[term.operator]
+        return carried_through(operation, operands, term.operator in MAY_UNDERFLOW)
+
+    def _changes(self, call: Call, formula: Formula) -> dict[str, Array]:
+        return {
+            name: np.broadcast_to(self._computed(term, formula).value, self._inputs.size)
+            for name, term in call.changes
+        }
+
+    def _call(self, call: Call, formula: Formula) -> Computed:
+        """A call such as mfpt or cv(r=best_r). A setting that is a result adds to its error."""
+        changes = self._changes(call, formula)
+        found = self._quantity(call, formula, changes)
+        for name, term in call.changes:
+            if _uses_result(term, self._results):
+                setting = self._computed(term, formula)
+                step = np.where((changes[name] == 0) | setting.is_unknown, 0, setting.error)
+                with unwarned(), np.errstate(invalid="ignore"):
+                    moved = Evaluator(self._inputs, skips_invalid=True)._quantity(
+                        call, formula, changes | {name: changes[name] + step}
+                    )
+                    shift = np.fmax(np.abs(moved.value - found.value), 0)
+                found.error[:] += np.where(setting.is_unknown | setting.overflowed, np.inf, shift)
+        return found
+
+    def _quantity(self, call: Call, formula: Formula, changes: dict[str, Array]) -> Computed:
+        quantity = QUANTITIES[call.quantity]
+        result = Computed.undefined(self._inputs.size)
+        for part in self._models(call, formula, changes):
+            result.put(part.rows, quantity.computed(part.model, part.arguments))
+        return result
+
+    def _models(self, call: Call, formula: Formula, changes: dict[str, Array]) -> list[ModelRows]:
+        """The models of the rows, once a call has made its changes."""
+        if not changes:
+            return self._inputs.models
+        rows = self._rows_with_values(call, changes)
+        if not rows.size:
+            return []
+        changes = {name: values[rows] for name, values in changes.items()}
+        if self._skips_invalid:
+            valid, inputs = self._inputs.tried(rows, changes)
+            rows = rows[valid]
+        else:
+            inputs = self._inputs.take(rows).changed(changes, formula)
+        return [part._replace(rows=rows[part.rows]) for part in inputs.models] if inputs else []
+
+    def _rows_with_values(self, call: Call, changes: dict[str, Array]) -> Array:
+        """Leave out the rows in which a setting taken from a result has no usable value.
+
+        For example, mfpt(r=best_r) is nan where best_r is, and that is not the user's error.
+        """
+        rows = np.arange(self._inputs.size)
+        for name, term in call.changes:
+            if is_parameter(name) and _uses_result(term, self._results):
+                values = changes[name][rows]
+                rows = rows[np.isfinite(values) | PARAMETERS[name].accepts(values)]
+        return rows
+
+
+def _uses_result(term: Term, results: Mapping[str, object]) -> bool:
+    return bool(calls_in(term) or results.keys() & names_in(term))
+
+
+def _warn_of_faults(name: str, formula: Formula, found: Computed) -> None:
+    is_finite = np.isfinite(found.value)
+    if not is_finite.all():
+        kind = "nan" if np.isnan(found.value).any() else "infinite"
+        may_be_finite = (found.overflowed | found.is_unknown)[~is_finite].all()
+        fault = "has no finite value" + (" that can be computed" if may_be_finite else "")
+        warn(f"{name} is {kind} in some rows, where {formula.text} {fault}")
+    if (found.is_unknown & is_finite).any():
+        warn(
+            f"{name} may have no correct digits in some rows, where a part of {formula.text} "
+            "has overflowed or has lost its digits"
+        )
+
+
+def _columns_at_optimum(task: Task) -> dict[str, Column]:
+    """The best rates and the least mean time, and everything else at those rates."""
+    inputs, results, over, _ = task
+    best = {name: np.empty(inputs.size) for name in (*over, "mfpt")}
+    best["optimum"] = np.empty(inputs.size, object)
+    for part in inputs.models:
+        for name, values in optimize(part.model, over).items():
+            best[name][part.rows] = values
+    columns = {name: Column(values) for name, values in best.items()}
+
+    # The other results, and the inputs that depend on the rates, stay empty if a rate is infinite
+    # or undefined.
+    other_results = {name: formula for name, formula in results.items() if name != "mfpt"}
+    dependents = inputs.dependents(over)
+    others = {name: np.full(inputs.size, np.nan) for name in (*dependents, *other_results)}
+    rows = np.flatnonzero(np.isfinite([best[name] for name in over]).all(axis=0))
+    if rows.size and others:
+        at_optimum = inputs.take(rows).changed({name: best[name][rows] for name in over})
+        for name in dependents:
+            others[name][rows] = at_optimum.numbers(name)
+        for name, found in Evaluator(at_optimum).compute(other_results).items():
+            others[name][rows] = found.value
+    return columns | {name: Column(values, nan_is_empty=True) for name, values in others.items()}

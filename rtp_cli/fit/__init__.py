@@ -1,0 +1,1 @@
+"""`rtp fit`: from measured times to parameters, with their intervals."""

@@ -1,0 +1,289 @@
+"""Traces profile likelihoods, from which the intervals are read.
+
+The profile of a coordinate u is the highest ln L that the other coordinates can reach at each value
+of u. Its drop is how far it lies below the best ln L of all. The 95% interval holds every u whose
+drop is at most `DROP_AT_95`. A ridge is the path that a local maximum follows as u changes; there
+may be several, and the profile is the highest of them.
+"""
+
+from itertools import pairwise
+
+import numpy as np
+
+from rtp_cli.arrays import Array
+from rtp_cli.fit.climbing import Peak, Start, climb_from
+from rtp_cli.fit.likelihood import Likelihood
+
+# These are differences in ln L.
+DROP_AT_95 = 1.920729  # This is half the 95% point of χ² with one degree of freedom.
+TRACED_DROP = 3.2  # A profile is followed until it has dropped this far.
+END_TOLERANCE = 2e-3  # The drop at an end of an interval is within this of DROP_AT_95.
+PEAK_TOLERANCE = 1e-6  # The best ln L is found to this.
+CLIMB_TOLERANCE = END_TOLERANCE / 4  # Each point of a profile is found to this.
+NEW_BEST_MARGIN = END_TOLERANCE / 10  # A point must beat the best by this to replace it.
+CLEARLY_INSIDE = DROP_AT_95 - 5 * END_TOLERANCE  # A smaller drop is surely inside the interval.
+LEAST_IMPROVEMENT = 0.2  # A point from another profile is followed up if it beats this one by this.
+FLAT_CHANGE = 0.5  # Outward steps grow while the drop rises by less than this in a step.
+STEEP_CHANGE = 1.2  # Neighbours whose drops differ by more than this need closer spacing.
+DROP_CAP = 100  # Drops are capped at this for interpolation, since they may be infinite.
+
+# These control the spacing in u.
+LEAST_POINTS = 12  # The traced part of a profile has at least about this many points.
+WIDEST_GAP = 1.0
+STEEP_REFINEMENT = 5  # Points are this many times closer where the profile is steep.
+LONGEST_FIRST_STEP = 0.3
+NARROWEST_INTERVAL = 3  # With n particles, an interval is at least about this over √n wide.
+LONGEST_STEP = 1.5
+LONGEST_EXTRAPOLATION = 3  # A guess moves no coordinate further than this from the last point.
+
+# Two points are on one ridge if no coordinate differs by more than RIDGE_SLACK + RIDGE_SLOPE × Δu.
+RIDGE_SLACK = 0.3
+RIDGE_SLOPE = 2
+
+# These control the search for an end of the interval, between a point inside and one outside.
+JUMP_WIDTH = 1e-6  # The profile jumps if those points are closer than this,
+JUMP_SHARE = 1e-4  # and also closer than this share of the profile's whole width.
+LARGEST_ROOT_DROP = 3  # If √drop is larger outside, a straight line is no guide,
+FALLBACK_SHARE = 0.3  # and the next point is put this share of the way out.
+SHARE_RANGE = (0.02, 0.98)  # This keeps the next point apart from both of them.
+
+MOST_ROUNDS = 80
+MOST_CLIMB_STEPS = 80
+
+
+class Profile:
+    """The highest point known so far at each of some values u of the coordinate `axis`."""
+
+    def __init__(self, axis: int, upper: float, may_jump_at_zero: bool = False) -> None:
+        self.axis = axis
+        self._may_jump_at_zero = may_jump_at_zero  # as it does if only u = 0 has point masses
+        self._upper = upper
+        self._known: dict[float, Peak] = {}
+        self._ridges_tried: set[tuple[float, float, float]] = set()
+
+    def add(self, peak: Peak) -> None:
+        """Keep the point, unless a higher one is known at the same u."""
+        u = float(peak.point[self.axis])
+        if u not in self._known or peak.height > self._known[u].height:
+            self._known[u] = peak
+
+    def drops(self, best_height: float) -> tuple[Array, Array]:
+        """The known values of u in rising order, and the drop at each."""
+        us = sorted(self._known)
+        return np.array(us), np.array([best_height - self._known[u].height for u in us])
+
+    def ends(self, best_height: float) -> tuple[Peak, Peak]:
+        """The known points with the least and the greatest u inside the 95% interval."""
+        us, drops = self.drops(best_height)
+        inside = us[drops <= DROP_AT_95 + END_TOLERANCE]
+        return self._known[inside[0]], self._known[inside[-1]]
+
+    def points_inside(self, best_height: float) -> list[Array]:
+        """The known points whose drop is small enough for the 95% interval."""
+        us, drops = self.drops(best_height)
+        return [self._known[u].point for u in us[drops <= DROP_AT_95 + END_TOLERANCE]]
+
+    def interval_holds(self, point: Array, best_height: float) -> bool:
+        """Whether the point's u is in the 95% interval, as far as that is known."""
+        low, high = self.ends(best_height)
+        return bool(low.point[self.axis] <= point[self.axis] <= high.point[self.axis])
+
+    def is_as_high_as(self, peak: Peak, best_height: float) -> bool:
+        """Whether this profile is already about as high as `peak`, at that value of u."""
+        peak_drop = best_height - peak.height
+        if peak_drop < CLEARLY_INSIDE and not self.interval_holds(peak.point, best_height):
+            return False
+        us, drops = self.drops(best_height)
+        own_drop = np.interp(peak.point[self.axis], us, np.minimum(drops, DROP_CAP))
+        return bool(own_drop < peak_drop + LEAST_IMPROVEMENT)
+
+    def next_guesses(self, best_height: float, first_step: float) -> list[Array]:
+        """The points to climb from next, with u fixed. There are none once the profile is complete.
+
+        The profile is first extended and filled in, and then the ends of its interval are refined.
+        """
+        us, drops = self.drops(best_height)
+        # Given reversed arrays, a method for the upper end works on the lower end.
+        guesses = self._extend(us, drops, first_step)
+        guesses += self._extend(us[::-1], drops[::-1], -first_step)
+        guesses += self._fill_in(us, drops)
+        if guesses:
+            return guesses
+        return self._refine_end(us, drops) + self._refine_end(us[::-1], drops[::-1])
+
+    def _extend(self, us: Array, drops: Array, first_step: float) -> list[Array]:
+        """A guess one step beyond the last of `us`, in the direction of `first_step`."""
+        edge = self._upper if first_step > 0 else 0.0
+        if drops[-1] >= TRACED_DROP or us[-1] == edge:
+            return []
+        last_point = self._known[us[-1]].point
+        length = abs(first_step)
+        ridge_slope = np.zeros(last_point.size)
+        if us.size > 1:
+            last_step = us[-1] - us[-2]
+            ridge_slope = (last_point - self._known[us[-2]].point) / last_step
+            if drops[-1] - drops[-2] < FLAT_CHANGE:
+                length = np.clip(2 * abs(last_step), length, LONGEST_STEP)
+        u = np.clip(us[-1] + np.sign(first_step) * length, 0, self._upper)
+        move = np.clip(ridge_slope * (u - us[-1]), -LONGEST_EXTRAPOLATION, LONGEST_EXTRAPOLATION)
+        return [self._with_u(last_point + move, u)]
+
+    def _fill_in(self, us: Array, drops: Array) -> list[Array]:
+        """Guesses where neighbours in the traced part are far apart, or on different ridges."""
+        traced = np.flatnonzero(drops < TRACED_DROP)
+        just_below = us[max(traced[0] - 1, 0)]
+        just_above = us[min(traced[-1] + 1, us.size - 1)]
+        usual_gap = min((just_above - just_below) / LEAST_POINTS, WIDEST_GAP)
+
+        guesses = []
+        for (left, right), both_drops in zip(pairwise(us), pairwise(drops), strict=True):
+            if min(both_drops) < TRACED_DROP:
+                guesses += self._try_higher_ridge(left, right)
+                is_steep = max(both_drops) - min(both_drops) > STEEP_CHANGE
+                allowed_gap = usual_gap / STEEP_REFINEMENT if is_steep else usual_gap
+                if right - left <= allowed_gap:
+                    continue
+                if left > 0 or not self._may_jump_at_zero or max(both_drops) < TRACED_DROP:
+                    guesses += self._guesses_between(left, right, share=0.5)
+                elif right >= JUMP_WIDTH:  # One point right beside 0 shows whether it does jump.
+                    guesses += self._guesses_between(left, right, share=JUMP_WIDTH / 2 / right)
+        return guesses
+
+    def _try_higher_ridge(self, left: float, right: float) -> list[Array]:
+        """If neighbours are on different ridges, try the higher one's ridge at the other's u."""
+        lower_u, higher_u = sorted((left, right), key=lambda u: self._known[u].height)
+        higher = self._known[higher_u]
+        # The height is rounded, so that a tiny improvement does not cause another attempt.
+        attempt = (lower_u, higher_u, round(higher.height, 1))
+        if self._are_on_one_ridge(left, right) or attempt in self._ridges_tried:
+            return []
+        self._ridges_tried.add(attempt)
+        return [self._with_u(higher.point, lower_u)]
+
+    def _refine_end(self, us: Array, drops: Array) -> list[Array]:
+        """Guesses nearer to the last place along `us` where the drop crosses DROP_AT_95."""
+        inner = np.flatnonzero(drops <= DROP_AT_95 + END_TOLERANCE)[-1]
+        outer = inner + 1
+        if outer == us.size or drops[inner] >= DROP_AT_95 - END_TOLERANCE:
+            return []
+
+        if abs(us[outer] - us[inner]) < min(JUMP_WIDTH, JUMP_SHARE * np.ptp(us)):
+            # A jump is real only if the data are impossible beyond it, or point masses end there.
+            # Otherwise the outer point was on a lower ridge, so it is forgotten and found again
+            # from the inner one.
+            is_at_zero = min(us[inner], us[outer]) == 0
+            if np.isinf(drops[outer]) or (is_at_zero and self._may_jump_at_zero):
+                return []
+            del self._known[us[outer]]
+            return [self._with_u(self._known[us[inner]].point, us[outer])]
+
+        # Near a peak the drop is quadratic in u, so its square root is nearly linear.
+        inner_root, outer_root = np.sqrt(np.maximum(drops[[inner, outer]], 0))
+        if outer_root > LARGEST_ROOT_DROP:
+            share = FALLBACK_SHARE
+        else:
+            share = (DROP_AT_95**0.5 - inner_root) / (outer_root - inner_root)
+            share = np.clip(share, *SHARE_RANGE)
+        return self._guesses_between(us[inner], us[outer], share)
+
+    def _guesses_between(self, from_u: float, to_u: float, share: float) -> list[Array]:
+        """A guess at `share` of the way between two known points, on each of their ridges."""
+        from_point = self._known[from_u].point
+        to_point = self._known[to_u].point
+        u = from_u + share * (to_u - from_u)
+        if self._are_on_one_ridge(from_u, to_u):
+            return [self._with_u(from_point + share * (to_point - from_point), u)]
+        return [self._with_u(from_point, u), self._with_u(to_point, u)]
+
+    def _are_on_one_ridge(self, first_u: float, second_u: float) -> bool:
+        distance = np.abs(self._known[first_u].point - self._known[second_u].point).max()
+        return bool(distance < RIDGE_SLACK + RIDGE_SLOPE * abs(second_u - first_u))
+
+    def _with_u(self, point: Array, u: float) -> Array:
+        """A copy of the point, with this profile's coordinate set to `u`."""
+        moved = point.copy()
+        moved[self.axis] = u
+        return moved
+
+
+def trace_profiles(
+    likelihood: Likelihood, peaks: list[Peak], ridge_starts: list[Start]
+) -> tuple[Peak, list[Profile]]:
+    """The best point, which may be higher than any of `peaks`, and each coordinate's profile.
+
+    `ridge_starts` are other high points, each with a fixed axis. They are tried once, at the end,
+    in case a profile rises again outside its interval.
+    """
+    best = max(peaks, key=lambda peak: peak.height)
+    profiles = [
+        Profile(axis, upper, may_jump_at_zero=axis == likelihood.box.delay_axis)
+        for axis, upper in enumerate(likelihood.box.upper)
+    ]
+    for peak in peaks:
+        if peak.height > best.height - TRACED_DROP:
+            _add_to_all(profiles, peak)
+    particles = likelihood.particles
+    first_step = min(LONGEST_FIRST_STEP, NARROWEST_INTERVAL / np.sqrt(particles))
+
+    follow_ups: list[Start] = []
+    for _ in range(MOST_ROUNDS):
+        starts = follow_ups + _next_starts(profiles, best, first_step)
+        if not starts:
+            starts = _outside_intervals(ridge_starts, profiles, best)
+            ridge_starts = []
+        if not starts:
+            converged = best.converged and all(end.converged for end in all_ends(profiles, best))
+            return best._replace(converged=converged), profiles
+
+        found = climb_from(likelihood, starts, CLIMB_TOLERANCE, MOST_CLIMB_STEPS)
+        for start, peak in zip(starts, found, strict=True):
+            _profile_of(start, profiles).add(peak)
+        highest = max(found, key=lambda peak: peak.height)
+        if highest.height > best.height + NEW_BEST_MARGIN:
+            (best,) = climb_from(likelihood, [Start(highest.point)], PEAK_TOLERANCE)
+            _add_to_all(profiles, best)
+        follow_ups = _follow_ups(found, profiles, best)
+    return best._replace(converged=False), profiles
+
+
+def all_ends(profiles: list[Profile], best: Peak) -> list[Peak]:
+    """The points at both ends of every interval."""
+    return [end for profile in profiles for end in profile.ends(best.height)]
+
+
+def _add_to_all(profiles: list[Profile], peak: Peak) -> None:
+    for profile in profiles:
+        profile.add(peak)
+
+
+def _profile_of(start: Start, profiles: list[Profile]) -> Profile:
+    """The profile of the coordinate that this start keeps fixed."""
+    assert start.fixed_axis is not None
+    return profiles[start.fixed_axis]
+
+
+def _next_starts(profiles: list[Profile], best: Peak, first_step: float) -> list[Start]:
+    return [
+        Start(guess, profile.axis)
+        for profile in profiles
+        for guess in profile.next_guesses(best.height, first_step)
+    ]
+
+
+def _outside_intervals(starts: list[Start], profiles: list[Profile], best: Peak) -> list[Start]:
+    return [
+        start
+        for start in starts
+        if not _profile_of(start, profiles).interval_holds(start.point, best.height)
+    ]
+
+
+def _follow_ups(found: list[Peak], profiles: list[Profile], best: Peak) -> list[Start]:
+    """Starts where a point that was found for one profile shows another profile to be too low."""
+    high_points = [peak for peak in found if peak.height > best.height - DROP_AT_95]
+    return [
+        Start(peak.point, profile.axis)
+        for peak in high_points
+        for profile in profiles
+        if not profile.is_as_high_as(peak, best.height)
+    ]

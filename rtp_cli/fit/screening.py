@@ -1,0 +1,378 @@
+"""Checks, before any search, that the model could have given the measured times.
+
+The first arrival is the earliest time at which a particle can reach the wall. A whole share of the
+particles, a point mass, may be absorbed at exactly that time, and in a channel at each later
+straight arrival too. So a time that equals one of these to the digits that were typed is here made
+to equal it exactly.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from rtp_cli.arrays import Array
+from rtp_cli.errors import InputError, warn
+from rtp_cli.fit.free_parameters import refuse_shared_mean, wall_delay
+from rtp_cli.fit.round_trips import ROUND_OFF, SUMMED_ROUNDING, has_round_trips, undisturbed
+from rtp_cli.fit.rounding import example_resolution, last_digit, warn_if_rounded
+from rtp_cli.fit.sample import Matches, Origin, Sample
+from rtp_cli.fit.units import advice_for_early_times
+from rtp_cli.model import Batch
+from rtp_cli.model.aliases import target_of
+from rtp_cli.theory import timeline
+from rtp_cli.theory.parts import never_absorbed
+
+EVENTS_PER_PARAMETER = 10  # With fewer, χ² is a poor guide to an interval.
+INTERIOR_VALUE = 0.5  # This lies strictly inside the range of every parameter that can be fitted.
+
+# A time may differ from the first arrival by a tolerance, and still count as equal to it.
+HALF_A_DIGIT = 0.5001  # The tolerance is this share of the last digit, allowing for round-off,
+MOST_OF_RESOLUTION = 0.02  # but at most this share of the time's resolution if it has one,
+MOST_OF_ARRIVAL = 0.4  # and otherwise at most this share of the first arrival.
+MOST_OF_ARRIVAL_IF_LATER = 0.05  # A later time counts only if the tolerance is below this share.
+MOST_OF_ROUND_TRIP = 0.05  # At a later straight arrival, this takes the place of MOST_OF_ARRIVAL.
+
+# These are for testing whether times at the first arrival are later ones that were rounded.
+NEIGHBOURS = 10  # The density just after the first arrival is estimated from this many times.
+SIGNIFICANCE = 1e-3
+
+_NO_POINT_MASS = (
+    "it equals x0/v, which takes a straight run to the wall and a threshold of 0; set sigma0 below "
+    "1 or free it, and use a law that allows 0; or if the times are rounded, "
+)
+_STICKS_FIRST = (
+    "it equals x0/v, but a sticky wall absorbs only some time after the particle arrives; set "
+    "dwell to 0 under a law of collisions, or if the times are rounded, "
+)
+_ENDS_TOO_EARLY = (
+    "with a resolution, a time is the end of the interval in which absorption came, and nothing is "
+    "absorbed by x0/v = {limit}; if your times are the starts of their intervals, give "
+)
+
+
+class ImpossibleError(InputError):
+    """No values of the free parameters could give one of the times."""
+
+
+class TooFewError(InputError):
+    """There are not enough absorptions, or resets, to fit."""
+
+
+class Problem(NamedTuple):
+    """The checked input of one fit."""
+
+    samples: list[Sample]
+    matches: list[Matches]  # for each sample
+    free: tuple[str, ...]
+
+
+def checked_problem(samples: Sequence[Sample], free: tuple[str, ...], origin: Origin) -> Problem:
+    """Refuse times that cannot be fitted, and warn of those that may be fitted badly."""
+    refuse_shared_mean([sample.conditions for sample in samples], free)
+    events = sum(sample.events for sample in samples)
+    if free and events <= len(free):
+        raise TooFewError(
+            f"too few events to fit {' and '.join(free)}: it takes at least {len(free) + 1} "
+            f"absorptions, and the data have {events}; add times, or free fewer parameters"
+        )
+    if "refractory" in free and "r" not in free and not any(s.conditions.r.any() for s in samples):
+        raise TooFewError(
+            "refractory is the rest after a reset, and with r = 0 there are no resets; "
+            "set r above 0, free it too, or leave refractory out of --over"
+        )
+    problem = Problem(samples=[], matches=[], free=free)
+    for sample in samples:
+        with np.errstate(all="ignore"):
+            checked, matches = _SampleCheck(sample, free, origin).run()
+        problem.samples.append(checked)
+        problem.matches.append(matches)
+
+    if events < EVENTS_PER_PARAMETER * len(free):
+        warn(f"with so few absorptions ({events}), the intervals may cover less than 95%")
+    for sample, matches in zip(samples, problem.matches, strict=True):
+        if not sample.resolution.any():
+            # Times at a point mass are equal with no rounding.
+            warn_if_rounded(sample.take(~matches.at_later_mass))
+    return problem
+
+
+def most_lenient(conditions: Batch, free: Sequence[str]) -> Batch:
+    """The conditions, with values of the free parameters that allow as many times as any do.
+
+    Only the ends of a parameter's range rule out extra times, so any interior value will do. The
+    exception is a wall's delay, which leaves point masses only if it is 0.
+    """
+    interior = np.full(conditions.size, INTERIOR_VALUE)
+    return conditions.with_values(**{target_of(name): interior for name in free})
+
+
+class _SampleCheck:
+    """The checks on one sample. Each array here has an entry for each of its times."""
+
+    def __init__(self, sample: Sample, free: Sequence[str], origin: Origin) -> None:
+        self.sample = sample
+        self.free = free
+        self.origin = origin
+        self.model = most_lenient(sample.conditions, free)
+        self.arrival = sample.first_arrival
+        self.delay = wall_delay(sample.conditions)
+        self.sharpest = self.model  # This one has every point mass that the search can meet.
+        if self.delay in free:
+            self.sharpest = self.model.with_values(**{self.delay: np.zeros(self.model.size)})
+        self.has_point_mass = timeline.starts_with_point_mass(self.sharpest)[sample.condition]
+        self.tolerance = self._tolerance()
+        self.equals_arrival = self._equals_arrival()
+        self.time = np.where(self.equals_arrival, self.arrival, sample.time)
+
+        self.is_channel = has_round_trips(self.model)
+        self.equals_later_mass = np.zeros(sample.time.size, bool)
+        self.later_tolerance = np.zeros(sample.time.size)
+        if self.is_channel:
+            self._match_later_masses()
+
+    def run(self) -> tuple[Sample, Matches]:
+        """The sample with its times adjusted, and which of them are at a point mass."""
+        sample = self.sample
+        starts_before_arrival = self.time - sample.resolution < self.arrival - self.tolerance
+        at_first_arrival = sample.absorbed & (self.equals_arrival | starts_before_arrival)
+        at_later_mass = self.equals_later_mass & (sample.resolution == 0)
+
+        self._refuse_if_never_absorbed()
+        self._refuse_before_arrival()
+        self._refuse_before_earliest_absorption()
+        self._refuse_late_if_no_density(at_first_arrival)
+        self._refuse_if_likelihood_has_no_top()
+        self._warn_if_delay_must_be_zero()
+        time = self._times_moved_off_missing_point_mass()
+        width = np.where(at_later_mass, 2 * self.later_tolerance, 0)
+        return sample._replace(time=time), Matches(at_first_arrival, at_later_mass, width)
+
+    def _tolerance(self) -> Array:
+        """How far each time may be from the first arrival, and still count as equal to it."""
+        sample = self.sample
+        digit = last_digit(sample.time, near=timeline.first_arrival(self.model))[sample.condition]
+        largest = np.where(
+            sample.resolution > 0,
+            MOST_OF_RESOLUTION * sample.resolution,
+            MOST_OF_ARRIVAL * self.arrival,
+        )
+        return np.minimum(HALF_A_DIGIT * digit, largest)
+
+    def _equals_arrival(self) -> Array:
+        """Which absorptions are at the first arrival, to the digits that were typed."""
+        time = self.sample.time
+        is_close = np.abs(time - self.arrival) <= self.tolerance
+        # A slightly later time is possible as it stands, so it is moved only with better reason.
+        is_precise = self.tolerance < MOST_OF_ARRIVAL_IF_LATER * self.arrival
+        may_move = (time <= self.arrival) | (is_precise & self.has_point_mass)
+        return self.sample.absorbed & is_close & may_move
+
+    def _match_later_masses(self) -> None:
+        """Put each absorption that is at a later point mass, to the digits typed, exactly on it."""
+        sample = self.sample
+        arrival, is_at_mass, self.later_tolerance = self._nearest_later_mass(self.time)
+        self.equals_later_mass = is_at_mass & ~self.equals_arrival
+        self.time = np.where(self.equals_later_mass, arrival, self.time)
+
+        # An interval that starts at a point mass leaves it out, so it must not start just before.
+        has_resolution = sample.resolution > 0
+        if has_resolution.any():
+            arrival, starts_at_mass, _ = self._nearest_later_mass(self.time - sample.resolution)
+            end = (arrival + sample.resolution) * (1 + ROUND_OFF)
+            may_move = starts_at_mass & has_resolution & (self.later_tolerance < sample.resolution)
+            self.time = np.where(may_move, np.maximum(self.time, end), self.time)
+
+    def _nearest_later_mass(self, time: Array) -> tuple[Array, Array, Array]:
+        """The nearest straight arrival, whether `time` is at a point mass there, and how nearly."""
+        sample = self.sample
+        models = self._undisturbed_models()
+        arrival = timeline.nearest_straight_arrival(models, time)
+        largest = np.where(
+            sample.resolution > 0,
+            MOST_OF_RESOLUTION * sample.resolution,
+            MOST_OF_ROUND_TRIP * timeline.round_trip(models),
+        )
+        tolerance = np.minimum(HALF_A_DIGIT * last_digit(sample.time, near=arrival), largest)
+        tolerance = np.maximum(tolerance, SUMMED_ROUNDING * arrival)
+        is_close = sample.absorbed & (np.abs(time - arrival) <= tolerance)
+        is_later = arrival > self.arrival * (1 + ROUND_OFF)
+        has_mass = timeline.point_mass_at(models, arrival) > 0
+        return arrival, is_close & is_later & has_mass, tolerance
+
+    def _undisturbed_models(self) -> Batch:
+        """A model for each time, under which a point mass near it is not too light for a double."""
+        models = undisturbed(self.sharpest.take(self.sample.condition))
+        if "mu" in map(target_of, self.free) and not models.has_law_of_time:
+            trips = self.sample.time / timeline.round_trip(models)
+            return models.with_values(mu=INTERIOR_VALUE + trips)
+        return models
+
+    def _refuse_if_never_absorbed(self) -> None:
+        for applies, why in never_absorbed(self.model):
+            self._refuse(
+                self.sample.absorbed & applies[self.sample.condition],
+                f"nothing is absorbed {why}; change that, or free it with --over",
+            )
+
+    def _refuse_before_arrival(self) -> None:
+        absorbed = self.sample.absorbed
+        is_too_early = absorbed & (self.time < self.arrival)
+        if not is_too_early.any():
+            return
+        least = self.time[absorbed].min()
+        advice = f"set --x0 and --v, in the times' units, so that x0/v is below {least:.10g}"
+        if least == 0:
+            advice = "correct the times of 0, or leave those rows out"
+        elif other_unit := advice_for_early_times(self.sample, self.free, self.origin):
+            # If most of the times are possible, x0/v is as likely to be wrong as their unit.
+            are_most_early = is_too_early.sum() > absorbed.sum() / 2
+            advice = other_unit if are_most_early else f"{advice}, or {other_unit}"
+        self._refuse(is_too_early, "nothing reaches the wall before x0/v = {limit}; " + advice)
+
+    def _refuse_before_earliest_absorption(self) -> None:
+        earliest = timeline.earliest(self.model)[self.sample.condition]
+        why = (
+            "with alpha = 0 each bounce costs another run to the wall, so nothing is "
+            "absorbed before {limit}; lower mu, or set alpha above 0"
+        )
+        is_too_early = self.time < earliest
+        if self.is_channel:
+            why = (
+                "with alpha = 0 the particle turns only at a wall, so nothing is absorbed before "
+                "{limit}; check far_wall, sigma0 and mu, or set alpha above 0"
+            )
+            is_too_early = self.time < earliest * (1 - ROUND_OFF)
+        self._refuse(self.sample.absorbed & is_too_early, why, limits=earliest)
+
+    def _refuse_late_if_no_density(self, at_first_arrival: Array) -> None:
+        """Some models absorb only at point masses, and some of those leave nothing alive."""
+        sample = self.sample
+        has_no_density = timeline.has_only_point_masses(self.model)[sample.condition]
+        if not has_no_density.any():
+            return
+        is_unexplained = sample.absorbed & ~at_first_arrival
+        when = "x0/v = {limit}"
+        if self.is_channel:
+            is_unexplained = sample.absorbed & ~self._holds_undisturbed_absorption()
+            when = "the end of a straight run between the walls, which far_wall and x0/v fix"
+        outlives_all = ~sample.absorbed & (
+            self.time >= timeline.latest(self.model)[sample.condition]
+        )
+        self._refuse(
+            has_no_density & (is_unexplained | outlives_all),
+            f"with these settings every absorption is at {when}; {self._advice_for_density()}",
+        )
+
+    def _advice_for_density(self) -> str:
+        """Name the parameters that would each let a particle be absorbed between point masses."""
+        helpful = [
+            name
+            for name in ("r", "alpha", "mu")
+            if not timeline.has_only_point_masses(most_lenient(self.model, [name])).any()
+        ]
+        if not helpful:
+            return "check r, alpha, x0 and mu"
+        return f"set {' or '.join(helpful)} above 0, or free it with --over"
+
+    def _holds_undisturbed_absorption(self) -> Array:
+        """Which times, or intervals, hold a point mass."""
+        models = self._undisturbed_models()
+        start = self.time - self.sample.resolution
+        absorbed_before, alive_before = timeline.undisturbed_distribution(models, start)
+        absorbed, alive = timeline.undisturbed_distribution(models, self.time)
+        is_inside = (absorbed > absorbed_before) | (alive < alive_before)
+        return is_inside | (timeline.point_mass_at(models, self.time) > 0)
+
+    def _refuse_if_likelihood_has_no_top(self) -> None:
+        """At a straight arrival the density may be infinite, or grow without limit in a search."""
+        sample = self.sample
+        is_exact = sample.absorbed & (sample.resolution == 0)
+        if self.delay in self.free:
+            at_mass = (self.equals_arrival & self.has_point_mass) | self.equals_later_mass
+            self._refuse_without_resolution(
+                is_exact & at_mass, f"grows without limit as {self.delay} goes to 0"
+            )
+        if self.model.has_law_of_time:
+            is_infinite = timeline.has_infinite_density(
+                self.model.take(sample.condition), self.time
+            )
+            self._refuse_without_resolution(is_exact & is_infinite, "is infinite if shape < 1")
+
+    def _refuse_without_resolution(self, is_unbounded: Array, behaviour: str) -> None:
+        if not is_unbounded.any():
+            return
+        first = int(is_unbounded.argmax())
+        arrival = "x0/v" if self.equals_arrival[first] else "that of a straight run to the wall"
+        raise InputError(
+            f"{self.origin.place(int(self.sample.rows[first]))}: the time "
+            f"{self.sample.time[first]:.10g} equals {arrival}, where the density {behaviour}, so "
+            f"the likelihood has no maximum; {self._advice_on_resolution(first)}"
+        )
+
+    def _advice_on_resolution(self, index: int) -> str:
+        """How to turn the times into intervals, so that the one at `index` can be fitted."""
+        step = example_resolution(self.sample.time, near=self.time[index])
+        # An interval that ends at the first arrival is impossible, unless it holds a point mass.
+        falls_short = self.arrival - self.sample.time > MOST_OF_RESOLUTION * step
+        shift = bool((self.equals_arrival & (falls_short | ~self.has_point_mass)).any())
+        return f"give the times' resolution, as in {self.origin.flags_for_resolution(step, shift)}"
+
+    def _warn_if_delay_must_be_zero(self) -> None:
+        """One such time settles the estimate alone, so the user should be sure of it."""
+        if self.delay in self.free and (self.equals_arrival & self.has_point_mass).any():
+            warn(
+                f"some absorptions were over by x0/v, which only {self.delay} = 0 allows; if your "
+                f"times are the starts of their intervals, give {self.origin.flags_to_shift()}"
+            )
+
+    def _times_moved_off_missing_point_mass(self) -> Array:
+        """With no point mass, an absorption at the first arrival must be a later one, rounded down.
+
+        If that is plausible, it is moved to the latest time that would round so. If not, it is
+        refused.
+        """
+        is_unexplained = self.equals_arrival & ~self.has_point_mass
+        if not is_unexplained.any():
+            return self.time
+        has_resolution = self.sample.resolution > 0
+        self._refuse(
+            is_unexplained & has_resolution, _ENDS_TOO_EARLY + self.origin.flags_to_shift()
+        )
+        if not self._may_be_rounded(is_unexplained):
+            is_sticky = self.sharpest.dwell[self.sample.condition] > 0
+            advice = self._advice_on_resolution(int(is_unexplained.argmax()))
+            self._refuse(is_unexplained & is_sticky, _STICKS_FIRST + advice)
+            self._refuse(is_unexplained, _NO_POINT_MASS + advice)
+        return np.where(is_unexplained, self.arrival + self.tolerance, self.time)
+
+    def _may_be_rounded(self, at_arrival: Array) -> bool:
+        """Whether times just after the first arrival are dense enough to round so many to it."""
+        from scipy.special import pdtrc
+
+        counts = self.sample.counts
+        waits = self.time - self.arrival
+        later = np.flatnonzero(waits > 0)
+        nearest = later[np.argsort(waits[later])[:NEIGHBOURS]]
+        width = self.tolerance[at_arrival].max()
+        expected = width * counts[nearest].sum() / waits[nearest].max(initial=0)
+        observed = counts[at_arrival].sum()
+        chance_of_so_many = pdtrc(observed - 1, expected)  # This is the Poisson upper tail.
+        return bool(chance_of_so_many > SIGNIFICANCE)
+
+    def _refuse(self, is_impossible: Array, why: str, limits: Array | None = None) -> None:
+        """Raise an error that names the first impossible time, if there is one.
+
+        `{limit}` in `why` stands for that time's entry in `limits`, or else for its first arrival.
+        """
+        if not is_impossible.any():
+            return
+        first = int(is_impossible.argmax())
+        more = int(is_impossible.sum()) - 1
+        others = f" (as {'is' if more == 1 else 'are'} {more:,} more)" if more else ""
+        limit = self.arrival[first] if limits is None else limits[first]
+        reason = why.replace("{limit}", f"{limit:.10g}")
+        place = self.origin.place(int(self.sample.rows[first]))
+        raise ImpossibleError(
+            f"{place}: the time {self.sample.time[first]:.10g} is impossible{others}: {reason}"
+        )

@@ -1,1 +1,0 @@
-"""From measured times to parameters: the likelihood, its search and its intervals."""

@@ -1,1 +1,0 @@
-"""Tables, plots and safe file writing. It knows no physics."""

@@ -1,1 +1,0 @@
-"""Plots. These modules import Matplotlib, so they are loaded only once a plot is wanted."""

@@ -1,1 +1,0 @@
-"""From a spec to a plan: which setting wins, the grids, and their limits."""

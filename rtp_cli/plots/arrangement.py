@@ -1,0 +1,323 @@
+"""Decides which columns go on the axes of a plot, and which tell its curves or surfaces apart.
+
+A wide table is arranged in the same way. A surface is a result drawn over two axes, as contours
+or as a heat map. `factors.py` says what a factor is.
+"""
+
+from typing import NamedTuple
+
+from rtp_cli.arrays import Array
+from rtp_cli.engine.surface_axes import MAX_CURVES
+from rtp_cli.errors import CannotDrawError, InputError, shown, unknown, warn_unused
+from rtp_cli.model.own_names import RESERVED_PARAMETERS
+from rtp_cli.model.parameters import PARAMETERS, standard_name
+from rtp_cli.plots.factors import Factor, merge_dependent, varying_factors
+from rtp_cli.plots.scenes import GridScene, Section
+from rtp_cli.results.advice import EXAMPLE_RANGE, flag_with_values
+from rtp_cli.spec.plot_advice import LINE_STYLES, written_both_ways
+from rtp_cli.tables.chunks import as_numbers, is_set
+from rtp_cli.tables.column_names import matching_column
+from rtp_cli.tables.fields import Role
+
+# The ways in which a plot can show a factor that is on no axis. Each is also a plot key.
+ROLES = ("color", "dash", "panel")
+
+
+class Arrangement(NamedTuple):
+    """How the rows of one section are arranged. Every array has one entry for each row."""
+
+    x: str  # the column on the x axis
+    y: str | None  # the column on a surface's y axis; None for curves
+    order: Array  # sorting a curve's rows by this puts them in order along the curve
+    overlaid: list[str]  # the results that the plot key `y` puts on one pair of axes
+    factors: list[Factor]  # what varies from one curve or surface to the next
+    chosen_columns: dict[str, str]  # the column that the user chose for each of ROLES, if any
+    columns: dict[str, Array]  # the values of the factors' columns
+
+
+def column_named(scene: GridScene, key: str, typed: str) -> str | None:
+    """The column that the user means by `typed`, the value of the plot key `key`.
+
+    None for a parameter or result that this run lacks, as when a flag has replaced it.
+    """
+    if found := matching_column(typed, scene.fields):
+        return found
+    if standard_name(typed) in PARAMETERS or matching_column(typed, scene.nameable_results):
+        return None
+    if setting := _setting_for_look(key, typed):
+        raise InputError(
+            f"plot {key} takes the parameter that tells the curves apart, such as mu, and not "
+            f"{shown(typed)}; replace it with {setting}"
+        )
+    raise unknown(f"column for plot {key}", typed, scene.fields)
+
+
+def _setting_for_look(key: str, typed: str) -> str | None:
+    """The setting that was meant, if `color` was given colours or `dash` a style of line."""
+    if key == "dash" and typed in LINE_STYLES:
+        return written_both_ways("rc.lines.linestyle", typed)
+    if key != "color":
+        return None
+    from rtp_cli.plots.loading import load_matplotlib
+
+    load_matplotlib()
+    from matplotlib.colors import is_color_like
+
+    colors = [color.strip() for color in typed.strip("[]").split(",")]
+    are_colors = all(map(is_color_like, colors))
+    return written_both_ways("colors", ",".join(colors)) if are_colors else None
+
+
+def warn_of_other_column(scene: GridScene, section: Section, key: str, name: str) -> None:
+    """Warn that a plot key which takes results was given another kind of column.
+
+    A result that is merely not computed has had its warning from `check_plotted_results`.
+    """
+    if name in scene.inputs or not matching_column(name, scene.nameable_results):
+        results = ", ".join(section.results)
+        warn_unused(f"plot {key} {name}", f"it is not among the results; choose from {results}")
+
+
+def arrange(scene: GridScene, section: Section) -> Arrangement:
+    """Arrange a section, which is the rows of one panel of the spec."""
+    return _Arranger(scene, section).arrangement()
+
+
+class _Arranger:
+    """Starts with every setting that varies as a factor, and takes out those of the axes."""
+
+    def __init__(self, scene: GridScene, section: Section) -> None:
+        self.scene = scene
+        self.section = section
+        self.options = section.options
+        # `inputs` has every input as its value. `columns` has the settings as they were given,
+        # so a cell that follows from other settings is empty or holds the text of a formula.
+        self.inputs = {name: column[section.rows] for name, column in scene.inputs.items()}
+        self.columns = {name: column[section.rows] for name, column in scene.settings.items()}
+        self.factors = varying_factors(self.columns, section.settings)
+        self.chosen_columns: dict[str, str] = {}
+
+    def arrangement(self) -> Arrangement:
+        y_results, y_inputs = self._read_y_key()
+        is_surface = self._is_surface(y_names_an_input=bool(y_inputs))
+        self._read_role_keys(is_surface)
+        if is_surface and len(y_inputs) > 1:
+            raise CannotDrawError(
+                f"contours have one y; name one column, as in --plot y={y_inputs[-1]}"
+            )
+        if is_surface and y_results:
+            warn_unused(
+                "plot y",
+                "on contours it names a parameter; to choose the result, replace it with "
+                f"--plot results={','.join(y_results)}",
+            )
+        elif y_inputs and not is_surface:
+            warn_unused(
+                "plot y",
+                f"on curves it names results; to draw against {y_inputs[0]}, replace it with "
+                f"--plot x={y_inputs[0]}",
+            )
+
+        y = y_inputs[0] if is_surface and y_inputs else None
+        x = self._read_x_key() or self._default_axis(is_surface, other_axis=y)
+        axis_factor = self._take_axis_factor("x", x, is_surface)
+        if is_surface:
+            y = y or self._default_axis(is_surface, other_axis=x)
+            axis_factor = axis_factor.joined(self._take_axis_factor("y", y, is_surface))
+        x_is_carried = self.scene.fields[x].role is Role.CARRIED
+        factors = merge_dependent(self._factors_between_curves(axis_factor, x_is_carried))
+        return Arrangement(
+            x=x,
+            y=y,
+            order=self._order(axis_factor, is_surface),
+            overlaid=[] if is_surface else y_results,
+            factors=factors,
+            chosen_columns=self.chosen_columns,
+            columns=self.columns,
+        )
+
+    def _read_role_keys(self, is_surface: bool) -> None:
+        for role in filter(self.options.__contains__, ROLES):
+            typed = self.options[role]
+            if is_surface and role != "panel" and not matching_column(typed, self.inputs):
+                continue  # a later warning says that this key is for curves
+            if name := column_named(self.scene, role, typed):
+                self.chosen_columns[role] = name
+
+    def _read_x_key(self) -> str | None:
+        typed = self.options.get("x")
+        if not typed:
+            return None
+        return column_named(self.scene, "x", typed) or typed
+
+    def _read_y_key(self) -> tuple[list[str], list[str]]:
+        """The results that the plot key `y` names, and the inputs that it names."""
+        ys = [column_named(self.scene, "y", typed) or typed for typed in self.options.get("y", ())]
+        results = [name for name in ys if name in self.section.results]
+        others = [name for name in ys if name not in results]
+        inputs = [name for name in others if name in self.inputs or name in RESERVED_PARAMETERS]
+        for name in others:
+            if name not in inputs:
+                warn_of_other_column(self.scene, self.section, "y", name)
+        return results, inputs
+
+    def _is_surface(self, y_names_an_input: bool) -> bool:
+        preference = self.scene.draws
+        if preference in ("curves only", "contours only"):
+            is_surface = preference == "contours only"
+            if "kind" in self.options and is_surface == (self.options["kind"] == "curves"):
+                warn_unused("plot kind", f"this command draws {preference}; use rtp sweep")
+            return is_surface
+        if "kind" in self.options or y_names_an_input:
+            return self.options.get("kind") != "curves"
+        if preference != "by size":
+            return False
+        long_factors = [
+            factor for factor in self._numeric_factors() if factor.level_count > MAX_CURVES
+        ]
+        return len(long_factors) > 1
+
+    def _numeric_factors(self) -> list[Factor]:
+        """The factors that have a number in every row, starting with the one of most levels."""
+        numeric = []
+        for factor in self.factors:
+            values = self.columns[factor.names[0]]
+            if values.dtype != object and is_set(values).all():
+                numeric.append(factor)
+        return sorted(numeric, key=lambda factor: -factor.level_count)
+
+    def _default_axis(self, is_surface: bool, other_axis: str | None) -> str:
+        """The column for an axis that the user did not name.
+
+        The first choice is the numeric column with most values that the user gave no role. Curves
+        can also run along a column of words, or as a last resort along one that has a role.
+        """
+        numeric = [f.names[0] for f in self._numeric_factors() if f.names[0] != other_axis]
+        candidates = [name for name in numeric if name not in self.chosen_columns.values()]
+        if not is_surface:
+            words = [f.names[0] for f in self.factors if self.scene.fields[f.names[0]].words]
+            candidates += sorted(words, key=lambda name: name != "label")  # the label is first
+            candidates += numeric
+        else:  # a surface has no use for the colours and dashes of curves
+            candidates += [name for name in numeric if name != self.chosen_columns.get("panel")]
+        if not candidates:
+            raise CannotDrawError(
+                f"{'contours need two parameters' if is_surface else 'curves need a parameter'} "
+                f"with several values; {self._advice_on_ranges(is_surface, other_axis)}"
+            )
+        return candidates[0]
+
+    def _advice_on_ranges(self, is_surface: bool, other_axis: str | None) -> str:
+        """Suggest ranges for parameters that are neither varied already nor searched for."""
+        needs_two = is_surface and not other_axis
+        varied = {name for factor in self.factors for name in factor.names}
+        free = [name for name in ("r", "alpha", "x0", "v") if name in self.scene.inputs]
+        free = [name for name in free if name not in (*varied, other_axis)] or ["mu"]
+        flags = " ".join(f"--{name} {EXAMPLE_RANGE}" for name in free[: 2 if needs_two else 1])
+        return f"add {'ranges' if needs_two else 'a range'}, such as {flags}"
+
+    def _take_axis_factor(self, axis: str, name: str, is_surface: bool) -> Factor:
+        """Remove and return the factor that varies along the axis which shows the column `name`.
+
+        That is usually the column's own factor. If the column is a formula or a result, it is
+        a swept setting that makes the column change.
+        """
+        numeric = self._numeric_factors()
+        without_role = [f for f in numeric if f.names[0] not in self.chosen_columns.values()]
+        as_input = Factor.of((name,), self.inputs[name]) if name in self.inputs else None
+        varies = as_input.level_count != 1 if as_input else bool(without_role)
+        if name not in self.scene.fields or not varies:
+            is_result = name in self.section.results
+            if is_result:
+                remedy = self._advice_on_ranges(is_surface, other_axis=None)
+            elif flag := flag_with_values(name, self.scene.fields.get(name)):
+                remedy = f"name another column, or give it several values, as in {flag}"
+            else:
+                remedy = "name another column"
+            raise CannotDrawError(f"plot {axis} is {name}, which does not vary; {remedy}")
+        self._check_axis_is_numeric(axis, name, is_surface)
+
+        field = self.scene.fields[name]
+        own = next((factor for factor in self.factors if factor.names == (name,)), None)
+        if own and (field.words or any(own is factor for factor in numeric)):
+            axis_factor = own
+        elif as_input and (field.role is Role.CARRIED or not without_role):
+            axis_factor = as_input
+        elif as_input:  # a formula: prefer the longest factor that it depends on
+            causes = [
+                factor
+                for factor in without_role
+                if not as_input.is_determined_by(self._factors_without(factor, name))
+            ]
+            axis_factor = (causes or without_role)[0]
+        else:  # a result
+            axis_factor = without_role[0]
+        self.factors = self._factors_without(axis_factor, name)
+        return axis_factor
+
+    def _check_axis_is_numeric(self, axis: str, name: str, is_surface: bool) -> None:
+        """Refuse a column that is no numeric input, except that curves allow results and words."""
+        if name not in self.inputs:
+            if is_surface:
+                raise CannotDrawError(
+                    f"{name} is a result, and the {axis} of contours must be a parameter; "
+                    f"name one that varies, or leave out plot {axis}"
+                )
+        elif is_surface or not self.scene.fields[name].words:
+            numbers = as_numbers(self.inputs[name])
+            if numbers is None or not is_set(numbers).all():
+                raise CannotDrawError(f"{name} is not a number in every row; choose another {axis}")
+
+    def _factors_without(self, axis_factor: Factor, name: str) -> list[Factor]:
+        """The factors that remain if `axis_factor` runs along the axis that shows `name`."""
+
+        def repeats_the_axis(factor: Factor) -> bool:
+            # A column that holds the texts of formulas stays, since those tell cases apart.
+            return factor.names == (name,) and self.columns[name].dtype != object
+
+        return [f for f in self.factors if f is not axis_factor and not repeats_the_axis(f)]
+
+    def _chosen_factors(self, axis_factor: Factor) -> list[Factor]:
+        """The factors of the columns that the user gave a role. Their values join `columns`."""
+        chosen: list[Factor] = []
+        for role, name in self.chosen_columns.items():
+            if name not in self.inputs:
+                raise CannotDrawError(
+                    f"plot {role} is {name}, a result; name a parameter that varies, "
+                    f"or leave out plot {role}"
+                )
+            if all(name not in factor.names for factor in [axis_factor, *chosen]):
+                self.columns[name] = self.inputs[name]
+                chosen += varying_factors(self.inputs, [name])
+        return chosen
+
+    def _factors_between_curves(self, axis_factor: Factor, x_is_carried: bool) -> list[Factor]:
+        """The factors that tell one curve from another, in the order of the table's columns.
+
+        A factor that only changes along a curve is left out. For example, a list of cases in
+        which v rises with alpha is one curve along alpha, and not a curve for each v.
+        """
+        kept = self._chosen_factors(axis_factor)
+        chosen_names = {factor.names for factor in kept}
+        others = [factor for factor in self.factors if factor.names not in chosen_names]
+        for factor in sorted(others, key=lambda factor: factor.level_count):
+            may_be_left_out = (
+                factor.level_count > MAX_CURVES  # there would be too many curves
+                or x_is_carried  # x is text that only accompanies the rows, such as their names
+                or axis_factor.is_determined_by([factor, *kept])  # each curve would be one point
+            )
+            if not (may_be_left_out and factor.is_determined_by([axis_factor, *kept])):
+                kept.append(factor)
+        column_order = list(self.inputs)
+        return sorted(kept, key=lambda factor: column_order.index(factor.names[0]))
+
+    def _order(self, axis_factor: Factor, is_surface: bool) -> Array:
+        """Curves run in order of size along numbers, and in order of appearance along words."""
+        if is_surface:
+            return axis_factor.codes
+        name = axis_factor.names[0]
+        numbers = as_numbers(self.inputs[name])
+        if numbers is None and self.scene.fields[name].words:
+            return axis_factor.codes
+        assert numbers is not None
+        return numbers

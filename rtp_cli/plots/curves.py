@@ -1,0 +1,316 @@
+"""Draws one frame of curves."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from matplotlib import rcParams
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.typing import ColorType
+
+from rtp_cli.arrays import Array
+from rtp_cli.engine.quality import constant_value, has_pole_between
+from rtp_cli.errors import inform, warn
+from rtp_cli.plots import labels, scales, style
+from rtp_cli.plots.data_overlay import FrameOverlay, PointStyle
+from rtp_cli.plots.exact_curve import draw_exact, mass_entries
+from rtp_cli.plots.frame import Curve, Frame
+from rtp_cli.plots.inspection import CURVE_LABEL
+from rtp_cli.plots.labels import Wording
+from rtp_cli.plots.scales import Trace, TraceKind
+from rtp_cli.plots.scenes import GridScene, Table
+from rtp_cli.plots.style import Look, Style, minimum_look
+from rtp_cli.solve.branches import AllRoots, branches
+from rtp_cli.spec.sections import limits
+from rtp_cli.tables.chunks import cell_text, distinct
+from rtp_cli.tables.fields import Role
+
+FEW_POINTS = 12  # a curve with no more points than this has a marker at each
+X_MARGIN = 0.04  # the fraction added at each end of the x axis, so that markers are not cut off
+WORD_WIDTH = 9  # characters in a line of a tick label that is a word
+# A step in a best rate is a jump if it is this many times the steps on either side of it, and is
+# also this fraction of the rate itself.
+JUMP_OVER_NEIGHBOURS = 5
+JUMP_FRACTION = 0.3
+
+
+class Curves:
+    """The curves of one frame, with any simulated points, marks of minima, and legend entries."""
+
+    def __init__(
+        self,
+        axes: Axes,
+        scene: GridScene,
+        frame: Frame,
+        table: Table,
+        plot_style: Style,
+        roots: AllRoots | None,
+    ) -> None:
+        self.roots = roots  # of an equation; `table` then has only the first at each point
+        self.axes = axes
+        self.scene = scene
+        self.frame = frame
+        self.table = table
+        self.wording = Wording(scene.fields, frame.options)
+        self.palette = plot_style.palette(frame.palette_size)
+        self.rows = np.concatenate([curve.rows for curve in frame.curves])
+        self.xs = table[frame.x]  # the position along the x axis of each row of the table
+        self.x_words: list[str] = []  # if x is text, its values, which are placed at 0, 1, 2, …
+        if self.xs.dtype == object:
+            rows = np.sort(self.rows)
+            words, positions = distinct(self.xs[rows])
+            self.x_words = [cell_text(word) for word in words]
+            self.xs = np.zeros(self.xs.size)
+            self.xs[rows] = positions
+        self.is_discrete = bool(self.x_words) or scene.fields[frame.x].whole
+        self.has_simulation = "sim_mfpt" in table and "mfpt" in frame.results
+        self.point_masses: list[Line2D] = []  # their legend entries
+        self.has_mass_at_end = False  # without a margin, its arrow would lie on the frame's edge
+        self.bar_ends: list[Trace] = []  # of the simulated points' error bars
+        if not roots:
+            self._flatten_constants()
+
+    def draw(self, overlay: FrameOverlay) -> None:
+        """Draw the curves, and the user's data over them. `finish` then sets the y axis."""
+        axes = self.axes
+        frame = self.frame
+        if not self.x_words:
+            xs = self.xs[self.rows]
+            scale = scales.input_scale("x", frame.x, xs, frame.options, frame.x in frame.log_axes)
+            scales.set_scale(axes, "x", scale, xs, whole=self.is_discrete)
+        traces = [self._draw_curve(curve) for curve in frame.curves]
+        entries, points = overlay.draw(axes, [self._point_style(curve) for curve in frame.curves])
+        has_markers = bool(entries) or min(trace.ys.size for trace in traces) <= FEW_POINTS
+        self._set_x_range(has_markers or self.has_mass_at_end)
+        self.curve_traces = traces
+        self.traces = [*traces, *points, *self.bar_ends]
+        self.data_entries = entries
+
+    def finish(self, all_frames: Iterable["Curves"]) -> list[Artist]:
+        """Set the y axis, like those of other frames of these results. Returns legend entries."""
+        options = self.frame.options
+        peers = [
+            scales.traces_in_view(other.axes, other.traces, other.frame.options)
+            for other in all_frames
+            if other is not self and _y_settings(other.frame) == _y_settings(self.frame)
+        ]
+        bounded = all(self.scene.fields[name].bounded for name in self.frame.results)
+        scales.set_y_axis(self.axes, self.traces, options, bounded, peers)
+        marks = self._mark_minima() if options.get("mark") else []
+        self._add_zero_line_or_notice(self.curve_traces)
+        return [*self._legend(), *mass_entries(self.point_masses), *marks, *self.data_entries]
+
+    def _color(self, index: int | None) -> ColorType:
+        return style.text_color() if index is None else self.palette[index]
+
+    def _line_style(self, dash: int) -> object:
+        """The user's own style of line applies unless dashes tell the curves apart."""
+        return style.DASHES[dash] if self.frame.dashes else rcParams["lines.linestyle"]
+
+    def _point_style(self, curve: Curve) -> PointStyle:
+        """How to draw the user's points that belong to this curve."""
+        frame = self.frame
+        color = self._color(curve.color) if frame.colors else style.text_color()
+        dash_labels = {level.style_index: level.label for level in frame.dashes}
+        if frame.dashes_follow_colors or curve.dash is None or curve.dash not in dash_labels:
+            return PointStyle(color)
+        return PointStyle(color, curve.dash, dash_labels[curve.dash])
+
+    def _flatten_constants(self) -> None:
+        """Remove the round-off from a constant result, or the y axis would zoom in on it."""
+        for result in self.frame.results:
+            rows = np.concatenate([c.rows for c in self.frame.curves if c.result == result])
+            values = self.table[result]
+            constant = constant_value(self.table, result, rows)
+            if constant is not None and np.ptp(values[rows][np.isfinite(values[rows])]) > 0:
+                inform(f"{result} is constant, at {constant:.6g}, up to round-off")
+                self.table = {**self.table, result: np.where(np.isfinite(values), constant, values)}
+
+    def _draw_curve(self, curve: Curve) -> Trace:
+        if np.isinf(self.xs[curve.rows]).any():
+            warn(f"the plot leaves out {self.frame.x} = inf; use a large number to show that limit")
+        rows = curve.rows[np.isfinite(self.xs[curve.rows])]
+        xs = self.xs[rows]
+        ys = scales.drawable(self.table[curve.result][rows])
+        dash = curve.dash or 0
+        color = self._color(curve.color)
+        look: Look = {"color": color, "linestyle": self._line_style(dash), "label": CURVE_LABEL}
+        marker = style.MARKERS[dash]
+        is_simulated = self.has_simulation and curve.result == "mfpt"
+        trace = Trace(xs, ys)
+        if self.roots:
+            trace = self._draw_roots(self.roots, rows, curve.result, look, marker)
+        elif self.is_discrete or xs.size < 2:
+            self._draw_as_points(xs, ys, look, marker, is_simulated)
+        elif self.scene.fields[curve.result].role is Role.BEST or curve.result.startswith("best_"):
+            _draw_best_rate(self.axes, xs, ys, look)
+        else:
+            is_log = self.axes.get_xscale() == "log"
+            exact = self.scene.annotator.curve(self.table, rows, self.frame.x, curve.result, is_log)
+            has_pole = has_pole_between(self.table, curve.result, rows[:-1], rows[1:])
+            if (poles := 1 + np.flatnonzero(has_pole)).size:  # A point of nan breaks the line.
+                broken = np.insert(exact.ys, poles, np.nan)
+                exact = exact._replace(xs=np.insert(exact.xs, poles, xs[poles]), ys=broken)
+            has_own_markers = rcParams["lines.marker"] not in ("None", "none", "")  # set by `rc`
+            shows_points = xs.size <= FEW_POINTS and not (is_simulated or has_own_markers)
+            self.has_mass_at_end |= any(mass.place in xs[[0, -1]] for mass in exact.masses)
+            self.point_masses += draw_exact(self.axes, exact, look, marker if shows_points else "")
+            trace = Trace(exact.xs, scales.drawable(exact.ys))
+        if is_simulated:
+            self._draw_simulated(rows, color, marker)
+        # The x axis spans all that was asked for, even where the curve is infinite.
+        self.axes.update_datalim(np.column_stack([xs, np.ones(xs.size)]), updatey=False)
+        return trace
+
+    def _draw_roots(
+        self, roots: AllRoots, points: Array, result: str, look: Look, marker: str
+    ) -> Trace:
+        """Draw every branch. If the points are few or discrete, each root also gets a marker."""
+        bounds = roots.bounds
+        rows = np.concatenate([np.arange(bounds[point], bounds[point + 1]) for point in points])
+        xs = np.repeat(self.xs[points], np.diff(bounds)[points])
+        trace = Trace(xs, scales.drawable(roots.table[result][rows]))
+        dot: Look = {
+            "color": look["color"],
+            "marker": marker,
+            "ls": "none",
+            "ms": style.marker_size(),
+        }
+        if self.is_discrete or self.frame.x not in self.scene.inputs:
+            self.axes.plot(*trace[:2], **dot, label=CURVE_LABEL)
+            return trace
+        lines = branches(roots, points, self.xs[points], result)
+        self.axes.plot(lines.xs, scales.drawable(lines.ys), **look)
+        self.axes.plot(*(trace[:2] if points.size <= FEW_POINTS else lines.dots), **dot)
+        return trace
+
+    def _draw_as_points(
+        self, xs: Array, ys: Array, look: Look, marker: str, is_simulated: bool
+    ) -> None:
+        """Draw markers, joined by a thin line unless x is text."""
+        line: Look = {"linestyle": "none"} if self.x_words else {"linewidth": style.line_width(0.3)}
+        if is_simulated:  # the simulated points take the marker, so the exact values are bars
+            self.axes.plot(xs, ys, **(look | line), marker="_", ms=style.marker_size(2.6))
+        else:
+            self.axes.plot(xs, ys, **(look | line), marker=marker, ms=style.marker_size())
+
+    def _draw_simulated(self, rows: Array, color: ColorType, marker: str) -> None:
+        """Draw the simulated mean times as hollow markers, with bars of one standard error."""
+        xs = self.xs[rows]
+        means = self.table["sim_mfpt"][rows].astype(float)
+        errors = self.table["sim_sem"][rows].astype(float)
+        hollow: Look = {"color": color, "marker": marker, "ls": "none", "mfc": "none"}
+        self.axes.errorbar(xs, means, errors, elinewidth=style.line_width(0.6), zorder=4, **hollow)
+        self.bar_ends.append(Trace(xs, means - errors, TraceKind.BAR_END))
+        self.bar_ends.append(Trace(xs, means + errors, TraceKind.BAR_END))
+
+    def _set_x_range(self, has_markers: bool) -> None:
+        if self.x_words:
+            names = [labels.wrapped(self.wording.word(word), WORD_WIDTH) for word in self.x_words]
+            self.axes.set_xticks(range(len(names)), names)
+            self.axes.set_xlim(-0.5, len(names) - 0.5)
+        else:
+            needs_margin = has_markers or self.is_discrete or self.scene.simulated
+            self.axes.set_xmargin(X_MARGIN if needs_margin else 0)
+        scales.set_limits(self.axes, "x", self.frame.options)
+
+    def _mark_minima(self) -> list[Line2D]:
+        """Mark each curve's lowest point in view. Returns a legend entry for each kind of mark."""
+        entries = {}
+        for curve in self.frame.curves:
+            lowest = self._lowest_point(curve)
+            if lowest is None:
+                continue
+            (x, y), is_exact = lowest
+            look = minimum_look(is_exact)
+            self.axes.plot(x, y, color=self._color(curve.color), **look)
+            label = "minimum" if is_exact else "lowest on the grid"
+            color = style.text_color()
+            if len(self.frame.curves) == 1 and not self.x_words:
+                label += ": " + self.wording.value_at(curve.result, y, {self.frame.x: x}, gap=" ")
+                color = self._color(curve.color)
+            entries[label] = Line2D([], [], label=label, color=color, **look)
+        return list(entries.values())
+
+    def _lowest_point(self, curve: Curve) -> tuple[tuple[float, float], bool] | None:
+        """The curve's lowest point in view, if any, and whether that is its exact minimum."""
+        left, right = self.axes.get_xlim()
+        xs = self.xs[curve.rows]
+        ys = scales.drawable(self.table[curve.result][curve.rows])
+        in_view = np.flatnonzero((xs >= left) & (xs <= right) & np.isfinite(ys))
+        if not in_view.size:
+            return None
+        lowest = in_view[ys[in_view].argmin()]
+        if not self.is_discrete and in_view[0] < lowest < in_view[-1]:
+            around = curve.rows[lowest - 1 : lowest + 2]
+            if exact := self.scene.annotator.curve_minimum(
+                self.table, around, self.frame.x, curve.result
+            ):
+                return exact, True
+        return (xs[lowest], ys[lowest]), False
+
+    def _add_zero_line_or_notice(self, traces: list[Trace]) -> None:
+        """Say so if there is nothing to see. If values go negative, draw the line y = 0."""
+        axes = self.axes
+        if not any(np.isfinite(trace.ys).any() for trace in traces):
+            axes.text(0.5, 0.5, "no finite value", transform=axes.transAxes, ha="center")
+            axes.set_yticks([])
+            return
+        bottom, top = axes.get_ylim()
+        if bottom < 0 < top and any((trace.ys < 0).any() for trace in traces):
+            axes.axhline(0, color="0.55", linewidth=style.line_width(0.4), zorder=1)
+
+    def _legend(self) -> list[Line2D]:
+        """The entries that explain the colours, the dashes and the simulated points."""
+        frame = self.frame
+        entries = []
+        for k, level in enumerate(frame.colors):
+            dash = frame.dashes[k].style_index if frame.dashes_follow_colors else 0
+            entries.append(self._entry(level.label, self.palette[level.style_index], dash, "color"))
+        dash_levels = [] if frame.dashes_follow_colors else frame.dashes
+        color = style.text_color() if frame.colors else self._color(frame.curves[0].color)
+        for level in dash_levels:
+            entries.append(self._entry(level.label, color, level.style_index, "dash"))
+        if frame.colors and not dash_levels:
+            # A result that is the same for every colour is one curve, in the colour of text.
+            for result in dict.fromkeys(c.result for c in frame.curves if c.color is None):
+                label = f"{self.wording.label(result)}, for all of these"
+                entries.append(self._entry(label, style.text_color(), 0, "shared"))
+        if self.has_simulation:
+            entries.append(_simulation_entry(has_one_marker=not frame.dashes))
+        return entries
+
+    def _entry(self, label: str, color: ColorType, dash: int, group: str) -> Line2D:
+        """One legend entry. The entries of a `group` are kept together in the legend."""
+        look: Look = {"linestyle": "none" if self.is_discrete else self._line_style(dash)}
+        explains_dash = group == "dash" or self.frame.dashes_follow_colors
+        if self.is_discrete or (self.has_simulation and explains_dash):
+            look |= {"marker": style.MARKERS[dash], "mfc": "none" if self.has_simulation else color}
+        return Line2D([], [], color=color, label=label, gid=group, **look)
+
+
+def _y_settings(frame: Frame) -> object:
+    """Frames that agree in this share a kind of y scale."""
+    return set(frame.results), frame.options.get("yscale"), limits(frame.options, "y")
+
+
+def _simulation_entry(has_one_marker: bool) -> Line2D:
+    label = f"{'' if has_one_marker else 'symbols: '}simulated, ± 1 standard error"
+    look: Look = {"marker": "o" if has_one_marker else "", "mfc": "none", "ls": "none"}
+    return Line2D([], [], color=style.text_color(), label=label, **look)
+
+
+def _draw_best_rate(axes: Axes, xs: Array, ys: Array, look: Look) -> None:
+    """Draw an optimal rate, with a dotted line where it jumps from one local minimum to another."""
+    steps = np.abs(np.diff(ys))
+    neighbours = np.maximum(np.append(steps[1:], np.inf), np.append(np.inf, steps[:-1]))
+    stands_out = steps > JUMP_OVER_NEIGHBOURS * neighbours
+    is_large = steps > JUMP_FRACTION * np.fmax(ys[1:], ys[:-1])
+    jumps = 1 + np.flatnonzero(stands_out & is_large)  # the first point after each
+    marker = "o" if xs.size <= FEW_POINTS else ""
+    # A point of nan breaks the line.
+    axes.plot(np.insert(xs, jumps, np.nan), np.insert(ys, jumps, np.nan), **look, marker=marker)
+    for after in jumps:
+        ends = slice(after - 1, after + 1)
+        axes.plot(xs[ends], ys[ends], ":", color=look["color"], linewidth=style.line_width(0.45))

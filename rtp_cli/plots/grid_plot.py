@@ -1,0 +1,126 @@
+"""Draws the figure of a sweep over a grid of parameters. Each frame has curves or a surface."""
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.figure import Figure
+
+from rtp_cli.arrays import Array
+from rtp_cli.errors import warn
+from rtp_cli.plots.curves import Curves
+from rtp_cli.plots.data_overlay import FrameContents, FrameOverlay, PointStyle, read_overlays
+from rtp_cli.plots.frame import Frame
+from rtp_cli.plots.labels import Wording, label_axes
+from rtp_cli.plots.layout import lay_out
+from rtp_cli.plots.plot_keys import warn_of_unused_keys
+from rtp_cli.plots.scenes import Cells, GridScene, Table
+from rtp_cli.plots.sheet import Canvas, Sheet
+from rtp_cli.plots.style import text_color
+from rtp_cli.plots.surfaces import DeferredSteps, Surface, is_boundary
+from rtp_cli.plots.yielding_limits import widen_limits
+from rtp_cli.solve.branches import AllRoots
+from rtp_cli.tables.chunks import as_numbers
+from rtp_cli.tables.fields import Role
+
+
+class GridDrawing:
+    def __init__(self, scene: GridScene, canvas: Canvas) -> None:
+        self._scene = scene
+        self._canvas = canvas
+        self._frames = lay_out(scene, dashes_repeat_colors=canvas.style.grey)
+        canvas.check_frame_count(len(self._frames))
+        surfaces = [frame for frame in self._frames if frame.y]
+        has_color_bars = any(not is_boundary(frame.options) for frame in surfaces)
+        self.sheet = Sheet(canvas, len(self._frames), has_color_bars=has_color_bars)
+        self.sheet.has_heat_map = any(frame.options.get("kind") == "heatmap" for frame in surfaces)
+        kinds = {"surfaces" if frame.y else "curves" for frame in self._frames}
+        options_by_section = {frame.section: frame.options for frame in self._frames}
+        for options in options_by_section.values():
+            warn_of_unused_keys(options, kinds, scene.fields)
+        self._overlays = self._read_overlays()
+
+    def _read_overlays(self) -> dict[int, FrameOverlay]:
+        """The user's points for each frame, by its number.
+
+        Frames with the same `data` key are handled together, since a row may be for any of them.
+        """
+        numbers_by_data: dict[str, list[int]] = {}
+        for number, frame in enumerate(self._frames):
+            numbers_by_data.setdefault(str(frame.options.get("data")), []).append(number)
+        overlays: dict[int, FrameOverlay] = {}
+        for numbers in numbers_by_data.values():
+            frames = [self._frames[number] for number in numbers]
+            found = read_overlays(frames[0].options, [self._contents(frame) for frame in frames])
+            overlays.update(zip(numbers, found, strict=True))
+        return overlays
+
+    def _contents(self, frame: Frame) -> FrameContents:
+        """What the frame shows, as far as is needed to match the user's data to it."""
+        if "data" not in frame.options:
+            return FrameContents(frame.x, frame.results)
+        if frame.y and frame.mesh is not None:
+            settings = self._fixed_settings(frame, frame.results[0], frame.mesh.ravel())
+            return FrameContents(frame.x, [frame.y], [(frame.y, settings)], set(self._scene.inputs))
+        curves = [(c.result, self._fixed_settings(frame, c.result, c.rows)) for c in frame.curves]
+        return FrameContents(frame.x, frame.results, curves, set(self._scene.inputs))
+
+    def _fixed_settings(self, frame: Frame, result: str, rows: Array) -> Cells:
+        """The inputs that have one value all over a curve or surface, and may affect it.
+
+        An input that is not a setting, such as a label, counts only if it varies in the table.
+        """
+        scene = self._scene
+        found = {}
+        for name in scene.sections[frame.section].depends_on[result] & scene.inputs.keys():
+            column = scene.inputs[name]
+            is_setting = scene.fields[name].role in (Role.PARAMETER, Role.VARIABLE)
+            is_fixed = (column[rows] == column[rows[:1]]).all()
+            if is_fixed and name != frame.x and (is_setting or (column != column[:1]).any()):
+                found[name] = column[rows[0]]
+        return found
+
+    def draw(self, table: Table) -> Figure:
+        scene = self._scene
+        frames = self._frames
+        roots = None
+        if scene.root_directions is not None:
+            roots = AllRoots(table, scene.sections[0].results[0], np.array(scene.root_directions))
+            if any(frame.y for frame in frames) and (table["root"] > 1).any():
+                warn(
+                    "a surface shows only each point's first root; for a larger one, search a "
+                    "range that leaves out the first, with --within LOW:HIGH"
+                )
+            table = {name: cells[roots.first_rows] for name, cells in table.items()}
+        # A column on an axis may hold its numbers as text.
+        on_axes = {name for frame in frames for name in (frame.x, frame.y) if name}
+        numbers = {name: as_numbers(table[name]) for name in on_axes}
+        table = {**table, **{name: cells for name, cells in numbers.items() if cells is not None}}
+        widen_limits(frames, table)
+        sheet = self.sheet
+        entries: list[list[Artist]] = []
+        deferred: DeferredSteps = []
+        styles = [self._canvas.style.with_colors_of(frame.options) for frame in frames]
+        curves = {}
+        for number, (axes, frame) in enumerate(zip(sheet.axes, frames, strict=True)):
+            if not frame.y:
+                curves[number] = Curves(axes, scene, frame, table, styles[number], roots)
+                curves[number].draw(self._overlays[number])
+        for number, (axes, frame) in enumerate(zip(sheet.axes, frames, strict=True)):
+            overlay = self._overlays[number]
+            if frame.y:
+                marks = Surface(axes, scene, frame, table, styles[number], frames).draw(deferred)
+                overlay_entries, _ = overlay.draw(axes, [PointStyle(text_color(), on_surface=True)])
+                entries.append(marks + overlay_entries)
+            else:
+                entries.append(curves[number].finish(curves.values()))
+            # A note's y, and the key `ylabel`, are meant for the section's first result.
+            first = next(other for other in frames if other.section == frame.section)
+            ys = [frame.y] if frame.y else frame.results
+            has_first_y = bool(frame.y) or ys == first.results
+            sheet.notes.draw(axes, frame.options, has_y=has_first_y, may_widen=not frame.y)
+            overlay.finish(axes)
+            wording = Wording(scene.fields, frame.options)
+            label_axes(axes, wording, frame.x, ys, uses_ylabel=has_first_y)
+        figure = sheet.finish([frame.title for frame in frames], entries)
+        for step in deferred:
+            step()
+        return figure

@@ -1,0 +1,213 @@
+"""The words and symbols on a plot."""
+
+import re
+import textwrap
+from collections.abc import Mapping, Sequence
+from math import isinf
+from typing import NamedTuple
+
+from matplotlib import rcParams
+from matplotlib.axes import Axes
+from matplotlib.mathtext import MathTextParser
+
+from rtp_cli.errors import shown, warn
+from rtp_cli.plots.scenes import FormulaText
+from rtp_cli.spec.sections import PlotOptions
+from rtp_cli.tables.cells import is_number
+from rtp_cli.tables.column_names import matching_column
+from rtp_cli.tables.fields import Field, Role, symbol_of
+from rtp_cli.tables.text import number_text
+
+MAX_SYMBOL_LENGTH = 4  # a label of no more characters than this counts as a symbol
+# Numbers between these sizes are written as decimals, and others with a power of ten.
+SMALLEST_DECIMAL = 1e-4
+LARGEST_DECIMAL = 1e5
+USUAL_DIGITS = 4
+FULL_DIGITS = 17  # this many significant digits tell any two floats apart
+LONGEST_UNBROKEN_WORD = 16  # characters; only a longer word may be split across lines
+
+# Control characters other than the newline, and the stand-ins for bytes that were not UTF-8.
+_UNPRINTABLE = re.compile(r"[\x00-\x09\x0b-\x1f\ud800-\udfff]")
+# A word, in which $…$ may hold spaces: "at $r = 1$," has the two words "at" and "$r = 1$,".
+_WORD = re.compile(r"(?:\\\$|\$[^$]*\$|\S)+")
+# What a plot calls some of the words that a parameter can be set to.
+_WORDS = {
+    "keep": "count kept",
+    "reset": "count reset",
+    "poisson": "Poisson",
+    "negbin": "negative binomial",
+}
+
+
+def math_number(value: float, digits: int = USUAL_DIGITS) -> str:
+    """A number rounded to `digits` significant digits, for use inside $…$."""
+    if isinf(value):
+        return r"\infty" if value > 0 else r"-\infty"
+    rounded = float(f"{value:.{digits}g}")
+    if rounded == 0 or SMALLEST_DECIMAL <= abs(rounded) < LARGEST_DECIMAL:
+        return number_text(rounded)
+    return scientific(rounded, digits)
+
+
+def scientific(value: float, digits: int) -> str:
+    """A number such as 2.5 × 10⁻⁶, for use inside $…$. A factor of 1 is left out."""
+    if value == 0:
+        return "0"
+    mantissa, _, exponent = f"{value:.{digits - 1}e}".partition("e")
+    mantissa = mantissa.rstrip("0").rstrip(".")
+    factor = {"1": "", "-1": "-"}.get(mantissa, mantissa + r"\times")
+    return f"{factor} 10^{{{int(exponent)}}}"
+
+
+class Wording(NamedTuple):
+    """What a plot calls each column and each setting. The plot key `labels` overrides it."""
+
+    fields: dict[str, Field]
+    options: PlotOptions
+
+    def custom_label(self, name: str) -> str | None:
+        """The text that the plot key `labels` gives for a column or a word, if any."""
+        texts = self.options.get("labels", {})
+        key = matching_column(name, texts)
+        return None if key is None else safe_text(texts[key])
+
+    def label(self, name: str) -> str:
+        """The label of a column."""
+        field = self.fields[name]
+        return self.custom_label(name) or (
+            _label_from_name(name) if field.has_user_label else field.label
+        )
+
+    def guide_formulas(self, results: Sequence[str]) -> list[str]:
+        """The results that are guides: a user's formulas, drawn beside a built-in quantity."""
+        formulas = [name for name in results if self.fields[name].has_user_label]
+        return formulas if len(formulas) < len(results) else []
+
+    def word(self, text: str) -> str:
+        """The label of a value that is a word, such as "negative binomial" for negbin."""
+        return self.custom_label(text) or _WORDS.get(text) or safe_text(text)
+
+    def setting(self, name: str, value: object, digits: int = USUAL_DIGITS) -> str:
+        """The label of one value of a column, such as "r = 0.5" or "Poisson"."""
+        field = self.fields[name]
+        if isinstance(value, tuple):
+            return _pmf_label(value, digits)
+        if isinstance(value, str):
+            is_number_as_text = field.role is Role.CARRIED and is_number(value)
+            if isinstance(value, FormulaText) or is_number_as_text:
+                return f"{self.label(name)} = {safe_text(value)}"
+            return self.word(value)
+        assert isinstance(value, float)
+        text = math_number(value, digits)
+        if name == "sigma0" and value:  # a direction always shows its sign; braces keep it close
+            text = "{+}" + text if value > 0 else "{-}" + text[1:]
+        if field.symbol and not self.custom_label(name):
+            return f"${field.symbol} = {text}$"
+        return _join_mathematics(f"{self.label(name)} $= {text}$")
+
+    def value_at(self, result: str, value: float, place: Mapping[str, float], gap: str) -> str:
+        """A text such as "τ = 12.8 at r = 0.43", with `gap` before the "at"."""
+        where = ", ".join(self.setting(name, float(at), digits=3) for name, at in place.items())
+        label = self.label(result)
+        if printed_length(label) <= MAX_SYMBOL_LENGTH:
+            what = f"{label} $= {math_number(value)}$"
+        else:
+            what = f"${math_number(value)}$"
+        return _join_mathematics(f"{what}{gap}at {where}")
+
+    def settings(self, rows: Sequence[Mapping[str, object]]) -> list[str]:
+        """A label for each row of settings, with enough digits to tell different rows apart."""
+        distinct_rows = len({tuple(row.items()) for row in rows})
+        for digits in range(USUAL_DIGITS, FULL_DIGITS + 1):
+            texts = [
+                ", ".join(self.setting(name, value, digits) for name, value in row.items())
+                for row in rows
+            ]
+            if len(set(texts)) == distinct_rows:
+                break
+        return texts
+
+
+def _pmf_label(probabilities: tuple[float, ...], digits: int) -> str:
+    """Such as "pmf (0.5, 0.25, …)". Asking for more digits also shows more probabilities."""
+    texts = [f"{probability:.{digits - 1}g}" for probability in probabilities[: digits + 1]]
+    if len(texts) < len(probabilities):
+        texts.append("…")
+    return f"pmf ({', '.join(texts)})"
+
+
+def _join_mathematics(text: str) -> str:
+    """Join neighbouring pieces of mathematics: "$r$ $= 1$" becomes "$r = 1$"."""
+    return text.replace("$ $", " ")
+
+
+def _label_from_name(name: str) -> str:
+    """A name that the user made up, set as mathematics if it is a symbol: D, rho or tau_2."""
+    return f"${symbol}$" if (symbol := symbol_of(name)) else safe_text(name)
+
+
+def label_axes(axes: Axes, wording: Wording, x: str, ys: Sequence[str], uses_ylabel: bool) -> None:
+    """Label both axes. The plot key `ylabel` applies only if `uses_ylabel` is true.
+
+    When frames show different results, that key is meant for the first result alone.
+    """
+    options = wording.options
+    axes.set_xlabel(safe_text(options["xlabel"]) if "xlabel" in options else wording.label(x))
+    names = [wording.label(name) for name in ys if name not in wording.guide_formulas(ys)]
+    if uses_ylabel and "ylabel" in options:
+        axes.set_ylabel(safe_text(options["ylabel"]))
+    else:
+        axes.set_ylabel(", ".join(names))
+
+
+def safe_text(text: str) -> str:
+    """A user's text, made safe to draw. Valid $…$ stays mathematics, and any other $ is escaped."""
+    lines = _UNPRINTABLE.sub(" ", text).splitlines()
+    return "\n".join(
+        line if _has_valid_mathematics(line) else line.replace("$", r"\$") for line in lines
+    )
+
+
+def _has_valid_mathematics(text: str) -> bool:
+    if "$" not in text or text.count("$") % 2 or r"\$" in text:
+        return False
+    try:
+        if not rcParams["text.usetex"]:
+            MathTextParser("path").parse(text)
+    except (ValueError, RecursionError):
+        warn(
+            f"the mathematics in {shown(text)} cannot be set, so it is shown as typed; check its "
+            "braces and commands, since Matplotlib knows only a part of LaTeX"
+        )
+        return False
+    return True
+
+
+def printed_length(text: str) -> int:
+    """About how many characters wide a line of text is, once its mathematics is typeset."""
+
+    def stand_in(command: re.Match[str]) -> str:
+        return "x" if command["symbol"] else ""
+
+    # A font command such as \mathrm takes no room, and any other, such as \alpha, is one character.
+    without_commands = re.sub(r"\\math[a-z]+|(?P<symbol>\\[a-zA-Z]+)", stand_in, text)
+    return len(re.sub(r"[${}_^]", "", without_commands))
+
+
+def wrapped(text: str, width: int) -> str:
+    """Lines of about `width` characters, broken between words and never inside mathematics."""
+    return "\n".join(line for whole in text.splitlines() for line in _wrapped_line(whole, width))
+
+
+def _wrapped_line(text: str, width: int) -> list[str]:
+    if printed_length(text) <= width:
+        return [text]
+    lines = [""]
+    for word in _WORD.findall(text):
+        stays_whole = "$" in word or len(word) <= max(width, LONGEST_UNBROKEN_WORD)
+        pieces = [word] if stays_whole else textwrap.wrap(word, width)
+        for piece in pieces:
+            if lines[-1] and printed_length(f"{lines[-1]} {piece}") > width:
+                lines.append("")
+            lines[-1] = f"{lines[-1]} {piece}".lstrip()
+    return lines

@@ -1,0 +1,186 @@
+"""The Matplotlib settings that a user asks for, in `rc` or in a style.
+
+Some of Matplotlib's settings start other programs, write files or run code. A spec or a style file
+may come from a stranger, so it can set only what is listed here as changing the look.
+"""
+
+import ast
+import os
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import matplotlib
+from matplotlib import rcsetup
+
+from rtp_cli.errors import InputError, listed, shown, unknown, warn
+from rtp_cli.spec.plot_advice import our_settings
+from rtp_cli.spec.sections import RcSetting
+from rtp_cli.spec.yaml_tree import MAX_BYTES
+from rtp_cli.tables.input_files import FilePath, decode, read_bytes
+from rtp_cli.tables.text import located
+
+Settings = dict[Any, Any]  # Matplotlib's rcParams
+
+# The settings that change only the appearance. For example, the first line allows every setting
+# under "lines.", such as lines.linewidth, while under "axes." only the listed ones are allowed.
+_APPEARANCE_KEYS = re.compile(
+    r"""(lines|patch|hatch|markers|[xy]tick|[xy]axis|grid|legend|font|mathtext|image)\..+
+    | (axes3d|polaraxes|boxplot|contour|errorbar|hist|pcolor|pcolormesh|scatter|date)\..+
+    | axes\.(autolimit_mode|axisbelow|edgecolor|facecolor|linewidth|unicode_minus|[xyz]margin)
+    | axes\.(formatter|grid|label|spines|title).*
+    | figure\.(autolayout|dpi|edgecolor|facecolor|figsize|frameon)
+    | figure\.(constrained_layout|label|subplot|title).*
+    | text\.(antialiased|color|hinting|hinting_factor|kerning_factor|language|parse_math)
+    | path\.(simplify|simplify_threshold|sketch|snap) | agg\.path\.chunksize
+    | savefig\.(bbox|dpi|edgecolor|facecolor|format|orientation|pad_inches|transparent)
+    | pdf\.(compression|fonttype|inheritcolor|use14corefonts)
+    | ps\.(fonttype|papersize|useafm) | svg\.(fonttype|hashsalt)""",
+    re.VERBOSE,
+)
+_LATEX_KEYS = ("text.usetex", "text.latex.preamble", "text.latex.engine")
+# These affect the whole running program, so not even a Python caller may set them for one plot.
+PROGRAM_SETTINGS = ("backend", "backend_fallback", "interactive", "toolbar", "figure.hooks")
+# These take objects, which text cannot give.
+_OBJECT_SETTINGS = ("axes.prop_cycle", "path.effects")
+# A style may not change what journals need of a file, nor the margins of our axes.
+_IGNORED_IN_STYLES = ("savefig.dpi", "pdf.fonttype", "ps.fonttype", "svg.hashsalt", "axes.xmargin")
+# The limits on the text of a property cycle. A product of many cycles would fill the memory.
+MAX_CYCLER_LENGTH = 5000
+MAX_CYCLER_PRODUCTS = 2
+
+
+def _is_allowed(key: str, trust_latex: bool) -> bool:
+    return bool(_APPEARANCE_KEYS.fullmatch(key)) or (trust_latex and key in _LATEX_KEYS)
+
+
+def _warn_of_ignored(settings: Mapping[str, object], source: str) -> None:
+    """Warn that these settings from `source` are not used, unless they are the defaults anyway."""
+    keys = [key for key, value in settings.items() if not _is_default(key, value)]
+    if latex := [key for key in keys if key in _LATEX_KEYS]:
+        warn(
+            f"{source}: the plot is drawn without {listed(latex)}, since LaTeX can read your "
+            "files; if you trust the file, add --trust-spec"
+        )
+    if others := [key for key in keys if key not in _LATEX_KEYS]:
+        warn(
+            f"{source}: the plot is drawn without {listed(others)}, since a file may set only how "
+            "a figure looks; take that out of the file"
+        )
+
+
+def _is_default(key: str, value: object) -> bool:
+    """Whether the value is Matplotlib's default. Only texts are compared: parsing may run code."""
+    defaults: Settings = matplotlib.rcParamsDefault
+    default = dict.get(defaults, key, "no such setting")  # its own `get` would choose a backend
+    return str(value).lower() == str(default).lower() or (not default and value in ("", "None"))
+
+
+def rc_settings(typed: Mapping[str, RcSetting], trust_latex: bool) -> Settings:
+    """The entries of `plot: rc`, checked."""
+    checked: Any = matplotlib.RcParams()
+    ignored: dict[str, dict[str, object]] = {}
+    for key, (value, file) in typed.items():
+        if key not in matplotlib.rcParamsDefault:
+            raise _unknown_setting(key)
+        if file and not _is_allowed(key, trust_latex):
+            ignored.setdefault(file, {})[key] = value
+        elif key in (*PROGRAM_SETTINGS, *_OBJECT_SETTINGS):
+            advice = "replace it with --plot colors=red,blue" if "cycle" in key else "leave it out"
+            raise InputError(f"plot rc cannot set {key}; {advice}")
+        else:
+            try:
+                checked[key] = value
+            except (ValueError, TypeError) as error:
+                hint = "; # starts a comment in YAML, so quote a colour" if value == "" else ""
+                raise InputError(f"plot rc cannot take {shown(value)}: {error}{hint}") from None
+    for file, settings in ignored.items():
+        _warn_of_ignored(settings, file)
+    return dict(checked)
+
+
+def _unknown_setting(key: str) -> InputError:
+    from difflib import get_close_matches
+
+    # Spelling alone would take linewidth for grid.linewidth.
+    usual = [setting.key.removeprefix("rc.") for setting in our_settings(key, "")]
+    nearest = [name for name in usual if name in matplotlib.rcParamsDefault]
+    nearest += get_close_matches(key, matplotlib.rcParamsDefault, n=1)
+    hint = f"did you mean {nearest[0]!r}?" if nearest else "use one of Matplotlib's rcParams"
+    return InputError(f"unknown rc setting {shown(key)}; {hint}")
+
+
+def style_settings(name: str, trust_latex: bool, our_styles: tuple[str, ...]) -> Settings:
+    """The settings of a style file, or of a style that Matplotlib knows by name.
+
+    `our_styles` are only listed in the error for an unknown name.
+    """
+    if os.path.isfile(name):
+        found = _from_file(name, trust_latex)
+    elif isinstance(name, FilePath):
+        raise InputError(f"cannot read the style {shown(name)}: no such file; check its path")
+    else:
+        from matplotlib.style import library  # only now, since it reads the user's own sheets
+
+        known: dict[str, Any] = {**library, "default": matplotlib.rcParamsDefault}
+        if name not in known:
+            public = [key for key in library if not key.startswith("_")]
+            raise unknown("style", name, [*our_styles, *sorted(public)])
+        style = dict(dict.items(known[name]))  # indexing it would choose a backend
+        # These two are safe here: Matplotlib has parsed them, and they change only the appearance.
+        usable = ("axes.prop_cycle", "_internal.classic_mode")
+        found = {k: v for k, v in style.items() if k in usable or _is_allowed(k, trust_latex)}
+        _warn_of_ignored({k: style[k] for k in _LATEX_KEYS if k in style and k not in found}, name)
+    return {key: value for key, value in found.items() if key not in _IGNORED_IN_STYLES}
+
+
+def _from_file(path: str, trust_latex: bool) -> Settings:
+    """Read a style file. Matplotlib's own reader is avoided, since it may run a value as code."""
+    with located(path):
+        text = decode(read_bytes(path, MAX_BYTES, "this is too large to be a style")).text
+    checked: Any = matplotlib.RcParams()
+    ignored = {}
+    for number, line in enumerate(text.splitlines(), 1):
+        # Drop any comment, but keep a # in quotes, as in: text.color: "#333333"  # dark grey
+        key, colon, value = re.sub(r'("[^"]*")|#.*', r"\1", line).partition(":")
+        key = key.strip()
+        value = re.sub(r'^"(.*)"$', r"\1", value.strip())  # without its quotes
+        if not colon:
+            continue
+        if key == "axes.prop_cycle" and (cycle := _parse_cycler(value)):
+            checked[key] = cycle
+        elif key in matplotlib.rcParamsDefault and _is_allowed(key, trust_latex):
+            try:
+                checked[key] = value
+            except (ValueError, TypeError) as error:
+                raise InputError(
+                    f"cannot read the style {shown(path)}, line {number} ({error}); mend the file"
+                ) from None
+        elif key not in PROGRAM_SETTINGS or key == "figure.hooks":
+            ignored[key] = value
+    _warn_of_ignored(ignored, path)
+    return dict(checked)
+
+
+def _parse_cycler(text: str) -> Any:
+    """The property cycle that a text describes, found without running the text as code.
+
+    It accepts calls of `cycler` on plain values, joined by + or *, and gives None for the rest.
+    """
+
+    def evaluate(node: ast.expr) -> Any:
+        if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add | ast.Mult):
+            left = evaluate(node.left)
+            right = evaluate(node.right)
+            return left + right if isinstance(node.op, ast.Add) else left * right
+        if not (isinstance(node, ast.Call) and getattr(node.func, "id", "") == "cycler"):
+            raise ValueError(text)
+        keywords = {str(item.arg): ast.literal_eval(item.value) for item in node.keywords}
+        return rcsetup.cycler(*map(ast.literal_eval, node.args), **keywords)
+
+    if len(text) > MAX_CYCLER_LENGTH or text.count("*") > MAX_CYCLER_PRODUCTS:
+        return None
+    try:
+        return evaluate(ast.parse(text, mode="eval").body)
+    except (SyntaxError, ValueError, TypeError, RecursionError):
+        return None

@@ -1,0 +1,163 @@
+"""Scenes. A scene is all that a plot needs to know about a result, apart from its rows.
+
+Each kind of scene has one drawing in output/plots/, which therefore needs no physics of its own.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple, Protocol
+
+from rtp_cli.arrays import Array
+from rtp_cli.spec.sections import PlotOptions
+from rtp_cli.tables.fields import Field
+
+Table = Mapping[str, Array]  # Whole columns, by name.
+Cells = dict[str, object]  # Some cells of one row, by the name of their column.
+
+
+class FormulaText(str):
+    """Stands for the values of a formula, where a plot only has to tell formulas apart."""
+
+
+class PointMass(NamedTuple):
+    """A delta function in a density: a finite probability at a single time or position."""
+
+    place: float
+    weight: float
+    step: tuple[float, float] | None = None  # A probability's values just before it and at it.
+    state: str = ""  # What its particles are doing, if they are not moving.
+
+
+class ExactCurve(NamedTuple):
+    """A curve, with what the theory knows of it beyond the table's points."""
+
+    xs: Array
+    ys: Array
+    sides: Array  # A row for each jump, with an x just before it and an x just after it.
+    limits: Array  # The curve's values at `sides`.
+    masses: tuple[PointMass, ...] = ()
+
+
+class Annotator(Protocol):
+    """The questions that a plot may ask of the theory. x, y and z are names of columns."""
+
+    def curve(self, table: Table, rows: Array, x: str, y: str, log: bool) -> ExactCurve:
+        """The curve through `rows`, which are in the order of `x`."""
+
+    def minimum(self, table: Table, rows: Array, axes: tuple[str, str], z: str) -> dict[str, float]:
+        """The exact minimum of a surface, as values of its columns; empty if that is not known."""
+
+    def curve_minimum(
+        self, table: Table, rows: Array, x: str, y: str
+    ) -> tuple[float, float] | None:
+        """The exact minimum of a curve between three `rows`; None if that is not known."""
+
+
+class Section(NamedTuple):
+    """The rows of one panel of the spec."""
+
+    rows: Array
+    title: str | None
+    options: PlotOptions
+    results: list[str]
+    settings: list[str]  # The inputs that these results depend on.
+    depends_on: dict[str, set[str]]  # For each result, the inputs that may change it.
+    log_axes: set[str]  # The inputs that were typed as log ranges.
+
+
+class GridScene(NamedTuple):
+    """Curves or surfaces of results over a grid of points."""
+
+    fields: dict[str, Field]
+    inputs: Table  # The columns that are known before the results are.
+    # These are the inputs as they were set. A cell that only follows from other cells is empty, or
+    # holds the text of its formula.
+    settings: Table
+    sections: list[Section]
+    draws: str  # The kind of plot that the command prefers; see `Command.draws`.
+    simulated: bool  # Whether the plot is about the simulated points, and not the curves.
+    annotator: Annotator
+    nameable_results: list[str]  # Those that a plot's options may name even if this run lacks them.
+    # The scene of an equation has a row for each point, and its table has one for each root. This
+    # says whether the left side rises or falls at each of those. It is filled as they are computed.
+    root_directions: list[float] | None = None
+
+
+class PathScene(NamedTuple):
+    """The path of one particle."""
+
+    fields: dict[str, Field]
+    far_wall: float
+    speed: float
+
+
+class Counts(Protocol):
+    """A histogram of simulated times, which is filled as the simulation runs."""
+
+    particles: int
+    edges: Array
+    log: bool
+
+    def survival(self) -> Array:
+        """The fraction of the particles that is still alive at each edge."""
+
+    def density(self) -> Array:
+        """The density of absorption times in each bin, without any point masses."""
+
+
+class HistogramScene(NamedTuple):
+    """The simulated and the exact distribution of the time at one point."""
+
+    fields: dict[str, Field]
+    counts: Counts
+    exact: dict[str, ExactCurve]  # The curves of survival and fpt_density.
+    settings: Cells
+
+
+class SurvivalCurves(NamedTuple):
+    """The measured survival of one condition with its band, and the model's curve."""
+
+    condition: Cells
+    steps: Array  # The times at which the measured survival is given.
+    measured: Array
+    low: Array  # This and `high` are the edges of its confidence band.
+    high: Array
+    method: str  # The name of the estimator.
+    times: Array  # The times at which the model's survival is given.
+    model: Array
+
+
+class MeanCurve(NamedTuple):
+    """Some measured means that differ in one setting, x, and the model's curve through them."""
+
+    condition: Cells  # The other settings.
+    xs: Array
+    measured: Array
+    errors: Array
+    model_xs: Array
+    model: Array
+    is_smooth: bool  # If it is not, the model is given only at the measured points.
+
+
+class DrawnFit(NamedTuple):
+    """One model, fitted to one group of times."""
+
+    group: Cells
+    model: Cells  # The settings in which it differs from the group's other fits.
+    curves: Sequence[SurvivalCurves | MeanCurve]
+    # For each free parameter, this has some values and how far ln L is below its maximum at each.
+    profiles: dict[str, tuple[Array, Array]]
+
+
+class FitScene(NamedTuple):
+    """All the fits of a run."""
+
+    fields: dict[str, Field]
+    free: tuple[str, ...]  # The parameters that were fitted.
+    groups: int
+    models: int  # The number of models that are fitted to each group.
+    interval_drop: float  # The drop in ln L at the ends of a confidence interval.
+    fits: list[DrawnFit]  # This list is filled as the rows are computed.
+    means_against: str | None = None  # The x of the curves, if means were fitted.
+
+
+Scene = GridScene | PathScene | HistogramScene | FitScene

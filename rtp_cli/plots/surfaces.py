@@ -1,0 +1,330 @@
+"""Draws one frame of contours, or a heat map."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colorbar import Colorbar
+from matplotlib.colors import Colormap, LogNorm, Normalize, SymLogNorm
+from matplotlib.lines import Line2D
+
+from rtp_cli.arrays import Array, Values
+from rtp_cli.engine.quality import constant_value, has_pole_between
+from rtp_cli.errors import inform, warn
+from rtp_cli.plots import labels, scales, style
+from rtp_cli.plots.contour_lines import (
+    DEFAULT_LEVELS,
+    contour_levels,
+    label_lines,
+    spans_magnitudes,
+    typical_range,
+)
+from rtp_cli.plots.frame import Frame
+from rtp_cli.plots.labels import Wording
+from rtp_cli.plots.scenes import GridScene, Table
+from rtp_cli.plots.style import Style
+from rtp_cli.plots.ticks import set_ticks, tick_texts
+from rtp_cli.spec.sections import PlotOptions
+
+DeferredSteps = list[Callable[[], None]]  # steps to run once the figure's layout is final
+
+CLIP_SPANS = 100  # values are clipped at this many times the levels' span beyond the end levels
+MAX_BAR_LABELS = 12  # on a colour bar, with text of the paper's size
+BOUNDED_TOP_QUANTILE = 0.99  # of its positive values, where a probability's or density's map ends
+
+
+class Surface:
+    """One result over a grid of two inputs."""
+
+    def __init__(
+        self,
+        axes: Axes,
+        scene: GridScene,
+        frame: Frame,
+        table: Table,
+        plot_style: Style,
+        all_frames: Sequence[Frame],
+    ) -> None:
+        assert frame.mesh is not None and frame.y is not None
+        self.axes = axes
+        self.scene = scene
+        self.frame = frame
+        self.table = table
+        self.plot_style = plot_style
+        self.mesh = frame.mesh
+        self.options = frame.options
+        self.axis_names = (frame.x, frame.y)
+        (self.result,) = frame.results
+        self.field = scene.fields[self.result]
+        self.wording = Wording(scene.fields, frame.options)
+        self.xs = table[frame.x][self.mesh[0]]
+        self.ys = table[frame.y][self.mesh[:, 0]]
+        self.values = table[self.result][self.mesh]
+        self.finite = scales.finite_part(self.values)
+        self.peers = [other for other in all_frames if other.y and other.results == frame.results]
+
+    def draw(self, deferred: DeferredSteps) -> list[Artist]:
+        """Draw the surface, and return the legend's entries. Labelling is added to `deferred`."""
+        self._set_up_axes()
+        constant = constant_value(self.table, self.result, self.mesh.ravel())
+        if constant is not None or not self.finite.size:
+            self._draw_notice(constant)
+            return []
+        if is_boundary(self.options):
+            return self._draw_boundary(self.options["levels"][0])
+        self.axes.set_facecolor("0.85")  # this grey shows where there is no value
+        self.axes.grid(False)
+        levels = self._levels()
+        is_heat_map = self.options.get("kind") == "heatmap"
+        if is_heat_map:
+            self._draw_heat_map()
+        else:
+            self._draw_bands(levels)
+        if not is_heat_map or "levels" in self.options:
+            self._draw_lines(levels, deferred)
+        return self._mark_minimum() if self.options.get("mark", self.field.has_minimum) else []
+
+    def _set_up_axes(self) -> None:
+        for key, name, values in zip("xy", self.axis_names, (self.xs, self.ys), strict=True):
+            scale = scales.input_scale(key, name, values, self.options, name in self.frame.log_axes)
+            scales.set_scale(self.axes, key, scale, values, whole=self.scene.fields[name].whole)
+            self.axes.set(**{f"{key}lim": (values[0], values[-1])})
+            scales.set_limits(self.axes, key, self.options)
+
+    def _levels(self) -> Array:
+        """The contour levels. The plot key `levels` is either a list of them or their number."""
+        asked = self.options.get("levels", DEFAULT_LEVELS)
+        if isinstance(asked, list):
+            return np.array(asked)
+        return contour_levels(self.finite, asked, self.field.bounded)
+
+    def _draw_notice(self, constant: float | None) -> None:
+        """In place of a surface, write that it is constant or has no finite value."""
+        text = "no finite value"
+        if constant is not None:
+            inform(f"{self.result} is constant, at {constant:.6g}, up to round-off")
+            text = f"constant: ${labels.math_number(constant)}$"
+            text += "\nwherever finite" if self.finite.size < self.values.size else ""
+        self.axes.text(0.5, 0.5, text, transform=self.axes.transAxes, ha="center", va="center")
+
+    def _draw_boundary(self, level: float) -> list[Artist]:
+        """Draw the contour of one level, with no colours. Returns the legend's entries."""
+        heights = self._clipped_values(np.array([level]))
+        look: style.Look = {"color": self.plot_style.palette(1)[0], "linewidth": style.line_width()}
+        is_crossed = _crosses(heights, level)
+        if is_crossed:
+            colors = [look["color"]]
+            self.axes.contour(
+                self.xs, self.ys, heights, [level], colors=colors, linewidths=look["linewidth"]
+            )
+        elif self.finite.min() < level < self.finite.max():
+            passes = "changes sign" if level == 0 else f"passes {level:g}"
+            warn(f"{self.result} {passes} only at a pole or a gap, so there is no line")
+        else:
+            warn(
+                f"{self.result} does not cross {level:g}, so there is no line; it runs from "
+                f"{self.finite.min():.4g} to {self.finite.max():.4g}, so choose a level between "
+                f"those, as in --plot 'levels=[{np.median(self.finite):.4g}]'"
+            )
+        label = self.wording.setting(self.result, float(level)) + ("" if is_crossed else " (none)")
+        minimum = self._mark_minimum() if self.options.get("mark") else []
+        return [Line2D([], [], label=label, **look), *minimum]
+
+    def _clipped_values(self, levels: Array) -> Array:
+        """The values made finite, so that infinities join the outer bands and leave no holes."""
+        # A single level has no span, so the values' typical distance from it is used.
+        span = levels[-1] - levels[0] or np.median(np.abs(self.finite - levels[0])) or 1
+        margin = CLIP_SPANS * span
+        return np.clip(self._without_poles(), levels[0] - margin, levels[-1] + margin)
+
+    def _without_poles(self) -> Array:
+        """The values, with nan beside each pole. The surface passes through no level there."""
+        values = self.values.copy()
+        for mesh, view in ((self.mesh, values), (self.mesh.T, values.T)):
+            has_pole = has_pole_between(self.table, self.result, mesh[:-1], mesh[1:])
+            sizes = np.abs(self.table[self.result][mesh])
+            view[:-1][has_pole & (sizes[:-1] >= sizes[1:])] = np.nan
+            view[1:][has_pole & (sizes[:-1] < sizes[1:])] = np.nan
+        return values
+
+    def _draw_bands(self, levels: Array) -> None:
+        """Fill the bands between the levels with colours, and add their colour bar."""
+        heights = self._clipped_values(levels)
+        below = bool((heights < levels[0]).any())
+        colors = _band_colors(levels, self.plot_style)[0 if below else 1 :]
+        extend = "both" if below else "max"
+        bands = self.axes.contourf(self.xs, self.ys, heights, levels, colors=colors, extend=extend)
+        bar = self._add_color_bar(bands)
+        most_labels = MAX_BAR_LABELS / max(style.text_scale() * 0.55, 1)  # fewer for large text
+        stride = int(np.ceil(levels.size / most_labels))
+        bar.set_ticks(levels[::stride].tolist(), labels=_level_texts(levels)[::stride])
+        bar.ax.tick_params(length=0)
+
+    def _draw_lines(self, levels: Array, deferred: DeferredSteps) -> None:
+        heights = self._clipped_values(levels)
+        crossed = levels[[_crosses(heights, level) for level in levels]]
+        if crossed.size:
+            look: style.Look = {
+                "colors": "k",
+                "linewidths": style.line_width(0.3),
+                "linestyles": "solid",
+            }
+            lines = self.axes.contour(self.xs, self.ys, heights, crossed, **look)
+            deferred.append(
+                partial(label_lines, lines, dict(zip(levels, _level_texts(levels), strict=True)))
+            )
+
+    def _draw_heat_map(self) -> None:
+        finite = self.finite
+        bounded = self.field.bounded and finite.max() > 0
+        if bounded:
+            low = 0.0
+            high = np.quantile(finite[finite > 0], BOUNDED_TOP_QUANTILE)
+        else:
+            low, high = typical_range(finite)
+        has_both_signs = low < 0 < high
+        if has_both_signs:  # put 0 in the middle of the colour map
+            high = max(-low, high)
+            low = -high
+        # The maps of one result are all logarithmic if any of them needs to be.
+        maps = [scales.finite_part(self.table[self.result][peer.mesh]) for peer in self.peers]
+        is_wide = any(spans_magnitudes(values) for values in maps if values.size)
+        colormap = self._heat_colormap(has_both_signs)
+        values = np.clip(self.values, -scales.LARGEST, scales.LARGEST)
+        if bounded:
+            # Where the particle cannot be, as beyond the distance vt, the map is white. An exact 0
+            # is moved below the colour range for that.
+            colormap = colormap.with_extremes(under="white")
+            values = np.where(values == 0, -1, values)
+        cells = self.axes.pcolormesh(
+            _cell_edges(self.xs, self.axes.get_xscale()),
+            _cell_edges(self.ys, self.axes.get_yscale()),
+            values,
+            cmap=colormap,
+            norm=_color_scale(finite, low, high, is_wide),
+            rasterized=True,
+        )
+        bar = self._add_color_bar(cells, extend=_pointed_ends(finite, low, high))
+        set_ticks(bar.ax.yaxis)
+
+    def _heat_colormap(self, has_both_signs: bool) -> Colormap:
+        if custom := self.plot_style.surface_map():
+            return custom
+        if self.plot_style.grey:
+            return colormaps["Greys"]
+        return colormaps["RdBu" if has_both_signs else "YlGnBu"]
+
+    def _add_color_bar(self, colored: ScalarMappable, **more: Any) -> Colorbar:
+        bar = self.axes.figure.colorbar(colored, ax=self.axes, pad=0.02, aspect=22, **more)
+        label = self.wording.label(self.result)
+        # A short symbol goes above the bar. Beside it, it would read as the next frame's y label.
+        if labels.printed_length(label) <= labels.MAX_SYMBOL_LENGTH:
+            bar.ax.set_title(label, loc="left")
+        else:
+            bar.set_label(label)
+        bar.ax.tick_params(labelsize=8 * style.text_scale())
+        return bar
+
+    def _in_view(self, point: Mapping[str, Values]) -> Values:
+        """Whether a point, or each of an array of points, lies within the limits of the axes."""
+        left, right = self.axes.get_xlim()
+        bottom, top = self.axes.get_ylim()
+        x, y = (point[name] for name in self.axis_names)
+        return (x >= left) & (x <= right) & (y >= bottom) & (y <= top)
+
+    def _mark_minimum(self) -> list[Artist]:
+        """Mark the exact minimum if it is in view, or else the grid's. Returns a legend entry."""
+        rows = self.mesh.ravel()
+        point = self.scene.annotator.minimum(self.table, rows, self.axis_names, self.result)
+        is_exact = bool(point and self._in_view(point))
+        if not is_exact:
+            point = self._lowest_grid_point()
+        if not point:
+            return []
+        place = {name: point[name] for name in self.axis_names}
+        value = self.wording.value_at(self.result, point[self.result], place, gap="\n")
+        label = f"minimum: {value}" if is_exact else f"lowest on the grid: {value}"
+        color = "white" if self.plot_style.grey else style.COLORS[1]
+        look = style.minimum_look(is_exact)
+        return [*self.axes.plot(*place.values(), color=color, label=label, **look)]
+
+    def _lowest_grid_point(self) -> dict[str, float]:
+        """The x, y and result of the lowest grid point in view.
+
+        It is empty unless the point is below all 8 of its neighbours or the user asked for a mark.
+        """
+        in_view = self._in_view({name: self.table[name][self.mesh] for name in self.axis_names})
+        values = np.where(in_view & np.isfinite(self.values), self.values, np.inf)
+        j, i = np.unravel_index(values.argmin(), values.shape)
+        around = self._without_poles()[max(j - 1, 0) : j + 2, max(i - 1, 0) : i + 2]
+        is_local_minimum = (around > values[j, i]).sum() == 8 and not np.isnan(around).any()
+        if not (is_local_minimum or (self.options.get("mark") and in_view.any())):
+            return {}
+        return {name: self.table[name][self.mesh[j, i]] for name in (*self.axis_names, self.result)}
+
+
+def is_boundary(options: PlotOptions) -> bool:
+    """Whether a surface is drawn as one line, with no colours and no colour bar."""
+    levels = options.get("levels")
+    return isinstance(levels, list) and len(levels) == 1 and options.get("kind") != "heatmap"
+
+
+def _crosses(heights: Array, level: float) -> bool:
+    """Whether the level lies between the heights of some two neighbours."""
+    sides = np.where(np.isnan(heights), np.nan, heights > level)
+    has_step = any((np.abs(np.diff(sides, axis=axis)) == 1).any() for axis in (0, 1))
+    return has_step and np.nanmin(heights) < level
+
+
+def _color_scale(values: Array, low: float, high: float, is_wide: bool) -> Normalize:
+    """How a heat map turns values into colours: logarithmically if they differ much in size."""
+    if low < 0 < high and is_wide:
+        linear_up_to = 10 ** np.floor(np.log10(np.median(np.abs(values[values != 0]))))
+        return SymLogNorm(linear_up_to, vmin=low, vmax=high)
+    if low > 0 and is_wide:
+        return LogNorm(low, high)
+    return Normalize(low, high)
+
+
+def _pointed_ends(values: Array, low: float, high: float) -> str:
+    """Which ends of a colour bar are pointed, to show that values go beyond them."""
+    if values.min() < low:
+        return "both" if values.max() > high else "min"
+    return "max" if values.max() > high else "neither"
+
+
+def _level_texts(levels: Array) -> list[str]:
+    if levels.size == 1:
+        return [f"${labels.math_number(levels[0])}$"]
+    return tick_texts(levels, even=np.allclose(np.diff(levels), levels[1] - levels[0], atol=0))
+
+
+def _cell_edges(centres: Array, scale: str) -> Array:
+    """The edges of a heat map's cells: midway between the grid's points, and at its two ends."""
+    middles = (
+        np.sqrt(centres[1:] * centres[:-1]) if scale == "log" else (centres[1:] + centres[:-1]) / 2
+    )
+    return np.concatenate([centres[:1], middles, centres[-1:]])
+
+
+def _band_colors(levels: Array, plot_style: Style) -> Array:
+    """A colour for each band, including those below the first level and above the last.
+
+    Ours come from the light part of each colour map, so that black lines and labels show on them.
+    """
+    steps = np.linspace(0, 1, levels.size + 1)
+    if own := plot_style.surface_map():
+        return own(steps)
+    if plot_style.grey or levels[0] >= 0:
+        return colormaps["Greys" if plot_style.grey else "YlGnBu"](0.62 * steps)
+    if levels[-1] < 0:
+        return colormaps["YlOrBr"](0.66 - 0.61 * steps)
+    negative = int((levels <= 0).sum())  # the number of bands below 0
+    positive = int((levels > 0).sum()) + 1
+    warm = colormaps["Oranges"](np.linspace(0.12, 0.62, negative))[::-1]
+    return np.vstack([warm, colormaps["Blues"](np.linspace(0.12, 0.62, positive))])

@@ -1,1 +1,0 @@
-"""Turns what people type into checked, plain data: numbers, axes, specs and tables."""

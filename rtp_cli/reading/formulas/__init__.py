@@ -1,1 +1,0 @@
-"""Formulas: arithmetic on named columns, and nothing else."""

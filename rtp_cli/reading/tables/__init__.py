@@ -1,1 +1,0 @@
-"""Turns tables, as other programs write them, into a header and rows of text."""

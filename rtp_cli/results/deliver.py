@@ -1,0 +1,212 @@
+"""Writes a result into its outputs: tables, plots, samples and run files."""
+
+import os
+import sys
+from collections.abc import Callable, Iterable
+from contextlib import closing, suppress
+from functools import partial
+from typing import TYPE_CHECKING, BinaryIO, NamedTuple
+
+import numpy as np
+
+from rtp_cli.arrays import Array
+from rtp_cli.engine.quality import plotted_table
+from rtp_cli.errors import CannotDrawError, InputError, inform, warn, warn_unused
+from rtp_cli.results.output_files import Files, is_closed_pipe, is_stream, refuse_overlaps
+from rtp_cli.results.progress import clear_of_progress, progress_bar
+from rtp_cli.results.result import Result
+from rtp_cli.results.run_file import run_files_for
+from rtp_cli.results.shapes import Shape
+from rtp_cli.tables.chunks import Chunk, Column
+from rtp_cli.tables.dat import VaryingTextError
+from rtp_cli.tables.fields import plain_fields
+from rtp_cli.tables.row_text import Writer
+from rtp_cli.tables.writers import TABLE_FORMATS, WRITERS
+
+if TYPE_CHECKING:
+    from rtp_cli.plots.picture import Picture
+
+PLOT_FORMATS = ("png", "pdf", "svg", "eps", "tif", "tiff")
+
+
+class Destination(NamedTuple):
+    """Where a result goes, and the options that affect how it is written."""
+
+    paths: tuple[str, ...] = ("-",)  # "-" is standard output
+    format: str | None = None  # the table format for standard output and other streams
+    samples: str | None = None  # the path of the table with one row for each simulated particle
+    plot_is_optional: bool = False  # whether a plot that cannot be drawn is only a warning
+    quiet: bool = False
+    trust_spec: bool = False  # whether a spec or a style file may turn on LaTeX
+    outlives_reader: bool = False  # whether the run goes on after its pipe is closed
+
+
+def kind_of(path: str, printed: str | None = None) -> str:
+    """The format that a path's suffix asks for. A stream without one gets `printed`, or CSV."""
+    suffix = os.path.splitext(path)[1].lower().lstrip(".")
+    if suffix in TABLE_FORMATS + PLOT_FORMATS:
+        return suffix
+    if is_stream(path):
+        return printed or "csv"
+    raise InputError(
+        f"cannot tell what to write to {path!r}; end it in {_suffixes(TABLE_FORMATS)} for a table, "
+        f"or in {_suffixes(PLOT_FORMATS)} for a plot"
+    )
+
+
+def _suffixes(kinds: tuple[str, ...]) -> str:
+    *others, last = (f".{kind}" for kind in kinds)
+    return f"{', '.join(others)} or {last}"
+
+
+def deliver(result: Result, to: Destination, outputs: Files) -> list[str]:
+    """Compute the result and write every output. Returns the paths of the tables and plots."""
+    kinds = {path: kind_of(path, to.format) for path in to.paths}
+    tables = {path: kind for path, kind in kinds.items() if kind not in PLOT_FORMATS}
+    plots = {path: kind for path, kind in kinds.items() if kind in PLOT_FORMATS}
+    samples = _sample_paths(to)
+    flags = dict.fromkeys(tables, "-o") | dict.fromkeys(samples, "--samples")
+    recorded = {path: flag for path, flag in flags.items() if not is_stream(path)}
+    run_files, remarks = run_files_for(result.record, recorded)
+    _protect_inputs(result, [*kinds, *samples], list(run_files))
+    picture = _picture(result, to, list(plots.values())) if plots else None
+    if not picture:
+        plots = {}
+    shape = Shape(result)
+    if result.table and not tables:
+        warn_unused(
+            f"--{next(iter(result.table))}", "no table is written; add one, as in -o table.csv"
+        )
+
+    with suppress(BrokenPipeError), outputs:
+        files = {path: outputs.open(path) for path in [*tables, *plots, *samples, *run_files]}
+        writers = [
+            WRITERS[kind](clear_of_progress(files[path]), shape.fields)
+            for path, kind in tables.items()
+        ]
+        sink = _SampleSink(result, files[to.samples], kind_of(to.samples)) if to.samples else None
+        try:
+            chunks = _write_rows(result, shape, to, writers, sink, keep_chunks=bool(picture))
+        except VaryingTextError as error:
+            ways = ["write a .csv table", *shape.ways_to_omit(error.text_columns)]
+            raise InputError(f"{error}; {', or '.join(ways)}") from None
+        if picture:
+            plot_files = {files[path]: kind for path, kind in plots.items()}
+            picture.save(plotted_table(chunks, result.fields), plot_files)
+        for path, text in run_files.items():
+            files[path].write(text().encode(errors="backslashreplace"))
+    for remark in remarks:
+        inform(remark)
+    return [path for path in [*tables, *plots, *samples] if not is_stream(path)]
+
+
+def _sample_paths(to: Destination) -> list[str]:
+    """The path given to --samples, if any, which must name a table."""
+    if not to.samples:
+        return []
+    with suppress(InputError):  # that error would offer the formats of plots too
+        if kind_of(to.samples) in TABLE_FORMATS:
+            return [to.samples]
+    raise InputError(f"--samples writes a table; end {to.samples} in {_suffixes(TABLE_FORMATS)}")
+
+
+def _protect_inputs(result: Result, outputs: list[str], run_files: list[str]) -> None:
+    """Refuse to write over any file that the run reads."""
+    record = result.record
+    spec = [record.spec_path] if record.spec_path else []
+    refuse_overlaps(outputs, [*spec, *record.other_inputs])
+    # A run file may replace the run file that is being replayed, but no other spec.
+    protected_spec = [] if record.spec_is_run_file else spec
+    refuse_overlaps(run_files, [*protected_spec, *record.other_inputs])
+
+
+def _write_rows(
+    result: Result,
+    shape: Shape,
+    to: Destination,
+    writers: list[Writer],
+    sink: "_SampleSink | None",
+    keep_chunks: bool,
+) -> list[Chunk]:
+    """Compute the rows and write the tables. With `keep_chunks`, also return the rows."""
+    kept = []
+    has_more_to_do = len(to.paths) > 1 or bool(to.samples) or to.outlives_reader
+
+    def write(chunks: Iterable[Chunk]) -> None:
+        for chunk in chunks:
+            rounded = shape.rounded(chunk)
+            for writer in writers:
+                to_write = chunk if writer.rounds_for_itself else rounded
+                _write_and_flush(writer, partial(writer.write, to_write), has_more_to_do)
+
+    with (
+        progress_bar(result.total, result.unit, to.quiet) as progress,
+        closing(result.chunks(progress, sink)) as chunks,
+    ):
+        for chunk in chunks:
+            write(shape.add(chunk))
+            if keep_chunks:
+                kept.append(chunk)
+    write(shape.finish())
+    for writer in writers:
+        _write_and_flush(writer, writer.finish, has_more_to_do)
+    if sink:
+        sink.finish()
+    return kept
+
+
+def _write_and_flush(writer: Writer, write: Callable[[], None], has_more_to_do: bool) -> None:
+    """Call `write`. If the reader, such as `head`, has closed the pipe, that ends the run.
+
+    But if the run has more to do, it goes on, and the rest of this table is discarded.
+    """
+    try:
+        write()
+        writer.file.flush()
+    except OSError as error:
+        if not (has_more_to_do and is_closed_pipe(error)):
+            raise
+        with open(os.devnull, "wb") as nowhere:
+            os.dup2(nowhere.fileno(), writer.file.fileno())
+
+
+def _picture(result: Result, to: Destination, kinds: list[str]) -> "Picture | None":
+    """The plot, laid out but not yet drawn. None if it is optional and cannot be drawn."""
+    from rtp_cli.plots.loading import load_matplotlib
+
+    load_matplotlib()
+    from rtp_cli.plots.picture import Picture
+
+    try:
+        return Picture(result, to.trust_spec, kinds)
+    except CannotDrawError as error:
+        if not to.plot_is_optional:
+            raise InputError(f"cannot draw this: {error}") from None
+        warn(f"no plot was made: {error}")
+        return None
+
+
+class _SampleSink:
+    """Writes a row for each particle. With several parameter points, `row` numbers the point."""
+
+    def __init__(self, result: Result, file: BinaryIO, kind: str) -> None:
+        self.file = clear_of_progress(file)
+        self.kind = kind
+        self.has_row_column = result.points > 1
+        self.writer: Writer | None = None
+
+    def __call__(self, row: int, samples: dict[str, Array]) -> None:
+        columns = {"row": Column.constant(row + 1)} if self.has_row_column else {}
+        for name, values in samples.items():
+            columns[name] = Column(values.astype(np.float64), nan_is_empty=True)
+        self.writer = self.writer or WRITERS[self.kind](self.file, plain_fields(columns))
+        self.writer.write(Chunk(samples["time"].size, columns))
+
+    def finish(self) -> None:
+        if self.writer:
+            self.writer.finish()
+
+
+def printed_format() -> str:
+    """The default format for standard output: aligned columns on a terminal, and otherwise CSV."""
+    return "table" if sys.stdout and sys.stdout.isatty() else "csv"

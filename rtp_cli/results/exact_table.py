@@ -1,0 +1,116 @@
+"""A table of exact results over a plan's grids."""
+
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import closing
+from math import fsum
+from typing import TYPE_CHECKING, TypeVar
+
+from rtp_cli.engine.evaluation import InputChunk, Task, answer
+from rtp_cli.engine.grid import CHUNK_ROWS, Grid
+from rtp_cli.engine.plan import Plan
+from rtp_cli.errors import CannotDrawError, warn
+from rtp_cli.results.result import Progress, Resources, Result, SampleSink
+from rtp_cli.spec.formulas import calls_in
+from rtp_cli.tables.chunks import Chunk
+from rtp_cli.tables.fields import fields_of
+from rtp_cli.theory.optimum import search_cost
+from rtp_cli.theory.quantities import QUANTITIES
+
+if TYPE_CHECKING:
+    from rtp_cli.plots.scenes import GridScene, Scene
+
+AnyTask = TypeVar("AnyTask")
+AnyAnswer = TypeVar("AnyAnswer")
+
+MAX_PLOT_ROWS = 4_000_000  # A plot holds all of its rows in memory at once.
+TASK_SECONDS = 0.1  # This is far longer than sending a task, and short enough to share work evenly.
+POOL_SECONDS = 0.5  # Less work than this is not worth starting workers for.
+
+
+class ExactTable(Result):
+    def __init__(self, plan: Plan, resources: Resources) -> None:
+        super().__init__(plan, fields_of(plan), resources)
+        self._plan = plan
+        self._resources = resources
+        self._kept_inputs: list[InputChunk] | None = None  # Only a plot needs them all at once.
+        self._row_seconds = max(
+            _seconds_per_row(grid, "far_wall" in plan.inputs) for grid in plan.grids
+        )
+        if not plan.search:
+            self._row_seconds += search_cost(plan.over)
+
+    def chunks(
+        self, progress: Progress = lambda _: None, sink: SampleSink | None = None
+    ) -> Generator[Chunk, None, None]:
+        # Answers come back in order, so the oldest of these inputs belongs to the next answer.
+        with closing(self._answers(answer, self._task)) as answers:
+            for input_chunk, (columns, warnings) in answers:
+                for message in warnings:
+                    warn(message)
+                chunk = input_chunk.inputs.chunk(columns)
+                progress(chunk.size)
+                yield chunk
+
+    def _answers(
+        self, work: Callable[[AnyTask], AnyAnswer], task_for: Callable[[InputChunk], AnyTask]
+    ) -> Generator[tuple[InputChunk, AnyAnswer], None, None]:
+        """Each chunk of inputs with its answer. Workers are used if there is enough to do."""
+        waiting: deque[InputChunk] = deque()  # These have been sent, and have no answer yet.
+
+        def tasks() -> Iterator[AnyTask]:
+            for input_chunk in self._input_chunks():
+                waiting.append(input_chunk)
+                yield task_for(input_chunk)
+
+        if self._row_seconds * self.points < POOL_SECONDS:
+            done = (work(task) for task in tasks())
+        else:
+            from rtp_cli.engine.executor import run_tasks
+
+            done = run_tasks(work, tasks(), self._resources.workers, self._resources.scheduler)
+        with closing(done):
+            for found in done:
+                yield waiting.popleft(), found
+
+    def _input_chunks(self) -> Iterable[InputChunk]:
+        """The inputs of each chunk, in the order of the table."""
+        if self._kept_inputs is not None:
+            return self._kept_inputs
+        return (
+            InputChunk(grid, positions, grid.inputs(positions))
+            for grid, positions in self._plan.position_chunks(self._rows_per_chunk())
+        )
+
+    def _rows_per_chunk(self) -> int:
+        """This ignores the number of workers, so that the results cannot depend on it."""
+        if not self._row_seconds:
+            return CHUNK_ROWS
+        rows = int(TASK_SECONDS / self._row_seconds)
+        return min(max(rows, 1), CHUNK_ROWS)
+
+    def _task(self, input_chunk: InputChunk) -> Task:
+        is_plotted = self._kept_inputs is not None
+        return Task(input_chunk.inputs, input_chunk.grid.results, self._plan.over, is_plotted)
+
+    def _scene(self) -> "Scene":
+        return self._grid_scene(simulated=False)
+
+    def _grid_scene(self, simulated: bool) -> "GridScene":
+        from rtp_cli.results.grid_scene import grid_scene
+
+        if self.points > MAX_PLOT_ROWS:
+            raise CannotDrawError(
+                f"a plot can hold {MAX_PLOT_ROWS:,} points, and this has {self.points:,}; "
+                "use fewer, or write only a table"
+            )
+        self._kept_inputs = list(self._input_chunks())
+        return grid_scene(self._plan, self.fields, self._kept_inputs, simulated)
+
+
+def _seconds_per_row(grid: Grid, has_far_wall: bool) -> float:
+    """A rough estimate, in which the quick quantities count as 0."""
+    calls = {call for formula in grid.results.values() for call in calls_in(formula.term)}
+    quantities = [QUANTITIES[call.quantity] for call in calls]
+    # The echoes from a far wall make an inversion 10 to 70 times slower. A best rate needs none.
+    return fsum(q.cost * (20 if has_far_wall and not q.searches else 1) for q in quantities)

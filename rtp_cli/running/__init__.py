@@ -1,1 +1,0 @@
-"""From a plan to a result: exact values, simulations, paths and fits."""

@@ -1,0 +1,160 @@
+"""Draws one simulated path: the position against time, and below it the collision count."""
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from rtp_cli.plots import scales, style
+from rtp_cli.plots.labels import Wording, label_axes
+from rtp_cli.plots.plot_keys import warn_of_unused_keys
+from rtp_cli.plots.scenes import PathScene, Table
+from rtp_cli.plots.sheet import Canvas, Sheet
+from rtp_cli.plots.style import Look
+
+CROWDED = 150  # with more events than this, lines and markers shrink
+MIN_SHRINK = 0.4  # but never to less than this fraction of their size
+WALL_COLOR = "0.45"
+EVENTS = ("reversal", "reset", "bounce", "far_bounce", "absorption", "cutoff")
+PAUSES = {"stuck": "bounce", "resting": "reset"}  # each with the event that begins it
+
+
+class PathDrawing:
+    def __init__(self, scene: PathScene, canvas: Canvas) -> None:
+        self._scene = scene
+        self._canvas = canvas
+        canvas.check_frame_count(2)
+        self.sheet = Sheet(canvas, 2, stacked=True)
+        self._path_color, self._reset_color, self._bounce_color = canvas.style.palette(3)
+        warn_of_unused_keys(canvas.options, ["paths"], [*scene.fields, *EVENTS, *PAUSES])
+
+    def _event_look(self, event: str, background: object) -> Look:
+        looks: dict[str, Look] = {
+            "reversal": {
+                "marker": "o",
+                "color": self._path_color,
+                "mfc": background,
+                "ms": style.marker_size(1.15),
+            },
+            "reset": {"marker": "s", "color": self._reset_color, "ms": style.marker_size(1.15)},
+            "bounce": {"marker": "^", "color": self._bounce_color, "ms": style.marker_size(1.6)},
+            "far_bounce": {"marker": "v", "color": WALL_COLOR, "ms": style.marker_size(1.6)},
+            "absorption": {
+                "marker": "X",
+                "color": style.text_color(),
+                "ms": style.marker_size(1.85),
+                "mew": 0,
+            },
+            "cutoff": {"marker": "|", "color": style.text_color(), "ms": style.marker_size(2.3)},
+        }
+        return looks[event] | {"linestyle": "none", "clip_on": False, "zorder": 4}
+
+    def draw(self, table: Table) -> Figure:
+        above, below = self.sheet.axes
+        wording = Wording(self._scene.fields, self._canvas.options)
+        shrink = max(MIN_SHRINK, min(1.0, (CROWDED / table["t"].size) ** 0.5))
+        line: Look = {"color": self._path_color, "linewidth": style.line_width(shrink)}
+        path = self._draw_position(above, table, line, shrink)
+        below.step(table["t"], table["ell"], where="post", clip_on=False, zorder=3, **line)
+        dotted: Look = {"color": "0.55", "linestyle": ":", "linewidth": style.line_width(0.55)}
+        start = above.axhline(table["x"][0], label="$x_0$", **dotted)
+        entries = [
+            start,
+            *self._draw_far_wall(above),
+            *self._mark_events(table, wording, shrink),
+            *self._draw_pauses(above, table, wording, shrink),
+        ]
+        self._set_up_axes(table, path, wording)
+        return self.sheet.finish(titles=["", ""], entries=[entries, []])
+
+    def _draw_far_wall(self, axes: Axes) -> list[Artist]:
+        if self._scene.far_wall == np.inf:
+            return []
+        width = style.line_width(0.8)
+        return [axes.axhline(self._scene.far_wall, label="far wall", color=WALL_COLOR, lw=width)]
+
+    def _draw_pauses(
+        self, axes: Axes, table: Table, wording: Wording, shrink: float
+    ) -> list[Artist]:
+        """Draw each stay and each rest as a thick bar. Returns a legend entry for each kind."""
+        entries: list[Artist] = []
+        is_still = table["direction"][:-1] == 0
+        for pause, event in PAUSES.items():
+            rows = np.flatnonzero(is_still & (table["event"][:-1] == event))
+            if not rows.size:
+                continue
+            # Each bar has two ends, and then a nan that breaks the line.
+            times = np.column_stack([table["t"][rows], table["t"][rows + 1], rows * np.nan])
+            entries += axes.plot(
+                times.ravel(),
+                np.repeat(table["x"][rows], 3),
+                label=wording.custom_label(pause) or pause,
+                color=self._event_look(event, None)["color"],
+                linewidth=style.line_width(2.2 * shrink),
+                solid_capstyle="butt",
+                clip_on=False,
+                zorder=3.5,
+            )
+        return entries
+
+    def _draw_position(self, axes: Axes, table: Table, line: Look, shrink: float) -> Line2D:
+        """Draw x against t, with a dashed vertical line at each reset. Returns the solid line."""
+        t = table["t"]
+        x = table["x"]
+        # A reset's row holds where the particle lands; where it left follows from the row before.
+        resets = np.flatnonzero(table["event"] == "reset")
+        velocity = self._scene.speed * table["direction"][resets - 1]
+        departures = x[resets - 1] + velocity * (t[resets] - t[resets - 1])
+        # Two points go in before each reset: the departure, and a nan that breaks the line.
+        indices = np.repeat(resets, 2)
+        inserted_xs = np.column_stack([departures, np.full(resets.size, np.nan)]).ravel()
+        (path,) = axes.plot(
+            np.insert(t, indices, t[indices]), np.insert(x, indices, inserted_xs), **line
+        )
+        width = style.line_width(0.6 * shrink)
+        dashed: Look = {"color": self._reset_color, "linestyle": "--", "linewidth": width}
+        axes.vlines(t[resets], departures, x[resets], **dashed)
+        return path
+
+    def _mark_events(self, table: Table, wording: Wording, shrink: float) -> list[Artist]:
+        """Put a marker at each event. Returns a legend entry for each kind that occurs."""
+        above, below = self.sheet.axes
+        entries: list[Artist] = []
+        for event in EVENTS:
+            rows = np.flatnonzero(table["event"] == event)
+            if not rows.size:
+                continue
+            look = self._event_look(event, above.get_facecolor())
+            if rows.size > 1:
+                look["ms"] *= shrink
+            label = wording.custom_label(event) or event.replace("_", " ")
+            entries += above.plot(table["t"][rows], table["x"][rows], label=label, **look)
+            if event not in ("reversal", "far_bounce"):
+                below.plot(table["t"][rows], table["ell"][rows], **look)
+        return entries
+
+    def _set_up_axes(self, table: Table, path: Line2D, wording: Wording) -> None:
+        """Set the scales, ranges and labels of both frames, and draw the user's notes."""
+        options = self._canvas.options
+        above, below = self.sheet.axes
+        t = table["t"]
+        below.sharex(above)
+        scale = options.get("xscale", "linear") if t[-1] > 0 else "linear"
+        scales.set_scale(above, "x", scale, t)
+        left = t[t > 0][0] / 2 if scale == "log" else 0
+        right = 1.03 * t[-1] or 1  # a path may end at t = 0
+        above.set_xlim(left, right)
+        scales.set_limits(above, "x", options)
+        traces = [scales.Trace(*np.transpose(path.get_xydata()))]
+        if self._scene.far_wall < np.inf:
+            traces.append(scales.Trace(t, np.full(t.size, self._scene.far_wall)))
+        scales.set_y_axis(above, traces, options, bounded=True)
+        self.sheet.notes.draw(above, options)
+        self.sheet.notes.draw(below, options, has_y=False, with_text=False)
+        scales.set_scale(below, "y", "linear", table["ell"], whole=True)
+        below.set_ylim(0, 1.15 * max(table["ell"].max(), 1))
+        label_axes(above, wording, "t", ["x"], uses_ylabel=True)
+        label_axes(below, wording, "t", ["ell"], uses_ylabel=False)
+        above.set_xlabel("")
+        above.tick_params(labelbottom=False)

@@ -1,0 +1,201 @@
+"""A table of simulated mean times beside the exact ones."""
+
+from collections.abc import Generator, Iterator
+from contextlib import closing
+from functools import cached_property
+from math import copysign, inf, isclose, nan
+from typing import NamedTuple
+
+import numpy as np
+
+from rtp_cli.arrays import Array
+from rtp_cli.engine.evaluation import InputChunk, result_columns
+from rtp_cli.engine.executor import run_tasks
+from rtp_cli.engine.plan import Plan, Sampling
+from rtp_cli.errors import InputError, warn
+from rtp_cli.model import Batch
+from rtp_cli.plots.scenes import Scene
+from rtp_cli.results.annotations import RowSettings
+from rtp_cli.results.exact_table import ExactTable
+from rtp_cli.results.result import Progress, Resources, SampleSink
+from rtp_cli.simulate import budget
+from rtp_cli.simulate.check import SimulationCheck
+from rtp_cli.simulate.histogram import Histogram
+from rtp_cli.simulation.blocks import Block, Experiment, Outcome, Tally, blocks_for, run_block
+from rtp_cli.simulation.process import Process
+from rtp_cli.tables.chunks import Chunk, Column, join_chunks
+
+# If a run is over its budget after this many rows, the cost of the others is extrapolated, so that
+# a huge table is refused quickly.
+ROWS_BEFORE_EXTRAPOLATING = 100_000
+MEAN_ROUND_OFF = 1e-12  # An exact mean time is accurate to about this fraction.
+
+
+class _SimulatedRows(NamedTuple):
+    """Rows of a chunk that are simulated, and that share one model."""
+
+    rows: Array
+    batch: Batch  # Their parameters.
+
+
+class SimulatedTable(ExactTable):
+    """Constructing it refuses a simulation that is beyond the budget."""
+
+    unit = "particle"
+
+    def __init__(self, plan: Plan, sampling: Sampling, resources: Resources) -> None:
+        super().__init__(plan, resources)
+        self._sampling = sampling
+        self._max_events = resources.max_events or budget.MAX_EVENTS
+        self._histogram: Histogram | None = None  # Only the plot of a single point has one.
+        budget.refuse_beyond(self._max_events, self._cost_at, sampling.t_max, sampling.n)
+        parts = (part for chunk in self._input_chunks() for part in self._simulated_rows(chunk))
+        rows = sum(part.rows.size for part in parts)
+        self.total = rows * sampling.n
+        self._check = SimulationCheck(rows, sampling.t_max) if resources.check else None
+
+    def chunks(
+        self, progress: Progress = lambda _: None, sink: SampleSink | None = None
+    ) -> Generator[Chunk, None, None]:
+        self._plan.tell_drawn_seed()
+        # The blocks of particles come from a separate pass through the table, in the same order,
+        # so that workers can start on the next chunk before this one is finished.
+        blocks = self._blocks(keep_samples=bool(sink or self._histogram))
+        outcomes = run_tasks(run_block, blocks, self._resources.workers, self._resources.scheduler)
+        rows_before = 0
+        with closing(outcomes):
+            for input_chunk in self._input_chunks():
+                chunk = input_chunk.inputs.chunk(result_columns(self._task(input_chunk)))
+                tallies = {
+                    row: self._collect_row(outcomes, rows_before + row, progress, sink)
+                    for row, _, _ in self._processes(input_chunk)
+                }
+                _add_simulated_columns(chunk, tallies)
+                if self._check:
+                    self._check.compare(chunk, rows_before)
+                rows_before += chunk.size
+                yield chunk
+
+    def verdict(self) -> str:
+        return self._check.conclude() if self._check else ""
+
+    def _cost_at(self, t_max: float) -> float:
+        """How many events the table would cost with this cut-off."""
+        rows_seen = 0
+        cost = 0.0
+        for input_chunk in self._input_chunks():
+            for part in self._simulated_rows(input_chunk):
+                events_each = budget.events_per_particle(part.batch, t_max)
+                cost += budget.cost_in_events(events_each, self._sampling.n)
+            rows_seen += input_chunk.positions.size
+            if rows_seen > ROWS_BEFORE_EXTRAPOLATING and cost > self._max_events:
+                return cost * self.points / rows_seen
+        return cost
+
+    @cached_property
+    def _advice_on_cut_off(self) -> str:
+        try:
+            cost = self._cost_at(t_max=inf)
+        except InputError:
+            return "where the exact mean is infinite, no value of t_max can give one"
+        if cost <= self._max_events:
+            return "to get one, leave out --t-max"
+        return "a run with no t_max would be beyond the budget of events"
+
+    def _simulated_rows(self, input_chunk: InputChunk) -> Iterator[_SimulatedRows]:
+        grid, positions, inputs = input_chunk
+        adds_points_to_curves = self._sampling.keeps_other_rows
+        is_wanted = np.full(positions.size, "mfpt" in grid.results)
+        if adds_points_to_curves and self._sampling.pick:
+            is_wanted &= grid.is_picked(positions, self._sampling.pick)
+        for part in inputs.models:
+            batch, _, _ = Batch.of(part.model)
+            keep = is_wanted[part.rows]
+            rows = np.arange(positions.size)[part.rows][keep]
+            batch = batch.take(keep)
+            if adds_points_to_curves:  # A curve has no point to check where it is infinite.
+                is_finite = ~budget.has_infinite_mean(batch)
+                rows = rows[is_finite]
+                batch = batch.take(is_finite)
+            yield _SimulatedRows(rows, batch)
+
+    def _processes(self, input_chunk: InputChunk) -> list[tuple[int, Process, float]]:
+        """For each simulated row in order: its number, its process, and a particle's events."""
+        found = []
+        for rows, batch in self._simulated_rows(input_chunk):
+            events_each = budget.events_per_particle(batch, self._sampling.t_max)
+            for index, row in enumerate(rows):
+                found.append((int(row), Process.at(batch, index), float(events_each[index])))
+        return sorted(found)
+
+    def _blocks(self, keep_samples: bool) -> Iterator[Block]:
+        """The tasks for the workers. Each is a block of particles from one row."""
+        sampling = self._sampling
+        step_limit = budget.step_limit(self._max_events)
+        experiment = Experiment(sampling.n, sampling.seed, sampling.t_max, step_limit, keep_samples)
+        rows_before = 0
+        for input_chunk in self._input_chunks():
+            for row, process, events_each in self._processes(input_chunk):
+                yield from blocks_for(experiment, process, rows_before + row, events_each)
+            rows_before += input_chunk.positions.size
+
+    def _collect_row(
+        self, outcomes: Iterator[Outcome], row: int, progress: Progress, sink: SampleSink | None
+    ) -> Tally:
+        """Add up the next blocks, until they hold all the particles of this row."""
+        total = Tally()
+        while total.particles < self._sampling.n:
+            tally, samples = next(outcomes)
+            total = total.joined(tally)
+            if sink and samples:
+                sink(row, samples)
+            if self._histogram and samples:
+                self._histogram.add(samples["time"])
+            progress(tally.particles)
+        if total.censored:
+            warn(
+                "some particles were cut off by t_max (see the censored column), "
+                f"so their rows have no simulated mean; {self._advice_on_cut_off}"
+            )
+        return total
+
+    def _scene(self) -> Scene:
+        if self._sampling.keeps_other_rows or self.points > 1:
+            return self._grid_scene(simulated=not self._sampling.keeps_other_rows)
+        # One point makes no curve, so its distribution is drawn instead.
+        (input_chunk,) = self._input_chunks()
+        table = join_chunks([input_chunk.inputs.chunk()], self._plan.inputs)
+        row = RowSettings.at(table, 0)
+        self._histogram = Histogram(row, self._sampling.n, self._sampling.t_max)
+        return self._histogram.scene()
+
+
+def _add_simulated_columns(chunk: Chunk, tallies: dict[int, Tally]) -> None:
+    """`tallies` has an entry for each simulated row. The other rows get empty cells."""
+    if not tallies:
+        return
+    # Code 0 stands for an empty cell, and code k for the kth tally.
+    codes = np.zeros(chunk.size, np.intp)
+    codes[list(tallies)] = 1 + np.arange(len(tallies))
+    exact = chunk.columns["mfpt"].rows(chunk.size)
+    columns: dict[str, list[float]] = {
+        "n": [tally.particles for tally in tallies.values()],
+        "sim_mfpt": [tally.mfpt for tally in tallies.values()],
+        "sim_sem": [tally.sem for tally in tallies.values()],
+        "z": [_z_score(tally, float(exact[row])) for row, tally in tallies.items()],
+        "censored": [tally.censored for tally in tallies.values()],
+    }
+    for name, values in columns.items():
+        chunk.columns[name] = Column(np.array([None, *values], dtype=object), codes)
+
+
+def _z_score(tally: Tally, exact: float) -> float:
+    """By how many standard errors the simulated mean exceeds the exact one."""
+    if tally.censored:
+        return nan
+    if tally.sem:
+        return (tally.mfpt - exact) / tally.sem
+    # Every particle took the same time, so any real difference is infinitely many errors.
+    if isclose(tally.mfpt, exact, rel_tol=MEAN_ROUND_OFF):
+        return 0.0
+    return copysign(inf, tally.mfpt - exact)

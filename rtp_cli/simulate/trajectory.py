@@ -1,0 +1,70 @@
+"""The events of one simulated path."""
+
+from collections.abc import Generator
+
+import numpy as np
+
+from rtp_cli.engine.plan import Plan, Sampling
+from rtp_cli.errors import CannotDrawError, InputError, warn
+from rtp_cli.model import Batch
+from rtp_cli.plots.scenes import PathScene, Scene
+from rtp_cli.results.result import Progress, Resources, Result, SampleSink
+from rtp_cli.simulate import budget
+from rtp_cli.simulation.path import Event, events
+from rtp_cli.simulation.process import Process, stream
+from rtp_cli.tables.chunks import Chunk, Column
+from rtp_cli.tables.fields import Field, Role, plain_fields
+
+MAX_DRAWN = 100_000  # A plot of more events is slow to draw, and shows only a blur.
+_LABELS = {"t": "$t$", "x": "$X(t)$", "ell": "$L(t)$"}
+
+
+class Path(Result):
+    """A table with a row for each event. Constructing it runs the simulation."""
+
+    def __init__(self, plan: Plan, sampling: Sampling, resources: Resources) -> None:
+        super().__init__(plan, plain_fields(Event._fields), resources)
+        if plan.size > 1:
+            raise InputError(
+                f"a trajectory is one path at one point, and this has {plan.size:,} points; "
+                "give each parameter one value"
+            )
+        inputs = plan.grids[0].inputs(np.arange(1))
+        batch, _, _ = Batch.of(inputs.models[0].model)
+        limit = resources.max_events or budget.MAX_PATH_EVENTS
+        budget.refuse_beyond(
+            limit, lambda t_max: budget.events_per_particle(batch, t_max)[0], sampling.t_max
+        )
+        self._plan = plan
+        self._process = Process.at(batch, 0)
+        self._events: list[Event] = []
+        for event in events(self._process, stream(sampling.seed), sampling.t_max):
+            self._events.append(event)
+            if len(self._events) > budget.OVERRUN_FACTOR * limit:
+                raise InputError(
+                    f"this path has far more events than the budget of {limit:.2g}; "
+                    f"cut it off with --t-max {event.t / budget.OVERRUN_FACTOR:.1g}"
+                )
+        if self._events[-1].event == "cutoff":
+            warn("the particle was not absorbed by t_max, so its path is cut off at that time")
+
+    def chunks(
+        self, progress: Progress = lambda _: None, sink: SampleSink | None = None
+    ) -> Generator[Chunk, None, None]:
+        self._plan.tell_drawn_seed()
+        columns = {}
+        for name in Event._fields:
+            cells = [getattr(event, name) for event in self._events]
+            columns[name] = Column(np.array(cells, object if name == "event" else float))
+        yield Chunk(len(self._events), columns)
+
+    def _scene(self) -> Scene:
+        if len(self._events) > MAX_DRAWN:
+            # The margin allows for rounding this time, and for a path from another seed.
+            t_max = self._events[MAX_DRAWN * 4 // 5].t
+            raise CannotDrawError(
+                f"a plot can hold {MAX_DRAWN:,} events, and this path has {len(self._events):,}; "
+                f"cut it short with --t-max {t_max:.2g}"
+            )
+        fields = {name: Field(Role.RESULT, label) for name, label in _LABELS.items()}
+        return PathScene(fields, speed=self._process.v, far_wall=self._process.far_wall)

@@ -1,0 +1,1 @@
+"""`rtp solve` and `rtp optimize`: the roots of an equation, and the minimum of a formula."""

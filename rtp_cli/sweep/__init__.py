@@ -1,0 +1,1 @@
+"""The commands that give exact quantities over a grid of points."""

@@ -1,0 +1,84 @@
+"""Chooses times that show the whole first-passage distribution of every point in some grids."""
+
+from collections.abc import Callable, Iterable
+from math import ceil, floor, inf, log10
+from typing import NamedTuple
+
+import numpy as np
+
+from rtp_cli.arrays import Array
+from rtp_cli.engine.grid import Grid
+from rtp_cli.errors import unwarned, warn
+from rtp_cli.model import Batch, Model
+from rtp_cli.spec.axes import Axis, Range
+from rtp_cli.theory import timeline
+from rtp_cli.theory.quantiles import quantile
+
+TIME_COUNT = 401  # This gives a smooth curve, and round values on a linear axis.
+# The axis runs between these quantiles, since what lies beyond them is too small to see.
+FIRST_QUANTILE = 1e-3
+LAST_QUANTILE = 0.999
+WIDEST_LINEAR_RATIO = 40  # If the two differ by more, a linear axis hides the early times.
+SAMPLED_POINTS = 200  # Quantiles are slow, so only this many points of a large grid are used.
+# These two are in units of the model's own time scale.
+SHORTEST_AXIS = 2.5  # It leaves room after a point mass that takes nearly all the particles.
+AXIS_WITHOUT_END = 10  # It shows the start of a distribution whose last quantile is infinite.
+FALLBACK_RATIO = 10  # This is the last time over the first, if nothing else suggests a first.
+
+
+class _Extent(NamedTuple):
+    """The times between which nearly all absorption happens."""
+
+    first: float
+    last: float
+    is_complete: bool  # It is False if too many particles are still alive at any time.
+
+
+def whole_distribution(grids: Iterable[Grid]) -> Axis:
+    """A time axis that suits all of these grids."""
+    models: list[Model] = []
+    for grid in grids:
+        positions = np.unique(np.linspace(0, grid.size - 1, SAMPLED_POINTS).astype(int))
+        models += [part.model for part in grid.inputs(positions).models]
+    return axis_for(models)
+
+
+def axis_for(models: Iterable[Model], t_max: float = inf) -> Axis:
+    """A time axis that suits all of these models, and ends by `t_max`."""
+    with unwarned():  # The user did not ask for these quantiles.
+        extents = [_extent(model) for model in models]
+    first = min(extent.first for extent in extents)
+    last = max(extent.last for extent in extents)
+    last = min(_to_one_digit(last, ceil), t_max)
+    if t_max == inf and not all(extent.is_complete for extent in extents):
+        warn(
+            "some particles outlast any time axis, so this one shows only the start; "
+            "choose your own, as in --t log:0.1:1e6:200"
+        )
+    if last > WIDEST_LINEAR_RATIO * first:
+        # The axis starts earlier than the absorption does, so that the onset can be seen.
+        return Range(_to_one_digit(first / 2, floor), last, TIME_COUNT, log=True)
+    return Range(0.0, last, TIME_COUNT)
+
+
+def _extent(model: Model) -> _Extent:
+    """The extent that covers all the points of a model."""
+    batch, _, shape = Batch.of(model)
+    # The two levels get a dimension of their own, in front of the model's dimensions.
+    levels: Array = np.reshape([FIRST_QUANTILE, LAST_QUANTILE], [2] + [1] * len(shape))
+    first, last = quantile(model, levels).reshape(2, -1)
+    is_complete = bool(np.isfinite(last).all())
+
+    # A quantile that is 0 or infinite is of no use, and the model's time scale replaces it.
+    scale = timeline.time_scale(batch)
+    last = np.where(np.isfinite(last), last, AXIS_WITHOUT_END * scale)
+    last = np.maximum(last, SHORTEST_AXIS * scale)
+    fallback = np.where(timeline.first_arrival(batch) > 0, scale, last / FALLBACK_RATIO)
+    first = np.where(np.isfinite(first) & (first > 0), first, fallback)
+    return _Extent(float(first.min()), float(last.max()), is_complete)
+
+
+def _to_one_digit(value: float, round_up_or_down: Callable[[float], int]) -> float:
+    exponent = floor(log10(value))
+    digit = round_up_or_down(value / 10.0**exponent)
+    return float(f"{digit}e{exponent}")  # Text gives 0.3 exactly, which 3 * 0.1 does not.

@@ -1,0 +1,1 @@
+"""Reads tables as other programs write them, and writes our own."""

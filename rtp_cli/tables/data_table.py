@@ -1,0 +1,117 @@
+"""A table of measurements, whose columns are read as numbers only when they are asked for."""
+
+import copy
+import os
+from collections.abc import Collection, Sequence
+
+from rtp_cli.arrays import Array
+from rtp_cli.errors import InputError, listed, unknown, warn
+from rtp_cli.model.parameters import Parameter
+from rtp_cli.spec.settings import any_number
+from rtp_cli.tables.cells import CellReader
+from rtp_cli.tables.column_names import matching_column
+from rtp_cli.tables.sources import Source, without_sheet
+from rtp_cli.tables.summary_rows import summary_rows
+from rtp_cli.tables.table import TextTable, open_table
+from rtp_cli.tables.text import located, rows_place
+
+
+class DataTable:
+    """A whole table as text. Rows are indexed from 0, and `lines` has their lines in the file."""
+
+    def __init__(self, file: TextTable) -> None:
+        self.file = file.source
+        self.source = file.source.name  # the file's name, for messages
+        self.has_no_header = file.body.header_line == 0  # whether the table has no header
+        self.names = file.names
+        self.lines_above_header = file.body.lines_above_header
+        self.decimal_point = file.body.decimal_point
+        self.lines: list[int] = []
+        self._cells: list[list[str]] = [[] for _ in self.names]
+        try:
+            for batch in file.batches():
+                self.lines += batch.lines.tolist()
+                for cells, more in zip(self._cells, batch.columns, strict=True):
+                    cells += more.texts()
+        except InputError as refusal:
+            raise file.source.with_warnings(refusal) from None
+        file.issue_warnings()
+        self._leave_out_summaries()
+
+    def _leave_out_summaries(self) -> None:
+        # A label that is alone in its row may have its number below it, so it is not passed over.
+        labels = {
+            row: label
+            for row, label in summary_rows(self._cells).items()
+            if sum(bool(cells[row].strip()) for cells in self._cells) > 1
+        }
+        if labels:
+            warn(
+                f"{self.places(list(labels))}: left out as a summary of other rows "
+                f"({listed(dict.fromkeys(labels.values()), 12)}); to keep a row, change its label"
+            )
+        for row in reversed(labels):
+            del self.lines[row]
+            for cells in self._cells:
+                del cells[row]
+
+    @property
+    def title(self) -> str:
+        """The sheet's name, or else the file's name without its folder and extension."""
+        path, sheet = without_sheet(self.source)
+        return sheet or os.path.splitext(os.path.basename(path).removesuffix(".gz"))[0]
+
+    def with_rows(self, rows: Array) -> "DataTable":
+        """A copy that has only these rows."""
+        part = copy.copy(self)
+        part.lines = [self.lines[row] for row in rows]
+        part._cells = [[cells[row] for row in rows] for cells in self._cells]
+        return part
+
+    def as_one_column(self) -> "DataTable":
+        """A copy of a table of one row, with that row turned into a column."""
+        column = copy.copy(self)
+        column.names = self.names[:1]
+        column.lines = self.lines * len(self.names)
+        column._cells = [[cells[0] for cells in self._cells]]
+        return column
+
+    def named(self, typed: str) -> str:
+        """The column that a typed name refers to. An unknown name is an error."""
+        if found := matching_column(typed, self.names):
+            return found
+        with located(self.source):
+            raise unknown("column", typed, self.names)
+
+    def place(self, row: int) -> str:
+        return f"{self.source}, row {self.lines[row]}"
+
+    def places(self, rows: Sequence[int] | Array) -> str:
+        return rows_place(self.source, self.lines[rows[0]], len(rows))
+
+    def texts(self, name: str) -> list[str]:
+        return self._cells[self.names.index(name)]
+
+    def values(self, name: str, rules: Parameter, texts: list[str] | None = None) -> Array:
+        """A column's values, checked by `rules`. `texts`, if given, replaces its cells."""
+        reader = CellReader(self.source, self.decimal_point)
+        values = reader.read(rules, texts or self.texts(name), self.lines)
+        reader.refuse_thousands_separators()
+        return values
+
+    def numbers(self, name: str) -> Array:
+        """A column as numbers, with nan for an empty cell."""
+        return self.values(name, any_number(name))
+
+    def sizes(self, name: str) -> Array:
+        """A column as numbers that must not be negative, such as the lengths of error bars."""
+        return self.values(name, Parameter(name, ""))
+
+
+def read_data(path: str, likely: Collection[str]) -> DataTable:
+    """Read a table. The `likely` names help to find its header, but any header will do, or none."""
+
+    def recognize(cell: str) -> Parameter | None:
+        return any_number(cell) if any(matching_column(name, [cell]) for name in likely) else None
+
+    return DataTable(open_table(Source(path), recognize, any_header=True))

@@ -1,0 +1,121 @@
+"""A table that is fit to paste into a paper in LaTeX."""
+
+from math import isinf, isnan
+from typing import BinaryIO
+
+import numpy as np
+
+from rtp_cli.arrays import Array
+from rtp_cli.errors import listed, shown, warn
+from rtp_cli.tables.chunks import Chunk, Column, cell_text
+from rtp_cli.tables.fields import Field, Role, symbol_of
+from rtp_cli.tables.latex_text import latex_text
+from rtp_cli.tables.row_text import Writer, row_separators, text_rows
+
+PLAIN_BELOW = 1e4  # a smaller number is written as 1200, and not as 1.2 times a power of ten
+FULL_DIGITS = 17  # this many significant digits tell any two floats apart
+
+
+class LatexWriter(Writer):
+    """A booktabs `tabular`."""
+
+    rounds_for_itself = True
+
+    def __init__(self, file: BinaryIO, fields: dict[str, Field]) -> None:
+        super().__init__(file, fields)
+        self._fields = fields
+        self._has_started = False
+        self._unprintable: set[str] = set()  # characters that plain pdfLaTeX cannot print
+
+    def write(self, chunk: Chunk) -> None:
+        if not self._has_started:
+            self._has_started = True
+            alignment = "".join("l" if field.words else "r" for field in self._fields.values())
+            header = " & ".join(map(self._heading, self._fields.values()))
+            opening = f"\\begin{{tabular}}{{{alignment}}}\n\\toprule\n{header} \\\\\n\\midrule\n"
+            self.file.write(f"% Needs \\usepackage{{booktabs}}\n{opening}".encode())
+        cells = {name: self._cells(chunk.column(name), f) for name, f in self._fields.items()}
+        separators = [*row_separators(" & ", self.names)[:-1], " \\\\\n"]
+        self.file.writelines(text_rows(Chunk(chunk.size, cells), self.names, str, separators))
+
+    def finish(self) -> None:
+        self.file.write(b"\\bottomrule\n\\end{tabular}\n")
+        super().finish()
+        if self._unprintable:
+            characters = listed(map(shown, sorted(self._unprintable)), 20)
+            warn(
+                f"pdfLaTeX cannot set {characters} of the .tex table unaided; "
+                "use another engine (LuaLaTeX or XeLaTeX), with a font that has them"
+            )
+
+    def _label(self, field: Field) -> str:
+        """A column's name in LaTeX. Our own labels are valid as they are; a user's are escaped."""
+        if not field.has_user_label:
+            return field.label
+        symbol = "" if field.role is Role.CARRIED else symbol_of(field.label)
+        return f"${symbol}$" if symbol else latex_text(field.label, self._unprintable)
+
+    def _heading(self, field: Field) -> str:
+        """A column's label, followed in a wide table by the settings of the column's curve."""
+        parts = [self._label(field)]
+        parts += [self._setting(setting, value) for setting, value in field.curve]
+        return ", ".join(parts).replace("$ $=", " =")  # "$r$ $= 1$" becomes "$r = 1$"
+
+    def _setting(self, setting: Field, value: object) -> str:
+        """One setting of a curve, as "name = value", or as a word that needs no name."""
+        if isinstance(value, float):
+            all_values = [
+                other_value
+                for field in self._fields.values()
+                for other_setting, other_value in field.curve
+                if other_setting == setting
+            ]
+            digits = _digits_to_tell_apart(np.array(all_values, object), setting.digits)
+            return f"{self._label(setting)} $= {_number(value, digits)}$"
+        text = latex_text(cell_text(value), self._unprintable)
+        if setting.role is Role.LABEL or (setting.role is Role.PARAMETER and setting.words):
+            return text
+        return f"{self._label(setting)} = {text}"
+
+    def _cells(self, column: Column, field: Field) -> Column:
+        digits = field.digits
+        if not field.is_computed:
+            digits = _digits_to_tell_apart(column.values, digits)
+
+        def cell(value: object) -> str:
+            if isinstance(value, tuple):
+                return " ".join(f"${_number(chance, field.digits)}$" for chance in value)
+            if not isinstance(value, float):
+                return latex_text(cell_text(value), self._unprintable)
+            if isnan(value):
+                return "" if column.nan_is_empty else "nan"
+            if digits and field.is_score and not isinf(value):
+                return f"${value:.2f}$"  # Smaller differences in a score mean nothing.
+            return f"${_number(value, digits, keeps_zeros=field.is_computed)}$"
+
+        return Column(np.array([*map(cell, column.values.tolist())], object), column.codes)
+
+
+def _digits_to_tell_apart(values: Array, least: int | None) -> int | None:
+    """The fewest digits, from `least` up, at which no two values look the same. None means all."""
+    if least is None:
+        return None
+    distinct = {value for value in values.tolist() if isinstance(value, float) and not isnan(value)}
+    for digits in range(least, FULL_DIGITS):
+        if len({f"{value:.{digits}g}" for value in distinct}) == len(distinct):
+            return digits
+    return None
+
+
+def _number(value: float, digits: int | None, keeps_zeros: bool = False) -> str:
+    """A number in LaTeX's math mode. With `keeps_zeros`, trailing zeros show its precision."""
+    if isinf(value):
+        return r"\infty" if value > 0 else r"-\infty"
+    text = cell_text(value)
+    if digits and value:
+        rounded = f"{value:#.{digits}g}"
+        needs_no_power = "e+" in rounded and abs(float(rounded)) < PLAIN_BELOW
+        text = rounded if keeps_zeros and not needs_no_power else cell_text(float(rounded))
+    mantissa, _, exponent = text.partition("e")
+    power = f"\\times10^{{{int(exponent)}}}" if exponent else ""
+    return mantissa.removesuffix(".") + power

@@ -1,1 +1,0 @@
-"""Inverts Laplace transforms. It knows of delays and singularities, and no physics."""
