@@ -58,7 +58,7 @@ def plot(
 
     result = _result(spec, overrides, "plot")
     try:
-        picture = Picture(result, trust_spec, axes=ax)
+        picture = Picture(result.drawing, result.title, result.plot, trust_spec, axes=ax)
     except CannotDrawError as error:
         raise InputError(f"cannot draw this: {error}") from None
     return picture.figure(plotted_table(result.chunks(), result.fields))

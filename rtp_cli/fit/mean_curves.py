@@ -12,10 +12,11 @@ from rtp_cli.engine.surface_axes import MAX_CURVES
 from rtp_cli.errors import unwarned
 from rtp_cli.fit.candidates import Candidate
 from rtp_cli.fit.predictors import FormulaPredictor
+from rtp_cli.fit.scene import MeanCurve
 from rtp_cli.fit.times_file import Times
 from rtp_cli.model.aliases import overridden_by
 from rtp_cli.model.own_names import is_parameter
-from rtp_cli.plots.scenes import Cells, MeanCurve
+from rtp_cli.plots.scenes import Cells
 from rtp_cli.spec.formulas import Call, Formula
 from rtp_cli.spec.sections import limits
 from rtp_cli.tables.chunks import distinct

@@ -17,13 +17,14 @@ from matplotlib.typing import ColorType
 from rtp_cli.arrays import Array
 from rtp_cli.engine.surface_axes import MAX_CURVES
 from rtp_cli.errors import CannotDrawError
+from rtp_cli.fit.scene import DrawnFit, FitScene, MeanCurve, SurvivalCurves
 from rtp_cli.plots import scales, style
 from rtp_cli.plots.data_overlay import POINTS_LABEL, FrameContents, read_overlays
 from rtp_cli.plots.inspection import CURVE_LABEL
 from rtp_cli.plots.labels import Wording, label_axes
 from rtp_cli.plots.plot_keys import chosen_results, warn_of_unused_keys
 from rtp_cli.plots.scales import Trace, TraceKind
-from rtp_cli.plots.scenes import Cells, DrawnFit, FitScene, MeanCurve, SurvivalCurves, Table
+from rtp_cli.plots.scenes import Cells, Table
 from rtp_cli.plots.sheet import Canvas, Sheet
 
 MAX_DROP = 3.0  # a profile is shown down to this far below the maximum of ln L

@@ -4,7 +4,7 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
 from functools import partial
 from math import ceil
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from rtp_cli.engine.binding import FROM_FILE
 from rtp_cli.engine.executor import run_tasks
@@ -41,13 +41,18 @@ from rtp_cli.fit.misfit import MISFIT
 from rtp_cli.fit.predictors import predictors
 from rtp_cli.fit.profiles import DROP_AT_95
 from rtp_cli.fit.row import IMPOSSIBLE_CELLS, fit_row
+from rtp_cli.fit.scene import DrawnFit, FitScene, MeanCurve, SurvivalCurves
 from rtp_cli.fit.screening import ImpossibleError, Problem
 from rtp_cli.fit.times_file import Times
-from rtp_cli.plots.scenes import Cells, DrawnFit, FitScene, MeanCurve, Scene, SurvivalCurves
+from rtp_cli.plots.scenes import Cells
 from rtp_cli.results.result import Progress, Resources, Result, SampleSink
 from rtp_cli.spec.formulas import Formula
 from rtp_cli.tables.chunks import Chunk, Column, cell_text
 from rtp_cli.tables.fields import Field, Role, fields_of, result_field
+
+if TYPE_CHECKING:
+    from rtp_cli.plots.picture import Drawing
+    from rtp_cli.plots.sheet import Canvas
 
 ANNOUNCED_SECONDS = 5.0  # Longer work first says how long it will take.
 FEWEST_UNITS = 1.5  # A duration is given in hours or minutes only if it has more than this many.
@@ -184,7 +189,12 @@ class FitTable(Result):
             },
         )
 
-    def _scene(self) -> Scene:
+    def drawing(self, canvas: "Canvas") -> "Drawing":
+        from rtp_cli.fit.plot import FitDrawing
+
+        return FitDrawing(self._scene(), canvas)
+
+    def _scene(self) -> FitScene:
         self._drawn = []
         heading = self._times.heading
         time_label = "$t$" if heading.lower() in ("", "t", "time") else heading

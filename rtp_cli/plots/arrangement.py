@@ -4,6 +4,7 @@ A wide table is arranged in the same way. A surface is a result drawn over two a
 or as a heat map. `factors.py` says what a factor is.
 """
 
+from math import isinf
 from typing import NamedTuple
 
 from rtp_cli.arrays import Array
@@ -13,11 +14,10 @@ from rtp_cli.model.own_names import RESERVED_PARAMETERS
 from rtp_cli.model.parameters import PARAMETERS, standard_name
 from rtp_cli.plots.factors import Factor, merge_dependent, varying_factors
 from rtp_cli.plots.scenes import GridScene, Section
-from rtp_cli.results.advice import EXAMPLE_RANGE, flag_with_values
 from rtp_cli.spec.plot_advice import LINE_STYLES, written_both_ways
 from rtp_cli.tables.chunks import as_numbers, is_set
 from rtp_cli.tables.column_names import matching_column
-from rtp_cli.tables.fields import Role
+from rtp_cli.tables.fields import Field, Role
 
 # The ways in which a plot can show a factor that is on no axis. Each is also a plot key.
 ROLES = ("color", "dash", "panel")
@@ -321,3 +321,24 @@ class _Arranger:
             return axis_factor.codes
         assert numbers is not None
         return numbers
+
+
+EXAMPLE_RANGE = "lin:0.1:2:50"
+
+
+def flag_with_values(name: str, field: Field | None) -> str | None:
+    """A flag that gives a parameter or a variable several values. None for any other column."""
+    if field and field.role is Role.VARIABLE:
+        return f"--var {name}={EXAMPLE_RANGE}"
+    if name not in PARAMETERS or name == "pmf":
+        return None
+    parameter = PARAMETERS[name]
+    if parameter.words:
+        values = ",".join(parameter.words[:2])
+    elif parameter.whole:
+        values = "1,2,3"
+    elif name == "far_wall":  # it must lie beyond the start
+        values = "lin:5:10:50"
+    else:
+        values = EXAMPLE_RANGE if isinf(parameter.high) else "lin:0.1:0.9:50"
+    return f"--{name.replace('_', '-')} {values}"

@@ -5,25 +5,21 @@ import warnings
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from math import sqrt
-from typing import Any, BinaryIO, Protocol
+from typing import BinaryIO, Protocol
 
 from matplotlib import rcParams
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from rtp_cli.errors import InputError, RunError, warn, warn_unused
-from rtp_cli.fit.plot import FitDrawing
 from rtp_cli.plots import inspection
 from rtp_cli.plots.figure import StyledFigure, encoded
 from rtp_cli.plots.grid_plot import GridDrawing
 from rtp_cli.plots.plot_keys import WHOLE_FIGURE_KEYS
-from rtp_cli.plots.scenes import FitScene, GridScene, HistogramScene, PathScene, Table
+from rtp_cli.plots.scenes import Table
 from rtp_cli.plots.sheet import Canvas, Sheet
 from rtp_cli.plots.style import applied, chosen_style
-from rtp_cli.results.advice import check_plotted_results
-from rtp_cli.results.result import Result
-from rtp_cli.simulate.histogram_plot import HistogramDrawing
-from rtp_cli.simulate.path_plot import PathDrawing
+from rtp_cli.spec.sections import PlotOptions
 
 MAX_PIXELS = 500_000_000
 RASTER_FORMATS = ("png", "tif", "tiff")
@@ -37,34 +33,27 @@ class Drawing(Protocol):
     def draw(self, table: Table) -> Figure: ...
 
 
-_DRAWINGS: dict[type, Callable[[Any, Canvas], Drawing]] = {
-    GridScene: GridDrawing,
-    FitScene: FitDrawing,
-    PathScene: PathDrawing,
-    HistogramScene: HistogramDrawing,
-}
-
-
 class Picture:
     """A result's plot, to be saved in the formats `kinds` or drawn on the caller's `axes`."""
 
     def __init__(
         self,
-        result: Result,
+        drawing: Callable[[Canvas], Drawing],
+        title: str | None,
+        options: PlotOptions,
         trust_spec: bool,
         kinds: Collection[str] = (),
         axes: Axes | None = None,
     ) -> None:
         self._axes = axes
         self._kinds = kinds
-        self._style = chosen_style(result.plot, trust_spec, on_callers_axes=axes is not None)
+        self._style = chosen_style(options, trust_spec, on_callers_axes=axes is not None)
         if axes is not None:
-            for key in filter(result.plot.__contains__, WHOLE_FIGURE_KEYS):
+            for key in filter(options.__contains__, WHOLE_FIGURE_KEYS):
                 warn_unused(f"plot {key}", "the figure that holds ax is yours")
-        check_plotted_results(result)
-        canvas = Canvas(result.title, result.plot, self._style, axes)
+        canvas = Canvas(title, options, self._style, axes)
         with self._matplotlib_context():
-            self._drawing = _DRAWINGS[type(result.scene)](result.scene, canvas)
+            self._drawing = drawing(canvas)
             self._refuse_too_many_pixels()
 
     def _refuse_too_many_pixels(self) -> None:

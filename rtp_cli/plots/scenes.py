@@ -1,9 +1,6 @@
-"""Scenes. A scene is all that a plot needs to know about a result, apart from its rows.
+"""The scene of a grid: all that its plot needs to know about a result, apart from the rows."""
 
-Each kind of scene has one drawing in output/plots/, which therefore needs no physics of its own.
-"""
-
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import NamedTuple, Protocol
 
 from rtp_cli.arrays import Array
@@ -80,84 +77,3 @@ class GridScene(NamedTuple):
     # The scene of an equation has a row for each point, and its table has one for each root. This
     # says whether the left side rises or falls at each of those. It is filled as they are computed.
     root_directions: list[float] | None = None
-
-
-class PathScene(NamedTuple):
-    """The path of one particle."""
-
-    fields: dict[str, Field]
-    far_wall: float
-    speed: float
-
-
-class Counts(Protocol):
-    """A histogram of simulated times, which is filled as the simulation runs."""
-
-    particles: int
-    edges: Array
-    log: bool
-
-    def survival(self) -> Array:
-        """The fraction of the particles that is still alive at each edge."""
-
-    def density(self) -> Array:
-        """The density of absorption times in each bin, without any point masses."""
-
-
-class HistogramScene(NamedTuple):
-    """The simulated and the exact distribution of the time at one point."""
-
-    fields: dict[str, Field]
-    counts: Counts
-    exact: dict[str, ExactCurve]  # The curves of survival and fpt_density.
-    settings: Cells
-
-
-class SurvivalCurves(NamedTuple):
-    """The measured survival of one condition with its band, and the model's curve."""
-
-    condition: Cells
-    steps: Array  # The times at which the measured survival is given.
-    measured: Array
-    low: Array  # This and `high` are the edges of its confidence band.
-    high: Array
-    method: str  # The name of the estimator.
-    times: Array  # The times at which the model's survival is given.
-    model: Array
-
-
-class MeanCurve(NamedTuple):
-    """Some measured means that differ in one setting, x, and the model's curve through them."""
-
-    condition: Cells  # The other settings.
-    xs: Array
-    measured: Array
-    errors: Array
-    model_xs: Array
-    model: Array
-    is_smooth: bool  # If it is not, the model is given only at the measured points.
-
-
-class DrawnFit(NamedTuple):
-    """One model, fitted to one group of times."""
-
-    group: Cells
-    model: Cells  # The settings in which it differs from the group's other fits.
-    curves: Sequence[SurvivalCurves | MeanCurve]
-    # For each free parameter, this has some values and how far ln L is below its maximum at each.
-    profiles: dict[str, tuple[Array, Array]]
-
-
-class FitScene(NamedTuple):
-    """All the fits of a run."""
-
-    fields: dict[str, Field]
-    free: tuple[str, ...]  # The parameters that were fitted.
-    groups: int
-    models: int  # The number of models that are fitted to each group.
-    interval_drop: float  # The drop in ln L at the ends of a confidence interval.
-    fits: list[DrawnFit]  # This list is filled as the rows are computed.
-    means_against: str | None = None  # The x of the curves, if means were fitted.
-
-
-Scene = GridScene | PathScene | HistogramScene | FitScene

@@ -1,7 +1,6 @@
 """The flags that would give a run a column that it lacks, or make a column vary."""
 
 import shlex
-from math import isinf
 
 from rtp_cli.engine.checks import example_call, example_flag
 from rtp_cli.engine.command_list import COMMANDS, Work
@@ -10,29 +9,9 @@ from rtp_cli.model.parameters import PARAMETERS, standard_name
 from rtp_cli.plots.scenes import GridScene
 from rtp_cli.results.result import Result
 from rtp_cli.tables.column_names import matching_column
-from rtp_cli.tables.fields import Field, Role
 from rtp_cli.theory.quantities import QUANTITIES
 
-EXAMPLE_RANGE = "lin:0.1:2:50"
 _WITHOUT_QUANTITY_FLAG = (Work.SIMULATION, Work.PATH)
-
-
-def flag_with_values(name: str, field: Field | None) -> str | None:
-    """A flag that gives a parameter or a variable several values. None for any other column."""
-    if field and field.role is Role.VARIABLE:
-        return f"--var {name}={EXAMPLE_RANGE}"
-    if name not in PARAMETERS or name == "pmf":
-        return None
-    parameter = PARAMETERS[name]
-    if parameter.words:
-        values = ",".join(parameter.words[:2])
-    elif parameter.whole:
-        values = "1,2,3"
-    elif name == "far_wall":  # it must lie beyond the start
-        values = "lin:5:10:50"
-    else:
-        values = EXAMPLE_RANGE if isinf(parameter.high) else "lin:0.1:0.9:50"
-    return f"--{name.replace('_', '-')} {values}"
 
 
 def how_to_compute(quantity: str, result: Result) -> str | None:
@@ -64,11 +43,8 @@ def how_to_compute(quantity: str, result: Result) -> str | None:
     return f"to compute it, use {flags}"
 
 
-def check_plotted_results(result: Result) -> None:
+def check_plotted_results(result: Result, scene: GridScene) -> None:
     """Say so if the plot keys x, y or results name a result that is not computed."""
-    scene = result.scene
-    if not isinstance(scene, GridScene):
-        return
     for section in scene.sections:
         x = [section.options["x"]] if "x" in section.options else []
         for key in ("x", "y", "results"):

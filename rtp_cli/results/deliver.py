@@ -178,7 +178,7 @@ def _picture(result: Result, to: Destination, kinds: list[str]) -> "Picture | No
     from rtp_cli.plots.picture import Picture
 
     try:
-        return Picture(result, to.trust_spec, kinds)
+        return Picture(result.drawing, result.title, result.plot, to.trust_spec, kinds)
     except CannotDrawError as error:
         if not to.plot_is_optional:
             raise InputError(f"cannot draw this: {error}") from None

@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing
+from functools import cached_property
 from math import fsum
 from typing import TYPE_CHECKING, TypeVar
 
@@ -18,7 +19,9 @@ from rtp_cli.theory.optimum import search_cost
 from rtp_cli.theory.quantities import QUANTITIES
 
 if TYPE_CHECKING:
-    from rtp_cli.plots.scenes import GridScene, Scene
+    from rtp_cli.plots.picture import Drawing
+    from rtp_cli.plots.scenes import GridScene
+    from rtp_cli.plots.sheet import Canvas
 
 AnyTask = TypeVar("AnyTask")
 AnyAnswer = TypeVar("AnyAnswer")
@@ -29,6 +32,8 @@ POOL_SECONDS = 0.5  # Less work than this is not worth starting workers for.
 
 
 class ExactTable(Result):
+    _is_about_simulation = False
+
     def __init__(self, plan: Plan, resources: Resources) -> None:
         super().__init__(plan, fields_of(plan), resources)
         self._plan = plan
@@ -93,10 +98,17 @@ class ExactTable(Result):
         is_plotted = self._kept_inputs is not None
         return Task(input_chunk.inputs, input_chunk.grid.results, self._plan.over, is_plotted)
 
-    def _scene(self) -> "Scene":
-        return self._grid_scene(simulated=False)
+    def drawing(self, canvas: "Canvas") -> "Drawing":
+        from rtp_cli.plots.grid_plot import GridDrawing
 
-    def _grid_scene(self, simulated: bool) -> "GridScene":
+        return GridDrawing(self.scene, canvas)
+
+    def curves(self) -> "GridScene":
+        return self.scene
+
+    @cached_property
+    def scene(self) -> "GridScene":
+        from rtp_cli.results.advice import check_plotted_results
         from rtp_cli.results.grid_scene import grid_scene
 
         if self.points > MAX_PLOT_ROWS:
@@ -105,7 +117,9 @@ class ExactTable(Result):
                 "use fewer, or write only a table"
             )
         self._kept_inputs = list(self._input_chunks())
-        return grid_scene(self._plan, self.fields, self._kept_inputs, simulated)
+        scene = grid_scene(self._plan, self.fields, self._kept_inputs, self._is_about_simulation)
+        check_plotted_results(self, scene)
+        return scene
 
 
 def _seconds_per_row(grid: Grid, has_far_wall: bool) -> float:

@@ -3,16 +3,18 @@
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator
-from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 from rtp_cli.arrays import Array
 from rtp_cli.engine.plan import Plan
+from rtp_cli.errors import CannotDrawError
 from rtp_cli.tables.chunks import Chunk
 from rtp_cli.tables.fields import Field
 
 if TYPE_CHECKING:
-    from rtp_cli.plots.scenes import Scene
+    from rtp_cli.plots.picture import Drawing
+    from rtp_cli.plots.scenes import GridScene
+    from rtp_cli.plots.sheet import Canvas
 
 Progress = Callable[[int], object]  # It is called with the amount of newly finished work.
 # It is called with the number of a row, and the columns of some of that row's particles.
@@ -58,13 +60,13 @@ class Result(ABC):
         `sink` is given every simulated particle.
         """
 
-    @cached_property
-    def scene(self) -> "Scene":
-        """What there is to draw. Ask before `chunks`, so that an impossible plot fails early."""
-        return self._scene()
-
     @abstractmethod
-    def _scene(self) -> "Scene": ...
+    def drawing(self, canvas: "Canvas") -> "Drawing":
+        """How to draw it. Ask before `chunks`, so that an impossible plot fails early."""
+
+    def curves(self) -> "GridScene":
+        """The scene whose curves become the columns of a wide table. Ask before `chunks`."""
+        raise CannotDrawError("it has no curves; leave out --wide")
 
     def verdict(self) -> str:
         """What a check found, if there was one. Ask after `chunks`. A failed check raises."""

@@ -12,7 +12,6 @@ from rtp_cli.errors import CannotDrawError, InputError
 from rtp_cli.plots.arrangement import arrange
 from rtp_cli.plots.factors import Factor
 from rtp_cli.plots.scenes import GridScene, Section, Table
-from rtp_cli.results.advice import check_plotted_results
 from rtp_cli.results.result import Result
 from rtp_cli.tables.chunks import Chunk, Column, cell_text, distinct, groups
 from rtp_cli.tables.fields import Field, Role
@@ -33,12 +32,7 @@ class WideTable:
         self._curves: dict[str, _Curve] = {}
         self.fields: dict[str, Field] = {}
         try:
-            scene = result.scene
-            if not isinstance(scene, GridScene):
-                raise CannotDrawError("it has no curves; leave out --wide")
-            if scene.root_directions is not None:
-                raise CannotDrawError("a point may have several roots; leave out --wide")
-            check_plotted_results(result)
+            scene = result.curves()
             xs = [self._add_curves(scene, section) for section in scene.sections]
         except CannotDrawError as error:
             raise InputError(f"cannot make this table wide: {error}") from None

@@ -5,8 +5,8 @@ from math import sqrt
 import numpy as np
 
 from rtp_cli.arrays import Array
-from rtp_cli.plots.scenes import HistogramScene
 from rtp_cli.results.annotations import RowSettings, exact_curve
+from rtp_cli.simulate.histogram_plot import HistogramScene
 from rtp_cli.sweep.time_axis import axis_for
 from rtp_cli.tables.fields import Field, Role, result_field
 from rtp_cli.theory import timeline

@@ -1,5 +1,7 @@
 """Draws the simulated absorption times of one set of parameters over their exact distribution."""
 
+from typing import NamedTuple, Protocol
+
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -7,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.typing import ColorType
 
+from rtp_cli.arrays import Array
 from rtp_cli.plots import scales, style
 from rtp_cli.plots.data_overlay import FrameContents, FrameOverlay, read_overlays
 from rtp_cli.plots.exact_curve import draw_exact, mass_entries
@@ -14,8 +17,32 @@ from rtp_cli.plots.inspection import CURVE_LABEL
 from rtp_cli.plots.labels import Wording, label_axes
 from rtp_cli.plots.plot_keys import chosen_results, warn_of_unused_keys
 from rtp_cli.plots.scales import Trace, TraceKind
-from rtp_cli.plots.scenes import HistogramScene, Table
+from rtp_cli.plots.scenes import Cells, ExactCurve, Table
 from rtp_cli.plots.sheet import Canvas, Sheet
+from rtp_cli.tables.fields import Field
+
+
+class Counts(Protocol):
+    """A histogram of simulated times, which is filled as the simulation runs."""
+
+    particles: int
+    edges: Array
+    log: bool
+
+    def survival(self) -> Array:
+        """The fraction of the particles that is still alive at each edge."""
+
+    def density(self) -> Array:
+        """The density of absorption times in each bin, without any point masses."""
+
+
+class HistogramScene(NamedTuple):
+    """The simulated and the exact distribution of the time at one point."""
+
+    fields: dict[str, Field]
+    counts: Counts
+    exact: dict[str, ExactCurve]  # The curves of survival and fpt_density.
+    settings: Cells
 
 
 class HistogramDrawing:

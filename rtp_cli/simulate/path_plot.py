@@ -1,5 +1,7 @@
 """Draws one simulated path: the position against time, and below it the collision count."""
 
+from typing import NamedTuple
+
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -9,15 +11,24 @@ from matplotlib.lines import Line2D
 from rtp_cli.plots import scales, style
 from rtp_cli.plots.labels import Wording, label_axes
 from rtp_cli.plots.plot_keys import warn_of_unused_keys
-from rtp_cli.plots.scenes import PathScene, Table
+from rtp_cli.plots.scenes import Table
 from rtp_cli.plots.sheet import Canvas, Sheet
 from rtp_cli.plots.style import Look
+from rtp_cli.tables.fields import Field
 
 CROWDED = 150  # with more events than this, lines and markers shrink
 MIN_SHRINK = 0.4  # but never to less than this fraction of their size
 WALL_COLOR = "0.45"
 EVENTS = ("reversal", "reset", "bounce", "far_bounce", "absorption", "cutoff")
 PAUSES = {"stuck": "bounce", "resting": "reset"}  # each with the event that begins it
+
+
+class PathScene(NamedTuple):
+    """The path of one particle."""
+
+    fields: dict[str, Field]
+    far_wall: float
+    speed: float
 
 
 class PathDrawing:

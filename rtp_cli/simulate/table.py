@@ -4,7 +4,7 @@ from collections.abc import Generator, Iterator
 from contextlib import closing
 from functools import cached_property
 from math import copysign, inf, isclose, nan
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -14,16 +14,20 @@ from rtp_cli.engine.executor import run_tasks
 from rtp_cli.engine.plan import Plan, Sampling
 from rtp_cli.errors import InputError, warn
 from rtp_cli.model import Batch
-from rtp_cli.plots.scenes import Scene
 from rtp_cli.results.annotations import RowSettings
 from rtp_cli.results.exact_table import ExactTable
-from rtp_cli.results.result import Progress, Resources, SampleSink
+from rtp_cli.results.result import Progress, Resources, Result, SampleSink
 from rtp_cli.simulate import budget
 from rtp_cli.simulate.check import SimulationCheck
-from rtp_cli.simulate.histogram import Histogram
 from rtp_cli.simulation.blocks import Block, Experiment, Outcome, Tally, blocks_for, run_block
 from rtp_cli.simulation.process import Process
 from rtp_cli.tables.chunks import Chunk, Column, join_chunks
+
+if TYPE_CHECKING:
+    from rtp_cli.plots.picture import Drawing
+    from rtp_cli.plots.scenes import GridScene
+    from rtp_cli.plots.sheet import Canvas
+    from rtp_cli.simulate.histogram import Histogram
 
 # If a run is over its budget after this many rows, the cost of the others is extrapolated, so that
 # a huge table is refused quickly.
@@ -46,6 +50,7 @@ class SimulatedTable(ExactTable):
     def __init__(self, plan: Plan, sampling: Sampling, resources: Resources) -> None:
         super().__init__(plan, resources)
         self._sampling = sampling
+        self._is_about_simulation = not sampling.keeps_other_rows
         self._max_events = resources.max_events or budget.MAX_EVENTS
         self._histogram: Histogram | None = None  # Only the plot of a single point has one.
         budget.refuse_beyond(self._max_events, self._cost_at, sampling.t_max, sampling.n)
@@ -159,15 +164,25 @@ class SimulatedTable(ExactTable):
             )
         return total
 
-    def _scene(self) -> Scene:
-        if self._sampling.keeps_other_rows or self.points > 1:
-            return self._grid_scene(simulated=not self._sampling.keeps_other_rows)
+    def curves(self) -> "GridScene":
+        return self.scene if self._has_curves else Result.curves(self)
+
+    @property
+    def _has_curves(self) -> bool:
+        return self._sampling.keeps_other_rows or self.points > 1
+
+    def drawing(self, canvas: "Canvas") -> "Drawing":
+        if self._has_curves:
+            return super().drawing(canvas)
         # One point makes no curve, so its distribution is drawn instead.
+        from rtp_cli.simulate.histogram import Histogram
+        from rtp_cli.simulate.histogram_plot import HistogramDrawing
+
         (input_chunk,) = self._input_chunks()
         table = join_chunks([input_chunk.inputs.chunk()], self._plan.inputs)
         row = RowSettings.at(table, 0)
         self._histogram = Histogram(row, self._sampling.n, self._sampling.t_max)
-        return self._histogram.scene()
+        return HistogramDrawing(self._histogram.scene(), canvas)
 
 
 def _add_simulated_columns(chunk: Chunk, tallies: dict[int, Tally]) -> None:

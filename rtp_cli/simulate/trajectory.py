@@ -1,19 +1,23 @@
 """The events of one simulated path."""
 
 from collections.abc import Generator
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from rtp_cli.engine.plan import Plan, Sampling
 from rtp_cli.errors import CannotDrawError, InputError, warn
 from rtp_cli.model import Batch
-from rtp_cli.plots.scenes import PathScene, Scene
 from rtp_cli.results.result import Progress, Resources, Result, SampleSink
 from rtp_cli.simulate import budget
 from rtp_cli.simulation.path import Event, events
 from rtp_cli.simulation.process import Process, stream
 from rtp_cli.tables.chunks import Chunk, Column
 from rtp_cli.tables.fields import Field, Role, plain_fields
+
+if TYPE_CHECKING:
+    from rtp_cli.plots.picture import Drawing
+    from rtp_cli.plots.sheet import Canvas
 
 MAX_DRAWN = 100_000  # A plot of more events is slow to draw, and shows only a blur.
 _LABELS = {"t": "$t$", "x": "$X(t)$", "ell": "$L(t)$"}
@@ -58,7 +62,9 @@ class Path(Result):
             columns[name] = Column(np.array(cells, object if name == "event" else float))
         yield Chunk(len(self._events), columns)
 
-    def _scene(self) -> Scene:
+    def drawing(self, canvas: "Canvas") -> "Drawing":
+        from rtp_cli.simulate.path_plot import PathDrawing, PathScene
+
         if len(self._events) > MAX_DRAWN:
             # The margin allows for rounding this time, and for a path from another seed.
             t_max = self._events[MAX_DRAWN * 4 // 5].t
@@ -67,4 +73,5 @@ class Path(Result):
                 f"cut it short with --t-max {t_max:.2g}"
             )
         fields = {name: Field(Role.RESULT, label) for name, label in _LABELS.items()}
-        return PathScene(fields, speed=self._process.v, far_wall=self._process.far_wall)
+        scene = PathScene(fields, speed=self._process.v, far_wall=self._process.far_wall)
+        return PathDrawing(scene, canvas)

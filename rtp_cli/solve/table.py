@@ -9,7 +9,7 @@ import numpy as np
 from rtp_cli.arrays import Array
 from rtp_cli.engine.evaluation import InputChunk
 from rtp_cli.engine.plan import Plan
-from rtp_cli.errors import warn
+from rtp_cli.errors import CannotDrawError, warn
 from rtp_cli.results.exact_table import TASK_SECONDS, ExactTable
 from rtp_cli.results.result import Progress, Resources, SampleSink
 from rtp_cli.solve.planning import Search
@@ -17,7 +17,9 @@ from rtp_cli.solve.searching import Found, SearchTask, searched, sides_over_rang
 from rtp_cli.tables.chunks import Chunk, cell_text
 
 if TYPE_CHECKING:
-    from rtp_cli.plots.scenes import Scene
+    from rtp_cli.plots.picture import Drawing
+    from rtp_cli.plots.scenes import GridScene
+    from rtp_cli.plots.sheet import Canvas
 
 TRIALS_PER_POINT = 350  # A search tries about this many values of the unknown.
 QUICK_TRIAL_SECONDS = 2e-7  # This is one trial with only the quick quantities.
@@ -135,12 +137,16 @@ class SearchTable(ExactTable):
         share = f"at {tally.count:,} of {self.points:,} points, " if self.points > 1 else ""
         warn(f"{share}{' = '.join(parts)} {verdict}: {tally.example}")
 
-    def _scene(self) -> "Scene":
-        scene = self._grid_scene(simulated=False)
-        if not self._search.is_equation:
-            return scene
-        self._directions = []
-        return scene._replace(root_directions=self._directions)
+    def drawing(self, canvas: "Canvas") -> "Drawing":
+        from rtp_cli.plots.grid_plot import GridDrawing
+
+        self._directions = [] if self._search.is_equation else None
+        return GridDrawing(self.scene._replace(root_directions=self._directions), canvas)
+
+    def curves(self) -> "GridScene":
+        if self._search.is_equation:
+            raise CannotDrawError("a point may have several roots; leave out --wide")
+        return self.scene
 
 
 def _short(cell: object) -> str:
