@@ -29,7 +29,7 @@ def run_spec(spec: SpecSource, *, trust_spec: bool = False, **overrides: Any) ->
     and "" in a column of text. `trust_spec` matters only to `plot`, which takes the same keywords.
     """
     from rtp_cli.results.shapes import Shape
-    from rtp_cli.tables.chunks import cell_text, join_chunks
+    from rtp_cli.tables.columns import cell_text, join_chunks
 
     result = _result(spec, overrides, "run_spec")
     shape = Shape(result)

@@ -15,8 +15,9 @@ import pytest
 from support import ROOT
 
 from rtp_cli.model.parameters import DEFAULTS, PARAMETERS
-from rtp_cli.spec.bundled import bundled_specs
-from rtp_cli.spec.sections import PLOT_KEYS, TABLE_KEYS
+from rtp_cli.spec.options import TABLE_KEYS
+from rtp_cli.spec.plot_options import PLOT_KEYS
+from rtp_cli.spec.sources import bundled_specs
 from rtp_cli.spec.spec import SPEC_KEYS
 from rtp_cli.theory.quantities import QUANTITIES
 

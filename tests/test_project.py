@@ -21,7 +21,7 @@ def test_the_wheel_works_away_from_the_checkout(folder):
     (wheel,) = folder.glob("*.whl")
     run(sys.executable, "-m", "pip", "install", "--no-deps", "--no-index", "--target", site, wheel)
     env = os.environ | {"PYTHONPATH": str(site)}
-    where = "from rtp_cli.spec.bundled import find_spec; print(find_spec('bacterium'))"
+    where = "from rtp_cli.spec.sources import find_spec; print(find_spec('bacterium'))"
     assert run(sys.executable, "-c", where, env=env).startswith(str(site))
     assert (site / "rtp_cli" / "py.typed").exists() and (site / "bin" / "rtp").exists()
     built = subprocess.run([*RTP, "figures"], env=env, check=True, capture_output=True, text=True)

@@ -146,7 +146,7 @@ def figures(names: tuple[str, ...], output: str, workers: str | None, quiet: boo
     To change one, run it as a spec: rtp sweep fig3 --mu 3.
     """
     from rtp_cli.cli.figures import build_figures
-    from rtp_cli.spec.bundled import find_spec, paper_figures
+    from rtp_cli.spec.sources import find_spec, paper_figures
 
     flag_places = [place for place, name in enumerate(names) if name.startswith("-")]
     if flag_places:
@@ -173,7 +173,7 @@ def figures(names: tuple[str, ...], output: str, workers: str | None, quiet: boo
 )
 def specs(name: str | None, output: str) -> None:
     """List the figures' and examples' specs, or copy one to edit."""
-    from rtp_cli.spec.bundled import bundled_specs, find_spec, summary, tables_of_spec
+    from rtp_cli.spec.sources import bundled_specs, find_spec, summary, tables_of_spec
 
     if name is None:
         text = "".join(f"{key:20} {summary(path)}\n" for key, path in bundled_specs().items())

@@ -9,7 +9,7 @@ from rtp_cli.engine.choices import DEFAULT_PARTICLES
 from rtp_cli.engine.planner import MAX_POINTS
 from rtp_cli.errors import warn
 from rtp_cli.model.parameters import CONTINUOUS, FITTABLE, PARAMETERS, Parameter
-from rtp_cli.spec.sections import PLOT_KEYS
+from rtp_cli.spec.plot_options import PLOT_KEYS
 from rtp_cli.tables.text import number_text
 from rtp_cli.tables.writers import TABLE_FORMATS, WRITERS
 from rtp_cli.theory.quantities import ARGUMENTS, QUANTITIES
@@ -36,7 +36,7 @@ def files(context: click.Context, option: click.Parameter, typed: str) -> "list[
 
 
 def bundled(_: click.Context, __: click.Parameter, typed: str) -> list[str]:
-    from rtp_cli.spec.bundled import bundled_specs
+    from rtp_cli.spec.sources import bundled_specs
 
     return [name for name in bundled_specs() if name.startswith(typed)]
 

@@ -21,28 +21,20 @@ from rtp_cli.results.run_file import SUFFIX
 from rtp_cli.results.start import start
 from rtp_cli.solve.command import SEARCH_KEYS, read_search_key
 from rtp_cli.spec.layers import with_flags
-from rtp_cli.spec.sections import (
+from rtp_cli.spec.options import SIMULATION_KEYS, TABLE_KEYS, TIMES_KEYS, read_section
+from rtp_cli.spec.plot_options import (
     ENTRY_KEYS,
     LIST_KEYS,
     PLOT_KEYS,
-    SIMULATION_KEYS,
-    TABLE_KEYS,
-    TIMES_KEYS,
     PlotOptions,
     plot_key,
-    read_section,
+    read_plot_options,
     refuse_foreign_plot_key,
 )
-from rtp_cli.spec.settings import (
-    Layer,
-    any_number,
-    checked_user_name,
-    read_quantities,
-    setting_from_text,
-)
+from rtp_cli.spec.settings import Layer, checked_user_name, read_quantities, setting_from_text
 from rtp_cli.spec.spec import PanelSpec, Spec, read_over
 from rtp_cli.spec.yaml_tree import Node, from_pairs
-from rtp_cli.tables.text import located, number, positive_number, whole_number
+from rtp_cli.tables.text import any_number, located, number, positive_number, whole_number
 
 Flags = dict[str, Any]  # as Click passes them
 
@@ -93,7 +85,7 @@ def _resources(flags: Flags) -> Resources:
 
 def _with_times_section(flags: Flags) -> Flags:
     """The flags of a fit, with those of the times section under one key."""
-    from rtp_cli.spec.bundled import names_a_spec
+    from rtp_cli.spec.sources import names_a_spec
 
     times = {key: Node(flags[key], flag(key)) for key in TIMES_KEYS if key in flags}
     if "predict" in flags:  # This flag is -q, and may be repeated.
@@ -106,7 +98,7 @@ def _with_times_section(flags: Flags) -> Flags:
 
 def _with_equation(flags: Flags) -> Flags:
     """The flags of `solve`, whose first argument is the equation unless it names a spec."""
-    from rtp_cli.spec.bundled import names_a_spec
+    from rtp_cli.spec.sources import names_a_spec
 
     rest = dict(flags)
     words = list(rest.pop("equation", ()))  # the shell splits an equation that has no quotes
@@ -125,7 +117,7 @@ def _spec(path: str) -> Spec:
     if re.search(r"\.([ct]sv(\.gz)?|(xlsx?|ods)(:.*)?)$", path, re.I):
         raise InputError(f"{path} is a table, not a spec; give it as --points {path}")
     if path != "-" and (os.path.isdir(path) or not os.path.exists(path)):
-        from rtp_cli.spec.bundled import bundled_specs
+        from rtp_cli.spec.sources import bundled_specs
 
         if path in bundled_specs():
             return load_spec(str(bundled_specs()[path]))
@@ -206,7 +198,7 @@ def _plot_options(flags: Flags) -> PlotOptions:
     if files:
         shared = entries.pop("data", {})
         pairs.append(("data", [shared | {"file": path} for path in files]))
-    return read_section("plot", from_pairs([*pairs, *entries.items()], "--plot"), PLOT_KEYS)
+    return read_plot_options(from_pairs([*pairs, *entries.items()], "--plot"))
 
 
 def _plot_value(key: str, text: str) -> object:

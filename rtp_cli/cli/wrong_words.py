@@ -10,9 +10,14 @@ import click
 
 from rtp_cli.errors import InputError
 from rtp_cli.model.parameters import standard_name
-from rtp_cli.spec.bundled import names_a_spec
-from rtp_cli.spec.plot_advice import PlotSetting, as_flags, corrected_value, our_settings
-from rtp_cli.spec.sections import PLOT_KEYS
+from rtp_cli.spec.plot_options import (
+    PLOT_KEYS,
+    PlotSetting,
+    as_flags,
+    corrected_value,
+    our_settings,
+)
+from rtp_cli.spec.sources import names_a_spec
 from rtp_cli.theory.quantities import ARGUMENTS, QUANTITIES
 
 SYMBOL_LENGTH = 3  # A flag as short as --D or --Pe is taken to be the user's own symbol.

@@ -21,7 +21,7 @@ from rtp_cli.spec.axes import Listed
 from rtp_cli.spec.formulas import Call, Formula, Name, calls_in, evaluate, names_in
 from rtp_cli.spec.layers import MEAN_KEYS
 from rtp_cli.spec.point_table import PointTable
-from rtp_cli.tables.chunks import is_set
+from rtp_cli.tables.columns import is_set
 from rtp_cli.tables.text import PlacedError, located
 from rtp_cli.theory.quantities import ARGUMENTS, QUANTITIES
 

@@ -10,8 +10,8 @@ from rtp_cli.errors import unknown, warn, warn_unused
 from rtp_cli.model.parameters import standard_name
 from rtp_cli.solve.planning import Search
 from rtp_cli.spec import layers
+from rtp_cli.spec.options import SimulationOptions, TimesOptions
 from rtp_cli.spec.point_table import PointTable
-from rtp_cli.spec.sections import SimulationOptions, TimesOptions
 from rtp_cli.spec.settings import RequestedResult
 from rtp_cli.spec.spec import Spec
 from rtp_cli.tables.text import located

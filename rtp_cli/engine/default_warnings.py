@@ -10,8 +10,8 @@ from rtp_cli.model.aliases import MEAN_SOURCES, target_of
 from rtp_cli.model.own_names import LATER_PARAMETERS, parameters_in
 from rtp_cli.model.parameters import PARAMETERS, standard_name
 from rtp_cli.spec.point_table import PointTable
-from rtp_cli.tables.chunks import cell_text, is_set
 from rtp_cli.tables.column_names import is_named_like_id, parameter_names, resembled_parameter
+from rtp_cli.tables.columns import cell_text, is_set
 from rtp_cli.theory.quantities import QUANTITIES
 
 

@@ -13,7 +13,7 @@ from rtp_cli.model.own_names import is_parameter
 from rtp_cli.model.parameters import PARAMETERS, pmf_mean
 from rtp_cli.spec.formulas import Call, Formula, Name, evaluate, names_in
 from rtp_cli.spec.layers import MEAN_KEYS
-from rtp_cli.tables.chunks import Column, cell_text, is_set
+from rtp_cli.tables.columns import Column, cell_text, is_set
 from rtp_cli.tables.text import PlacedError
 
 FILE_ROW = FROM_FILE + " row"  # This hidden column holds each row's line in the points file.

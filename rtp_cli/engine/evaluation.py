@@ -28,7 +28,7 @@ from rtp_cli.spec.formulas import (
     names_in,
     parts,
 )
-from rtp_cli.tables.chunks import Column
+from rtp_cli.tables.columns import Column
 from rtp_cli.theory.optimum import optimize
 from rtp_cli.theory.quantities import QUANTITIES
 

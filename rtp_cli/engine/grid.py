@@ -16,7 +16,7 @@ from rtp_cli.model.own_names import is_parameter
 from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.spec.axes import Axis
 from rtp_cli.spec.formulas import Formula
-from rtp_cli.tables.chunks import Column
+from rtp_cli.tables.columns import Column
 
 CHUNK_ROWS = 32_768  # So many rows hide Python's overhead, and still take little memory.
 

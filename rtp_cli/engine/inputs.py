@@ -16,7 +16,7 @@ from rtp_cli.model.parameters import DEFAULTS, PARAMETERS
 from rtp_cli.model.thresholds import LAWS
 from rtp_cli.spec.formulas import Formula, names_in
 from rtp_cli.spec.layers import MEAN_KEYS
-from rtp_cli.tables.chunks import EMPTY, Chunk, Column, distinct, groups, is_set
+from rtp_cli.tables.columns import EMPTY, Chunk, Column, distinct, groups, is_set
 from rtp_cli.tables.text import located
 from rtp_cli.theory.quantities import ARGUMENTS
 

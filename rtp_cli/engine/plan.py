@@ -10,7 +10,8 @@ from rtp_cli.engine.grid import Grid
 from rtp_cli.engine.record import Record
 from rtp_cli.errors import warn
 from rtp_cli.solve.planning import Search
-from rtp_cli.spec.sections import PlotOptions, TableOptions
+from rtp_cli.spec.options import TableOptions
+from rtp_cli.spec.plot_options import PlotOptions
 
 if TYPE_CHECKING:
     from rtp_cli.fit.times_file import Times

@@ -27,7 +27,7 @@ from rtp_cli.spec.formulas import Formula, Name, names_in
 from rtp_cli.spec.layers import MEAN_KEYS, default_layer, has_default, merged
 from rtp_cli.spec.point_table import PointTable
 from rtp_cli.spec.settings import Layer, RequestedResult, Setting
-from rtp_cli.tables.chunks import is_set_under_any_name
+from rtp_cli.tables.columns import is_set_under_any_name
 from rtp_cli.tables.text import PlacedError
 
 

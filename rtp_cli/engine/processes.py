@@ -17,9 +17,53 @@ from contextlib import contextmanager, suppress
 from queue import SimpleQueue
 from typing import IO, NamedTuple, TypeVar
 
-from rtp_cli.engine.worker import serve
 from rtp_cli.errors import RunError
 from rtp_cli.signals import STOP_SIGNALS
+
+# Each item is a function, and the task to call it with.
+Inbox = SimpleQueue[tuple[Callable[[object], object], object]]
+
+
+def serve(tasks: int, answers: int) -> None:
+    """Answer tasks for ever. `tasks` and `answers` are the file descriptors of two pipes."""
+    _leave_signals_to_the_parent()
+    inbox: Inbox = SimpleQueue()
+    threading.Thread(target=_listen, args=(tasks, inbox), daemon=True).start()
+    outbox = os.fdopen(answers, "wb")
+    while True:
+        function, task = inbox.get()
+        reply: tuple[object, Exception | None]  # It holds either an answer or an error.
+        try:
+            reply = (function(task), None)
+        except Exception as error:
+            reply = (None, error)
+        try:
+            pickle.dump(reply, outbox, pickle.HIGHEST_PROTOCOL)
+            outbox.flush()
+        except OSError:  # The parent has died.
+            os._exit(1)
+
+
+def _listen(tasks: int, inbox: Inbox) -> None:
+    """Read tasks until the parent dies, and then exit.
+
+    This runs in a thread of its own, so that it can end the process in the middle of a long task.
+    """
+    pipe = os.fdopen(tasks, "rb")
+    try:
+        while True:
+            inbox.put(pickle.load(pipe))
+    finally:
+        os._exit(1)
+
+
+def _leave_signals_to_the_parent() -> None:
+    """Ctrl-C reaches every process on the terminal, and only the parent should report it."""
+    for number in STOP_SIGNALS:
+        signal.signal(number, signal.SIG_DFL if number == signal.SIGTERM else signal.SIG_IGN)
+    if hasattr(signal, "pthread_sigmask"):
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
+
 
 Task = TypeVar("Task")
 Answer = TypeVar("Answer")
@@ -30,7 +74,7 @@ WINDOWS_LIMIT = 61  # Python's own pools run no more workers than this on Window
 # imports the user's script, so that script needs no `if __name__ == "__main__"` guard.
 _WORKER_PROGRAM = (
     "import signal, sys; signal.signal(signal.SIGINT, signal.SIG_IGN); sys.path[:] = sys.argv[1:];"
-    "from rtp_cli.engine.worker import serve; serve(0, 1)"
+    "from rtp_cli.engine.processes import serve; serve(0, 1)"
 )
 
 

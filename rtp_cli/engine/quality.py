@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 
 from rtp_cli.arrays import Array
-from rtp_cli.tables.chunks import Chunk, Column, join_chunks
+from rtp_cli.tables.columns import Chunk, Column, join_chunks
 
 # A result that has no errors of its own, such as a root, is taken to be off by this share.
 SEARCH_ERROR = 1e-8

@@ -9,8 +9,8 @@ from rtp_cli.model.own_names import is_parameter, parameters_in
 from rtp_cli.solve.command import SEARCH_KEYS
 from rtp_cli.spec import layers
 from rtp_cli.spec.axes import Listed
+from rtp_cli.spec.plot_options import plot_files
 from rtp_cli.spec.point_table import PointTable
-from rtp_cli.spec.sections import plot_files
 from rtp_cli.spec.settings import Layer
 from rtp_cli.spec.spec import FORMAT, PanelSpec, Spec
 from rtp_cli.tables.input_files import FilePath

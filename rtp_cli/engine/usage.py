@@ -14,7 +14,7 @@ from rtp_cli.spec.axes import Axis
 from rtp_cli.spec.formulas import Call, Constant, Formula, calls_in, names_in
 from rtp_cli.spec.layers import MEAN_KEYS
 from rtp_cli.spec.settings import Layer
-from rtp_cli.tables.chunks import is_set_under_any_name
+from rtp_cli.tables.columns import is_set_under_any_name
 from rtp_cli.theory.quantities import ARGUMENTS, QUANTITIES
 
 # A formula that names the mean threshold may get its value from any of these.

@@ -21,7 +21,7 @@ from rtp_cli.model import Batch, Model
 from rtp_cli.model.aliases import ALIASES, target_of
 from rtp_cli.plots.scenes import Cells
 from rtp_cli.spec.formulas import Formula
-from rtp_cli.tables.chunks import distinct
+from rtp_cli.tables.columns import distinct
 
 
 class Candidate(NamedTuple):

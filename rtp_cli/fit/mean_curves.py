@@ -18,8 +18,8 @@ from rtp_cli.model.aliases import overridden_by
 from rtp_cli.model.own_names import is_parameter
 from rtp_cli.plots.scenes import Cells
 from rtp_cli.spec.formulas import Call, Formula
-from rtp_cli.spec.sections import limits
-from rtp_cli.tables.chunks import distinct
+from rtp_cli.spec.plot_options import limits
+from rtp_cli.tables.columns import distinct
 
 CURVE_POINTS = 120  # A curve has this many evenly spaced points, and as many on a log scale.
 LONE_VALUE_RATIO = 2  # If nothing varies, the curve runs this factor to either side of the mean.

@@ -9,7 +9,7 @@ from rtp_cli.arrays import Array
 from rtp_cli.errors import InputError, shown, warn
 from rtp_cli.fit.column_formulas import ColumnFormula
 from rtp_cli.fit.observations import Particles
-from rtp_cli.spec.sections import TimesOptions
+from rtp_cli.spec.options import TimesOptions
 from rtp_cli.tables.column_names import name_in_formulas, name_words
 from rtp_cli.tables.data_table import DataTable
 from rtp_cli.tables.text import PlacedError

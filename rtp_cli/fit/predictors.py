@@ -13,7 +13,7 @@ from rtp_cli.errors import InputError, warn
 from rtp_cli.model.aliases import overridden_by
 from rtp_cli.model.thresholds import LAWS
 from rtp_cli.spec.formulas import Call, Constant, Formula, calls_in, names_in
-from rtp_cli.tables.chunks import cell_text, distinct
+from rtp_cli.tables.columns import cell_text, distinct
 from rtp_cli.theory.quantities import QUANTITIES
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from rtp_cli.arrays import Array
 from rtp_cli.plots.scenes import Cells
-from rtp_cli.tables.fields import Field
+from rtp_cli.tables.columns import Field
 
 
 class SurvivalCurves(NamedTuple):

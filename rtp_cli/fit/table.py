@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from rtp_cli.engine.binding import FROM_FILE
 from rtp_cli.engine.executor import run_tasks
+from rtp_cli.engine.fields import fields_of, result_field
 from rtp_cli.engine.inputs import Inputs
 from rtp_cli.engine.plan import Plan
 from rtp_cli.errors import (
@@ -47,8 +48,7 @@ from rtp_cli.fit.times_file import Times
 from rtp_cli.plots.scenes import Cells
 from rtp_cli.results.result import Progress, Resources, Result, SampleSink
 from rtp_cli.spec.formulas import Formula
-from rtp_cli.tables.chunks import Chunk, Column, cell_text
-from rtp_cli.tables.fields import Field, Role, fields_of, result_field
+from rtp_cli.tables.columns import Chunk, Column, Field, Role, cell_text
 
 if TYPE_CHECKING:
     from rtp_cli.plots.picture import Drawing

@@ -26,10 +26,9 @@ from rtp_cli.fit.time_columns import (
 )
 from rtp_cli.model.own_names import own_name
 from rtp_cli.model.parameters import Parameter, standard_name
+from rtp_cli.spec.options import TimesOptions
 from rtp_cli.spec.point_table import SIMULATION_COLUMNS, PointTable, build_point_table
 from rtp_cli.spec.points import refuse_bad_name, unit_warnings, value_rules
-from rtp_cli.spec.sections import TimesOptions
-from rtp_cli.spec.settings import any_number
 from rtp_cli.tables.cells import comparison_key
 from rtp_cli.tables.column_names import (
     expected_parameter,
@@ -44,7 +43,7 @@ from rtp_cli.tables.data_table import DataTable
 from rtp_cli.tables.input_files import guess_warning
 from rtp_cli.tables.sources import Source
 from rtp_cli.tables.table import open_table
-from rtp_cli.tables.text import PlacedError, located, number_text
+from rtp_cli.tables.text import PlacedError, any_number, located, number_text
 from rtp_cli.theory.quantities import ARGUMENTS
 
 _SIMULATED_COLUMNS = {"time", "collisions", "resets"}  # the columns that rtp simulate always writes

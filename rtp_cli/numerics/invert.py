@@ -19,9 +19,8 @@ from rtp_cli.numerics.contours import (
     on_line,
     saddle_point,
 )
-from rtp_cli.numerics.estimate import Estimate
+from rtp_cli.numerics.estimate import DelayFactors, Estimate, Structure, Tails, Transform
 from rtp_cli.numerics.series import Scaled, Series
-from rtp_cli.numerics.structure import DelayFactors, Structure, Tails, Transform
 
 LAST_TERM = 6  # terms 0 to this one are inverted one by one
 RELATIVE_GOAL = 1e-7  # a tenth of the accuracy that we state

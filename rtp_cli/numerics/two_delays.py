@@ -16,9 +16,8 @@ import numpy as np
 
 from rtp_cli.arrays import Array, rows_of_each_value
 from rtp_cli.computed import ROUNDING
-from rtp_cli.numerics.estimate import Estimate
+from rtp_cli.numerics.estimate import SAME_TIME, DelayFactors, Estimate, Structure, Transform
 from rtp_cli.numerics.series import Scaled
-from rtp_cli.numerics.structure import SAME_TIME, DelayFactors, Structure, Transform
 
 # A sum for times up to some `span` has a period of this many spans. Its line is placed so as to
 # leave e^−28 of aliasing, and then multiplies rounding errors by at most e^7.

@@ -22,9 +22,8 @@ from rtp_cli.plots.scales import Trace, TraceKind
 from rtp_cli.plots.scenes import GridScene, Table
 from rtp_cli.plots.style import Look, Style, minimum_look
 from rtp_cli.solve.branches import AllRoots, branches
-from rtp_cli.spec.sections import limits
-from rtp_cli.tables.chunks import cell_text, distinct
-from rtp_cli.tables.fields import Role
+from rtp_cli.spec.plot_options import limits
+from rtp_cli.tables.columns import Role, cell_text, distinct
 
 FEW_POINTS = 12  # a curve with no more points than this has a marker at each
 X_MARGIN = 0.04  # the fraction added at each end of the x axis, so that markers are not cut off

@@ -23,11 +23,11 @@ from rtp_cli.plots import labels, scales, style
 from rtp_cli.plots.error_bars import Bars, data_keys, error_bars, warn_of_unused_spreads
 from rtp_cli.plots.scales import Trace, TraceKind
 from rtp_cli.plots.scenes import Cells
-from rtp_cli.spec.sections import PlotOptions
-from rtp_cli.spec.settings import any_number
-from rtp_cli.tables.chunks import groups
+from rtp_cli.spec.plot_options import PlotOptions
 from rtp_cli.tables.column_names import matching_column, parameter_names
+from rtp_cli.tables.columns import groups
 from rtp_cli.tables.data_table import DataTable, read_data
+from rtp_cli.tables.text import any_number
 
 POINTS_LABEL = "_measured"  # Matplotlib's label for the lines that hold the points
 MARKERS = ("D", "v", "P", "X", "h")  # these are filled, while simulated points are hollow

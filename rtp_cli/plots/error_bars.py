@@ -8,7 +8,7 @@ import numpy as np
 
 from rtp_cli.arrays import Array
 from rtp_cli.errors import InputError, shown, warn
-from rtp_cli.spec.plot_advice import PlotSetting, as_flags, as_yaml
+from rtp_cli.spec.plot_options import PlotSetting, as_flags, as_yaml
 from rtp_cli.tables.column_names import matching_column, name_words, without_unit
 from rtp_cli.tables.data_table import DataTable
 

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from rtp_cli.arrays import Array
-from rtp_cli.spec.sections import PlotOptions
+from rtp_cli.spec.plot_options import PlotOptions
 
 
 class Curve(NamedTuple):

@@ -18,8 +18,7 @@ from rtp_cli.plots.style import text_color
 from rtp_cli.plots.surfaces import DeferredSteps, Surface, is_boundary
 from rtp_cli.plots.yielding_limits import widen_limits
 from rtp_cli.solve.branches import AllRoots
-from rtp_cli.tables.chunks import as_numbers
-from rtp_cli.tables.fields import Role
+from rtp_cli.tables.columns import Role, as_numbers
 
 
 class GridDrawing:

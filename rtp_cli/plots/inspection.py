@@ -17,7 +17,7 @@ from rtp_cli.arrays import Array
 from rtp_cli.errors import shown
 from rtp_cli.plots import style
 from rtp_cli.plots.fonts import family_with, missing_characters
-from rtp_cli.spec.sections import MAX_INCHES
+from rtp_cli.spec.plot_options import MAX_INCHES
 
 CURVE_LABEL = "_curve"  # Matplotlib's label for the lines that must be in view
 MIN_FRAME_SIDE = 0.62  # inches, for either side of a frame with text of the paper's size

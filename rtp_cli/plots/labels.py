@@ -12,10 +12,10 @@ from matplotlib.mathtext import MathTextParser
 
 from rtp_cli.errors import shown, warn
 from rtp_cli.plots.scenes import FormulaText
-from rtp_cli.spec.sections import PlotOptions
+from rtp_cli.spec.plot_options import PlotOptions
 from rtp_cli.tables.cells import is_number
 from rtp_cli.tables.column_names import matching_column
-from rtp_cli.tables.fields import Field, Role, symbol_of
+from rtp_cli.tables.columns import Field, Role, symbol_of
 from rtp_cli.tables.text import number_text
 
 MAX_SYMBOL_LENGTH = 4  # a label of no more characters than this counts as a symbol

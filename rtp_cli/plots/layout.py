@@ -11,13 +11,19 @@ from rtp_cli.arrays import Array
 from rtp_cli.engine.surface_axes import MAX_CURVES
 from rtp_cli.errors import CannotDrawError
 from rtp_cli.plots import style
-from rtp_cli.plots.arrangement import Arrangement, arrange, column_named, warn_of_other_column
-from rtp_cli.plots.factors import Factor, varying_factors
+from rtp_cli.plots.arrangement import (
+    Arrangement,
+    Factor,
+    arrange,
+    column_named,
+    varying_factors,
+    warn_of_other_column,
+)
 from rtp_cli.plots.frame import Curve, Frame, Level
 from rtp_cli.plots.labels import Wording, safe_text
 from rtp_cli.plots.scenes import Cells, GridScene
 from rtp_cli.plots.shared_looks import with_shared_looks
-from rtp_cli.tables.chunks import as_numbers, groups
+from rtp_cli.tables.columns import as_numbers, groups
 
 MAX_FRAMES = 12
 # Results that share a frame are treated as the levels of one more factor, which has these `names`.

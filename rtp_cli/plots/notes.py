@@ -10,7 +10,7 @@ from matplotlib.text import Annotation
 from rtp_cli.arrays import Array
 from rtp_cli.errors import warn
 from rtp_cli.plots import labels, style
-from rtp_cli.spec.sections import PlotOptions, limits
+from rtp_cli.spec.plot_options import PlotOptions, limits
 
 NOTE_LABEL = "_note"  # Matplotlib's label for a note's line
 GAP = 0.3  # between a line and its text, in units of the font's size

@@ -19,7 +19,7 @@ from rtp_cli.plots.plot_keys import WHOLE_FIGURE_KEYS
 from rtp_cli.plots.scenes import Table
 from rtp_cli.plots.sheet import Canvas, Sheet
 from rtp_cli.plots.style import applied, chosen_style
-from rtp_cli.spec.sections import PlotOptions
+from rtp_cli.spec.plot_options import PlotOptions
 
 MAX_PIXELS = 500_000_000
 RASTER_FORMATS = ("png", "tif", "tiff")

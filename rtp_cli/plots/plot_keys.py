@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 from rtp_cli.errors import warn_unused
 from rtp_cli.model.parameters import PARAMETERS
-from rtp_cli.spec.sections import PlotOptions
+from rtp_cli.spec.plot_options import PlotOptions
 from rtp_cli.tables.column_names import matching_column
 
 # The kinds of plot that each key applies to. A key that is not here applies to every kind.

@@ -14,8 +14,7 @@ import matplotlib
 from matplotlib import rcsetup
 
 from rtp_cli.errors import InputError, listed, shown, unknown, warn
-from rtp_cli.spec.plot_advice import our_settings
-from rtp_cli.spec.sections import RcSetting
+from rtp_cli.spec.plot_options import RcSetting, our_settings
 from rtp_cli.spec.yaml_tree import MAX_BYTES
 from rtp_cli.tables.input_files import FilePath, decode, read_bytes
 from rtp_cli.tables.text import located

@@ -14,7 +14,7 @@ from matplotlib.axes import Axes
 from rtp_cli.arrays import Array
 from rtp_cli.errors import InputError, warn
 from rtp_cli.plots.ticks import set_ticks
-from rtp_cli.spec.sections import PlotOptions, limits
+from rtp_cli.spec.plot_options import PlotOptions, limits
 
 LARGEST = 1e200  # beyond this, Matplotlib's ticks and margins overflow
 

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from typing import NamedTuple, Protocol
 
 from rtp_cli.arrays import Array
-from rtp_cli.spec.sections import PlotOptions
-from rtp_cli.tables.fields import Field
+from rtp_cli.spec.plot_options import PlotOptions
+from rtp_cli.tables.columns import Field
 
 Table = Mapping[str, Array]  # Whole columns, by name.
 Cells = dict[str, object]  # Some cells of one row, by the name of their column.

@@ -22,7 +22,7 @@ from rtp_cli.plots.figure import StyledFigure
 from rtp_cli.plots.inspection import in_view
 from rtp_cli.plots.notes import Notes
 from rtp_cli.plots.style import Style
-from rtp_cli.spec.sections import PlotOptions
+from rtp_cli.spec.plot_options import PlotOptions
 
 TITLE_LINE_HEIGHT = 0.19
 MAX_HEIGHT = 40

@@ -17,7 +17,7 @@ from matplotlib.typing import ColorType
 from rtp_cli.errors import InputError, shown, unknown, warn, warn_unused
 from rtp_cli.plots.fonts import installed_families
 from rtp_cli.plots.rc_settings import PROGRAM_SETTINGS, Settings, rc_settings, style_settings
-from rtp_cli.spec.sections import PlotOptions
+from rtp_cli.spec.plot_options import PlotOptions
 
 Look = dict[str, Any]  # keyword arguments of a Matplotlib artist
 

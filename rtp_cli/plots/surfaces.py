@@ -29,7 +29,7 @@ from rtp_cli.plots.labels import Wording
 from rtp_cli.plots.scenes import GridScene, Table
 from rtp_cli.plots.style import Style
 from rtp_cli.plots.ticks import set_ticks, tick_texts
-from rtp_cli.spec.sections import PlotOptions
+from rtp_cli.spec.plot_options import PlotOptions
 
 DeferredSteps = list[Callable[[], None]]  # steps to run once the figure's layout is final
 

@@ -8,7 +8,7 @@ from rtp_cli.errors import warn
 from rtp_cli.plots import scales
 from rtp_cli.plots.frame import Frame
 from rtp_cli.plots.scenes import Table
-from rtp_cli.spec.sections import YieldingLimits, limits
+from rtp_cli.spec.plot_options import YieldingLimits, limits
 from rtp_cli.tables.text import number_text
 
 

@@ -8,13 +8,13 @@ from math import fsum
 from typing import TYPE_CHECKING, TypeVar
 
 from rtp_cli.engine.evaluation import InputChunk, Task, answer
+from rtp_cli.engine.fields import fields_of
 from rtp_cli.engine.grid import CHUNK_ROWS, Grid
 from rtp_cli.engine.plan import Plan
 from rtp_cli.errors import CannotDrawError, warn
 from rtp_cli.results.result import Progress, Resources, Result, SampleSink
 from rtp_cli.spec.formulas import calls_in
-from rtp_cli.tables.chunks import Chunk
-from rtp_cli.tables.fields import fields_of
+from rtp_cli.tables.columns import Chunk
 from rtp_cli.theory.optimum import search_cost
 from rtp_cli.theory.quantities import QUANTITIES
 

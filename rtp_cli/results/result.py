@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from rtp_cli.arrays import Array
 from rtp_cli.engine.plan import Plan
 from rtp_cli.errors import CannotDrawError
-from rtp_cli.tables.chunks import Chunk
-from rtp_cli.tables.fields import Field
+from rtp_cli.tables.columns import Chunk, Field
 
 if TYPE_CHECKING:
     from rtp_cli.plots.picture import Drawing

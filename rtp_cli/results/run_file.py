@@ -13,7 +13,7 @@ from typing import Any, ClassVar, NamedTuple
 
 from rtp_cli.engine.record import Record
 from rtp_cli.results.output_files import same_file
-from rtp_cli.spec.sections import RcSetting, YieldingLimits
+from rtp_cli.spec.plot_options import RcSetting, YieldingLimits
 from rtp_cli.spec.yaml_tree import MAX_BYTES
 from rtp_cli.tables.input_files import FilePath
 from rtp_cli.tables.writers import TABLE_FORMATS

@@ -9,8 +9,8 @@ from rtp_cli.errors import InputError, listed, unknown, unwarned
 from rtp_cli.model.parameters import DEFAULTS, PARAMETERS, standard_name
 from rtp_cli.results.advice import how_to_compute
 from rtp_cli.results.result import Result
-from rtp_cli.tables.chunks import Chunk, Column, join_chunks
 from rtp_cli.tables.column_names import matching_column
+from rtp_cli.tables.columns import Chunk, Column, join_chunks
 
 MAX_ROWS_TO_TRY_WIDE = 1_000_000  # with more, finding out whether --wide works takes too long
 

@@ -9,12 +9,10 @@ import numpy as np
 
 from rtp_cli.arrays import Array
 from rtp_cli.errors import CannotDrawError, InputError
-from rtp_cli.plots.arrangement import arrange
-from rtp_cli.plots.factors import Factor
+from rtp_cli.plots.arrangement import Factor, arrange
 from rtp_cli.plots.scenes import GridScene, Section, Table
 from rtp_cli.results.result import Result
-from rtp_cli.tables.chunks import Chunk, Column, cell_text, distinct, groups
-from rtp_cli.tables.fields import Field, Role
+from rtp_cli.tables.columns import Chunk, Column, Field, Role, cell_text, distinct, groups
 
 MAX_CELLS = 20_000_000  # a wide table is held in memory whole
 _OUTPUT_ROLES = (Role.BEST, Role.RESULT, Role.STATISTIC, Role.REMARK)

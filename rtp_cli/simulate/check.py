@@ -6,8 +6,8 @@ from statistics import NormalDist
 import numpy as np
 
 from rtp_cli.errors import RunError, unwarned, warn
-from rtp_cli.results.annotations import RowSettings
-from rtp_cli.tables.chunks import Chunk, is_set
+from rtp_cli.results.grid_scene import RowSettings
+from rtp_cli.tables.columns import Chunk, is_set
 
 FALSE_ALARM = 1e-3  # A correct simulation fails the check of a whole table this often.
 # With fewer particles than this times the squared skewness, z is too far from normal for the

@@ -19,7 +19,7 @@ from rtp_cli.plots.plot_keys import chosen_results, warn_of_unused_keys
 from rtp_cli.plots.scales import Trace, TraceKind
 from rtp_cli.plots.scenes import Cells, ExactCurve, Table
 from rtp_cli.plots.sheet import Canvas, Sheet
-from rtp_cli.tables.fields import Field
+from rtp_cli.tables.columns import Field
 
 
 class Counts(Protocol):

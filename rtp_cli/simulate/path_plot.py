@@ -14,7 +14,7 @@ from rtp_cli.plots.plot_keys import warn_of_unused_keys
 from rtp_cli.plots.scenes import Table
 from rtp_cli.plots.sheet import Canvas, Sheet
 from rtp_cli.plots.style import Look
-from rtp_cli.tables.fields import Field
+from rtp_cli.tables.columns import Field
 
 CROWDED = 150  # with more events than this, lines and markers shrink
 MIN_SHRINK = 0.4  # but never to less than this fraction of their size

@@ -14,14 +14,14 @@ from rtp_cli.engine.executor import run_tasks
 from rtp_cli.engine.plan import Plan, Sampling
 from rtp_cli.errors import InputError, warn
 from rtp_cli.model import Batch
-from rtp_cli.results.annotations import RowSettings
 from rtp_cli.results.exact_table import ExactTable
+from rtp_cli.results.grid_scene import RowSettings
 from rtp_cli.results.result import Progress, Resources, Result, SampleSink
 from rtp_cli.simulate import budget
 from rtp_cli.simulate.check import SimulationCheck
 from rtp_cli.simulation.blocks import Block, Experiment, Outcome, Tally, blocks_for, run_block
 from rtp_cli.simulation.process import Process
-from rtp_cli.tables.chunks import Chunk, Column, join_chunks
+from rtp_cli.tables.columns import Chunk, Column, join_chunks
 
 if TYPE_CHECKING:
     from rtp_cli.plots.picture import Drawing

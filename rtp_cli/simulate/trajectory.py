@@ -12,8 +12,7 @@ from rtp_cli.results.result import Progress, Resources, Result, SampleSink
 from rtp_cli.simulate import budget
 from rtp_cli.simulation.path import Event, events
 from rtp_cli.simulation.process import Process, stream
-from rtp_cli.tables.chunks import Chunk, Column
-from rtp_cli.tables.fields import Field, Role, plain_fields
+from rtp_cli.tables.columns import Chunk, Column, Field, Role, plain_fields
 
 if TYPE_CHECKING:
     from rtp_cli.plots.picture import Drawing

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,84 @@ import numpy as np
 from rtp_cli.arrays import Array
 from rtp_cli.model import Batch
 from rtp_cli.model.thresholds import Law
-from rtp_cli.simulation.stays import Stay, stay_at
+
+# How long each kind of wall holds the particle at a collision.
+#
+# This is the simulator's own account of the walls, so that it can be a check on theory/wall.py.
+
+
+class Held(NamedTuple):
+    """The outcome of a stay, for each of some particles."""
+
+    length: Array
+    is_absorbed: Array  # at the end of the stay
+    threshold: Array  # for the next collision
+
+
+class Stay(ABC):
+    """The stays at one point of parameter space. A particle that is held is not reset."""
+
+    is_instant = False  # if it is, the simulator skips the work of holding the particle
+
+    def __init__(self, point: Batch) -> None:
+        self.point = point
+
+    @staticmethod
+    @abstractmethod
+    def applies(point: Batch) -> Array | bool:
+        """Whether the model has this kind of wall."""
+
+    @abstractmethod
+    def lengths(self, rng: np.random.Generator, count: int) -> Array:
+        """Draw the lengths of this many stays."""
+
+    def hold(self, rng: np.random.Generator, ell: Array, threshold: Array) -> Held:
+        """What becomes of particles that have just had their collision number `ell`."""
+        return Held(self.lengths(rng, ell.size), is_absorbed=ell > threshold, threshold=threshold)
+
+
+class NoStay(Stay):
+    """The paper's wall, at which the particle bounces or is absorbed at once."""
+
+    is_instant = True
+
+    @staticmethod
+    def applies(point: Batch) -> bool:
+        return True
+
+    def lengths(self, rng: np.random.Generator, count: int) -> Array:
+        return np.zeros(count)
+
+
+class ExponentialStay(Stay):
+    """A sticky wall."""
+
+    @staticmethod
+    def applies(point: Batch) -> Array | bool:
+        return point.dwell > 0
+
+    def lengths(self, rng: np.random.Generator, count: int) -> Array:
+        return rng.exponential(self.point.dwell, count)
+
+
+class TimedStay(ExponentialStay):
+    """A sticky wall with a law of time. The threshold is the time that is left, and runs down."""
+
+    @staticmethod
+    def applies(point: Batch) -> bool:
+        return point.has_law_of_time
+
+    def hold(self, rng: np.random.Generator, ell: Array, threshold: Array) -> Held:
+        length = np.minimum(self.lengths(rng, ell.size), threshold)
+        return Held(length, is_absorbed=length == threshold, threshold=threshold - length)
+
+
+# A point has the first kind that applies to it.
+STAYS: list[type[Stay]] = [TimedStay, ExponentialStay, NoStay]
+
+
+def stay_at(point: Batch) -> Stay:
+    return next(kind(point) for kind in STAYS if kind.applies(point))
 
 
 class Process(NamedTuple):

@@ -16,7 +16,7 @@ from rtp_cli.numerics.roots import find_roots
 from rtp_cli.numerics.scan import Guides, Stretches
 from rtp_cli.solve.planning import SIDES, Search
 from rtp_cli.spec.formulas import Formula, calls_in
-from rtp_cli.tables.chunks import Chunk, Column
+from rtp_cli.tables.columns import Chunk, Column
 from rtp_cli.theory import timeline
 from rtp_cli.theory.quantities import QUANTITIES
 

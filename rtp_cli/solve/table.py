@@ -14,7 +14,7 @@ from rtp_cli.results.exact_table import TASK_SECONDS, ExactTable
 from rtp_cli.results.result import Progress, Resources, SampleSink
 from rtp_cli.solve.planning import Search
 from rtp_cli.solve.searching import Found, SearchTask, searched, sides_over_range
-from rtp_cli.tables.chunks import Chunk, cell_text
+from rtp_cli.tables.columns import Chunk, cell_text
 
 if TYPE_CHECKING:
     from rtp_cli.plots.picture import Drawing

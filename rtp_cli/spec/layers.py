@@ -10,7 +10,7 @@ from rtp_cli.model.aliases import equivalent_names, overridden_by
 from rtp_cli.model.own_names import is_parameter, refuse_two_meanings
 from rtp_cli.model.parameters import DEFAULTS, PARAMETERS, standard_name
 from rtp_cli.spec.axes import Listed
-from rtp_cli.spec.sections import FIGURE_KEYS, YieldingLimits, overridden
+from rtp_cli.spec.plot_options import FIGURE_KEYS, YieldingLimits, overridden
 from rtp_cli.spec.settings import Layer
 from rtp_cli.spec.spec import PanelSpec, Spec
 

@@ -11,12 +11,11 @@ from rtp_cli.arrays import Array
 from rtp_cli.model.aliases import without_repeats
 from rtp_cli.model.own_names import own_name
 from rtp_cli.model.parameters import PARAMETERS
-from rtp_cli.spec.settings import any_number
 from rtp_cli.tables.column_names import (
     matching_column,
     named_parameter,
 )
-from rtp_cli.tables.text import rows_place
+from rtp_cli.tables.text import any_number, rows_place
 
 if TYPE_CHECKING:
     from rtp_cli.tables.sources import Source

@@ -20,7 +20,6 @@ from rtp_cli.spec.point_table import (
     given_warning,
     name_for_user_column,
 )
-from rtp_cli.spec.settings import any_number
 from rtp_cli.tables.column_names import (
     expected_parameter,
     is_written_by_rtp,
@@ -34,7 +33,7 @@ from rtp_cli.tables.input_files import guess_warning
 from rtp_cli.tables.sources import MAX_BYTES, Source
 from rtp_cli.tables.summary_rows import summary_rows
 from rtp_cli.tables.table import TextTable, open_literally, open_table
-from rtp_cli.tables.text import located, rows_place
+from rtp_cli.tables.text import any_number, located, rows_place
 from rtp_cli.theory.quantities import QUANTITIES
 
 # A column with one of these names asks for that quantity to be computed. Do not add to the list:

@@ -1,13 +1,19 @@
 """Reads what a spec or a flag sets parameters and variables to, and the results it asks for."""
 
 import re
-from math import inf
 from typing import NamedTuple
 
 from rtp_cli.errors import InputError, shown, unknown
 from rtp_cli.model.own_names import RESERVED_PARAMETERS, is_parameter, own_name
 from rtp_cli.model.parameters import Parameter, standard_name
-from rtp_cli.spec.axes import RANGE_KEYS, Axis, axis_from_items, axis_from_range, axis_from_text
+from rtp_cli.spec.axes import (
+    RANGE_KEYS,
+    Axis,
+    axis_from_items,
+    axis_from_range,
+    axis_from_text,
+    foreign_range_error,
+)
 from rtp_cli.spec.formula_parser import (
     BACKQUOTED,
     NAME,
@@ -16,9 +22,8 @@ from rtp_cli.spec.formula_parser import (
     split_outside_brackets,
 )
 from rtp_cli.spec.formulas import Formula
-from rtp_cli.spec.range_advice import foreign_range_error
 from rtp_cli.spec.yaml_tree import Node
-from rtp_cli.tables.text import located, normalized_text, number
+from rtp_cli.tables.text import any_number, located, normalized_text, number
 from rtp_cli.theory.quantities import QUANTITIES
 
 Setting = Axis | Formula
@@ -43,11 +48,6 @@ class RequestedResult(NamedTuple):
 
     def written(self) -> str:
         return f"{self.name} = {self.formula.text}" if self.formula else self.name
-
-
-def any_number(name: str) -> Parameter:
-    """Rules that accept any number, for a variable or for a column that a formula names."""
-    return Parameter(name, "", low=-inf, infinite=True)
 
 
 def setting_from_text(parameter: Parameter, text: str, place: str) -> Setting:

@@ -11,20 +11,64 @@ import os
 import re
 from collections.abc import Collection, Iterator, Mapping
 from difflib import get_close_matches
+from pathlib import Path
 
 from rtp_cli.errors import unknown, warn
 from rtp_cli.model.own_names import LATER_PARAMETERS
 from rtp_cli.model.parameters import PARAMETERS, standard_name
 from rtp_cli.solve.command import SEARCH_KEYS
 from rtp_cli.spec import yaml_tree
-from rtp_cli.spec.bundled import bundled_specs
-from rtp_cli.spec.sections import TABLE_KEYS, TIMES_KEYS, relative_to_spec
+from rtp_cli.spec.options import TABLE_KEYS, TIMES_KEYS
+from rtp_cli.spec.plot_options import relative_to_spec
 from rtp_cli.spec.spec import SPEC_KEYS, PanelSpec, Spec, spec_from_tree
 from rtp_cli.spec.yaml_parser import from_yaml
 from rtp_cli.spec.yaml_tree import Node, from_python
 from rtp_cli.tables.column_names import misspelt_parameter
 from rtp_cli.tables.input_files import FilePath, decode, guess_warning, read_bytes, source_name
 from rtp_cli.tables.text import PlacedError, located
+
+
+def bundled_specs() -> dict[str, Path]:
+    """The path of each bundled spec, by its name."""
+    package = Path(__file__).parents[1]
+    # A checkout keeps them beside the package, and a wheel inside it.
+    folder = package / "sweeps" if (package / "sweeps").is_dir() else package.parent / "sweeps"
+    paths = [*sorted(folder.glob("fig*.yaml")), *sorted(folder.glob("examples/*.yaml"))]
+    return {path.stem: path for path in paths if not path.name.endswith(".run.yaml")}
+
+
+def paper_figures() -> list[str]:
+    return [name for name in bundled_specs() if name.removeprefix("fig").isdigit()]
+
+
+def summary(path: Path) -> str:
+    """What a bundled spec shows, from the comment on its first line."""
+    return path.read_text(encoding="utf-8").partition("\n")[0].lstrip("# ")
+
+
+def find_spec(typed: str) -> Path:
+    """The path of a bundled spec, given its name or the number of a figure."""
+    name = typed.lower().removesuffix(".yaml").replace("-", "_")
+    if name.isdigit():
+        name = f"fig{name}"
+    specs = bundled_specs()
+    if name not in specs:
+        raise unknown("figure or example", typed, specs)
+    return specs[name]
+
+
+def tables_of_spec(spec: Path) -> list[Path]:
+    """The tables beside a bundled spec that it reads."""
+    text = spec.read_text(encoding="utf-8")
+    return [table for table in sorted(spec.parent.glob("*.csv")) if table.name in text]
+
+
+def names_a_spec(path: str) -> bool:
+    """Whether an argument that may be either a spec or a table is a spec."""
+    if path.lower().endswith((".yaml", ".yml")):
+        return True
+    return not Path(path).is_file() and path in bundled_specs()
+
 
 # These sections were added later, so an older spec may use their names as spare keys. Each is given
 # with the keys that a real section of that name may hold; None allows any key.

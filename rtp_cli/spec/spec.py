@@ -21,18 +21,16 @@ from rtp_cli.solve.command import (
 from rtp_cli.spec import yaml_tree
 from rtp_cli.spec.axes import Listed
 from rtp_cli.spec.formulas import Formula
-from rtp_cli.spec.sections import (
-    FIGURE_KEYS,
-    PLOT_KEYS,
+from rtp_cli.spec.options import (
     SIMULATION_KEYS,
     TABLE_KEYS,
     TIMES_KEYS,
-    PlotOptions,
     SimulationOptions,
     TableOptions,
     TimesOptions,
     read_section,
 )
+from rtp_cli.spec.plot_options import FIGURE_KEYS, PLOT_KEYS, PlotOptions, read_plot_options
 from rtp_cli.spec.settings import (
     Layer,
     RequestedResult,
@@ -216,7 +214,7 @@ def _read_sweep(node: Node, allowed: tuple[str, ...]) -> PanelSpec:
     if "quantities" in keys:
         found["quantities"] = read_quantities(keys["quantities"])
     if "plot" in keys:
-        found["plot"] = read_section("plot", keys["plot"], PLOT_KEYS)
+        found["plot"] = read_plot_options(keys["plot"])
         figure_keys = sorted(found["plot"].keys() & FIGURE_KEYS)
         if allowed is PANEL_KEYS and figure_keys:
             raise PlacedError(

@@ -11,8 +11,7 @@ from rtp_cli.arrays import Array
 from rtp_cli.errors import InputError, shown
 from rtp_cli.model.own_names import RESERVED_PARAMETERS
 from rtp_cli.model.parameters import Parameter, canonical
-from rtp_cli.spec.axes import pmf_from_text
-from rtp_cli.tables.text import PlacedError, number, parameter_number
+from rtp_cli.tables.text import PlacedError, number, parameter_number, pmf_from_text
 
 SAMPLE_CELLS = 100  # how many of a column's first cells decide what kind of column it is
 MAX_EXACT_DIGITS = 15  # a double tells apart all numbers of this many digits

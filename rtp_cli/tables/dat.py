@@ -6,8 +6,7 @@ import numpy as np
 
 from rtp_cli.arrays import Array
 from rtp_cli.errors import InputError
-from rtp_cli.tables.chunks import Chunk, Column, as_numbers, cell_text
-from rtp_cli.tables.fields import Field
+from rtp_cli.tables.columns import Chunk, Column, Field, as_numbers, cell_text
 from rtp_cli.tables.row_text import Writer, row_separators, text_rows
 
 ROUND_OFF = 1e-14  # values of an axis that differ by less than this fraction are one value

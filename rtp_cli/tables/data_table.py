@@ -7,13 +7,12 @@ from collections.abc import Collection, Sequence
 from rtp_cli.arrays import Array
 from rtp_cli.errors import InputError, listed, unknown, warn
 from rtp_cli.model.parameters import Parameter
-from rtp_cli.spec.settings import any_number
 from rtp_cli.tables.cells import CellReader
 from rtp_cli.tables.column_names import matching_column
 from rtp_cli.tables.sources import Source, without_sheet
 from rtp_cli.tables.summary_rows import summary_rows
 from rtp_cli.tables.table import TextTable, open_table
-from rtp_cli.tables.text import located, rows_place
+from rtp_cli.tables.text import any_number, located, rows_place
 
 
 class DataTable:

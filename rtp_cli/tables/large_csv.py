@@ -5,7 +5,7 @@ import io
 import numpy as np
 import polars as pl
 
-from rtp_cli.tables.chunks import Chunk, Column
+from rtp_cli.tables.columns import Chunk, Column
 from rtp_cli.tables.row_text import Encoder, column_cells
 
 

@@ -7,8 +7,7 @@ import numpy as np
 
 from rtp_cli.arrays import Array
 from rtp_cli.errors import listed, shown, warn
-from rtp_cli.tables.chunks import Chunk, Column, cell_text
-from rtp_cli.tables.fields import Field, Role, symbol_of
+from rtp_cli.tables.columns import Chunk, Column, Field, Role, cell_text, symbol_of
 from rtp_cli.tables.latex_text import latex_text
 from rtp_cli.tables.row_text import Writer, row_separators, text_rows
 

@@ -13,8 +13,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from rtp_cli.arrays import Array
-from rtp_cli.tables.chunks import Chunk, Column
-from rtp_cli.tables.fields import Field
+from rtp_cli.tables.columns import Chunk, Column, Field
 from rtp_cli.tables.text import number_text
 
 MIN_ORJSON_SIZE = 64  # for fewer numbers than this, importing orjson costs more than it saves

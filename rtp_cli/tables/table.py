@@ -12,7 +12,6 @@ import numpy as np
 from rtp_cli.arrays import Array
 from rtp_cli.errors import InputError, inform, warn
 from rtp_cli.model.parameters import Parameter
-from rtp_cli.spec.settings import any_number
 from rtp_cli.tables.cells import CellReader, Cells, is_number, is_time
 from rtp_cli.tables.dialects import Delimited, Spaced
 from rtp_cli.tables.header import (
@@ -28,7 +27,7 @@ from rtp_cli.tables.polars_guard import load_polars
 from rtp_cli.tables.records import json_table, looks_like_json
 from rtp_cli.tables.rows import Layout, Row, is_comment, rows
 from rtp_cli.tables.sources import Source, blocks_of_lines
-from rtp_cli.tables.text import located, unguarded
+from rtp_cli.tables.text import any_number, located, unguarded
 
 ROWS_PER_BATCH = 512  # larger batches would only make more work for the garbage collector
 POLARS_ABOVE_BYTES = 10**6  # a smaller table is read in less time than Polars takes to load

@@ -3,10 +3,10 @@
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from math import isinf
+from math import inf, isinf
 
 from rtp_cli.errors import InputError, shown
-from rtp_cli.model.parameters import Parameter, canonical
+from rtp_cli.model.parameters import PARAMETERS, Parameter, canonical, checked_pmf
 
 INT64_LIMIT = 2**63  # a whole number that is not written in plain digits must be below this
 MAX_EXACT_FRACTION_LENGTH = 50  # a fraction with a part this long is divided as doubles instead
@@ -162,3 +162,14 @@ def number_text(value: float) -> str:
     """The shortest text that reads back as `value`, laid out as in the tables."""
     digits, _, exponent = repr(float(value)).partition("e")
     return f"{digits}e{int(exponent)}" if exponent else digits.removesuffix(".0")
+
+
+def any_number(name: str) -> Parameter:
+    """Rules that accept any number, for a variable or for a column that a formula names."""
+    return Parameter(name, "", low=-inf, infinite=True)
+
+
+def pmf_from_text(text: str) -> tuple[float, ...]:
+    """Read the probabilities of a pmf, with commas, semicolons or spaces between them."""
+    items = re.split(r"\s*[,;]\s*|\s+", text.strip("[] "))
+    return checked_pmf([parameter_number(PARAMETERS["pmf"], item) for item in items])

@@ -12,9 +12,8 @@ from typing import BinaryIO
 import numpy as np
 
 from rtp_cli.arrays import Array
-from rtp_cli.tables.chunks import Chunk, Column, cell_text
+from rtp_cli.tables.columns import Chunk, Column, Field, cell_text
 from rtp_cli.tables.dat import DatWriter
-from rtp_cli.tables.fields import Field
 from rtp_cli.tables.latex import LatexWriter
 from rtp_cli.tables.polars_guard import polars_is_working, surviving_polars
 from rtp_cli.tables.row_text import (

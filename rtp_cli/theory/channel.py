@@ -15,6 +15,7 @@ import numpy as np
 from rtp_cli.arrays import Array
 from rtp_cli.model import Batch
 from rtp_cli.numerics.bisection import least_failing
+from rtp_cli.numerics.estimate import SAME_TIME, DelayFactors, Structure
 from rtp_cli.numerics.series import (
     Number,
     Scaled,
@@ -28,7 +29,6 @@ from rtp_cli.numerics.series import (
     where,
     with_value,
 )
-from rtp_cli.numerics.structure import SAME_TIME, DelayFactors, Structure
 from rtp_cli.theory.half_line import FROM_X0, HalfLine, HalfLineFlight
 from rtp_cli.theory.space import Flight, Heading, Ray, Reason, Sources, Space
 

@@ -11,13 +11,14 @@ from rtp_cli.computed import Computed
 from rtp_cli.errors import warn
 from rtp_cli.model import Batch, Model
 from rtp_cli.numerics.estimate import (
+    SAME_TIME,
     Estimate,
+    Tails,
     absolute,
     checked_errors,
     to_relative_accuracy,
 )
 from rtp_cli.numerics.series import Scaled
-from rtp_cli.numerics.structure import SAME_TIME, Tails
 from rtp_cli.theory import timeline
 from rtp_cli.theory.long_run import rate_of_decay
 from rtp_cli.theory.parts import Parts

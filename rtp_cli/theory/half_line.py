@@ -8,8 +8,8 @@ import numpy as np
 
 from rtp_cli.arrays import Array
 from rtp_cli.model import Batch
+from rtp_cli.numerics.estimate import DelayFactors, Structure
 from rtp_cli.numerics.series import Number, Scaled, exp, log_of, mean_decay, sqrt, value, with_value
-from rtp_cli.numerics.structure import DelayFactors, Structure
 from rtp_cli.theory.space import Flight, Heading, Ray, Reason, Sources, Space
 
 # With no branch point, decay rates are searched up to r + this/t0. e^(rate × t0) overflows by then.

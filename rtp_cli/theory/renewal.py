@@ -16,10 +16,9 @@ import numpy as np
 
 from rtp_cli.arrays import Array
 from rtp_cli.model import Batch
-from rtp_cli.numerics.estimate import Estimate
+from rtp_cli.numerics.estimate import DelayFactors, Estimate, Structure, Tails
 from rtp_cli.numerics.invert import invert
 from rtp_cli.numerics.series import Number, Scaled, log, value, with_value
-from rtp_cli.numerics.structure import DelayFactors, Structure, Tails
 from rtp_cli.theory.parts import Parts
 
 SMALLEST_LOG = -300  # a number whose logarithm is below this is scaled up before it is used

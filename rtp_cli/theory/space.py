@@ -12,8 +12,8 @@ from typing import NamedTuple, Protocol
 
 from rtp_cli.arrays import Array
 from rtp_cli.model import Batch
+from rtp_cli.numerics.estimate import DelayFactors, Structure
 from rtp_cli.numerics.series import Number, Scaled
-from rtp_cli.numerics.structure import DelayFactors, Structure
 
 Reason = tuple[Array, str]  # the points at which something is so, and a clause that says why
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from rtp_cli.arrays import Array, without_round_off
 from rtp_cli.model import Batch
-from rtp_cli.numerics.structure import SAME_TIME
+from rtp_cli.numerics.estimate import SAME_TIME
 from rtp_cli.theory.parts import Parts, anywhere, never_absorbed, never_heads_away
 
 JUMPS = 2  # the density of T jumps at its kinks of up to this order

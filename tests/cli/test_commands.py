@@ -10,7 +10,7 @@ from support import ROOT, RTP
 
 from rtp_cli import cli
 from rtp_cli.cli.commands import rtp as group
-from rtp_cli.spec.bundled import bundled_specs, paper_figures
+from rtp_cli.spec.sources import bundled_specs, paper_figures
 from rtp_cli.version import __version__
 
 

@@ -6,7 +6,7 @@ from support import ROOT
 
 from rtp_cli.cli.commands import rtp as group
 from rtp_cli.engine.command_list import COMMANDS
-from rtp_cli.spec.sections import PLOT_KEYS
+from rtp_cli.spec.plot_options import PLOT_KEYS
 
 
 def headings(text):

@@ -5,8 +5,8 @@ import shlex
 import pytest
 
 from rtp_cli.plots.style import chosen_style
-from rtp_cli.spec.plot_advice import _BY_NAME
-from rtp_cli.spec.sections import PLOT_KEYS, read_section
+from rtp_cli.spec.options import read_section
+from rtp_cli.spec.plot_options import _BY_NAME, PLOT_KEYS
 from rtp_cli.spec.yaml_parser import from_yaml
 
 SWEEP = "sweep --r 0.5,1,2"

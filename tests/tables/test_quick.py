@@ -14,7 +14,7 @@ from rtp_cli.engine.executor import run_tasks
 from rtp_cli.errors import InputError, collected_warnings
 from rtp_cli.spec.points import read_points
 from rtp_cli.tables import large_csv, polars_guard, quick, sources, table, writers
-from rtp_cli.tables.chunks import Chunk, Column
+from rtp_cli.tables.columns import Chunk, Column
 from rtp_cli.tables.row_text import row_separators, text_rows
 
 NUMBERS = ["0", "-0", "1", "+2", ".5", "5.", "1E3", "1e-320", "1.000", "007", "9" * 30, "1e+2"]

@@ -9,7 +9,7 @@ from support import WALLS, wall_id
 import rtp_cli as rtp
 from rtp_cli.model.parameters import MODEL_PARAMETERS
 from rtp_cli.model.thresholds import LAWS, Law
-from rtp_cli.simulation.stays import Stay
+from rtp_cli.simulation.process import Stay
 from rtp_cli.theory.quantities import QUANTITIES
 from rtp_cli.theory.reset import Reset
 from rtp_cli.theory.space import Space

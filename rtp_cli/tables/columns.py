@@ -6,7 +6,9 @@ it is also turned into text only once, which is the main cost of writing a table
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Mapping
+from enum import Enum, auto
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,8 +16,7 @@ import numpy as np
 from rtp_cli.arrays import Array, is_uniform
 from rtp_cli.errors import InputError
 from rtp_cli.model.aliases import equivalent_names
-from rtp_cli.spec.settings import any_number
-from rtp_cli.tables.text import number_text
+from rtp_cli.tables.text import any_number, number_text
 
 
 class Column(NamedTuple):
@@ -167,3 +168,65 @@ def _as_objects(values: Array) -> Array:
     if values.dtype == object:
         return values
     return np.where(np.isnan(values), np.array(None), values)
+
+
+# A user's name that is one of these is drawn as that letter. The parameters' names are not here.
+_GREEK = (
+    *("beta", "gamma", "delta", "epsilon", "zeta", "eta", "theta", "kappa", "lambda"),
+    *("nu", "xi", "rho", "sigma", "tau", "phi", "chi", "psi", "omega"),
+    *("Gamma", "Delta", "Theta", "Lambda", "Sigma", "Phi", "Psi", "Omega"),
+)
+
+
+class Role(Enum):
+    PARAMETER = auto()
+    VARIABLE = auto()  # An input that the user has defined for use in formulas.
+    LABEL = auto()  # The label of a case.
+    CARRIED = auto()  # Text that is only copied into the table, such as a sample's name.
+    BEST = auto()  # A parameter whose value was solved for, optimized or fitted.
+    RESULT = auto()
+    STATISTIC = auto()  # A number that qualifies a result, such as its standard error.
+    REMARK = auto()  # A word that qualifies a result, such as the kind of an optimum.
+
+
+class Field(NamedTuple):
+    """The description of one column."""
+
+    role: Role
+    label: str  # The label of an axis, in Matplotlib's mathtext.
+    symbol: str = ""  # The symbol for "symbol = value" in a legend.
+    words: bool = False  # Whether it holds words, and not numbers.
+    whole: bool = False  # Whether it holds whole numbers.
+    bounded: bool = False  # Whether it is a chance or a density, drawn from 0 on a linear scale.
+    has_minimum: bool = False  # Whether its least value is worth marking.
+    is_quantity: bool = False  # Whether it is one of the theory's quantities, and not a formula.
+    has_user_label: bool = False  # Whether its label is the user's text, and not our mathtext.
+    digits: int | None = None  # The significant digits asked for. Only .tex rounds inputs too.
+    is_score: bool = False  # Whether only its differences matter, so that it needs decimals.
+    # A wide table has a column for each curve. This holds the fields and values that define it.
+    curve: tuple[tuple[Any, object], ...] = ()
+    starts_blocks: bool = False  # Whether it is the slower of a surface's two axes.
+
+    @property
+    def is_computed(self) -> bool:
+        return self.role in (Role.BEST, Role.RESULT, Role.STATISTIC)
+
+
+def plain_fields(names: Iterable[str]) -> dict[str, Field]:
+    """Fields for a table of particles or of events, whose labels are just their names."""
+    return {
+        name: Field(
+            Role.RESULT, name, words=name == "event", whole=name == "ell", has_user_label=True
+        )
+        for name in names
+    }
+
+
+def symbol_of(name: str) -> str:
+    """A name such as D, rho or tau_2 as mathtext. For any other name, the answer is empty."""
+    letter, _, index = name.partition("_")
+    is_letter = re.fullmatch("[a-zA-Z]", letter) or letter in _GREEK
+    if not is_letter or not re.fullmatch("[a-zA-Z0-9]*", index):
+        return ""
+    symbol = "\\" + letter if letter in _GREEK else letter
+    return f"{symbol}_{{\\mathrm{{{index}}}}}" if index else symbol

@@ -1,10 +1,6 @@
-"""Describes each column of a result, for the tables and plots that show it."""
+"""The role and the label of each column of a plan."""
 
-import re
-from collections.abc import Iterable
-from enum import Enum, auto
 from itertools import product
-from typing import Any, NamedTuple
 
 from rtp_cli.engine.command_list import Work
 from rtp_cli.engine.plan import Plan
@@ -12,6 +8,7 @@ from rtp_cli.engine.surface_axes import slower_axis
 from rtp_cli.model.own_names import is_parameter
 from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.spec.formulas import Call
+from rtp_cli.tables.columns import Field, Role
 from rtp_cli.theory.quantities import QUANTITIES
 
 _STATISTIC_LABELS = {
@@ -25,46 +22,6 @@ _STATISTIC_LABELS = {
     "ks": "KS distance",
     "p_value": "$p$",
 }
-# A user's name that is one of these is drawn as that letter. The parameters' names are not here.
-_GREEK = (
-    *("beta", "gamma", "delta", "epsilon", "zeta", "eta", "theta", "kappa", "lambda"),
-    *("nu", "xi", "rho", "sigma", "tau", "phi", "chi", "psi", "omega"),
-    *("Gamma", "Delta", "Theta", "Lambda", "Sigma", "Phi", "Psi", "Omega"),
-)
-
-
-class Role(Enum):
-    PARAMETER = auto()
-    VARIABLE = auto()  # An input that the user has defined for use in formulas.
-    LABEL = auto()  # The label of a case.
-    CARRIED = auto()  # Text that is only copied into the table, such as a sample's name.
-    BEST = auto()  # A parameter whose value was solved for, optimized or fitted.
-    RESULT = auto()
-    STATISTIC = auto()  # A number that qualifies a result, such as its standard error.
-    REMARK = auto()  # A word that qualifies a result, such as the kind of an optimum.
-
-
-class Field(NamedTuple):
-    """The description of one column."""
-
-    role: Role
-    label: str  # The label of an axis, in Matplotlib's mathtext.
-    symbol: str = ""  # The symbol for "symbol = value" in a legend.
-    words: bool = False  # Whether it holds words, and not numbers.
-    whole: bool = False  # Whether it holds whole numbers.
-    bounded: bool = False  # Whether it is a chance or a density, drawn from 0 on a linear scale.
-    has_minimum: bool = False  # Whether its least value is worth marking.
-    is_quantity: bool = False  # Whether it is one of the theory's quantities, and not a formula.
-    has_user_label: bool = False  # Whether its label is the user's text, and not our mathtext.
-    digits: int | None = None  # The significant digits asked for. Only .tex rounds inputs too.
-    is_score: bool = False  # Whether only its differences matter, so that it needs decimals.
-    # A wide table has a column for each curve. This holds the fields and values that define it.
-    curve: tuple[tuple[Any, object], ...] = ()
-    starts_blocks: bool = False  # Whether it is the slower of a surface's two axes.
-
-    @property
-    def is_computed(self) -> bool:
-        return self.role in (Role.BEST, Role.RESULT, Role.STATISTIC)
 
 
 def fields_of(plan: Plan) -> dict[str, Field]:
@@ -109,16 +66,6 @@ def _ends_of_predictions(plan: Plan, fields: dict[str, Field]) -> dict[str, Fiel
     return ends
 
 
-def plain_fields(names: Iterable[str]) -> dict[str, Field]:
-    """Fields for a table of particles or of events, whose labels are just their names."""
-    return {
-        name: Field(
-            Role.RESULT, name, words=name == "event", whole=name == "ell", has_user_label=True
-        )
-        for name in names
-    }
-
-
 def _input_field(name: str, plan: Plan) -> Field:
     if name == "label" and any("label" in grid.axes for grid in plan.grids):
         return Field(Role.LABEL, name, words=True)
@@ -158,13 +105,3 @@ def _statistic_field(name: str) -> Field:
         whole=name in ("n", "censored", "events"),
         is_score=name in ("log_likelihood", "aic", "chi2"),
     )
-
-
-def symbol_of(name: str) -> str:
-    """A name such as D, rho or tau_2 as mathtext. For any other name, the answer is empty."""
-    letter, _, index = name.partition("_")
-    is_letter = re.fullmatch("[a-zA-Z]", letter) or letter in _GREEK
-    if not is_letter or not re.fullmatch("[a-zA-Z0-9]*", index):
-        return ""
-    symbol = "\\" + letter if letter in _GREEK else letter
-    return f"{symbol}_{{\\mathrm{{{index}}}}}" if index else symbol

@@ -1,28 +1,29 @@
-"""The keys of a spec's sections, such as `plot:`, and how each is read."""
+"""The keys under `plot:` and of --plot: how each is read, and what to write in place of others."""
 
 import os
 import re
-from collections.abc import Callable
+import shlex
 from functools import partial
 from math import isfinite
 from typing import Any, NamedTuple
 
 from rtp_cli.errors import InputError, shown, unknown
-from rtp_cli.model.own_names import RESERVED_PARAMETERS
-from rtp_cli.model.parameters import Parameter, canonical, standard_name
-from rtp_cli.spec import plot_advice
-from rtp_cli.spec.plot_advice import ENTRY_EXAMPLES, EXAMPLES, PlotSetting
-from rtp_cli.spec.settings import read_quantities
+from rtp_cli.model.parameters import canonical, standard_name
+from rtp_cli.spec.options import (
+    Reader,
+    read_boolean,
+    read_column,
+    read_columns,
+    read_section,
+    read_text,
+    read_texts,
+    whole_number_from,
+)
 from rtp_cli.spec.yaml_tree import Node
 from rtp_cli.tables.input_files import FilePath, source_name
-from rtp_cli.tables.text import located, number, parameter_number, positive_number, whole_number
+from rtp_cli.tables.text import located, number, whole_number
 
-# Reads one key's value. It is given the key's name, for errors, and the key's node.
-Reader = Callable[[str, Node], Any]
 PlotOptions = dict[str, Any]  # the keys of PLOT_KEYS, each with what its reader returns
-SimulationOptions = dict[str, Any]  # likewise for SIMULATION_KEYS
-TableOptions = dict[str, Any]  # likewise for TABLE_KEYS
-TimesOptions = dict[str, Any]  # likewise for TIMES_KEYS
 
 SCALES = ("linear", "log", "symlog")
 MAX_LEVELS = 50  # of a contour plot
@@ -30,7 +31,6 @@ MIN_INCHES = 1.5  # for each side of a figure
 MAX_INCHES = 30
 MIN_DPI = 30
 MAX_DPI = 2400
-MAX_DIGITS = 17  # enough to write any double exactly
 _SYNONYMS = {
     "colour": "color",
     "lin": "linear",
@@ -41,6 +41,13 @@ _SYNONYMS = {
     "cmap": "colormap",
     "heat_map": "heatmap",
 }
+
+
+class PlotSetting(NamedTuple):
+    """A plot key and its value, as on the command line. An entry's key has a dot: rc.font.size."""
+
+    key: str
+    value: str
 
 
 def _one_of(*choices: str) -> Reader:
@@ -56,15 +63,6 @@ def _one_of(*choices: str) -> Reader:
     return read
 
 
-def _from_text(parse: Callable[[str, str], Any]) -> Reader:
-    """A reader that passes the key's name and its text to `parse`."""
-    return lambda name, node: parse(name, node.text(name))
-
-
-def _whole_number_from(least: int) -> Reader:
-    return _from_text(partial(whole_number, least=least))
-
-
 def _finite_numbers(texts: list[str]) -> list[float]:
     """The values of those texts that are finite numbers."""
     return [value for value in map(number, texts) if value is not None and isfinite(value)]
@@ -72,7 +70,7 @@ def _finite_numbers(texts: list[str]) -> list[float]:
 
 def _rising_numbers(name: str, node: Node, advice: str, max_count: int) -> list[float]:
     """From 2 to `max_count` finite numbers, each larger than the one before."""
-    texts = _texts(name, node)
+    texts = read_texts(name, node)
     values = _finite_numbers(texts)
     are_all_numbers = len(values) == len(texts)
     are_rising = values == sorted(set(values))
@@ -83,7 +81,7 @@ def _rising_numbers(name: str, node: Node, advice: str, max_count: int) -> list[
 
 def _limits(name: str, node: Node) -> list[float | str]:
     """The two ends of an axis, each a number or "auto"."""
-    texts = _texts(name, node)
+    texts = read_texts(name, node)
     automatic = [canonical(text) == "auto" for text in texts]
     if automatic in ([True], [True, True]):
         return ["auto", "auto"]
@@ -124,7 +122,7 @@ def _levels(name: str, node: Node) -> int | list[float]:
 
 def _size(name: str, node: Node) -> str | list[float]:
     """A figure's size: "single" or "double" for a journal's columns, or its sides in inches."""
-    items = _texts(name, node)
+    items = read_texts(name, node)
     if len(items) == 1 and canonical(items[0]) in ("single", "double"):
         return canonical(items[0])
     inches = [number(item) or 0.0 for item in items]
@@ -134,59 +132,6 @@ def _size(name: str, node: Node) -> str | list[float]:
             f"use single, double, or a width and a height of {MIN_INCHES} to {MAX_INCHES} inches"
         )
     return inches
-
-
-def _column(name: str, node: Node) -> str:
-    """A column's name. Whether there is such a column is checked later, once they are known."""
-    typed = node.text(name).strip()
-    return standard_name(typed) if standard_name(typed) in RESERVED_PARAMETERS else typed
-
-
-def _columns(name: str, node: Node) -> list[str]:
-    columns = [_column(name, item) for item in node.items(name)]
-    if not columns or not all(columns):
-        raise InputError(f"{name} has an empty value; name a column")
-    return list(dict.fromkeys(columns))
-
-
-def _boolean(name: str, node: Node) -> bool:
-    typed = canonical(node.text(name))
-    if typed not in ("true", "yes", "on", "1", "false", "no", "off", "0"):
-        raise InputError(f"{name} cannot be {shown(typed)}; use true or false")
-    return typed in ("true", "yes", "on", "1")
-
-
-def _digits(name: str, node: Node) -> int:
-    digits = whole_number(name, node.text(name), least=1)
-    if digits > MAX_DIGITS:
-        raise InputError(
-            f"{name} cannot be {digits}; use 1 to {MAX_DIGITS}, which shows every digit"
-        )
-    return digits
-
-
-def _text(name: str, node: Node) -> str:
-    return node.text(name)
-
-
-def _required_text(name: str, node: Node) -> str:
-    if not (text := node.path(name).strip()):
-        raise InputError(f"{name} has an empty value; fill it in, or leave it out")
-    return text
-
-
-def _resolution(name: str, node: Node) -> float | str:
-    """A number, or else the text of a column's name or a formula."""
-    text = _required_text(name, node)
-    # Text such as 0,5 or "2 ms" is meant as a number, and so gets the error for a bad number.
-    is_meant_as_number = re.fullmatch(r"[-+]?[\d.,]+ ?[^\W\d]*", text)
-    if is_meant_as_number or number(text) is not None:
-        return parameter_number(Parameter(name, ""), text)
-    return text
-
-
-def _texts(name: str, node: Node) -> list[str]:
-    return [item.text(name) for item in node.items(name)]
 
 
 def _dpi(name: str, node: Node) -> int:
@@ -214,7 +159,7 @@ class RcSetting(NamedTuple):
 def _rc_settings(name: str, node: Node) -> dict[str, RcSetting]:
     settings = {}
     for item in node.mapping(name).values():
-        value = item.value if isinstance(item.value, str) else _texts(item.typed_key, item)
+        value = item.value if isinstance(item.value, str) else read_texts(item.typed_key, item)
         settings[item.typed_key] = RcSetting(value)
     return settings
 
@@ -229,9 +174,9 @@ def _one_or_several(node: Node) -> list[Node]:
 
 def _data_series(name: str, node: Node) -> list[dict[str, Any]]:
     """The files of measurements to draw over a plot, each with its options."""
-    keys: dict[str, Reader] = dict.fromkeys(("x", "y", "error", "label"), _text)
+    keys: dict[str, Reader] = dict.fromkeys(("x", "y", "error", "label"), read_text)
     keys["file"] = lambda key, item: FilePath(item.path(key))
-    keys["line"] = _boolean
+    keys["line"] = read_boolean
     series = []
     for item in _one_or_several(node):
         if isinstance(item.value, str):
@@ -253,15 +198,15 @@ def _coordinate(name: str, node: Node) -> float:
 
 
 def _notes(name: str, node: Node) -> list[dict[str, Any]]:
-    keys: dict[str, Reader] = {"x": _coordinate, "y": _coordinate, "text": _text}
+    keys: dict[str, Reader] = {"x": _coordinate, "y": _coordinate, "text": read_text}
     notes = [read_section("a note", item, keys) for item in _one_or_several(node)]
     for note in notes:
         if "x" not in note and "y" not in note:
-            example = plot_advice.written_for(node.place, ENTRY_EXAMPLES[name])
+            example = written_for(node.place, ENTRY_EXAMPLES[name])
             raise InputError(f"a note needs x, y or both, as in {example}")
         if "x" in note and "y" in note and not note.get("text"):
             lines = f"[{{x: {note['x']:g}}}, {{y: {note['y']:g}}}]"
-            is_flag = node.place == plot_advice.FLAG
+            is_flag = node.place == FLAG
             example = f"--plot 'notes={lines}'" if is_flag else f"notes: {lines}"
             raise InputError(
                 f"a note with x and y needs text; for two lines, give two notes, as in {example}"
@@ -307,23 +252,23 @@ def overridden(options: PlotOptions, later: PlotOptions) -> PlotOptions:
 
 PLOT_KEYS: dict[str, Reader] = {
     "kind": _one_of("curves", "contour", "heatmap"),
-    **dict.fromkeys(("x", "color", "dash", "panel"), _column),
-    "y": _columns,
+    **dict.fromkeys(("x", "color", "dash", "panel"), read_column),
+    "y": read_columns,
     **dict.fromkeys(("xscale", "yscale"), _one_of(*SCALES)),
     **dict.fromkeys(("xlim", "ylim"), _limits),
-    **dict.fromkeys(("xlabel", "ylabel"), _text),
+    **dict.fromkeys(("xlabel", "ylabel"), read_text),
     "levels": _levels,
     "size": _size,
-    "columns": _whole_number_from(1),
-    "results": _columns,
+    "columns": whole_number_from(1),
+    "results": read_columns,
     "style": _style,
     "rc": _rc_settings,
-    "colors": _texts,
-    "colormap": _text,
+    "colors": read_texts,
+    "colormap": read_text,
     "dpi": _dpi,
     "labels": _labels,
     "legend": _one_of("below", "inside", "none"),
-    "mark": _boolean,
+    "mark": read_boolean,
     "data": _data_series,
     "notes": _notes,
 }
@@ -331,20 +276,6 @@ PLOT_KEYS: dict[str, Reader] = {
 LIST_KEYS = ("y", "results", "xlim", "ylim", "levels", "size", "colors")
 ENTRY_KEYS = ("rc", "labels", "data", "notes")  # which hold entries, as in rc.font.size=14
 FIGURE_KEYS = ("size", "columns", "style", "rc", "dpi", "legend")  # which a panel cannot set
-SIMULATION_KEYS: dict[str, Reader] = {
-    "n": _whole_number_from(2),
-    "seed": _whole_number_from(0),
-    "t_max": _from_text(positive_number),
-    "pick": _whole_number_from(1),
-}
-TABLE_KEYS: dict[str, Reader] = {"select": _columns, "wide": _boolean, "digits": _digits}
-TIMES_KEYS: dict[str, Reader] = {
-    "file": lambda name, node: FilePath(_required_text(name, node)),
-    **dict.fromkeys(("time", "event", "count", "means", "error", "by", "sha256"), _required_text),
-    "resolution": _resolution,
-    "predict": lambda _, node: read_quantities(node),
-    "t_max": _from_text(positive_number),
-}
 
 
 def plot_key(typed: str) -> str:
@@ -352,42 +283,25 @@ def plot_key(typed: str) -> str:
     return _SYNONYMS.get(standard_name(typed), standard_name(typed))
 
 
-def read_section(section: str, node: Node, keys: dict[str, Reader]) -> dict[str, Any]:
-    """Read each key of a section with its reader from `keys`, and refuse any other key."""
-    options = {}
-    for typed, item in node.mapping(section).items():
-        key = _SYNONYMS.get(typed, typed)
-        with located(item.place):
-            if key not in keys:
-                if keys is PLOT_KEYS:
-                    refuse_foreign_plot_key(item.typed_key or typed, item)
-                raise unknown(f"{section} key", item.typed_key or typed, keys)
-            if key in options:
-                raise InputError(f"duplicate key {shown(typed)}; keep one spelling")
-            read = _plot_value if keys is PLOT_KEYS else keys[key]
-            options[key] = read(key, item)
-    return options
-
-
 def refuse_foreign_plot_key(typed: str, node: Node) -> None:
     """If this is what Matplotlib or gnuplot calls a setting of ours, say how we write it."""
-    if settings := plot_advice.our_settings(typed, _as_typed(node)):
-        advice = plot_advice.written_for(node.place, [*map(_or_example, settings)])
+    if settings := our_settings(typed, _as_typed(node)):
+        advice = written_for(node.place, [*map(_or_example, settings)])
         raise InputError(f"unknown plot key {shown(typed)}; write {advice}")
 
 
 def _plot_value(key: str, node: Node) -> Any:
     """Read a plot key's value. If that fails, the error ends with a setting that works."""
     if key in ENTRY_EXAMPLES and isinstance(node.value, str):
-        example = plot_advice.written_for(node.place, ENTRY_EXAMPLES[key])
+        example = written_for(node.place, ENTRY_EXAMPLES[key])
         raise InputError(f"{key} cannot be {shown(node.value)}; it takes entries, as in {example}")
     try:
         return PLOT_KEYS[key](key, node)
     except InputError as error:
         if key not in ("xlim", "ylim", "size", "levels", "legend"):
             raise
-        setting = _or_example(PlotSetting(key, plot_advice.corrected_value(key, _as_typed(node))))
-        example = plot_advice.written_for(node.place, [setting])
+        setting = _or_example(PlotSetting(key, corrected_value(key, _as_typed(node))))
+        example = written_for(node.place, [setting])
         raise type(error)(f"{error}, as in {example}") from None
 
 
@@ -406,3 +320,180 @@ def _or_example(setting: PlotSetting) -> PlotSetting:
         except InputError:
             return setting._replace(value=EXAMPLES[setting.key])
     return setting
+
+
+def read_plot_options(node: Node) -> PlotOptions:
+    options = {}
+    for typed, item in node.mapping("plot").items():
+        key = _SYNONYMS.get(typed, typed)
+        with located(item.place):
+            if key not in PLOT_KEYS:
+                refuse_foreign_plot_key(item.typed_key or typed, item)
+                raise unknown("plot key", item.typed_key or typed, PLOT_KEYS)
+            if key in options:
+                raise InputError(f"duplicate key {shown(typed)}; keep one spelling")
+            options[key] = _plot_value(key, item)
+    return options
+
+
+# What to write in place of a plot key, or a value, that rtp does not take.
+#
+# People try the names that they know from Matplotlib or gnuplot. Those are not made synonyms, since
+# a key that is accepted once must be accepted for ever. The error gives our own key instead.
+
+FLAG = "--plot"  # the place of every plot key that was typed on the command line
+LINE_STYLES = ("-", "--", ":", "-.", "solid", "dashed", "dotted", "dashdot")
+
+
+# Our key for each group of foreign names, with its value. {} stands for the value that was typed.
+_OUR_SETTINGS = {
+    "title suptitle": "title={}",
+    "fontsize labelsize textsize": "rc.font.size={}",
+    "font fontname fontfamily": "rc.font.family={}",
+    "linewidth linewidths lw": "rc.lines.linewidth={}",
+    "linestyle linestyles ls linetype lt dashtype dt dashes": "rc.lines.linestyle={}",
+    "marker pointtype pt": "rc.lines.marker={}",
+    "markersize ms pointsize ps": "rc.lines.markersize={}",
+    "linecolor linecolour lc c": "colors={}",
+    "palette": "colormap={}",
+    "grid": "rc.axes.grid={}",
+    "facecolor background": "rc.axes.facecolor={}",
+    "transparent": "rc.savefig.transparent={}",
+    "figsize figurefigsize": "size={}",
+    "width": "size={},4",
+    "height": "size=6,{}",
+    "xrange": "xlim={}",
+    "yrange": "ylim={}",
+    "xmin": "xlim={},auto",
+    "xmax": "xlim=auto,{}",
+    "ymin": "ylim={},auto",
+    "ymax": "ylim=auto,{}",
+    "logx xlog semilogx": "xscale=log",
+    "logy ylog semilogy log logscale": "yscale=log",
+    "loglog": "xscale=log yscale=log",
+    "key loc legendloc": "legend={}",
+    "ncols": "columns={}",
+    "vmin vmax clim cbrange zrange zlim": "levels=5,10,15,20",
+    "hline axhline": "notes.y={}",
+    "vline axvline": "notes.x={}",
+    "text annotate": "notes.x=1 notes.y=15 notes.text={}",
+}
+# The same for each name, as pairs of a key and its value.
+_BY_NAME = {
+    name: [setting.partition("=")[::2] for setting in settings.split()]
+    for names, settings in _OUR_SETTINGS.items()
+    for name in names.split()
+}
+# A value that works for each key, for when the typed one does not.
+EXAMPLES = {
+    "title": "Mean time",
+    "xlim": "0,2",
+    "ylim": "0,40",
+    "size": "6,4",
+    "levels": "5,10,15,20",
+    "legend": "inside",
+    "columns": "2",
+    "colors": "red",
+    "colormap": "viridis",
+    "rc.font.size": "12",
+    "rc.font.family": "DejaVu Sans",
+    "rc.lines.linewidth": "2",
+    "rc.lines.linestyle": "dashed",
+    "rc.lines.marker": "o",
+    "rc.lines.markersize": "5",
+    "rc.axes.grid": "true",
+    "rc.axes.facecolor": "ivory",
+    "rc.savefig.transparent": "true",
+    "notes.x": "1",
+    "notes.y": "15",
+    "notes.text": "slow",
+}
+# The keys that hold entries of their own, each with an example of one.
+ENTRY_EXAMPLES = {
+    "rc": [PlotSetting("rc.font.size", "12")],
+    "labels": [PlotSetting("labels.mfpt", "mean time")],
+    "notes": [
+        PlotSetting("notes.x", "1"),
+        PlotSetting("notes.y", "15"),
+        PlotSetting("notes.text", "slow"),
+    ],
+}
+# One of Matplotlib's own settings, such as lines.linewidth, which belongs under rc.
+_RC_NAME = re.compile(r"(axes|figure|font|grid|legend|lines|mathtext|savefig|text|[xy]tick)\..+")
+_LIST_KEYS = ("xlim", "ylim", "size", "levels", "colors")
+_MARKERS = tuple(".ov^<>sp*hH+xXDd")
+_OFF = ("false", "no", "off", "0", "none")
+
+
+def our_settings(foreign_key: str, typed: str) -> list[PlotSetting]:
+    """The settings that do what `foreign_key` does elsewhere. Empty if there are none."""
+    found = _BY_NAME.get(re.sub(r"[-_. ]", "", foreign_key.lower()))
+    if found is None:
+        return [PlotSetting(f"rc.{foreign_key}", typed)] if _RC_NAME.fullmatch(foreign_key) else []
+    return [PlotSetting(key, corrected_value(key, value.format(typed))) for key, value in found]
+
+
+def corrected_value(key: str, typed: str) -> str:
+    """The typed value in the form that `key` takes, or an example if it has no such form."""
+    example = EXAMPLES.get(key, typed)
+    if key in ("xlim", "ylim", "size", "levels"):
+        # Matplotlib has (0, 2), gnuplot has [0:2] and [0:*], and a size is often written 6x4.
+        items = re.split(r"\s*[,:x×]\s*|\s+", typed.strip("()[] "))
+        return ",".join("auto" if item in ("", "*", "None") else item for item in items)
+    if key == "legend":
+        return "none" if typed.lower() in _OFF else example
+    if key == "rc.lines.linestyle":
+        return typed if typed in LINE_STYLES else example
+    if key == "rc.lines.marker":
+        return typed if typed in _MARKERS else example
+    if key == "rc.font.family":
+        return typed.partition(",")[0] or example  # gnuplot puts a size after the comma
+    if example == "true":
+        return "false" if typed.lower() in _OFF else example
+    if number(example) is not None and number(typed) is None:
+        return example
+    return typed or example
+
+
+def as_flags(settings: list[PlotSetting]) -> str:
+    """The settings as they are typed on the command line."""
+    return shlex.join(
+        word
+        for key, value in settings
+        for word in (("--title", value) if key == "title" else (FLAG, f"{key}={value}"))
+    )
+
+
+def as_yaml(settings: list[PlotSetting]) -> str:
+    """The settings as they are written in a spec, on one line."""
+    sections: dict[str, list[str]] = {}
+    lines = []
+    for key, value in settings:
+        section, dot, entry = key.partition(".")
+        if dot:
+            sections.setdefault(section, []).append(f"{entry}: {_quoted(value)}")
+        elif key in _LIST_KEYS:
+            lines.append(f"{key}: [{', '.join(map(_quoted, value.split(',')))}]")
+        else:
+            lines.append(f"{key}: {_quoted(value)}")
+    lines += [f"{section}: {{{', '.join(entries)}}}" for section, entries in sections.items()]
+    return " and ".join(lines)
+
+
+def _quoted(value: str) -> str:
+    is_plain = re.fullmatch(r"-?\w[\w .+-]*", value)
+    return value if is_plain else "'" + value.replace("'", "''") + "'"
+
+
+def written_for(place: str, settings: list[PlotSetting]) -> str:
+    """The settings as flags if `place` is the command line, and otherwise as a spec has them."""
+    if place == FLAG:
+        return as_flags(settings)
+    where = " at the top of the spec, outside plot" if settings[0].key == "title" else ""
+    return as_yaml(settings) + where
+
+
+def written_both_ways(key: str, value: str) -> str:
+    """One setting as a flag and for a spec, where it is not known which the user has."""
+    settings = [PlotSetting(key, value)]
+    return f"{as_flags(settings)} (in a spec, {as_yaml(settings)})"
