@@ -16,11 +16,10 @@ import numpy as np
 
 from rtp_cli.arrays import Array
 from rtp_cli.engine.surface_axes import MAX_CURVES
-from rtp_cli.errors import CannotDrawError, InputError, shown, unknown, warn_unused
+from rtp_cli.errors import CannotDrawError, InputError, unknown, warn_unused
 from rtp_cli.model.own_names import RESERVED_PARAMETERS
 from rtp_cli.model.parameters import PARAMETERS, standard_name
 from rtp_cli.plots.scenes import Cells, GridScene, Section, Table
-from rtp_cli.spec.plot_options import LINE_STYLES, written_both_ways
 from rtp_cli.tables.column_names import matching_column
 from rtp_cli.tables.columns import Field, Role, as_numbers, distinct, is_set
 
@@ -123,28 +122,11 @@ def column_named(scene: GridScene, key: str, typed: str) -> str | None:
         return found
     if standard_name(typed) in PARAMETERS or matching_column(typed, scene.nameable_results):
         return None
-    if setting := _setting_for_look(key, typed):
-        raise InputError(
-            f"plot {key} takes the parameter that tells the curves apart, such as mu, and not "
-            f"{shown(typed)}; replace it with {setting}"
-        )
-    raise unknown(f"column for plot {key}", typed, scene.fields)
-
-
-def _setting_for_look(key: str, typed: str) -> str | None:
-    """The setting that was meant, if `color` was given colours or `dash` a style of line."""
-    if key == "dash" and typed in LINE_STYLES:
-        return written_both_ways("rc.lines.linestyle", typed)
-    if key != "color":
-        return None
-    from rtp_cli.plots.loading import load_matplotlib
-
-    load_matplotlib()
-    from matplotlib.colors import is_color_like
-
-    colors = [color.strip() for color in typed.strip("[]").split(",")]
-    are_colors = all(map(is_color_like, colors))
-    return written_both_ways("colors", ",".join(colors)) if are_colors else None
+    error = unknown(f"column for plot {key}", typed, scene.fields)
+    if key in ("color", "dash"):  # often mistaken for the colour or the dashes themselves
+        look = "colors=red" if key == "color" else "rc.lines.linestyle=dotted"
+        raise InputError(f"{error}. To choose how curves look, use a key such as --plot {look}")
+    raise error
 
 
 def warn_of_other_column(scene: GridScene, section: Section, key: str, name: str) -> None:

@@ -1,5 +1,6 @@
 """Which columns of a user's data give their error bars."""
 
+import shlex
 from collections.abc import Collection
 from contextlib import suppress
 from typing import NamedTuple
@@ -8,7 +9,6 @@ import numpy as np
 
 from rtp_cli.arrays import Array
 from rtp_cli.errors import InputError, shown, warn
-from rtp_cli.spec.plot_options import PlotSetting, as_flags, as_yaml
 from rtp_cli.tables.column_names import matching_column, name_words, without_unit
 from rtp_cli.tables.data_table import DataTable
 
@@ -83,10 +83,8 @@ def _from_ends(table: DataTable, values: Array, low: str, high: str) -> Bars:
 
 
 def data_keys(**columns: str) -> str:
-    """How to name these columns of a data file, in a spec and with flags."""
-    flags = as_flags([PlotSetting(f"data.{key}", name) for key, name in columns.items()])
-    keys = as_yaml([PlotSetting(key, name) for key, name in columns.items()])
-    return f"{keys} beside the file in a spec, or else {flags}"
+    """The flags that name these columns of a data file."""
+    return " ".join(f"--plot {shlex.quote(f'data.{key}={name}')}" for key, name in columns.items())
 
 
 def warn_of_unused_spreads(table: DataTable, x: str, used: Collection[str], has_bars: bool) -> None:

@@ -8,13 +8,14 @@ import ast
 import os
 import re
 from collections.abc import Mapping
+from difflib import get_close_matches
 from typing import Any
 
 import matplotlib
 from matplotlib import rcsetup
 
 from rtp_cli.errors import InputError, listed, shown, unknown, warn
-from rtp_cli.spec.plot_options import RcSetting, our_settings
+from rtp_cli.spec.plot_options import RcSetting
 from rtp_cli.spec.yaml_tree import MAX_BYTES
 from rtp_cli.tables.input_files import FilePath, decode, read_bytes
 from rtp_cli.tables.text import located
@@ -81,7 +82,11 @@ def rc_settings(typed: Mapping[str, RcSetting], trust_latex: bool) -> Settings:
     ignored: dict[str, dict[str, object]] = {}
     for key, (value, file) in typed.items():
         if key not in matplotlib.rcParamsDefault:
-            raise _unknown_setting(key)
+            # Spelling alone would take linewidth for grid.linewidth.
+            meant = [f"lines.{key}"] if f"lines.{key}" in matplotlib.rcParamsDefault else []
+            meant += get_close_matches(key, matplotlib.rcParamsDefault, n=1)
+            hint = f"did you mean {meant[0]!r}?" if meant else "use one of Matplotlib's rcParams"
+            raise InputError(f"unknown rc setting {shown(key)}; {hint}")
         if file and not _is_allowed(key, trust_latex):
             ignored.setdefault(file, {})[key] = value
         elif key in (*PROGRAM_SETTINGS, *_OBJECT_SETTINGS):
@@ -96,17 +101,6 @@ def rc_settings(typed: Mapping[str, RcSetting], trust_latex: bool) -> Settings:
     for file, settings in ignored.items():
         _warn_of_ignored(settings, file)
     return dict(checked)
-
-
-def _unknown_setting(key: str) -> InputError:
-    from difflib import get_close_matches
-
-    # Spelling alone would take linewidth for grid.linewidth.
-    usual = [setting.key.removeprefix("rc.") for setting in our_settings(key, "")]
-    nearest = [name for name in usual if name in matplotlib.rcParamsDefault]
-    nearest += get_close_matches(key, matplotlib.rcParamsDefault, n=1)
-    hint = f"did you mean {nearest[0]!r}?" if nearest else "use one of Matplotlib's rcParams"
-    return InputError(f"unknown rc setting {shown(key)}; {hint}")
 
 
 def style_settings(name: str, trust_latex: bool, our_styles: tuple[str, ...]) -> Settings:

@@ -1,13 +1,6 @@
 """What the messages about tables and plots advise must work when it is followed."""
 
-import shlex
-
 import pytest
-
-from rtp_cli.plots.style import chosen_style
-from rtp_cli.spec.options import read_section
-from rtp_cli.spec.plot_options import _BY_NAME, PLOT_KEYS
-from rtp_cli.spec.yaml_parser import from_yaml
 
 SWEEP = "sweep --r 0.5,1,2"
 CURVES = f"{SWEEP} -o a.svg"
@@ -72,53 +65,6 @@ def test_the_advice_suits_the_command(rtp, line, advice):
 def test_wide_is_not_advised_where_it_would_fail(rtp, line):
     result = rtp(line)
     assert result.refused("--select") and "--wide" not in result.err
-
-
-@pytest.mark.parametrize(
-    ("typed", "advice"),
-    [
-        ("title=Slow walls", "--title 'Slow walls'"),
-        ("fontsize=14", "--plot rc.font.size=14"),
-        ("fontsize=large", "--plot rc.font.size=12"),
-        ("font.size=11", "--plot rc.font.size=11"),
-        ("lines.markersize=6", "--plot rc.lines.markersize=6"),
-        ("lw=3", "--plot rc.lines.linewidth=3"),
-        ("linestyle=--", "--plot rc.lines.linestyle=--"),
-        ("grid", "--plot rc.axes.grid=true"),
-        ("grid=off", "--plot rc.axes.grid=false"),
-        ("figsize=(5, 3)", "--plot size=5,3"),
-        ("figsize=800x600", "--plot size=6,4"),
-        ("xrange=[0:*]", "--plot xlim=0,auto"),
-        ("ymax=30", "--plot ylim=auto,30"),
-        ("loglog=true", "--plot xscale=log --plot yscale=log"),
-        ("legend.loc=best", "--plot legend=inside"),
-        ("legend=false", "--plot legend=none"),
-        ("xlim=0:1.5", "--plot xlim=0,1.5"),
-        ("size=5x3", "--plot size=5,3"),
-        ("labels=time", "--plot 'labels.mfpt=mean time'"),
-    ],
-)
-def test_a_foreign_setting_is_translated(rtp, typed, advice):
-    assert rtp(f"{SWEEP} --plot", typed).refused(f"{advice}\n")
-    assert rtp(SWEEP, *shlex.split(advice)).status == 0  # reading it is enough, and much faster
-
-
-@pytest.mark.parametrize("value", ["3", "nonsense: 1", ""])
-def test_every_translation_for_a_spec_is_accepted(value):
-    def read(lines):
-        return read_section("plot", from_yaml(lines, "a.yaml"), PLOT_KEYS)
-
-    for name in sorted(_BY_NAME.keys() - {"title", "suptitle"}):
-        with pytest.raises(ValueError, match="; write ") as error:
-            read(f"{name}: '{value}'")
-        options = read(str(error.value).partition("; write ")[2].replace(" and ", "\n"))
-        if not value:  # only Matplotlib knows its fonts and colours, so typed ones are passed on
-            chosen_style(options, trust_latex=False)
-
-
-def test_a_title_belongs_at_the_top_of_a_spec(rtp, folder):
-    (folder / "a.yaml").write_text("plot: {title: 'Walls: slow'}")
-    assert rtp("sweep a.yaml").refused("write title: 'Walls: slow' at the top of the spec")
 
 
 @pytest.mark.parametrize(
