@@ -22,10 +22,9 @@ from rtp_cli.plots import scales, style
 from rtp_cli.plots.data_overlay import POINTS_LABEL, FrameContents, read_overlays
 from rtp_cli.plots.inspection import CURVE_LABEL
 from rtp_cli.plots.labels import Wording, label_axes
-from rtp_cli.plots.plot_keys import chosen_results, warn_of_unused_keys
 from rtp_cli.plots.scales import Trace, TraceKind
 from rtp_cli.plots.scenes import Cells, Table
-from rtp_cli.plots.sheet import Canvas, Sheet
+from rtp_cli.plots.sheet import Canvas, Sheet, chosen_results, warn_of_unused_keys
 
 MAX_DROP = 3.0  # a profile is shown down to this far below the maximum of ln L
 MAX_LINEAR_RATIO = 30  # an axis is logarithmic if its largest value is this many times a small one

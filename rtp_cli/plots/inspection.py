@@ -16,7 +16,7 @@ from matplotlib.transforms import Affine2D, Bbox
 from rtp_cli.arrays import Array
 from rtp_cli.errors import shown
 from rtp_cli.plots import style
-from rtp_cli.plots.fonts import family_with, missing_characters
+from rtp_cli.plots.rc_settings import family_with, missing_characters
 from rtp_cli.spec.plot_options import MAX_INCHES
 
 CURVE_LABEL = "_curve"  # Matplotlib's label for the lines that must be in view

@@ -5,11 +5,14 @@ can take the role "color", and one the role "dash". The rest are facets: each co
 levels gets its own frame (a pair of axes).
 """
 
+from collections.abc import Hashable
+from typing import NamedTuple
+
 import numpy as np
 
 from rtp_cli.arrays import Array
 from rtp_cli.engine.surface_axes import MAX_CURVES
-from rtp_cli.errors import CannotDrawError
+from rtp_cli.errors import CannotDrawError, warn
 from rtp_cli.plots import style
 from rtp_cli.plots.arrangement import (
     Arrangement,
@@ -19,11 +22,46 @@ from rtp_cli.plots.arrangement import (
     varying_factors,
     warn_of_other_column,
 )
-from rtp_cli.plots.frame import Curve, Frame, Level
 from rtp_cli.plots.labels import Wording, safe_text
 from rtp_cli.plots.scenes import Cells, GridScene
-from rtp_cli.plots.shared_looks import with_shared_looks
+from rtp_cli.spec.plot_options import PlotOptions
 from rtp_cli.tables.columns import as_numbers, groups
+
+
+class Curve(NamedTuple):
+    """One curve. Its `color` or `dash` is None if it is the same for every colour or dash."""
+
+    result: str
+    rows: Array  # its row numbers in the table, in order along the curve
+    color: int | None  # an index into the palette
+    dash: int | None  # an index into `style.DASHES`
+
+
+class Level(NamedTuple):
+    """What one colour or one dash stands for."""
+
+    label: str  # its text in the legend
+    cells: tuple[tuple[str, object], ...]  # the name and value of each setting that it stands for
+    style_index: int  # an index into the palette, or into `style.DASHES`
+
+
+class Frame(NamedTuple):
+    """One pair of axes, which shows either curves or one surface."""
+
+    section: int  # the number of the section (the panel of the spec) that its rows come from
+    x: str
+    y: str | None  # the column on a surface's y axis; None for curves
+    results: list[str]
+    title: str
+    options: PlotOptions
+    log_axes: set[str]  # the inputs that were typed as log ranges
+    curves: list[Curve]
+    colors: list[Level]
+    dashes: list[Level]
+    dashes_follow_colors: bool  # whether both stand for the same thing
+    palette_size: int
+    mesh: Array | None  # for a surface, the table's row number at each grid point [y, x]
+
 
 MAX_FRAMES = 12
 # Results that share a frame are treated as the levels of one more factor, which has these `names`.
@@ -339,3 +377,103 @@ class _SectionLayout:
 def _fits(role: str, factor: Factor) -> bool:
     """Whether there are enough colours, or enough dashes, for the factor's levels."""
     return factor.level_count <= (len(style.DASHES) if role == "dash" else MAX_CURVES)
+
+
+# Gives a value the same colour, and the same dash, in every frame of a figure.
+#
+# Here a `role` is "color" or "dash", and a level is what one colour or one dash stands for.
+
+StyleIndices = dict[Hashable, int]  # for each level's cells, its index in the palette or the dashes
+
+
+def with_shared_looks(frames: list[Frame]) -> list[Frame]:
+    """The frames, with their colours and dashes renumbered to agree with each other."""
+    frames = list(frames)
+    for role in ("color", "dash"):
+        for numbers in _related_frames(frames, role):
+            level_lists = [_levels(frames[k], role) for k in numbers]
+            own_colors = frames[numbers[0]].options.get("colors", ())
+            color_count = len(own_colors) or MAX_CURVES
+            available = len(style.DASHES) if role == "dash" else color_count
+            if indices := _common_indices(level_lists, available):
+                for k in numbers:
+                    frames[k] = _with_indices(frames[k], role, indices)
+    if any(frame.colors for frame in frames):
+        frames = list(map(_in_text_color_if_uncolored, frames))
+    return frames
+
+
+def _levels(frame: Frame, role: str) -> list[Level]:
+    return frame.colors if role == "color" else frame.dashes
+
+
+def _related_frames(frames: list[Frame], role: str) -> list[list[int]]:
+    """Groups of frame numbers. In each, the role shows the same columns with the same palette."""
+    related: dict[Hashable, list[int]] = {}
+    for number, frame in enumerate(frames):
+        if levels := _levels(frame, role):
+            names = frozenset(name for level in levels for name, _ in level.cells)
+            palette = str([frame.options.get(key) for key in ("colors", "colormap")])
+            related.setdefault((names, palette if role == "color" else ""), []).append(number)
+    return list(related.values())
+
+
+def _common_indices(level_lists: list[list[Level]], available: int) -> StyleIndices:
+    """One index for each value, below `available`, that serves in all these frames.
+
+    It is empty if the frames agree already, or cannot be made to agree.
+    """
+    values_by_frame = list(
+        dict.fromkeys(tuple(level.cells for level in levels) for levels in level_lists)
+    )
+    if len(values_by_frame) == 1:
+        return {}
+    longest_first = sorted(values_by_frame, key=len, reverse=True)
+    values = list(dict.fromkeys(cells for in_frame in longest_first for cells in in_frame))
+    # If every frame has its numbers in rising order, the whole figure keeps to that order.
+    are_numbers = all(len(cells) == 1 and isinstance(cells[0][1], float) for cells in values)
+    if are_numbers and all(list(in_frame) == sorted(in_frame) for in_frame in values_by_frame):
+        values.sort()
+    if len(values) <= available:
+        return {cells: index for index, cells in enumerate(values)}
+    # There are too many values for an index each, so those that share no frame may share an index.
+    indices: StyleIndices = {}
+    for cells in values:
+        taken = {
+            indices.get(other)
+            for in_frame in values_by_frame
+            if cells in in_frame
+            for other in in_frame
+        }
+        indices[cells] = min(set(range(len(values))) - taken)
+    if max(indices.values()) < available:
+        return indices
+    warn(
+        "there are too few colours or dashes to give each value the same one in every panel; "
+        "read each panel by its own legend, or use fewer values"
+    )
+    return {}
+
+
+def _with_indices(frame: Frame, role: str, indices: StyleIndices) -> Frame:
+    """The frame with its legend and its curves renumbered to use these colours or dashes."""
+    levels = [level._replace(style_index=indices[level.cells]) for level in _levels(frame, role)]
+    new_index: dict[int | None, int] = {
+        old.style_index: new.style_index
+        for old, new in zip(_levels(frame, role), levels, strict=True)
+    }
+    if role == "dash":
+        curves = [curve._replace(dash=new_index.get(curve.dash)) for curve in frame.curves]
+        return frame._replace(curves=curves, dashes=levels)
+    curves = [curve._replace(color=new_index.get(curve.color)) for curve in frame.curves]
+    return frame._replace(curves=curves, colors=levels, palette_size=max(indices.values()) + 1)
+
+
+def _in_text_color_if_uncolored(frame: Frame) -> Frame:
+    """Draw a frame's curves in the colour of text if its colours stand for nothing.
+
+    The palette's first colour would mislead, since it stands for a value in another frame.
+    """
+    if frame.colors or "colors" in frame.options:
+        return frame
+    return frame._replace(curves=[curve._replace(color=None) for curve in frame.curves])

@@ -1,11 +1,13 @@
 """Lays out a result's plot before its rows are computed, and draws and inspects it afterwards."""
 
+import io
 import logging
+import re
 import warnings
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from math import sqrt
-from typing import BinaryIO, Protocol
+from typing import Any, BinaryIO, Protocol
 
 from matplotlib import rcParams
 from matplotlib.axes import Axes
@@ -13,16 +15,16 @@ from matplotlib.figure import Figure
 
 from rtp_cli.errors import InputError, RunError, warn, warn_unused
 from rtp_cli.plots import inspection
-from rtp_cli.plots.figure import StyledFigure, encoded
 from rtp_cli.plots.grid_plot import GridDrawing
-from rtp_cli.plots.plot_keys import WHOLE_FIGURE_KEYS
 from rtp_cli.plots.scenes import Table
-from rtp_cli.plots.sheet import Canvas, Sheet
-from rtp_cli.plots.style import applied, chosen_style
+from rtp_cli.plots.sheet import WHOLE_FIGURE_KEYS, Canvas, Sheet
+from rtp_cli.plots.style import StyledFigure, applied, chosen_style
 from rtp_cli.spec.plot_options import PlotOptions
 
 MAX_PIXELS = 500_000_000
 RASTER_FORMATS = ("png", "tif", "tiff")
+# Leaving out the date makes the same plot the same bytes.
+_METADATA: dict[str, Any] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
 
 
 class Drawing(Protocol):
@@ -140,3 +142,28 @@ def refuse_too_many_pixels(figure: Figure, kinds: Collection[str], has_heat_map:
             f"{pixels / 1e6:.4g} million pixels, and the limit is {MAX_PIXELS / 1e6:g} million; "
             f"use a smaller size, or a dpi of at most {int(sqrt(MAX_PIXELS / width / height))}"
         )
+
+
+def encoded(figure: Figure, kind: str) -> bytes:
+    """The contents of the figure's file in the format `kind`, such as "png"."""
+    if kind.startswith("tif"):
+        return _tiff(figure)
+    file = io.BytesIO()
+    figure.savefig(file, format=kind, metadata=_METADATA.get(kind))
+    if kind == "eps":
+        return re.sub(rb"%%CreationDate:.*\n", b"", file.getvalue(), count=1)
+    return file.getvalue()
+
+
+def _tiff(figure: Figure) -> bytes:
+    """A TIFF as journals ask for it: with no alpha channel, and with lossless compression."""
+    from PIL.PngImagePlugin import PngImageFile
+
+    png = io.BytesIO()
+    figure.savefig(png, format="png", pil_kwargs={"compress_level": 1})
+    png.seek(0)
+    image = PngImageFile(png)  # Image.open would refuse a large one as a decompression bomb
+    dpi = [round(value) for value in image.info["dpi"]]
+    tiff = io.BytesIO()
+    image.convert("RGB").save(tiff, "tiff", compression="tiff_lzw", dpi=dpi)
+    return tiff.getvalue()

@@ -4,25 +4,30 @@ A frame is one pair of axes. Lengths are in inches unless they are said to be in
 that make room for text are for the paper style, and are multiplied by `style.text_scale()`.
 """
 
-from collections.abc import Sequence
-from itertools import pairwise
+from collections.abc import Collection, Sequence
+from itertools import groupby, pairwise
 from math import ceil, log
 from string import ascii_lowercase
 from typing import NamedTuple
 
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
+from matplotlib.legend import Legend
+from matplotlib.lines import Line2D
 from matplotlib.text import Text
+from matplotlib.transforms import offset_copy
 
-from rtp_cli.errors import InputError
-from rtp_cli.plots import labels, legends, style
-from rtp_cli.plots.figure import StyledFigure
+from rtp_cli.errors import InputError, warn_unused
+from rtp_cli.model.parameters import PARAMETERS
+from rtp_cli.plots import labels, style
 from rtp_cli.plots.inspection import in_view
 from rtp_cli.plots.notes import Notes
-from rtp_cli.plots.style import Style
+from rtp_cli.plots.style import Style, StyledFigure
 from rtp_cli.spec.plot_options import PlotOptions
+from rtp_cli.tables.column_names import matching_column
 
 TITLE_LINE_HEIGHT = 0.19
 MAX_HEIGHT = 40
@@ -123,7 +128,7 @@ class Sheet:
         if self._may_grow:
             self.figure.set_figheight(self.figure.get_figheight() + inches)
 
-    def finish(self, titles: Sequence[str], entries: Sequence[legends.Entries]) -> Figure:
+    def finish(self, titles: Sequence[str], entries: Sequence[Entries]) -> Figure:
         """Give each frame its title and its legend entries, and fix the layout."""
         for axes in self.axes:
             _clip_marks_out_of_view(axes)
@@ -138,11 +143,11 @@ class Sheet:
             title_lines = 1 + figure.get_suptitle().count("\n")
             self._grow(TITLE_LINE_HEIGHT * style.text_scale() * title_lines)
         if legend_place == "below":
-            self._grow(legends.below(figure, self.axes, entries, self._columns))
+            self._grow(legends_below(figure, self.axes, entries, self._columns))
         self._position_frames(headings)
         self.notes.finish()
         if legend_place == "inside":
-            legends.inside(self.axes, entries)
+            legends_inside(self.axes, entries)
         # With the layout fixed, every file format shows the same picture. Passing "none" in place
         # of None would make Matplotlib draw the figure once more for each save.
         figure.set_layout_engine(None)
@@ -158,7 +163,7 @@ class Sheet:
             engine.execute(self.figure)
         engine.execute(self.figure)  # the ticks depend on the axes' size, so one pass is not enough
 
-    def _finish_on_callers_axes(self, title: str, entries: Sequence[legends.Entries]) -> Figure:
+    def _finish_on_callers_axes(self, title: str, entries: Sequence[Entries]) -> Figure:
         (axes,) = self.axes
         if title:
             axes.set_title(title)
@@ -167,7 +172,7 @@ class Sheet:
                 handles=entries[0], loc="upper center", bbox_to_anchor=(0.5, -0.18), ncols=2
             )
         elif self._options.get("legend") != "none":
-            legends.inside(self.axes, entries)
+            legends_inside(self.axes, entries)
         root = axes.figure.figure  # a subfigure's own figure is the whole one
         assert isinstance(root, Figure)
         return root
@@ -286,3 +291,156 @@ def _clip_marks_out_of_view(axes: Axes) -> None:
     for line in axes.lines:
         if not line.get_clip_on() and not in_view(line).all():
             line.set_clip_on(True)
+
+
+Entries = Sequence[Artist]  # what one frame puts in its legend
+
+INSIDE_WIDTH = 0.9  # the fraction of a frame's width that a legend inside it may fill
+# If even one column is too wide, its text is wrapped to each of these lengths in turn.
+WRAP_CHARACTERS = (44, 34, 26, 20, 15)
+UNWRAPPED = 1000  # characters; a line so long that nothing is wrapped
+
+
+def _labels_and_colors(entries: Entries) -> set[tuple[str, str]]:
+    return {
+        (str(e.get_label()), str(e.get_color()) if isinstance(e, Line2D) else "") for e in entries
+    }
+
+
+def _frame_with_all_entries(entries: Sequence[Entries]) -> int | None:
+    """The number of a frame whose entries include those of every other, if there is one."""
+    fullest = max(range(len(entries)), key=lambda k: len(entries[k]))
+    included = _labels_and_colors(entries[fullest])
+    return fullest if all(_labels_and_colors(own) <= included for own in entries) else None
+
+
+def legends_inside(frames: Sequence[Axes], entries: Sequence[Entries]) -> None:
+    """Put a legend inside each frame, or inside only one if that explains them all."""
+    shared = _frame_with_all_entries(entries)
+    look: style.Look = {"frameon": True, "framealpha": 1, "edgecolor": "none", "borderpad": 0.3}
+    for k, (axes, own) in enumerate(zip(frames, entries, strict=True)):
+        if own and shared in (None, k):
+            width = INSIDE_WIDTH * axes.bbox.width / axes.figure.dpi
+            legend = _fitted_legend(axes, own, width, row_counts=[len(own)], loc="best", **look)
+            legend.set_in_layout(False)
+
+
+def legends_below(
+    figure: Figure, frames: Sequence[Axes], entries: Sequence[Entries], columns: int
+) -> float:
+    """Put one legend below the figure if that explains every frame, or else one below each.
+
+    Returns the inches that the legends add to the figure's height.
+    """
+    shared = _frame_with_all_entries(entries)
+    if shared is not None:
+        return _below_figure(figure, entries[shared])
+    heights = [
+        _below_frame(figure, axes, own, columns) for axes, own in zip(frames, entries, strict=True)
+    ]
+    return sum(max(heights[k : k + columns]) for k in range(0, len(heights), columns))
+
+
+def _below_figure(figure: Figure, entries: Entries) -> float:
+    if not entries:
+        return 0
+    width = figure.get_figwidth() - 0.15  # inches, less a margin
+    row_counts = range(1, len(entries) + 1)
+    return _height(_fitted_legend(figure, entries, width, row_counts, loc="outside lower center"))
+
+
+def _below_frame(figure: Figure, axes: Axes, entries: Entries, columns: int) -> float:
+    if not entries:
+        return 0
+    # The lengths are in inches, and leave room for the frame's ticks and axis labels.
+    scale = style.text_scale()
+    width = figure.get_figwidth() / columns - 0.3 - 0.4 * scale
+    place: style.Look = {
+        "loc": "upper center",
+        "bbox_to_anchor": (0.5, 0),
+        "bbox_transform": offset_copy(axes.transAxes, figure, y=-0.05 - 0.33 * scale),
+    }
+    return _height(_fitted_legend(axes, entries, width, range(1, len(entries) + 1), **place))
+
+
+def _height(legend: Legend) -> float:
+    """The legend's height in inches, with a small gap."""
+    return float(legend.get_window_extent().height / legend.figure.dpi) + 0.05
+
+
+def _fitted_legend(
+    owner: Figure | Axes, entries: Entries, width: float, row_counts: Sequence[int], **place: object
+) -> Legend:
+    """The legend with the fewest rows that fits `width` inches; at worst, its text is wrapped."""
+    attempts = [(rows, UNWRAPPED) for rows in row_counts]
+    attempts += [(len(entries), characters) for characters in WRAP_CHARACTERS]
+    legend = None
+    for rows, characters in attempts:
+        if legend:
+            legend.remove()
+        cells = list(entries) if rows == len(entries) else _in_columns(entries, rows)
+        texts = [labels.wrapped(str(cell.get_label()), characters) or " " for cell in cells]
+        legend = owner.legend(cells, texts, ncols=len(cells) // rows, **place)  # type: ignore[call-overload]
+        if legend.get_window_extent().width / legend.figure.dpi <= width:
+            break
+    assert legend is not None
+    return legend
+
+
+def _in_columns(entries: Entries, rows: int) -> list[Artist]:
+    """The entries, padded with blanks so that each group (those of one gid) starts a column."""
+    cells: list[Artist] = []
+    for _, group in groupby(entries, lambda entry: isinstance(entry, Artist) and entry.get_gid()):
+        cells += group
+        blanks = -len(cells) % rows
+        cells += [Line2D([], [], linestyle="none", label=" ")] * blanks
+    return cells
+
+
+# The kinds of plot that each key applies to. A key that is not here applies to every kind.
+_ONLY_FOR = {
+    **dict.fromkeys(("kind", "x", "y", "panel", "mark"), ("curves", "surfaces")),
+    **dict.fromkeys(("color", "dash"), ("curves",)),
+    "levels": ("surfaces",),
+    **dict.fromkeys(("results", "columns", "data"), ("curves", "surfaces", "histograms", "fits")),
+}
+WHOLE_FIGURE_KEYS = ("size", "columns", "dpi")
+
+
+def warn_of_unused_keys(
+    options: PlotOptions, kinds: Collection[str], names: Collection[str]
+) -> None:
+    """Warn of keys that apply to none of these kinds of plot, and of labels that match nothing.
+
+    `names` are the columns and words that the key `labels` can rename.
+    """
+    for key in options:
+        if key in _ONLY_FOR and set(kinds).isdisjoint(_ONLY_FOR[key]):
+            suited = " and ".join(_ONLY_FOR[key][:2]).replace("surfaces", "contours")
+            warn_unused(f"plot {key}", f"it is for {suited}{_instead(key, kinds)}")
+    words = [*names, *(word for parameter in PARAMETERS.values() for word in parameter.words)]
+    for name in options.get("labels", ()):
+        if not matching_column(name, words):
+            warn_unused(
+                f"the plot label for {name}",
+                f"no column has that name; choose from {', '.join(names)}",
+            )
+
+
+def _instead(key: str, kinds: Collection[str]) -> str:
+    """The end of the warning on a key that does not apply, if another key does its job."""
+    if key != "color":
+        return ""
+    setting = "colormap=viridis" if "surfaces" in kinds else "colors=red,blue,green"
+    return f"; to change the colours, replace it with --plot {setting}"
+
+
+def chosen_results(options: PlotOptions, offered: Collection[str], in_words: str) -> list[str]:
+    """Those of `offered` that the key `results` asks for, or by default all of them.
+
+    `in_words` lists the offered results, for a warning.
+    """
+    asked = {name: matching_column(name, offered) for name in options.get("results", ())}
+    for name in [name for name, found in asked.items() if not found]:
+        warn_unused(f"plot results {name}", f"this plot has {in_words}")
+    return [name for name in asked.values() if name] or list(offered)

@@ -1,22 +1,33 @@
 """How a plot looks: sizes, fonts, colours and dashes."""
 
+import io
 import os
+import re
 import shlex
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
+from functools import partial
 from itertools import cycle, islice
 from typing import Any, NamedTuple
 
 import matplotlib
 import numpy as np
+from matplotlib import rcParams
 from matplotlib.axes import Axes
 from matplotlib.colors import Colormap, LinearSegmentedColormap, is_color_like, to_rgb
+from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.typing import ColorType
 
 from rtp_cli.errors import InputError, shown, unknown, warn, warn_unused
-from rtp_cli.plots.fonts import installed_families
-from rtp_cli.plots.rc_settings import PROGRAM_SETTINGS, Settings, rc_settings, style_settings
+from rtp_cli.plots.rc_settings import (
+    PROGRAM_SETTINGS,
+    Settings,
+    installed_families,
+    rc_settings,
+    style_settings,
+)
 from rtp_cli.spec.plot_options import PlotOptions
 
 Look = dict[str, Any]  # keyword arguments of a Matplotlib artist
@@ -265,3 +276,74 @@ def _colormap(options: PlotOptions) -> Colormap | None:
         return matplotlib.colormaps[options["colormap"]]
     names = [name for name in matplotlib.colormaps if not name.endswith("_r")]
     raise unknown("colormap", options["colormap"], names)
+
+
+# Matplotlib reads its settings whenever a thing is made, drawn or saved, perhaps long after `plot`
+# has returned. So these methods of the figure and its axes run under our settings. Each pattern
+# is a list of method names: ax[hv](line|span) stands for axhline, axvline, axhspan and axvspan.
+_FIGURE_METHODS = re.compile(
+    r"add_(axes|subplot)|colorbar|draw|legend|text|sup(title|[xy]label)|get_tightbbox"
+)
+_AXES_METHODS = re.compile(
+    r"plot|step|stairs|semilog[xy]|loglog|errorbar|scatter|bar|hist|fill_betweenx?|ax[hv](line|span)"
+    r"|[hv]lines|contourf?|clabel|imshow|pcolormesh|text|annotate|legend|grid|clear|cla"
+    r"|set_(title|[xy](label|ticks|ticklabels|scale))|get_[xy]ticklabels|tick_params"
+    r"|inset_axes|secondary_[xy]axis|indicate_inset(_zoom)?"
+)
+
+
+class StyledFigure(Figure):
+    settings: Settings = {}  # noqa: RUF012  (empty until the figure is handed over)
+
+    def keep_style(self, settings: Settings) -> None:
+        """From now on, whatever is added to the figure takes these settings."""
+        self.settings = settings
+        _wrap_methods(self, _FIGURE_METHODS, self)
+        for axes in self.axes:
+            _wrap_methods(axes, _AXES_METHODS, self)
+
+    def savefig(self, *arguments: Any, **keywords: Any) -> None:
+        with applied(self.settings):
+            if self.settings and self.get_layout_engine() is None:
+                # If the caller's additions run off the page, lay it out again to make room.
+                page = self.bbox_inches.padded(0.01)
+                content = self.get_tightbbox()
+                if not (page.contains(*content.min) and page.contains(*content.max)):
+                    ConstrainedLayoutEngine().execute(self)
+            super().savefig(*arguments, **keywords)
+
+    def _repr_png_(self) -> bytes:
+        """The picture that a notebook shows, whether or not pyplot was ever imported there."""
+        image = io.BytesIO()
+        self.savefig(image, format="png", dpi=150)
+        return image.getvalue()
+
+
+def _wrap_methods(owner: object, names: re.Pattern[str], figure: StyledFigure) -> None:
+    """Make each method of `owner` whose name matches run under the figure's settings."""
+    for name in filter(names.fullmatch, dir(type(owner))):
+        setattr(owner, name, partial(_call_in_style, figure, owner, name))
+
+
+def _call_in_style(
+    figure: StyledFigure, owner: object, name: str, /, *arguments: Any, **keywords: Any
+) -> Any:
+    """Call a method under the figure's settings. Any axes that it makes keep them too."""
+    with applied(figure.settings):
+        if name == "add_axes" and arguments and isinstance(arguments[0], Axes):
+            _restyle(arguments[0])
+        made = getattr(type(owner), name)(owner, *arguments, **keywords)
+    axes = getattr(made, "ax", made) if name == "colorbar" else made
+    if hasattr(axes, "xaxis"):
+        _wrap_methods(axes, _AXES_METHODS, figure)
+    return made
+
+
+def _restyle(axes: Axes) -> None:
+    """Apply the current settings to axes that were made without them, as by `mpl_toolkits`."""
+    if not axes.has_data():
+        axes.clear()
+    axes.spines[:].set_linewidth(rcParams["axes.linewidth"])
+    axes.tick_params(which="both", top=rcParams["xtick.top"], right=rcParams["ytick.right"])
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.label.set(family=rcParams["font.family"], math_fontfamily=rcParams["mathtext.fontset"])

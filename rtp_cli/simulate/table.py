@@ -176,7 +176,7 @@ class SimulatedTable(ExactTable):
             return super().drawing(canvas)
         # One point makes no curve, so its distribution is drawn instead.
         from rtp_cli.simulate.histogram import Histogram
-        from rtp_cli.simulate.histogram_plot import HistogramDrawing
+        from rtp_cli.simulate.plot import HistogramDrawing
 
         (input_chunk,) = self._input_chunks()
         table = join_chunks([input_chunk.inputs.chunk()], self._plan.inputs)

@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 from support import legend_texts
 
-from rtp_cli.plots.contour_lines import contour_levels
+from rtp_cli.plots.surfaces import contour_levels
 
 
 def test_the_longest_axis_is_x_and_the_rest_become_colour_dash_and_panels(plot):
