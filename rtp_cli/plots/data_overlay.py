@@ -59,6 +59,14 @@ class PointStyle(NamedTuple):
     on_surface: bool = False  # whether they must show against both light and dark colours
 
 
+class Bars(NamedTuple):
+    """The two ends of each point's error bar, and the columns that they were read from."""
+
+    low: Array
+    high: Array
+    columns: tuple[str, ...]
+
+
 class _Series(NamedTuple):
     """One file's points for one y of one frame."""
 
@@ -402,14 +410,6 @@ _SPREAD_WORDS = {
     *_OTHER_ERRORS,
     *(word for pair in _SIDE_PAIRS for word in pair),
 }
-
-
-class Bars(NamedTuple):
-    """The two ends of each point's error bar, and the columns that they were read from."""
-
-    low: Array
-    high: Array
-    columns: tuple[str, ...]
 
 
 def error_bars(table: DataTable, x: str, y: str, typed: str | None) -> Bars | None:

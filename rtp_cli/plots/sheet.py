@@ -29,6 +29,8 @@ from rtp_cli.plots.style import Style, StyledFigure
 from rtp_cli.spec.plot_options import PlotOptions
 from rtp_cli.tables.column_names import matching_column
 
+Entries = Sequence[Artist]  # what one frame puts in its legend
+
 TITLE_LINE_HEIGHT = 0.19
 MAX_HEIGHT = 40
 PADDING = 0.042  # around each frame
@@ -292,8 +294,6 @@ def _clip_marks_out_of_view(axes: Axes) -> None:
         if not line.get_clip_on() and not in_view(line).all():
             line.set_clip_on(True)
 
-
-Entries = Sequence[Artist]  # what one frame puts in its legend
 
 INSIDE_WIDTH = 0.9  # the fraction of a frame's width that a legend inside it may fill
 # If even one column is too wide, its text is wrapped to each of these lengths in turn.
