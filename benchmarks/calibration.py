@@ -15,7 +15,7 @@ import numpy as np
 
 import rtp_cli as rtp
 from rtp_cli.errors import collected_warnings
-from rtp_cli.fit.misfit import MISFIT
+from rtp_cli.fit.goodness import MISFIT
 from rtp_cli.results.result import available_cores
 
 FITS = 300  # An experiment that needs a search has this many samples,

@@ -11,12 +11,17 @@ from rtp_cli.engine.plan import Plan
 from rtp_cli.errors import InputError, warn
 from rtp_cli.fit.free_parameters import free_for_laws
 from rtp_cli.fit.means import MeansProblem, checked_means
-from rtp_cli.fit.predictors import refuse_results_that_differ
-from rtp_cli.fit.rounding import example_resolution
+from rtp_cli.fit.predictions import refuse_results_that_differ
 from rtp_cli.fit.sample import Sample
-from rtp_cli.fit.screening import ImpossibleError, Problem, TooFewError, checked_problem
+from rtp_cli.fit.screening import (
+    ImpossibleError,
+    Problem,
+    TooFewError,
+    checked_problem,
+    example_resolution,
+    scale_warning,
+)
 from rtp_cli.fit.times_file import Times
-from rtp_cli.fit.units import scale_warning
 from rtp_cli.model import Batch, Model
 from rtp_cli.model.aliases import ALIASES, target_of
 from rtp_cli.plots.scenes import Cells

@@ -9,13 +9,11 @@ from numpy.typing import ArrayLike
 
 from rtp_cli.arrays import Array
 from rtp_cli.errors import InputError, warn
-from rtp_cli.fit.fit import fitted
 from rtp_cli.fit.free_parameters import free_for_laws, parameters_to_fit
-from rtp_cli.fit.misfit import MISFIT
-from rtp_cli.fit.row import fit_row
+from rtp_cli.fit.goodness import MISFIT
+from rtp_cli.fit.problem import fit_row, fitted
 from rtp_cli.fit.sample import Sample
-from rtp_cli.fit.screening import checked_problem
-from rtp_cli.fit.units import scale_warning
+from rtp_cli.fit.screening import checked_problem, scale_warning
 from rtp_cli.model import Batch, Model
 from rtp_cli.model.parameters import MODEL_PARAMETERS, Parameter
 

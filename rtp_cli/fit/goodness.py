@@ -5,14 +5,97 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtp_cli.arrays import Array
-from rtp_cli.fit.kolmogorov_smirnov import chance_of_gap
-from rtp_cli.fit.measured_survival import SurvivalSteps, measured_survival
-from rtp_cli.fit.round_trips import ROUND_OFF, just_before, later_point_masses
-from rtp_cli.fit.sample import Sample
+from rtp_cli.arrays import Array, rows_of_each_value, without_round_off
+from rtp_cli.fit.sample import ROUND_OFF, Matches, Sample, just_before, later_point_masses
 from rtp_cli.model import Batch
 from rtp_cli.theory import timeline
 from rtp_cli.theory.distribution import survival_estimate
+
+# The survival curve that the times themselves give, with no model.
+#
+# SciPy's `ecdf` takes neither counts nor intervals, so both estimates are written here.
+
+Z_95 = 1.959963984540054  # A normal variable lies within this many deviations 95% of the time.
+SAME_WIDTH = 1e-9  # Resolutions that differ by less than this share count as one.
+MOST_ITERATIONS = 1000
+TURNBULL_TOLERANCE = 1e-7  # The iteration stops once no chance changes by more than this.
+
+
+class SurvivalSteps(NamedTuple):
+    """A step function: the survival from each time on, with its pointwise 95% band."""
+
+    times: Array
+    survival: Array
+    low: Array
+    high: Array
+    method: str
+
+    def take(self, index: Array) -> "SurvivalSteps":
+        return SurvivalSteps(
+            self.times[index], self.survival[index], self.low[index], self.high[index], self.method
+        )
+
+
+def measured_survival(samples: Sequence[Sample]) -> SurvivalSteps:
+    """Kaplan and Meier's estimate, or Turnbull's if the times are intervals of several widths."""
+    time = np.concatenate([sample.time for sample in samples])
+    absorbed = np.concatenate([sample.absorbed for sample in samples])
+    count = np.concatenate([sample.counts for sample in samples])
+    widths = np.concatenate([sample.resolution for sample in samples])
+    if absorbed.any() and np.ptp(widths[absorbed]) > SAME_WIDTH * widths.max():
+        # Both ends are cleaned together, so that one interval can end exactly where another starts.
+        left, right = np.split(without_round_off(np.append(time - widths, time)), 2)
+        return turnbull(left, np.where(absorbed, right, np.inf), count)
+    return kaplan_meier(without_round_off(time), absorbed, count)
+
+
+def kaplan_meier(time: Array, absorbed: Array, count: Array) -> SurvivalSteps:
+    """The product-limit estimate. Its band is Greenwood's, on the scale of ln(−ln S)."""
+    times, step_of_row = np.unique(time, return_inverse=True)
+    events = np.bincount(step_of_row, count * absorbed)
+    leaving = np.bincount(step_of_row, count)
+    at_risk = np.cumsum(leaving[::-1])[::-1]
+    survival = np.cumprod(1 - events / at_risk)
+    with np.errstate(all="ignore"):
+        variance_of_log = np.cumsum(events / (at_risk * (at_risk - events)))
+        power = np.exp(Z_95 * np.sqrt(variance_of_log) / -np.log(survival))
+    power = np.where((survival > 0) & (survival < 1), power, 1)  # There is no band at 0 or 1.
+    return SurvivalSteps(
+        times, survival, low=survival**power, high=survival ** (1 / power), method="Kaplan–Meier"
+    )
+
+
+def turnbull(left: Array, right: Array, count: Array) -> SurvivalSteps:
+    """The estimate for absorptions in (left, right], or at `right` where the two are equal.
+
+    Chances are put on the right ends. Each particle is shared among the ends that its interval
+    holds, in proportion to their chances, and the shares give the next chances (Turnbull 1976).
+    The estimate has no band.
+    """
+    ends = np.unique(right)
+    # Each interval holds ends[start:stop].
+    start = np.where(
+        left < right, np.searchsorted(ends, left, "right"), np.searchsorted(ends, left)
+    )
+    stop = np.searchsorted(ends, right, "right")
+    # Only an end that comes first in some interval can have any chance.
+    is_possible = np.bincount(start, minlength=ends.size) > 0
+    chances = is_possible / is_possible.sum()
+    for _ in range(MOST_ITERATIONS):
+        cumulative = np.append(0, np.cumsum(chances))
+        weights = count / (cumulative[stop] - cumulative[start]) / count.sum()
+        # For each end, this sums the weights of the intervals that hold it.
+        starting = np.bincount(start, weights, ends.size + 1)
+        stopping = np.bincount(stop, weights, ends.size + 1)
+        weight_at_end = np.cumsum(starting - stopping)[:-1]
+        previous = chances
+        chances = chances * weight_at_end
+        if np.abs(chances - previous).max() < TURNBULL_TOLERANCE:
+            break
+    is_step = is_possible & (ends < np.inf)
+    survival = np.maximum(1 - np.cumsum(chances), 0)[is_step]
+    return SurvivalSteps(ends[is_step], survival, low=survival, high=survival, method="Turnbull")
+
 
 MOST_CURVES = 8  # With more conditions than this, they are pooled into one curve.
 REPRESENTATIVES = 64  # The model's pooled curve averages the conditions of this many particles.
@@ -72,7 +155,7 @@ def _comparison(samples: Sequence[Sample]) -> Comparison:
     times = np.union1d(times, np.append(just_before(jumps), jumps))
     with np.errstate(all="ignore"):
         curves = [_mean_survival(sample, times) for sample in samples]
-        point_masses = np.empty((0, 2)) if is_pooled else _cdf_ranges(samples[0].conditions)
+        point_masses = np.empty((0, 2)) if is_pooled else _point_mass_ranges(samples[0].conditions)
     sizes = [sample.particles for sample in samples]
     survival = np.average(curves, axis=0, weights=sizes)
 
@@ -101,7 +184,7 @@ def _later_jumps(samples: Sequence[Sample], until: float, most: int) -> Array:
     return np.concatenate([later_point_masses(model, until, most)[0] for model in models])
 
 
-def _cdf_ranges(model: Batch) -> Array:
+def _point_mass_ranges(model: Batch) -> Array:
     """A row for each point mass of one model, with the cdf just before it and at it."""
     first = [0, float(timeline.point_masses(model).weights[0, 0])]
     times, weights = later_point_masses(model, np.inf, most=CURVE_POINTS)
@@ -147,3 +230,212 @@ def _mean_survival(sample: Sample, times: Array) -> Array:
         batch = sample.conditions.take(np.full(times.size, condition))
         curves.append(np.clip(survival_estimate(batch, times).value, 0, 1))
     return np.average(curves, axis=0, weights=weights)
+
+
+# The p-value of the Kolmogorov–Smirnov test, for a distribution with point masses.
+#
+# A point mass takes up a range of the cdf u, and hides what the empirical cdf does inside that range.
+# `hidden` has a row for each point mass, with the two ends of its range.
+
+NEGLIGIBLE = 1e-9  # If the point masses or the usual p-value is below this, the usual one is given.
+LARGEST_SIZE = 4000  # The gap of a larger sample is scaled to this size, as 1/√n.
+MOST_JUMPS = 20  # A Poisson count with a mean of at most 1 practically never reaches this.
+COUNT_ROUND_OFF = 1e-7  # A count that is this close to an edge of the band is taken to be on it.
+
+
+def chance_of_gap(gap: float, n: int, hidden: Array) -> float:
+    """P[sup |U(u) − u| ≥ gap over the u not hidden], for the empirical cdf U of n uniforms.
+
+    The usual test takes every u, so its p-value would be too large.
+    """
+    from scipy.stats import kstwo
+
+    usual = float(kstwo.sf(gap, n))
+    if np.diff(hidden).sum() < NEGLIGIBLE or usual < NEGLIGIBLE or gap <= 0:
+        return usual
+    if n > LARGEST_SIZE:
+        gap = gap * np.sqrt(n / LARGEST_SIZE)
+        n = LARGEST_SIZE
+    return float(np.clip(1 - chance_within(gap, n, hidden), 0, usual))
+
+
+def chance_within(gap: float, n: int, hidden: Array) -> float:
+    """The chance that U stays within `gap` of u, for every u that is not hidden.
+
+    As a function of s = n·u, the count n·U is a Poisson process of rate 1, given that it ends at n.
+    Its distribution is carried from one checkpoint to the next, and at each the counts that are
+    outside the band s ± n·gap are dropped.
+    """
+    from scipy.stats import poisson
+
+    checkpoints = _checkpoints(gap, n, hidden)
+    lengths = np.diff(checkpoints)
+    jump_chances = list(poisson.pmf(np.arange(MOST_JUMPS), lengths[:, None]))
+    # Checkpoints are at most 1 apart, so few jumps come between them, except across a hidden range.
+    for step in np.flatnonzero(lengths > 1 + COUNT_ROUND_OFF):
+        jump_chances[step] = poisson.pmf(np.arange(n + 1), lengths[step])
+    chances = poisson.pmf(np.arange(n + 1), checkpoints[0])
+    first_count = 0  # chances[i] is the chance of the count first_count + i.
+    for k, s in enumerate(checkpoints):
+        if k > 0:
+            chances = np.convolve(chances, jump_chances[k - 1])
+        start = max(int(np.floor(s - n * gap + COUNT_ROUND_OFF)) + 1, first_count)
+        stop = min(int(np.ceil(s + n * gap - COUNT_ROUND_OFF)), n + 1)
+        chances = chances[start - first_count : max(stop - first_count, 0)]
+        first_count = start
+        if not chances.size:
+            return 0.0
+    return float(chances[n - first_count :].sum() / poisson.pmf(n, n))
+
+
+def _checkpoints(gap: float, n: int, hidden: Array) -> Array:
+    """The last s, the ends of the hidden ranges, and any other s where a band edge is whole."""
+    counts = np.arange(n + 1)
+    crossings = np.concatenate([counts - n * gap, counts + n * gap])
+    is_seen = (crossings > 0) & (crossings < n)
+    for low, high in n * hidden:
+        is_seen &= (crossings < low) | (crossings > high)
+    ends = n * hidden[(hidden > 0) & (hidden < 1)]
+    return np.unique([*ends, *crossings[is_seen], n])
+
+
+# Tells when a model plainly does not describe the times, however they are censored.
+#
+# If the model is right, its cdf at a particle's true time is a uniform random number. Of a censored
+# or rounded time we know only a range for that number, so the particle is spread evenly over the
+# range (Czado, Gneiting and Held 2009). The share of particles below each level u is then compared
+# with u, by the likelihood ratio of Berk and Jones (1979). Spreading and fitting both make the
+# ratio smaller, so the test errs on the side of the model.
+
+LEVELS = np.linspace(0.01, 0.99, 99)
+# A model is rejected above this. `make calibration` measures how seldom a right one is.
+CRITICAL_LOG_RATIO = 8.0
+# Errors of opposite sign in two conditions would cancel, so up to this many sets of conditions
+# are also tested on their own.
+MOST_SUBSETS = 8
+MOST_EXACT_TIMES = 500  # With more distinct times in a condition, its cdf is interpolated.
+NARROW_RANGE = 1e-6  # A range of the cdf that is narrower than this counts as a point.
+
+MISFIT = (
+    "the model does not describe these times, so do not trust its estimates or intervals; "
+    "look at a plot of the fit, and check the fixed parameters, the law and the unit of time"
+)
+
+
+class _Ranges(NamedTuple):
+    """For each time, the range of the model's cdf in which absorption came."""
+
+    low: Array
+    high: Array
+    counts: Array
+
+    def take(self, index: Array) -> "_Ranges":
+        return _Ranges(self.low[index], self.high[index], self.counts[index])
+
+
+def is_misfit(samples: Sequence[Sample], all_matches: Sequence[Matches]) -> bool:
+    """Test the samples, whose conditions hold the fitted values."""
+    by_sample = [
+        _cdf_ranges(sample, matches) for sample, matches in zip(samples, all_matches, strict=True)
+    ]
+    all_ranges = _Ranges(*np.concatenate(by_sample, axis=1))
+    tested = [all_ranges]
+    subset_numbers = _subset_numbers(samples)
+    if subset_numbers.any():
+        tested += [all_ranges.take(subset_numbers == k) for k in np.unique(subset_numbers)]
+    # The logarithm is Bonferroni's correction for making several tests.
+    critical = CRITICAL_LOG_RATIO + np.log(len(tested))
+    return bool(max(_largest_log_ratio(ranges) for ranges in tested) > critical)
+
+
+def _subset_numbers(samples: Sequence[Sample]) -> Array:
+    """A number for each time, which it shares with the times under similar conditions.
+
+    Conditions are ranked by their parameters, since the order of a file may follow the times.
+    """
+    ranks = []
+    condition_count = 0
+    for sample in samples:
+        order = np.lexsort(sample.conditions.numbers()[::-1])
+        rank_of_condition = condition_count + np.argsort(order)
+        ranks.append(rank_of_condition[sample.condition])
+        condition_count += order.size
+    return np.concatenate(ranks) * MOST_SUBSETS // condition_count
+
+
+def _cdf_ranges(sample: Sample, matches: Matches) -> _Ranges:
+    earliest_start = np.minimum(sample.time, sample.first_arrival)
+    start = np.maximum(sample.time - sample.resolution, earliest_start)
+    start = np.where(matches.at_later_mass, just_before(start), start)
+    at_both_ends = _cdf(sample, np.tile(sample.condition, 2), np.append(start, sample.time))
+    at_start, at_end = np.split(at_both_ends, 2)
+    return _Ranges(
+        low=np.where(matches.at_first_arrival, 0, at_start),
+        high=np.where(sample.absorbed, at_end, 1),
+        counts=sample.counts,
+    )
+
+
+def _cdf(sample: Sample, condition: Array, time: Array) -> Array:
+    """The model's cdf at each time, under the condition that goes with it."""
+    row_sets = rows_of_each_value(condition)
+    condition_of_set = [condition[rows[0]] for rows in row_sets]
+    grids = [
+        _interpolation_grid(time[rows], sample.conditions, k)
+        for rows, k in zip(row_sets, condition_of_set, strict=True)
+    ]
+
+    # All the grids go into one call, since each call has a large fixed cost.
+    sizes = [grid.size for grid in grids]
+    batch = sample.conditions.take(np.repeat(condition_of_set, sizes))
+    with np.errstate(all="ignore"):
+        survival = survival_estimate(batch, np.concatenate(grids)).value
+    cdf_on_grids = np.split(np.clip(1 - survival, 0, 1), np.cumsum(sizes)[:-1])
+
+    cdf = np.empty(time.size)
+    for rows, grid, cdf_on_grid in zip(row_sets, grids, cdf_on_grids, strict=True):
+        cdf[rows] = np.interp(time[rows], grid, cdf_on_grid)
+    return cdf
+
+
+def _interpolation_grid(times: Array, conditions: Batch, condition: int) -> Array:
+    """All the distinct times if they are few, and otherwise some, with both sides of each jump."""
+    distinct = np.unique(times)
+    if distinct.size <= MOST_EXACT_TIMES:
+        return distinct
+    kept = np.linspace(0, distinct.size - 1, MOST_EXACT_TIMES).astype(int)
+    model = conditions.take([condition])
+    later_jumps, _ = later_point_masses(model, distinct[-1], most=MOST_EXACT_TIMES)
+    jumps = np.append(timeline.first_arrival(model), later_jumps)
+    return np.union1d(distinct[kept], np.append(just_before(jumps), jumps))
+
+
+def _largest_log_ratio(ranges: _Ranges) -> float:
+    """The Berk–Jones statistic: the binomial log-likelihood ratio at the worst of the levels."""
+    from scipy.special import rel_entr
+
+    particles = ranges.counts.sum()
+    share = np.clip(_particles_below_levels(ranges) / particles, 0, 1)
+    divergence = rel_entr(share, LEVELS) + rel_entr(1 - share, 1 - LEVELS)
+    return float(particles * divergence.max())
+
+
+def _particles_below_levels(ranges: _Ranges) -> Array:
+    """The number of particles below each level, if each is spread evenly over its range."""
+    low, high, counts = ranges
+    is_wide = high - low > NARROW_RANGE
+    from_points = _sum_below_levels(high, np.where(is_wide, 0, counts))
+    # A wide range adds a ramp that starts at `low`, less an equal one that starts at `high`.
+    slopes = np.where(is_wide, counts, 0) / np.where(is_wide, high - low, 1)
+    return from_points + _sum_of_ramps(low, slopes) - _sum_of_ramps(high, slopes)
+
+
+def _sum_of_ramps(starts: Array, slopes: Array) -> Array:
+    """Σ slope × max(level − start, 0), for each level."""
+    return LEVELS * _sum_below_levels(starts, slopes) - _sum_below_levels(starts, slopes * starts)
+
+
+def _sum_below_levels(places: Array, weights: Array) -> Array:
+    """For each level, the sum of the weights whose place is not above it."""
+    between_levels = np.bincount(np.searchsorted(LEVELS, places), weights, LEVELS.size + 1)
+    return between_levels.cumsum()[:-1]

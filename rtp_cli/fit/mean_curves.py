@@ -11,7 +11,7 @@ from rtp_cli.engine.plan import Plan
 from rtp_cli.engine.surface_axes import MAX_CURVES
 from rtp_cli.errors import unwarned
 from rtp_cli.fit.candidates import Candidate
-from rtp_cli.fit.predictors import FormulaPredictor
+from rtp_cli.fit.predictions import FormulaPredictor
 from rtp_cli.fit.scene import MeanCurve
 from rtp_cli.fit.times_file import Times
 from rtp_cli.model.aliases import overridden_by

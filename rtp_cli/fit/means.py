@@ -11,14 +11,13 @@ import numpy as np
 
 from rtp_cli.arrays import Array
 from rtp_cli.errors import warn
-from rtp_cli.fit.effort import expected_terms, seconds_per_term
-from rtp_cli.fit.fit import Fit, ShowShare, estimates
-from rtp_cli.fit.free_parameters import refuse_shared_mean
-from rtp_cli.fit.likelihood import Likelihood
+from rtp_cli.fit.climbing import Likelihood
+from rtp_cli.fit.free_parameters import SearchBox, refuse_shared_mean
 from rtp_cli.fit.predictions import Predictor
+from rtp_cli.fit.problem import Fit, ShowShare, estimates
 from rtp_cli.fit.sample import Origin, Sample
 from rtp_cli.fit.screening import ImpossibleError, TooFewError, most_lenient
-from rtp_cli.fit.search_box import SearchBox
+from rtp_cli.fit.search import expected_terms, seconds_per_term
 from rtp_cli.model import Batch
 from rtp_cli.theory.mean import mean
 from rtp_cli.theory.parts import infinite_mean

@@ -4,18 +4,334 @@ The interval is the range of the result over the region of parameters that the d
 cannot be found from the parameters' own intervals, because their estimates are correlated.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
 from math import copysign, inf, nan
 from typing import NamedTuple
 
 import numpy as np
 
 from rtp_cli.arrays import Array
-from rtp_cli.errors import unwarned, warn
-from rtp_cli.fit.climbing import Start, climb_from
-from rtp_cli.fit.likelihood import Likelihood
-from rtp_cli.fit.profiles import PEAK_TOLERANCE
-from rtp_cli.fit.region import Region
+from rtp_cli.engine.binding import FROM_FILE
+from rtp_cli.engine.evaluation import Evaluator, with_results_used
+from rtp_cli.engine.inputs import Inputs
+from rtp_cli.errors import InputError, unwarned, warn
+from rtp_cli.fit.climbing import DIFFERENCE_STEP, Likelihood, Peak, Start, climb_from
+from rtp_cli.fit.profiles import DROP_AT_95, END_TOLERANCE, PEAK_TOLERANCE, Profile
+from rtp_cli.model.aliases import overridden_by
+from rtp_cli.model.thresholds import LAWS
+from rtp_cli.spec.formulas import Call, Constant, Formula, calls_in, names_in
+from rtp_cli.tables.columns import cell_text, distinct
+from rtp_cli.theory.quantities import QUANTITIES
+
+
+@dataclass(frozen=True)
+class FormulaPredictor:
+    """The last of `formulas` in one condition. A worker can be sent this, unlike a closure."""
+
+    inputs: Inputs
+    formulas: dict[str, Formula]  # The others are the earlier results that the last one uses.
+    condition: int = 0  # This is a row of `inputs`.
+
+    def __call__(self, changes: Mapping[str, Array]) -> Array:
+        """The result for each entry of the `changes`. It is nan where they make no model."""
+        size = max((values.size for values in changes.values()), default=1)
+        result = np.full(size, np.nan)
+        valid, inputs = self.inputs.tried(np.full(size, self.condition), dict(changes))
+        if inputs is not None:
+            *_, last = Evaluator(inputs, skips_invalid=True).compute(self.formulas).values()
+            result[valid] = np.where(last.is_unknown, np.nan, last.value)
+        return result
+
+
+def predictors(
+    inputs: Inputs, results: Mapping[str, Formula], unfitted: Collection[str]
+) -> dict[str, FormulaPredictor]:
+    """A predictor for each result that has a value.
+
+    `unfitted` names the parameters that are free only under other laws than this candidate's.
+    """
+    first_condition = inputs.take(np.arange(1))
+    found = {}
+    for name in results:
+        formulas = with_results_used([name], results)
+        if lacking := [p for p in unfitted if any(_asks_for(p, f) for f in formulas.values())]:
+            warn(f"{name} is left empty: it needs {lacking[0]}, which this law does not have")
+        else:
+            found[name] = FormulaPredictor(first_condition, formulas)
+    return found
+
+
+def _asks_for(parameter: str, formula: Formula) -> bool:
+    """Whether a formula names a law's parameter, or changes to that law without setting it."""
+    for call in calls_in(formula.term):
+        changes = dict(call.changes)
+        law = changes.get("threshold")
+        takes_it = isinstance(law, Constant) and LAWS[str(law.value)].needs == parameter
+        if takes_it and parameter not in changes:
+            return True
+    return parameter in names_in(formula.term)
+
+
+def refuse_results_that_differ(inputs: Inputs, results: Mapping[str, Formula], source: str) -> None:
+    """A fit has one row, so a result must not depend on the condition. Those are `inputs`."""
+    for name, formula in results.items():
+        for used in names_in(formula.term):
+            if used not in results and _differs(inputs.numbers(used)):
+                column = used.removeprefix(FROM_FILE)
+                raise InputError(
+                    f"{name} uses {column}, which differs between the rows of {source}; "
+                    "write a number in its place, or make a fit for each value with --by COLUMN"
+                )
+        for call in calls_in(formula.term):
+            changed = overridden_by(dict(call.changes))
+            reads = QUANTITIES[call.quantity].reads
+            if differing := [read for read in reads if _varies(inputs, read, changed)]:
+                raise InputError(
+                    f"{name} depends on {' and '.join(differing)}, in which the rows of {source} "
+                    f"differ; {_advice_to_set(inputs, call, differing)}"
+                )
+
+
+def _differs(cells: Array) -> bool:
+    values, _ = distinct(cells)
+    return len(values) > 1
+
+
+def _varies(inputs: Inputs, name: str, changed: Collection[str]) -> bool:
+    """Whether a setting differs between the conditions, once a call has set the `changed` ones."""
+    if name in changed:
+        return False
+    if name in inputs.given and _differs(inputs.given[name].rows(inputs.size)):
+        return True
+    used = names_in(inputs.formulas[name].term) if name in inputs.formulas else []
+    return any(_varies(inputs, other, changed) for other in used)
+
+
+def _advice_to_set(inputs: Inputs, call: Call, differing: list[str]) -> str:
+    """How to make a call set these parameters to their values in the first condition."""
+    settings = []
+    for name in differing:
+        values, codes = distinct(inputs.columns[name].rows(inputs.size))
+        first = values[codes[0]]
+        text = f"{first:g}" if isinstance(first, float) else cell_text(first)
+        settings.append(f"{name}={text}")
+    constants = [
+        f"{name}={cell_text(term.value)}"
+        for name, term in call.changes
+        if isinstance(term, Constant)
+    ]
+    if len(constants) < len(call.changes):  # The text of the other settings is not kept.
+        return f"add a setting such as {', '.join(settings)} inside {call.quantity}(...)"
+    example = f"y = {call.quantity}({', '.join(constants + settings)})"
+    return f"set that in the result, as in -q '{example}'"
+
+
+# The region of the search box in which ln L is within `DROP_AT_95` of its top.
+#
+# The 95% profile interval of any function of the free parameters is its range over this region.
+
+# The boundary is sampled along rays from the best point.
+RAY_POWER = 3  # There are 2^(this + dimensions) rays,
+MOST_RAY_POWER = 7  # up to 2 to this power.
+RAY_STEPS = 5
+LARGEST_STRETCH = 3  # One step makes a ray at most this many times longer or shorter.
+
+# These control the constrained optimiser. Its lengths are shares of the parameters' intervals.
+STEP_SHARE = 2e-3  # A derivative is taken over at most this length.
+MOST_ITERATIONS = 40
+GAIN_TOLERANCE = 1e-5
+LARGEST_DROP = 1e6  # This stands for the infinite drop at a point that makes the data impossible.
+
+# These control the climbs that check its answer.
+LEAST_GAIN = 1e-3  # The first climb tries to raise the score by this.
+STEP_FACTOR = 3
+MOST_PULLS = 30
+PULL_SLACK = 3e-3  # To miss the target by this costs 1/2 in ln L.
+PULL_TOLERANCE = 1e-4  # A climb ends when it can gain less than this in ln L.
+SPIKE_HEIGHT = 0.02  # A smooth score falls by less than this over the step of a derivative.
+
+Score = Callable[[Array], Array]  # It gives a number of order 1 for each point.
+
+
+class Summit(NamedTuple):
+    """The point of the region at which a score was found to be greatest."""
+
+    point: Array
+    score: float
+    converged: bool
+
+
+class _NoSlopeError(Exception):
+    """The optimiser has reached a point at which the score is not finite."""
+
+
+class _PulledLikelihood(Likelihood):
+    """A likelihood with one more term, as if the score had been measured to be `target`."""
+
+    def __init__(self, likelihood: Likelihood, score: Score, target: float) -> None:
+        super().__init__(likelihood.box, likelihood.term_count + 1, likelihood.particles)
+        self._likelihood = likelihood
+        self._score = score
+        self._target = target
+
+    def terms(self, points: Array) -> tuple[Array, Array]:
+        terms, errors = self._likelihood.terms(points)
+        residuals = (self._score(points) - self._target) / PULL_SLACK
+        residuals = np.clip(residuals, -LARGEST_DROP, LARGEST_DROP)  # A score may be infinite.
+        return np.column_stack([terms, residuals]), np.pad(errors, ((0, 0), (0, 1)))
+
+    def total(self, terms: Array) -> Array:
+        return self._likelihood.total(terms[..., :-1]) - terms[..., -1] ** 2 / 2
+
+    def gradient_and_curvature(self, terms: Array, slopes: Array) -> tuple[Array, Array]:
+        gradient, curvature = self._likelihood.gradient_and_curvature(terms[:-1], slopes[:, :-1])
+        pull = slopes[:, -1]
+        return gradient - terms[-1] * pull, curvature + np.outer(pull, pull)
+
+
+class Region:
+    """`points` is a sample of the region: the best point, the profiles' points, and its rim."""
+
+    def __init__(self, likelihood: Likelihood, best: Peak, profiles: list[Profile]) -> None:
+        self.likelihood = likelihood
+        self._top = best.height
+        traced = [point for profile in profiles for point in profile.points_inside(best.height)]
+        # The parameters' intervals enclose the region, so no search needs to leave them.
+        ends = [[end.point[p.axis] for end in p.ends(best.height)] for p in profiles]
+        self._lower, self._upper = np.transpose(ends)
+        self.widths = self._upper - self._lower
+        inside = np.clip([best.point, *traced], self._lower, self._upper)
+        self.points = np.vstack([inside, *self._points_on_rays(inside)])
+
+    def _drops(self, points: Array) -> Array:
+        return np.minimum(self._top - self.likelihood(points), LARGEST_DROP)
+
+    def _points_on_rays(self, inside: Array) -> list[Array]:
+        """Points near the boundary, in all directions from the first of the points `inside`.
+
+        The profiles follow only the ridges. A function that is flat along those, as best_r is
+        where it is 0, may still change beside them.
+        """
+        from scipy.stats import norm, qmc
+
+        centre, dimensions = inside[0], inside.shape[1]
+        if dimensions == 1:
+            return []
+        power = min(RAY_POWER + dimensions, MOST_RAY_POWER)
+        uniform = qmc.Sobol(dimensions, scramble=False).random_base2(power) + 0.5 / 2**power
+        directions = norm.ppf(uniform)
+        directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+        # The rays are stretched as the region is, or most of them would cross its narrow side.
+        _, spreads, axes = np.linalg.svd(inside - centre, full_matrices=False)
+        rays = 2 * (directions[:, : spreads.size] * spreads / np.sqrt(len(inside))) @ axes
+
+        found = []
+        for _ in range(RAY_STEPS):
+            points = np.clip(centre + rays, self._lower, self._upper)
+            drops = self._drops(points)
+            found.append(points[drops <= DROP_AT_95])
+            # The drop is about quadratic in a ray's length. It is aimed just inside the boundary.
+            stretch = 0.995 * np.sqrt(DROP_AT_95 / np.maximum(drops, END_TOLERANCE))
+            rays *= np.clip(stretch, 1 / LARGEST_STRETCH, LARGEST_STRETCH)[:, None]
+        return found
+
+    def summit(self, score: Score, start: Array) -> Summit:
+        """The local maximum of `score` over the region that is reached from the point `start`.
+
+        SLSQP is quick and precise, but on a thin, curved ridge it may stop early and report
+        success. So its answer is accepted only once no climb along the ridge can better it.
+        """
+        summit = Summit(start, float(score(start[None])[0]), converged=False)
+        if not self.widths.any():
+            return summit._replace(converged=True)
+        summit = first = self._ascend(score, summit)
+        step = LEAST_GAIN
+        for _ in range(MOST_PULLS):
+            if summit.score == np.inf:
+                break
+            if higher := self._pulled_higher(score, summit, step):
+                summit = higher
+                step *= STEP_FACTOR
+            elif step > LEAST_GAIN:
+                step = max(step / STEP_FACTOR**2, LEAST_GAIN)
+            else:
+                summit = summit if summit is first else self._ascend(score, summit)
+                return summit._replace(converged=self._is_smooth(score, summit))
+        return summit
+
+    def _pulled_higher(self, score: Score, summit: Summit, step: float) -> Summit | None:
+        """A point of the region whose score is about `step` higher, if a climb can find one."""
+        pulled = _PulledLikelihood(self.likelihood, score, target=summit.score + step)
+        (peak,) = climb_from(pulled, [Start(summit.point)], PULL_TOLERANCE, MOST_ITERATIONS)
+        points = np.clip([peak.point], self._lower, self._upper)
+        value = float(score(points)[0])
+        if value > summit.score + step / 2 and self._drops(points)[0] <= DROP_AT_95:
+            return Summit(points[0], value, converged=False)
+        return None
+
+    def _is_smooth(self, score: Score, summit: Summit) -> bool:
+        """It is not at a pole, where any search stops short of the infinite value."""
+        steps = np.diag(np.minimum(STEP_SHARE * self.widths, DIFFERENCE_STEP))
+        neighbours = np.clip(summit.point + np.vstack([steps, -steps]), self._lower, self._upper)
+        # A pole's sides both fall away, but beside a steep slope the score rises on one side.
+        falls = (summit.score - score(neighbours)).reshape(2, -1)
+        return not (falls > SPIKE_HEIGHT).all(axis=0).any()
+
+    def _ascend(self, score: Score, start: Summit) -> Summit:
+        """One run of SLSQP. It may step outside the region, so the best point inside is kept."""
+        from scipy.optimize import minimize
+
+        axes = np.flatnonzero(self.widths)
+        scale = self.widths[axes]
+        lowest = (self._lower - start.point)[axes] / scale
+        highest = (self._upper - start.point)[axes] / scale
+        best = start
+        known: dict[bytes, tuple[Array, Array]] = {}
+
+        def at(x: Array) -> tuple[Array, Array]:
+            """The loss and the room that is left in ln L, and the gradients of these two."""
+            nonlocal best
+            if x.tobytes() not in known:
+                point = start.point.copy()
+                point[axes] += scale * x
+                point = np.clip(point, self._lower, self._upper)
+                (value, drop), slopes = self._values_and_slopes(score, point, axes)
+                if drop <= DROP_AT_95 + END_TOLERANCE / 10 and value > best.score:
+                    best = Summit(point, value, converged=False)
+                if not np.isfinite(slopes).all():
+                    raise _NoSlopeError
+                known[x.tobytes()] = np.array([-value, DROP_AT_95 - drop]), -slopes * scale
+            return known[x.tobytes()]
+
+        with suppress(_NoSlopeError):
+            minimize(
+                lambda x: at(x)[0][0],
+                np.zeros(axes.size),
+                jac=lambda x: at(x)[1][0],
+                method="SLSQP",
+                bounds=list(zip(lowest, highest, strict=True)),
+                constraints={
+                    "type": "ineq",
+                    "fun": lambda x: at(x)[0][1],
+                    "jac": lambda x: at(x)[1][1],
+                },
+                options={"maxiter": MOST_ITERATIONS, "ftol": GAIN_TOLERANCE},
+            )
+        return best
+
+    def _values_and_slopes(self, score: Score, point: Array, axes: Array) -> tuple[Array, Array]:
+        """The score and the drop at a point, and a row of derivatives along `axes` for each."""
+        steps = np.diag(np.minimum(STEP_SHARE * self.widths, DIFFERENCE_STEP))[axes]
+        before = np.maximum(point - steps, 0)
+        after = np.minimum(point + steps, self.likelihood.box.upper)
+        points = np.vstack([point, before, after])
+        values = np.array([score(points), self._drops(points)])
+        at_before, at_after = np.split(values[:, 1:], 2, axis=1)
+        with np.errstate(invalid="ignore"):
+            return values[:, 0], (at_after - at_before) / (after - before).sum(axis=1)
+
 
 # A result may have several local extremes, so the search for each end starts from several points.
 MOST_STARTS = 4

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rtp_cli.arrays import Array, rows_of_each_value
-from rtp_cli.fit.round_trips import first_kinks
+from rtp_cli.fit.sample import first_kinks
 from rtp_cli.model import Batch
 from rtp_cli.theory import timeline
 

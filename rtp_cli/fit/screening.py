@@ -7,20 +7,29 @@ to equal it exactly.
 """
 
 from collections.abc import Sequence
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
-from rtp_cli.arrays import Array
+from rtp_cli.arrays import Array, without_round_off
 from rtp_cli.errors import InputError, warn
-from rtp_cli.fit.free_parameters import refuse_shared_mean, wall_delay
-from rtp_cli.fit.round_trips import ROUND_OFF, SUMMED_ROUNDING, has_round_trips, undisturbed
-from rtp_cli.fit.rounding import example_resolution, last_digit, warn_if_rounded
-from rtp_cli.fit.sample import Matches, Origin, Sample
-from rtp_cli.fit.units import advice_for_early_times
+from rtp_cli.fit.free_parameters import kind_of, refuse_shared_mean, wall_delay
+from rtp_cli.fit.goodness import measured_survival
+from rtp_cli.fit.sample import (
+    ROUND_OFF,
+    SUMMED_ROUNDING,
+    Matches,
+    Origin,
+    Sample,
+    has_round_trips,
+    undisturbed,
+)
 from rtp_cli.model import Batch
 from rtp_cli.model.aliases import target_of
+from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.theory import timeline
+from rtp_cli.theory.distribution import survival_estimate
 from rtp_cli.theory.parts import never_absorbed
 
 EVENTS_PER_PARAMETER = 10  # With fewer, χ² is a poor guide to an interval.
@@ -376,3 +385,262 @@ class _SampleCheck:
         raise ImpossibleError(
             f"{place}: the time {self.sample.time[first]:.10g} is impossible{others}: {reason}"
         )
+
+
+# These are for counting the digits with which the times were written.
+TIMES_INSPECTED = 5000
+MOST_DIGITS = 15  # A double holds about this many.
+DIGIT_ROUND_OFF = 1e-15  # This is relative, as is the next.
+FINEST_DIGIT = 1e-13
+TINY = 1e-200  # This stands in for 0 under a logarithm.
+EXAMPLE_DIGITS = 3  # A resolution that a message offers keeps at most this many digits of a time.
+
+# These are for recognising times that are multiples of one step.
+ARRIVAL_MARGIN = 1e-6  # Times this close to the first arrival, relatively, are left out.
+FEWEST_TIES = 3  # Rounding makes times equal, so with fewer repeats it is not suspected.
+SAME_GAP_RATIO = 1.25  # Gaps within this factor of the smallest count as one step.
+LONGEST_GAP = 6  # Only gaps of fewer steps than this are tested.
+FEWEST_DISTINCT = 5  # With fewer distinct times, the gaps may be multiples of a step by chance.
+MULTIPLE_TOLERANCE = 0.2  # A multiple may miss a whole number by this.
+
+# A step matters if it is more than this share of the interquartile range over √n, which is about
+# the standard error of the median.
+STEP_PER_STANDARD_ERROR = 0.3
+# It also matters if it is more than this share of the first arrival, and enough times are early.
+STEP_PER_ARRIVAL = 0.15
+EARLY_ARRIVALS = 3  # A time is early if it is less than this many times the first arrival.
+FEWEST_EARLY = 5
+
+
+def last_digit(times: Array, near: Array) -> Array:
+    """The place value of the last digit that a list like `times` would show for a time `near`.
+
+    A list is written with a fixed number of decimals, or of significant digits. Zeros at the end
+    may have been dropped, so the longest numbers tell how many there were.
+    """
+    inspected = times[times > 0][:TIMES_INSPECTED]
+    mantissas = inspected / 10.0 ** np.floor(np.log10(inspected))
+    near_exponent = np.floor(np.log10(np.maximum(near, TINY)))
+    if_fixed_decimals = 10.0 ** -_decimals_needed(inspected)
+    if_significant_digits = 10.0 ** (near_exponent - _decimals_needed(mantissas))
+    return np.maximum(np.maximum(if_fixed_decimals, if_significant_digits), FINEST_DIGIT * near)
+
+
+def example_resolution(times: Array, near: float) -> float:
+    """A resolution for a message to offer: the last digit of a time `near`, unless that is tiny."""
+    if not times.any():
+        return 10.0**-EXAMPLE_DIGITS
+    near = near or times[times > 0].min()
+    finest = 10.0 ** (np.floor(np.log10(near)) + 1 - EXAMPLE_DIGITS)
+    return float(max(last_digit(times, np.array(near)), finest))
+
+
+def _decimals_needed(values: Array) -> float:
+    """The fewest decimals that write all of the values; inf if a double has too few."""
+    for decimals in range(MOST_DIGITS):
+        if np.allclose(values.round(decimals), values, rtol=DIGIT_ROUND_OFF, atol=0):
+            return decimals
+    return np.inf
+
+
+def warn_if_rounded(sample: Sample) -> None:
+    """Times that were rounded up are late by half a step on average, however many there are."""
+    # Times at the first arrival may be equal with no rounding, because of the point mass there.
+    is_later = sample.time - sample.first_arrival > ARRIVAL_MARGIN * sample.first_arrival
+    later = sample.take(sample.absorbed & is_later)
+    if later.time.size < 2:
+        return
+    later = later._replace(time=without_round_off(later.time))
+    step = _common_step(later)
+    if step is not None and _step_matters(step, later, sample.first_arrival.min()):
+        warn(
+            f"the times look rounded to steps of {step:.3g}, which can bias the fit; if each is "
+            f"the first frame without the particle, add --resolution {step:.3g}"
+        )
+
+
+def _common_step(sample: Sample) -> float | None:
+    """The step of which the gaps between the times are multiples, if there is one."""
+    distinct = np.unique(sample.time)
+    ties = sample.particles - distinct.size
+    if distinct.size < 2 or ties < FEWEST_TIES:
+        return None
+    gaps = np.diff(distinct)
+    step = float(np.mean(gaps[gaps < SAME_GAP_RATIO * gaps.min()]))
+    if distinct.size < FEWEST_DISTINCT:
+        multiples = distinct / step
+    else:
+        multiples = gaps[gaps < LONGEST_GAP * step] / step
+    if np.abs(multiples - np.rint(multiples)).max() > MULTIPLE_TOLERANCE:
+        return None
+    return step
+
+
+def _step_matters(step: float, sample: Sample, first_arrival: float) -> bool:
+    """Whether rounding to `step` would shift the fit, or blur the start of the distribution."""
+    lower_quartile, upper_quartile = np.quantile(
+        sample.time, [0.25, 0.75], weights=sample.counts, method="inverted_cdf"
+    )
+    spread = upper_quartile - lower_quartile
+    shifts_fit = step > STEP_PER_STANDARD_ERROR * spread / np.sqrt(sample.particles)
+    early_particles = sample.counts[sample.time < EARLY_ARRIVALS * first_arrival].sum()
+    blurs_start = step > STEP_PER_ARRIVAL * first_arrival and early_particles >= FEWEST_EARLY
+    return bool(shifts_fit or blurs_start)
+
+
+# Notices, before any search, that the times are in another unit than the parameters.
+#
+# The free parameters are not yet known. So the times are compared with several trial models, in
+# which those parameters have ordinary values.
+
+# The trial models take these values. Rates and times are relative to the model's own time scale.
+ORDINARY_VALUES = {
+    "r": (0.01, 0.1, 1, 3),
+    "alpha": (0.01, 0.1, 1, 10),
+    "sigma0": (-1, 1),
+    "mu": (0, 1, 3, 10),
+    "dwell": (0.1, 1, 10),
+    "refractory": (0, 1, 10),
+    "shape": (1,),
+}
+ORDINARY_OTHERWISE = (0.1, 1)  # These serve for any parameter that is not listed.
+SUSPECT_RATIO = 10  # Times are suspect if they are this much longer or shorter than every trial's.
+# A conversion must leave every absorption after this share of its first arrival. It is below 1 to
+# allow for rounding.
+LEAST_SHARE_OF_ARRIVAL = 0.9
+FEWEST_EVENTS = 5
+MOST_TIMES = 2000  # This many times show the scale well enough.
+MOST_CONDITIONS = 4
+DECILES = np.linspace(0.1, 0.9, 9)
+UNIT_PAIRS = {  # Each key is the longer unit over the shorter.
+    60: ("minutes", "seconds"),
+    1000: ("seconds", "milliseconds"),
+    3600: ("hours", "seconds"),
+    86_400: ("days", "seconds"),
+    10**6: ("seconds", "microseconds"),
+}
+
+
+class _ScaleTest(NamedTuple):
+    """A few points of the measured cdf, and the trial models with which it is compared."""
+
+    times: Array  # the deciles of the absorption times
+    cdf: Array
+    resolution: float
+    least_time_ratio: float  # the least ratio of an absorption time to its first arrival
+    models: list[Batch]  # each with a few of the conditions
+
+    def model_cdfs(self, times: Array) -> Array:
+        """A row for each trial model, with its cdf at `times` averaged over its conditions."""
+        rows = []
+        for model in self.models:
+            batch = model.take(np.repeat(np.arange(model.size), times.size))
+            with np.errstate(all="ignore"):
+                survival = survival_estimate(batch, np.tile(times, model.size)).value
+            rows.append(1 - survival.reshape(-1, times.size).mean(axis=0))
+        return np.array(rows)
+
+    def gap(self, factor: float) -> float:
+        """How far the measured cdf is from the nearest model's, once the times are rescaled."""
+        differences = np.abs(self.model_cdfs(factor * self.times) - self.cdf)
+        return float(differences.max(axis=1).min())
+
+    def best_factor(self, lengthen: bool) -> float | None:
+        """The change of unit that fits best, among those in the direction that is asked for."""
+        factors = [ratio if lengthen else 1 / ratio for ratio in UNIT_PAIRS]
+        possible = [f for f in factors if f * self.least_time_ratio > LEAST_SHARE_OF_ARRIVAL]
+        return min(possible, key=self.gap, default=None)
+
+
+def scale_warning(samples: Sequence[Sample], free: Sequence[str], origin: Origin) -> str:
+    """A warning if the times are far longer or shorter than the model's, and otherwise ""."""
+    sample = max(samples, key=lambda sample: sample.events)
+    if not _largest_known_rate(sample.conditions, free):  # The fit can then match any time scale.
+        return ""
+    test = _scale_test(sample, free)
+    if test is None:
+        return ""
+
+    middle = test.times.size // 2
+    median = test.times[middle]
+    far_earlier = max(median - test.resolution, 0) / SUSPECT_RATIO
+    far_later = median * SUSPECT_RATIO
+    cdfs_earlier, cdfs_later = test.model_cdfs(np.array([far_earlier, far_later])).T
+    are_too_long = (cdfs_earlier > test.cdf[middle]).all()
+    are_too_short = (cdfs_later < test.cdf[middle]).all()
+    if not (are_too_long or are_too_short):
+        return ""
+
+    factor = test.best_factor(lengthen=are_too_short)
+    if factor is None:
+        return ""
+    values = f" at any ordinary {' and '.join(free)}" if free else ""
+    size = "shorter" if are_too_short else "longer"
+    return f"the times are far {size} than the model's{values}; {_advice_on_unit(factor, origin)}"
+
+
+def advice_for_early_times(sample: Sample, free: Sequence[str], origin: Origin) -> str:
+    """How to convert times that come before the first arrival, or "" if no unit fits better."""
+    test = _scale_test(sample, free)
+    if test is None:
+        return ""
+    factor = test.best_factor(lengthen=True)
+    if factor is not None and test.gap(factor) < test.gap(1):
+        return _advice_on_unit(factor, origin)
+    return ""
+
+
+def _advice_on_unit(factor: float, origin: Origin) -> str:
+    longer, shorter = UNIT_PAIRS[round(max(factor, 1 / factor))]
+    unit_of_times = longer if factor > 1 else shorter
+    unit_of_parameters = shorter if factor > 1 else longer
+    return (
+        f"check their unit: if they are in {unit_of_times} and the parameters in "
+        f"{unit_of_parameters}, for example, give {origin.flags_to_rescale(factor)}"
+    )
+
+
+def _largest_known_rate(conditions: Batch, free: Sequence[str]) -> float:
+    """The largest rate that is not free, which sets the model's time scale; 0 if none does."""
+    known = [p.name for p in PARAMETERS.values() if p.fitted_as == "rate" and p.name not in free]
+    rates = [np.median(getattr(conditions, name)) for name in known]
+    return float(max(rates, default=0))
+
+
+def _scale_test(sample: Sample, free: Sequence[str]) -> _ScaleTest | None:
+    """There is no test if the absorptions are too few to show a scale."""
+    stride = 1 + sample.time.size // MOST_TIMES
+    subsample = sample.take(slice(None, None, stride))
+    if subsample.events < FEWEST_EVENTS:
+        return None
+    measured = measured_survival([subsample])
+    absorbed = subsample.take(subsample.absorbed)
+    deciles = np.quantile(absorbed.time, DECILES, weights=absorbed.counts, method="inverted_cdf")
+    with np.errstate(all="ignore"):
+        time_ratios = np.nan_to_num(sample.time / sample.first_arrival, nan=np.inf)
+    return _ScaleTest(
+        times=deciles,
+        cdf=1 - np.interp(deciles, measured.times, measured.survival),
+        resolution=float(np.median(absorbed.resolution)),
+        least_time_ratio=float(time_ratios[sample.absorbed].min()),
+        models=_trial_models(sample.conditions, free),
+    )
+
+
+def _trial_models(conditions: Batch, free: Sequence[str]) -> list[Batch]:
+    """A model for each combination of ordinary values of the free parameters."""
+    kept = np.linspace(0, conditions.size - 1, min(conditions.size, MOST_CONDITIONS)).astype(int)
+    few_conditions = conditions.take(kept)
+    rate = _largest_known_rate(conditions, free) or 1 / timeline.first_arrival(conditions).max()
+    unit_of_kind = {"rate": rate, "time": 1 / rate, "number": 1.0}
+    names = [target_of(name) for name in free]
+    choices = [ORDINARY_VALUES.get(name, ORDINARY_OTHERWISE) for name in names]
+
+    models = []
+    for values in product(*choices):
+        settings = {
+            name: np.full(few_conditions.size, value * unit_of_kind[kind_of(name, conditions)])
+            for name, value in zip(names, values, strict=True)
+        }
+        models.append(few_conditions.with_values(**settings))
+    return models

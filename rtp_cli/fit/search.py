@@ -1,18 +1,22 @@
 """The global search: a scan of the box, and climbs from the best point in each part of it."""
 
+import time
 from collections.abc import Callable
 from itertools import product
+from math import exp
 from typing import NamedTuple
 
 import numpy as np
 
 from rtp_cli.arrays import Array
 from rtp_cli.errors import RunError
-from rtp_cli.fit.climbing import Peak, Start, climb_from
-from rtp_cli.fit.likelihood import Likelihood
-from rtp_cli.fit.plausible_points import plausible_points
+from rtp_cli.fit.climbing import Likelihood, Peak, Start, climb_from
+from rtp_cli.fit.free_parameters import SearchBox
 from rtp_cli.fit.profiles import END_TOLERANCE, PEAK_TOLERANCE, TRACED_DROP
 from rtp_cli.fit.quadrature import DETAILS
+from rtp_cli.fit.sample import Sample
+from rtp_cli.theory.mean import log_mean
+from rtp_cli.theory.pointwise import blocks
 
 # The box is cut into slabs along each coordinate, and the best point of each slab starts a climb.
 # With fewer free parameters there are fewer ridges to lead to a peak, so there are more slabs.
@@ -174,3 +178,77 @@ def _distinct(peaks: list[Peak], largest_drop: float) -> list[Peak]:
         if is_separate and peak.height > highest.height - largest_drop:
             kept.append(peak)
     return kept
+
+
+KEPT_SHARE = 1 / 8
+PARTICLES_ASKED = 16  # The model's mean is averaged over the conditions of this many particles.
+
+
+def plausible_points(points: Array, box: SearchBox, sample: Sample) -> Array:
+    """The indices of the points whose mean time is nearest the sample's, from the nearest on.
+
+    In a channel, a point that puts the times far into a tail takes twenty times as long as a good
+    one. Such points are told by their mean time, which costs almost nothing.
+    """
+    # Censored particles add their time but no absorption, which is right for an exponential tail.
+    measured_mean = sample.counts @ (sample.time - sample.resolution / 2) / max(sample.events, 1)
+    conditions, weights = sample.representatives(PARTICLES_ASKED)
+    models = box.apply(
+        sample.conditions.take(np.tile(conditions, len(points))),
+        np.repeat(points, conditions.size, axis=0),
+    )
+    log_means = np.empty(models.size)
+    with np.errstate(all="ignore"):
+        for rows in blocks(models):
+            log_means[rows] = log_mean(models.take(rows))
+        means = np.average(np.exp(log_means).reshape(len(points), -1), axis=1, weights=weights)
+        distance = np.abs(np.log(means / measured_mean))
+    return np.argsort(distance, kind="stable")[: round(KEPT_SHARE * len(points))]
+
+
+# These say at how many points a typical search computes ln L, by the number of free parameters.
+ROUGH_POINTS = {1: 800, 2: 1500, 3: 4500, 4: 12_000, 5: 30_000}  # in the global search
+DETAILED_POINTS = {1: 80, 2: 500, 3: 3000, 4: 7000, 5: 15_000}  # in tracing the profiles
+COSTLY_ROUGH_SHARE = 0.1  # The global search of a costly likelihood takes this share of the points.
+COSTLY_TIMED_POINTS = 4
+LINEAR_UP_TO = 0.8  # Past this share of the typical work, the progress that is shown slows down.
+TIMED_TERMS = 1000  # About this many terms are computed to measure the speed.
+
+
+def expected_terms(rough: Likelihood, detailed: Likelihood) -> float:
+    """The number of terms that a typical search computes."""
+    # More free parameters than the tables list are taken to cost as much as their last entry.
+    dimensions = min(rough.box.dimensions, max(ROUGH_POINTS))
+    rough_terms = ROUGH_POINTS[dimensions] * rough.term_count
+    if rough.costly_sample:
+        rough_terms = round(COSTLY_ROUGH_SHARE * rough_terms)
+    detailed_terms = DETAILED_POINTS[dimensions] * detailed.term_count
+    return rough_terms + detailed_terms
+
+
+def seconds_per_term(likelihood: Likelihood) -> float:
+    """Time the likelihood at points along the diagonal of the scanned part of the box."""
+    terms_per_point = max(likelihood.term_count, 1)
+    point_count = 1 + TIMED_TERMS // terms_per_point
+    shares = (np.arange(point_count)[:, None] + 0.5) / point_count
+    if likelihood.costly_sample:  # Its search keeps away from most of the diagonal.
+        shares = scan_points(likelihood)[:COSTLY_TIMED_POINTS]
+    start = time.perf_counter()
+    likelihood(shares * likelihood.box.scan_upper)
+    return (time.perf_counter() - start) / (len(shares) * terms_per_point)
+
+
+class ProgressMeter:
+    """Shows the terms computed so far as a share of the whole search, which stays below 1."""
+
+    def __init__(self, expected: float, show: Callable[[float], object]) -> None:
+        self._expected = max(expected, 1)
+        self._show = show
+        self._done = 0
+
+    def add(self, terms: int) -> None:
+        self._done += terms
+        share = self._done / self._expected
+        if share > LINEAR_UP_TO:
+            share = 1 - (1 - LINEAR_UP_TO) * exp(LINEAR_UP_TO - share)
+        self._show(share)

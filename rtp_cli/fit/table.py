@@ -29,8 +29,7 @@ from rtp_cli.fit.candidates import (
     problem_of,
 )
 from rtp_cli.fit.equal_laws import warn_of_equal_laws
-from rtp_cli.fit.fit import Fit, ShowShare, expected_seconds, fitted
-from rtp_cli.fit.goodness import Comparison
+from rtp_cli.fit.goodness import MISFIT, Comparison
 from rtp_cli.fit.mean_curves import MeanCurves
 from rtp_cli.fit.means import (
     MEANS_MISFIT,
@@ -38,10 +37,9 @@ from rtp_cli.fit.means import (
     expected_seconds_for_means,
     fitted_means,
 )
-from rtp_cli.fit.misfit import MISFIT
-from rtp_cli.fit.predictors import predictors
+from rtp_cli.fit.predictions import predictors
+from rtp_cli.fit.problem import IMPOSSIBLE_CELLS, Fit, ShowShare, expected_seconds, fit_row, fitted
 from rtp_cli.fit.profiles import DROP_AT_95
-from rtp_cli.fit.row import IMPOSSIBLE_CELLS, fit_row
 from rtp_cli.fit.scene import DrawnFit, FitScene, MeanCurve, SurvivalCurves
 from rtp_cli.fit.screening import ImpossibleError, Problem
 from rtp_cli.fit.times_file import Times

@@ -10,7 +10,8 @@ from scipy.optimize import brentq
 import rtp_cli as rtp
 from rtp_cli import InputError, Model, RtpWarning
 from rtp_cli.errors import RunError, collected_warnings
-from rtp_cli.fit import profiles, times_likelihood
+from rtp_cli.fit import profiles
+from rtp_cli.fit import times as times_module
 
 
 def simulated_times(n, seed=1, **point):
@@ -197,14 +198,14 @@ def test_many_conditions_are_thinned_to_the_same_likelihood(varies, monkeypatch)
     times += dt * rng.random(size)
     fixed = {"r": np.repeat(rates, 30), "x0": np.repeat(starts, 30)}
     sizes = []
-    real_thinned = times_likelihood.thinned
+    real_thinned = times_module.thinned
 
     def thinned_and_counted(*arguments):
         kept = real_thinned(*arguments)
         sizes.append(kept.time.size)
         return kept
 
-    monkeypatch.setattr(times_likelihood, "thinned", thinned_and_counted)
+    monkeypatch.setattr(times_module, "thinned", thinned_and_counted)
     row = rtp.fit(Model(**fixed), times, "mu", resolution=dt)
 
     def plain_sum(mu):

@@ -10,8 +10,7 @@ from scipy import stats
 import rtp_cli as rtp
 from rtp_cli import Model
 from rtp_cli.errors import collected_warnings
-from rtp_cli.fit.kolmogorov_smirnov import chance_of_gap, chance_within
-from rtp_cli.fit.measured_survival import kaplan_meier, turnbull
+from rtp_cli.fit.goodness import chance_of_gap, chance_within, kaplan_meier, turnbull
 from rtp_cli.fit.quadrature import gauss_rule
 
 

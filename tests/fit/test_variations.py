@@ -11,7 +11,7 @@ from scipy import stats
 
 import rtp_cli
 from rtp_cli import InputError, Model, RtpWarning
-from rtp_cli.fit.kolmogorov_smirnov import chance_of_gap
+from rtp_cli.fit.goodness import chance_of_gap
 
 # Straight runs end at 0.5 and 2.5, and then every 3 later.
 CHANNEL = Model(r=0.1, alpha=0.2, sigma0=0, mu=1, far_wall=1.5)

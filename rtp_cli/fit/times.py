@@ -10,11 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from rtp_cli.arrays import Array
-from rtp_cli.fit.likelihood import Likelihood
+from rtp_cli.fit.climbing import Likelihood
+from rtp_cli.fit.free_parameters import SearchBox
 from rtp_cli.fit.quadrature import Detail, Nodes, thinned, with_gauss_rules
-from rtp_cli.fit.round_trips import first_kinks, has_round_trips
-from rtp_cli.fit.sample import Matches, Sample
-from rtp_cli.fit.search_box import SearchBox
+from rtp_cli.fit.sample import Matches, Sample, first_kinks, has_round_trips
 from rtp_cli.model import Batch
 from rtp_cli.numerics.estimate import Estimate
 from rtp_cli.theory import timeline

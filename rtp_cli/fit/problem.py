@@ -2,33 +2,42 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache
-from typing import NamedTuple
+from math import inf
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from rtp_cli.arrays import Array
 from rtp_cli.errors import RunError, warn
-from rtp_cli.fit.climbing import Peak, Start, climb_from
-from rtp_cli.fit.effort import ProgressMeter, expected_terms, seconds_per_term
-from rtp_cli.fit.goodness import MOST_CURVES, Comparison, comparisons, p_value
-from rtp_cli.fit.intervals import Interval, interval, moved_to_limits
-from rtp_cli.fit.likelihood import Likelihood
-from rtp_cli.fit.misfit import is_misfit
-from rtp_cli.fit.predictions import Prediction, Predictor, predictions
+from rtp_cli.fit.climbing import Likelihood, Peak, Start, climb_from
+from rtp_cli.fit.free_parameters import SearchBox
+from rtp_cli.fit.goodness import MOST_CURVES, Comparison, comparisons, is_misfit, p_value
+from rtp_cli.fit.predictions import Prediction, Predictor, Region, predictions
 from rtp_cli.fit.profiles import (
     END_TOLERANCE,
     PEAK_TOLERANCE,
+    Interval,
     Profile,
     all_ends,
+    interval,
+    moved_to_limits,
     trace_profiles,
 )
 from rtp_cli.fit.quadrature import DETAILS
-from rtp_cli.fit.region import Region
 from rtp_cli.fit.sample import Sample
 from rtp_cli.fit.screening import Problem
-from rtp_cli.fit.search import UNSETTLED, LikelihoodAtLevel, enough_detail, global_search
-from rtp_cli.fit.search_box import SearchBox
-from rtp_cli.fit.times_likelihood import TimesLikelihood, term_groups
+from rtp_cli.fit.search import (
+    UNSETTLED,
+    LikelihoodAtLevel,
+    ProgressMeter,
+    enough_detail,
+    expected_terms,
+    global_search,
+    seconds_per_term,
+)
+from rtp_cli.fit.times import TimesLikelihood, term_groups
+from rtp_cli.model.aliases import ALIASES, converted, overridden_by
+from rtp_cli.model.parameters import PARAMETERS
 
 TOLERANCE = 1e-3  # The reported ln L may be off by this,
 RELATIVE_TOLERANCE = 1e-8  # or by this share of itself if that is more.
@@ -193,3 +202,51 @@ def _p_value_if_valid(samples: Sequence[Sample], compared: Sequence[Comparison])
         )
         return None
     return p_value(compared)
+
+
+# These stand for the results of a model under which some time could not have been measured.
+IMPOSSIBLE_CELLS = {"log_likelihood": -inf, "aic": inf, "chi2": inf}
+
+
+def fit_row(
+    settings: Mapping[str, Any], particles: int, events: int, fit: Fit | None
+) -> dict[str, Any]:
+    """The cells of the row, in the order of the columns. An empty cell is left out.
+
+    `settings` holds the values that were given. Without a `fit`, the row has no results.
+    """
+    counts = {"n": particles, "events": events}
+    if fit is None:
+        return {**settings, **counts}
+
+    row = _with_estimates(settings, fit)
+    for name, found in fit.intervals.items():
+        row[f"{name}_low"] = found.low
+        row[f"{name}_high"] = found.high
+    for name, prediction in fit.predictions.items():
+        row[name] = prediction.estimate
+        row[f"{name}_low"] = prediction.low
+        row[f"{name}_high"] = prediction.high
+    row |= counts
+    row["log_likelihood"] = fit.log_likelihood
+    row["aic"] = 2 * len(fit.intervals) - 2 * fit.log_likelihood
+    if fit.chi2 is None:
+        row["ks"] = max(comparison.gap for comparison in fit.comparisons)
+    else:
+        row["chi2"] = fit.chi2
+    if fit.p_value is not None:
+        row["p_value"] = fit.p_value
+    return row
+
+
+def _with_estimates(settings: Mapping[str, Any], fit: Fit) -> dict[str, Any]:
+    """The settings, with the estimates in place of any values that they override."""
+    overridden = overridden_by(fit.intervals)
+    cells = {name: value for name, value in settings.items() if name not in overridden}
+    speed = cells.get("v")  # a table has no such cell if the speed differs between conditions
+    for name, found in fit.intervals.items():
+        cells[name] = found.estimate
+        if name in ALIASES and isinstance(speed, float):
+            cells[ALIASES[name]] = float(converted(found.estimate, speed))
+    in_declared_order = {name: cells[name] for name in PARAMETERS if name in cells}
+    return in_declared_order | cells
