@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 from rtp_cli.engine.binding import FROM_FILE
-from rtp_cli.engine.default_warnings import advise_on_later_parameters, warn_of_doubtful_defaults
 from rtp_cli.engine.derivation import FILE_ROW
 from rtp_cli.engine.grid import Grid
 from rtp_cli.engine.precedence import Settings, resolve_settings
@@ -13,7 +12,11 @@ from rtp_cli.model.parameters import standard_name
 from rtp_cli.solve.planning import Search
 from rtp_cli.spec import layers
 from rtp_cli.spec.formulas import names_in
-from rtp_cli.spec.point_table import PointTable
+from rtp_cli.spec.point_table import (
+    PointTable,
+    advise_on_later_parameters,
+    warn_of_doubtful_defaults,
+)
 from rtp_cli.spec.spec import Spec
 from rtp_cli.theory.quantities import QUANTITIES
 

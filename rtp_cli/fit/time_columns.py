@@ -8,8 +8,7 @@ import numpy as np
 
 from rtp_cli.arrays import Array
 from rtp_cli.errors import InputError, listed, shown, warn
-from rtp_cli.fit.events import looks_like_status, may_be_status, status_warning
-from rtp_cli.fit.observations import Particles
+from rtp_cli.fit.observations import Particles, looks_like_status, may_be_status, status_warning
 from rtp_cli.model.parameters import Parameter, standard_name
 from rtp_cli.tables.cells import (
     SAMPLE_CELLS,

@@ -13,10 +13,19 @@ import numpy as np
 
 from rtp_cli.arrays import Array
 from rtp_cli.errors import InputError, collected_warnings, warn
-from rtp_cli.fit.column_formulas import ColumnFormula, names_mentioned
-from rtp_cli.fit.events import Status, looks_like_status, refuse_unnamed_status
-from rtp_cli.fit.means_file import advice_on_means, read_means, refuse_bad_options
-from rtp_cli.fit.observations import ColumnReaders, Particles, read_particles
+from rtp_cli.fit.observations import (
+    ColumnFormula,
+    ColumnReaders,
+    Particles,
+    Status,
+    advice_on_means,
+    looks_like_status,
+    names_mentioned,
+    read_means,
+    read_particles,
+    refuse_bad_options,
+    refuse_unnamed_status,
+)
 from rtp_cli.fit.time_columns import (
     advice_on_intervals,
     is_id,

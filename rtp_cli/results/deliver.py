@@ -18,9 +18,7 @@ from rtp_cli.results.result import Result
 from rtp_cli.results.run_file import run_files_for
 from rtp_cli.results.shapes import Shape
 from rtp_cli.tables.columns import Chunk, Column, plain_fields
-from rtp_cli.tables.dat import VaryingTextError
-from rtp_cli.tables.row_text import Writer
-from rtp_cli.tables.writers import TABLE_FORMATS, WRITERS
+from rtp_cli.tables.writers import TABLE_FORMATS, WRITERS, VaryingTextError, Writer
 
 if TYPE_CHECKING:
     from rtp_cli.plots.picture import Picture

@@ -29,9 +29,9 @@ from rtp_cli.tables.column_names import (
     parameter_or_variable_names,
     parameter_with_unit,
 )
+from rtp_cli.tables.data_table import summary_rows
 from rtp_cli.tables.input_files import guess_warning
 from rtp_cli.tables.sources import MAX_BYTES, Source
-from rtp_cli.tables.summary_rows import summary_rows
 from rtp_cli.tables.table import TextTable, open_literally, open_table
 from rtp_cli.tables.text import any_number, located, rows_place
 from rtp_cli.theory.quantities import QUANTITIES

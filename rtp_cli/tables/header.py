@@ -12,13 +12,20 @@ from itertools import islice
 from typing import NamedTuple
 
 from rtp_cli.errors import InputError
-from rtp_cli.model.parameters import Parameter
-from rtp_cli.tables.cells import COMMENT_IN_CELL, is_number, is_value
-from rtp_cli.tables.column_names import is_written_by_rtp
-from rtp_cli.tables.dialects import DIALECTS, Delimited, Dialect, Spaced
-from rtp_cli.tables.header_rows import with_extra_header_rows
-from rtp_cli.tables.row_names import SampleRow, with_row_names
-from rtp_cli.tables.rows import Layout, Row, is_comment, rows
+from rtp_cli.model.parameters import Parameter, canonical
+from rtp_cli.tables.cells import COMMENT_IN_CELL, MISSING, is_number, is_time, is_value, value_text
+from rtp_cli.tables.column_names import UNIT_OF_TIME, is_written_by_rtp
+from rtp_cli.tables.rows import (
+    DIALECTS,
+    Delimited,
+    Dialect,
+    Layout,
+    Row,
+    Spaced,
+    Span,
+    is_comment,
+    rows,
+)
 
 HEAD_LINES = 1000  # how many lines are searched for the header, comments included
 MAX_TITLE_LINES = 50  # how many lines above the header may be neither comments nor blank
@@ -31,9 +38,9 @@ _COMMENT_PREFIX = re.compile(r"\s*[#%]+\s*((columns?|fields)\s*:\s*)?", re.I)
 # A sign of a sentence, such as the colon of "fixed: v" or the "over" of "a sweep over r".
 _PROSE = re.compile(r"[:=]|^(of|over|for|and|the|with|vs\.?|versus|from|against|is|are|at)$", re.I)
 _WIDE_GAP = re.compile(r"\S(  |\t| \t)\s*\S")  # a tab or several spaces between two words
-_QUOTED = r'"(?:[^"\\]|\\.)*"'  # text in double quotes, with backslash escapes
-_QUOTED_OR_BRACKETED = re.compile(rf"{_QUOTED}|[(\[].*?[)\]]")  # "a, b" or (1/s) or [Hz]
-_QUOTED_OR_COMMENT_MARKER = re.compile(rf"{_QUOTED}|\s[#%]\s")
+_QUOTED_TEXT = r'"(?:[^"\\]|\\.)*"'  # text in double quotes, with backslash escapes
+_QUOTED_OR_BRACKETED = re.compile(rf"{_QUOTED_TEXT}|[(\[].*?[)\]]")  # "a, b" or (1/s) or [Hz]
+_QUOTED_OR_COMMENT_MARKER = re.compile(rf"{_QUOTED_TEXT}|\s[#%]\s")
 _SPACE_BEFORE_UNIT = re.compile(r"(?<=\w) (?=[(\[])")  # the space in "r (1/s)"
 
 # Given a column's name, returns the rules for its values, or None if the name is not known.
@@ -42,6 +49,17 @@ Recognizer = Callable[[str], Parameter | None]
 
 class NoHeaderError(InputError):
     """No line names a known column."""
+
+
+class SampleRow(NamedTuple):
+    """One of the first lines below a header, and the cells that it splits into."""
+
+    line: str
+    cells: list[str]
+
+    @property
+    def first_cell(self) -> str:
+        return self.cells[0].strip()
 
 
 class _SplitHeader(NamedTuple):
@@ -375,3 +393,198 @@ def _is_transposed(lines: list[str], recognize: Recognizer) -> bool:
         elif is_number(name):
             return False
     return value_count > 1
+
+
+# Detects row names: a first column that has no cell in the header, as R and pandas write it.
+#
+#     r    alpha
+#     "1"  0.5  2
+#     "2"  0.7  3
+#
+# Each row then has one more cell than the header. A delimiter at the end of each row, or a decimal
+# comma, has the same effect, so further evidence is needed.
+
+MIN_NUMBERED_ROWS = 3  # rows that must start with distinct whole numbers to look numbered
+_GUESSED_ROW_NAMES = (
+    "the rows have one more cell than the header, so the first is taken as a row name; "
+    "give every column a name to be sure"
+)
+_POSSIBLE_ROW_NAMES = (
+    "the rows end in an empty cell; if they start with row names, add a name for those"
+)
+
+
+def with_row_names(layout: Layout, header: str, sample: list[SampleRow]) -> Layout:
+    """`layout`, with an unnamed first column added if the rows start with row names.
+
+    `header` is the header's line. Where the evidence is weak, the layout gets a warning.
+    """
+    if not sample or any(len(row.cells) != len(layout.names) + 1 for row in sample):
+        return layout
+    if not any(row.cells[-1].strip() for row in sample):
+        return _when_rows_end_empty(layout, sample)
+    if (
+        _is_quoted_like_r(sample)
+        or _starts_with_labels(layout, sample)
+        or _is_header_indented(layout, header, sample)
+    ):
+        return _with_unnamed_first_column(layout)
+    return _when_rows_may_be_numbered(layout, header, sample)
+
+
+def _when_rows_end_empty(layout: Layout, sample: list[SampleRow]) -> Layout:
+    """Decide for rows whose last cell is empty, which usually means a trailing delimiter."""
+    is_from_r = _is_quoted_like_r(sample)
+    if is_from_r and any(_r_row_has_name(layout, row) for row in sample):
+        return _with_unnamed_first_column(layout)
+    is_suspect = is_from_r or (len(sample) > 1 and layout.dialect != Delimited(","))
+    if is_suspect and _counts_the_rows(sample):
+        return layout._replace(warning=_POSSIBLE_ROW_NAMES)
+    return layout
+
+
+def _when_rows_may_be_numbered(layout: Layout, header: str, sample: list[SampleRow]) -> Layout:
+    """Decide for rows whose only sign of a row name is a whole number in the first cell."""
+    columns = zip(*(row.cells for row in sample), strict=True)
+    if any(not any(column) for column in columns):
+        return layout  # an empty column explains the extra cell
+    guess = _with_unnamed_first_column(layout)._replace(warning=_GUESSED_ROW_NAMES)
+
+    splits_at_commas = layout.dialect == Delimited(",")  # "1,5" may then be one number
+    has_several_names = len(layout.names) > 1  # under a single name, "1 200" may be one number
+    counts_the_rows = _counts_the_rows(sample)
+    if counts_the_rows and has_several_names and not splits_at_commas:
+        return guess
+
+    has_decimal_points = any(re.search(r"\d\.\d", row.line) for row in sample)
+    may_be_decimal_comma = splits_at_commas and not has_decimal_points
+    may_be_thousands = not has_several_names and not counts_the_rows
+    header_has_comment = re.search(r"\s[#%]", header)
+    if may_be_decimal_comma or may_be_thousands or header_has_comment:
+        return layout
+    return guess._replace(is_last_resort=True) if _has_distinct_numbers(sample) else layout
+
+
+def _counts_the_rows(sample: list[SampleRow]) -> bool:
+    """Whether the first cells are 0, 1, 2, … or 1, 2, 3, …"""
+    first_cells = [row.first_cell for row in sample]
+    return any(first_cells == [str(start + k) for k in range(len(sample))] for start in (0, 1))
+
+
+def _has_distinct_numbers(sample: list[SampleRow]) -> bool:
+    """Whether the first cells are like 4, 17, 9: rows picked from a table keep their numbers."""
+    first_cells = [row.first_cell for row in sample]
+    are_distinct = len(set(first_cells)) == len(first_cells)
+    return len(sample) >= MIN_NUMBERED_ROWS and are_distinct and all(map(str.isdigit, first_cells))
+
+
+def _is_quoted_like_r(sample: list[SampleRow]) -> bool:
+    """Whether each row starts with a quoted cell, and has a number or NA outside quotes.
+
+    R quotes a row's name even if it is a number, but never quotes a numeric value.
+    """
+    return all(
+        row.line.lstrip().startswith('"') and _has_unquoted_number(row.line) for row in sample
+    )
+
+
+def _has_unquoted_number(line: str) -> bool:
+    unquoted = re.sub(r'"[^"]*"', "", line)
+    return bool(re.search(r"\d|NA", unquoted))
+
+
+def _r_row_has_name(layout: Layout, row: SampleRow) -> bool:
+    """Whether a row that R wrote, and whose last cell is empty, must start with a row name.
+
+    It must if a quoted cell would otherwise fall in a numeric column, or if the last cell is
+    written as "", which is a real cell and not a trailing delimiter.
+    """
+    after_first_cell = row.line.lstrip()[len(f'"{row.cells[0]}"') :]
+    numeric = [k for k, rules in layout.known_columns.items() if not rules.words]
+    is_number_quoted = any(k == 0 or f'"{row.cells[k]}"' in after_first_cell for k in numeric)
+    return is_number_quoted or row.line.rstrip().endswith('""')
+
+
+def _starts_with_labels(layout: Layout, sample: list[SampleRow]) -> bool:
+    """Whether the first column is a known one, yet holds only words that cannot be its values."""
+    if 0 not in layout.known_columns:
+        return False
+    rules = layout.known_columns[0]
+    return all(
+        not is_value(rules, row.first_cell) and value_text(row.first_cell)[:1].isalpha()
+        for row in sample
+    )
+
+
+def _is_header_indented(layout: Layout, header: str, sample: list[SampleRow]) -> bool:
+    """Whether each row's first cell ends to the left of the header's first name."""
+    dialect = layout.dialect
+    if not isinstance(dialect, Spaced) or header[0] not in " \t":
+        return False
+    return all(dialect.spans_in(row.line)[0].end < dialect.spans[0].start for row in sample)
+
+
+def _with_unnamed_first_column(layout: Layout) -> Layout:
+    dialect = layout.dialect
+    if isinstance(dialect, Spaced):
+        dialect = dialect._replace(spans=(Span(0, 0), *dialect.spans))
+    known_columns = {k + 1: rules for k, rules in layout.known_columns.items()}
+    return layout._replace(dialect=dialect, names=["", *layout.names], known_columns=known_columns)
+
+
+MAX_EXTRA_ROWS = 5
+# Anything in brackets, a unit of time, a ratio such as 1/s, a length, a frequency, or dashes.
+_UNIT = re.compile(rf"[(\[].*[)\]]|{UNIT_OF_TIME}|\w*/[^\W\d]+|[mµμunc]m|k?hz|-+", re.I)
+
+
+def is_unit(cell: str) -> bool:
+    return bool(_UNIT.fullmatch(cell.strip()))
+
+
+def with_extra_header_rows(layout: Layout, head: list[str]) -> Layout | None:
+    """`layout`, with any rows between the header and the data counted as part of the header.
+
+    The data start at the first row that has a number or a time in a known column. The result is
+    None if there is no such row, or if a row above it may be data with a mistake in it.
+    """
+    extra_rows: list[list[str]] = []
+    last_line = layout.lines_above_rows
+    below = rows(head[layout.lines_above_rows :], layout, source="", warnings=[])
+    for number, cells in islice(below, MAX_EXTRA_ROWS + 1):
+        if not any(is_time(cells[k]) for k in layout.known_columns):
+            extra_rows.append(cells)
+            last_line = number
+        elif _are_header_rows(extra_rows, layout.names, cells):
+            extra = range(layout.lines_above_rows + 1, last_line + 1)
+            return layout._replace(lines_above_rows=last_line, extra_header_rows=extra)
+        else:
+            break
+    return None
+
+
+def _are_header_rows(extra_rows: list[list[str]], names: list[str], first_data: list[str]) -> bool:
+    """Whether the rows between the header and the first row of data belong to the header.
+
+    None of them may hold a number, or have over one more filled cell than the header has. The
+    last of them must describe the columns.
+    """
+    max_filled = sum(map(bool, names)) + 1
+    for cells in extra_rows:
+        filled = sum(bool(cell.strip()) for cell in cells)
+        if filled > max_filled or any(map(is_time, cells)):
+            return False
+    return not extra_rows or _describes_columns(extra_rows[-1], names, first_data)
+
+
+def _describes_columns(cells: list[str], names: list[str], first_data: list[str]) -> bool:
+    """Whether a row has a unit, a repeated name, or several words above the numeric columns."""
+    above_numbers = [
+        (cell, name)
+        for cell, name, value in zip(cells, names, first_data, strict=True)
+        if is_time(value) and cell.strip() not in MISSING
+    ]
+    if any(is_unit(cell) or canonical(cell) == canonical(name) for cell, name in above_numbers):
+        return True
+    # A cell that starts like a number, such as 0.5x, is more likely mistyped data.
+    has_mistyped_number = any(re.match(r"\s*[-+.]?\d", cell) for cell, _ in above_numbers)
+    return len(above_numbers) > 1 and not has_mistyped_number

@@ -1,11 +1,13 @@
 """Opens a table, whichever program wrote it. Points, times and data for plots all come this way."""
 
+import csv
 import io
+import json
 import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from itertools import islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,19 +15,18 @@ from rtp_cli.arrays import Array
 from rtp_cli.errors import InputError, inform, warn
 from rtp_cli.model.parameters import Parameter
 from rtp_cli.tables.cells import CellReader, Cells, is_number, is_time
-from rtp_cli.tables.dialects import Delimited, Spaced
 from rtp_cli.tables.header import (
     HEAD_LINES,
     MAX_HEADER_LENGTH,
+    MAX_TITLE_LINES,
     SAMPLE_ROWS,
     NoHeaderError,
     Recognizer,
     find_header,
+    is_unit,
 )
-from rtp_cli.tables.header_rows import is_unit
-from rtp_cli.tables.polars_guard import load_polars
-from rtp_cli.tables.records import json_table, looks_like_json
-from rtp_cli.tables.rows import Layout, Row, is_comment, rows
+from rtp_cli.tables.large_tables import load_polars
+from rtp_cli.tables.rows import Delimited, Layout, Row, Spaced, is_comment, rows
 from rtp_cli.tables.sources import Source, blocks_of_lines
 from rtp_cli.tables.text import any_number, located, unguarded
 
@@ -111,8 +112,10 @@ def open_table(source: Source, recognize: Recognizer, any_header: bool = False) 
 
 
 def open_literally(source: Source, recognize: Recognizer) -> TextTable:
-    """Open a table in which # and % are plain text and start no comments."""
-    from rtp_cli.tables.literal import literal_header, literal_rows
+    """Open a table in which # and % are plain text and start no comments.
+
+    Format 1 of the spec first allowed such tables, so they are tried if the usual reading fails.
+    """
 
     text = source.text()
     header = literal_header(text, recognize)
@@ -177,7 +180,7 @@ def _read_batches(
     """
     line = layout.lines_above_rows
     if source.size > POLARS_ABOVE_BYTES and load_polars():
-        from rtp_cli.tables.quick import clean_columns
+        from rtp_cli.tables.large_tables import clean_columns
 
         with source.open() as file:
             file.seek(start, io.SEEK_CUR)
@@ -300,3 +303,117 @@ def _has_decimal_commas(lines: list[str]) -> bool:
     sample = [line.strip() for line in lines[:SAMPLE_ROWS]]
     ends_in_status = all(line.endswith((",0", ",1", ",2")) for line in sample)
     return not ends_in_status and not any("." in line for line in sample)
+
+
+# The start of a record, {", or of a list of records, [{".
+_JSON_START = re.compile(r'\s*(\[\s*)?\{\s*"')
+# Numbers are kept as text, so that they are parsed and checked like the cells of any other table.
+_DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
+
+
+def looks_like_json(text: str) -> bool:
+    return bool(_JSON_START.match(text))
+
+
+def json_table(text: str) -> tuple[list[str], Iterator[Row]]:
+    """The names of the columns, and the rows. Each row's number is that of its record."""
+    try:
+        records = _records(_documents(text))
+    except (json.JSONDecodeError, RecursionError) as error:
+        raise InputError(f"this JSON is damaged ({error}); save it again") from None
+    if not all(isinstance(record, dict) for record in records):
+        raise InputError('a JSON table is a list of records, such as [{"r": 1}, {"r": 2}]')
+    names = list(dict.fromkeys(name for record in records for name in record))
+    rows = ([_cell_text(record.get(name)) for name in names] for record in records)
+    return [_cell_text(name) for name in names], enumerate(rows, 1)
+
+
+def _documents(text: str) -> list[Any]:
+    """The one JSON value in the text, or else the value on each of its lines."""
+    try:
+        return [_DECODER.decode(text)]
+    except json.JSONDecodeError as error:
+        if error.msg != "Extra data":
+            raise
+    return [_DECODER.decode(line) for line in text.split("\n") if line.strip()]
+
+
+def _records(documents: list[Any]) -> list[Any]:
+    """One record for each row, from any of the layouts that pandas's `to_json` writes."""
+    data = documents[0] if len(documents) == 1 else documents
+    if isinstance(data, list):
+        return data
+    if isinstance(data.get("data"), list) and "columns" in data:  # orient="split"
+        return [dict(zip(data["columns"], row, strict=False)) for row in data["data"]]
+    if isinstance(data.get("data"), list) and "schema" in data:  # orient="table"
+        return data["data"]
+    if not all(isinstance(column, list | dict) for column in data.values()):
+        return [data]  # a single record
+    if all(name.isdigit() for name in data):  # orient="index"
+        return list(data.values())
+    # Each entry is a column: a list, or a mapping from row labels to values.
+    columns = {
+        name: column if isinstance(column, dict) else dict(enumerate(column))
+        for name, column in data.items()
+    }
+    labels = dict.fromkeys(label for column in columns.values() for label in column)
+    return [{name: column.get(label) for name, column in columns.items()} for label in labels]
+
+
+def _cell_text(value: object) -> str:
+    if isinstance(value, list):
+        return " ".join(map(_cell_text, value))
+    if value is None or isinstance(value, str):
+        # JSON can escape NUL and lone surrogates, which no text file could hold.
+        return re.sub("[\0\ud800-\udfff]", "\ufffd", value or "")
+    return json.dumps(value)
+
+
+HEAD_LENGTH = 1_000_000  # characters of the file that are searched for the header
+# A number with up to five more characters, such as an exponent or a unit.
+_NUMBER = re.compile(r"[-+]?[\d.,]*\d.{0,5}")
+
+
+class LiteralHeader(NamedTuple):
+    names: list[str]
+    delimiter: str
+    line: int  # counted from 1
+
+
+def literal_header(text: str, recognize: Recognizer) -> LiteralHeader:
+    """The line above the data that has the most known names. In a tie, the later line wins."""
+    best: LiteralHeader | None = None
+    best_score = (1, 0)  # known names, then line number; a header needs at least one known name
+    lines = islice(io.StringIO(text[:HEAD_LENGTH], newline=""), MAX_TITLE_LINES)
+    for number, line in enumerate(lines, 1):
+        splits = {delimiter: _split_literally(line, delimiter) for delimiter in "\t;,"}
+        if best and any(map(_NUMBER.fullmatch, splits[best.delimiter])):
+            break  # the data have begun
+        for delimiter, cells in splits.items():
+            known_names = sum(bool(recognize(cell)) for cell in cells)
+            if (known_names, number) > best_score:
+                best = LiteralHeader(cells, delimiter, number)
+                best_score = (known_names, number)
+    if best is None:
+        raise NoHeaderError("no line names a known column")
+    return best
+
+
+def _split_literally(line: str, delimiter: str) -> list[str]:
+    reader = csv.reader([line[:MAX_HEADER_LENGTH]], delimiter=delimiter, skipinitialspace=True)
+    return [cell.strip() for cell in next(reader, [])]
+
+
+def literal_rows(text: str, header: LiteralHeader) -> Iterator[Row]:
+    """The rows below the header that are not blank, each with one cell for each name."""
+    width = len(header.names)
+    lines = islice(io.StringIO(text, newline=""), header.line, None)
+    reader = csv.reader(lines, delimiter=header.delimiter, skipinitialspace=True, strict=True)
+    try:
+        for cells in reader:
+            if "".join(cells[width:]).strip():
+                raise InputError("a row is longer than the header")
+            if "".join(cells).strip():
+                yield header.line + reader.line_num, (cells + [""] * width)[:width]
+    except csv.Error as error:
+        raise InputError(str(error)) from None

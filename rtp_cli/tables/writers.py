@@ -4,26 +4,246 @@ To add a format, subclass `Writer` and add a line to `WRITERS`. Its key there is
 """
 
 import re
-from collections.abc import Callable, Iterable
+import sys
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
-from math import isfinite
-from typing import BinaryIO
+from math import isfinite, isnan
+from typing import Any, BinaryIO
 
 import numpy as np
 
 from rtp_cli.arrays import Array
-from rtp_cli.tables.columns import Chunk, Column, Field, cell_text
-from rtp_cli.tables.dat import DatWriter
-from rtp_cli.tables.latex import LatexWriter
-from rtp_cli.tables.polars_guard import polars_is_working, surviving_polars
-from rtp_cli.tables.row_text import (
-    ROWS_AT_ONCE,
-    Writer,
-    column_cells,
-    row_separators,
-    text_rows,
-)
-from rtp_cli.tables.text import escaped_for_spreadsheets
+from rtp_cli.errors import InputError
+from rtp_cli.tables.columns import Chunk, Column, Field, as_numbers, cell_text
+from rtp_cli.tables.text import escaped_for_spreadsheets, number_text
+
+# `Writer`, the base of every table format, and the fast conversion of rows to text.
+#
+# Rows arrive in chunks. A column of a chunk is constant, or has a value for each row, or is coded:
+# it then has a few `values`, and `codes` gives the index of each row's value.
+
+MIN_ORJSON_SIZE = 64  # for fewer numbers than this, importing orjson costs more than it saves
+ROWS_AT_ONCE = 2048  # the text of many more would need fresh memory from the system each time
+
+# How a format writes a cell that is text, is empty (None), or is a number that is not finite.
+Encoder = Callable[[object], str]
+
+
+def number_cells(values: Array, encode: Encoder, nan_is_empty: bool = False) -> list[str]:
+    """Each number as the shortest text that reads back to it."""
+    if values.size < MIN_ORJSON_SIZE:
+        cells = [""] * values.size
+        one_by_one = np.arange(values.size)
+    else:
+        cells = _orjson_cells(values)
+        # orjson cannot write inf or nan, and it writes 0.00001 where we write 1e-5.
+        sizes = np.abs(values)
+        one_by_one = np.flatnonzero(~np.isfinite(values) | ((sizes < 1e-4) & (sizes >= 1e-5)))
+    for row, value in zip(one_by_one.tolist(), values[one_by_one].tolist(), strict=True):
+        if isfinite(value):
+            cells[row] = number_text(value)
+        else:
+            cells[row] = encode(None if nan_is_empty and isnan(value) else value)
+    return cells
+
+
+def _orjson_cells(values: Array) -> list[str]:
+    """Format all the numbers in one call, by writing them as a JSON list and splitting that."""
+    import orjson
+
+    json_list = orjson.dumps(np.ascontiguousarray(values), option=orjson.OPT_SERIALIZE_NUMPY)
+    text = json_list.decode()[1:-1] + ","  # no brackets, and a comma after every number
+    if (values == np.floor(values)).any():  # 2.0 becomes 2, and 1e+20 becomes 1e20
+        text = text.replace(".0,", ",").replace("e+", "e")
+    cells = text.split(",")
+    cells.pop()  # the empty text after the last comma
+    return cells
+
+
+def column_cells(column: Column, encode: Encoder) -> list[str]:
+    """The text of each entry of `column.values`. The column's codes are not applied."""
+    if column.values.dtype != object:
+        return number_cells(column.values, encode, column.nan_is_empty)
+    items = column.values.tolist()
+    # Encoding a million names one by one would take longer than all the rest of a table.
+    if _are_plain_words(items) and encode(items[0]) == items[0]:
+        return items
+    encoded = {item: encode(item) for item in dict.fromkeys(items)}
+    return list(map(encoded.__getitem__, items))
+
+
+def _are_plain_words(items: list[Any]) -> bool:
+    """Whether every item is text made of ASCII letters, digits, _ and dots, such as cell_7.
+
+    A format treats all such words alike, so if it leaves one unchanged it leaves them all.
+    """
+    try:
+        return bool(all(items) and re.fullmatch(r"[\w.]+", "".join(items), re.ASCII))
+    except TypeError:  # one is not text
+        return False
+
+
+def text_rows(
+    chunk: Chunk, names: list[str], encode: Encoder, separators: list[str]
+) -> Iterator[bytes]:
+    """The text of the named columns, in batches of rows.
+
+    `separators` has the text that goes before each cell of a row, and then the text that ends it.
+    """
+    pieces = _row_pieces(chunk, names, encode, separators)
+    for start in range(0, chunk.size, ROWS_AT_ONCE):
+        rows = slice(start, start + ROWS_AT_ONCE)
+        # One list holds every piece of every row. It starts with the fixed texts in place, and
+        # each column then fills its own slot in all the rows at once.
+        texts = [piece if isinstance(piece, str) else "" for piece in pieces]
+        texts *= min(ROWS_AT_ONCE, chunk.size - start)
+        for slot, piece in enumerate(pieces):
+            if isinstance(piece, str):
+                continue
+            if piece.codes is None:
+                cells = column_cells(piece._replace(values=piece.values[rows]), encode)
+            else:
+                cells = piece.values[piece.codes[rows]].tolist()
+            texts[slot :: len(pieces)] = cells
+        yield "".join(texts).encode()
+
+
+def _row_pieces(
+    chunk: Chunk, names: list[str], encode: Encoder, separators: list[str]
+) -> list[str | Column]:
+    """The pieces of a row, in order: fixed texts, coded columns of text, and uncoded columns.
+
+    Joining pieces takes most of the time, so there are as few as possible. Separators and constant
+    columns are fixed text, and fixed text next to a coded column becomes part of its few values.
+    """
+    pieces: list[str | Column] = []
+    fixed_text = ""  # not yet part of any piece
+    for name, separator in zip(names, separators, strict=False):
+        column = chunk.column(name)
+        fixed_text += separator
+        if column.is_constant:
+            fixed_text += column_cells(column, encode)[0]
+            continue
+        if column.codes is None:
+            _append_fixed_text(pieces, fixed_text)
+            pieces.append(column)
+        else:
+            texts = np.array(column_cells(column, encode), object)
+            pieces.append(Column(fixed_text + texts, column.codes))
+        fixed_text = ""
+    _append_fixed_text(pieces, fixed_text + separators[-1])
+    return pieces
+
+
+def _append_fixed_text(pieces: list[str | Column], text: str) -> None:
+    """Add the text to the last piece if that is a coded column, and otherwise as a new piece."""
+    last = pieces[-1] if pieces else ""
+    if isinstance(last, Column) and last.codes is not None:
+        pieces[-1] = Column(last.values + text, last.codes)
+    elif text:
+        pieces.append(text)
+
+
+class Writer(ABC):
+    """Writes a table in one format. `fields` are the columns to write, in order."""
+
+    rounds_for_itself = False  # if true, it gets unrounded results and applies --digits itself
+
+    def __init__(self, file: BinaryIO, fields: dict[str, Field]) -> None:
+        self.file = file
+        self.names = list(fields)
+
+    @abstractmethod
+    def write(self, chunk: Chunk) -> None:
+        """Write the next rows. The first call also writes any header."""
+
+    def finish(self) -> None:
+        """Write whatever follows the last row."""
+        self.file.flush()
+
+
+def row_separators(separator: str, names: list[str]) -> list[str]:
+    """The `separators` for `text_rows` that put `separator` between cells and end each line."""
+    return ["", *[separator] * (len(names) - 1), "\n"]
+
+
+ROUND_OFF = 1e-14  # values of an axis that differ by less than this fraction are one value
+_BLANK_LINES = ""  # the name of an extra first column, whose cells are the lines before each row
+
+
+class VaryingTextError(InputError):
+    """A column of text that a .dat table cannot hold. `text_columns` are all the table's."""
+
+    def __init__(self, name: str, text_columns: list[str]) -> None:
+        super().__init__(f"a .dat table holds only numbers, and {name} is text that varies")
+        self.text_columns = text_columns
+
+
+class DatWriter(Writer):
+    """Only numbers, between spaces. Text that is the same in every row goes into a comment.
+
+    A surface is cut into blocks by blank lines, as gnuplot's `splot` needs. Each block has one
+    value of the slow axis, which is the axis that changes less often down the table.
+    """
+
+    def __init__(self, file: BinaryIO, fields: dict[str, Field]) -> None:
+        super().__init__(file, fields)
+        self._texts: dict[str, object] | None = None  # the one value of each column of text
+        self._slow_axis = next((name for name in fields if fields[name].starts_blocks), None)
+        self._first_slow_value = np.nan
+        self._last_slow_value = np.nan
+
+    def write(self, chunk: Chunk) -> None:
+        numbers = {name: as_numbers(chunk.column(name).values) for name in self.names}
+        if self._texts is None:
+            text_columns = [name for name, values in numbers.items() if values is None]
+            self._texts = {name: chunk.column(name).rows(chunk.size)[0] for name in text_columns}
+            self._refuse_varying_text(chunk, numbers)  # before anything is written
+            self._write_comments(self._texts)
+        self._refuse_varying_text(chunk, numbers)
+        columns = {
+            name: Column(values, chunk.column(name).codes)
+            for name, values in numbers.items()
+            if values is not None and name not in self._texts
+        }
+        names = list(columns)
+        separators = row_separators(" ", names)
+        if self._slow_axis:
+            slow_values = chunk.column(self._slow_axis).rows(chunk.size)
+            columns[_BLANK_LINES] = self._blank_lines(slow_values)
+            names.insert(0, _BLANK_LINES)
+            separators.insert(0, "")
+        self.file.writelines(text_rows(Chunk(chunk.size, columns), names, cell_text, separators))
+
+    def _blank_lines(self, slow_values: Array) -> Column:
+        """What goes before each row: one blank line at a new block, and two at a new surface."""
+        if np.isnan(self._first_slow_value):
+            self._first_slow_value = slow_values[0]
+            self._last_slow_value = slow_values[0]
+        previous = np.append(self._last_slow_value, slow_values[:-1])
+        self._last_slow_value = slow_values[-1]
+        starts_block = ~np.isclose(slow_values, previous, rtol=ROUND_OFF, atol=0, equal_nan=True)
+        starts_surface = starts_block & (slow_values == self._first_slow_value)
+        line_counts = starts_block.astype(int) + starts_surface
+        return Column(np.array(["", "\n", "\n\n"], object), line_counts)
+
+    def _refuse_varying_text(self, chunk: Chunk, numbers: dict[str, Array | None]) -> None:
+        texts = self._texts or {}
+        for name, values in numbers.items():
+            if name in texts:
+                varies = set(chunk.column(name).rows(chunk.size)) != {texts[name]}
+            else:
+                varies = values is None  # it held numbers in the first chunk, and now holds text
+            if varies:
+                raise VaryingTextError(name, [name, *texts])
+
+    def _write_comments(self, texts: dict[str, object]) -> None:
+        """Write a comment for each constant text, and one that names the columns of numbers."""
+        lines = [f"{name} = {cell_text(text)}" for name, text in texts.items()]
+        lines.append(" ".join("_".join(name.split()) for name in self.names if name not in texts))
+        self.file.write("".join(f"# {' '.join(line.split())}\n" for line in lines).encode())
+
 
 ALIGNED_ROWS = 2000  # column widths are taken from this many rows
 # Text that would be misread in an aligned table: it starts with a quote or a comment sign, as
@@ -60,11 +280,12 @@ class CsvWriter(Writer):
             self.started = True
         # Polars is worth its time and memory only if a large points file has loaded it already.
         text = None
-        if chunk.size > ROWS_AT_ONCE and polars_is_working():
-            from rtp_cli.tables.large_csv import rows_as_csv
+        if chunk.size > ROWS_AT_ONCE and "polars" in sys.modules:
+            from rtp_cli.tables.large_tables import polars_is_working, rows_as_csv, surviving_polars
 
-            with surviving_polars():
-                text = rows_as_csv(chunk, self.names, encode, self.delimiter)
+            if polars_is_working():
+                with surviving_polars():
+                    text = rows_as_csv(chunk, self.names, encode, self.delimiter)
         if text is not None:
             self.file.write(text)
         else:
@@ -148,12 +369,18 @@ class AlignedWriter(Writer):
         super().finish()
 
 
+def _latex_writer(file: BinaryIO, fields: dict[str, Field]) -> Writer:
+    from rtp_cli.tables.latex import LatexWriter
+
+    return LatexWriter(file, fields)
+
+
 WRITERS: dict[str, Callable[[BinaryIO, dict[str, Field]], Writer]] = {
     "csv": CsvWriter,
     "tsv": TsvWriter,
     "json": JsonWriter,
     "dat": DatWriter,
-    "tex": LatexWriter,
+    "tex": _latex_writer,
     "table": AlignedWriter,
     "value": ValueWriter,
 }

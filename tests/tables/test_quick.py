@@ -13,9 +13,9 @@ from rtp_cli.engine import processes
 from rtp_cli.engine.executor import run_tasks
 from rtp_cli.errors import InputError, collected_warnings
 from rtp_cli.spec.points import read_points
-from rtp_cli.tables import large_csv, polars_guard, quick, sources, table, writers
+from rtp_cli.tables import large_tables, sources, table, writers
 from rtp_cli.tables.columns import Chunk, Column
-from rtp_cli.tables.row_text import row_separators, text_rows
+from rtp_cli.tables.writers import row_separators, text_rows
 
 NUMBERS = ["0", "-0", "1", "+2", ".5", "5.", "1E3", "1e-320", "1.000", "007", "9" * 30, "1e+2"]
 ODD_NUMBERS = [
@@ -73,14 +73,14 @@ def read_outcome():
 def test_both_routes_read_the_same_values(folder, monkeypatch, seed):
     rng = random.Random(seed)
     was_clean = []  # for each block that was offered to Polars
-    clean_columns = quick.clean_columns
+    clean_columns = large_tables.clean_columns
 
     def recording_clean_columns(block, layout):
         columns = clean_columns(block, layout)
         was_clean.append(columns is not None)
         return columns
 
-    monkeypatch.setattr(quick, "clean_columns", recording_clean_columns)
+    monkeypatch.setattr(large_tables, "clean_columns", recording_clean_columns)
     for _ in range(400):
         text = random_table(rng)
         (folder / "p.csv").write_bytes(text.encode())
@@ -114,7 +114,7 @@ def test_both_writers_give_the_same_bytes():
     chunk = Chunk(size, columns)
     encode = partial(writers._delimited, ",")
     for names in [*columns, "absent"], ["gaps"]:
-        assert large_csv.rows_as_csv(chunk, names, encode, ",") == b"".join(
+        assert large_tables.rows_as_csv(chunk, names, encode, ",") == b"".join(
             text_rows(chunk, names, encode, row_separators(",", names))
         )
 
@@ -124,7 +124,7 @@ def large(folder, monkeypatch):
     """Writes a table that counts as large, and returns its rates."""
     monkeypatch.setattr(table, "POLARS_ABOVE_BYTES", 0)
     monkeypatch.setattr(writers, "ROWS_AT_ONCE", 1)
-    monkeypatch.setattr(polars_guard, "_is_working", None)
+    monkeypatch.setattr(large_tables, "_is_working", None)
     (folder / "p.csv").write_text("name,r\na,0.5\nb,0\nc,2\n")
     return [0.5, 0, 2]
 
@@ -147,9 +147,9 @@ def test_a_panic_at_any_step_changes_nothing(rtp, monkeypatch, large, owner, ste
         raise pl.exceptions.PanicException("no memory")
 
     expected = rtp("mfpt --points p.csv")
-    assert expected.numbers("r") == large and polars_guard.polars_is_working()
+    assert expected.numbers("r") == large and large_tables.polars_is_working()
     monkeypatch.setattr(owner, step, panic)
-    assert rtp("mfpt --points p.csv") == expected and not polars_guard.polars_is_working()
+    assert rtp("mfpt --points p.csv") == expected and not large_tables.polars_is_working()
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="it uses the shell's ulimit")

@@ -6,8 +6,8 @@ import sys
 import numpy as np
 import pytest
 
-from rtp_cli.tables.row_text import number_cells
 from rtp_cli.tables.text import number_text
+from rtp_cli.tables.writers import number_cells
 
 
 def test_numbers_are_the_shortest_text_that_reads_back():
