@@ -10,14 +10,6 @@ class InputError(ValueError):
     """Input that cannot be used. The message names the cause and the remedy."""
 
 
-class ConflictError(InputError):
-    """Settings that are each allowed, but not together. `key` is the one to look at first."""
-
-    def __init__(self, message: str, key: str = "") -> None:
-        super().__init__(message)
-        self.key = key
-
-
 class CannotDrawError(Exception):
     """The result makes no readable plot. The message says what to do."""
 

@@ -11,12 +11,12 @@ from rtp_cli.engine.derivation import reachable
 from rtp_cli.engine.grid import Grid
 from rtp_cli.engine.inputs import Inputs
 from rtp_cli.engine.precedence import Settings
-from rtp_cli.errors import ConflictError, InputError, warn
+from rtp_cli.errors import InputError, warn
 from rtp_cli.model import Batch, Model
-from rtp_cli.model.aliases import ALIASES, MEAN_SOURCES
+from rtp_cli.model.aliases import ALIASES
 from rtp_cli.model.own_names import is_parameter, parameters_in
 from rtp_cli.model.parameters import PARAMETERS
-from rtp_cli.model.thresholds import LAWS
+from rtp_cli.model.rules import RULES, ConflictError
 from rtp_cli.spec.axes import Listed
 from rtp_cli.spec.formulas import Call, Formula, Name, calls_in, evaluate, names_in
 from rtp_cli.spec.layers import MEAN_KEYS
@@ -26,9 +26,6 @@ from rtp_cli.tables.text import PlacedError, located
 from rtp_cli.theory.quantities import ARGUMENTS, QUANTITIES
 
 _EXAMPLE_VALUES = {"t": 10, "prob": 0.5, "order": 2}  # Any other argument gets 1.
-# A conflict names one parameter. These are the others that may have caused it.
-_OTHER_CAUSES = {"far_wall": ("x0",), "threshold": ("dwell", "shape", "pmf")}
-_CAUSES_OF_MEAN = (*MEAN_KEYS, "threshold", "pmf", "v")  # Any other conflict is over the mean.
 
 
 def check_grid(
@@ -115,15 +112,11 @@ def _reduced_grid(grid: Grid, settings: Settings, calls: list[Call]) -> Grid:
     """
     kept_whole = {"threshold", *settings.named}
     names = grid.names | {name for call in calls for name, _ in call.changes}
-    mean_must_be_whole = any(LAWS[law].whole_mean for law in settings.laws)
-    if mean_must_be_whole or not names.isdisjoint(MEAN_SOURCES):
-        kept_whole.add("mu")
-    if ALIASES.keys() & (names | kept_whole):
+    for rule in RULES:
+        if names.issuperset(rule.names) and any(map(rule.holds_under, settings.laws)):
+            kept_whole.update(rule.names)
+    if ALIASES.keys() & names and not kept_whole.isdisjoint(MEAN_KEYS):
         kept_whole |= {*MEAN_KEYS, "v"}
-    if any(LAWS[law].of_time for law in settings.laws):
-        kept_whole.add("dwell")
-    if "far_wall" in names:
-        kept_whole |= {"far_wall", "x0"}
     axes = {
         name: axis if name in kept_whole else Listed(axis.take(np.arange(1)).tolist())
         for name, axis in grid.axes.items()
@@ -174,19 +167,17 @@ def _with_place(
     error: ConflictError, grid: Grid, points: PointTable | None, file_row: int
 ) -> PlacedError:
     """The error, headed by the flag or the line of the spec, and the cell, that caused it."""
-    causes = [error.key, *_OTHER_CAUSES.get(error.key, _CAUSES_OF_MEAN)]
-    column = _column_behind(causes, grid, file_row)
-    setting = grid.formulas.get(error.key) or grid.axes.get(error.key)
-    places = []
-    if setting and setting.place and column != error.key:
-        places.append(setting.place)
+    column = _column_behind(error.names, grid, file_row)
+    # A default has no place, so the first of the names that the user has set is blamed.
+    typed = [(name, grid.formulas.get(name) or grid.axes.get(name)) for name in error.names]
+    places = [s.place for name, s in typed if s and s.place and name != column][:1]
     if points and column:
         places.append(f"{points.place(file_row)}, column {column}")
     place = " with ".join(places)
     return PlacedError(f"{place}: {error}" if place else str(error))
 
 
-def _column_behind(causes: list[str], grid: Grid, file_row: int) -> str | None:
+def _column_behind(causes: Collection[str], grid: Grid, file_row: int) -> str | None:
     """The first column of the file that sets one of `causes`, directly or through formulas."""
 
     def names_used_by(name: str) -> list[str]:

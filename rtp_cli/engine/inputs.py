@@ -6,13 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rtp_cli.arrays import Array
+from rtp_cli.arrays import Array, is_uniform
 from rtp_cli.engine.derivation import Derivation, rounded_if_whole
 from rtp_cli.errors import InputError
 from rtp_cli.model.aliases import ALIASES, agree, converted, default_law, overridden_by
 from rtp_cli.model.model import Model
 from rtp_cli.model.own_names import parameters_in
 from rtp_cli.model.parameters import DEFAULTS, PARAMETERS
+from rtp_cli.model.rules import RULES, breaks_a_rule
 from rtp_cli.model.thresholds import LAWS
 from rtp_cli.spec.formulas import Formula, names_in
 from rtp_cli.spec.layers import MEAN_KEYS
@@ -26,6 +27,10 @@ _ONE_PER_MODEL = ("threshold", "local_time", "pmf")
 _OPTIONAL = (*MEAN_KEYS, "shape")
 # A Model may fill in, replace or drop these, so the table shows its values and not the typed ones.
 _DECIDED_BY_MODEL = ("threshold", *_OPTIONAL, "pmf")
+
+
+# The mean of a table law is never changed, and has been checked already.
+_RULED = {name for rule in RULES for name in rule.names} - {"pmf"}
 
 
 class ModelRows(NamedTuple):
@@ -155,15 +160,11 @@ def _makes_valid_model(chunk: Chunk, changed: Collection[str]) -> Array:
             column = chunk.columns[name]
             is_empty = column.nan_is_empty & np.isnan(numbers(name))
             valid &= PARAMETERS[name].accepts(numbers(name)) | is_empty
-    if "far_wall" in present:
-        valid &= ~(numbers("far_wall") < numbers("x0"))
-    if "threshold" in present:
-        for name, law in LAWS.items():
-            has_law = numbers("threshold") == name
-            if law.of_time and "dwell" in present:
-                valid &= ~(has_law & (numbers("dwell") == 0))
-            if law.whole_mean and "mu" in present:
-                valid &= ~(has_law & (numbers("mu") % 1 > 0))
+    ruled = {name: numbers(name) for name in present if name in _RULED}
+    laws = numbers("threshold") if "threshold" in present else np.array([None])
+    # Where no law is set, the default is one that has no rules of its own.
+    for law in set(laws[:1] if is_uniform(laws) else laws):
+        valid &= ~((laws == law) & breaks_a_rule(ruled, law or default_law([])))
     return valid
 
 

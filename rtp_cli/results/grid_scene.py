@@ -15,10 +15,11 @@ from rtp_cli.engine.evaluation import InputChunk
 from rtp_cli.engine.grid import Grid
 from rtp_cli.engine.inputs import Inputs
 from rtp_cli.engine.plan import Plan
-from rtp_cli.errors import ConflictError, unwarned
+from rtp_cli.errors import unwarned
 from rtp_cli.model import Batch, Model
 from rtp_cli.model.aliases import MEAN_SOURCES, equivalent_names
 from rtp_cli.model.own_names import parameters_in
+from rtp_cli.model.rules import ConflictError
 from rtp_cli.plots.scenes import ExactCurve, FormulaText, GridScene, PointMass, Section, Table
 from rtp_cli.spec.formulas import Formula, calls_in, names_in
 from rtp_cli.tables.columns import Chunk, Column, Field, Role, is_set, join_chunks
