@@ -21,19 +21,12 @@ from rtp_cli.fit.scene import DrawnFit, FitScene, MeanCurve, SurvivalCurves
 from rtp_cli.plots import scales, style
 from rtp_cli.plots.data_overlay import POINTS_LABEL, FrameContents, read_overlays
 from rtp_cli.plots.inspection import CURVE_LABEL
-from rtp_cli.plots.labels import Wording, label_axes
-from rtp_cli.plots.scales import Trace, TraceKind
+from rtp_cli.plots.labels import Wording
+from rtp_cli.plots.scales import Trace
 from rtp_cli.plots.scenes import Cells, Table
-from rtp_cli.plots.sheet import Canvas, Sheet, chosen_results, warn_of_unused_keys
+from rtp_cli.plots.sheet import Canvas, FrameDrawing, Sheet, chosen_results, warn_of_unused_keys
 
 MAX_DROP = 3.0  # a profile is shown down to this far below the maximum of ln L
-MAX_LINEAR_RATIO = 30  # an axis is logarithmic if its largest value is this many times a small one
-# These finite numbers stand in for values that an axis cannot show.
-NEARLY_INFINITE = 1e100
-NEARLY_ZERO = 1e-30
-MIN_LOG_RATIO = 10  # means are drawn against a log axis only if its values span this ratio
-X_MARGIN = 0.05  # this share of the axis keeps the outermost means clear of the frame
-MAX_OVERSHOOT = 2  # a curve of means is cut off at this many times the highest point
 
 Curve = TypeVar("Curve", SurvivalCurves, MeanCurve)
 
@@ -49,11 +42,9 @@ class FitDrawing:
         self._canvas = canvas
         options = canvas.options
         self._wording = Wording(scene.fields, options)
-        warn_of_unused_keys(options, ["fits"], scene.fields)
+        warn_of_unused_keys(options, ("results", "columns", "data"), scene.fields)
         self._measured = "mfpt" if scene.means_against else "survival"
-        offered = [self._measured, *scene.free]
-        self._frame_names = chosen_results(options, offered, ", ".join(offered))
-        canvas.check_frame_count(len(self._frame_names))
+        self._frame_names = chosen_results(options, [self._measured, *scene.free])
         most_models = MAX_CURVES if scene.groups == 1 else len(style.DASHES)
         if scene.groups > MAX_CURVES or scene.models > most_models:
             limit = f"{most_models} candidates"
@@ -85,7 +76,7 @@ class FitDrawing:
                 self._draw_profiles(axes, name)
         if self._frame_names != [self._measured]:
             entries.append(Line2D([], [], label="95% level", **_threshold_look()))
-        return sheet.finish([""] * len(sheet.axes), [entries] * len(sheet.axes))
+        return sheet.finish([entries] * len(sheet.axes))
 
     def _look(self, set_settings: Cells | None, model: Cells) -> style.Look:
         """The colour and dash of a model's line. `set_settings` is None if it is of no one set."""
@@ -114,34 +105,14 @@ class FitDrawing:
 
     def _draw_survival(self, axes: Axes) -> list[Artist]:
         """Draw the frame of the survival curves. Returns its legend entries."""
-        options = self._canvas.options
+        frame = FrameDrawing(axes, self._wording, "t", ["survival"], self._overlay)
         all_curves = [curves for _, curves in self._curves(SurvivalCurves)]
         times = np.concatenate([curves.steps for curves in all_curves])
         last = times.max()
         least_median = min(np.median(curves.steps) for curves in all_curves)
-        is_wide = 0 < MAX_LINEAR_RATIO * least_median < last
-        scale = options.get("xscale", "log" if is_wide else "linear")
-        scales.set_scale(axes, "x", scale, times)
+        frame.set_x_scale(times, log_by_default=0 < scales.WIDE_RATIO * least_median < last)
         # A log axis cannot start at 0, so it starts a little before the first time.
-        start = 0.7 * times[times > 0].min(initial=np.inf) if scale == "log" else 0
-        estimates = self._draw_estimates_and_models(axes, start)
-        if last > start:
-            axes.set_xlim(start, last)
-        overlay_entries, points = self._overlay.draw(axes)
-        scales.set_limits(axes, "x", options)
-        scales.set_y_axis(axes, [*estimates, *points], options, bounded=True)
-        if axes.get_yscale() == "log" and "ylim" not in options:
-            # Show the estimates, with a margin, however much lower a model falls.
-            right = axes.get_xlim()[1]
-            least = min(ys[(ys > 0) & (xs <= right)].min(initial=1) for xs, ys, _ in estimates)
-            axes.set_ylim(least / 3, 1.3)
-        self.sheet.notes.draw(axes, options)
-        self._overlay.finish(axes)
-        label_axes(axes, self._wording, "t", ["survival"], uses_ylabel=True)
-        return [_estimate_entry(axes, all_curves), *overlay_entries]
-
-    def _draw_estimates_and_models(self, axes: Axes, start: float) -> list[Trace]:
-        """Draw every model's curves, and each set's estimate once. Returns the estimates."""
+        start = 0.7 * times[times > 0].min(initial=np.inf) if axes.get_xscale() == "log" else 0
         estimates = []
         for curves, look, is_first_of_set in self._with_looks(SurvivalCurves):
             if is_first_of_set:
@@ -149,7 +120,18 @@ class FitDrawing:
                 _draw_estimate(axes, curves, start, band_color)
                 estimates.append(Trace(curves.steps, curves.measured))
             axes.plot(np.maximum(curves.times, start), curves.model, label=CURVE_LABEL, **look)
-        return estimates
+        if last > start:
+            axes.set_xlim(start, last)
+        frame.traces += estimates
+        frame.draw_data()
+        frame.set_y_axis(bounded=True)
+        if axes.get_yscale() == "log" and "ylim" not in frame.options:
+            # Show the estimates, with a margin, however much lower a model falls.
+            right = axes.get_xlim()[1]
+            least = min(ys[(ys > 0) & (xs <= right)].min(initial=1) for xs, ys, _ in estimates)
+            axes.set_ylim(least / 3, 1.3)
+        frame.finish(self.sheet.notes)
+        return [_estimate_entry(axes, all_curves), *frame.data_entries]
 
     def _curves(self, kind: type[Curve]) -> list[tuple[DrawnFit, Curve]]:
         """Every curve, with its fit. All are of this `kind`."""
@@ -170,32 +152,29 @@ class FitDrawing:
         x = str(self._scene.means_against)
         xs = np.concatenate([curve.xs for _, curve in self._curves(MeanCurve)])
         scales.set_scale(axes, "x", scales.input_scale("x", x, xs, options, _is_log_spaced(xs)), xs)
-        axes.set_xmargin(X_MARGIN)
+        axes.set_xmargin(0.05)  # to keep the outermost means clear of the frame
         highest = max((curve.measured + curve.errors).max() for _, curve in self._curves(MeanCurve))
-        traces = []
+        frame = FrameDrawing(axes, self._wording, x, ["mfpt"], self._overlay)
         for curve, look, is_first_of_set in self._with_looks(MeanCurve):
             if is_first_of_set:
                 color = look["color"] if self._colors_show_sets else style.text_color()
                 bars = axes.errorbar(curve.xs, curve.measured, curve.errors, **_point_look(color))
                 bars.lines[0].set_label(POINTS_LABEL)
-                traces.append(Trace(curve.xs, curve.measured, TraceKind.POINTS))
+                frame.traces.append(Trace(curve.xs, curve.measured, "points"))
             if not curve.is_smooth:
                 look |= {"linestyle": "none", "marker": "_", "markersize": 9}
             model = scales.drawable(curve.model)
             # A curve that runs far above the points would squeeze them together. One that lies
             # wholly above them still shows its lowest part.
-            ceiling = MAX_OVERSHOOT * max(highest, np.nanmin([*model, np.inf]))
+            ceiling = 2 * max(highest, np.nanmin([*model, np.inf]))
             model[model > ceiling] = np.nan
             axes.plot(curve.model_xs, model, label=CURVE_LABEL, **look)
-        overlay_entries, points = self._overlay.draw(axes)
-        scales.set_limits(axes, "x", options)
-        scales.set_y_axis(axes, [*traces, *points], options, bounded=False)
-        self.sheet.notes.draw(axes, options)
-        self._overlay.finish(axes)
-        label_axes(axes, self._wording, x, ["mfpt"], uses_ylabel=True)
+        frame.draw_data()
+        frame.set_y_axis(bounded=False)
+        frame.finish(self.sheet.notes)
         entry: Any = axes.errorbar([], [], [], **_point_look(style.text_color()))
         entry.set_label("measured ± standard error")
-        return [entry, *overlay_entries]
+        return [entry, *frame.data_entries]
 
     def _draw_profiles(self, axes: Axes, name: str) -> None:
         """Draw each fit's profile likelihood for the parameter `name`."""
@@ -204,7 +183,8 @@ class FitDrawing:
             values, drops = fit.profiles[name]
             own_set = fit.group | fit.curves[0].condition if len(fit.curves) == 1 else None
             look = self._look(own_set, fit.model)
-            axes.plot(np.minimum(values, NEARLY_INFINITE), -drops, label=CURVE_LABEL, **look)
+            finite = np.minimum(values, 1e100)  # an axis cannot show infinity
+            axes.plot(finite, -drops, label=CURVE_LABEL, **look)
             # The x axis covers the points within MAX_DROP of the top, and their neighbours.
             near = np.convolve(drops < MAX_DROP, [1, 1, 1])[1:-1] > 0
             shown.append(values[near & np.isfinite(values)])
@@ -230,9 +210,9 @@ def _point_look(color: ColorType) -> style.Look:
 
 
 def _is_log_spaced(xs: Array) -> bool:
-    """Whether the values span a wide range, and are spread more evenly on a log scale."""
+    """Whether the values span a decade, and are spread more evenly on a log scale."""
     values = np.unique(xs)
-    if values.size < 3 or not 0 < MIN_LOG_RATIO * values[0] <= values[-1]:
+    if values.size < 3 or not 0 < 10 * values[0] <= values[-1]:
         return False
     linear_gaps, log_gaps = np.diff(values), np.diff(np.log(values))
     return bool(log_gaps.max() / log_gaps.sum() < linear_gaps.max() / linear_gaps.sum())
@@ -253,7 +233,7 @@ def _draw_estimate(
     """Draw the measured survival as steps from 1 at `start`, over its confidence band."""
     steps = np.append(start, np.maximum(curves.steps, start))
     low, measured, high = (
-        np.append(1, np.maximum(heights, NEARLY_ZERO))  # a log scale cannot show 0
+        np.append(1, np.maximum(heights, 1e-30))  # a log scale cannot show 0
         for heights in (curves.low, curves.measured, curves.high)
     )
     # The bands of several sets show through each other. They are pale too, since EPS is opaque.
@@ -268,7 +248,7 @@ def _set_profile_axes(axes: Axes, values: Array) -> None:
     positive = values[values > 0]
     # An interval that reaches 0 keeps a linear axis, unless that would squeeze most of it.
     small = np.quantile(values, 0.5 if values.min() <= 0 else 0.05) if values.size else 0
-    is_log = bool((values >= 0).all()) and 0 < MAX_LINEAR_RATIO * small < values.max(initial=0)
+    is_log = bool((values >= 0).all()) and 0 < scales.WIDE_RATIO * small < values.max(initial=0)
     scales.set_scale(axes, "x", "log" if is_log else "linear", values)
     ends = positive if is_log else values
     if ends.size and ends.min() < ends.max():

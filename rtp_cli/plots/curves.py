@@ -1,4 +1,4 @@
-"""Draws one frame of curves."""
+"""Draws one frame of curves, each broken at its jumps and with its point masses marked."""
 
 from collections.abc import Iterable
 
@@ -17,24 +17,19 @@ from rtp_cli.plots.data_overlay import FrameOverlay, PointStyle
 from rtp_cli.plots.inspection import CURVE_LABEL
 from rtp_cli.plots.labels import Wording
 from rtp_cli.plots.layout import Curve, Frame
-from rtp_cli.plots.scales import Trace, TraceKind
+from rtp_cli.plots.scales import Trace
 from rtp_cli.plots.scenes import ExactCurve, GridScene, PointMass, Table
+from rtp_cli.plots.sheet import FrameDrawing
 from rtp_cli.plots.style import Look, Style, minimum_look
-from rtp_cli.solve.plot import AllRoots, branches
 from rtp_cli.spec.plot_options import limits
 from rtp_cli.tables.columns import Role, cell_text, distinct
 
 FEW_POINTS = 12  # a curve with no more points than this has a marker at each
-X_MARGIN = 0.04  # the fraction added at each end of the x axis, so that markers are not cut off
-WORD_WIDTH = 9  # characters in a line of a tick label that is a word
-# A step in a best rate is a jump if it is this many times the steps on either side of it, and is
-# also this fraction of the rate itself.
-JUMP_OVER_NEIGHBOURS = 5
-JUMP_FRACTION = 0.3
+MAX_LISTED_MASSES = 6  # a legend gives the weights of at most this many point masses
 
 
-class Curves:
-    """The curves of one frame, with any simulated points, marks of minima, and legend entries."""
+class Curves(FrameDrawing):
+    """The curves of one frame, with any symbols, marks of minima, and legend entries."""
 
     def __init__(
         self,
@@ -43,14 +38,13 @@ class Curves:
         frame: Frame,
         table: Table,
         plot_style: Style,
-        roots: AllRoots | None,
+        overlay: FrameOverlay,
     ) -> None:
-        self.roots = roots  # of an equation; `table` then has only the first at each point
-        self.axes = axes
+        wording = Wording(scene.fields, frame.options)
+        super().__init__(axes, wording, frame.x, frame.results, overlay)
         self.scene = scene
         self.frame = frame
         self.table = table
-        self.wording = Wording(scene.fields, frame.options)
         self.palette = plot_style.palette(frame.palette_size)
         self.rows = np.concatenate([curve.rows for curve in frame.curves])
         self.xs = table[frame.x]  # the position along the x axis of each row of the table
@@ -62,42 +56,30 @@ class Curves:
             self.xs = np.zeros(self.xs.size)
             self.xs[rows] = positions
         self.is_discrete = bool(self.x_words) or scene.fields[frame.x].whole
-        self.has_simulation = "sim_mfpt" in table and "mfpt" in frame.results
+        self.has_symbols = not scene.symbols.keys().isdisjoint(frame.results)
         self.point_masses: list[Line2D] = []  # their legend entries
         self.has_mass_at_end = False  # without a margin, its arrow would lie on the frame's edge
-        self.bar_ends: list[Trace] = []  # of the simulated points' error bars
-        if not roots:
-            self._flatten_constants()
 
-    def draw(self, overlay: FrameOverlay) -> None:
-        """Draw the curves, and the user's data over them. `finish` then sets the y axis."""
-        axes = self.axes
+    def draw(self) -> None:
+        """Draw the curves, and the user's data over them. `complete` then sets the y axis."""
         frame = self.frame
+        self.flatten_constants()
         if not self.x_words:
             xs = self.xs[self.rows]
-            scale = scales.input_scale("x", frame.x, xs, frame.options, frame.x in frame.log_axes)
-            scales.set_scale(axes, "x", scale, xs, whole=self.is_discrete)
-        traces = [self._draw_curve(curve) for curve in frame.curves]
-        entries, points = overlay.draw(axes, [self._point_style(curve) for curve in frame.curves])
-        has_markers = bool(entries) or min(trace.ys.size for trace in traces) <= FEW_POINTS
-        self._set_x_range(has_markers or self.has_mass_at_end)
-        self.curve_traces = traces
-        self.traces = [*traces, *points, *self.bar_ends]
-        self.data_entries = entries
+            scale = scales.input_scale("x", frame.x, xs, self.options, frame.x in frame.log_axes)
+            scales.set_scale(self.axes, "x", scale, xs, whole=self.is_discrete)
+        self.curve_traces = [self._draw_curve(curve) for curve in frame.curves]
+        self.traces += self.curve_traces
+        self.draw_data([self._point_style(curve) for curve in frame.curves])
 
-    def finish(self, all_frames: Iterable["Curves"]) -> list[Artist]:
+    def complete(self, all_frames: Iterable["Curves"]) -> list[Artist]:
         """Set the y axis, like those of other frames of these results. Returns legend entries."""
-        options = self.frame.options
-        peers = [
-            scales.traces_in_view(other.axes, other.traces, other.frame.options)
-            for other in all_frames
-            if other is not self and _y_settings(other.frame) == _y_settings(self.frame)
-        ]
-        bounded = all(self.scene.fields[name].bounded for name in self.frame.results)
-        scales.set_y_axis(self.axes, self.traces, options, bounded, peers)
-        marks = self._mark_minima() if options.get("mark") else []
+        own = _y_settings(self.frame)
+        peers = [f for f in all_frames if f is not self and _y_settings(f.frame) == own]
+        self.set_y_axis(all(self.scene.fields[name].bounded for name in self.frame.results), peers)
+        marks = self._mark_minima() if self.options.get("mark") else []
         self._add_zero_line_or_notice(self.curve_traces)
-        return [*self._legend(), *mass_entries(self.point_masses), *marks, *self.data_entries]
+        return [*self._legend(), *mass_entries(self.point_masses), *marks]
 
     def _color(self, index: int | None) -> ColorType:
         return style.text_color() if index is None else self.palette[index]
@@ -115,7 +97,7 @@ class Curves:
             return PointStyle(color)
         return PointStyle(color, curve.dash, dash_labels[curve.dash])
 
-    def _flatten_constants(self) -> None:
+    def flatten_constants(self) -> None:
         """Remove the round-off from a constant result, or the y axis would zoom in on it."""
         for result in self.frame.results:
             rows = np.concatenate([c.rows for c in self.frame.curves if c.result == result])
@@ -129,89 +111,63 @@ class Curves:
         if np.isinf(self.xs[curve.rows]).any():
             warn(f"the plot leaves out {self.frame.x} = inf; use a large number to show that limit")
         rows = curve.rows[np.isfinite(self.xs[curve.rows])]
-        xs = self.xs[rows]
-        ys = scales.drawable(self.table[curve.result][rows])
         dash = curve.dash or 0
         color = self._color(curve.color)
         look: Look = {"color": color, "linestyle": self._line_style(dash), "label": CURVE_LABEL}
-        marker = style.MARKERS[dash]
-        is_simulated = self.has_simulation and curve.result == "mfpt"
-        trace = Trace(xs, ys)
-        if self.roots:
-            trace = self._draw_roots(self.roots, rows, curve.result, look, marker)
-        elif self.is_discrete or xs.size < 2:
-            self._draw_as_points(xs, ys, look, marker, is_simulated)
-        elif self.scene.fields[curve.result].role is Role.BEST or curve.result.startswith("best_"):
-            _draw_best_rate(self.axes, xs, ys, look)
-        else:
-            is_log = self.axes.get_xscale() == "log"
-            exact = self.scene.annotator.curve(self.table, rows, self.frame.x, curve.result, is_log)
-            has_pole = has_pole_between(self.table, curve.result, rows[:-1], rows[1:])
-            if (poles := 1 + np.flatnonzero(has_pole)).size:  # A point of nan breaks the line.
-                broken = np.insert(exact.ys, poles, np.nan)
-                exact = exact._replace(xs=np.insert(exact.xs, poles, xs[poles]), ys=broken)
-            has_own_markers = rcParams["lines.marker"] not in ("None", "none", "")  # set by `rc`
-            shows_points = xs.size <= FEW_POINTS and not (is_simulated or has_own_markers)
-            self.has_mass_at_end |= any(mass.place in xs[[0, -1]] for mass in exact.masses)
-            self.point_masses += draw_exact(self.axes, exact, look, marker if shows_points else "")
-            trace = Trace(exact.xs, scales.drawable(exact.ys))
-        if is_simulated:
-            self._draw_simulated(rows, color, marker)
+        trace = self.draw_line(rows, curve.result, look, style.MARKERS[dash])
+        if curve.result in self.scene.symbols:
+            self._draw_symbols(rows, curve.result, color, style.MARKERS[dash])
         # The x axis spans all that was asked for, even where the curve is infinite.
-        self.axes.update_datalim(np.column_stack([xs, np.ones(xs.size)]), updatey=False)
+        self.axes.update_datalim(
+            np.column_stack([self.xs[rows], np.ones(rows.size)]), updatey=False
+        )
         return trace
 
-    def _draw_roots(
-        self, roots: AllRoots, points: Array, result: str, look: Look, marker: str
-    ) -> Trace:
-        """Draw every branch. If the points are few or discrete, each root also gets a marker."""
-        bounds = roots.bounds
-        rows = np.concatenate([np.arange(bounds[point], bounds[point + 1]) for point in points])
-        xs = np.repeat(self.xs[points], np.diff(bounds)[points])
-        trace = Trace(xs, scales.drawable(roots.table[result][rows]))
-        dot: Look = {
-            "color": look["color"],
-            "marker": marker,
-            "ls": "none",
-            "ms": style.marker_size(),
-        }
-        if self.is_discrete or self.frame.x not in self.scene.inputs:
-            self.axes.plot(*trace[:2], **dot, label=CURVE_LABEL)
-            return trace
-        lines = branches(roots, points, self.xs[points], result)
-        self.axes.plot(lines.xs, scales.drawable(lines.ys), **look)
-        self.axes.plot(*(trace[:2] if points.size <= FEW_POINTS else lines.dots), **dot)
-        return trace
-
-    def _draw_as_points(
-        self, xs: Array, ys: Array, look: Look, marker: str, is_simulated: bool
-    ) -> None:
-        """Draw markers, joined by a thin line unless x is text."""
-        line: Look = {"linestyle": "none"} if self.x_words else {"linewidth": style.line_width(0.3)}
-        if is_simulated:  # the simulated points take the marker, so the exact values are bars
-            self.axes.plot(xs, ys, **(look | line), marker="_", ms=style.marker_size(2.6))
-        else:
-            self.axes.plot(xs, ys, **(look | line), marker=marker, ms=style.marker_size())
-
-    def _draw_simulated(self, rows: Array, color: ColorType, marker: str) -> None:
-        """Draw the simulated mean times as hollow markers, with bars of one standard error."""
+    def draw_line(self, rows: Array, result: str, look: Look, marker: str) -> Trace:
+        """Draw the result at these rows, which are in order along the curve."""
         xs = self.xs[rows]
-        means = self.table["sim_mfpt"][rows].astype(float)
-        errors = self.table["sim_sem"][rows].astype(float)
-        hollow: Look = {"color": color, "marker": marker, "ls": "none", "mfc": "none"}
-        self.axes.errorbar(xs, means, errors, elinewidth=style.line_width(0.6), zorder=4, **hollow)
-        self.bar_ends.append(Trace(xs, means - errors, TraceKind.BAR_END))
-        self.bar_ends.append(Trace(xs, means + errors, TraceKind.BAR_END))
+        ys = scales.drawable(self.table[result][rows])
+        has_symbols = result in self.scene.symbols
+        if self.is_discrete or xs.size < 2:
+            # Markers are joined by a thin line unless x is text.
+            line: Look = {"linestyle": "none"} if self.x_words else {"lw": style.line_width(0.3)}
+            # If symbols take the marker, the exact values are bars.
+            marker, size = ("_", 2.6) if has_symbols else (marker, 1)
+            self.axes.plot(xs, ys, **(look | line), marker=marker, ms=style.marker_size(size))
+            return Trace(xs, ys)
+        if self.scene.fields[result].role is Role.BEST or result.startswith("best_"):
+            _draw_best_rate(self.axes, xs, ys, look)
+            return Trace(xs, ys)
+        is_log = self.axes.get_xscale() == "log"
+        exact = self.scene.annotator.curve(self.table, rows, self.frame.x, result, is_log)
+        has_pole = has_pole_between(self.table, result, rows[:-1], rows[1:])
+        if (poles := 1 + np.flatnonzero(has_pole)).size:  # A point of nan breaks the line.
+            broken = np.insert(exact.ys, poles, np.nan)
+            exact = exact._replace(xs=np.insert(exact.xs, poles, xs[poles]), ys=broken)
+        has_own_markers = rcParams["lines.marker"] not in ("None", "none", "")  # set by `rc`
+        shows_points = xs.size <= FEW_POINTS and not (has_symbols or has_own_markers)
+        self.has_mass_at_end |= any(mass.place in xs[[0, -1]] for mass in exact.masses)
+        self.point_masses += draw_exact(self.axes, exact, look, marker if shows_points else "")
+        return Trace(exact.xs, scales.drawable(exact.ys))
 
-    def _set_x_range(self, has_markers: bool) -> None:
+    def _draw_symbols(self, rows: Array, result: str, color: ColorType, marker: str) -> None:
+        """Draw the result's symbols as hollow markers, with their error bars."""
+        xs = self.xs[rows]
+        ys, errors = (self.table[name][rows].astype(float) for name in self.scene.symbols[result])
+        hollow: Look = {"color": color, "marker": marker, "ls": "none", "mfc": "none"}
+        self.axes.errorbar(xs, ys, errors, elinewidth=style.line_width(0.6), zorder=4, **hollow)
+        self.traces += [Trace(xs, ys - errors, "bar end"), Trace(xs, ys + errors, "bar end")]
+
+    def set_x_range(self) -> None:
         if self.x_words:
-            names = [labels.wrapped(self.wording.word(word), WORD_WIDTH) for word in self.x_words]
+            names = [labels.wrapped(self.wording.word(word), width=9) for word in self.x_words]
             self.axes.set_xticks(range(len(names)), names)
             self.axes.set_xlim(-0.5, len(names) - 0.5)
-        else:
-            needs_margin = has_markers or self.is_discrete or self.scene.simulated
-            self.axes.set_xmargin(X_MARGIN if needs_margin else 0)
-        scales.set_limits(self.axes, "x", self.frame.options)
+        else:  # a margin keeps markers from being cut off
+            is_short = min(trace.ys.size for trace in self.curve_traces) <= FEW_POINTS
+            has_markers = is_short or self.is_discrete or self.data_entries or self.has_mass_at_end
+            self.axes.set_xmargin(0.04 if has_markers or self.scene.has_x_margin else 0)
+        super().set_x_range()
 
     def _mark_minima(self) -> list[Line2D]:
         """Mark each curve's lowest point in view. Returns a legend entry for each kind of mark."""
@@ -260,7 +216,7 @@ class Curves:
             axes.axhline(0, color="0.55", linewidth=style.line_width(0.4), zorder=1)
 
     def _legend(self) -> list[Line2D]:
-        """The entries that explain the colours, the dashes and the simulated points."""
+        """The entries that explain the colours, the dashes and the symbols."""
         frame = self.frame
         entries = []
         for k, level in enumerate(frame.colors):
@@ -275,16 +231,24 @@ class Curves:
             for result in dict.fromkeys(c.result for c in frame.curves if c.color is None):
                 label = f"{self.wording.label(result)}, for all of these"
                 entries.append(self._entry(label, style.text_color(), 0, "shared"))
-        if self.has_simulation:
-            entries.append(_simulation_entry(has_one_marker=not frame.dashes))
+        if self.has_symbols:
+            # With dashes there are several markers, so the entry shows none.
+            prefix, marker = ("symbols: ", "") if frame.dashes else ("", "o")
+            look: Look = {
+                "color": style.text_color(),
+                "marker": marker,
+                "mfc": "none",
+                "ls": "none",
+            }
+            entries.append(Line2D([], [], label=prefix + self.scene.symbols_label, **look))
         return entries
 
     def _entry(self, label: str, color: ColorType, dash: int, group: str) -> Line2D:
         """One legend entry. The entries of a `group` are kept together in the legend."""
         look: Look = {"linestyle": "none" if self.is_discrete else self._line_style(dash)}
         explains_dash = group == "dash" or self.frame.dashes_follow_colors
-        if self.is_discrete or (self.has_simulation and explains_dash):
-            look |= {"marker": style.MARKERS[dash], "mfc": "none" if self.has_simulation else color}
+        if self.is_discrete or (self.has_symbols and explains_dash):
+            look |= {"marker": style.MARKERS[dash], "mfc": "none" if self.has_symbols else color}
         return Line2D([], [], color=color, label=label, gid=group, **look)
 
 
@@ -293,18 +257,13 @@ def _y_settings(frame: Frame) -> object:
     return set(frame.results), frame.options.get("yscale"), limits(frame.options, "y")
 
 
-def _simulation_entry(has_one_marker: bool) -> Line2D:
-    label = f"{'' if has_one_marker else 'symbols: '}simulated, ± 1 standard error"
-    look: Look = {"marker": "o" if has_one_marker else "", "mfc": "none", "ls": "none"}
-    return Line2D([], [], color=style.text_color(), label=label, **look)
-
-
 def _draw_best_rate(axes: Axes, xs: Array, ys: Array, look: Look) -> None:
     """Draw an optimal rate, with a dotted line where it jumps from one local minimum to another."""
     steps = np.abs(np.diff(ys))
     neighbours = np.maximum(np.append(steps[1:], np.inf), np.append(np.inf, steps[:-1]))
-    stands_out = steps > JUMP_OVER_NEIGHBOURS * neighbours
-    is_large = steps > JUMP_FRACTION * np.fmax(ys[1:], ys[:-1])
+    # A jump is large beside the steps on either side of it, and also beside the rate itself.
+    stands_out = steps > 5 * neighbours
+    is_large = steps > 0.3 * np.fmax(ys[1:], ys[:-1])
     jumps = 1 + np.flatnonzero(stands_out & is_large)  # the first point after each
     marker = "o" if xs.size <= FEW_POINTS else ""
     # A point of nan breaks the line.
@@ -312,11 +271,6 @@ def _draw_best_rate(axes: Axes, xs: Array, ys: Array, look: Look) -> None:
     for after in jumps:
         ends = slice(after - 1, after + 1)
         axes.plot(xs[ends], ys[ends], ":", color=look["color"], linewidth=style.line_width(0.45))
-
-
-ARROW_TOP = 0.96  # the height of a point mass's arrow, as a fraction of the axes' height
-ARROW_STEP = 0.06  # each further arrow at the same place is this much shorter
-MAX_LISTED_MASSES = 6  # a legend gives the weights of at most this many point masses
 
 
 def draw_exact(axes: Axes, curve: ExactCurve, look: Look, marker: str = "") -> list[Line2D]:
@@ -352,7 +306,8 @@ def _draw_mass(axes: Axes, mass: PointMass, look: Look) -> list[Line2D]:
     head: Look = dot | {"marker": "^", "markersize": style.marker_size(1.4)}
     name = f"_arrow at {mass.place:.9g}"
     earlier = sum(line.get_label() == name for line in axes.lines)
-    top = ARROW_TOP - ARROW_STEP * (earlier % MAX_LISTED_MASSES)
+    # The height is a fraction of the axes'. Each further arrow at one place is a little shorter.
+    top = 0.96 - 0.06 * (earlier % MAX_LISTED_MASSES)
     axes.plot(mass.place, top, transform=axes.get_xaxis_transform(), label=name, **head)
     axes.set_ymargin(0.15)  # so that the arrow stands clear of the curve
     axes.axvline(mass.place, ymax=top, color=look["color"], linewidth=style.line_width(0.45))

@@ -22,7 +22,7 @@ from rtp_cli.arrays import Array
 from rtp_cli.errors import InputError, listed, shown, unwarned, warn
 from rtp_cli.model.parameters import DEFAULTS, PARAMETERS, canonical
 from rtp_cli.plots import labels, scales, style
-from rtp_cli.plots.scales import Trace, TraceKind
+from rtp_cli.plots.scales import Trace
 from rtp_cli.plots.scenes import Cells
 from rtp_cli.spec.plot_options import PlotOptions
 from rtp_cli.tables.column_names import matching_column, name_words, parameter_names, without_unit
@@ -283,14 +283,14 @@ class FrameOverlay:
         xs = series.xs[rows]
         ys = series.ys[rows]
         bars = series.bars
-        traces = [Trace(xs, ys, TraceKind.POINTS)]
+        traces = [Trace(xs, ys, "points")]
         distances = None
         if bars:
             low = bars.low[rows]
             high = bars.high[rows]
             ends = [scales.drawable(low), scales.drawable(high)]  # `finish` draws an endless bar
             distances = np.abs(np.array(ends) - ys)
-            traces += [Trace(xs, end, TraceKind.BAR_END) for end in ends]
+            traces += [Trace(xs, end, "bar end") for end in ends]
         drawn = axes.errorbar(xs, ys, distances, **_look(series, point_style))
         points, _, bar_lines = drawn.lines
         points.set_label(POINTS_LABEL)

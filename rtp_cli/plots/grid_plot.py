@@ -1,9 +1,8 @@
 """Draws the figure of a sweep over a grid of parameters. Each frame has curves or a surface."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from math import floor, inf, log10
 
-import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 
@@ -11,33 +10,37 @@ from rtp_cli.arrays import Array
 from rtp_cli.errors import warn
 from rtp_cli.plots import scales
 from rtp_cli.plots.curves import Curves
-from rtp_cli.plots.data_overlay import FrameContents, FrameOverlay, PointStyle, read_overlays
-from rtp_cli.plots.labels import Wording, label_axes
+from rtp_cli.plots.data_overlay import FrameContents, FrameOverlay, read_overlays
 from rtp_cli.plots.layout import Frame, lay_out
 from rtp_cli.plots.scenes import Cells, GridScene, Table
 from rtp_cli.plots.sheet import Canvas, Sheet, warn_of_unused_keys
-from rtp_cli.plots.style import text_color
 from rtp_cli.plots.surfaces import DeferredSteps, Surface, is_boundary
-from rtp_cli.solve.plot import AllRoots
 from rtp_cli.spec.plot_options import YieldingLimits, limits
 from rtp_cli.tables.columns import Role, as_numbers
 from rtp_cli.tables.text import number_text
 
+# The plot keys that these frames use, besides the common ones.
+_GRID_KEYS = ("kind", "x", "y", "panel", "mark", "results", "columns", "data")
+CURVE_KEYS = (*_GRID_KEYS, "color", "dash")
+SURFACE_KEYS = (*_GRID_KEYS, "levels")
+
 
 class GridDrawing:
+    make_curves: Callable[..., Curves] = Curves  # a subclass may draw its curves in another way
+
     def __init__(self, scene: GridScene, canvas: Canvas) -> None:
         self._scene = scene
         self._canvas = canvas
         self._frames = lay_out(scene, dashes_repeat_colors=canvas.style.grey)
-        canvas.check_frame_count(len(self._frames))
         surfaces = [frame for frame in self._frames if frame.y]
         has_color_bars = any(not is_boundary(frame.options) for frame in surfaces)
         self.sheet = Sheet(canvas, len(self._frames), has_color_bars=has_color_bars)
         self.sheet.has_heat_map = any(frame.options.get("kind") == "heatmap" for frame in surfaces)
-        kinds = {"surfaces" if frame.y else "curves" for frame in self._frames}
+        self.sheet.has_panel_key = True
+        keys = {key for frame in self._frames for key in (SURFACE_KEYS if frame.y else CURVE_KEYS)}
         options_by_section = {frame.section: frame.options for frame in self._frames}
         for options in options_by_section.values():
-            warn_of_unused_keys(options, kinds, scene.fields)
+            warn_of_unused_keys(options, keys, scene.fields)
         self._overlays = self._read_overlays()
 
     def _read_overlays(self) -> dict[int, FrameOverlay]:
@@ -81,55 +84,46 @@ class GridDrawing:
         return found
 
     def draw(self, table: Table) -> Figure:
-        scene = self._scene
         frames = self._frames
-        roots = None
-        if scene.root_directions is not None:
-            roots = AllRoots(table, scene.sections[0].results[0], np.array(scene.root_directions))
-            if any(frame.y for frame in frames) and (table["root"] > 1).any():
-                warn(
-                    "a surface shows only each point's first root; for a larger one, search a "
-                    "range that leaves out the first, with --within LOW:HIGH"
-                )
-            table = {name: cells[roots.first_rows] for name, cells in table.items()}
         # A column on an axis may hold its numbers as text.
         on_axes = {name for frame in frames for name in (frame.x, frame.y) if name}
         numbers = {name: as_numbers(table[name]) for name in on_axes}
         table = {**table, **{name: cells for name, cells in numbers.items() if cells is not None}}
-        widen_limits(frames, table)
+        _widen_limits(frames, table)
         sheet = self.sheet
+        styles = [self._canvas.style.with_colors_of(frame.options) for frame in frames]
+        # The curves come first, since frames of the same results agree on their y scale.
+        curves = {}
+        for k, frame in enumerate(frames):
+            if not frame.y:
+                curves[k] = self.make_curves(
+                    sheet.axes[k], self._scene, frame, table, styles[k], self._overlays[k]
+                )
+                curves[k].draw()
         entries: list[list[Artist]] = []
         deferred: DeferredSteps = []
-        styles = [self._canvas.style.with_colors_of(frame.options) for frame in frames]
-        curves = {}
-        for number, (axes, frame) in enumerate(zip(sheet.axes, frames, strict=True)):
-            if not frame.y:
-                curves[number] = Curves(axes, scene, frame, table, styles[number], roots)
-                curves[number].draw(self._overlays[number])
-        for number, (axes, frame) in enumerate(zip(sheet.axes, frames, strict=True)):
-            overlay = self._overlays[number]
+        for k, frame in enumerate(frames):
             if frame.y:
-                marks = Surface(axes, scene, frame, table, styles[number], frames).draw(deferred)
-                overlay_entries, _ = overlay.draw(axes, [PointStyle(text_color(), on_surface=True)])
-                entries.append(marks + overlay_entries)
+                surface = Surface(
+                    sheet.axes[k], self._scene, frame, table, styles[k], self._overlays[k], frames
+                )
+                entries.append(surface.draw(deferred) + surface.data_entries)
+                surface.finish(sheet.notes, may_widen=False)
             else:
-                entries.append(curves[number].finish(curves.values()))
-            # A note's y, and the key `ylabel`, are meant for the section's first result.
-            first = next(other for other in frames if other.section == frame.section)
-            ys = [frame.y] if frame.y else frame.results
-            has_first_y = bool(frame.y) or ys == first.results
-            sheet.notes.draw(axes, frame.options, has_y=has_first_y, may_widen=not frame.y)
-            overlay.finish(axes)
-            wording = Wording(scene.fields, frame.options)
-            label_axes(axes, wording, frame.x, ys, uses_ylabel=has_first_y)
-        figure = sheet.finish([frame.title for frame in frames], entries)
+                entries.append(curves[k].complete(curves.values()) + curves[k].data_entries)
+                first = next(other for other in frames if other.section == frame.section)
+                curves[k].finish(sheet.notes, is_first=frame.results == first.results)
+        figure = sheet.finish(entries, [frame.title for frame in frames])
         for step in deferred:
             step()
         return figure
 
 
-def widen_limits(frames: Sequence[Frame], table: Table) -> None:
-    """Frames that share a limit still share it afterwards."""
+def _widen_limits(frames: Sequence[Frame], table: Table) -> None:
+    """Widen a spec's limits if, now that flags have changed the model, they hide a whole curve.
+
+    Frames that share a limit still share it afterwards.
+    """
     changes = []
     for axis in "xy":  # x is first, since only the part of a curve within xlim counts for y
         key = f"{axis}lim"

@@ -7,7 +7,6 @@ from math import isinf
 from typing import NamedTuple
 
 from matplotlib import rcParams
-from matplotlib.axes import Axes
 from matplotlib.mathtext import MathTextParser
 
 from rtp_cli.errors import shown, warn
@@ -144,20 +143,6 @@ def _join_mathematics(text: str) -> str:
 def _label_from_name(name: str) -> str:
     """A name that the user made up, set as mathematics if it is a symbol: D, rho or tau_2."""
     return f"${symbol}$" if (symbol := symbol_of(name)) else safe_text(name)
-
-
-def label_axes(axes: Axes, wording: Wording, x: str, ys: Sequence[str], uses_ylabel: bool) -> None:
-    """Label both axes. The plot key `ylabel` applies only if `uses_ylabel` is true.
-
-    When frames show different results, that key is meant for the first result alone.
-    """
-    options = wording.options
-    axes.set_xlabel(safe_text(options["xlabel"]) if "xlabel" in options else wording.label(x))
-    names = [wording.label(name) for name in ys if name not in wording.guide_formulas(ys)]
-    if uses_ylabel and "ylabel" in options:
-        axes.set_ylabel(safe_text(options["ylabel"]))
-    else:
-        axes.set_ylabel(", ".join(names))
 
 
 def safe_text(text: str) -> str:

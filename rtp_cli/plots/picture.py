@@ -15,14 +15,12 @@ from matplotlib.figure import Figure
 
 from rtp_cli.errors import InputError, RunError, warn, warn_unused
 from rtp_cli.plots import inspection
-from rtp_cli.plots.grid_plot import GridDrawing
 from rtp_cli.plots.scenes import Table
-from rtp_cli.plots.sheet import WHOLE_FIGURE_KEYS, Canvas, Sheet
+from rtp_cli.plots.sheet import Canvas, Sheet
 from rtp_cli.plots.style import StyledFigure, applied, chosen_style
 from rtp_cli.spec.plot_options import PlotOptions
 
 MAX_PIXELS = 500_000_000
-RASTER_FORMATS = ("png", "tif", "tiff")
 # Leaving out the date makes the same plot the same bytes.
 _METADATA: dict[str, Any] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
 
@@ -51,7 +49,7 @@ class Picture:
         self._kinds = kinds
         self._style = chosen_style(options, trust_spec, on_callers_axes=axes is not None)
         if axes is not None:
-            for key in filter(options.__contains__, WHOLE_FIGURE_KEYS):
+            for key in filter(options.__contains__, ("size", "columns", "dpi")):
                 warn_unused(f"plot {key}", "the figure that holds ax is yours")
         canvas = Canvas(title, options, self._style, axes)
         with self._matplotlib_context():
@@ -59,9 +57,33 @@ class Picture:
             self._refuse_too_many_pixels()
 
     def _refuse_too_many_pixels(self) -> None:
-        if self._axes is None:
-            sheet = self._drawing.sheet
-            refuse_too_many_pixels(sheet.figure, self._kinds, sheet.has_heat_map)
+        """Refuse a figure with too many pixels, either while it is laid out or in its files.
+
+        A heat map is made of pixels even in a PDF, an SVG or an EPS.
+        """
+        if self._axes is not None:
+            return
+        sheet = self._drawing.sheet
+        dpis = [sheet.figure.dpi]
+        is_raster = any(
+            sheet.has_heat_map or kind in ("png", "tif", "tiff") for kind in self._kinds
+        )
+        if is_raster and rcParams["savefig.dpi"] != "figure":
+            dpis.append(rcParams["savefig.dpi"])
+        if not all(dpi >= 1 for dpi in dpis):
+            raise InputError(f"a plot cannot have {min(dpis):g} dpi; use 30 or more")
+        width, height = sheet.figure.get_size_inches()
+        if rcParams["savefig.bbox"] == "tight" and rcParams["savefig.pad_inches"] != "layout":
+            width += 2 * rcParams["savefig.pad_inches"]
+            height += 2 * rcParams["savefig.pad_inches"]
+        dpi = min(max(dpis), 1e100)  # so that its square cannot overflow
+        if (pixels := width * height * dpi**2) > MAX_PIXELS:
+            raise InputError(
+                f"a plot of size {width:.3g} × {height:.3g} inches at {dpi:g} dpi has "
+                f"{pixels / 1e6:.4g} million pixels, and the limit is "
+                f"{MAX_PIXELS / 1e6:g} million; use a smaller size, or a dpi of at most "
+                f"{int(sqrt(MAX_PIXELS / width / height))}"
+            )
 
     def figure(self, table: Table) -> Figure:
         """A figure for the caller to keep."""
@@ -76,14 +98,14 @@ class Picture:
         with self._matplotlib_context():
             self._refuse_too_many_pixels()  # again, since legends have made the figure taller
             for file, kind in files.items():
-                file.write(encoded(figure, kind))
+                file.write(_encoded(figure, kind))
 
     def _draw_and_inspect(self, table: Table) -> Figure:
         with self._matplotlib_context():
             figure = self._drawing.draw(table)
             faults = []
             for axes in [self._axes] if self._axes else inspection.frame_axes(figure):
-                faults += inspection.content_faults(axes, isinstance(self._drawing, GridDrawing))
+                faults += inspection.content_faults(axes, self._drawing.sheet.has_panel_key)
             if self._axes is None:
                 figure.draw_without_rendering()  # puts every label in its final place
                 faults += inspection.layout_faults(figure)[:1] + inspection.font_faults(figure)
@@ -120,31 +142,7 @@ class Picture:
             logger.setLevel(level)
 
 
-def refuse_too_many_pixels(figure: Figure, kinds: Collection[str], has_heat_map: bool) -> None:
-    """Refuse a figure with too many pixels, either while it is laid out or in its files.
-
-    A heat map is made of pixels even in a PDF, an SVG or an EPS.
-    """
-    dpis = [figure.dpi]
-    is_raster = any(has_heat_map or kind in RASTER_FORMATS for kind in kinds)
-    if is_raster and rcParams["savefig.dpi"] != "figure":
-        dpis.append(rcParams["savefig.dpi"])
-    if not all(dpi >= 1 for dpi in dpis):
-        raise InputError(f"a plot cannot have {min(dpis):g} dpi; use 30 or more")
-    width, height = figure.get_size_inches()
-    if rcParams["savefig.bbox"] == "tight" and rcParams["savefig.pad_inches"] != "layout":
-        width += 2 * rcParams["savefig.pad_inches"]
-        height += 2 * rcParams["savefig.pad_inches"]
-    dpi = min(max(dpis), 1e100)  # so that its square cannot overflow
-    if (pixels := width * height * dpi**2) > MAX_PIXELS:
-        raise InputError(
-            f"a plot of size {width:.3g} × {height:.3g} inches at {dpi:g} dpi has "
-            f"{pixels / 1e6:.4g} million pixels, and the limit is {MAX_PIXELS / 1e6:g} million; "
-            f"use a smaller size, or a dpi of at most {int(sqrt(MAX_PIXELS / width / height))}"
-        )
-
-
-def encoded(figure: Figure, kind: str) -> bytes:
+def _encoded(figure: Figure, kind: str) -> bytes:
     """The contents of the figure's file in the format `kind`, such as "png"."""
     if kind.startswith("tif"):
         return _tiff(figure)

@@ -4,9 +4,8 @@ A `bounded` result is a probability or a density. By default its axis is linear,
 """
 
 from collections.abc import Iterable, Iterator, Sequence
-from enum import Enum, auto
 from math import ceil, floor, log10
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -41,18 +40,13 @@ MIN_CUT_BELOW = 100
 LONG_RISE = 0.2  # a curve that only rises is not cut if this share of its points would be lost
 
 
-class TraceKind(Enum):
-    CURVE = auto()
-    POINTS = auto()
-    BAR_END = auto()  # the range includes it, but the choice of scale does not depend on it
-
-
 class Trace(NamedTuple):
     """Something that is drawn, and that the y axis must make room for."""
 
     xs: Array
     ys: Array
-    kind: TraceKind = TraceKind.CURVE
+    # The range includes the end of a bar, but the choice of scale does not depend on it.
+    kind: Literal["curve", "points", "bar end"] = "curve"
 
 
 def drawable(values: Array) -> Array:
@@ -129,7 +123,7 @@ def traces_in_view(axes: Axes, traces: Sequence[Trace], options: PlotOptions) ->
     """The parts of the traces that decide the y scale, once the x range is set."""
     if limits(options, "x") != (None, None):
         traces = _restrict_to_x_range(axes, traces)
-    return [t for t in traces if t.kind is not TraceKind.BAR_END and np.isfinite(t.ys).any()]
+    return [t for t in traces if t.kind != "bar end" and np.isfinite(t.ys).any()]
 
 
 def set_y_axis(
@@ -210,7 +204,7 @@ def _restrict_to_x_range(axes: Axes, traces: Sequence[Trace]) -> Sequence[Trace]
     low, high = sorted(axes.get_xlim())
     parts = []
     for xs, ys, kind in traces:
-        if kind is TraceKind.CURVE and xs.size > 1 and (np.diff(xs) > 0).all():
+        if kind == "curve" and xs.size > 1 and (np.diff(xs) > 0).all():
             # Add the points at which the curve crosses the ends of the range.
             edges = [edge for edge in (low, high) if xs[0] < edge < xs[-1]]
             places = np.searchsorted(xs, edges)
@@ -235,7 +229,7 @@ def _lowest_density_to_show(traces: Sequence[Trace]) -> float:
     least = np.inf
     for trace in traces:
         ys = trace.ys[trace.ys > 0]
-        if ys.size and trace.kind is TraceKind.CURVE:
+        if ys.size and trace.kind == "curve":
             peak = int(ys.argmax())
             base = min(ys[peak:].min(), ys[peak] * 10.0**-DECADES_BELOW_PEAK)
             if peak < ys.size - 1 or (ys < base).mean() < LONG_RISE:

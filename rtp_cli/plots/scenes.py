@@ -71,9 +71,10 @@ class GridScene(NamedTuple):
     settings: Table
     sections: list[Section]
     draws: str  # The kind of plot that the command prefers; see `Command.draws`.
-    simulated: bool  # Whether the plot is about the simulated points, and not the curves.
+    has_x_margin: bool  # Whether the x axis reaches past the curves, for symbols at their ends.
     annotator: Annotator
     nameable_results: list[str]  # Those that a plot's options may name even if this run lacks them.
-    # The scene of an equation has a row for each point, and its table has one for each root. This
-    # says whether the left side rises or falls at each of those. It is filled as they are computed.
-    root_directions: list[float] | None = None
+    # The results that have symbols with error bars on their curves. Each has the column of the
+    # symbols' values, and that of their errors.
+    symbols: Mapping[str, tuple[str, str]] = {}
+    symbols_label: str = ""  # What the legend calls them.

@@ -1,4 +1,4 @@
-"""The whole figure: its size, its grid of frames, their letters, its title and its legends.
+"""The whole figure: its size, its frames and the steps that finish each, its title and legends.
 
 A frame is one pair of axes. Lengths are in inches unless they are said to be in pixels. Those
 that make room for text are for the paper style, and are multiplied by `style.text_scale()`.
@@ -20,33 +20,28 @@ from matplotlib.lines import Line2D
 from matplotlib.text import Text
 from matplotlib.transforms import offset_copy
 
+from rtp_cli.arrays import Array
 from rtp_cli.errors import InputError, warn_unused
 from rtp_cli.model.parameters import PARAMETERS
-from rtp_cli.plots import labels, style
+from rtp_cli.plots import labels, scales, style
+from rtp_cli.plots.data_overlay import FrameOverlay, PointStyle
 from rtp_cli.plots.inspection import in_view
+from rtp_cli.plots.labels import Wording, safe_text
 from rtp_cli.plots.notes import Notes
+from rtp_cli.plots.scales import Trace
 from rtp_cli.plots.style import Style, StyledFigure
 from rtp_cli.spec.plot_options import PlotOptions
 from rtp_cli.tables.column_names import matching_column
 
 Entries = Sequence[Artist]  # what one frame puts in its legend
 
+# The plot keys that every drawing uses.
+COMMON_KEYS = (
+    *("xscale", "yscale", "xlim", "ylim", "xlabel", "ylabel", "labels", "notes"),
+    *("size", "dpi", "legend", "style", "rc", "colors", "colormap"),
+)
 TITLE_LINE_HEIGHT = 0.19
-MAX_HEIGHT = 40
-PADDING = 0.042  # around each frame
-TITLE_WIDTH = 0.97  # the fraction of the figure's width that its title may fill
-MAX_WRAP_PASSES = 3
 MIN_WRAP_CHARACTERS = 8  # text is never wrapped into shorter lines than this
-LABEL_OVERHANG = 8  # pixels by which an axis label may be longer than its axis
-
-# The room that ticks and labels take from a frame.
-SIDE_MARGIN = 0.5
-SIDE_MARGIN_WITH_COLOR_BAR = 1.0
-VERTICAL_MARGIN = 0.6
-MIN_AXES_WIDTH = 1.3  # a figure gets fewer columns rather than narrower axes
-MIN_ROW_HEIGHT = 1.7
-BEST_ASPECT = 1.3  # the preferred ratio of the width of the axes to their height
-NO_ROOM_PENALTY = 1e3  # ranks a grid that leaves no room for its axes behind any that does
 
 
 class Canvas(NamedTuple):
@@ -57,13 +52,95 @@ class Canvas(NamedTuple):
     style: Style
     axes: Axes | None = None  # given if a Python caller wants the plot drawn on their own axes
 
-    def check_frame_count(self, frame_count: int) -> None:
-        """Refuse to draw several frames on the caller's one pair of axes."""
-        if self.axes is not None and frame_count > 1:
-            raise InputError(
-                f"this plot has {frame_count} panels, and ax holds one; leave ax out, or ask for "
-                "one result, as in plot={'results': 'survival'}"
+
+def chosen_results(options: PlotOptions, offered: Collection[str]) -> list[str]:
+    """Those of `offered` that the key `results` asks for, or by default all of them."""
+    asked = {name: matching_column(name, offered) for name in options.get("results", ())}
+    for name in [name for name, found in asked.items() if not found]:
+        warn_unused(f"plot results {name}", f"this plot has {', '.join(offered)}")
+    return [name for name in asked.values() if name] or list(offered)
+
+
+def warn_of_unused_keys(
+    options: PlotOptions, own_keys: Collection[str], names: Collection[str]
+) -> None:
+    """Warn of keys that a drawing does not use, and of labels that match nothing.
+
+    It uses `own_keys` besides the common ones, and the key `labels` can rename its `names`.
+    """
+    for key in [key for key in options if key not in (*COMMON_KEYS, *own_keys)]:
+        remedy = "leave it out"
+        if key == "color":
+            remedy = "to change the colours, use --plot colors=red,blue or --plot colormap=viridis"
+        warn_unused(f"plot {key}", f"it is for another kind of plot; {remedy}")
+    words = [*names, *(word for parameter in PARAMETERS.values() for word in parameter.words)]
+    for name in options.get("labels", ()):
+        if not matching_column(name, words):
+            warn_unused(
+                f"the plot label for {name}",
+                f"no column has that name; choose from {', '.join(names)}",
             )
+
+
+class FrameDrawing:
+    """The steps by which every kind of plot makes a frame of the columns `ys` against `x`.
+
+    Set the x scale, draw on `axes`, and add to `traces` what the y axis must make room for. Then
+    call `draw_data`, `set_y_axis` and `finish`, in that order.
+    """
+
+    def __init__(
+        self,
+        axes: Axes,
+        wording: Wording,
+        x: str,
+        ys: Sequence[str],
+        overlay: FrameOverlay | None = None,
+    ) -> None:
+        self.axes = axes
+        self.wording = wording
+        self.options = wording.options
+        self.traces: list[Trace] = []
+        self.data_entries: list[Artist] = []  # the legend's entries for the user's data
+        self._x = x
+        self._ys = ys
+        self._overlay = overlay or FrameOverlay()
+
+    def set_x_scale(self, xs: Array, log_by_default: bool) -> None:
+        scale = self.options.get("xscale", "log" if log_by_default else "linear")
+        scales.set_scale(self.axes, "x", scale, xs)
+
+    def draw_data(self, point_styles: Sequence[PointStyle] = ()) -> None:
+        """Draw the user's data, given a style for each curve, and then set the x range."""
+        self.data_entries, points = self._overlay.draw(self.axes, point_styles)
+        self.traces += points
+        self.set_x_range()
+
+    def set_x_range(self) -> None:
+        scales.set_limits(self.axes, "x", self.options)
+
+    def set_y_axis(self, bounded: bool, peers: Sequence["FrameDrawing"] = ()) -> None:
+        """Set the y range, and a scale that also suits the frames `peers`."""
+        in_view = [scales.traces_in_view(peer.axes, peer.traces, peer.options) for peer in peers]
+        scales.set_y_axis(self.axes, self.traces, self.options, bounded, in_view)
+
+    def finish(self, notes: Notes, is_first: bool = True, may_widen: bool = True) -> None:
+        """Draw the notes, for which the y range `may_widen`, and label both axes.
+
+        A note's y, and the key `ylabel`, are meant only for the first of several results.
+        """
+        options = self.options
+        notes.draw(self.axes, options, has_y=is_first, may_widen=may_widen)
+        self._overlay.finish(self.axes)
+        if "xlabel" in options:
+            self.axes.set_xlabel(safe_text(options["xlabel"]))
+        else:
+            self.axes.set_xlabel(self.wording.label(self._x))
+        if is_first and "ylabel" in options:
+            self.axes.set_ylabel(safe_text(options["ylabel"]))
+        else:
+            ys = [y for y in self._ys if y not in self.wording.guide_formulas(self._ys)]
+            self.axes.set_ylabel(", ".join(map(self.wording.label, ys)))
 
 
 class Sheet:
@@ -75,10 +152,16 @@ class Sheet:
     def __init__(
         self, canvas: Canvas, frame_count: int, has_color_bars: bool = False, stacked: bool = False
     ) -> None:
+        if canvas.axes is not None and frame_count > 1:
+            raise InputError(
+                f"this plot has {frame_count} panels, and ax holds one; leave ax out, or ask for "
+                "one result, as in plot={'results': 'survival'}"
+            )
         self._canvas = canvas
         self._options = canvas.options
-        self._title = labels.safe_text(canvas.title or "")
+        self._title = safe_text(canvas.title or "")
         self.has_heat_map = False
+        self.has_panel_key = False  # whether the key `panel` can give each curve a frame
         self.notes = Notes()
         self.axes: list[Axes]
         if canvas.axes is not None:
@@ -101,9 +184,9 @@ class Sheet:
     ) -> tuple[tuple[float, float], int]:
         """The figure's width and height, and its number of columns of frames."""
         scale = style.text_scale()
-        margin = (SIDE_MARGIN_WITH_COLOR_BAR if has_color_bars else SIDE_MARGIN) * scale
+        margin = (1.0 if has_color_bars else 0.5) * scale  # for a frame's ticks and labels
         columns_are_fixed = stacked or "columns" in self._options
-        usual_columns = _usual_columns(frame_count, has_color_bars)
+        usual_columns = 2 if has_color_bars or frame_count == 4 else 3
         columns = 1 if stacked else min(self._options.get("columns", usual_columns), frame_count)
         size = self._options.get("size", "double" if stacked or columns > 1 else "single")
 
@@ -116,22 +199,27 @@ class Sheet:
         widths = self._canvas.style.widths
         width = widths[size]
         if not columns_are_fixed:
-            columns_that_fit = int(width / (margin + MIN_AXES_WIDTH * scale))
+            columns_that_fit = int(width / (margin + 1.3 * scale))  # no axes are narrower
             columns = max(min(columns, columns_that_fit), 1)
         page_scale = widths["single"] / style.PAPER_WIDTHS["single"]
+        text_excess = max(scale - page_scale, 0)  # how much more text is enlarged than the page
         if stacked:
-            height = _stacked_height(page_scale)
+            height = 3.2 * page_scale + 2 * text_excess
         else:
-            height = ceil(frame_count / columns) * _row_height(width, columns, page_scale)
-        return (width, min(height, MAX_HEIGHT)), columns
+            proportional = 0.76 * width / columns + 0.15 * page_scale  # to a frame's width
+            tallest = 4.0 if page_scale == 1 else 5.6  # on paper, and on a slide
+            row_height = max(min(proportional, tallest) + 0.45 * text_excess, 1.7 * scale)
+            height = ceil(frame_count / columns) * row_height
+        return (width, min(height, 40)), columns
 
     def _grow(self, inches: float) -> None:
         """Make the figure taller, unless the user fixed its size."""
         if self._may_grow:
             self.figure.set_figheight(self.figure.get_figheight() + inches)
 
-    def finish(self, titles: Sequence[str], entries: Sequence[Entries]) -> Figure:
-        """Give each frame its title and its legend entries, and fix the layout."""
+    def finish(self, entries: Sequence[Entries], titles: Sequence[str] = ()) -> Figure:
+        """Give each frame its legend entries and any title, and fix the layout."""
+        titles = titles or [""] * len(self.axes)
         for axes in self.axes:
             _clip_marks_out_of_view(axes)
         if self._canvas.axes is not None:
@@ -141,25 +229,25 @@ class Sheet:
         legend_place = self._options.get("legend", "below")
         headings = self._add_headings(titles)
         if self._title:
-            _wrap(figure.suptitle(self._title), TITLE_WIDTH * figure.bbox.width)
+            _wrap(figure.suptitle(self._title), 0.97 * figure.bbox.width)
             title_lines = 1 + figure.get_suptitle().count("\n")
             self._grow(TITLE_LINE_HEIGHT * style.text_scale() * title_lines)
         if legend_place == "below":
-            self._grow(legends_below(figure, self.axes, entries, self._columns))
+            self._grow(_legends_below(figure, self.axes, entries, self._columns))
         self._position_frames(headings)
         self.notes.finish()
         if legend_place == "inside":
-            legends_inside(self.axes, entries)
+            _legends_inside(self.axes, entries)
         # With the layout fixed, every file format shows the same picture. Passing "none" in place
         # of None would make Matplotlib draw the figure once more for each save.
         figure.set_layout_engine(None)
         return figure
 
     def _position_frames(self, headings: list[Text]) -> None:
-        padding = PADDING * style.text_scale()
+        padding = 0.042 * style.text_scale()  # around each frame
         engine = ConstrainedLayoutEngine(h_pad=padding, w_pad=padding)
         engine.execute(self.figure)
-        for _ in range(MAX_WRAP_PASSES):  # wrapping text changes the room that it has
+        for _ in range(3):  # wrapping text changes the room that it has
             if not self._fit_long_text(headings):
                 break
             engine.execute(self.figure)
@@ -174,7 +262,7 @@ class Sheet:
                 handles=entries[0], loc="upper center", bbox_to_anchor=(0.5, -0.18), ncols=2
             )
         elif self._options.get("legend") != "none":
-            legends_inside(self.axes, entries)
+            _legends_inside(self.axes, entries)
         root = axes.figure.figure  # a subfigure's own figure is the whole one
         assert isinstance(root, Figure)
         return root
@@ -198,49 +286,26 @@ class Sheet:
             changed |= _turn_crowded_tick_labels(axes)
         for axes in self.figure.axes:  # these include the colour bars
             changed |= _move_wide_color_bar_title(axes)
-            changed |= _wrap(axes.xaxis.label, axes.bbox.width + LABEL_OVERHANG)
-            changed |= _wrap(axes.yaxis.label, axes.bbox.height + LABEL_OVERHANG)
+            # A label may be a few pixels longer than its axis.
+            changed |= _wrap(axes.xaxis.label, axes.bbox.width + 8)
+            changed |= _wrap(axes.yaxis.label, axes.bbox.height + 8)
         rows = ceil(len(self.axes) / self._columns)
         self._grow(added_lines * TITLE_LINE_HEIGHT * style.text_scale() * rows)
         return changed
 
 
-def _usual_columns(frame_count: int, has_color_bars: bool) -> int:
-    """Up to three columns, but two for four frames or if colour bars need room."""
-    most = 2 if has_color_bars or frame_count == 4 else 3
-    return min(frame_count, most)
-
-
 def _best_columns(frame_count: int, width: float, height: float, margin: float) -> int:
-    """The number of columns that gives the axes a shape closest to BEST_ASPECT."""
+    """The number of columns that makes the axes most nearly 1.3 times as wide as they are high."""
 
     def misfit(columns: int) -> float:
         axes_width = width / columns - margin
-        axes_height = height / ceil(frame_count / columns) - VERTICAL_MARGIN * style.text_scale()
+        axes_height = height / ceil(frame_count / columns) - 0.6 * style.text_scale()
         shorter_side = min(axes_width, axes_height)
         if shorter_side > 0:
-            return abs(log(axes_width / axes_height / BEST_ASPECT))
-        return NO_ROOM_PENALTY - shorter_side
+            return abs(log(axes_width / axes_height / 1.3))
+        return 1e3 - shorter_side  # a grid with no room for its axes ranks behind all others
 
     return min(range(1, frame_count + 1), key=misfit)
-
-
-def _text_excess(page_scale: float) -> float:
-    """How much more the text is enlarged than the page. `page_scale` is 1 on paper."""
-    return max(style.text_scale() - page_scale, 0)
-
-
-def _row_height(width: float, columns: int, page_scale: float) -> float:
-    """The height of one row of frames: about three quarters of a frame's width."""
-    proportional = 0.76 * width / columns + 0.15 * page_scale
-    tallest = 4.0 if page_scale == 1 else 5.6  # on paper, and on a slide
-    height = min(proportional, tallest) + 0.45 * _text_excess(page_scale)
-    return max(height, MIN_ROW_HEIGHT * style.text_scale())
-
-
-def _stacked_height(page_scale: float) -> float:
-    """The height of two stacked frames together."""
-    return 3.2 * page_scale + 2 * _text_excess(page_scale)
 
 
 def _wrap(text: Text, pixels: float) -> bool:
@@ -295,12 +360,6 @@ def _clip_marks_out_of_view(axes: Axes) -> None:
             line.set_clip_on(True)
 
 
-INSIDE_WIDTH = 0.9  # the fraction of a frame's width that a legend inside it may fill
-# If even one column is too wide, its text is wrapped to each of these lengths in turn.
-WRAP_CHARACTERS = (44, 34, 26, 20, 15)
-UNWRAPPED = 1000  # characters; a line so long that nothing is wrapped
-
-
 def _labels_and_colors(entries: Entries) -> set[tuple[str, str]]:
     return {
         (str(e.get_label()), str(e.get_color()) if isinstance(e, Line2D) else "") for e in entries
@@ -314,23 +373,23 @@ def _frame_with_all_entries(entries: Sequence[Entries]) -> int | None:
     return fullest if all(_labels_and_colors(own) <= included for own in entries) else None
 
 
-def legends_inside(frames: Sequence[Axes], entries: Sequence[Entries]) -> None:
+def _legends_inside(frames: Sequence[Axes], entries: Sequence[Entries]) -> None:
     """Put a legend inside each frame, or inside only one if that explains them all."""
     shared = _frame_with_all_entries(entries)
     look: style.Look = {"frameon": True, "framealpha": 1, "edgecolor": "none", "borderpad": 0.3}
     for k, (axes, own) in enumerate(zip(frames, entries, strict=True)):
         if own and shared in (None, k):
-            width = INSIDE_WIDTH * axes.bbox.width / axes.figure.dpi
+            width = 0.9 * axes.bbox.width / axes.figure.dpi  # inches, less a margin
             legend = _fitted_legend(axes, own, width, row_counts=[len(own)], loc="best", **look)
             legend.set_in_layout(False)
 
 
-def legends_below(
+def _legends_below(
     figure: Figure, frames: Sequence[Axes], entries: Sequence[Entries], columns: int
 ) -> float:
     """Put one legend below the figure if that explains every frame, or else one below each.
 
-    Returns the inches that the legends add to the figure's height.
+    They cover no data there. Returns the inches that the legends add to the figure's height.
     """
     shared = _frame_with_all_entries(entries)
     if shared is not None:
@@ -372,8 +431,8 @@ def _fitted_legend(
     owner: Figure | Axes, entries: Entries, width: float, row_counts: Sequence[int], **place: object
 ) -> Legend:
     """The legend with the fewest rows that fits `width` inches; at worst, its text is wrapped."""
-    attempts = [(rows, UNWRAPPED) for rows in row_counts]
-    attempts += [(len(entries), characters) for characters in WRAP_CHARACTERS]
+    attempts = [(rows, 1000) for rows in row_counts]  # lines so long that nothing is wrapped
+    attempts += [(len(entries), characters) for characters in (44, 34, 26, 20, 15)]
     legend = None
     for rows, characters in attempts:
         if legend:
@@ -395,52 +454,3 @@ def _in_columns(entries: Entries, rows: int) -> list[Artist]:
         blanks = -len(cells) % rows
         cells += [Line2D([], [], linestyle="none", label=" ")] * blanks
     return cells
-
-
-# The kinds of plot that each key applies to. A key that is not here applies to every kind.
-_ONLY_FOR = {
-    **dict.fromkeys(("kind", "x", "y", "panel", "mark"), ("curves", "surfaces")),
-    **dict.fromkeys(("color", "dash"), ("curves",)),
-    "levels": ("surfaces",),
-    **dict.fromkeys(("results", "columns", "data"), ("curves", "surfaces", "histograms", "fits")),
-}
-WHOLE_FIGURE_KEYS = ("size", "columns", "dpi")
-
-
-def warn_of_unused_keys(
-    options: PlotOptions, kinds: Collection[str], names: Collection[str]
-) -> None:
-    """Warn of keys that apply to none of these kinds of plot, and of labels that match nothing.
-
-    `names` are the columns and words that the key `labels` can rename.
-    """
-    for key in options:
-        if key in _ONLY_FOR and set(kinds).isdisjoint(_ONLY_FOR[key]):
-            suited = " and ".join(_ONLY_FOR[key][:2]).replace("surfaces", "contours")
-            warn_unused(f"plot {key}", f"it is for {suited}{_instead(key, kinds)}")
-    words = [*names, *(word for parameter in PARAMETERS.values() for word in parameter.words)]
-    for name in options.get("labels", ()):
-        if not matching_column(name, words):
-            warn_unused(
-                f"the plot label for {name}",
-                f"no column has that name; choose from {', '.join(names)}",
-            )
-
-
-def _instead(key: str, kinds: Collection[str]) -> str:
-    """The end of the warning on a key that does not apply, if another key does its job."""
-    if key != "color":
-        return ""
-    setting = "colormap=viridis" if "surfaces" in kinds else "colors=red,blue,green"
-    return f"; to change the colours, replace it with --plot {setting}"
-
-
-def chosen_results(options: PlotOptions, offered: Collection[str], in_words: str) -> list[str]:
-    """Those of `offered` that the key `results` asks for, or by default all of them.
-
-    `in_words` lists the offered results, for a warning.
-    """
-    asked = {name: matching_column(name, offered) for name in options.get("results", ())}
-    for name in [name for name, found in asked.items() if not found]:
-        warn_unused(f"plot results {name}", f"this plot has {in_words}")
-    return [name for name in asked.values() if name] or list(offered)

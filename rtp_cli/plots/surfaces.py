@@ -20,10 +20,12 @@ from rtp_cli.arrays import Array, Values
 from rtp_cli.engine.quality import constant_value, has_pole_between
 from rtp_cli.errors import inform, warn
 from rtp_cli.plots import labels, scales, style
+from rtp_cli.plots.data_overlay import FrameOverlay, PointStyle
 from rtp_cli.plots.labels import Wording
 from rtp_cli.plots.layout import Frame
 from rtp_cli.plots.scales import set_ticks, tick_texts
 from rtp_cli.plots.scenes import GridScene, Table
+from rtp_cli.plots.sheet import FrameDrawing
 from rtp_cli.plots.style import Style
 from rtp_cli.spec.plot_options import PlotOptions
 
@@ -34,7 +36,7 @@ MAX_BAR_LABELS = 12  # on a colour bar, with text of the paper's size
 MAP_TOP_QUANTILE = 0.99  # of its positive values, where a probability's or density's map ends
 
 
-class Surface:
+class Surface(FrameDrawing):
     """One result over a grid of two inputs."""
 
     def __init__(
@@ -44,20 +46,19 @@ class Surface:
         frame: Frame,
         table: Table,
         plot_style: Style,
+        overlay: FrameOverlay,
         all_frames: Sequence[Frame],
     ) -> None:
         assert frame.mesh is not None and frame.y is not None
-        self.axes = axes
+        super().__init__(axes, Wording(scene.fields, frame.options), frame.x, [frame.y], overlay)
         self.scene = scene
         self.frame = frame
         self.table = table
         self.plot_style = plot_style
         self.mesh = frame.mesh
-        self.options = frame.options
         self.axis_names = (frame.x, frame.y)
         (self.result,) = frame.results
         self.field = scene.fields[self.result]
-        self.wording = Wording(scene.fields, frame.options)
         self.xs = table[frame.x][self.mesh[0]]
         self.ys = table[frame.y][self.mesh[:, 0]]
         self.values = table[self.result][self.mesh]
@@ -66,7 +67,16 @@ class Surface:
 
     def draw(self, deferred: DeferredSteps) -> list[Artist]:
         """Draw the surface, and return the legend's entries. Labelling is added to `deferred`."""
-        self._set_up_axes()
+        for key, name, values in zip("xy", self.axis_names, (self.xs, self.ys), strict=True):
+            scale = scales.input_scale(key, name, values, self.options, name in self.frame.log_axes)
+            scales.set_scale(self.axes, key, scale, values, whole=self.scene.fields[name].whole)
+            self.axes.set(**{f"{key}lim": (values[0], values[-1])})
+            scales.set_limits(self.axes, key, self.options)
+        entries = self._draw_values(deferred)
+        self.draw_data([PointStyle(style.text_color(), on_surface=True)])
+        return entries
+
+    def _draw_values(self, deferred: DeferredSteps) -> list[Artist]:
         constant = constant_value(self.table, self.result, self.mesh.ravel())
         if constant is not None or not self.finite.size:
             self._draw_notice(constant)
@@ -84,13 +94,6 @@ class Surface:
         if not is_heat_map or "levels" in self.options:
             self._draw_lines(levels, deferred)
         return self._mark_minimum() if self.options.get("mark", self.field.has_minimum) else []
-
-    def _set_up_axes(self) -> None:
-        for key, name, values in zip("xy", self.axis_names, (self.xs, self.ys), strict=True):
-            scale = scales.input_scale(key, name, values, self.options, name in self.frame.log_axes)
-            scales.set_scale(self.axes, key, scale, values, whole=self.scene.fields[name].whole)
-            self.axes.set(**{f"{key}lim": (values[0], values[-1])})
-            scales.set_limits(self.axes, key, self.options)
 
     def _levels(self) -> Array:
         """The contour levels. The plot key `levels` is either a list of them or their number."""

@@ -213,7 +213,7 @@ def grid_scene(
         settings=settings,
         sections=sections,
         draws=plan.command.draws,
-        simulated=simulated,
+        has_x_margin=simulated,
         annotator=annotator,
         nameable_results=[*QUANTITIES, *plan.declared],
     )

@@ -1,6 +1,6 @@
-"""Draws the simulated absorption times of one set of parameters over their exact distribution."""
+"""Draws what is simulated: means on their exact curves, a histogram of times, or one path."""
 
-from typing import NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -9,38 +9,38 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.typing import ColorType
 
-from rtp_cli.arrays import Array
 from rtp_cli.plots import scales, style
 from rtp_cli.plots.curves import draw_exact, mass_entries
-from rtp_cli.plots.data_overlay import FrameContents, FrameOverlay, read_overlays
+from rtp_cli.plots.data_overlay import FrameContents, read_overlays
+from rtp_cli.plots.grid_plot import GridDrawing
 from rtp_cli.plots.inspection import CURVE_LABEL
-from rtp_cli.plots.labels import Wording, label_axes
-from rtp_cli.plots.scales import Trace, TraceKind
-from rtp_cli.plots.scenes import Cells, ExactCurve, Table
-from rtp_cli.plots.sheet import Canvas, Sheet, chosen_results, warn_of_unused_keys
+from rtp_cli.plots.labels import Wording
+from rtp_cli.plots.scales import Trace
+from rtp_cli.plots.scenes import Cells, ExactCurve, GridScene, Table
+from rtp_cli.plots.sheet import Canvas, FrameDrawing, Sheet, chosen_results, warn_of_unused_keys
 from rtp_cli.plots.style import Look
 from rtp_cli.tables.columns import Field
 
+if TYPE_CHECKING:
+    from rtp_cli.simulate.histogram import Histogram
 
-class Counts(Protocol):
-    """A histogram of simulated times, which is filled as the simulation runs."""
+WALL_COLOR = "0.45"
+EVENTS = ("reversal", "reset", "bounce", "far_bounce", "absorption", "cutoff")
+PAUSES = {"stuck": "bounce", "resting": "reset"}  # each with the event that begins it
 
-    particles: int
-    edges: Array
-    log: bool
 
-    def survival(self) -> Array:
-        """The fraction of the particles that is still alive at each edge."""
-
-    def density(self) -> Array:
-        """The density of absorption times in each bin, without any point masses."""
+def means_drawing(scene: GridScene, canvas: Canvas) -> GridDrawing:
+    """The exact curves, with the simulated mean times as symbols on them."""
+    symbols = {"mfpt": ("sim_mfpt", "sim_sem")}
+    label = "simulated, ± 1 standard error"
+    return GridDrawing(scene._replace(symbols=symbols, symbols_label=label), canvas)
 
 
 class HistogramScene(NamedTuple):
     """The simulated and the exact distribution of the time at one point."""
 
     fields: dict[str, Field]
-    counts: Counts
+    counts: "Histogram"  # It is filled as the simulation runs.
     exact: dict[str, ExactCurve]  # The curves of survival and fpt_density.
     settings: Cells
 
@@ -52,9 +52,8 @@ class HistogramDrawing:
         self._scene = scene
         self._canvas = canvas
         options = canvas.options
-        warn_of_unused_keys(options, ["histograms"], scene.fields)
-        self._results = chosen_results(options, scene.exact, " and ".join(scene.exact))
-        canvas.check_frame_count(len(self._results))
+        warn_of_unused_keys(options, ("results", "columns", "data"), scene.fields)
+        self._results = chosen_results(options, scene.exact)
         self.sheet = Sheet(canvas, len(self._results))
         contents = [
             FrameContents(x="t", ys=[name], curves=[(name, scene.settings)])
@@ -64,46 +63,31 @@ class HistogramDrawing:
 
     def draw(self, _: Table) -> Figure:
         """Draw the figure. The table is not needed, since the scene holds the counts."""
-        exact_color = self._colors()[1]
+        simulated_color, exact_color = self._canvas.style.palette(2)
+        if self._canvas.style.grey:  # the exact curve is then the darker
+            simulated_color, exact_color = exact_color, simulated_color
+        wording = Wording(self._scene.fields, self._canvas.options)
         entries: list[Artist] = [Line2D([], [], label="exact", color=exact_color)]
         for axes, name, overlay in zip(self.sheet.axes, self._results, self._overlays, strict=True):
-            entries += self._draw_frame(axes, name, overlay)
-        frame_count = len(self.sheet.axes)
-        return self.sheet.finish(titles=[""] * frame_count, entries=[entries] * frame_count)
-
-    def _colors(self) -> tuple[ColorType, ColorType]:
-        """The colours of the simulation and of the exact curve. In grey, the curve is darker."""
-        first, second = self._canvas.style.palette(2)
-        return (second, first) if self._canvas.style.grey else (first, second)
-
-    def _draw_frame(self, axes: Axes, name: str, overlay: FrameOverlay) -> list[Artist]:
-        """Draw the result `name`, exact and simulated. Returns the legend's entries."""
-        options = self._canvas.options
-        simulated_color, exact_color = self._colors()
-        curve = self._scene.exact[name]
-        scale = options.get("xscale", "log" if self._scene.counts.log else "linear")
-        scales.set_scale(axes, "x", scale, curve.xs)
-
-        masses = draw_exact(axes, curve, {"color": exact_color, "label": CURVE_LABEL})
-        draw_simulated = self._draw_survival if name == "survival" else self._draw_histogram
-        simulated_entry, simulated_trace = draw_simulated(axes, simulated_color)
-        overlay_entries, overlay_traces = overlay.draw(axes)
-
-        scales.set_limits(axes, "x", options)
-        traces = [Trace(curve.xs, curve.ys), simulated_trace, *overlay_traces]
-        scales.set_y_axis(axes, traces, options, bounded=True)
-        is_first = name == self._results[0]
-        self.sheet.notes.draw(axes, options, has_y=is_first)
-        overlay.finish(axes)
-        label_axes(axes, Wording(self._scene.fields, options), "t", [name], uses_ylabel=is_first)
-        return [*mass_entries(masses), simulated_entry, *overlay_entries]
+            curve = self._scene.exact[name]
+            frame = FrameDrawing(axes, wording, "t", [name], overlay)
+            frame.set_x_scale(curve.xs, self._scene.counts.log)
+            masses = draw_exact(axes, curve, {"color": exact_color, "label": CURVE_LABEL})
+            draw_simulated = self._draw_survival if name == "survival" else self._draw_histogram
+            simulated_entry, simulated_trace = draw_simulated(axes, simulated_color)
+            frame.traces += [Trace(curve.xs, curve.ys), simulated_trace]
+            frame.draw_data()
+            frame.set_y_axis(bounded=True)
+            frame.finish(self.sheet.notes, is_first=name == self._results[0])
+            entries += [*mass_entries(masses), simulated_entry, *frame.data_entries]
+        return self.sheet.finish([entries] * len(self._results))
 
     def _draw_survival(self, axes: Axes, color: ColorType) -> tuple[Artist, Trace]:
         """Draw the fraction of particles that survive to each bin edge."""
         counts = self._scene.counts
         look: style.Look = {"color": color, "marker": "o", "ls": "none", "mfc": "none"}
         (dots,) = axes.plot(counts.edges, counts.survival(), label="simulated survival", **look)
-        return dots, Trace(counts.edges, counts.survival(), TraceKind.POINTS)
+        return dots, Trace(counts.edges, counts.survival(), "points")
 
     def _draw_histogram(self, axes: Axes, color: ColorType) -> tuple[Artist, Trace]:
         counts = self._scene.counts
@@ -117,14 +101,7 @@ class HistogramDrawing:
             pale = style.tint(color, axes)
             bars = axes.stairs(heights, counts.edges, fill=True, color=pale, label=label)
         middles = (counts.edges[1:] + counts.edges[:-1]) / 2
-        return bars, Trace(middles, heights, TraceKind.POINTS)
-
-
-CROWDED = 150  # with more events than this, lines and markers shrink
-MIN_SHRINK = 0.4  # but never to less than this fraction of their size
-WALL_COLOR = "0.45"
-EVENTS = ("reversal", "reset", "bounce", "far_bounce", "absorption", "cutoff")
-PAUSES = {"stuck": "bounce", "resting": "reset"}  # each with the event that begins it
+        return bars, Trace(middles, heights, "points")
 
 
 class PathScene(NamedTuple):
@@ -136,39 +113,36 @@ class PathScene(NamedTuple):
 
 
 class PathDrawing:
+    """The position against time, and below it the collision count."""
+
     def __init__(self, scene: PathScene, canvas: Canvas) -> None:
         self._scene = scene
         self._canvas = canvas
-        canvas.check_frame_count(2)
         self.sheet = Sheet(canvas, 2, stacked=True)
         self._path_color, self._reset_color, self._bounce_color = canvas.style.palette(3)
-        warn_of_unused_keys(canvas.options, ["paths"], [*scene.fields, *EVENTS, *PAUSES])
+        warn_of_unused_keys(canvas.options, (), [*scene.fields, *EVENTS, *PAUSES])
 
-    def _event_look(self, event: str, background: object) -> Look:
-        looks: dict[str, Look] = {
-            "reversal": {
-                "marker": "o",
-                "color": self._path_color,
-                "mfc": background,
-                "ms": style.marker_size(1.15),
-            },
-            "reset": {"marker": "s", "color": self._reset_color, "ms": style.marker_size(1.15)},
-            "bounce": {"marker": "^", "color": self._bounce_color, "ms": style.marker_size(1.6)},
-            "far_bounce": {"marker": "v", "color": WALL_COLOR, "ms": style.marker_size(1.6)},
-            "absorption": {
-                "marker": "X",
-                "color": style.text_color(),
-                "ms": style.marker_size(1.85),
-                "mew": 0,
-            },
-            "cutoff": {"marker": "|", "color": style.text_color(), "ms": style.marker_size(2.3)},
-        }
-        return looks[event] | {"linestyle": "none", "clip_on": False, "zorder": 4}
+    def _event_look(self, event: str) -> Look:
+        marker, color, size = {
+            "reversal": ("o", self._path_color, 1.15),
+            "reset": ("s", self._reset_color, 1.15),
+            "bounce": ("^", self._bounce_color, 1.6),
+            "far_bounce": ("v", WALL_COLOR, 1.6),
+            "absorption": ("X", style.text_color(), 1.85),
+            "cutoff": ("|", style.text_color(), 2.3),
+        }[event]
+        look: Look = {"marker": marker, "color": color, "ms": style.marker_size(size)}
+        if event == "reversal":
+            look["mfc"] = self.sheet.axes[0].get_facecolor()
+        elif event == "absorption":
+            look["mew"] = 0
+        return look | {"linestyle": "none", "clip_on": False, "zorder": 4}
 
     def draw(self, table: Table) -> Figure:
         above, below = self.sheet.axes
         wording = Wording(self._scene.fields, self._canvas.options)
-        shrink = max(MIN_SHRINK, min(1.0, (CROWDED / table["t"].size) ** 0.5))
+        # With more than 150 events, lines and markers shrink, though not without limit.
+        shrink = max(0.4, min(1.0, (150 / table["t"].size) ** 0.5))
         line: Look = {"color": self._path_color, "linewidth": style.line_width(shrink)}
         path = self._draw_position(above, table, line, shrink)
         below.step(table["t"], table["ell"], where="post", clip_on=False, zorder=3, **line)
@@ -181,7 +155,7 @@ class PathDrawing:
             *self._draw_pauses(above, table, wording, shrink),
         ]
         self._set_up_axes(table, path, wording)
-        return self.sheet.finish(titles=["", ""], entries=[entries, []])
+        return self.sheet.finish([entries, []])
 
     def _draw_far_wall(self, axes: Axes) -> list[Artist]:
         if self._scene.far_wall == np.inf:
@@ -205,7 +179,7 @@ class PathDrawing:
                 times.ravel(),
                 np.repeat(table["x"][rows], 3),
                 label=wording.custom_label(pause) or pause,
-                color=self._event_look(event, None)["color"],
+                color=self._event_look(event)["color"],
                 linewidth=style.line_width(2.2 * shrink),
                 solid_capstyle="butt",
                 clip_on=False,
@@ -240,7 +214,7 @@ class PathDrawing:
             rows = np.flatnonzero(table["event"] == event)
             if not rows.size:
                 continue
-            look = self._event_look(event, above.get_facecolor())
+            look = self._event_look(event)
             if rows.size > 1:
                 look["ms"] *= shrink
             label = wording.custom_label(event) or event.replace("_", " ")
@@ -260,16 +234,16 @@ class PathDrawing:
         left = t[t > 0][0] / 2 if scale == "log" else 0
         right = 1.03 * t[-1] or 1  # a path may end at t = 0
         above.set_xlim(left, right)
-        scales.set_limits(above, "x", options)
-        traces = [scales.Trace(*np.transpose(path.get_xydata()))]
+        frame = FrameDrawing(above, wording, "t", ["x"])
+        frame.traces.append(Trace(*np.transpose(path.get_xydata())))
         if self._scene.far_wall < np.inf:
-            traces.append(scales.Trace(t, np.full(t.size, self._scene.far_wall)))
-        scales.set_y_axis(above, traces, options, bounded=True)
-        self.sheet.notes.draw(above, options)
+            frame.traces.append(Trace(t, np.full(t.size, self._scene.far_wall)))
+        frame.set_x_range()
+        frame.set_y_axis(bounded=True)
+        frame.finish(self.sheet.notes)
         self.sheet.notes.draw(below, options, has_y=False, with_text=False)
         scales.set_scale(below, "y", "linear", table["ell"], whole=True)
         below.set_ylim(0, 1.15 * max(table["ell"].max(), 1))
-        label_axes(above, wording, "t", ["x"], uses_ylabel=True)
-        label_axes(below, wording, "t", ["ell"], uses_ylabel=False)
+        below.set(xlabel=above.get_xlabel(), ylabel=wording.label("ell"))
         above.set_xlabel("")
         above.tick_params(labelbottom=False)

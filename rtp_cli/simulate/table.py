@@ -173,7 +173,9 @@ class SimulatedTable(ExactTable):
 
     def drawing(self, canvas: "Canvas") -> "Drawing":
         if self._has_curves:
-            return super().drawing(canvas)
+            from rtp_cli.simulate.plot import means_drawing
+
+            return means_drawing(self.scene, canvas)
         # One point makes no curve, so its distribution is drawn instead.
         from rtp_cli.simulate.histogram import Histogram
         from rtp_cli.simulate.plot import HistogramDrawing

@@ -1,65 +1,96 @@
-"""Joins the roots of an equation at neighbouring points into branches, for a plot.
+"""Draws the roots of an equation, with those at neighbouring points joined into branches.
 
 Roots keep their order along a branch, and so does the direction in which the two sides of the
 equation cross. Two neighbouring roots may also meet and vanish, which is called a fold.
 """
 
-from functools import cache
+from functools import cache, partial
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from rtp_cli.arrays import Array
-from rtp_cli.plots.scenes import Table
+from rtp_cli.errors import warn
+from rtp_cli.plots import scales, style
+from rtp_cli.plots.curves import FEW_POINTS, Curves
+from rtp_cli.plots.grid_plot import GridDrawing
+from rtp_cli.plots.inspection import CURVE_LABEL
+from rtp_cli.plots.scales import Trace
+from rtp_cli.plots.scenes import GridScene, Table
+from rtp_cli.plots.sheet import Canvas
 
-FOLD_POINTS = 13  # along the parabola that closes a fold
-FOLD_REACH = 3  # two roots end in a fold if they would meet within this many steps of x
-MOST_JOINED = 40  # points with more roots than this are left as dots
-
-
-class AllRoots(NamedTuple):
-    """A table with a row for each root, and a row with `root` 0 for each point that has none."""
-
-    table: Table
-    unknown: str
-    directions: Array  # +1 where the left side rises through the right, −1 where it falls, else 0
-
-    @property
-    def first_rows(self) -> Array:
-        """The first row of each point."""
-        return np.flatnonzero(self.table["root"] <= 1)
-
-    @property
-    def bounds(self) -> Array:
-        """Point k has the rows from bounds[k] up to, but not including, bounds[k + 1]."""
-        return np.append(self.first_rows, self.directions.size)
+Line = tuple[Array, Array]  # its xs and its ys
 
 
-class Branches(NamedTuple):
-    """Lines for one call of `plot`, with a nan between them, and the roots that join no other."""
+class RootsDrawing(GridDrawing):
+    """The scene has a row for each point, and the table has one for each root.
 
-    xs: Array
-    ys: Array
-    dots: tuple[Array, Array]
+    A point that has none has a row with `root` 0. `directions` is filled as the rows are computed:
+    +1 where the left side rises through the right, −1 where it falls, and otherwise 0.
+    """
+
+    def __init__(self, scene: GridScene, canvas: Canvas, directions: list[float]) -> None:
+        super().__init__(scene, canvas)
+        self._directions = directions
+
+    def draw(self, table: Table) -> Figure:
+        if any(frame.y for frame in self._frames) and (table["root"] > 1).any():
+            warn(
+                "a surface shows only each point's first root; for a larger one, search a "
+                "range that leaves out the first, with --within LOW:HIGH"
+            )
+        self.make_curves = partial(_Branches, table, np.array(self._directions))
+        first_rows = np.flatnonzero(table["root"] <= 1)
+        return super().draw({name: cells[first_rows] for name, cells in table.items()})
 
 
-def branches(roots: AllRoots, points: Array, xs: Array, result: str) -> Branches:
-    """The values of `result` at the roots of these points, which lie at `xs` in rising order."""
-    bounds = roots.bounds
-    unknown = roots.table[roots.unknown]
+class _Branches(Curves):
+    """Its `table` has only the first root at each point, and `roots` has them all."""
+
+    def __init__(self, roots: Table, directions: Array, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.roots = roots
+        self.directions = directions
+        # Point k has the rows from bounds[k] up to, but not including, bounds[k + 1].
+        self.bounds = np.append(np.flatnonzero(roots["root"] <= 1), directions.size)
+
+    def flatten_constants(self) -> None:
+        """The first roots may be constant while the others are not, so nothing is flattened."""
+
+    def draw_line(self, rows: Array, result: str, look: style.Look, marker: str) -> Trace:
+        """Draw every branch. If the points are few or discrete, each root also gets a marker."""
+        columns = [np.arange(self.bounds[point], self.bounds[point + 1]) for point in rows]
+        ys = self.roots[result].astype(float)
+        xs = np.repeat(self.xs[rows], [column.size for column in columns])
+        trace = Trace(xs, scales.drawable(ys[np.concatenate(columns)]))
+        dot: style.Look = {"color": look["color"], "marker": marker, "ls": "none"}
+        if self.is_discrete or self.frame.x not in self.scene.inputs:
+            self.axes.plot(*trace[:2], **dot, label=CURVE_LABEL)
+            return trace
+        unknown = self.roots[self.scene.sections[0].results[0]]
+        lines = _branches(columns, self.xs[rows], ys, unknown, self.directions)
+        line_xs, line_ys = _joined(lines)
+        self.axes.plot(line_xs, scales.drawable(line_ys), **look)
+        lone_roots = _joined([line for line in lines if line[0].size == 1])
+        self.axes.plot(*(trace[:2] if rows.size <= FEW_POINTS else lone_roots), **dot)
+        return trace
+
+
+def _branches(
+    columns: list[Array], xs: Array, ys: Array, unknown: Array, directions: Array
+) -> list[Line]:
+    """The lines through the roots. `columns` has their rows at each of the rising `xs`."""
     heights = np.log(unknown) if (unknown[~np.isnan(unknown)] > 0).all() else unknown
-    ys = roots.table[result].astype(float)
     x_of_row = np.full(unknown.size, np.nan)
-    columns = []  # the rows of the roots at each x
-    for point, x in zip(points, xs, strict=True):
-        rows = np.arange(bounds[point], bounds[point + 1])
+    for rows, x in zip(columns, xs, strict=True):
         x_of_row[rows] = x
-        columns.append(rows[np.isfinite(unknown[rows])])
+    columns = [rows[np.isfinite(unknown[rows])] for rows in columns]
 
     following: dict[int, int] = {}
     for left, right in pairwise(columns):
-        following |= _links(left, right, heights, roots.directions)
+        following |= _links(left, right, heights, directions)
     preceding = {after: before for before, after in following.items()}
     lines = []
     for start in [row for rows in columns for row in rows if row not in preceding]:
@@ -67,7 +98,6 @@ def branches(roots: AllRoots, points: Array, xs: Array, result: str) -> Branches
         while line[-1] in following:
             line.append(following[line[-1]])
         lines.append((x_of_row[line], ys[line]))
-    dots = [line for line in lines if line[0].size == 1]
 
     for number, rows in enumerate(columns):
         for step, onward, backward in (1, following, preceding), (-1, preceding, following):
@@ -75,17 +105,17 @@ def branches(roots: AllRoots, points: Array, xs: Array, result: str) -> Branches
                 continue
             for pair in pairwise(rows):
                 is_loose = all(row not in onward and row in backward for row in pair)
-                if is_loose and roots.directions[list(pair)].prod() < 0:
+                if is_loose and directions[list(pair)].prod() < 0:
                     earlier = [backward[row] for row in pair]
                     tip = _fold_tip(list(pair), earlier, x_of_row, heights, xs[number + step])
                     if tip is not None:
                         lines.append(_parabola(xs[number], tip, *ys[list(pair)]))
-    return Branches(*_joined(lines), dots=_joined(dots))
+    return lines
 
 
 def _links(left: Array, right: Array, heights: Array, directions: Array) -> dict[int, int]:
     """Join as many roots as can keep their order and direction, by the shortest such lines."""
-    if max(left.size, right.size) > MOST_JOINED:
+    if max(left.size, right.size) > 40:  # so many are left as dots
         return {}
 
     @cache
@@ -113,15 +143,16 @@ def _fold_tip(
     if not fall > 0:
         return None
     steps = squared_gap / fall * (x - x_of_row[earlier[0]]) / (next_x - x)
-    return x + min(steps, 1) * (next_x - x) if steps < FOLD_REACH else None
+    # They end in a fold only if they would meet within a few steps of x.
+    return x + min(steps, 1) * (next_x - x) if steps < 3 else None
 
 
-def _parabola(x: float, tip: float, one_y: float, other_y: float) -> tuple[Array, Array]:
-    across = np.linspace(-1, 1, FOLD_POINTS)
-    return tip + (x - tip) * across**2, np.linspace(one_y, other_y, FOLD_POINTS)
+def _parabola(x: float, tip: float, one_y: float, other_y: float) -> Line:
+    across = np.linspace(-1, 1, 13)
+    return tip + (x - tip) * across**2, np.linspace(one_y, other_y, across.size)
 
 
-def _joined(lines: list[tuple[Array, Array]]) -> tuple[Array, Array]:
+def _joined(lines: list[Line]) -> Line:
     """All the xs and all the ys, with a nan after each line to break it."""
     xs = [np.append(line[0], np.nan) for line in lines]
     ys = [np.append(line[1], np.nan) for line in lines]

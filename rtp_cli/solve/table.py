@@ -138,10 +138,12 @@ class SearchTable(ExactTable):
         warn(f"{share}{' = '.join(parts)} {verdict}: {tally.example}")
 
     def drawing(self, canvas: "Canvas") -> "Drawing":
-        from rtp_cli.plots.grid_plot import GridDrawing
+        if not self._search.is_equation:
+            return super().drawing(canvas)
+        from rtp_cli.solve.plot import RootsDrawing
 
-        self._directions = [] if self._search.is_equation else None
-        return GridDrawing(self.scene._replace(root_directions=self._directions), canvas)
+        self._directions = []
+        return RootsDrawing(self.scene, canvas, self._directions)
 
     def curves(self) -> "GridScene":
         if self._search.is_equation:
