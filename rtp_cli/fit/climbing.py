@@ -20,6 +20,7 @@ class Likelihood(ABC):
     """ln L, which follows from some terms. A point is a row of coordinates in `box`."""
 
     costly_sample: Sample | None = None  # A sample whose terms are slow to compute, if any.
+    delay_axis: int | None = None  # At its lower edge, and nowhere else, T has point masses.
 
     def __init__(self, box: SearchBox, term_count: int, particles: float) -> None:
         self.box = box

@@ -1,4 +1,8 @@
-"""Which parameters a fit may free. Each one becomes a coordinate of the search."""
+"""Which parameters a fit may free, and the box in which they are searched.
+
+Each is a coordinate u, which runs from 0 to an upper limit. For most, u = ln(1 + value/unit). That
+is linear near 0, so the search can reach 0, and logarithmic beyond, so it can cover many decades.
+"""
 
 from __future__ import annotations
 
@@ -121,18 +125,11 @@ def _refuse_unfittable_mean(law: str) -> None:
         )
 
 
-# The box in which the free parameters are searched, and how its coordinates map to their values.
-#
-# Each coordinate u runs from 0 to an upper limit. For most parameters u = ln(1 + value/unit). That
-# is linear near 0, so the search can reach 0, and logarithmic beyond, so it can cover many decades.
-
 POISSON_SHAPE = 1e13  # With this shape, the negative binomial law is Poisson to every digit needed.
 # A narrower gamma law makes a spike in the density, which one time could sit on to raise ln L.
 LARGEST_GAMMA_SHAPE = 100
 LEAST_DWELL = 1e-4  # A law of time cannot take dwell = 0, so this share of its unit stands for 0.
 BOUNDED_LENGTH = 3.0  # A parameter with a finite range is mapped linearly onto u from 0 to this.
-SHORT_WAIT_QUANTILE = 0.05
-LONG_WAIT_QUANTILE = 0.9
 
 
 class Coordinate(NamedTuple):
@@ -181,19 +178,8 @@ class Coordinate(NamedTuple):
 class SearchBox:
     """A coordinate for each free parameter. Their limits follow from the data's time scales."""
 
-    def __init__(
-        self, names: Sequence[str], samples: Sequence[Sample], are_means: bool = False
-    ) -> None:
-        self.coordinates = []
-        if names:
-            scales = _data_scales(samples)
-            if are_means:  # Means do not show the short waits, which may be far shorter.
-                short_wait = SHORT_WAIT_QUANTILE * scales.short_wait
-                scales = scales._replace(short_wait=min(short_wait, scales.first_arrival or inf))
-            self.coordinates = [_coordinate(name, scales, samples, names) for name in names]
-        delays = set() if are_means else {wall_delay(sample.conditions) for sample in samples}
-        # This is the axis at whose lower edge, and nowhere else, T has point masses.
-        self.delay_axis = next((axis for axis, name in enumerate(names) if name in delays), None)
+    def __init__(self, names: Sequence[str], samples: Sequence[Sample], scales: DataScales) -> None:
+        self.coordinates = [_coordinate(name, scales, samples, names) for name in names]
         self.dimensions = len(self.coordinates)
         self.upper = np.array([coordinate.upper for coordinate in self.coordinates])
         self.scan_upper = np.array([coordinate.scan_upper for coordinate in self.coordinates])
@@ -214,7 +200,7 @@ class SearchBox:
         return conditions.with_values(**values)
 
 
-class _DataScales(NamedTuple):
+class DataScales(NamedTuple):
     """The sizes that are typical of the data. A wait is a time less the first arrival."""
 
     short_wait: float
@@ -224,15 +210,15 @@ class _DataScales(NamedTuple):
     speed: float
 
 
-def _data_scales(samples: Sequence[Sample]) -> _DataScales:
+def data_scales(samples: Sequence[Sample]) -> DataScales:
     first_arrival = min(float(timeline.first_arrival(s.conditions).min()) for s in samples)
     waits = np.concatenate([sample.time - sample.first_arrival for sample in samples])
     waits = waits[waits > 0]
     if not waits.size:
         waits = np.array([first_arrival or 1.0])
-    return _DataScales(
-        short_wait=np.quantile(waits, SHORT_WAIT_QUANTILE),
-        long_wait=np.quantile(waits, LONG_WAIT_QUANTILE),
+    return DataScales(
+        short_wait=np.quantile(waits, 0.05),
+        long_wait=np.quantile(waits, 0.9),
         share_absorbed=sum(s.events for s in samples) / sum(s.particles for s in samples),
         first_arrival=first_arrival,
         speed=float(np.median(np.concatenate([sample.conditions.v for sample in samples]))),
@@ -240,7 +226,7 @@ def _data_scales(samples: Sequence[Sample]) -> _DataScales:
 
 
 def _coordinate(
-    name: str, scales: _DataScales, samples: Sequence[Sample], free: Sequence[str]
+    name: str, scales: DataScales, samples: Sequence[Sample], free: Sequence[str]
 ) -> Coordinate:
     """The coordinate that suits the parameter's kind.
 
@@ -267,7 +253,7 @@ def _coordinate(
 
 
 def _time_coordinate(
-    name: str, scales: _DataScales, samples: Sequence[Sample], free: Sequence[str]
+    name: str, scales: DataScales, samples: Sequence[Sample], free: Sequence[str]
 ) -> Coordinate:
     unit = 0.1 * scales.short_wait  # One wait may hold many stays or rests.
     offset = 0.0
@@ -289,7 +275,7 @@ def _time_coordinate(
     return coordinate._replace(offset=offset)
 
 
-def _rate_coordinate(name: str, scales: _DataScales) -> Coordinate:
+def _rate_coordinate(name: str, scales: DataScales) -> Coordinate:
     slow_rate = 0.3 * scales.share_absorbed / scales.long_wait
     fast_rate = 1 / scales.short_wait
     scan_to = (300 if name == "alpha" else 30) * fast_rate
@@ -306,3 +292,11 @@ def _rate_coordinate(name: str, scales: _DataScales) -> Coordinate:
         scan_to = min(scan_to, 3 * largest_plausible)
         search_to = min(search_to, 1e3 * largest_plausible)
     return Coordinate.logarithmic(name, slow_rate, scan_to, search_to)
+
+
+def sobol_points(dimensions: int, power: int) -> Array:
+    """2^power points that fill the unit cube evenly, shifted so that none is on its surface."""
+    from scipy.stats import qmc
+
+    # Without scrambling no random numbers are drawn, so every run gives the same result.
+    return qmc.Sobol(dimensions, scramble=False).random_base2(power) + 0.5 / 2**power

@@ -11,9 +11,9 @@ from rtp_cli.arrays import Array
 from rtp_cli.errors import InputError, warn
 from rtp_cli.fit.free_parameters import free_for_laws, parameters_to_fit
 from rtp_cli.fit.goodness import MISFIT
-from rtp_cli.fit.problem import fit_row, fitted
 from rtp_cli.fit.sample import Sample
-from rtp_cli.fit.screening import checked_problem, scale_warning
+from rtp_cli.fit.screening import scale_warning
+from rtp_cli.fit.times import TimesProblem
 from rtp_cli.model import Batch, Model
 from rtp_cli.model.parameters import MODEL_PARAMETERS, Parameter
 
@@ -50,13 +50,13 @@ def fit_arrays(
             "only thresholds negbin and gamma have a shape to fit; choose one in the Model"
         )
     origin = _PythonOrigin()
-    problem = checked_problem([part for _, part in sample.split_by_space()], free, origin)
+    problem = TimesProblem([part for _, part in sample.split_by_space()], free, origin)
     if message := scale_warning(problem.samples, free, origin):
         warn(message)
-    fit = fitted(problem)
-    if fit.is_misfit:
+    fit = problem.fit(predictors={})
+    if fit.goodness.is_misfit:
         warn(MISFIT)
-    return fit_row(_settings(model), sample.particles, sample.events, fit)
+    return fit.row(_settings(model), {"n": sample.particles, "events": sample.events})
 
 
 def _settings(model: Model) -> dict[str, Any]:

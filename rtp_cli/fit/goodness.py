@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rtp_cli.arrays import Array, rows_of_each_value, without_round_off
+from rtp_cli.errors import warn
 from rtp_cli.fit.sample import ROUND_OFF, Matches, Sample, just_before, later_point_masses
 from rtp_cli.model import Batch
 from rtp_cli.theory import timeline
@@ -128,8 +129,14 @@ def comparisons(samples: Sequence[Sample]) -> list[Comparison]:
     ]
 
 
-def p_value(compared: Sequence[Comparison]) -> float:
+def p_value(compared: Sequence[Comparison]) -> float | None:
     """The chance that the model itself would give as large a gap in any of the conditions."""
+    if compared[0].is_pooled:
+        warn(
+            f"there is no p_value for more than {MOST_CURVES} conditions; to test each on its own, "
+            "name the column that sets them with --by"
+        )
+        return None
     gap = max(comparison.gap for comparison in compared)
     chances = np.array([chance_of_gap(gap, c.particles, c.point_masses) for c in compared])
     with np.errstate(divide="ignore"):
@@ -232,11 +239,6 @@ def _mean_survival(sample: Sample, times: Array) -> Array:
     return np.average(curves, axis=0, weights=weights)
 
 
-# The p-value of the Kolmogorov–Smirnov test, for a distribution with point masses.
-#
-# A point mass takes up a range of the cdf u, and hides what the empirical cdf does inside that range.
-# `hidden` has a row for each point mass, with the two ends of its range.
-
 NEGLIGIBLE = 1e-9  # If the point masses or the usual p-value is below this, the usual one is given.
 LARGEST_SIZE = 4000  # The gap of a larger sample is scaled to this size, as 1/√n.
 MOST_JUMPS = 20  # A Poisson count with a mean of at most 1 practically never reaches this.
@@ -246,7 +248,8 @@ COUNT_ROUND_OFF = 1e-7  # A count that is this close to an edge of the band is t
 def chance_of_gap(gap: float, n: int, hidden: Array) -> float:
     """P[sup |U(u) − u| ≥ gap over the u not hidden], for the empirical cdf U of n uniforms.
 
-    The usual test takes every u, so its p-value would be too large.
+    A point mass hides what U does inside a range of u, and `hidden` has a row with the ends of each
+    such range. The usual Kolmogorov–Smirnov test takes every u, so its p-value would be too large.
     """
     from scipy.stats import kstwo
 

@@ -18,7 +18,8 @@ from rtp_cli.engine.evaluation import Evaluator, with_results_used
 from rtp_cli.engine.inputs import Inputs
 from rtp_cli.errors import InputError, unwarned, warn
 from rtp_cli.fit.climbing import DIFFERENCE_STEP, Likelihood, Peak, Start, climb_from
-from rtp_cli.fit.profiles import DROP_AT_95, END_TOLERANCE, PEAK_TOLERANCE, Profile
+from rtp_cli.fit.free_parameters import sobol_points
+from rtp_cli.fit.profiles import DROP_AT_95, END_TOLERANCE, PEAK_TOLERANCE, Interval, Profile
 from rtp_cli.model.aliases import overridden_by
 from rtp_cli.model.thresholds import LAWS
 from rtp_cli.spec.formulas import Call, Constant, Formula, calls_in, names_in
@@ -133,8 +134,6 @@ def _advice_to_set(inputs: Inputs, call: Call, differing: list[str]) -> str:
 # The 95% profile interval of any function of the free parameters is its range over this region.
 
 # The boundary is sampled along rays from the best point.
-RAY_POWER = 3  # There are 2^(this + dimensions) rays,
-MOST_RAY_POWER = 7  # up to 2 to this power.
 RAY_STEPS = 5
 LARGEST_STRETCH = 3  # One step makes a ray at most this many times longer or shorter.
 
@@ -214,14 +213,12 @@ class Region:
         The profiles follow only the ridges. A function that is flat along those, as best_r is
         where it is 0, may still change beside them.
         """
-        from scipy.stats import norm, qmc
+        from scipy.stats import norm
 
         centre, dimensions = inside[0], inside.shape[1]
         if dimensions == 1:
             return []
-        power = min(RAY_POWER + dimensions, MOST_RAY_POWER)
-        uniform = qmc.Sobol(dimensions, scramble=False).random_base2(power) + 0.5 / 2**power
-        directions = norm.ppf(uniform)
+        directions = norm.ppf(sobol_points(dimensions, power=min(3 + dimensions, 7)))
         directions /= np.linalg.norm(directions, axis=1, keepdims=True)
         # The rays are stretched as the region is, or most of them would cross its narrow side.
         _, spreads, axes = np.linalg.svd(inside - centre, full_matrices=False)
@@ -349,27 +346,11 @@ Predictor = Callable[[Mapping[str, Array]], Array]
 AtPoints = Callable[[Array], Array]
 
 
-class Prediction(NamedTuple):
-    estimate: float
-    low: float
-    high: float
-
-
-def predictions(
-    predictors: Mapping[str, Predictor], region: Region | None
-) -> dict[str, Prediction]:
-    """There is no region if nothing is free, and each interval is then a single value."""
-    found = {}
-    for name, predictor in predictors.items():
-        if region:
-            found[name] = _prediction(name, predictor, region)
-        else:
-            value = float(predictor({})[0])
-            found[name] = Prediction(value, value, value)
-    return found
-
-
-def _prediction(name: str, predictor: Predictor, region: Region) -> Prediction:
+def predicted(name: str, predictor: Predictor, region: Region | None) -> Interval:
+    """There is no region if nothing is free, and the interval is then a single value."""
+    if region is None:
+        value = float(predictor({})[0])
+        return Interval(value, value, value)
     likelihood = region.likelihood
 
     def result_at(points: Array) -> Array:
@@ -378,7 +359,7 @@ def _prediction(name: str, predictor: Predictor, region: Region) -> Prediction:
 
     best_point = region.points[0]
     if np.isnan(predictor(likelihood.box.values(best_point[None]))[0]):
-        return Prediction(nan, nan, nan)
+        return Interval(nan, nan, nan)
     values = result_at(region.points)
     if np.isnan(values).any():
         warn(
@@ -387,7 +368,7 @@ def _prediction(name: str, predictor: Predictor, region: Region) -> Prediction:
         )
     points = [best_point, *(_extreme(name, result_at, region, values, sign) for sign in (-1, 1))]
     found = [_value_or_limit(name, result_at, likelihood, point) for point in points]
-    prediction = Prediction(found[0], min(found), max(found))
+    prediction = Interval(found[0], min(found), max(found))
     for side, end in (("below", prediction.low), ("above", prediction.high)):
         if np.isinf(end) and end != prediction.estimate:
             warn(f"the data do not bound {name} from {side}: its interval runs to {end:g}")

@@ -1,252 +1,205 @@
-"""One whole fit: the search, the intervals, and the tests of how well the model fits."""
+"""The protocol that every kind of data follows, and the steps of a fit, which are the same for all.
 
-from collections.abc import Callable, Mapping, Sequence
-from functools import cache
+`Measurements` stands for a whole file, and `Problem` for one fit to it. times.py and means.py each
+subclass both. A new kind of observation, such as a noisy time, changes only its `Problem` and that
+one's `Likelihood`. A new free parameter needs only a coordinate, in free_parameters.py.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
 from math import inf
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from rtp_cli.arrays import Array
-from rtp_cli.errors import RunError, warn
-from rtp_cli.fit.climbing import Likelihood, Peak, Start, climb_from
-from rtp_cli.fit.free_parameters import SearchBox
-from rtp_cli.fit.goodness import MOST_CURVES, Comparison, comparisons, is_misfit, p_value
-from rtp_cli.fit.predictions import Prediction, Predictor, Region, predictions
-from rtp_cli.fit.profiles import (
-    END_TOLERANCE,
-    PEAK_TOLERANCE,
-    Interval,
-    Profile,
-    all_ends,
-    interval,
-    moved_to_limits,
-    trace_profiles,
-)
-from rtp_cli.fit.quadrature import DETAILS
+from rtp_cli.engine.inputs import Inputs
+from rtp_cli.engine.plan import Plan
+from rtp_cli.errors import InputError
+from rtp_cli.fit.free_parameters import free_for_laws, refuse_shared_mean
+from rtp_cli.fit.goodness import Comparison
+from rtp_cli.fit.predictions import Predictor, Region, predicted
+from rtp_cli.fit.profiles import Interval, interval
 from rtp_cli.fit.sample import Sample
-from rtp_cli.fit.screening import Problem
-from rtp_cli.fit.search import (
-    UNSETTLED,
-    LikelihoodAtLevel,
-    ProgressMeter,
-    enough_detail,
-    expected_terms,
-    global_search,
-    seconds_per_term,
-)
-from rtp_cli.fit.times import TimesLikelihood, term_groups
-from rtp_cli.model.aliases import ALIASES, converted, overridden_by
+from rtp_cli.fit.scene import FitScene, MeanCurve, SurvivalCurves
+from rtp_cli.fit.search import LikelihoodAtLevel, search, with_progress
+from rtp_cli.fit.times_file import Times
+from rtp_cli.model import Batch
+from rtp_cli.model.aliases import ALIASES, converted, overridden_by, target_of
 from rtp_cli.model.parameters import PARAMETERS
+from rtp_cli.plots.scenes import Cells
+from rtp_cli.results.result import Progress
+from rtp_cli.spec.formulas import Formula
+from rtp_cli.tables.columns import distinct
 
-TOLERANCE = 1e-3  # The reported ln L may be off by this,
-RELATIVE_TOLERANCE = 1e-8  # or by this share of itself if that is more.
-QUADRATURE_TOLERANCE = TOLERANCE / 5  # Two levels of detail must agree to this at the estimate,
-END_QUADRATURE_TOLERANCE = 5 * END_TOLERANCE  # and to this at the ends of the intervals.
-FINAL_TOLERANCE = 1e-11  # A gain in ln L this small moves an estimate by 5e-6 standard errors.
-FINAL_STEPS = 25
-TYPICAL_LEVEL = 2  # Profiles are usually traced at this level of detail.
+
+class ImpossibleError(InputError):
+    """No values of the free parameters could give one of the times."""
+
+
+class TooFewError(InputError):
+    """There are not enough absorptions, or resets, to fit."""
+
+
+class Goodness(NamedTuple):
+    """How well the fitted model describes the data."""
+
+    log_likelihood: float
+    statistics: dict[str, float]  # the row's last cells, such as ks or chi2, and p_value
+    is_misfit: bool  # whether it plainly does not describe them
+    comparisons: Sequence[Comparison] = ()  # of its survival with any measured one
 
 
 class Fit(NamedTuple):
     intervals: dict[str, Interval]  # for each free parameter
-    predictions: dict[str, Prediction]
+    predictions: dict[str, Interval]
     values: dict[str, Array]  # the estimates as the search left them, which is short of inf
-    log_likelihood: float
-    comparisons: list[Comparison]  # of the model's survival with the measured one
-    p_value: float | None
-    is_misfit: bool  # whether the model plainly does not describe the data
-    chi2: float | None = None  # Only a fit to means has this, and it has no `comparisons`.
+    goodness: Goodness
+
+    def row(self, settings: Mapping[str, Any], counts: Mapping[str, int]) -> dict[str, Any]:
+        """Its cells, in the order of the columns. The estimates override the given `settings`."""
+        overridden = overridden_by(self.intervals)
+        cells = {name: value for name, value in settings.items() if name not in overridden}
+        speed = cells.get("v")  # A table has no such cell if the speed differs between conditions.
+        for name, found in self.intervals.items():
+            cells[name] = found.estimate
+            if name in ALIASES and isinstance(speed, float):
+                cells[ALIASES[name]] = float(converted(found.estimate, speed))
+        row = {name: cells[name] for name in PARAMETERS if name in cells} | cells
+        for name, found in (self.intervals | self.predictions).items():
+            row |= {name: found.estimate, f"{name}_low": found.low, f"{name}_high": found.high}
+        row |= counts
+        row["log_likelihood"] = self.goodness.log_likelihood
+        row["aic"] = 2 * len(self.intervals) - 2 * self.goodness.log_likelihood
+        return row | self.goodness.statistics
 
 
-class Estimates(NamedTuple):
-    """What the search of any likelihood finds."""
+class Problem(ABC):
+    """The checked input of one fit. A worker can be sent it.
 
-    point: Array
-    intervals: dict[str, Interval]
-    predictions: dict[str, Prediction]
-
-
-ShowShare = Callable[[float], object]
-
-
-def fitted(
-    problem: Problem,
-    predictors: Mapping[str, Predictor] | None = None,
-    show_share: ShowShare | None = None,
-) -> Fit:
-    """Do the fit. `show_share` is called now and then with about what share of it is done."""
-    likelihood_at = _likelihood_levels(problem)
-    box = likelihood_at(0).box
-    best_point, intervals, predicted = estimates(likelihood_at, predictors or {}, show_share)
-    log_likelihood = _accurate_log_likelihood(likelihood_at, best_point)
-
-    fitted_samples = [
-        sample._replace(conditions=box.apply(sample.conditions, best_point))
-        for sample in problem.samples
-    ]
-    compared = comparisons(fitted_samples)
-    return Fit(
-        intervals=intervals,
-        predictions=predicted,
-        values=box.values(best_point),
-        log_likelihood=log_likelihood,
-        comparisons=compared,
-        p_value=None if problem.free else _p_value_if_valid(problem.samples, compared),
-        is_misfit=is_misfit(fitted_samples, problem.matches),
-    )
-
-
-def expected_seconds(problem: Problem) -> float:
-    """How long the fit will take, to within a factor of about three."""
-    if not problem.free:
-        return 0.0
-    likelihood_at = _likelihood_levels(problem)
-    terms = expected_terms(likelihood_at(0), likelihood_at(TYPICAL_LEVEL))
-    return terms * seconds_per_term(likelihood_at(0))
-
-
-def _likelihood_levels(problem: Problem) -> LikelihoodAtLevel:
-    """A function that builds the likelihood at a level of detail when it is first asked for."""
-    box = SearchBox(problem.free, problem.samples)
-    groups = term_groups(problem.samples, problem.matches)
-
-    @cache
-    def likelihood_at(level: int) -> Likelihood:
-        return TimesLikelihood(groups, box, DETAILS[level])
-
-    return likelihood_at
-
-
-def _with_progress(likelihood_at: LikelihoodAtLevel, show_share: ShowShare) -> LikelihoodAtLevel:
-    """The same likelihoods, which now report their work to one progress meter."""
-    expected = expected_terms(likelihood_at(0), likelihood_at(TYPICAL_LEVEL))
-    meter = ProgressMeter(expected, show_share)
-
-    def reporting_likelihood_at(level: int) -> Likelihood:
-        likelihood = likelihood_at(level)
-        likelihood.on_terms = meter.add
-        return likelihood
-
-    return reporting_likelihood_at
-
-
-def estimates(
-    likelihood_at: LikelihoodAtLevel,
-    predictors: Mapping[str, Predictor],
-    show_share: ShowShare | None,
-) -> Estimates:
-    """The point of maximum likelihood, and the intervals of the parameters and the predictions."""
-    if not likelihood_at(0).box.dimensions:
-        return Estimates(np.empty(0), {}, predictions(predictors, region=None))
-    if show_share:
-        likelihood_at = _with_progress(likelihood_at, show_share)
-    likelihood, best, profiles = _search_and_trace(likelihood_at)
-    if not best.converged:
-        raise RunError(UNSETTLED)
-    # Noise may keep this last climb from converging, which does no harm.
-    (best,) = climb_from(likelihood, [Start(best.point)], FINAL_TOLERANCE, FINAL_STEPS)
-    best = moved_to_limits(best, profiles, likelihood.box.upper)
-    intervals = {
-        coordinate.name: interval(likelihood, best, profile)
-        for coordinate, profile in zip(likelihood.box.coordinates, profiles, strict=True)
-    }
-    predicted = predictions(predictors, Region(likelihood, best, profiles)) if predictors else {}
-    return Estimates(best.point, intervals, predicted)
-
-
-def _search_and_trace(likelihood_at: LikelihoodAtLevel) -> tuple[Likelihood, Peak, list[Profile]]:
-    """The likelihood that proved detailed enough, with its best point and its profiles.
-
-    The level of detail is first chosen at the peaks, but the intervals may end far from them. If
-    their ends need more detail, the profiles are traced again.
+    Making one raises `ImpossibleError` or `TooFewError` if the data cannot be fitted.
     """
-    level, peaks, ridge_starts = global_search(likelihood_at)
-    while True:
-        if not np.isfinite(peaks[0].height):
-            raise RunError(UNSETTLED)
-        best, profiles = trace_profiles(likelihood_at(level), peaks, ridge_starts)
-        points = np.array([peak.point for peak in (best, *all_ends(profiles, best))])
-        needed_level, _ = enough_detail(likelihood_at, points, END_QUADRATURE_TOLERANCE)
-        if needed_level <= level:
-            return likelihood_at(level), best, profiles
-        level = needed_level
-        starts = [Start(peak.point) for peak in (best, *peaks)]
-        peaks = climb_from(likelihood_at(level), starts, PEAK_TOLERANCE)
+
+    def __init__(self, samples: Sequence[Sample], free: tuple[str, ...]) -> None:
+        refuse_shared_mean([sample.conditions for sample in samples], free)
+        self.samples = samples
+        self.free = free
+
+    @abstractmethod
+    def likelihoods(self) -> LikelihoodAtLevel:
+        """A function that gives the likelihood at each level of detail."""
+
+    @abstractmethod
+    def goodness(self, likelihood_at: LikelihoodAtLevel, point: Array) -> Goodness:
+        """Test the model that has the estimates at `point`."""
+
+    def fit(self, predictors: Mapping[str, Predictor], progress: Progress | None = None) -> Fit:
+        """Do the fit. `progress` is told of each percent of the search."""
+        likelihood_at = self.likelihoods()
+        box = likelihood_at(0).box
+        point, intervals, region = np.empty(0), {}, None
+        if self.free:
+            if progress:
+                likelihood_at = with_progress(likelihood_at, progress)
+            likelihood, best, profiles = search(likelihood_at)
+            point = best.point
+            for name, profile in zip(self.free, profiles, strict=True):
+                intervals[name] = interval(likelihood, best, profile)
+            if predictors:
+                region = Region(likelihood, best, profiles)
+        predictions = {name: predicted(name, predictors[name], region) for name in predictors}
+        return Fit(intervals, predictions, box.values(point), self.goodness(likelihood_at, point))
 
 
-def _accurate_log_likelihood(likelihood_at: LikelihoodAtLevel, point: Array) -> float:
-    """ln L at one point, with a warning if its terms are not accurate enough."""
-    points = np.array([point])
-    level, (height,) = enough_detail(likelihood_at, points, QUADRATURE_TOLERANCE)
-    likelihood = likelihood_at(level)
-    _, term_errors = likelihood.terms(points)
-    (error,) = likelihood.total(term_errors)
-    is_accurate = error < max(TOLERANCE, RELATIVE_TOLERANCE * abs(height))
-    if not is_accurate:
-        warn(
-            "log_likelihood may be off by more than 1e-3: some times lie very far into a tail; "
-            "check the shortest and the longest"
-        )
-    return float(height)
+class Candidate(NamedTuple):
+    """One model for one group of rows, as `--by` makes them. It holds no times, to save memory."""
+
+    group: str
+    conditions: Array  # the group's, as positions among the file's conditions
+    rows: Array  # the group's, as positions among the file's times
+    inputs: Inputs  # with a row for each of the `conditions`
+    settings: Cells  # those that are the same in all of the conditions
+    free: tuple[str, ...]
+    results: dict[str, Formula]  # what to predict
+    obstacle: InputError | None = None  # why it cannot be fitted, if it cannot
 
 
-def _p_value_if_valid(samples: Sequence[Sample], compared: Sequence[Comparison]) -> float | None:
-    """The Kolmogorov–Smirnov test holds only for exact, uncensored times that are not pooled."""
-    if not all(sample.absorbed.all() and not sample.resolution.any() for sample in samples):
-        return None
-    if compared[0].is_pooled:
-        warn(
-            f"there is no p_value for more than {MOST_CURVES} conditions; to test each on its own, "
-            "name the column that sets them with --by"
-        )
-        return None
-    return p_value(compared)
+class Measurements(ABC):
+    """What a file measured, and all that a table of fits must know about that kind of data."""
 
+    misfit_warning: ClassVar[str]
+    # These stand for the results of a model that could not have given the data.
+    impossible_cells: ClassVar = {"log_likelihood": -inf, "aic": inf}
 
-# These stand for the results of a model under which some time could not have been measured.
-IMPOSSIBLE_CELLS = {"log_likelihood": -inf, "aic": inf, "chi2": inf}
+    def __init__(self, plan: Plan, times: Times) -> None:
+        self.plan = plan
+        self.times = times
 
+    @abstractmethod
+    def problem(self, candidate: Candidate) -> Problem: ...
 
-def fit_row(
-    settings: Mapping[str, Any], particles: int, events: int, fit: Fit | None
-) -> dict[str, Any]:
-    """The cells of the row, in the order of the columns. An empty cell is left out.
+    @abstractmethod
+    def curves(self, candidate: Candidate, fit: Fit) -> Sequence[SurvivalCurves | MeanCurve]:
+        """The data and the fitted model, for the plot. `scene` is called first."""
 
-    `settings` holds the values that were given. Without a `fit`, the row has no results.
-    """
-    counts = {"n": particles, "events": events}
-    if fit is None:
-        return {**settings, **counts}
+    def scene(self, scene: FitScene) -> FitScene:
+        """The plot's scene, with anything that these `curves` need."""
+        return scene
 
-    row = _with_estimates(settings, fit)
-    for name, found in fit.intervals.items():
-        row[f"{name}_low"] = found.low
-        row[f"{name}_high"] = found.high
-    for name, prediction in fit.predictions.items():
-        row[name] = prediction.estimate
-        row[f"{name}_low"] = prediction.low
-        row[f"{name}_high"] = prediction.high
-    row |= counts
-    row["log_likelihood"] = fit.log_likelihood
-    row["aic"] = 2 * len(fit.intervals) - 2 * fit.log_likelihood
-    if fit.chi2 is None:
-        row["ks"] = max(comparison.gap for comparison in fit.comparisons)
-    else:
-        row["chi2"] = fit.chi2
-    if fit.p_value is not None:
-        row["p_value"] = fit.p_value
-    return row
+    def check(self, candidate: Candidate) -> None:
+        """Check a candidate, before any search."""
+        self.problem(candidate)
 
+    def check_together(self) -> None:
+        """Refuse, or warn of, what shows only once every candidate has been checked."""
+        return
 
-def _with_estimates(settings: Mapping[str, Any], fit: Fit) -> dict[str, Any]:
-    """The settings, with the estimates in place of any values that they override."""
-    overridden = overridden_by(fit.intervals)
-    cells = {name: value for name, value in settings.items() if name not in overridden}
-    speed = cells.get("v")  # a table has no such cell if the speed differs between conditions
-    for name, found in fit.intervals.items():
-        cells[name] = found.estimate
-        if name in ALIASES and isinstance(speed, float):
-            cells[ALIASES[name]] = float(converted(found.estimate, speed))
-    in_declared_order = {name: cells[name] for name in PARAMETERS if name in cells}
-    return in_declared_order | cells
+    def compare(self, fits: Sequence[tuple[Candidate, dict[str, float]]]) -> None:
+        """Warn of what shows only once every fit is done. Each comes with its statistics."""
+        return
+
+    def candidates(self) -> Iterator[Candidate]:
+        """Every candidate, in the table's order: by group, then by case, then over the grid."""
+        groups, group_of_condition = distinct(self.times.groups)
+        for group_number, group in enumerate(groups):
+            conditions = np.flatnonzero(group_of_condition == group_number)
+            rows = np.flatnonzero(np.isin(self.times.condition, conditions))
+            for grid in self.plan.grids:
+                for point in range(grid.points_per_row):
+                    inputs = grid.inputs(conditions * grid.points_per_row + point)
+                    settings = {
+                        name: values[0]
+                        for name, (values, _) in self.given(inputs).items()
+                        if len(values) == 1 and values[0] is not None
+                    }
+                    laws = {str(part.model.threshold) for part in inputs.models}
+                    free = free_for_laws(laws, self.plan.over)
+                    yield Candidate(group, conditions, rows, inputs, settings, free, grid.results)
+
+    def given(self, inputs: Inputs) -> dict[str, tuple[list[Any], Array]]:
+        """For each setting that is not estimated, its values and which one each condition has."""
+        estimated = {*self.plan.over, *map(target_of, self.plan.over)}
+        return {
+            name: distinct(inputs.chunk().column(name).rows(inputs.size))
+            for name in self.plan.inputs
+            if name not in estimated
+        }
+
+    def samples(self, candidate: Candidate) -> Iterator[tuple[Array, Sample]]:
+        """A sample for each law and kind of space, after its rows of the candidate's `inputs`."""
+        particles = self.times.particles
+        for positions, model, _ in candidate.inputs.models:
+            conditions = candidate.conditions[positions]
+            rows = np.flatnonzero(np.isin(self.times.condition, conditions))
+            batch, _, _ = Batch.of(model)
+            sample = Sample(
+                conditions=batch,
+                condition=np.searchsorted(conditions, self.times.condition[rows]),
+                time=particles.time[rows],
+                absorbed=particles.absorbed[rows],
+                counts=particles.counts[rows],
+                resolution=particles.resolution[rows],
+                rows=rows,
+            )
+            for kept, part in sample.split_by_space():
+                yield np.arange(candidate.inputs.size)[positions][kept], part

@@ -218,7 +218,7 @@ def trace_profiles(
     """
     best = max(peaks, key=lambda peak: peak.height)
     profiles = [
-        Profile(axis, upper, may_jump_at_zero=axis == likelihood.box.delay_axis)
+        Profile(axis, upper, may_jump_at_zero=axis == likelihood.delay_axis)
         for axis, upper in enumerate(likelihood.box.upper)
     ]
     for peak in peaks:
@@ -297,7 +297,6 @@ def _follow_ups(found: list[Peak], profiles: list[Profile], best: Peak) -> list[
 
 NEGLIGIBLE_DIP = 0.05  # A shallower dip in ln L does not separate two peaks.
 DEEPEST_DIP = 1e3  # Drops are capped at this when peaks are counted, since they may be infinite.
-PLOT_POINTS_PER_GAP = 6  # This includes the two known points on either side.
 
 # These are for telling whether the edge of the box has cut an interval short.
 PROBE_STEP = 0.1  # The edge matters if a step of this length away from it
@@ -306,13 +305,12 @@ LEAST_DRIFT = 0.2  # u follows another coordinate if it moves this far for each 
 
 
 class Interval(NamedTuple):
-    """One parameter's estimate and 95% interval, with its profile for a plot."""
+    """The estimate of a parameter or of a prediction, and its 95% interval."""
 
     estimate: float
     low: float
     high: float
-    profile_values: Array
-    profile_drops: Array
+    profile: tuple[Array, Array] | None = None  # a parameter's values and their drops, for a plot
 
 
 def moved_to_limits(best: Peak, profiles: list[Profile], upper: Array) -> Peak:
@@ -335,6 +333,8 @@ def moved_to_limits(best: Peak, profiles: list[Profile], upper: Array) -> Peak:
 
 def interval(likelihood: Likelihood, best: Peak, profile: Profile) -> Interval:
     """Turn a finished profile into values of its parameter, and warn of what is odd about them."""
+    from scipy.interpolate import PchipInterpolator
+
     axis = profile.axis
     coordinate = likelihood.box.coordinates[axis]
     lower_end, upper_end = profile.ends(best.height)
@@ -344,25 +344,14 @@ def interval(likelihood: Likelihood, best: Peak, profile: Profile) -> Interval:
     low, high = sorted([coordinate.reported(lower_u), coordinate.reported(upper_u)])
 
     us, drops = profile.drops(best.height)
-    dense_us, dense_drops = _smoothed(us, drops)
-    result = Interval(
-        estimate=coordinate.reported(best.point[axis]),
-        low=low,
-        high=high,
-        profile_values=coordinate.value(dense_us),
-        profile_drops=dense_drops,
-    )
+    # The plotted curve is monotone between the profile's points, so it adds no peaks.
+    dense_us = np.unique(np.linspace(us[:-1], us[1:], 6))
+    dense_drops = PchipInterpolator(us, np.minimum(drops, DROP_CAP))(dense_us)
+    estimate = coordinate.reported(best.point[axis])
+    result = Interval(estimate, low, high, profile=(coordinate.value(dense_us), dense_drops))
     _warn_of_limits(coordinate, result)
     _warn_of_separate_peaks(coordinate, us, drops)
     return result
-
-
-def _smoothed(us: Array, drops: Array) -> tuple[Array, Array]:
-    """A curve through the profile's points. It is monotone between them, so it adds no peaks."""
-    from scipy.interpolate import PchipInterpolator
-
-    dense_us = np.unique(np.linspace(us[:-1], us[1:], PLOT_POINTS_PER_GAP))
-    return dense_us, PchipInterpolator(us, np.minimum(drops, DROP_CAP))(dense_us)
 
 
 def _u_at_end(likelihood: Likelihood, end: Peak, axis: int, limit: float) -> float:

@@ -14,8 +14,9 @@ import numpy as np
 
 from rtp_cli.arrays import Array, without_round_off
 from rtp_cli.errors import InputError, warn
-from rtp_cli.fit.free_parameters import kind_of, refuse_shared_mean, wall_delay
+from rtp_cli.fit.free_parameters import kind_of, wall_delay
 from rtp_cli.fit.goodness import measured_survival
+from rtp_cli.fit.problem import ImpossibleError, TooFewError
 from rtp_cli.fit.sample import (
     ROUND_OFF,
     SUMMED_ROUNDING,
@@ -60,25 +61,13 @@ _ENDS_TOO_EARLY = (
 )
 
 
-class ImpossibleError(InputError):
-    """No values of the free parameters could give one of the times."""
+def screened(
+    samples: Sequence[Sample], free: tuple[str, ...], origin: Origin
+) -> tuple[list[Sample], list[Matches]]:
+    """The samples with their times adjusted, and which of those are at a point mass.
 
-
-class TooFewError(InputError):
-    """There are not enough absorptions, or resets, to fit."""
-
-
-class Problem(NamedTuple):
-    """The checked input of one fit."""
-
-    samples: list[Sample]
-    matches: list[Matches]  # for each sample
-    free: tuple[str, ...]
-
-
-def checked_problem(samples: Sequence[Sample], free: tuple[str, ...], origin: Origin) -> Problem:
-    """Refuse times that cannot be fitted, and warn of those that may be fitted badly."""
-    refuse_shared_mean([sample.conditions for sample in samples], free)
+    It refuses times that cannot be fitted, and warns of those that may be fitted badly.
+    """
     events = sum(sample.events for sample in samples)
     if free and events <= len(free):
         raise TooFewError(
@@ -90,20 +79,17 @@ def checked_problem(samples: Sequence[Sample], free: tuple[str, ...], origin: Or
             "refractory is the rest after a reset, and with r = 0 there are no resets; "
             "set r above 0, free it too, or leave refractory out of --over"
         )
-    problem = Problem(samples=[], matches=[], free=free)
-    for sample in samples:
-        with np.errstate(all="ignore"):
-            checked, matches = _SampleCheck(sample, free, origin).run()
-        problem.samples.append(checked)
-        problem.matches.append(matches)
+    with np.errstate(all="ignore"):
+        checked = [_SampleCheck(sample, free, origin).run() for sample in samples]
+    all_matches = [matches for _, matches in checked]
 
     if events < EVENTS_PER_PARAMETER * len(free):
         warn(f"with so few absorptions ({events}), the intervals may cover less than 95%")
-    for sample, matches in zip(samples, problem.matches, strict=True):
+    for sample, matches in zip(samples, all_matches, strict=True):
         if not sample.resolution.any():
             # Times at a point mass are equal with no rounding.
             warn_if_rounded(sample.take(~matches.at_later_mass))
-    return problem
+    return [sample for sample, _ in checked], all_matches
 
 
 def most_lenient(conditions: Batch, free: Sequence[str]) -> Batch:

@@ -1,47 +1,34 @@
-"""The global search: a scan of the box, and climbs from the best point in each part of it."""
+"""The search for the top of a likelihood and the intervals around it, and how long that takes.
+
+The box is scanned, and a climb starts from the best point in each part of it. The peaks are found
+with the roughest likelihood, and then refined and profiled with one that is detailed enough.
+"""
 
 import time
 from collections.abc import Callable
 from itertools import product
 from math import exp
-from typing import NamedTuple
 
 import numpy as np
 
 from rtp_cli.arrays import Array
-from rtp_cli.errors import RunError
+from rtp_cli.errors import RunError, warn
 from rtp_cli.fit.climbing import Likelihood, Peak, Start, climb_from
-from rtp_cli.fit.free_parameters import SearchBox
-from rtp_cli.fit.profiles import END_TOLERANCE, PEAK_TOLERANCE, TRACED_DROP
+from rtp_cli.fit.free_parameters import SearchBox, sobol_points
+from rtp_cli.fit.profiles import (
+    END_TOLERANCE,
+    PEAK_TOLERANCE,
+    TRACED_DROP,
+    Profile,
+    all_ends,
+    moved_to_limits,
+    trace_profiles,
+)
 from rtp_cli.fit.quadrature import DETAILS
 from rtp_cli.fit.sample import Sample
+from rtp_cli.results.result import Progress
 from rtp_cli.theory.mean import log_mean
 from rtp_cli.theory.pointwise import blocks
-
-# The box is cut into slabs along each coordinate, and the best point of each slab starts a climb.
-# With fewer free parameters there are fewer ridges to lead to a peak, so there are more slabs.
-SLABS_BY_DIMENSIONS = {1: 24, 2: 10}
-SLABS_OTHERWISE = 7
-# The scan has 2^(4 + 2 × dimensions) points, but that power is kept between these.
-LEAST_SCAN_POWER = 7
-MOST_SCAN_POWER = 12
-# A costly likelihood gets fewer slabs, and free climbs from only the best of them.
-COSTLY_SLABS_BY_DIMENSIONS = {1: 24, 2: 5}
-COSTLY_SLABS_OTHERWISE = 4
-COSTLY_CLIMBS_PER_DIMENSION = 2
-SAME_PEAK_DISTANCE = 0.15  # Peaks that are closer than this in every coordinate count as one.
-
-# The error of the roughest likelihood grows with the number of particles, and so do these margins.
-ROUGH_TOLERANCE = 0.01
-ROUGH_TOLERANCE_PER_PARTICLE = 1e-6
-ROUGH_DROP = 2 * TRACED_DROP  # A rough peak is kept if it is within this of the highest.
-ROUGH_DROP_PER_PARTICLE = 2e-3
-
-# These limit the steps of a climb at each stage.
-STEPS_IN_SLAB = 12
-STEPS_ROUGH = 25
-STEPS_DETAILED = 60
-PEAKS_FOR_DETAIL = 4  # The level of detail is chosen at this many of the highest peaks.
 
 UNSETTLED = (
     "the search did not settle, so there is no result; free fewer parameters, "
@@ -52,42 +39,72 @@ UNSETTLED = (
 LikelihoodAtLevel = Callable[[int], Likelihood]
 
 
-class SearchResult(NamedTuple):
-    level: int  # This level of detail is enough to compare the peaks.
-    peaks: list[Peak]  # These are all that are nearly as high as the first.
-    ridge_starts: list[Start]  # A profile may rise again at these other high points.
-
-
-def global_search(likelihood_at: LikelihoodAtLevel) -> SearchResult:
-    """Find the peaks with the roughest likelihood, and then refine them with a better one."""
+def search(likelihood_at: LikelihoodAtLevel) -> tuple[Likelihood, Peak, list[Profile]]:
+    """The likelihood that proved detailed enough, with its best point and its profiles."""
     rough_peaks, ridge_starts = _rough_search(likelihood_at(0))
-    highest_points = np.array([peak.point for peak in rough_peaks[:PEAKS_FOR_DETAIL]])
-    level, _ = enough_detail(likelihood_at, highest_points, 2 * END_TOLERANCE)
-
+    highest_points = np.array([peak.point for peak in rough_peaks[:4]])
+    level, _ = _enough_detail(likelihood_at, highest_points, 2 * END_TOLERANCE)
     likelihood = likelihood_at(level)
     starts = [Start(peak.point) for peak in rough_peaks]
-    peaks = climb_from(likelihood, starts, END_TOLERANCE, STEPS_DETAILED)
-    best, *others = _distinct(peaks, largest_drop=TRACED_DROP)
-    (best,) = climb_from(likelihood, [Start(best.point)], PEAK_TOLERANCE)
-    return SearchResult(level, [best, *others], ridge_starts)
+    peaks = climb_from(likelihood, starts, END_TOLERANCE, steps=60)
+    peaks = _distinct(peaks, largest_drop=TRACED_DROP)
+    (peaks[0],) = climb_from(likelihood, [Start(peaks[0].point)], PEAK_TOLERANCE)
+
+    # The level of detail was chosen at the peaks, but the intervals may end far from them. If
+    # their ends need more detail, the profiles are traced again.
+    while True:
+        if not np.isfinite(peaks[0].height):
+            raise RunError(UNSETTLED)
+        best, profiles = trace_profiles(likelihood, peaks, ridge_starts)
+        points = np.array([peak.point for peak in (best, *all_ends(profiles, best))])
+        needed_level, _ = _enough_detail(likelihood_at, points, 5 * END_TOLERANCE)
+        if needed_level <= level:
+            break
+        level = needed_level
+        likelihood = likelihood_at(level)
+        starts = [Start(peak.point) for peak in (best, *peaks)]
+        peaks = climb_from(likelihood, starts, PEAK_TOLERANCE)
+
+    if not best.converged:
+        raise RunError(UNSETTLED)
+    # A gain of 1e-11 in ln L moves an estimate by 5e-6 standard errors. Noise may keep this last
+    # climb from converging, which does no harm.
+    (best,) = climb_from(likelihood, [Start(best.point)], tolerance=1e-11, steps=25)
+    return likelihood, moved_to_limits(best, profiles, likelihood.box.upper), profiles
+
+
+def accurate_log_likelihood(likelihood_at: LikelihoodAtLevel, point: Array) -> float:
+    """ln L at one point, with a warning if it may be off by over 1e-3 and over 1e-8 of itself."""
+    points = np.array([point])
+    level, (height,) = _enough_detail(likelihood_at, points, tolerance=2e-4)
+    likelihood = likelihood_at(level)
+    _, term_errors = likelihood.terms(points)
+    (error,) = likelihood.total(term_errors)
+    is_accurate = error < max(1e-3, 1e-8 * abs(height))
+    if not is_accurate:
+        warn(
+            "log_likelihood may be off by more than 1e-3: some times lie very far into a tail; "
+            "check the shortest and the longest"
+        )
+    return float(height)
 
 
 def _rough_search(likelihood: Likelihood) -> tuple[list[Peak], list[Start]]:
     """The peaks from the highest down, and the best point of each slab that is nearly as high."""
-    particles = likelihood.particles
-    tolerance = ROUGH_TOLERANCE + ROUGH_TOLERANCE_PER_PARTICLE * particles
-    largest_drop = ROUGH_DROP + ROUGH_DROP_PER_PARTICLE * particles
+    # The error of the roughest likelihood grows with the number of particles, and so do these.
+    tolerance = 0.01 + 1e-6 * likelihood.particles
+    largest_drop = 2 * TRACED_DROP + 2e-3 * likelihood.particles
 
     # Each start first climbs within its slab, so that it cannot slide into another slab's peak.
     slab_starts = _slab_starts(likelihood)
-    slab_maxima = climb_from(likelihood, slab_starts, tolerance, STEPS_IN_SLAB)
+    slab_maxima = climb_from(likelihood, slab_starts, tolerance, steps=12)
     if not any(np.isfinite(maximum.height) for maximum in slab_maxima):
         raise RunError(UNSETTLED)
 
     free_starts = [Start(maximum.point) for maximum in _distinct(slab_maxima, largest_drop=np.inf)]
-    if likelihood.costly_sample:
-        free_starts = free_starts[: COSTLY_CLIMBS_PER_DIMENSION * likelihood.box.dimensions]
-    peaks = _distinct(climb_from(likelihood, free_starts, tolerance, STEPS_ROUGH), largest_drop)
+    if likelihood.costly_sample:  # Only the best few are then worth a climb.
+        free_starts = free_starts[: 2 * likelihood.box.dimensions]
+    peaks = _distinct(climb_from(likelihood, free_starts, tolerance, steps=25), largest_drop)
     ridge_starts = [
         Start(maximum.point, start.fixed_axis)
         for start, maximum in zip(slab_starts, slab_maxima, strict=True)
@@ -96,7 +113,7 @@ def _rough_search(likelihood: Likelihood) -> tuple[list[Peak], list[Start]]:
     return peaks, ridge_starts
 
 
-def enough_detail(
+def _enough_detail(
     likelihood_at: LikelihoodAtLevel, points: Array, tolerance: float
 ) -> tuple[int, Array]:
     """The first level above 0 that agrees with the next at these points, and the next one's ln L.
@@ -114,17 +131,18 @@ def enough_detail(
 
 
 def _slab_starts(likelihood: Likelihood) -> list[Start]:
-    """The best point of the scan in each slab, with the coordinate across the slab fixed."""
+    """The scan's best point in each slab of the box, with the coordinate across it fixed."""
     dimensions = likelihood.box.dimensions
-    slab_count = SLABS_BY_DIMENSIONS.get(dimensions, SLABS_OTHERWISE)
+    # With fewer free parameters there are fewer ridges to lead to a peak, so there are more slabs.
+    slab_count = {1: 24, 2: 10}.get(dimensions, 7)
     if likelihood.costly_sample:
-        slab_count = COSTLY_SLABS_BY_DIMENSIONS.get(dimensions, COSTLY_SLABS_OTHERWISE)
-    unit_points = scan_points(likelihood)
+        slab_count = {1: 24, 2: 5}.get(dimensions, 4)
+    unit_points = _scan_points(likelihood)
     heights = likelihood(unit_points * likelihood.box.scan_upper)
-    delay_axis = likelihood.box.delay_axis
+    delay_axis = likelihood.delay_axis
     if delay_axis is not None and heights.max() == -np.inf:
         # An absorption that is over by the first arrival is possible only on this face of the box.
-        unit_points = scan_points(likelihood, zero_axis=delay_axis)
+        unit_points = _scan_points(likelihood, zero_axis=delay_axis)
         heights = likelihood(unit_points * likelihood.box.scan_upper)
     slab_numbers = np.floor(unit_points * slab_count)
     points = unit_points * likelihood.box.scan_upper
@@ -147,25 +165,15 @@ def _slab_starts(likelihood: Likelihood) -> list[Start]:
     return starts
 
 
-def scan_points(likelihood: Likelihood, zero_axis: int | None = None) -> Array:
+def _scan_points(likelihood: Likelihood, zero_axis: int | None = None) -> Array:
     """The points of the scan, in the unit cube or on the face where `zero_axis` is 0."""
     box = likelihood.box
-    points = _sobol_points(box.dimensions)
+    points = sobol_points(box.dimensions, power=min(max(4 + 2 * box.dimensions, 7), 12))
     if zero_axis is not None:
         points[:, zero_axis] = 0
     if likelihood.costly_sample:
-        return points[plausible_points(points * box.scan_upper, box, likelihood.costly_sample)]
+        return points[_plausible_points(points * box.scan_upper, box, likelihood.costly_sample)]
     return points
-
-
-def _sobol_points(dimensions: int) -> Array:
-    """Points that fill the unit cube evenly, and are shifted so that none is on its surface."""
-    from scipy.stats import qmc
-
-    power = min(max(4 + 2 * dimensions, LEAST_SCAN_POWER), MOST_SCAN_POWER)
-    # Without scrambling no random numbers are drawn, so every run gives the same result.
-    points = qmc.Sobol(dimensions, scramble=False).random_base2(power)
-    return points + 0.5 / len(points)
 
 
 def _distinct(peaks: list[Peak], largest_drop: float) -> list[Peak]:
@@ -174,25 +182,21 @@ def _distinct(peaks: list[Peak], largest_drop: float) -> list[Peak]:
     kept = [highest]
     for peak in others:
         distances = [np.abs(peak.point - other.point).max() for other in kept]
-        is_separate = all(distance > SAME_PEAK_DISTANCE for distance in distances)
+        is_separate = all(distance > 0.15 for distance in distances)  # Closer ones are one peak.
         if is_separate and peak.height > highest.height - largest_drop:
             kept.append(peak)
     return kept
 
 
-KEPT_SHARE = 1 / 8
-PARTICLES_ASKED = 16  # The model's mean is averaged over the conditions of this many particles.
-
-
-def plausible_points(points: Array, box: SearchBox, sample: Sample) -> Array:
-    """The indices of the points whose mean time is nearest the sample's, from the nearest on.
+def _plausible_points(points: Array, box: SearchBox, sample: Sample) -> Array:
+    """The indices of the eighth of the points whose mean time is nearest the sample's, in order.
 
     In a channel, a point that puts the times far into a tail takes twenty times as long as a good
     one. Such points are told by their mean time, which costs almost nothing.
     """
     # Censored particles add their time but no absorption, which is right for an exponential tail.
     measured_mean = sample.counts @ (sample.time - sample.resolution / 2) / max(sample.events, 1)
-    conditions, weights = sample.representatives(PARTICLES_ASKED)
+    conditions, weights = sample.representatives(16)
     models = box.apply(
         sample.conditions.take(np.tile(conditions, len(points))),
         np.repeat(points, conditions.size, axis=0),
@@ -203,52 +207,54 @@ def plausible_points(points: Array, box: SearchBox, sample: Sample) -> Array:
             log_means[rows] = log_mean(models.take(rows))
         means = np.average(np.exp(log_means).reshape(len(points), -1), axis=1, weights=weights)
         distance = np.abs(np.log(means / measured_mean))
-    return np.argsort(distance, kind="stable")[: round(KEPT_SHARE * len(points))]
+    return np.argsort(distance, kind="stable")[: len(points) // 8]
 
 
-# These say at how many points a typical search computes ln L, by the number of free parameters.
-ROUGH_POINTS = {1: 800, 2: 1500, 3: 4500, 4: 12_000, 5: 30_000}  # in the global search
-DETAILED_POINTS = {1: 80, 2: 500, 3: 3000, 4: 7000, 5: 15_000}  # in tracing the profiles
-COSTLY_ROUGH_SHARE = 0.1  # The global search of a costly likelihood takes this share of the points.
-COSTLY_TIMED_POINTS = 4
-LINEAR_UP_TO = 0.8  # Past this share of the typical work, the progress that is shown slows down.
-TIMED_TERMS = 1000  # About this many terms are computed to measure the speed.
-
-
-def expected_terms(rough: Likelihood, detailed: Likelihood) -> float:
-    """The number of terms that a typical search computes."""
-    # More free parameters than the tables list are taken to cost as much as their last entry.
-    dimensions = min(rough.box.dimensions, max(ROUGH_POINTS))
-    rough_terms = ROUGH_POINTS[dimensions] * rough.term_count
-    if rough.costly_sample:
-        rough_terms = round(COSTLY_ROUGH_SHARE * rough_terms)
-    detailed_terms = DETAILED_POINTS[dimensions] * detailed.term_count
-    return rough_terms + detailed_terms
-
-
-def seconds_per_term(likelihood: Likelihood) -> float:
-    """Time the likelihood at points along the diagonal of the scanned part of the box."""
-    terms_per_point = max(likelihood.term_count, 1)
-    point_count = 1 + TIMED_TERMS // terms_per_point
+def expected_seconds(likelihood_at: LikelihoodAtLevel) -> float:
+    """How long the search will take, to within a factor of about three."""
+    rough = likelihood_at(0)
+    # About 1000 terms are timed, at points along the diagonal of the scanned part of the box.
+    terms_per_point = max(rough.term_count, 1)
+    point_count = 1 + 1000 // terms_per_point
     shares = (np.arange(point_count)[:, None] + 0.5) / point_count
-    if likelihood.costly_sample:  # Its search keeps away from most of the diagonal.
-        shares = scan_points(likelihood)[:COSTLY_TIMED_POINTS]
+    if rough.costly_sample:  # Its search keeps away from most of the diagonal.
+        shares = _scan_points(rough)[:4]
     start = time.perf_counter()
-    likelihood(shares * likelihood.box.scan_upper)
-    return (time.perf_counter() - start) / (len(shares) * terms_per_point)
+    rough(shares * rough.box.scan_upper)
+    seconds_per_term = (time.perf_counter() - start) / (len(shares) * terms_per_point)
+    return _expected_terms(likelihood_at) * seconds_per_term
 
 
-class ProgressMeter:
-    """Shows the terms computed so far as a share of the whole search, which stays below 1."""
+def _expected_terms(likelihood_at: LikelihoodAtLevel) -> float:
+    """The number of terms of ln L that a typical search computes."""
+    rough, detailed = likelihood_at(0), likelihood_at(2)  # Profiles are usually traced at level 2.
+    # These numbers of points are typical of 1, 2, 3, 4, and 5 or more free parameters.
+    index = min(rough.box.dimensions, 5) - 1
+    rough_points = (800, 1500, 4500, 12_000, 30_000)[index]
+    detailed_points = (80, 500, 3000, 7000, 15_000)[index]
+    if rough.costly_sample:
+        rough_points //= 10
+    return rough_points * rough.term_count + detailed_points * detailed.term_count
 
-    def __init__(self, expected: float, show: Callable[[float], object]) -> None:
-        self._expected = max(expected, 1)
-        self._show = show
-        self._done = 0
 
-    def add(self, terms: int) -> None:
-        self._done += terms
-        share = self._done / self._expected
-        if share > LINEAR_UP_TO:
-            share = 1 - (1 - LINEAR_UP_TO) * exp(LINEAR_UP_TO - share)
-        self._show(share)
+def with_progress(likelihood_at: LikelihoodAtLevel, progress: Progress) -> LikelihoodAtLevel:
+    """The same likelihoods, which now tell `progress` of each new percent of the work, up to 99."""
+    expected = max(_expected_terms(likelihood_at), 1)
+    done = shown = 0
+
+    def count(terms: int) -> None:
+        nonlocal done, shown
+        done += terms
+        share = done / expected
+        if share > 0.8:  # It then slows down, since the work may be more than is typical.
+            share = 1 - 0.2 * exp(0.8 - share)
+        percent = min(int(100 * share), 99)
+        progress(percent - shown)
+        shown = percent
+
+    def counting_likelihood_at(level: int) -> Likelihood:
+        likelihood = likelihood_at(level)
+        likelihood.on_terms = count
+        return likelihood
+
+    return counting_likelihood_at

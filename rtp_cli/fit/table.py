@@ -1,17 +1,16 @@
-"""A table of fits to measured times, with a row for each fit."""
+"""A table of fits to measured times or means, with a row for each fit."""
 
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Generator, Iterator
 from contextlib import closing
 from functools import partial
 from math import ceil
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
-from rtp_cli.engine.binding import FROM_FILE
 from rtp_cli.engine.executor import run_tasks
-from rtp_cli.engine.fields import fields_of, result_field
-from rtp_cli.engine.inputs import Inputs
+from rtp_cli.engine.fields import fields_of
 from rtp_cli.engine.plan import Plan
 from rtp_cli.errors import (
+    InputError,
     RunError,
     collected_warnings,
     inform,
@@ -20,65 +19,22 @@ from rtp_cli.errors import (
     unwarned,
     warn,
 )
-from rtp_cli.fit.candidates import (
-    Candidate,
-    PlannedFit,
-    candidates,
-    distinguishing_settings,
-    planned_fits,
-    problem_of,
-)
-from rtp_cli.fit.equal_laws import warn_of_equal_laws
-from rtp_cli.fit.goodness import MISFIT, Comparison
-from rtp_cli.fit.mean_curves import MeanCurves
-from rtp_cli.fit.means import (
-    MEANS_MISFIT,
-    MeansProblem,
-    expected_seconds_for_means,
-    fitted_means,
-)
-from rtp_cli.fit.predictions import predictors
-from rtp_cli.fit.problem import IMPOSSIBLE_CELLS, Fit, ShowShare, expected_seconds, fit_row, fitted
+from rtp_cli.fit.means import MeasuredMeans
+from rtp_cli.fit.predictions import predictors, refuse_results_that_differ
+from rtp_cli.fit.problem import Candidate, Fit, ImpossibleError, Measurements, Problem, TooFewError
 from rtp_cli.fit.profiles import DROP_AT_95
-from rtp_cli.fit.scene import DrawnFit, FitScene, MeanCurve, SurvivalCurves
-from rtp_cli.fit.screening import ImpossibleError, Problem
+from rtp_cli.fit.scene import DrawnFit, FitScene
+from rtp_cli.fit.search import expected_seconds
+from rtp_cli.fit.times import MeasuredTimes
 from rtp_cli.fit.times_file import Times
+from rtp_cli.model.aliases import ALIASES
 from rtp_cli.plots.scenes import Cells
 from rtp_cli.results.result import Progress, Resources, Result, SampleSink
-from rtp_cli.spec.formulas import Formula
 from rtp_cli.tables.columns import Chunk, Column, Field, Role, cell_text
 
 if TYPE_CHECKING:
     from rtp_cli.plots.picture import Drawing
     from rtp_cli.plots.sheet import Canvas
-
-ANNOUNCED_SECONDS = 5.0  # Longer work first says how long it will take.
-FEWEST_UNITS = 1.5  # A duration is given in hours or minutes only if it has more than this many.
-SECONDS_STEP = 5  # A shorter one is rounded to a multiple of this.
-
-
-class _Task(NamedTuple):
-    problem: Problem | MeansProblem
-    inputs: Inputs  # of its conditions
-    results: dict[str, Formula]  # what to predict
-    unfitted: list[str]  # the parameters that are free only under other candidates' laws
-
-
-class _Outcome(NamedTuple):
-    fit: Fit | None  # None if there is no result, in which case the one warning says why
-    warnings: list[str]
-
-
-def _run_fit(task: _Task, show_share: ShowShare | None = None) -> _Outcome:
-    """This may run in another process, so it returns its warnings and does not print them."""
-    with collected_warnings() as warnings:
-        to_predict = predictors(task.inputs, task.results, task.unfitted)
-        try:
-            if isinstance(task.problem, MeansProblem):
-                return _Outcome(fitted_means(task.problem, to_predict, show_share), warnings)
-            return _Outcome(fitted(task.problem, to_predict, show_share), warnings)
-        except RunError as error:
-            return _Outcome(None, [str(error)])
 
 
 class FitTable(Result):
@@ -89,14 +45,14 @@ class FitTable(Result):
         self._plan = plan
         self._times = times
         self._resources = resources
-        self._planned = planned_fits(plan, times)
-        self.points = len(self._planned)
+        self._measured = _measurements(plan, times)
+        self._candidates = _checked_candidates(self._measured)
+        self.points = len(self._candidates)
         # A single fit runs in this process, so it can show how far its search has got.
         self._shows_percent = self.points == 1 and not resources.scheduler
         self.total = 100 if self._shows_percent else self.points
         self.unit = "%" if self._shows_percent else "fit"
         self._drawn: list[DrawnFit] | None = None  # It becomes a list if a plot is asked for.
-        self._mean_curves: MeanCurves | None = None  # This is set for a plot of means.
         self._unsettled_count = 0
 
     def chunks(
@@ -104,87 +60,71 @@ class FitTable(Result):
     ) -> Generator[Chunk, None, None]:
         inform(self._times.summary)
         self._announce_duration()
-        all_labels = distinguishing_settings(self._planned, self._plan.inputs, self._times.by)
+        all_labels = _distinguishing_settings(self._candidates, self._plan.inputs, self._times.by)
         misfit_names = []
-        fitted_to_means: list[tuple[PlannedFit, float]] = []
-        # The candidates are built again only if a plot of means needs their settings.
-        all_candidates = candidates(self._plan, self._times)
-        with closing(self._outcomes(progress)) as outcomes:
-            for planned, labels in zip(self._planned, all_labels, strict=True):
-                candidate = next(all_candidates) if self._mean_curves else None
-                if planned.obstacle:
-                    fit, warnings = _Outcome(None, [str(planned.obstacle)])
+        statistics = []
+        run = partial(_run_fit, self._plan.over, progress if self._shows_percent else None)
+        outcomes = run_tasks(run, self._tasks(), self._resources.workers, self._resources.scheduler)
+        with closing(outcomes):
+            for candidate, labels in zip(self._candidates, all_labels, strict=True):
+                if candidate.obstacle:
+                    fit, warnings = None, [str(candidate.obstacle)]
                 else:
                     fit, warnings = next(outcomes)
-                    if fit is None:
-                        self._unsettled_count += 1
-                if fit is None and len(self._planned) == 1:
+                    self._unsettled_count += fit is None
+                if fit is None and len(self._candidates) == 1:
                     raise RunError(warnings[0])
 
                 name = ", ".join(f"{key} = {cell_text(cell)}" for key, cell in labels.items())
                 for message in warnings:
-                    _warn_about(name, message)
-                if fit and fit.is_misfit:
-                    misfit_names.append(name)
-                if fit and fit.chi2 is not None:
-                    fitted_to_means.append((planned, fit.chi2))
-                if fit and self._drawn is not None:
-                    self._drawn.append(self._drawn_fit(fit, planned, labels, candidate))
+                    _warn_about([name], message)
+                if fit:
+                    statistics.append((candidate, fit.goodness.statistics))
+                    if fit.goodness.is_misfit:
+                        misfit_names.append(name)
+                    if self._drawn is not None:
+                        self._drawn.append(self._drawn_fit(candidate, fit, labels))
                 progress(1)
-                yield _chunk(planned, fit)
-        _warn_of_misfits(misfit_names, MISFIT if self._times.errors is None else MEANS_MISFIT)
-        warn_of_equal_laws(fitted_to_means)
+                yield self._row(candidate, fit)
+        if misfit_names:  # They share a warning, since most of many candidates may fit badly.
+            _warn_about(misfit_names, self._measured.misfit_warning)
+        self._measured.compare(statistics)
 
-    def _outcomes(self, progress: Progress) -> Generator[_Outcome, None, None]:
-        """The outcome of each fit that has no obstacle, in order."""
-        run: Callable[[_Task], _Outcome] = _run_fit
-        if self._shows_percent:
-            run = partial(_run_fit, show_share=_in_percent(progress))
-        return run_tasks(run, self._tasks(), self._resources.workers, self._resources.scheduler)
-
-    def _tasks(self) -> Iterator[_Task]:
+    def _tasks(self) -> Iterator[tuple[Candidate, Problem]]:
         """The problems are built again, one at a time, since keeping all would take much memory."""
-        all_candidates = candidates(self._plan, self._times)
-        for candidate, planned in zip(all_candidates, self._planned, strict=True):
-            if not planned.obstacle:
-                with unwarned():  # `planned_fits` has already given these warnings.
-                    problem = problem_of(candidate, self._times)
-                unfitted = [name for name in self._plan.over if name not in candidate.free]
-                yield _Task(problem, candidate.inputs, candidate.results, unfitted)
+        for candidate in self._candidates:
+            if not candidate.obstacle:
+                with unwarned():  # The check has already given these warnings.
+                    problem = self._measured.problem(candidate)
+                yield candidate, problem
 
     def _announce_duration(self) -> None:
-        """Say how long the fits will take, if each costs as much as the first."""
+        """Say how long the fits will take if that is long, supposing each costs as the first."""
         if not is_informing() or not self._plan.over:
             return
-        fit_count = sum(not planned.obstacle for planned in self._planned)
+        fit_count = sum(not candidate.obstacle for candidate in self._candidates)
         rounds = ceil(fit_count / self._resources.workers)
-        problem = next(self._tasks()).problem
-        if isinstance(problem, MeansProblem):
-            seconds = rounds * expected_seconds_for_means(problem)
-        else:
-            seconds = rounds * expected_seconds(problem)
-        if seconds > ANNOUNCED_SECONDS:
+        _, problem = next(self._tasks())
+        seconds = rounds * expected_seconds(problem.likelihoods()) if problem.free else 0
+        if seconds > 5:
             inform(f"this will take about {_rough_duration(seconds)}")
 
-    def _drawn_fit(
-        self, fit: Fit, planned: PlannedFit, labels: Cells, candidate: Candidate | None
-    ) -> DrawnFit:
+    def _row(self, candidate: Candidate, fit: Fit | None) -> Chunk:
+        particles = self._times.particles
+        counts, absorbed = particles.counts[candidate.rows], particles.absorbed[candidate.rows]
+        totals = {"n": int(counts.sum()), "events": int(counts[absorbed].sum())}
+        cells = fit.row(candidate.settings, totals) if fit else candidate.settings | totals
+        if isinstance(candidate.obstacle, ImpossibleError):
+            cells |= self._measured.impossible_cells
+        return Chunk(1, {name: Column.constant(cell) for name, cell in cells.items()})
+
+    def _drawn_fit(self, candidate: Candidate, fit: Fit, labels: Cells) -> DrawnFit:
         by = self._times.by
-        curves: Sequence[SurvivalCurves | MeanCurve]
-        if self._mean_curves and candidate:
-            curves = self._mean_curves.of(candidate, fit.values)
-        else:
-            # Pooled conditions have only one comparison, so the two lists may differ in length.
-            pairs = zip(planned.conditions, fit.comparisons, strict=False)
-            curves = [_survival_curves(condition, comparison) for condition, comparison in pairs]
         return DrawnFit(
             group={name: cell for name, cell in labels.items() if name == by},
             model={name: cell for name, cell in labels.items() if name != by},
-            curves=curves,
-            profiles={
-                name: (interval.profile_values, interval.profile_drops)
-                for name, interval in fit.intervals.items()
-            },
+            curves=self._measured.curves(candidate, fit),
+            profiles={name: at.profile for name, at in fit.intervals.items() if at.profile},
         )
 
     def drawing(self, canvas: "Canvas") -> "Drawing":
@@ -201,18 +141,11 @@ class FitTable(Result):
             "survival": Field(Role.RESULT, "$S(t)$"),
         }
         group_count = len(set(self._times.groups))
-        models_per_group = len(self._planned) // group_count
+        models_per_group = len(self._candidates) // group_count
         scene = FitScene(
             fields, self._plan.over, group_count, models_per_group, DROP_AT_95, self._drawn
         )
-        if self._times.errors is None:
-            return scene
-        self._mean_curves = MeanCurves(self._plan, self._times)
-        for name in self._mean_curves.varying:
-            if name not in fields:  # It is a column of the file, which a formula uses.
-                fields[name] = Field(Role.VARIABLE, name.removeprefix(FROM_FILE))
-        fields["mfpt"] = result_field("mfpt")
-        return scene._replace(means_against=self._mean_curves.x)
+        return self._measured.scene(scene)
 
     def verdict(self) -> str:
         if self._unsettled_count:
@@ -222,56 +155,77 @@ class FitTable(Result):
         return ""
 
 
-def _chunk(planned: PlannedFit, fit: Fit | None) -> Chunk:
-    """The table's row for one fit."""
-    cells = fit_row(planned.settings, planned.particles, planned.events, fit)
-    if isinstance(planned.obstacle, ImpossibleError):
-        cells |= IMPOSSIBLE_CELLS
-    return Chunk(1, {name: Column.constant(cell) for name, cell in cells.items()})
+def _measurements(plan: Plan, times: Times) -> Measurements:
+    """This is the one place that asks what kind of data the file holds."""
+    if times.errors is None:
+        return MeasuredTimes(plan, times)
+    return MeasuredMeans(plan, times, times.errors)
 
 
-def _survival_curves(condition: Cells, comparison: Comparison) -> SurvivalCurves:
-    measured = comparison.measured
-    return SurvivalCurves(
-        condition={} if comparison.is_pooled else condition,
-        steps=measured.times,
-        measured=measured.survival,
-        low=measured.low,
-        high=measured.high,
-        method=measured.method,
-        times=comparison.times,
-        model=comparison.survival,
-    )
+def _checked_candidates(measured: Measurements) -> list[Candidate]:
+    """Check every candidate. One that cannot be fitted still gets a row, if others can be."""
+    checked = []
+    source = measured.times.conditions.source
+    for candidate in measured.candidates():
+        refuse_results_that_differ(candidate.inputs, candidate.results, source)
+        try:
+            measured.check(candidate)
+        except (ImpossibleError, TooFewError) as obstacle:
+            candidate = candidate._replace(obstacle=obstacle)
+        checked.append(candidate)
+
+    # It is hopeless if a group is impossible under every candidate, or nothing can be fitted.
+    possible = {fit.group for fit in checked if not isinstance(fit.obstacle, ImpossibleError)}
+    for fit in checked:
+        if fit.group not in possible:
+            raise InputError(str(fit.obstacle))
+    if all(fit.obstacle for fit in checked):
+        raise InputError(str(checked[0].obstacle))
+    measured.check_together()
+    return checked
 
 
-def _warn_about(fit_name: str, message: str) -> None:
-    """The name is empty if there is only one fit."""
-    warn(f"for {fit_name}: {message}" if fit_name else message)
+def _run_fit(
+    over: tuple[str, ...], progress: Progress | None, task: tuple[Candidate, Problem]
+) -> tuple[Fit | None, list[str]]:
+    """The fit and its warnings, since this may run in another process; or else None, and why."""
+    candidate, problem = task
+    unfitted = [name for name in over if name not in candidate.free]
+    with collected_warnings() as warnings:
+        to_predict = predictors(candidate.inputs, candidate.results, unfitted)
+        try:
+            return problem.fit(to_predict, progress), warnings
+        except RunError as error:
+            return None, [str(error)]
 
 
-def _warn_of_misfits(fit_names: list[str], message: str) -> None:
-    """They share one warning, because most of a long list of candidates may fit badly."""
-    if len(fit_names) == 1:
-        _warn_about(fit_names[0], message)
-    elif fit_names:
-        _warn_about(listed(f"({name})" for name in fit_names), message)
+def _distinguishing_settings(
+    fits: list[Candidate], inputs: list[str], by: str | None
+) -> list[Cells]:
+    """For each fit, a few settings that tell it from the others in a message or a legend."""
+
+    def settings_named(names: list[str]) -> list[Cells]:
+        return [{n: fit.settings[n] for n in names if n in fit.settings} for fit in fits]
+
+    differing = [name for name in inputs if len({fit.settings.get(name) for fit in fits}) > 1]
+    # The group's name is enough if it differs for every fit, alone or with the case's label.
+    for short_names in ([by], [by, "label"]):
+        short = settings_named([name for name in differing if name in short_names])
+        if len({tuple(cells.items()) for cells in short}) == len(fits):
+            return short
+    # A parameter that only follows its alias would say the same thing twice.
+    followers = {ALIASES[name] for name in differing if name in ALIASES}
+    return settings_named([name for name in differing if name not in followers])
 
 
-def _in_percent(progress: Progress) -> Callable[[float], None]:
-    """A function that takes the share done so far, and tells `progress` of each new percent."""
-    shown = 0
-
-    def show_share(share: float) -> None:
-        nonlocal shown
-        percent = min(int(100 * share), 99)  # The last one is added when the row is ready.
-        progress(percent - shown)
-        shown = percent
-
-    return show_share
+def _warn_about(fit_names: list[str], message: str) -> None:
+    """A name is empty if there is only one fit."""
+    names = fit_names[0] if len(fit_names) == 1 else listed(f"({name})" for name in fit_names)
+    warn(f"for {names}: {message}" if names else message)
 
 
 def _rough_duration(seconds: float) -> str:
     for unit, length in (("hours", 3600), ("minutes", 60)):
-        if seconds > FEWEST_UNITS * length:
+        if seconds > 1.5 * length:
             return f"{seconds / length:.0f} {unit}"
-    return f"{SECONDS_STEP * round(seconds / SECONDS_STEP)} seconds"
+    return f"{5 * round(seconds / 5)} seconds"

@@ -1,19 +1,28 @@
-"""The log-likelihood of measured times, at many values of the free parameters at once.
+"""A fit to measured times: its checks, its likelihood, its tests and its curves.
 
 ln L is a sum with a term for each particle. The formula for a term depends on what was seen: an
 exact time, a point mass, an interval that holds the time, or a particle that was still alive.
 """
 
 from collections.abc import Callable, Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from rtp_cli.arrays import Array
+from rtp_cli.engine.plan import Plan
+from rtp_cli.errors import InputError, warn
 from rtp_cli.fit.climbing import Likelihood
-from rtp_cli.fit.free_parameters import SearchBox
-from rtp_cli.fit.quadrature import Detail, Nodes, thinned, with_gauss_rules
-from rtp_cli.fit.sample import Matches, Sample, first_kinks, has_round_trips
+from rtp_cli.fit.free_parameters import SearchBox, data_scales, wall_delay
+from rtp_cli.fit.goodness import MISFIT, comparisons, is_misfit, p_value
+from rtp_cli.fit.problem import Candidate, Fit, Goodness, Measurements, Problem
+from rtp_cli.fit.quadrature import DETAILS, Detail, Nodes, thinned, with_gauss_rules
+from rtp_cli.fit.sample import Matches, Origin, Sample, first_kinks, has_round_trips
+from rtp_cli.fit.scene import SurvivalCurves
+from rtp_cli.fit.screening import example_resolution, scale_warning, screened
+from rtp_cli.fit.search import LikelihoodAtLevel, accurate_log_likelihood
+from rtp_cli.fit.times_file import Times
 from rtp_cli.model import Batch
 from rtp_cli.numerics.estimate import Estimate
 from rtp_cli.theory import timeline
@@ -26,15 +35,92 @@ from rtp_cli.theory.distribution import (
 )
 from rtp_cli.theory.pointwise import BLOCK
 
-# An interval is narrow if it is shorter than this share of the time to any straight arrival.
-# The survivals at its two ends are then so close that their difference would lose digits.
-NARROW_SHARE = 0.02
-SHARP_KINKS = 4  # After this many kinks of the density, the rest are too slight to spoil a rule.
-NEGLIGIBLE_SHARE = 1e-5  # A chance that is below this share of a point mass is not added to it.
-
 # A formula takes the models, the times and their resolutions. It gives the terms and their errors.
 TermFormula = Callable[[Batch, Array, Array], tuple[Array, Array]]
 Columns = tuple[Array, ...]  # such as values and their errors, each with an entry for each model
+
+
+class TimesProblem(Problem):
+    def __init__(self, samples: Sequence[Sample], free: tuple[str, ...], origin: Origin) -> None:
+        super().__init__(samples, free)
+        self.samples, self.matches = screened(samples, free, origin)
+
+    def likelihoods(self) -> LikelihoodAtLevel:
+        box = SearchBox(self.free, self.samples, data_scales(self.samples))
+        groups = _term_groups(self.samples, self.matches)
+        delays = {wall_delay(sample.conditions) for sample in self.samples}
+        delay_axis = next((axis for axis, name in enumerate(self.free) if name in delays), None)
+        return cache(lambda level: _TimesLikelihood(groups, box, DETAILS[level], delay_axis))
+
+    def goodness(self, likelihood_at: LikelihoodAtLevel, point: Array) -> Goodness:
+        log_likelihood = accurate_log_likelihood(likelihood_at, point)
+        box = likelihood_at(0).box
+        fitted = [s._replace(conditions=box.apply(s.conditions, point)) for s in self.samples]
+        compared = comparisons(fitted)
+        statistics = {"ks": max(comparison.gap for comparison in compared)}
+        # The Kolmogorov–Smirnov test holds only for exact, uncensored times and a given model.
+        are_exact = all(sample.absorbed.all() and not sample.resolution.any() for sample in fitted)
+        if are_exact and not self.free and (chance := p_value(compared)) is not None:
+            statistics["p_value"] = chance
+        return Goodness(log_likelihood, statistics, is_misfit(fitted, self.matches), compared)
+
+
+class MeasuredTimes(Measurements):
+    misfit_warning = MISFIT
+
+    def __init__(self, plan: Plan, times: Times) -> None:
+        super().__init__(plan, times)
+        # Both of these have an entry for each group.
+        self._rows_at_point_masses: dict[str, set[bytes]] = {}
+        self._scale_warnings: dict[str, str] = {}
+        self._has_later_masses = False
+
+    def problem(self, candidate: Candidate) -> TimesProblem:
+        samples = [sample for _, sample in self.samples(candidate)]
+        return TimesProblem(samples, candidate.free, self.times)
+
+    def check(self, candidate: Candidate) -> None:
+        problem = self.problem(candidate)
+        group = candidate.group
+        at_mass = []
+        for sample, matches in zip(problem.samples, problem.matches, strict=True):
+            is_at_mass = matches.at_first_arrival | matches.at_later_mass
+            at_mass.append(sample.rows[is_at_mass & (sample.resolution == 0)])
+            self._has_later_masses |= bool(matches.at_later_mass.any())
+        rows = np.sort(np.concatenate(at_mass))
+        self._rows_at_point_masses.setdefault(group, set()).add(rows.tobytes())
+        # Once any candidate matches the scale of a group's times, their unit is not in doubt.
+        if self._scale_warnings.get(group) != "":
+            self._scale_warnings[group] = scale_warning(problem.samples, problem.free, self.times)
+
+    def check_together(self) -> None:
+        if any(len(choices) > 1 for choices in self._rows_at_point_masses.values()):
+            time = self.times.particles.time
+            step = example_resolution(time, near=time.min())
+            where = "are at a point mass" if self._has_later_masses else "equal x0/v"
+            raise InputError(
+                f"some times {where} for one candidate and not for another, and a probability "
+                "cannot be compared with a density; give the times' resolution, as in "
+                + self.times.flags_for_resolution(step, shift=False)
+            )
+        for message in dict.fromkeys(self._scale_warnings.values()):  # Each is given only once.
+            if message:
+                warn(message)
+
+    def curves(self, candidate: Candidate, fit: Fit) -> list[SurvivalCurves]:
+        given = self.given(candidate.inputs)
+        order = np.concatenate([positions for positions, _ in self.samples(candidate)])
+        curves = []
+        # Pooled conditions have only one comparison, so the two may differ in length.
+        for row, compared in zip(order, fit.goodness.comparisons, strict=False):
+            condition = {
+                name: values[codes[row]]
+                for name, (values, codes) in given.items()
+                if len(values) > 1 and values[codes[row]] is not None and not compared.is_pooled
+            }
+            model = compared.times, compared.survival
+            curves.append(SurvivalCurves(condition, *compared.measured, *model))
+        return curves
 
 
 def _log_density(batch: Batch, t: Array, _resolution: Array) -> tuple[Array, Array]:
@@ -58,7 +144,7 @@ def _log_point_mass(batch: Batch, t: Array, width: Array) -> tuple[Array, Array]
     mass = timeline.point_mass_at(batch, t)
     log_chance = np.log(mass)
     error = np.zeros(t.size)
-    rows = np.flatnonzero(width * DENSITY_CEILING / t > NEGLIGIBLE_SHARE * mass)
+    rows = np.flatnonzero(width * DENSITY_CEILING / t > 1e-5 * mass)  # Less would not matter.
     if rows.size:
         density = density_estimate(batch.take(rows), t[rows])
         log_rounded = np.fmax(density.log + np.log(width[rows]), -np.inf)  # nan counts as no chance
@@ -105,16 +191,15 @@ def _log_narrow_interval(batch: Batch, t: Array, dt: Array) -> tuple[Array, Arra
     return both.log + np.log(dt / 2), both.relative_error
 
 
-class TermGroup(NamedTuple):
+class _TermGroup(NamedTuple):
     """The times of one sample whose terms have the same formula."""
 
     formula: TermFormula
-    conditions: Batch
     nodes: Nodes
     sample: Sample  # with all of its times, and not only these
 
 
-def term_groups(samples: Sequence[Sample], all_matches: Sequence[Matches]) -> list[TermGroup]:
+def _term_groups(samples: Sequence[Sample], all_matches: Sequence[Matches]) -> list[_TermGroup]:
     """Group the times by sample and by formula."""
     groups = []
     for sample, matches in zip(samples, all_matches, strict=True):
@@ -123,7 +208,7 @@ def term_groups(samples: Sequence[Sample], all_matches: Sequence[Matches]) -> li
         for formula, rows in _rows_by_formula(sample, matches).items():
             if rows.any():
                 nodes = _distinct_nodes(with_widths.take(rows), formula)
-                groups.append(TermGroup(formula, sample.conditions, nodes, sample))
+                groups.append(_TermGroup(formula, nodes, sample))
     return groups
 
 
@@ -134,7 +219,8 @@ def _rows_by_formula(sample: Sample, matches: Matches) -> dict[TermFormula, Arra
     is_absorbed_later = sample.absorbed & ~matches.at_first_arrival & ~matches.at_later_mass
     # To be alive before the first arrival is certain, so such a time adds nothing to ln L.
     is_censored = ~sample.absorbed & (t >= sample.first_arrival)
-    is_narrow = (dt < NARROW_SHARE * _time_to_straight_arrival(sample)) & ~_holds_a_kink(sample)
+    # The survivals at the ends of a narrow interval are so close that subtraction loses digits.
+    is_narrow = (dt < 0.02 * _time_to_straight_arrival(sample)) & ~_holds_a_kink(sample)
     return {
         _log_cdf: matches.at_first_arrival,
         _log_point_mass: matches.at_later_mass,
@@ -157,7 +243,8 @@ def _holds_a_kink(sample: Sample) -> Array:
     """Which intervals hold a sharp kink of the density, other than the first arrival."""
     start = sample.time - sample.resolution
     holds_one = np.zeros(sample.time.size, bool)
-    for kink_by_condition in first_kinks(sample.conditions, SHARP_KINKS)[1:]:
+    # Kinks of a higher order are too slight to spoil a Gauss–Legendre rule.
+    for kink_by_condition in first_kinks(sample.conditions, order=4)[1:]:
         kink = kink_by_condition[sample.condition]
         holds_one |= (start < kink) & (kink < sample.time)
     return holds_one
@@ -181,25 +268,28 @@ def _distinct_nodes(sample: Sample, formula: TermFormula) -> Nodes:
     return nodes.take(firsts)._replace(weight=np.add.reduceat(nodes.weight, firsts))
 
 
-def _with_fewer_nodes(group: TermGroup, detail: Detail) -> TermGroup:
+def _with_fewer_nodes(group: _TermGroup, detail: Detail) -> _TermGroup:
     if group.formula is _log_point_mass:  # There is no such term between the point masses.
         return group
     uses_both_ends = group.formula is _log_interval
-    nodes = with_gauss_rules(group.nodes, group.conditions, uses_both_ends, detail)
-    return group._replace(nodes=thinned(nodes, group.conditions, detail))
+    nodes = with_gauss_rules(group.nodes, group.sample.conditions, uses_both_ends, detail)
+    return group._replace(nodes=thinned(nodes, group.sample.conditions, detail))
 
 
-class TimesLikelihood(Likelihood):
+class _TimesLikelihood(Likelihood):
     """ln L = Σ weight × term, where a few weighted nodes stand in for all the times.
 
     `detail` says how many nodes to use.
     """
 
-    def __init__(self, groups: Sequence[TermGroup], box: SearchBox, detail: Detail) -> None:
+    def __init__(
+        self, groups: Sequence[_TermGroup], box: SearchBox, detail: Detail, delay_axis: int | None
+    ) -> None:
+        self.delay_axis = delay_axis
         self._groups = [_with_fewer_nodes(group, detail) for group in groups]
         # One point takes ten or more times as long in a channel as on the half-line. This is
         # the largest sample in a channel, if there is one.
-        in_channels = [group.sample for group in groups if has_round_trips(group.conditions)]
+        in_channels = [group.sample for group in groups if has_round_trips(group.sample.conditions)]
         self.costly_sample = max(in_channels, key=lambda sample: sample.events, default=None)
         weights = [group.nodes.weight for group in self._groups]
         self.weights = np.concatenate(weights) if weights else np.empty(0)
@@ -215,18 +305,16 @@ class TimesLikelihood(Likelihood):
         return weighted_scores.sum(axis=1), weighted_scores @ slopes.T
 
     def total(self, terms: Array) -> Array:
-        """The weighted sum over the nodes."""
         return (terms * self.weights).sum(axis=-1)
 
     def terms(self, points: Array) -> tuple[Array, Array]:
-        """The terms and their errors. Both have a row for each point and a column for each node."""
         no_columns = np.empty((2, len(points), 0))  # in case there are no groups
         by_group = [self._terms_of_group(group, points) for group in self._groups]
         terms, errors = np.concatenate([no_columns, *by_group], axis=2)
         # A term that is nan or +inf becomes −inf, so that the search avoids its point.
         return np.where(terms < np.inf, terms, -np.inf), errors
 
-    def _terms_of_group(self, group: TermGroup, points: Array) -> Array:
+    def _terms_of_group(self, group: _TermGroup, points: Array) -> Array:
         """The terms stacked on their errors. They are computed in blocks, to limit the memory."""
         nodes = group.nodes
         pair_count = len(points) * nodes.time.size
@@ -234,7 +322,7 @@ class TimesLikelihood(Likelihood):
         for start in range(0, pair_count, BLOCK):
             stop = min(start + BLOCK, pair_count)
             point_index, node_index = np.divmod(np.arange(start, stop), nodes.time.size)
-            conditions = group.conditions.take(nodes.condition[node_index])
+            conditions = group.sample.conditions.take(nodes.condition[node_index])
             batch = self.box.apply(conditions, points[point_index])
             with np.errstate(all="ignore"):
                 terms_and_errors[:, start:stop] = group.formula(

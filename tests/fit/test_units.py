@@ -10,7 +10,7 @@ from pytest import approx
 import rtp_cli
 from rtp_cli import Model
 from rtp_cli.errors import RunError
-from rtp_cli.fit import table
+from rtp_cli.fit.problem import Problem
 
 
 def write_times(factor, frame=0.0, **truth):
@@ -30,7 +30,7 @@ def first_message(rtp, monkeypatch):
 
     def call(line):
         with monkeypatch.context() as patch:
-            patch.setattr(table, "fitted", stop)
+            patch.setattr(Problem, "fit", stop)
             return rtp(f"{line} --quiet --workers 1").err.splitlines()[0]
 
     return call
