@@ -84,12 +84,22 @@ def listed(names: Iterable[str], most: int = 8) -> str:
     return first if len(every) <= most else f"{first} and {len(every) - most:,} more"
 
 
-def unknown(kind: str, typed: str, known: Iterable[str]) -> InputError:
-    """The error for a misspelt name, with the nearest right one."""
+def unknown(kind: str, typed: str, known: Iterable[str], listed_by: str = "") -> InputError:
+    """The error for a misspelt name, with the nearest right ones.
+
+    A long list of names is never given whole. `listed_by` is a command that prints it.
+    """
     from difflib import get_close_matches
 
     names = list(known)
     spelt = {name.lower(): name for name in names}
-    nearest = get_close_matches(typed.lower(), spelt, n=1, cutoff=0.6)
-    hint = f"did you mean {spelt[nearest[0]]!r}? Choose" if nearest else "choose"
-    return InputError(f"unknown {kind} {shown(typed)}; {hint} from {listed(names, 60)}")
+    nearest = [shown(spelt[name]) for name in get_close_matches(typed.lower(), spelt)]
+    message = f"unknown {kind} {shown(typed)}"
+    if nearest:
+        message += f" (did you mean {' or '.join(nearest)}?)"
+    most = 12
+    if len(names) <= most or not (nearest or listed_by):
+        message += f"; choose from {listed(names, most)}"
+    elif not nearest:
+        message += f"; see {listed_by}"
+    return InputError(message)
