@@ -25,15 +25,19 @@ from rtp_cli.tables.text import LOOKALIKES, number
 from rtp_cli.theory.quantities import QUANTITIES
 
 MAX_LENGTH = 1000
-MAX_DEPTH = 100  # each operator of a long sum is one level
 NAME = r"[^\W\d]\w*"  # a letter or _, and then any letters, digits or _
 BACKQUOTED = r"`[^`]+`"  # names any column of a table
 # A name or a number, such as `run speed` in backquotes, 1.5e-3 or alpha.
 _WORD = re.compile(rf"{BACKQUOTED}|(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|{NAME}")
-# Between the words, only operators, brackets, commas and spaces may stand.
-_FORBIDDEN_CHARACTER = re.compile(r"[^-+*/^()<>=!,\s]")
 _WHAT_IS_ALLOWED = "use only numbers, names, + - * / ^, comparisons, round brackets and functions"
-_TRIGONOMETRIC = re.compile("(a|arc)?(sin|cos|tan)")
+# The commonest habits from other programs, and what we write. A correction is only ever offered in
+# an error, so a wrong guess cannot change a number.
+_CORRECTIONS = {
+    r"\b(np|numpy|math)\.(?=\w)": "",
+    r"\bln\b": "log",
+    r"\.(?=[*/^])": "",  # MATLAB's .* and the like
+    rf"\b({'|'.join(FUNCTIONS)}) +([\w.]+)$": r"\1(\2)",  # as in sqrt r
+}
 
 
 def parse_formula(text: str, place: str = "") -> Formula:
@@ -53,11 +57,13 @@ def parse_formula(text: str, place: str = "") -> Formula:
 
 def corrected_formula(text: str) -> str | None:
     """A valid formula for text such as ln(r) or np.sqrt(r); None if there is none."""
-    if len(text) <= MAX_LENGTH:
-        with suppress(InputError):
-            meant = respelt(_in_plain_characters(text))
-            _Parser(meant).term()
-            return meant
+    if len(text) > MAX_LENGTH or "`" in text:  # a column's name may hold anything
+        return None
+    for pattern, replacement in _CORRECTIONS.items():
+        text = re.sub(pattern, replacement, text)
+    with suppress(InputError):
+        _Parser(text).term()
+        return text
     return None
 
 
@@ -92,7 +98,8 @@ def _refuse_bad_notation(text: str) -> None:
         raise InputError(
             f"'.' is not allowed in a name; for a column, write {dotted[0].replace('.', '_')}"
         )
-    if forbidden := _FORBIDDEN_CHARACTER.search(_WORD.sub("", text)):
+    # Between the words, only operators, brackets, commas and spaces may stand.
+    if forbidden := re.search(r"[^-+*/^()<>=!,\s]", _WORD.sub("", text)):
         raise InputError(f"{shown(forbidden[0])} is not allowed; {_WHAT_IS_ALLOWED}")
     if power := re.search("[²³]", unquoted):
         raise InputError(f"{shown(power[0])} is not allowed; write a power with ^, as in r^2")
@@ -146,10 +153,8 @@ class _Parser:
 
     def _term(self, node: ast.expr, depth: int) -> Term:
         """Convert a node of Python's tree, and refuse any kind that a formula may not hold."""
-        if depth > MAX_DEPTH:
-            raise InputError(
-                f"it is more than {MAX_DEPTH} operations deep; split it into variables"
-            )
+        if depth > 100:  # each operator of a long sum is one level
+            raise InputError("it is more than 100 operations deep; split it into variables")
 
         def operation(operator: ast.AST, *operands: ast.expr) -> Term:
             if (name := type(operator).__name__) not in OPERATORS:
@@ -215,71 +220,10 @@ def _how_to_call(function: str) -> str:
 def _unknown_function(typed: str) -> InputError:
     if standard_name(typed) in PARAMETERS:
         return InputError(f"{typed} is not a function; to multiply, write {typed}*(…)")
-    if _TRIGONOMETRIC.fullmatch(typed.lower()):  # The nearest name, sinh, would be a bad hint.
-        return InputError(f"there is no {typed}; the functions are {', '.join(FUNCTIONS)}")
+    # The nearest spelling, such as sinh for sin or log10 for log2, would be a bad hint for these.
+    if re.fullmatch("(a|arc)?(sin|cos|tan)|log2|pow|power|square|cbrt", typed.lower()):
+        return InputError(
+            f"there is no {typed}; the functions are {', '.join(FUNCTIONS)}, and a power is r^2"
+        )
     error = unknown("function", typed, [*FUNCTIONS, *QUANTITIES])
     return InputError(f"{error}; to multiply, write {typed}*(…)")
-
-
-# Rewrites a formula from the notation of Python, MATLAB, Mathematica or print into ours.
-#
-# The result is only ever offered in an error, so a wrong guess cannot change a number.
-
-_REPLACEMENTS = (
-    (r"\b(np|numpy|math|scipy\.special|special)\.(?=\w)", ""),
-    (r"[\[{]", "("),
-    (r"[\]}]", ")"),
-    (r"\.(?=[*/^])", ""),  # MATLAB's .* and the like
-    (r"""= *(["'])(\w+)\1""", r"=\2"),  # as in threshold="fixed"
-    (r"\|([^|]+)\|", r"abs(\1)"),
-    ("²", "^2"),
-    ("³", "^3"),
-    ("÷", "/"),
-    (r"√ *([\w.]+)", r"sqrt(\1)"),
-    ("√", "sqrt"),
-    (rf"\b({'|'.join(FUNCTIONS)}|ln) +([\w.]+)$", r"\1(\2)"),  # as in sqrt r
-)
-_OTHER_NAMES = {
-    "ln": "log",
-    "lg": "log10",
-    "fabs": "abs",
-    "absolute": "abs",
-    "minimum": "min",
-    "maximum": "max",
-}
-# Functions that we lack, by name and number of arguments.
-_AS_ARITHMETIC = {
-    ("pow", 2): "{}^{}",
-    ("power", 2): "{}^{}",
-    ("square", 1): "{}^2",
-    ("cbrt", 1): "{}^(1/3)",
-    ("log2", 1): "log({})/log(2)",
-}
-_INNERMOST_BRACKETS = re.compile(r"(\w*)\(([^()]*)\)")
-# Brackets and commas that have been dealt with are hidden, which exposes the next pair around them.
-_HIDE = str.maketrans("(),", "\1\2\3")
-_REVEAL = str.maketrans("\1\2\3", "(),")
-
-
-def respelt(text: str) -> str:
-    """The formula in our notation, as far as we can tell. It may still be invalid."""
-    if "`" in text:  # a column's name may hold anything
-        return text
-    for pattern, replacement in _REPLACEMENTS:
-        text = re.sub(pattern, replacement, text)
-    while _INNERMOST_BRACKETS.search(text):
-        text = _INNERMOST_BRACKETS.sub(lambda call: _respelt_call(call).translate(_HIDE), text)
-    return text.translate(_REVEAL)
-
-
-def _respelt_call(call: re.Match[str]) -> str:
-    name = _OTHER_NAMES.get(call[1].lower(), call[1].lower())
-    arguments = [argument.strip() for argument in call[2].split(",")]
-    if template := _AS_ARITHMETIC.get((name, len(arguments))):
-        text = template.format(*(a if re.fullmatch(r"[\w.]+", a) else f"({a})" for a in arguments))
-        is_whole_formula = call[0] == call.string
-        return text if is_whole_formula else f"({text})"
-    if name in QUANTITIES and "=" not in call[2] and len(arguments) == len(QUANTITIES[name].needs):
-        named = zip(QUANTITIES[name].needs, arguments, strict=True)
-        return f"{name}({', '.join(f'{need}={argument}' for need, argument in named)})"
-    return f"{name}({call[2]})" if name in FUNCTIONS else call[0]

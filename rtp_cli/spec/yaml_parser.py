@@ -13,18 +13,11 @@ from contextlib import suppress
 from typing import Any
 
 from rtp_cli.errors import InputError, shown
-from rtp_cli.spec.axes import foreign_range_error
 from rtp_cli.spec.yaml_tree import SURROGATE, Node, add_entry
-from rtp_cli.tables.text import PlacedError, any_number, located, refuse_decimal_commas
+from rtp_cli.tables.text import PlacedError, located, refuse_decimal_commas
 
 MAX_VALUES = 50_000  # with aliases expanded
 MAX_DEPTH = 20
-CHARACTERS_PER_VALUE = 100  # long text counts as several values towards MAX_VALUES
-MAX_LIST_TEXT = 2000  # how much of a list in brackets is checked for decimal commas
-
-# JSON's two escapes for one rare character, such as \ud835\udf0f for 𝜏. An escaped backslash is
-# matched too, so that it is not taken for the start of an escape.
-_ESCAPED_PAIR = re.compile(r"\\\\|\\ud[89ab][\da-f]{2}\\ud[c-f][\da-f]{2}", re.I)
 # The tags that construct no Python object.
 _HARMLESS_TAGS = {None, "!"} | {
     f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "seq", "map", "merge")
@@ -40,9 +33,9 @@ def from_yaml(text: str, source: str) -> Node:
             f"{source}: {shown(invalid_byte[0])} is a byte that is not UTF-8; retype it"
         )
     text = _with_plain_spaces(text)
-    if text.lstrip().startswith("{"):  # JSON allows tabs and escaped pairs, but YAML does not
-        text = _ESCAPED_PAIR.sub(_decode_escaped_pair, text.replace("\t", " "))
-    text = with_latex_escaped(text)
+    if text.lstrip().startswith("{"):
+        text = _json_as_yaml(text)
+    text = _with_latex_escaped(text)
     # A run file escapes the bytes of a file's name that are not UTF-8. Only the slow parser,
     # which is written in Python, reads those.
     has_escaped_bytes = "\\uDC" in text
@@ -51,7 +44,7 @@ def from_yaml(text: str, source: str) -> Node:
     try:
         documents = _TreeBuilder(events, source, text).documents()
     except yaml.YAMLError as error:
-        raise syntax_error(error, text, source) from None
+        raise _syntax_error(error, text, source) from None
     if len(documents) > 1:
         raise PlacedError(
             f"{documents[1].place}: a second document starts here, but a spec is only one; "
@@ -71,235 +64,14 @@ def _with_plain_spaces(text: str) -> str:
     return text.replace("\u00a0", " ")
 
 
-def _decode_escaped_pair(match: re.Match[str]) -> str:
-    """The character that a match of `_ESCAPED_PAIR` stands for. Backslashes stay as they are."""
-    return match[0] if match[0] == "\\\\" else json.loads(f'"{match[0]}"')
-
-
-class _TreeBuilder:
-    """Builds nodes from the parser's events, such as Scalar, SequenceStart and SequenceEnd."""
-
-    def __init__(self, events: Iterator[Any], source: str, text: str) -> None:
-        self._events = events
-        self._source = source
-        self._lines = text.splitlines()
-        self._anchors: dict[str, Node] = {}
-        self._value_count = 0
-
-    def documents(self) -> list[Node]:
-        """The root of each document that is not empty."""
-        roots = []
-        for event in self._events:
-            if _kind(event) == "DocumentStart":
-                roots.append(self._node(next(self._events), depth=0))
-        return [root for root in roots if root.value]
-
-    def _node(self, event: Any, depth: int) -> Node:
-        """The node that starts with `event`. This consumes the events of all that is inside it."""
-        place = f"{self._source}, line {event.start_mark.line + 1}"
-        if _kind(event) == "Alias":
-            return self._alias(event.anchor, place)
-        if event.tag not in _HARMLESS_TAGS:
-            raise tag_error(event.tag, place)
-        if depth > MAX_DEPTH:
-            raise PlacedError(f"{place}: nested more than {MAX_DEPTH} deep; flatten it")
-        count_before = self._value_count
-        self._count_values(1, place)
-        value: Any
-        if _kind(event) == "Scalar":
-            value = event.value
-            self._count_values(len(value) // CHARACTERS_PER_VALUE, place)
-        elif _kind(event) == "SequenceStart":
-            value = list(self._children(depth, in_brackets=event.flow_style))
-            self._refuse_decimal_commas(event, value, place)
-        else:
-            value = self._mapping(depth, in_brackets=event.flow_style)
-        node = Node(value, place, anchor=event.anchor, value_count=self._value_count - count_before)
-        if event.anchor:
-            self._anchors[event.anchor] = node
-        return node
-
-    def _alias(self, anchor: str, place: str) -> Node:
-        if anchor not in self._anchors:
-            raise PlacedError(
-                f"{place}: *{anchor} copies the value marked &{anchor}, but no such "
-                "value ends above this line; mark one, or if this is text, put it in quotes"
-            )
-        node = self._anchors[anchor]
-        self._count_values(node.value_count, place)
-        return node._replace(is_alias=True)
-
-    def _refuse_decimal_commas(self, start: Any, items: list[Node], place: str) -> None:
-        """Refuse a list such as [0,5, 1,5], which YAML would read as four whole numbers."""
-        if start.flow_style and all(str(item.value).isdigit() for item in items):
-            bracket = start.start_mark
-            typed = self._lines[bracket.line][bracket.column + 1 : bracket.column + MAX_LIST_TEXT]
-            with located(place):
-                refuse_decimal_commas(typed.partition("]")[0])
-
-    def _count_values(self, count: int, place: str) -> None:
-        """Add to the number of values so far, and refuse a spec that has too many."""
-        self._value_count += count
-        if self._value_count > MAX_VALUES:
-            raise PlacedError(
-                f"{place}: more than {MAX_VALUES:,} values, with aliases expanded; "
-                "use ranges, or put the points in a CSV file and give it with --points"
-            )
-
-    def _children(self, depth: int, in_brackets: bool) -> Iterator[Node]:
-        """The nodes up to the end of the current list or mapping. Keys and values alternate."""
-        while not _kind(event := next(self._events)).endswith("End"):
-            is_unquoted_text = _kind(event) == "Scalar" and not event.style
-            if in_brackets and is_unquoted_text:
-                self._refuse_split_formula(event)
-            yield self._node(event, depth + 1)
-
-    def _refuse_split_formula(self, event: Any) -> None:
-        """Refuse the `min(a` that YAML makes of [min(a, b)], by splitting it at its comma."""
-        end = event.end_mark
-        rest_of_line = self._lines[end.line][end.column :] if end.line < len(self._lines) else ""
-        if not rest_of_line.lstrip().startswith(","):
-            return
-        has_call = re.search(r"\w\(", event.value)
-        if has_call and event.value.count("(") > event.value.count(")"):
-            # Quotes would not help linspace(0, 1, 5), which needs rewriting.
-            call = event.value + "".join(rest_of_line.partition(")")[:2])
-            error = foreign_range_error(any_number("a value"), call) or (
-                f"YAML splits {shown(event.value + ', …')} at its comma; put it in quotes"
-            )
-            raise PlacedError(f"{self._source}, line {end.line + 1}: {error}")
-
-    def _mapping(self, depth: int, in_brackets: bool) -> dict[str, Node]:
-        entries: dict[str, Node] = {}
-        children = self._children(depth, in_brackets)
-        for key, node in zip(children, children, strict=True):  # takes the children in pairs
-            typed = key.text("a key")
-            if typed.isdigit() and node.value == "":  # YAML reads {r: 0,5} as {r: 0, 5: ""}
-                raise PlacedError(
-                    f"{key.place}: ',{typed}' looks like a decimal comma; write a decimal point, "
-                    "or put a list in [brackets]"
-                )
-            add_entry(entries, typed, node._replace(place=key.place))
-        # YAML's merge key, as in `<<: *defaults`, adds the entries that are not already set.
-        merge = entries.pop("<<", None)
-        if merge is not None:
-            merged_nodes = merge.value if isinstance(merge.value, list) else [merge]
-            for merged in merged_nodes:
-                entries = merged.mapping("<<") | entries
-        return entries
-
-
-def _kind(event: Any) -> str:
-    """The kind of a parser event, such as "Scalar" for a ScalarEvent."""
-    return type(event).__name__.removesuffix("Event")
-
-
-# Turns an error from PyYAML into a message with the line of the mistake, and a remedy.
-#
-# A parser gives up where the text stops making sense, which may be well after the mistake.
-
-# Text in double or single quotes.
-_QUOTED = re.compile(r""""(?:[^"\\]|\\.)*"|'(?:[^']|'')*'""")
-# A quotation mark where a value may start, and so not the apostrophe of "it's".
-_OPENS_QUOTE = re.compile(r"""(^\s*|[-:] +|[\[{,] *)["']""")
-_LACKS_SPACE = re.compile(r"\s*(- +)?\w+ *(:\S|=)")  # as in alpha:2 or alpha = 2
-_BARE_COLOR = re.compile(r"[\[,:] *#[0-9a-fA-F]{3,8}\b")  # an unquoted colour, as in [#1b9e77]
-_CONTROL_CHARACTER = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\x7f-\x84\x86-\x9f\ufffe\uffff]")
-# A value that starts with a character that YAML reserves, as in "title: % of cells".
-_RESERVED_START = re.compile(r"\s*(?:- +)?\w+: +([`%@*].*)")
-_USUAL_REMEDY = "check the indentation and brackets, and quote text that holds ': '"
-
-
-def syntax_error(error: Any, text: str, source: str) -> InputError:
-    if getattr(error, "problem_mark", None) is None:
-        return _control_character_error(text, source)
-    lines = text.splitlines()
-    index, remedy = _locate_mistake(error, lines)
-    line = lines[index]
-    remedy = remedy or _remedy_for(line)
-    return PlacedError(f"{source}, line {index + 1}: {error.problem} in {shown(line)}; {remedy}")
-
-
-def _control_character_error(text: str, source: str) -> InputError:
-    """PyYAML gives no line for this error, and the user cannot see the character."""
-    found = _CONTROL_CHARACTER.search(text)
-    line = text.count("\n", 0, found.start() if found else 0) + 1
-    return PlacedError(
-        f"{source}, line {line}: it holds an invisible control character; type the line again"
+def _json_as_yaml(text: str) -> str:
+    r"""Replace what JSON allows and YAML does not: tabs, and pairs such as \ud835\udf0f for 𝜏."""
+    # An escaped backslash is matched too, so that it is not taken for the start of an escape.
+    return re.sub(
+        r"(?i)(\\\\)|\\ud[89ab][\da-f]{2}\\ud[c-f][\da-f]{2}",
+        lambda found: found[1] or json.loads(f'"{found[0]}"'),
+        text.replace("\t", " "),
     )
-
-
-def _locate_mistake(error: Any, lines: list[str]) -> tuple[int, str]:
-    """The index of the line with the mistake, and a remedy, or "" if its kind is not known."""
-    error_line = min(error.problem_mark.line, len(lines) - 1)
-    # The context is what the parser was in the middle of, such as "while parsing a flow sequence".
-    context = error.context or ""
-    context_line = min(error.context_mark.line, error_line) if error.context_mark else error_line
-
-    if "quoted scalar" in context and "escape" in error.problem:
-        return error_line, ""
-    unclosed = [k for k in range(error_line + 1) if _has_open_quote(lines[k])]
-    # Text may be quoted over several lines, so an open quote far above need not be a mistake.
-    if unclosed and ("quoted scalar" in context or re.search("[\"']", lines[error_line])):
-        return unclosed[0], "close the quotation mark"
-    for index in range(context_line, error_line + 1):
-        if _BARE_COLOR.search(_with_quotes_masked(lines[index])):
-            return index, "# starts a comment in YAML, so quote a colour, as in '#1b9e77'"
-    if "simple key" in context:
-        return context_line, ""
-    if "flow" in context and _has_open_bracket(lines[context_line:]):
-        return context_line, "close the brackets"
-    # YAML joins a line that has no key to the line below it.
-    above = [k for k in range(error_line) if _without_quotes_or_comment(lines[k]).strip()]
-    if above and _LACKS_SPACE.match(lines[above[-1]]) and ": " not in lines[above[-1]]:
-        return above[-1], ""
-    return error_line, ""
-
-
-def _without_quotes_or_comment(line: str) -> str:
-    return re.sub(r"(^|\s)#.*", "", _with_quotes_masked(line))
-
-
-def _with_quotes_masked(line: str) -> str:
-    return _QUOTED.sub("x", line)
-
-
-def _has_open_quote(line: str) -> bool:
-    return bool(_OPENS_QUOTE.search(_without_quotes_or_comment(line)))
-
-
-def _has_open_bracket(lines: list[str]) -> bool:
-    bare = "".join(map(_without_quotes_or_comment, lines))
-    return bare.count("[") > bare.count("]") or bare.count("{") > bare.count("}")
-
-
-def _remedy_for(line: str) -> str:
-    if "\t" in line:
-        return "indent with spaces, not tabs"
-    if line.startswith("```"):
-        return "remove the Markdown fence lines"
-    if "\\" in line:
-        return "put text that holds a backslash in single quotes"
-    if _LACKS_SPACE.match(line):
-        return "write it as 'key: value', with a space after the colon"
-    if reserved := _RESERVED_START.match(line):
-        return f"put text that starts with {reserved[1][0]} in quotes, as in {shown(reserved[1])}"
-    return _USUAL_REMEDY
-
-
-def tag_error(tag: str, place: str) -> InputError:
-    """The error for a YAML tag, such as !!python/object, that would construct an object."""
-    if "numpy" in tag:
-        return PlacedError(
-            f"{place}: these are NumPy values, which yaml.dump wrote as Python objects; "
-            "convert them with .tolist(), and dump the spec again"
-        )
-    if "python/" in tag:
-        return PlacedError(
-            f"{place}: the tag {shown(tag)} is not allowed; "
-            "remove it, or write the spec with yaml.safe_dump"
-        )
-    return PlacedError(f"{place}: the tag {shown(tag)} is not allowed; remove it")
 
 
 # The escapes that keep their meaning in YAML even between dollars: a backslash, a quotation mark,
@@ -315,7 +87,7 @@ _COMMAND_IN_TEXT = r"\\(?!n)[a-zA-Z]{2,}\{"  # such as \textbf{, but not a line 
 _LATEX = re.compile(rf"\\\\\$?|({_INLINE_MATH}|{_COMMAND_IN_TEXT})")
 
 
-def with_latex_escaped(text: str) -> str:
+def _with_latex_escaped(text: str) -> str:
     """The YAML `text`, with the lone backslashes of its double-quoted LaTeX doubled."""
     if "\\" not in text or '"' not in text:
         return text
@@ -345,3 +117,184 @@ def _double_quoted_spans(text: str) -> list[tuple[int, int]]:
             if isinstance(token, yaml.ScalarToken) and token.style == '"':
                 spans.append((token.start_mark.index, token.end_mark.index))
     return spans
+
+
+class _TreeBuilder:
+    """Builds nodes from the parser's events, such as Scalar, SequenceStart and SequenceEnd."""
+
+    def __init__(self, events: Iterator[Any], source: str, text: str) -> None:
+        self._events = events
+        self._source = source
+        self._lines = text.splitlines()
+        self._anchors: dict[str, Node] = {}
+        self._value_count = 0
+
+    def documents(self) -> list[Node]:
+        """The root of each document that is not empty."""
+        roots = []
+        for event in self._events:
+            if _kind(event) == "DocumentStart":
+                roots.append(self._node(next(self._events), depth=0))
+        return [root for root in roots if root.value]
+
+    def _node(self, event: Any, depth: int) -> Node:
+        """The node that starts with `event`. This consumes the events of all that is inside it."""
+        place = f"{self._source}, line {event.start_mark.line + 1}"
+        if _kind(event) == "Alias":
+            return self._alias(event.anchor, place)
+        if event.tag not in _HARMLESS_TAGS:
+            remedy = "remove it, or write the spec with yaml.safe_dump"
+            if "numpy" in event.tag:
+                remedy = "convert NumPy values with .tolist(), and dump the spec again"
+            raise PlacedError(f"{place}: the tag {shown(event.tag)} is not allowed; {remedy}")
+        if depth > MAX_DEPTH:
+            raise PlacedError(f"{place}: nested more than {MAX_DEPTH} deep; flatten it")
+        count_before = self._value_count
+        self._count_values(1, place)
+        value: Any
+        if _kind(event) == "Scalar":
+            value = event.value
+            self._count_values(len(value) // 100, place)  # long text counts as several values
+        elif _kind(event) == "SequenceStart":
+            value = list(self._children(depth, in_brackets=event.flow_style))
+            self._refuse_decimal_commas(event, value, place)
+        else:
+            value = self._mapping(depth, in_brackets=event.flow_style)
+        node = Node(value, place, anchor=event.anchor, value_count=self._value_count - count_before)
+        if event.anchor:
+            self._anchors[event.anchor] = node
+        return node
+
+    def _alias(self, anchor: str, place: str) -> Node:
+        if anchor not in self._anchors:
+            raise PlacedError(
+                f"{place}: *{anchor} copies the value marked &{anchor}, but no such "
+                "value ends above this line; mark one, or if this is text, put it in quotes"
+            )
+        node = self._anchors[anchor]
+        self._count_values(node.value_count, place)
+        return node._replace(is_alias=True)
+
+    def _refuse_decimal_commas(self, start: Any, items: list[Node], place: str) -> None:
+        """Refuse a list such as [0,5, 1,5], which YAML would read as four whole numbers."""
+        if start.flow_style and all(str(item.value).isdigit() for item in items):
+            bracket = start.start_mark
+            # The start is enough, and one line of JSON may hold a great many lists.
+            typed = self._lines[bracket.line][bracket.column + 1 : bracket.column + 2000]
+            with located(place):
+                refuse_decimal_commas(typed.partition("]")[0])
+
+    def _count_values(self, count: int, place: str) -> None:
+        """Add to the number of values so far, and refuse a spec that has too many."""
+        self._value_count += count
+        if self._value_count > MAX_VALUES:
+            raise PlacedError(
+                f"{place}: more than {MAX_VALUES:,} values, with aliases expanded; "
+                "use ranges, or put the points in a CSV file and give it with --points"
+            )
+
+    def _children(self, depth: int, in_brackets: bool) -> Iterator[Node]:
+        """The nodes up to the end of the current list or mapping. Keys and values alternate."""
+        while not _kind(event := next(self._events)).endswith("End"):
+            is_unquoted_text = _kind(event) == "Scalar" and not event.style
+            if in_brackets and is_unquoted_text:
+                self._refuse_split_formula(event)
+            yield self._node(event, depth + 1)
+
+    def _refuse_split_formula(self, event: Any) -> None:
+        """Refuse the `min(a` that YAML makes of [min(a, b)], by splitting it at its comma."""
+        end = event.end_mark
+        rest_of_line = self._lines[end.line][end.column :] if end.line < len(self._lines) else ""
+        if not rest_of_line.lstrip().startswith(","):
+            return
+        has_call = re.search(r"\w\(", event.value)
+        if has_call and event.value.count("(") > event.value.count(")"):
+            raise PlacedError(
+                f"{self._source}, line {end.line + 1}: "
+                f"YAML splits {shown(event.value + ', …')} at its comma; put it in quotes"
+            )
+
+    def _mapping(self, depth: int, in_brackets: bool) -> dict[str, Node]:
+        entries: dict[str, Node] = {}
+        children = self._children(depth, in_brackets)
+        for key, node in zip(children, children, strict=True):  # takes the children in pairs
+            typed = key.text("a key")
+            if typed.isdigit() and node.value == "":  # YAML reads {r: 0,5} as {r: 0, 5: ""}
+                raise PlacedError(
+                    f"{key.place}: ',{typed}' looks like a decimal comma; write a decimal point, "
+                    "or put a list in [brackets]"
+                )
+            add_entry(entries, typed, node._replace(place=key.place))
+        # YAML's merge key, as in `<<: *defaults`, adds the entries that are not already set.
+        merge = entries.pop("<<", None)
+        if merge is not None:
+            merged_nodes = merge.value if isinstance(merge.value, list) else [merge]
+            for merged in merged_nodes:
+                entries = merged.mapping("<<") | entries
+        return entries
+
+
+def _kind(event: Any) -> str:
+    """The kind of a parser event, such as "Scalar" for a ScalarEvent."""
+    return type(event).__name__.removesuffix("Event")
+
+
+_LACKS_SPACE = r"^\s*(- +)?\w+ *(:\S|=)"  # as in alpha:2 or alpha = 2
+# The commonest mistakes on a line that YAML cannot read, each with its remedy.
+_REMEDIES = {
+    r"\t": "indent with spaces, not tabs",
+    r"^```": "remove the Markdown fence lines",
+    r"\\": "put text that holds a backslash in single quotes",
+    _LACKS_SPACE: "write it as 'key: value', with a space after the colon",
+    r": +[`%@*]": "put text that starts with a symbol in quotes, as in '% of cells'",
+    r"": "check the indentation and brackets, and quote text that holds ': '",
+}
+
+
+def _syntax_error(error: Any, text: str, source: str) -> InputError:
+    """An error from PyYAML, with the line of the mistake and a remedy."""
+    if getattr(error, "problem_mark", None) is None:  # PyYAML gives only the character's code
+        line = text.partition(chr(error.character))[0].count("\n") + 1
+        return PlacedError(
+            f"{source}, line {line}: it holds an invisible control character; type the line again"
+        )
+    lines = text.splitlines()
+    index, remedy = _locate_mistake(error, lines)
+    typed = lines[index]
+    remedy = remedy or next(_REMEDIES[sign] for sign in _REMEDIES if re.search(sign, typed))
+    return PlacedError(f"{source}, line {index + 1}: {error.problem} in {shown(typed)}; {remedy}")
+
+
+def _locate_mistake(error: Any, lines: list[str]) -> tuple[int, str]:
+    """The index of the line with the mistake, and a remedy, or "" if its kind is not known.
+
+    A parser gives up where the text stops making sense, which may be well after the mistake.
+    """
+    last = min(error.problem_mark.line, len(lines) - 1)
+    # The context is what the parser was in the middle of, such as "while parsing a flow sequence".
+    context = error.context or ""
+    first = min(error.context_mark.line, last) if error.context_mark else last
+    if "quoted scalar" in context and "escape" in error.problem:
+        return last, ""
+    unquoted = [re.sub(r""""(?:[^"\\]|\\.)*"|'(?:[^']|'')*'""", "x", line) for line in lines]
+    bare = [re.sub(r"(^|\s)#.*", "", line) for line in unquoted]  # without comments, too
+
+    # Text may be quoted over several lines, so an open quote far above need not be a mistake.
+    if "quoted scalar" in context or re.search("[\"']", lines[last]):
+        for index in range(last + 1):
+            # The mark stands where a value may start, unlike the apostrophe of "it's".
+            if re.search(r"""(^\s*|[-:] +|[\[{,] *)["']""", bare[index]):
+                return index, "close the quotation mark"
+    for index in range(first, last + 1):
+        if re.search(r"[\[,:] *#[0-9a-fA-F]{3,8}\b", unquoted[index]):
+            return index, "# starts a comment in YAML, so quote a colour, as in '#1b9e77'"
+    if "simple key" in context:
+        return first, ""
+    rest = "".join(bare[first:])
+    if "flow" in context and any(rest.count(a) > rest.count(b) for a, b in ("[]", "{}")):
+        return first, "close the brackets"
+    # YAML joins a line that has no key to the line below it.
+    above = [index for index in range(last) if bare[index].strip()]
+    if above and re.match(_LACKS_SPACE, lines[above[-1]]) and ": " not in lines[above[-1]]:
+        return above[-1], ""
+    return last, ""

@@ -10,34 +10,29 @@ from pytest import approx
 
 from rtp_cli import InputError, run_spec
 
-RANGES = [
-    ("0.1:0.1:2", "lin:0.1:2:20", np.arange(1, 21) / 10),
-    ("2:-0.5:0.8", "lin:2:1:3", [2, 1.5, 1]),
-    ("1:2:5", "lin:1:5:3", [1, 3, 5]),
-    ("1:2:5", "lin:1:2:5", np.linspace(1, 2, 5)),
-    ("1:2:0.5", "lin:1:2:3", [1, 1.5, 2]),
-    ("lin:1:2:0.5", "lin:1:2:3", [1, 1.5, 2]),
-    ("1:4", "lin:1:4:4", [1, 2, 3, 4]),
-    ("1..4", "lin:1:4:4", [1, 2, 3, 4]),
-    ("log:1:10", "log:1:10:11", np.geomspace(1, 10, 11)),
-    ("log:-2:1:50", "log:0.01:10:50", np.logspace(-2, 1, 50)),
-    ("ln:1:8:4", "log:1:8:4", [1, 2, 4, 8]),
-    ("linspace(0,1,5)", "lin:0:1:5", np.linspace(0, 1, 5)),
-    ("np.linspace(1, 2)", "lin:1:2:50", np.linspace(1, 2)),
-    ("np.logspace(1, 2, num=4)", "log:10:100:4", np.logspace(1, 2, 4)),
-    ("geomspace(1,8,4)", "log:1:8:4", [1, 2, 4, 8]),
-    ("np.arange(0.1,1,0.1)", "lin:0.1:0.9:9", np.arange(0.1, 1, 0.1)),
-    ("range(3)", "lin:0:2:3", [0, 1, 2]),
-    ("Range[3]", "lin:1:3:3", [1, 2, 3]),
-    ("seq(1, 2, by=0.5)", "lin:1:2:3", [1, 1.5, 2]),
-    ("seq(1, 3, length.out=2)", "lin:1:3:2", [1, 3]),
-]
+
+@pytest.mark.parametrize(
+    "typed",
+    ["0.1:0.1:2", "1:4", "1..4", "log:1:10", "np.logspace(1, 2, num=4)", "Range[3]", "7,seq(1, 2)"],
+)
+def test_a_range_from_another_program_gets_the_rule_and_an_example(follow, typed):
+    result = follow(f"mfpt --mu '{typed}'", "POINTS, as in lin:1:5:9.", then="mfpt --mu lin:1:5:9")
+    assert result.numbers("mu") == approx(np.linspace(1, 5, 9))
 
 
-@pytest.mark.parametrize(("typed", "advice", "values"), RANGES)
-def test_a_range_from_another_program_is_rewritten(follow, typed, advice, values):
-    result = follow(f"mfpt --mu '{typed}'", f" {advice} ", then=f"mfpt --mu {advice}")
-    assert result.numbers("mu") == approx(values)
+@pytest.mark.parametrize(
+    "line", ["mfpt --sigma0", "sweep -q quantile --prob", "sweep -q moment --order", "mfpt --x0"]
+)
+def test_the_example_of_a_range_suits_the_parameter(rtp, line):
+    example = re.search(r"as in (\S+)\.", rtp(line, "0:1").err)[1]
+    assert len(rtp(line, example).rows) == int(example.split(":")[-1])
+
+
+def test_an_unknown_name_gets_its_nearest_matches_or_a_few_names(rtp):
+    assert rtp("sweep -q survivl").err.endswith("'survival' or 'log10_survival'?)\n")
+    assert rtp("mfpt --threshold poison").refused("did you mean 'poisson'", "geometric", "fixed")
+    far = rtp("sweep -q zzz")
+    assert far.refused("choose from mfpt", " more") and far.err.count(",") < 12
 
 
 @pytest.mark.parametrize(
@@ -61,10 +56,9 @@ def test_advised_flags_work(follow, line, advice):
         ("mfpt --r '{}'", "5%", "0.05"),
         ("mfpt --r '{}'", "1-5", "lin:1:5:11"),
         ("mfpt --r '{}'", "5-1", "(5-1)"),
-        ("mfpt --r '7,{}'", "1:0.5:2", "lin:1:2:3"),
-        ("mfpt --r k --var 'k={}'", "0.1:0.1:2", "lin:0.1:2:20"),
-        ("mfpt --r k --var 'k={}'", "log:-2:1:50", "log:0.01:10:50"),
-        ("mfpt --r k --var 'k={}'", "linspace(1,2,5)", "lin:1:2:5"),
+        ("mfpt --r '7,{}'", "1:0.5:2", "lin:1:5:9"),
+        ("mfpt --r k --var 'k={}'", "log:-2:1:50", "log:0.01:10:4"),
+        ("mfpt --r k --var 'k={}'", "linspace(1,2,5)", "lin:1:5:9"),
         ("mfpt --var {}=1", "R", "my_r"),
         ("sweep -q moment --order {}", "lin:1:6:4", "lin:1:6:6"),
         ("mfpt --r D {}", "--var D=[1,pi]", "--var k=lin:0.1:0.3:3 --var D='k*pi'"),
@@ -75,6 +69,8 @@ def test_advised_flags_work(follow, line, advice):
         ("sweep -q '{}'", "y: 2*mfpt", "y = 2*mfpt"),
         ("sweep -q 'y={}'", "r > 1 and v > 1", "(r > 1)*(v > 1)"),
         ("sweep -q 'y={}'", "log(r, 2)", "log(r)/log(2)"),
+        ("sweep -q 'y={}'", "pow(r, 2)", "r^2"),
+        ("sweep -q 'y={}'", "r²", "r^2"),
         ("sweep -q 'y={}'", "density(1)", "density(t=1, x=1)"),
         ("solve '{}' --over r", "mfpt < 30", "mfpt = 30"),
         ("solve mfpt=20 --over r --within {}", "10:1", "1:10"),
@@ -90,16 +86,8 @@ def test_an_advised_value_works_in_place_of_the_typed_one(follow, line, typed, a
     [
         ("ln(r)", np.log(4)),
         ("np.sqrt(r) + math.exp(-np.pi)", 2 + np.exp(-np.pi)),
-        ("Sqrt[Abs[-r]]", 2),
-        ("pow(-r, 2)", 16),
-        ("pow(pow(r, 2), 3)", 4096),
-        ("1/log2(r*r)", 1 / 4),
-        ("np.maximum(r, min(5, 6))", 5),
         ("r.^2 ./ 2", 8),
-        ("|1 - r| + r² + √r", 21),
         ("sqrt r", 2),
-        ("survival(0)", 1),
-        ("survival(t=0, local_time='reset')", 1),
     ],
 )
 def test_a_formula_from_another_program_is_rewritten_with_the_same_value(rtp, typed, value):
@@ -113,8 +101,8 @@ def test_a_formula_from_another_program_is_rewritten_with_the_same_value(rtp, ty
         ("mfpt --r ln:1:8:x", "'lin'"),
         ("mfpt --r foo:1:8:4", "formulas"),
         ("mfpt --r log:-2:1:50", "lin:-2"),
-        ("mfpt --r linspace(0,1,5,endpoint=False)", "Write"),
         ("mfpt --r sin(v)", "did you mean"),
+        ("mfpt --r log2(v)", "did you mean"),
     ],
 )
 def test_advice_that_would_mislead_is_not_given(rtp, line, wrong_advice):
@@ -125,11 +113,11 @@ def test_advice_that_would_mislead_is_not_given(rtp, line, wrong_advice):
 @pytest.mark.parametrize(
     ("spec", "typed", "advice"),
     [
-        ("mu: @", "0.1:0.1:2", "lin:0.1:2:20"),
-        ("mu: @", "ln:1:8:4", "log:1:8:4"),
-        ("mu: @", "np.logspace(-2, 1, 4)", "log:0.01:10:4"),
-        ("mu: [7, @]", "1:0.5:2", "lin:1:2:3"),
-        ("cases: [{mu: @}]", "linspace(0, 1, 5)", "lin:0:1:5"),
+        ("mu: @", "0.1:0.1:2", "lin:1:5:9"),
+        ("mu: @:1:8:4", "ln", "log"),
+        ("mu: @", "np.logspace(-2, 1, 4)", "lin:1:5:9"),
+        ("mu: [7, @]", "1:0.5:2", "lin:1:5:9"),
+        ("cases: [{mu: '@'}]", "linspace(0, 1, 5)", "lin:1:5:9"),
         ("variables: {k: @}\nmu: k", "log:-2:1:4", "log:0.01:10:4"),
         ("mu: @", "{start: -2, stop: 1, num: 4, scale: log}", "log:0.01:10:4"),
         ("mu: @", "{start: 1, stop: 2}", "{start: 1, stop: 5, num: 5}"),

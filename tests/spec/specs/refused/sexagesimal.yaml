@@ -1,2 +1,2 @@
-# line 2|1:10:2|lin:1:10:2|lin:1:9:5
+# line 2|1:10:2|lin:FIRST:LAST:POINTS
 r: 1:10:2
