@@ -25,12 +25,7 @@ from rtp_cli.tables.text import located, number, whole_number
 
 PlotOptions = dict[str, Any]  # the keys of PLOT_KEYS, each with what its reader returns
 
-SCALES = ("linear", "log", "symlog")
-MAX_LEVELS = 50  # of a contour plot
-MIN_INCHES = 1.5  # for each side of a figure
-MAX_INCHES = 30
-MIN_DPI = 30
-MAX_DPI = 2400
+MAX_INCHES = 30  # for each side of a figure
 _SYNONYMS = {
     "colour": "color",
     "lin": "linear",
@@ -43,11 +38,19 @@ _SYNONYMS = {
 }
 
 
-class PlotSetting(NamedTuple):
-    """A plot key and its value, as on the command line. An entry's key has a dot: rc.font.size."""
+class YieldingLimits(list[float | str]):
+    """A spec's limits, once flags have changed what they were chosen for.
 
-    key: str
-    value: str
+    If they would hide a whole curve, the plot widens them in place. The run file is written from
+    this same list afterwards, and so records the limits that were used.
+    """
+
+
+class RcSetting(NamedTuple):
+    """The value of one of Matplotlib's settings, which Matplotlib checks once it is loaded."""
+
+    value: str | list[str]
+    file: str = ""  # the spec that it came from; "" if the caller typed it
 
 
 def _one_of(*choices: str) -> Reader:
@@ -92,32 +95,19 @@ def _limits(name: str, node: Node) -> list[float | str]:
     return [*_rising_numbers(name, node, advice, max_count=2)]
 
 
-class YieldingLimits(list[float | str]):
-    """A spec's limits, once flags have changed what they were chosen for.
-
-    If they would hide a whole curve, the plot widens them in place. The run file is written from
-    this same list afterwards, and so records the limits that were used.
-    """
-
-
-def limits(options: PlotOptions, key: str) -> tuple[float | None, float | None]:
-    """The ends of the axis "x" or "y"; None for one that is automatic."""
-    low, high = (None if end == "auto" else end for end in options.get(f"{key}lim", ["auto"] * 2))
-    return low, high
-
-
 def _levels(name: str, node: Node) -> int | list[float]:
     """A number of contour levels, or a list of their values."""
+    most = 50
     items = node.items(name)
     single = number(items[0].text(name)) if len(items) == 1 else None
-    if isinstance(node.value, str) and single in range(2, MAX_LEVELS + 1):
+    if isinstance(node.value, str) and single in range(2, most + 1):
         return whole_number(name, node.value, least=2)
     if single is not None and isfinite(single):
         cannot_be_count = isinstance(node.value, list) or single % 1 != 0
         if cannot_be_count:
             return [single]
-    advice = f"a count from 2 to {MAX_LEVELS}, [1] for one line at 1, or a list of rising numbers"
-    return _rising_numbers(name, node, advice, max_count=MAX_LEVELS)
+    advice = f"a count from 2 to {most}, [1] for one line at 1, or a list of rising numbers"
+    return _rising_numbers(name, node, advice, max_count=most)
 
 
 def _size(name: str, node: Node) -> str | list[float]:
@@ -126,18 +116,18 @@ def _size(name: str, node: Node) -> str | list[float]:
     if len(items) == 1 and canonical(items[0]) in ("single", "double"):
         return canonical(items[0])
     inches = [number(item) or 0.0 for item in items]
-    if len(inches) != 2 or not all(MIN_INCHES <= side <= MAX_INCHES for side in inches):
+    if len(inches) != 2 or not all(1.5 <= side <= MAX_INCHES for side in inches):
         raise InputError(
             f"{name} cannot be {shown(', '.join(items))}; "
-            f"use single, double, or a width and a height of {MIN_INCHES} to {MAX_INCHES} inches"
+            f"use single, double, or a width and a height of 1.5 to {MAX_INCHES} inches"
         )
     return inches
 
 
 def _dpi(name: str, node: Node) -> int:
-    dpi = whole_number(name, node.text(name), least=MIN_DPI)
-    if dpi > MAX_DPI:
-        raise InputError(f"{name} cannot be {dpi}; use {MIN_DPI} to {MAX_DPI}")
+    dpi = whole_number(name, node.text(name), least=30)
+    if dpi > 2400:
+        raise InputError(f"{name} cannot be {dpi}; use 30 to 2400")
     return dpi
 
 
@@ -147,13 +137,6 @@ def _style(name: str, node: Node) -> str:
     ours = {"paper": "paper", "slides": "slides", "grey": "grey", "gray": "grey"}
     is_path = any(mark in typed for mark in ("/", "\\", ".mplstyle", "matplotlibrc"))
     return FilePath(typed) if is_path else ours.get(typed.lower(), typed)
-
-
-class RcSetting(NamedTuple):
-    """The value of one of Matplotlib's settings, which Matplotlib checks once it is loaded."""
-
-    value: str | list[str]
-    file: str = ""  # the spec that it came from; "" if the caller typed it
 
 
 def _rc_settings(name: str, node: Node) -> dict[str, RcSetting]:
@@ -202,16 +185,80 @@ def _notes(name: str, node: Node) -> list[dict[str, Any]]:
     notes = [read_section("a note", item, keys) for item in _one_or_several(node)]
     for note in notes:
         if "x" not in note and "y" not in note:
-            example = written_for(node.place, ENTRY_EXAMPLES[name])
+            example = _written(EXAMPLES[name], node.place)
             raise InputError(f"a note needs x, y or both, as in {example}")
         if "x" in note and "y" in note and not note.get("text"):
-            lines = f"[{{x: {note['x']:g}}}, {{y: {note['y']:g}}}]"
-            is_flag = node.place == FLAG
-            example = f"--plot 'notes={lines}'" if is_flag else f"notes: {lines}"
+            example = _written(f"notes=[{{x: {note['x']:g}}}, {{y: {note['y']:g}}}]", node.place)
             raise InputError(
                 f"a note with x and y needs text; for two lines, give two notes, as in {example}"
             )
     return notes
+
+
+PLOT_KEYS: dict[str, Reader] = {
+    "kind": _one_of("curves", "contour", "heatmap"),
+    **dict.fromkeys(("x", "color", "dash", "panel"), read_column),
+    "y": read_columns,
+    **dict.fromkeys(("xscale", "yscale"), _one_of("linear", "log", "symlog")),
+    **dict.fromkeys(("xlim", "ylim"), _limits),
+    **dict.fromkeys(("xlabel", "ylabel"), read_text),
+    "levels": _levels,
+    "size": _size,
+    "columns": whole_number_from(1),
+    "results": read_columns,
+    "style": _style,
+    "rc": _rc_settings,
+    "colors": read_texts,
+    "colormap": read_text,
+    "dpi": _dpi,
+    "labels": _labels,
+    "legend": _one_of("below", "inside", "none"),
+    "mark": read_boolean,
+    "data": _data_series,
+    "notes": _notes,
+}
+# The plot keys that take a list of plain values.
+LIST_KEYS = ("y", "results", "xlim", "ylim", "levels", "size", "colors")
+ENTRY_KEYS = ("rc", "labels", "data", "notes")  # which hold entries, as in rc.font.size=14
+FIGURE_KEYS = ("size", "columns", "style", "rc", "dpi", "legend")  # which a panel cannot set
+
+
+def plot_key(typed: str) -> str:
+    """The standard spelling of a plot key."""
+    return _SYNONYMS.get(standard_name(typed), standard_name(typed))
+
+
+def read_plot_options(node: Node) -> PlotOptions:
+    options = {}
+    for typed, item in node.mapping("plot").items():
+        key = plot_key(typed)
+        with located(item.place):
+            if key not in PLOT_KEYS:
+                refuse_foreign_plot_key(item.typed_key or typed, item)
+                raise unknown("plot key", item.typed_key or typed, PLOT_KEYS, "rtp sweep --help")
+            if key in options:
+                raise InputError(f"duplicate key {shown(typed)}; keep one spelling")
+            options[key] = _plot_value(key, item)
+    return options
+
+
+def _plot_value(key: str, node: Node) -> Any:
+    """Read a plot key's value. If it has the wrong form, the error ends with an example."""
+    if key in ("rc", "labels", "notes") and isinstance(node.value, str):
+        example = _written(EXAMPLES[key], node.place)
+        raise InputError(f"{key} cannot be {shown(node.value)}; it takes entries, as in {example}")
+    try:
+        return PLOT_KEYS[key](key, node)
+    except InputError as error:
+        if key in ENTRY_KEYS or key not in EXAMPLES:
+            raise
+        raise type(error)(f"{error}, as in {_written(EXAMPLES[key], node.place)}") from None
+
+
+def limits(options: PlotOptions, key: str) -> tuple[float | None, float | None]:
+    """The ends of the axis "x" or "y"; None for one that is automatic."""
+    low, high = (None if end == "auto" else end for end in options.get(f"{key}lim", ["auto"] * 2))
+    return low, high
 
 
 def relative_to_spec(spec: str, options: PlotOptions) -> PlotOptions:
@@ -250,250 +297,53 @@ def overridden(options: PlotOptions, later: PlotOptions) -> PlotOptions:
     return options | later | merged
 
 
-PLOT_KEYS: dict[str, Reader] = {
-    "kind": _one_of("curves", "contour", "heatmap"),
-    **dict.fromkeys(("x", "color", "dash", "panel"), read_column),
-    "y": read_columns,
-    **dict.fromkeys(("xscale", "yscale"), _one_of(*SCALES)),
-    **dict.fromkeys(("xlim", "ylim"), _limits),
-    **dict.fromkeys(("xlabel", "ylabel"), read_text),
-    "levels": _levels,
-    "size": _size,
-    "columns": whole_number_from(1),
-    "results": read_columns,
-    "style": _style,
-    "rc": _rc_settings,
-    "colors": read_texts,
-    "colormap": read_text,
-    "dpi": _dpi,
-    "labels": _labels,
-    "legend": _one_of("below", "inside", "none"),
-    "mark": read_boolean,
-    "data": _data_series,
-    "notes": _notes,
+# A setting that works, for each key whose form is hard to guess.
+EXAMPLES = {
+    "xlim": "xlim=0,2",
+    "ylim": "ylim=0,40",
+    "size": "size=6,4",
+    "levels": "levels=5,10,15,20",
+    "rc": "rc.font.size=12",
+    "labels": "labels.mfpt=time",
+    "notes": "notes.x=1",
 }
-# The plot keys that take a list of plain values.
-LIST_KEYS = ("y", "results", "xlim", "ylim", "levels", "size", "colors")
-ENTRY_KEYS = ("rc", "labels", "data", "notes")  # which hold entries, as in rc.font.size=14
-FIGURE_KEYS = ("size", "columns", "style", "rc", "dpi", "legend")  # which a panel cannot set
-
-
-def plot_key(typed: str) -> str:
-    """The standard spelling of a plot key."""
-    return _SYNONYMS.get(standard_name(typed), standard_name(typed))
+# The commonest names from Matplotlib and gnuplot, each with a setting of ours that does the job.
+# They are not made synonyms, since a key that is accepted once must be accepted for ever.
+FOREIGN_KEYS = {
+    "fontsize": "rc.font.size=12",
+    "font": "rc.font.family=serif",
+    **dict.fromkeys(("linewidth", "lw"), "rc.lines.linewidth=2"),
+    **dict.fromkeys(("linestyle", "ls"), "rc.lines.linestyle=dashed"),
+    "marker": "rc.lines.marker=o",
+    "grid": "rc.axes.grid=true",
+    **dict.fromkeys(("figsize", "width", "height"), EXAMPLES["size"]),
+    **dict.fromkeys(("xrange", "xmin", "xmax"), EXAMPLES["xlim"]),
+    **dict.fromkeys(("yrange", "ymin", "ymax"), EXAMPLES["ylim"]),
+    **dict.fromkeys(("logx", "xlog"), "xscale=log"),
+    **dict.fromkeys(("logy", "ylog", "log", "loglog"), "yscale=log"),
+}
 
 
 def refuse_foreign_plot_key(typed: str, node: Node) -> None:
     """If this is what Matplotlib or gnuplot calls a setting of ours, say how we write it."""
-    if settings := our_settings(typed, _as_typed(node)):
-        advice = written_for(node.place, [*map(_or_example, settings)])
-        raise InputError(f"unknown plot key {shown(typed)}; write {advice}")
+    key = standard_name(typed)
+    if key == "title":
+        advice = "use --title, or put title at the top of a spec, outside plot"
+    elif key in FOREIGN_KEYS:
+        advice = f"write it as in {_written(FOREIGN_KEYS[key], node.place)}"
+    elif re.match(r"(axes|figure|font|grid|legend|lines|mathtext|savefig|text|[xy]tick)\.", typed):
+        advice = f"Matplotlib's settings go under rc, as in {_written(EXAMPLES['rc'], node.place)}"
+    else:
+        return
+    raise InputError(f"unknown plot key {shown(typed)}; {advice}")
 
 
-def _plot_value(key: str, node: Node) -> Any:
-    """Read a plot key's value. If that fails, the error ends with a setting that works."""
-    if key in ENTRY_EXAMPLES and isinstance(node.value, str):
-        example = written_for(node.place, ENTRY_EXAMPLES[key])
-        raise InputError(f"{key} cannot be {shown(node.value)}; it takes entries, as in {example}")
-    try:
-        return PLOT_KEYS[key](key, node)
-    except InputError as error:
-        if key not in ("xlim", "ylim", "size", "levels", "legend"):
-            raise
-        setting = _or_example(PlotSetting(key, corrected_value(key, _as_typed(node))))
-        example = written_for(node.place, [setting])
-        raise type(error)(f"{error}, as in {example}") from None
-
-
-def _as_typed(node: Node) -> str:
-    """A value as it would be typed in a flag. A mapping has no such form, and gives ""."""
-    if isinstance(node.value, list):
-        return ",".join(map(_as_typed, node.value))
-    return node.text("") if isinstance(node.value, str) else ""
-
-
-def _or_example(setting: PlotSetting) -> PlotSetting:
-    """The setting, with an example in place of its value if that would be refused."""
-    if setting.key in PLOT_KEYS:
-        try:
-            PLOT_KEYS[setting.key](setting.key, Node(setting.value, ""))
-        except InputError:
-            return setting._replace(value=EXAMPLES[setting.key])
-    return setting
-
-
-def read_plot_options(node: Node) -> PlotOptions:
-    options = {}
-    for typed, item in node.mapping("plot").items():
-        key = _SYNONYMS.get(typed, typed)
-        with located(item.place):
-            if key not in PLOT_KEYS:
-                refuse_foreign_plot_key(item.typed_key or typed, item)
-                raise unknown("plot key", item.typed_key or typed, PLOT_KEYS)
-            if key in options:
-                raise InputError(f"duplicate key {shown(typed)}; keep one spelling")
-            options[key] = _plot_value(key, item)
-    return options
-
-
-# What to write in place of a plot key, or a value, that rtp does not take.
-#
-# People try the names that they know from Matplotlib or gnuplot. Those are not made synonyms, since
-# a key that is accepted once must be accepted for ever. The error gives our own key instead.
-
-FLAG = "--plot"  # the place of every plot key that was typed on the command line
-LINE_STYLES = ("-", "--", ":", "-.", "solid", "dashed", "dotted", "dashdot")
-
-
-# Our key for each group of foreign names, with its value. {} stands for the value that was typed.
-_OUR_SETTINGS = {
-    "title suptitle": "title={}",
-    "fontsize labelsize textsize": "rc.font.size={}",
-    "font fontname fontfamily": "rc.font.family={}",
-    "linewidth linewidths lw": "rc.lines.linewidth={}",
-    "linestyle linestyles ls linetype lt dashtype dt dashes": "rc.lines.linestyle={}",
-    "marker pointtype pt": "rc.lines.marker={}",
-    "markersize ms pointsize ps": "rc.lines.markersize={}",
-    "linecolor linecolour lc c": "colors={}",
-    "palette": "colormap={}",
-    "grid": "rc.axes.grid={}",
-    "facecolor background": "rc.axes.facecolor={}",
-    "transparent": "rc.savefig.transparent={}",
-    "figsize figurefigsize": "size={}",
-    "width": "size={},4",
-    "height": "size=6,{}",
-    "xrange": "xlim={}",
-    "yrange": "ylim={}",
-    "xmin": "xlim={},auto",
-    "xmax": "xlim=auto,{}",
-    "ymin": "ylim={},auto",
-    "ymax": "ylim=auto,{}",
-    "logx xlog semilogx": "xscale=log",
-    "logy ylog semilogy log logscale": "yscale=log",
-    "loglog": "xscale=log yscale=log",
-    "key loc legendloc": "legend={}",
-    "ncols": "columns={}",
-    "vmin vmax clim cbrange zrange zlim": "levels=5,10,15,20",
-    "hline axhline": "notes.y={}",
-    "vline axvline": "notes.x={}",
-    "text annotate": "notes.x=1 notes.y=15 notes.text={}",
-}
-# The same for each name, as pairs of a key and its value.
-_BY_NAME = {
-    name: [setting.partition("=")[::2] for setting in settings.split()]
-    for names, settings in _OUR_SETTINGS.items()
-    for name in names.split()
-}
-# A value that works for each key, for when the typed one does not.
-EXAMPLES = {
-    "title": "Mean time",
-    "xlim": "0,2",
-    "ylim": "0,40",
-    "size": "6,4",
-    "levels": "5,10,15,20",
-    "legend": "inside",
-    "columns": "2",
-    "colors": "red",
-    "colormap": "viridis",
-    "rc.font.size": "12",
-    "rc.font.family": "DejaVu Sans",
-    "rc.lines.linewidth": "2",
-    "rc.lines.linestyle": "dashed",
-    "rc.lines.marker": "o",
-    "rc.lines.markersize": "5",
-    "rc.axes.grid": "true",
-    "rc.axes.facecolor": "ivory",
-    "rc.savefig.transparent": "true",
-    "notes.x": "1",
-    "notes.y": "15",
-    "notes.text": "slow",
-}
-# The keys that hold entries of their own, each with an example of one.
-ENTRY_EXAMPLES = {
-    "rc": [PlotSetting("rc.font.size", "12")],
-    "labels": [PlotSetting("labels.mfpt", "mean time")],
-    "notes": [
-        PlotSetting("notes.x", "1"),
-        PlotSetting("notes.y", "15"),
-        PlotSetting("notes.text", "slow"),
-    ],
-}
-# One of Matplotlib's own settings, such as lines.linewidth, which belongs under rc.
-_RC_NAME = re.compile(r"(axes|figure|font|grid|legend|lines|mathtext|savefig|text|[xy]tick)\..+")
-_LIST_KEYS = ("xlim", "ylim", "size", "levels", "colors")
-_MARKERS = tuple(".ov^<>sp*hH+xXDd")
-_OFF = ("false", "no", "off", "0", "none")
-
-
-def our_settings(foreign_key: str, typed: str) -> list[PlotSetting]:
-    """The settings that do what `foreign_key` does elsewhere. Empty if there are none."""
-    found = _BY_NAME.get(re.sub(r"[-_. ]", "", foreign_key.lower()))
-    if found is None:
-        return [PlotSetting(f"rc.{foreign_key}", typed)] if _RC_NAME.fullmatch(foreign_key) else []
-    return [PlotSetting(key, corrected_value(key, value.format(typed))) for key, value in found]
-
-
-def corrected_value(key: str, typed: str) -> str:
-    """The typed value in the form that `key` takes, or an example if it has no such form."""
-    example = EXAMPLES.get(key, typed)
-    if key in ("xlim", "ylim", "size", "levels"):
-        # Matplotlib has (0, 2), gnuplot has [0:2] and [0:*], and a size is often written 6x4.
-        items = re.split(r"\s*[,:x×]\s*|\s+", typed.strip("()[] "))
-        return ",".join("auto" if item in ("", "*", "None") else item for item in items)
-    if key == "legend":
-        return "none" if typed.lower() in _OFF else example
-    if key == "rc.lines.linestyle":
-        return typed if typed in LINE_STYLES else example
-    if key == "rc.lines.marker":
-        return typed if typed in _MARKERS else example
-    if key == "rc.font.family":
-        return typed.partition(",")[0] or example  # gnuplot puts a size after the comma
-    if example == "true":
-        return "false" if typed.lower() in _OFF else example
-    if number(example) is not None and number(typed) is None:
-        return example
-    return typed or example
-
-
-def as_flags(settings: list[PlotSetting]) -> str:
-    """The settings as they are typed on the command line."""
-    return shlex.join(
-        word
-        for key, value in settings
-        for word in (("--title", value) if key == "title" else (FLAG, f"{key}={value}"))
-    )
-
-
-def as_yaml(settings: list[PlotSetting]) -> str:
-    """The settings as they are written in a spec, on one line."""
-    sections: dict[str, list[str]] = {}
-    lines = []
-    for key, value in settings:
-        section, dot, entry = key.partition(".")
-        if dot:
-            sections.setdefault(section, []).append(f"{entry}: {_quoted(value)}")
-        elif key in _LIST_KEYS:
-            lines.append(f"{key}: [{', '.join(map(_quoted, value.split(',')))}]")
-        else:
-            lines.append(f"{key}: {_quoted(value)}")
-    lines += [f"{section}: {{{', '.join(entries)}}}" for section, entries in sections.items()]
-    return " and ".join(lines)
-
-
-def _quoted(value: str) -> str:
-    is_plain = re.fullmatch(r"-?\w[\w .+-]*", value)
-    return value if is_plain else "'" + value.replace("'", "''") + "'"
-
-
-def written_for(place: str, settings: list[PlotSetting]) -> str:
-    """The settings as flags if `place` is the command line, and otherwise as a spec has them."""
-    if place == FLAG:
-        return as_flags(settings)
-    where = " at the top of the spec, outside plot" if settings[0].key == "title" else ""
-    return as_yaml(settings) + where
-
-
-def written_both_ways(key: str, value: str) -> str:
-    """One setting as a flag and for a spec, where it is not known which the user has."""
-    settings = [PlotSetting(key, value)]
-    return f"{as_flags(settings)} (in a spec, {as_yaml(settings)})"
+def _written(setting: str, place: str) -> str:
+    """A KEY=VALUE as a flag if `place` is the command line, and otherwise as a spec has it."""
+    if place.startswith("--plot"):
+        return f"--plot {shlex.quote(setting)}"
+    key, _, value = setting.partition("=")
+    section, dot, entry = key.partition(".")
+    if dot:
+        return f"{section}: {{{entry}: {value}}}"
+    return f"{key}: [{value}]" if key in LIST_KEYS else f"{key}: {value}"

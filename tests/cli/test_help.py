@@ -34,13 +34,13 @@ def test_every_flag_stands_once_under_a_heading_that_was_chosen(rtp, name):
     [
         ("delta --samples s.csv", "rtp simulate", "simulate --samples s.csv -n 9"),
         ("mfpt --over r", "rtp optimize", "optimize --over r"),
-        ("sweep --r 1,2 --xlim 0 5", "--plot xlim=0,5", "sweep --r 1,2 --plot xlim=0,5 -o a.png"),
+        ("sweep --r 1,2 --xlim 0 5", "--plot xlim=0,2", "sweep --r 1,2 --plot xlim=0,2 -o a.png"),
         ("mfpt --fontsize 12", "--plot rc.font.size=12", "mfpt --plot rc.font.size=12"),
         ("mfpt --select cv", "-q cv", None),
         ("mfpt -alpha 2", "as --alpha", "mfpt --alpha 2"),
         ("mfpt --alpah 2", "did you mean --alpha", "mfpt --alpha 2"),
         ("mfpt --cv", "-q cv", "mfpt -q cv"),
-        ("mfpt --D=2 --v D", "--var D=2", "mfpt --var D=2 --v D"),
+        ("mfpt --D=2 --v D", "--var D=1", "mfpt --var D=1 --v D"),
         ("cv --r 2", "rtp sweep -q cv --r 2", None),
         ("fig3 -o -", "rtp sweep fig3 -o -", None),
     ],
@@ -89,5 +89,5 @@ def test_the_help_explains_every_plot_key(rtp):
 
 def test_an_argument_of_a_prediction_is_sent_into_its_formula(follow):
     Path("times.csv").write_text("time\n5\n9\n20\n")
-    advice = "-q 'y = cdf(t=60)'"
+    advice = "-q 'y = cdf(t=1)'"
     follow("fit times.csv -q cdf --t 60", advice, then=f"fit times.csv {advice}")

@@ -1,6 +1,7 @@
 """The advice in errors about values, formulas, specs and points files works when it is followed."""
 
 import re
+import shlex
 
 import numpy as np
 import pytest
@@ -9,6 +10,9 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from rtp_cli import InputError, run_spec
+from rtp_cli.plots.style import chosen_style
+from rtp_cli.spec.plot_options import FOREIGN_KEYS, read_plot_options
+from rtp_cli.spec.yaml_parser import from_yaml
 
 
 @pytest.mark.parametrize(
@@ -135,6 +139,40 @@ def test_advised_text_works_in_a_spec(rtp, folder, spec, typed, advice):
     assert rtp("sweep s.yaml -o -").refused(advice)
     (folder / "s.yaml").write_text(spec.replace("@", advice))
     assert rtp("sweep s.yaml -o -").rows
+
+
+@pytest.mark.parametrize(
+    ("typed", "advice"),
+    [
+        ("fontsize=14", "--plot rc.font.size=12"),
+        ("lines.markersize=6", "--plot rc.font.size=12"),
+        ("grid", "--plot rc.axes.grid=true"),
+        ("figsize=(5, 3)", "--plot size=6,4"),
+        ("xrange=[0:*]", "--plot xlim=0,2"),
+        ("ylim=0:1.5", "--plot ylim=0,40"),
+        ("size=5x3", "--plot size=6,4"),
+        ("levels=a", "--plot levels=5,10,15,20"),
+        ("labels=time", "--plot labels.mfpt=time"),
+        ("notes=slow", "--plot notes.x=1"),
+        ("notes={x: 1, y: 2}", "--plot 'notes=[{x: 1}, {y: 2}]'"),
+    ],
+)
+def test_a_plot_setting_from_another_program_gets_an_example_that_works(rtp, typed, advice):
+    assert rtp("sweep --r 1,2 --plot", typed).refused(f"{advice}\n")
+    assert rtp("sweep --r 1,2", *shlex.split(advice)).rows  # reading it is much faster than drawing
+
+
+@pytest.mark.parametrize("key", [*FOREIGN_KEYS, "xlim", "levels", "rc", "labels", "notes"])
+def test_every_example_of_a_plot_key_is_accepted_in_a_spec(key):
+    with pytest.raises(InputError, match=" as in ") as error:
+        read_plot_options(from_yaml(f"{key}: nonsense", "a.yaml"))
+    example = str(error.value).partition(" as in ")[2]
+    chosen_style(read_plot_options(from_yaml(example, "a.yaml")), trust_latex=False)
+
+
+def test_a_title_belongs_at_the_top_of_a_spec(rtp, folder):
+    (folder / "a.yaml").write_text("plot: {title: 'Walls: slow'}")
+    assert rtp("sweep a.yaml").refused("put title at the top of a spec")
 
 
 def test_an_invisible_character_is_placed(rtp, folder):
