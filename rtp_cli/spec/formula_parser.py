@@ -34,7 +34,7 @@ _WHAT_IS_ALLOWED = "use only numbers, names, + - * / ^, comparisons, round brack
 # an error, so a wrong guess cannot change a number.
 _CORRECTIONS = {
     r"\b(np|numpy|math)\.(?=\w)": "",
-    r"\bln\b": "log",
+    r"(?i)\bln\b": "log",
     r"\.(?=[*/^])": "",  # MATLAB's .* and the like
     rf"\b({'|'.join(FUNCTIONS)}) +([\w.]+)$": r"\1(\2)",  # as in sqrt r
 }
@@ -94,7 +94,8 @@ def _in_plain_characters(text: str) -> str:
 
 def _refuse_bad_notation(text: str) -> None:
     unquoted = re.sub(BACKQUOTED, " ", text)
-    if dotted := re.search(rf"(?<![\w.]){NAME}(\.+{NAME})+", unquoted):  # as in run.speed
+    # A name such as run.speed, but not a call such as np.power(r, 2).
+    if dotted := re.search(rf"(?<![\w.]){NAME}(\.+{NAME})+(?![\w.]*\()", unquoted):
         raise InputError(
             f"'.' is not allowed in a name; for a column, write {dotted[0].replace('.', '_')}"
         )

@@ -106,6 +106,7 @@ def test_a_formula_from_another_program_is_rewritten_with_the_same_value(rtp, ty
         ("mfpt --r foo:1:8:4", "formulas"),
         ("mfpt --r log:-2:1:50", "lin:-2"),
         ("mfpt --r sin(v)", "did you mean"),
+        ("mfpt --r np.power(v,2)", "np_power"),
         ("mfpt --r log2(v)", "did you mean"),
     ],
 )
