@@ -6,8 +6,6 @@ import numpy as np
 
 from rtp_cli.arrays import Array
 
-TRIALS_AT_ONCE = 256  # a call with this many values costs little more than a call with one
-
 
 def least_failing(holds: Callable[[Array], Array], top: Array) -> Array:
     """The least double up to `top` for which a test fails, if it holds for all smaller ones.
@@ -17,7 +15,8 @@ def least_failing(holds: Callable[[Array], Array], top: Array) -> Array:
     """
     low = np.zeros(top.size, np.int64)
     high = np.ascontiguousarray(top, float).view(np.int64)
-    trials = max(TRIALS_AT_ONCE // max(top.size, 1), 1)
+    # A call with 256 values costs little more than a call with one.
+    trials = max(256 // max(top.size, 1), 1)
     points = np.arange(top.size)
     while (high - low > 1).any():
         step = np.maximum((high - low) // (trials + 1), 1)

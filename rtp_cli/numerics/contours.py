@@ -13,21 +13,13 @@ from rtp_cli.numerics.series import Scaled
 FIRST_TERMS = 48  # of a sum along a line; they are doubled until the sum has converged
 MOST_TERMS = 12_288
 CIRCLE_NODES = 24  # on the upper half of a circle; the lower half is its mirror image
-STEEPEST_POWER = 10  # a circle is not trusted for a transform that falls faster than 1/s to this
-NODES_AT_ONCE = 8192  # so that the arrays of a formula stay in the cache
-
-# The search for a saddle point tries steps to either side of the best place so far, and then takes
-# shorter steps. The first round covers y from 1 to about a million.
-SADDLE_FIRST_STEP = np.log(4)  # in ln y
-SADDLE_STEPS_EACH_SIDE = (5, 3, 3, 3, 3, 3)  # in each round
-SADDLE_SHRINKAGE = 3.5  # of the step, from one round to the next
 
 # From a column of point numbers, and a row of values of s for each, to the transform there.
 Sampler = Callable[[Array, Array], Scaled]
 
 
 def _in_pieces(points: int, nodes_each: int) -> list[slice]:
-    step = max(1, NODES_AT_ONCE // nodes_each)
+    step = max(1, 8192 // nodes_each)  # so that the arrays of a formula stay in the cache
     return [slice(start, start + step) for start in range(0, points, step)]
 
 
@@ -51,14 +43,14 @@ def on_circle(sample: Sampler, rows: Array, t: Array, radius: Array) -> Estimate
     result = Estimate.zeros(t.size)
     directions = np.exp(1j * np.pi * (np.arange(CIRCLE_NODES) + 0.5) / CIRCLE_NODES)
     # With n nodes round the circle, the rule mistakes s^−(n+1) for 1/s. One more node, twice as
-    # far out, shows whether the transform is that steep.
+    # far out, shows whether the transform is that steep. None steeper than s^−10 is trusted.
     with_probe = np.append(directions, 2 * directions[0])
     for piece in _in_pieces(t.size, with_probe.size):
         s = radius[piece, None] * with_probe
         sampled, exponent = _sampled(sample, rows[piece], s)
         values = sampled[:, :-1]
         weights = s[:, :-1] * np.exp(s[:, :-1] * t[piece, None])
-        is_steep = np.abs(values[:, 0]) > 2**STEEPEST_POWER * np.abs(sampled[:, -1])
+        is_steep = np.abs(values[:, 0]) > 2**10 * np.abs(sampled[:, -1])
         # A value takes about four rounded operations, and e^exponent magnifies its own error.
         relative_error = np.where(is_steep, 1, ROUNDING * (4 + np.abs(exponent)))
         result.mantissa[piece] = (values * weights).real.mean(axis=1)
@@ -139,14 +131,17 @@ def saddle_point(
     Returns the y ≥ 1 for which that place is s = edge + y/t, and ln(integrand/t) there.
     F is sampled at most `farthest_off_axis`/t from the axis.
     """
+    # Each round tries some steps to either side of the best place so far, and the next takes
+    # shorter steps. The first round covers y from 1 to about a million.
+    steps_each_side = (5, 3, 3, 3, 3, 3)
     places = np.empty(t.size)
     log_heights = np.empty(t.size)
-    for piece in _in_pieces(t.size, 2 * SADDLE_STEPS_EACH_SIDE[0] + 1):
+    for piece in _in_pieces(t.size, 2 * steps_each_side[0] + 1):
         times = t[piece, None]
         edge_times_t = (edge * t)[piece, None]
-        step = SADDLE_FIRST_STEP
-        best_log_y = np.full(times.shape, SADDLE_STEPS_EACH_SIDE[0] * step)
-        for steps in SADDLE_STEPS_EACH_SIDE:
+        step = np.log(4)  # in ln y
+        best_log_y = np.full(times.shape, steps_each_side[0] * step)
+        for steps in steps_each_side:
             y = np.exp(np.maximum(best_log_y + step * np.arange(-steps, steps + 1), 0))
             # A little off the real axis, where a term of the expansion may pass through zero.
             # The peak along the line is about √y wide, and so the score is height × width.
@@ -155,7 +150,7 @@ def saddle_point(
             scores = np.where(np.isfinite(log_sizes), log_sizes + np.log(y) / 2, np.inf)
             best = scores.argmin(axis=1)[:, None]
             best_log_y = np.log(np.take_along_axis(y, best, 1))
-            step /= SADDLE_SHRINKAGE
+            step /= 3.5
         places[piece] = np.exp(best_log_y[:, 0])
         heights = np.take_along_axis(log_sizes, best, 1) + edge_times_t - np.log(times)
         log_heights[piece] = heights[:, 0]

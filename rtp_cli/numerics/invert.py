@@ -13,12 +13,7 @@ import numpy as np
 
 from rtp_cli.arrays import Array
 from rtp_cli.numerics import two_delays
-from rtp_cli.numerics.contours import (
-    Sampler,
-    on_circle,
-    on_line,
-    saddle_point,
-)
+from rtp_cli.numerics.contours import Sampler, on_circle, on_line, saddle_point
 from rtp_cli.numerics.estimate import DelayFactors, Estimate, Structure, Tails, Transform
 from rtp_cli.numerics.series import Scaled, Series
 
@@ -29,23 +24,7 @@ RELATIVE_GOAL = 1e-7  # a tenth of the accuracy that we state
 ALIASING_EXPONENT = 26.0
 SADDLE_ALIASING_EXPONENT = 21.0  # a relative error can afford more aliasing, and less rounding
 
-# Short times are also expanded, even past LAST_TERM delays, if both of these hold.
-FEW_REPEATS = 0.05  # t × repeat_rate is below this, so that the later terms are negligible
-MANY_EVENTS = 50  # t × radius is below this; a point mass then dominates, and is best split off
-
-YOUNG = 2  # a term whose age × radius is at most this is inverted on a circle
-CIRCLE_MARGIN = 4  # the circle is this many times wider than the singularities
-FARTHEST_CIRCLE = 8  # past a radius of this over the age, a circle has too few nodes for e^(st)
-SHORTEST_AGE = 1e-9  # this/radius stands in for an age of 0, whose saddle is at infinity
-TYPICAL_OVER_GOAL = 1e7  # an absolute goal is meant for values that are about this much larger
-MOST_TIGHTENING = 30  # a small value may make an absolute goal stricter by this factor
 BOUND_MARGIN = 1e3  # the inverse is surely less than this times the height of the saddle
-
-# With two delays, the jumps and kinks are ignored once they have faded to e^−this of the value.
-FADED = 32
-FADED_IN_TAIL = 25  # this is measured from the saddle's height, and the goal there is less strict
-# Further than this/t from the real axis, the factor of a long delay turns enough to fake a saddle.
-NEAR_AXIS = 0.25
 
 
 def invert(
@@ -63,7 +42,9 @@ def invert(
     inversion = _Inversion(transform, structure, t, target_error, jump_tolerance, tails)
     if structure.second_delay is not None:
         return _invert_with_two_delays(inversion, tails)
-    is_short = (t * structure.repeat_rate < FEW_REPEATS) & (t * structure.radius < MANY_EVENTS)
+    # A short time is expanded even past LAST_TERM delays. Its later terms are negligible, and after
+    # so few events a point mass dominates, which is best split off.
+    is_short = (t * structure.repeat_rate < 0.05) & (t * structure.radius < 50)
     is_early = is_short | (t < (LAST_TERM + 1) * structure.delay)
     early = np.flatnonzero(is_early)
     late = np.flatnonzero(~is_early)
@@ -93,7 +74,8 @@ def _invert_with_two_delays(inversion: "_Inversion", tails: Tails | None) -> Est
     t = inversion.t
     structure = inversion.structure
     begun = np.flatnonzero(t >= -inversion.jump_tolerance)
-    is_sharp = t[begun] * structure.fading_rate[begun] < FADED
+    # The jumps and kinks are ignored once they have faded to e^−32 of the value.
+    is_sharp = t[begun] * structure.fading_rate[begun] < 32
     is_early = is_sharp & two_delays.is_within_reach(structure, begun, t[begun], tilt=0.0)
     early = begun[is_early]
     late = begun[~is_early]
@@ -131,7 +113,8 @@ class _Inversion:
         self.target_error = np.broadcast_to(target_error, t.shape)
         self.jump_tolerance = np.broadcast_to(jump_tolerance, t.shape)
         self.is_relative = tails is not None
-        ceiling = tails.ceiling if tails else self.target_error * TYPICAL_OVER_GOAL
+        # An absolute goal is meant for values that are about 1e7 times as large.
+        ceiling = tails.ceiling if tails else self.target_error * 1e7
         self.ceiling = np.broadcast_to(ceiling, t.shape)
 
     def sampler(self, term: int | None = None) -> Sampler:
@@ -163,10 +146,13 @@ class _Inversion:
         return total
 
     def _circles(self, rows: Array, age: Array) -> tuple[Array, Array]:
-        """Which terms are young enough for a circle, and the radius of each circle."""
+        """Which terms are young enough for a circle, and the radius of each circle.
+
+        A circle is four times as wide as the singularities.
+        """
         radius = self.structure.radius[rows]
-        is_young = (age * radius <= YOUNG) & ~self.has_cut[rows]
-        return is_young, np.where(radius > 0, CIRCLE_MARGIN * radius, 1 / (1 + age))
+        is_young = (age * radius <= 2) & ~self.has_cut[rows]
+        return is_young, np.where(radius > 0, 4 * radius, 1 / (1 + age))
 
     def _term(self, k: int, rows: Array, age: Array, at_saddles: bool) -> Estimate:
         term = Estimate.zeros(rows.size)
@@ -200,9 +186,10 @@ class _Inversion:
         rows = rows[inexact]
         age = age[inexact]
         is_young, radius = self._circles(rows, age)
-        positive_age = np.where(age > 0, age, SHORTEST_AGE / radius)
+        positive_age = np.where(age > 0, age, 1e-9 / radius)  # at age 0 the saddle is at infinity
         y, log_height = saddle_point(sample, rows, positive_age, edge=np.zeros(rows.size))
-        circles = (is_young & (y <= FARTHEST_CIRCLE)) | (age == 0)
+        # Past a radius of 8/age, a circle has too few nodes for e^(st).
+        circles = (is_young & (y <= 8)) | (age == 0)
         lines = ~circles
         wider = np.maximum(radius, y / positive_age)
         moved = Estimate.zeros(rows.size)
@@ -218,7 +205,8 @@ class _Inversion:
             wanted = target_error[positions]
             if self.is_relative:
                 relative = RELATIVE_GOAL / 10 * np.abs(found.value)
-                wanted = np.clip(relative, wanted / MOST_TIGHTENING, wanted)
+                # A small value makes the goal stricter, but only so far.
+                wanted = np.clip(relative, wanted / 30, wanted)
             return found.absolute_error <= wanted
 
         return is_good_enough
@@ -267,10 +255,12 @@ class _Inversion:
             y, log_height = saddle_point(sample, rows, age, edge)
             return _past_saddle(sample, rows, age, edge * age + y, log_height)
 
-        y, log_height = saddle_point(sample, rows, age, edge, NEAR_AXIS)
+        # Further from the real axis, the factor of a long delay turns enough to fake a saddle.
+        y, log_height = saddle_point(sample, rows, age, edge, farthest_off_axis=0.25)
         crossing = edge * age + y
         t = self.t[rows]
-        is_sharp = log_height < FADED_IN_TAIL - t * self.structure.fading_rate[rows]
+        # Here the goal is less strict, so kinks below e^−25 of the saddle's height are ignored.
+        is_sharp = log_height < 25 - t * self.structure.fading_rate[rows]
         is_early = is_sharp & two_delays.is_within_reach(self.structure, rows, t, crossing / age)
         is_early &= log_height + np.log(BOUND_MARGIN) > tails.log_floor[rows]
         late = ~is_early

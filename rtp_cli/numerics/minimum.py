@@ -9,11 +9,6 @@ from rtp_cli.computed import LARGEST
 from rtp_cli.numerics.scan import Functions, Guides, Scan, Stretches
 
 SETTLED = 1e-6  # a function has reached its limit if two estimates of that agree to this share
-POLE_STEPS = (1e-9, 1e-6)  # the relative distances from a minimum at which a pole is looked for
-PLACED = 1e-3  # a minimum is placed if the function is surely higher this share of x away
-# A function that nears its limit like a power of x is still within this many times its error of it
-# after a further factor of 2 in x. One that has run into rounding or underflow is far beyond that.
-CREEPING = 1e3
 
 
 class Minima(NamedTuple):
@@ -102,7 +97,7 @@ class _Floor:
         size = np.abs(x)
         if scan.low < 0 < scan.high:  # Zero is then a place like any other.
             size = np.maximum(size, min(scan.high - scan.low, 1))
-        tried = np.concatenate([x - PLACED * size, x + PLACED * size])
+        tried = np.concatenate([x - 1e-3 * size, x + 1e-3 * size])  # it must be surely higher there
         is_inside = (tried >= scan.low) & (tried <= scan.high)
         both = np.tile(rows, 2)
         is_level = is_inside & self._may_be_lowest(both, *scan.functions(both, tried))
@@ -111,7 +106,9 @@ class _Floor:
         # Toward 0 or infinity every function that has a limit is level, so the test differs.
         edge = scan.x[np.where(self.starts_at_end, self.after, self.before)]
         values, errors = scan.functions(rows, np.where(np.abs(edge) > size, edge * 2, edge / 2))
-        creeps = (values - self.ceiling <= CREEPING * errors) | scan.is_extreme(edge)
+        # One that nears its limit like a power of x is still close to it after a factor of 2 in x.
+        # One that has run into rounding or underflow is far more than 1,000 errors away.
+        creeps = (values - self.ceiling <= 1e3 * errors) | scan.is_extreme(edge)
         # A value at infinity itself is a model of its own, which the others near exponentially.
         is_clear_limit = creeps | np.isinf(x) | (self.first == self.last)
         is_level_throughout = self.starts_at_end & self.stops_at_end & (self.first < self.last)
@@ -168,6 +165,6 @@ def _is_pole(scan: Scan, x: Array, values: Array) -> Array:
     rows = np.flatnonzero((values < 0) & np.isfinite(x))
     is_pole = np.zeros(x.size, bool)
     if rows.size:
-        near, far = (np.fmin(*scan.either_side(rows, x[rows], step)[0]) for step in POLE_STEPS)
+        near, far = (np.fmin(*scan.either_side(rows, x[rows], step)[0]) for step in (1e-9, 1e-6))
         is_pole[rows] = (values[rows] < 10 * near) & (near < 10 * far) & (far < 0)
     return is_pole

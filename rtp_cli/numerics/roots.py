@@ -7,17 +7,7 @@ import numpy as np
 from rtp_cli.arrays import Array
 from rtp_cli.numerics.scan import EPSILON, HUGE, TINY, Functions, Guides, Scan, Stretches, between
 
-# A function that stays within its error of 0 over less than this share of x has one root there.
-NARROWEST_STRETCH = 1e-7
-# So it has if, one width further on, it is still within this many times its error. It then only
-# creeps away from 0, as it does round any root.
-CREEPING = 1e3
-# A sign change is a jump if the function changes by most of it in a step of a few roundings, and
-# a pole if the function is far larger there than a little way off. These are those relative steps.
-JUMP_STEPS = (8 * EPSILON, 1e-11)
-POLE_STEP = 1e-6
-# Noise makes tiny jumps. They are told by being small beside the change over this relative step.
-NOISE_STEP = 1e-5
+POLE_STEP = 1e-6  # a function is far larger at a pole than this share of x away
 
 
 class Roots(NamedTuple):
@@ -110,11 +100,14 @@ def _crossings(scan: Scan, before: Array, after: Array) -> Roots:
     x = between(scan.x[before], scan.x[after], found.x)
 
     is_wide = np.abs(np.log(np.abs(scan.x[after] / scan.x[before]))) > 1
-    near_step = np.where(is_wide, 1e3, 1) * JUMP_STEPS[0]  # such a step has lost three digits
+    # A sign change is a jump if the function changes by most of it in a step of a few roundings.
+    # Noise makes tiny jumps, which are told by being small beside the change over a far longer one.
+    roundings = 8 * EPSILON
+    near_step = np.where(is_wide, 1e3, 1) * roundings  # a wide step has lost three digits
     value, error = scan.functions(rows, x)
     near, far, farthest = (
         np.fmax(*np.abs(scan.either_side(rows, x, step)[0] - value))
-        for step in (near_step, near_step * JUMP_STEPS[1] / JUMP_STEPS[0], NOISE_STEP)
+        for step in (near_step, near_step * 1e-11 / roundings, 1e-5)
     )
     is_steep = (np.abs(value) <= 2 * near) & (near < far / 4)
     is_noisy = np.fmax(np.abs(value), near) < farthest / 10
@@ -141,7 +134,7 @@ def _where_zero(scan: Scan) -> tuple[Roots, Stretches]:
     end = _edge(scan, last, after)
 
     width = end - start
-    is_point = width <= NARROWEST_STRETCH * np.maximum(np.abs(start), np.abs(end))
+    is_point = width <= 1e-7 * np.maximum(np.abs(start), np.abs(end))
     # A function may tend to 0 at an end at which it is not defined, and never get there.
     is_limit = np.isinf(width) | ((start == 0) & (scan.x[first] > 0))
     is_root = (is_point | _creeps_away(scan, rows, start, end)) & ~is_limit
@@ -178,7 +171,10 @@ def _edge(scan: Scan, inside: Array, outside: Array) -> Array:
 
 
 def _creeps_away(scan: Scan, rows: Array, start: Array, end: Array) -> Array:
-    """Whether the function is still nearly 0 one width away, on every side that can be tried."""
+    """Whether the function is still nearly 0 one width away, on every side that can be tried.
+
+    It then only creeps away from 0, as it does round any root.
+    """
     if not rows.size:
         return np.zeros(0, bool)
     width = end - start
@@ -186,5 +182,5 @@ def _creeps_away(scan: Scan, rows: Array, start: Array, end: Array) -> Array:
     is_inside = (sides >= scan.low) & (sides <= scan.high) & np.isfinite(sides)
     values, errors = scan.functions(np.tile(rows, 2), np.where(is_inside, sides, np.tile(end, 2)))
     was_tried = (is_inside & ~np.isnan(values)).reshape(2, -1)
-    is_small = (np.abs(values) <= CREEPING * errors + TINY).reshape(2, -1)
+    is_small = (np.abs(values) <= 1e3 * errors + TINY).reshape(2, -1)
     return was_tried.any(axis=0) & (is_small | ~was_tried).all(axis=0)

@@ -20,14 +20,7 @@ Guides = Callable[[Array, Array], Array]
 # The scan has steps of about 28% over this many decades on each side of 1, or of a finite end.
 LOG_STEP = 0.25
 FINE_DECADES = 12
-MOST_LOG_POINTS = 400  # a wider range of positive numbers gets longer steps
-# It then goes on toward 0 and infinity with long steps, by these further numbers of decades.
-COARSE_DECADES = np.array([1, 2, 4, 8, 13, 20, 28, 38, 58, 88])
-EVEN_STEPS = 200  # a finite range also has steps of at most this share of its length,
-END_SHARES = 10.0 ** -np.array([3, 4, 6, 9])  # and has points at these shares from each end
-SUBDIVISIONS = 8  # of each step that holds a root, or that is beside an extremum
 CLOSE_SHARES = 10.0 ** -np.array([8, 6, 4, 2, 0.5])  # of a step, in closing in on a point
-TRIALS_AT_ONCE = 512  # a call with this many values costs little more than a call with one
 
 TINY = 1e-300  # these stand in for 0 and infinity where a ratio is needed
 HUGE = 1e300
@@ -47,9 +40,11 @@ def _sizes(smallest: float, largest: float) -> Array:
     fine = 10.0**FINE_DECADES
     top = largest if largest < np.inf else max(smallest, 1) * fine
     bottom = smallest or min(largest, 1) / fine
-    count = min(int((np.log(top) - np.log(bottom)) / LOG_STEP) + 2, MOST_LOG_POINTS)
+    # A very wide range gets longer steps.
+    count = min(int((np.log(top) - np.log(bottom)) / LOG_STEP) + 2, 400)
     with np.errstate(over="ignore"):
-        coarse = 10.0**COARSE_DECADES
+        # The scan then goes on toward 0 and infinity, by ever more decades.
+        coarse = 10.0 ** np.array([1, 2, 4, 8, 13, 20, 28, 38, 58, 88])
         return np.concatenate([bottom / coarse, np.geomspace(bottom, top, count), top * coarse])
 
 
@@ -61,13 +56,15 @@ def first_points(low: float, high: float) -> Array:
     if low < 0:
         points.append(-_sizes(max(-high, 0), -low))
     length = high - low
+    end_shares = 10.0 ** -np.array([3, 4, 6, 9])  # for points that close in on a finite end
     if length < np.inf:
-        even_step = length / EVEN_STEPS
+        even_steps = 200  # a finite range has at least this many
+        even_step = length / even_steps
         points[1:] = [some[np.abs(some) * LOG_STEP < even_step] for some in points[1:]]
-        points.append(low + even_step * np.arange(1, EVEN_STEPS))
-        points += [low + length * END_SHARES, high - length * END_SHARES]
+        points.append(low + even_step * np.arange(1, even_steps))
+        points += [low + length * end_shares, high - length * end_shares]
     elif low != 0 and np.isfinite(low):
-        points.append(low + abs(low) * END_SHARES)
+        points.append(low + abs(low) * end_shares)
     x = np.unique(np.concatenate(points))
     return x[(x >= low) & (x <= high)]
 
@@ -134,9 +131,8 @@ class Scan:
 
     def neighbours(self, first: Array, last: Array) -> tuple[Array, Array]:
         """The points just outside some runs. At an end of the range, it is the run's own point."""
-        return first - np.append(False, self.steps)[first], last + np.append(self.steps, False)[
-            last
-        ]
+        steps = self.steps
+        return first - np.append(False, steps)[first], last + np.append(steps, False)[last]
 
     def either_side(self, rows: Array, x: Array, step: Array | float) -> tuple[Array, Array]:
         """The values and the errors at x(1 ∓ step), in two rows. They are nan outside the range."""
@@ -203,8 +199,8 @@ class Scan:
         self._insert(np.repeat(starts, x.shape[1]), x.ravel())
 
     def subdivide(self, starts: Array) -> None:
-        """Cut up the step that starts at each of these points."""
-        shares = np.arange(1, SUBDIVISIONS) / SUBDIVISIONS
+        """Cut the step that starts at each of these points into eight."""
+        shares = np.arange(1, 8) / 8
         x = between(self.x[starts, None], self.x[starts + 1, None], shares)
         self._insert(np.repeat(starts, shares.size), x.ravel())
 
@@ -230,7 +226,8 @@ class Scan:
         rows = self.rows[inside]
         good = self.x[inside]
         bad = self.x[outside]
-        trials = int(np.clip(TRIALS_AT_ONCE // max(rows.size, 1), 1, 15))
+        # A call with 512 values costs little more than a call with one.
+        trials = int(np.clip(512 // max(rows.size, 1), 1, 15))
         shares = np.arange(trials + 2) / (trials + 1)
         active = np.arange(rows.size)
         while active.size:

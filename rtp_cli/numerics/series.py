@@ -16,9 +16,6 @@ from rtp_cli.arrays import Array
 
 Number: TypeAlias = Any  # a float, a real or complex array, a Series of those, ZERO or ONE
 
-GAUSS_POINTS = 9  # enough to integrate e^(−xu) uⁿ over 0 < u < 1 to rounding, where x < 1
-SMALL_FOR_SERIES = 0.01  # below this, nine terms give y − ln(1 + y) to rounding
-
 
 class _Zero:
     """An exact 0. Adding it changes nothing, and a product with it is itself, even with inf."""
@@ -251,7 +248,7 @@ def mean_decay(x: Number) -> Number:
         return np.where(x == 0, 1.0, -np.expm1(-x) / x)
     by_division = (1 - exp(-x)) / x
     # That division cancels for small x. There each Taylor coefficient is integrated over u instead.
-    nodes, weights = np.polynomial.legendre.leggauss(GAUSS_POINTS)
+    nodes, weights = np.polynomial.legendre.leggauss(9)  # exact to rounding, where x < 1
     nodes = (nodes + 1) / 2
     decays = [weight / 2 * np.exp(-value(x) * u) for u, weight in zip(nodes, weights, strict=True)]
     taylor = [
@@ -273,4 +270,4 @@ def polynomial(coefficients: Sequence[Number], z: Number) -> Number:
 def log1p_gap(y: Array) -> Array:
     """y − ln(1 + y). That is of order y², and cancels if it is worked out as written."""
     by_series = y * y * polynomial([(-1) ** n / (n + 2) for n in range(9)], y)
-    return np.where(np.abs(y) < SMALL_FOR_SERIES, by_series, y - np.log1p(y))
+    return np.where(np.abs(y) < 0.01, by_series, y - np.log1p(y))  # there nine terms are enough

@@ -22,27 +22,21 @@ from rtp_cli.numerics.series import Scaled
 # A sum for times up to some `span` has a period of this many spans. Its line is placed so as to
 # leave e^−28 of aliasing, and then multiplies rounding errors by at most e^7.
 SPANS_PER_PERIOD = 4
-SPANS_PER_PERIOD_AT_SADDLE = 8  # a second try is worth twice the nodes, for a factor of only e^3.5
 ALIASING_EXPONENT = 28.0
 
 # The cut-off is erfc(STEEPNESS × (ω/Ω − 1/2))/2, which is 1 at ω = 0 and 0 at ω = Ω to rounding.
 # With Ω = BANDWIDTH/blur, a jump that is a time `blur` away leaks e^−31 of its size.
 STEEPNESS = 12.0
 BANDWIDTH = 135.0
-WIDEST_BLUR = 1 / 6  # of the span
-LONGEST_BLUR = 1.7  # times t0 + t1; a wider blur could hide a periodic train of jumps
-REFINEMENT = 4  # the blur is divided by this until the result is good enough,
-NARROWEST_BLUR = 1 / 2500  # or until it would be less than this share of the span,
-LEAST_GAIN = 3  # or until a step fails to divide the error by this
-MANY_BLURS = 8  # a span of more than this many is long
+REFINEMENT = 4  # the blur is divided by this until the result is good enough or stops improving,
+NARROWEST_BLUR = 1 / 2500  # or until it would be less than this share of the span
 
 # Each step of |j − k| makes a kink one derivative milder. Beyond this they are left blurred.
 LARGEST_IMBALANCE = 5
 IMBALANCE_NODES = 12  # on the circle that tells the values of j − k apart
 
 YOUNG = 2.0  # a term whose age × radius is at most this is inverted on a circle
-CIRCLE_MARGIN = 2.5  # the circle is this many times wider than the singularities
-CIRCLE_NODES = 32  # on its upper half
+CIRCLE_NODES = 32  # on the upper half of that circle
 VALUES_AT_ONCE = 2**15  # this limits the memory
 
 IsGoodEnough = Callable[[Array, Estimate], Array]  # it takes positions in `rows`, and estimates
@@ -62,7 +56,8 @@ def _widest_blur(structure: Structure, rows: Array, span: Array, tilt: Array | f
     """The terms must change little over this time, or else their expansion would not converge."""
     both_delays = structure.delay[rows] + structure.second_delay[rows]
     rate = structure.fading_rate[rows] + np.maximum(-tilt, 0)
-    return np.minimum(np.minimum(WIDEST_BLUR * span, LONGEST_BLUR * both_delays), 1 / rate)
+    # A blur much wider than both delays could hide a periodic train of jumps.
+    return np.minimum(np.minimum(1 / 6 * span, 1.7 * both_delays), 1 / rate)
 
 
 def is_within_reach(structure: Structure, rows: Array, t: Array, tilt: Array | float) -> Array:
@@ -85,12 +80,13 @@ def with_two_delays(
     if not rows.size:
         return result
     span = spans(structure, rows, t)
-    period = span * (SPANS_PER_PERIOD if saddle is None else SPANS_PER_PERIOD_AT_SADDLE)
+    # A second try is worth twice the nodes, which multiply rounding errors by only e^3.5.
+    period = span * SPANS_PER_PERIOD * (1 if saddle is None else 2)
     # The saddle is rounded, so that neighbouring times can share it.
     tilt = np.zeros(rows.size) if saddle is None else np.ceil(saddle * span) / span
     first_blur = _widest_blur(structure, rows, span, tilt)
     # After many delays, terms that are too old for a circle cost more than a much longer sum.
-    is_costly = (first_blur * structure.radius[rows] > YOUNG) & (first_blur < span / MANY_BLURS)
+    is_costly = (first_blur * structure.radius[rows] > YOUNG) & (first_blur < span / 8)
     narrower = np.maximum(first_blur / REFINEMENT**2, NARROWEST_BLUR * span)
     first_blur = np.where(is_costly, narrower, first_blur)
     slack = jump_tolerance + SAME_TIME * np.abs(t)
@@ -109,7 +105,7 @@ def with_two_delays(
         before = result.take(positions)
         found = Estimate(total.value, total.truncation + total.rounding, exponent)
         result.put(positions, before.or_better(found))
-        has_gained = LEAST_GAIN * found.error * np.exp(exponent - before.exponent) < before.error
+        has_gained = 3 * found.error * np.exp(exponent - before.exponent) < before.error
         return positions[is_unfinished() & (has_gained | (refinement == 1))]
 
     groups = np.unique([structure.labels[rows], span, tilt], axis=1, return_inverse=True)[1]
@@ -226,7 +222,8 @@ class _Group:
         if self.has_cut:
             is_young &= (age == 0) | (j + k == 0)
         if (some := np.flatnonzero(has_begun & is_young)).size:
-            circle = self._on_circle(j[some], k[some], age[some], CIRCLE_MARGIN * radius)
+            # The circle keeps well clear of the singularities.
+            circle = self._on_circle(j[some], k[some], age[some], 2.5 * radius)
             total.add(time_index[some], circle)
         # An older term is blurred over less than its age, which leaves it exact.
         age_spans = np.where(has_begun & ~is_young, _power_of_two_above(age), 0)

@@ -16,10 +16,6 @@ from rtp_cli.arrays import Array
 from rtp_cli.simulation.particles import run_particles
 from rtp_cli.simulation.process import Process, stream
 
-SMALLEST_BLOCK = 2**16  # a smaller one spends most of its time on its last few particles
-LARGEST_BLOCK = 2**18  # a larger one only takes more memory
-EVENTS_PER_BLOCK = 2**24  # a fraction of a second's work, so that the workers share it evenly
-
 
 class Experiment(NamedTuple):
     """What every row of a simulation shares."""
@@ -93,8 +89,10 @@ def blocks_for(
     experiment: Experiment, process: Process, row: int, events_each: float
 ) -> Iterator[Block]:
     """Split a row's particles into blocks of nearly equal size."""
-    size = LARGEST_BLOCK
-    while size > SMALLEST_BLOCK and size * events_each > EVENTS_PER_BLOCK:
+    size = 2**18  # a larger block only takes more memory
+    # 2^24 events are a fraction of a second's work, so that the workers share it evenly. But a
+    # block of under 2^16 particles spends most of its time on its last few.
+    while size > 2**16 and size * events_each > 2**24:
         size //= 2
     count = (experiment.particles + size - 1) // size
     each, left_over = divmod(experiment.particles, count)

@@ -14,9 +14,6 @@ from rtp_cli.arrays import Array
 from rtp_cli.errors import RunError
 from rtp_cli.simulation.process import Process
 
-SLOTS = 16_384  # particles under way: enough to hide NumPy's call overhead, yet within the cache
-SIGN_BIT = np.int64(-(2**63))  # of a double that is viewed as an integer
-
 
 def run_particles(
     process: Process,
@@ -83,7 +80,7 @@ class _Ensemble:
         self.y_at_far_wall = process.far_wall / process.v
         self.started = 0
 
-        slots = min(count, SLOTS)
+        slots = min(count, 16_384)  # enough to hide NumPy's call overhead, yet within the cache
         self.y = np.zeros(slots)
         self.t = np.zeros(slots)
         self.particle = np.zeros(slots, np.int64)  # its number in the results
@@ -208,7 +205,7 @@ class _Ensemble:
         """
         y = self.y.view(np.int64)
         reversed_y = y_after.view(np.int64)
-        reversed_y ^= SIGN_BIT
+        reversed_y ^= np.int64(-(2**63))  # flips the sign bit
         p_right = self.process.p_right
         reset_y = np.float64(self.y_at_start if p_right else -self.y_at_start).view(np.int64)
         np.bitwise_xor(reversed_y, reset_y, out=y)

@@ -1,4 +1,7 @@
-"""One point of parameter space, as the simulators need it."""
+"""One point of parameter space, as the simulators need it, and how its wall holds a particle.
+
+This is the simulator's own account of the walls, so that it can be a check on theory/wall.py.
+"""
 
 from __future__ import annotations
 
@@ -10,10 +13,6 @@ import numpy as np
 from rtp_cli.arrays import Array
 from rtp_cli.model import Batch
 from rtp_cli.model.thresholds import Law
-
-# How long each kind of wall holds the particle at a collision.
-#
-# This is the simulator's own account of the walls, so that it can be a check on theory/wall.py.
 
 
 class Held(NamedTuple):
@@ -86,10 +85,6 @@ class TimedStay(ExponentialStay):
 STAYS: list[type[Stay]] = [TimedStay, ExponentialStay, NoStay]
 
 
-def stay_at(point: Batch) -> Stay:
-    return next(kind(point) for kind in STAYS if kind.applies(point))
-
-
 class Process(NamedTuple):
     r: float
     alpha: float
@@ -114,7 +109,7 @@ class Process(NamedTuple):
             p_right=float(point.p_right),
             law=point.law,
             resets_count=point.resets_count,
-            stay=stay_at(point),
+            stay=next(kind(point) for kind in STAYS if kind.applies(point)),
             mean_rest=float(point.refractory),
         )
 
