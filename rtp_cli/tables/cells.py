@@ -32,9 +32,8 @@ CLOCK = re.compile(r"(?:(\d+) days?,? )?(\d+):([0-5]\d):([0-5]\d(?:[.,]\d+)?)", 
 # The same four parts in ISO 8601, such as P2DT3H0M15S, which pandas writes in JSON.
 _ISO_DURATION = re.compile(r"P(?:(\d+)D)?T(?=\d)(?:(\d+)H)?(?:(\d+)M)?(?:(\d+(?:\.\d+)?)S)?")
 SHORT_CLOCK = re.compile(r"\d+:[0-5]\d([.,]\d+)?", re.ASCII)  # either h:mm or m:ss
-_CENSORED = re.compile(r"(?:>=?|≥)\s*(.+)|(.*[\d.])\s*\+")  # >6, >=6, ≥6 or 6+
+_LOWER_BOUND = re.compile(r"(?:>=?|≥)\s*(.+)|(.*[\d.])\s*\+")  # >6, >=6, ≥6 or 6+
 _EXPONENT_WITHOUT_E = re.compile(r"([-+]?\d*\.\d+)([-+][1-3]\d\d)")  # Fortran's 0.1-100 is 0.1e-100
-_IF_OPTIMIZED = ". If rtp optimize wrote this row, it is a limit; delete it, or use rtp optimize"
 
 Lines = Sequence[int] | Array  # the line of the file that each cell is on
 
@@ -59,10 +58,10 @@ def is_number(cell: str) -> bool:
         return True
 
 
-def without_censoring_mark(cell: str) -> str:
-    """The 6 of `6+` or `>6`, which mean last seen alive at 6. Any other cell is unchanged."""
+def without_bound_mark(cell: str) -> str:
+    """The 6 of `6+` or `>6`, which mean more than 6. Any other cell is unchanged."""
     may_have_mark = "+" in cell or ">" in cell or "≥" in cell  # quicker than the pattern
-    if may_have_mark and (match := _CENSORED.fullmatch(value_text(cell))):
+    if may_have_mark and (match := _LOWER_BOUND.fullmatch(value_text(cell))):
         return match[1] or match[2]
     return cell
 
@@ -72,8 +71,8 @@ def _duration(text: str) -> re.Match[str] | None:
 
 
 def is_time(cell: str) -> bool:
-    """Whether a cell is a number or a clock time, with or without a mark of censoring."""
-    text = value_text(without_censoring_mark(cell))
+    """Whether a cell is a number or a clock time, with or without the mark of a lower bound."""
+    text = value_text(without_bound_mark(cell))
     return is_number(text) or bool(_duration(text) or SHORT_CLOCK.fullmatch(text))
 
 
@@ -222,6 +221,16 @@ class CellReader:
                 )
 
 
+def read_column(
+    rules: Parameter, texts: Sequence[str], lines: Lines, source: str, decimal_point: bool
+) -> Array:
+    """The values of one whole column, whose decimal marks are judged by that column alone."""
+    reader = CellReader(source, decimal_point)
+    values = reader.read(rules, texts, lines)
+    reader.refuse_thousands_separators()
+    return values
+
+
 def _parse_in_bulk(joined: str) -> Array | None:
     """Quickly parse one plain decimal from each line; None if any line needs a closer look."""
     joined = joined.replace(",", ".")
@@ -263,10 +272,8 @@ def _clock_seconds(days: str, hours: str, minutes: str, seconds: str) -> float:
 def _advice(parameter: Parameter, cell: str) -> str:
     """A sentence to add to the error for a bad cell, or "" if there is no advice."""
     text = value_text(cell)
-    if text == "nan":
-        return f". Leave the cell empty to take the default{_IF_OPTIMIZED}"
-    if text == "inf" and parameter.fitted_as == "rate":
-        return _IF_OPTIMIZED
+    if text in ("nan", "inf"):
+        return ". If rtp optimize wrote this row, it is a limit; delete it, or use rtp optimize"
     if re.search(r"[\w)] *[*^] *[\w(]|sqrt\(", text):
         return ". A cell cannot hold a formula, so write its value"
     is_word = text[:1].isalpha() and not is_number(text)

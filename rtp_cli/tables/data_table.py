@@ -1,16 +1,15 @@
-"""A table of measurements, whose columns are read as numbers only when they are asked for."""
+"""A whole table as text, whose columns are read as numbers only when they are asked for."""
 
-import copy
 import os
 import re
 from collections import Counter
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Sequence
 from itertools import groupby
 
 from rtp_cli.arrays import Array
 from rtp_cli.errors import InputError, listed, unknown, warn
 from rtp_cli.model.parameters import Parameter
-from rtp_cli.tables.cells import CellReader
+from rtp_cli.tables.cells import read_column
 from rtp_cli.tables.column_names import matching_column
 from rtp_cli.tables.sources import Source, without_sheet
 from rtp_cli.tables.table import TextTable, open_table
@@ -18,24 +17,19 @@ from rtp_cli.tables.text import any_number, located, rows_place
 
 
 class DataTable:
-    """A whole table as text. Rows are indexed from 0, and `lines` has their lines in the file."""
+    """Rows are indexed from 0, and `lines` has their lines in the file."""
 
     def __init__(self, file: TextTable) -> None:
-        self.file = file.source
+        self.file = file
         self.source = file.source.name  # the file's name, for messages
-        self.has_no_header = file.body.header_line == 0  # whether the table has no header
+        self.has_no_header = file.header_line == 0
         self.names = file.names
-        self.lines_above_header = file.body.lines_above_header
-        self.decimal_point = file.body.decimal_point
-        self.lines: list[int] = []
-        self._cells: list[list[str]] = [[] for _ in self.names]
         try:
-            for batch in file.batches():
-                self.lines += batch.lines.tolist()
-                for cells, more in zip(self._cells, batch.columns, strict=True):
-                    cells += more.texts()
+            lines, _, texts = file.read({}, as_text=range(len(self.names)))
         except InputError as refusal:
             raise file.source.with_warnings(refusal) from None
+        self.lines: list[int] = lines.tolist()
+        self._cells = list(texts.values())
         file.issue_warnings()
         self._leave_out_summaries()
 
@@ -62,20 +56,11 @@ class DataTable:
         path, sheet = without_sheet(self.source)
         return sheet or os.path.splitext(os.path.basename(path).removesuffix(".gz"))[0]
 
-    def with_rows(self, rows: Array) -> "DataTable":
-        """A copy that has only these rows."""
-        part = copy.copy(self)
-        part.lines = [self.lines[row] for row in rows]
-        part._cells = [[cells[row] for row in rows] for cells in self._cells]
-        return part
-
-    def as_one_column(self) -> "DataTable":
-        """A copy of a table of one row, with that row turned into a column."""
-        column = copy.copy(self)
-        column.names = self.names[:1]
-        column.lines = self.lines * len(self.names)
-        column._cells = [[cells[0] for cells in self._cells]]
-        return column
+    def turn_into_one_column(self) -> None:
+        """Take the cells of a table of one row for those of one column."""
+        self.lines *= len(self.names)
+        self.names = self.names[:1]
+        self._cells = [[cells[0] for cells in self._cells]]
 
     def named(self, typed: str) -> str:
         """The column that a typed name refers to. An unknown name is an error."""
@@ -83,9 +68,6 @@ class DataTable:
             return found
         with located(self.source):
             raise unknown("column", typed, self.names)
-
-    def place(self, row: int) -> str:
-        return f"{self.source}, row {self.lines[row]}"
 
     def places(self, rows: Sequence[int] | Array) -> str:
         return rows_place(self.source, self.lines[rows[0]], len(rows))
@@ -95,10 +77,8 @@ class DataTable:
 
     def values(self, name: str, rules: Parameter, texts: list[str] | None = None) -> Array:
         """A column's values, checked by `rules`. `texts`, if given, replaces its cells."""
-        reader = CellReader(self.source, self.decimal_point)
-        values = reader.read(rules, texts or self.texts(name), self.lines)
-        reader.refuse_thousands_separators()
-        return values
+        texts = texts or self.texts(name)
+        return read_column(rules, texts, self.lines, self.source, self.file.decimal_point)
 
     def numbers(self, name: str) -> Array:
         """A column as numbers, with nan for an empty cell."""
@@ -118,14 +98,7 @@ def read_data(path: str, likely: Collection[str]) -> DataTable:
     return DataTable(open_table(Source(path), recognize, any_header=True))
 
 
-# Finds the rows that sum up other rows, such as the Mean and SD below a spreadsheet's data.
-#
-# A label alone is not proof. "SD" may be a strain, "min" a unit, and "average" a class of speed. So
-# the rule also looks at where the label stands, and at the rest of its column.
-
-ROWS_SEARCHED = 50_000  # the last ones; longer tables come from programs, not from spreadsheets
-
-_LABEL = re.compile(
+_SUMMARY_LABEL = re.compile(
     r"(?:(?P<total>(\S+ |sub-?)?totals?|sum)"
     r"|(?P<centre>(\S+ )?(mean|average)|avg|median)"
     r"|(?P<spread>s\.?d|st(an)?d(ard)?[. _]*(dev(iation)?|err(or)?)?|s\.?e\.?m|variance"
@@ -134,26 +107,31 @@ _LABEL = re.compile(
     r"(?: times?| of .+)?\.?(?: ?\(.*\))? ?[:=]?",
     re.I,
 )
-_QUARTILES = ("25%", "50%", "75%")  # pandas's describe() puts these after min
 
 Texts = Sequence[str] | Array
 
 
-def summary_rows(columns: Iterable[Texts]) -> dict[int, str]:
-    """The index and label of each summary row, in order."""
+def summary_rows(columns: Sequence[Texts]) -> dict[int, str]:
+    """The index and label of each row that sums up others, such as a spreadsheet's Mean and SD.
+
+    A label alone is not proof. "SD" may be a strain, "min" a unit, and "average" a class of speed.
+    So the rule also looks at where the label stands, and at the rest of its column.
+    """
     found: dict[int, str] = {}
-    earlier: list[Texts] = []
-    for column in columns:
-        found |= _summaries_by(column, earlier)
-        earlier.append(column)
+    for index, column in enumerate(columns):
+        found |= _summaries_by(column, columns[:index])
     return dict(sorted(found.items()))
 
 
-def _summaries_by(column: Texts, earlier: list[Texts]) -> dict[int, str]:
+def _summaries_by(column: Texts, earlier: Sequence[Texts]) -> dict[int, str]:
     """The summary rows whose labels are in this column. `earlier` are the columns to its left."""
-    start = max(len(column) - ROWS_SEARCHED, 0)
+    start = max(len(column) - 50_000, 0)  # longer tables come from programs, not spreadsheets
     counts = Counter(column[start:])
-    kinds = {cell: match.lastgroup for cell in counts if (match := _LABEL.fullmatch(cell.strip()))}
+    kinds = {
+        cell: match.lastgroup
+        for cell in counts
+        if (match := _SUMMARY_LABEL.fullmatch(cell.strip()))
+    }
     if not kinds:
         return {}
     # A label that fills neighbouring rows, or many rows, is the name of a group.
@@ -166,7 +144,8 @@ def _summaries_by(column: Texts, earlier: list[Texts]) -> dict[int, str]:
 
     def may_follow_label(cell: str) -> bool:
         """Among row numbers, any words do, such as "95% CI" or "Skewness"."""
-        return cell in _QUARTILES or (is_numbered and any(map(str.isalpha, cell)))
+        is_quartile = cell in ("25%", "50%", "75%")  # pandas's describe() puts these after min
+        return is_quartile or (is_numbered and any(map(str.isalpha, cell)))
 
     runs: list[list[int]] = []  # of neighbouring rows with labels
     for row in range(start, len(column)):

@@ -8,11 +8,12 @@ from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import BinaryIO
 
-from rtp_cli.errors import InputError
+from rtp_cli.errors import InputError, warn
 from rtp_cli.tables.input_files import (
     GZIP_SIGNATURE,
     WORKBOOK_SIGNATURES,
     decode,
+    guess_warning,
     read_bytes,
     source_name,
 )
@@ -37,7 +38,7 @@ class Source:
         self._path, self._sheet = without_sheet(path)
         self.replayable = _can_be_reread(self._path)  # whether a later run can read it again
         # The characters that are right only if the guess of Windows-1252 was right.
-        self.guessed_characters = frozenset[str]()
+        self._guessed = frozenset[str]()
         # The text in its own encoding, and in UTF-8. Both are None if it stays on the disk.
         self._stored: bytes | None = None
         self._utf8: bytes | None = None
@@ -46,7 +47,7 @@ class Source:
         if self._sheet or not self.replayable or not _is_large_utf8(self._path, max_bytes):
             with located(self.name):
                 self._stored = self._unpacked(max_bytes)
-                text, self.guessed_characters = decode(self._stored)
+                text, self._guessed = decode(self._stored)
             self._utf8 = text.encode()
 
     def _unpacked(self, max_bytes: int) -> bytes:
@@ -71,6 +72,11 @@ class Source:
     def with_warnings(self, error: InputError) -> InputError:
         """An error in reading the table, with any warnings that may explain it."""
         return PlacedError(". ".join([str(error), *self.warnings])) if self.warnings else error
+
+    def warn_of_encoding(self, texts: Iterable[str]) -> None:
+        """Warn if a guess at the file's encoding affects any of these texts."""
+        if self._guessed and (example := next(filter(self._guessed.intersection, texts), None)):
+            warn(guess_warning(self.name, example))
 
     @property
     def size(self) -> int:

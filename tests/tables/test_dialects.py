@@ -101,14 +101,14 @@ def test_an_empty_cell_that_a_spec_fills_gets_no_warning(read, folder):
 @pytest.mark.parametrize("name", ["v0", "v..um.s.", "v_um_s", "v / um/s", "$v_0$", "V₀", "v, um/s"])
 def test_a_column_that_resembles_a_parameter_is_warned_of(read, name):
     text = f'r,"{name}"\n0.5,20\n'
-    assert f"{name!r} sets no parameter, and v = 1" in read(text).err
-    assert "only carried" not in read(text, "--v 2").err
+    assert f"{name} are not used; v = 1 by default, so if they are v," in read(text).err
+    assert "if they are v," not in read(text, "--v 2").err
 
 
 def test_unused_numbers_and_defaults_are_named_together(read):
     text = "speed,tumble_rate,x0,r,strain\n14,1.1,50,0.1,WT\n"
     (line,) = read(text).err.splitlines()
-    assert "under speed, tumble_rate are not used, and alpha = 1, v = 1" in line
+    assert "under speed, tumble_rate are not used; alpha = 1, v = 1" in line
     assert not read(text, "--alpha 1 --v 1 --sigma0 1 --kappa0 1").err
 
 

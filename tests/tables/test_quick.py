@@ -80,7 +80,7 @@ def test_both_routes_read_the_same_values(folder, monkeypatch, seed):
         was_clean.append(columns is not None)
         return columns
 
-    monkeypatch.setattr(large_tables, "clean_columns", recording_clean_columns)
+    monkeypatch.setattr(table, "clean_columns", recording_clean_columns)
     for _ in range(400):
         text = random_table(rng)
         (folder / "p.csv").write_bytes(text.encode())
