@@ -1,4 +1,4 @@
-"""Finds local maxima of the log-likelihood by a trust-region method, from many starts at once.
+"""A log-likelihood, and trust-region climbs to its local maxima from many starts at once.
 
 Each call of the likelihood has a large fixed cost, and SciPy's optimisers ask for one point at a
 time. So a climb is a generator: it yields the points that it needs, and is sent the terms of ln L
@@ -14,6 +14,8 @@ import numpy as np
 from rtp_cli.arrays import Array
 from rtp_cli.fit.free_parameters import SearchBox
 from rtp_cli.fit.sample import Sample
+
+DIFFERENCE_STEP = 5e-4  # This balances the truncation error against the noise in the terms.
 
 
 class Likelihood(ABC):
@@ -50,27 +52,6 @@ class Likelihood(ABC):
         """
 
 
-DIFFERENCE_STEP = 5e-4  # This balances the truncation error against the noise in the terms.
-LARGEST_SLOPE = 1e100  # A larger derivative is taken for a numerical failure, and set to 0.
-RESTART_MARGIN = 0.1  # A start where ln L = −inf is moved this far inside the box.
-
-FIRST_RADIUS = 1.0
-LARGEST_RADIUS = 2.0
-POOR_GAIN = 0.2  # The trust region shrinks if a step gains less than this share of the prediction,
-GOOD_GAIN = 0.6  # and may grow if it gains more than this share.
-SHRINK_FACTOR = 3
-GROW_FACTOR = 2
-
-# These bound the ratio of the curvature seen along a step to the one that was expected.
-LARGEST_CURVATURE_RATIO = 50  # Above this, what was seen is ignored.
-SMALLEST_CURVATURE_RATIO = 0.02  # Below this, the whole matrix is scaled down.
-
-# The dampings that are tried fall geometrically, from one that surely keeps the step short enough.
-DAMPING_MARGIN = 1.001
-DAMPING_RATIO = 1.5
-DAMPING_COUNT = 80
-
-
 class Start(NamedTuple):
     """Where a climb begins."""
 
@@ -82,7 +63,7 @@ class Peak(NamedTuple):
     """Where a climb ended."""
 
     point: Array
-    height: float  # ln L
+    height: float  # ln L, or whatever else was climbed
     converged: bool = True
 
 
@@ -124,10 +105,10 @@ def _climb(
     here = yield from _quadratic_at(likelihood, np.clip(start.point, 0, upper), moving)
     if here.height == -np.inf:
         # A parameter at its limit may make a time impossible, which leaves no gradient to follow.
-        inside = np.clip(here.point, RESTART_MARGIN, upper - RESTART_MARGIN)
+        inside = np.clip(here.point, 0.1, upper - 0.1)
         here = yield from _quadratic_at(likelihood, np.where(moving, inside, here.point), moving)
 
-    radius = FIRST_RADIUS
+    radius = 1.0
     for _ in range(steps):
         point, predicted_gain = _next_point(here, moving, radius, upper)
         if predicted_gain <= tolerance or here.height == -np.inf:
@@ -136,15 +117,15 @@ def _climb(
         there = yield from _quadratic_at(likelihood, point, moving)
         if there.height < here.height and moving.sum() > 1:
             # A straight step leaves a curved ridge, and a short second step may return to it.
-            point, second_gain = _next_point(there, moving, length / SHRINK_FACTOR, upper)
+            point, second_gain = _next_point(there, moving, length / 3, upper)
             if there.height + second_gain > here.height:
                 there = yield from _quadratic_at(likelihood, point, moving)
 
         gain = there.height - here.height
-        if gain < POOR_GAIN * predicted_gain:
-            radius = length / SHRINK_FACTOR
-        elif gain > GOOD_GAIN * predicted_gain:
-            radius = min(max(radius, GROW_FACTOR * length), LARGEST_RADIUS)
+        if gain < 0.2 * predicted_gain:  # The trust region follows how well the gain was predicted.
+            radius = length / 3
+        elif gain > 0.6 * predicted_gain:
+            radius = min(max(radius, 2 * length), 2.0)
         if gain > 0:
             here = there._replace(curvature=_corrected_curvature(there, here))
     return Peak(here.point, here.height, converged=False)
@@ -167,8 +148,7 @@ def _quadratic_at(
     with np.errstate(all="ignore"):
         change_at_a, change_at_b = np.split(terms[1:] - terms[0], 2)
         slopes[axes] = (b * change_at_a / a - a * change_at_b / b) / (b - a)
-    is_usable = np.abs(slopes) < LARGEST_SLOPE  # This is also false for nan.
-    slopes[~is_usable] = 0
+    slopes[~(np.abs(slopes) < 1e100)] = 0  # A larger one, or nan, is a numerical failure.
     gradient, curvature = likelihood.gradient_and_curvature(terms[0], slopes)
     return _Quadratic(point, float(likelihood.total(terms[0])), gradient, curvature)
 
@@ -183,9 +163,10 @@ def _corrected_curvature(new: _Quadratic, old: _Quadratic) -> Array:
     expected_change = new.curvature @ step
     seen = step @ change
     expected = step @ expected_change
-    if not 0 < seen < LARGEST_CURVATURE_RATIO * expected:
+    if not 0 < seen < 50 * expected:  # So large a curvature is not believed.
         return new.curvature
-    if seen < SMALLEST_CURVATURE_RATIO * expected:  # A very bad fit inflates every score alike.
+    # With so small a one, the whole matrix is scaled down.
+    if seen < 0.02 * expected:  # A very bad fit inflates every score alike.
         return new.curvature * seen / expected
     added = np.outer(change, change) / seen
     removed = np.outer(expected_change, expected_change) / expected
@@ -231,7 +212,8 @@ def _damped_newton_step(here: _Quadratic, moving: Array, radius: float) -> Array
     slope = np.linalg.norm(gradient)
     if radius > 0 and slope > 0:
         eigenvalues, eigenvectors = np.linalg.eigh(here.curvature[np.ix_(moving, moving)])
-        dampings = DAMPING_MARGIN * slope / radius / DAMPING_RATIO ** np.arange(DAMPING_COUNT)
+        # These fall geometrically, from one that surely keeps the step short enough.
+        dampings = 1.001 * slope / radius / 1.5 ** np.arange(80)
         trials = (gradient @ eigenvectors) / (np.maximum(eigenvalues, 0) + dampings[:, None])
         short_enough = trials[np.linalg.norm(trials, axis=1) <= radius]
         step[moving] = eigenvectors @ short_enough[-1]

@@ -6,7 +6,7 @@ is linear near 0, so the search can reach 0, and logarithmic beyond, so it can c
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from math import inf
 from typing import NamedTuple
 
@@ -20,12 +20,9 @@ from rtp_cli.model.aliases import ALIASES, target_of
 from rtp_cli.model.parameters import FITTABLE, PARAMETERS, standard_name
 from rtp_cli.model.thresholds import LAWS
 from rtp_cli.theory import timeline
+from rtp_cli.theory.pointwise import BLOCK, blocks
 
 _COMPARE = "leave it out of --over, and give several values to compare them"
-_WORDS_TO_COMPARE = {
-    "threshold": "--threshold geometric,poisson",
-    "local_time": "--local-time keep,reset",
-}
 
 
 def parameters_to_fit(over: str | Sequence[str]) -> tuple[str, ...]:
@@ -63,8 +60,8 @@ def _refusal(name: str) -> InputError:
             "several, give each its own case in a spec"
         )
     if name in PARAMETERS and PARAMETERS[name].words:
-        example = f", as in {_WORDS_TO_COMPARE[name]}" if name in _WORDS_TO_COMPARE else ""
-        return InputError(f"{name} is not fitted: it is not a number; {_COMPARE}{example}")
+        example = f"--{name.replace('_', '-')} {','.join(list(PARAMETERS[name].words)[:2])}"
+        return InputError(f"{name} is not fitted: it is not a number; {_COMPARE}, as in {example}")
     return unknown("parameter to fit", name, FITTABLE)
 
 
@@ -72,12 +69,29 @@ def free_for_laws(laws: set[str], over: Sequence[str]) -> tuple[str, ...]:
     """The names in `over`, less any that belong only to other threshold laws than these."""
     if "mu" in map(target_of, over):
         for law in sorted(laws):
-            _refuse_unfittable_mean(law)
-        _refuse_mean_of_wrong_kind(laws, over)
+            _refuse_unfittable_mean(law, over)
     needed_by_any_law = {law.needs for law in LAWS.values()}
     needed_by_these = {LAWS[law].needs for law in laws}
     unused = needed_by_any_law - needed_by_these
     return tuple(name for name in over if name not in unused)
+
+
+def _refuse_unfittable_mean(law: str, over: Sequence[str]) -> None:
+    if LAWS[law].whole_mean:
+        raise InputError(
+            f"mu is a whole number under threshold {law}, and is not fitted; "
+            f"{_COMPARE}, as in --threshold {law} --mu 0,1,2,3"
+        )
+    if LAWS[law].needs == "pmf":
+        raise InputError(
+            f"threshold {law} takes its mean from pmf, so mu is not fitted; leave it out of "
+            "--over, or choose a law such as --threshold poisson"
+        )
+    if LAWS[law].of_time and (aliases := [name for name in over if name in ALIASES]):
+        raise InputError(
+            f"threshold {law} limits the total time stuck to the wall, but {aliases[0]} "
+            "sets a number of collisions; fit the mean time stuck instead, with --over mu"
+        )
 
 
 def kind_of(name: str, conditions: Batch) -> str:
@@ -92,17 +106,6 @@ def wall_delay(conditions: Batch) -> str:
     return "mu" if conditions.has_law_of_time else "dwell"
 
 
-def _refuse_mean_of_wrong_kind(laws: set[str], over: Sequence[str]) -> None:
-    """Under a law of time mu is a time, which no alias sets."""
-    of_time = sorted(law for law in laws if LAWS[law].of_time)
-    aliases = [name for name in over if name in ALIASES]
-    if of_time and aliases:
-        raise InputError(
-            f"threshold {of_time[0]} limits the total time stuck to the wall, but {aliases[0]} "
-            "sets a number of collisions; fit the mean time stuck instead, with --over mu"
-        )
-
-
 def refuse_shared_mean(conditions: Sequence[Batch], free: Sequence[str]) -> None:
     """One estimate of mu cannot be both a time and a number of collisions."""
     if "mu" in free and len({kind_of("mu", batch) for batch in conditions}) > 1:
@@ -110,26 +113,6 @@ def refuse_shared_mean(conditions: Sequence[Batch], free: Sequence[str]) -> None
             "mu is a time under some rows' threshold and a number of collisions under others', "
             "so they cannot share an estimate; fit them apart, with --by threshold"
         )
-
-
-def _refuse_unfittable_mean(law: str) -> None:
-    if LAWS[law].whole_mean:
-        raise InputError(
-            f"mu is a whole number under threshold {law}, and is not fitted; "
-            f"{_COMPARE}, as in --threshold {law} --mu 0,1,2,3"
-        )
-    if LAWS[law].needs == "pmf":
-        raise InputError(
-            f"threshold {law} takes its mean from pmf, so mu is not fitted; leave it out of "
-            "--over, or choose a law such as --threshold poisson"
-        )
-
-
-POISSON_SHAPE = 1e13  # With this shape, the negative binomial law is Poisson to every digit needed.
-# A narrower gamma law makes a spike in the density, which one time could sit on to raise ln L.
-LARGEST_GAMMA_SHAPE = 100
-LEAST_DWELL = 1e-4  # A law of time cannot take dwell = 0, so this share of its unit stands for 0.
-BOUNDED_LENGTH = 3.0  # A parameter with a finite range is mapped linearly onto u from 0 to this.
 
 
 class Coordinate(NamedTuple):
@@ -188,7 +171,7 @@ class SearchBox:
         """The value of each free parameter at these points."""
         values = {c.name: c.value(points[..., axis]) for axis, c in enumerate(self.coordinates)}
         if "shape" in values:
-            values["shape"] = np.minimum(values["shape"], POISSON_SHAPE)
+            values["shape"] = np.minimum(values["shape"], 1e13)  # This is Poisson to every digit.
         return values
 
     def apply(self, conditions: Batch, points: Array) -> Batch:
@@ -198,6 +181,20 @@ class SearchBox:
             for name, value in self.values(points).items()
         }
         return conditions.with_values(**values)
+
+    def tabulate(
+        self, formula: Callable[[Batch], Array], conditions: Batch, points: Array
+    ) -> Array:
+        """The formula, with a row for each point and a column for each condition."""
+        count = conditions.size
+        table = np.empty(len(points) * count)
+        for start in range(0, table.size, BLOCK):  # The blocks limit the memory.
+            pairs = np.arange(start, min(start + BLOCK, table.size))
+            models = self.apply(conditions.take(pairs % count), points[pairs // count])
+            with np.errstate(all="ignore"):
+                for rows in blocks(models):
+                    table[pairs[rows]] = formula(models.take(rows))
+        return table.reshape(len(points), count)
 
 
 class DataScales(NamedTuple):
@@ -235,11 +232,12 @@ def _coordinate(
     """
     parameter = PARAMETERS[name]
     if parameter.high < inf:
-        return Coordinate(name, unit=1, scan_upper=BOUNDED_LENGTH, upper=BOUNDED_LENGTH)
+        return Coordinate(name, unit=1, scan_upper=3.0, upper=3.0)  # Its range is mapped linearly.
     if name == "shape":  # These are values of 1/shape.
         coordinate = Coordinate.logarithmic(name, unit=0.1, scan_to=20, search_to=1e6)
         is_gamma = any(sample.conditions.has_law_of_time for sample in samples)
-        return coordinate._replace(offset=1 / LARGEST_GAMMA_SHAPE if is_gamma else 0.0)
+        # A gamma shape above 100 makes a spike, which one time could sit on to raise ln L.
+        return coordinate._replace(offset=0.01 if is_gamma else 0.0)
     kind = kind_of(name, samples[0].conditions)
     if kind == "rate":
         return _rate_coordinate(name, scales)
@@ -264,7 +262,7 @@ def _time_coordinate(
             means = np.concatenate([conditions.mu for conditions in timed])
             unit = means[means > 0].min(initial=10 * unit) / 10
         unit /= 10
-        offset = LEAST_DWELL * unit
+        offset = 1e-4 * unit  # Such a law cannot take dwell = 0, so this stands for 0.
     elif timed and name == "mu":
         if "dwell" in free:
             unit /= 10

@@ -91,19 +91,6 @@ def _checked_times(given: ArrayLike) -> Array:
     return times
 
 
-def _absorbed(event: ArrayLike | None, count: int) -> Array:
-    """Whether each of the `count` particles was absorbed."""
-    flags = np.asarray(True if event is None else event)
-    if flags.shape not in ((), (count,)):
-        raise InputError(f"event has the shape {flags.shape}; give one value for each time")
-    if not ((flags == 0) | (flags == 1)).all():
-        raise InputError(
-            "event must be true or 1 for absorbed, and false or 0 for last seen alive; "
-            "for another coding, pass a comparison such as status == 2"
-        )
-    return np.broadcast_to(flags == 1, count)
-
-
 def _sample(
     model: Model, times: Array, event: ArrayLike | None, resolution: ArrayLike | None
 ) -> Sample:
@@ -121,7 +108,15 @@ def _sample(
     widths = Parameter("resolution", "").numbers(0 if resolution is None else resolution)
     if np.shape(widths) not in ((), times.shape):
         raise InputError(f"resolution has the shape {widths.shape}; give one, or one for each time")
-    absorbed = _absorbed(event, times.size)
+    flags = np.asarray(True if event is None else event)
+    if flags.shape not in ((), (times.size,)):
+        raise InputError(f"event has the shape {flags.shape}; give one value for each time")
+    if not ((flags == 0) | (flags == 1)).all():
+        raise InputError(
+            "event must be true or 1 for absorbed, and false or 0 for last seen alive; "
+            "for another coding, pass a comparison such as status == 2"
+        )
+    absorbed = np.broadcast_to(flags == 1, times.size)
     return Sample(
         conditions=batch.take(first_of_each),
         condition=np.broadcast_to(condition.ravel(), times.size),

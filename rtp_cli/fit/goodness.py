@@ -1,4 +1,9 @@
-"""How well a model fits: the largest gap between its survival curve and the measured one."""
+"""How well a model describes measured times.
+
+The times' own survival curve is estimated and compared with the model's. The largest gap between
+the two gives the Kolmogorov–Smirnov test. A second test, which holds however the times are
+censored, tells when the model is plainly wrong.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -12,14 +17,15 @@ from rtp_cli.model import Batch
 from rtp_cli.theory import timeline
 from rtp_cli.theory.distribution import survival_estimate
 
-# The survival curve that the times themselves give, with no model.
-#
-# SciPy's `ecdf` takes neither counts nor intervals, so both estimates are written here.
+MOST_CURVES = 8  # With more conditions than this, they are pooled into one curve.
+REPRESENTATIVES = 64  # The model's pooled curve averages the conditions of this many particles.
+CURVE_POINTS = 1000  # The model's curve is interpolated between about this many measured times.
+LEVELS = np.linspace(0.01, 0.99, 99)  # The test for a misfit looks at these values of the cdf.
 
-Z_95 = 1.959963984540054  # A normal variable lies within this many deviations 95% of the time.
-SAME_WIDTH = 1e-9  # Resolutions that differ by less than this share count as one.
-MOST_ITERATIONS = 1000
-TURNBULL_TOLERANCE = 1e-7  # The iteration stops once no chance changes by more than this.
+MISFIT = (
+    "the model does not describe these times, so do not trust its estimates or intervals; "
+    "look at a plot of the fit, and check the fixed parameters, the law and the unit of time"
+)
 
 
 class SurvivalSteps(NamedTuple):
@@ -38,12 +44,15 @@ class SurvivalSteps(NamedTuple):
 
 
 def measured_survival(samples: Sequence[Sample]) -> SurvivalSteps:
-    """Kaplan and Meier's estimate, or Turnbull's if the times are intervals of several widths."""
+    """Kaplan and Meier's estimate, or Turnbull's if the times are intervals of several widths.
+
+    SciPy's `ecdf` takes neither counts nor intervals, so both estimates are written here.
+    """
     time = np.concatenate([sample.time for sample in samples])
     absorbed = np.concatenate([sample.absorbed for sample in samples])
     count = np.concatenate([sample.counts for sample in samples])
     widths = np.concatenate([sample.resolution for sample in samples])
-    if absorbed.any() and np.ptp(widths[absorbed]) > SAME_WIDTH * widths.max():
+    if absorbed.any() and np.ptp(widths[absorbed]) > 1e-9 * widths.max():
         # Both ends are cleaned together, so that one interval can end exactly where another starts.
         left, right = np.split(without_round_off(np.append(time - widths, time)), 2)
         return turnbull(left, np.where(absorbed, right, np.inf), count)
@@ -59,7 +68,8 @@ def kaplan_meier(time: Array, absorbed: Array, count: Array) -> SurvivalSteps:
     survival = np.cumprod(1 - events / at_risk)
     with np.errstate(all="ignore"):
         variance_of_log = np.cumsum(events / (at_risk * (at_risk - events)))
-        power = np.exp(Z_95 * np.sqrt(variance_of_log) / -np.log(survival))
+        # This many deviations hold 95% of a normal variable.
+        power = np.exp(1.959963984540054 * np.sqrt(variance_of_log) / -np.log(survival))
     power = np.where((survival > 0) & (survival < 1), power, 1)  # There is no band at 0 or 1.
     return SurvivalSteps(
         times, survival, low=survival**power, high=survival ** (1 / power), method="Kaplan–Meier"
@@ -82,28 +92,19 @@ def turnbull(left: Array, right: Array, count: Array) -> SurvivalSteps:
     # Only an end that comes first in some interval can have any chance.
     is_possible = np.bincount(start, minlength=ends.size) > 0
     chances = is_possible / is_possible.sum()
-    for _ in range(MOST_ITERATIONS):
+    for _ in range(1000):
         cumulative = np.append(0, np.cumsum(chances))
         weights = count / (cumulative[stop] - cumulative[start]) / count.sum()
         # For each end, this sums the weights of the intervals that hold it.
         starting = np.bincount(start, weights, ends.size + 1)
         stopping = np.bincount(stop, weights, ends.size + 1)
         weight_at_end = np.cumsum(starting - stopping)[:-1]
-        previous = chances
-        chances = chances * weight_at_end
-        if np.abs(chances - previous).max() < TURNBULL_TOLERANCE:
+        previous, chances = chances, chances * weight_at_end
+        if np.abs(chances - previous).max() < 1e-7:
             break
     is_step = is_possible & (ends < np.inf)
     survival = np.maximum(1 - np.cumsum(chances), 0)[is_step]
     return SurvivalSteps(ends[is_step], survival, low=survival, high=survival, method="Turnbull")
-
-
-MOST_CURVES = 8  # With more conditions than this, they are pooled into one curve.
-REPRESENTATIVES = 64  # The model's pooled curve averages the conditions of this many particles.
-CURVE_POINTS = 1000  # The model's curve is interpolated between about this many measured times.
-POOLED_CURVE_POINTS = 200  # A pooled curve has fewer, since each is computed for many conditions.
-TIMES_PER_EXTRA_POINT = 8  # For this many of those, one even and one logarithmic point are added.
-SMALLEST_SHARE = 1e-4  # The logarithmic points start at this share of the curve's length.
 
 
 class Comparison(NamedTuple):
@@ -120,7 +121,7 @@ class Comparison(NamedTuple):
 
 def comparisons(samples: Sequence[Sample]) -> list[Comparison]:
     """A comparison for each condition, or one for them all. The samples hold the fitted values."""
-    if _condition_count(samples) > MOST_CURVES:
+    if sum(sample.conditions.size for sample in samples) > MOST_CURVES:
         return [_comparison(samples)]
     return [
         _comparison([sample.for_condition(condition)])
@@ -144,20 +145,18 @@ def p_value(compared: Sequence[Comparison]) -> float | None:
     return float(-np.expm1(log_chance_of_none)) + 0.0  # Adding 0 turns −0 into 0.
 
 
-def _condition_count(samples: Sequence[Sample]) -> int:
-    return sum(sample.conditions.size for sample in samples)
-
-
 def _comparison(samples: Sequence[Sample]) -> Comparison:
     measured = measured_survival(samples)
     first_arrival = min(float(sample.first_arrival.min()) for sample in samples)
-    is_pooled = _condition_count(samples) > 1
-    point_count = POOLED_CURVE_POINTS if is_pooled else CURVE_POINTS
+    is_pooled = sum(sample.conditions.size for sample in samples) > 1
+    point_count = 200 if is_pooled else CURVE_POINTS  # A pooled point costs many conditions.
     fewer_steps = measured.take(_spread_indices(measured.times.size, point_count))
-    times = np.union1d(
-        np.maximum(fewer_steps.times, first_arrival),
-        _extra_times(first_arrival, measured.times[-1], point_count // TIMES_PER_EXTRA_POINT),
+    # Even and logarithmic grids keep the model's curve smooth where the data are sparse.
+    shares = np.union1d(
+        np.linspace(0, 1, point_count // 8), np.geomspace(1e-4, 1, point_count // 8)
     )
+    extra_times = first_arrival + max(measured.times[-1] - first_arrival, 0) * shares
+    times = np.union1d(np.maximum(fewer_steps.times, first_arrival), extra_times)
     jumps = _later_jumps(samples, measured.times[-1], most=point_count)
     times = np.union1d(times, np.append(just_before(jumps), jumps))
     with np.errstate(all="ignore"):
@@ -171,12 +170,16 @@ def _comparison(samples: Sequence[Sample]) -> Comparison:
         at_steps = np.interp(measured.times * (1 + ROUND_OFF), times, survival, left=1)
         before_steps = np.interp(just_before(just_before(measured.times)), times, survival, left=1)
     before_steps = np.where(measured.times > first_arrival, before_steps, 1)
-    are_exact = not any(sample.resolution.any() for sample in samples)
+    gaps = np.abs(measured.survival - at_steps)
+    # The gap just before each step counts too, unless the times have a resolution. Nothing is then
+    # known of the measured curve between its steps.
+    if not any(sample.resolution.any() for sample in samples):
+        gaps = np.maximum(gaps, np.abs(np.append(1, measured.survival[:-1]) - before_steps))
     return Comparison(
         measured=fewer_steps,
         times=np.append([0, first_arrival], times),
         survival=np.append([1, 1], survival),
-        gap=_largest_gap(measured, at_steps, before_steps, are_exact),
+        gap=float(gaps.max()),
         particles=sum(sizes),
         point_masses=point_masses,
         is_pooled=is_pooled,
@@ -201,19 +204,6 @@ def _point_mass_ranges(model: Batch) -> Array:
     return np.vstack([first, np.column_stack([cdf - weights, cdf])])
 
 
-def _largest_gap(
-    measured: SurvivalSteps, model: Array, model_before: Array, are_exact: bool
-) -> float:
-    """The two arrays hold the model's survival at the measured steps, and just before them."""
-    gaps = np.abs(measured.survival - model)
-    # The gap just before each step counts too, unless the times have a resolution. Nothing is then
-    # known of the measured curve between its steps.
-    if are_exact:
-        measured_before = np.append(1, measured.survival[:-1])
-        gaps = np.maximum(gaps, np.abs(measured_before - model_before))
-    return float(gaps.max())
-
-
 def _spread_indices(size: int, count: int) -> Array:
     """`count` evenly spread indices below `size`, with more near both ends for logarithmic axes."""
     if size <= count:
@@ -221,12 +211,6 @@ def _spread_indices(size: int, count: int) -> Array:
     even = np.linspace(0, size - 1, count)
     from_an_end = np.geomspace(1, size, count // 4)
     return np.unique(np.concatenate([even, from_an_end - 1, size - from_an_end])).astype(int)
-
-
-def _extra_times(start: float, end: float, count: int) -> Array:
-    """Even and logarithmic grids, which keep the model's curve smooth where the data are sparse."""
-    shares = np.union1d(np.linspace(0, 1, count), np.geomspace(SMALLEST_SHARE, 1, count))
-    return start + max(end - start, 0) * shares
 
 
 def _mean_survival(sample: Sample, times: Array) -> Array:
@@ -239,12 +223,6 @@ def _mean_survival(sample: Sample, times: Array) -> Array:
     return np.average(curves, axis=0, weights=weights)
 
 
-NEGLIGIBLE = 1e-9  # If the point masses or the usual p-value is below this, the usual one is given.
-LARGEST_SIZE = 4000  # The gap of a larger sample is scaled to this size, as 1/√n.
-MOST_JUMPS = 20  # A Poisson count with a mean of at most 1 practically never reaches this.
-COUNT_ROUND_OFF = 1e-7  # A count that is this close to an edge of the band is taken to be on it.
-
-
 def chance_of_gap(gap: float, n: int, hidden: Array) -> float:
     """P[sup |U(u) − u| ≥ gap over the u not hidden], for the empirical cdf U of n uniforms.
 
@@ -254,11 +232,11 @@ def chance_of_gap(gap: float, n: int, hidden: Array) -> float:
     from scipy.stats import kstwo
 
     usual = float(kstwo.sf(gap, n))
-    if np.diff(hidden).sum() < NEGLIGIBLE or usual < NEGLIGIBLE or gap <= 0:
+    if np.diff(hidden).sum() < 1e-9 or usual < 1e-9 or gap <= 0:
         return usual
-    if n > LARGEST_SIZE:
-        gap = gap * np.sqrt(n / LARGEST_SIZE)
-        n = LARGEST_SIZE
+    if n > 4000:  # That would be slow, so the gap is scaled to a smaller sample, as 1/√n.
+        gap = gap * np.sqrt(n / 4000)
+        n = 4000
     return float(np.clip(1 - chance_within(gap, n, hidden), 0, usual))
 
 
@@ -273,17 +251,18 @@ def chance_within(gap: float, n: int, hidden: Array) -> float:
 
     checkpoints = _checkpoints(gap, n, hidden)
     lengths = np.diff(checkpoints)
-    jump_chances = list(poisson.pmf(np.arange(MOST_JUMPS), lengths[:, None]))
-    # Checkpoints are at most 1 apart, so few jumps come between them, except across a hidden range.
-    for step in np.flatnonzero(lengths > 1 + COUNT_ROUND_OFF):
+    slack = 1e-7  # A count that is this close to an edge of the band is taken to be on it.
+    jump_chances = list(poisson.pmf(np.arange(20), lengths[:, None]))
+    # Checkpoints are at most 1 apart, so under 20 jumps come between them, outside a hidden range.
+    for step in np.flatnonzero(lengths > 1 + slack):
         jump_chances[step] = poisson.pmf(np.arange(n + 1), lengths[step])
     chances = poisson.pmf(np.arange(n + 1), checkpoints[0])
     first_count = 0  # chances[i] is the chance of the count first_count + i.
     for k, s in enumerate(checkpoints):
         if k > 0:
             chances = np.convolve(chances, jump_chances[k - 1])
-        start = max(int(np.floor(s - n * gap + COUNT_ROUND_OFF)) + 1, first_count)
-        stop = min(int(np.ceil(s + n * gap - COUNT_ROUND_OFF)), n + 1)
+        start = max(int(np.floor(s - n * gap + slack)) + 1, first_count)
+        stop = min(int(np.ceil(s + n * gap - slack)), n + 1)
         chances = chances[start - first_count : max(stop - first_count, 0)]
         first_count = start
         if not chances.size:
@@ -302,57 +281,29 @@ def _checkpoints(gap: float, n: int, hidden: Array) -> Array:
     return np.unique([*ends, *crossings[is_seen], n])
 
 
-# Tells when a model plainly does not describe the times, however they are censored.
-#
-# If the model is right, its cdf at a particle's true time is a uniform random number. Of a censored
-# or rounded time we know only a range for that number, so the particle is spread evenly over the
-# range (Czado, Gneiting and Held 2009). The share of particles below each level u is then compared
-# with u, by the likelihood ratio of Berk and Jones (1979). Spreading and fitting both make the
-# ratio smaller, so the test errs on the side of the model.
-
-LEVELS = np.linspace(0.01, 0.99, 99)
-# A model is rejected above this. `make calibration` measures how seldom a right one is.
-CRITICAL_LOG_RATIO = 8.0
-# Errors of opposite sign in two conditions would cancel, so up to this many sets of conditions
-# are also tested on their own.
-MOST_SUBSETS = 8
-MOST_EXACT_TIMES = 500  # With more distinct times in a condition, its cdf is interpolated.
-NARROW_RANGE = 1e-6  # A range of the cdf that is narrower than this counts as a point.
-
-MISFIT = (
-    "the model does not describe these times, so do not trust its estimates or intervals; "
-    "look at a plot of the fit, and check the fixed parameters, the law and the unit of time"
-)
-
-
-class _Ranges(NamedTuple):
-    """For each time, the range of the model's cdf in which absorption came."""
-
-    low: Array
-    high: Array
-    counts: Array
-
-    def take(self, index: Array) -> "_Ranges":
-        return _Ranges(self.low[index], self.high[index], self.counts[index])
-
-
 def is_misfit(samples: Sequence[Sample], all_matches: Sequence[Matches]) -> bool:
-    """Test the samples, whose conditions hold the fitted values."""
-    by_sample = [
-        _cdf_ranges(sample, matches) for sample, matches in zip(samples, all_matches, strict=True)
-    ]
-    all_ranges = _Ranges(*np.concatenate(by_sample, axis=1))
-    tested = [all_ranges]
+    """Whether the samples' conditions, which hold the fitted values, are plainly wrong.
+
+    If the model is right, its cdf at a particle's true time is a uniform random number. Of a
+    censored or rounded time we know only a range for that number, so the particle is spread evenly
+    over the range (Czado, Gneiting and Held 2009). The share of particles below each level u is
+    then compared with u, by the likelihood ratio of Berk and Jones (1979). Spreading and fitting
+    both make the ratio smaller, so the test errs on the side of the model.
+    """
+    ranges = np.hstack(list(map(_cdf_ranges, samples, all_matches)))
+    tested = [ranges]
+    # Errors of opposite sign in two conditions would cancel, so subsets are tested too.
     subset_numbers = _subset_numbers(samples)
     if subset_numbers.any():
-        tested += [all_ranges.take(subset_numbers == k) for k in np.unique(subset_numbers)]
-    # The logarithm is Bonferroni's correction for making several tests.
-    critical = CRITICAL_LOG_RATIO + np.log(len(tested))
-    return bool(max(_largest_log_ratio(ranges) for ranges in tested) > critical)
+        tested += [ranges[:, subset_numbers == k] for k in np.unique(subset_numbers)]
+    # `make calibration` measures how seldom a right model is rejected. The logarithm is
+    # Bonferroni's correction for making several tests.
+    critical = 8.0 + np.log(len(tested))
+    return bool(max(_largest_log_ratio(*subset) for subset in tested) > critical)
 
 
 def _subset_numbers(samples: Sequence[Sample]) -> Array:
-    """A number for each time, which it shares with the times under similar conditions.
+    """A number below 8 for each time, which it shares with the times under similar conditions.
 
     Conditions are ranked by their parameters, since the order of a file may follow the times.
     """
@@ -363,20 +314,18 @@ def _subset_numbers(samples: Sequence[Sample]) -> Array:
         rank_of_condition = condition_count + np.argsort(order)
         ranks.append(rank_of_condition[sample.condition])
         condition_count += order.size
-    return np.concatenate(ranks) * MOST_SUBSETS // condition_count
+    return np.concatenate(ranks) * 8 // condition_count
 
 
-def _cdf_ranges(sample: Sample, matches: Matches) -> _Ranges:
+def _cdf_ranges(sample: Sample, matches: Matches) -> Array:
+    """Rows of the least and the greatest cdf at which each absorption came, and of the counts."""
     earliest_start = np.minimum(sample.time, sample.first_arrival)
     start = np.maximum(sample.time - sample.resolution, earliest_start)
     start = np.where(matches.at_later_mass, just_before(start), start)
     at_both_ends = _cdf(sample, np.tile(sample.condition, 2), np.append(start, sample.time))
     at_start, at_end = np.split(at_both_ends, 2)
-    return _Ranges(
-        low=np.where(matches.at_first_arrival, 0, at_start),
-        high=np.where(sample.absorbed, at_end, 1),
-        counts=sample.counts,
-    )
+    low = np.where(matches.at_first_arrival, 0, at_start)
+    return np.array([low, np.where(sample.absorbed, at_end, 1), sample.counts])
 
 
 def _cdf(sample: Sample, condition: Array, time: Array) -> Array:
@@ -404,33 +353,29 @@ def _cdf(sample: Sample, condition: Array, time: Array) -> Array:
 def _interpolation_grid(times: Array, conditions: Batch, condition: int) -> Array:
     """All the distinct times if they are few, and otherwise some, with both sides of each jump."""
     distinct = np.unique(times)
-    if distinct.size <= MOST_EXACT_TIMES:
+    most = 500
+    if distinct.size <= most:
         return distinct
-    kept = np.linspace(0, distinct.size - 1, MOST_EXACT_TIMES).astype(int)
+    kept = np.linspace(0, distinct.size - 1, most).astype(int)
     model = conditions.take([condition])
-    later_jumps, _ = later_point_masses(model, distinct[-1], most=MOST_EXACT_TIMES)
+    later_jumps, _ = later_point_masses(model, distinct[-1], most)
     jumps = np.append(timeline.first_arrival(model), later_jumps)
     return np.union1d(distinct[kept], np.append(just_before(jumps), jumps))
 
 
-def _largest_log_ratio(ranges: _Ranges) -> float:
+def _largest_log_ratio(low: Array, high: Array, counts: Array) -> float:
     """The Berk–Jones statistic: the binomial log-likelihood ratio at the worst of the levels."""
     from scipy.special import rel_entr
 
-    particles = ranges.counts.sum()
-    share = np.clip(_particles_below_levels(ranges) / particles, 0, 1)
-    divergence = rel_entr(share, LEVELS) + rel_entr(1 - share, 1 - LEVELS)
-    return float(particles * divergence.max())
-
-
-def _particles_below_levels(ranges: _Ranges) -> Array:
-    """The number of particles below each level, if each is spread evenly over its range."""
-    low, high, counts = ranges
-    is_wide = high - low > NARROW_RANGE
+    is_wide = high - low > 1e-6  # A narrower range counts as a point.
     from_points = _sum_below_levels(high, np.where(is_wide, 0, counts))
     # A wide range adds a ramp that starts at `low`, less an equal one that starts at `high`.
     slopes = np.where(is_wide, counts, 0) / np.where(is_wide, high - low, 1)
-    return from_points + _sum_of_ramps(low, slopes) - _sum_of_ramps(high, slopes)
+    below_levels = from_points + _sum_of_ramps(low, slopes) - _sum_of_ramps(high, slopes)
+    particles = counts.sum()
+    share = np.clip(below_levels / particles, 0, 1)
+    divergence = rel_entr(share, LEVELS) + rel_entr(1 - share, 1 - LEVELS)
+    return float(particles * divergence.max())
 
 
 def _sum_of_ramps(starts: Array, slopes: Array) -> Array:

@@ -19,7 +19,7 @@ from rtp_cli.engine.surface_axes import MAX_CURVES
 from rtp_cli.errors import unwarned, warn
 from rtp_cli.fit.climbing import Likelihood
 from rtp_cli.fit.free_parameters import SearchBox, data_scales
-from rtp_cli.fit.predictions import FormulaPredictor, Predictor
+from rtp_cli.fit.predictions import Predictor, result_with
 from rtp_cli.fit.problem import (
     Candidate,
     Fit,
@@ -43,7 +43,7 @@ from rtp_cli.spec.plot_options import limits
 from rtp_cli.tables.columns import Field, Role, distinct
 from rtp_cli.theory.mean import mean
 from rtp_cli.theory.parts import infinite_mean
-from rtp_cli.theory.pointwise import BLOCK, blocks
+from rtp_cli.theory.pointwise import blocks
 
 
 class MeansProblem(Problem):
@@ -113,18 +113,10 @@ class _MeansLikelihood(Likelihood):
 
     def model_means(self, points: Array) -> Array:
         """τ, with a row for each point and a column for each measured mean."""
-        return np.hstack([self._means_of_sample(sample, points) for sample in self._samples])
-
-    def _means_of_sample(self, sample: Sample, points: Array) -> Array:
-        count = sample.conditions.size
-        means = np.empty(len(points) * count)
-        for start in range(0, means.size, BLOCK):  # The blocks limit the memory.
-            pairs = np.arange(start, min(start + BLOCK, means.size))
-            models = self.box.apply(sample.conditions.take(pairs % count), points[pairs // count])
-            with np.errstate(all="ignore"):
-                for rows in blocks(models):
-                    means[pairs[rows]] = mean(models.take(rows))
-        return means.reshape(len(points), count)[:, sample.condition]
+        parts = [
+            self.box.tabulate(mean, s.conditions, points)[:, s.condition] for s in self._samples
+        ]
+        return np.hstack(parts)
 
     def terms(self, points: Array) -> tuple[Array, Array]:
         with np.errstate(over="ignore"):
@@ -289,7 +281,7 @@ class MeasuredMeans(Measurements):
         def model_means(condition: int, places: Array) -> Array:
             changes = {name: np.full(places.size, value) for name, value in fit.values.items()}
             with unwarned():
-                return FormulaPredictor(inputs, mean_time, condition)(changes | {self._x: places})
+                return result_with(inputs, mean_time, condition, changes | {self._x: places})
 
         def curve(setting: Cells, kept: Array, places: Array, model: Array) -> MeanCurve:
             return MeanCurve(

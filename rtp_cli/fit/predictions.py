@@ -1,14 +1,13 @@
-"""Results at the estimate, each with its 95% profile interval.
+"""The results that a fit is asked for, at the estimate and with their 95% profile intervals.
 
-The interval is the range of the result over the region of parameters that the data allow. It
-cannot be found from the parameters' own intervals, because their estimates are correlated.
+An interval is the range of the result over the region in which ln L is within `DROP_AT_95` of its
+top. It cannot be found from the parameters' own intervals, because their estimates are correlated.
 """
 
 from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from functools import partial
 from math import copysign, inf, nan
-from typing import NamedTuple
 
 import numpy as np
 
@@ -26,41 +25,45 @@ from rtp_cli.spec.formulas import Call, Constant, Formula, calls_in, names_in
 from rtp_cli.tables.columns import cell_text, distinct
 from rtp_cli.theory.quantities import QUANTITIES
 
+LARGEST_DROP = 1e6  # This stands for the infinite drop at a point that makes the data impossible.
+LEAST_GAIN = 1e-3  # A smaller gain in a score, which is of order 1, does not count.
 
-@dataclass(frozen=True)
-class FormulaPredictor:
-    """The last of `formulas` in one condition. A worker can be sent this, unlike a closure."""
+# This takes an array of values for each free parameter, and gives one result's values there.
+Predictor = Callable[[Mapping[str, Array]], Array]
+AtPoints = Callable[[Array], Array]  # It gives a number for each point.
 
-    inputs: Inputs
-    formulas: dict[str, Formula]  # The others are the earlier results that the last one uses.
-    condition: int = 0  # This is a row of `inputs`.
 
-    def __call__(self, changes: Mapping[str, Array]) -> Array:
-        """The result for each entry of the `changes`. It is nan where they make no model."""
-        size = max((values.size for values in changes.values()), default=1)
-        result = np.full(size, np.nan)
-        valid, inputs = self.inputs.tried(np.full(size, self.condition), dict(changes))
-        if inputs is not None:
-            *_, last = Evaluator(inputs, skips_invalid=True).compute(self.formulas).values()
-            result[valid] = np.where(last.is_unknown, np.nan, last.value)
-        return result
+def result_with(
+    inputs: Inputs, formulas: dict[str, Formula], condition: int, changes: Mapping[str, Array]
+) -> Array:
+    """The last of `formulas` in one row of `inputs`, for each entry of the `changes`.
+
+    It is nan where they make no model. The other formulas are the results that the last one uses.
+    """
+    size = max((values.size for values in changes.values()), default=1)
+    result = np.full(size, np.nan)
+    valid, changed = inputs.tried(np.full(size, condition), dict(changes))
+    if changed is not None:
+        *_, last = Evaluator(changed, skips_invalid=True).compute(formulas).values()
+        result[valid] = np.where(last.is_unknown, np.nan, last.value)
+    return result
 
 
 def predictors(
     inputs: Inputs, results: Mapping[str, Formula], unfitted: Collection[str]
-) -> dict[str, FormulaPredictor]:
+) -> dict[str, Predictor]:
     """A predictor for each result that has a value.
 
     `unfitted` names the parameters that are free only under other laws than this candidate's.
     """
     first_condition = inputs.take(np.arange(1))
-    found = {}
+    found: dict[str, Predictor] = {}
     for name in results:
         formulas = with_results_used([name], results)
         if lacking := [p for p in unfitted if any(_asks_for(p, f) for f in formulas.values())]:
             warn(f"{name} is left empty: it needs {lacking[0]}, which this law does not have")
         else:
-            found[name] = FormulaPredictor(first_condition, formulas)
+            found[name] = partial(result_with, first_condition, formulas, 0)
     return found
 
 
@@ -129,47 +132,10 @@ def _advice_to_set(inputs: Inputs, call: Call, differing: list[str]) -> str:
     return f"set that in the result, as in -q '{example}'"
 
 
-# The region of the search box in which ln L is within `DROP_AT_95` of its top.
-#
-# The 95% profile interval of any function of the free parameters is its range over this region.
-
-# The boundary is sampled along rays from the best point.
-RAY_STEPS = 5
-LARGEST_STRETCH = 3  # One step makes a ray at most this many times longer or shorter.
-
-# These control the constrained optimiser. Its lengths are shares of the parameters' intervals.
-STEP_SHARE = 2e-3  # A derivative is taken over at most this length.
-MOST_ITERATIONS = 40
-GAIN_TOLERANCE = 1e-5
-LARGEST_DROP = 1e6  # This stands for the infinite drop at a point that makes the data impossible.
-
-# These control the climbs that check its answer.
-LEAST_GAIN = 1e-3  # The first climb tries to raise the score by this.
-STEP_FACTOR = 3
-MOST_PULLS = 30
-PULL_SLACK = 3e-3  # To miss the target by this costs 1/2 in ln L.
-PULL_TOLERANCE = 1e-4  # A climb ends when it can gain less than this in ln L.
-SPIKE_HEIGHT = 0.02  # A smooth score falls by less than this over the step of a derivative.
-
-Score = Callable[[Array], Array]  # It gives a number of order 1 for each point.
-
-
-class Summit(NamedTuple):
-    """The point of the region at which a score was found to be greatest."""
-
-    point: Array
-    score: float
-    converged: bool
-
-
-class _NoSlopeError(Exception):
-    """The optimiser has reached a point at which the score is not finite."""
-
-
 class _PulledLikelihood(Likelihood):
     """A likelihood with one more term, as if the score had been measured to be `target`."""
 
-    def __init__(self, likelihood: Likelihood, score: Score, target: float) -> None:
+    def __init__(self, likelihood: Likelihood, score: AtPoints, target: float) -> None:
         super().__init__(likelihood.box, likelihood.term_count + 1, likelihood.particles)
         self._likelihood = likelihood
         self._score = score
@@ -177,7 +143,7 @@ class _PulledLikelihood(Likelihood):
 
     def terms(self, points: Array) -> tuple[Array, Array]:
         terms, errors = self._likelihood.terms(points)
-        residuals = (self._score(points) - self._target) / PULL_SLACK
+        residuals = (self._score(points) - self._target) / 3e-3  # This is its standard error.
         residuals = np.clip(residuals, -LARGEST_DROP, LARGEST_DROP)  # A score may be infinite.
         return np.column_stack([terms, residuals]), np.pad(errors, ((0, 0), (0, 1)))
 
@@ -196,11 +162,13 @@ class Region:
     def __init__(self, likelihood: Likelihood, best: Peak, profiles: list[Profile]) -> None:
         self.likelihood = likelihood
         self._top = best.height
-        traced = [point for profile in profiles for point in profile.points_inside(best.height)]
+        traced = [peak.point for profile in profiles for peak in profile.inside(best.height)]
         # The parameters' intervals enclose the region, so no search needs to leave them.
         ends = [[end.point[p.axis] for end in p.ends(best.height)] for p in profiles]
         self._lower, self._upper = np.transpose(ends)
         self.widths = self._upper - self._lower
+        # A row for each coordinate holds the step over which a derivative is taken.
+        self._steps = np.diag(np.minimum(2e-3 * self.widths, DIFFERENCE_STEP))
         inside = np.clip([best.point, *traced], self._lower, self._upper)
         self.points = np.vstack([inside, *self._points_on_rays(inside)])
 
@@ -225,58 +193,58 @@ class Region:
         rays = 2 * (directions[:, : spreads.size] * spreads / np.sqrt(len(inside))) @ axes
 
         found = []
-        for _ in range(RAY_STEPS):
+        for _ in range(5):
             points = np.clip(centre + rays, self._lower, self._upper)
             drops = self._drops(points)
             found.append(points[drops <= DROP_AT_95])
             # The drop is about quadratic in a ray's length. It is aimed just inside the boundary.
             stretch = 0.995 * np.sqrt(DROP_AT_95 / np.maximum(drops, END_TOLERANCE))
-            rays *= np.clip(stretch, 1 / LARGEST_STRETCH, LARGEST_STRETCH)[:, None]
+            rays *= np.clip(stretch, 1 / 3, 3)[:, None]
         return found
 
-    def summit(self, score: Score, start: Array) -> Summit:
+    def summit(self, score: AtPoints, start: Array) -> Peak:
         """The local maximum of `score` over the region that is reached from the point `start`.
 
         SLSQP is quick and precise, but on a thin, curved ridge it may stop early and report
         success. So its answer is accepted only once no climb along the ridge can better it.
         """
-        summit = Summit(start, float(score(start[None])[0]), converged=False)
+        summit = Peak(start, float(score(start[None])[0]), converged=False)
         if not self.widths.any():
             return summit._replace(converged=True)
         summit = first = self._ascend(score, summit)
         step = LEAST_GAIN
-        for _ in range(MOST_PULLS):
-            if summit.score == np.inf:
+        for _ in range(30):
+            if summit.height == np.inf:
                 break
             if higher := self._pulled_higher(score, summit, step):
                 summit = higher
-                step *= STEP_FACTOR
+                step *= 3
             elif step > LEAST_GAIN:
-                step = max(step / STEP_FACTOR**2, LEAST_GAIN)
+                step = max(step / 9, LEAST_GAIN)
             else:
                 summit = summit if summit is first else self._ascend(score, summit)
                 return summit._replace(converged=self._is_smooth(score, summit))
         return summit
 
-    def _pulled_higher(self, score: Score, summit: Summit, step: float) -> Summit | None:
+    def _pulled_higher(self, score: AtPoints, summit: Peak, step: float) -> Peak | None:
         """A point of the region whose score is about `step` higher, if a climb can find one."""
-        pulled = _PulledLikelihood(self.likelihood, score, target=summit.score + step)
-        (peak,) = climb_from(pulled, [Start(summit.point)], PULL_TOLERANCE, MOST_ITERATIONS)
+        pulled = _PulledLikelihood(self.likelihood, score, target=summit.height + step)
+        (peak,) = climb_from(pulled, [Start(summit.point)], tolerance=1e-4, steps=40)
         points = np.clip([peak.point], self._lower, self._upper)
         value = float(score(points)[0])
-        if value > summit.score + step / 2 and self._drops(points)[0] <= DROP_AT_95:
-            return Summit(points[0], value, converged=False)
+        if value > summit.height + step / 2 and self._drops(points)[0] <= DROP_AT_95:
+            return Peak(points[0], value, converged=False)
         return None
 
-    def _is_smooth(self, score: Score, summit: Summit) -> bool:
+    def _is_smooth(self, score: AtPoints, summit: Peak) -> bool:
         """It is not at a pole, where any search stops short of the infinite value."""
-        steps = np.diag(np.minimum(STEP_SHARE * self.widths, DIFFERENCE_STEP))
-        neighbours = np.clip(summit.point + np.vstack([steps, -steps]), self._lower, self._upper)
+        steps = np.vstack([self._steps, -self._steps])
+        neighbours = np.clip(summit.point + steps, self._lower, self._upper)
         # A pole's sides both fall away, but beside a steep slope the score rises on one side.
-        falls = (summit.score - score(neighbours)).reshape(2, -1)
-        return not (falls > SPIKE_HEIGHT).all(axis=0).any()
+        falls = (summit.height - score(neighbours)).reshape(2, -1)
+        return not (falls > 0.02).all(axis=0).any()  # A smooth score falls by far less.
 
-    def _ascend(self, score: Score, start: Summit) -> Summit:
+    def _ascend(self, score: AtPoints, start: Peak) -> Peak:
         """One run of SLSQP. It may step outside the region, so the best point inside is kept."""
         from scipy.optimize import minimize
 
@@ -295,14 +263,14 @@ class Region:
                 point[axes] += scale * x
                 point = np.clip(point, self._lower, self._upper)
                 (value, drop), slopes = self._values_and_slopes(score, point, axes)
-                if drop <= DROP_AT_95 + END_TOLERANCE / 10 and value > best.score:
-                    best = Summit(point, value, converged=False)
+                if drop <= DROP_AT_95 + END_TOLERANCE / 10 and value > best.height:
+                    best = Peak(point, value, converged=False)
                 if not np.isfinite(slopes).all():
-                    raise _NoSlopeError
+                    raise FloatingPointError  # There is no slope to follow, so the run ends.
                 known[x.tobytes()] = np.array([-value, DROP_AT_95 - drop]), -slopes * scale
             return known[x.tobytes()]
 
-        with suppress(_NoSlopeError):
+        with suppress(FloatingPointError):
             minimize(
                 lambda x: at(x)[0][0],
                 np.zeros(axes.size),
@@ -314,36 +282,19 @@ class Region:
                     "fun": lambda x: at(x)[0][1],
                     "jac": lambda x: at(x)[1][1],
                 },
-                options={"maxiter": MOST_ITERATIONS, "ftol": GAIN_TOLERANCE},
+                options={"maxiter": 40, "ftol": 1e-5},
             )
         return best
 
-    def _values_and_slopes(self, score: Score, point: Array, axes: Array) -> tuple[Array, Array]:
+    def _values_and_slopes(self, score: AtPoints, point: Array, axes: Array) -> tuple[Array, Array]:
         """The score and the drop at a point, and a row of derivatives along `axes` for each."""
-        steps = np.diag(np.minimum(STEP_SHARE * self.widths, DIFFERENCE_STEP))[axes]
-        before = np.maximum(point - steps, 0)
-        after = np.minimum(point + steps, self.likelihood.box.upper)
+        before = np.maximum(point - self._steps[axes], 0)
+        after = np.minimum(point + self._steps[axes], self.likelihood.box.upper)
         points = np.vstack([point, before, after])
         values = np.array([score(points), self._drops(points)])
         at_before, at_after = np.split(values[:, 1:], 2, axis=1)
         with np.errstate(invalid="ignore"):
             return values[:, 0], (at_after - at_before) / (after - before).sum(axis=1)
-
-
-# A result may have several local extremes, so the search for each end starts from several points.
-MOST_STARTS = 4
-START_DISTANCE = 0.3  # A start beats every sampled point within this share of the region's width,
-START_SHORTFALL = 0.3  # and is within this share of the result's range of the best one.
-FLAT_SHARE = 1e-9  # A result that varies by less than this share of itself is constant.
-
-# These judge how a result behaves as a parameter grows beyond the edge of the search.
-SETTLED_SHARE = 1e-3  # It has reached its limit if one step changes it by less than this share.
-DIVERGING_RATIO = 0.95  # It has no limit if a step changes it by this share of the step before.
-VANISHING_SHARE = 0.05  # A limit that is below this share of the last value is 0.
-
-# This takes an array of values for each free parameter, and gives one result's values there.
-Predictor = Callable[[Mapping[str, Array]], Array]
-AtPoints = Callable[[Array], Array]
 
 
 def predicted(name: str, predictor: Predictor, region: Region | None) -> Interval:
@@ -379,8 +330,8 @@ def _extreme(name: str, result_at: AtPoints, region: Region, values: Array, sign
     """The point at which `sign` × the result is greatest. `values` are at the region's points."""
     best_sampled = np.nanargmax(sign * values)
     finite = values[np.isfinite(values)]
-    if np.isinf(values[best_sampled]) or np.ptp(finite) <= FLAT_SHARE * np.abs(finite).max():
-        return region.points[best_sampled]
+    if np.isinf(values[best_sampled]) or np.ptp(finite) <= 1e-9 * np.abs(finite).max():
+        return region.points[best_sampled]  # It is infinite there, or constant.
 
     # A result may span many decades, and the optimiser works best on a scale that is near linear.
     # That of arcsinh is logarithmic, except close to 0.
@@ -393,13 +344,14 @@ def _extreme(name: str, result_at: AtPoints, region: Region, values: Array, sign
         with np.errstate(over="ignore"):
             return np.where(np.isnan(results), -inf, sign * np.arcsinh(results / unit) / spread)
 
+    # A result may have several local extremes, so the search starts from several points.
     summits = [
         region.summit(lambda points: score_of(result_at(points)), start)
         for start in _starts(region, score_of(values))
     ]
-    summit = max(summits, key=lambda summit: summit.score)
-    has_settled = any(s.converged and s.score > summit.score - SETTLED_SHARE for s in summits)
-    if not has_settled and summit.score < inf:
+    summit = max(summits, key=lambda summit: summit.height)
+    has_settled = any(s.converged and s.height > summit.height - LEAST_GAIN for s in summits)
+    if not has_settled and summit.height < inf:
         warn(
             f"the interval of {name} may be too narrow: the search for its "
             f"{'upper' if sign > 0 else 'lower'} end did not settle; if {name} jumps or "
@@ -409,13 +361,13 @@ def _extreme(name: str, result_at: AtPoints, region: Region, values: Array, sign
 
 
 def _starts(region: Region, scores: Array) -> Array:
-    """The sampled points that are higher than their neighbours, and nearly the highest of all."""
+    """Up to four sampled points that beat their neighbours, and are nearly the highest of all."""
     order = np.argsort(-scores, kind="stable")
-    order = order[scores[order] >= scores.max() - START_SHORTFALL]
+    order = order[scores[order] >= scores.max() - 0.3]
     scaled = region.points[order] / np.where(region.widths > 0, region.widths, 1)
     distances = np.abs(scaled[:, None] - scaled[None]).max(axis=2)
-    has_higher_neighbour = np.tril(distances < START_DISTANCE, -1).any(axis=1)
-    return region.points[order[~has_higher_neighbour][:MOST_STARTS]]
+    has_higher_neighbour = np.tril(distances < 0.3, -1).any(axis=1)
+    return region.points[order[~has_higher_neighbour][:4]]
 
 
 def _value_or_limit(name: str, result_at: AtPoints, likelihood: Likelihood, point: Array) -> float:
@@ -434,14 +386,14 @@ def _value_or_limit(name: str, result_at: AtPoints, likelihood: Likelihood, poin
             ridge.append(climb_from(likelihood, [start], PEAK_TOLERANCE)[0].point)
         outer, middle, inner = map(float, result_at(np.array(ridge[1:])))
         last_change, change_before = outer - middle, middle - inner
-        if not abs(last_change) > SETTLED_SHARE * abs(outer):
+        if not abs(last_change) > 1e-3 * abs(outer):  # It has reached its limit.
             continue
         ratio = last_change / change_before if change_before else nan
-        if ratio > DIVERGING_RATIO:
+        if ratio > 0.95:  # The changes hardly shrink, so there is no limit.
             return copysign(inf, last_change)
         # The changes shrink as a geometric series does, so the rest of them can be summed.
         limit = outer + last_change * ratio / (1 - ratio)
-        if ratio > 0 and abs(limit) < VANISHING_SHARE * abs(outer):
+        if ratio > 0 and abs(limit) < 0.05 * abs(outer):
             return 0.0
         warn(
             f"the interval of {name} may be too narrow: it still changes where {coordinate.name} "

@@ -1,4 +1,4 @@
-"""Traces profile likelihoods, from which the intervals are read.
+"""Traces profile likelihoods, reads the intervals off them, and warns of what is odd there.
 
 The profile of a coordinate u is the highest ln L that the other coordinates can reach at each value
 of u. Its drop is how far it lies below the best ln L of all. The 95% interval holds every u whose
@@ -6,7 +6,7 @@ drop is at most `DROP_AT_95`. A ridge is the path that a local maximum follows a
 may be several, and the profile is the highest of them.
 """
 
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import NamedTuple
 
 import numpy as np
@@ -22,35 +22,11 @@ TRACED_DROP = 3.2  # A profile is followed until it has dropped this far.
 END_TOLERANCE = 2e-3  # The drop at an end of an interval is within this of DROP_AT_95.
 PEAK_TOLERANCE = 1e-6  # The best ln L is found to this.
 CLIMB_TOLERANCE = END_TOLERANCE / 4  # Each point of a profile is found to this.
-NEW_BEST_MARGIN = END_TOLERANCE / 10  # A point must beat the best by this to replace it.
-CLEARLY_INSIDE = DROP_AT_95 - 5 * END_TOLERANCE  # A smaller drop is surely inside the interval.
-LEAST_IMPROVEMENT = 0.2  # A point from another profile is followed up if it beats this one by this.
-FLAT_CHANGE = 0.5  # Outward steps grow while the drop rises by less than this in a step.
-STEEP_CHANGE = 1.2  # Neighbours whose drops differ by more than this need closer spacing.
 DROP_CAP = 100  # Drops are capped at this for interpolation, since they may be infinite.
+NEGLIGIBLE_DIP = 0.05  # A shallower dip in ln L does not separate two peaks.
 
-# These control the spacing in u.
-LEAST_POINTS = 12  # The traced part of a profile has at least about this many points.
-WIDEST_GAP = 1.0
-STEEP_REFINEMENT = 5  # Points are this many times closer where the profile is steep.
-LONGEST_FIRST_STEP = 0.3
-NARROWEST_INTERVAL = 3  # With n particles, an interval is at least about this over √n wide.
-LONGEST_STEP = 1.5
-LONGEST_EXTRAPOLATION = 3  # A guess moves no coordinate further than this from the last point.
-
-# Two points are on one ridge if no coordinate differs by more than RIDGE_SLACK + RIDGE_SLOPE × Δu.
-RIDGE_SLACK = 0.3
-RIDGE_SLOPE = 2
-
-# These control the search for an end of the interval, between a point inside and one outside.
-JUMP_WIDTH = 1e-6  # The profile jumps if those points are closer than this,
-JUMP_SHARE = 1e-4  # and also closer than this share of the profile's whole width.
-LARGEST_ROOT_DROP = 3  # If √drop is larger outside, a straight line is no guide,
-FALLBACK_SHARE = 0.3  # and the next point is put this share of the way out.
-SHARE_RANGE = (0.02, 0.98)  # This keeps the next point apart from both of them.
-
+JUMP_WIDTH = 1e-6  # A profile jumps if it changes over less than this in u.
 MOST_ROUNDS = 80
-MOST_CLIMB_STEPS = 80
 
 
 class Profile:
@@ -76,14 +52,13 @@ class Profile:
 
     def ends(self, best_height: float) -> tuple[Peak, Peak]:
         """The known points with the least and the greatest u inside the 95% interval."""
-        us, drops = self.drops(best_height)
-        inside = us[drops <= DROP_AT_95 + END_TOLERANCE]
-        return self._known[inside[0]], self._known[inside[-1]]
+        inside = self.inside(best_height)
+        return inside[0], inside[-1]
 
-    def points_inside(self, best_height: float) -> list[Array]:
+    def inside(self, best_height: float) -> list[Peak]:
         """The known points whose drop is small enough for the 95% interval."""
         us, drops = self.drops(best_height)
-        return [self._known[u].point for u in us[drops <= DROP_AT_95 + END_TOLERANCE]]
+        return [self._known[u] for u in us[drops <= DROP_AT_95 + END_TOLERANCE]]
 
     def interval_holds(self, point: Array, best_height: float) -> bool:
         """Whether the point's u is in the 95% interval, as far as that is known."""
@@ -93,11 +68,12 @@ class Profile:
     def is_as_high_as(self, peak: Peak, best_height: float) -> bool:
         """Whether this profile is already about as high as `peak`, at that value of u."""
         peak_drop = best_height - peak.height
-        if peak_drop < CLEARLY_INSIDE and not self.interval_holds(peak.point, best_height):
+        is_surely_inside = peak_drop < DROP_AT_95 - 5 * END_TOLERANCE
+        if is_surely_inside and not self.interval_holds(peak.point, best_height):
             return False
         us, drops = self.drops(best_height)
         own_drop = np.interp(peak.point[self.axis], us, np.minimum(drops, DROP_CAP))
-        return bool(own_drop < peak_drop + LEAST_IMPROVEMENT)
+        return bool(own_drop < peak_drop + 0.2)  # A smaller gain is not worth a climb.
 
     def next_guesses(self, best_height: float, first_step: float) -> list[Array]:
         """The points to climb from next, with u fixed. There are none once the profile is complete.
@@ -124,10 +100,10 @@ class Profile:
         if us.size > 1:
             last_step = us[-1] - us[-2]
             ridge_slope = (last_point - self._known[us[-2]].point) / last_step
-            if drops[-1] - drops[-2] < FLAT_CHANGE:
-                length = np.clip(2 * abs(last_step), length, LONGEST_STEP)
+            if drops[-1] - drops[-2] < 0.5:  # Steps grow while the profile is nearly flat.
+                length = np.clip(2 * abs(last_step), length, 1.5)
         u = np.clip(us[-1] + np.sign(first_step) * length, 0, self._upper)
-        move = np.clip(ridge_slope * (u - us[-1]), -LONGEST_EXTRAPOLATION, LONGEST_EXTRAPOLATION)
+        move = np.clip(ridge_slope * (u - us[-1]), -3, 3)  # The slope is not trusted further.
         return [self._with_u(last_point + move, u)]
 
     def _fill_in(self, us: Array, drops: Array) -> list[Array]:
@@ -135,14 +111,14 @@ class Profile:
         traced = np.flatnonzero(drops < TRACED_DROP)
         just_below = us[max(traced[0] - 1, 0)]
         just_above = us[min(traced[-1] + 1, us.size - 1)]
-        usual_gap = min((just_above - just_below) / LEAST_POINTS, WIDEST_GAP)
+        usual_gap = min((just_above - just_below) / 12, 1.0)  # It gets at least 12 points.
 
         guesses = []
         for (left, right), both_drops in zip(pairwise(us), pairwise(drops), strict=True):
             if min(both_drops) < TRACED_DROP:
                 guesses += self._try_higher_ridge(left, right)
-                is_steep = max(both_drops) - min(both_drops) > STEEP_CHANGE
-                allowed_gap = usual_gap / STEEP_REFINEMENT if is_steep else usual_gap
+                is_steep = max(both_drops) - min(both_drops) > 1.2
+                allowed_gap = usual_gap / 5 if is_steep else usual_gap
                 if right - left <= allowed_gap:
                     continue
                 if left > 0 or not self._may_jump_at_zero or max(both_drops) < TRACED_DROP:
@@ -169,7 +145,7 @@ class Profile:
         if outer == us.size or drops[inner] >= DROP_AT_95 - END_TOLERANCE:
             return []
 
-        if abs(us[outer] - us[inner]) < min(JUMP_WIDTH, JUMP_SHARE * np.ptp(us)):
+        if abs(us[outer] - us[inner]) < min(JUMP_WIDTH, 1e-4 * np.ptp(us)):
             # A jump is real only if the data are impossible beyond it, or point masses end there.
             # Otherwise the outer point was on a lower ridge, so it is forgotten and found again
             # from the inner one.
@@ -181,11 +157,11 @@ class Profile:
 
         # Near a peak the drop is quadratic in u, so its square root is nearly linear.
         inner_root, outer_root = np.sqrt(np.maximum(drops[[inner, outer]], 0))
-        if outer_root > LARGEST_ROOT_DROP:
-            share = FALLBACK_SHARE
+        if outer_root > 3:  # So far out, a straight line is no guide.
+            share = 0.3
         else:
             share = (DROP_AT_95**0.5 - inner_root) / (outer_root - inner_root)
-            share = np.clip(share, *SHARE_RANGE)
+            share = np.clip(share, 0.02, 0.98)  # This keeps the next point apart from both.
         return self._guesses_between(us[inner], us[outer], share)
 
     def _guesses_between(self, from_u: float, to_u: float, share: float) -> list[Array]:
@@ -198,8 +174,9 @@ class Profile:
         return [self._with_u(from_point, u), self._with_u(to_point, u)]
 
     def _are_on_one_ridge(self, first_u: float, second_u: float) -> bool:
+        """They are if no coordinate differs by much more than u does."""
         distance = np.abs(self._known[first_u].point - self._known[second_u].point).max()
-        return bool(distance < RIDGE_SLACK + RIDGE_SLOPE * abs(second_u - first_u))
+        return bool(distance < 0.3 + 2 * abs(second_u - first_u))
 
     def _with_u(self, point: Array, u: float) -> Array:
         """A copy of the point, with this profile's coordinate set to `u`."""
@@ -221,87 +198,52 @@ def trace_profiles(
         Profile(axis, upper, may_jump_at_zero=axis == likelihood.delay_axis)
         for axis, upper in enumerate(likelihood.box.upper)
     ]
-    for peak in peaks:
+    profile_of: dict[int | None, Profile] = {profile.axis: profile for profile in profiles}
+    for profile, peak in product(profiles, peaks):
         if peak.height > best.height - TRACED_DROP:
-            _add_to_all(profiles, peak)
-    particles = likelihood.particles
-    first_step = min(LONGEST_FIRST_STEP, NARROWEST_INTERVAL / np.sqrt(particles))
+            profile.add(peak)
+    # With n particles, an interval is at least about 3/√n wide.
+    first_step = min(0.3, 3 / np.sqrt(likelihood.particles))
 
     follow_ups: list[Start] = []
     for _ in range(MOST_ROUNDS):
-        starts = follow_ups + _next_starts(profiles, best, first_step)
+        starts = follow_ups + [
+            Start(guess, profile.axis)
+            for profile in profiles
+            for guess in profile.next_guesses(best.height, first_step)
+        ]
         if not starts:
-            starts = _outside_intervals(ridge_starts, profiles, best)
+            starts = [
+                start
+                for start in ridge_starts
+                if not profile_of[start.fixed_axis].interval_holds(start.point, best.height)
+            ]
             ridge_starts = []
         if not starts:
             converged = best.converged and all(end.converged for end in all_ends(profiles, best))
             return best._replace(converged=converged), profiles
 
-        found = climb_from(likelihood, starts, CLIMB_TOLERANCE, MOST_CLIMB_STEPS)
+        found = climb_from(likelihood, starts, CLIMB_TOLERANCE, steps=80)
         for start, peak in zip(starts, found, strict=True):
-            _profile_of(start, profiles).add(peak)
+            profile_of[start.fixed_axis].add(peak)
         highest = max(found, key=lambda peak: peak.height)
-        if highest.height > best.height + NEW_BEST_MARGIN:
+        if highest.height > best.height + END_TOLERANCE / 10:  # A smaller gain changes no interval.
             (best,) = climb_from(likelihood, [Start(highest.point)], PEAK_TOLERANCE)
-            _add_to_all(profiles, best)
-        follow_ups = _follow_ups(found, profiles, best)
+            for profile in profiles:
+                profile.add(best)
+        # A point that was found for one profile may show another profile to be too low.
+        follow_ups = [
+            Start(peak.point, profile.axis)
+            for peak, profile in product(found, profiles)
+            if peak.height > best.height - DROP_AT_95
+            and not profile.is_as_high_as(peak, best.height)
+        ]
     return best._replace(converged=False), profiles
 
 
 def all_ends(profiles: list[Profile], best: Peak) -> list[Peak]:
     """The points at both ends of every interval."""
     return [end for profile in profiles for end in profile.ends(best.height)]
-
-
-def _add_to_all(profiles: list[Profile], peak: Peak) -> None:
-    for profile in profiles:
-        profile.add(peak)
-
-
-def _profile_of(start: Start, profiles: list[Profile]) -> Profile:
-    """The profile of the coordinate that this start keeps fixed."""
-    assert start.fixed_axis is not None
-    return profiles[start.fixed_axis]
-
-
-def _next_starts(profiles: list[Profile], best: Peak, first_step: float) -> list[Start]:
-    return [
-        Start(guess, profile.axis)
-        for profile in profiles
-        for guess in profile.next_guesses(best.height, first_step)
-    ]
-
-
-def _outside_intervals(starts: list[Start], profiles: list[Profile], best: Peak) -> list[Start]:
-    return [
-        start
-        for start in starts
-        if not _profile_of(start, profiles).interval_holds(start.point, best.height)
-    ]
-
-
-def _follow_ups(found: list[Peak], profiles: list[Profile], best: Peak) -> list[Start]:
-    """Starts where a point that was found for one profile shows another profile to be too low."""
-    high_points = [peak for peak in found if peak.height > best.height - DROP_AT_95]
-    return [
-        Start(peak.point, profile.axis)
-        for peak in high_points
-        for profile in profiles
-        if not profile.is_as_high_as(peak, best.height)
-    ]
-
-
-# Reads estimates and intervals off the profiles, and warns of anything odd about them.
-#
-# As in profiles.py, u is a coordinate of the search, and a drop is a distance below the best ln L.
-
-NEGLIGIBLE_DIP = 0.05  # A shallower dip in ln L does not separate two peaks.
-DEEPEST_DIP = 1e3  # Drops are capped at this when peaks are counted, since they may be infinite.
-
-# These are for telling whether the edge of the box has cut an interval short.
-PROBE_STEP = 0.1  # The edge matters if a step of this length away from it
-PROBE_LOSS = 5 * END_TOLERANCE  # lowers ln L by at least this.
-LEAST_DRIFT = 0.2  # u follows another coordinate if it moves this far for each unit of that one.
 
 
 class Interval(NamedTuple):
@@ -369,14 +311,14 @@ def _u_at_end(likelihood: Likelihood, end: Peak, axis: int, limit: float) -> flo
         if other_axis == axis or not is_at_edge:
             continue
         inward = -np.eye(len(coordinates))[other_axis]
-        (height_inside,) = likelihood(np.array([end.point + PROBE_STEP * inward]))
-        if height_inside > end.height - PROBE_LOSS:
+        (height_inside,) = likelihood(np.array([end.point + 0.1 * inward]))
+        if height_inside > end.height - 5 * END_TOLERANCE:  # Then the edge does not matter.
             continue
         # Find the ridge at the edge and one unit inside it, to see where it is heading.
         starts = [Start(end.point, other_axis), Start(end.point + inward, other_axis)]
         outer, inner = climb_from(likelihood, starts, END_TOLERANCE)
         drift_to_limit = np.sign(limit - u) * (outer.point[axis] - inner.point[axis])
-        if drift_to_limit > LEAST_DRIFT and outer.height > inner.height - NEGLIGIBLE_DIP:
+        if drift_to_limit > 0.2 and outer.height > inner.height - NEGLIGIBLE_DIP:
             return limit
         warn(
             f"the interval of {coordinates[axis].name} may be too narrow: at one end, "
@@ -409,7 +351,7 @@ def _warn_of_separate_peaks(coordinate: Coordinate, us: Array, drops: Array) -> 
     from scipy.signal import find_peaks
 
     # A low value is added on each side, so that a peak at either end is found too.
-    heights = np.pad(-np.minimum(drops, DEEPEST_DIP), 1, constant_values=-DEEPEST_DIP)
+    heights = np.pad(-np.minimum(drops, 1e3), 1, constant_values=-1e3)  # A drop may be infinite.
     padded_indices, _ = find_peaks(heights, height=-DROP_AT_95, prominence=NEGLIGIBLE_DIP)
     values = sorted(coordinate.reported(u) for u in us[padded_indices - 1])
     if len(values) > 1:

@@ -5,6 +5,7 @@ smooth function of ln(wait). So the times are cut into segments, and the sum ove
 given by a short Gauss rule that is built for its times.
 """
 
+from collections.abc import Iterator
 from itertools import combinations_with_replacement
 from math import comb
 from typing import NamedTuple
@@ -17,10 +18,6 @@ from rtp_cli.model import Batch
 from rtp_cli.theory import timeline
 
 SEGMENT_WIDTH = 1.6  # This is in ln(wait), so a segment spans a factor of about 5.
-LANCZOS_BREAKDOWN = 1e-6  # A smaller norm means that the times form fewer clusters than nodes.
-FEW_CONDITIONS = 16  # With no more than this, each condition's own Gauss rules are short enough.
-MOST_POLYNOMIALS = 300  # With more, choosing a subset of the nodes would cost more than it saves.
-LEAST_SAVING = 1.5  # A subset is sought only if it is sure to be this many times smaller.
 
 
 class Detail(NamedTuple):
@@ -31,14 +28,7 @@ class Detail(NamedTuple):
 
 
 # A level of detail is an index into this. The last level is the exact sum.
-DETAILS = (
-    Detail(order=2, kinks=3),
-    Detail(order=3, kinks=4),
-    Detail(order=4, kinks=6),
-    Detail(order=6, kinks=8),
-    Detail(order=10, kinks=14),
-    Detail(order=0, kinks=0),
-)
+DETAILS = (Detail(2, 3), Detail(3, 4), Detail(4, 6), Detail(6, 8), Detail(10, 14), Detail(0, 0))
 
 
 class Nodes(NamedTuple):
@@ -78,45 +68,30 @@ def with_gauss_rules(
     for first, size in zip(firsts[is_long], sizes[is_long], strict=True):
         run = nodes.take(slice(first, first + size))
         kink_delay = run.resolution[0] if uses_both_ends else 0.0
-        segments = _segments(run.time, kinks[:, run.condition[0]], kink_delay)
-        time, weight = _rules_for_segments(run, segments, detail.order)
-        parts.append(run.take(slice(time.size))._replace(time=time, weight=weight))
+        parts += _rules_for_run(run, kinks[:, run.condition[0]], kink_delay, detail.order)
     return _concatenated(parts)
 
 
-class _Segments(NamedTuple):
-    first_arrival: float
-    log_wait: Array  # for each time
-    indices: list[Array]  # of the times in each segment
+def _rules_for_run(run: Nodes, kinks: Array, kink_delay: float, order: int) -> Iterator[Nodes]:
+    """A Gauss rule in ln(wait) for each segment of a run.
 
-
-def _segments(times: Array, kinks: Array, kink_delay: float) -> _Segments:
-    """Cut rising times at each kink, `kink_delay` after each, and at even steps in ln(wait)."""
+    The times are cut at each kink, `kink_delay` after each, and at even steps in ln(wait).
+    """
     first_arrival = kinks[0]
     with np.errstate(divide="ignore"):
-        log_wait = np.log(times - first_arrival)
+        log_wait = np.log(run.time - first_arrival)
     wait_at_last_kink = (kinks[-1] - first_arrival) or 1.0
     step_number = np.floor((log_wait - np.log(wait_at_last_kink)) / SEGMENT_WIDTH)
-    kinks_passed = np.searchsorted(np.union1d(kinks, kinks + kink_delay), times, side="right")
+    kinks_passed = np.searchsorted(np.union1d(kinks, kinks + kink_delay), run.time, side="right")
     starts_a_segment = (step_number[1:] != step_number[:-1]) | (np.diff(kinks_passed) != 0)
-    indices = np.split(np.arange(times.size), 1 + np.flatnonzero(starts_a_segment))
-    return _Segments(first_arrival, log_wait, indices)
-
-
-def _rules_for_segments(run: Nodes, segments: _Segments, order: int) -> tuple[Array, Array]:
-    """The times and the weights of a Gauss rule in ln(wait) for each segment, joined together."""
-    all_times = []
-    all_weights = []
-    for indices in segments.indices:
-        times = run.time[indices]
-        weights = run.weight[indices]
+    for indices in np.split(np.arange(run.time.size), 1 + np.flatnonzero(starts_a_segment)):
+        segment = run.take(indices)
         if indices.size > order:
-            log_waits, weights = gauss_rule(segments.log_wait[indices], weights, order)
+            log_waits, weights = gauss_rule(log_wait[indices], segment.weight, order)
             # The clip keeps round-off from carrying a node out of its segment.
-            times = np.clip(segments.first_arrival + np.exp(log_waits), times[0], times[-1])
-        all_times.append(times)
-        all_weights.append(weights)
-    return np.concatenate(all_times), np.concatenate(all_weights)
+            times = np.clip(first_arrival + np.exp(log_waits), segment.time[0], segment.time[-1])
+            segment = segment.take(slice(times.size))._replace(time=times, weight=weights)
+        yield segment
 
 
 def gauss_rule(x: Array, counts: Array, order: int) -> tuple[Array, Array]:
@@ -139,7 +114,7 @@ def gauss_rule(x: Array, counts: Array, order: int) -> tuple[Array, Array]:
         diagonal.append(np.sum(following * current))
         following -= diagonal[-1] * current
         off_diagonal.append(np.sqrt(np.sum(following**2)))
-        if off_diagonal[-1] < LANCZOS_BREAKDOWN:
+        if off_diagonal[-1] < 1e-6:  # The times form fewer clusters than there are nodes.
             break
         previous = current
         current = following / off_diagonal[-1]
@@ -156,7 +131,7 @@ def thinned(nodes: Nodes, conditions: Batch, detail: Detail) -> Nodes:
     cells in all those variables together, and each cell keeps only a few of its nodes.
     """
     variety = max(np.unique(nodes.condition).size, np.unique(nodes.resolution).size)
-    if not detail.order or variety <= FEW_CONDITIONS:
+    if not detail.order or variety <= 16:  # Each condition's own Gauss rules are then enough.
         return nodes
     models = conditions.take(nodes.condition)
     with np.errstate(all="ignore"):
@@ -200,7 +175,8 @@ def _subset(nodes: Nodes, variables: Array, degree: int) -> Nodes:
     finite = variables[np.isfinite(variables).all(axis=1)]
     varying = finite[np.ptp(finite, axis=1) > 0]
     polynomial_count = comb(len(varying) + degree, degree)
-    if polynomial_count > min(MOST_POLYNOMIALS, nodes.time.size / LEAST_SAVING):
+    # A subset must cost less to choose than it saves, and be sure to be a third smaller.
+    if polynomial_count > min(300, nodes.time.size / 1.5):
         return nodes
     centred = varying - varying.mean(axis=1, keepdims=True)
     factors = np.vstack([np.ones(nodes.time.size), centred])

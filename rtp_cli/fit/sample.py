@@ -12,6 +12,9 @@ from rtp_cli.arrays import Array
 from rtp_cli.model import Batch
 from rtp_cli.theory import timeline
 
+SUMMED_ROUNDING = 1e-12  # A time that is a sum of many runs may be off by this share of itself.
+ROUND_OFF = 1e-14  # Two ways to work out one arrival agree to this share of it.
+
 
 class Sample(NamedTuple):
     """Measured times that share a threshold law, a rule for the count, and a kind of space.
@@ -101,12 +104,6 @@ class Origin(Protocol):
         """What the user should give in order to add the resolution to every time."""
 
 
-SUMMED_ROUNDING = 1e-12  # A time that is a sum of many runs may be off by this share of itself.
-ROUND_OFF = 1e-14  # Two ways to work out one arrival agree to this share of it.
-TRIPS_PER_ORDER = 4  # Kinks are listed for this many round trips, times their highest order.
-LIGHTEST_MASS = 1e-9  # A lighter point mass changes no curve and no test.
-
-
 def has_round_trips(conditions: Batch) -> bool:
     return bool(np.isfinite(timeline.round_trip(conditions)).any())
 
@@ -126,7 +123,7 @@ def first_kinks(conditions: Batch, order: int) -> Array:
     """A row for each early kink of the density, whatever the rates. The first is x0/v."""
     if not has_round_trips(conditions):
         return timeline.kinks(conditions, order)
-    until = TRIPS_PER_ORDER * order * timeline.round_trip(conditions).min()
+    until = 4 * order * timeline.round_trip(conditions).min()  # Later kinks are left out.
     kinks = timeline.kinks(undisturbed(conditions), order, until)
     kinks[1:] *= 1 - ROUND_OFF  # A time that equals a kink must count as having passed it.
     return kinks
@@ -136,6 +133,7 @@ def later_point_masses(conditions: Batch, until: float, most: int) -> tuple[Arra
     """The times and weights of the `most` heaviest point masses after the first arrival."""
     with np.errstate(all="ignore"):
         times, weights = (rows[1:].ravel() for rows in timeline.point_masses(conditions, until))
-    found = np.flatnonzero((weights > LIGHTEST_MASS) & (times <= until * (1 + ROUND_OFF)))
+    # A point mass below 1e-9 changes no curve and no test.
+    found = np.flatnonzero((weights > 1e-9) & (times <= until * (1 + ROUND_OFF)))
     heaviest = found[np.argsort(-weights[found])[:most]]
     return times[heaviest], weights[heaviest]

@@ -3,7 +3,7 @@
 The first arrival is the earliest time at which a particle can reach the wall. A whole share of the
 particles, a point mass, may be absorbed at exactly that time, and in a channel at each later
 straight arrival too. So a time that equals one of these to the digits that were typed is here made
-to equal it exactly.
+to equal it exactly. Times that look rounded, or in another unit than the parameters, get a warning.
 """
 
 from collections.abc import Sequence
@@ -33,32 +33,26 @@ from rtp_cli.theory import timeline
 from rtp_cli.theory.distribution import survival_estimate
 from rtp_cli.theory.parts import never_absorbed
 
-EVENTS_PER_PARAMETER = 10  # With fewer, χ² is a poor guide to an interval.
 INTERIOR_VALUE = 0.5  # This lies strictly inside the range of every parameter that can be fitted.
-
-# A time may differ from the first arrival by a tolerance, and still count as equal to it.
-HALF_A_DIGIT = 0.5001  # The tolerance is this share of the last digit, allowing for round-off,
-MOST_OF_RESOLUTION = 0.02  # but at most this share of the time's resolution if it has one,
-MOST_OF_ARRIVAL = 0.4  # and otherwise at most this share of the first arrival.
-MOST_OF_ARRIVAL_IF_LATER = 0.05  # A later time counts only if the tolerance is below this share.
-MOST_OF_ROUND_TRIP = 0.05  # At a later straight arrival, this takes the place of MOST_OF_ARRIVAL.
-
-# These are for testing whether times at the first arrival are later ones that were rounded.
-NEIGHBOURS = 10  # The density just after the first arrival is estimated from this many times.
-SIGNIFICANCE = 1e-3
-
-_NO_POINT_MASS = (
-    "it equals x0/v, which takes a straight run to the wall and a threshold of 0; set sigma0 below "
-    "1 or free it, and use a law that allows 0; or if the times are rounded, "
-)
-_STICKS_FIRST = (
-    "it equals x0/v, but a sticky wall absorbs only some time after the particle arrives; set "
-    "dwell to 0 under a law of collisions, or if the times are rounded, "
-)
-_ENDS_TOO_EARLY = (
-    "with a resolution, a time is the end of the interval in which absorption came, and nothing is "
-    "absorbed by x0/v = {limit}; if your times are the starts of their intervals, give "
-)
+MOST_OF_RESOLUTION = 0.02  # A time is moved by at most this share of its resolution.
+UNIT_PAIRS = {  # Each key is the longer unit over the shorter.
+    60: ("minutes", "seconds"),
+    1000: ("seconds", "milliseconds"),
+    3600: ("hours", "seconds"),
+    86_400: ("days", "seconds"),
+    10**6: ("seconds", "microseconds"),
+}
+# To notice a wrong unit, the times are compared with trial models in which the free parameters
+# take these values, or else 0.1 and 1. Rates and times are relative to the model's own time scale.
+ORDINARY_VALUES = {
+    "r": (0.01, 0.1, 1, 3),
+    "alpha": (0.01, 0.1, 1, 10),
+    "sigma0": (-1, 1),
+    "mu": (0, 1, 3, 10),
+    "dwell": (0.1, 1, 10),
+    "refractory": (0, 1, 10),
+    "shape": (1,),
+}
 
 
 def screened(
@@ -83,12 +77,12 @@ def screened(
         checked = [_SampleCheck(sample, free, origin).run() for sample in samples]
     all_matches = [matches for _, matches in checked]
 
-    if events < EVENTS_PER_PARAMETER * len(free):
+    if events < 10 * len(free):  # χ² is then a poor guide to an interval.
         warn(f"with so few absorptions ({events}), the intervals may cover less than 95%")
     for sample, matches in zip(samples, all_matches, strict=True):
         if not sample.resolution.any():
             # Times at a point mass are equal with no rounding.
-            warn_if_rounded(sample.take(~matches.at_later_mass))
+            _warn_if_rounded(sample.take(~matches.at_later_mass))
     return [sample for sample, _ in checked], all_matches
 
 
@@ -116,7 +110,8 @@ class _SampleCheck:
         if self.delay in free:
             self.sharpest = self.model.with_values(**{self.delay: np.zeros(self.model.size)})
         self.has_point_mass = timeline.starts_with_point_mass(self.sharpest)[sample.condition]
-        self.tolerance = self._tolerance()
+        digit = _last_digit(sample.time, near=timeline.first_arrival(self.model))[sample.condition]
+        self.tolerance = self._tolerance(digit, most=0.4 * self.arrival)
         self.equals_arrival = self._equals_arrival()
         self.time = np.where(self.equals_arrival, self.arrival, sample.time)
 
@@ -143,23 +138,18 @@ class _SampleCheck:
         width = np.where(at_later_mass, 2 * self.later_tolerance, 0)
         return sample._replace(time=time), Matches(at_first_arrival, at_later_mass, width)
 
-    def _tolerance(self) -> Array:
-        """How far each time may be from the first arrival, and still count as equal to it."""
-        sample = self.sample
-        digit = last_digit(sample.time, near=timeline.first_arrival(self.model))[sample.condition]
-        largest = np.where(
-            sample.resolution > 0,
-            MOST_OF_RESOLUTION * sample.resolution,
-            MOST_OF_ARRIVAL * self.arrival,
-        )
-        return np.minimum(HALF_A_DIGIT * digit, largest)
+    def _tolerance(self, digit: Array, most: Array) -> Array:
+        """How far each time may be from an arrival and still equal it. `most` is for exact ones."""
+        resolution = self.sample.resolution
+        largest = np.where(resolution > 0, MOST_OF_RESOLUTION * resolution, most)
+        return np.minimum(0.5001 * digit, largest)  # This is half a digit, allowing for round-off.
 
     def _equals_arrival(self) -> Array:
         """Which absorptions are at the first arrival, to the digits that were typed."""
         time = self.sample.time
         is_close = np.abs(time - self.arrival) <= self.tolerance
         # A slightly later time is possible as it stands, so it is moved only with better reason.
-        is_precise = self.tolerance < MOST_OF_ARRIVAL_IF_LATER * self.arrival
+        is_precise = self.tolerance < 0.05 * self.arrival
         may_move = (time <= self.arrival) | (is_precise & self.has_point_mass)
         return self.sample.absorbed & is_close & may_move
 
@@ -183,12 +173,8 @@ class _SampleCheck:
         sample = self.sample
         models = self._undisturbed_models()
         arrival = timeline.nearest_straight_arrival(models, time)
-        largest = np.where(
-            sample.resolution > 0,
-            MOST_OF_RESOLUTION * sample.resolution,
-            MOST_OF_ROUND_TRIP * timeline.round_trip(models),
-        )
-        tolerance = np.minimum(HALF_A_DIGIT * last_digit(sample.time, near=arrival), largest)
+        digit = _last_digit(sample.time, near=arrival)
+        tolerance = self._tolerance(digit, most=0.05 * timeline.round_trip(models))
         tolerance = np.maximum(tolerance, SUMMED_ROUNDING * arrival)
         is_close = sample.absorbed & (np.abs(time - arrival) <= tolerance)
         is_later = arrival > self.arrival * (1 + ROUND_OFF)
@@ -219,7 +205,7 @@ class _SampleCheck:
         advice = f"set --x0 and --v, in the times' units, so that x0/v is below {least:.10g}"
         if least == 0:
             advice = "correct the times of 0, or leave those rows out"
-        elif other_unit := advice_for_early_times(self.sample, self.free, self.origin):
+        elif other_unit := _advice_for_early_times(self.sample, self.free, self.origin):
             # If most of the times are possible, x0/v is as likely to be wrong as their unit.
             are_most_early = is_too_early.sum() > absorbed.sum() / 2
             advice = other_unit if are_most_early else f"{advice}, or {other_unit}"
@@ -332,13 +318,25 @@ class _SampleCheck:
             return self.time
         has_resolution = self.sample.resolution > 0
         self._refuse(
-            is_unexplained & has_resolution, _ENDS_TOO_EARLY + self.origin.flags_to_shift()
+            is_unexplained & has_resolution,
+            "with a resolution, a time is the end of the interval in which absorption came, and "
+            "nothing is absorbed by x0/v = {limit}; if your times are the starts of their "
+            "intervals, give " + self.origin.flags_to_shift(),
         )
         if not self._may_be_rounded(is_unexplained):
             is_sticky = self.sharpest.dwell[self.sample.condition] > 0
-            advice = self._advice_on_resolution(int(is_unexplained.argmax()))
-            self._refuse(is_unexplained & is_sticky, _STICKS_FIRST + advice)
-            self._refuse(is_unexplained, _NO_POINT_MASS + advice)
+            first = int(is_unexplained.argmax())
+            advice = f"if the times are rounded, {self._advice_on_resolution(first)}"
+            self._refuse(
+                is_unexplained & is_sticky,
+                "it equals x0/v, but a sticky wall absorbs only some time after the particle "
+                f"arrives; set dwell to 0 under a law of collisions, or {advice}",
+            )
+            self._refuse(
+                is_unexplained,
+                "it equals x0/v, which takes a straight run to the wall and a threshold of 0; set "
+                f"sigma0 below 1 or free it, and use a law that allows 0; or {advice}",
+            )
         return np.where(is_unexplained, self.arrival + self.tolerance, self.time)
 
     def _may_be_rounded(self, at_arrival: Array) -> bool:
@@ -348,12 +346,12 @@ class _SampleCheck:
         counts = self.sample.counts
         waits = self.time - self.arrival
         later = np.flatnonzero(waits > 0)
-        nearest = later[np.argsort(waits[later])[:NEIGHBOURS]]
+        nearest = later[np.argsort(waits[later])[:10]]  # These give the density there.
         width = self.tolerance[at_arrival].max()
         expected = width * counts[nearest].sum() / waits[nearest].max(initial=0)
         observed = counts[at_arrival].sum()
         chance_of_so_many = pdtrc(observed - 1, expected)  # This is the Poisson upper tail.
-        return bool(chance_of_so_many > SIGNIFICANCE)
+        return bool(chance_of_so_many > 1e-3)
 
     def _refuse(self, is_impossible: Array, why: str, limits: Array | None = None) -> None:
         """Raise an error that names the first impossible time, if there is one.
@@ -373,66 +371,41 @@ class _SampleCheck:
         )
 
 
-# These are for counting the digits with which the times were written.
-TIMES_INSPECTED = 5000
-MOST_DIGITS = 15  # A double holds about this many.
-DIGIT_ROUND_OFF = 1e-15  # This is relative, as is the next.
-FINEST_DIGIT = 1e-13
-TINY = 1e-200  # This stands in for 0 under a logarithm.
-EXAMPLE_DIGITS = 3  # A resolution that a message offers keeps at most this many digits of a time.
-
-# These are for recognising times that are multiples of one step.
-ARRIVAL_MARGIN = 1e-6  # Times this close to the first arrival, relatively, are left out.
-FEWEST_TIES = 3  # Rounding makes times equal, so with fewer repeats it is not suspected.
-SAME_GAP_RATIO = 1.25  # Gaps within this factor of the smallest count as one step.
-LONGEST_GAP = 6  # Only gaps of fewer steps than this are tested.
-FEWEST_DISTINCT = 5  # With fewer distinct times, the gaps may be multiples of a step by chance.
-MULTIPLE_TOLERANCE = 0.2  # A multiple may miss a whole number by this.
-
-# A step matters if it is more than this share of the interquartile range over √n, which is about
-# the standard error of the median.
-STEP_PER_STANDARD_ERROR = 0.3
-# It also matters if it is more than this share of the first arrival, and enough times are early.
-STEP_PER_ARRIVAL = 0.15
-EARLY_ARRIVALS = 3  # A time is early if it is less than this many times the first arrival.
-FEWEST_EARLY = 5
-
-
-def last_digit(times: Array, near: Array) -> Array:
+def _last_digit(times: Array, near: Array) -> Array:
     """The place value of the last digit that a list like `times` would show for a time `near`.
 
     A list is written with a fixed number of decimals, or of significant digits. Zeros at the end
     may have been dropped, so the longest numbers tell how many there were.
     """
-    inspected = times[times > 0][:TIMES_INSPECTED]
+    inspected = times[times > 0][:5000]
     mantissas = inspected / 10.0 ** np.floor(np.log10(inspected))
-    near_exponent = np.floor(np.log10(np.maximum(near, TINY)))
+    near_exponent = np.floor(np.log10(np.maximum(near, 1e-200)))  # 0 has no logarithm.
     if_fixed_decimals = 10.0 ** -_decimals_needed(inspected)
     if_significant_digits = 10.0 ** (near_exponent - _decimals_needed(mantissas))
-    return np.maximum(np.maximum(if_fixed_decimals, if_significant_digits), FINEST_DIGIT * near)
+    return np.maximum(np.maximum(if_fixed_decimals, if_significant_digits), 1e-13 * near)
 
 
 def example_resolution(times: Array, near: float) -> float:
     """A resolution for a message to offer: the last digit of a time `near`, unless that is tiny."""
     if not times.any():
-        return 10.0**-EXAMPLE_DIGITS
+        return 1e-3
     near = near or times[times > 0].min()
-    finest = 10.0 ** (np.floor(np.log10(near)) + 1 - EXAMPLE_DIGITS)
-    return float(max(last_digit(times, np.array(near)), finest))
+    finest = 10.0 ** (np.floor(np.log10(near)) - 2)  # This keeps three digits.
+    return float(max(_last_digit(times, np.array(near)), finest))
 
 
 def _decimals_needed(values: Array) -> float:
     """The fewest decimals that write all of the values; inf if a double has too few."""
-    for decimals in range(MOST_DIGITS):
-        if np.allclose(values.round(decimals), values, rtol=DIGIT_ROUND_OFF, atol=0):
+    for decimals in range(15):  # A double holds about this many.
+        if np.allclose(values.round(decimals), values, rtol=1e-15, atol=0):
             return decimals
     return np.inf
 
 
-def warn_if_rounded(sample: Sample) -> None:
+def _warn_if_rounded(sample: Sample) -> None:
     """Times that were rounded up are late by half a step on average, however many there are."""
     # Times at the first arrival may be equal with no rounding, because of the point mass there.
-    is_later = sample.time - sample.first_arrival > ARRIVAL_MARGIN * sample.first_arrival
+    is_later = sample.time - sample.first_arrival > 1e-6 * sample.first_arrival
     later = sample.take(sample.absorbed & is_later)
     if later.time.size < 2:
         return
@@ -449,17 +422,13 @@ def _common_step(sample: Sample) -> float | None:
     """The step of which the gaps between the times are multiples, if there is one."""
     distinct = np.unique(sample.time)
     ties = sample.particles - distinct.size
-    if distinct.size < 2 or ties < FEWEST_TIES:
+    if distinct.size < 2 or ties < 3:  # Rounding would make more times equal.
         return None
     gaps = np.diff(distinct)
-    step = float(np.mean(gaps[gaps < SAME_GAP_RATIO * gaps.min()]))
-    if distinct.size < FEWEST_DISTINCT:
-        multiples = distinct / step
-    else:
-        multiples = gaps[gaps < LONGEST_GAP * step] / step
-    if np.abs(multiples - np.rint(multiples)).max() > MULTIPLE_TOLERANCE:
-        return None
-    return step
+    step = float(np.mean(gaps[gaps < 1.25 * gaps.min()]))
+    # With few distinct times, the gaps may be multiples of a step by chance.
+    multiples = distinct / step if distinct.size < 5 else gaps[gaps < 6 * step] / step
+    return None if np.abs(multiples - np.rint(multiples)).max() > 0.2 else step
 
 
 def _step_matters(step: float, sample: Sample, first_arrival: float) -> bool:
@@ -467,44 +436,11 @@ def _step_matters(step: float, sample: Sample, first_arrival: float) -> bool:
     lower_quartile, upper_quartile = np.quantile(
         sample.time, [0.25, 0.75], weights=sample.counts, method="inverted_cdf"
     )
-    spread = upper_quartile - lower_quartile
-    shifts_fit = step > STEP_PER_STANDARD_ERROR * spread / np.sqrt(sample.particles)
-    early_particles = sample.counts[sample.time < EARLY_ARRIVALS * first_arrival].sum()
-    blurs_start = step > STEP_PER_ARRIVAL * first_arrival and early_particles >= FEWEST_EARLY
+    spread = upper_quartile - lower_quartile  # Over √n, it is about the error of the median.
+    shifts_fit = step > 0.3 * spread / np.sqrt(sample.particles)
+    early_particles = sample.counts[sample.time < 3 * first_arrival].sum()
+    blurs_start = step > 0.15 * first_arrival and early_particles >= 5
     return bool(shifts_fit or blurs_start)
-
-
-# Notices, before any search, that the times are in another unit than the parameters.
-#
-# The free parameters are not yet known. So the times are compared with several trial models, in
-# which those parameters have ordinary values.
-
-# The trial models take these values. Rates and times are relative to the model's own time scale.
-ORDINARY_VALUES = {
-    "r": (0.01, 0.1, 1, 3),
-    "alpha": (0.01, 0.1, 1, 10),
-    "sigma0": (-1, 1),
-    "mu": (0, 1, 3, 10),
-    "dwell": (0.1, 1, 10),
-    "refractory": (0, 1, 10),
-    "shape": (1,),
-}
-ORDINARY_OTHERWISE = (0.1, 1)  # These serve for any parameter that is not listed.
-SUSPECT_RATIO = 10  # Times are suspect if they are this much longer or shorter than every trial's.
-# A conversion must leave every absorption after this share of its first arrival. It is below 1 to
-# allow for rounding.
-LEAST_SHARE_OF_ARRIVAL = 0.9
-FEWEST_EVENTS = 5
-MOST_TIMES = 2000  # This many times show the scale well enough.
-MOST_CONDITIONS = 4
-DECILES = np.linspace(0.1, 0.9, 9)
-UNIT_PAIRS = {  # Each key is the longer unit over the shorter.
-    60: ("minutes", "seconds"),
-    1000: ("seconds", "milliseconds"),
-    3600: ("hours", "seconds"),
-    86_400: ("days", "seconds"),
-    10**6: ("seconds", "microseconds"),
-}
 
 
 class _ScaleTest(NamedTuple):
@@ -534,23 +470,22 @@ class _ScaleTest(NamedTuple):
     def best_factor(self, lengthen: bool) -> float | None:
         """The change of unit that fits best, among those in the direction that is asked for."""
         factors = [ratio if lengthen else 1 / ratio for ratio in UNIT_PAIRS]
-        possible = [f for f in factors if f * self.least_time_ratio > LEAST_SHARE_OF_ARRIVAL]
+        # No absorption may then come before its first arrival, with an allowance for rounding.
+        possible = [f for f in factors if f * self.least_time_ratio > 0.9]
         return min(possible, key=self.gap, default=None)
 
 
 def scale_warning(samples: Sequence[Sample], free: Sequence[str], origin: Origin) -> str:
-    """A warning if the times are far longer or shorter than the model's, and otherwise ""."""
+    """A warning if the times are 10 times too long or short for every trial, or else ""."""
     sample = max(samples, key=lambda sample: sample.events)
-    if not _largest_known_rate(sample.conditions, free):  # The fit can then match any time scale.
-        return ""
-    test = _scale_test(sample, free)
-    if test is None:
+    # With no known rate, the fit can match any time scale.
+    if not _largest_known_rate(sample.conditions, free) or not (test := _scale_test(sample, free)):
         return ""
 
     middle = test.times.size // 2
     median = test.times[middle]
-    far_earlier = max(median - test.resolution, 0) / SUSPECT_RATIO
-    far_later = median * SUSPECT_RATIO
+    far_earlier = max(median - test.resolution, 0) / 10
+    far_later = median * 10
     cdfs_earlier, cdfs_later = test.model_cdfs(np.array([far_earlier, far_later])).T
     are_too_long = (cdfs_earlier > test.cdf[middle]).all()
     are_too_short = (cdfs_later < test.cdf[middle]).all()
@@ -565,7 +500,7 @@ def scale_warning(samples: Sequence[Sample], free: Sequence[str], origin: Origin
     return f"the times are far {size} than the model's{values}; {_advice_on_unit(factor, origin)}"
 
 
-def advice_for_early_times(sample: Sample, free: Sequence[str], origin: Origin) -> str:
+def _advice_for_early_times(sample: Sample, free: Sequence[str], origin: Origin) -> str:
     """How to convert times that come before the first arrival, or "" if no unit fits better."""
     test = _scale_test(sample, free)
     if test is None:
@@ -578,8 +513,7 @@ def advice_for_early_times(sample: Sample, free: Sequence[str], origin: Origin) 
 
 def _advice_on_unit(factor: float, origin: Origin) -> str:
     longer, shorter = UNIT_PAIRS[round(max(factor, 1 / factor))]
-    unit_of_times = longer if factor > 1 else shorter
-    unit_of_parameters = shorter if factor > 1 else longer
+    unit_of_times, unit_of_parameters = (longer, shorter) if factor > 1 else (shorter, longer)
     return (
         f"check their unit: if they are in {unit_of_times} and the parameters in "
         f"{unit_of_parameters}, for example, give {origin.flags_to_rescale(factor)}"
@@ -595,13 +529,14 @@ def _largest_known_rate(conditions: Batch, free: Sequence[str]) -> float:
 
 def _scale_test(sample: Sample, free: Sequence[str]) -> _ScaleTest | None:
     """There is no test if the absorptions are too few to show a scale."""
-    stride = 1 + sample.time.size // MOST_TIMES
+    stride = 1 + sample.time.size // 2000  # So many times show the scale well enough.
     subsample = sample.take(slice(None, None, stride))
-    if subsample.events < FEWEST_EVENTS:
+    if subsample.events < 5:
         return None
     measured = measured_survival([subsample])
     absorbed = subsample.take(subsample.absorbed)
-    deciles = np.quantile(absorbed.time, DECILES, weights=absorbed.counts, method="inverted_cdf")
+    levels = np.linspace(0.1, 0.9, 9)
+    deciles = np.quantile(absorbed.time, levels, weights=absorbed.counts, method="inverted_cdf")
     with np.errstate(all="ignore"):
         time_ratios = np.nan_to_num(sample.time / sample.first_arrival, nan=np.inf)
     return _ScaleTest(
@@ -615,12 +550,12 @@ def _scale_test(sample: Sample, free: Sequence[str]) -> _ScaleTest | None:
 
 def _trial_models(conditions: Batch, free: Sequence[str]) -> list[Batch]:
     """A model for each combination of ordinary values of the free parameters."""
-    kept = np.linspace(0, conditions.size - 1, min(conditions.size, MOST_CONDITIONS)).astype(int)
+    kept = np.linspace(0, conditions.size - 1, min(conditions.size, 4)).astype(int)
     few_conditions = conditions.take(kept)
     rate = _largest_known_rate(conditions, free) or 1 / timeline.first_arrival(conditions).max()
     unit_of_kind = {"rate": rate, "time": 1 / rate, "number": 1.0}
     names = [target_of(name) for name in free]
-    choices = [ORDINARY_VALUES.get(name, ORDINARY_OTHERWISE) for name in names]
+    choices = [ORDINARY_VALUES.get(name, (0.1, 1)) for name in names]
 
     models = []
     for values in product(*choices):

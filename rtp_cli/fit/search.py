@@ -28,7 +28,6 @@ from rtp_cli.fit.quadrature import DETAILS
 from rtp_cli.fit.sample import Sample
 from rtp_cli.results.result import Progress
 from rtp_cli.theory.mean import log_mean
-from rtp_cli.theory.pointwise import blocks
 
 UNSETTLED = (
     "the search did not settle, so there is no result; free fewer parameters, "
@@ -197,15 +196,9 @@ def _plausible_points(points: Array, box: SearchBox, sample: Sample) -> Array:
     # Censored particles add their time but no absorption, which is right for an exponential tail.
     measured_mean = sample.counts @ (sample.time - sample.resolution / 2) / max(sample.events, 1)
     conditions, weights = sample.representatives(16)
-    models = box.apply(
-        sample.conditions.take(np.tile(conditions, len(points))),
-        np.repeat(points, conditions.size, axis=0),
-    )
-    log_means = np.empty(models.size)
+    log_means = box.tabulate(log_mean, sample.conditions.take(conditions), points)
     with np.errstate(all="ignore"):
-        for rows in blocks(models):
-            log_means[rows] = log_mean(models.take(rows))
-        means = np.average(np.exp(log_means).reshape(len(points), -1), axis=1, weights=weights)
+        means = np.average(np.exp(log_means), axis=1, weights=weights)
         distance = np.abs(np.log(means / measured_mean))
     return np.argsort(distance, kind="stable")[: len(points) // 8]
 

@@ -130,9 +130,6 @@ class FitTable(Result):
     def drawing(self, canvas: "Canvas") -> "Drawing":
         from rtp_cli.fit.plot import FitDrawing
 
-        return FitDrawing(self._scene(), canvas)
-
-    def _scene(self) -> FitScene:
         self._drawn = []
         heading = self._times.heading
         time_label = "$t$" if heading.lower() in ("", "t", "time") else heading
@@ -145,7 +142,7 @@ class FitTable(Result):
         scene = FitScene(
             fields, self._plan.over, group_count, models_per_group, DROP_AT_95, self._drawn
         )
-        return self._measured.scene(scene)
+        return FitDrawing(self._measured.scene(scene), canvas)
 
     def verdict(self) -> str:
         if self._unsettled_count:

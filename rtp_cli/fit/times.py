@@ -259,11 +259,7 @@ def _distinct_nodes(sample: Sample, formula: TermFormula) -> Nodes:
     resolution = sample.resolution if uses_resolution else np.zeros_like(sample.resolution)
     order = np.lexsort((sample.time, resolution, sample.condition))
     nodes = Nodes(sample.condition, resolution, sample.time, sample.counts).take(order)
-    differs_from_previous = (
-        (np.diff(nodes.condition) != 0)
-        | (np.diff(nodes.resolution) != 0)
-        | (np.diff(nodes.time) != 0)
-    )
+    differs_from_previous = np.diff([nodes.condition, nodes.resolution, nodes.time]).any(axis=0)
     firsts = np.flatnonzero(np.append(True, differs_from_previous))
     return nodes.take(firsts)._replace(weight=np.add.reduceat(nodes.weight, firsts))
 
@@ -291,8 +287,7 @@ class _TimesLikelihood(Likelihood):
         # the largest sample in a channel, if there is one.
         in_channels = [group.sample for group in groups if has_round_trips(group.sample.conditions)]
         self.costly_sample = max(in_channels, key=lambda sample: sample.events, default=None)
-        weights = [group.nodes.weight for group in self._groups]
-        self.weights = np.concatenate(weights) if weights else np.empty(0)
+        self.weights = np.concatenate([np.empty(0), *(g.nodes.weight for g in self._groups)])
         super().__init__(box, self.weights.size, self.weights.sum())
 
     def gradient_and_curvature(self, terms: Array, slopes: Array) -> tuple[Array, Array]:
