@@ -165,7 +165,6 @@ def _corrected_curvature(new: _Quadratic, old: _Quadratic) -> Array:
     expected = step @ expected_change
     if not 0 < seen < 50 * expected:  # So large a curvature is not believed.
         return new.curvature
-    # With so small a one, the whole matrix is scaled down.
     if seen < 0.02 * expected:  # A very bad fit inflates every score alike.
         return new.curvature * seen / expected
     added = np.outer(change, change) / seen

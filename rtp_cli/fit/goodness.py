@@ -68,7 +68,7 @@ def kaplan_meier(time: Array, absorbed: Array, count: Array) -> SurvivalSteps:
     survival = np.cumprod(1 - events / at_risk)
     with np.errstate(all="ignore"):
         variance_of_log = np.cumsum(events / (at_risk * (at_risk - events)))
-        # This many deviations hold 95% of a normal variable.
+        # A normal variable lies within 1.96 standard deviations 95% of the time.
         power = np.exp(1.959963984540054 * np.sqrt(variance_of_log) / -np.log(survival))
     power = np.where((survival > 0) & (survival < 1), power, 1)  # There is no band at 0 or 1.
     return SurvivalSteps(
@@ -148,16 +148,18 @@ def p_value(compared: Sequence[Comparison]) -> float | None:
 def _comparison(samples: Sequence[Sample]) -> Comparison:
     measured = measured_survival(samples)
     first_arrival = min(float(sample.first_arrival.min()) for sample in samples)
+    end = measured.times[-1]
     is_pooled = sum(sample.conditions.size for sample in samples) > 1
     point_count = 200 if is_pooled else CURVE_POINTS  # A pooled point costs many conditions.
     fewer_steps = measured.take(_spread_indices(measured.times.size, point_count))
     # Even and logarithmic grids keep the model's curve smooth where the data are sparse.
-    shares = np.union1d(
-        np.linspace(0, 1, point_count // 8), np.geomspace(1e-4, 1, point_count // 8)
-    )
-    extra_times = first_arrival + max(measured.times[-1] - first_arrival, 0) * shares
+    count = point_count // 8
+    shares = np.union1d(np.linspace(0, 1, count), np.geomspace(1e-4, 1, count))
+    extra_times = first_arrival + max(end - first_arrival, 0) * shares
     times = np.union1d(np.maximum(fewer_steps.times, first_arrival), extra_times)
-    jumps = _later_jumps(samples, measured.times[-1], most=point_count)
+    # The model's curve has a step at each later point mass.
+    models = [s.conditions.take(s.representatives(REPRESENTATIVES)[0]) for s in samples]
+    jumps = np.concatenate([later_point_masses(model, end, point_count)[0] for model in models])
     times = np.union1d(times, np.append(just_before(jumps), jumps))
     with np.errstate(all="ignore"):
         curves = [_mean_survival(sample, times) for sample in samples]
@@ -184,14 +186,6 @@ def _comparison(samples: Sequence[Sample]) -> Comparison:
         point_masses=point_masses,
         is_pooled=is_pooled,
     )
-
-
-def _later_jumps(samples: Sequence[Sample], until: float, most: int) -> Array:
-    """The times after the first arrival at which the model's curve has a step."""
-    models = [
-        sample.conditions.take(sample.representatives(REPRESENTATIVES)[0]) for sample in samples
-    ]
-    return np.concatenate([later_point_masses(model, until, most)[0] for model in models])
 
 
 def _point_mass_ranges(model: Batch) -> Array:

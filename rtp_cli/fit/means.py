@@ -113,10 +113,9 @@ class _MeansLikelihood(Likelihood):
 
     def model_means(self, points: Array) -> Array:
         """τ, with a row for each point and a column for each measured mean."""
-        parts = [
-            self.box.tabulate(mean, s.conditions, points)[:, s.condition] for s in self._samples
-        ]
-        return np.hstack(parts)
+        return np.hstack(
+            [self.box.tabulate(mean, s.conditions, points)[:, s.condition] for s in self._samples]
+        )
 
     def terms(self, points: Array) -> tuple[Array, Array]:
         with np.errstate(over="ignore"):

@@ -503,10 +503,7 @@ def scale_warning(samples: Sequence[Sample], free: Sequence[str], origin: Origin
 def _advice_for_early_times(sample: Sample, free: Sequence[str], origin: Origin) -> str:
     """How to convert times that come before the first arrival, or "" if no unit fits better."""
     test = _scale_test(sample, free)
-    if test is None:
-        return ""
-    factor = test.best_factor(lengthen=True)
-    if factor is not None and test.gap(factor) < test.gap(1):
+    if test and (factor := test.best_factor(lengthen=True)) and test.gap(factor) < test.gap(1):
         return _advice_on_unit(factor, origin)
     return ""
 

@@ -14,7 +14,7 @@ import numpy as np
 from rtp_cli.arrays import Array
 from rtp_cli.errors import RunError, warn
 from rtp_cli.fit.climbing import Likelihood, Peak, Start, climb_from
-from rtp_cli.fit.free_parameters import SearchBox, sobol_points
+from rtp_cli.fit.free_parameters import sobol_points
 from rtp_cli.fit.profiles import (
     END_TOLERANCE,
     PEAK_TOLERANCE,
@@ -25,7 +25,6 @@ from rtp_cli.fit.profiles import (
     trace_profiles,
 )
 from rtp_cli.fit.quadrature import DETAILS
-from rtp_cli.fit.sample import Sample
 from rtp_cli.results.result import Progress
 from rtp_cli.theory.mean import log_mean
 
@@ -170,9 +169,20 @@ def _scan_points(likelihood: Likelihood, zero_axis: int | None = None) -> Array:
     points = sobol_points(box.dimensions, power=min(max(4 + 2 * box.dimensions, 7), 12))
     if zero_axis is not None:
         points[:, zero_axis] = 0
-    if likelihood.costly_sample:
-        return points[_plausible_points(points * box.scan_upper, box, likelihood.costly_sample)]
-    return points
+    sample = likelihood.costly_sample
+    if sample is None:
+        return points
+
+    # In a channel, a point that puts the times far into a tail takes twenty times as long as a good
+    # one. So only the eighth of the points whose mean time is nearest the sample's are kept.
+    # Censored particles add their time but no absorption, which is right for an exponential tail.
+    measured_mean = sample.counts @ (sample.time - sample.resolution / 2) / max(sample.events, 1)
+    conditions, weights = sample.representatives(16)
+    log_means = box.tabulate(log_mean, sample.conditions.take(conditions), points * box.scan_upper)
+    with np.errstate(all="ignore"):
+        means = np.average(np.exp(log_means), axis=1, weights=weights)
+        distance = np.abs(np.log(means / measured_mean))
+    return points[np.argsort(distance, kind="stable")[: len(points) // 8]]
 
 
 def _distinct(peaks: list[Peak], largest_drop: float) -> list[Peak]:
@@ -185,22 +195,6 @@ def _distinct(peaks: list[Peak], largest_drop: float) -> list[Peak]:
         if is_separate and peak.height > highest.height - largest_drop:
             kept.append(peak)
     return kept
-
-
-def _plausible_points(points: Array, box: SearchBox, sample: Sample) -> Array:
-    """The indices of the eighth of the points whose mean time is nearest the sample's, in order.
-
-    In a channel, a point that puts the times far into a tail takes twenty times as long as a good
-    one. Such points are told by their mean time, which costs almost nothing.
-    """
-    # Censored particles add their time but no absorption, which is right for an exponential tail.
-    measured_mean = sample.counts @ (sample.time - sample.resolution / 2) / max(sample.events, 1)
-    conditions, weights = sample.representatives(16)
-    log_means = box.tabulate(log_mean, sample.conditions.take(conditions), points)
-    with np.errstate(all="ignore"):
-        means = np.average(np.exp(log_means), axis=1, weights=weights)
-        distance = np.abs(np.log(means / measured_mean))
-    return np.argsort(distance, kind="stable")[: len(points) // 8]
 
 
 def expected_seconds(likelihood_at: LikelihoodAtLevel) -> float:
