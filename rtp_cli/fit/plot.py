@@ -17,7 +17,7 @@ from matplotlib.typing import ColorType
 from rtp_cli.arrays import Array
 from rtp_cli.engine.surface_axes import MAX_CURVES
 from rtp_cli.errors import CannotDrawError
-from rtp_cli.fit.scene import DrawnFit, FitScene, MeanCurve, SurvivalCurves
+from rtp_cli.fit.scene import FitScene, MeanCurve, SurvivalCurves
 from rtp_cli.plots import scales, style
 from rtp_cli.plots.data_overlay import POINTS_LABEL, FrameContents, read_overlays
 from rtp_cli.plots.inspection import CURVE_LABEL
@@ -106,7 +106,7 @@ class FitDrawing:
     def _draw_survival(self, axes: Axes) -> list[Artist]:
         """Draw the frame of the survival curves. Returns its legend entries."""
         frame = FrameDrawing(axes, self._wording, "t", ["survival"], self._overlay)
-        all_curves = [curves for _, curves in self._curves(SurvivalCurves)]
+        all_curves = [curves for curves, _, _ in self._with_looks(SurvivalCurves)]
         times = np.concatenate([curves.steps for curves in all_curves])
         last = times.max()
         least_median = min(np.median(curves.steps) for curves in all_curves)
@@ -133,27 +133,25 @@ class FitDrawing:
         frame.finish(self.sheet.notes)
         return [_estimate_entry(axes, all_curves), *frame.data_entries]
 
-    def _curves(self, kind: type[Curve]) -> list[tuple[DrawnFit, Curve]]:
-        """Every curve, with its fit. All are of this `kind`."""
-        fits = self._scene.fits
-        return [(fit, curve) for fit in fits for curve in fit.curves if isinstance(curve, kind)]
-
     def _with_looks(self, kind: type[Curve]) -> Iterator[tuple[Curve, style.Look, bool]]:
         """Each curve, its look, and whether it is the first of its set. Data are drawn once."""
         seen_sets = []
-        for fit, curve in self._curves(kind):
-            set_settings = fit.group | curve.condition
-            yield curve, self._look(set_settings, fit.model), set_settings not in seen_sets
-            seen_sets.append(set_settings)
+        for fit in self._scene.fits:
+            for curve in fit.curves:
+                assert isinstance(curve, kind)
+                set_settings = fit.group | curve.condition
+                yield curve, self._look(set_settings, fit.model), set_settings not in seen_sets
+                seen_sets.append(set_settings)
 
     def _draw_means(self, axes: Axes) -> list[Artist]:
         """Draw the frame of the mean times. Returns its legend entries."""
         options = self._canvas.options
         x = str(self._scene.means_against)
-        xs = np.concatenate([curve.xs for _, curve in self._curves(MeanCurve)])
+        all_curves = [curve for curve, _, _ in self._with_looks(MeanCurve)]
+        xs = np.concatenate([curve.xs for curve in all_curves])
         scales.set_scale(axes, "x", scales.input_scale("x", x, xs, options, _is_log_spaced(xs)), xs)
         axes.set_xmargin(0.05)  # to keep the outermost means clear of the frame
-        highest = max((curve.measured + curve.errors).max() for _, curve in self._curves(MeanCurve))
+        highest = max((curve.measured + curve.errors).max() for curve in all_curves)
         frame = FrameDrawing(axes, self._wording, x, ["mfpt"], self._overlay)
         for curve, look, is_first_of_set in self._with_looks(MeanCurve):
             if is_first_of_set:

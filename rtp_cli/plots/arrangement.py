@@ -1,7 +1,8 @@
 """Decides which columns go on the axes of a plot, and which tell its curves or surfaces apart.
 
 A wide table is arranged in the same way. A surface is a result drawn over two axes, as contours
-or as a heat map. `factors.py` says what a factor is.
+or as a heat map. The other terms are those of experimental design: a sweep of r over 50 values and
+mu over 3 has two factors, which vary independently, with 50 and 3 levels.
 """
 
 from __future__ import annotations
@@ -9,7 +10,6 @@ from __future__ import annotations
 from collections.abc import Iterable
 from functools import reduce
 from itertools import combinations
-from math import isinf
 from typing import NamedTuple
 
 import numpy as np
@@ -21,12 +21,7 @@ from rtp_cli.model.own_names import RESERVED_PARAMETERS
 from rtp_cli.model.parameters import PARAMETERS, standard_name
 from rtp_cli.plots.scenes import Cells, GridScene, Section, Table
 from rtp_cli.tables.column_names import matching_column
-from rtp_cli.tables.columns import Field, Role, as_numbers, distinct, is_set
-
-# Finds the factors of a table: the columns, or groups of columns, that vary independently.
-#
-# The terms are those of experimental design. A sweep of r over 50 values and mu over 3 has two
-# factors, with 50 and 3 levels.
+from rtp_cli.tables.columns import Role, as_numbers, distinct, is_set
 
 
 class Factor(NamedTuple):
@@ -85,7 +80,7 @@ def varying_factors(table: Table, names: Iterable[str]) -> list[Factor]:
     return [factor for factor in factors if factor.level_count > 1]
 
 
-def merge_dependent(factors: list[Factor]) -> list[Factor]:
+def _merge_dependent(factors: list[Factor]) -> list[Factor]:
     """Join factors until, for any two, every level of one occurs with every level of the other."""
     for (i, first), (j, second) in combinations(enumerate(factors), 2):
         both = first.joined(second)
@@ -93,24 +88,8 @@ def merge_dependent(factors: list[Factor]) -> list[Factor]:
             remaining = list(factors)
             remaining[i] = both
             del remaining[j]
-            return merge_dependent(remaining)
+            return _merge_dependent(remaining)
     return factors
-
-
-# The ways in which a plot can show a factor that is on no axis. Each is also a plot key.
-ROLES = ("color", "dash", "panel")
-
-
-class Arrangement(NamedTuple):
-    """How the rows of one section are arranged. Every array has one entry for each row."""
-
-    x: str  # the column on the x axis
-    y: str | None  # the column on a surface's y axis; None for curves
-    order: Array  # sorting a curve's rows by this puts them in order along the curve
-    overlaid: list[str]  # the results that the plot key `y` puts on one pair of axes
-    factors: list[Factor]  # what varies from one curve or surface to the next
-    chosen_columns: dict[str, str]  # the column that the user chose for each of ROLES, if any
-    columns: dict[str, Array]  # the values of the factors' columns
 
 
 def column_named(scene: GridScene, key: str, typed: str) -> str | None:
@@ -140,12 +119,21 @@ def warn_of_other_column(scene: GridScene, section: Section, key: str, name: str
 
 
 def arrange(scene: GridScene, section: Section) -> Arrangement:
-    """Arrange a section, which is the rows of one panel of the spec."""
-    return _Arranger(scene, section).arrangement()
+    return Arrangement(scene, section)
 
 
-class _Arranger:
-    """Starts with every setting that varies as a factor, and takes out those of the axes."""
+class Arrangement:
+    """How the rows of one section are arranged. Every array has one entry for each row.
+
+    It starts with every setting that varies as a factor, and takes out those of the axes.
+    """
+
+    x: str  # the column on the x axis
+    y: str | None  # the column on a surface's y axis; None for curves
+    order: Array  # sorting a curve's rows by this puts them in order along the curve
+    overlaid: list[str]  # the results that the plot key `y` puts on one pair of axes
+    factors: list[Factor]  # what varies from one curve or surface to the next
+    chosen_columns: dict[str, str]  # the user's for the roles "color", "dash" and "panel"
 
     def __init__(self, scene: GridScene, section: Section) -> None:
         self.scene = scene
@@ -156,12 +144,10 @@ class _Arranger:
         self.inputs = {name: column[section.rows] for name, column in scene.inputs.items()}
         self.columns = {name: column[section.rows] for name, column in scene.settings.items()}
         self.factors = varying_factors(self.columns, section.settings)
-        self.chosen_columns: dict[str, str] = {}
-
-    def arrangement(self) -> Arrangement:
+        self.chosen_columns = {}
         y_results, y_inputs = self._read_y_key()
-        is_surface = self._is_surface(y_names_an_input=bool(y_inputs))
-        self._read_role_keys(is_surface)
+        self.is_surface = is_surface = self._is_surface(y_names_an_input=bool(y_inputs))
+        self._read_role_keys()
         if is_surface and len(y_inputs) > 1:
             raise CannotDrawError(
                 f"contours have one y; name one column, as in --plot y={y_inputs[-1]}"
@@ -180,36 +166,30 @@ class _Arranger:
             )
 
         y = y_inputs[0] if is_surface and y_inputs else None
-        x = self._read_x_key() or self._default_axis(is_surface, other_axis=y)
-        axis_factor = self._take_axis_factor("x", x, is_surface)
+        if typed := self.options.get("x"):
+            x = column_named(scene, "x", typed) or typed
+        else:
+            x = self._default_axis(other_axis=y)
+        axis_factor = self._take_axis_factor("x", x)
         if is_surface:
-            y = y or self._default_axis(is_surface, other_axis=x)
-            axis_factor = axis_factor.joined(self._take_axis_factor("y", y, is_surface))
+            y = y or self._default_axis(other_axis=x)
+            axis_factor = axis_factor.joined(self._take_axis_factor("y", y))
         x_is_carried = self.scene.fields[x].role is Role.CARRIED
-        factors = merge_dependent(self._factors_between_curves(axis_factor, x_is_carried))
-        return Arrangement(
-            x=x,
-            y=y,
-            order=self._order(axis_factor, is_surface),
-            overlaid=[] if is_surface else y_results,
-            factors=factors,
-            chosen_columns=self.chosen_columns,
-            columns=self.columns,
-        )
+        self.x = x
+        self.y = y
+        self.factors = _merge_dependent(self._factors_between_curves(axis_factor, x_is_carried))
+        self.overlaid = [] if is_surface else y_results
+        # Curves run in order of size along numbers, and in order of appearance along words.
+        numbers = None if is_surface else as_numbers(self.inputs[axis_factor.names[0]])
+        self.order = axis_factor.codes if numbers is None else numbers
 
-    def _read_role_keys(self, is_surface: bool) -> None:
-        for role in filter(self.options.__contains__, ROLES):
+    def _read_role_keys(self) -> None:
+        for role in filter(self.options.__contains__, ("color", "dash", "panel")):
             typed = self.options[role]
-            if is_surface and role != "panel" and not matching_column(typed, self.inputs):
+            if self.is_surface and role != "panel" and not matching_column(typed, self.inputs):
                 continue  # a later warning says that this key is for curves
             if name := column_named(self.scene, role, typed):
                 self.chosen_columns[role] = name
-
-    def _read_x_key(self) -> str | None:
-        typed = self.options.get("x")
-        if not typed:
-            return None
-        return column_named(self.scene, "x", typed) or typed
 
     def _read_y_key(self) -> tuple[list[str], list[str]]:
         """The results that the plot key `y` names, and the inputs that it names."""
@@ -247,7 +227,7 @@ class _Arranger:
                 numeric.append(factor)
         return sorted(numeric, key=lambda factor: -factor.level_count)
 
-    def _default_axis(self, is_surface: bool, other_axis: str | None) -> str:
+    def _default_axis(self, other_axis: str | None) -> str:
         """The column for an axis that the user did not name.
 
         The first choice is the numeric column with most values that the user gave no role. Curves
@@ -255,29 +235,28 @@ class _Arranger:
         """
         numeric = [f.names[0] for f in self._numeric_factors() if f.names[0] != other_axis]
         candidates = [name for name in numeric if name not in self.chosen_columns.values()]
-        if not is_surface:
+        if not self.is_surface:
             words = [f.names[0] for f in self.factors if self.scene.fields[f.names[0]].words]
             candidates += sorted(words, key=lambda name: name != "label")  # the label is first
             candidates += numeric
         else:  # a surface has no use for the colours and dashes of curves
             candidates += [name for name in numeric if name != self.chosen_columns.get("panel")]
         if not candidates:
-            raise CannotDrawError(
-                f"{'contours need two parameters' if is_surface else 'curves need a parameter'} "
-                f"with several values; {self._advice_on_ranges(is_surface, other_axis)}"
-            )
+            need = "contours need two parameters" if self.is_surface else "curves need a parameter"
+            remedy = self._advice_on_ranges(other_axis)
+            raise CannotDrawError(f"{need} with several values; {remedy}")
         return candidates[0]
 
-    def _advice_on_ranges(self, is_surface: bool, other_axis: str | None) -> str:
+    def _advice_on_ranges(self, other_axis: str | None) -> str:
         """Suggest ranges for parameters that are neither varied already nor searched for."""
-        needs_two = is_surface and not other_axis
+        needs_two = self.is_surface and not other_axis
         varied = {name for factor in self.factors for name in factor.names}
         free = [name for name in ("r", "alpha", "x0", "v") if name in self.scene.inputs]
         free = [name for name in free if name not in (*varied, other_axis)] or ["mu"]
-        flags = " ".join(f"--{name} {EXAMPLE_RANGE}" for name in free[: 2 if needs_two else 1])
+        flags = " ".join(f"--{name} lin:0.1:2:50" for name in free[: 2 if needs_two else 1])
         return f"add {'ranges' if needs_two else 'a range'}, such as {flags}"
 
-    def _take_axis_factor(self, axis: str, name: str, is_surface: bool) -> Factor:
+    def _take_axis_factor(self, axis: str, name: str) -> Factor:
         """Remove and return the factor that varies along the axis which shows the column `name`.
 
         That is usually the column's own factor. If the column is a formula or a result, it is
@@ -288,15 +267,11 @@ class _Arranger:
         as_input = Factor.of((name,), self.inputs[name]) if name in self.inputs else None
         varies = as_input.level_count != 1 if as_input else bool(without_role)
         if name not in self.scene.fields or not varies:
-            is_result = name in self.section.results
-            if is_result:
-                remedy = self._advice_on_ranges(is_surface, other_axis=None)
-            elif flag := flag_with_values(name, self.scene.fields.get(name)):
-                remedy = f"name another column, or give it several values, as in {flag}"
-            else:
-                remedy = "name another column"
+            remedy = "name another column, or give it several values, as --r 0.5,1,2 does for r"
+            if name in self.section.results:
+                remedy = self._advice_on_ranges(other_axis=None)
             raise CannotDrawError(f"plot {axis} is {name}, which does not vary; {remedy}")
-        self._check_axis_is_numeric(axis, name, is_surface)
+        self._check_axis_is_numeric(axis, name)
 
         field = self.scene.fields[name]
         own = next((factor for factor in self.factors if factor.names == (name,)), None)
@@ -316,15 +291,15 @@ class _Arranger:
         self.factors = self._factors_without(axis_factor, name)
         return axis_factor
 
-    def _check_axis_is_numeric(self, axis: str, name: str, is_surface: bool) -> None:
+    def _check_axis_is_numeric(self, axis: str, name: str) -> None:
         """Refuse a column that is no numeric input, except that curves allow results and words."""
         if name not in self.inputs:
-            if is_surface:
+            if self.is_surface:
                 raise CannotDrawError(
                     f"{name} is a result, and the {axis} of contours must be a parameter; "
                     f"name one that varies, or leave out plot {axis}"
                 )
-        elif is_surface or not self.scene.fields[name].words:
+        elif self.is_surface or not self.scene.fields[name].words:
             numbers = as_numbers(self.inputs[name])
             if numbers is None or not is_set(numbers).all():
                 raise CannotDrawError(f"{name} is not a number in every row; choose another {axis}")
@@ -371,35 +346,3 @@ class _Arranger:
                 kept.append(factor)
         column_order = list(self.inputs)
         return sorted(kept, key=lambda factor: column_order.index(factor.names[0]))
-
-    def _order(self, axis_factor: Factor, is_surface: bool) -> Array:
-        """Curves run in order of size along numbers, and in order of appearance along words."""
-        if is_surface:
-            return axis_factor.codes
-        name = axis_factor.names[0]
-        numbers = as_numbers(self.inputs[name])
-        if numbers is None and self.scene.fields[name].words:
-            return axis_factor.codes
-        assert numbers is not None
-        return numbers
-
-
-EXAMPLE_RANGE = "lin:0.1:2:50"
-
-
-def flag_with_values(name: str, field: Field | None) -> str | None:
-    """A flag that gives a parameter or a variable several values. None for any other column."""
-    if field and field.role is Role.VARIABLE:
-        return f"--var {name}={EXAMPLE_RANGE}"
-    if name not in PARAMETERS or name == "pmf":
-        return None
-    parameter = PARAMETERS[name]
-    if parameter.words:
-        values = ",".join(parameter.words[:2])
-    elif parameter.whole:
-        values = "1,2,3"
-    elif name == "far_wall":  # it must lie beyond the start
-        values = "lin:5:10:50"
-    else:
-        values = EXAMPLE_RANGE if isinf(parameter.high) else "lin:0.1:0.9:50"
-    return f"--{name.replace('_', '-')} {values}"

@@ -66,8 +66,8 @@ class Curves(FrameDrawing):
         self.flatten_constants()
         if not self.x_words:
             xs = self.xs[self.rows]
-            scale = scales.input_scale("x", frame.x, xs, self.options, frame.x in frame.log_axes)
-            scales.set_scale(self.axes, "x", scale, xs, whole=self.is_discrete)
+            is_log = frame.x in self.scene.sections[frame.section].log_axes
+            self.set_input_scale("x", frame.x, xs, is_log)
         self.curve_traces = [self._draw_curve(curve) for curve in frame.curves]
         self.traces += self.curve_traces
         self.draw_data([self._point_style(curve) for curve in frame.curves])
@@ -78,7 +78,7 @@ class Curves(FrameDrawing):
         peers = [f for f in all_frames if f is not self and _y_settings(f.frame) == own]
         self.set_y_axis(all(self.scene.fields[name].bounded for name in self.frame.results), peers)
         marks = self._mark_minima() if self.options.get("mark") else []
-        self._add_zero_line_or_notice(self.curve_traces)
+        self._add_zero_line_or_notice()
         return [*self._legend(), *mass_entries(self.point_masses), *marks]
 
     def _color(self, index: int | None) -> ColorType:
@@ -204,15 +204,15 @@ class Curves(FrameDrawing):
                 return exact, True
         return (xs[lowest], ys[lowest]), False
 
-    def _add_zero_line_or_notice(self, traces: list[Trace]) -> None:
+    def _add_zero_line_or_notice(self) -> None:
         """Say so if there is nothing to see. If values go negative, draw the line y = 0."""
         axes = self.axes
-        if not any(np.isfinite(trace.ys).any() for trace in traces):
+        if not any(np.isfinite(trace.ys).any() for trace in self.curve_traces):
             axes.text(0.5, 0.5, "no finite value", transform=axes.transAxes, ha="center")
             axes.set_yticks([])
             return
         bottom, top = axes.get_ylim()
-        if bottom < 0 < top and any((trace.ys < 0).any() for trace in traces):
+        if bottom < 0 < top and any((trace.ys < 0).any() for trace in self.curve_traces):
             axes.axhline(0, color="0.55", linewidth=style.line_width(0.4), zorder=1)
 
     def _legend(self) -> list[Line2D]:
@@ -276,7 +276,7 @@ def _draw_best_rate(axes: Axes, xs: Array, ys: Array, look: Look) -> None:
 def draw_exact(axes: Axes, curve: ExactCurve, look: Look, marker: str = "") -> list[Line2D]:
     """Draw the curve, with any `marker` at its points. Returns legend entries for point masses."""
     xs = curve.xs
-    ys = scales.drawable(curve.ys)
+    ys = points = scales.drawable(curve.ys)
     dotted: Look = {"color": look["color"], "linestyle": ":", "linewidth": style.line_width(0.45)}
     for (x_before, x_after), (y_before, y_after) in zip(curve.sides, curve.limits, strict=True):
         # Replace the points at a jump with its two limits, and a nan that breaks the line.
@@ -290,9 +290,7 @@ def draw_exact(axes: Axes, curve: ExactCurve, look: Look, marker: str = "") -> l
         axes.plot([x_jump, x_jump], [y_before, y_after], **dotted)
     axes.plot(xs, ys, **look)
     if marker:
-        axes.plot(
-            curve.xs, scales.drawable(curve.ys), color=look["color"], marker=marker, ls="none"
-        )
+        axes.plot(curve.xs, points, color=look["color"], marker=marker, ls="none")
     return [entry for mass in curve.masses for entry in _draw_mass(axes, mass, look)]
 
 

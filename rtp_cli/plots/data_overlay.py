@@ -33,12 +33,20 @@ from rtp_cli.tables.text import any_number
 POINTS_LABEL = "_measured"  # Matplotlib's label for the lines that hold the points
 MARKERS = ("D", "v", "P", "X", "h")  # these are filled, while simulated points are hollow
 LINES = ((0, (6, 1.5, 1, 1.5, 1, 1.5)), (0, (2, 1)), (0, (8, 2)))  # unlike any curve's dashes
-# A setting in a file matches that of a curve within this relative tolerance.
-MATCH_TOLERANCE = 1e-6
-# A value with few digits, such as 0.333, may be a rounded one, such as 1/3, and has more leeway.
-ROUNDED_DIGITS = 4
-ROUNDED_TOLERANCE = 2e-3
-BEYOND_VIEW = 1e3  # an endless bar is drawn to about this many times the end of the axis
+
+# The names of columns that give bars. Each may stand alone or follow y's name, as in mfpt_err.
+_USUAL_ERRORS = ("error", "err", "sem")
+_OTHER_ERRORS = ("se", "stderr", "yerr", "y_err", "y_error", "dy")
+_END_PAIRS = (("low", "high"), ("lo", "hi"), ("lower", "upper"))  # the two ends of a bar
+_SIDE_PAIRS = (*_END_PAIRS, ("minus", "plus"))  # distances from the point, as in err_minus
+_X_ERRORS = {"xerr", "dx"}
+# A column with one of these words in its name gets a warning if it is not used.
+_SPREAD_WORDS = {
+    *("sd", "std", "stdev", "stddev", "sigma", "ci", "uncertainty", "errors", "ymin", "ymax"),
+    *_USUAL_ERRORS,
+    *_OTHER_ERRORS,
+    *(word for pair in _SIDE_PAIRS for word in pair),
+}
 
 
 class FrameContents(NamedTuple):
@@ -92,23 +100,14 @@ def read_overlays(options: PlotOptions, frames: Sequence[FrameContents]) -> list
             cells[:] = ["" if cell.strip() == "nan" else cell for cell in cells]
         file = _DataFile(table, file_options, number, every_y)
         for frame, overlay in zip(frames, overlays, strict=True):
-            overlay.series += file.series_in(frame)
+            overlay.series += [file.series(frame, *names) for names in file.columns(frame)]
         if not file.used:
-            raise _no_columns_error(table, frames[0])
+            raise InputError(
+                f"{table.source} has no columns {frames[0].x} and {frames[0].ys[0]}; name two of "
+                f"{listed(table.names, 20)} with --plot data.x=NAME --plot data.y=NAME"
+            )
         file.warn_of_unused(frames[0])
     return overlays
-
-
-def _no_columns_error(table: DataTable, frame: FrameContents) -> InputError:
-    """The error for a file that lacks the frame's x or y. It guesses which columns are meant."""
-    problem = f"{table.source} has no columns {frame.x} and {frame.ys[0]}"
-    x = matching_column(frame.x, table.names)
-    y = matching_column(frame.ys[0], table.names)
-    others = [name for name in table.names if name not in (x, y) and _is_numeric(table, name)]
-    if len(others) < [x, y].count(None):
-        return InputError(f"{problem}; it needs two columns of numbers, one for each of those")
-    example = data_keys(x=x or others.pop(0), y=y or others.pop(0))
-    return InputError(f"{problem}; name two of {listed(table.names, 20)}, as with {example}")
 
 
 def _is_numeric(table: DataTable, column: str) -> bool:
@@ -136,12 +135,10 @@ class _DataFile:
         self._has_bars = False
         self.used: set[str] = set()  # the columns that are drawn
 
-    def _columns(self, frame: FrameContents) -> list[tuple[str, str, str]]:
+    def columns(self, frame: FrameContents) -> list[tuple[str, str, str]]:
         """For each y of the frame that the file has points for: y, its x column and its column."""
         table = self._table
-        defaults = (
-            {"x": "column_1", "y": "column_2"} if table.has_no_header else {}
-        )  # with no header
+        defaults = {"x": "column_1", "y": "column_2"} if table.has_no_header else {}
         named = defaults | self._file_options
         if "x" in named:
             x_column: str | None = table.named(named["x"])
@@ -154,15 +151,12 @@ class _DataFile:
             y_columns = {y: found for y in frame.ys if (found := matching_column(y, table.names))}
         return [(y, x_column, y_column) for y, y_column in y_columns.items()] if x_column else []
 
-    def series_in(self, frame: FrameContents) -> list[_Series]:
-        return [self._series(frame, *names) for names in self._columns(frame)]
-
-    def _series(self, frame: FrameContents, y: str, x_column: str, y_column: str) -> _Series:
+    def series(self, frame: FrameContents, y: str, x_column: str, y_column: str) -> _Series:
         """Read the points for one y of the frame, and match them to its curves."""
         table = self._table
         xs = table.numbers(x_column)
         ys = table.numbers(y_column)
-        bars = error_bars(table, x_column, y_column, self._file_options.get("error"))
+        bars = _error_bars(table, x_column, y_column, self._file_options.get("error"))
         self.used |= {x_column, y_column}
         self._interpretation = f"x from {x_column}, y from {y_column}"
         if bars:
@@ -182,16 +176,7 @@ class _DataFile:
             warn(f"{table.places(gaps)}: not drawn, for lack of a finite {x_column} or {y_column}")
         if bars and (no_bar := np.flatnonzero(is_point & np.isnan(bars.high - bars.low))).size:
             warn(f"{table.places(no_bar)}: {bars.columns[0]} is empty, so the point has no bar")
-        return _Series(
-            table=table,
-            options=self._file_options,
-            file_number=self._number,
-            xs=xs,
-            ys=ys,
-            bars=bars,
-            is_point=is_point,
-            matches=matches,
-        )
+        return _Series(table, self._file_options, self._number, xs, ys, bars, is_point, matches)
 
     def _rows_matching(self, settings: Cells, axis_columns: Collection[str]) -> Array:
         """Whether each row agrees with a curve's settings. An empty cell agrees with anything."""
@@ -237,13 +222,13 @@ class _DataFile:
                     f"whatever they have under {shown(column)}; to match them to curves, give "
                     f"those values with --{str(name).replace('_', '-')}"
                 )
-        warn_of_unused_spreads(table, frame.x, self.used | self._setting_columns, self._has_bars)
+        _warn_of_unused_spreads(table, frame.x, self.used | self._setting_columns, self._has_bars)
         has_extra_columns = len(table.names) > 3  # more than x, y and an error
         if table.has_no_header and has_extra_columns and "error" not in self._file_options:
             warn(
                 f"{table.source} has {len(table.names)} columns and no header, so it is read with "
                 f"{self._interpretation}; if that is wrong, name the columns, as with "
-                f"{data_keys(y='column_3', error='column_4')}"
+                "--plot data.y=column_3 --plot data.error=column_4"
             )
 
 
@@ -304,9 +289,10 @@ class FrameOverlay:
         """Once the ranges are set, cut endless bars short and warn of points out of view."""
         bottom, top = sorted(axes.get_ylim())
         left, right = sorted(axes.get_xlim())
-        # Matplotlib drops a bar that reaches infinity, or below zero on a log axis.
-        highest = BEYOND_VIEW * max(abs(bottom), abs(top))
-        lowest = bottom / BEYOND_VIEW if axes.get_yscale() == "log" else -highest
+        # Matplotlib drops a bar that reaches infinity, or below zero on a log axis, so such a
+        # bar ends far beyond the view instead.
+        highest = 1e3 * max(abs(bottom), abs(top))
+        lowest = bottom / 1e3 if axes.get_yscale() == "log" else -highest
         for lines, xs, low, high in self._bars:
             heights = np.clip([low, high], lowest, highest).T
             lines.set_segments(list(np.stack([np.column_stack([xs, xs]), heights], axis=2)))
@@ -343,13 +329,13 @@ def _branches(series: _Series, rows: Array) -> list[Array]:
 def _equal_up_to_rounding(values: Array, setting: float) -> Array:
     """Whether each value is the setting, or could be the setting rounded to a few digits."""
 
-    def has_few_digits(value: float) -> bool:
-        return float(f"{value:.{ROUNDED_DIGITS}g}") == value
+    def has_few_digits(value: float) -> bool:  # as 0.333 has, which may stand for 1/3
+        return float(f"{value:.4g}") == value
 
-    is_equal = np.isclose(values, setting, rtol=MATCH_TOLERANCE, atol=0)
+    is_equal = np.isclose(values, setting, rtol=1e-6, atol=0)
     if has_few_digits(setting):
         return is_equal
-    is_near = np.isclose(values, setting, rtol=ROUNDED_TOLERANCE, atol=0)
+    is_near = np.isclose(values, setting, rtol=2e-3, atol=0)
     return is_equal | (is_near & np.array([has_few_digits(value) for value in values]))
 
 
@@ -363,28 +349,18 @@ def _common_style(styles: list[PointStyle]) -> PointStyle:
 
 
 def _look(series: _Series, point_style: PointStyle) -> style.Look:
-    look: style.Look = {
-        "elinewidth": style.line_width(0.55),
-        "capsize": style.marker_size(0.5),
-        "zorder": 6,
-    }
+    look: style.Look = {"elinewidth": style.line_width(0.55), "capsize": style.marker_size(0.5)}
+    look |= {"mew": style.line_width(0.45), "zorder": 6}
     if point_style.on_surface:
         outline = withStroke(linewidth=style.line_width(1.5), foreground=rcParams["axes.facecolor"])
         look["path_effects"] = [outline]
     variant = series.file_number + point_style.dash  # each file and each dash has the next marker
     if series.options.get("line"):
-        line = {
-            "color": point_style.color,
-            "ls": LINES[variant % len(LINES)],
-            "lw": style.line_width(0.75),
-        }
-        return look | line | {"mew": style.line_width(0.45)}
-    marker = {
-        "marker": MARKERS[variant % len(MARKERS)],
-        "mfc": point_style.color,
-        "mew": style.line_width(0.45),
-    }
-    return look | marker | {"ls": "none", "color": style.text_color()}
+        dashes = LINES[variant % len(LINES)]
+        return look | {"color": point_style.color, "ls": dashes, "lw": style.line_width(0.75)}
+    marker = MARKERS[variant % len(MARKERS)]
+    look |= {"marker": marker, "mfc": point_style.color}
+    return look | {"ls": "none", "color": style.text_color()}
 
 
 def _legend_entry(axes: Axes, drawn: list[tuple[_Series, PointStyle]], label: str) -> Artist:
@@ -397,22 +373,7 @@ def _legend_entry(axes: Axes, drawn: list[tuple[_Series, PointStyle]], label: st
     return entry
 
 
-# The names of columns that give bars. Each may stand alone or follow y's name, as in mfpt_err.
-_USUAL_ERRORS = ("error", "err", "sem")
-_OTHER_ERRORS = ("se", "stderr", "yerr", "y_err", "y_error", "dy")
-_END_PAIRS = (("low", "high"), ("lo", "hi"), ("lower", "upper"))  # the two ends of a bar
-_SIDE_PAIRS = (*_END_PAIRS, ("minus", "plus"))  # distances from the point, as in err_minus
-_X_ERRORS = {"xerr", "dx"}
-# A column with one of these words in its name gets a warning if it is not used.
-_SPREAD_WORDS = {
-    *("sd", "std", "stdev", "stddev", "sigma", "ci", "uncertainty", "errors", "ymin", "ymax"),
-    *_USUAL_ERRORS,
-    *_OTHER_ERRORS,
-    *(word for pair in _SIDE_PAIRS for word in pair),
-}
-
-
-def error_bars(table: DataTable, x: str, y: str, typed: str | None) -> Bars | None:
+def _error_bars(table: DataTable, x: str, y: str, typed: str | None) -> Bars | None:
     """The bars of the column `y`, if any. `typed` is the error column that the user named."""
     values = table.numbers(y)
 
@@ -426,7 +387,7 @@ def error_bars(table: DataTable, x: str, y: str, typed: str | None) -> Bars | No
 
     if typed:
         name: str | None = table.named(typed)
-    elif table.has_no_header:  # the file has no header
+    elif table.has_no_header:
         name = find_column(*_USUAL_ERRORS, "column_3")
     else:
         name = find_column(*_USUAL_ERRORS)
@@ -459,12 +420,9 @@ def _from_ends(table: DataTable, values: Array, low: str, high: str) -> Bars:
     return Bars(np.where(is_wrong, values, lows), np.where(is_wrong, values, highs), (low, high))
 
 
-def data_keys(**columns: str) -> str:
-    """The flags that name these columns of a data file."""
-    return " ".join(f"--plot {shlex.quote(f'data.{key}={name}')}" for key, name in columns.items())
-
-
-def warn_of_unused_spreads(table: DataTable, x: str, used: Collection[str], has_bars: bool) -> None:
+def _warn_of_unused_spreads(
+    table: DataTable, x: str, used: Collection[str], has_bars: bool
+) -> None:
     """Warn of each column that is not used, although its name suggests error bars."""
     for name in [name for name in table.names if name not in used]:
         words = name_words(name)
@@ -474,4 +432,5 @@ def warn_of_unused_spreads(table: DataTable, x: str, used: Collection[str], has_
         if not _X_ERRORS.isdisjoint(words) or (is_spread and starts_with_x):
             warn(f"{unused}, since bars are drawn only along y")
         elif is_spread and not has_bars:
-            warn(f"{unused}; to draw it as error bars, add {data_keys(error=name)}")
+            setting = shlex.quote(f"data.error={name}")
+            warn(f"{unused}; to draw it as error bars, add --plot {setting}")

@@ -20,11 +20,6 @@ from rtp_cli.plots.rc_settings import family_with, missing_characters
 from rtp_cli.spec.plot_options import MAX_INCHES
 
 CURVE_LABEL = "_curve"  # Matplotlib's label for the lines that must be in view
-MIN_FRAME_SIDE = 0.62  # inches, for either side of a frame with text of the paper's size
-MAX_SIDE_SCALE = 1.5  # larger text raises that minimum by at most this factor
-MAX_COMPARED_POINTS = 500  # two curves are compared at no more than about this many points
-USUAL_FRAME_SIDE = 2.5  # inches, with its labels
-ENLARGEMENT = 1.5  # how much larger a size is advised for a crowded figure
 
 
 def layout_faults(figure: Figure) -> list[str]:
@@ -41,10 +36,9 @@ def layout_faults(figure: Figure) -> list[str]:
             faults.append(
                 f"{shown(a.get_text())} is printed over {shown(b.get_text())}; {more_room}"
             )
+    least_side = 0.62 * min(style.text_scale(), 1.5)  # inches; larger text needs somewhat more
     for axes in frame_axes(figure):
-        if min(axes.bbox.size) / figure.dpi < MIN_FRAME_SIDE * min(
-            style.text_scale(), MAX_SIDE_SCALE
-        ):
+        if min(axes.bbox.size) / figure.dpi < least_side:
             faults.append(f"a panel is too small to read; {more_room}")
     return faults
 
@@ -52,8 +46,8 @@ def layout_faults(figure: Figure) -> list[str]:
 def _advice_on_room(figure: Figure) -> str:
     width, height = figure.get_size_inches()
     # A figure of the usual size for its panels has room for their labels, however small this is.
-    usual_side = USUAL_FRAME_SIDE * style.text_scale() * sqrt(len(frame_axes(figure)))
-    sides = [min(ceil(max(ENLARGEMENT * side, usual_side)), MAX_INCHES) for side in (width, height)]
+    usual_side = 2.5 * style.text_scale() * sqrt(len(frame_axes(figure)))  # inches
+    sides = [min(ceil(max(1.5 * side, usual_side)), MAX_INCHES) for side in (width, height)]
     return (
         "use shorter text, fewer columns, or a larger plot size, "
         f"such as --plot size={sides[0]},{sides[1]}"
@@ -69,7 +63,10 @@ def content_faults(axes: Axes, has_panel_key: bool) -> list[str]:
         faults.append("a curve has no finite value, so the plot does not show it; see the table")
     for line in compress(curves, has_values):
         if not _crosses_view(line):
-            key = "ylim" if _reaches_x_range(line) else "xlim"
+            xs, ys = np.transpose(line.get_xydata())
+            xs = xs[np.isfinite(ys)]
+            left, right = sorted(axes.get_xlim())
+            key = "ylim" if xs.min() <= right and xs.max() >= left else "xlim"
             faults.append(
                 f"a curve lies wholly outside the plot's {key}; widen it, as in --plot {key}=auto"
             )
@@ -85,8 +82,14 @@ def content_faults(axes: Axes, has_panel_key: bool) -> list[str]:
 
 
 def _hides(upper: Line2D, lower: Line2D) -> bool:
-    """Whether, wherever the lower curve is in view, the upper one is drawn right over it."""
-    if not _could_hide(upper, lower):
+    """Whether the curves look different, and the upper covers the lower wherever it is in view."""
+    # The public get_linestyle gives "--" for every custom pattern.
+    same_dashes = upper._unscaled_dash_pattern == lower._unscaled_dash_pattern  # type: ignore[attr-defined]
+    if upper.get_linestyle() == "None" or lower.get_linestyle() == "None":
+        covers = upper.get_marker() == lower.get_marker()
+    else:
+        covers = upper.get_linestyle() == "-" or same_dashes
+    if not covers or (upper.get_color() == lower.get_color() and same_dashes):
         return False
     lower_points = lower.get_transform().transform(_sampled_points(lower))
     upper_points = upper.get_transform().transform(_sampled_points(upper))
@@ -103,24 +106,9 @@ def _hides(upper: Line2D, lower: Line2D) -> bool:
     )
 
 
-def _could_hide(upper: Line2D, lower: Line2D) -> bool:
-    """Whether the two lines look different, and the upper would cover the lower if they met."""
-    same_dashes = _dash_pattern(upper) == _dash_pattern(lower)
-    if upper.get_linestyle() == "None" or lower.get_linestyle() == "None":
-        covers = upper.get_marker() == lower.get_marker()
-    else:
-        covers = upper.get_linestyle() == "-" or same_dashes
-    return covers and not (upper.get_color() == lower.get_color() and same_dashes)
-
-
-def _dash_pattern(line: Line2D) -> object:
-    # The public get_linestyle gives "--" for every custom pattern.
-    return line._unscaled_dash_pattern  # type: ignore[attr-defined]
-
-
 def _sampled_points(line: Line2D) -> Array:
     points = np.asarray(line.get_xydata())
-    return np.vstack([points[:: 1 + len(points) // MAX_COMPARED_POINTS], points[-1:]])
+    return np.vstack([points[:: 1 + len(points) // 500], points[-1:]])  # enough to compare by
 
 
 def _distances_to_line(points: Array, vertices: Array) -> Array:
@@ -160,14 +148,6 @@ def in_view(line: Line2D) -> Array:
     """Whether each point of the line lies within its axes."""
     assert line.axes is not None
     return _are_inside(line.get_transform().transform(line.get_xydata()), line.axes.bbox)
-
-
-def _reaches_x_range(line: Line2D) -> bool:
-    assert line.axes is not None
-    points = np.asarray(line.get_xydata())
-    xs = points[np.isfinite(points[:, 1]), 0]
-    left, right = sorted(line.axes.get_xlim())
-    return bool(xs.min() <= right and xs.max() >= left)
 
 
 def _crosses_view(line: Line2D) -> bool:

@@ -18,12 +18,8 @@ from rtp_cli.tables.columns import Field, Role, symbol_of
 from rtp_cli.tables.text import number_text
 
 MAX_SYMBOL_LENGTH = 4  # a label of no more characters than this counts as a symbol
-# Numbers between these sizes are written as decimals, and others with a power of ten.
-SMALLEST_DECIMAL = 1e-4
-LARGEST_DECIMAL = 1e5
+LARGEST_DECIMAL = 1e5  # from this size up, a number is written with a power of ten
 USUAL_DIGITS = 4
-FULL_DIGITS = 17  # this many significant digits tell any two floats apart
-LONGEST_UNBROKEN_WORD = 16  # characters; only a longer word may be split across lines
 
 # Control characters other than the newline, and the stand-ins for bytes that were not UTF-8.
 _UNPRINTABLE = re.compile(r"[\x00-\x09\x0b-\x1f\ud800-\udfff]")
@@ -43,7 +39,7 @@ def math_number(value: float, digits: int = USUAL_DIGITS) -> str:
     if isinf(value):
         return r"\infty" if value > 0 else r"-\infty"
     rounded = float(f"{value:.{digits}g}")
-    if rounded == 0 or SMALLEST_DECIMAL <= abs(rounded) < LARGEST_DECIMAL:
+    if rounded == 0 or 1e-4 <= abs(rounded) < LARGEST_DECIMAL:
         return number_text(rounded)
     return scientific(rounded, digits)
 
@@ -72,10 +68,12 @@ class Wording(NamedTuple):
 
     def label(self, name: str) -> str:
         """The label of a column."""
-        field = self.fields[name]
-        return self.custom_label(name) or (
-            _label_from_name(name) if field.has_user_label else field.label
-        )
+        if custom := self.custom_label(name):
+            return custom
+        if not self.fields[name].has_user_label:
+            return self.fields[name].label
+        # A name that the user made up is set as mathematics if it is a symbol: D, rho or tau_2.
+        return f"${symbol}$" if (symbol := symbol_of(name)) else safe_text(name)
 
     def guide_formulas(self, results: Sequence[str]) -> list[str]:
         """The results that are guides: a user's formulas, drawn beside a built-in quantity."""
@@ -117,7 +115,7 @@ class Wording(NamedTuple):
     def settings(self, rows: Sequence[Mapping[str, object]]) -> list[str]:
         """A label for each row of settings, with enough digits to tell different rows apart."""
         distinct_rows = len({tuple(row.items()) for row in rows})
-        for digits in range(USUAL_DIGITS, FULL_DIGITS + 1):
+        for digits in range(USUAL_DIGITS, 18):  # 17 digits tell any two floats apart
             texts = [
                 ", ".join(self.setting(name, value, digits) for name, value in row.items())
                 for row in rows
@@ -138,11 +136,6 @@ def _pmf_label(probabilities: tuple[float, ...], digits: int) -> str:
 def _join_mathematics(text: str) -> str:
     """Join neighbouring pieces of mathematics: "$r$ $= 1$" becomes "$r = 1$"."""
     return text.replace("$ $", " ")
-
-
-def _label_from_name(name: str) -> str:
-    """A name that the user made up, set as mathematics if it is a symbol: D, rho or tau_2."""
-    return f"${symbol}$" if (symbol := symbol_of(name)) else safe_text(name)
 
 
 def safe_text(text: str) -> str:
@@ -170,12 +163,8 @@ def _has_valid_mathematics(text: str) -> bool:
 
 def printed_length(text: str) -> int:
     """About how many characters wide a line of text is, once its mathematics is typeset."""
-
-    def stand_in(command: re.Match[str]) -> str:
-        return "x" if command["symbol"] else ""
-
     # A font command such as \mathrm takes no room, and any other, such as \alpha, is one character.
-    without_commands = re.sub(r"\\math[a-z]+|(?P<symbol>\\[a-zA-Z]+)", stand_in, text)
+    without_commands = re.sub(r"\\[a-zA-Z]+", "x", re.sub(r"\\math[a-z]+", "", text))
     return len(re.sub(r"[${}_^]", "", without_commands))
 
 
@@ -189,7 +178,7 @@ def _wrapped_line(text: str, width: int) -> list[str]:
         return [text]
     lines = [""]
     for word in _WORD.findall(text):
-        stays_whole = "$" in word or len(word) <= max(width, LONGEST_UNBROKEN_WORD)
+        stays_whole = "$" in word or len(word) <= max(width, 16)  # only a very long one is split
         pieces = [word] if stays_whole else textwrap.wrap(word, width)
         for piece in pieces:
             if lines[-1] and printed_length(f"{lines[-1]} {piece}") > width:

@@ -17,7 +17,6 @@ from rtp_cli.plots import style
 from rtp_cli.plots.arrangement import (
     Arrangement,
     Factor,
-    arrange,
     column_named,
     varying_factors,
     warn_of_other_column,
@@ -26,6 +25,14 @@ from rtp_cli.plots.labels import Wording, safe_text
 from rtp_cli.plots.scenes import Cells, GridScene
 from rtp_cli.spec.plot_options import PlotOptions
 from rtp_cli.tables.columns import as_numbers, groups
+
+MAX_FRAMES = 12
+# Results that share a frame are treated as the levels of one more factor, which has these `names`.
+RESULTS = ("",)
+
+Roles = dict[str, Factor]  # the factor that has each role, "color" or "dash"
+UsualRoles = dict[tuple[str, ...], str]  # the role that a factor's columns have across the figure
+StyleIndices = dict[Hashable, int]  # for each level's cells, its index in the palette or the dashes
 
 
 class Curve(NamedTuple):
@@ -54,21 +61,12 @@ class Frame(NamedTuple):
     results: list[str]
     title: str
     options: PlotOptions
-    log_axes: set[str]  # the inputs that were typed as log ranges
     curves: list[Curve]
     colors: list[Level]
     dashes: list[Level]
     dashes_follow_colors: bool  # whether both stand for the same thing
     palette_size: int
     mesh: Array | None  # for a surface, the table's row number at each grid point [y, x]
-
-
-MAX_FRAMES = 12
-# Results that share a frame are treated as the levels of one more factor, which has these `names`.
-RESULTS = ("",)
-
-Roles = dict[str, Factor]  # the factor that has each role, "color" or "dash"
-UsualRoles = dict[tuple[str, ...], str]  # the role that a factor's columns have across the figure
 
 
 def lay_out(scene: GridScene, dashes_repeat_colors: bool) -> list[Frame]:
@@ -91,7 +89,7 @@ def lay_out(scene: GridScene, dashes_repeat_colors: bool) -> list[Frame]:
         if section_count == 1:  # then the panels of any one result are known to fit
             remedy += f", or draw fewer results, as in --plot results={frames[0].results[0]}"
         raise CannotDrawError(f"it would take {len(frames)} panels, and {MAX_FRAMES} fit; {remedy}")
-    return with_shared_looks(frames)
+    return _with_shared_looks(frames)
 
 
 class _SectionLayout:
@@ -103,8 +101,8 @@ class _SectionLayout:
         self.dashes_repeat_colors = dashes_repeat_colors
         self.section = scene.sections[number]
         self.table_rows = self.section.rows
-        self.arrangement: Arrangement = arrange(scene, self.section)
-        self.is_surface = bool(self.arrangement.y)
+        self.arrangement = Arrangement(scene, self.section)
+        self.is_surface = self.arrangement.is_surface
         self.available_roles = () if self.is_surface else ("color", "dash")
         self.wording = Wording(scene.fields, self.section.options)
         self.result_groups = self._result_groups()
@@ -168,7 +166,6 @@ class _SectionLayout:
             results=results,
             title=title,
             options=self.section.options,
-            log_axes=self.section.log_axes,
             curves=curves,
             colors=levels.get("color", []) if has_colors else [],
             dashes=levels.get("dash", []) if has_dashes else [],
@@ -259,9 +256,8 @@ class _SectionLayout:
         too_long = [factor for role, factor in roles.items() if not _fits(role, factor)]
         frame_count = np.prod([float(facet.level_count) for facet in facets])
         if too_long or frame_count > MAX_FRAMES:
-            room = (
-                "" if self.is_surface else f"{MAX_CURVES} colours, {len(style.DASHES)} dashes and "
-            )
+            looks = f"{MAX_CURVES} colours, {len(style.DASHES)} dashes and "
+            room = "" if self.is_surface else looks
             remedy = self._other_way_to_show(too_long or facets, roles)
             raise CannotDrawError(
                 f"too many to tell apart: {', '.join(map(str, too_long or facets))}, with room for "
@@ -336,7 +332,9 @@ class _SectionLayout:
             inputs = self.section.depends_on[result]
             relevant = {role: f for role, f in roles.items() if not inputs.isdisjoint(f.names)}
             for members in groups([factor.codes[rows] for factor in relevant.values()], rows.size):
-                curve_rows = self._sorted_without_repeats(rows[members])
+                # The rows go in order along the curve, with only the first at each position.
+                _, firsts = np.unique(self.arrangement.order[rows[members]], return_index=True)
+                curve_rows = rows[members][firsts]
                 indices: dict[str, int | None] = {"color": 0, "dash": 0}
                 for role, factor in roles.items():
                     if factor.names == RESULTS:
@@ -347,10 +345,6 @@ class _SectionLayout:
                         indices[role] = None
                 curves.append(Curve(result, self.table_rows[curve_rows], **indices))
         return curves
-
-    def _sorted_without_repeats(self, rows: Array) -> Array:
-        """The rows in order along the curve, with only the first one at each position."""
-        return rows[np.unique(self.arrangement.order[rows], return_index=True)[1]]
 
     def _mesh(self, rows: Array) -> Array:
         """The table's row number at each grid point [y, x] of a surface."""
@@ -379,16 +373,8 @@ def _fits(role: str, factor: Factor) -> bool:
     return factor.level_count <= (len(style.DASHES) if role == "dash" else MAX_CURVES)
 
 
-# Gives a value the same colour, and the same dash, in every frame of a figure.
-#
-# Here a `role` is "color" or "dash", and a level is what one colour or one dash stands for.
-
-StyleIndices = dict[Hashable, int]  # for each level's cells, its index in the palette or the dashes
-
-
-def with_shared_looks(frames: list[Frame]) -> list[Frame]:
-    """The frames, with their colours and dashes renumbered to agree with each other."""
-    frames = list(frames)
+def _with_shared_looks(frames: list[Frame]) -> list[Frame]:
+    """Renumber the frames' colours and dashes, so that a value looks the same in all of them."""
     for role in ("color", "dash"):
         for numbers in _related_frames(frames, role):
             level_lists = [_levels(frames[k], role) for k in numbers]
@@ -399,7 +385,11 @@ def with_shared_looks(frames: list[Frame]) -> list[Frame]:
                 for k in numbers:
                     frames[k] = _with_indices(frames[k], role, indices)
     if any(frame.colors for frame in frames):
-        frames = list(map(_in_text_color_if_uncolored, frames))
+        # The palette's first colour now stands for a value, so it would mislead in a frame whose
+        # colours stand for nothing. Such a frame takes the colour of text.
+        for frame in frames:
+            if not (frame.colors or "colors" in frame.options):
+                frame.curves[:] = [curve._replace(color=None) for curve in frame.curves]
     return frames
 
 
@@ -467,13 +457,3 @@ def _with_indices(frame: Frame, role: str, indices: StyleIndices) -> Frame:
         return frame._replace(curves=curves, dashes=levels)
     curves = [curve._replace(color=new_index.get(curve.color)) for curve in frame.curves]
     return frame._replace(curves=curves, colors=levels, palette_size=max(indices.values()) + 1)
-
-
-def _in_text_color_if_uncolored(frame: Frame) -> Frame:
-    """Draw a frame's curves in the colour of text if its colours stand for nothing.
-
-    The palette's first colour would mislead, since it stands for a value in another frame.
-    """
-    if frame.colors or "colors" in frame.options:
-        return frame
-    return frame._replace(curves=[curve._replace(color=None) for curve in frame.curves])

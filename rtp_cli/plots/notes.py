@@ -3,11 +3,9 @@
 from itertools import product
 from typing import Any
 
-import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.text import Annotation
 
-from rtp_cli.arrays import Array
 from rtp_cli.errors import warn
 from rtp_cli.plots import labels, style
 from rtp_cli.spec.plot_options import PlotOptions, limits
@@ -16,9 +14,6 @@ NOTE_LABEL = "_note"  # Matplotlib's label for a note's line
 GAP = 0.3  # between a line and its text, in units of the font's size
 # Where a text may go along its line, as fractions of the frame, starting with the best place.
 PLACES = (0.96, 0.04, 0.5, 0.73, 0.27)
-# The cost of a place for a text. Each line that crosses the text adds 1.
-COST_OF_LEAVING_FRAME = 100
-COST_OF_COVERING_TEXT = 10
 
 
 class Notes:
@@ -113,12 +108,7 @@ def _place_text(label: Annotation, axis: str, value: float, along: float, side: 
     `side` is 1 for the right of the line or above it, and −1 for the other side.
     """
     # Near an end of the line, the text runs inward. Elsewhere it is centred.
-    if along > 0.9:
-        inward = -1
-    elif along < 0.1:
-        inward = 1
-    else:
-        inward = 0
+    inward = {PLACES[0]: -1, PLACES[1]: 1}.get(along, 0)
     # The horizontal alignment that makes text run in each direction, and the vertical one.
     horizontal = {-1: "right", 0: "center", 1: "left"}
     vertical = {-1: "top", 0: "center", 1: "bottom"}
@@ -142,11 +132,10 @@ def _move_to_clearest_place(label: Annotation, axis: str, value: float) -> None:
     def cost(place: tuple[float, int]) -> int:
         _place_text(label, axis, value, *place)
         box = label.get_window_extent()
-        corners: Array = np.array([box.min, box.max])
-        is_outside = not all(axes.bbox.contains(*corner) for corner in corners)
+        is_outside = not all(axes.bbox.contains(*corner) for corner in (box.min, box.max))
         crossings = sum(path.intersects_bbox(box, filled=False) for path in paths)
         covered = box.count_overlaps(others)
-        return COST_OF_LEAVING_FRAME * is_outside + COST_OF_COVERING_TEXT * covered + crossings
+        return 100 * is_outside + 10 * covered + crossings  # from the worst fault to the mildest
 
     along, side = min(product(PLACES, (1, -1)), key=cost)
     _place_text(label, axis, value, along, side)

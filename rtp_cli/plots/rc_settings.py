@@ -1,4 +1,4 @@
-"""The Matplotlib settings that a user asks for, in `rc` or in a style.
+"""The Matplotlib settings and the fonts that a user asks for, in `rc` or in a style.
 
 Some of Matplotlib's settings start other programs, write files or run code. A spec or a style file
 may come from a stranger, so it can set only what is listed here as changing the look.
@@ -26,6 +26,7 @@ from rtp_cli.tables.text import located
 
 Settings = dict[Any, Any]  # Matplotlib's rcParams
 
+BUNDLED_FONTS = ("STIXGeneral", "DejaVu Sans")  # these come with Matplotlib
 # The settings that change only the appearance. For example, the first line allows every setting
 # under "lines.", such as lines.linewidth, while under "axes." only the listed ones are allowed.
 _APPEARANCE_KEYS = re.compile(
@@ -45,13 +46,8 @@ _APPEARANCE_KEYS = re.compile(
 _LATEX_KEYS = ("text.usetex", "text.latex.preamble", "text.latex.engine")
 # These affect the whole running program, so not even a Python caller may set them for one plot.
 PROGRAM_SETTINGS = ("backend", "backend_fallback", "interactive", "toolbar", "figure.hooks")
-# These take objects, which text cannot give.
-_OBJECT_SETTINGS = ("axes.prop_cycle", "path.effects")
 # A style may not change what journals need of a file, nor the margins of our axes.
 _IGNORED_IN_STYLES = ("savefig.dpi", "pdf.fonttype", "ps.fonttype", "svg.hashsalt", "axes.xmargin")
-# The limits on the text of a property cycle. A product of many cycles would fill the memory.
-MAX_CYCLER_LENGTH = 5000
-MAX_CYCLER_PRODUCTS = 2
 
 
 def _is_allowed(key: str, trust_latex: bool) -> bool:
@@ -93,7 +89,7 @@ def rc_settings(typed: Mapping[str, RcSetting], trust_latex: bool) -> Settings:
             raise InputError(f"unknown rc setting {shown(key)}; {hint}")
         if file and not _is_allowed(key, trust_latex):
             ignored.setdefault(file, {})[key] = value
-        elif key in (*PROGRAM_SETTINGS, *_OBJECT_SETTINGS):
+        elif key in (*PROGRAM_SETTINGS, "axes.prop_cycle", "path.effects"):  # text gives no objects
             advice = "replace it with --plot colors=red,blue" if "cycle" in key else "leave it out"
             raise InputError(f"plot rc cannot set {key}; {advice}")
         else:
@@ -175,22 +171,12 @@ def _parse_cycler(text: str) -> Any:
         keywords = {str(item.arg): ast.literal_eval(item.value) for item in node.keywords}
         return rcsetup.cycler(*map(ast.literal_eval, node.args), **keywords)
 
-    if len(text) > MAX_CYCLER_LENGTH or text.count("*") > MAX_CYCLER_PRODUCTS:
+    if len(text) > 5000 or text.count("*") > 2:  # a product of many cycles would fill the memory
         return None
     try:
         return evaluate(ast.parse(text, mode="eval").body)
     except (SyntaxError, ValueError, TypeError, RecursionError):
         return None
-
-
-BUNDLED = ("STIXGeneral", "DejaVu Sans")  # these come with Matplotlib
-GENERIC = ("sans-serif", "serif", "monospace", "cursive", "fantasy")
-
-
-def _file_of(family: str) -> str | None:
-    with suppress(ValueError):
-        return font_manager.findfont(FontProperties(family=[family]), fallback_to_default=False)
-    return None
 
 
 def _is_installed(family: str) -> bool:
@@ -211,8 +197,8 @@ def installed_families(settings: Settings, has_fallbacks: bool) -> list[str] | N
     It warns if their first font is missing, unless `has_fallbacks` is true and a later one is
     found. That is for Matplotlib's own styles, which list many fonts in case some are missing.
     """
-    listed = [name for name in GENERIC if f"font.{name}" in settings]
-    families = settings.get("font.family", listed[:1])
+    generic = ("sans-serif", "serif", "monospace", "cursive", "fantasy")
+    families = settings.get("font.family", [f for f in generic if f"font.{f}" in settings][:1])
     if not families:
         return None
     # A generic family, such as serif, stands for the list of fonts under font.serif.
@@ -223,14 +209,16 @@ def installed_families(settings: Settings, has_fallbacks: bool) -> list[str] | N
             f"no font is named {shown(wanted[0])}, so {used or 'the default'} is used; "
             "install it, or name another, as in --plot 'rc.font.family=DejaVu Sans'"
         )
-    return list(dict.fromkeys([*filter(_is_installed, families), *BUNDLED]))
+    return list(dict.fromkeys([*filter(_is_installed, families), *BUNDLED_FONTS]))
 
 
 @cache
 def _characters(family: str) -> frozenset[int]:
     """The code points of the characters that a font has."""
-    path = _file_of(family)
-    return frozenset(font_manager.get_font(path).get_charmap()) if path else frozenset()
+    with suppress(ValueError):
+        path = font_manager.findfont(FontProperties(family=[family]), fallback_to_default=False)
+        return frozenset(font_manager.get_font(path).get_charmap())
+    return frozenset()
 
 
 def family_with(characters: str) -> str | None:

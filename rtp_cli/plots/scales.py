@@ -1,4 +1,4 @@
-"""Chooses the scales and ranges of axes, even for values that diverge.
+"""Chooses the scales, ranges and ticks of axes, even for values that diverge.
 
 A `bounded` result is a probability or a density. By default its axis is linear, and starts at 0.
 """
@@ -18,26 +18,10 @@ from rtp_cli.plots import labels
 from rtp_cli.spec.plot_options import PlotOptions, limits
 
 LARGEST = 1e200  # beyond this, Matplotlib's ticks and margins overflow
-
-# An x axis is logarithmic by default if its values span this ratio, and their median is below
-# this fraction of the largest. Values such as 0.01, 0.1, 1, 10 would crowd a linear axis.
-CROWDED_RATIO = 100
-CROWDED_MEDIAN = 0.15
-# A y axis is not linear by default if its largest value is this many times its median, or its
-# smallest value.
-SPIKE_RATIO = 15
-WIDE_RATIO = 30
-SYMLOG_LINEAR_QUANTILE = 0.2  # a symlog axis is linear up to the power of ten below this quantile
-FROM_ZERO_BELOW = 0.3  # a y axis starts at 0 if the least value is under this share of the largest
-
-# A log axis is cut this many decades above the highest of the curves' minima.
-DECADES_ABOVE_MINIMUM = 3
-# A log axis is cut this many decades below the peak of a density, unless its tail goes lower.
-DECADES_BELOW_PEAK = 4
-# Each of those cuts is made only if it shortens the axis by more than this factor.
-MIN_CUT_ABOVE = 10
-MIN_CUT_BELOW = 100
-LONG_RISE = 0.2  # a curve that only rises is not cut if this share of its points would be lost
+WIDE_RATIO = 30  # values that span more than this ratio are best seen on a log axis
+DECADE_STRIDES = (1, 2, 3, 4, 5, 10, 20, 25, 50, 100, 200)  # decades from one label to the next
+TICK_DIGITS = 13  # the digits of a tick beyond these are round-off
+ROUND_OFF = 1e-9  # the relative error that is allowed in the position of a tick
 
 
 class Trace(NamedTuple):
@@ -70,7 +54,7 @@ def set_scale(axes: Axes, key: str, scale: str, values: Array, whole: bool = Fal
     setter = axes.set_xscale if key == "x" else axes.set_yscale
     if scale == "symlog":
         sizes = np.abs(values[np.isfinite(values) & (values != 0)])
-        small = np.quantile(sizes, SYMLOG_LINEAR_QUANTILE) if sizes.size else 1
+        small = np.quantile(sizes, 0.2) if sizes.size else 1  # the axis is linear below this
         setter("symlog", linthresh=10.0 ** floor(log10(small)))
     elif scale == "log":
         setter("log", nonpositive="mask")
@@ -85,11 +69,10 @@ def input_scale(key: str, name: str, values: Array, options: PlotOptions, typed_
             f"cannot draw this: a log scale cannot show {name} = {values[0]:g}; "
             f"use --plot {key}scale=symlog, which is linear near 0"
         )
-    smallest = values[0]
-    largest = values[-1]
-    crowded = largest >= CROWDED_RATIO * smallest and np.median(values) < CROWDED_MEDIAN * largest
+    # Values such as 0.01, 0.1, 1, 10 would crowd one end of a linear axis.
+    crowded = values[-1] >= 100 * values[0] and np.median(values) < 0.15 * values[-1]
     ends = [end for end in limits(options, key) if end is not None]
-    is_log = min([smallest, *ends]) > 0 and (typed_log or crowded)
+    is_log = min([values[0], *ends]) > 0 and (typed_log or crowded)
     return options.get(f"{key}scale", "log" if is_log else "linear")
 
 
@@ -115,8 +98,7 @@ def set_limits(axes: Axes, key: str, options: PlotOptions) -> None:
             low = high - (abs(high) / 2 or 1)
         else:
             high = low + (abs(low) or 1)
-    setter = axes.set_xlim if key == "x" else axes.set_ylim
-    setter(low, high)
+    axes.set(**{f"{key}lim": (low, high)})
 
 
 def traces_in_view(axes: Axes, traces: Sequence[Trace], options: PlotOptions) -> list[Trace]:
@@ -140,23 +122,18 @@ def set_y_axis(
     traces = traces_in_view(axes, traces, options)
     values = _finite([trace.ys for trace in traces])
     by_frame = [values, *(_finite([trace.ys for trace in peer]) for peer in peers)]
-    scale = _y_scale(values, options.get("yscale") or _default_y_scale(by_frame, options, bounded))
-    set_scale(axes, "y", scale, values)
-    if scale == "log":
-        _set_log_range(axes, traces, values, bounded)
-    elif values.min() >= 0 and (bounded or values.min() < FROM_ZERO_BELOW * values.max()):
-        axes.set_ylim(bottom=0)
-    set_limits(axes, "y", options)
-
-
-def _y_scale(values: Array, scale: str) -> str:
-    """This scale if it can show any of the values, and otherwise a linear one."""
+    scale = options.get("yscale") or _default_y_scale(by_frame, options, bounded)
     has_positive = values.max() > 0
     if scale == "log" and (values.min() < 0 or not has_positive):
         outcome = "leaves them out" if has_positive else "is not used"
         warn(f"some values are not positive, so the log scale {outcome}; try --plot yscale=symlog")
-        return "log" if has_positive else "linear"
-    return scale
+        scale = "log" if has_positive else "linear"
+    set_scale(axes, "y", scale, values)
+    if scale == "log":
+        _set_log_range(axes, traces, values, bounded)
+    elif values.min() >= 0 and (bounded or values.min() < 0.3 * values.max()):
+        axes.set_ylim(bottom=0)  # which is near enough to show
+    set_limits(axes, "y", options)
 
 
 def _default_y_scale(by_frame: Sequence[Array], options: PlotOptions, bounded: bool) -> str:
@@ -165,7 +142,7 @@ def _default_y_scale(by_frame: Sequence[Array], options: PlotOptions, bounded: b
     if bounded or top is not None:
         return "linear"
     all_sizes = [np.abs(values[values != 0]) for values in by_frame if values.any()]
-    has_spike = any(sizes.max() > SPIKE_RATIO * np.median(sizes) for sizes in all_sizes)
+    has_spike = any(sizes.max() > 15 * np.median(sizes) for sizes in all_sizes)
     is_wide = any(sizes.max() > WIDE_RATIO * sizes.min() for sizes in all_sizes)
     is_positive = min(values.min() for values in by_frame) > 0 and (bottom is None or bottom > 0)
     if is_positive and (has_spike or is_wide):
@@ -178,15 +155,16 @@ def _set_log_range(axes: Axes, traces: Sequence[Trace], values: Array, bounded: 
     curves = [trace.ys for trace in traces]
     low = values.min()
     high = values.max()
-    if low > 0 and not bounded and _has_interior_minimum(curves):
-        ceiling = max(np.nanmin(curve) for curve in curves) * 10.0**DECADES_ABOVE_MINIMUM
-        if high > MIN_CUT_ABOVE * ceiling:
+    if low > 0 and not bounded and any(0 < np.nanargmin(ys) < ys.size - 1 for ys in curves):
+        # A very tall axis would flatten a dip, so it ends three decades above the highest minimum.
+        ceiling = max(np.nanmin(curve) for curve in curves) * 1e3
+        if high > 10 * ceiling:  # a smaller cut would gain little
             axes.set_ylim(low / 1.6, ceiling)  # with a margin below the lowest point
         return
     if bounded:
         bottom = _lowest_density_to_show(traces)
         # The axes know of all that is drawn. The value just after a jump is in no trace.
-        if bottom > MIN_CUT_BELOW * axes.dataLim.minposy:
+        if bottom > 100 * axes.dataLim.minposy:  # a smaller cut would gain little
             high = max(high, axes.dataLim.ymax)
             margin = (high / bottom) ** 0.05  # 5% of the axis, at each end
             axes.set_ylim(bottom / margin, high * margin)
@@ -224,64 +202,32 @@ def _restrict_to_x_range(axes: Axes, traces: Sequence[Trace]) -> Sequence[Trace]
 def _lowest_density_to_show(traces: Sequence[Trace]) -> float:
     """The least value that a log axis must show, if it leaves out each density's steep start.
 
-    The tail after the peak is always shown, and so is a rise that fills much of the plot.
+    The tail after the peak is always shown, and so is a rise that fills a fifth of the plot.
     """
     least = np.inf
     for trace in traces:
         ys = trace.ys[trace.ys > 0]
         if ys.size and trace.kind == "curve":
             peak = int(ys.argmax())
-            base = min(ys[peak:].min(), ys[peak] * 10.0**-DECADES_BELOW_PEAK)
-            if peak < ys.size - 1 or (ys < base).mean() < LONG_RISE:
+            base = min(ys[peak:].min(), ys[peak] * 1e-4)  # four decades below the peak
+            if peak < ys.size - 1 or (ys < base).mean() < 0.2:
                 ys = np.maximum(ys, base)
         least = min(least, ys.min(initial=np.inf))
     return least if least < np.inf else 0
 
 
-def _has_interior_minimum(curves: Sequence[Array]) -> bool:
-    """Whether any curve is lowest between its ends. A very tall axis would flatten that dip."""
-    return any(0 < np.nanargmin(curve) < curve.size - 1 for curve in curves)
-
-
-# Tick marks whose labels always fit, on linear, log and symlog axes.
-#
-# Each locator offers several sets of ticks, from dense to sparse, and the first that fits is used.
-
-DECADE_STRIDES = (1, 2, 3, 4, 5, 10, 20, 25, 50, 100, 200)  # decades from one label to the next
-MAX_TICKS = 9
-MAX_EXPONENT = 307  # floats reach to about this power of ten, up and down
-DIGITS = 13  # the digits of a tick beyond these are round-off
-ROUND_OFF = 1e-9  # the relative error that is allowed in the position of a tick
-
-# Ticks below this size, or from `labels.LARGEST_DECIMAL` up, are written with powers of ten.
-SMALLEST_DECIMAL = 1e-3
-CLOSE_RATIO = 1.5  # but ticks within this ratio of each other stay decimals a little longer
-
-# These depend on the ratio of the two ends of a log axis.
-EVEN_TICKS_BELOW = 6  # so short an axis holds too few round logarithmic ticks
-SUBDIVIDE_BELOW = 400  # so short an axis may have ticks such as 2 and 5 between the decades
-# A log axis has all its minor ticks up to the first number of decades, and none past the second.
-ALL_MINOR_TICKS_UP_TO = 9
-ANY_MINOR_TICKS_UP_TO = 40
-
-# These are in ems; one em is the font size of a tick label.
-CHARACTER_WIDTH = 0.64
-GAP_BETWEEN_LABELS = 0.7
-MIN_X_SPACING = 2.2
-MIN_Y_SPACING = 1.7
-
-
 def set_ticks(axis: Axis, whole: bool = False) -> None:
     """Use our ticks on an axis whose scale is already set. With `whole`, they are integers.
 
-    They then follow any later change of the limits or the size.
+    Each locator offers sets of ticks, from dense to sparse, and the first whose labels fit is used.
+    So they follow any later change of the limits or the size.
     """
     scale = axis.get_scale()
     if scale == "log":
         axis.set_major_locator(_LogTicks())
         axis.set_minor_locator(_LogMinorTicks())
     else:
-        axis.set_major_locator(_SymlogTicks() if scale == "symlog" else _EvenTicks(whole))
+        axis.set_major_locator(_Ticks(whole and scale == "linear"))
     axis.set_major_formatter(_TickFormatter())
     axis.set_minor_formatter(NullFormatter())
 
@@ -291,13 +237,13 @@ def tick_texts(values: Sequence[float] | Array, even: bool) -> list[str]:
 
     `even` says that the values are evenly spaced. They then get the same number of decimals.
     """
-    values = [float(f"{value:.{DIGITS}g}") for value in values]
+    values = [float(f"{value:.{TICK_DIGITS}g}") for value in values]
     sizes = [abs(value) for value in values if value] or [1.0]
-    are_tiny = (max(sizes) if even else min(sizes)) < SMALLEST_DECIMAL
+    are_tiny = (max(sizes) if even else min(sizes)) < 1e-3
     if are_tiny or max(sizes) >= labels.LARGEST_DECIMAL:
-        are_close = max(sizes) < CLOSE_RATIO * min(sizes)
+        are_close = max(sizes) < 1.5 * min(sizes)  # these stay decimals a little longer
         to_text = labels.math_number if are_close else labels.scientific
-        return [f"${to_text(value, DIGITS)}$" for value in values]
+        return [f"${to_text(value, TICK_DIGITS)}$" for value in values]
     # Adding 0.0 turns -0.0 into 0.0.
     texts = [np.format_float_positional(value + 0.0, trim="-") for value in values]
     if even:
@@ -335,7 +281,7 @@ def _densest_that_fits(locator: Locator, candidates: Iterable[Array]) -> Array:
         if in_view.size < 2:
             continue
         best = in_view
-        if _labels_fit(axis, in_view, low, high) and in_view.size <= MAX_TICKS:
+        if _labels_fit(axis, in_view, low, high) and in_view.size <= 9:  # more would be clutter
             break
     return best
 
@@ -347,13 +293,13 @@ def _labels_fit(axis: Axis, ticks: Array, low: float, high: float) -> bool:
     length = pixels * 72 / axis.axes.figure.dpi  # in points, as font sizes are
     transform = axis.get_transform().transform
     spacings = np.diff(transform(ticks)) / np.diff(transform([low, high])) * length
-    em = float(axis.majorTicks[0].label1.get_fontsize())
+    em = float(axis.majorTicks[0].label1.get_fontsize())  # the unit of the lengths below
     if not is_x:
-        return bool((spacings >= MIN_Y_SPACING * em).all())
+        return bool((spacings >= 1.7 * em).all())
     texts = tick_texts(ticks, even=axis.get_scale() == "linear")
-    widths = CHARACTER_WIDTH * em * np.array([labels.printed_length(text) for text in texts])
-    needed = (widths[1:] + widths[:-1]) / 2 + GAP_BETWEEN_LABELS * em
-    return bool((spacings >= np.maximum(needed, MIN_X_SPACING * em)).all())
+    widths = 0.64 * em * np.array([labels.printed_length(text) for text in texts])
+    needed = (widths[1:] + widths[:-1]) / 2 + 0.7 * em  # with a gap between labels
+    return bool((spacings >= np.maximum(needed, 2.2 * em)).all())
 
 
 def _even_tick_sets(low: float, high: float, whole: bool = False) -> Iterator[Array]:
@@ -367,9 +313,8 @@ def _even_tick_sets(low: float, high: float, whole: bool = False) -> Iterator[Ar
 
 def _decades(low: float, high: float) -> Array:
     """The exponents of the powers of ten that cover the range."""
-    first = max(floor(log10(low)), -MAX_EXPONENT)
-    last = min(ceil(log10(high)), MAX_EXPONENT)
-    return np.arange(first, last + 1)
+    # Floats reach to about the 307th power of ten, up and down.
+    return np.arange(max(floor(log10(low)), -307), min(ceil(log10(high)), 307) + 1)
 
 
 def _in_each_decade(decades: Array, mantissas: Sequence[int]) -> Array:
@@ -377,22 +322,14 @@ def _in_each_decade(decades: Array, mantissas: Sequence[int]) -> Array:
     return np.outer(10.0**decades, mantissas).ravel()
 
 
-class _EvenTicks(Locator):
-    def __init__(self, whole: bool) -> None:
-        self._whole = whole
-
-    def __call__(self) -> Array:  # type: ignore[override]
-        return _densest_that_fits(self, _even_tick_sets(*_limits(self), self._whole))
-
-
 class _LogTicks(LogLocator):
     def __call__(self) -> Array:  # type: ignore[override]
         low, high = _limits(self)
-        if high < EVEN_TICKS_BELOW * low:
+        if high < 6 * low:  # so short an axis holds too few round logarithmic ticks
             return _densest_that_fits(self, _even_tick_sets(low, high))
         decades = _decades(low, high)
         candidates = []
-        if high < SUBDIVIDE_BELOW * low:
+        if high < 400 * low:  # so short an axis may have ticks between the decades
             candidates += [_in_each_decade(decades, [1, 2, 5]), _in_each_decade(decades, [1, 3])]
         candidates += [10.0 ** decades[decades % stride == 0] for stride in DECADE_STRIDES]
         return _densest_that_fits(self, candidates)
@@ -401,24 +338,26 @@ class _LogTicks(LogLocator):
 class _LogMinorTicks(LogLocator):
     def __call__(self) -> Array:  # type: ignore[override]
         decades = _decades(*_limits(self))
-        if decades.size <= ALL_MINOR_TICKS_UP_TO:
+        if decades.size <= 9:  # with more decades, the minor ticks would merge
             return _in_each_decade(decades, range(1, 10))
-        return _in_each_decade(decades, [1] if decades.size <= ANY_MINOR_TICKS_UP_TO else [])
+        return _in_each_decade(decades, [1] if decades.size <= 40 else [])
 
 
-class _SymlogTicks(Locator):
-    """Ticks at 0 and at ± powers of ten, or even ticks if under three of those are in view."""
+class _Ticks(Locator):
+    """Even ticks. A symlog axis has 0 and ± powers of ten instead, if three are in view."""
+
+    def __init__(self, whole: bool) -> None:
+        self._whole = whole
 
     def __call__(self) -> Array:  # type: ignore[override]
         low, high = _limits(self)
-        # The axis is linear between ± this value, and logarithmic beyond.
-        threshold = _axis_of(self).get_transform().linthresh  # type: ignore[attr-defined]
-        decades = _decades(threshold, max(abs(low), abs(high), threshold))
-        candidates = []
-        for stride in DECADE_STRIDES:
-            positive = 10.0 ** decades[stride - 1 :: stride]
-            candidates.append(np.concatenate([-positive[::-1], [0], positive]))
-        densest = candidates[0]
-        if ((densest >= low) & (densest <= high)).sum() > 2:
-            return _densest_that_fits(self, candidates)
-        return _densest_that_fits(self, _even_tick_sets(low, high))
+        # A symlog axis is linear between ± this value, and logarithmic beyond.
+        if threshold := getattr(_axis_of(self).get_transform(), "linthresh", None):
+            decades = _decades(threshold, max(abs(low), abs(high), threshold))
+            candidates = []
+            for stride in DECADE_STRIDES:
+                positive = 10.0 ** decades[stride - 1 :: stride]
+                candidates.append(np.concatenate([-positive[::-1], [0], positive]))
+            if ((candidates[0] >= low) & (candidates[0] <= high)).sum() > 2:
+                return _densest_that_fits(self, candidates)
+        return _densest_that_fits(self, _even_tick_sets(low, high, self._whole))

@@ -110,6 +110,11 @@ class FrameDrawing:
         scale = self.options.get("xscale", "log" if log_by_default else "linear")
         scales.set_scale(self.axes, "x", scale, xs)
 
+    def set_input_scale(self, key: str, name: str, values: Array, typed_log: bool) -> None:
+        """Set the scale of the axis `key` for a swept input. `typed_log` means a log range."""
+        scale = scales.input_scale(key, name, values, self.options, typed_log)
+        scales.set_scale(self.axes, key, scale, values, whole=self.wording.fields[name].whole)
+
     def draw_data(self, point_styles: Sequence[PointStyle] = ()) -> None:
         """Draw the user's data, given a style for each curve, and then set the x range."""
         self.data_entries, points = self._overlay.draw(self.axes, point_styles)
@@ -227,7 +232,10 @@ class Sheet:
             return self._finish_on_callers_axes(titles[0] or self._title, entries)
         figure = self.figure
         legend_place = self._options.get("legend", "below")
-        headings = self._add_headings(titles)
+        headings = []
+        for k, (axes, title) in enumerate(zip(self.axes, titles, strict=True)):
+            letter = f"({ascii_lowercase[k]})  " if len(self.axes) > 1 else ""
+            headings.append(axes.set_title(letter + title, loc="left"))
         if self._title:
             _wrap(figure.suptitle(self._title), 0.97 * figure.bbox.width)
             title_lines = 1 + figure.get_suptitle().count("\n")
@@ -266,14 +274,6 @@ class Sheet:
         root = axes.figure.figure  # a subfigure's own figure is the whole one
         assert isinstance(root, Figure)
         return root
-
-    def _add_headings(self, titles: Sequence[str]) -> list[Text]:
-        """Put each title above its frame, after a letter such as (a) if there are several."""
-        headings = []
-        for k, (axes, title) in enumerate(zip(self.axes, titles, strict=True)):
-            letter = f"({ascii_lowercase[k]})  " if len(self.axes) > 1 else ""
-            headings.append(axes.set_title(letter + title, loc="left"))
-        return headings
 
     def _fit_long_text(self, headings: list[Text]) -> bool:
         """Wrap, turn or move any text that does not fit. Returns whether anything changed."""
@@ -380,7 +380,7 @@ def _legends_inside(frames: Sequence[Axes], entries: Sequence[Entries]) -> None:
     for k, (axes, own) in enumerate(zip(frames, entries, strict=True)):
         if own and shared in (None, k):
             width = 0.9 * axes.bbox.width / axes.figure.dpi  # inches, less a margin
-            legend = _fitted_legend(axes, own, width, row_counts=[len(own)], loc="best", **look)
+            legend = _fitted_legend(axes, own, width, fewest_rows=len(own), loc="best", **look)
             legend.set_in_layout(False)
 
 
@@ -393,33 +393,18 @@ def _legends_below(
     """
     shared = _frame_with_all_entries(entries)
     if shared is not None:
-        return _below_figure(figure, entries[shared])
-    heights = [
-        _below_frame(figure, axes, own, columns) for axes, own in zip(frames, entries, strict=True)
-    ]
-    return sum(max(heights[k : k + columns]) for k in range(0, len(heights), columns))
-
-
-def _below_figure(figure: Figure, entries: Entries) -> float:
-    if not entries:
-        return 0
-    width = figure.get_figwidth() - 0.15  # inches, less a margin
-    row_counts = range(1, len(entries) + 1)
-    return _height(_fitted_legend(figure, entries, width, row_counts, loc="outside lower center"))
-
-
-def _below_frame(figure: Figure, axes: Axes, entries: Entries, columns: int) -> float:
-    if not entries:
-        return 0
-    # The lengths are in inches, and leave room for the frame's ticks and axis labels.
+        own = entries[shared]
+        width = figure.get_figwidth() - 0.15  # inches, less a margin
+        return _height(_fitted_legend(figure, own, width, loc="outside lower center")) if own else 0
+    # The lengths are in inches, and leave room for a frame's ticks and axis labels.
     scale = style.text_scale()
     width = figure.get_figwidth() / columns - 0.3 - 0.4 * scale
-    place: style.Look = {
-        "loc": "upper center",
-        "bbox_to_anchor": (0.5, 0),
-        "bbox_transform": offset_copy(axes.transAxes, figure, y=-0.05 - 0.33 * scale),
-    }
-    return _height(_fitted_legend(axes, entries, width, range(1, len(entries) + 1), **place))
+    place: style.Look = {"loc": "upper center", "bbox_to_anchor": (0.5, 0)}
+    heights = []
+    for axes, own in zip(frames, entries, strict=True):
+        place["bbox_transform"] = offset_copy(axes.transAxes, figure, y=-0.05 - 0.33 * scale)
+        heights.append(_height(_fitted_legend(axes, own, width, **place)) if own else 0)
+    return sum(max(heights[k : k + columns]) for k in range(0, len(heights), columns))
 
 
 def _height(legend: Legend) -> float:
@@ -428,10 +413,10 @@ def _height(legend: Legend) -> float:
 
 
 def _fitted_legend(
-    owner: Figure | Axes, entries: Entries, width: float, row_counts: Sequence[int], **place: object
+    owner: Figure | Axes, entries: Entries, width: float, fewest_rows: int = 1, **place: object
 ) -> Legend:
     """The legend with the fewest rows that fits `width` inches; at worst, its text is wrapped."""
-    attempts = [(rows, 1000) for rows in row_counts]  # lines so long that nothing is wrapped
+    attempts = [(rows, 1000) for rows in range(fewest_rows, len(entries) + 1)]  # nothing is wrapped
     attempts += [(len(entries), characters) for characters in (44, 34, 26, 20, 15)]
     legend = None
     for rows, characters in attempts:

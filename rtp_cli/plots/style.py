@@ -1,4 +1,4 @@
-"""How a plot looks: sizes, fonts, colours and dashes."""
+"""How a plot looks: sizes, fonts, colours and dashes, and a figure that keeps that look."""
 
 import io
 import os
@@ -46,9 +46,6 @@ PAPER_FONT = 9  # points
 # of a slide.
 PAPER_WIDTHS = {"single": 3.4, "double": 7.0}
 SLIDE_WIDTHS = {"single": 6.4, "double": 12.8}
-# A palette stops short of the pale end of the greys (where 1 is white), or of a colour map.
-PALEST_GREY = 0.62
-COLORMAP_END = 0.9
 # These are multiples of the font size, so that the one setting font.size makes all text larger.
 _TEXT_SIZES = {
     "xtick.major.pad": 0.62,
@@ -122,13 +119,14 @@ class Style(NamedTuple):
             return self.colors[:count]
         if self.colors:
             return self._completed_colors(count)
+        # A palette stops short of the pale end of the greys (where 1 is white), or of a colour map.
         if self.grey and not self.colormap:
-            return [str(round(PALEST_GREY * step, 3)) for step in steps]
+            return [str(round(0.62 * step, 3)) for step in steps]
         usual = self.settings["axes.prop_cycle"].by_key().get("color", COLORS)
         if count <= len(usual) and not self.colormap:
             return list(usual[:count])
         colormap = self.colormap or matplotlib.colormaps["viridis"]
-        return [colormap(COLORMAP_END * step) for step in steps]
+        return [colormap(0.9 * step) for step in steps]
 
     def _completed_colors(self, count: int) -> list[ColorType]:
         """The user's colours, which are too few, followed by others."""
@@ -180,18 +178,9 @@ def marker_size(factor: float = 1) -> float:
 
 def minimum_look(exact: bool) -> Look:
     """A star for an exact minimum, and a dot for the lowest point of a grid."""
-    shape: Look = (
-        {"marker": "*", "ms": marker_size(2.6)}
-        if exact
-        else {"marker": "o", "ms": marker_size(1.4)}
-    )
-    return shape | {
-        "mec": "black",
-        "mew": line_width(0.4),
-        "zorder": 5,
-        "ls": "none",
-        "clip_on": False,
-    }
+    marker, size = ("*", 2.6) if exact else ("o", 1.4)
+    look = {"marker": marker, "ms": marker_size(size), "mec": "black", "mew": line_width(0.4)}
+    return look | {"zorder": 5, "ls": "none", "clip_on": False}
 
 
 def text_scale() -> float:
@@ -238,11 +227,8 @@ def chosen_style(options: PlotOptions, trust_latex: bool, on_callers_axes: bool 
             k: v for k, v in matplotlib.rcParamsDefault.items() if k not in PROGRAM_SETTINGS
         }
         settings = defaults | paper() | overrides
-        settings |= {
-            k: ratio * settings["font.size"]
-            for k, ratio in _TEXT_SIZES.items()
-            if k not in overrides
-        }
+        for key in _TEXT_SIZES.keys() - overrides.keys():
+            settings[key] = _TEXT_SIZES[key] * settings["font.size"]
     user_chose_fonts = os.path.isfile(name) or any(key.startswith("font.") for key in typed)
     if not settings.get("text.usetex"):  # LaTeX has fonts of its own
         families = installed_families(overrides, has_fallbacks=not user_chose_fonts)
@@ -250,13 +236,8 @@ def chosen_style(options: PlotOptions, trust_latex: bool, on_callers_axes: bool 
             settings["font.family"] = families
     if "dpi" in options:
         settings["savefig.dpi"] = options["dpi"]
-    return Style(
-        settings=settings,
-        widths=SLIDE_WIDTHS if name == "slides" else PAPER_WIDTHS,
-        grey=name == "grey",
-        colors=_colors(options),
-        colormap=_colormap(options),
-    )
+    widths = SLIDE_WIDTHS if name == "slides" else PAPER_WIDTHS
+    return Style(settings, widths, name == "grey", _colors(options), _colormap(options))
 
 
 def _colors(options: PlotOptions) -> list[ColorType]:

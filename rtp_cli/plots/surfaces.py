@@ -1,9 +1,9 @@
-"""Draws one frame of contours, or a heat map."""
+"""Draws one frame of contours or a heat map, and chooses and labels its levels."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from math import ceil, floor, log10
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -11,7 +11,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colorbar import Colorbar
-from matplotlib.colors import Colormap, LogNorm, Normalize, SymLogNorm
+from matplotlib.colors import LogNorm, Normalize, SymLogNorm
 from matplotlib.contour import ContourSet
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
@@ -30,10 +30,8 @@ from rtp_cli.plots.style import Style
 from rtp_cli.spec.plot_options import PlotOptions
 
 DeferredSteps = list[Callable[[], None]]  # steps to run once the figure's layout is final
-
-CLIP_SPANS = 100  # values are clipped at this many times the levels' span beyond the end levels
-MAX_BAR_LABELS = 12  # on a colour bar, with text of the paper's size
-MAP_TOP_QUANTILE = 0.99  # of its positive values, where a probability's or density's map ends
+# Values above this quantile of a surface may come from a thin strip that diverges.
+HIGH_QUANTILE = 0.88
 
 
 class Surface(FrameDrawing):
@@ -67,9 +65,9 @@ class Surface(FrameDrawing):
 
     def draw(self, deferred: DeferredSteps) -> list[Artist]:
         """Draw the surface, and return the legend's entries. Labelling is added to `deferred`."""
+        log_axes = self.scene.sections[self.frame.section].log_axes
         for key, name, values in zip("xy", self.axis_names, (self.xs, self.ys), strict=True):
-            scale = scales.input_scale(key, name, values, self.options, name in self.frame.log_axes)
-            scales.set_scale(self.axes, key, scale, values, whole=self.scene.fields[name].whole)
+            self.set_input_scale(key, name, values, name in log_axes)
             self.axes.set(**{f"{key}lim": (values[0], values[-1])})
             scales.set_limits(self.axes, key, self.options)
         entries = self._draw_values(deferred)
@@ -85,7 +83,11 @@ class Surface(FrameDrawing):
             return self._draw_boundary(self.options["levels"][0])
         self.axes.set_facecolor("0.85")  # this grey shows where there is no value
         self.axes.grid(False)
-        levels = self._levels()
+        asked = self.options.get("levels", 10)  # either a list of levels, or their number
+        if isinstance(asked, list):
+            levels = np.array(asked)
+        else:
+            levels = contour_levels(self.finite, asked, self.field.bounded)
         is_heat_map = self.options.get("kind") == "heatmap"
         if is_heat_map:
             self._draw_heat_map()
@@ -94,13 +96,6 @@ class Surface(FrameDrawing):
         if not is_heat_map or "levels" in self.options:
             self._draw_lines(levels, deferred)
         return self._mark_minimum() if self.options.get("mark", self.field.has_minimum) else []
-
-    def _levels(self) -> Array:
-        """The contour levels. The plot key `levels` is either a list of them or their number."""
-        asked = self.options.get("levels", DEFAULT_LEVELS)
-        if isinstance(asked, list):
-            return np.array(asked)
-        return contour_levels(self.finite, asked, self.field.bounded)
 
     def _draw_notice(self, constant: float | None) -> None:
         """In place of a surface, write that it is constant or has no finite value."""
@@ -138,8 +133,7 @@ class Surface(FrameDrawing):
         """The values made finite, so that infinities join the outer bands and leave no holes."""
         # A single level has no span, so the values' typical distance from it is used.
         span = levels[-1] - levels[0] or np.median(np.abs(self.finite - levels[0])) or 1
-        margin = CLIP_SPANS * span
-        return np.clip(self._without_poles(), levels[0] - margin, levels[-1] + margin)
+        return np.clip(self._without_poles(), levels[0] - 100 * span, levels[-1] + 100 * span)
 
     def _without_poles(self) -> Array:
         """The values, with nan beside each pole. The surface passes through no level there."""
@@ -159,7 +153,7 @@ class Surface(FrameDrawing):
         extend = "both" if below else "max"
         bands = self.axes.contourf(self.xs, self.ys, heights, levels, colors=colors, extend=extend)
         bar = self._add_color_bar(bands)
-        most_labels = MAX_BAR_LABELS / max(style.text_scale() * 0.55, 1)  # fewer for large text
+        most_labels = 12 / max(style.text_scale() * 0.55, 1)  # fewer for large text
         stride = int(np.ceil(levels.size / most_labels))
         bar.set_ticks(levels[::stride].tolist(), labels=_level_texts(levels)[::stride])
         bar.ax.tick_params(length=0)
@@ -168,32 +162,31 @@ class Surface(FrameDrawing):
         heights = self._clipped_values(levels)
         crossed = levels[[_crosses(heights, level) for level in levels]]
         if crossed.size:
-            look: style.Look = {
-                "colors": "k",
-                "linewidths": style.line_width(0.3),
-                "linestyles": "solid",
-            }
-            lines = self.axes.contour(self.xs, self.ys, heights, crossed, **look)
-            deferred.append(
-                partial(label_lines, lines, dict(zip(levels, _level_texts(levels), strict=True)))
+            look: style.Look = {"colors": "k", "linewidths": style.line_width(0.3)}
+            lines = self.axes.contour(
+                self.xs, self.ys, heights, crossed, linestyles="solid", **look
             )
+            texts = dict(zip(levels, _level_texts(levels), strict=True))
+            deferred.append(partial(_label_lines, lines, texts))
 
     def _draw_heat_map(self) -> None:
         finite = self.finite
         bounded = self.field.bounded and finite.max() > 0
         if bounded:
             low = 0.0
-            high = np.quantile(finite[finite > 0], MAP_TOP_QUANTILE)
+            high = np.quantile(finite[finite > 0], 0.99)  # so that a narrow peak sets no scale
         else:
-            low, high = typical_range(finite)
+            low, high = _typical_range(finite)
         has_both_signs = low < 0 < high
         if has_both_signs:  # put 0 in the middle of the colour map
             high = max(-low, high)
             low = -high
         # The maps of one result are all logarithmic if any of them needs to be.
         maps = [scales.finite_part(self.table[self.result][peer.mesh]) for peer in self.peers]
-        is_wide = any(spans_magnitudes(values) for values in maps if values.size)
-        colormap = self._heat_colormap(has_both_signs)
+        is_wide = any(_spans_magnitudes(values) for values in maps if values.size)
+        usual = "RdBu" if has_both_signs else "YlGnBu"
+        own = self.plot_style.surface_map()
+        colormap = own or colormaps["Greys" if self.plot_style.grey else usual]
         values = np.clip(self.values, -scales.LARGEST, scales.LARGEST)
         if bounded:
             # Where the particle cannot be, as beyond the distance vt, the map is white. An exact 0
@@ -210,13 +203,6 @@ class Surface(FrameDrawing):
         )
         bar = self._add_color_bar(cells, extend=_pointed_ends(finite, low, high))
         set_ticks(bar.ax.yaxis)
-
-    def _heat_colormap(self, has_both_signs: bool) -> Colormap:
-        if custom := self.plot_style.surface_map():
-            return custom
-        if self.plot_style.grey:
-            return colormaps["Greys"]
-        return colormaps["RdBu" if has_both_signs else "YlGnBu"]
 
     def _add_color_bar(self, colored: ScalarMappable, **more: Any) -> Colorbar:
         bar = self.axes.figure.colorbar(colored, ax=self.axes, pad=0.02, aspect=22, **more)
@@ -329,64 +315,41 @@ def _band_colors(levels: Array, plot_style: Style) -> Array:
     return np.vstack([warm, colormaps["Blues"](np.linspace(0.12, 0.62, positive))])
 
 
-LABEL_FONT_SIZE = 7.5  # points, on paper
-DEFAULT_LEVELS = 10
-
-# Quantiles of a surface's values. Those outside them may come from a thin strip that diverges.
-LOW_QUANTILE = 0.12
-HIGH_QUANTILE = 0.88
-# An extreme value counts as a divergence if it is this far from the median, in units of the
-# distance between those two quantiles.
-DIVERGENCE_BELOW = 2
-DIVERGENCE_ABOVE = 1.2
-WIDE_RATIO = 8  # past this ratio of large values to small ones, even steps show only the large
-BOUNDED_TOP_QUANTILE = 0.98  # of its positive values, where a probability's or density's levels end
-EXTRA_LOG_LEVELS = 2  # logarithmic levels may outnumber the wanted count by this many
-ZERO_TOLERANCE = 1e-9  # a level within this fraction of the range from 0 is round-off
-_MANTISSAS = ([1, 1.5, 2, 3, 5, 7], [1, 2, 5], [1, 3], [1])  # of the levels in each decade
-_DECADE_STRIDES = (2, 3, 5, 10, 20, 50)  # for when one level in each decade is too many
-
-LABEL_CANDIDATES = 200  # at most this many points of a line are tried as the place of its label
-# These are in ems; one em is the font size of a label.
-HALF_CHARACTER_WIDTH = 0.33
-LABEL_PADDING = 0.45
-NEIGHBOUR_CLEARANCE = 0.55  # from the centre of a label to the lines of the neighbouring levels
-
-
-def typical_range(values: Array) -> tuple[float, float]:
+def _typical_range(values: Array) -> tuple[float, float]:
     """The range of the values, leaving out any thin strip in which they diverge."""
-    quantiles = [0, LOW_QUANTILE, 0.5, HIGH_QUANTILE, 1]
-    lowest, low, median, high, highest = np.quantile(values, quantiles)
+    lowest, low, median, high, highest = np.quantile(values, [0, 0.12, 0.5, HIGH_QUANTILE, 1])
     spread = high - low
     if not spread:
         return lowest, highest
+    # An extreme value counts as a divergence if it is far from the median.
     return (
-        lowest if median - lowest < DIVERGENCE_BELOW * spread else low,
-        highest if highest - median < DIVERGENCE_ABOVE * spread else high,
+        lowest if median - lowest < 2 * spread else low,
+        highest if highest - median < 1.2 * spread else high,
     )
 
 
-def spans_magnitudes(values: Array) -> bool:
-    """Whether the values differ so much in size that they need logarithmic levels."""
+def _spans_magnitudes(values: Array) -> bool:
+    """Whether the values differ so much in size that even steps would show only the large."""
     sizes = np.abs(values[values != 0])
     has_one_sign = values.min() > 0 or values.max() < 0
     # Values that pass through 0 always include tiny ones, so their median stands for "small".
     small = np.quantile(sizes, 0.02 if has_one_sign else 0.5)
-    return bool(np.quantile(sizes, HIGH_QUANTILE) > WIDE_RATIO * small)
+    return bool(np.quantile(sizes, HIGH_QUANTILE) > 8 * small)
 
 
 def contour_levels(values: Array, count: int, bounded: bool) -> Array:
     """About `count` round levels. A `bounded` result, a probability or a density, starts at 0."""
     if bounded and values.max() > 0:
-        return _even_levels(0, np.quantile(values[values > 0], BOUNDED_TOP_QUANTILE), count)
-    low, high = typical_range(values)
-    if spans_magnitudes(values):
+        # The quantile keeps a narrow peak from setting the scale.
+        return _even_levels(0, np.quantile(values[values > 0], 0.98), count)
+    low, high = _typical_range(values)
+    if _spans_magnitudes(values):
         reaches_zero = values.min() <= 0 <= values.max()
         smallest = np.quantile(np.abs(values[values != 0]), 0.1 if reaches_zero else 0.002)
         for sizes in _logarithmic_series(smallest, max(abs(low), abs(high))):
             levels = np.array([*-sizes[::-1], 0, *sizes])
             levels = levels[(levels >= low) & (levels <= high)]
-            if 2 <= levels.size <= count + EXTRA_LOG_LEVELS:
+            if 2 <= levels.size <= count + 2:  # the count is only roughly kept
                 return levels
     levels = _even_levels(low, high, count)
     inside = levels[(levels > values.min()) & (levels < values.max())]
@@ -396,81 +359,57 @@ def contour_levels(values: Array, count: int, bounded: bool) -> Array:
 def _even_levels(low: float, high: float, count: int) -> Array:
     """Evenly spaced round numbers, with their round-off removed."""
     ticks = MaxNLocator(count, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high)
-    tolerance = ZERO_TOLERANCE * (high - low)
+    tolerance = 1e-9 * (high - low)  # a level so near to 0 is round-off
     return np.unique([float(f"{tick:.14g}") if abs(tick) > tolerance else 0.0 for tick in ticks])
 
 
 def _logarithmic_series(smallest: float, largest: float) -> Iterator[Array]:
     """Series of round numbers that cover the range, from the densest series to the sparsest."""
     decades = range(floor(log10(smallest)), ceil(log10(largest)) + 1)
-    for mantissas in _MANTISSAS:
+    for mantissas in ([1, 1.5, 2, 3, 5, 7], [1, 2, 5], [1, 3], [1]):
         sizes = np.array([float(f"{m}e{decade}") for decade in decades for m in mantissas])
         yield sizes[sizes >= smallest]
-    for stride in _DECADE_STRIDES:
+    for stride in (2, 3, 5, 10, 20, 50):  # for when one level in each decade is too many
         yield np.array([float(f"1e{decade}") for decade in decades if decade % stride == 0])
 
 
-class _Obstacle(NamedTuple):
-    """A disc that labels must keep out of, in pixels."""
-
-    centre: Array
-    radius: float
-
-
-def label_lines(lines: ContourSet, texts: dict[float, str]) -> None:
+def _label_lines(lines: ContourSet, texts: dict[float, str]) -> None:
     """Label each level once, where it has most room. A level with no room gets no label.
 
     Call it once the layout is final, since distances and angles on the page depend on that.
     """
     axes = lines.axes
-    font_size = LABEL_FONT_SIZE * style.text_scale()
+    font_size = 7.5 * style.text_scale()  # points
     em = font_size * axes.figure.dpi / 72  # in pixels
     paths = [np.asarray(path.vertices) for path in lines.get_paths()]  # one for each level
-    paths = [vertices[:: 1 + len(vertices) // LABEL_CANDIDATES] for vertices in paths]
+    paths = [vertices[:: 1 + len(vertices) // 200] for vertices in paths]  # enough places to try
     in_pixels = [axes.transData.transform(path) if len(path) else path for path in paths]
-    obstacles = [
-        _Obstacle(point, em)  # a marker, such as that of the minimum
-        for line in axes.lines
-        for point in axes.transData.transform(line.get_xydata())
-    ]
+    # Labels keep out of these discs, each a centre and a radius. The first are the markers.
+    discs = [(xy, em) for line in axes.lines for xy in axes.transData.transform(line.get_xydata())]
+    legend = axes.get_legend()
 
     places = []
     for k, points in enumerate(in_pixels):
         if len(points) < 2:
             continue
         text = texts[np.asarray(lines.levels)[k]]
-        radius = HALF_CHARACTER_WIDTH * em * labels.printed_length(text) + LABEL_PADDING * em
-        clearances = _clearances(axes, points, radius, obstacles)
-        for other in in_pixels[max(k - 1, 0) : k + 2]:
+        radius = 0.33 * em * labels.printed_length(text) + 0.45 * em  # half its length, padded
+        # A clearance is a distance divided by the distance needed, so more than 1 is enough.
+        to_edge = np.minimum(points - axes.bbox.min, axes.bbox.max - points).min(axis=1)
+        clearances = [to_edge / radius]
+        if legend:
+            box = legend.get_window_extent()
+            clearances.append(np.maximum(box.min - points, points - box.max).max(axis=1) / radius)
+        clearances += [np.hypot(*(points - centre).T) / (radius + size) for centre, size in discs]
+        for other in in_pixels[max(k - 1, 0) : k + 2]:  # the lines of the neighbouring levels
             if other is not points and len(other):
-                clearances.append(_distance(points, other) / (NEIGHBOUR_CLEARANCE * em))
+                distances = np.linalg.norm(points[:, None] - other, axis=2).min(axis=1)
+                clearances.append(distances / (0.55 * em))
         clearance = np.min(clearances, axis=0)
         is_longer_than_label = np.ptp(points, axis=0).max() > 2 * radius
         if clearance.max() > 1 and is_longer_than_label:
             best = clearance.argmax()
-            obstacles.append(_Obstacle(points[best], radius))
+            discs.append((points[best], radius))
             places.append(paths[k][best])
     if places:
         lines.clabel(fmt=texts, manual=places, fontsize=font_size, inline_spacing=3)
-
-
-def _clearances(
-    axes: Axes, points: Array, radius: float, obstacles: list[_Obstacle]
-) -> list[Array]:
-    """How well a label at each point clears the edges, the legend and each obstacle.
-
-    A clearance is a distance divided by the distance needed, so more than 1 is enough.
-    """
-    to_edge = np.minimum(points - axes.bbox.min, axes.bbox.max - points).min(axis=1)
-    clearances = [to_edge / radius]
-    if legend := axes.get_legend():
-        box = legend.get_window_extent()
-        clearances.append(np.maximum(box.min - points, points - box.max).max(axis=1) / radius)
-    for obstacle in obstacles:
-        clearances.append(np.hypot(*(points - obstacle.centre).T) / (radius + obstacle.radius))
-    return clearances
-
-
-def _distance(points: Array, others: Array) -> Array:
-    """The distance from each of `points` to the nearest of `others`."""
-    return np.linalg.norm(points[:, None] - others, axis=2).min(axis=1)

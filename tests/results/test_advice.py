@@ -74,12 +74,10 @@ def test_wide_is_not_advised_where_it_would_fail(rtp, line):
         (f"{CURVES} --plot dash=dotted", "--plot rc.lines.linestyle=dotted"),
         (f"{CURVES} --mu 0,1 --plot colors=red", "--plot colors=red,black"),
         (f"{CURVES} --plot y=cv", "-q mfpt,cv"),
-        (f"{CURVES} --plot x=threshold", "--threshold geometric,poisson"),
-        (f"{CURVES} --plot x=sigma0", "--sigma0 lin:0.1:0.9:50"),
+        ("sweep --r 1 --mu 1,2 -o a.svg --plot x=r", "--r 0.5,1,2"),
         (f"{CURVES} --plot xlim=5,6", "--plot xlim=auto"),
         (f"{CURVES} --mu 1,2,3,4,5 --plot dash=mu", "--plot color=mu"),
         (f"{CURVES} -q mfpt,cv --plot size=1.5,1.5", "--plot size=4,4"),
-        (f"{CURVES} --data named.csv", "--plot data.x=rate --plot data.y=time"),
         ("sweep --r 1 --mu 0,1 -o a.svg --plot xscale=log", "--plot xscale=symlog"),
         ("sweep --r lin:1:2:14 --mu lin:0:1:13 -o a.svg", "--plot kind=contour"),
         (f"{CONTOURS} --plot color=red", "--plot colormap=viridis"),
@@ -90,6 +88,13 @@ def test_wide_is_not_advised_where_it_would_fail(rtp, line):
 )
 def test_a_plot_is_drawn_as_advised(follow, line, advice):
     assert "warning" not in follow(line, advice).err
+
+
+def test_columns_of_data_can_be_named_as_advised(follow):
+    advice = "strain, rate, time with --plot data.x=NAME --plot data.y=NAME"
+    line = f"{CURVES} --data named.csv"
+    names = "--plot data.x=rate --plot data.y=time"
+    assert "warning" not in follow(line, advice, f"rtp {line} {names}").err
 
 
 def test_a_kind_that_the_command_cannot_draw_is_mentioned(rtp):
