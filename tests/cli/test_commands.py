@@ -2,14 +2,20 @@ import os
 import shlex
 import subprocess
 import sys
-from unittest.mock import Mock
+from unittest.mock import Mock, patch
 
 import click
+import numpy as np
 import pytest
+from matplotlib.collections import QuadMesh
+from matplotlib.contour import ContourSet
+from matplotlib.figure import Figure
 from support import ROOT, RTP
 
 from rtp_cli import cli
 from rtp_cli.cli.commands import rtp as group
+from rtp_cli.plots.inspection import CURVE_LABEL, frame_axes, in_view
+from rtp_cli.plots.picture import Picture
 from rtp_cli.spec.sources import bundled_specs, paper_figures
 from rtp_cli.version import __version__
 
@@ -91,9 +97,68 @@ def test_default_outputs(rtp):
 @pytest.mark.parametrize("name", [name for name in bundled_specs() if name not in paper_figures()])
 def test_every_example_builds(rtp, folder, name):
     """The test of the wheel builds the paper's figures."""
-    result = rtp(f"figures {name} --quiet -o a.pdf")
+    with spy(Picture, "save") as save, spy(Figure, "savefig") as savefig:
+        result = rtp(f"figures {name} --quiet -o a.pdf")
     assert (result.status, result.err) == (0, "")
     assert (folder / "a.pdf").read_bytes().startswith(b"%PDF")
+    table = save.call_args.args[1]
+    frames = frame_axes(savefig.call_args.args[0])
+    if "event" in table:  # a path passes through every row, in both of its frames
+        for axes, y in zip(frames, ["x", "ell"], strict=True):
+            assert set(zip(table["t"], table[y], strict=True)) <= points_in_view(axes.lines[0])
+    elif "log_likelihood" in table:  # each profile has its top at the fitted value
+        tops = [max(points_in_view(line), key=lambda xy: xy[1]) for line in curves_in(frames[1])]
+        assert [x for x, _ in tops] == pytest.approx(table["mu"].tolist())
+    else:
+        columns = [column for column in table.values() if column.dtype == float]
+        for axes in frames:
+            checks = [shows_two_columns(line, columns) for line in curves_in(axes)]
+            for item in axes.collections:
+                if isinstance(item, ContourSet) and not item.filled:
+                    checks.append(follows_a_column(item, columns))
+                elif isinstance(item, QuadMesh):  # a heat map moves its zeros below 0
+                    cells = item.get_array().compressed()
+                    checks.append(any(np.isin(cells[cells > 0], z).all() for z in columns))
+            assert checks and all(checks)
+
+
+def spy(owner, method):
+    return patch.object(owner, method, autospec=True, side_effect=getattr(owner, method))
+
+
+def curves_in(axes):
+    return [line for line in axes.lines if line.get_label() == CURVE_LABEL]
+
+
+def points_in_view(line):
+    return set(map(tuple, line.get_xydata()[in_view(line)].tolist()))
+
+
+def shows_two_columns(line, columns):
+    """Whether the points in view are rows of two columns, but for the few that jumps add."""
+    points = points_in_view(line)
+    xs, ys = np.transpose(list(points))
+    x_columns, y_columns = ([c for c in columns if np.isin(v, c).mean() > 0.9] for v in (xs, ys))
+    tables = (set(zip(x, y, strict=True)) for x in x_columns for y in y_columns)
+    return len(points) > 1 and any(len(points & rows) > 0.9 * len(points) for rows in tables)
+
+
+def follows_a_column(lines, columns):
+    """Whether one column passes each level within the grid's cell where that line begins."""
+    xs, ys = (
+        next(column for column in columns if [column.min(), column.max()] == ends)
+        for ends in (lines.sticky_edges.x, lines.sticky_edges.y)
+    )
+
+    def beside(column, value):
+        grid = np.unique(column)
+        after = np.clip(np.searchsorted(grid, value), 1, grid.size - 1)
+        return np.isin(column, grid[after - 1 : after + 1])
+
+    starts = [path.vertices[0] for path in lines.get_paths()]
+    cells = [beside(xs, x) & beside(ys, y) for x, y in starts]
+    pairs = list(zip(cells, lines.levels, strict=True))
+    return any(all(z[at].min() <= level <= z[at].max() for at, level in pairs) for z in columns)
 
 
 def test_a_spec_can_be_copied_but_never_over_an_edited_one(rtp, folder):

@@ -1,9 +1,11 @@
+import csv
 from itertools import product
 
 import numpy as np
 import pytest
 
 from rtp_cli import Model, mfpt, run_spec
+from rtp_cli.plots.inspection import CURVE_LABEL, in_view
 from rtp_cli.theory.quantities import QUANTITIES
 
 
@@ -71,16 +73,20 @@ def test_too_many_rows_are_refused_with_their_size(rtp):
 
 
 @pytest.mark.parametrize("name", QUANTITIES)
-def test_every_quantity_sweeps_and_plots(rtp, name):
+def test_every_quantity_sweeps_and_plots(plot, name):
     arguments = {"t": 2, "x": 0.3, "ell": 1, "prob": 0.5, "order": 2}
     needed = {key: arguments[key] for key in QUANTITIES[name].needs}
     flags = [text for key, value in needed.items() for text in (f"--{key}", value)]
     axis = "alpha" if name == "best_r" else "r"
-    result = rtp(f"sweep -q {name} --{axis} 1,2 --sigma0 0 -o - -o a.svg", *flags)
-    assert (
-        result.numbers(name)
-        == QUANTITIES[name].function(Model(**{axis: [1, 2]}, sigma0=0), **needed).tolist()
-    )
+    (axes,) = plot(f"sweep -q {name} --{axis} 1,2 --sigma0 0 -o a.csv", *flags).axes
+    values = QUANTITIES[name].function(Model(**{axis: [1, 2]}, sigma0=0), **needed).tolist()
+    with open("a.csv") as table:
+        assert [float(row[name]) for row in csv.DictReader(table)] == values
+    (curve,) = [line for line in axes.lines if line.get_label() == CURVE_LABEL]
+    drawn = dict(curve.get_xydata()[in_view(curve)].tolist())
+    finite = {x: y for x, y in zip([1, 2], values, strict=True) if np.isfinite(y)}
+    # A result that is constant up to round-off is drawn as exactly constant.
+    assert {x: drawn.get(x) for x in finite} == pytest.approx(finite, rel=1e-12)
 
 
 @pytest.mark.parametrize("flags", ["", "--sigma0 -1", "--x0 0 --sigma0 0", "--r 0", "--mu 0,50"])
