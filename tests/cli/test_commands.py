@@ -108,7 +108,9 @@ def test_every_example_builds(rtp, folder, name):
             assert set(zip(table["t"], table[y], strict=True)) <= points_in_view(axes.lines[0])
     elif "log_likelihood" in table:  # each profile has its top at the fitted value
         tops = [max(points_in_view(line), key=lambda xy: xy[1]) for line in curves_in(frames[1])]
-        assert [x for x, _ in tops] == pytest.approx(table["mu"].tolist())
+        assert [x for x, _ in tops] == pytest.approx(
+            table["mu"].tolist(), rel=1e-3
+        )  # a top is flat
     else:
         columns = [column for column in table.values() if column.dtype == float]
         for axes in frames:
