@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 import rtp_cli as rtp
+from rtp_cli.engine.command import available_cores
 from rtp_cli.errors import collected_warnings
 from rtp_cli.fit.goodness import MISFIT
-from rtp_cli.results.result import available_cores
 
 FITS = 300  # An experiment that needs a search has this many samples,
 TESTS = 2000  # and one that needs none has this many.

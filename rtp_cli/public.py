@@ -1,8 +1,10 @@
 """Everything that `import rtp_cli` offers. Later releases must keep all of it."""
 
-from rtp_cli.api import fit, plot, run_spec, simulate
+from rtp_cli.api import plot, run_spec
 from rtp_cli.errors import InputError, RtpWarning
+from rtp_cli.fit.api import fit
 from rtp_cli.model import Model
+from rtp_cli.simulate.api import simulate
 from rtp_cli.theory.distribution import (
     cdf,
     direct_hit,

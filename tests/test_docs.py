@@ -14,11 +14,11 @@ from pathlib import Path
 import pytest
 from support import ROOT
 
+from rtp_cli.commands import SPEC_KEYS
 from rtp_cli.model.parameters import DEFAULTS, PARAMETERS
-from rtp_cli.spec.options import TABLE_KEYS
 from rtp_cli.spec.plot_options import PLOT_KEYS
 from rtp_cli.spec.sources import bundled_specs
-from rtp_cli.spec.spec import SPEC_KEYS
+from rtp_cli.spec.spec import top_level_keys
 from rtp_cli.theory.quantities import QUANTITIES
 
 PAGES = pytest.mark.parametrize(
@@ -97,7 +97,7 @@ def test_the_command_reference_is_fresh():
 
 def test_every_name_is_documented():
     manual = "".join(page.read_text(encoding="utf-8") for page in ROOT.glob("docs/*.md"))
-    names = [*PARAMETERS, *QUANTITIES, *PLOT_KEYS, *TABLE_KEYS, *SPEC_KEYS]
+    names = [*PARAMETERS, *QUANTITIES, *PLOT_KEYS, *SPEC_KEYS["table"], *top_level_keys(SPEC_KEYS)]
     assert [name for name in names if not re.search(f"[`\n]{name}[`:]", manual)] == []
     assert [name for name in bundled_specs() if f"/{name}.png" not in manual] == []
 

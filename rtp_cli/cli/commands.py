@@ -1,4 +1,4 @@
-"""The commands: those that engine/command_list.py declares, and two for the bundled specs."""
+"""The command line: the commands that the features declare, and two for the bundled specs."""
 
 import os
 import shlex
@@ -6,13 +6,15 @@ from typing import Any
 
 import click
 
-from rtp_cli.cli import flags, help_page
+from rtp_cli.cli import flags
 from rtp_cli.cli.messages import information_as_lines
 from rtp_cli.cli.request import execute, worker_count
-from rtp_cli.engine.command_list import COMMANDS, SWEEP, Command, Work
+from rtp_cli.commands import COMMANDS
+from rtp_cli.engine.command import WORKERS, Command
 from rtp_cli.errors import InputError
 from rtp_cli.model.parameters import PARAMETERS, standard_name
 from rtp_cli.results.output_files import Outputs, is_stream
+from rtp_cli.spec.options import Option, flag_for
 from rtp_cli.version import __version__
 
 
@@ -46,7 +48,7 @@ class _Command(click.Command):
             if words and words[-1] in take_values:
                 words.append(word)
             elif name.startswith("--") and standard_name(name[2:]) in (*PARAMETERS, "n"):
-                words.append(flags.flag(standard_name(name[2:])) + equals + value)
+                words.append(flag_for(standard_name(name[2:])) + equals + value)
             elif equals and len(name) == 2 and name in take_values:
                 words += [name, value]
             else:
@@ -55,7 +57,7 @@ class _Command(click.Command):
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         if self.name in COMMANDS:
-            help_page.write_flags(ctx, COMMANDS[self.name].work, formatter)
+            flags.write_flags(ctx, COMMANDS[self.name], formatter)
         else:
             super().format_options(ctx, formatter)
 
@@ -104,42 +106,45 @@ def rtp() -> None:
 
 
 def _click_command(command: Command) -> click.Command:
-    def run(**given: Any) -> None:
-        reads_stdin = any(given.get(name) in ("-", "/dev/stdin") for name in ("spec", "points"))
-        with information_as_lines(given["quiet"], awaits_typing=reads_stdin and os.isatty(0)):
-            execute(command, given)
+    def run(arguments: str | tuple[str, ...] | None, **given: Any) -> None:
+        words = [arguments] if isinstance(arguments, str) else list(arguments or ())
+        typed = {name: value for name, value in given.items() if value not in (None, (), False)}
+        if command.read_arguments:
+            typed |= command.read_arguments(words)
+        elif words:
+            typed["spec"] = words[0]
+        reads_stdin = not {"-", "/dev/stdin"}.isdisjoint([*words[:1], typed.get("points")])
+        with information_as_lines("quiet" in typed, awaits_typing=reads_stdin and os.isatty(0)):
+            execute(command, typed)
 
-    notes = [help_page.VALUES_NOTE] if command.work is not Work.PATH else []
-    if command.work not in (Work.SIMULATION, Work.PATH):
-        notes.append(help_page.FORMULA_NOTE)
-        lists_names = not command.quantities
-        notes.append(help_page.QUANTITIES_NOTE if lists_names else help_page.NAMES_ELSEWHERE)
-    if command is SWEEP:
-        notes.append(help_page.PLOT_NOTE)
-    groups = [flags.GROUPS[name] for name in command.options]
-    with_flags = flags.together([flags.parameters(command.reads, *command.arguments), *groups])
-    epilog = _epilog(command.example, *notes)
-    return click.command(command.name, _Command, help=command.help, epilog=epilog)(with_flags(run))
+    arguments = click.Argument(
+        ["arguments"],
+        required=False,
+        nargs=-1 if " " in command.reads else 1,
+        metavar=command.reads,
+        shell_complete=flags.files,
+    )
+    options = [flags.click_flag(option) for option in flags.options_of(command) if option.help]
+    epilog = _epilog(command.example, *flags.help_notes(command))
+    return _Command(command.name, None, run, [arguments, *options], command.help, epilog)
+
+
+def _output_flag(text: str, metavar: str) -> click.Option:
+    return flags.click_flag(
+        Option("output", text, metavar, flags=("-o", "--output"), repeats="last")
+    )
 
 
 @rtp.command(
-    epilog=_epilog("rtp figures 3 7 -o paper"), context_settings={"ignore_unknown_options": True}
+    epilog=_epilog("rtp figures 3 7 -o paper"),
+    context_settings={"ignore_unknown_options": True},
+    params=[
+        click.Argument(["names"], nargs=-1, metavar="[N]...", shell_complete=flags.bundled),
+        _output_flag("The folder, or for one figure, a file.  [default: figures]", "DIR"),
+        *map(flags.click_flag, (WORKERS, flags.QUIET)),
+    ],
 )
-@click.argument("names", nargs=-1, metavar="[N]...", shell_complete=flags.bundled)
-@click.option(
-    "-o",
-    "--output",
-    default=["figures"],
-    multiple=True,
-    callback=flags.last_one,
-    shell_complete=flags.files,
-    metavar="DIR",
-    show_default=True,
-    help="The folder, or for one figure, a file.",
-)
-@flags.processes
-@flags.quiet
-def figures(names: tuple[str, ...], output: str, workers: str | None, quiet: bool) -> None:
+def figures(names: tuple[str, ...], output: str | None, workers: str | None, quiet: bool) -> None:
     """The paper's figures, as figN.csv, figN.png and figN.pdf.
 
     N is a figure's number, or the name of an example (see rtp specs). The default is every figure.
@@ -156,25 +161,22 @@ def figures(names: tuple[str, ...], output: str, workers: str | None, quiet: boo
         raise InputError(f"rtp figures builds them as they are; to change one, run: {changed}")
     typed = [name for item in names for name in item.split(",")] or paper_figures()
     with information_as_lines(quiet):
-        build_figures([*dict.fromkeys(map(find_spec, typed))], output, worker_count(workers))
+        specs = [*dict.fromkeys(map(find_spec, typed))]
+        build_figures(specs, "figures" if output is None else output, worker_count(workers))
 
 
-@rtp.command(epilog=_epilog("rtp specs fig3 -o mine.yaml"))
-@click.argument("name", required=False, shell_complete=flags.bundled)
-@click.option(
-    "-o",
-    "--output",
-    default=["-"],
-    multiple=True,
-    callback=flags.last_one,
-    shell_complete=flags.files,
-    metavar="PATH",
-    help="Save it in a new file.",
+@rtp.command(
+    epilog=_epilog("rtp specs fig3 -o mine.yaml"),
+    params=[
+        click.Argument(["name"], required=False, shell_complete=flags.bundled),
+        _output_flag("Save it in a new file.", "PATH"),
+    ],
 )
-def specs(name: str | None, output: str) -> None:
+def specs(name: str | None, output: str | None) -> None:
     """List the figures' and examples' specs, or copy one to edit."""
     from rtp_cli.spec.sources import bundled_specs, find_spec, summary, tables_of_spec
 
+    output = "-" if output is None else output
     if name is None:
         text = "".join(f"{key:20} {summary(path)}\n" for key, path in bundled_specs().items())
     else:

@@ -6,14 +6,13 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
+from rtp_cli.commands import COMMANDS, SPEC_KEYS, start
+from rtp_cli.engine.command import Request, Resources
 from rtp_cli.engine.executor import run_tasks
-from rtp_cli.engine.planner import make_plan
 from rtp_cli.errors import InputError, collected_warnings, inform, informing, warn
 from rtp_cli.plots.loading import load_matplotlib
 from rtp_cli.results.deliver import PLOT_FORMATS, Destination, deliver
 from rtp_cli.results.output_files import HeldFiles, Outputs
-from rtp_cli.results.result import Resources
-from rtp_cli.results.start import start
 from rtp_cli.spec.sources import load_spec
 from rtp_cli.tables.writers import TABLE_FORMATS
 
@@ -52,7 +51,9 @@ def _build(output: str, workers: int, spec: Path) -> Built:
     paths = (output,) if _is_file(output) else tuple(in_folder)
     held = HeldFiles()
     with collected_warnings() as warnings, informing(None):
-        result = start(make_plan(load_spec(str(spec))), Resources(workers))
+        result = start(
+            Request(COMMANDS["sweep"], load_spec(str(spec), SPEC_KEYS), Resources(workers))
+        )
         written = deliver(result, Destination(paths, quiet=True), held)
     contents = {path: file.getvalue() for path, file in held.files.items()}
     unexpected = [

@@ -1,14 +1,15 @@
-"""The flags that commands share, and what the shell offers for them at a Tab."""
+"""Turns options into flags, with their --help and what the shell offers for them at a Tab."""
 
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from rtp_cli.engine.choices import DEFAULT_PARTICLES
-from rtp_cli.engine.planner import MAX_POINTS
+from rtp_cli.engine.command import MAX_POINTS, Command
 from rtp_cli.errors import warn
-from rtp_cli.model.parameters import CONTINUOUS, FITTABLE, PARAMETERS, Parameter
+from rtp_cli.model.own_names import LATER_PARAMETERS
+from rtp_cli.model.parameters import PARAMETERS, Parameter
+from rtp_cli.spec.options import COMMON, Option
 from rtp_cli.spec.plot_options import PLOT_KEYS
 from rtp_cli.tables.text import number_text
 from rtp_cli.tables.writers import TABLE_FORMATS, WRITERS
@@ -19,8 +20,113 @@ if TYPE_CHECKING:
 
 Completer = Callable[[click.Context, click.Parameter, str], "list[CompletionItem] | list[str]"]
 
+# Headings of other names come before "Running", unless a command puts them first.
+HEADINGS = ("Model", "Quantities", "Output", "Plot", "Variations of the model")
+QUIET = Option("quiet", "Show only warnings and errors.")
+# Every command has these flags, which the command line itself reads.
+_SHARED = (
+    Option(
+        "var", "A name for formulas. Repeat it for more.", "NAME=VALUES", "Model", repeats="all"
+    ),
+    Option(
+        "output",
+        f"Write a table (.{' .'.join(TABLE_FORMATS)}) or a plot (.png .pdf .svg .eps .tif); "
+        "- is stdout. Repeat it for more.",
+        "PATH",
+        "Output",
+        flags=("-o", "--output"),
+        repeats="all",
+    ),
+    *COMMON,
+    Option(
+        "format",
+        "How to print.  [default: table on a terminal, csv in a pipe]",
+        "CHOICE",
+        "Output",
+        repeats="last",
+        offers=WRITERS,
+    ),
+    Option(
+        "plot",
+        "Change the plot, as in yscale=log or xlim=0,5. Repeat it for more. "
+        "rtp sweep --help explains the keys.",
+        "KEY=VALUE",
+        "Plot",
+        repeats="all",
+        offers=[f"{key}=" for key in PLOT_KEYS],
+    ),
+    Option("title", "The plot's title.", "TEXT", "Plot"),
+    Option(
+        "data",
+        "Draw this table's points over the curves. Name its columns as the axes are named, "
+        "as in r,mfpt,error.",
+        "FILE",
+        "Plot",
+        repeats="all",
+    ),
+    Option("open", "Show the plot in the system's viewer.", heading="Plot"),
+    Option("trust_spec", "Let a spec or a style file turn on LaTeX.", heading="Plot"),
+    QUIET,
+)
+_MAX_POINTS = Option("max_points", f"Allow this many rows.  [default: {MAX_POINTS:.0e}]", "N")
 
-def words(choices: Iterable[str]) -> Completer:
+
+def options_of(command: Command) -> list[Option]:
+    """All of a command's options, in the order of its --help within each heading."""
+    model = [p for name, p in PARAMETERS.items() if name not in ARGUMENTS]
+    names = sorted(command.arguments, key=lambda name: (len(name), name))
+    arguments = [PARAMETERS[name] for name in names]
+    return [
+        *map(_parameter_option, model),
+        *_SHARED,
+        *command.options,
+        *map(_parameter_option, arguments),
+        _MAX_POINTS,
+    ]
+
+
+def _parameter_option(parameter: Parameter) -> Option:
+    name, default = parameter.name, parameter.default
+    text = f"{parameter.meaning[0].upper()}{parameter.meaning[1:]}"
+    text += ", summing to 1." if name == "pmf" else f": {parameter.allowed}."
+    if default is not None:
+        text += f"  [default: {default if isinstance(default, str) else number_text(default)}]"
+    heading = "Variations of the model" if name in LATER_PARAMETERS else "Model"
+    heading = "Quantities" if name in ARGUMENTS else heading
+    offers = [*parameter.words, *dict(parameter.named_values)]
+    return Option(name, text, "VALUES", heading, offers=offers)
+
+
+def click_flag(option: Option) -> click.Option:
+    names = [*(option.flags or [option.flag]), option.name]
+    if not option.metavar:
+        return click.Option(names, is_flag=True, default=None, help=option.help)
+    callback = {"refused": _only_one, "last": _last_one, "all": None}[option.repeats]
+    settings: dict[str, Any] = {"metavar": option.metavar}
+    if option.metavar == "CHOICE":
+        settings = {"type": click.Choice(list(option.offers or ()), case_sensitive=False)}
+    elif option.offers is not None:
+        settings["shell_complete"] = _words(option.offers)
+    elif option.metavar in ("FILE", "PATH", "DIR"):
+        settings["shell_complete"] = files
+    return click.Option(names, multiple=True, callback=callback, help=option.help, **settings)
+
+
+def _only_one(_: click.Context, option: click.Parameter, values: tuple[str, ...]) -> str | None:
+    """Click would keep the last of a repeated flag, and silently lose the others."""
+    if len(set(values)) > 1:
+        advice = ", with commas for a list" if option.metavar in ("VALUES", "NAMES") else ""
+        raise click.UsageError(f"{option.opts[0]} is given twice; give it once{advice}.")
+    return values[0] if values else None
+
+
+def _last_one(_: click.Context, option: click.Parameter, values: tuple[str, ...]) -> str | None:
+    if len(set(values)) > 1:
+        warn(f"{option.opts[0]} is given twice, and only the last, {values[-1]}, is used")
+    return values[-1] if values else None
+
+
+def _words(choices: Iterable[str]) -> Completer:
     """Completes the last item of a list such as `poisson,fi`."""
     known = list(choices)
 
@@ -41,286 +147,68 @@ def bundled(_: click.Context, __: click.Parameter, typed: str) -> list[str]:
     return [name for name in bundled_specs() if name.startswith(typed)]
 
 
-Decorator = Callable[[Any], Any]
+def write_flags(context: click.Context, command: Command, formatter: click.HelpFormatter) -> None:
+    """List the flags under their headings, with those that the command is mainly about first."""
+    heading_of = {option.name: option.heading for option in options_of(command)}
+    others = [heading for heading in heading_of.values() if heading != "Running"]
+    rows: dict[str, list[tuple[str, str]]] = {
+        heading: [] for heading in (*command.first_headings, *HEADINGS, *others, "Running")
+    }
+    for flag in context.command.get_params(context):
+        if isinstance(flag, click.Option) and (row := flag.get_help_record(context)):
+            rows[heading_of.get(str(flag.name), "Running")].append(row)
+    for heading in filter(rows.__getitem__, rows):
+        with formatter.section(heading):
+            formatter.write_dl(rows[heading], col_max=22)
 
 
-def flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
+def help_notes(command: Command) -> list[str]:
+    """The paragraphs that follow the flags."""
+    notes = [VALUES_NOTE] if command.has_flag("--workers") else []  # One path takes no lists.
+    if command.has_flag("-q"):
+        notes += [FORMULA_NOTE, NAMES_ELSEWHERE if command.quantities else QUANTITIES_NOTE]
+    return [*notes, PLOT_NOTE] if command.follows_spec else notes
 
 
-def together(decorators: Iterable[Decorator]) -> Decorator:
-    """One decorator that adds all of these flags, in this order."""
-    listed = list(decorators)
+VALUES_NOTE = """\b
+VALUES can be:
+  0.5                 one number
+  0.1,0.2,0.5         a list; every combination of lists gets a row
+  lin:0:10:101        101 numbers from 0 to 10, in equal steps
+  log:0.01:10:200     200 numbers from 0.01 to 10, in equal ratios
+  'sqrt(2*alpha)'     a formula"""
 
-    def apply(function: Any) -> Any:
-        for decorator in reversed(listed):
-            function = decorator(function)
-        return function
+FORMULA_NOTE = """\b
+A FORMULA uses parameters and quantities, with + - * / ^, sqrt, exp, log and so on.
+Brackets after a quantity set parameters for it alone:
+  'gain = mfpt(r=0.1)/mfpt(r=best_r)'
+  'late = survival(t=60)'"""
 
-    return apply
+PLOT_NOTE = """\b
+Keys for --plot, with examples:
+  x=mu  y=mfpt,std             what the axes show; results in y share a panel
+  color=mu  dash=v  panel=x0   which parameter changes each of these
+  xscale=log  yscale=linear    linear, log or symlog
+  xlim=0,5  ylim=0,auto        the ranges
+  xlabel=TEXT  ylabel=TEXT     the axes' text, with any maths between $ signs
+  labels.mfpt=TEXT             new text for a column, also in the legend
+  legend=inside                below, inside or none
+  mark=true                    mark each minimum
+  notes.x=1  notes.y=15        a line at x or y; with both, notes.text=TEXT there
+  data.label=TEXT              the legend's text for --data; also data.x, data.y
+  kind=contour  levels=5,10    curves, contour or heatmap, and the contour levels
+  results=mfpt  columns=2      which results get panels, and how many in a row
+  colors=red,blue              the curves' colours; a map takes colormap=viridis
+  style=slides                 paper, slides or grey
+  size=6,4  dpi=600            inches (or single, or double), and dots per inch
+  rc.font.size=12              any of Matplotlib's settings"""
 
-
-def _only_one(_: click.Context, option: click.Parameter, values: tuple[str, ...]) -> str | None:
-    """Click would keep the last of a repeated flag, and silently lose the others."""
-    if len(set(values)) > 1:
-        advice = ", with commas for a list" if option.metavar in ("VALUES", "NAMES") else ""
-        raise click.UsageError(f"{option.opts[0]} is given twice; give it once{advice}.")
-    return values[0] if values else None
-
-
-def last_one(_: click.Context, option: click.Parameter, values: tuple[str, ...]) -> str | None:
-    """For the flags that scripts may already repeat, and so cannot be refused."""
-    if len(set(values)) > 1:
-        warn(f"{option.opts[0]} is given twice, and only the last, {values[-1]}, is used")
-    return values[-1] if values else None
-
-
-def _text(*names: str, metavar: str, help: str, offers: Completer | None = None) -> Decorator:
-    """A flag that takes one piece of text, and may be given only once."""
-    return click.option(
-        *names, metavar=metavar, help=help, multiple=True, callback=_only_one, shell_complete=offers
+NAMES_ELSEWHERE = "rtp sweep --help lists the names of the quantities."
+QUANTITIES_NOTE = (
+    "\b\nNames for -q and for formulas, with the flags that each needs:\n"
+    + "\n".join(
+        f"  {name:17} {quantity.meaning}"
+        + (f" (--{', --'.join(quantity.needs)})" if quantity.needs else "")
+        for name, quantity in QUANTITIES.items()
     )
-
-
-def _parameter_flag(parameter: Parameter) -> Decorator:
-    default = parameter.default
-    text = f"{parameter.meaning[0].upper()}{parameter.meaning[1:]}"
-    text += ", summing to 1." if parameter.name == "pmf" else f": {parameter.allowed}."
-    if default is not None:
-        text += f"  [default: {default if isinstance(default, str) else number_text(default)}]"
-    offered = [*parameter.words, *dict(parameter.named_values)]
-    return _text(flag(parameter.name), metavar="VALUES", help=text, offers=words(offered))
-
-
-def parameters(reads: str, *arguments: str) -> Decorator:
-    """The optional spec, and flags for the model and for these arguments of quantities."""
-    wanted = [p for name, p in PARAMETERS.items() if name not in ARGUMENTS or name in arguments]
-    variables = click.option(
-        "--var",
-        multiple=True,
-        metavar="NAME=VALUES",
-        help="A name for formulas. Repeat it for more.",
-    )
-    return together(
-        [
-            click.argument("spec", required=False, metavar=reads, shell_complete=files),
-            *map(_parameter_flag, wanted),
-            variables,
-        ]
-    )
-
-
-quiet = click.option("--quiet", is_flag=True, help="Show only warnings and errors.")
-
-
-def _quantities(help: str, key: str = "quantities") -> Decorator:
-    offers = words(QUANTITIES)
-    names = ("-q", "--quantity", key)
-    return click.option(*names, multiple=True, metavar="NAME", shell_complete=offers, help=help)
-
-
-max_points = _text(
-    "--max-points", metavar="N", help=f"Allow this many rows.  [default: {MAX_POINTS:.0e}]"
 )
-grids = together(
-    [
-        _text(
-            "--points",
-            metavar="FILE",
-            help="Take the points from a table's rows; - is stdin.",
-            offers=files,
-        ),
-        max_points,
-        click.option(
-            "--wide",
-            flag_value="true",
-            default=None,
-            help="Write the plot's x, and a column for each curve.",
-        ),
-    ]
-)
-outputs = together(
-    [
-        click.option(
-            "-o",
-            "--output",
-            multiple=True,
-            metavar="PATH",
-            shell_complete=files,
-            help=f"Write a table (.{' .'.join(TABLE_FORMATS)}) or a plot "
-            "(.png .pdf .svg .eps .tif); - is stdout. Repeat it for more.",
-        ),
-        click.option(
-            "--format",
-            type=click.Choice(list(WRITERS), case_sensitive=False),
-            multiple=True,
-            callback=last_one,
-            help="How to print.  [default: table on a terminal, csv in a pipe]",
-        ),
-        _text("--select", metavar="COLUMNS", help="Write only these columns, in this order."),
-        _text("--digits", metavar="N", help="Round results to this many significant digits."),
-        _text("--title", metavar="TEXT", help="The plot's title."),
-        click.option(
-            "--plot",
-            multiple=True,
-            metavar="KEY=VALUE",
-            shell_complete=words(f"{key}=" for key in PLOT_KEYS),
-            help="Change the plot, as in yscale=log or xlim=0,5. Repeat it for more. "
-            "rtp sweep --help explains the keys.",
-        ),
-        click.option(
-            "--data",
-            multiple=True,
-            metavar="FILE",
-            shell_complete=files,
-            help="Draw this table's points over the curves. Name its columns as the axes are "
-            "named, as in r,mfpt,error.",
-        ),
-        click.option(
-            "--trust-spec", is_flag=True, help="Let a spec or a style file turn on LaTeX."
-        ),
-        click.option("--open", is_flag=True, help="Show the plot in the system's viewer."),
-        quiet,
-    ]
-)
-times = together(
-    [
-        _text(
-            "--over",
-            metavar="NAMES",
-            help=f"What to fit, among {', '.join(FITTABLE)}.  [default: only test the model]",
-            offers=words(FITTABLE),
-        ),
-        _text(
-            "--time",
-            metavar="COLUMN",
-            help="The times, or a formula such as 'stop - start'.  "
-            "[default: time, t, or the only one]",
-        ),
-        _text(
-            "--event",
-            metavar="COLUMN",
-            help="1, true or dead where absorbed, and 0, false or censored where last seen alive; "
-            "or COLUMN=TEXT, or a formula such as 'status == 2', or 1 for all.",
-        ),
-        _text("--count", metavar="COLUMN", help="How many particles each row stands for."),
-        _text(
-            "--resolution",
-            metavar="DT",
-            help="Absorption came at most this long before each time: a number, a column, "
-            "or a formula such as 'right - left'.",
-        ),
-        _text("--t-max", metavar="TIME", help="When particles whose time is inf were last seen."),
-        _text(
-            "--means",
-            metavar="COLUMN",
-            help="Each row is a measured mean time, in this column. It needs --error.",
-        ),
-        _text(
-            "--error",
-            metavar="COLUMN",
-            help="The standard error of each mean, or a formula such as 'sd/sqrt(n)'.",
-        ),
-        _text("--by", metavar="COLUMN", help="Make a separate fit for each of its values."),
-        _quantities(
-            "What to predict from the fit, with a 95% interval: a quantity, or NAME=FORMULA. "
-            "Repeat it for more.",
-            key="predict",
-        ),
-    ]
-)
-within = _text(
-    "--within",
-    metavar="LOW:HIGH",
-    help="Where to look.  [default: every value that the parameter can take]",
-)
-optimum = together(
-    [
-        _text(
-            "--over",
-            metavar="NAME",
-            help="The parameter or variable to vary; or r,alpha together.  [default: r]",
-            offers=words(CONTINUOUS),
-        ),
-        _text(
-            "--minimize",
-            metavar="FORMULA",
-            help="What to make least: a quantity, a formula, or NAME=FORMULA.  [default: mfpt]",
-            offers=words(QUANTITIES),
-        ),
-        within,
-    ]
-)
-roots = together(
-    [
-        click.argument("equation", nargs=-1, metavar=""),
-        _text(
-            "--over",
-            metavar="NAME",
-            help="The parameter or variable to solve for.  [required]",
-            offers=words(CONTINUOUS),
-        ),
-        within,
-    ]
-)
-one_path = together(
-    [
-        _text("--seed", metavar="N", help="Random seed.  [default: drawn and reported]"),
-        _text("--t-max", metavar="TIME", help="Cut off particles that are not absorbed by then."),
-        _text(
-            "--max-events",
-            metavar="N",
-            help="Refuse to simulate more events.  [default: 1e10, or 1e6 for one path]",
-        ),
-    ]
-)
-simulation = together(
-    [
-        _text(
-            "-n",
-            "--n",
-            metavar="N",
-            help=f"Particles for each point.  [default: {DEFAULT_PARTICLES}]",
-        ),
-        one_path,
-        _text("--pick", metavar="K", help="Simulate only K evenly spread values of each axis."),
-    ]
-)
-processes = _text(
-    "--workers", metavar="N", help="Processes for slow work.  [default: one for each core]"
-)
-scheduler = _text("--scheduler", metavar="ADDRESS", help="Run it on this Dask scheduler instead.")
-checks = together(
-    [
-        click.option(
-            "--check",
-            is_flag=True,
-            help="Exit with 1 on disagreement (false alarms: 0.1% of runs).",
-        ),
-        click.option(
-            "--samples",
-            multiple=True,
-            callback=last_one,
-            shell_complete=files,
-            metavar="FILE",
-            help="Write each particle's time, collisions and resets.",
-        ),
-    ]
-)
-GROUPS: dict[str, Decorator] = {
-    "quantities": _quantities(
-        "What to compute: a name, or NAME=FORMULA. Repeat it for more.  [default: mfpt]"
-    ),
-    "more_quantities": _quantities(
-        "Also compute this: a name, or NAME=FORMULA. Repeat it for more."
-    ),
-    "outputs": together([grids, outputs]),
-    "fit_outputs": together([max_points, outputs]),
-    "times": times,
-    "optimum": optimum,
-    "roots": roots,
-    "one_path": one_path,
-    "simulation": simulation,
-    "workers": together([processes, scheduler]),
-    "checks": checks,
-}

@@ -1,27 +1,30 @@
-"""Turns a command's flags into a plan and a destination, and runs it."""
+"""Turns a command's flags into a request and a destination, and runs it."""
 
 import os
 import re
 import sys
-from typing import Any
 
 import click
 
-from rtp_cli.cli.flags import flag
 from rtp_cli.cli.messages import say
-from rtp_cli.engine.command_list import Command, Work
-from rtp_cli.engine.planner import MAX_POINTS, make_plan
+from rtp_cli.commands import SPEC_KEYS, start
+from rtp_cli.engine.command import (
+    MAX_POINTS,
+    PARALLEL,
+    Command,
+    Flags,
+    Request,
+    Resources,
+    available_cores,
+)
 from rtp_cli.errors import InputError, inform, shown, warn, warn_unused
 from rtp_cli.model.own_names import refuse_two_meanings
 from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.results.deliver import PLOT_FORMATS, Destination, deliver, kind_of, printed_format
 from rtp_cli.results.output_files import Outputs, is_stream
-from rtp_cli.results.result import Resources, available_cores
 from rtp_cli.results.run_file import SUFFIX
-from rtp_cli.results.start import start
-from rtp_cli.solve.command import SEARCH_KEYS, read_search_key
 from rtp_cli.spec.layers import with_flags
-from rtp_cli.spec.options import SIMULATION_KEYS, TABLE_KEYS, TIMES_KEYS, read_section
+from rtp_cli.spec.options import COMMON, flag_for, read_key
 from rtp_cli.spec.plot_options import (
     ENTRY_KEYS,
     LIST_KEYS,
@@ -32,35 +35,39 @@ from rtp_cli.spec.plot_options import (
     refuse_foreign_plot_key,
 )
 from rtp_cli.spec.settings import Layer, checked_user_name, read_quantities, setting_from_text
-from rtp_cli.spec.spec import PanelSpec, Spec, read_over
+from rtp_cli.spec.spec import PanelSpec, Spec
 from rtp_cli.spec.yaml_tree import Node, from_pairs
-from rtp_cli.tables.text import any_number, located, number, positive_number, whole_number
-
-Flags = dict[str, Any]  # as Click passes them
+from rtp_cli.tables.text import any_number, located, number, whole_number
 
 
-def execute(command: Command, options: Flags) -> None:
-    flags = {name: value for name, value in options.items() if value not in (None, ())}
-    if command.work is Work.FIT:
-        flags = _with_times_section(flags)
-    if command.work is Work.ROOTS:
-        flags = _with_equation(flags)
-    if "quantities" in flags:  # -q adds to a command's quantities, but a spec's key does not.
-        command = command._replace(adds_quantities=True)
-    spec = _spec(flags["spec"]) if "spec" in flags else Spec.blank()
-    max_points = whole_number("--max-points", flags.get("max_points", str(MAX_POINTS)), 1)
-    resources = _resources(flags)
-    plan = make_plan(with_flags(spec, _flags_as_spec(flags)), command, max_points)
-    if resources.max_events and not plan.sampling:
-        warn_unused("--max-events", "nothing is simulated; to simulate, add -n 10000")
+def execute(command: Command, flags: Flags) -> None:
+    spec = _spec(flags["spec"]) if "spec" in flags else Spec(PanelSpec({}, {}), {}, {}, {})
+    resources = Resources(
+        worker_count(flags.get("workers")),
+        flags.get("scheduler"),
+        whole_number("--max-points", flags.get("max_points", str(MAX_POINTS)), 1),
+    )
+    own = [o.name for o in command.options if not o.read and o not in PARALLEL]
+    result = start(
+        Request(
+            command,
+            with_flags(spec, _flags_as_spec(command, flags), SPEC_KEYS),
+            resources,
+            flags={name: flags[name] for name in own if name in flags and name != "quantities"},
+            adds_quantities="quantities" in flags,  # A spec's key does not add to the command's.
+        )
+    )
     destination = _destination(command, flags)
     writes_plot = any(kind_of(path) in PLOT_FORMATS for path in destination.paths)
     # A wide table, and the blocks of a .dat file, are arranged as a plot is.
     writes_dat = "dat" in (destination.format, *map(kind_of, destination.paths))
-    if not writes_plot and not plan.table.get("wide") and not (writes_dat and "plot" in flags):
+    if (
+        not writes_plot
+        and not result.plan.table.get("wide")
+        and not (writes_dat and "plot" in flags)
+    ):
         for name in filter(flags.get, ("plot", "title", "data")):
-            warn_unused(flag(name), "no plot is written; add one, as in -o plot.png")
-    result = start(plan, resources)
+            warn_unused(flag_for(name), "no plot is written; add one, as in -o plot.png")
     written = deliver(result, destination, Outputs())
     if written:
         inform(f"wrote {', '.join(written)}")
@@ -74,42 +81,6 @@ def worker_count(typed: str | None) -> int:
     return available_cores() if typed is None else whole_number("--workers", typed, 1)
 
 
-def _resources(flags: Flags) -> Resources:
-    return Resources(
-        worker_count(flags.get("workers")),
-        flags.get("scheduler"),
-        positive_number("--max-events", flags["max_events"]) if "max_events" in flags else None,
-        flags.get("check", False),
-    )
-
-
-def _with_times_section(flags: Flags) -> Flags:
-    """The flags of a fit, with those of the times section under one key."""
-    from rtp_cli.spec.sources import names_a_spec
-
-    times = {key: Node(flags[key], flag(key)) for key in TIMES_KEYS if key in flags}
-    if "predict" in flags:  # This flag is -q, and may be repeated.
-        times["predict"] = Node(",".join(flags["predict"]), "-q")
-    rest = {name: value for name, value in flags.items() if name not in times}
-    if "spec" in flags and not names_a_spec(flags["spec"]):
-        times["file"] = Node(rest.pop("spec"), "")
-    return rest | {"times": times}
-
-
-def _with_equation(flags: Flags) -> Flags:
-    """The flags of `solve`, whose first argument is the equation unless it names a spec."""
-    from rtp_cli.spec.sources import names_a_spec
-
-    rest = dict(flags)
-    words = list(rest.pop("equation", ()))  # the shell splits an equation that has no quotes
-    first = rest.get("spec", "-")
-    if not (first == "-" or names_a_spec(first) or os.path.exists(first)):
-        words.insert(0, rest.pop("spec"))
-    if words:
-        rest["solve"] = " ".join(words)
-    return rest
-
-
 def _spec(path: str) -> Spec:
     """Load a spec, and catch the usual ways in which something else lands in its place."""
     from rtp_cli.spec.sources import load_spec
@@ -120,50 +91,42 @@ def _spec(path: str) -> Spec:
         from rtp_cli.spec.sources import bundled_specs
 
         if path in bundled_specs():
-            return load_spec(str(bundled_specs()[path]))
+            return load_spec(str(bundled_specs()[path]), SPEC_KEYS)
         if (name := os.path.basename(path).removesuffix(".yaml")) in bundled_specs():
             raise InputError(f"cannot read {path}; get it with: rtp specs {name} -o {name}.yaml")
         if "=" in path or number(path) is not None:
             raise InputError(f"{shown(path)} is not a spec file; set a parameter as in --r 1,2")
-    return load_spec(path)
+    return load_spec(path, SPEC_KEYS)
 
 
-def _flags_as_spec(flags: Flags) -> Spec:
+def _flags_as_spec(command: Command, flags: Flags) -> Spec:
     """Flags are read by the same rules as the keys of a spec. A `Node` holds each one's place."""
     overrides = {
-        name: setting_from_text(PARAMETERS[name], flags[name], flag(name))
+        name: setting_from_text(PARAMETERS[name], flags[name], flag_for(name))
         for name in PARAMETERS
         if name in flags
     }
     variables = _variables(flags.get("var", ()))
     refuse_two_meanings([*overrides, *variables])
     overrides |= variables
-    table = {key: Node(str(flags[key]), flag(key)) for key in TABLE_KEYS if key in flags}
-    simulation = {
-        key: Node(flags[key], "-n" if key == "n" else flag(key))
-        for key in SIMULATION_KEYS
-        if key in flags
-    }
-    asked = ",".join(flags.get("quantities", ()))
-    search: dict[str, Any] = {}
-    for key in filter(flags.__contains__, SEARCH_KEYS):
-        place = "solve" if key == "solve" else flag(key)  # the equation has no flag
-        search |= read_search_key(key, Node(flags[key], place))
+    nodes: dict[str, Node] = {}
+    for option in (*COMMON, *command.options):
+        if option.read and option.name in flags:
+            typed = flags[option.name]
+            text = ",".join(typed) if option.repeats == "all" else str(typed)
+            node = Node(text, option.flag if option.help else "")  # An argument has no flag.
+            if option.section:
+                section = nodes.setdefault(option.section, Node({}, ""))
+                section.mapping(option.section)[option.name] = node
+            else:
+                nodes[option.name] = node
+    asked = Node(",".join(flags.get("quantities", ())), "-q")
+    quantities = read_quantities(asked) if "quantities" in flags else None
     return Spec(
-        PanelSpec(
-            {},
-            _plot_options(flags),
-            flags.get("title"),
-            quantities=read_quantities(Node(asked, "-q")) if "quantities" in flags else None,
-        ),
+        PanelSpec({}, _plot_options(flags), flags.get("title"), quantities=quantities),
         overrides,
-        points=flags.get("points"),
-        over=read_over(Node(flags["over"], "--over")) if "over" in flags else (),
-        over_place="--over" if "over" in flags else "",
-        times=read_section("times", Node(flags.get("times", {}), ""), TIMES_KEYS),
-        simulation=read_section("simulation", Node(simulation, ""), SIMULATION_KEYS),
-        table=read_section("table", Node(table, ""), TABLE_KEYS),
-        **search,
+        options={key: read_key(key, node, SPEC_KEYS) for key, node in nodes.items()},
+        places={key: node.place for key, node in nodes.items()},
     )
 
 
@@ -237,8 +200,6 @@ def _destination(command: Command, flags: Flags) -> Destination:
     """Where the results go: to the -o paths, to the command's usual files, or to the screen."""
     to = Destination(
         format=flags.get("format"),
-        samples=flags.get("samples"),
-        outlives_reader=flags.get("check", False),
         quiet=flags.get("quiet", False),
         trust_spec=flags.get("trust_spec", False),
     )

@@ -1,5 +1,6 @@
 """Makes a grid of points for each case of each panel, and warns of settings that none uses."""
 
+from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple
 
 from rtp_cli.engine.binding import FROM_FILE
@@ -9,18 +10,22 @@ from rtp_cli.engine.precedence import Settings, resolve_settings
 from rtp_cli.errors import InputError, warn_unused
 from rtp_cli.model.own_names import LATER_PARAMETERS, parameters_in
 from rtp_cli.model.parameters import standard_name
-from rtp_cli.solve.planning import Search
 from rtp_cli.spec import layers
-from rtp_cli.spec.formulas import names_in
+from rtp_cli.spec.formulas import Formula, names_in
 from rtp_cli.spec.point_table import (
     PointTable,
     advise_on_later_parameters,
     warn_of_doubtful_defaults,
 )
+from rtp_cli.spec.settings import RequestedResult
 from rtp_cli.spec.spec import Spec
 from rtp_cli.theory.quantities import QUANTITIES
 
 MAX_GRIDS = 50_000  # Cases are planned one by one, so a points file is far quicker for so many.
+
+
+# From the results that a panel asks for, to all that is computed for it.
+ToCompute = Callable[[Sequence[RequestedResult]], Sequence[RequestedResult]]
 
 
 class Case(NamedTuple):
@@ -31,7 +36,7 @@ class Case(NamedTuple):
 
 
 def resolve_cases(
-    spec: Spec, points: PointTable | None, search: Search | None = None
+    spec: Spec, points: PointTable | None, to_compute: ToCompute, implied: Collection[Formula]
 ) -> list[Case]:
     """Every case of every panel, in the order of the table's rows."""
     # A panel that lists no cases counts as one.
@@ -42,11 +47,10 @@ def resolve_cases(
     later = [name for name in LATER_PARAMETERS if name in (*spec.later_parameters(), *in_file)]
     cases = []
     for number, panel, stack in layers.stacks(spec):
-        asked = list(panel.quantities or ())
-        asked = search.with_goal(asked) if search else asked
-        best_rates = () if search else spec.over
-        settings = resolve_settings(stack, spec.overrides, points, asked, best_rates, later)
-        cases.append(Case(_grid(number, settings, points, column_order), settings))
+        asked = to_compute(panel.quantities or ())
+        settings = resolve_settings(stack, spec.overrides, points, asked, later, implied)
+        grid = _grid(number, settings, points, column_order)
+        cases.append(Case(grid._replace(unknowns=spec.unknowns), settings))
     _warn_of_unused_parameters(cases)
     _warn_of_unused_variables(cases, spec.variables())
     return cases
@@ -71,7 +75,7 @@ def _warn_of_unused_parameters(cases: list[Case]) -> None:
     used: set[str] = set()
     reasons = {}
     for grid, settings in cases:
-        used |= grid.names - settings.unused.keys()
+        used |= {*grid.unknowns, *(grid.names - settings.unused.keys())}
         for name in settings.typed_but_unused:
             reasons[name] = settings.unused[name]
     for name, reason in reasons.items():
@@ -81,7 +85,11 @@ def _warn_of_unused_parameters(cases: list[Case]) -> None:
 
 def _warn_of_unused_variables(cases: list[Case], variables: list[str]) -> None:
     """A variable has a use if a formula names it, or if it shows a formula's values."""
-    used = {name for grid, settings in cases for name in (*settings.named, *grid.formulas)}
+    used = {
+        name
+        for grid, settings in cases
+        for name in (*settings.named, *grid.formulas, *grid.unknowns)
+    }
     for name in variables:
         if name not in used:
             warn_unused(name, "no formula uses it")

@@ -13,7 +13,7 @@ from rtp_cli.engine.inputs import Inputs
 from rtp_cli.engine.precedence import Settings
 from rtp_cli.errors import InputError, warn
 from rtp_cli.model import Batch, Model
-from rtp_cli.model.aliases import ALIASES
+from rtp_cli.model.aliases import ALIASES, overridden_by
 from rtp_cli.model.own_names import is_parameter, parameters_in
 from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.model.rules import RULES, ConflictError
@@ -28,10 +28,8 @@ from rtp_cli.theory.quantities import ARGUMENTS, QUANTITIES
 _EXAMPLE_VALUES = {"t": 10, "prob": 0.5, "order": 2}  # Any other argument gets 1.
 
 
-def check_grid(
-    grid: Grid, settings: Settings, points: PointTable | None, over: Collection[str]
-) -> None:
-    """Build the grid's models without computing anything. `over` names what a search varies."""
+def check_grid(grid: Grid, settings: Settings, points: PointTable | None) -> None:
+    """Build the grid's models without computing anything."""
     calls = [
         (call, formula) for formula in grid.results.values() for call in calls_in(formula.term)
     ]
@@ -46,7 +44,6 @@ def check_grid(
             position, error = _first_conflict(reduced, positions, mean_must_agree)
             file_row = position // reduced.points_per_row
             raise _with_place(error, grid, points, file_row) from None
-        _check_search(inputs, over, "the search")
         for call, formula in calls:
             _check_call(inputs, call, formula, grid.results)
 
@@ -189,8 +186,8 @@ def _column_behind(causes: Collection[str], grid: Grid, file_row: int) -> str | 
     return (filled or columns)[0].removeprefix(FROM_FILE) if columns else None
 
 
-def _check_search(inputs: Inputs, varied: Collection[str], searcher: str) -> None:
-    """A search holds the other model parameters fixed, so none may depend on what it varies."""
+def refuse_dependent_parameters(inputs: Inputs, varied: Collection[str], searcher: str) -> None:
+    """Some searches hold the other model parameters fixed, so none may depend on what it varies."""
     for name in inputs.dependents(varied):
         if is_parameter(name) and name not in (*ARGUMENTS, *varied):
             formula = inputs.formulas[name]
@@ -203,7 +200,7 @@ def _check_search(inputs: Inputs, varied: Collection[str], searcher: str) -> Non
 def _check_call(inputs: Inputs, call: Call, formula: Formula, results: Collection[str]) -> None:
     """Check the settings that a call such as mfpt(r=2*r) changes.
 
-    A change that depends on a result cannot be checked yet, so the row's own value is kept.
+    A change that depends on a result or an unknown cannot be checked yet, and is left out.
     """
 
     def look_up(name: Name | Call) -> Values:
@@ -211,9 +208,13 @@ def _check_call(inputs: Inputs, call: Call, formula: Formula, results: Collectio
         return inputs.numbers(name.name)
 
     changes = {}
+    not_yet_known = {
+        *results,
+        *overridden_by(inputs.unknowns),
+        *inputs.affected_by(inputs.unknowns),
+    }
     for name, term in call.changes:
-        needs_result = calls_in(term) or any(used in results for used in names_in(term))
-        if not needs_result:
+        if not calls_in(term) and not_yet_known.isdisjoint(names_in(term)):
             changes[name] = np.broadcast_to(evaluate(term, look_up), inputs.size)
     changed = inputs.changed(changes, formula) if changes else inputs
-    _check_search(changed, QUANTITIES[call.quantity].searches, call.quantity)
+    refuse_dependent_parameters(changed, QUANTITIES[call.quantity].searches, call.quantity)

@@ -24,7 +24,7 @@ ALWAYS_VALID = 1.0  # Every numeric parameter accepts this value.
 class Derivation:
     """The columns of a chunk: those that were `given`, and one for each of the `formulas`.
 
-    If it `is_checked`, a value that a parameter cannot take is refused.
+    A value that a parameter cannot take is refused, unless it follows from one of the `unchecked`.
     """
 
     def __init__(
@@ -32,14 +32,14 @@ class Derivation:
         size: int,
         given: Mapping[str, Column],
         formulas: Mapping[str, Formula],
-        is_checked: bool = True,
+        unchecked: Collection[str] = (),
     ) -> None:
         self.size = size
-        self._is_checked = is_checked
         self.columns = dict(given)
         self._formulas = formulas
         self._needs = _dependencies(given, formulas)
         self._order = self._evaluation_order()
+        self._unchecked = self.dependents(unchecked)
         for name in self._order:
             if name in formulas:
                 self.columns[name] = self._derive(name, given)
@@ -103,13 +103,14 @@ class Derivation:
             given[other].rows(self.size) for other in equivalent_names(name) if other in given
         ]
         if not from_file:
-            self.check(name, column, formula, self._needs[name])
+            if name not in self._unchecked:
+                self.check(name, column, formula, self._needs[name])
             return column._replace(values=rounded_if_whole(name, column.values))
 
         set_by_row = np.any([is_set(cells) for cells in from_file], axis=0)
         values = column.rows(self.size)
         # The formula need not give a valid value in the rows that do not use it.
-        to_check = Column(np.where(set_by_row, ALWAYS_VALID, values))
+        to_check = Column(np.where(set_by_row | (name in self._unchecked), ALWAYS_VALID, values))
         self.check(name, to_check, formula, self._needs[name])
         own_cells = given[name].rows(self.size) if name in given else np.nan
         combined = np.where(set_by_row, own_cells, rounded_if_whole(name, values))
@@ -132,7 +133,7 @@ class Derivation:
 
     def check(self, name: str, column: Column, formula: Formula, uses: Collection[str]) -> None:
         """Refuse a value that a parameter cannot take. The formula that gave it reads `uses`."""
-        if not (self._is_checked and is_parameter(name)):
+        if not is_parameter(name):
             return
         parameter = PARAMETERS[name]
         if parameter.accepts(rounded_if_whole(name, column.values)).all():

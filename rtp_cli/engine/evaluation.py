@@ -11,7 +11,7 @@ from rtp_cli.engine.derivation import reachable
 from rtp_cli.engine.grid import Grid
 from rtp_cli.engine.inputs import Inputs, ModelRows
 from rtp_cli.engine.quality import quality_columns
-from rtp_cli.errors import collected_warnings, unwarned, warn
+from rtp_cli.errors import unwarned, warn
 from rtp_cli.model.own_names import is_parameter
 from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.spec.formulas import (
@@ -29,7 +29,6 @@ from rtp_cli.spec.formulas import (
     parts,
 )
 from rtp_cli.tables.columns import Column
-from rtp_cli.theory.optimum import optimize
 from rtp_cli.theory.quantities import QUANTITIES
 
 
@@ -44,23 +43,10 @@ class InputChunk(NamedTuple):
 class Task(NamedTuple):
     inputs: Inputs
     results: Mapping[str, Formula]
-    over: tuple[str, ...] = ()  # The rates to optimize first, if any.
     is_plotted: bool = False
 
 
-class Answer(NamedTuple):
-    columns: dict[str, Column]
-    warnings: list[str]  # A worker cannot show its warnings, so it hands them back.
-
-
-def answer(task: Task) -> Answer:
-    with collected_warnings() as warnings:
-        return Answer(result_columns(task), warnings)
-
-
 def result_columns(task: Task) -> dict[str, Column]:
-    if task.over:
-        return _columns_at_optimum(task)
     evaluator = Evaluator(task.inputs)
     columns = {}
     for name, found in evaluator.compute(task.results).items():
@@ -218,28 +204,3 @@ def _warn_of_faults(name: str, formula: Formula, found: Computed) -> None:
             f"{name} may have no correct digits in some rows, where a part of {formula.text} "
             "has overflowed or has lost its digits"
         )
-
-
-def _columns_at_optimum(task: Task) -> dict[str, Column]:
-    """The best rates and the least mean time, and everything else at those rates."""
-    inputs, results, over, _ = task
-    best = {name: np.empty(inputs.size) for name in (*over, "mfpt")}
-    best["optimum"] = np.empty(inputs.size, object)
-    for part in inputs.models:
-        for name, values in optimize(part.model, over).items():
-            best[name][part.rows] = values
-    columns = {name: Column(values) for name, values in best.items()}
-
-    # The other results, and the inputs that depend on the rates, stay empty if a rate is infinite
-    # or undefined.
-    other_results = {name: formula for name, formula in results.items() if name != "mfpt"}
-    dependents = inputs.dependents(over)
-    others = {name: np.full(inputs.size, np.nan) for name in (*dependents, *other_results)}
-    rows = np.flatnonzero(np.isfinite([best[name] for name in over]).all(axis=0))
-    if rows.size and others:
-        at_optimum = inputs.take(rows).changed({name: best[name][rows] for name in over})
-        for name in dependents:
-            others[name][rows] = at_optimum.numbers(name)
-        for name, found in Evaluator(at_optimum).compute(other_results).items():
-            others[name][rows] = found.value
-    return columns | {name: Column(values, nan_is_empty=True) for name, values in others.items()}

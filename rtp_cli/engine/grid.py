@@ -28,6 +28,7 @@ class Grid(NamedTuple):
     row_count: int  # It is 1 if there is no points file.
     formulas: dict[str, Formula]  # The parameters and variables that follow from others.
     results: dict[str, Formula]
+    unknowns: tuple[str, ...] = ()  # Each is an axis whose one value, nan, is still to be found.
 
     @property
     def size(self) -> int:
@@ -63,7 +64,7 @@ class Grid(NamedTuple):
         for name, axis in self.axes.items():
             stride //= axis.size
             columns[name] = _axis_column(axis, positions, stride)
-        return Inputs(positions.size, columns, self.formulas)
+        return Inputs(positions.size, columns, self.formulas, self.unknowns)
 
     def picks(self, count: int) -> list[Array]:
         """For each dimension, the indices to simulate if only `count` values of an axis are.

@@ -10,7 +10,7 @@ from rtp_cli.arrays import Array, is_uniform
 from rtp_cli.engine.derivation import Derivation, rounded_if_whole
 from rtp_cli.errors import InputError
 from rtp_cli.model.aliases import ALIASES, agree, converted, default_law, overridden_by
-from rtp_cli.model.model import Model
+from rtp_cli.model.model import UNKNOWN, Model
 from rtp_cli.model.own_names import parameters_in
 from rtp_cli.model.parameters import DEFAULTS, PARAMETERS
 from rtp_cli.model.rules import RULES, breaks_a_rule
@@ -46,16 +46,24 @@ class Inputs:
 
     `given` holds the values that were set directly, and `typed` adds those of the `formulas`.
     `columns` is what the table shows: it has the threshold law and the mean that the models use.
+    The `unknowns`, and all that follows from them, are nan until `changed` or `tried` sets them.
     """
 
-    def __init__(self, size: int, given: dict[str, Column], formulas: dict[str, Formula]) -> None:
+    def __init__(
+        self,
+        size: int,
+        given: dict[str, Column],
+        formulas: dict[str, Formula],
+        unknowns: Collection[str] = (),
+    ) -> None:
         self.size = size
         self.given = given
         self.formulas = formulas
-        self._derivation = Derivation(size, given, formulas)
+        self.unknowns = frozenset(unknowns)
+        self._derivation = Derivation(size, given, formulas, unchecked=unknowns)
         self.typed = self._derivation.columns
         typed_chunk = Chunk(size, self.typed)
-        self.models = _split_into_models(typed_chunk)
+        self.models = _split_into_models(typed_chunk, {*unknowns, *self.dependents(unknowns)})
         self.columns = dict(self.typed)
         for name in _DECIDED_BY_MODEL:
             if name in self.typed or name in DEFAULTS:
@@ -93,7 +101,7 @@ class Inputs:
         if rows.size == self.size:
             return self
         given = {name: column.take(rows) for name, column in self.given.items()}
-        return Inputs(rows.size, given, self.formulas)
+        return Inputs(rows.size, given, self.formulas, self.unknowns)
 
     def _with_changes(
         self, given: dict[str, Column], changes: dict[str, Array]
@@ -118,14 +126,17 @@ class Inputs:
         """
         of_rows = {name: column.take(rows) for name, column in self.given.items()}
         given, formulas = self._with_changes(of_rows, changes)
-        columns = Derivation(rows.size, given, formulas, is_checked=False).columns
-        changed = self.affected_by(changes) | changes.keys()
+        unknowns = self.unknowns - overridden_by(changes)
+        columns = Derivation(
+            rows.size, given, formulas, {*unknowns, *overridden_by(changes)}
+        ).columns
+        changed = (self.affected_by(changes) - self.affected_by(unknowns)) | changes.keys()
         valid = np.flatnonzero(_makes_valid_model(Chunk(rows.size, columns), changed))
         if not valid.size:
             return valid, None
         if valid.size < rows.size:
             given = {name: column.take(valid) for name, column in given.items()}
-        return valid, Inputs(valid.size, given, formulas)
+        return valid, Inputs(valid.size, given, formulas, unknowns)
 
     def changed(self, changes: dict[str, Array], by: Formula | None = None) -> "Inputs":
         """These rows as if flags had made the `changes`, with the formulas worked out again.
@@ -138,7 +149,7 @@ class Inputs:
                 self._derivation.check(name, Column(values), by, names_in(by.term))
         given, formulas = self._with_changes(self.given, changes)
         with located(by.place) if by else nullcontext():
-            inputs = Inputs(self.size, given, formulas)
+            inputs = Inputs(self.size, given, formulas, self.unknowns - overridden_by(changes))
             if "mu" in overridden_by(changes) and any(
                 part.model.pmf is not None for part in inputs.models
             ):
@@ -168,7 +179,7 @@ def _makes_valid_model(chunk: Chunk, changed: Collection[str]) -> Array:
     return valid
 
 
-def _split_into_models(chunk: Chunk) -> list[ModelRows]:
+def _split_into_models(chunk: Chunk, unknown: set[str]) -> list[ModelRows]:
     """Group the rows that can share a Model, so that each group is computed as one array."""
     keys = []
     for name in _ONE_PER_MODEL:
@@ -185,17 +196,19 @@ def _split_into_models(chunk: Chunk) -> list[ModelRows]:
             keys.append(is_set(column.rows(chunk.size)).astype(int))
     values = {name: chunk.columns[name].rows(chunk.size) for name in parameters_in(chunk.columns)}
     if not keys:
-        return [_model_of_rows(values, slice(None))]  # A slice takes all rows without a copy.
-    return [_model_of_rows(values, rows) for rows in groups(keys, chunk.size)]
+        return [_model_of_rows(values, slice(None), unknown)]  # A slice takes rows without a copy.
+    return [_model_of_rows(values, rows, unknown) for rows in groups(keys, chunk.size)]
 
 
-def _model_of_rows(values: dict[str, Array], rows: Array | slice) -> ModelRows:
+def _model_of_rows(values: dict[str, Array], rows: Array | slice, unknown: set[str]) -> ModelRows:
     arguments = {}
     settings: dict[str, Any] = {}
     for name, column in values.items():
         cells = column[rows]
         if name in ARGUMENTS:
             arguments[name] = cells
+        elif name in unknown:
+            settings[name] = UNKNOWN
         elif is_set(cells[:1])[0]:  # In a group, a column is either all set or all empty.
             settings[name] = cells[0] if name in _ONE_PER_MODEL else cells
 

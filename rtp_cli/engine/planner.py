@@ -1,127 +1,239 @@
-"""Turns a spec into a plan, and refuses it if it cannot be run. Start reading at `make_plan`."""
+"""Turns a request into a plan, or refuses it. Start reading at `Planner.plan`."""
 
-from rtp_cli.engine import choices
-from rtp_cli.engine.assembly import assemble_plan
-from rtp_cli.engine.cases import names_in_formulas, resolve_cases, warn_of_defaults
+import shlex
+from collections.abc import Sequence
+from math import nan
+
+from rtp_cli.arrays import Array
+from rtp_cli.engine.cases import Case, ToCompute, names_in_formulas, resolve_cases, warn_of_defaults
 from rtp_cli.engine.checks import check_grid, warn_if_delta_is_zero
-from rtp_cli.engine.command_list import SWEEP, Command, Work
-from rtp_cli.engine.plan import Plan, panel_letter
+from rtp_cli.engine.command import MAX_POINTS, MORE_QUANTITIES, Request
+from rtp_cli.engine.grid import Grid
+from rtp_cli.engine.plan import Panel, Plan
+from rtp_cli.engine.precedence import is_default
 from rtp_cli.engine.record import record
-from rtp_cli.engine.table_columns import TableColumns, table_columns, warn_of_stale_results
-from rtp_cli.errors import InputError, collected_warnings, unwarned, warn
-from rtp_cli.model.own_names import refuse_two_meanings
-from rtp_cli.solve.planning import (
-    Search,
-    check_search,
-    search_for,
-    warn_of_values_of_unknown,
-    without_unused_keys,
+from rtp_cli.engine.surface_axes import slower_axis
+from rtp_cli.engine.table_columns import (
+    carried_columns,
+    input_field,
+    input_names,
+    refuse_clashes,
+    result_fields,
+    warn_of_stale_results,
 )
+from rtp_cli.errors import InputError, warn, warn_unused
+from rtp_cli.model.aliases import overridden_by
+from rtp_cli.model.own_names import is_parameter, refuse_two_meanings
 from rtp_cli.spec import layers
 from rtp_cli.spec.axes import Axis, Listed
+from rtp_cli.spec.formulas import Formula
 from rtp_cli.spec.point_table import PointTable
 from rtp_cli.spec.settings import RequestedResult, Setting
-from rtp_cli.spec.spec import PanelSpec, Spec
+from rtp_cli.spec.spec import Spec
+from rtp_cli.tables.columns import Field
+from rtp_cli.tables.input_files import FilePath
 from rtp_cli.version import versions, versions_text
 
-MAX_POINTS = 10**8  # A larger table fills many gigabytes, and is more likely a typing error.
-FILE_BYTES_PER_POINT = 10  # This turns the limit on points into one on the size of a points file.
-# Typical widths of CSV cells, to say how large a refused table would be.
-BYTES_PER_INPUT = 5
-BYTES_PER_RESULT = 30
+MEAN = RequestedResult("mfpt")
 
 
-def make_plan(spec: Spec, command: Command = SWEEP, max_points: int = MAX_POINTS) -> Plan:
-    """Check a spec and decide all that it leaves open. `spec` already holds any flags."""
-    _warn_of_other_versions(spec)
-    _warn_of_lost_axes(spec)
-    spec = layers.with_one_spelling(spec)
-    command = choices.command_to_run(spec, command)
-    spec = without_unused_keys(spec, command)
-    search = search_for(spec, command)
-    over = choices.parameters_to_search(spec, command, search)
-    spec = spec._replace(command=command.name, over=over)
-    refuse_two_meanings([*spec.variables(), *spec.over])
-    spec = spec._replace(times=choices.times_to_fit(spec, command))
-    if command.work is Work.FIT:
-        # This import is slow, and only fits need it.
-        from rtp_cli.fit.planning import plan_of_fits
+class Planner:
+    """Plans a table of exact results over grids. A feature overrides the steps in which it differs.
 
-        return plan_of_fits(spec, command, max_points)
-    points = _read_points(spec, max_points)
-    spec = choices.with_quantities(spec, command, points, search)
-    has_seed = "seed" in (spec.simulation or {})
-    spec = spec._replace(simulation=choices.simulation_options(spec, command))
-    if command.picks_times and not _sets_time_everywhere(spec, points):
-        spec = _with_time_axis(spec, points, max_points)
-    if search:
-        return _plan_of_search(spec, command, points, max_points, search)
-    return _plan_of_points(spec, command, points, max_points)._replace(seed_was_drawn=not has_seed)
+    Whatever is chosen for the user goes into `spec`, so that the run file records it.
+    """
+
+    # A command that has unknowns says here what is done with them, to end "r has no effect: ".
+    why_unknowns_are_not_set = ""
+
+    def __init__(self, request: Request) -> None:
+        self.request = request
+        self.command = request.command
+        _warn_of_other_versions(request.spec)
+        _warn_of_lost_axes(request.spec)
+        self.spec = layers.with_one_spelling(request.spec)
+        self.points: PointTable | None = None
+
+    def plan(self) -> Plan:
+        self.spec = self.spec.with_options(over=self.unknowns() or None)
+        refuse_two_meanings([*self.spec.variables(), *self.spec.unknowns])
+        self.points = self.read_points()
+        self.choose()
+        self._warn_of_values_of_unknowns()
+        cases = self.cases(self.to_compute)
+        grids = [case.grid for case in cases]
+
+        inputs = input_names(self._with_unknowns_set(), grids)
+        results = self.result_fields(grids)
+        refuse_clashes([*inputs, *results])
+        carried = self.carried_columns([*inputs, *results])
+        replay_flags = self.check_size(grids, len(inputs) + len(carried), len(results))
+        for case in cases:
+            self.check(case)
+        self.warn_of_doubts(cases, [*inputs, *results])
+        return self._assembled(cases, inputs, carried, results, replay_flags)
+
+    def unknowns(self) -> tuple[str, ...]:
+        """The inputs whose values the command is to find, checked and as the table names them."""
+        return ()
+
+    def read_points(self) -> PointTable | None:
+        spec = self.spec
+        if (path := spec.options.get("points")) is None:
+            return None
+        if path == spec.path == "-":
+            raise InputError(
+                "the spec and the points cannot both come from standard input; save one in a file"
+            )
+        from rtp_cli.spec.points import read_points
+
+        points = read_points(
+            str(path),
+            skip=spec.unknowns,
+            max_bytes=10 * max(self.request.resources.max_points, MAX_POINTS),  # 10 for each point
+            variables=spec.variables(),
+            named=names_in_formulas(spec),
+            later=spec.later_parameters(),
+        )
+        checksum = spec.options.get("points_sha256")
+        if checksum and not points.file.has_sha256(checksum):
+            raise InputError(
+                f"{path} has changed since this run file was written; restore it, "
+                f"or add --points {path} to use it as it is now"
+            )
+        if points.file.replayable:
+            self.spec = spec.with_options(points_sha256=points.file.sha256())
+        else:
+            self.spec = spec.with_options(points=FilePath("-"), points_sha256=None)
+        return points
+
+    def choose(self) -> None:
+        """Fill in what the spec leaves open: here the results, at the top and in the panels."""
+        spec = self.spec
+        panels = tuple(
+            panel._replace(quantities=self.quantities(panel.quantities))
+            if panel.quantities
+            else panel
+            for panel in spec.panels
+        )
+        top = spec.top._replace(quantities=self.quantities(spec.top.quantities or ()))
+        self.spec = spec._replace(top=top, panels=panels)
+
+    def quantities(
+        self, asked: Sequence[RequestedResult], default: Sequence[RequestedResult] = (MEAN,)
+    ) -> tuple[RequestedResult, ...]:
+        """The results of a panel that asks for these."""
+        in_file = [*map(RequestedResult, self.points.quantities)] if self.points else []
+        if not self.command.quantities:
+            return tuple(asked or in_file or default)
+        takes_more = MORE_QUANTITIES in self.command.options
+        added = asked if takes_more and self.request.adds_quantities else ()
+        wanted = (*map(RequestedResult, self.command.quantities), *in_file, *added)
+        if left_out := [result for result in asked if result not in wanted]:
+            flags = shlex.join(word for result in left_out for word in ("-q", result.written()))
+            remedy = f"add {flags}" if takes_more else "use rtp sweep"
+            names = ", ".join(result.name for result in left_out)
+            warn(
+                f"rtp {self.command.name} leaves out the spec's {names}; to get that too, {remedy}"
+            )
+        return tuple(dict.fromkeys(wanted))
+
+    def to_compute(self, results: Sequence[RequestedResult]) -> Sequence[RequestedResult]:
+        """All that is computed for a panel that has these results."""
+        return results
+
+    def shown(self, results: list[str]) -> list[str]:
+        """What the plot of a panel that has these results shows."""
+        return results
+
+    def cases(self, to_compute: ToCompute, implied: Sequence[Formula] = ()) -> list[Case]:
+        return resolve_cases(self._with_unknowns_set(), self.points, to_compute, implied)
+
+    def result_fields(self, grids: list[Grid]) -> dict[str, Field]:
+        """The columns that follow the inputs."""
+        return result_fields(grids)
+
+    def carried_columns(self, ours: list[str]) -> dict[str, Array]:
+        """The columns that are copied from the user's file into a table that also has `ours`."""
+        return carried_columns(self.points, ours) if self.points else {}
+
+    def check_size(self, grids: list[Grid], inputs: int, results: int) -> list[str]:
+        """Refuse too large a table. Returns the flags that a replay needs to allow it again."""
+        rows = sum(grid.size for grid in grids)
+        limit = self.request.resources.max_points
+        if rows > limit:
+            gigabytes = rows * (5 * inputs + 30 * results) / 10**9  # from typical widths of cells
+            size = f" (about {gigabytes:,.0f} GB of CSV)" if gigabytes >= 1 else ""
+            raise InputError(
+                f"this table would have {rows:,} rows{size}, and the limit is {limit:,}; "
+                f"use fewer points, or allow them with --max-points {rows}"
+            )
+        return ["--max-points", str(rows)] if rows > MAX_POINTS else []
+
+    def check(self, case: Case) -> None:
+        check_grid(*case, self.points)
+
+    def warn_of_doubts(self, cases: list[Case], columns: list[str]) -> None:
+        warn_if_delta_is_zero([case.grid for case in cases])
+        if self.points:
+            warn_of_defaults(self.points, cases)
+            warn_of_stale_results(self.points, columns, self._with_unknowns_set().overrides)
+
+    def _with_unknowns_set(self) -> Spec:
+        """An unknown beats every setting of its name, as a flag does, but has no value yet."""
+        unknowns = {name: Listed([nan]) for name in self.spec.unknowns}
+        return self.spec._replace(overrides=layers.merged([self.spec.overrides, {**unknowns}]))
+
+    def _warn_of_values_of_unknowns(self) -> None:
+        """A variable has to be declared with some value, but a parameter does not."""
+        for name in sorted(overridden_by(filter(is_parameter, self.spec.unknowns))):
+            typed = [layer[name] for layer in self.spec.layers() if name in layer]
+            if not all(is_default(name, setting) for setting in typed):
+                warn_unused(name, self.why_unknowns_are_not_set)
+
+    def _assembled(
+        self,
+        cases: list[Case],
+        inputs: list[str],
+        carried: dict[str, Array],
+        results: dict[str, Field],
+        replay_flags: list[str],
+    ) -> Plan:
+        spec = self._with_unknowns_set()
+        grids = [case.grid for case in cases]
+        panels = []
+        for number, panel in enumerate(layers.panels(spec)):
+            unused = [set(settings.unused) for grid, settings in cases if grid.panel == number]
+            shown = self.shown([asked.name for asked in panel.quantities or ()])
+            panels.append(Panel(panel.title, panel.plot, shown, set.intersection(*unused)))
+
+        def with_shown_columns(grid: Grid) -> Grid:
+            letter = {"panel": Listed([panel_letter(grid.panel)])} if spec.panels else {}
+            return grid._replace(axes=grid.axes | letter, rows=grid.rows | carried)
+
+        inputs = [*inputs, *carried]
+        plan = Plan(
+            command=self.command,
+            resources=self.request.resources,
+            title=spec.top.title,
+            plot=spec.top.plot,
+            panels=panels,
+            grids=[*map(with_shown_columns, grids)],
+            fields={name: input_field(name, spec, grids) for name in inputs} | results,
+            inputs=inputs,
+            variables=spec.variables(),
+            over=spec.unknowns,
+            declared=spec.result_names,
+            table=spec.options.get("table", {}),
+            record=record(self.spec, self.command, grids, replay_flags),
+        )
+        if slower := slower_axis(plan):
+            plan.fields[slower] = plan.fields[slower]._replace(starts_blocks=True)
+        return plan
 
 
-def _plan_of_search(
-    spec: Spec, command: Command, points: PointTable | None, max_points: int, search: Search
-) -> Plan:
-    """The points are made with some value of the unknown that gives valid models."""
-    warn_of_values_of_unknown(spec, search)
-    errors = []
-    for placeholder in search.placeholders():
-        overrides = layers.merged([spec.overrides, {search.unknown: Listed([placeholder])}])
-        try:
-            with collected_warnings() as warnings:
-                with_value = spec._replace(overrides=overrides)
-                plan = _plan_of_points(with_value, command, points, max_points, search)
-        except InputError as error:
-            errors.append(error)
-            continue
-        for message in warnings:
-            warn(message)
-        return plan._replace(record=record(spec, plan.grids, points, plan.record.flags))
-    raise errors[0]
-
-
-def _plan_of_points(
-    spec: Spec,
-    command: Command,
-    points: PointTable | None,
-    max_points: int,
-    search: Search | None = None,
-) -> Plan:
-    """The plan of every command but a fit."""
-    cases = resolve_cases(spec, points, search)
-    grids = [case.grid for case in cases]
-    # A single path has no simulated mean, and so none of the columns that go with one.
-    sampling = None if command.work is Work.PATH else choices.sampling(spec, command)
-    columns = table_columns(spec, grids, points, sampling, search)
-
-    rows = sum(grid.size for grid in grids)
-    _refuse_too_many_rows(rows, max_points, columns)
-    for grid, settings in cases:
-        if search:
-            check_search(search, grid, settings.laws)
-        check_grid(grid, settings, points, () if search else spec.over)
-    if not search:
-        warn_if_delta_is_zero(grids)
-    if points:
-        warn_of_defaults(points, cases)
-        warn_of_stale_results(points, [*columns.inputs, *columns.results], spec.overrides)
-
-    replay_flags = ["--max-points", str(rows)] if rows > MAX_POINTS else []
-    run_file = record(spec, grids, points, replay_flags)
-    return assemble_plan(spec, command, cases, columns, run_file)._replace(search=search)
-
-
-def _refuse_too_many_rows(rows: int, max_points: int, columns: TableColumns) -> None:
-    if rows <= max_points:
-        return
-    input_count = len(columns.inputs) + len(columns.carried)
-    bytes_per_row = BYTES_PER_INPUT * input_count + BYTES_PER_RESULT * len(columns.results)
-    gigabytes = rows * bytes_per_row / 10**9
-    size = f" (about {gigabytes:,.0f} GB of CSV)" if gigabytes >= 1 else ""
-    raise InputError(
-        f"this table would have {rows:,} rows{size}, and the limit is {max_points:,}; "
-        f"use fewer points, or allow them with --max-points {rows}"
-    )
+def panel_letter(number: int) -> str:
+    return chr(ord("a") + number)
 
 
 def _warn_of_lost_axes(spec: Spec) -> None:
@@ -144,56 +256,9 @@ def _value_count(setting: Setting | None) -> int:
 
 
 def _warn_of_other_versions(spec: Spec) -> None:
-    if spec.versions and spec.versions != versions():
+    made_with = spec.options.get("versions")
+    if made_with and made_with != versions():
         risk = "the last digits may differ"
-        if spec.simulation is not None and spec.versions.get("numpy") != versions()["numpy"]:
-            risk = "this NumPy may draw other random numbers, so a simulation may differ wholly"
-        warn(f"this run file was made with {versions_text(spec.versions)}; {risk}")
-
-
-def _read_points(spec: Spec, max_points: int) -> PointTable | None:
-    if spec.points is None:
-        return None
-    if spec.points == spec.path == "-":
-        raise InputError(
-            "the spec and the points cannot both come from standard input; save one in a file"
-        )
-    from rtp_cli.spec.points import read_points
-
-    max_bytes = FILE_BYTES_PER_POINT * max(max_points, MAX_POINTS)
-    points = read_points(
-        spec.points,
-        skip=spec.over,
-        max_bytes=max_bytes,
-        variables=spec.variables(),
-        named=names_in_formulas(spec),
-        later=spec.later_parameters(),
-    )
-    if spec.points_sha256 and not points.file.has_sha256(spec.points_sha256):
-        raise InputError(
-            f"{spec.points} has changed since this run file was written; restore it, "
-            f"or add --points {spec.points} to use it as it is now"
-        )
-    return points
-
-
-def _sets_time_everywhere(spec: Spec, points: PointTable | None) -> bool:
-    """Whether every case of every panel has a value of t."""
-    if points and "t" in points.parameters:
-        return True
-    return all("t" in layers.merged([*stack, spec.overrides]) for *_, stack in layers.stacks(spec))
-
-
-def _with_time_axis(spec: Spec, points: PointTable | None, max_points: int) -> Spec:
-    """Add a t axis that shows the whole distribution at each of the spec's points.
-
-    To learn what those points are, it first plans a sweep of the mean time, which needs no t.
-    """
-    from rtp_cli.sweep.time_axis import whole_distribution
-
-    only_the_mean = PanelSpec(parameters={}, plot={}, quantities=(RequestedResult("mfpt"),))
-    spec_of_means = layers.with_flags(spec, Spec(top=only_the_mean, overrides={}))
-    with unwarned():  # The real plan gives whichever warnings still apply.
-        plan_of_means = _plan_of_points(spec_of_means, SWEEP, points, max_points)
-    parameters = spec.top.parameters | {"t": whole_distribution(plan_of_means.grids)}
-    return spec._replace(top=spec.top._replace(parameters=parameters))
+        if made_with.get("numpy") != versions()["numpy"]:
+            risk += ", and another NumPy may draw other random numbers"
+        warn(f"this run file was made with {versions_text(made_with)}; {risk}")

@@ -51,12 +51,13 @@ def resolve_settings(
     flags: Layer,
     points: PointTable | None,
     asked: Collection[RequestedResult],
-    over: Collection[str],
     later: Collection[str] = (),
+    implied: Collection[Formula] = (),
 ) -> Settings:
     """Find the settings that win, and leave out those that cannot affect the results `asked`.
 
-    `stack` holds the spec's layers, weakest first. `over` names the rates that are optimized.
+    `stack` holds the spec's layers, weakest first. The run also depends on whatever the `implied`
+    formulas do, though it does not compute them.
     `later` names the parameters that were added later, and that some case or row of the run sets.
     They have a column in the table, and so take their defaults in all the other cases and rows.
     """
@@ -80,12 +81,12 @@ def resolve_settings(
     results = binder.results(asked)
 
     # They show in turn which parameters have no effect.
-    usage = Usage.of([*formulas.values(), *results.values()], layer, rows)
-    unused = usage.unused_parameters([*RESERVED_PARAMETERS, *later], over)
+    usage = Usage.of([*formulas.values(), *results.values(), *implied], layer, rows)
+    unused = usage.unused_parameters([*RESERVED_PARAMETERS, *later])
     typed_but_unused = [
         name for name in layer if name in unused and not is_default(name, layer[name])
     ]
-    layer = _without_unused(layer, unused, over)
+    layer = _without_unused(layer, unused)
     formulas = {name: formulas[name] for name in formulas if isinstance(layer.get(name), Formula)}
 
     typed = overridden_by(merged(typed_layers))
@@ -164,18 +165,13 @@ def _settings_left_by_rows(layer: Layer, rows: dict[str, Array], file_name: str)
     return left
 
 
-def _without_unused(layer: Layer, unused: Collection[str], over: Collection[str]) -> Layer:
+def _without_unused(layer: Layer, unused: Collection[str]) -> Layer:
     """Drop the parameters whose values would only repeat rows of the table.
 
     Those that have a default are kept, since it would take their place, and so are aliases.
     """
-    kept: Layer = {}
-    for name, setting in layer.items():
-        if name in over:
-            kept[name] = default_layer()[name]  # The optimum will replace this value.
-        elif name not in unused or has_default(name) or name in ALIASES:
-            kept[name] = setting
-    return kept
+    kept = [name for name in layer if name not in unused or has_default(name) or name in ALIASES]
+    return {name: layer[name] for name in kept}
 
 
 def _split_into_axes_and_rows(

@@ -3,16 +3,15 @@
 from collections.abc import Collection
 from typing import NamedTuple
 
+from rtp_cli.engine.command import Command
 from rtp_cli.engine.grid import Grid
 from rtp_cli.model.aliases import ALIASES, default_law
 from rtp_cli.model.own_names import is_parameter, parameters_in
-from rtp_cli.solve.command import SEARCH_KEYS
 from rtp_cli.spec import layers
 from rtp_cli.spec.axes import Listed
-from rtp_cli.spec.plot_options import plot_files
-from rtp_cli.spec.point_table import PointTable
+from rtp_cli.spec.options import keys_of
 from rtp_cli.spec.settings import Layer
-from rtp_cli.spec.spec import FORMAT, PanelSpec, Spec
+from rtp_cli.spec.spec import FORMAT, PanelSpec, Spec, items_in
 from rtp_cli.tables.input_files import FilePath
 from rtp_cli.version import versions
 
@@ -21,25 +20,20 @@ Data = dict[str, object]
 
 class Record(NamedTuple):
     data: Data  # The contents of the run file, as plain values for YAML.
-    command: str
     flags: list[str]  # Flags that raised a limit, which a replay needs again.
     spec_path: str | None
     spec_is_run_file: bool
-    other_inputs: list[str]  # The other files that were read, which no output may overwrite.
-
-    @property
-    def replayable(self) -> bool:
-        """A run cannot be repeated if its table came from standard input."""
-        times = self.data.get("times")
-        table = times["file"] if isinstance(times, dict) else self.data.get("points")
-        return table != "-"
+    other_inputs: list[FilePath]  # The other files that were read, which no output may overwrite.
+    replayable: bool  # A run cannot be repeated if its table came from standard input.
 
 
-def record(spec: Spec, grids: list[Grid], points: PointTable | None, flags: list[str]) -> Record:
+def record(spec: Spec, command: Command, grids: list[Grid], flags: list[str]) -> Record:
     """`spec` must already hold the flags, and everything that was chosen for the user."""
-    command = str(spec.command)
-    data: Data = {"format": FORMAT, "versions": versions(), "command": command}
-    flags_stay_apart = _flags_need_own_section(spec)
+    data: Data = {"format": FORMAT, "versions": versions(), "command": command.name}
+    tables = list(items_in(spec.options, FilePath))
+    # Each of these beats the parameters at the top of a spec, but loses to a flag. And a pmf from a
+    # flag overrides the spec's mean, whereas one beside that mean must agree with it.
+    flags_stay_apart = spec.panels or spec.top.cases or tables or "pmf" in spec.overrides
     top = spec.top.parameters
     if not flags_stay_apart:
         top = layers.merged([top, spec.overrides])
@@ -47,48 +41,27 @@ def record(spec: Spec, grids: list[Grid], points: PointTable | None, flags: list
     data |= _sweep(spec.top._replace(parameters=layers.merged([_defaults(grids), top])))
     if spec.panels:
         data["panels"] = [_sweep(panel) for panel in spec.panels]
-    if points and points.file.replayable:
-        data |= {"points": FilePath(spec.points), "points_sha256": points.file.sha256()}
-    elif points:
-        data["points"] = "-"
+    options = {key: _written(value) for key, value in spec.options.items()}
     if spec.overrides and flags_stay_apart:
-        data["overrides"] = _layer(spec.overrides)
-    if spec.over:
-        data["over"] = list(map(str, spec.over))
-    for key in SEARCH_KEYS:
-        if setting := getattr(spec, key):
-            data[key] = setting.written()
-    if spec.times:
-        predict = [asked.written() for asked in spec.predictions()]
-        data["times"] = spec.times | ({"predict": predict} if predict else {})
-    if spec.simulation is not None:
-        data["simulation"] = dict(sorted(spec.simulation.items()))
-    if spec.table:
-        data["table"] = spec.table
+        options["overrides"] = _layer(spec.overrides)
+    own_keys = [key for key in keys_of(command.options) if key != "table"]
+    for key in ("points", "points_sha256", "overrides", *own_keys, "table"):
+        if options.get(key):
+            data[key] = options[key]
     return Record(
-        data=data,
-        command=command,
-        flags=flags,
-        spec_path=spec.path,
-        spec_is_run_file=spec.versions is not None,
-        other_inputs=_input_files(spec),
+        data, flags, spec.path, "versions" in spec.options, spec.files(), "-" not in tables
     )
 
 
-def _flags_need_own_section(spec: Spec) -> bool:
-    """Whether the flags would mean something else if they were written among the parameters."""
-    # Each of these beats the parameters at the top of a spec, but loses to a flag.
-    has_layer_between = bool(spec.panels or spec.top.cases or spec.points or spec.times)
-    # A pmf from a flag overrides the spec's mean, but one beside that mean must agree with it.
-    return has_layer_between or "pmf" in spec.overrides
-
-
-def _input_files(spec: Spec) -> list[str]:
-    tables = [spec.points, (spec.times or {}).get("file")]
-    paths = [path for path in tables if path]
-    for sweep in (spec.top, *spec.panels):
-        paths += plot_files(sweep.plot)
-    return paths
+def _written(value: object) -> object:
+    """The value of an option, in the form that a spec gives it."""
+    if hasattr(value, "written"):
+        return value.written()
+    if isinstance(value, dict):
+        return {key: _written(item) for key, item in value.items()}
+    if isinstance(value, tuple):
+        return [str(item) if isinstance(item, str) else _written(item) for item in value]
+    return value
 
 
 def _defaults(grids: Collection[Grid]) -> Layer:

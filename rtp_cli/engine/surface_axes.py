@@ -17,7 +17,7 @@ def slower_axis(plan: Plan) -> str | None:
 
     The answer is None if the table is not a surface.
     """
-    if plan.times or plan.table.get("wide") or plan.command.draws == "curves only":
+    if plan.table.get("wide") or plan.command.draws == "curves only":
         return None
     options = plan.panels[0].plot
     wants_curves = options.get("kind") == "curves"

@@ -1,51 +1,23 @@
-"""The names of a table's columns, in order."""
+"""The columns of a table: their names, their order and their labels."""
 
 from collections.abc import Collection
-from typing import NamedTuple
-
-import numpy as np
 
 from rtp_cli.arrays import Array
 from rtp_cli.engine.checks import example_flag
 from rtp_cli.engine.grid import Grid
-from rtp_cli.engine.plan import Sampling
 from rtp_cli.errors import InputError, listed, warn
-from rtp_cli.model.parameters import DEFAULTS, standard_name
-from rtp_cli.solve.planning import Search
+from rtp_cli.model.own_names import is_parameter
+from rtp_cli.model.parameters import DEFAULTS, PARAMETERS, standard_name
 from rtp_cli.spec.formulas import Call
 from rtp_cli.spec.point_table import (
-    SIMULATION_COLUMNS,
     PointTable,
     given_warning,
     name_for_user_column,
 )
 from rtp_cli.spec.spec import Spec
 from rtp_cli.tables.column_names import is_named_like_id, is_written_by_rtp
+from rtp_cli.tables.columns import Field, Role
 from rtp_cli.theory.quantities import QUANTITIES
-
-
-class TableColumns(NamedTuple):
-    """The three groups of a table's columns, from left to right."""
-
-    inputs: list[str]  # Parameters, variables, the case's label and the panel's letter.
-    carried: dict[str, Array]  # Columns that are copied from the user's file, with their cells.
-    results: list[str]
-
-
-def table_columns(
-    spec: Spec,
-    grids: list[Grid],
-    points: PointTable | None,
-    sampling: Sampling | None,
-    search: Search | None,
-) -> TableColumns:
-    """The columns of a table that has a row for each point."""
-    inputs = input_names(spec, grids)
-    results = _search_names(grids, search) if search else _result_names(grids, spec.over, sampling)
-    ours = [*inputs, *results]
-    refuse_clashes(ours)
-    carried = _carried_columns(points, ours) if points else {}
-    return TableColumns(inputs, carried, results)
 
 
 def input_names(spec: Spec, grids: list[Grid]) -> list[str]:
@@ -53,31 +25,6 @@ def input_names(spec: Spec, grids: list[Grid]) -> list[str]:
     in_use = set(DEFAULTS).union(*(grid.names for grid in grids))
     names = [name for name in spec.column_order() if name in in_use]
     return [*names, "panel"] if spec.panels else names
-
-
-def _search_names(grids: list[Grid], search: Search) -> list[str]:
-    names = dict.fromkeys(name for grid in grids for name in grid.results)
-    others = [name for name in names if name not in search.goal_names]
-    return ["root", *others] if search.is_equation else [*search.goal_names, "optimum", *others]
-
-
-def _result_names(grids: list[Grid], over: tuple[str, ...], sampling: Sampling | None) -> list[str]:
-    names = list(dict.fromkeys(name for grid in grids for name in grid.results))
-    means = [grid.results["mfpt"] for grid in grids if "mfpt" in grid.results]
-    mean_is_redefined = any(mean.term != Call("mfpt") for mean in means)
-    if mean_is_redefined and (over or sampling):
-        raise InputError(
-            "this command needs the column mfpt for the mean time; give your formula another name"
-        )
-    if over:
-        names.insert(names.index("mfpt") + 1, "optimum")
-    if not sampling:
-        return names
-    count, simulated_mean, standard_error, z_score, censored = SIMULATION_COLUMNS
-    comparison = [count, simulated_mean, standard_error, "mfpt", z_score]
-    if sampling.t_max < np.inf:
-        comparison.append(censored)
-    return comparison + [name for name in names if name != "mfpt"]
 
 
 def refuse_clashes(names: list[str]) -> None:
@@ -91,7 +38,7 @@ def refuse_clashes(names: list[str]) -> None:
         seen.add(standard_name(name))
 
 
-def _carried_columns(points: PointTable, ours: list[str]) -> dict[str, Array]:
+def carried_columns(points: PointTable, ours: list[str]) -> dict[str, Array]:
     """The file's other columns. Any whose name is among `ours` gets a new name."""
     if dropped := [name for name in points.quantities if name not in ours]:
         flags = " ".join(f"-q {name}" for name in dropped)
@@ -135,4 +82,52 @@ def warn_of_stale_results(points: PointTable, ours: list[str], flags: Collection
         warn(
             f"{listed(others)} in {points.source} is copied, though {listed(changed)} has changed; "
             f"if it is a result, recompute it with -q '{others[0]} = FORMULA'"
+        )
+
+
+def input_field(name: str, spec: Spec, grids: list[Grid]) -> Field:
+    if name in spec.variables():
+        return Field(
+            Role.BEST if name in spec.unknowns else Role.VARIABLE, name, has_user_label=True
+        )
+    if name == "label" and any("label" in grid.axes for grid in grids):
+        return Field(Role.LABEL, name, words=True)
+    if not is_parameter(name):
+        return Field(Role.CARRIED, name, words=True, has_user_label=True)
+    parameter = PARAMETERS[name]
+    label = f"${parameter.symbol}$" if parameter.symbol else name.replace("_", " ")
+    role = Role.BEST if name in spec.unknowns else Role.PARAMETER
+    return Field(role, label, parameter.symbol, words=bool(parameter.words), whole=parameter.whole)
+
+
+def result_fields(grids: list[Grid]) -> dict[str, Field]:
+    """A field for each result. It is the user's own if any grid gives it a formula."""
+    fields: dict[str, Field] = {}
+    for grid in grids:
+        for name, formula in grid.results.items():
+            if formula.term != Call(name):
+                fields[name] = Field(Role.RESULT, name, has_minimum=True, has_user_label=True)
+            elif name not in fields:
+                fields[name] = result_field(name)
+    return fields
+
+
+def result_field(name: str) -> Field:
+    """The field of one of the theory's quantities."""
+    quantity = QUANTITIES[name]
+    has_minimum = not quantity.bounded and "x" not in quantity.needs
+    return Field(
+        Role.RESULT,
+        quantity.label,
+        bounded=quantity.bounded,
+        has_minimum=has_minimum,
+        is_quantity=True,
+    )
+
+
+def require_plain_mean(fields: dict[str, Field]) -> None:
+    """For a command that works with the mean time, and so needs its column."""
+    if not fields["mfpt"].is_quantity:
+        raise InputError(
+            "this command needs the column mfpt for the mean time; give your formula another name"
         )

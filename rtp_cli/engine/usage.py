@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -35,15 +34,9 @@ class Usage(NamedTuple):
         calls = [call for formula in formulas for call in calls_in(formula.term)]
         return cls(names, calls, _laws_in_settings(layer, rows) | _laws_in_calls(calls))
 
-    def unused_parameters(self, parameters: list[str], over: Collection[str]) -> dict[str, str]:
-        """Each of `parameters` whose value has no effect, with the reason. `over` are optimized."""
-        reasons = {}
-        for name in parameters:
-            if name in over:
-                reasons[name] = "it is being optimized"
-            elif reason := self._why_unused(name):
-                reasons[name] = reason
-        return reasons
+    def unused_parameters(self, parameters: list[str]) -> dict[str, str]:
+        """Each of `parameters` whose value has no effect, with the reason."""
+        return {name: reason for name in parameters if (reason := self._why_unused(name))}
 
     def _why_unused(self, name: str) -> str | None:
         if name in self.names:

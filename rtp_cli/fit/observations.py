@@ -5,9 +5,9 @@ The table may instead hold mean times, each with its standard error.
 """
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,7 +25,6 @@ from rtp_cli.spec.formulas import (
     evaluate,
     names_in,
 )
-from rtp_cli.spec.options import TimesOptions
 from rtp_cli.tables.cells import (
     MAX_EXACT_DIGITS,
     comparison_key,
@@ -239,7 +238,7 @@ class Particles(NamedTuple):
 
 
 def read_particles(
-    table: DataTable, formulas: dict[str, ColumnFormula], options: TimesOptions
+    table: DataTable, formulas: dict[str, ColumnFormula], options: Mapping[str, Any]
 ) -> Particles:
     """`formulas` has the "time", and each other option that is read from the columns."""
     time_formula = formulas["time"]

@@ -1,142 +1,183 @@
 """What planning a fit adds to planning any other table.
 
 A table of measured times may have columns of parameters. Each distinct combination of them is a
-condition. The conditions act as the rows of a points file, and each free parameter acts as a flag
-with a placeholder value, so the usual rules decide which setting wins.
+condition. The conditions act as the rows of a points file, and the free parameters are the plan's
+unknowns, so the usual rules decide which setting wins.
 """
 
 import shlex
+from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
 
-from rtp_cli.engine import choices
-from rtp_cli.engine.assembly import assemble_plan
-from rtp_cli.engine.cases import Case, names_in_formulas, resolve_cases, warn_of_defaults
-from rtp_cli.engine.checks import check_grid, example_call
-from rtp_cli.engine.command_list import Command
+from rtp_cli.arrays import Array
+from rtp_cli.engine.cases import Case, ToCompute, names_in_formulas, warn_of_defaults
+from rtp_cli.engine.checks import example_call
 from rtp_cli.engine.grid import Grid
-from rtp_cli.engine.plan import Plan
-from rtp_cli.engine.precedence import is_default, without_column_requests
-from rtp_cli.engine.record import record
-from rtp_cli.engine.table_columns import TableColumns, input_names, refuse_clashes
-from rtp_cli.errors import InputError, collected_warnings, unwarned, warn, warn_unused
-from rtp_cli.fit.free_parameters import free_for_laws
+from rtp_cli.engine.planner import Planner
+from rtp_cli.engine.precedence import without_column_requests
+from rtp_cli.engine.table_columns import refuse_clashes
+from rtp_cli.errors import InputError, unwarned, warn
+from rtp_cli.fit.free_parameters import free_for_laws, parameters_to_fit
 from rtp_cli.fit.times_file import Times, read_times
 from rtp_cli.model.aliases import overridden_by
 from rtp_cli.model.own_names import is_parameter
 from rtp_cli.model.parameters import PARAMETERS
-from rtp_cli.spec import layers
-from rtp_cli.spec.axes import Listed
-from rtp_cli.spec.formulas import Call, Constant, Formula, calls_in
-from rtp_cli.spec.settings import Layer, RequestedResult
+from rtp_cli.spec.formulas import Call, Formula, calls_in
+from rtp_cli.spec.point_table import PointTable
+from rtp_cli.spec.settings import RequestedResult
 from rtp_cli.spec.spec import Spec
-from rtp_cli.tables.text import PlacedError
+from rtp_cli.tables.columns import Field, Role
+from rtp_cli.tables.input_files import FilePath
+from rtp_cli.tables.text import PlacedError, located
 from rtp_cli.theory.quantities import QUANTITIES
 
 MAX_FITS = 10_000  # Beyond this, it is better to free a parameter than to list its values.
-PLACEHOLDER = 1.0  # Every parameter that can be fitted accepts this. The search never reads it.
-# A fit depends on every parameter of the model, as the mean time does. While the cases are planned,
-# this result stands for the fit, so that no parameter seems unused. No user can type its name.
-_LIKELIHOOD = RequestedResult("the fit", Formula("mfpt", Call("mfpt")))
 
 
-def plan_of_fits(spec: Spec, command: Command, max_points: int) -> Plan:
-    """Plan one fit for each group of times, each case, and each point of that case's grid."""
-    _refuse_unusable_sections(spec)
-    spec = spec._replace(simulation=choices.simulation_options(spec, command))
-    times = read_times(
-        spec.times or {}, spec.variables(), names_in_formulas(spec), spec.later_parameters()
-    )
-    _warn_of_overridden_settings(spec, times)
+_ENDS = ("low", "high")
+_STATISTICS = {
+    "n": Field(Role.STATISTIC, "$n$", whole=True),
+    "events": Field(Role.STATISTIC, "events", whole=True),
+    "log_likelihood": Field(Role.STATISTIC, r"$\ln L$", is_score=True),
+    "aic": Field(Role.STATISTIC, "AIC", is_score=True),
+    "chi2": Field(Role.STATISTIC, r"$\chi^2$", is_score=True),
+    "ks": Field(Role.STATISTIC, "KS distance"),
+    "p_value": Field(Role.STATISTIC, "$p$"),
+}
 
-    cases = _checked_cases(spec, times, max_points)
-    warn_of_defaults(times.conditions, cases, also_used=times.by)
-    grids = [case.grid for case in cases]
-    columns = _fit_columns(spec, grids, times)
-    run_record = record(_with_checksum(spec, times), grids, points=None, flags=[])
-    return assemble_plan(spec, command, cases, columns, run_record, times)
+
+class FitPlanner(Planner):
+    """Plans one fit for each group of times, each case, and each point of that case's grid.
+
+    The results of the grids are the predictions.
+    """
+
+    why_unknowns_are_not_set = "it is being fitted, and the search needs no starting value"
+    times: Times
+
+    def unknowns(self) -> tuple[str, ...]:
+        with located(self.spec.places.get("over", "")):
+            return parameters_to_fit(self.spec.unknowns)
+
+    def read_points(self) -> PointTable:
+        spec = self.spec
+        _refuse_unusable_sections(spec)
+        options = spec.options["times"]
+        self.times = read_times(
+            options, spec.variables(), names_in_formulas(spec), spec.later_parameters()
+        )
+        # A replay will then notice if the times have changed.
+        source = self.times.conditions.file
+        path = options["file"] if source.replayable else FilePath("-")
+        self.spec = spec.with_options(times=options | {"file": path, "sha256": source.sha256()})
+        return self.times.conditions
+
+    def choose(self) -> None:
+        """Nothing is left open, but some columns and quantities may go unused."""
+        conditions = self.times.conditions
+        fitted = overridden_by(self.spec.unknowns)
+        flags = without_column_requests(self.spec.overrides, conditions)
+        for name in conditions.parameters.keys() & (fitted | overridden_by(flags)):
+            why = "it is being fitted" if name in fitted else "a flag sets it"
+            if name == self.times.by:
+                remedy = f"leave {name} out of --over" if name in fitted else "leave that flag out"
+                raise InputError(
+                    f"--by {name} makes a fit at each value in the column {name}, but {why}; "
+                    f"{remedy}, or rename the column if it only labels the groups"
+                )
+            warn(f"the column {name} in {conditions.source} is not used: {why}")
+
+        expected = ["mfpt", *(asked.written() for asked in self.to_compute(()))]
+        if left_out := [a for a in self.spec.top.quantities or () if a.written() not in expected]:
+            advice = " ".join(f"-q {shlex.quote(asked.written())}" for asked in left_out)
+            warn(
+                f"rtp fit leaves out {', '.join(asked.name for asked in left_out)}; "
+                f"use rtp sweep for that, or predict it from the fit with {advice}"
+            )
+
+    def to_compute(self, results: Sequence[RequestedResult]) -> Sequence[RequestedResult]:
+        return self.spec.options["times"].get("predict", ())
+
+    def cases(self, to_compute: ToCompute, implied: Sequence[Formula] = ()) -> list[Case]:
+        whole_model = [Formula("mfpt", Call("mfpt"))]  # A fit depends on all that the mean does.
+        with unwarned():  # A law that only a prediction names is not fitted.
+            _refuse_shape_without_its_law(
+                super().cases(lambda _: (), whole_model), self.spec.unknowns
+            )
+        return super().cases(to_compute, whole_model)
+
+    def result_fields(self, grids: list[Grid]) -> dict[str, Field]:
+        fields = []
+        for name, end in product(self.spec.unknowns, _ENDS):
+            fields.append(
+                (f"{name}_{end}", Field(Role.STATISTIC, f"${PARAMETERS[name].symbol}$ {end}"))
+            )
+        for name, field in super().result_fields(grids).items():
+            fields.append((name, field))
+            for end in _ENDS:
+                is_users = field.has_user_label
+                label = f"{name}_{end}" if is_users else f"{field.label} {end}"
+                fields.append(
+                    (f"{name}_{end}", Field(Role.STATISTIC, label, has_user_label=is_users))
+                )
+        fields += [(name, _STATISTICS[name]) for name in self._statistics()]
+        refuse_clashes([name for name, _ in fields])
+        return dict(fields)
+
+    def _statistics(self) -> list[str]:
+        if self.times.errors is not None:
+            return ["n", "log_likelihood", "aic", "chi2", "p_value"]
+        names = ["n", "events", "log_likelihood", "aic", "ks"]
+        # The Kolmogorov–Smirnov p-value holds only for exact times and a model that was not fitted.
+        particles = self.times.particles
+        are_exact = particles.absorbed.all() and not particles.resolution.any()
+        return [*names, "p_value"] if are_exact and not self.spec.unknowns else names
+
+    def carried_columns(self, ours: list[str]) -> dict[str, Array]:
+        """Only the groups. If they go by a parameter, that is among the inputs already."""
+        times = self.times
+        group = {times.by: times.groups} if times.by in times.conditions.carried else {}
+        refuse_clashes([*ours, *group])
+        return group
+
+    def check_size(self, grids: list[Grid], inputs: int, results: int) -> list[str]:
+        fits = len(set(self.times.groups)) * sum(grid.points_per_row for grid in grids)
+        limit = min(MAX_FITS, self.request.resources.max_points)
+        remedy = f"use fewer values, or give --max-points {fits}"
+        if fits > MAX_FITS:
+            remedy = (
+                "list fewer values of the parameters, or fit one with --over instead of listing it"
+            )
+        if fits > limit:
+            raise InputError(f"this asks for {fits:,} fits, and the limit is {limit:,}; {remedy}")
+        return []
+
+    def check(self, case: Case) -> None:
+        _refuse_missing_arguments(case.grid)
+        super().check(case)
+        _refuse_formulas_of_free_parameters(case.grid, self.spec.unknowns)
+
+    def warn_of_doubts(self, cases: list[Case], columns: list[str]) -> None:
+        warn_of_defaults(self.times.conditions, cases, also_used=self.times.by)
 
 
 def _refuse_unusable_sections(spec: Spec) -> None:
-    times_file = (spec.times or {}).get("file")
+    times_file = spec.options.get("times", {}).get("file")
     if not times_file:
         raise InputError("there are no times to fit; name their table, as in rtp fit times.csv")
-    if spec.points:
+    if "points" in spec.options:
         raise InputError(
             "a fit takes no points file; leave it out, and give the file of times a column for "
             "each parameter that differs between its rows"
         )
     if spec.panels:
         raise InputError("a fit has no panels; list the models to compare under cases")
-    if (spec.table or {}).get("wide"):
+    if spec.options.get("table", {}).get("wide"):
         raise InputError("a table of fits has no curves to spread; leave out wide")
     if times_file == spec.path == "-":
         raise InputError("the spec and the times cannot both come from standard input; save one")
-
-
-def _warn_of_overridden_settings(spec: Spec, times: Times) -> None:
-    """Warn of values that were given for a free parameter, and of columns that lose to a flag."""
-    fitted = overridden_by(spec.over)
-    for layer in spec.layers():
-        for name, setting in layer.items():
-            if name in fitted and not is_default(name, setting):
-                warn_unused(name, "it is being fitted, and the search needs no starting value")
-    flags = without_column_requests(spec.overrides, times.conditions)
-    for name in times.conditions.parameters.keys() & overridden_by([*spec.over, *flags]):
-        why = "it is being fitted" if name in fitted else "a flag sets it"
-        if name == times.by:
-            remedy = f"leave {name} out of --over" if name in fitted else "leave that flag out"
-            raise InputError(
-                f"--by {name} makes a fit at each value in the column {name}, but {why}; "
-                f"{remedy}, or rename the column if it only labels the groups"
-            )
-        warn(f"the column {name} in {times.conditions.source} is not used: {why}")
-
-
-def _checked_cases(spec: Spec, times: Times, max_points: int) -> list[Case]:
-    """The models to fit, each with a placeholder for its free parameters.
-
-    The results of their grids are the predictions.
-    """
-    placeholders: Layer = {name: Listed([PLACEHOLDER]) for name in spec.over}
-    models = spec._replace(overrides=layers.merged([spec.overrides, placeholders]), over=())
-    _warn_of_left_out_quantities(spec)
-    # These warnings wait, because they would only distract from any error below.
-    with collected_warnings() as warnings:
-        cases = _cases_predicting(spec.predictions(), models, times)
-    with unwarned():  # A law that only a prediction names is not fitted.
-        fitted_cases = _cases_predicting((), models, times) if spec.predictions() else cases
-    _refuse_shape_without_its_law(fitted_cases, spec.over)
-    _refuse_too_many_fits(cases, times, max_points)
-    # The check skips a setting that depends on a result. An estimate is as yet unknown too.
-    estimates = {name: Formula(name, Constant(np.nan)) for name in overridden_by(spec.over)}
-    for grid, settings in cases:
-        _refuse_missing_arguments(grid)
-        to_check = grid._replace(results=estimates | grid.results)
-        check_grid(to_check, settings, times.conditions, spec.over)
-        _refuse_formulas_of_free_parameters(grid, spec.over)
-    for message in warnings:
-        warn(message)
-    return cases
-
-
-def _cases_predicting(asked: tuple[RequestedResult, ...], models: Spec, times: Times) -> list[Case]:
-    top = models.top._replace(quantities=(_LIKELIHOOD, *asked))
-    cases = resolve_cases(models._replace(top=top), times.conditions)
-    for case in cases:
-        del case.grid.results[_LIKELIHOOD.name]
-    return cases
-
-
-def _warn_of_left_out_quantities(spec: Spec) -> None:
-    expected = ["mfpt", *(asked.written() for asked in spec.predictions())]
-    quantities = spec.top.quantities or ()
-    if left_out := [asked for asked in quantities if asked.written() not in expected]:
-        flags = " ".join(f"-q {shlex.quote(asked.written())}" for asked in left_out)
-        warn(
-            f"rtp fit leaves out {', '.join(asked.name for asked in left_out)}; "
-            f"use rtp sweep for that, or predict it from the fit with {flags}"
-        )
 
 
 def _refuse_missing_arguments(grid: Grid) -> None:
@@ -160,23 +201,8 @@ def _refuse_shape_without_its_law(cases: list[Case], over: tuple[str, ...]) -> N
         )
 
 
-def _refuse_too_many_fits(cases: list[Case], times: Times, max_points: int) -> None:
-    models = sum(case.grid.points_per_row for case in cases)
-    fits = len(set(times.groups)) * models
-    if fits > MAX_FITS:
-        raise InputError(
-            f"this asks for {fits:,} fits, and the limit is {MAX_FITS:,}; "
-            "list fewer values of the parameters, or fit one with --over instead of listing it"
-        )
-    if fits > max_points:
-        raise InputError(
-            f"this asks for {fits:,} fits, and the limit is {max_points:,}; "
-            f"use fewer values, or give --max-points {fits}"
-        )
-
-
 def _refuse_formulas_of_free_parameters(grid: Grid, over: tuple[str, ...]) -> None:
-    """Such a formula would be worked out from the placeholder, and not from the estimate."""
+    """The search varies the free parameters alone, so no setting may follow from them."""
     first_point = grid.inputs(np.arange(1))
     if dependents := first_point.dependents(over):
         name = dependents[0]
@@ -186,32 +212,3 @@ def _refuse_formulas_of_free_parameters(grid: Grid, over: tuple[str, ...]) -> No
             f"{formula.place}: {name} = {formula.text} depends on a parameter that is being "
             f"fitted; leave it out, and work it out from the estimate{how}"
         )
-
-
-def _fit_columns(spec: Spec, grids: list[Grid], times: Times) -> TableColumns:
-    inputs = input_names(spec, grids)
-    # If the groups go by a parameter, that is among the inputs already.
-    group = {times.by: times.groups} if times.by in times.conditions.carried else {}
-    results = [f"{name}_{end}" for name in spec.over for end in ("low", "high")]
-    for asked in spec.predictions():
-        results += [asked.name, f"{asked.name}_low", f"{asked.name}_high"]
-    results += _statistics(spec, times)
-    refuse_clashes([*inputs, *group, *results])
-    return TableColumns(inputs, group, results)
-
-
-def _statistics(spec: Spec, times: Times) -> list[str]:
-    if times.errors is not None:
-        return ["n", "log_likelihood", "aic", "chi2", "p_value"]
-    names = ["n", "events", "log_likelihood", "aic", "ks"]
-    # The Kolmogorov–Smirnov p-value holds only for exact times and a model that was not fitted.
-    are_exact = times.particles.absorbed.all() and not times.particles.resolution.any()
-    return [*names, "p_value"] if are_exact and not spec.over else names
-
-
-def _with_checksum(spec: Spec, times: Times) -> Spec:
-    """Add the checksum of the times, so that a replay notices if they have changed."""
-    options = spec.times or {}
-    source = times.conditions.file
-    path = options["file"] if source.replayable else "-"
-    return spec._replace(times=options | {"file": path, "sha256": source.sha256()})

@@ -1,13 +1,14 @@
 """A table of fits to measured times or means, with a row for each fit."""
 
+import shlex
 from collections.abc import Generator, Iterator
 from contextlib import closing
 from functools import partial
 from math import ceil
 from typing import TYPE_CHECKING
 
+from rtp_cli.engine.checks import example_call
 from rtp_cli.engine.executor import run_tasks
-from rtp_cli.engine.fields import fields_of
 from rtp_cli.engine.plan import Plan
 from rtp_cli.errors import (
     InputError,
@@ -29,8 +30,9 @@ from rtp_cli.fit.times import MeasuredTimes
 from rtp_cli.fit.times_file import Times
 from rtp_cli.model.aliases import ALIASES
 from rtp_cli.plots.scenes import Cells
-from rtp_cli.results.result import Progress, Resources, Result, SampleSink
+from rtp_cli.results.result import Progress, Result
 from rtp_cli.tables.columns import Chunk, Column, Field, Role, cell_text
+from rtp_cli.theory.quantities import QUANTITIES
 
 if TYPE_CHECKING:
     from rtp_cli.plots.picture import Drawing
@@ -40,31 +42,29 @@ if TYPE_CHECKING:
 class FitTable(Result):
     """The fits run as the rows are read. Times that no candidate could give are refused at once."""
 
-    def __init__(self, plan: Plan, times: Times, resources: Resources) -> None:
-        super().__init__(plan, fields_of(plan), resources)
-        self._plan = plan
+    def __init__(self, plan: Plan, times: Times) -> None:
+        super().__init__(plan)
         self._times = times
-        self._resources = resources
         self._measured = _measurements(plan, times)
         self._candidates = _checked_candidates(self._measured)
         self.points = len(self._candidates)
         # A single fit runs in this process, so it can show how far its search has got.
-        self._shows_percent = self.points == 1 and not resources.scheduler
+        self._shows_percent = self.points == 1 and not plan.resources.scheduler
         self.total = 100 if self._shows_percent else self.points
         self.unit = "%" if self._shows_percent else "fit"
         self._drawn: list[DrawnFit] | None = None  # It becomes a list if a plot is asked for.
         self._unsettled_count = 0
 
-    def chunks(
-        self, progress: Progress = lambda _: None, sink: SampleSink | None = None
-    ) -> Generator[Chunk, None, None]:
+    def chunks(self, progress: Progress = lambda _: None) -> Generator[Chunk, None, None]:
         inform(self._times.summary)
         self._announce_duration()
-        all_labels = _distinguishing_settings(self._candidates, self._plan.inputs, self._times.by)
+        all_labels = _distinguishing_settings(self._candidates, self.plan.inputs, self._times.by)
         misfit_names = []
         statistics = []
-        run = partial(_run_fit, self._plan.over, progress if self._shows_percent else None)
-        outcomes = run_tasks(run, self._tasks(), self._resources.workers, self._resources.scheduler)
+        run = partial(_run_fit, self.plan.over, progress if self._shows_percent else None)
+        outcomes = run_tasks(
+            run, self._tasks(), self.plan.resources.workers, self.plan.resources.scheduler
+        )
         with closing(outcomes):
             for candidate, labels in zip(self._candidates, all_labels, strict=True):
                 if candidate.obstacle:
@@ -100,10 +100,10 @@ class FitTable(Result):
 
     def _announce_duration(self) -> None:
         """Say how long the fits will take if that is long, supposing each costs as the first."""
-        if not is_informing() or not self._plan.over:
+        if not is_informing() or not self.plan.over:
             return
         fit_count = sum(not candidate.obstacle for candidate in self._candidates)
-        rounds = ceil(fit_count / self._resources.workers)
+        rounds = ceil(fit_count / self.plan.resources.workers)
         _, problem = next(self._tasks())
         seconds = rounds * expected_seconds(problem.likelihoods()) if problem.free else 0
         if seconds > 5:
@@ -140,9 +140,14 @@ class FitTable(Result):
         group_count = len(set(self._times.groups))
         models_per_group = len(self._candidates) // group_count
         scene = FitScene(
-            fields, self._plan.over, group_count, models_per_group, DROP_AT_95, self._drawn
+            fields, self.plan.over, group_count, models_per_group, DROP_AT_95, self._drawn
         )
         return FitDrawing(self._measured.scene(scene), canvas)
+
+    def how_to_compute(self, quantity: str) -> str:
+        needs = QUANTITIES[quantity].needs
+        prediction = f"{quantity} = {example_call(quantity)}" if needs else quantity
+        return f"to predict it from the fit, add -q {shlex.quote(prediction)}"
 
     def verdict(self) -> str:
         if self._unsettled_count:

@@ -5,9 +5,9 @@ gives to parameters, variables and any columns that formulas use.
 """
 
 import shlex
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from contextlib import suppress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -31,7 +31,6 @@ from rtp_cli.fit.time_columns import (
 )
 from rtp_cli.model.own_names import own_name
 from rtp_cli.model.parameters import Parameter, standard_name
-from rtp_cli.spec.options import TimesOptions
 from rtp_cli.spec.point_table import SIMULATION_COLUMNS, PointTable
 from rtp_cli.spec.points import point_table, refuse_bad_name, value_rules, warn_of_units
 from rtp_cli.tables.cells import comparison_key, read_column
@@ -89,7 +88,7 @@ class Times(NamedTuple):
 
 
 def read_times(
-    options: TimesOptions,
+    options: Mapping[str, Any],
     variables: Collection[str],
     named: Collection[str],
     later: Collection[str] = (),
@@ -170,7 +169,7 @@ def read_times(
     )
 
 
-def _refuse_bad_options(options: TimesOptions) -> None:
+def _refuse_bad_options(options: Mapping[str, Any]) -> None:
     """`means` and `error` go together, and with none of the options that describe particles."""
     if ("means" in options) != ("error" in options):
         raise InputError(
@@ -185,7 +184,9 @@ def _refuse_bad_options(options: TimesOptions) -> None:
             )
 
 
-def _open_times(options: TimesOptions, named: Collection[str], later: Collection[str]) -> DataTable:
+def _open_times(
+    options: Mapping[str, Any], named: Collection[str], later: Collection[str]
+) -> DataTable:
     """Open the table. Its header may name a parameter, or a column of an option or a formula."""
     typed = [options.get(key) for key in ("time", "count", "resolution", "means", "error")]
     mentioned = [name for text in typed if isinstance(text, str) for name in names_mentioned(text)]
@@ -230,7 +231,7 @@ def _guessed_time(
 
 
 def _named_time_column(
-    table: DataTable, options: TimesOptions, variables: Collection[str], later: Collection[str]
+    table: DataTable, options: Mapping[str, Any], variables: Collection[str], later: Collection[str]
 ) -> str | None:
     """The column that --time names, or one named like a parameter in `later` that holds the times.
 

@@ -18,6 +18,8 @@ from rtp_cli.model.parameters import (
 from rtp_cli.model.rules import ConflictError, check_rules
 from rtp_cli.model.thresholds import LAWS
 
+# In place of a parameter whose value is still to be found. The model then holds nan for it.
+UNKNOWN: Any = object()
 PMF_IN_WORDS = "the chances of a threshold of 0, 1, 2 and so on, such as 0.2,0.3,0.5"
 
 
@@ -59,6 +61,8 @@ class Model(ModelParameters):
 
 
 def _checked(parameter: Parameter, setting: Any) -> Any:
+    if setting is UNKNOWN:
+        return np.float64(np.nan)
     if parameter.name == "pmf":
         return checked_pmf(setting)
     return parameter.word(setting) if parameter.words else parameter.numbers(setting)

@@ -1,15 +1,12 @@
-"""Writes a result into its outputs: tables, plots, samples and run files."""
+"""Writes a result into its outputs: tables, plots and run files."""
 
 import os
 import sys
 from collections.abc import Callable, Iterable
 from contextlib import closing, suppress
 from functools import partial
-from typing import TYPE_CHECKING, BinaryIO, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-import numpy as np
-
-from rtp_cli.arrays import Array
 from rtp_cli.engine.quality import plotted_table
 from rtp_cli.errors import CannotDrawError, InputError, inform, warn, warn_unused
 from rtp_cli.results.output_files import Files, is_closed_pipe, is_stream, refuse_overlaps
@@ -17,7 +14,7 @@ from rtp_cli.results.progress import clear_of_progress, progress_bar
 from rtp_cli.results.result import Result
 from rtp_cli.results.run_file import run_files_for
 from rtp_cli.results.shapes import Shape
-from rtp_cli.tables.columns import Chunk, Column, plain_fields
+from rtp_cli.tables.columns import Chunk
 from rtp_cli.tables.writers import TABLE_FORMATS, WRITERS, VaryingTextError, Writer
 
 if TYPE_CHECKING:
@@ -31,11 +28,9 @@ class Destination(NamedTuple):
 
     paths: tuple[str, ...] = ("-",)  # "-" is standard output
     format: str | None = None  # the table format for standard output and other streams
-    samples: str | None = None  # the path of the table with one row for each simulated particle
     plot_is_optional: bool = False  # whether a plot that cannot be drawn is only a warning
     quiet: bool = False
     trust_spec: bool = False  # whether a spec or a style file may turn on LaTeX
-    outlives_reader: bool = False  # whether the run goes on after its pipe is closed
 
 
 def kind_of(path: str, printed: str | None = None) -> str:
@@ -51,6 +46,14 @@ def kind_of(path: str, printed: str | None = None) -> str:
     )
 
 
+def table_kind_of(path: str, flag: str) -> str:
+    """The format of a path that this flag names, which must be that of a table."""
+    with suppress(InputError):  # That error would offer the formats of plots too.
+        if (kind := kind_of(path)) in TABLE_FORMATS:
+            return kind
+    raise InputError(f"{flag} writes a table; end {path} in {_suffixes(TABLE_FORMATS)}")
+
+
 def _suffixes(kinds: tuple[str, ...]) -> str:
     *others, last = (f".{kind}" for kind in kinds)
     return f"{', '.join(others)} or {last}"
@@ -61,29 +64,29 @@ def deliver(result: Result, to: Destination, outputs: Files) -> list[str]:
     kinds = {path: kind_of(path, to.format) for path in to.paths}
     tables = {path: kind for path, kind in kinds.items() if kind not in PLOT_FORMATS}
     plots = {path: kind for path, kind in kinds.items() if kind in PLOT_FORMATS}
-    samples = _sample_paths(to)
-    flags = dict.fromkeys(tables, "-o") | dict.fromkeys(samples, "--samples")
+    others = result.side_tables
+    flags = dict.fromkeys(tables, "-o") | others
     recorded = {path: flag for path, flag in flags.items() if not is_stream(path)}
     run_files, remarks = run_files_for(result.record, recorded)
-    _protect_inputs(result, [*kinds, *samples], list(run_files))
+    _protect_inputs(result, [*kinds, *others], list(run_files))
     picture = _picture(result, to, list(plots.values())) if plots else None
     if not picture:
         plots = {}
     shape = Shape(result)
-    if result.table and not tables:
+    if result.plan.table and not tables:
         warn_unused(
-            f"--{next(iter(result.table))}", "no table is written; add one, as in -o table.csv"
+            f"--{next(iter(result.plan.table))}", "no table is written; add one, as in -o table.csv"
         )
 
     with suppress(BrokenPipeError), outputs:
-        files = {path: outputs.open(path) for path in [*tables, *plots, *samples, *run_files]}
+        files = {path: outputs.open(path) for path in [*tables, *plots, *others, *run_files]}
         writers = [
             WRITERS[kind](clear_of_progress(files[path]), shape.fields)
             for path, kind in tables.items()
         ]
-        sink = _SampleSink(result, files[to.samples], kind_of(to.samples)) if to.samples else None
+        result.write_side_tables_to(files)
         try:
-            chunks = _write_rows(result, shape, to, writers, sink, keep_chunks=bool(picture))
+            chunks = _write_rows(result, shape, to, writers, keep_chunks=bool(picture))
         except VaryingTextError as error:
             ways = ["write a .csv table", *shape.ways_to_omit(error.text_columns)]
             raise InputError(f"{error}; {', or '.join(ways)}") from None
@@ -94,17 +97,7 @@ def deliver(result: Result, to: Destination, outputs: Files) -> list[str]:
             files[path].write(text().encode(errors="backslashreplace"))
     for remark in remarks:
         inform(remark)
-    return [path for path in [*tables, *plots, *samples] if not is_stream(path)]
-
-
-def _sample_paths(to: Destination) -> list[str]:
-    """The path given to --samples, if any, which must name a table."""
-    if not to.samples:
-        return []
-    with suppress(InputError):  # that error would offer the formats of plots too
-        if kind_of(to.samples) in TABLE_FORMATS:
-            return [to.samples]
-    raise InputError(f"--samples writes a table; end {to.samples} in {_suffixes(TABLE_FORMATS)}")
+    return [path for path in [*tables, *plots, *others] if not is_stream(path)]
 
 
 def _protect_inputs(result: Result, outputs: list[str], run_files: list[str]) -> None:
@@ -122,12 +115,11 @@ def _write_rows(
     shape: Shape,
     to: Destination,
     writers: list[Writer],
-    sink: "_SampleSink | None",
     keep_chunks: bool,
 ) -> list[Chunk]:
     """Compute the rows and write the tables. With `keep_chunks`, also return the rows."""
     kept = []
-    has_more_to_do = len(to.paths) > 1 or bool(to.samples) or to.outlives_reader
+    has_more_to_do = len(to.paths) > 1 or bool(result.side_tables) or result.has_verdict
 
     def write(chunks: Iterable[Chunk]) -> None:
         for chunk in chunks:
@@ -138,7 +130,7 @@ def _write_rows(
 
     with (
         progress_bar(result.total, result.unit, to.quiet) as progress,
-        closing(result.chunks(progress, sink)) as chunks,
+        closing(result.chunks(progress)) as chunks,
     ):
         for chunk in chunks:
             write(shape.add(chunk))
@@ -147,8 +139,6 @@ def _write_rows(
     write(shape.finish())
     for writer in writers:
         _write_and_flush(writer, writer.finish, has_more_to_do)
-    if sink:
-        sink.finish()
     return kept
 
 
@@ -175,33 +165,12 @@ def _picture(result: Result, to: Destination, kinds: list[str]) -> "Picture | No
     from rtp_cli.plots.picture import Picture
 
     try:
-        return Picture(result.drawing, result.title, result.plot, to.trust_spec, kinds)
+        return Picture(result.drawing, result.plan.title, result.plan.plot, to.trust_spec, kinds)
     except CannotDrawError as error:
         if not to.plot_is_optional:
             raise InputError(f"cannot draw this: {error}") from None
         warn(f"no plot was made: {error}")
         return None
-
-
-class _SampleSink:
-    """Writes a row for each particle. With several parameter points, `row` numbers the point."""
-
-    def __init__(self, result: Result, file: BinaryIO, kind: str) -> None:
-        self.file = clear_of_progress(file)
-        self.kind = kind
-        self.has_row_column = result.points > 1
-        self.writer: Writer | None = None
-
-    def __call__(self, row: int, samples: dict[str, Array]) -> None:
-        columns = {"row": Column.constant(row + 1)} if self.has_row_column else {}
-        for name, values in samples.items():
-            columns[name] = Column(values.astype(np.float64), nan_is_empty=True)
-        self.writer = self.writer or WRITERS[self.kind](self.file, plain_fields(columns))
-        self.writer.write(Chunk(samples["time"].size, columns))
-
-    def finish(self) -> None:
-        if self.writer:
-            self.writer.finish()
 
 
 def printed_format() -> str:

@@ -3,19 +3,18 @@
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing
-from functools import cached_property
+from functools import cached_property, partial
 from math import fsum
 from typing import TYPE_CHECKING, TypeVar
 
-from rtp_cli.engine.evaluation import InputChunk, Task, answer
-from rtp_cli.engine.fields import fields_of
+from rtp_cli.arrays import Array
+from rtp_cli.engine.evaluation import InputChunk, Task, result_columns
 from rtp_cli.engine.grid import CHUNK_ROWS, Grid
 from rtp_cli.engine.plan import Plan
-from rtp_cli.errors import CannotDrawError, warn
-from rtp_cli.results.result import Progress, Resources, Result, SampleSink
+from rtp_cli.errors import CannotDrawError, collected_warnings, warn
+from rtp_cli.results.result import Progress, Result
 from rtp_cli.spec.formulas import calls_in
-from rtp_cli.tables.columns import Chunk
-from rtp_cli.theory.optimum import search_cost
+from rtp_cli.tables.columns import Chunk, Column
 from rtp_cli.theory.quantities import QUANTITIES
 
 if TYPE_CHECKING:
@@ -34,28 +33,23 @@ POOL_SECONDS = 0.5  # Less work than this is not worth starting workers for.
 class ExactTable(Result):
     _is_about_simulation = False
 
-    def __init__(self, plan: Plan, resources: Resources) -> None:
-        super().__init__(plan, fields_of(plan), resources)
-        self._plan = plan
-        self._resources = resources
+    def __init__(self, plan: Plan) -> None:
+        super().__init__(plan)
         self._kept_inputs: list[InputChunk] | None = None  # Only a plot needs them all at once.
         self._row_seconds = max(
             _seconds_per_row(grid, "far_wall" in plan.inputs) for grid in plan.grids
         )
-        if not plan.search:
-            self._row_seconds += search_cost(plan.over)
 
-    def chunks(
-        self, progress: Progress = lambda _: None, sink: SampleSink | None = None
-    ) -> Generator[Chunk, None, None]:
-        # Answers come back in order, so the oldest of these inputs belongs to the next answer.
-        with closing(self._answers(answer, self._task)) as answers:
-            for input_chunk, (columns, warnings) in answers:
-                for message in warnings:
-                    warn(message)
+    def chunks(self, progress: Progress = lambda _: None) -> Generator[Chunk, None, None]:
+        with closing(self._answers(self._work(), self._task)) as answers:
+            for input_chunk, columns in answers:
                 chunk = input_chunk.inputs.chunk(columns)
                 progress(chunk.size)
                 yield chunk
+
+    def _work(self) -> Callable[[Task], dict[str, Column]]:
+        """What computes the results of a chunk. It must be a function that can be pickled."""
+        return result_columns
 
     def _answers(
         self, work: Callable[[AnyTask], AnyAnswer], task_for: Callable[[InputChunk], AnyTask]
@@ -68,15 +62,16 @@ class ExactTable(Result):
                 waiting.append(input_chunk)
                 yield task_for(input_chunk)
 
+        work_quietly = partial(_with_warnings, work)
         if self._row_seconds * self.points < POOL_SECONDS:
-            done = (work(task) for task in tasks())
+            done = (work_quietly(task) for task in tasks())
         else:
-            from rtp_cli.engine.executor import run_tasks
-
-            done = run_tasks(work, tasks(), self._resources.workers, self._resources.scheduler)
+            done = self.tasks(work_quietly, tasks())
         with closing(done):
-            for found in done:
-                yield waiting.popleft(), found
+            for found, warnings in done:
+                for message in warnings:
+                    warn(message)
+                yield waiting.popleft(), found  # Answers come back in order.
 
     def _input_chunks(self) -> Iterable[InputChunk]:
         """The inputs of each chunk, in the order of the table."""
@@ -84,8 +79,12 @@ class ExactTable(Result):
             return self._kept_inputs
         return (
             InputChunk(grid, positions, grid.inputs(positions))
-            for grid, positions in self._plan.position_chunks(self._rows_per_chunk())
+            for grid in self.plan.grids
+            for positions in self._position_chunks(grid)
         )
+
+    def _position_chunks(self, grid: Grid) -> Iterator[Array]:
+        return grid.position_chunks(self._rows_per_chunk())
 
     def _rows_per_chunk(self) -> int:
         """This ignores the number of workers, so that the results cannot depend on it."""
@@ -96,7 +95,7 @@ class ExactTable(Result):
 
     def _task(self, input_chunk: InputChunk) -> Task:
         is_plotted = self._kept_inputs is not None
-        return Task(input_chunk.inputs, input_chunk.grid.results, self._plan.over, is_plotted)
+        return Task(input_chunk.inputs, input_chunk.grid.results, is_plotted)
 
     def drawing(self, canvas: "Canvas") -> "Drawing":
         from rtp_cli.plots.grid_plot import GridDrawing
@@ -108,8 +107,7 @@ class ExactTable(Result):
 
     @cached_property
     def scene(self) -> "GridScene":
-        from rtp_cli.results.advice import check_plotted_results
-        from rtp_cli.results.grid_scene import grid_scene
+        from rtp_cli.results.grid_scene import check_plotted_results, grid_scene
 
         if self.points > MAX_PLOT_ROWS:
             raise CannotDrawError(
@@ -117,9 +115,17 @@ class ExactTable(Result):
                 "use fewer, or write only a table"
             )
         self._kept_inputs = list(self._input_chunks())
-        scene = grid_scene(self._plan, self.fields, self._kept_inputs, self._is_about_simulation)
+        scene = grid_scene(self.plan, self.fields, self._kept_inputs, self._is_about_simulation)
         check_plotted_results(self, scene)
         return scene
+
+
+def _with_warnings(
+    work: Callable[[AnyTask], AnyAnswer], task: AnyTask
+) -> tuple[AnyAnswer, list[str]]:
+    """A worker cannot show its warnings, so it hands them back."""
+    with collected_warnings() as warnings:
+        return work(task), warnings
 
 
 def _seconds_per_row(grid: Grid, has_far_wall: bool) -> float:

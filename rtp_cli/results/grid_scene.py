@@ -15,13 +15,16 @@ from rtp_cli.engine.evaluation import InputChunk
 from rtp_cli.engine.grid import Grid
 from rtp_cli.engine.inputs import Inputs
 from rtp_cli.engine.plan import Plan
-from rtp_cli.errors import unwarned
+from rtp_cli.errors import CannotDrawError, unwarned, warn_unused
 from rtp_cli.model import Batch, Model
 from rtp_cli.model.aliases import MEAN_SOURCES, equivalent_names
 from rtp_cli.model.own_names import parameters_in
+from rtp_cli.model.parameters import PARAMETERS, standard_name
 from rtp_cli.model.rules import ConflictError
 from rtp_cli.plots.scenes import ExactCurve, FormulaText, GridScene, PointMass, Section, Table
+from rtp_cli.results.result import Result
 from rtp_cli.spec.formulas import Formula, calls_in, names_in
+from rtp_cli.tables.column_names import matching_column
 from rtp_cli.tables.columns import Chunk, Column, Field, Role, is_set, join_chunks
 from rtp_cli.theory import timeline
 from rtp_cli.theory.optimum import RATES, optimize
@@ -237,15 +240,13 @@ def _with_formula_texts(inputs: Inputs) -> Chunk:
 def _section(plan: Plan, number: int, rows: Array, setting_names: list[str]) -> Section:
     panel = plan.panels[number]
     grids = [grid for grid in plan.grids if grid.panel == number]
-    objective = plan.search.goal_names if plan.search and not plan.search.is_equation else []
-    results = list(dict.fromkeys([*plan.over, *objective, *panel.results]))
     return Section(
         rows=rows,
         title=panel.title,
         options=panel.plot,
-        results=results,
+        results=panel.results,
         settings=[name for name in setting_names if name not in panel.unused],
-        depends_on={name: _inputs_that_affect(name, plan, grids) for name in results},
+        depends_on={name: _inputs_that_affect(name, plan, grids) for name in panel.results},
         log_axes={name for grid in grids for name, axis in grid.axes.items() if axis.log},
     )
 
@@ -277,3 +278,23 @@ def _names_read(formulas: dict[str, Formula], parameters: list[str], name: str) 
         if read not in dict(call.changes)  # mfpt(r=2) brings its own r
     ]
     return names_in(term) + [read for read in by_quantities if read in parameters]
+
+
+def check_plotted_results(result: Result, scene: GridScene) -> None:
+    """Say so if the plot keys x, y or results name a result that is not computed."""
+    for section in scene.sections:
+        x = [section.options["x"]] if "x" in section.options else []
+        for key in ("x", "y", "results"):
+            for typed in x if key == "x" else section.options.get(key, ()):
+                is_input = (
+                    matching_column(typed, scene.inputs) or standard_name(typed) in PARAMETERS
+                )
+                name = matching_column(typed, scene.nameable_results)
+                if is_input or not name or matching_column(typed, section.results):
+                    continue
+                remedy = "it is a formula of the spec, so leave out -q or run rtp sweep"
+                remedy = result.how_to_compute(name) if name in QUANTITIES else remedy
+                if key != "x":
+                    warn_unused(f"plot {key} {name}", f"it is not among the results; {remedy}")
+                elif name not in scene.fields:
+                    raise CannotDrawError(f"plot x is {name}, which is not computed; {remedy}")

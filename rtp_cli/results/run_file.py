@@ -146,7 +146,9 @@ def _replay_command(record: Record, path: str, tables: dict[str, str]) -> str:
     if not record.replayable:
         return _FROM_A_PIPE
     outputs = [word for table, flag in tables.items() for word in (flag, table)]
-    return _one_line(["rtp", record.command, _as_argument(path), *outputs, *record.flags])
+    return _one_line(
+        ["rtp", str(record.data["command"]), _as_argument(path), *outputs, *record.flags]
+    )
 
 
 def _as_argument(path: str) -> str:

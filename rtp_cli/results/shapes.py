@@ -7,10 +7,10 @@ import numpy as np
 
 from rtp_cli.errors import InputError, listed, unknown, unwarned
 from rtp_cli.model.parameters import DEFAULTS, PARAMETERS, standard_name
-from rtp_cli.results.advice import how_to_compute
 from rtp_cli.results.result import Result
 from rtp_cli.tables.column_names import matching_column
 from rtp_cli.tables.columns import Chunk, Column, join_chunks
+from rtp_cli.theory.quantities import QUANTITIES
 
 MAX_ROWS_TO_TRY_WIDE = 1_000_000  # with more, finding out whether --wide works takes too long
 
@@ -20,7 +20,7 @@ class Shape:
 
     def __init__(self, result: Result) -> None:
         self._result = result
-        options = result.table
+        options = result.plan.table
         fields = result.fields
         self._all_fields = {
             name: field if field.whole else field._replace(digits=options.get("digits"))
@@ -71,7 +71,7 @@ class Shape:
     def _is_numeric_if_wide(self) -> bool:
         from rtp_cli.results.wide import WideTable
 
-        selected = list(self.fields) if "select" in self._result.table else []
+        selected = list(self.fields) if "select" in self._result.plan.table else []
         try:
             with unwarned():
                 wide = WideTable(self._result, self._all_fields, selected)
@@ -94,7 +94,8 @@ def _selected_column(typed: str, result: Result) -> str:
     if found := matching_column(typed, result.fields):
         return found
     name = standard_name(typed)
-    if remedy := how_to_compute(name, result):
+    if name in QUANTITIES:
+        remedy = result.how_to_compute(name)
         raise InputError(f"cannot select {name}, since it is not computed; {remedy}")
     has_parameters = DEFAULTS.keys() <= result.fields.keys()  # a path's table has none
     if name in PARAMETERS and has_parameters:

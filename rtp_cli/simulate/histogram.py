@@ -5,10 +5,10 @@ from math import sqrt
 import numpy as np
 
 from rtp_cli.arrays import Array
-from rtp_cli.engine.fields import result_field
+from rtp_cli.engine.table_columns import result_field
+from rtp_cli.engine.time_axis import axis_for
 from rtp_cli.results.grid_scene import RowSettings, exact_curve
 from rtp_cli.simulate.plot import HistogramScene
-from rtp_cli.sweep.time_axis import axis_for
 from rtp_cli.tables.columns import Field, Role
 from rtp_cli.theory import timeline
 

@@ -5,11 +5,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from rtp_cli.engine.plan import Plan, Sampling
+from rtp_cli.engine.command import Request
 from rtp_cli.errors import CannotDrawError, InputError, warn
 from rtp_cli.model import Batch
-from rtp_cli.results.result import Progress, Resources, Result, SampleSink
-from rtp_cli.simulate import budget
+from rtp_cli.results.result import Progress, Result
+from rtp_cli.simulate import planning
+from rtp_cli.simulate.planning import SimulationPlanner
 from rtp_cli.simulation.path import Event, events
 from rtp_cli.simulation.process import Process, stream
 from rtp_cli.tables.columns import Chunk, Column, Field, Role, plain_fields
@@ -25,36 +26,37 @@ _LABELS = {"t": "$t$", "x": "$X(t)$", "ell": "$L(t)$"}
 class Path(Result):
     """A table with a row for each event. Constructing it runs the simulation."""
 
-    def __init__(self, plan: Plan, sampling: Sampling, resources: Resources) -> None:
-        super().__init__(plan, plain_fields(Event._fields), resources)
-        if plan.size > 1:
+    def __init__(self, request: Request) -> None:
+        planner = SimulationPlanner(request)
+        plan = planner.plan()
+        assert planner.sampling
+        sampling = self._sampling = planner.sampling
+        super().__init__(plan._replace(fields=plain_fields(Event._fields)))
+        if self.points > 1:
             raise InputError(
-                f"a trajectory is one path at one point, and this has {plan.size:,} points; "
+                f"a trajectory is one path at one point, and this has {self.points:,} points; "
                 "give each parameter one value"
             )
         inputs = plan.grids[0].inputs(np.arange(1))
         batch, _, _ = Batch.of(inputs.models[0].model)
-        limit = resources.max_events or budget.MAX_PATH_EVENTS
-        budget.refuse_beyond(
-            limit, lambda t_max: budget.events_per_particle(batch, t_max)[0], sampling.t_max
+        limit = sampling.max_events or planning.MAX_PATH_EVENTS
+        planning.refuse_beyond(
+            limit, lambda t_max: planning.events_per_particle(batch, t_max)[0], sampling.t_max
         )
-        self._plan = plan
         self._process = Process.at(batch, 0)
         self._events: list[Event] = []
         for event in events(self._process, stream(sampling.seed), sampling.t_max):
             self._events.append(event)
-            if len(self._events) > budget.OVERRUN_FACTOR * limit:
+            if len(self._events) > planning.OVERRUN_FACTOR * limit:
                 raise InputError(
                     f"this path has far more events than the budget of {limit:.2g}; "
-                    f"cut it off with --t-max {event.t / budget.OVERRUN_FACTOR:.1g}"
+                    f"cut it off with --t-max {event.t / planning.OVERRUN_FACTOR:.1g}"
                 )
         if self._events[-1].event == "cutoff":
             warn("the particle was not absorbed by t_max, so its path is cut off at that time")
 
-    def chunks(
-        self, progress: Progress = lambda _: None, sink: SampleSink | None = None
-    ) -> Generator[Chunk, None, None]:
-        self._plan.tell_drawn_seed()
+    def chunks(self, progress: Progress = lambda _: None) -> Generator[Chunk, None, None]:
+        self._sampling.tell_drawn_seed()
         columns = {}
         for name in Event._fields:
             cells = [getattr(event, name) for event in self._events]

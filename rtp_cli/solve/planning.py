@@ -1,15 +1,18 @@
 """Plans the search along one unknown that `rtp solve` and `rtp optimize` make at each point."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from rtp_cli.engine.command_list import OPTIMIZE, SOLVE, Command, Work
+from rtp_cli.engine.cases import Case
+from rtp_cli.engine.checks import refuse_dependent_parameters
+from rtp_cli.engine.command import Request
 from rtp_cli.engine.derivation import reachable
 from rtp_cli.engine.grid import Grid
-from rtp_cli.engine.precedence import is_default
-from rtp_cli.errors import InputError, shown, unknown, warn_unused
+from rtp_cli.engine.planner import MEAN, Planner
+from rtp_cli.engine.table_columns import refuse_clashes, require_plain_mean
+from rtp_cli.errors import InputError, shown, unknown
 from rtp_cli.model.aliases import ALIASES, equivalent_names, overridden_by, target_of
 from rtp_cli.model.own_names import is_parameter
 from rtp_cli.model.parameters import CONTINUOUS, PARAMETERS, standard_name
@@ -19,15 +22,13 @@ from rtp_cli.spec import layers
 from rtp_cli.spec.formulas import Call, Formula, calls_in, names_in
 from rtp_cli.spec.settings import RequestedResult, checked_user_name
 from rtp_cli.spec.spec import Spec
+from rtp_cli.tables.columns import Field, Role
 from rtp_cli.tables.text import PlacedError, located, number_text
-from rtp_cli.theory.optimum import RATES
+from rtp_cli.theory.optimum import RATES, rates_to_optimize
 from rtp_cli.theory.quantities import ARGUMENTS, QUANTITIES
 
 # The sides of an equation are computed as results with these names, which no user's name can be.
 SIDES = ("left side", "right side")
-MEAN = RequestedResult("mfpt")
-# The points are first made with the unknown at one of these values, before the search replaces it.
-PLACEHOLDERS = (1.0, 1e-9, 1e9)
 
 
 class Search(NamedTuple):
@@ -46,70 +47,114 @@ class Search(NamedTuple):
     def goal_names(self) -> list[str]:
         return [part.name for part in self.goal]
 
-    def placeholders(self) -> list[float]:
-        ends = [end for end in (self.low, self.high) if np.isfinite(end)]
-        values = [*PLACEHOLDERS, *([sum(ends) / 2] if len(ends) == 2 else []), *ends]
-        return [value for value in values if self.low <= value <= self.high]
 
-    def with_goal(self, asked: Iterable[RequestedResult]) -> list[RequestedResult]:
+class SearchPlanner(Planner):
+    """Plans `rtp solve`, and `rtp optimize` where the theory has no search of its own."""
+
+    def __init__(self, request: Request) -> None:
+        super().__init__(request)
+        spec = self.spec
+        typed = _typed_unknowns(spec)
+        if self.command.name == "solve":
+            if "solve" not in spec.options:
+                raise InputError("give an equation to solve, as in: rtp solve 'mfpt = 20' --over r")
+            if not typed:
+                raise InputError("say which parameter to solve for, as in --over r")
+            goal = tuple(map(RequestedResult, SIDES, spec.options["solve"]))
+            verb = "solved for"
+            limit = "one equation has one unknown; name one"
+        else:
+            goal = (spec.options.get("minimize", MEAN),)
+            verb = "optimized"
+            limit = "only r,alpha can be optimized together, for mfpt and with no --within; "
+            limit += "name one parameter"
+        with located(spec.places.get("over", "")):
+            if len(set(map(standard_name, typed))) > 1:
+                raise InputError(f"{limit}, and give the other as an axis")
+            name = _unknown(typed[0] if typed else "r", spec)
+        self.search = Search(name, *_range(name, spec.options.get("within")), goal)
+        self.why_unknowns_are_not_set = f"{name} is being {verb}; --within limits its range"
+
+    def unknowns(self) -> tuple[str, ...]:
+        return (self.search.unknown,)
+
+    def quantities(
+        self, asked: Sequence[RequestedResult], default: Sequence[RequestedResult] = ()
+    ) -> tuple[RequestedResult, ...]:
+        return super().quantities(asked, default)
+
+    def to_compute(self, results: Sequence[RequestedResult]) -> Sequence[RequestedResult]:
         """The results and the goal, in an order in which each can use what it names."""
-        others = [result for result in asked if result not in self.goal]
-        named = {standard_name(name) for part in self.goal for name in _names(part)}
+        goal = self.search.goal
+        others = [result for result in results if result not in goal]
+        terms = [part.formula.term for part in goal if part.formula]
+        named = {standard_name(name) for term in terms for name in names_in(term)}
         uses_results = any(r.formula and standard_name(r.name) in named for r in others)
-        return [*others, *self.goal] if uses_results or self.is_equation else [*self.goal, *others]
+        return [*others, *goal] if uses_results or self.search.is_equation else [*goal, *others]
+
+    def shown(self, results: list[str]) -> list[str]:
+        objective = [] if self.search.is_equation else self.search.goal_names
+        return list(dict.fromkeys([self.search.unknown, *objective, *results]))
+
+    def result_fields(self, grids: list[Grid]) -> dict[str, Field]:
+        fields = super().result_fields(grids)
+        if not self.search.is_equation:
+            return _fields_at_minimum(fields, self.search.goal_names[0])
+        others = {name: field for name, field in fields.items() if name not in SIDES}
+        refuse_clashes(["root", *others])
+        return {"root": Field(Role.REMARK, "root", whole=True)} | others
+
+    def check(self, case: Case) -> None:
+        _check_search(self.search, case.grid, case.settings.laws)
+        super().check(case)
 
 
-def _names(result: RequestedResult) -> list[str]:
-    return names_in(result.formula.term) if result.formula else []
+class BestRatesPlanner(Planner):
+    """Plans `rtp optimize` for the rates that make the mean time least, which the theory finds."""
+
+    why_unknowns_are_not_set = "it is being optimized"
+
+    def unknowns(self) -> tuple[str, ...]:
+        return rates_to_optimize(self.spec.unknowns or "r")
+
+    def quantities(
+        self, asked: Sequence[RequestedResult], default: Sequence[RequestedResult] = ()
+    ) -> tuple[RequestedResult, ...]:
+        """The best rates always come with the least mean time."""
+        return tuple(dict.fromkeys([MEAN, *super().quantities(asked, default)]))
+
+    def shown(self, results: list[str]) -> list[str]:
+        return [*self.spec.unknowns, *results]
+
+    def result_fields(self, grids: list[Grid]) -> dict[str, Field]:
+        fields = super().result_fields(grids)
+        require_plain_mean(fields)
+        return _fields_at_minimum(fields, "mfpt")
+
+    def check(self, case: Case) -> None:
+        super().check(case)
+        refuse_dependent_parameters(
+            case.grid.inputs(np.arange(1)), self.spec.unknowns, "the search"
+        )
 
 
-def without_unused_keys(spec: Spec, command: Command) -> Spec:
-    """Drop the keys of a search that the command does not make, with a warning."""
-    users = {"solve": [SOLVE], "minimize": [OPTIMIZE], "within": [SOLVE, OPTIMIZE]}
-    for key, commands in users.items():
-        if getattr(spec, key) and command.work not in [user.work for user in commands]:
-            names = " and ".join(f"rtp {user.name}" for user in commands)
-            warn_unused(key, f"only {names} can use it")
-            spec = spec._replace(**{key: None})  # type: ignore[arg-type]
-    return spec
+def _fields_at_minimum(fields: dict[str, Field], objective: str) -> dict[str, Field]:
+    least = fields.pop(objective)
+    refuse_clashes([objective, "optimum", *fields])
+    if least.is_quantity:
+        least = least._replace(label=f"least {least.label}")
+    return {objective: least, "optimum": Field(Role.REMARK, "optimum", words=True)} | fields
 
 
-def search_for(spec: Spec, command: Command) -> Search | None:
-    """None if there is no search, or if the theory's own search for the best rates will do."""
-    typed = [name for item in spec.over for name in item.replace(",", " ").split()]
-    goal: tuple[RequestedResult, ...]
-    if command.work is Work.ROOTS:
-        if not spec.solve:
-            raise InputError("give an equation to solve, as in: rtp solve 'mfpt = 20' --over r")
-        if not typed:
-            raise InputError("say which parameter to solve for, as in --over r")
-        goal = tuple(map(RequestedResult, SIDES, spec.solve))
-    elif command.work is Work.OPTIMUM:
-        typed = typed or ["r"]
-        goal = (spec.minimize or MEAN,)
-        if _is_for_best_rates(spec, typed):
-            return None
-    else:
-        return None
-    with located(spec.over_place):
-        if len(set(map(standard_name, typed))) > 1:
-            raise InputError(_TOO_MANY_UNKNOWNS[command.work])
-        name = _unknown(typed[0], spec)
-    low, high = _range(name, spec.within)
-    return Search(name, low, high, goal)
+def _typed_unknowns(spec: Spec) -> list[str]:
+    return [name for item in spec.unknowns for name in item.replace(",", " ").split()]
 
 
-_TOO_MANY_UNKNOWNS = {
-    Work.ROOTS: "one equation has one unknown; name one, and give the other as an axis",
-    Work.OPTIMUM: "only r,alpha can be optimized together, for mfpt and with no --within; "
-    "name one parameter, and give the other as an axis",
-}
-
-
-def _is_for_best_rates(spec: Spec, typed: list[str]) -> bool:
+def is_for_best_rates(spec: Spec) -> bool:
     """Whether it is the mean time that is made least, by rates on which no parameter depends."""
-    rates = set(map(standard_name, typed))
-    if not rates <= set(RATES) or spec.within or spec.minimize not in (None, MEAN):
+    rates = set(map(standard_name, _typed_unknowns(spec) or ["r"]))
+    is_mean = spec.options.get("minimize", MEAN) == MEAN
+    if not (is_mean and rates <= set(RATES)) or "within" in spec.options:
         return False
     if len(rates) > 1:
         return True
@@ -163,16 +208,7 @@ def _range(name: str, within: Within | None) -> tuple[float, float]:
     return within.low, within.high
 
 
-def warn_of_values_of_unknown(spec: Spec, search: Search) -> None:
-    """A variable has to be declared with some value, but a parameter does not."""
-    names = overridden_by([search.unknown]) if is_parameter(search.unknown) else ()
-    reason = f"{search.unknown} is being {'solved for' if search.is_equation else 'optimized'}"
-    for name in names:
-        if any(name in layer and not is_default(name, layer[name]) for layer in spec.layers()):
-            warn_unused(name, f"{reason}; --within limits its range")
-
-
-def check_search(search: Search, grid: Grid, laws: Collection[str]) -> None:
+def _check_search(search: Search, grid: Grid, laws: Collection[str]) -> None:
     """Refuse an unknown that is not continuous under these laws, or that changes nothing."""
     name = search.unknown
     if is_parameter(name) and target_of(name) == "mu":

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from rtp_cli.arrays import Array
-from rtp_cli.engine.evaluation import Evaluator, with_results_used
+from rtp_cli.engine.evaluation import Evaluator, Task, with_results_used
 from rtp_cli.engine.grid import CHUNK_ROWS
 from rtp_cli.engine.inputs import Inputs
-from rtp_cli.errors import collected_warnings, unwarned, warn
+from rtp_cli.errors import unwarned, warn
 from rtp_cli.model import Batch
 from rtp_cli.numerics.minimum import find_minima
 from rtp_cli.numerics.roots import find_roots
@@ -18,6 +18,7 @@ from rtp_cli.solve.planning import SIDES, Search
 from rtp_cli.spec.formulas import Formula, calls_in
 from rtp_cli.tables.columns import Chunk, Column
 from rtp_cli.theory import timeline
+from rtp_cli.theory.optimum import optimize
 from rtp_cli.theory.quantities import QUANTITIES
 
 
@@ -31,7 +32,6 @@ class Found(NamedTuple):
     """The rows of the table for some points. An equation may give several rows for one point."""
 
     chunk: Chunk
-    warnings: list[str]  # A worker cannot show its warnings, so it hands them back.
     directions: Array  # For each row of an equation, whether its left side rises or falls there.
     without_roots: Array  # The points that have neither a root nor a stretch.
     # Where an equation holds throughout, or where a minimum lies if it cannot be placed.
@@ -106,9 +106,7 @@ class _Goal:
 
 
 def searched(task: SearchTask) -> Found:
-    with collected_warnings() as warnings:
-        found = _roots(task) if task.search.is_equation else _minima(task)
-    return found._replace(warnings=warnings)
+    return _roots(task) if task.search.is_equation else _minima(task)
 
 
 def _roots(task: SearchTask) -> Found:
@@ -128,7 +126,7 @@ def _roots(task: SearchTask) -> Found:
     columns = _columns_at(task, points, x, nan_is_empty=False)
     columns["root"] = Column(numbers * has_root * 1.0)
     without_roots = np.setdiff1d(np.flatnonzero(counts == 0), np.append(stretches.rows, gaps.rows))
-    return Found(Chunk(points.size, columns), [], directions, without_roots, stretches, gaps)
+    return Found(Chunk(points.size, columns), directions, without_roots, stretches, gaps)
 
 
 def _minima(task: SearchTask) -> Found:
@@ -145,7 +143,7 @@ def _minima(task: SearchTask) -> Found:
     columns = _columns_at(task, np.arange(size), minima.x, nan_is_empty=True)
     kinds = np.where(has_none, "none", np.where(minima.is_at_end, "boundary", "interior"))
     columns |= {name: Column(minima.values), "optimum": Column(kinds.astype(object))}
-    return Found(Chunk(size, columns), [], np.empty(0), np.empty(0, int), minima.unplaced)
+    return Found(Chunk(size, columns), np.empty(0), np.empty(0, int), minima.unplaced)
 
 
 def _columns_at(task: SearchTask, points: Array, x: Array, nan_is_empty: bool) -> dict[str, Column]:
@@ -194,3 +192,28 @@ def sides_over_range(task: SearchTask) -> Sides:
     of_the_point = (lambda rows, x: guides(np.zeros_like(rows), x)) if guides else None
     least = find_minima(four_functions, 4, task.search.low, task.search.high, of_the_point).values
     return Sides(float(least[0]), float(-least[1]), bool(least[2] < 0 and least[3] < 0))
+
+
+def columns_at_best_rates(over: tuple[str, ...], task: Task) -> dict[str, Column]:
+    """The best rates and the least mean time, and everything else at those rates."""
+    inputs, results, _ = task
+    best = {name: np.empty(inputs.size) for name in (*over, "mfpt")}
+    best["optimum"] = np.empty(inputs.size, object)
+    for part in inputs.models:
+        for name, values in optimize(part.model, over).items():
+            best[name][part.rows] = values
+    columns = {name: Column(values) for name, values in best.items()}
+
+    # The other results, and the inputs that depend on the rates, stay empty if a rate is infinite
+    # or undefined.
+    other_results = {name: formula for name, formula in results.items() if name != "mfpt"}
+    dependents = inputs.dependents(over)
+    others = {name: np.full(inputs.size, np.nan) for name in (*dependents, *other_results)}
+    rows = np.flatnonzero(np.isfinite([best[name] for name in over]).all(axis=0))
+    if rows.size and others:
+        at_optimum = inputs.take(rows).changed({name: best[name][rows] for name in over})
+        for name in dependents:
+            others[name][rows] = at_optimum.numbers(name)
+        for name, found in Evaluator(at_optimum).compute(other_results).items():
+            others[name][rows] = found.value
+    return columns | {name: Column(values, nan_is_empty=True) for name, values in others.items()}

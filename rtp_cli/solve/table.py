@@ -1,20 +1,30 @@
 """A table of the roots of an equation, or of the minima of a formula, over a plan's grids."""
 
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from contextlib import closing
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from rtp_cli.arrays import Array
-from rtp_cli.engine.evaluation import InputChunk
+from rtp_cli.engine.command import Request
+from rtp_cli.engine.evaluation import InputChunk, Task
 from rtp_cli.engine.plan import Plan
 from rtp_cli.errors import CannotDrawError, warn
+from rtp_cli.model.own_names import is_parameter
 from rtp_cli.results.exact_table import TASK_SECONDS, ExactTable
-from rtp_cli.results.result import Progress, Resources, SampleSink
-from rtp_cli.solve.planning import Search
-from rtp_cli.solve.searching import Found, SearchTask, searched, sides_over_range
-from rtp_cli.tables.columns import Chunk, cell_text
+from rtp_cli.results.result import Progress
+from rtp_cli.solve.planning import BestRatesPlanner, Search, SearchPlanner, is_for_best_rates
+from rtp_cli.solve.searching import (
+    Found,
+    SearchTask,
+    columns_at_best_rates,
+    searched,
+    sides_over_range,
+)
+from rtp_cli.tables.columns import Chunk, Column, cell_text
+from rtp_cli.theory.optimum import search_cost
 
 if TYPE_CHECKING:
     from rtp_cli.plots.picture import Drawing
@@ -52,18 +62,38 @@ class _Tally:
         self.example = ""
 
 
+def search_table(request: Request) -> ExactTable:
+    is_minimum = request.command.name == "optimize"
+    table: ExactTable
+    if is_minimum and is_for_best_rates(request.spec):
+        table = BestRatesTable(BestRatesPlanner(request).plan())
+    else:
+        planner = SearchPlanner(request)
+        table = SearchTable(planner.plan(), planner.search)
+    for name in filter(is_parameter, table.plan.over if is_minimum else ()):
+        table.fields[name] = table.fields[name]._replace(label=f"best {table.fields[name].label}")
+    return table
+
+
+class BestRatesTable(ExactTable):
+    def __init__(self, plan: Plan) -> None:
+        super().__init__(plan)
+        self._row_seconds += search_cost(plan.over)
+
+    def _work(self) -> Callable[[Task], dict[str, Column]]:
+        return partial(columns_at_best_rates, self.plan.over)
+
+
 class SearchTable(ExactTable):
     unit = "point"
 
-    def __init__(self, plan: Plan, search: Search, resources: Resources) -> None:
-        super().__init__(plan, resources)
+    def __init__(self, plan: Plan, search: Search) -> None:
+        super().__init__(plan)
         self._search = search
         self._row_seconds = TRIALS_PER_POINT * (self._row_seconds + QUICK_TRIAL_SECONDS)
         self._directions: list[float] | None = None  # Only a plot needs them.
 
-    def chunks(
-        self, progress: Progress = lambda _: None, sink: SampleSink | None = None
-    ) -> Generator[Chunk, None, None]:
+    def chunks(self, progress: Progress = lambda _: None) -> Generator[Chunk, None, None]:
         tallies: dict[str, _Tally] = {}
 
         def task_for(input_chunk: InputChunk) -> SearchTask:
@@ -71,8 +101,6 @@ class SearchTable(ExactTable):
 
         with closing(self._answers(searched, task_for)) as answers:
             for input_chunk, found in answers:
-                for message in found.warnings:
-                    warn(message)
                 progress(input_chunk.inputs.size)
                 self._count(found, input_chunk, tallies)
                 if self._directions is not None:
@@ -126,7 +154,7 @@ class SearchTable(ExactTable):
         varying = [*grid.rows, *(name for name, axis in grid.axes.items() if axis.size > 1)]
         cells = {
             name: points.inputs.columns[name].rows(points.inputs.size)[row]
-            for name in self._plan.inputs
+            for name in self.plan.inputs
             if name in (*varying, "label") and name in points.inputs.columns
         }
         settings = ", ".join(f"{name} = {_short(cell)}" for name, cell in cells.items())

@@ -10,6 +10,7 @@ from rtp_cli.model.aliases import equivalent_names, overridden_by
 from rtp_cli.model.own_names import is_parameter, refuse_two_meanings
 from rtp_cli.model.parameters import DEFAULTS, PARAMETERS, standard_name
 from rtp_cli.spec.axes import Listed
+from rtp_cli.spec.options import Keys, Option
 from rtp_cli.spec.plot_options import FIGURE_KEYS, YieldingLimits, overridden
 from rtp_cli.spec.settings import Layer
 from rtp_cli.spec.spec import PanelSpec, Spec
@@ -41,10 +42,10 @@ def has_default(name: str) -> bool:
     return is_parameter(name) and PARAMETERS[name].default is not None
 
 
-def with_flags(spec: Spec, flags: Spec) -> Spec:
+def with_flags(spec: Spec, flags: Spec, keys: Keys) -> Spec:
     """`spec`, changed so that whatever `flags` sets wins in every panel."""
     refuse_two_meanings(name for layer in (*spec.layers(), *flags.layers()) for name in layer)
-    if flags.overrides or flags.points or flags.top.cases or flags.top.quantities:
+    if flags.overrides or "points" in flags.options or flags.top.cases or flags.top.quantities:
         top, *others = map(_with_yielding_limits, (spec.top, *spec.panels))
         spec = spec._replace(top=top, panels=tuple(others))
     top = spec.top._replace(
@@ -61,47 +62,31 @@ def with_flags(spec: Spec, flags: Spec) -> Spec:
         )
         for panel in flags.panels or spec.panels
     )
-    spec = _without_outdated_checksums(spec, flags)
     return spec._replace(
         top=top,
         panels=new_panels,
-        command=flags.command or spec.command,
-        command_place=flags.command_place or spec.command_place,
         overrides=merged([spec.overrides, flags.overrides]),
-        points=flags.points or spec.points,
-        over=flags.over or spec.over,
-        over_place=flags.over_place or spec.over_place,
-        solve=flags.solve or spec.solve,
-        minimize=flags.minimize or spec.minimize,
-        within=flags.within or spec.within,
-        times=_merged_section(spec.times, flags.times),
-        simulation=_merged_section(spec.simulation, flags.simulation),
-        table=_merged_section(spec.table, flags.table) or {},
+        options=_merged_options(spec.options, flags.options, keys),
+        places=spec.places | flags.places,
     )
+
+
+def _merged_options(options: dict[str, Any], flags: dict[str, Any], keys: Keys) -> dict[str, Any]:
+    """The flags win, key by key within a section."""
+    result = dict(options)
+    for key, value in flags.items():
+        declared = keys[key]
+        if isinstance(declared, Option):
+            result[key] = value
+            result.pop(declared.checksum, None)  # A file that is named anew is taken as it is now.
+        elif value:
+            result[key] = _merged_options(options.get(key, {}), value, declared)
+    return result
 
 
 def _with_yielding_limits(sweep: PanelSpec) -> PanelSpec:
     limits = {key: YieldingLimits(sweep.plot[key]) for key in ("xlim", "ylim") if key in sweep.plot}
     return sweep._replace(plot=sweep.plot | limits)
-
-
-def _merged_section(
-    section: dict[str, Any] | None, flags: dict[str, Any] | None
-) -> dict[str, Any] | None:
-    """A section of a spec, with the keys that flags set. None means that there is no section."""
-    if not flags:
-        return section
-    return (section or {}) | flags
-
-
-def _without_outdated_checksums(spec: Spec, flags: Spec) -> Spec:
-    """A run file's checksum of an input no longer applies once a flag names that input anew."""
-    if flags.points:
-        spec = spec._replace(points_sha256=None)
-    if spec.times and flags.times and "file" in flags.times:
-        times = {key: value for key, value in spec.times.items() if key != "sha256"}
-        spec = spec._replace(times=times)
-    return spec
 
 
 def with_one_spelling(spec: Spec) -> Spec:

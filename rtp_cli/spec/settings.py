@@ -144,14 +144,7 @@ def _axis_from_mapping(parameter: Parameter, nodes: dict[str, Node]) -> Axis:
         if key not in RANGE_KEYS:
             with located(node.place):
                 raise unknown(f"key in the range for {parameter.name}", node.typed_key, RANGE_KEYS)
-    keys = {key: node.text(key) for key, node in nodes.items()}
-    try:
-        return axis_from_range(parameter, keys)
-    except InputError as error:
-        if keys.keys() != {"scale", "start", "stop", "num"}:
-            raise
-        as_text = "{scale}:{start}:{stop}:{num}".format(**keys)
-        raise foreign_range_error(parameter, as_text) or error from None
+    return axis_from_range(parameter, {key: node.text(key) for key, node in nodes.items()})
 
 
 def checked_user_name(typed: str, kind: str) -> str:
@@ -227,4 +220,4 @@ def _read_asked(text: str, place: str) -> RequestedResult:
             corrected_formula(text) or parse_formula(text).text
         )  # a bad formula has its own error
         raise InputError(f"a formula needs a name for its column, as in 'y = {formula}'")
-    raise unknown("quantity", text, QUANTITIES)
+    raise unknown("quantity", text, QUANTITIES, listed_by="rtp sweep --help")

@@ -9,18 +9,19 @@ hold a YAML anchor for use elsewhere. Here `shared` is one, and is dropped befor
 
 import os
 import re
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Mapping
 from difflib import get_close_matches
 from pathlib import Path
+from typing import Any
 
 from rtp_cli.errors import unknown, warn
 from rtp_cli.model.own_names import LATER_PARAMETERS
 from rtp_cli.model.parameters import PARAMETERS, standard_name
-from rtp_cli.solve.command import SEARCH_KEYS
 from rtp_cli.spec import yaml_tree
-from rtp_cli.spec.options import TABLE_KEYS, TIMES_KEYS
+from rtp_cli.spec.layers import with_flags
+from rtp_cli.spec.options import Keys, Option
 from rtp_cli.spec.plot_options import relative_to_spec
-from rtp_cli.spec.spec import SPEC_KEYS, PanelSpec, Spec, spec_from_tree
+from rtp_cli.spec.spec import PanelSpec, Spec, items_in, spec_from_tree, top_level_keys
 from rtp_cli.spec.yaml_parser import from_yaml
 from rtp_cli.spec.yaml_tree import Node, from_python
 from rtp_cli.tables.column_names import misspelt_parameter
@@ -70,18 +71,7 @@ def names_a_spec(path: str) -> bool:
     return not Path(path).is_file() and path in bundled_specs()
 
 
-# These sections were added later, so an older spec may use their names as spare keys. Each is given
-# with the keys that a real section of that name may hold; None allows any key.
-_LATER_SECTIONS: dict[str, Collection[str] | None] = {
-    "variables": None,
-    "table": TABLE_KEYS,
-    "times": TIMES_KEYS,
-}
-_KNOWN_KEYS = (*SPEC_KEYS, *PARAMETERS)
-MIN_SIMILARITY = 0.8  # on difflib's scale of 0 to 1, for a key to be taken as a known one
-
-
-def load_spec(path: str) -> Spec:
+def load_spec(path: str, keys: Keys) -> Spec:
     source = source_name(path)
     too_large = (
         f"a spec may have {yaml_tree.MAX_BYTES:,} bytes; give long lists of points with --points"
@@ -91,7 +81,7 @@ def load_spec(path: str) -> Spec:
     root = from_yaml(text, source)
     if not root.value:
         raise PlacedError(f"{source}: the spec is empty; give it a line such as 'r: lin:0.1:2:20'")
-    spec = _spec_without_spare_keys(root, text)
+    spec = _spec_without_spare_keys(root, text, keys)
     _warn_of_encoding(spec, source, guessed)
     return _with_paths_from_spec_folder(spec, path)
 
@@ -99,80 +89,74 @@ def load_spec(path: str) -> Spec:
 def _warn_of_encoding(spec: Spec, source: str, guessed_characters: frozenset[str]) -> None:
     """Warn of each title or plot option that a guess at the file's encoding affects."""
     for sweep in (spec.top, *spec.panels):
-        for text in _texts_in([sweep.title, sweep.plot]):
+        for text in items_in([sweep.title, sweep.plot], str):
             if not guessed_characters.isdisjoint(text):
                 warn(guess_warning(source, text))
-
-
-def _texts_in(value: object) -> Iterator[str]:
-    """Every text in a value, which may be a nest of lists and mappings."""
-    if isinstance(value, str):
-        yield value
-    elif isinstance(value, dict | list | tuple):
-        for item in value.values() if isinstance(value, dict) else value:
-            yield from _texts_in(item)
 
 
 def _with_paths_from_spec_folder(spec: Spec, path: str) -> Spec:
     """Make the paths in a spec, which start at its own folder, start at the working folder."""
     folder = os.path.dirname(path)
-    if spec.points not in (None, "-"):
-        spec = spec._replace(points=os.path.join(folder, str(spec.points)))
-    if spec.times and spec.times.get("file", "-") != "-":
-        file = FilePath(os.path.join(folder, spec.times["file"]))
-        spec = spec._replace(times=spec.times | {"file": file})
+
+    def from_folder(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: from_folder(item) for key, item in value.items()}
+        is_file = isinstance(value, FilePath) and value != "-"
+        return FilePath(os.path.join(folder, value)) if is_file else value
 
     def with_plot_paths(sweep: PanelSpec) -> PanelSpec:
         return sweep._replace(plot=relative_to_spec(path, sweep.plot))
 
     panels = tuple(map(with_plot_paths, spec.panels))
-    return spec._replace(path=path, top=with_plot_paths(spec.top), panels=panels)
+    top = with_plot_paths(spec.top)
+    return spec._replace(path=path, top=top, panels=panels, options=from_folder(spec.options))
 
 
-def _spec_without_spare_keys(root: Node, text: str) -> Spec:
+def _spec_without_spare_keys(root: Node, text: str, keys: Keys) -> Spec:
     """Read a spec's tree, leaving its spare keys out. `text` is the YAML that it came from."""
-    keys = _without_spare_keys(root.mapping("a spec"), text)
-    if "variables" in keys and _holds_used_anchor(keys["variables"], text):
+    nodes = _without_spare_keys(root.mapping("a spec"), text, keys)
+    if "variables" in nodes and _holds_used_anchor(nodes["variables"], text):
         # Only formulas use variables. In a spec that has none, `variables` is a spare key too.
-        other_keys = {key: node for key, node in keys.items() if key != "variables"}
-        spec = spec_from_tree(root._replace(value=other_keys))
+        others = {key: node for key, node in nodes.items() if key != "variables"}
+        spec = spec_from_tree(root._replace(value=others), keys)
         if not spec.formulas():
             return spec
-    return spec_from_tree(root._replace(value=keys))
+    return spec_from_tree(root._replace(value=nodes), keys)
 
 
-def _without_spare_keys(keys: dict[str, Node], text: str) -> dict[str, Node]:
+def _without_spare_keys(nodes: dict[str, Node], text: str, keys: Keys) -> dict[str, Node]:
     """Drop the spare keys, with a warning for any that may have been meant as a setting."""
     kept = {}
-    for key, node in keys.items():
-        is_spare = not _is_meant_as_known_key(key, node) and _holds_used_anchor(node, text)
-        if not is_spare:
+    for key, node in nodes.items():
+        holds_anchor = f"{node.place}: {node.typed_key} holds an anchor, so it is a spare key"
+        if _is_meant_as_known_key(key, node, keys) or not _holds_used_anchor(node, text):
             kept[key] = node
         elif key in LATER_PARAMETERS:
-            warn(
-                f"{node.place}: {node.typed_key} holds an anchor, so it is a spare key and sets "
-                f"nothing; to set the parameter {key}, move it under parameters"
-            )
-        elif key in SEARCH_KEYS:
-            warn(
-                f"{node.place}: {node.typed_key} holds an anchor, so it is a spare key and sets "
-                "nothing; to use it for a search, write its value out, with no & or *"
-            )
+            remedy = f"to set the parameter {key}, move it under parameters"
+            warn(f"{holds_anchor} and sets nothing; {remedy}")
+        elif isinstance(keys.get(key), Option):
+            warn(f"{holds_anchor} and sets nothing; to use it, write its value out, with no & or *")
         elif not _defines_anchor(node) or misspelt_parameter(key):
             # A key such as `alfa: *rates` only uses an anchor, and so serves no purpose.
-            warn(f"{node.place}: this is ignored: {unknown('key', node.typed_key, _KNOWN_KEYS)}")
+            known = (*top_level_keys(keys), *PARAMETERS)
+            warn(f"{node.place}: this is ignored: {unknown('key', node.typed_key, known)}")
     return kept
 
 
-def _is_meant_as_known_key(key: str, node: Node) -> bool:
-    """Whether a key is known, or is so like a known one that it should be refused as misspelt."""
-    if key not in _LATER_SECTIONS:
-        original_keys = set(_KNOWN_KEYS) - {*_LATER_SECTIONS, *LATER_PARAMETERS, *SEARCH_KEYS}
-        return bool(get_close_matches(key, original_keys, cutoff=MIN_SIMILARITY))
-    if not isinstance(node.value, dict):
-        return False
-    allowed = _LATER_SECTIONS[key]
-    return allowed is None or all(inner_key in allowed for inner_key in node.value)
+def _is_meant_as_known_key(key: str, node: Node, keys: Keys) -> bool:
+    """Whether a key is known, or is so like a known one that it should be refused as misspelt.
+
+    An older spec may use a name that was added later for a spare key. Under the name of a later
+    section, only that section's own keys show that it is meant.
+    """
+    later = {name for name in keys if any(o.added_later for o in items_in(keys[name], Option))}
+    section = keys.get(key)
+    if key == "variables":
+        return isinstance(node.value, dict)
+    if key in later and isinstance(section, dict):
+        return isinstance(node.value, dict) and node.value.keys() <= section.keys()
+    original = {*top_level_keys(keys), *PARAMETERS} - {"variables", *later, *LATER_PARAMETERS}
+    return bool(get_close_matches(key, original, cutoff=0.8))
 
 
 def _holds_used_anchor(node: Node, text: str) -> bool:
@@ -192,37 +176,34 @@ def _defines_anchor(node: Node) -> bool:
     return not node.is_alias and (bool(node.anchor) or any(map(_defines_anchor, children)))
 
 
-def spec_and_keywords(
+def spec_with_keywords(
     source: str | os.PathLike[str] | Mapping[str, object],
     keywords: Mapping[str, object],
     place: str,
-) -> tuple[Spec, Spec]:
-    """The spec that a Python caller gave, and its keywords as a second spec that acts like flags.
+    keys: Keys,
+) -> Spec:
+    """The spec that a Python caller gave, with keywords that act like flags.
 
-    `source` is a mapping, a path, or the name of a bundled spec. `place` names the call in errors.
+    `source` is a mapping, a path, or the name of a bundled spec. A keyword may be a parameter, a
+    key of a spec, or one of the spec's variables. `place` names the call in errors.
     """
     if isinstance(source, Mapping):
-        spec = spec_from_tree(from_python(source, "spec"))
+        spec = spec_from_tree(from_python(source, "spec"), keys)
     else:
         path = os.fspath(source)
-        spec = load_spec(path if os.path.isfile(path) else str(bundled_specs().get(path, path)))
-    return spec, _keywords_as_spec(keywords, spec, place)
-
-
-def _keywords_as_spec(keywords: Mapping[str, object], spec: Spec, place: str) -> Spec:
-    """A keyword may be a parameter, a key of a spec, or one of the variables of `spec`."""
+        path = path if os.path.isfile(path) else str(bundled_specs().get(path, path))
+        spec = load_spec(path, keys)
     nodes = dict(from_python(keywords, place).mapping("keywords"))
     declared = {standard_name(name) for name in spec.variables()}
     variables = {key: node for key, node in nodes.items() if key in declared}
     nodes = {key: node for key, node in nodes.items() if key not in declared}
+    known = [*PARAMETERS, *spec.variables(), *top_level_keys(keys)]
     for key, node in nodes.items():
-        if key not in _KNOWN_KEYS:
+        if key not in known:
             with located(place):
-                raise unknown(
-                    "keyword", node.typed_key, [*PARAMETERS, *spec.variables(), *SPEC_KEYS]
-                )
+                raise unknown("keyword", node.typed_key, known)
     if variables:
         others = nodes["variables"].mapping("variables") if "variables" in nodes else {}
         nodes["variables"] = Node(others | variables, place)
-    flags = spec_from_tree(Node(nodes, place))
-    return flags._replace(overrides=flags.overrides | flags.top.parameters)
+    flags = spec_from_tree(Node(nodes, place), keys)
+    return with_flags(spec, flags._replace(overrides=flags.overrides | flags.top.parameters), keys)

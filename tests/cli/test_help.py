@@ -5,7 +5,7 @@ import pytest
 from support import ROOT
 
 from rtp_cli.cli.commands import rtp as group
-from rtp_cli.engine.command_list import COMMANDS
+from rtp_cli.commands import COMMANDS
 from rtp_cli.spec.plot_options import PLOT_KEYS
 
 

@@ -264,7 +264,7 @@ def test_figures_obeys_a_clear_request_and_explains_a_refusal(rtp, folder):
     ],
 )
 def test_too_many_pixels_are_refused_before_any_row_is_computed(rtp, monkeypatch, flags):
-    monkeypatch.setattr("rtp_cli.results.exact_table.answer", pytest.fail)
+    monkeypatch.setattr("rtp_cli.results.exact_table.result_columns", pytest.fail)
     assert rtp(f"{CURVES} {flags}").refused("size", "dpi", "limit is 500 million")
 
 

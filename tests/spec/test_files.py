@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 import yaml
 
+from rtp_cli.commands import SPEC_KEYS
 from rtp_cli.spec.sources import load_spec
 
 HERE = Path(__file__).parent
@@ -60,7 +61,7 @@ def test_specs_that_python_wrote(rtp, folder):
     assert rtp("mfpt s.yaml").numbers("r") == [0.5, 2]
     title = "𝜏 \\ud835\\udf0f"
     (folder / "s.json").write_text(json.dumps({"title": title}))
-    assert load_spec("s.json").top.title == title
+    assert load_spec("s.json", SPEC_KEYS).top.title == title
 
 
 @pytest.mark.parametrize(
@@ -104,7 +105,7 @@ def test_dumped_numpy_values_get_a_remedy_that_works(rtp, folder, values):
 def test_latex_in_double_quotes_is_as_typed(folder, text, backslash):
     typed = text.replace("\\", backslash)
     (folder / "s.yaml").write_text(f'# é "\ntitle: "{typed}"\nplot: {{labels: {{r: "{typed}"}}}}')
-    top = load_spec("s.yaml").top
+    top = load_spec("s.yaml", SPEC_KEYS).top
     assert top.title == top.plot["labels"]["r"] == text
 
 
@@ -120,13 +121,13 @@ def test_latex_in_double_quotes_is_as_typed(folder, text, backslash):
 )
 def test_other_escapes_keep_their_meaning(folder, typed, meant):
     (folder / "s.yaml").write_text(f"title: {typed}")
-    assert load_spec("s.yaml").top.title == meant
+    assert load_spec("s.yaml", SPEC_KEYS).top.title == meant
 
 
 def test_a_long_title_with_latex_and_a_line_break_survives_a_run_file(rtp):
     title = "\t" + r"$\tau \nu + \alpha$ " * 30 + "\nnext"
     rtp("mfpt -o a.csv --title", title)
-    assert load_spec("a.run.yaml").top.title == title
+    assert load_spec("a.run.yaml", SPEC_KEYS).top.title == title
 
 
 @pytest.mark.parametrize("value", ["[#1b9e77, #d95f02]", "[red, #d95f02]", "\n    - #1b9e77"])

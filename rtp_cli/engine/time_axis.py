@@ -1,4 +1,4 @@
-"""Chooses times that show the whole first-passage distribution of every point in some grids."""
+"""Chooses times that show the whole first-passage distribution of some models."""
 
 from collections.abc import Callable, Iterable
 from math import ceil, floor, inf, log10
@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from rtp_cli.arrays import Array
-from rtp_cli.engine.grid import Grid
 from rtp_cli.errors import unwarned, warn
 from rtp_cli.model import Batch, Model
 from rtp_cli.spec.axes import Axis, Range
@@ -19,7 +18,6 @@ TIME_COUNT = 401  # This gives a smooth curve, and round values on a linear axis
 FIRST_QUANTILE = 1e-3
 LAST_QUANTILE = 0.999
 WIDEST_LINEAR_RATIO = 40  # If the two differ by more, a linear axis hides the early times.
-SAMPLED_POINTS = 200  # Quantiles are slow, so only this many points of a large grid are used.
 # These two are in units of the model's own time scale.
 SHORTEST_AXIS = 2.5  # It leaves room after a point mass that takes nearly all the particles.
 AXIS_WITHOUT_END = 10  # It shows the start of a distribution whose last quantile is infinite.
@@ -32,15 +30,6 @@ class _Extent(NamedTuple):
     first: float
     last: float
     is_complete: bool  # It is False if too many particles are still alive at any time.
-
-
-def whole_distribution(grids: Iterable[Grid]) -> Axis:
-    """A time axis that suits all of these grids."""
-    models: list[Model] = []
-    for grid in grids:
-        positions = np.unique(np.linspace(0, grid.size - 1, SAMPLED_POINTS).astype(int))
-        models += [part.model for part in grid.inputs(positions).models]
-    return axis_for(models)
 
 
 def axis_for(models: Iterable[Model], t_max: float = inf) -> Axis:
