@@ -259,6 +259,7 @@ def _warn_of_other_versions(spec: Spec) -> None:
     made_with = spec.options.get("versions")
     if made_with and made_with != versions():
         risk = "the last digits may differ"
-        if made_with.get("numpy") != versions()["numpy"]:
-            risk += ", and another NumPy may draw other random numbers"
+        has_seed = any(isinstance(keys, dict) and "seed" in keys for keys in spec.options.values())
+        if has_seed and made_with.get("numpy") != versions()["numpy"]:
+            risk = "this NumPy may draw other random numbers, so the results may differ wholly"
         warn(f"this run file was made with {versions_text(made_with)}; {risk}")

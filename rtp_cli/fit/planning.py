@@ -13,7 +13,7 @@ import numpy as np
 
 from rtp_cli.arrays import Array
 from rtp_cli.engine.cases import Case, ToCompute, names_in_formulas, warn_of_defaults
-from rtp_cli.engine.checks import example_call
+from rtp_cli.engine.checks import example_call, refuse_dependent_parameters
 from rtp_cli.engine.grid import Grid
 from rtp_cli.engine.planner import Planner
 from rtp_cli.engine.precedence import without_column_requests
@@ -204,6 +204,7 @@ def _refuse_shape_without_its_law(cases: list[Case], over: tuple[str, ...]) -> N
 def _refuse_formulas_of_free_parameters(grid: Grid, over: tuple[str, ...]) -> None:
     """The search varies the free parameters alone, so no setting may follow from them."""
     first_point = grid.inputs(np.arange(1))
+    refuse_dependent_parameters(first_point, over, "the search")
     if dependents := first_point.dependents(over):
         name = dependents[0]
         formula = grid.formulas[name]

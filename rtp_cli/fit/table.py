@@ -8,7 +8,6 @@ from math import ceil
 from typing import TYPE_CHECKING
 
 from rtp_cli.engine.checks import example_call
-from rtp_cli.engine.executor import run_tasks
 from rtp_cli.engine.plan import Plan
 from rtp_cli.errors import (
     InputError,
@@ -62,9 +61,7 @@ class FitTable(Result):
         misfit_names = []
         statistics = []
         run = partial(_run_fit, self.plan.over, progress if self._shows_percent else None)
-        outcomes = run_tasks(
-            run, self._tasks(), self.plan.resources.workers, self.plan.resources.scheduler
-        )
+        outcomes = self.tasks(run, self._tasks())
         with closing(outcomes):
             for candidate, labels in zip(self._candidates, all_labels, strict=True):
                 if candidate.obstacle:

@@ -62,7 +62,8 @@ class Result(ABC):
         needs = QUANTITIES[quantity].needs
         if not command.has_flag("-q"):
             flags = " ".join(["-q", quantity, *map(example_flag, needs)])
-            return f"rtp {command.name} cannot give it; run rtp sweep with your flags and {flags}"
+            remedy = f"run rtp sweep with your parameters and {flags}"
+            return f"rtp {command.name} cannot give it, so {remedy}"
         unset = [name for name in needs if name not in self.fields]
         spec: dict[str, Any] = self.record.data
         if any("quantities" in panel for panel in spec.get("panels", ())):

@@ -54,7 +54,7 @@ def find_spec(typed: str) -> Path:
         name = f"fig{name}"
     specs = bundled_specs()
     if name not in specs:
-        raise unknown("figure or example", typed, specs)
+        raise unknown("figure or example", typed, specs, listed_by="rtp specs")
     return specs[name]
 
 

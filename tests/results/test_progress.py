@@ -31,7 +31,7 @@ setattr(owner, name, slow_step)
 {}
 main(sys.argv[2:])
 """
-EACH_CHUNK = "output.tables.shapes.Shape.add"
+EACH_CHUNK = "results.shapes.Shape.add"
 THREE_CHUNKS = "sweep -q cdf --t 5 --r lin:1:2:2001 --select r"
 
 
@@ -59,9 +59,9 @@ def on_a_terminal(slow_step, line, first=""):
 @pytest.mark.parametrize(
     ("slow_step", "line"),
     [
-        ("cli.request.make_plan", "mfpt --r 0"),
-        ("running.search_table.searched", "solve mfpt=1 --over r"),
-        ("output.plots.picture.Picture.save", "sweep --r 1,2 -o a.png"),
+        ("cli.request.start", "mfpt --r 0"),
+        ("solve.table.searched", "solve mfpt=1 --over r"),
+        ("plots.picture.Picture.save", "sweep --r 1,2 -o a.png"),
     ],
 )
 def test_one_slow_step_is_not_silent(folder, slow_step, line):

@@ -35,8 +35,9 @@ def test_the_example_of_a_range_suits_the_parameter(rtp, line):
 def test_an_unknown_name_gets_its_nearest_matches_or_a_few_names(rtp):
     assert rtp("sweep -q survivl").err.endswith("'survival' or 'log10_survival'?)\n")
     assert rtp("mfpt --threshold poison").refused("did you mean 'poisson'", "geometric", "fixed")
-    far = rtp("sweep -q zzz")
-    assert far.refused("choose from mfpt", " more") and far.err.count(",") < 12
+    far = rtp("sweep -q y=zzz")
+    assert rtp("sweep -q zzz").refused("see rtp sweep --help")
+    assert far.refused("choose from", " more") and far.err.count(",") < 14
 
 
 @pytest.mark.parametrize(
