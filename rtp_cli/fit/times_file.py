@@ -106,20 +106,13 @@ def read_times(
         for key in ("time", "event", "count", "resolution", "means", "error")
         if isinstance(text := options.get(key), str) and (text or key != "time")
     }
-
-    # Decide what each column is for.
-    if "means" in formulas:
-        measured = [formulas["means"].column, formulas["error"].column]
-    else:
-        measured = [_named_time_column(table, options, variables, later)]
-    parameters = _parameter_columns(table, variables, later, measured)
+    parameters = _parameter_columns(table, options, formulas, variables, later)
     others = [name for name in table.names if name not in (by, *parameters.values())]
     in_formulas = [column for name in named if (column := matching_column(name, others))]
-    if "means" not in formulas:
-        formulas["time"] = formulas.get("time") or _guessed_time(
-            table, formulas, others, in_formulas
-        )
-        in_formulas = [name for name in in_formulas if name != formulas["time"].column]
+    if "time" not in formulas and "means" not in formulas:
+        formulas["time"] = _guessed_time(table, formulas, others, in_formulas)
+    time = formulas.get("time")
+    in_formulas = [name for name in in_formulas if not time or name != time.column]
     used = [*in_formulas, *(name for formula in formulas.values() for name in formula.columns)]
     unused = [name for name in others if name not in used]
 
@@ -139,7 +132,7 @@ def read_times(
 
     # Check that no column that matters was overlooked. One that is still unexplained may be a
     # misnamed parameter, and is carried so that planning can warn of it.
-    if time := formulas.get("time"):
+    if time:
         if advice := advice_on_means([*unused, *time.columns], time.column or ""):
             warn(f"{table.source}: each row is taken for one particle; {advice}")
         warned = warn_of_unused(table, unused, options, time.as_factor(), particles, condition)
@@ -258,15 +251,20 @@ def _named_time_column(
 
 def _parameter_columns(
     table: DataTable,
+    options: TimesOptions,
+    formulas: dict[str, ColumnFormula],
     variables: Collection[str],
     later: Collection[str],
-    measured: Collection[str | None],
 ) -> dict[str, str]:
     """The column of each parameter or variable that has one.
 
-    The `measured` columns, such as that of the times, set no parameter. Nor does one named like an
+    The measured columns, such as that of the times, set no parameter. Nor does one named like an
     argument of a quantity, such as t, since a fit takes no such arguments.
     """
+    if "means" in formulas:
+        measured = [formulas["means"].column, formulas["error"].column]
+    else:
+        measured = [_named_time_column(table, options, variables, later)]
     cells = ["" if cell in measured else cell for cell in table.names]
     settings = parameter_or_variable_names(cells, variables, later)
     found: dict[str, str] = {}

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from functools import partial
 
 import numpy as np
 
@@ -22,18 +21,15 @@ MISSING = frozenset({"", "NA", "NaN", "N/A", "n/a", "<NA>", "#N/A", "None", "NUL
 # The comment in "2 # slow", "# slow" or "2 % slow". It does not match the percentage "5 %", nor
 # the Excel error "#DIV/0!".
 COMMENT_IN_CELL = re.compile(r"(?<=\S)\s*#.*|^\s*#(\s.*)?$|\s%+\s*\S.*", re.S)
-# Lines that hold only the characters of decimal numbers.
-_PLAIN_NUMBERS = re.compile(r"[-+.\deE\n ]*", re.ASCII)
 # For each mark, a line such as 1,000 or 1.000, in which the mark may separate thousands.
 _LIKE_THOUSANDS = {mark: re.compile(rf"^ *[1-9]\d{{0,2}}[{mark}]\d{{3}} *$", re.M) for mark in ",."}
-_DECIMAL_COMMA = re.compile(r"\D?\d*,\d+([eEdD]\D?\d+)?")  # as in -0,5 or 1,5e-3
 # h:mm:ss, perhaps after some days, as in pandas's "2 days 03:00:15" or Python's "2 days, 3:00:15".
-CLOCK = re.compile(r"(?:(\d+) days?,? )?(\d+):([0-5]\d):([0-5]\d(?:[.,]\d+)?)", re.ASCII)
+_CLOCK = re.compile(r"(?:(\d+) days?,? )?(\d+):([0-5]\d):([0-5]\d(?:[.,]\d+)?)", re.ASCII)
 # The same four parts in ISO 8601, such as P2DT3H0M15S, which pandas writes in JSON.
-_ISO_DURATION = re.compile(r"P(?:(\d+)D)?T(?=\d)(?:(\d+)H)?(?:(\d+)M)?(?:(\d+(?:\.\d+)?)S)?")
-SHORT_CLOCK = re.compile(r"\d+:[0-5]\d([.,]\d+)?", re.ASCII)  # either h:mm or m:ss
-_LOWER_BOUND = re.compile(r"(?:>=?|≥)\s*(.+)|(.*[\d.])\s*\+")  # >6, >=6, ≥6 or 6+
+_ISO_CLOCK = re.compile(r"P(?:(\d+)D)?T(?=\d)(?:(\d+)H)?(?:(\d+)M)?(?:(\d+(?:\.\d+)?)S)?")
 _EXPONENT_WITHOUT_E = re.compile(r"([-+]?\d*\.\d+)([-+][1-3]\d\d)")  # Fortran's 0.1-100 is 0.1e-100
+_DECIMAL_COMMA = re.compile(r"\D?\d*,\d+([eEdD]\D?\d+)?")  # as in -0,5 or 1,5e-3
+SHORT_CLOCK = re.compile(r"\d+:[0-5]\d([.,]\d+)?", re.ASCII)  # either h:mm or m:ss
 
 Lines = Sequence[int] | Array  # the line of the file that each cell is on
 
@@ -60,20 +56,18 @@ def is_number(cell: str) -> bool:
 
 def without_bound_mark(cell: str) -> str:
     """The 6 of `6+` or `>6`, which mean more than 6. Any other cell is unchanged."""
-    may_have_mark = "+" in cell or ">" in cell or "≥" in cell  # quicker than the pattern
-    if may_have_mark and (match := _LOWER_BOUND.fullmatch(value_text(cell))):
+    has_sign = "+" in cell or ">" in cell or "≥" in cell  # quicker than the pattern
+    if has_sign and (match := re.fullmatch(r"(?:>=?|≥)\s*(.+)|(.*[\d.])\s*\+", value_text(cell))):
         return match[1] or match[2]
     return cell
-
-
-def _duration(text: str) -> re.Match[str] | None:
-    return CLOCK.fullmatch(text) or _ISO_DURATION.fullmatch(text)
 
 
 def is_time(cell: str) -> bool:
     """Whether a cell is a number or a clock time, with or without the mark of a lower bound."""
     text = value_text(without_bound_mark(cell))
-    return is_number(text) or bool(_duration(text) or SHORT_CLOCK.fullmatch(text))
+    return is_number(text) or any(
+        clock.fullmatch(text) for clock in (_CLOCK, _ISO_CLOCK, SHORT_CLOCK)
+    )
 
 
 def holds_for_most(holds: Callable[[str], object], column: Sequence[str] | Array) -> bool:
@@ -160,43 +154,29 @@ class CellReader:
 
     def read(self, parameter: Parameter, texts: Sequence[str], lines: Lines) -> Array:
         """The checked values of a column. An empty cell is nan among numbers, and else None."""
-        if parameter.words:
-            return self._parse_each(parameter, texts, lines, parse=parameter.word, dtype=object)
-        if parameter.name == "pmf":
-            return self._parse_each(parameter, texts, lines, parse=_parse_pmf, dtype=object)
-        joined = "\n".join(texts)
-        if "#" in joined or "%" in joined:
-            texts = [value_text(text) for text in texts]
+        takes_numbers = not parameter.words and parameter.name != "pmf"
+        if takes_numbers:
             joined = "\n".join(texts)
-        self._note_decimal_marks(parameter, joined, texts, lines)
-        values = _parse_in_bulk(joined)
-        if values is not None and values.size == len(texts) and parameter.accepts(values).all():
-            return values
-        parse = partial(_parse_number, parameter)
-        return self._parse_each(parameter, texts, lines, parse=parse, dtype=float)
-
-    def _place(self, parameter: Parameter, line: int) -> str:
-        return f"{self.source}, row {line}, column {parameter.name}"
-
-    def _parse_each(
-        self,
-        parameter: Parameter,
-        texts: Sequence[str],
-        lines: Lines,
-        parse: Callable[[str], object],
-        dtype: type,
-    ) -> Array:
-        """Parse each distinct text once. An error names the first row that has the bad text."""
+            if "#" in joined or "%" in joined:
+                texts = [value_text(text) for text in texts]
+                joined = "\n".join(texts)
+            self._note_decimal_marks(parameter, joined, texts, lines)
+            values = _parse_in_bulk(joined)
+            if values is not None and values.size == len(texts) and parameter.accepts(values).all():
+                return values
         parsed = {}
-        blank = np.nan if dtype is float else None
-        for text in dict.fromkeys(texts):
+        blank = np.nan if takes_numbers else None
+        for text in dict.fromkeys(texts):  # each distinct text is parsed once
             try:
                 value = value_text(text)
-                parsed[text] = parse(value) if value else blank
+                parsed[text] = _parse(parameter, value) if value else blank
             except InputError as error:
                 place = self._place(parameter, lines[texts.index(text)])
                 raise PlacedError(f"{place}: {error}{_advice(parameter, text)}") from None
-        return np.fromiter(map(parsed.__getitem__, texts), dtype, len(texts))
+        return np.fromiter(map(parsed.get, texts), float if takes_numbers else object, len(texts))
+
+    def _place(self, parameter: Parameter, line: int) -> str:
+        return f"{self.source}, row {line}, column {parameter.name}"
 
     def _note_decimal_marks(
         self, parameter: Parameter, joined: str, texts: Sequence[str], lines: Lines
@@ -234,7 +214,7 @@ def read_column(
 def _parse_in_bulk(joined: str) -> Array | None:
     """Quickly parse one plain decimal from each line; None if any line needs a closer look."""
     joined = joined.replace(",", ".")
-    if not _PLAIN_NUMBERS.fullmatch(joined):
+    if not re.fullmatch(r"[-+.\deE\n ]*", joined, re.ASCII):
         return None
     try:
         values = np.fromiter(map(float, joined.split("\n")), float) + 0.0  # turns -0 into 0
@@ -244,11 +224,20 @@ def _parse_in_bulk(joined: str) -> Array | None:
     return values if np.isfinite(values).all() and not may_underflow else None
 
 
-def _parse_number(parameter: Parameter, text: str) -> float:
-    """One cell as a number. A clock time is read as seconds, where the column may hold times."""
+def _parse(parameter: Parameter, text: str) -> object:
+    """One cell's value. A clock time is read as seconds, where the column may hold times."""
+    if parameter.words:
+        return parameter.word(text)
+    if parameter.name == "pmf":
+        with suppress(InputError):  # with spaces between the numbers, a comma is a decimal mark
+            return pmf_from_text(re.sub(r"(?<=\d),(?=\d)", ".", text))
+        return pmf_from_text(text)
     if parameter.meaning == "time" or parameter.name not in RESERVED_PARAMETERS:
-        if clock := _duration(text):
-            return _clock_seconds(*clock.groups("0"))
+        if clock := _CLOCK.fullmatch(text) or _ISO_CLOCK.fullmatch(text):
+            days, hours, minutes, seconds = clock.groups("0")
+            whole, _, decimals = seconds.replace(",", ".").partition(".")
+            total = 3600 * (24 * float(days) + float(hours)) + 60 * float(minutes) + float(whole)
+            return float(f"{total:.0f}.{decimals}")  # joined as text, to be rounded only once
         if SHORT_CLOCK.fullmatch(text):
             raise InputError(
                 f"{shown(text)} has two readings, minutes:seconds and hours:minutes; "
@@ -262,13 +251,6 @@ def _parse_number(parameter: Parameter, text: str) -> float:
     return parameter_number(parameter, _as_decimal(text))
 
 
-def _clock_seconds(days: str, hours: str, minutes: str, seconds: str) -> float:
-    """A clock time in seconds. The decimals are joined on as text, to be rounded only once."""
-    whole_seconds, _, decimals = seconds.replace(",", ".").partition(".")
-    total = 3600 * (24 * float(days) + float(hours)) + 60 * float(minutes) + float(whole_seconds)
-    return float(f"{total:.0f}.{decimals}")
-
-
 def _advice(parameter: Parameter, cell: str) -> str:
     """A sentence to add to the error for a bad cell, or "" if there is no advice."""
     text = value_text(cell)
@@ -278,11 +260,5 @@ def _advice(parameter: Parameter, cell: str) -> str:
         return ". A cell cannot hold a formula, so write its value"
     is_word = text[:1].isalpha() and not is_number(text)
     if parameter.name in RESERVED_PARAMETERS and (is_word or parameter.words):
-        return f". If this column is not the {parameter.meaning.partition(' (')[0]}, rename it"
+        return f". If this column is not meant for the parameter {parameter.name}, rename it"
     return ""
-
-
-def _parse_pmf(text: str) -> tuple[float, ...]:
-    with suppress(InputError):  # with spaces between the numbers, a comma is a decimal mark
-        return pmf_from_text(re.sub(r"(?<=\d),(?=\d)", ".", text))
-    return pmf_from_text(text)

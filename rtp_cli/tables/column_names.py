@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Collection, Iterable
+from os.path import commonprefix
 
 from rtp_cli.model.own_names import LATER_PARAMETERS, RESERVED_PARAMETERS
 from rtp_cli.model.parameters import DEFAULTS, PARAMETERS, Parameter, standard_name
@@ -11,12 +12,7 @@ from rtp_cli.model.parameters import DEFAULTS, PARAMETERS, Parameter, standard_n
 UNIT_OF_TIME = r"[mµμun]?s|m?sec(ond)?s?|min(ute)?s?|h(ou)?r?s?|d(ays?)?|frames?"
 # Names that are surely meant as a parameter's, but are not among its accepted spellings.
 _MISTAKEN_NAMES = {"xo": "x0", "alfa": "alpha", "σ": "sigma0", "κ": "kappa0"}
-_ID_NAMES = {"row", "rownames", "rowname", "unnamed0", "serial", "subject", "trackid"}
-_SIMILAR_NAMES = _MISTAKEN_NAMES | {"sigma": "sigma0", "kappa": "kappa0"}  # these may be meant so
 _LATEX_MARKUP = r"\\(math|text)[a-z]*|[\\${}]"  # all of $\mathrm{v}$ except the v
-# Slips are detected only in longer names, since a slip in a short one often gives a real word.
-MIN_LENGTH_FOR_SWAPS = 4
-MIN_LENGTH_FOR_EDITS = 6  # share, border and probe are one edit from shape, order and prob
 
 
 def named_parameter(cell: str) -> str | None:
@@ -121,7 +117,8 @@ def name_words(name: str) -> list[str]:
 
 def is_named_like_id(name: str) -> bool:
     words = name_words(name)
-    return name == "#" or words[-1:] in (["id"], ["index"], ["idx"]) or "".join(words) in _ID_NAMES
+    others = ("row", "rownames", "rowname", "unnamed0", "serial", "subject", "trackid")
+    return name == "#" or words[-1:] in (["id"], ["index"], ["idx"]) or "".join(words) in others
 
 
 def misspelt_parameter(cell: str) -> str | None:
@@ -133,24 +130,17 @@ def misspelt_parameter(cell: str) -> str | None:
     if corrected in RESERVED_PARAMETERS:
         return corrected
     typed = standard_name(cell)
+    # Slips are detected only in longer names, since a slip in a short one often gives a real word:
+    # share, border and probe are one edit from shape, order and prob.
     for name in RESERVED_PARAMETERS:
-        detects_swaps = len(name) >= MIN_LENGTH_FOR_SWAPS or name == "x0"
-        if detects_swaps and sorted(typed) == sorted(name):
+        if (len(name) >= 4 or name == "x0") and sorted(typed) == sorted(name):
             return name
-        detects_edits = len(name) >= MIN_LENGTH_FOR_EDITS or name == "alpha"
-        if detects_edits and _one_edit_apart(typed, name):
+        shared = len(commonprefix([typed, name]))  # noqa: RUF071
+        a, b = typed[shared:], name[shared:]
+        is_one_edit = a[1:] == b[1:] or a[1:] == b or a == b[1:]  # a letter changed, added or lost
+        if (len(name) >= 6 or name == "alpha") and is_one_edit:
             return name
     return None
-
-
-def _one_edit_apart(a: str, b: str) -> bool:
-    """Whether changing, deleting or inserting at most one letter turns `a` into `b`."""
-    shared = 0  # the length of the start that they have in common
-    while shared < min(len(a), len(b)) and a[shared] == b[shared]:
-        shared += 1
-    a = a[shared:]
-    b = b[shared:]
-    return a[1:] == b[1:] or a[1:] == b or a == b[1:]
 
 
 def resembled_parameter(cell: str) -> str | None:
@@ -160,7 +150,7 @@ def resembled_parameter(cell: str) -> str | None:
     words = re.findall(r"[^\W\d_]+|\d+", plain)  # runs of letters, and runs of digits
     for word_count in (2, 1):
         start = standard_name("_".join(words[:word_count]))
-        start = _SIMILAR_NAMES.get(start, start)
+        start = (_MISTAKEN_NAMES | {"sigma": "sigma0", "kappa": "kappa0"}).get(start, start)
         if start in PARAMETERS:
             return start
     return None

@@ -150,24 +150,18 @@ def join_chunks(chunks: Iterable[Chunk], names: Iterable[str]) -> dict[str, Arra
     for chunk in chunks:
         for name in parts:
             column = chunk.column(name)
-            if column is EMPTY:
-                parts[name].append(np.full(chunk.size, np.nan))
-            else:
-                parts[name].append(column.rows(chunk.size))
+            is_absent = column is EMPTY
+            parts[name].append(
+                np.full(chunk.size, np.nan) if is_absent else column.rows(chunk.size)
+            )
     return {name: _joined(arrays) for name, arrays in parts.items()}
 
 
 def _joined(parts: list[Array]) -> Array:
     if any(part.dtype == object for part in parts):
-        parts = [_as_objects(part) for part in parts]
+        empty = np.array(None)
+        parts = [p if p.dtype == object else np.where(np.isnan(p), empty, p) for p in parts]
     return np.concatenate(parts)
-
-
-def _as_objects(values: Array) -> Array:
-    """The same cells as objects, with None for each empty one."""
-    if values.dtype == object:
-        return values
-    return np.where(np.isnan(values), np.array(None), values)
 
 
 # A user's name that is one of these is drawn as that letter. The parameters' names are not here.
@@ -183,7 +177,7 @@ class Role(Enum):
     VARIABLE = auto()  # An input that the user has defined for use in formulas.
     LABEL = auto()  # The label of a case.
     CARRIED = auto()  # Text that is only copied into the table, such as a sample's name.
-    BEST = auto()  # A parameter whose value was solved for, optimized or fitted.
+    BEST = auto()  # A parameter whose value was searched for.
     RESULT = auto()
     STATISTIC = auto()  # A number that qualifies a result, such as its standard error.
     REMARK = auto()  # A word that qualifies a result, such as the kind of an optimum.

@@ -4,14 +4,12 @@ import codecs
 import os
 import re
 import sys
-from contextlib import AbstractContextManager, nullcontext
-from typing import BinaryIO, NamedTuple
+from contextlib import nullcontext
+from typing import NamedTuple
 
 from rtp_cli.errors import InputError, shown
 from rtp_cli.tables.text import PlacedError
 
-BYTES_PER_READ = 2**24
-SAMPLE_BYTES = 200  # how many of the first bytes are examined for UTF-16 with no byte order mark
 # The first bytes of files that are not text.
 GZIP_SIGNATURE = b"\x1f\x8b"
 WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # .xlsx and .ods, and the older .xls
@@ -21,8 +19,6 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_INVALID_BYTE = re.compile("[\udc80-\udcff]")  # how Python holds a byte that is not UTF-8
-_VALID_NON_ASCII = re.compile("[^\x00-\x7f\udc80-\udcff]")
 
 
 class FilePath(str):
@@ -40,15 +36,14 @@ def source_name(path: str) -> str:
 
 def read_bytes(path: str, limit: int, too_large: str) -> bytes:
     """The whole file, or the error `too_large` as soon as it proves longer than `limit`."""
+    if path == "-" and sys.stdin is None:
+        raise PlacedError("standard input is closed; name a file instead of -")
     pieces: list[bytes] = []
     try:
         size = os.path.getsize(path) if path != "-" and os.path.isfile(path) else 0
-        with _opened(path) as file:
+        with nullcontext(sys.stdin.buffer) if path == "-" else open(path, "rb") as file:
             read = 0  # counted too, since the size of a pipe is not known beforehand
-            while max(size, read) <= limit:
-                piece = file.read(min(BYTES_PER_READ, limit + 1))
-                if not piece:
-                    break
+            while max(size, read) <= limit and (piece := file.read(min(2**24, limit + 1))):
                 pieces.append(piece)
                 read += len(piece)
     except OSError as error:
@@ -56,14 +51,6 @@ def read_bytes(path: str, limit: int, too_large: str) -> bytes:
     if max(size, read) > limit:
         raise PlacedError(f"{source_name(path)}: {too_large}")
     return b"".join(pieces)
-
-
-def _opened(path: str) -> AbstractContextManager[BinaryIO]:
-    if path != "-":
-        return open(path, "rb")
-    if sys.stdin is None:
-        raise PlacedError("standard input is closed; name a file instead of -")
-    return nullcontext(sys.stdin.buffer)
 
 
 def decode(data: bytes) -> Decoded:
@@ -90,7 +77,7 @@ def _likely_encoding(data: bytes) -> str:
         if data.startswith(mark):
             return encoding
     # In UTF-16, every ASCII character has a zero byte, whose side shows the byte order.
-    sample = data[:SAMPLE_BYTES]
+    sample = data[:200]
     if sample.count(0) > len(sample) / 4:
         return "utf-16-le" if sample[1::2].count(0) > sample[::2].count(0) else "utf-16-be"
     return "utf-8-sig"
@@ -102,10 +89,11 @@ def _decode_with_guesses(data: bytes) -> Decoded:
     If most of what is not ASCII is valid UTF-8, the guess is applied only to the invalid bytes.
     """
     text = data.decode("utf-8", "surrogateescape")
-    invalid = _INVALID_BYTE.findall(text)
-    if len(invalid) > len(_VALID_NON_ASCII.findall(text)):
+    invalid = re.findall("[\udc80-\udcff]", text)  # how Python holds a byte that is not UTF-8
+    valid_non_ascii = re.compile("[^\x00-\x7f\udc80-\udcff]")
+    if len(invalid) > len(valid_non_ascii.findall(text)):
         text = data.decode("cp1252", "replace")
-        return Decoded(text, frozenset(_VALID_NON_ASCII.findall(text)))
+        return Decoded(text, frozenset(valid_non_ascii.findall(text)))
     meanings = {
         ord(byte): byte.encode("utf-8", "surrogateescape").decode("cp1252", "replace")
         for byte in set(invalid)

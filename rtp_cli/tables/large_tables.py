@@ -77,14 +77,6 @@ def surviving_polars() -> Iterator[None]:
         _is_working = False
 
 
-# A first cell that is blank or starts with #, % or `. Python counts \x1c to \x1f as spaces too.
-_MAY_BE_COMMENT = r"^[\s\x1c-\x1f]*([#%`]|$)"
-# A cell with no quotation marks, or with one pair around text that has no escapes.
-_SIMPLY_QUOTED = r'^("[^"\\]*"|[^"]*)$'
-# Polars drops a byte order mark, and takes the other two starts for those of zlib data.
-_MISREAD_STARTS = (codecs.BOM_UTF8, b"x^", b"x\x01")
-
-
 class ParsedCells(Cells):
     """Cells that stay in a Polars column until their text is asked for."""
 
@@ -140,7 +132,12 @@ def _split(block: bytes, layout: Layout) -> list[pl.Series] | None:
     dialect = layout.dialect
     if b"\r" in block:
         block = block.replace(b"\r\n", b"\n")
-    if b"\r" in block or block.startswith(_MISREAD_STARTS) or layout.may_be_padded:
+    # Polars drops a byte order mark, and takes the other two starts for those of zlib data.
+    if (
+        b"\r" in block
+        or block.startswith((codecs.BOM_UTF8, b"x^", b"x\x01"))
+        or layout.may_be_padded
+    ):
         return None
     if layout.header_text and all(name.encode() in block for name in layout.names):
         return None  # the header may be repeated here
@@ -167,23 +164,28 @@ def _split(block: bytes, layout: Layout) -> list[pl.Series] | None:
             return None
         columns = [column.fill_null("") for column in columns]
     if b'"' in block:
-        if not all(column.str.contains(_SIMPLY_QUOTED).all() for column in columns):
+        simply_quoted = r'^("[^"\\]*"|[^"]*)$'  # at most one pair, around text with no escapes
+        if not all(column.str.contains(simply_quoted).all() for column in columns):
             return None
         columns = [column.str.strip_chars('"') for column in columns]
-    if columns[0].str.contains(_MAY_BE_COMMENT).any():
-        return None
-    return columns
+    # A row may be blank or a comment. Python counts \x1c to \x1f as spaces too.
+    return None if columns[0].str.contains(r"^[\s\x1c-\x1f]*([#%`]|$)").any() else columns
 
 
-def rows_as_csv(chunk: Chunk, names: list[str], encode: Encoder, delimiter: str) -> memoryview:
-    """The same bytes as `text_rows` gives."""
-    import polars as pl
+def rows_as_csv(
+    chunk: Chunk, names: list[str], encode: Encoder, delimiter: str
+) -> memoryview | None:
+    """The same bytes as `text_rows` gives; None if Polars is not in use, or fails."""
+    if polars_is_working():
+        import polars as pl
 
-    columns = [_series(chunk.column(name), chunk.size, encode) for name in names]
-    table = pl.DataFrame({str(number): column for number, column in enumerate(columns)})
-    text = io.BytesIO()  # Polars would hide the kind of any error in writing the file itself
-    table.write_csv(text, include_header=False, separator=delimiter, quote_style="never")
-    return text.getbuffer()
+        with surviving_polars():
+            columns = [_series(chunk.column(name), chunk.size, encode) for name in names]
+            table = pl.DataFrame({str(number): column for number, column in enumerate(columns)})
+            text = io.BytesIO()  # Polars would hide the kind of any error in writing the file
+            table.write_csv(text, include_header=False, separator=delimiter, quote_style="never")
+            return text.getbuffer()
+    return None
 
 
 def _series(column: Column, size: int, encode: Encoder) -> pl.Series:

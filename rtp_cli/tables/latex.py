@@ -14,9 +14,6 @@ from rtp_cli.errors import listed, shown, warn
 from rtp_cli.tables.columns import Chunk, Column, Field, Role, cell_text, symbol_of
 from rtp_cli.tables.writers import Writer, row_separators, text_rows
 
-PLAIN_BELOW = 1e4  # a smaller number is written as 1200, and not as 1.2 times a power of ten
-FULL_DIGITS = 17  # this many significant digits tell any two floats apart
-
 
 class LatexWriter(Writer):
     """A booktabs `tabular`."""
@@ -26,12 +23,11 @@ class LatexWriter(Writer):
     def __init__(self, file: BinaryIO, fields: dict[str, Field]) -> None:
         super().__init__(file, fields)
         self._fields = fields
-        self._has_started = False
         self._unprintable: set[str] = set()  # characters that plain pdfLaTeX cannot print
 
     def write(self, chunk: Chunk) -> None:
-        if not self._has_started:
-            self._has_started = True
+        if not self.started:
+            self.started = True
             alignment = "".join("l" if field.words else "r" for field in self._fields.values())
             header = " & ".join(map(self._heading, self._fields.values()))
             opening = f"\\begin{{tabular}}{{{alignment}}}\n\\toprule\n{header} \\\\\n\\midrule\n"
@@ -103,7 +99,7 @@ def _digits_to_tell_apart(values: Array, least: int | None) -> int | None:
     if least is None:
         return None
     distinct = {value for value in values.tolist() if isinstance(value, float) and not isnan(value)}
-    for digits in range(least, FULL_DIGITS):
+    for digits in range(least, 17):  # 17 digits tell any two floats apart
         if len({f"{value:.{digits}g}" for value in distinct}) == len(distinct):
             return digits
     return None
@@ -116,7 +112,7 @@ def _number(value: float, digits: int | None, keeps_zeros: bool = False) -> str:
     text = cell_text(value)
     if digits and value:
         rounded = f"{value:#.{digits}g}"
-        needs_no_power = "e+" in rounded and abs(float(rounded)) < PLAIN_BELOW
+        needs_no_power = "e+" in rounded and abs(float(rounded)) < 1e4  # as in 1200
         text = rounded if keeps_zeros and not needs_no_power else cell_text(float(rounded))
     mantissa, _, exponent = text.partition("e")
     power = f"\\times10^{{{int(exponent)}}}" if exponent else ""
@@ -139,7 +135,6 @@ _NEEDS_NO_PACKAGE = r"""(?x)
     | in|ni|notin|su[bp]set(eq)?|[lr](angle|ceil|floor)|[vd]dots|(long)?mapsto
     | ([Ll]ong(left|right|leftright)|Left|Right|[Ll]eftright|Up|Down|[Uu]pdown|[ns][ew])arrow
     | rightleftharpoons|acute|dot|ddot"""
-_SCRIPT_SIGNS = {"<super>": "^", "<sub>": "_"}
 
 
 def latex_text(text: str, unprintable: set[str]) -> str:
@@ -168,7 +163,8 @@ def _script_of(character: str) -> str:
     """^ for a raised digit, sign or letter, _ for a lowered one, and else ""."""
     kind = unicodedata.decomposition(character).partition(" ")[0]
     plain = unicodedata.normalize("NFKC", character)
-    return _SCRIPT_SIGNS.get(kind, "") if re.fullmatch(r"[-−+=()0-9a-z]", plain) else ""
+    signs = {"<super>": "^", "<sub>": "_"}
+    return signs.get(kind, "") if re.fullmatch(r"[-−+=()0-9a-z]", plain) else ""
 
 
 @cache

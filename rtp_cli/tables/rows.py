@@ -1,4 +1,4 @@
-"""Splits the lines below a header into rows of cells, and leaves the comments out."""
+"""Splits the lines below a header into rows of cells, in any dialect, and leaves comments out."""
 
 import csv
 import json
@@ -13,12 +13,9 @@ from rtp_cli.model.parameters import Parameter
 from rtp_cli.tables.cells import COMMENT_IN_CELL, is_value, value_text
 from rtp_cli.tables.text import PlacedError, rows_place
 
-MAX_CELL_LENGTH = 2**30  # far above the csv module's default, since a long pmf is one cell
-
 # A whole cell in double quotes, in which \" or "" stands for a quotation mark.
 _QUOTED = r'"(?:[^"\\]|\\.|"")*"(?![^ \t\r\n])'
-# A cell that ends at any space.
-_WORD = re.compile(rf"{_QUOTED}|[^ \t\r\n]+")
+_WORD = re.compile(rf"{_QUOTED}|[^ \t\r\n]+")  # a cell that ends at any space
 # A cell that may hold single spaces, such as `wild type`.
 _PHRASE = re.compile(rf"{_QUOTED}|[^ \t\r\n]+(?: [^ \t\r\n]+)*")
 
@@ -32,7 +29,7 @@ class Delimited(NamedTuple):
         """Split a line. A quoted cell may continue on the `following` lines, which it consumes."""
         if '"' not in line:
             return line.rstrip("\r\n").split(self.delimiter)
-        csv.field_size_limit(MAX_CELL_LENGTH)
+        csv.field_size_limit(2**30)  # a long pmf is one cell, far beyond the default limit
         lines = chain([line], following)
         try:
             return next(
@@ -42,35 +39,27 @@ class Delimited(NamedTuple):
             raise InputError(f"{error}; check the quotation marks") from None
 
 
-class Span(NamedTuple):
-    """Where a cell starts and ends on its line, in characters, with tabs expanded."""
-
-    start: int
-    end: int
-
-
 class Spaced(NamedTuple):
     """Cells between spaces or tabs. If they are `aligned`, a single space may be part of a cell."""
 
     aligned: bool
-    spans: tuple[Span, ...] = ()  # the position of each name in the header
+    spans: tuple[range, ...] = ()  # the position of each name in the header
     has_json_escapes: bool = False  # true of quoted text in the tables that rtp writes
 
     def cells(self, line: str, following: Iterable[str] = ()) -> list[str]:
-        return [self._unquoted(cell) for cell in self.raw_cells(line)]
+        return [self._unquoted(cell) for cell in self.pattern.findall(line)]
 
-    def raw_cells(self, line: str) -> list[str]:
-        """The cells, with their quotation marks."""
-        return self._pattern.findall(line)
+    @property
+    def pattern(self) -> re.Pattern[str]:
+        """It matches a cell, with any quotation marks."""
+        return _PHRASE if self.aligned else _WORD
 
-    def spans_in(self, line: str) -> tuple[Span, ...]:
-        """The position of each cell of a line."""
-
-        def position(offset: int) -> int:
-            return len(line[:offset].expandtabs())
-
-        matches = self._pattern.finditer(line)
-        return tuple(Span(position(match.start()), position(match.end())) for match in matches)
+    def spans_in(self, line: str) -> tuple[range, ...]:
+        """The position of each cell of a line, in characters, with tabs expanded."""
+        return tuple(
+            range(len(line[: cell.start()].expandtabs()), len(line[: cell.end()].expandtabs()))
+            for cell in self.pattern.finditer(line)
+        )
 
     def cells_by_position(self, line: str, count: int) -> list[str] | None:
         """Put each of a line's first `count` cells under the name that it lines up with.
@@ -83,27 +72,16 @@ class Spaced(NamedTuple):
             return None
         row = [""] * len(self.spans)
         for cell, span in found:
-            column = self._column_above(span)
+            # A cell starts or ends where its name does, and no later name starts above it.
+            left_aligned = [k for k, name in enumerate(self.spans) if name.start == span.start]
+            right_aligned = [k for k, name in enumerate(self.spans) if name.stop == span.stop]
+            column = next(iter(left_aligned + right_aligned), None)
             if column is None or row[column]:
+                return None
+            if any(name.start in span[1:] for name in self.spans[column + 1 :]):
                 return None
             row[column] = cell
         return row
-
-    def _column_above(self, cell: Span) -> int | None:
-        """The column whose name starts or ends where a cell does, if the cell is under no other."""
-        left_aligned = [k for k, name in enumerate(self.spans) if name.start == cell.start]
-        right_aligned = [k for k, name in enumerate(self.spans) if name.end == cell.end]
-        columns = left_aligned or right_aligned
-        if not columns:
-            return None
-        later_names = self.spans[columns[0] + 1 :]
-        if any(cell.start < name.start < cell.end for name in later_names):
-            return None
-        return columns[0]
-
-    @property
-    def _pattern(self) -> re.Pattern[str]:
-        return _PHRASE if self.aligned else _WORD
 
     def _unquoted(self, cell: str) -> str:
         if cell[0] != '"' or not re.fullmatch(_QUOTED, cell):
@@ -127,10 +105,7 @@ DIALECTS: tuple[Dialect, ...] = (
 
 
 COMMENT_MARKERS = ("#", "%")
-# A line that starts with #, % or Markdown's ```, but not with an Excel error such as #DIV/0!.
 _STARTS_COMMENT = re.compile(r"\s*(?!#N/A|#[A-Z/0]+[!?])[#%]|```")
-_NOT_A_LABEL = re.compile(r"\s*[#%]+\s|```")  # "# note" is a comment, but "#b" may be a label
-_LONE_MARKER = re.compile(r"\s[#%]\s")  # the start of the comment in "slow # really"
 _PADDING = re.compile(r'[\s"\ufeff]+')
 
 Row = tuple[int, list[str]]  # the line's number, from 1, and its cells
@@ -152,7 +127,7 @@ class Layout(NamedTuple):
 
 
 def is_comment(line: str) -> bool:
-    """Whether a line is a comment, or the ``` around a table pasted from Markdown."""
+    """Whether a line starts with #, % or Markdown's ```, and with no error such as #DIV/0!."""
     return bool(_STARTS_COMMENT.match(line))
 
 
@@ -213,11 +188,10 @@ def _labelled_row(line: str, layout: Layout) -> list[str]:
             return []
         has_every_cell = len(layout.dialect.cells(line)) >= len(cells)
         filled = {k: rules for k, rules in layout.known_columns.items() if cells[k].strip()}
-        if filled:
-            is_row = all(is_value(rules, cells[k]) for k, rules in filled.items())
-        else:
-            is_row = has_every_cell and not _NOT_A_LABEL.match(line)
-        if is_row:
+        if filled and all(is_value(rules, cells[k]) for k, rules in filled.items()):
+            return cells
+        # With no value to go by, "# note" is a comment, but "#b" may be a label.
+        if not filled and has_every_cell and not re.match(r"\s*[#%]+\s|```", line):
             return cells
     return []
 
@@ -272,7 +246,7 @@ def _cells_before_comment(cells: list[str], layout: Layout) -> list[str]:
             return cells[:k]
         if k in layout.known_columns and COMMENT_IN_CELL.search(cell):
             return [*cells[:k], value_text(cell)]
-        if match := _LONE_MARKER.search(cell):
+        if match := re.search(r"\s[#%]\s", cell):  # as in "slow # really"
             return [*cells[:k], cell[: match.start()]]
     return cells
 
@@ -284,7 +258,7 @@ def _split_spaced(line: str, _following: Iterable[str], layout: Layout) -> list[
     width = len(layout.names)
     cells = dialect.cells(line)
     if "#" in line or "%" in line:
-        for k, raw in enumerate(dialect.raw_cells(line)):
+        for k, raw in enumerate(dialect.pattern.findall(line)):
             may_be_label = k < width and k not in layout.known_columns
             if raw in COMMENT_MARKERS or (is_comment(raw) and not may_be_label):
                 cells = cells[:k]

@@ -21,12 +21,11 @@ from rtp_cli.tables.text import PlacedError, located
 
 MAX_BYTES = 10**9
 BLOCK_BYTES = 2**20  # how much is read at once, so that a large file need not fit in memory
-_WITH_SHEET = re.compile(r"(.*\.(?:xls[xmb]?|ods)):([^/\\]+)", re.I | re.S)  # book.xlsx:Sheet2
 
 
 def without_sheet(path: str) -> tuple[str, str | None]:
     """Split `book.xlsx:Sheet2` into the file and the sheet, unless a file has that very name."""
-    match = _WITH_SHEET.fullmatch(path)
+    match = re.fullmatch(r"(.*\.(?:xls[xmb]?|ods)):([^/\\]+)", path, re.I | re.S)
     return (match[1], match[2]) if match and not os.path.exists(path) else (path, None)
 
 
@@ -36,7 +35,8 @@ class Source:
     def __init__(self, path: str, max_bytes: int = MAX_BYTES) -> None:
         self.name = source_name(path)
         self._path, self._sheet = without_sheet(path)
-        self.replayable = _can_be_reread(self._path)  # whether a later run can read it again
+        is_stream = self._path == "-" or self._path.startswith(("/dev/std", "/dev/fd/"))
+        self.replayable = os.path.isfile(self._path) and not is_stream  # a later run can read it
         # The characters that are right only if the guess of Windows-1252 was right.
         self._guessed = frozenset[str]()
         # The text in its own encoding, and in UTF-8. Both are None if it stays on the disk.
@@ -128,8 +128,9 @@ class Source:
 
     def _with_endings(self, ending: str) -> Iterator[bytes]:
         """The stored text in blocks, with every line ending replaced by `ending`."""
+        utf16 = {codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}
         for block in self._stored_blocks():
-            encoding = _utf16_encoding(block) or "latin-1"  # Latin-1 keeps every byte as it is
+            encoding = utf16.get(block[:2], "latin-1")  # Latin-1 keeps every byte as it is
             if ending != "\n" or b"\r" in block:
                 text = block.decode(encoding, "replace").replace("\r\n", "\n").replace("\r", "\n")
                 block = text.replace("\n", ending).encode(encoding)
@@ -149,10 +150,6 @@ def blocks_of_lines(file: BinaryIO) -> Iterator[bytes]:
         yield block
 
 
-def _utf16_encoding(data: bytes) -> str | None:
-    return {codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}.get(data[:2])
-
-
 def _digest(blocks: Iterable[bytes]) -> str:
     import hashlib  # it is slow to load, and most runs read no table
 
@@ -160,10 +157,6 @@ def _digest(blocks: Iterable[bytes]) -> str:
     for block in blocks:
         digest.update(block)
     return digest.hexdigest()
-
-
-def _can_be_reread(path: str) -> bool:
-    return os.path.isfile(path) and path != "-" and not path.startswith(("/dev/std", "/dev/fd/"))
 
 
 def _is_large_utf8(path: str, max_bytes: int) -> bool:

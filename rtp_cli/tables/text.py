@@ -8,15 +8,8 @@ from math import inf, isinf
 from rtp_cli.errors import InputError, shown
 from rtp_cli.model.parameters import PARAMETERS, Parameter, canonical, checked_pmf
 
-INT64_LIMIT = 2**63  # a whole number that is not written in plain digits must be below this
-MAX_EXACT_FRACTION_LENGTH = 50  # a fraction with a part this long is divided as doubles instead
-MAX_LISTED = 8  # how many of the typed values a message repeats
 _DECIMAL = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.ASCII)
 _INFINITY = re.compile(r"([+-]?)(\.?inf|infinity|∞)")
-# A number such as 1,000. It must hold ",0", since 100,200 is a list of two values.
-_THOUSANDS = re.compile(r"(?=.*,0)[1-9]\d{0,2}(,\d{3})+(\.\d+)?")
-# A list such as "0,5, 1,5", in which only some of the commas have a space after them.
-_DECIMAL_COMMAS = re.compile(r"(?=.*\d,\d)\d+(,\d+)?([,;] +\d+(,\d+)?)+")
 # Maps full-width characters and dashes to ASCII. Unicode's normal form would turn 10² into 102.
 LOOKALIKES = {code + 0xFEE0: code for code in range(0x21, 0x7F)} | str.maketrans("−–‐‑﹣", "-----")
 # Text that a spreadsheet would run, such as =1+1, @x or -x, but not a signed number such as -2.5.
@@ -26,8 +19,6 @@ _OTHER_NOTATIONS = (
     (re.compile(r"(?<=[\d.])`[\d.]*"), ""),  # Mathematica's precision, as in 0.5`20
     (re.compile(r"(?<=[\d.])(d|\*\^)(?=[-+]?\d)"), "e"),  # Fortran's 1d-3, Mathematica's 1*^-3
 )
-# A number with any kind of thousands separator, such as 1,200.5 or 1 200 or 1'200.
-_GROUPED_DIGITS = re.compile(r"[+-]?[1-9]\d{0,2}([,.'’ \u00a0\u202f])\d{3}(\1\d{3})*([.,]\d+)?")
 
 
 class PlacedError(InputError):
@@ -86,7 +77,7 @@ def number(text: str) -> float | None:
         raise InputError(
             f"{shown(text)} is beyond the range of a double, about 1e-308 to 1e308; use other units"
         )
-    if len(parts) == 2 and result and max(map(len, parts)) < MAX_EXACT_FRACTION_LENGTH:
+    if len(parts) == 2 and result and max(map(len, parts)) < 50:  # longer parts would be slow
         from fractions import Fraction
 
         return float(Fraction(parts[0]) / Fraction(parts[1]))  # rounded once: 0.3/0.1 is 3
@@ -110,7 +101,7 @@ def _remedy_for_bad_number(text: str) -> str:
     first, *rest = re.split(r"[\s;]+", text)
     if re.fullmatch(r"[+-]?\d+,\d+", normalized_text(text)):
         return f"write a decimal point, as in {text.replace(',', '.')}"
-    if _GROUPED_DIGITS.fullmatch(text):
+    if re.fullmatch(r"[+-]?[1-9]\d{0,2}([,.'’ \u00a0\u202f])\d{3}(\1\d{3})*([.,]\d+)?", text):
         return "write it without thousands separators"
     if rest and all(number(item) is not None for item in (first, *rest)):
         return f"put commas between values, as in {as_list([first, *rest])}"
@@ -125,14 +116,16 @@ def _remedy_for_bad_number(text: str) -> str:
 
 def as_list(items: Sequence[str]) -> str:
     """For a message: how to type a list. A spec needs the brackets, since 1,2 may be 1.2 there."""
-    if len(items) > MAX_LISTED:
+    if len(items) > 8:
         return f"{items[0]},{items[1]},{items[2]} and so on"
     return f"{','.join(items)} (in a spec, [{', '.join(items)}])"
 
 
 def refuse_decimal_commas(items: str) -> None:
     """Refuse a list such as `0,5, 1,5` or `1,000`, whose commas may be inside its numbers."""
-    if _THOUSANDS.fullmatch(items) or _DECIMAL_COMMAS.fullmatch(items):
+    thousands = r"(?=.*,0)[1-9]\d{0,2}(,\d{3})+(\.\d+)?"  # it must hold ",0", as 100,200 is a list
+    decimal_commas = r"(?=.*\d,\d)\d+(,\d+)?([,;] +\d+(,\d+)?)+"  # only some commas have a space
+    if re.fullmatch(thousands, items) or re.fullmatch(decimal_commas, items):
         raise InputError(
             f"{shown(items)} may hold decimal commas or thousands separators; "
             "write numbers as 0.5 or 1000, "
@@ -147,7 +140,7 @@ def whole_number(name: str, text: str, least: int) -> int:
         value = int(text)
     else:
         value = number(text)
-        if value is not None and value >= INT64_LIMIT:
+        if value is not None and value >= 2**63:  # it must fit NumPy's integers
             value = None
     if value is None or value < least or value != int(value):
         raise InputError(f"{name} cannot be {shown(text)}; use a whole number >= {least}")

@@ -1,4 +1,4 @@
-"""The simpler table formats, and `WRITERS`, the one list of all formats.
+"""The formats that tables are written in, and the fast conversion of their rows to text.
 
 To add a format, subclass `Writer` and add a line to `WRITERS`. Its key there is the file suffix.
 """
@@ -18,13 +18,8 @@ from rtp_cli.errors import InputError
 from rtp_cli.tables.columns import Chunk, Column, Field, as_numbers, cell_text
 from rtp_cli.tables.text import escaped_for_spreadsheets, number_text
 
-# `Writer`, the base of every table format, and the fast conversion of rows to text.
-#
-# Rows arrive in chunks. A column of a chunk is constant, or has a value for each row, or is coded:
-# it then has a few `values`, and `codes` gives the index of each row's value.
-
-MIN_ORJSON_SIZE = 64  # for fewer numbers than this, importing orjson costs more than it saves
 ROWS_AT_ONCE = 2048  # the text of many more would need fresh memory from the system each time
+_NEEDS_QUOTES = re.compile(r'^["#%]|  |[\x00-\x1f]')
 
 # How a format writes a cell that is text, is empty (None), or is a number that is not finite.
 Encoder = Callable[[object], str]
@@ -32,11 +27,18 @@ Encoder = Callable[[object], str]
 
 def number_cells(values: Array, encode: Encoder, nan_is_empty: bool = False) -> list[str]:
     """Each number as the shortest text that reads back to it."""
-    if values.size < MIN_ORJSON_SIZE:
+    if values.size < 64:  # importing orjson would cost more than it saves
         cells = [""] * values.size
         one_by_one = np.arange(values.size)
     else:
-        cells = _orjson_cells(values)
+        import orjson
+
+        json_list = orjson.dumps(np.ascontiguousarray(values), option=orjson.OPT_SERIALIZE_NUMPY)
+        text = json_list.decode()[1:-1] + ","  # no brackets, and a comma after every number
+        if (values == np.floor(values)).any():  # 2.0 becomes 2, and 1e+20 becomes 1e20
+            text = text.replace(".0,", ",").replace("e+", "e")
+        cells = text.split(",")
+        cells.pop()  # the empty text after the last comma
         # orjson cannot write inf or nan, and it writes 0.00001 where we write 1e-5.
         sizes = np.abs(values)
         one_by_one = np.flatnonzero(~np.isfinite(values) | ((sizes < 1e-4) & (sizes >= 1e-5)))
@@ -45,19 +47,6 @@ def number_cells(values: Array, encode: Encoder, nan_is_empty: bool = False) -> 
             cells[row] = number_text(value)
         else:
             cells[row] = encode(None if nan_is_empty and isnan(value) else value)
-    return cells
-
-
-def _orjson_cells(values: Array) -> list[str]:
-    """Format all the numbers in one call, by writing them as a JSON list and splitting that."""
-    import orjson
-
-    json_list = orjson.dumps(np.ascontiguousarray(values), option=orjson.OPT_SERIALIZE_NUMPY)
-    text = json_list.decode()[1:-1] + ","  # no brackets, and a comma after every number
-    if (values == np.floor(values)).any():  # 2.0 becomes 2, and 1e+20 becomes 1e20
-        text = text.replace(".0,", ",").replace("e+", "e")
-    cells = text.split(",")
-    cells.pop()  # the empty text after the last comma
     return cells
 
 
@@ -149,6 +138,7 @@ class Writer(ABC):
     """Writes a table in one format. `fields` are the columns to write, in order."""
 
     rounds_for_itself = False  # if true, it gets unrounded results and applies --digits itself
+    started = False  # whether the header has been written
 
     def __init__(self, file: BinaryIO, fields: dict[str, Field]) -> None:
         self.file = file
@@ -168,10 +158,6 @@ def row_separators(separator: str, names: list[str]) -> list[str]:
     return ["", *[separator] * (len(names) - 1), "\n"]
 
 
-ROUND_OFF = 1e-14  # values of an axis that differ by less than this fraction are one value
-_BLANK_LINES = ""  # the name of an extra first column, whose cells are the lines before each row
-
-
 class VaryingTextError(InputError):
     """A column of text that a .dat table cannot hold. `text_columns` are all the table's."""
 
@@ -189,30 +175,38 @@ class DatWriter(Writer):
 
     def __init__(self, file: BinaryIO, fields: dict[str, Field]) -> None:
         super().__init__(file, fields)
-        self._texts: dict[str, object] | None = None  # the one value of each column of text
+        self._texts: dict[str, object] = {}  # the one value of each column of text
         self._slow_axis = next((name for name in fields if fields[name].starts_blocks), None)
         self._first_slow_value = np.nan
         self._last_slow_value = np.nan
 
     def write(self, chunk: Chunk) -> None:
         numbers = {name: as_numbers(chunk.column(name).values) for name in self.names}
-        if self._texts is None:
+        if not self.started:
             text_columns = [name for name, values in numbers.items() if values is None]
             self._texts = {name: chunk.column(name).rows(chunk.size)[0] for name in text_columns}
-            self._refuse_varying_text(chunk, numbers)  # before anything is written
-            self._write_comments(self._texts)
-        self._refuse_varying_text(chunk, numbers)
+        for name, values in numbers.items():
+            if name in self._texts:
+                varies = set(chunk.column(name).rows(chunk.size)) != {self._texts[name]}
+            else:
+                varies = values is None  # it held numbers in the first chunk, and now holds text
+            if varies:
+                raise VaryingTextError(name, [name, *self._texts])
         columns = {
             name: Column(values, chunk.column(name).codes)
             for name, values in numbers.items()
             if values is not None and name not in self._texts
         }
         names = list(columns)
+        if not self.started:
+            self.started = True
+            lines = [f"{name} = {cell_text(text)}" for name, text in self._texts.items()]
+            lines.append(" ".join("_".join(name.split()) for name in names))
+            self.file.write("".join(f"# {' '.join(line.split())}\n" for line in lines).encode())
         separators = row_separators(" ", names)
-        if self._slow_axis:
-            slow_values = chunk.column(self._slow_axis).rows(chunk.size)
-            columns[_BLANK_LINES] = self._blank_lines(slow_values)
-            names.insert(0, _BLANK_LINES)
+        if self._slow_axis:  # an extra first column, with no name, holds the lines before each row
+            columns[""] = self._blank_lines(chunk.column(self._slow_axis).rows(chunk.size))
+            names.insert(0, "")
             separators.insert(0, "")
         self.file.writelines(text_rows(Chunk(chunk.size, columns), names, cell_text, separators))
 
@@ -223,32 +217,11 @@ class DatWriter(Writer):
             self._last_slow_value = slow_values[0]
         previous = np.append(self._last_slow_value, slow_values[:-1])
         self._last_slow_value = slow_values[-1]
-        starts_block = ~np.isclose(slow_values, previous, rtol=ROUND_OFF, atol=0, equal_nan=True)
+        # Values that differ only by round-off are one value.
+        starts_block = ~np.isclose(slow_values, previous, rtol=1e-14, atol=0, equal_nan=True)
         starts_surface = starts_block & (slow_values == self._first_slow_value)
         line_counts = starts_block.astype(int) + starts_surface
         return Column(np.array(["", "\n", "\n\n"], object), line_counts)
-
-    def _refuse_varying_text(self, chunk: Chunk, numbers: dict[str, Array | None]) -> None:
-        texts = self._texts or {}
-        for name, values in numbers.items():
-            if name in texts:
-                varies = set(chunk.column(name).rows(chunk.size)) != {texts[name]}
-            else:
-                varies = values is None  # it held numbers in the first chunk, and now holds text
-            if varies:
-                raise VaryingTextError(name, [name, *texts])
-
-    def _write_comments(self, texts: dict[str, object]) -> None:
-        """Write a comment for each constant text, and one that names the columns of numbers."""
-        lines = [f"{name} = {cell_text(text)}" for name, text in texts.items()]
-        lines.append(" ".join("_".join(name.split()) for name in self.names if name not in texts))
-        self.file.write("".join(f"# {' '.join(line.split())}\n" for line in lines).encode())
-
-
-ALIGNED_ROWS = 2000  # column widths are taken from this many rows
-# Text that would be misread in an aligned table: it starts with a quote or a comment sign, as
-# in "#1", or it holds two spaces in a row, which separate columns, or a control character.
-_NEEDS_QUOTES = re.compile(r'^["#%]|  |[\x00-\x1f]')
 
 
 def _delimited(delimiter: str, value: object) -> str:
@@ -271,7 +244,6 @@ def _json(value: object) -> str:
 
 class CsvWriter(Writer):
     delimiter = ","
-    started = False
 
     def write(self, chunk: Chunk) -> None:
         encode = partial(_delimited, self.delimiter)
@@ -279,18 +251,14 @@ class CsvWriter(Writer):
             self.file.write((self.delimiter.join(map(encode, self.names)) + "\n").encode())
             self.started = True
         # Polars is worth its time and memory only if a large points file has loaded it already.
-        text = None
         if chunk.size > ROWS_AT_ONCE and "polars" in sys.modules:
-            from rtp_cli.tables.large_tables import polars_is_working, rows_as_csv, surviving_polars
+            from rtp_cli.tables.large_tables import rows_as_csv
 
-            if polars_is_working():
-                with surviving_polars():
-                    text = rows_as_csv(chunk, self.names, encode, self.delimiter)
-        if text is not None:
-            self.file.write(text)
-        else:
-            separators = row_separators(self.delimiter, self.names)
-            self.file.writelines(text_rows(chunk, self.names, encode, separators))
+            if text := rows_as_csv(chunk, self.names, encode, self.delimiter):
+                self.file.write(text)
+                return
+        separators = row_separators(self.delimiter, self.names)
+        self.file.writelines(text_rows(chunk, self.names, encode, separators))
 
 
 class TsvWriter(CsvWriter):
@@ -299,8 +267,6 @@ class TsvWriter(CsvWriter):
 
 class JsonWriter(Writer):
     """A list with one object for each row."""
-
-    started = False
 
     def write(self, chunk: Chunk) -> None:
         first_key, *other_keys = (_json(name) + ":" for name in self.names)
@@ -330,6 +296,7 @@ class ValueWriter(Writer):
 
 
 def _aligned(value: object) -> str:
+    """Text is quoted if it would read back as a comment, as quoted, or as several cells."""
     text = cell_text(value)
     return _json(text) if _NEEDS_QUOTES.search(text) else text
 
@@ -350,7 +317,7 @@ class AlignedWriter(Writer):
             return column._replace(values=cells).rows(chunk.size)
 
         self.waiting += zip(*(texts(chunk.column(name)) for name in self.names), strict=True)
-        if len(self.waiting) > ALIGNED_ROWS:
+        if len(self.waiting) > 2000:  # enough rows to take the widths from
             self.finish()
 
     def finish(self) -> None:
@@ -384,5 +351,5 @@ WRITERS: dict[str, Callable[[BinaryIO, dict[str, Field]], Writer]] = {
     "table": AlignedWriter,
     "value": ValueWriter,
 }
-_ONLY_PRINTED = ("table", "value")  # these formats are not the suffix of any file
-TABLE_FORMATS = tuple(name for name in WRITERS if name not in _ONLY_PRINTED)
+# The formats that are the suffixes of files. The others are only printed.
+TABLE_FORMATS = tuple(name for name in WRITERS if name not in ("table", "value"))

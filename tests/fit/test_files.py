@@ -121,6 +121,12 @@ def test_a_total_is_left_out_of_a_table_of_means(fit):
     assert result.numbers("r") == approx([1 / 3], rel=1e-5) and "(Total)" in result.err
 
 
+def test_each_unused_column_is_named_once(rtp):
+    Path("t.csv").write_text("particle,start,n,time\n7,1,2,3.1\n7,2,5,7.7\n9,1,1,5.3\n")
+    said = [line for line in rtp("fit t.csv").err.splitlines() if "are not used" in line]
+    assert [re.search("under (.*) are not", line)[1] for line in said] == ["particle", "start", "n"]
+
+
 def test_a_warning_of_empty_cells_counts_rows_and_not_conditions(rtp):
     Path("t.csv").write_text("time,v\n2.1,2\n5.3,\n7.7,\n3.2,2\n9.4,\n")
     assert "row 3 and 2 more: v is empty" in rtp("fit t.csv --over mu").err

@@ -112,6 +112,12 @@ def test_unused_numbers_and_defaults_are_named_together(read):
     assert not read(text, "--alpha 1 --v 1 --sigma0 1 --kappa0 1").err
 
 
+def test_an_unused_column_gets_only_its_most_definite_advice(read):
+    later, similar, other = read("r,dwell,v0,speed,load\n0.5,2,20,14,3\n").err.splitlines()
+    assert "under dwell are" in later and later.endswith("--dwell dwell")
+    assert "under v0 are" in similar and "under speed, load are" in other
+
+
 @pytest.mark.parametrize("above", ["v,20", "# v = 20", "x0,1\nv: 20 um/s"])
 def test_a_setting_above_the_header_is_warned_of(read, above):
     result = read(f"{above}\nr,alpha\n0.5,2\n")

@@ -97,7 +97,8 @@ def test_an_error_far_down_a_large_file_names_its_row(rtp, folder):
     assert rtp("mfpt --points p.csv").refused("row 200002, column alpha", "'-2'")
 
 
-def test_both_writers_give_the_same_bytes():
+def test_both_writers_give_the_same_bytes(monkeypatch):
+    monkeypatch.setattr(large_tables, "_is_working", True)
     rng = np.random.default_rng(1)
     size = 5000
     wide = rng.normal(size=size) * 10.0 ** rng.integers(-30, 30, size)
