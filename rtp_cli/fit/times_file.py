@@ -251,7 +251,7 @@ def _named_time_column(
 
 def _parameter_columns(
     table: DataTable,
-    options: TimesOptions,
+    options: Mapping[str, Any],
     formulas: dict[str, ColumnFormula],
     variables: Collection[str],
     later: Collection[str],
