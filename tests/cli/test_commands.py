@@ -152,13 +152,14 @@ def follows_a_column(lines, columns):
         for ends in (lines.sticky_edges.x, lines.sticky_edges.y)
     )
 
-    def beside(column, value):
+    def beside(column, values):
+        """For each value, which rows are on the grid's lines on either side of it."""
         grid = np.unique(column)
-        after = np.clip(np.searchsorted(grid, value), 1, grid.size - 1)
-        return np.isin(column, grid[after - 1 : after + 1])
+        afters = np.clip(np.searchsorted(grid, values), 1, grid.size - 1)
+        return np.array([(column == grid[k - 1]) | (column == grid[k]) for k in afters])
 
-    starts = [path.vertices[0] for path in lines.get_paths()]
-    cells = [beside(xs, x) & beside(ys, y) for x, y in starts]
+    starts = np.array([path.vertices[0] for path in lines.get_paths()])
+    cells = beside(xs, starts[:, 0]) & beside(ys, starts[:, 1])
     pairs = list(zip(cells, lines.levels, strict=True))
     return any(all(z[at].min() <= level <= z[at].max() for at, level in pairs) for z in columns)
 
