@@ -50,7 +50,7 @@ def plot(
     With `ax`, a plot of one panel is drawn there instead, in that figure's own fonts.
     `trust_spec` lets a spec or a style file turn on LaTeX.
     """
-    from rtp_cli.engine.quality import plotted_table
+    from rtp_cli.engine.evaluation import plotted_table
     from rtp_cli.plots.picture import Picture
 
     result = _result(spec, overrides, "plot")

@@ -7,9 +7,8 @@ import numpy as np
 
 from rtp_cli.arrays import Array, Values
 from rtp_cli.engine.binding import FROM_FILE
-from rtp_cli.engine.derivation import reachable
 from rtp_cli.engine.grid import Grid
-from rtp_cli.engine.inputs import Inputs
+from rtp_cli.engine.inputs import Inputs, reachable
 from rtp_cli.engine.precedence import Settings
 from rtp_cli.errors import InputError, warn
 from rtp_cli.model import Batch, Model

@@ -5,21 +5,26 @@ from collections.abc import Sequence
 from math import nan
 
 from rtp_cli.arrays import Array
-from rtp_cli.engine.cases import Case, ToCompute, names_in_formulas, resolve_cases, warn_of_defaults
 from rtp_cli.engine.checks import check_grid, warn_if_delta_is_zero
-from rtp_cli.engine.command import MAX_POINTS, MORE_QUANTITIES, Request
-from rtp_cli.engine.grid import Grid
-from rtp_cli.engine.plan import Panel, Plan
-from rtp_cli.engine.precedence import is_default
-from rtp_cli.engine.record import record
-from rtp_cli.engine.surface_axes import slower_axis
-from rtp_cli.engine.table_columns import (
+from rtp_cli.engine.columns import (
     carried_columns,
     input_field,
     input_names,
     refuse_clashes,
     result_fields,
+    slower_axis,
     warn_of_stale_results,
+)
+from rtp_cli.engine.command import MAX_POINTS, MORE_QUANTITIES, Request
+from rtp_cli.engine.grid import Grid
+from rtp_cli.engine.plan import Panel, Plan, record
+from rtp_cli.engine.precedence import (
+    Case,
+    ToCompute,
+    is_default,
+    names_in_formulas,
+    resolve_cases,
+    warn_of_defaults,
 )
 from rtp_cli.errors import InputError, warn, warn_unused
 from rtp_cli.model.aliases import overridden_by

@@ -1,4 +1,4 @@
-"""Which setting wins, decided here and nowhere else.
+"""Which setting wins in each case of each panel, and which settings have no effect.
 
 From strongest to weakest, a setting may come from: the flags, a row of the points file, a case, a
 panel, the top of the spec, and the defaults. All but the points file are layers, which are
@@ -6,15 +6,19 @@ dictionaries from names to settings. The file is different because an empty cell
 a layer's value may hold in some of its rows and not in others.
 """
 
-from collections.abc import Collection
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from rtp_cli.arrays import Array
-from rtp_cli.engine.binding import Binder
-from rtp_cli.engine.usage import Usage
-from rtp_cli.model.aliases import ALIASES, overridden_by
+from rtp_cli.arrays import Array, is_uniform
+from rtp_cli.engine.binding import FROM_FILE, Binder
+from rtp_cli.engine.grid import Grid
+from rtp_cli.engine.inputs import FILE_ROW
+from rtp_cli.errors import InputError, warn_unused
+from rtp_cli.model.aliases import ALIASES, default_law, overridden_by
 from rtp_cli.model.own_names import (
     LATER_PARAMETERS,
     RESERVED_PARAMETERS,
@@ -22,13 +26,83 @@ from rtp_cli.model.own_names import (
     parameters_in,
 )
 from rtp_cli.model.parameters import DEFAULTS, PARAMETERS, standard_name
+from rtp_cli.model.thresholds import LAWS
+from rtp_cli.spec import layers
 from rtp_cli.spec.axes import Axis
-from rtp_cli.spec.formulas import Formula, Name, names_in
+from rtp_cli.spec.formulas import Call, Constant, Formula, Name, calls_in, names_in
 from rtp_cli.spec.layers import MEAN_KEYS, default_layer, has_default, merged
-from rtp_cli.spec.point_table import PointTable
+from rtp_cli.spec.point_table import (
+    PointTable,
+    advise_on_later_parameters,
+    warn_of_doubtful_defaults,
+)
 from rtp_cli.spec.settings import Layer, RequestedResult, Setting
+from rtp_cli.spec.spec import Spec
 from rtp_cli.tables.columns import is_set_under_any_name
 from rtp_cli.tables.text import PlacedError
+from rtp_cli.theory.quantities import ARGUMENTS, QUANTITIES
+
+# A formula that names the mean threshold may get its value from any of these.
+_SOURCES_OF_MEAN = (*MEAN_KEYS, "v", "threshold", "pmf")
+
+
+class Usage(NamedTuple):
+    """What the formulas and results of one case use."""
+
+    names: set[str]  # The parameters, variables and columns that are named directly.
+    calls: list[Call]  # The quantities that are computed, such as mfpt or mfpt(r=2).
+    laws: set[str]  # The threshold laws under which they are computed.
+
+    @classmethod
+    def of(cls, formulas: list[Formula], layer: Layer, rows: dict[str, Array]) -> Usage:
+        """`layer` holds the settings that won, and `rows` the columns of the points file."""
+        names = {name for formula in formulas for name in names_in(formula.term)}
+        calls = [call for formula in formulas for call in calls_in(formula.term)]
+        return cls(names, calls, _laws_in_settings(layer, rows) | _laws_in_calls(calls))
+
+    def unused_parameters(self, parameters: list[str]) -> dict[str, str]:
+        """Each of `parameters` whose value has no effect, with the reason."""
+        return {name: reason for name in parameters if (reason := self._why_unused(name))}
+
+    def _why_unused(self, name: str) -> str | None:
+        if name in self.names:
+            return None
+        if name in _SOURCES_OF_MEAN and not self.names.isdisjoint(MEAN_KEYS):
+            return None
+        # A call such as mfpt(r=2) brings its own value, and so does not read the row's.
+        quantities = [
+            QUANTITIES[call.quantity]
+            for call in self.calls
+            if name not in overridden_by(dict(call.changes))
+        ]
+        if name in ARGUMENTS and not any(name in quantity.needs for quantity in quantities):
+            return "no quantity asked for depends on it"
+        laws_that_take_it = [law_name for law_name, law in LAWS.items() if law.needs == name]
+        if laws_that_take_it and self.laws.isdisjoint(laws_that_take_it):
+            return f"only threshold {' or '.join(laws_that_take_it)} uses it"
+        if not quantities:
+            return "no result depends on it"
+        if all(name in quantity.ignores for quantity in quantities):
+            asked = dict.fromkeys(call.quantity for call in self.calls)
+            return f"{' and '.join(asked)} does not depend on it"
+        return None
+
+
+def _laws_in_settings(layer: Layer, rows: dict[str, Array]) -> set[str]:
+    column = rows.get("threshold", np.empty(0))
+    laws = set(column[:1] if is_uniform(column) else column) - {None}
+    typed = layer.get("threshold")
+    if isinstance(typed, Axis):
+        laws.update(typed.all_values())
+    elif not is_set_under_any_name("threshold", rows).all():
+        laws.add(default_law([*layer, *rows]))
+    return laws
+
+
+def _laws_in_calls(calls: list[Call]) -> set[str]:
+    """The laws that calls such as mfpt(threshold=fixed) ask for."""
+    terms = [dict(call.changes).get("threshold") for call in calls]
+    return {str(term.value) for term in terms if isinstance(term, Constant)}
 
 
 class Settings(NamedTuple):
@@ -226,3 +300,95 @@ def _mean_is_as_strong_as_pmf(layers: list[Layer]) -> bool:
         if "pmf" in layer:
             return False
     return False
+
+
+MAX_GRIDS = 50_000  # Cases are planned one by one, so a points file is far quicker for so many.
+
+
+# From the results that a panel asks for, to all that is computed for it.
+ToCompute = Callable[[Sequence[RequestedResult]], Sequence[RequestedResult]]
+
+
+class Case(NamedTuple):
+    """One case of one panel: its points, and the settings that they came from."""
+
+    grid: Grid
+    settings: Settings
+
+
+def resolve_cases(
+    spec: Spec, points: PointTable | None, to_compute: ToCompute, implied: Collection[Formula]
+) -> list[Case]:
+    """Every case of every panel, in the order of the table's rows."""
+    # A panel that lists no cases counts as one.
+    if sum(len(panel.cases or [{}]) for panel in layers.panels(spec)) > MAX_GRIDS:
+        raise InputError(f"more than {MAX_GRIDS:,} cases over all panels; use --points instead")
+    column_order = spec.column_order()
+    in_file = parameters_in(points.parameters) if points else []
+    later = [name for name in LATER_PARAMETERS if name in (*spec.later_parameters(), *in_file)]
+    cases = []
+    for number, panel, stack in layers.stacks(spec):
+        asked = to_compute(panel.quantities or ())
+        settings = resolve_settings(stack, spec.overrides, points, asked, later, implied)
+        grid = _grid(number, settings, points, column_order)
+        cases.append(Case(grid._replace(unknowns=spec.unknowns), settings))
+    _warn_of_unused_parameters(cases)
+    _warn_of_unused_variables(cases, spec.variables())
+    return cases
+
+
+def _grid(panel: int, settings: Settings, points: PointTable | None, order: list[str]) -> Grid:
+    rows = dict(settings.rows)
+    if points and settings.named:
+        rows[FILE_ROW] = points.lines  # An error in a formula can then name its row.
+    return Grid(
+        panel=panel,
+        axes={name: settings.axes[name] for name in order if name in settings.axes},
+        rows=rows,
+        row_count=points.lines.size if points else 1,
+        formulas=settings.formulas,
+        results=settings.results,
+    )
+
+
+def _warn_of_unused_parameters(cases: list[Case]) -> None:
+    """Warn of a parameter that the user set, unless it has an effect in at least one case."""
+    used: set[str] = set()
+    reasons = {}
+    for grid, settings in cases:
+        used |= {*grid.unknowns, *(grid.names - settings.unused.keys())}
+        for name in settings.typed_but_unused:
+            reasons[name] = settings.unused[name]
+    for name, reason in reasons.items():
+        if name not in used:
+            warn_unused(name, reason)
+
+
+def _warn_of_unused_variables(cases: list[Case], variables: list[str]) -> None:
+    """A variable has a use if a formula names it, or if it shows a formula's values."""
+    used = {
+        name
+        for grid, settings in cases
+        for name in (*settings.named, *grid.formulas, *grid.unknowns)
+    }
+    for name in variables:
+        if name not in used:
+            warn_unused(name, "no formula uses it")
+
+
+def warn_of_defaults(points: PointTable, cases: list[Case], also_used: str | None = None) -> None:
+    """Warn where a case takes a default although the points file seems to hold the value.
+
+    `also_used` names a column that has a use although no formula takes it.
+    """
+    unset = {name for case in cases for name in case.settings.unset}
+    used = {name.removeprefix(FROM_FILE) for case in cases for name in case.settings.named}
+    advised = advise_on_later_parameters(points, used)
+    warn_of_doubtful_defaults(points, unset, {*used, *advised, also_used or ""})
+
+
+def names_in_formulas(spec: Spec) -> list[str]:
+    """The names in the spec's formulas that could be those of a file's columns."""
+    names = [name for formula in spec.formulas() for name in names_in(formula.term)]
+    reserved = [name for name, quantity in QUANTITIES.items() if not quantity.added_later]
+    return [name for name in names if standard_name(name) not in reserved]

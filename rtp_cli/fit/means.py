@@ -12,10 +12,9 @@ import numpy as np
 
 from rtp_cli.arrays import Array
 from rtp_cli.engine.binding import FROM_FILE
-from rtp_cli.engine.derivation import FILE_ROW
+from rtp_cli.engine.columns import MAX_CURVES, result_field
+from rtp_cli.engine.inputs import FILE_ROW
 from rtp_cli.engine.plan import Plan
-from rtp_cli.engine.surface_axes import MAX_CURVES
-from rtp_cli.engine.table_columns import result_field
 from rtp_cli.errors import unwarned, warn
 from rtp_cli.fit.climbing import Likelihood
 from rtp_cli.fit.free_parameters import SearchBox, data_scales

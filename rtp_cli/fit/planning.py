@@ -12,12 +12,17 @@ from itertools import product
 import numpy as np
 
 from rtp_cli.arrays import Array
-from rtp_cli.engine.cases import Case, ToCompute, names_in_formulas, warn_of_defaults
 from rtp_cli.engine.checks import example_call, refuse_dependent_parameters
+from rtp_cli.engine.columns import refuse_clashes
 from rtp_cli.engine.grid import Grid
 from rtp_cli.engine.planner import Planner
-from rtp_cli.engine.precedence import without_column_requests
-from rtp_cli.engine.table_columns import refuse_clashes
+from rtp_cli.engine.precedence import (
+    Case,
+    ToCompute,
+    names_in_formulas,
+    warn_of_defaults,
+    without_column_requests,
+)
 from rtp_cli.errors import InputError, unwarned, warn
 from rtp_cli.fit.free_parameters import free_for_laws, parameters_to_fit
 from rtp_cli.fit.times_file import Times, read_times

@@ -15,7 +15,7 @@ from matplotlib.patches import Patch
 from matplotlib.typing import ColorType
 
 from rtp_cli.arrays import Array
-from rtp_cli.engine.surface_axes import MAX_CURVES
+from rtp_cli.engine.columns import MAX_CURVES
 from rtp_cli.errors import CannotDrawError
 from rtp_cli.fit.scene import FitScene, MeanCurve, SurvivalCurves
 from rtp_cli.plots import scales, style

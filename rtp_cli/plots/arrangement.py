@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rtp_cli.arrays import Array
-from rtp_cli.engine.surface_axes import MAX_CURVES
+from rtp_cli.engine.columns import MAX_CURVES
 from rtp_cli.errors import CannotDrawError, InputError, unknown, warn_unused
 from rtp_cli.model.own_names import RESERVED_PARAMETERS
 from rtp_cli.model.parameters import PARAMETERS, standard_name

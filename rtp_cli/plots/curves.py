@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.typing import ColorType
 
 from rtp_cli.arrays import Array
-from rtp_cli.engine.quality import constant_value, has_pole_between
+from rtp_cli.engine.evaluation import constant_value, has_pole_between
 from rtp_cli.errors import inform, warn
 from rtp_cli.plots import labels, scales, style
 from rtp_cli.plots.data_overlay import FrameOverlay, PointStyle

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rtp_cli.arrays import Array
-from rtp_cli.engine.surface_axes import MAX_CURVES
+from rtp_cli.engine.columns import MAX_CURVES
 from rtp_cli.errors import CannotDrawError, warn
 from rtp_cli.plots import style
 from rtp_cli.plots.arrangement import (

@@ -17,7 +17,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from rtp_cli.arrays import Array, Values
-from rtp_cli.engine.quality import constant_value, has_pole_between
+from rtp_cli.engine.evaluation import constant_value, has_pole_between
 from rtp_cli.errors import inform, warn
 from rtp_cli.plots import labels, scales, style
 from rtp_cli.plots.data_overlay import FrameOverlay, PointStyle

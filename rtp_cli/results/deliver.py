@@ -7,7 +7,7 @@ from contextlib import closing, suppress
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
-from rtp_cli.engine.quality import plotted_table
+from rtp_cli.engine.evaluation import plotted_table
 from rtp_cli.errors import CannotDrawError, InputError, inform, warn, warn_unused
 from rtp_cli.results.output_files import Files, is_closed_pipe, is_stream, refuse_overlaps
 from rtp_cli.results.progress import clear_of_progress, progress_bar

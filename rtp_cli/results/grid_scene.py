@@ -10,10 +10,9 @@ import numpy as np
 
 from rtp_cli.arrays import Array, Values, without_round_off
 from rtp_cli.engine.binding import FROM_FILE
-from rtp_cli.engine.derivation import reachable
 from rtp_cli.engine.evaluation import InputChunk
 from rtp_cli.engine.grid import Grid
-from rtp_cli.engine.inputs import Inputs
+from rtp_cli.engine.inputs import Inputs, reachable
 from rtp_cli.engine.plan import Plan
 from rtp_cli.errors import CannotDrawError, unwarned, warn_unused
 from rtp_cli.model import Batch, Model

@@ -11,7 +11,7 @@ from functools import partial
 from itertools import pairwise
 from typing import Any, ClassVar, NamedTuple
 
-from rtp_cli.engine.record import Record
+from rtp_cli.engine.plan import Record
 from rtp_cli.results.output_files import same_file
 from rtp_cli.spec.plot_options import RcSetting, YieldingLimits
 from rtp_cli.spec.yaml_tree import MAX_BYTES

@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rtp_cli.arrays import Array
+from rtp_cli.engine.columns import refuse_clashes, require_plain_mean
 from rtp_cli.engine.command import Request
 from rtp_cli.engine.grid import Grid
 from rtp_cli.engine.planner import MEAN, Planner
-from rtp_cli.engine.table_columns import refuse_clashes, require_plain_mean
 from rtp_cli.errors import InputError, warn, warn_unused
 from rtp_cli.model import Batch
 from rtp_cli.simulate.command import DEFAULT_PARTICLES

@@ -1,6 +1,7 @@
 """Draws what is simulated: means on their exact curves, a histogram of times, or one path."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from math import sqrt
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -9,6 +10,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.typing import ColorType
 
+from rtp_cli.arrays import Array
+from rtp_cli.engine.columns import result_field
+from rtp_cli.engine.time_axis import axis_for
 from rtp_cli.plots import scales, style
 from rtp_cli.plots.curves import draw_exact, mass_entries
 from rtp_cli.plots.data_overlay import FrameContents, read_overlays
@@ -19,10 +23,16 @@ from rtp_cli.plots.scales import Trace
 from rtp_cli.plots.scenes import Cells, ExactCurve, GridScene, Table
 from rtp_cli.plots.sheet import Canvas, FrameDrawing, Sheet, chosen_results, warn_of_unused_keys
 from rtp_cli.plots.style import Look
-from rtp_cli.tables.columns import Field
+from rtp_cli.results.grid_scene import RowSettings, exact_curve
+from rtp_cli.tables.columns import Field, Role
+from rtp_cli.theory import timeline
 
-if TYPE_CHECKING:
-    from rtp_cli.simulate.histogram import Histogram
+# The number of bins grows as the square root of the number of particles, within these limits.
+BINS_PER_ROOT = 1 / 4  # This is below the textbook 1, so that the bins of the tail are less noisy.
+FEWEST_BINS = 12  # Fewer would hide the shape.
+MOST_BINS = 60  # More would be too narrow to see.
+SUMMED_ROUNDING = 1e-11  # A simulated time is a sum of many runs, each of them rounded.
+
 
 WALL_COLOR = "0.45"
 EVENTS = ("reversal", "reset", "bounce", "far_bounce", "absorption", "cutoff")
@@ -43,6 +53,55 @@ class HistogramScene(NamedTuple):
     counts: "Histogram"  # It is filled as the simulation runs.
     exact: dict[str, ExactCurve]  # The curves of survival and fpt_density.
     settings: Cells
+
+
+class Histogram:
+    """Counts in bins that are fixed beforehand, so that memory does not grow with the particles."""
+
+    def __init__(self, row: RowSettings, particles: int, t_max: float) -> None:
+        axis = axis_for([row.model()], t_max)
+        self.particles = particles
+        self.log = axis.log
+        self._row = row
+        self._curve_times = axis.all_values()
+        self._point = row.point
+
+        # The bins start where the density does, so that none of them straddles that jump.
+        first = self._curve_times[0]
+        last = self._curve_times[-1]
+        first_arrival = float(timeline.first_arrival(row.point))
+        if first < first_arrival < last:
+            first = first_arrival
+        bins = int(np.clip(BINS_PER_ROOT * sqrt(particles), FEWEST_BINS, MOST_BINS))
+        spaced = np.geomspace if self.log else np.linspace
+        self.edges: Array = spaced(first, last, bins + 1)
+        self._in_bin = np.zeros(bins)  # Like the exact density, this leaves out point masses.
+        self._absorbed_by_edge = np.zeros(self.edges.size)
+
+    def add(self, times: Array) -> None:
+        """Count the absorption times of some more particles."""
+        times = np.sort(times)
+        self._absorbed_by_edge += np.searchsorted(times, self.edges, side="right")
+        times = times[times < np.inf]
+        arrivals = timeline.nearest_straight_arrival(self._point, times)
+        is_point_mass = np.abs(times - arrivals) <= SUMMED_ROUNDING * times
+        counts, _ = np.histogram(times[~is_point_mass], self.edges)
+        self._in_bin += counts
+
+    def survival(self) -> Array:
+        return 1 - self._absorbed_by_edge / self.particles
+
+    def density(self) -> Array:
+        return self._in_bin / self.particles / np.diff(self.edges)
+
+    def scene(self) -> HistogramScene:
+        fields = {"t": Field(Role.PARAMETER, "$t$")}
+        exact = {}
+        for name in ("survival", "fpt_density"):
+            values = self._row.evaluate(name, t=self._curve_times)
+            fields[name] = result_field(name)
+            exact[name] = exact_curve(self._row, "t", name, self._curve_times, values)
+        return HistogramScene(fields, counts=self, exact=exact, settings=self._row.values)
 
 
 class HistogramDrawing:

@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     from rtp_cli.plots.picture import Drawing
     from rtp_cli.plots.scenes import GridScene
     from rtp_cli.plots.sheet import Canvas
-    from rtp_cli.simulate.histogram import Histogram
+    from rtp_cli.simulate.plot import Histogram
 
 # If a run is over its budget after this many rows, the cost of the others is extrapolated, so that
 # a huge table is refused quickly.
@@ -206,8 +206,7 @@ class SimulatedTable(ExactTable):
 
             return means_drawing(self.scene, canvas)
         # One point makes no curve, so its distribution is drawn instead.
-        from rtp_cli.simulate.histogram import Histogram
-        from rtp_cli.simulate.plot import HistogramDrawing
+        from rtp_cli.simulate.plot import Histogram, HistogramDrawing
 
         (input_chunk,) = self._input_chunks()
         table = join_chunks([input_chunk.inputs.chunk()], self.plan.inputs)

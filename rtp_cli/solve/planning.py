@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtp_cli.engine.cases import Case
 from rtp_cli.engine.checks import refuse_dependent_parameters
+from rtp_cli.engine.columns import refuse_clashes, require_plain_mean
 from rtp_cli.engine.command import Request
-from rtp_cli.engine.derivation import reachable
 from rtp_cli.engine.grid import Grid
+from rtp_cli.engine.inputs import reachable
 from rtp_cli.engine.planner import MEAN, Planner
-from rtp_cli.engine.table_columns import refuse_clashes, require_plain_mean
+from rtp_cli.engine.precedence import Case
 from rtp_cli.errors import InputError, shown, unknown
 from rtp_cli.model.aliases import ALIASES, equivalent_names, overridden_by, target_of
 from rtp_cli.model.own_names import is_parameter
