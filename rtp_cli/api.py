@@ -39,7 +39,7 @@ def run_spec(spec: SpecSource, *, trust_spec: bool = False, **overrides: Any) ->
             table[name] = np.array([cell_text(cell) for cell in values], object)
         else:
             table[name] = values.astype(float)
-    return table
+    return {str(name): values for name, values in table.items()}
 
 
 def plot(

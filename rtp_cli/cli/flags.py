@@ -7,7 +7,7 @@ import click
 
 from rtp_cli.engine.command import MAX_POINTS, Command
 from rtp_cli.errors import warn
-from rtp_cli.model.own_names import LATER_PARAMETERS
+from rtp_cli.model.old_names import LATER_PARAMETERS
 from rtp_cli.model.parameters import PARAMETERS, Parameter
 from rtp_cli.spec.options import COMMON, Option
 from rtp_cli.spec.plot_options import PLOT_KEYS

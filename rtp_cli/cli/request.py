@@ -18,7 +18,7 @@ from rtp_cli.engine.command import (
     available_cores,
 )
 from rtp_cli.errors import InputError, inform, shown, warn, warn_unused
-from rtp_cli.model.own_names import refuse_two_meanings
+from rtp_cli.model.old_names import refuse_two_meanings
 from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.results.deliver import PLOT_FORMATS, Destination, deliver, kind_of, printed_format
 from rtp_cli.results.output_files import Outputs, is_stream

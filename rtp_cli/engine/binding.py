@@ -9,7 +9,7 @@ from collections.abc import Collection, Iterable
 
 from rtp_cli.arrays import Array
 from rtp_cli.errors import InputError, unknown
-from rtp_cli.model.own_names import LATER_PARAMETERS, RESERVED_PARAMETERS, is_parameter
+from rtp_cli.model.old_names import LATER_PARAMETERS, RESERVED_PARAMETERS
 from rtp_cli.model.parameters import MODEL_PARAMETERS, PARAMETERS, canonical, standard_name
 from rtp_cli.spec.formula_parser import NAME
 from rtp_cli.spec.formulas import (
@@ -59,7 +59,7 @@ class Binder:
                 return formula._replace(term=self._bind(formula.term, being_set=name))
             except _QuantityInSettingError as error:
                 as_result = f"y = mfpt({name}={formula.text})"
-                if not is_parameter(name):
+                if name not in PARAMETERS:
                     as_result = f"{name} = {formula.text}"
                 raise InputError(
                     f"{error}; do not set {name}, and ask for -q '{as_result}' instead"
@@ -106,7 +106,7 @@ class Binder:
         # In `v: v/1000`, the v on the right is the file's column.
         if points and key == standard_name(being_set) and being_set in points.parameters:
             return self._file_column(being_set, points.parameters[being_set])
-        if key == being_set and key in LATER_PARAMETERS and is_parameter(being_set):
+        if key == being_set and key in LATER_PARAMETERS and being_set in PARAMETERS:
             raise InputError(
                 f"this takes {key} from a file's column of that name, and there is none; "
                 f"name another column, or give {key} a value"
@@ -139,7 +139,7 @@ class Binder:
             known += [name for name in self._results.values() if " " not in name]
             known += QUANTITIES
         remedy = _how_to_define(typed)
-        if not is_parameter(being_set):
+        if being_set not in PARAMETERS:
             return InputError(f"{unknown('name', typed, known)}{remedy}")
         # The user may have mistyped a plain value, and not have meant a formula at all.
         parameter = PARAMETERS[being_set]
@@ -168,12 +168,12 @@ class Binder:
         if name is not None and name != "pmf":  # A formula has no way to write a pmf.
             return name
         parameters = [name for name in PARAMETERS if name != "pmf"]
-        variables = [name for name in self._settings.values() if not is_parameter(name)]
+        variables = [name for name in self._settings.values() if name not in PARAMETERS]
         raise unknown("setting", typed, parameters + variables)
 
     def _bind_new_value(self, name: str, term: Term) -> Term:
         """The value may be a word, as in threshold=fixed or sigma0=random, or else a formula."""
-        if not is_parameter(name):
+        if name not in PARAMETERS:
             return self._bind(term)
         parameter = PARAMETERS[name]
         if parameter.words:
@@ -204,4 +204,4 @@ def _not_set(name: str) -> InputError:
 
 
 def _takes_words(name: str) -> bool:
-    return is_parameter(name) and bool(PARAMETERS[name].words)
+    return name in PARAMETERS and bool(PARAMETERS[name].words)

@@ -13,7 +13,6 @@ from rtp_cli.engine.precedence import Settings
 from rtp_cli.errors import InputError, warn
 from rtp_cli.model import Batch, Model
 from rtp_cli.model.aliases import ALIASES, overridden_by
-from rtp_cli.model.own_names import is_parameter, parameters_in
 from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.model.rules import RULES, ConflictError
 from rtp_cli.spec.axes import Listed
@@ -179,7 +178,7 @@ def _column_behind(causes: Collection[str], grid: Grid, file_row: int) -> str | 
     def names_used_by(name: str) -> list[str]:
         return names_in(grid.formulas[name].term) if name in grid.formulas else []
 
-    parameters = [name for name in causes if name in parameters_in(grid.names)]
+    parameters = [name for name in causes if name in grid.names]
     columns = [name for name in reachable(parameters, names_used_by) if name in grid.rows]
     filled = [name for name in columns if is_set(grid.rows[name])[file_row]]
     return (filled or columns)[0].removeprefix(FROM_FILE) if columns else None
@@ -188,7 +187,7 @@ def _column_behind(causes: Collection[str], grid: Grid, file_row: int) -> str | 
 def refuse_dependent_parameters(inputs: Inputs, varied: Collection[str], searcher: str) -> None:
     """Some searches hold the other model parameters fixed, so none may depend on what it varies."""
     for name in inputs.dependents(varied):
-        if is_parameter(name) and name not in (*ARGUMENTS, *varied):
+        if name in PARAMETERS and name not in (*ARGUMENTS, *varied):
             formula = inputs.formulas[name]
             raise PlacedError(
                 f"{formula.place}: {name} = {formula.text} depends on "

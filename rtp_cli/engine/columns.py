@@ -9,7 +9,6 @@ from rtp_cli.engine.checks import example_flag
 from rtp_cli.engine.grid import Grid
 from rtp_cli.engine.plan import Plan
 from rtp_cli.errors import InputError, listed, warn
-from rtp_cli.model.own_names import is_parameter
 from rtp_cli.model.parameters import DEFAULTS, PARAMETERS, standard_name
 from rtp_cli.spec.formulas import Call
 from rtp_cli.spec.point_table import (
@@ -18,7 +17,7 @@ from rtp_cli.spec.point_table import (
     name_for_user_column,
 )
 from rtp_cli.spec.spec import Spec
-from rtp_cli.tables.column_names import is_named_like_id, is_written_by_rtp
+from rtp_cli.tables.column_names import is_named_like_id, is_written_by_rtp, matching_column
 from rtp_cli.tables.columns import Field, Role
 from rtp_cli.theory.quantities import QUANTITIES
 
@@ -95,7 +94,7 @@ def input_field(name: str, spec: Spec, grids: list[Grid]) -> Field:
         )
     if name == "label" and any("label" in grid.axes for grid in grids):
         return Field(Role.LABEL, name, words=True)
-    if not is_parameter(name):
+    if name not in PARAMETERS:
         return Field(Role.CARRIED, name, words=True, has_user_label=True)
     parameter = PARAMETERS[name]
     label = f"${parameter.symbol}$" if parameter.symbol else name.replace("_", " ")
@@ -157,8 +156,8 @@ def slower_axis(plan: Plan) -> str | None:
         return None
 
     # The two axes are those that the plot names, and otherwise the longest.
-    named_y = options.get("y", ())
-    named = [options.get("x"), *named_y]
+    named_y = [matching_column(typed, sizes) for typed in options.get("y", ())]
+    named = [matching_column(options.get("x", ""), sizes), *named_y]
     axes = sorted(sizes, key=lambda name: (name not in named, -sizes[name]))[:2]
     too_long_for_curves = all(sizes[name] > MAX_CURVES for name in axes) and not wants_curves
     y_is_an_input = any(name in named_y for name in axes)
@@ -179,7 +178,7 @@ def _axis_sizes(grid: Grid, inputs: list[str], with_file_columns: bool) -> dict[
         for name in sorted(columns, key=lambda name: _change_count(columns[name])):
             sizes[name] = np.unique(columns[name]).size
     for name, axis in grid.axes.items():
-        if not (is_parameter(name) and PARAMETERS[name].words):
+        if not (name in PARAMETERS and PARAMETERS[name].words):
             sizes[name] = axis.size
     return {name: size for name, size in sizes.items() if size > 1}
 

@@ -10,7 +10,6 @@ from rtp_cli.computed import LARGEST, Computed, carried_through
 from rtp_cli.engine.grid import Grid
 from rtp_cli.engine.inputs import Inputs, ModelRows, reachable
 from rtp_cli.errors import unwarned, warn
-from rtp_cli.model.own_names import is_parameter
 from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.spec.formulas import (
     FUNCTIONS,
@@ -180,7 +179,7 @@ class Evaluator:
         """
         rows = np.arange(self._inputs.size)
         for name, term in call.changes:
-            if is_parameter(name) and _uses_result(term, self._results):
+            if name in PARAMETERS and _uses_result(term, self._results):
                 values = changes[name][rows]
                 rows = rows[np.isfinite(values) | PARAMETERS[name].accepts(values)]
         return rows

@@ -12,7 +12,6 @@ import numpy as np
 
 from rtp_cli.arrays import Array, is_uniform
 from rtp_cli.engine.inputs import Inputs
-from rtp_cli.model.own_names import is_parameter
 from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.spec.axes import Axis
 from rtp_cli.spec.formulas import Formula
@@ -73,7 +72,7 @@ class Grid(NamedTuple):
         """
         picks = [np.arange(self.row_count)]
         for name, axis in self.axes.items():
-            has_words = is_parameter(name) and PARAMETERS[name].words
+            has_words = name in PARAMETERS and PARAMETERS[name].words
             kept = axis.size if has_words else min(axis.size, count)
             # Cut the axis into `kept` equal parts, and take the middle of each.
             picks.append((2 * np.arange(kept) + 1) * axis.size // (2 * kept))

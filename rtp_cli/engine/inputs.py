@@ -19,8 +19,7 @@ from rtp_cli.model.aliases import (
     overridden_by,
 )
 from rtp_cli.model.model import UNKNOWN, Model
-from rtp_cli.model.own_names import is_parameter, parameters_in
-from rtp_cli.model.parameters import DEFAULTS, PARAMETERS, pmf_mean
+from rtp_cli.model.parameters import DEFAULTS, PARAMETERS, parameters_in, pmf_mean
 from rtp_cli.model.rules import RULES, breaks_a_rule
 from rtp_cli.model.thresholds import LAWS
 from rtp_cli.spec.formulas import Call, Formula, Name, evaluate, names_in
@@ -376,7 +375,7 @@ class Derivation:
 
     def check(self, name: str, column: Column, formula: Formula, uses: Collection[str]) -> None:
         """Refuse a value that a parameter cannot take. The formula that gave it reads `uses`."""
-        if not is_parameter(name):
+        if name not in PARAMETERS:
             return
         parameter = PARAMETERS[name]
         if parameter.accepts(rounded_if_whole(name, column.values)).all():
@@ -448,7 +447,7 @@ def reachable(starts: Iterable[str], uses: Callable[[str], Iterable[str]]) -> li
 def rounded_if_whole(name: str, values: Array) -> Array:
     """Remove the round-off from nearly whole values, if the parameter may have to be whole."""
     # The mean has to be whole under a fixed threshold.
-    may_have_to_be_whole = name == "mu" or (is_parameter(name) and PARAMETERS[name].whole)
+    may_have_to_be_whole = name == "mu" or (name in PARAMETERS and PARAMETERS[name].whole)
     if not may_have_to_be_whole:
         return values
     nearest = np.rint(values)

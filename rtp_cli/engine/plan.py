@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from rtp_cli.engine.command import Command, Resources
 from rtp_cli.engine.grid import Grid
 from rtp_cli.model.aliases import ALIASES, default_law
-from rtp_cli.model.own_names import is_parameter, parameters_in
+from rtp_cli.model.parameters import PARAMETERS, parameters_in
 from rtp_cli.spec import layers
 from rtp_cli.spec.axes import Listed
 from rtp_cli.spec.options import keys_of
@@ -111,9 +111,9 @@ def _parameters(layer: Layer) -> Data:
 
 def _variables(layer: Layer) -> Data:
     return {
-        str(name): setting.written()  # YAML takes only plain text, and no OwnName.
+        str(name): setting.written()
         for name, setting in layer.items()
-        if not is_parameter(name) and name != "label"
+        if name not in PARAMETERS and name != "label"
     }
 
 

@@ -28,7 +28,8 @@ from rtp_cli.engine.precedence import (
 )
 from rtp_cli.errors import InputError, warn, warn_unused
 from rtp_cli.model.aliases import overridden_by
-from rtp_cli.model.own_names import is_parameter, refuse_two_meanings
+from rtp_cli.model.old_names import later_among, refuse_two_meanings
+from rtp_cli.model.parameters import parameters_in
 from rtp_cli.spec import layers
 from rtp_cli.spec.axes import Axis, Listed
 from rtp_cli.spec.formulas import Formula
@@ -98,7 +99,7 @@ class Planner:
             max_bytes=10 * max(self.request.resources.max_points, MAX_POINTS),  # 10 for each point
             variables=spec.variables(),
             named=names_in_formulas(spec),
-            later=spec.later_parameters(),
+            later=later_among(spec.parameters()),
         )
         checksum = spec.options.get("points_sha256")
         if checksum and not points.file.has_sha256(checksum):
@@ -191,7 +192,7 @@ class Planner:
 
     def _warn_of_values_of_unknowns(self) -> None:
         """A variable has to be declared with some value, but a parameter does not."""
-        for name in sorted(overridden_by(filter(is_parameter, self.spec.unknowns))):
+        for name in sorted(overridden_by(parameters_in(self.spec.unknowns))):
             typed = [layer[name] for layer in self.spec.layers() if name in layer]
             if not all(is_default(name, setting) for setting in typed):
                 warn_unused(name, self.why_unknowns_are_not_set)

@@ -19,13 +19,8 @@ from rtp_cli.engine.grid import Grid
 from rtp_cli.engine.inputs import FILE_ROW
 from rtp_cli.errors import InputError, warn_unused
 from rtp_cli.model.aliases import ALIASES, default_law, overridden_by
-from rtp_cli.model.own_names import (
-    LATER_PARAMETERS,
-    RESERVED_PARAMETERS,
-    is_parameter,
-    parameters_in,
-)
-from rtp_cli.model.parameters import DEFAULTS, PARAMETERS, standard_name
+from rtp_cli.model.old_names import LATER_PARAMETERS, own_name
+from rtp_cli.model.parameters import DEFAULTS, PARAMETERS, parameters_in, standard_name
 from rtp_cli.model.thresholds import LAWS
 from rtp_cli.spec import layers
 from rtp_cli.spec.axes import Axis
@@ -125,14 +120,14 @@ def resolve_settings(
     flags: Layer,
     points: PointTable | None,
     asked: Collection[RequestedResult],
-    later: Collection[str] = (),
+    shown: Collection[str] = (),
     implied: Collection[Formula] = (),
 ) -> Settings:
     """Find the settings that win, and leave out those that cannot affect the results `asked`.
 
     `stack` holds the spec's layers, weakest first. The run also depends on whatever the `implied`
     formulas do, though it does not compute them.
-    `later` names the parameters that were added later, and that some case or row of the run sets.
+    `shown` names the parameters that some case or row of the run sets.
     They have a column in the table, and so take their defaults in all the other cases and rows.
     """
     stack = [without_column_requests(layer, points) for layer in stack]
@@ -140,7 +135,7 @@ def resolve_settings(
 
     # First the layers compete with each other, and then the winners compete with the file.
     typed_layers = [*stack, flags]
-    layer = merged([default_layer(later), *typed_layers])
+    layer = merged([default_layer(shown), *typed_layers])
     rows = _winning_columns(points, layer, flags)
     if points:
         layer = _settings_left_by_rows(layer, rows, points.source)
@@ -156,7 +151,7 @@ def resolve_settings(
 
     # They show in turn which parameters have no effect.
     usage = Usage.of([*formulas.values(), *results.values(), *implied], layer, rows)
-    unused = usage.unused_parameters([*RESERVED_PARAMETERS, *later])
+    unused = usage.unused_parameters(list(PARAMETERS))
     typed_but_unused = [
         name for name in layer if name in unused and not is_default(name, layer[name])
     ]
@@ -177,7 +172,7 @@ def resolve_settings(
         mean_must_agree=_where_mean_must_agree(typed_layers, rows, usage.laws),
         unused=unused,
         typed_but_unused=typed_but_unused,
-        unset={*DEFAULTS, *filter(has_default, later)} - typed - unused.keys(),
+        unset={*DEFAULTS, *filter(has_default, shown)} - typed - unused.keys(),
     )
 
 
@@ -258,7 +253,7 @@ def _split_into_axes_and_rows(
     axes = {}
     filled_rows = dict(rows)
     parameters = parameters_in(layer)
-    others = [name for name in layer if not is_parameter(name)]
+    others = [name for name in layer if name not in PARAMETERS]
     for name in parameters + others:
         setting = layer[name]
         if not isinstance(setting, Axis):
@@ -324,12 +319,11 @@ def resolve_cases(
     if sum(len(panel.cases or [{}]) for panel in layers.panels(spec)) > MAX_GRIDS:
         raise InputError(f"more than {MAX_GRIDS:,} cases over all panels; use --points instead")
     column_order = spec.column_order()
-    in_file = parameters_in(points.parameters) if points else []
-    later = [name for name in LATER_PARAMETERS if name in (*spec.later_parameters(), *in_file)]
+    shown = parameters_in([*spec.parameters(), *(points.parameters if points else ())])
     cases = []
     for number, panel, stack in layers.stacks(spec):
         asked = to_compute(panel.quantities or ())
-        settings = resolve_settings(stack, spec.overrides, points, asked, later, implied)
+        settings = resolve_settings(stack, spec.overrides, points, asked, shown, implied)
         grid = _grid(number, settings, points, column_order)
         cases.append(Case(grid._replace(unknowns=spec.unknowns), settings))
     _warn_of_unused_parameters(cases)
@@ -382,7 +376,8 @@ def warn_of_defaults(points: PointTable, cases: list[Case], also_used: str | Non
     `also_used` names a column that has a use although no formula takes it.
     """
     unset = {name for case in cases for name in case.settings.unset}
-    used = {name.removeprefix(FROM_FILE) for case in cases for name in case.settings.named}
+    named = {name for case in cases for name in case.settings.named}
+    used = {own_name(name.removeprefix(FROM_FILE)) for name in named}
     advised = advise_on_later_parameters(points, used)
     warn_of_doubtful_defaults(points, unset, {*used, *advised, also_used or ""})
 

@@ -64,7 +64,7 @@ def _settings(model: Model) -> dict[str, Any]:
     settings = {}
     for name, parameter in MODEL_PARAMETERS.items():
         value = getattr(model, name)
-        if parameter.added_later and np.all(value == parameter.default):
+        if not parameter.always_shown and np.all(value == parameter.default):
             continue
         if isinstance(value, np.ndarray):
             first = value.flat[0]

@@ -34,7 +34,7 @@ from rtp_cli.fit.screening import most_lenient
 from rtp_cli.fit.search import LikelihoodAtLevel
 from rtp_cli.fit.times_file import Times
 from rtp_cli.model.aliases import overridden_by
-from rtp_cli.model.own_names import is_parameter
+from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.plots.scenes import Cells
 from rtp_cli.results.result import Progress
 from rtp_cli.spec.formulas import Call, Formula
@@ -234,7 +234,7 @@ class MeasuredMeans(Measurements):
         settings = [
             name
             for name in grid.rows
-            if is_parameter(name) or name in plan.variables or name.startswith(FROM_FILE)
+            if name in PARAMETERS or name in plan.variables or name.startswith(FROM_FILE)
         ]
         columns = {name: grid.rows[name] for name in settings if name != FILE_ROW}
         self._varying = [name for name, cells in columns.items() if len(distinct(cells)[0]) > 1]

@@ -27,7 +27,7 @@ from rtp_cli.errors import InputError, unwarned, warn
 from rtp_cli.fit.free_parameters import free_for_laws, parameters_to_fit
 from rtp_cli.fit.times_file import Times, read_times
 from rtp_cli.model.aliases import overridden_by
-from rtp_cli.model.own_names import is_parameter
+from rtp_cli.model.old_names import later_among
 from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.spec.formulas import Call, Formula, calls_in
 from rtp_cli.spec.point_table import PointTable
@@ -71,7 +71,7 @@ class FitPlanner(Planner):
         _refuse_unusable_sections(spec)
         options = spec.options["times"]
         self.times = read_times(
-            options, spec.variables(), names_in_formulas(spec), spec.later_parameters()
+            options, spec.variables(), names_in_formulas(spec), later_among(spec.parameters())
         )
         # A replay will then notice if the times have changed.
         source = self.times.conditions.file
@@ -213,7 +213,7 @@ def _refuse_formulas_of_free_parameters(grid: Grid, over: tuple[str, ...]) -> No
     if dependents := first_point.dependents(over):
         name = dependents[0]
         formula = grid.formulas[name]
-        how = "" if is_parameter(name) else f" with -q '{name} = {formula.text}'"
+        how = "" if name in PARAMETERS else f" with -q '{name} = {formula.text}'"
         raise PlacedError(
             f"{formula.place}: {name} = {formula.text} depends on a parameter that is being "
             f"fitted; leave it out, and work it out from the estimate{how}"

@@ -29,7 +29,7 @@ from rtp_cli.fit.time_columns import (
     time_column,
     warn_of_unused,
 )
-from rtp_cli.model.own_names import own_name
+from rtp_cli.model.old_names import own_name
 from rtp_cli.model.parameters import Parameter, standard_name
 from rtp_cli.spec.point_table import SIMULATION_COLUMNS, PointTable
 from rtp_cli.spec.points import point_table, refuse_bad_name, value_rules, warn_of_units
@@ -100,7 +100,7 @@ def read_times(
     """
     _refuse_bad_options(options)
     table = _open_times(options, [*variables, *named], later)
-    by = own_name(table.named(options["by"])) if "by" in options else None
+    by = table.named(options["by"]) if "by" in options else None
     formulas: dict[str, ColumnFormula] = {
         key: Status(table, text) if key == "event" else ColumnFormula(table, key, text)
         for key in ("time", "event", "count", "resolution", "means", "error")
@@ -152,7 +152,7 @@ def read_times(
         lines=np.array(table.lines)[particles.rows],
         condition=condition,
         conditions=conditions._replace(row_counts=np.bincount(condition)),
-        by=next((name for name, column in parameters.items() if column == by), by),
+        by=next((name for name, column in parameters.items() if column == by), by and own_name(by)),
         groups=groups,
         heading="" if heading.startswith("column_") else heading,
         formulas=factors,

@@ -44,7 +44,7 @@ class Parameter(NamedTuple):
     fitted_as: Literal["", "rate", "time", "number"] = ""  # its kind, if a fit may free it
     alias_of: str = ""  # the parameter that it is another way to set; see aliases.py
     implied_law: str = ""  # the default threshold law once it is set
-    added_later: bool = False  # whether older files may use its name as their own; see own_names.py
+    added_later: bool = False  # whether older files may use its name as their own; see old_names.py
 
     @property
     def allowed(self) -> str:
@@ -251,3 +251,9 @@ def normalised(pmf: tuple[float, ...]) -> tuple[float, ...]:
 
 def pmf_mean(pmf: tuple[float, ...]) -> float:
     return fsum(ell * chance for ell, chance in enumerate(normalised(pmf)))
+
+
+def parameters_in(names: Iterable[str]) -> list[str]:
+    """Those of these names that are parameters, in the order of a table's columns."""
+    found = set(names)
+    return [name for name in PARAMETERS if name in found]

@@ -17,7 +17,7 @@ import numpy as np
 from rtp_cli.arrays import Array
 from rtp_cli.engine.columns import MAX_CURVES
 from rtp_cli.errors import CannotDrawError, InputError, unknown, warn_unused
-from rtp_cli.model.own_names import RESERVED_PARAMETERS
+from rtp_cli.model.old_names import RESERVED_PARAMETERS
 from rtp_cli.model.parameters import PARAMETERS, standard_name
 from rtp_cli.plots.scenes import Cells, GridScene, Section, Table
 from rtp_cli.tables.column_names import matching_column
@@ -116,10 +116,6 @@ def warn_of_other_column(scene: GridScene, section: Section, key: str, name: str
     if name in scene.inputs or not matching_column(name, scene.nameable_results):
         results = ", ".join(section.results)
         warn_unused(f"plot {key} {name}", f"it is not among the results; choose from {results}")
-
-
-def arrange(scene: GridScene, section: Section) -> Arrangement:
-    return Arrangement(scene, section)
 
 
 class Arrangement:

@@ -349,7 +349,8 @@ class _SectionLayout:
     def _mesh(self, rows: Array) -> Array:
         """The table's row number at each grid point [y, x] of a surface."""
         x = self.arrangement.x
-        y = str(self.arrangement.y)
+        y = self.arrangement.y
+        assert y is not None
         table_rows = self.table_rows[rows]
         xs = np.asarray(as_numbers(self.scene.inputs[x][table_rows]))
         ys = np.asarray(as_numbers(self.scene.inputs[y][table_rows]))

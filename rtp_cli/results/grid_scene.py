@@ -17,8 +17,7 @@ from rtp_cli.engine.plan import Plan
 from rtp_cli.errors import CannotDrawError, unwarned, warn_unused
 from rtp_cli.model import Batch, Model
 from rtp_cli.model.aliases import MEAN_SOURCES, equivalent_names
-from rtp_cli.model.own_names import parameters_in
-from rtp_cli.model.parameters import PARAMETERS, standard_name
+from rtp_cli.model.parameters import PARAMETERS, parameters_in, standard_name
 from rtp_cli.model.rules import ConflictError
 from rtp_cli.plots.scenes import ExactCurve, FormulaText, GridScene, PointMass, Section, Table
 from rtp_cli.results.result import Result

@@ -27,8 +27,7 @@ class Shape:
             for name, field in fields.items()
         }
         selected = [_selected_column(typed, result) for typed in options.get("select", ())]
-        # These names leave rtp, so an OwnName becomes plain text.
-        self.fields = {str(name): self._all_fields[name] for name in selected or fields}
+        self.fields = {name: self._all_fields[name] for name in selected or fields}
         self._held: list[Chunk] = []
         self._wide = None
         if options.get("wide"):

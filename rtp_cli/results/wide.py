@@ -9,7 +9,7 @@ import numpy as np
 
 from rtp_cli.arrays import Array
 from rtp_cli.errors import CannotDrawError, InputError
-from rtp_cli.plots.arrangement import Factor, arrange
+from rtp_cli.plots.arrangement import Arrangement, Factor
 from rtp_cli.plots.scenes import GridScene, Section, Table
 from rtp_cli.results.result import Result
 from rtp_cli.tables.columns import Chunk, Column, Field, Role, cell_text, distinct, groups
@@ -47,7 +47,7 @@ class WideTable:
 
     def _add_curves(self, scene: GridScene, section: Section) -> str:
         """Add a column for each curve of the section. Returns the name of the section's x."""
-        arrangement = arrange(scene, section)
+        arrangement = Arrangement(scene, section)
         columns = dict(arrangement.columns)
         factors = list(arrangement.factors)
         # A surface gives a curve for each value of its y. Panels are told apart by their names.

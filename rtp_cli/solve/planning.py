@@ -14,7 +14,6 @@ from rtp_cli.engine.planner import MEAN, Planner
 from rtp_cli.engine.precedence import Case
 from rtp_cli.errors import InputError, shown, unknown
 from rtp_cli.model.aliases import ALIASES, equivalent_names, overridden_by, target_of
-from rtp_cli.model.own_names import is_parameter
 from rtp_cli.model.parameters import CONTINUOUS, PARAMETERS, standard_name
 from rtp_cli.model.thresholds import LAWS
 from rtp_cli.solve.command import Within
@@ -165,7 +164,7 @@ def is_for_best_rates(spec: Spec) -> bool:
             for name, setting in settings.items()
             if isinstance(setting, Formula)
         }
-        derived = [n for n in settings if is_parameter(n) and n not in (*ARGUMENTS, *rates)]
+        derived = [n for n in settings if n in PARAMETERS and n not in (*ARGUMENTS, *rates)]
         if rates.intersection(reachable(derived, lambda name: reads.get(name, ()))):  # noqa: B023
             return False
     return True
@@ -192,7 +191,7 @@ def _unknown(typed: str, spec: Spec) -> str:
 
 
 def _range(name: str, within: Within | None) -> tuple[float, float]:
-    if not is_parameter(name):
+    if name not in PARAMETERS:
         if not within:
             raise InputError(f"the variable {name} needs a range to search, as in --within 0.1:10")
         return within.low, within.high
@@ -211,7 +210,7 @@ def _range(name: str, within: Within | None) -> tuple[float, float]:
 def _check_search(search: Search, grid: Grid, laws: Collection[str]) -> None:
     """Refuse an unknown that is not continuous under these laws, or that changes nothing."""
     name = search.unknown
-    if is_parameter(name) and target_of(name) == "mu":
+    if name in PARAMETERS and target_of(name) == "mu":
         for law in sorted(laws):
             if LAWS[law].whole_mean or LAWS[law].needs == "pmf":
                 how = "is a whole number" if LAWS[law].whole_mean else "follows from pmf"
@@ -247,5 +246,4 @@ def _reads(call: Call, unknown_name: str, laws: Collection[str]) -> list[str]:
         return []
     not_needed = {law.needs for law in LAWS.values()} - {LAWS[law].needs for law in laws}
     parameters = [name for name in QUANTITIES[call.quantity].reads if name not in not_needed]
-    is_hidden = not is_parameter(unknown_name)
-    return [n for n in parameters if n not in changed and not (is_hidden and n == unknown_name)]
+    return [name for name in parameters if name not in changed]

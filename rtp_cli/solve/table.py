@@ -15,7 +15,7 @@ from rtp_cli.engine.inputs import Inputs
 from rtp_cli.engine.plan import Plan
 from rtp_cli.errors import CannotDrawError, unwarned, warn
 from rtp_cli.model import Batch
-from rtp_cli.model.own_names import is_parameter
+from rtp_cli.model.parameters import parameters_in
 from rtp_cli.numerics.minimum import find_minima
 from rtp_cli.numerics.roots import find_roots
 from rtp_cli.numerics.scan import Guides, Stretches
@@ -89,7 +89,7 @@ def search_table(request: Request) -> ExactTable:
     else:
         planner = SearchPlanner(request)
         table = SearchTable(planner.plan(), planner.search)
-    for name in filter(is_parameter, table.plan.over if is_minimum else ()):
+    for name in parameters_in(table.plan.over if is_minimum else ()):
         table.fields[name] = table.fields[name]._replace(label=f"best {table.fields[name].label}")
     return table
 

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from rtp_cli.model.aliases import equivalent_names, overridden_by
-from rtp_cli.model.own_names import is_parameter, refuse_two_meanings
+from rtp_cli.model.old_names import refuse_two_meanings
 from rtp_cli.model.parameters import DEFAULTS, PARAMETERS, standard_name
 from rtp_cli.spec.axes import Listed
 from rtp_cli.spec.options import Keys, Option
@@ -29,17 +29,17 @@ def merged(layers: Iterable[Layer]) -> Layer:
     return result
 
 
-def default_layer(later: Iterable[str] = ()) -> Layer:
-    """The defaults that every table shows, and those of the parameters in `later`.
+def default_layer(others: Iterable[str] = ()) -> Layer:
+    """The defaults that every table shows, and those of the `others`.
 
     The threshold law is left out, since it depends on which aliases are set.
     """
-    names = [name for name in (*DEFAULTS, *later) if name != "threshold"]
+    names = [name for name in (*DEFAULTS, *others) if name != "threshold"]
     return {name: Listed([PARAMETERS[name].default]) for name in names if has_default(name)}
 
 
 def has_default(name: str) -> bool:
-    return is_parameter(name) and PARAMETERS[name].default is not None
+    return name in PARAMETERS and PARAMETERS[name].default is not None
 
 
 def with_flags(spec: Spec, flags: Spec, keys: Keys) -> Spec:

@@ -9,7 +9,7 @@ from functools import partial
 from typing import Any, Literal, NamedTuple
 
 from rtp_cli.errors import InputError, shown, unknown
-from rtp_cli.model.own_names import RESERVED_PARAMETERS
+from rtp_cli.model.old_names import RESERVED_PARAMETERS
 from rtp_cli.model.parameters import canonical, standard_name
 from rtp_cli.spec.yaml_tree import Node
 from rtp_cli.tables.input_files import FilePath

@@ -11,8 +11,8 @@ import numpy as np
 from rtp_cli.arrays import Array
 from rtp_cli.errors import listed, warn
 from rtp_cli.model.aliases import MEAN_SOURCES, target_of
-from rtp_cli.model.own_names import LATER_PARAMETERS, parameters_in
-from rtp_cli.model.parameters import PARAMETERS, standard_name
+from rtp_cli.model.old_names import LATER_PARAMETERS
+from rtp_cli.model.parameters import PARAMETERS, parameters_in, standard_name
 from rtp_cli.tables.column_names import (
     is_named_like_id,
     matching_column,

@@ -12,7 +12,7 @@ import numpy as np
 from rtp_cli.arrays import Array
 from rtp_cli.errors import InputError, listed, shown, warn
 from rtp_cli.model.aliases import without_repeats
-from rtp_cli.model.own_names import LATER_PARAMETERS, is_parameter, own_name
+from rtp_cli.model.old_names import LATER_PARAMETERS, own_name
 from rtp_cli.model.parameters import PARAMETERS, Parameter, standard_name
 from rtp_cli.spec.point_table import (
     SIMULATION_COLUMNS,
@@ -48,7 +48,7 @@ RECOMPUTED_QUANTITIES = frozenset(
 
 def value_rules(name: str) -> Parameter:
     """The rules for the values in the column of a parameter or a variable."""
-    return PARAMETERS[name] if is_parameter(name) else any_number(name)
+    return PARAMETERS[name] if name in PARAMETERS else any_number(name)
 
 
 def read_points(

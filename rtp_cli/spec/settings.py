@@ -4,8 +4,8 @@ import re
 from typing import NamedTuple
 
 from rtp_cli.errors import InputError, shown, unknown
-from rtp_cli.model.own_names import RESERVED_PARAMETERS, is_parameter, own_name
-from rtp_cli.model.parameters import Parameter, standard_name
+from rtp_cli.model.old_names import RESERVED_PARAMETERS, own_name
+from rtp_cli.model.parameters import PARAMETERS, Parameter, standard_name
 from rtp_cli.spec.axes import (
     RANGE_KEYS,
     Axis,
@@ -96,7 +96,7 @@ def _with_formula_advice(
     if not _ARITHMETIC.search(values):
         return error
     name = parameter.name
-    setter = f"--{name.replace('_', '-')} " if is_parameter(name) else f"--var {name}="
+    setter = f"--{name.replace('_', '-')} " if name in PARAMETERS else f"--var {name}="
     example = f"--var k=lin:0.1:0.3:3 {setter}'k*pi'"
     if not is_flag:
         example = f"'{name}: k*pi', with 'k: lin:0.1:0.3:3' under variables"

@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from rtp_cli.errors import unknown, warn
-from rtp_cli.model.own_names import LATER_PARAMETERS
+from rtp_cli.model.old_names import LATER_PARAMETERS
 from rtp_cli.model.parameters import PARAMETERS, standard_name
 from rtp_cli.spec import yaml_tree
 from rtp_cli.spec.layers import with_flags

@@ -6,13 +6,8 @@ from collections.abc import Collection, Iterator
 from typing import Any, NamedTuple, TypeVar
 
 from rtp_cli.errors import InputError, unknown
-from rtp_cli.model.own_names import (
-    LATER_PARAMETERS,
-    is_parameter,
-    parameters_in,
-    refuse_two_meanings,
-)
-from rtp_cli.model.parameters import PARAMETERS
+from rtp_cli.model.old_names import refuse_two_meanings
+from rtp_cli.model.parameters import PARAMETERS, parameters_in
 from rtp_cli.spec import yaml_tree
 from rtp_cli.spec.axes import Listed
 from rtp_cli.spec.formulas import Formula
@@ -79,14 +74,11 @@ class Spec(NamedTuple):
     def variables(self) -> list[str]:
         """The names that the user has declared, in order."""
         names = dict.fromkeys(name for layer in self.layers() for name in layer)
-        return [name for name in names if not is_parameter(name) and name != "label"]
+        return [name for name in names if name not in PARAMETERS and name != "label"]
 
-    def later_parameters(self) -> list[str]:
-        """The parameters that were `added_later`, and that this spec sets or fits."""
-        names = [name for layer in self.layers() for name in layer]
-        return [
-            name for name in parameters_in([*names, *self.unknowns]) if name in LATER_PARAMETERS
-        ]
+    def parameters(self) -> list[str]:
+        """The parameters that it sets, or whose values are to be found."""
+        return parameters_in([*(name for layer in self.layers() for name in layer), *self.unknowns])
 
     def column_order(self) -> list[str]:
         """Every name that a layer may set, in the order of a table's columns."""

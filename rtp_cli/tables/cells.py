@@ -8,7 +8,7 @@ import numpy as np
 
 from rtp_cli.arrays import Array
 from rtp_cli.errors import InputError, shown
-from rtp_cli.model.own_names import RESERVED_PARAMETERS
+from rtp_cli.model.old_names import RESERVED_PARAMETERS
 from rtp_cli.model.parameters import Parameter, canonical
 from rtp_cli.tables.text import PlacedError, number, parameter_number, pmf_from_text
 

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Collection, Iterable
 from os.path import commonprefix
 
-from rtp_cli.model.own_names import LATER_PARAMETERS, RESERVED_PARAMETERS
+from rtp_cli.model.old_names import LATER_PARAMETERS, RESERVED_PARAMETERS
 from rtp_cli.model.parameters import DEFAULTS, PARAMETERS, Parameter, standard_name
 
 # A unit of time, such as ms, sec, min, hr, days or frames.

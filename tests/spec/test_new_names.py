@@ -7,7 +7,7 @@ import yaml
 from support import legend_texts
 
 from rtp_cli import run_spec
-from rtp_cli.model.own_names import RESERVED_PARAMETERS
+from rtp_cli.model.old_names import RESERVED_PARAMETERS
 from rtp_cli.theory.quantities import QUANTITIES
 
 USUAL = ["r", "alpha", "v", "x0", "sigma0", "mu", "threshold", "local_time"]
@@ -211,3 +211,24 @@ def test_conflict_is_refused_with_its_place(rtp, line, place, problem):
     write("both.csv", "v,far_wall,dwell\n1,2,1\n1,0.1,0\n")
     write("t.csv", "time,x0\n4,1\n5,3\n")
     assert rtp(line).refused(place, problem)
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "contour --var N=lin:1:2:4 --v N --r lin:0.5:1:4 --plot y=N -o a.png -o - --format dat",
+        "sweep --var N=1,2 --r 1,2,3 --v N --plot color=N --wide",
+        "sweep --r 1,2 -q N=2*mfpt -q y=mfpt(r=1/N) --select N,y",
+        "mfpt --points p.csv --v 2*N",
+        "solve mfpt=9 --over N --var N=1 --within 0.1:50 --v N",
+        "optimize --minimize N=mfpt+r",
+        "fit p.csv --time r --by N --select N,aic",
+    ],
+)
+def test_an_own_name_acts_as_any_other_would(rtp, line):
+    results = []
+    for name in ("far_wall", "my_depth"):
+        Path("p.csv").write_text(f"r,{name}\n0.7,20\n1,30\n")
+        result = rtp(line.replace("N", name))
+        results.append((result.status, result.out.replace(name, "N")))
+    assert results[0] == results[1] and results[0][0] == 0
