@@ -42,7 +42,6 @@ from rtp_cli.tables.column_names import (
     parameter_or_variable_names,
     without_unit,
 )
-from rtp_cli.tables.columns import distinct
 from rtp_cli.tables.data_table import DataTable
 from rtp_cli.tables.sources import Source
 from rtp_cli.tables.table import open_table
@@ -294,14 +293,15 @@ def _conditions(table: DataTable, columns: list[str], rows: Array) -> Array:
     if not columns:
         return np.zeros(rows.size, int)
     combinations = zip(*(_uniform_texts(table, name, rows) for name in columns), strict=True)
-    return distinct(np.fromiter(combinations, object))[1]
+    numbers: dict[tuple[str, ...], int] = {}
+    return np.fromiter((numbers.setdefault(cells, len(numbers)) for cells in combinations), int)
 
 
 def _as_points(
     table: DataTable, rows: Array, parameters: dict[str, str], carried: list[str]
 ) -> PointTable:
     """Some rows of the table, as a table of points."""
-    lines = np.array(table.lines)[rows]
+    lines = np.array([table.lines[row] for row in rows])
     values = {}
     for name, column in parameters.items():
         cells = table.texts(column)
