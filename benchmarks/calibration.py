@@ -16,7 +16,7 @@ import numpy as np
 import rtp_cli as rtp
 from rtp_cli.engine.command import available_cores
 from rtp_cli.errors import collected_warnings
-from rtp_cli.fit.goodness import MISFIT
+from rtp_cli.features.fit.goodness import MISFIT
 
 FITS = 300  # An experiment that needs a search has this many samples,
 TESTS = 2000  # and one that needs none has this many.

@@ -4,7 +4,6 @@ Only the names in `__all__` are public. They are listed in `public.py`, and load
 that the command line imports no more than it needs.
 """
 
-import sys
 from importlib import import_module
 from typing import TYPE_CHECKING
 
@@ -21,12 +20,3 @@ else:
 
     def __dir__() -> list[str]:
         return sorted({*globals(), *import_module("rtp_cli.public").__all__})
-
-    class _Package(type(sys)):
-        """Keeps the subpackages fit and simulate from replacing the functions of those names."""
-
-        def __setattr__(self, name: str, value: object) -> None:
-            if not (name in ("fit", "simulate") and isinstance(value, type(sys))):
-                super().__setattr__(name, value)
-
-    sys.modules[__name__].__class__ = _Package

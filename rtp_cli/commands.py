@@ -2,13 +2,13 @@
 
 from rtp_cli.engine.command import Command, Request
 from rtp_cli.errors import unknown, warn_unused
-from rtp_cli.fit import command as fit
+from rtp_cli.features.fit import command as fit
+from rtp_cli.features.simulate import command as simulate
+from rtp_cli.features.solve import command as solve
+from rtp_cli.features.sweep import command as sweep
 from rtp_cli.model.parameters import standard_name
 from rtp_cli.results.result import Result
-from rtp_cli.simulate import command as simulate
-from rtp_cli.solve import command as solve
 from rtp_cli.spec.options import COMMON, keys_of
-from rtp_cli.sweep import command as sweep
 from rtp_cli.tables.text import located
 
 _DECLARED = [

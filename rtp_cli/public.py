@@ -2,9 +2,9 @@
 
 from rtp_cli.api import plot, run_spec
 from rtp_cli.errors import InputError, RtpWarning
-from rtp_cli.fit.api import fit
+from rtp_cli.features.fit.api import fit
+from rtp_cli.features.simulate.api import simulate
 from rtp_cli.model import Model
-from rtp_cli.simulate.api import simulate
 from rtp_cli.theory.distribution import (
     cdf,
     direct_hit,

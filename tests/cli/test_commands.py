@@ -35,7 +35,13 @@ def test_version_and_a_light_start():
     assert "numpy" in loaded and loaded.isdisjoint(
         {"matplotlib", "scipy", "yaml", "tqdm", "orjson", "polars", "python_calamine"}
     )
-    unneeded = ("fit.fit", "simulation", "tables.table", "spec.yaml_parser", "plots.picture")
+    unneeded = (
+        "features.fit.table",
+        "simulation",
+        "tables.table",
+        "spec.yaml_parser",
+        "plots.picture",
+    )
     assert loaded.isdisjoint(f"rtp_cli.{name}" for name in unneeded)
 
 

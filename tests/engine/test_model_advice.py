@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from rtp_cli import InputError, Model, mfpt
-from rtp_cli.simulate import trajectory
+from rtp_cli.features.simulate import trajectory
 
 HEAVY_TAIL = "simulate --threshold negbin --shape 0.01 -n 300 --seed 1 --workers 1"
 CHECK = "simulate --seed 1 --check --workers 1"

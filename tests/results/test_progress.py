@@ -9,7 +9,7 @@ from contextlib import suppress
 
 import pytest
 
-from rtp_cli.solve import table
+from rtp_cli.features.solve import table
 
 # Runs rtp with no delay before the line. Each call of one function waits until the line is drawn.
 SCRIPT = """
@@ -60,7 +60,7 @@ def on_a_terminal(slow_step, line, first=""):
     ("slow_step", "line"),
     [
         ("cli.request.start", "mfpt --r 0"),
-        ("solve.table.searched", "solve mfpt=1 --over r"),
+        ("features.solve.table.searched", "solve mfpt=1 --over r"),
         ("plots.picture.Picture.save", "sweep --r 1,2 -o a.png"),
     ],
 )

@@ -1,0 +1,128 @@
+"""A fit to arrays that were passed from Python."""
+
+from collections.abc import Sequence
+from math import nan
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rtp_cli.arrays import Array
+from rtp_cli.errors import InputError, warn
+from rtp_cli.features.fit.free_parameters import free_for_laws, parameters_to_fit
+from rtp_cli.features.fit.goodness import MISFIT
+from rtp_cli.features.fit.sample import Sample
+from rtp_cli.features.fit.screening import scale_warning
+from rtp_cli.features.fit.times import TimesProblem
+from rtp_cli.model import Batch, Model
+from rtp_cli.model.parameters import MODEL_PARAMETERS, Parameter
+
+
+class _PythonOrigin:
+    """The `Origin` of times that were passed from Python. Its advice is worded as Python code."""
+
+    def place(self, row: int) -> str:
+        return f"times[{row}]"
+
+    def flags_to_rescale(self, factor: float) -> str:
+        return f"times*{factor:.10g}" if factor > 1 else f"times/{1 / factor:.10g}"
+
+    def flags_to_shift(self) -> str:
+        return "times + resolution"
+
+    def flags_for_resolution(self, step: float, shift: bool) -> str:
+        return f"times + {step:g} with resolution={step:g}" if shift else f"resolution={step:g}"
+
+
+def fit_arrays(
+    model: Model,
+    times: ArrayLike,
+    over: str | Sequence[str],
+    event: ArrayLike | None,
+    resolution: ArrayLike | None,
+) -> dict[str, Any]:
+    """Check the arguments of `rtp_cli.fit`, do the fit, and return its row."""
+    sample = _sample(model, _checked_times(times), event, resolution)
+    asked = parameters_to_fit(over or ())
+    free = free_for_laws({str(model.threshold)}, asked)
+    if free != asked:
+        raise InputError(
+            "only thresholds negbin and gamma have a shape to fit; choose one in the Model"
+        )
+    origin = _PythonOrigin()
+    problem = TimesProblem([part for _, part in sample.split_by_space()], free, origin)
+    if message := scale_warning(problem.samples, free, origin):
+        warn(message)
+    fit = problem.fit(predictors={})
+    if fit.goodness.is_misfit:
+        warn(MISFIT)
+    return fit.row(_settings(model), {"n": sample.particles, "events": sample.events})
+
+
+def _settings(model: Model) -> dict[str, Any]:
+    """The parameters that are set. One that differs from time to time is nan."""
+    settings = {}
+    for name, parameter in MODEL_PARAMETERS.items():
+        value = getattr(model, name)
+        if not parameter.always_shown and np.all(value == parameter.default):
+            continue
+        if isinstance(value, np.ndarray):
+            first = value.flat[0]
+            settings[name] = float(first) if (value == first).all() else nan
+        elif value is not None:
+            settings[name] = value
+    return settings
+
+
+def _checked_times(given: ArrayLike) -> Array:
+    try:
+        times = np.asarray(given, float)
+    except (TypeError, ValueError):
+        raise InputError("times must be numbers; pass one column of them") from None
+    if times.ndim != 1 or not times.size:
+        raise InputError(f"times has the shape {times.shape}; pass one list, with some times in it")
+    is_valid = (times >= 0) & (times < np.inf)
+    if not is_valid.all():
+        row = int(is_valid.argmin())
+        raise InputError(
+            f"times[{row}] cannot be {times[row]:g}; use a finite number >= 0. For a particle that "
+            "was not absorbed, give the time when it was last seen, with event false"
+        )
+    return times
+
+
+def _sample(
+    model: Model, times: Array, event: ArrayLike | None, resolution: ArrayLike | None
+) -> Sample:
+    batch, _, shape = Batch.of(model)
+    if shape not in ((), (1,), times.shape):
+        raise InputError(
+            f"the model has the shape {shape}, for {times.size} times; "
+            "give each parameter one value, or one for each time"
+        )
+    # Times whose parameters are all equal share one condition.
+    _, first_of_each, condition = np.unique(
+        batch.numbers(), axis=1, return_index=True, return_inverse=True
+    )
+    # A resolution is checked as if it were a parameter, whose default range is 0 and above.
+    widths = Parameter("resolution", "").numbers(0 if resolution is None else resolution)
+    if np.shape(widths) not in ((), times.shape):
+        raise InputError(f"resolution has the shape {widths.shape}; give one, or one for each time")
+    flags = np.asarray(True if event is None else event)
+    if flags.shape not in ((), (times.size,)):
+        raise InputError(f"event has the shape {flags.shape}; give one value for each time")
+    if not ((flags == 0) | (flags == 1)).all():
+        raise InputError(
+            "event must be true or 1 for absorbed, and false or 0 for last seen alive; "
+            "for another coding, pass a comparison such as status == 2"
+        )
+    absorbed = np.broadcast_to(flags == 1, times.size)
+    return Sample(
+        conditions=batch.take(first_of_each),
+        condition=np.broadcast_to(condition.ravel(), times.size),
+        time=times,
+        absorbed=absorbed,
+        counts=np.ones(times.size),
+        resolution=np.where(absorbed, widths, 0),
+        rows=np.arange(times.size),
+    )

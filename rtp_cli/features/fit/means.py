@@ -1,0 +1,316 @@
+"""A fit to measured mean times, by weighted least squares.
+
+Each mean is taken to be normal, with its standard error. Then ln L = −χ²/2 up to a constant, and so
+the search, the intervals and the predictions are those of any other fit.
+"""
+
+from collections.abc import Mapping, Sequence
+from math import inf, isclose
+from typing import ClassVar
+
+import numpy as np
+
+from rtp_cli.arrays import Array
+from rtp_cli.engine.binding import FROM_FILE
+from rtp_cli.engine.columns import MAX_CURVES, result_field
+from rtp_cli.engine.inputs import FILE_ROW
+from rtp_cli.engine.plan import Plan
+from rtp_cli.errors import unwarned, warn
+from rtp_cli.features.fit.climbing import Likelihood
+from rtp_cli.features.fit.free_parameters import SearchBox, data_scales
+from rtp_cli.features.fit.predictions import Predictor, result_with
+from rtp_cli.features.fit.problem import (
+    Candidate,
+    Fit,
+    Goodness,
+    ImpossibleError,
+    Measurements,
+    Problem,
+    TooFewError,
+)
+from rtp_cli.features.fit.sample import Origin, Sample
+from rtp_cli.features.fit.scene import FitScene, MeanCurve
+from rtp_cli.features.fit.screening import most_lenient
+from rtp_cli.features.fit.search import LikelihoodAtLevel
+from rtp_cli.features.fit.times_file import Times
+from rtp_cli.model.aliases import overridden_by
+from rtp_cli.model.parameters import PARAMETERS
+from rtp_cli.plots.scenes import Cells
+from rtp_cli.results.result import Progress
+from rtp_cli.spec.formulas import Call, Formula
+from rtp_cli.spec.plot_options import limits
+from rtp_cli.tables.columns import Field, Role, distinct
+from rtp_cli.theory.mean import mean
+from rtp_cli.theory.parts import infinite_mean
+from rtp_cli.theory.pointwise import blocks
+
+
+class MeansProblem(Problem):
+    """Each time in the samples is a measured mean. Their `rows` are positions in `errors`."""
+
+    def __init__(
+        self, samples: Sequence[Sample], free: tuple[str, ...], errors: Array, origin: Origin
+    ) -> None:
+        super().__init__(samples, free)
+        self.errors = errors[np.concatenate([sample.rows for sample in samples])]
+        if self.errors.size < len(free):
+            raise TooFewError(
+                f"too few means to fit {' and '.join(free)}: it takes at least {len(free)}, and "
+                f"the data have {self.errors.size}; add means, or free fewer parameters"
+            )
+        for sample in samples:
+            _refuse_infinite_mean(sample, free, origin)
+
+    def likelihoods(self) -> LikelihoodAtLevel:
+        likelihood = _MeansLikelihood(self)
+        return lambda _: likelihood  # It is exact, so every level of detail is the same.
+
+    def fit(self, predictors: Mapping[str, Predictor], progress: Progress | None = None) -> Fit:
+        _warn_of_inseparable_parameters(self)
+        return super().fit(predictors, progress)
+
+    def goodness(self, likelihood_at: LikelihoodAtLevel, point: Array) -> Goodness:
+        from scipy.special import chdtrc
+
+        log_likelihood = float(likelihood_at(0)(point[None])[0])
+        chi2 = abs(2 * log_likelihood)
+        degrees_of_freedom = self.errors.size - len(self.free)
+        # With no degree of freedom there is no p-value, but a large χ² still shows a wrong model.
+        chance = float(chdtrc(max(degrees_of_freedom, 1), chi2))
+        statistics = {"chi2": chi2, "p_value": chance} if degrees_of_freedom else {"chi2": chi2}
+        return Goodness(log_likelihood, statistics, is_misfit=chance < 1e-3)
+
+
+def _refuse_infinite_mean(sample: Sample, free: Sequence[str], origin: Origin) -> None:
+    models = most_lenient(sample.conditions, free).take(sample.condition)
+    for block in blocks(models):
+        with np.errstate(all="ignore"):
+            reasons = infinite_mean(models.take(block))
+        for where, why in reasons:
+            if where.any():
+                raise ImpossibleError(
+                    f"{origin.place(sample.rows[block][where.argmax()])}: the model's mean "
+                    f"time is infinite {why}; change that setting, or leave the row out"
+                )
+
+
+class _MeansLikelihood(Likelihood):
+    """ln L = −χ²/2. A term is a residual, (τ − measured mean)/error."""
+
+    def __init__(self, problem: MeansProblem) -> None:
+        self._samples = problem.samples
+        self._errors = problem.errors
+        self._measured = np.concatenate([sample.time for sample in problem.samples])
+        scales = data_scales(problem.samples)
+        # Means do not show the short waits, which may be far shorter.
+        short_wait = min(0.05 * scales.short_wait, scales.first_arrival or inf)
+        box = SearchBox(problem.free, problem.samples, scales._replace(short_wait=short_wait))
+        # A time's spread is about its mean, so a mean of n times has a relative error near 1/√n.
+        # Beyond 1e8, the search takes the same steps however precise the data are.
+        particles = np.clip(np.sum((self._measured / self._errors) ** 2), 1, 1e8)
+        super().__init__(box, self._measured.size, particles)
+
+    def model_means(self, points: Array) -> Array:
+        """τ, with a row for each point and a column for each measured mean."""
+        return np.hstack(
+            [self.box.tabulate(mean, s.conditions, points)[:, s.condition] for s in self._samples]
+        )
+
+    def terms(self, points: Array) -> tuple[Array, Array]:
+        with np.errstate(over="ignore"):
+            residuals = (self.model_means(points) - self._measured) / self._errors
+        self.on_terms(residuals.size)
+        # A huge residual counts as infinite, so that no product of them overflows.
+        is_usable = np.abs(residuals) < 1e50  # This is also false for nan.
+        return np.where(is_usable, residuals, np.inf), np.zeros_like(residuals)
+
+    def total(self, terms: Array) -> Array:
+        return -(terms**2).sum(axis=-1) / 2
+
+    def gradient_and_curvature(self, terms: Array, slopes: Array) -> tuple[Array, Array]:
+        """The curvature is that of the Gauss–Newton method."""
+        return -slopes @ np.where(terms < np.inf, terms, 0), slopes @ slopes.T
+
+
+def _warn_of_inseparable_parameters(problem: MeansProblem) -> None:
+    """Warn if some change of the free parameters leaves every mean as it was.
+
+    The matrix of derivatives then has too low a rank everywhere. It is examined at several points,
+    because at any one of them a parameter may have no effect by chance.
+    """
+    names = problem.free
+    if not names or not (jacobians := _log_jacobians(_MeansLikelihood(problem))):
+        return
+
+    def rank(axes: list[int]) -> int:
+        if not axes:
+            return 0
+        # A derivative of ln τ below 1e-7 is taken for round-off.
+        return max(np.linalg.matrix_rank(matrix[axes], 1e-7) for matrix in jacobians)
+
+    every_axis = list(range(len(names)))
+    full_rank = rank(every_axis)
+    tangled = []
+    for axis, name in enumerate(names):
+        if not rank([axis]):
+            warn(
+                f"these means do not depend on {name}, so they cannot give its value; "
+                "leave it out of --over, or fit the times themselves"
+            )
+        elif rank([other for other in every_axis if other != axis]) == full_rank:
+            tangled.append(name)  # The others can make up for any change in this one.
+    if tangled:
+        has_enough = sum(sample.conditions.size for sample in problem.samples) >= len(names)
+        other_remedy = "fit the times themselves" if has_enough else "add means at other settings"
+        warn(
+            f"these means cannot tell {' and '.join(tangled)} apart, since a change in one can "
+            f"make up for a change in another; leave one of them out of --over, or {other_remedy}"
+        )
+
+
+def _log_jacobians(likelihood: _MeansLikelihood) -> list[Array]:
+    """The derivatives of ln τ at some points. Each matrix has a row for each coordinate."""
+    from scipy.stats import qmc
+
+    box = likelihood.box
+    low, high = 0.15, 0.75  # These shares of the scanned box keep clear of its edges.
+    step = 1e-4
+    shares = qmc.Sobol(box.dimensions, scramble=False).random_base2(4)
+    steps = step * np.eye(box.dimensions)
+    jacobians = []
+    for point in (low + (high - low) * shares) * box.scan_upper:
+        with np.errstate(all="ignore"):
+            ratios = likelihood.model_means(point + steps) / likelihood.model_means(point - steps)
+            jacobians.append(np.log(ratios) / (2 * step))
+    return [jacobian for jacobian in jacobians if np.isfinite(jacobian).all()]
+
+
+class MeasuredMeans(Measurements):
+    misfit_warning = (
+        "the model does not describe these means, so any intervals are too narrow; check the "
+        "units, the fixed parameters, and that the errors are the standard errors of the means"
+    )
+    impossible_cells: ClassVar = Measurements.impossible_cells | {"chi2": inf}
+
+    def __init__(self, plan: Plan, times: Times, errors: Array) -> None:
+        super().__init__(plan, times)
+        self._errors = errors
+
+    def problem(self, candidate: Candidate) -> MeansProblem:
+        samples = [sample for _, sample in self.samples(candidate)]
+        return MeansProblem(samples, candidate.free, self._errors, self.times)
+
+    def compare(self, fits: Sequence[tuple[Candidate, dict[str, float]]]) -> None:
+        """Warn of threshold laws that give the same χ², with all else equal."""
+        rivalries: dict[object, list[tuple[Cells, float]]] = {}
+        for candidate, statistics in fits:
+            settings = candidate.settings
+            of_law = ("threshold", "shape", "pmf", "label")
+            key = (candidate.group, *(item for item in settings.items() if item[0] not in of_law))
+            if "threshold" in settings:
+                rivalries.setdefault(key, []).append((settings, statistics["chi2"]))
+
+        messages = []
+        for rivals in rivalries.values():
+            for settings, chi2 in rivals:
+                laws = dict.fromkeys(
+                    str(rival["threshold"])
+                    for rival, other in rivals
+                    if isclose(other, chi2, rel_tol=1e-5, abs_tol=1e-5)  # as two searches agree
+                )
+                why = "they give the same chi2"
+                if settings.get("local_time") == "keep":
+                    why = "under local_time keep a mean time depends on a law only through mu"
+                if len(laws) > 1:
+                    messages.append(f"the laws {' and '.join(laws)} apart, since {why}")
+        for message in dict.fromkeys(messages):  # Each is given only once.
+            warn(f"these means cannot tell {message}; to compare them, fit the times themselves")
+
+    def scene(self, scene: FitScene) -> FitScene:
+        """The means are drawn against the setting that takes the most values in the file."""
+        plan, times = self.plan, self.times
+        grid = plan.grids[0]
+        inputs = grid.inputs(np.arange(grid.row_count) * grid.points_per_row)
+        settings = [
+            name
+            for name in grid.rows
+            if name in PARAMETERS or name in plan.variables or name.startswith(FROM_FILE)
+        ]
+        columns = {name: grid.rows[name] for name in settings if name != FILE_ROW}
+        self._varying = [name for name, cells in columns.items() if len(distinct(cells)[0]) > 1]
+        numeric = [
+            name
+            for name in self._varying
+            if columns[name].dtype != object and np.isfinite(columns[name]).all()
+        ]
+        fixed = next(name for name in ("r", "x0") if name not in plan.over)
+        # Among equals, a setting that differs within the groups is the better one to draw against.
+        self._x = max(
+            numeric, key=lambda n: (np.unique(columns[n]).size, n != times.by), default=fixed
+        )
+        self._xs = _curve_places(inputs.numbers(self._x), limits(plan.plot, "x"))
+        fields = scene.fields | {"mfpt": result_field("mfpt")}
+        for name in self._varying:
+            if name not in fields:  # It is a column of the file, which a formula uses.
+                fields[name] = Field(Role.VARIABLE, name.removeprefix(FROM_FILE))
+        return scene._replace(fields=fields, means_against=self._x)
+
+    def curves(self, candidate: Candidate, fit: Fit) -> list[MeanCurve]:
+        """A curve for each combination of the other settings that differ between the rows."""
+        inputs = candidate.inputs
+        others = [
+            name
+            for name in self._varying
+            if name in inputs.given and name not in (*overridden_by([self._x]), self.times.by)
+        ]
+        cells = {name: distinct(inputs.given[name].rows(inputs.size)) for name in others}
+        settings = [
+            tuple((name, values[codes[row]]) for name, (values, codes) in cells.items())
+            for row in range(inputs.size)
+        ]
+        combinations = list(dict.fromkeys(settings))
+        # These have an entry for each measured mean.
+        rows = candidate.rows
+        condition = np.searchsorted(candidate.conditions, self.times.condition[rows])
+        combination = np.array([combinations.index(setting) for setting in settings])[condition]
+        xs = inputs.numbers(self._x)[condition]
+        mean_time = {"mfpt": Formula("mfpt", Call("mfpt"))}
+
+        def model_means(condition: int, places: Array) -> Array:
+            changes = {name: np.full(places.size, value) for name, value in fit.values.items()}
+            with unwarned():
+                return result_with(inputs, mean_time, condition, changes | {self._x: places})
+
+        def curve(setting: Cells, kept: Array, places: Array, model: Array) -> MeanCurve:
+            return MeanCurve(
+                condition={name: cell for name, cell in setting.items() if cell is not None},
+                xs=xs[kept],
+                measured=self.times.particles.time[rows[kept]],
+                errors=self._errors[rows[kept]],
+                model_xs=places,
+                model=model,
+                is_smooth=places is not xs,
+            )
+
+        if len(combinations) > MAX_CURVES:  # The model is then shown only at the measured points.
+            model = np.concatenate([model_means(c, xs[[k]]) for k, c in enumerate(condition)])
+            return [curve({}, np.arange(rows.size), xs, model)]
+        curves = []
+        for number, setting in enumerate(combinations):
+            places = np.union1d(self._xs, xs)
+            model = model_means(settings.index(setting), places)
+            curves.append(curve(dict(setting), combination == number, places, model))
+        return curves
+
+
+def _curve_places(xs: Array, typed_limits: tuple[float | None, ...]) -> Array:
+    """Places that are dense on both a linear and a log scale, over all that the plot shows."""
+    shown = np.append(xs, [end for end in typed_limits if end is not None])
+    low, high = shown.min(), shown.max()
+    if low == high:  # Nothing varies, so the curve runs to either side of the one value.
+        low, high = low / 2, high * 2 or 1.0
+    places = np.linspace(low, high, 120)
+    if high > 0:
+        least_positive = shown[shown > 0].min(initial=high)
+        places = np.union1d(places, np.geomspace(least_positive, high, 120))
+    return places

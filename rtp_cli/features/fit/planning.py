@@ -1,0 +1,220 @@
+"""What planning a fit adds to planning any other table.
+
+A table of measured times may have columns of parameters. Each distinct combination of them is a
+condition. The conditions act as the rows of a points file, and the free parameters are the plan's
+unknowns, so the usual rules decide which setting wins.
+"""
+
+import shlex
+from collections.abc import Sequence
+from itertools import product
+
+import numpy as np
+
+from rtp_cli.arrays import Array
+from rtp_cli.engine.checks import example_call, refuse_dependent_parameters
+from rtp_cli.engine.columns import refuse_clashes
+from rtp_cli.engine.grid import Grid
+from rtp_cli.engine.planner import Planner
+from rtp_cli.engine.precedence import (
+    Case,
+    ToCompute,
+    names_in_formulas,
+    warn_of_defaults,
+    without_column_requests,
+)
+from rtp_cli.errors import InputError, unwarned, warn
+from rtp_cli.features.fit.free_parameters import free_for_laws, parameters_to_fit
+from rtp_cli.features.fit.times_file import Times, read_times
+from rtp_cli.model.aliases import overridden_by
+from rtp_cli.model.old_names import later_among
+from rtp_cli.model.parameters import PARAMETERS
+from rtp_cli.spec.formulas import Call, Formula, calls_in
+from rtp_cli.spec.point_table import PointTable
+from rtp_cli.spec.settings import RequestedResult
+from rtp_cli.spec.spec import Spec
+from rtp_cli.tables.columns import Field, Role
+from rtp_cli.tables.input_files import FilePath
+from rtp_cli.tables.text import PlacedError, located
+from rtp_cli.theory.quantities import QUANTITIES
+
+MAX_FITS = 10_000  # Beyond this, it is better to free a parameter than to list its values.
+
+
+_ENDS = ("low", "high")
+_STATISTICS = {
+    "n": Field(Role.STATISTIC, "$n$", whole=True),
+    "events": Field(Role.STATISTIC, "events", whole=True),
+    "log_likelihood": Field(Role.STATISTIC, r"$\ln L$", is_score=True),
+    "aic": Field(Role.STATISTIC, "AIC", is_score=True),
+    "chi2": Field(Role.STATISTIC, r"$\chi^2$", is_score=True),
+    "ks": Field(Role.STATISTIC, "KS distance"),
+    "p_value": Field(Role.STATISTIC, "$p$"),
+}
+
+
+class FitPlanner(Planner):
+    """Plans one fit for each group of times, each case, and each point of that case's grid.
+
+    The results of the grids are the predictions.
+    """
+
+    why_unknowns_are_not_set = "it is being fitted, and the search needs no starting value"
+    times: Times
+
+    def unknowns(self) -> tuple[str, ...]:
+        with located(self.spec.places.get("over", "")):
+            return parameters_to_fit(self.spec.unknowns)
+
+    def read_points(self) -> PointTable:
+        spec = self.spec
+        _refuse_unusable_sections(spec)
+        options = spec.options["times"]
+        self.times = read_times(
+            options, spec.variables(), names_in_formulas(spec), later_among(spec.parameters())
+        )
+        # A replay will then notice if the times have changed.
+        source = self.times.conditions.file
+        path = options["file"] if source.replayable else FilePath("-")
+        self.spec = spec.with_options(times=options | {"file": path, "sha256": source.sha256()})
+        return self.times.conditions
+
+    def choose(self) -> None:
+        """Nothing is left open, but some columns and quantities may go unused."""
+        conditions = self.times.conditions
+        fitted = overridden_by(self.spec.unknowns)
+        flags = without_column_requests(self.spec.overrides, conditions)
+        for name in conditions.parameters.keys() & (fitted | overridden_by(flags)):
+            why = "it is being fitted" if name in fitted else "a flag sets it"
+            if name == self.times.by:
+                remedy = f"leave {name} out of --over" if name in fitted else "leave that flag out"
+                raise InputError(
+                    f"--by {name} makes a fit at each value in the column {name}, but {why}; "
+                    f"{remedy}, or rename the column if it only labels the groups"
+                )
+            warn(f"the column {name} in {conditions.source} is not used: {why}")
+
+        expected = ["mfpt", *(asked.written() for asked in self.to_compute(()))]
+        if left_out := [a for a in self.spec.top.quantities or () if a.written() not in expected]:
+            advice = " ".join(f"-q {shlex.quote(asked.written())}" for asked in left_out)
+            warn(
+                f"rtp fit leaves out {', '.join(asked.name for asked in left_out)}; "
+                f"use rtp sweep for that, or predict it from the fit with {advice}"
+            )
+
+    def to_compute(self, results: Sequence[RequestedResult]) -> Sequence[RequestedResult]:
+        return self.spec.options["times"].get("predict", ())
+
+    def cases(self, to_compute: ToCompute, implied: Sequence[Formula] = ()) -> list[Case]:
+        whole_model = [Formula("mfpt", Call("mfpt"))]  # A fit depends on all that the mean does.
+        with unwarned():  # A law that only a prediction names is not fitted.
+            _refuse_shape_without_its_law(
+                super().cases(lambda _: (), whole_model), self.spec.unknowns
+            )
+        return super().cases(to_compute, whole_model)
+
+    def result_fields(self, grids: list[Grid]) -> dict[str, Field]:
+        fields = []
+        for name, end in product(self.spec.unknowns, _ENDS):
+            fields.append(
+                (f"{name}_{end}", Field(Role.STATISTIC, f"${PARAMETERS[name].symbol}$ {end}"))
+            )
+        for name, field in super().result_fields(grids).items():
+            fields.append((name, field))
+            for end in _ENDS:
+                is_users = field.has_user_label
+                label = f"{name}_{end}" if is_users else f"{field.label} {end}"
+                fields.append(
+                    (f"{name}_{end}", Field(Role.STATISTIC, label, has_user_label=is_users))
+                )
+        fields += [(name, _STATISTICS[name]) for name in self._statistics()]
+        refuse_clashes([name for name, _ in fields])
+        return dict(fields)
+
+    def _statistics(self) -> list[str]:
+        if self.times.errors is not None:
+            return ["n", "log_likelihood", "aic", "chi2", "p_value"]
+        names = ["n", "events", "log_likelihood", "aic", "ks"]
+        # The Kolmogorov–Smirnov p-value holds only for exact times and a model that was not fitted.
+        particles = self.times.particles
+        are_exact = particles.absorbed.all() and not particles.resolution.any()
+        return [*names, "p_value"] if are_exact and not self.spec.unknowns else names
+
+    def carried_columns(self, ours: list[str]) -> dict[str, Array]:
+        """Only the groups. If they go by a parameter, that is among the inputs already."""
+        times = self.times
+        group = {times.by: times.groups} if times.by in times.conditions.carried else {}
+        refuse_clashes([*ours, *group])
+        return group
+
+    def check_size(self, grids: list[Grid], inputs: int, results: int) -> list[str]:
+        fits = len(set(self.times.groups)) * sum(grid.points_per_row for grid in grids)
+        limit = min(MAX_FITS, self.request.resources.max_points)
+        remedy = f"use fewer values, or give --max-points {fits}"
+        if fits > MAX_FITS:
+            remedy = (
+                "list fewer values of the parameters, or fit one with --over instead of listing it"
+            )
+        if fits > limit:
+            raise InputError(f"this asks for {fits:,} fits, and the limit is {limit:,}; {remedy}")
+        return []
+
+    def check(self, case: Case) -> None:
+        _refuse_missing_arguments(case.grid)
+        super().check(case)
+        _refuse_formulas_of_free_parameters(case.grid, self.spec.unknowns)
+
+    def warn_of_doubts(self, cases: list[Case], columns: list[str]) -> None:
+        warn_of_defaults(self.times.conditions, cases, also_used=self.times.by)
+
+
+def _refuse_unusable_sections(spec: Spec) -> None:
+    times_file = spec.options.get("times", {}).get("file")
+    if not times_file:
+        raise InputError("there are no times to fit; name their table, as in rtp fit times.csv")
+    if "points" in spec.options:
+        raise InputError(
+            "a fit takes no points file; leave it out, and give the file of times a column for "
+            "each parameter that differs between its rows"
+        )
+    if spec.panels:
+        raise InputError("a fit has no panels; list the models to compare under cases")
+    if spec.options.get("table", {}).get("wide"):
+        raise InputError("a table of fits has no curves to spread; leave out wide")
+    if times_file == spec.path == "-":
+        raise InputError("the spec and the times cannot both come from standard input; save one")
+
+
+def _refuse_missing_arguments(grid: Grid) -> None:
+    """A fit has no flags for arguments such as t, so the usual advice would not work."""
+    for formula in grid.results.values():
+        for call in calls_in(formula.term):
+            needs = QUANTITIES[call.quantity].needs
+            if missing := [n for n in needs if n not in (*grid.names, *dict(call.changes))]:
+                raise InputError(
+                    f"{call.quantity} needs {missing[0]}, the {PARAMETERS[missing[0]].meaning}; "
+                    f"set it in the result, as in -q 'y = {example_call(call.quantity)}'"
+                )
+
+
+def _refuse_shape_without_its_law(cases: list[Case], over: tuple[str, ...]) -> None:
+    laws = {law for case in cases for law in case.settings.laws}
+    if free_for_laws(laws, over) != over:
+        raise InputError(
+            "only the negative binomial and gamma laws have a shape; add --threshold negbin, "
+            "or for a sticky wall --threshold gamma --dwell 1"
+        )
+
+
+def _refuse_formulas_of_free_parameters(grid: Grid, over: tuple[str, ...]) -> None:
+    """The search varies the free parameters alone, so no setting may follow from them."""
+    first_point = grid.inputs(np.arange(1))
+    refuse_dependent_parameters(first_point, over, "the search")
+    if dependents := first_point.dependents(over):
+        name = dependents[0]
+        formula = grid.formulas[name]
+        how = "" if name in PARAMETERS else f" with -q '{name} = {formula.text}'"
+        raise PlacedError(
+            f"{formula.place}: {name} = {formula.text} depends on a parameter that is being "
+            f"fitted; leave it out, and work it out from the estimate{how}"
+        )

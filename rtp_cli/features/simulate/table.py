@@ -1,0 +1,265 @@
+"""A table of simulated mean times beside the exact ones."""
+
+from collections.abc import Generator, Iterator, Mapping
+from contextlib import closing
+from functools import cached_property
+from math import copysign, inf, isclose, nan, prod
+from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple
+
+import numpy as np
+
+from rtp_cli.arrays import Array
+from rtp_cli.engine.command import Request
+from rtp_cli.engine.evaluation import InputChunk, result_columns
+from rtp_cli.engine.grid import Grid
+from rtp_cli.engine.plan import Plan
+from rtp_cli.errors import InputError, warn
+from rtp_cli.features.simulate import planning
+from rtp_cli.features.simulate.check import SimulationCheck
+from rtp_cli.features.simulate.planning import Sampling, SimulationPlanner
+from rtp_cli.model import Batch
+from rtp_cli.results.deliver import table_kind_of
+from rtp_cli.results.exact_table import ExactTable
+from rtp_cli.results.grid_scene import RowSettings
+from rtp_cli.results.result import Progress, Result
+from rtp_cli.simulation.blocks import Block, Experiment, Outcome, Tally, blocks_for, run_block
+from rtp_cli.simulation.process import Process
+from rtp_cli.tables.columns import Chunk, Column, join_chunks, plain_fields
+from rtp_cli.tables.writers import WRITERS, Writer
+
+if TYPE_CHECKING:
+    from rtp_cli.features.simulate.plot import Histogram
+    from rtp_cli.plots.picture import Drawing
+    from rtp_cli.plots.scenes import GridScene
+    from rtp_cli.plots.sheet import Canvas
+
+# If a run is over its budget after this many rows, the cost of the others is extrapolated, so that
+# a huge table is refused quickly.
+ROWS_BEFORE_EXTRAPOLATING = 100_000
+MEAN_ROUND_OFF = 1e-12  # An exact mean time is accurate to about this fraction.
+
+
+class _SimulatedRows(NamedTuple):
+    """Rows of a chunk that are simulated, and that share one model."""
+
+    rows: Array
+    batch: Batch  # Their parameters.
+
+
+def simulated_table(request: Request) -> ExactTable:
+    planner = SimulationPlanner(request)
+    plan = planner.plan()
+    if not planner.sampling:
+        return ExactTable(plan)
+    return SimulatedTable(plan, planner.sampling, planner.adds_points, request.flags)
+
+
+class SimulatedTable(ExactTable):
+    """Constructing it refuses a simulation that is beyond the budget."""
+
+    unit = "particle"
+
+    def __init__(
+        self, plan: Plan, sampling: Sampling, adds_points: bool, flags: Mapping[str, Any]
+    ) -> None:
+        """If it `adds_points` to exact curves, rows that are not simulated stay in the table."""
+        super().__init__(plan)
+        self._sampling = sampling
+        self._adds_points = adds_points
+        self._is_about_simulation = not adds_points
+        self._pick = None if adds_points else sampling.pick  # It thins out the table itself.
+        if self._pick:
+            self.points = sum(prod(map(len, grid.picks(self._pick))) for grid in plan.grids)
+        self._max_events = sampling.max_events or planning.MAX_EVENTS
+        self._samples: _SampleWriter | None = None
+        if path := flags.get("samples"):
+            self._samples = _SampleWriter(path, has_row_column=self.points > 1)
+            self.side_tables = {path: "--samples"}
+        self.has_verdict = "check" in flags
+        self._histogram: Histogram | None = None  # Only the plot of a single point has one.
+        planning.refuse_beyond(self._max_events, self._cost_at, sampling.t_max, sampling.n)
+        parts = (part for chunk in self._input_chunks() for part in self._simulated_rows(chunk))
+        rows = sum(part.rows.size for part in parts)
+        self.total = rows * sampling.n
+        self._check = SimulationCheck(rows, sampling.t_max) if self.has_verdict else None
+
+    def write_side_tables_to(self, files: Mapping[str, BinaryIO]) -> None:
+        if self._samples:
+            self._samples.file = files[self._samples.path]
+
+    def _position_chunks(self, grid: Grid) -> Iterator[Array]:
+        return grid.picked(self._pick) if self._pick else super()._position_chunks(grid)
+
+    def chunks(self, progress: Progress = lambda _: None) -> Generator[Chunk, None, None]:
+        self._sampling.tell_drawn_seed()
+        # The blocks of particles come from a separate pass through the table, in the same order,
+        # so that workers can start on the next chunk before this one is finished.
+        blocks = self._blocks(keep_samples=bool(self._samples or self._histogram))
+        outcomes = self.tasks(run_block, blocks)
+        rows_before = 0
+        with closing(outcomes):
+            for input_chunk in self._input_chunks():
+                chunk = input_chunk.inputs.chunk(result_columns(self._task(input_chunk)))
+                tallies = {
+                    row: self._collect_row(outcomes, rows_before + row, progress)
+                    for row, _, _ in self._processes(input_chunk)
+                }
+                _add_simulated_columns(chunk, tallies)
+                if self._check:
+                    self._check.compare(chunk, rows_before)
+                rows_before += chunk.size
+                yield chunk
+        if self._samples and self._samples.writer:
+            self._samples.writer.finish()
+
+    def verdict(self) -> str:
+        return self._check.conclude() if self._check else ""
+
+    def _cost_at(self, t_max: float) -> float:
+        """How many events the table would cost with this cut-off."""
+        rows_seen = 0
+        cost = 0.0
+        for input_chunk in self._input_chunks():
+            for part in self._simulated_rows(input_chunk):
+                events_each = planning.events_per_particle(part.batch, t_max)
+                cost += planning.cost_in_events(events_each, self._sampling.n)
+            rows_seen += input_chunk.positions.size
+            if rows_seen > ROWS_BEFORE_EXTRAPOLATING and cost > self._max_events:
+                return cost * self.points / rows_seen
+        return cost
+
+    @cached_property
+    def _advice_on_cut_off(self) -> str:
+        try:
+            cost = self._cost_at(t_max=inf)
+        except InputError:
+            return "where the exact mean is infinite, no value of t_max can give one"
+        if cost <= self._max_events:
+            return "to get one, leave out --t-max"
+        return "a run with no t_max would be beyond the budget of events"
+
+    def _simulated_rows(self, input_chunk: InputChunk) -> Iterator[_SimulatedRows]:
+        grid, positions, inputs = input_chunk
+        adds_points_to_curves = self._adds_points
+        is_wanted = np.full(positions.size, "mfpt" in grid.results)
+        if adds_points_to_curves and self._sampling.pick:
+            is_wanted &= grid.is_picked(positions, self._sampling.pick)
+        for part in inputs.models:
+            batch, _, _ = Batch.of(part.model)
+            keep = is_wanted[part.rows]
+            rows = np.arange(positions.size)[part.rows][keep]
+            batch = batch.take(keep)
+            if adds_points_to_curves:  # A curve has no point to check where it is infinite.
+                is_finite = ~planning.has_infinite_mean(batch)
+                rows = rows[is_finite]
+                batch = batch.take(is_finite)
+            yield _SimulatedRows(rows, batch)
+
+    def _processes(self, input_chunk: InputChunk) -> list[tuple[int, Process, float]]:
+        """For each simulated row in order: its number, its process, and a particle's events."""
+        found = []
+        for rows, batch in self._simulated_rows(input_chunk):
+            events_each = planning.events_per_particle(batch, self._sampling.t_max)
+            for index, row in enumerate(rows):
+                found.append((int(row), Process.at(batch, index), float(events_each[index])))
+        return sorted(found)
+
+    def _blocks(self, keep_samples: bool) -> Iterator[Block]:
+        """The tasks for the workers. Each is a block of particles from one row."""
+        sampling = self._sampling
+        step_limit = planning.step_limit(self._max_events)
+        experiment = Experiment(sampling.n, sampling.seed, sampling.t_max, step_limit, keep_samples)
+        rows_before = 0
+        for input_chunk in self._input_chunks():
+            for row, process, events_each in self._processes(input_chunk):
+                yield from blocks_for(experiment, process, rows_before + row, events_each)
+            rows_before += input_chunk.positions.size
+
+    def _collect_row(self, outcomes: Iterator[Outcome], row: int, progress: Progress) -> Tally:
+        """Add up the next blocks, until they hold all the particles of this row."""
+        total = Tally()
+        while total.particles < self._sampling.n:
+            tally, samples = next(outcomes)
+            total = total.joined(tally)
+            if self._samples and samples:
+                self._samples.write(row, samples)
+            if self._histogram and samples:
+                self._histogram.add(samples["time"])
+            progress(tally.particles)
+        if total.censored:
+            warn(
+                "some particles were cut off by t_max (see the censored column), "
+                f"so their rows have no simulated mean; {self._advice_on_cut_off}"
+            )
+        return total
+
+    def curves(self) -> "GridScene":
+        return self.scene if self._has_curves else Result.curves(self)
+
+    @property
+    def _has_curves(self) -> bool:
+        return self._adds_points or self.points > 1
+
+    def drawing(self, canvas: "Canvas") -> "Drawing":
+        if self._has_curves:
+            from rtp_cli.features.simulate.plot import means_drawing
+
+            return means_drawing(self.scene, canvas)
+        # One point makes no curve, so its distribution is drawn instead.
+        from rtp_cli.features.simulate.plot import Histogram, HistogramDrawing
+
+        (input_chunk,) = self._input_chunks()
+        table = join_chunks([input_chunk.inputs.chunk()], self.plan.inputs)
+        row = RowSettings.at(table, 0)
+        self._histogram = Histogram(row, self._sampling.n, self._sampling.t_max)
+        return HistogramDrawing(self._histogram.scene(), canvas)
+
+
+def _add_simulated_columns(chunk: Chunk, tallies: dict[int, Tally]) -> None:
+    """`tallies` has an entry for each simulated row. The other rows get empty cells."""
+    if not tallies:
+        return
+    # Code 0 stands for an empty cell, and code k for the kth tally.
+    codes = np.zeros(chunk.size, np.intp)
+    codes[list(tallies)] = 1 + np.arange(len(tallies))
+    exact = chunk.columns["mfpt"].rows(chunk.size)
+    columns: dict[str, list[float]] = {
+        "n": [tally.particles for tally in tallies.values()],
+        "sim_mfpt": [tally.mfpt for tally in tallies.values()],
+        "sim_sem": [tally.sem for tally in tallies.values()],
+        "z": [_z_score(tally, float(exact[row])) for row, tally in tallies.items()],
+        "censored": [tally.censored for tally in tallies.values()],
+    }
+    for name, values in columns.items():
+        chunk.columns[name] = Column(np.array([None, *values], dtype=object), codes)
+
+
+def _z_score(tally: Tally, exact: float) -> float:
+    """By how many standard errors the simulated mean exceeds the exact one."""
+    if tally.censored:
+        return nan
+    if tally.sem:
+        return (tally.mfpt - exact) / tally.sem
+    # Every particle took the same time, so any real difference is infinitely many errors.
+    if isclose(tally.mfpt, exact, rel_tol=MEAN_ROUND_OFF):
+        return 0.0
+    return copysign(inf, tally.mfpt - exact)
+
+
+class _SampleWriter:
+    """Writes a row for each particle. With several parameter points, `row` numbers the point."""
+
+    file: BinaryIO
+
+    def __init__(self, path: str, has_row_column: bool) -> None:
+        self.path = path
+        self.kind = table_kind_of(path, "--samples")
+        self.has_row_column = has_row_column
+        self.writer: Writer | None = None
+
+    def write(self, row: int, samples: dict[str, Array]) -> None:
+        columns = {"row": Column.constant(row + 1)} if self.has_row_column else {}
+        for name, values in samples.items():
+            columns[name] = Column(values.astype(np.float64), nan_is_empty=True)
+        self.writer = self.writer or WRITERS[self.kind](self.file, plain_fields(columns))
+        self.writer.write(Chunk(samples["time"].size, columns))
