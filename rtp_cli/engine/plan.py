@@ -49,7 +49,7 @@ class Plan(NamedTuple):
     fields: dict[str, Field]  # The table's columns, in order.
     inputs: list[str]  # Those of them that come before the results.
     variables: list[str]  # The inputs that the user has defined for use in formulas.
-    over: tuple[str, ...]  # The unknowns: the inputs whose values the command is to find.
+    unknowns: tuple[str, ...]  # The inputs whose values the command is to find.
     declared: tuple[str, ...]  # The spec's own results, even if a flag or a command replaced them.
     table: dict[str, Any]  # The options that shape the table.
     record: Record  # What the run file will hold.

@@ -228,7 +228,7 @@ class Planner:
             fields={name: input_field(name, spec, grids) for name in inputs} | results,
             inputs=inputs,
             variables=spec.variables(),
-            over=spec.unknowns,
+            unknowns=spec.unknowns,
             declared=spec.result_names,
             table=spec.options.get("table", {}),
             record=record(self.spec, self.command, grids, replay_flags),

@@ -181,7 +181,7 @@ def grid_scene(
     plan: Plan, fields: dict[str, Field], chunks: list[InputChunk], simulated: bool
 ) -> GridScene:
     """`chunks` holds the inputs of all the table's rows."""
-    found_by_search = {*plan.over, *chunks[0].inputs.affected_by(plan.over)}
+    found_by_search = {*plan.unknowns, *chunks[0].inputs.affected_by(plan.unknowns)}
     input_names = [name for name in plan.inputs if name not in found_by_search]
     setting_names = [name for name in input_names if fields[name].role in _SETTING_ROLES]
     inputs = join_chunks((chunk.inputs.chunk() for chunk in chunks), input_names)
@@ -205,7 +205,9 @@ def grid_scene(
         for number in range(len(plan.panels))
     ]
     annotator = TheoryAnnotator(
-        quantities={name for name, field in fields.items() if field.is_quantity and not plan.over},
+        quantities={
+            name for name, field in fields.items() if field.is_quantity and not plan.unknowns
+        },
         fills_in=simulated,
     )
     return GridScene(
@@ -251,7 +253,7 @@ def _section(plan: Plan, number: int, rows: Array, setting_names: list[str]) -> 
 
 def _inputs_that_affect(result: str, plan: Plan, grids: list[Grid]) -> set[str]:
     """All the inputs, less any parameters and variables that are known not to change `result`."""
-    if plan.over:
+    if plan.unknowns:
         return set(plan.inputs)
     parameters = parameters_in(plan.inputs)
     used: set[str] = set()

@@ -206,16 +206,6 @@ class Field(NamedTuple):
         return self.role in (Role.BEST, Role.RESULT, Role.STATISTIC)
 
 
-def plain_fields(names: Iterable[str]) -> dict[str, Field]:
-    """Fields for a table of particles or of events, whose labels are just their names."""
-    return {
-        name: Field(
-            Role.RESULT, name, words=name == "event", whole=name == "ell", has_user_label=True
-        )
-        for name in names
-    }
-
-
 def symbol_of(name: str) -> str:
     """A name such as D, rho or tau_2 as mathtext. For any other name, the answer is empty."""
     letter, _, index = name.partition("_")

@@ -243,7 +243,7 @@ class MeasuredMeans(Measurements):
             for name in self._varying
             if columns[name].dtype != object and np.isfinite(columns[name]).all()
         ]
-        fixed = next(name for name in ("r", "x0") if name not in plan.over)
+        fixed = next(name for name in ("r", "x0") if name not in plan.unknowns)
         # Among equals, a setting that differs within the groups is the better one to draw against.
         self._x = max(
             numeric, key=lambda n: (np.unique(columns[n]).size, n != times.by), default=fixed

@@ -173,12 +173,12 @@ class Measurements(ABC):
                         if len(values) == 1 and values[0] is not None
                     }
                     laws = {str(part.model.threshold) for part in inputs.models}
-                    free = free_for_laws(laws, self.plan.over)
+                    free = free_for_laws(laws, self.plan.unknowns)
                     yield Candidate(group, conditions, rows, inputs, settings, free, grid.results)
 
     def given(self, inputs: Inputs) -> dict[str, tuple[list[Any], Array]]:
         """For each setting that is not estimated, its values and which one each condition has."""
-        estimated = {*self.plan.over, *map(target_of, self.plan.over)}
+        estimated = {*self.plan.unknowns, *map(target_of, self.plan.unknowns)}
         return {
             name: distinct(inputs.chunk().column(name).rows(inputs.size))
             for name in self.plan.inputs

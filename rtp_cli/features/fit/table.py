@@ -67,7 +67,7 @@ class FitTable(Result):
         all_labels = _distinguishing_settings(self._candidates, self.plan.inputs, self._times.by)
         misfit_names = []
         statistics = []
-        run = partial(_run_fit, self.plan.over, progress if self._shows_percent else None)
+        run = partial(_run_fit, self.plan.unknowns, progress if self._shows_percent else None)
         outcomes = self.tasks(run, self._tasks())
         with closing(outcomes):
             for candidate, labels in zip(self._candidates, all_labels, strict=True):
@@ -104,7 +104,7 @@ class FitTable(Result):
 
     def _announce_duration(self) -> None:
         """Say how long the fits will take if that is long, supposing each costs as the first."""
-        if not is_informing() or not self.plan.over:
+        if not is_informing() or not self.plan.unknowns:
             return
         fit_count = sum(not candidate.obstacle for candidate in self._candidates)
         rounds = ceil(fit_count / self.plan.resources.workers)
@@ -144,7 +144,7 @@ class FitTable(Result):
         group_count = len(set(self._times.groups))
         models_per_group = len(self._candidates) // group_count
         scene = FitScene(
-            fields, self.plan.over, group_count, models_per_group, DROP_AT_95, self._drawn
+            fields, self.plan.unknowns, group_count, models_per_group, DROP_AT_95, self._drawn
         )
         return FitDrawing(self._measured.scene(scene), canvas)
 

@@ -4,7 +4,7 @@ Cost is counted in events. An event is a turn or an absorption of one particle. 
 reversal, at a reset and at the far wall.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from math import ceil, floor, log10
 from typing import Any, NamedTuple
 
@@ -186,3 +186,13 @@ def _leading_digit(number: float, rounded: Callable[[float], int]) -> float:
 def step_limit(budget: float) -> float:
     """The number of steps after which the simulator gives up on a block of particles."""
     return OVERRUN_FACTOR * budget / FEWEST_CHARGED
+
+
+def plain_fields(names: Iterable[str]) -> dict[str, Field]:
+    """Fields for a table of particles or of events, whose labels are just their names."""
+    return {
+        name: Field(
+            Role.RESULT, name, words=name == "event", whole=name == "ell", has_user_label=True
+        )
+        for name in names
+    }

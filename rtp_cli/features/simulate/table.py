@@ -16,7 +16,7 @@ from rtp_cli.engine.plan import Plan
 from rtp_cli.errors import InputError, warn
 from rtp_cli.features.simulate import planning
 from rtp_cli.features.simulate.check import SimulationCheck
-from rtp_cli.features.simulate.planning import Sampling, SimulationPlanner
+from rtp_cli.features.simulate.planning import Sampling, SimulationPlanner, plain_fields
 from rtp_cli.model import Batch
 from rtp_cli.results.deliver import table_kind_of
 from rtp_cli.results.exact_table import ExactTable
@@ -24,7 +24,7 @@ from rtp_cli.results.grid_scene import RowSettings
 from rtp_cli.results.result import Progress, Result
 from rtp_cli.simulation.blocks import Block, Experiment, Outcome, Tally, blocks_for, run_block
 from rtp_cli.simulation.process import Process
-from rtp_cli.tables.columns import Chunk, Column, join_chunks, plain_fields
+from rtp_cli.tables.columns import Chunk, Column, join_chunks
 from rtp_cli.tables.writers import WRITERS, Writer
 
 if TYPE_CHECKING:

@@ -8,12 +8,12 @@ import numpy as np
 from rtp_cli.engine.command import Request
 from rtp_cli.errors import CannotDrawError, InputError, warn
 from rtp_cli.features.simulate import planning
-from rtp_cli.features.simulate.planning import SimulationPlanner
+from rtp_cli.features.simulate.planning import SimulationPlanner, plain_fields
 from rtp_cli.model import Batch
 from rtp_cli.results.result import Progress, Result
 from rtp_cli.simulation.path import Event, events
 from rtp_cli.simulation.process import Process, stream
-from rtp_cli.tables.columns import Chunk, Column, Field, Role, plain_fields
+from rtp_cli.tables.columns import Chunk, Column, Field, Role
 
 if TYPE_CHECKING:
     from rtp_cli.plots.picture import Drawing

@@ -95,7 +95,7 @@ def search_table(request: Request) -> ExactTable:
     else:
         planner = SearchPlanner(request)
         table = SearchTable(planner.plan(), planner.search)
-    for name in parameters_in(table.plan.over if is_minimum else ()):
+    for name in parameters_in(table.plan.unknowns if is_minimum else ()):
         table.fields[name] = table.fields[name]._replace(label=f"best {table.fields[name].label}")
     return table
 
@@ -103,10 +103,10 @@ def search_table(request: Request) -> ExactTable:
 class BestRatesTable(ExactTable):
     def __init__(self, plan: Plan) -> None:
         super().__init__(plan)
-        self._row_seconds += search_cost(plan.over)
+        self._row_seconds += search_cost(plan.unknowns)
 
     def _work(self) -> Callable[[Task], dict[str, Column]]:
-        return partial(columns_at_best_rates, self.plan.over)
+        return partial(columns_at_best_rates, self.plan.unknowns)
 
 
 class SearchTable(ExactTable):
