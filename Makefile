@@ -6,7 +6,7 @@ FIGURES := $(basename $(notdir $(wildcard sweeps/fig?.yaml)))
 EXAMPLES := $(basename $(notdir $(wildcard sweeps/examples/*.yaml)))
 outputs = $(foreach kind,csv png pdf,figures/$(1).$(kind))
 
-.PHONY: figures examples test lint verify bench calibration docs clean help $(FIGURES)
+.PHONY: figures examples test test-slow test-all lint verify bench calibration docs clean help $(FIGURES)
 
 figures: $(FIGURES) ## The paper's figures, in figures/ (or one of them: make fig3)
 
@@ -27,8 +27,15 @@ $(call outputs,%): sweeps/%.yaml $(wildcard sweeps/examples/*.csv) $(CODE) $(VEN
 	@if $(BIN)/python -c '$(LOOK_ALIKE)' $(VENV)/$(notdir $*).png figures/$*.png 2> /dev/null; \
 	  then cp $(VENV)/$(notdir $*).png figures/$*.png; fi
 
-test: $(VENV)/dev.stamp ## Run the tests
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --dist worksteal
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --dist worksteal
+test: $(VENV)/dev.stamp ## Run the tests, except those that are marked slow
+	$(PYTEST) -m 'not slow'
+
+test-slow: $(VENV)/dev.stamp ## Run only the slow tests
+	$(PYTEST) -m slow
+
+test-all: $(VENV)/dev.stamp ## Run every test
+	$(PYTEST)
 
 lint: $(VENV)/dev.stamp ## Check style, types and the direction of imports
 	$(BIN)/ruff check .
@@ -60,7 +67,7 @@ clean: ## Remove whatever make built, except the PNGs that the docs show
 	find . -name __pycache__ -prune -exec rm -rf {} +
 
 help: ## List these targets
-	@awk -F ':.*## ' '/^[a-z]+:.*## / {printf "  %-12s %s\n", $$1, $$2}' Makefile
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "  %-12s %s\n", $$1, $$2}' Makefile
 
 # Each stamp waits for the one before, so that two installs never run at once.
 # An environment that is half made, or was made by too old a Python, is made again.

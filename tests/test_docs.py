@@ -87,7 +87,10 @@ def test_links_and_modules_exist(page):
             headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.M)
             assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
     for module in re.findall(r"`([\w/]+\.py)`", text):
-        assert (ROOT / module).exists() or (ROOT / "rtp_cli" / module).exists()
+        assert (
+            any(any((ROOT / top).glob(f"**/{module}")) for top in ("rtp_cli", "tests"))
+            or (ROOT / module).exists()
+        )
 
 
 def test_the_command_reference_is_fresh():

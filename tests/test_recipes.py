@@ -105,6 +105,24 @@ def test_a_command():
     assert [float(row["cv"]) for row in rows] == approx(rtp_cli.cv(rtp_cli.Model(r=[1, 2])))
 
 
+def test_an_option():
+    follow("An option")
+    whole = rtp("trajectory --seed 1")
+    rtp("trajectory --seed 1 --t-min 2 -o late.csv")
+    assert (
+        rtp("trajectory late.run.yaml") == [row for row in whole if float(row["t"]) >= 2] != whole
+    )
+
+
+def test_a_feature_can_be_deleted():
+    shutil.rmtree("rtp_cli/features/fit")
+    for path in Path("rtp_cli/commands.py"), Path("rtp_cli/public.py"):
+        path.write_text(re.sub(r".*\bfit\b.*\n", "", path.read_text()))
+    assert len(rtp("solve mfpt=20 --over r")) == 2
+    assert "fit" not in python("-m", "rtp_cli", "--help").stdout
+    assert python("-c", "from rtp_cli import *; run_spec({})").returncode == 0
+
+
 def test_a_format_of_table():
     follow("A format of table")
     rtp("mfpt --r 1,2 -o tau.psv")
@@ -115,4 +133,4 @@ def test_a_format_of_table():
 
 def test_every_recipe_is_followed():
     names = ["test_" + title.lower().replace(" ", "_") for title in RECIPES]
-    assert len(names) == 6 and all(name in globals() for name in names)
+    assert len(names) == 7 and all(name in globals() for name in names)
