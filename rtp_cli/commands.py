@@ -1,5 +1,7 @@
 """Every command that takes a spec, gathered from the features, and the start of a run."""
 
+from typing import Any
+
 from rtp_cli.engine.command import Command, Request
 from rtp_cli.errors import unknown, warn_unused
 from rtp_cli.features.fit import command as fit
@@ -8,7 +10,7 @@ from rtp_cli.features.solve import command as solve
 from rtp_cli.features.sweep import command as sweep
 from rtp_cli.model.parameters import standard_name
 from rtp_cli.results.result import Result
-from rtp_cli.spec.options import COMMON, keys_of
+from rtp_cli.spec.options import COMMON, Keys, flag_for, keys_of
 from rtp_cli.tables.text import located
 
 _DECLARED = [
@@ -25,13 +27,21 @@ def start(request: Request) -> Result:
     """Plan a run, or refuse it. The work is done as the result's rows are read."""
     request = _with_command_to_run(request)
     command, spec = request.command, request.spec
-    own_keys = keys_of([*COMMON, *command.options])
-    for key in [key for key in spec.options if key not in own_keys]:
-        _warn_of_foreign(key, key)
-        spec = spec.with_options(**{key: None})
-    for name in request.flags.keys() - {option.name for option in command.options}:
-        _warn_of_foreign("--" + name.replace("_", "-"), name)
-    return command.start(request._replace(spec=spec))
+    options = _usable(spec.options, keys_of([*COMMON, *command.options]))
+    for name in sorted(request.flags.keys() - {option.name for option in command.options}):
+        _warn_of_foreign(flag_for(name), name)
+    return command.start(request._replace(spec=spec._replace(options=options)))
+
+
+def _usable(options: dict[str, Any], keys: Keys) -> dict[str, Any]:
+    """The options that are among a command's `keys`. Each of the others gets a warning."""
+    kept = {}
+    for key, value in options.items():
+        if (declared := keys.get(key)) is None:
+            _warn_of_foreign(key, key)
+        else:
+            kept[key] = _usable(value, declared) if isinstance(declared, dict) else value
+    return kept
 
 
 def _with_command_to_run(request: Request) -> Request:
@@ -54,7 +64,7 @@ def _with_command_to_run(request: Request) -> Request:
 
 def _warn_of_foreign(typed: str, name: str) -> None:
     def uses(command: Command) -> bool:
-        return any(name == (option.section or option.name) for option in command.options)
+        return any(name in (option.section, option.name) for option in command.options)
 
     *others, last = (f"rtp {command.name}" for command in filter(uses, _DECLARED))
     users = f"{', '.join(others)} and {last} use" if others else f"{last} uses"

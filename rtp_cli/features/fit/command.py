@@ -3,10 +3,10 @@
 import re
 from functools import partial
 
-from rtp_cli.engine.command import MORE_QUANTITIES, PARALLEL, Command, Flags, Request
+from rtp_cli.engine.command import GRID, MORE_QUANTITIES, PARALLEL, Command, Flags, Request
 from rtp_cli.model.parameters import FITTABLE, Parameter
 from rtp_cli.results.result import Result
-from rtp_cli.spec.options import OVER, POINTS, Option, from_text, read_required_text
+from rtp_cli.spec.options import OVER, Option, from_text, read_required_text
 from rtp_cli.spec.settings import read_quantities
 from rtp_cli.spec.yaml_tree import Node
 from rtp_cli.tables.input_files import FilePath
@@ -87,7 +87,7 @@ _OPTIONS = (
         "file", read=lambda name, node: FilePath(read_required_text(name, node)), checksum="sha256"
     ),
     _key("sha256"),
-    POINTS._replace(help=""),  # A spec may have it, and is then told why a fit takes none.
+    *(option._replace(help="") for option in GRID),  # A spec that has these is told why it cannot.
     *PARALLEL,
 )
 COMMANDS = (

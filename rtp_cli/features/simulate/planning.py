@@ -77,9 +77,6 @@ class SimulationPlanner(Planner):
         """The simulation section with its defaults."""
         options = dict(self.spec.options.get("simulation", {}))
         if self.command.name == "trajectory":
-            for key in ("n", "pick"):
-                if options.pop(key, None):
-                    warn_unused(key, "a trajectory is one particle at one point")
             return options
         if not self.adds_points:
             return {"n": DEFAULT_PARTICLES} | options
