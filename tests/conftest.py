@@ -2,11 +2,23 @@ import csv
 import gc
 import io
 import shlex
+from collections import Counter
 from typing import NamedTuple
 
 import pytest
 
 from rtp_cli.cli import run
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Of the cases of a test that is `mostly_slow`, every fifth stays among the quick tests."""
+    seen = Counter()
+    for item in items:
+        if item.get_closest_marker("mostly_slow"):
+            if seen[item.function] % 5:
+                item.add_marker("slow")
+            seen[item.function] += 1
 
 
 def pytest_collection_finish():

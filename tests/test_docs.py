@@ -47,6 +47,7 @@ def shell(script):
             os.killpg(process.pid, signal.SIGKILL)
 
 
+@pytest.mark.mostly_slow
 @PAGES
 def test_snippets_run(page, rtp):
     def run_lines(script):

@@ -12,6 +12,7 @@ from support import ROOT, RTP
 from rtp_cli.version import __version__
 
 
+@pytest.mark.slow
 def test_the_wheel_works_away_from_the_checkout(folder):
     def run(*command, **options):
         return subprocess.run(command, check=True, capture_output=True, text=True, **options).stdout

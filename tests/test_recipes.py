@@ -67,6 +67,7 @@ def test_a_quantity():
     assert passed(1, model_tests("fixed-keep"))
 
 
+@pytest.mark.slow
 def test_a_threshold_law():
     follow("A threshold law")
     # With the count kept, the mean time depends on the law only through its mean.
@@ -85,6 +86,7 @@ def test_a_parameter():
     assert "\n1 failed" in model_tests("alike and pause")  # nothing uses it yet
 
 
+@pytest.mark.slow
 def test_a_kind_of_wall():
     follow("A parameter", "A kind of wall")
     assert passed(3, model_tests("pause"))

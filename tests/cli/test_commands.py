@@ -71,7 +71,7 @@ def test_help_ends_in_an_example(rtp, name):
         ("sweep --plot rc={} --plot rc={}", "duplicate"),
         ("contour --r 1,2 -o a.png", "two parameters"),
         ("simulate -n 0", "whole number >= 2"),
-        ("figures 8", "fig7"),
+        ("figures 8", "see rtp specs"),
         ("mfpt --r 1 2", "--r 1,2"),
         ("sweep sweeps/fig3.yaml", "rtp specs fig3"),
         ("sweep rows.csv", "--points rows.csv"),
@@ -100,6 +100,7 @@ def test_default_outputs(rtp):
     assert len(os.listdir()) == 6
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("name", [name for name in bundled_specs() if name not in paper_figures()])
 def test_every_example_builds(rtp, folder, name):
     """The test of the wheel builds the paper's figures."""
@@ -177,6 +178,7 @@ def test_a_spec_can_be_copied_but_never_over_an_edited_one(rtp, folder):
     assert rtp("specs 4 -o mine.yaml").refused("exists")
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     ("line", "status", "said"),
     [
@@ -196,6 +198,7 @@ def test_a_closed_stream_gives_no_traceback(folder, line, status, said):
     assert status or (folder / "a.csv").read_text().startswith("r,alpha")
 
 
+@pytest.mark.slow
 def test_figures_are_the_same_however_many_workers_build_them(rtp, folder):
     for workers in 1, 2:
         assert "wrote f/fig7.csv" in rtp("figures 1 7 -o f --workers", workers).err

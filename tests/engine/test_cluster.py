@@ -26,6 +26,7 @@ def cluster():
         yield scheduler
 
 
+@pytest.mark.slow
 def test_dask_gives_the_same_bytes_even_if_a_worker_is_killed(rtp, cluster):
     sweep = SWEEP.replace("600000", "1000000")
     worker = [sys.executable, "-m", "distributed.cli.dask_worker", cluster.scheduler_address]
@@ -47,6 +48,7 @@ def test_dask_gives_the_same_bytes_even_if_a_worker_is_killed(rtp, cluster):
             process.wait()
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     "line",
     [
@@ -88,6 +90,7 @@ def test_a_wrong_scheme_is_one_line(rtp, scheme):
     assert rtp(f"simulate --seed 1 --scheduler {scheme}://127.0.0.1:1").refused("tcp://127.0.0.1:1")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fate", "interrupt", "status", "words"),
     [

@@ -25,6 +25,7 @@ SWEEP = "simulate --r 0.5,1,2 --local-time keep,reset -n 600000 --seed 5"
 BUSY_SECONDS = 0.5  # A process that has computed for this long is past its start-up.
 
 
+@pytest.mark.slow
 def test_workers_do_not_change_a_byte(rtp):
     alone = rtp(SWEEP, "--workers", 1)
     assert len(alone.rows) == 6 and alone == rtp(SWEEP, "--workers", 3)
@@ -74,6 +75,7 @@ def test_ctrl_c_leaves_no_process_or_file(long_run, folder):
     assert gone(workers) and not list(folder.iterdir())
 
 
+@pytest.mark.slow
 def test_workers_do_not_outlive_a_killed_parent(long_run):
     run, workers = long_run
     run.kill()
@@ -98,6 +100,7 @@ def flood(*flags):
             run.kill()
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("attempt", range(5))
 @pytest.mark.parametrize(
     ("stop", "status", "words"),
@@ -119,6 +122,7 @@ def test_a_stop_with_large_results_in_flight_ends_at_once(folder, stop, status, 
     assert gone(workers) and not list(folder.iterdir())
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("attempt", range(5))
 def test_a_full_disk_is_reported(folder, attempt):
     with flood("--samples", "/dev/full") as run:
@@ -177,6 +181,7 @@ def test_windows_gets_no_more_workers_than_it_can_run(monkeypatch):
     assert Processes(128).workers() == 61
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     "line",
     [

@@ -88,6 +88,7 @@ def test_panels_of_one_result_share_a_kind_of_scale(plot):
     assert all(isinstance(axes.collections[0].norm, LogNorm) for axes in maps)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     ("flags", "key"),
     [("--mu 4", "ylim"), ("--x0 9", "ylim"), ("--r 3,4 --x0 0.1", "xlim"), ("-q y=-mfpt", "ylim")],
@@ -113,6 +114,7 @@ def test_other_limits_are_kept(plot, spec, flags, is_hidden):
     assert figure.axes[0].get_ylim() == (0, 20) and ("wholly outside" in figure.said) == is_hidden
 
 
+@pytest.mark.slow
 def test_each_groups_estimate_has_its_colour_and_a_translucent_band(plot):
     rows = [f"{time * scale},{scale}" for scale in (1, 2) for time in (2, 3, 5, 8, 13, 21)]
     Path("times.csv").write_text("\n".join(["time,dish", *rows]))

@@ -75,6 +75,7 @@ def random_line(seed):
     return line
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("seed", range(24))
 def test_random_plots_have_no_fault_of_layout(rtp, seed):
     result = rtp(random_line(seed), "--plot", "dpi=40", "-o", "a.png")

@@ -197,6 +197,7 @@ def test_added_axes_take_our_look(folder, add):
     assert look(added) == look(ours) and line.get_linewidth() == curves(ours)[0].get_linewidth()
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("name", [name for name, q in QUANTITIES.items() if len(q.label) < 24])
 def test_our_labels_fit_by_a_colour_bar(plot, name):
     grid = "--x0 0.1,0.3,0.9 --v 0.7,1,2 --sigma0 0 --t 2 --x 0.2 --ell 1 --prob 0.5 --order 2"

@@ -107,6 +107,7 @@ def test_a_bad_setting_is_refused(rtp, setting, words):
     assert rtp(f"{CURVES} -o a.png --plot {setting}").refused(words)
 
 
+@pytest.mark.slow
 def test_eps_and_tiff_suit_a_journal_and_repeat(rtp, folder):
     for name in "ab":
         assert not rtp(f"{CURVES} --plot dpi=200 -o {name}.eps -o {name}.tif --quiet").err

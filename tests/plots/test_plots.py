@@ -111,6 +111,7 @@ def test_valid_mathematics_in_a_title_is_kept(plot):
     assert plot("sweep --r 1,2 --title", r"At $\mu = 1$").get_suptitle() == r"At $\mu = 1$"
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     "line",
     [

@@ -67,6 +67,7 @@ def test_wide_is_not_advised_where_it_would_fail(rtp, line):
     assert result.refused("--select") and "--wide" not in result.err
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     ("line", "advice"),
     [

@@ -198,6 +198,7 @@ def test_points_on_another_drive_are_recorded_by_their_full_path(rtp, folder, mo
     assert rtp("mfpt out/a.run.yaml").numbers("r") == [2]
 
 
+@pytest.mark.slow
 def test_bytes_do_not_depend_on_the_hash_seed(folder):
     line = "simulate -n 500 --seed 1 --plot xscale=log --plot xlim=0,50 --plot yscale=log"
     for seed in "123":

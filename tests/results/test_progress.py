@@ -56,11 +56,12 @@ def on_a_terminal(slow_step, line, first=""):
     return sent.decode(), screen
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     ("slow_step", "line"),
     [
         ("cli.request.start", "mfpt --r 0"),
-        ("features.solve.table.searched", "solve mfpt=1 --over r"),
+        ("features.solve.table.run_search", "solve mfpt=1 --over r"),
         ("plots.picture.Picture.save", "sweep --r 1,2 -o a.png"),
     ],
 )
@@ -70,6 +71,7 @@ def test_one_slow_step_is_not_silent(folder, slow_step, line):
     assert screen[0].startswith(("rtp: warning: ", "rtp: wrote a.png"))
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("kind", ["table", "csv", "json"])
 def test_a_bar_gives_an_estimate_and_spares_the_table(rtp, kind):
     line = f"{THREE_CHUNKS} --format {kind}"
@@ -92,9 +94,9 @@ def test_workers_are_still_forked_while_the_line_shows(rtp):
 
 def test_slow_points_are_searched_one_at_a_time(rtp, monkeypatch):
     sizes = []
-    search = table.searched
+    search = table.run_search
     monkeypatch.setattr(
-        table, "searched", lambda task: sizes.append(task.inputs.size) or search(task)
+        table, "run_search", lambda task: sizes.append(task.inputs.size) or search(task)
     )
     line = "solve cdf(t=2)=0.1 --over r --within 0.1,1 --mu 0,1 --workers 1"
     assert rtp(line).status == rtp(f"{line} --far-wall 2").status == 0

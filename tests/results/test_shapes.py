@@ -102,6 +102,7 @@ def test_latex_headings_and_digits_suit_a_paper(rtp):
     assert words[1] == r"$\tau$, keep"
 
 
+@pytest.mark.slow
 def test_an_aic_keeps_its_decimals(rtp, folder):
     rtp("simulate -n 400 --seed 1 --samples s.csv")
     line = "fit s.csv --over mu --select mu_low,aic"

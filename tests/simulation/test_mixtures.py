@@ -86,6 +86,7 @@ def test_a_drawn_path_shows_the_stays_the_rests_and_the_far_wall():
     assert {"stuck", "resting", "far wall", "far bounce"} <= set(legend_texts(figure))
 
 
+@pytest.mark.slow
 def test_a_histogram_leaves_out_every_point_mass():
     spec = {"command": "simulate", "simulation": {"seed": 1, "n": 2000}}
     figure = rtp.plot(spec, r=0, alpha=0.01, far_wall=0.7, x0=0.3, sigma0=0, mu=2, v=1.1)

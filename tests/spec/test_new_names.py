@@ -213,6 +213,7 @@ def test_conflict_is_refused_with_its_place(rtp, line, place, problem):
     assert rtp(line).refused(place, problem)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     "line",
     [

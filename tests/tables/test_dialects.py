@@ -168,6 +168,7 @@ def test_the_error_names_the_cause(read, text, words):
     assert read(text).refused(words)
 
 
+@pytest.mark.slow
 def test_a_huge_or_endless_file_is_refused(rtp, folder):
     with open("p.csv", "wb") as file:
         file.truncate(MAX_BYTES + 1)

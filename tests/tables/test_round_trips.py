@@ -5,6 +5,7 @@ import io
 import json
 import re
 
+import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
@@ -46,6 +47,7 @@ walls = st.sampled_from(
 )
 
 
+@pytest.mark.mostly_slow
 @SEEDED
 @given(
     rows=st.lists(st.tuples(rates, walls, texts, texts), min_size=1, max_size=4),
@@ -109,6 +111,7 @@ def tables(draw):
     return [names, *draw(st.lists(row, min_size=1, max_size=4))]
 
 
+@pytest.mark.mostly_slow
 @SEEDED
 @given(st.data())
 def test_any_dialect_gives_the_clean_result_or_a_warning(rtp, folder, data):

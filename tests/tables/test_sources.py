@@ -122,6 +122,7 @@ def test_gzip_works_from_a_pipe_and_over_a_plot(rtp, plot, folder, monkeypatch):
     assert [[0.5, 13]] in [line.get_xydata().tolist() for line in lines]
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("block", [4, 2**20])  # with the smaller, the file is left on the disk
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 @pytest.mark.parametrize("command", ["mfpt --points", "fit"])

@@ -60,6 +60,7 @@ def test_density_and_point_mass_make_up_what_is_absorbed(point):
     assert absorbed == approx(1 - survival(model, end), abs=1e-8)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("point", POINTS, ids=str)
 def test_quantile_inverts_survival(point):
     model = Model(**point)

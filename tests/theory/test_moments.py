@@ -28,6 +28,7 @@ def check_against_mpmath(model):
     assert found == approx([float(number) for number in exact], rel=1e-9, abs=0)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("wall", WALLS, ids=wall_id)
 def test_every_order_over_many_decades(wall):
     rng = np.random.default_rng(3)

@@ -38,6 +38,7 @@ MODELS = {wall_id(wall): wall for wall in WALLS[1::3]} | {
 }
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("settings", MODELS.values(), ids=MODELS)
 def test_every_quantity_follows_from_the_one_transform(settings):
     model = rtp.Model(**PLAIN, **settings)

@@ -22,6 +22,7 @@ ABSOLUTE = {"density": 1e-6, "stuck": 1e-8, "resting": 1e-8}
 PLAIN = {"r": 0.7, "alpha": 1.3, "v": 1.2, "x0": 0.4, "sigma0": -0.3, "mu": 2}
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("table", ["variations", "variations_in_time"])
 def test_reference_table(table):
     for model, row in reference(table):

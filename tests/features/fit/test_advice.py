@@ -37,6 +37,7 @@ def files(folder):
 SHIFTED = "--time 'time + 0.001' --resolution 0.001"
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     ("line", "advice"),
     [
@@ -90,6 +91,7 @@ def test_the_advice_works(follow, line, advice):
     follow(f"fit {line}", advice)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     ("line", "flags"),
     [
@@ -106,6 +108,7 @@ def test_what_cannot_be_fitted_can_be_compared(follow, line, flags):
     assert len(follow(f"fit t.csv {line}", advice, then=f"fit t.csv {flags}").rows) > 1
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     ("line", "advice", "then"),
     [

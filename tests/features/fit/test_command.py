@@ -31,6 +31,7 @@ def write_table(header, *rows):
     Path("t.csv").write_text("\n".join([header, *rows]) + "\n")
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("line", dict.fromkeys(f"{e['file']} {e['flags']}" for e in EXPECTED))
 def test_the_reference_fits(rtp, line):
     result = rtp(f"fit {line}")
@@ -126,7 +127,7 @@ def test_a_short_column_ends_quietly_and_a_gap_is_mentioned(rtp):
         ("1,1 2.5,0", "", ["column_2", "--event"]),
         ("12,1 25,0", "", ["column_2", "--event"]),
         ("time,status 1,1 2,2", "", ["'status == 2'", "--event 1"]),
-        ("time,Censored 1,0 2,1", "", ["'censored == 0'"]),
+        ("time,Censored 1,0 2,1", "", ["'Censored == 0'"]),
         ("time,seen 1,yes 2,no", "", ["'seen'"]),
         ("time,status 1,1 2,2", "--event status", ["row 3", "'status == 2'"]),
         ("time,e 1,1 2,", "--event e", ["row 3", "empty"]),
@@ -176,6 +177,7 @@ def test_rounding_is_warned_of_only_where_it_matters(rtp):
             assert "warning" not in said
 
 
+@pytest.mark.slow
 def test_our_own_samples_are_read_by_row(rtp):
     rtp("simulate --mu 1,3 -n 400 --seed 1 --t-max 20 --samples s.csv")
     assert rtp("fit s.csv --t-max 20").refused("--by row")
@@ -211,6 +213,7 @@ def test_what_is_not_used_is_mentioned(rtp):
     assert "speed are not used" in said and "column mu" in said and "kappa0 has no effect" in said
 
 
+@pytest.mark.slow
 def test_unsettled_fits_fail_the_run(rtp, monkeypatch):
     monkeypatch.setattr(profiles, "MOST_ROUNDS", 1)
     one, two = (
@@ -251,6 +254,7 @@ def test_the_plot_has_the_estimate_the_fits_and_the_profiles(plot):
     assert np.interp([3.8603, 4.1338, 4.4156], mu, height) == approx([-1.92, 0, -1.92], abs=0.02)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     "line",
     [
@@ -270,6 +274,7 @@ def test_the_candidates_that_do_not_fit_are_named_in_one_line(rtp):
     assert "for (r = 0.01), (r = 0.02): the model does not describe these times" in line
 
 
+@pytest.mark.slow
 def test_a_long_fit_is_announced_and_shows_its_progress(rtp, monkeypatch):
     line = "fit exact.csv --sigma0 -1 --over mu"
     assert "will take" not in rtp("fit exact.csv --sigma0 -1").err

@@ -38,6 +38,7 @@ def advised_flag(result, flag):
     return f"{flag} " + re.search(f"{flag} ('[^']*')", result.err)[1]
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     ("table", "flags", "events", "total"),
     [
@@ -95,6 +96,7 @@ def test_the_estimate_is_right_and_needs_no_warning(fit, table, flags, events, t
     assert result.numbers("events") == [events] and not file_warnings(result)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     ("table", "labels"),
     [
@@ -132,6 +134,7 @@ def test_a_warning_of_empty_cells_counts_rows_and_not_conditions(rtp):
     assert "row 3 and 2 more: v is empty" in rtp("fit t.csv --over mu").err
 
 
+@pytest.mark.slow
 def test_an_empty_left_end_is_0(fit):
     # The likelihood is (1 - q)² q, with q = exp(-r), so the best q is 1/3.
     result = fit("a,b|NA,1|,1|1,NA", "--time b --resolution b-a")
@@ -146,6 +149,7 @@ def test_one_line_says_what_was_read(fit):
     assert "times from" not in fit(table, flags + " --quiet").err
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     ("table", "flag", "events", "total"),
     [
@@ -167,6 +171,7 @@ def test_a_column_that_would_change_the_answer_is_named(fit, table, flag, events
     )
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     ("table", "flags", "words"),
     [
@@ -234,6 +239,7 @@ def test_a_count_may_be_huge(fit):
     assert result.numbers("r") == approx([4 / 8.76], rel=1e-5)
 
 
+@pytest.mark.slow
 def test_each_absorption_lies_in_its_interval(fit, plot):
     left, right = np.array([[0, 2], [1, 6], [3, 4], [2.5, 9], [5, 5]]).T
 

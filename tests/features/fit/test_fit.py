@@ -25,6 +25,7 @@ def fit_with_warnings(*arguments, **options):
     return row | {"warnings": " ".join(warnings)}
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("stages", [1, 4])
 @pytest.mark.parametrize("unit", [1e-6, 1, 1e5])
 def test_the_erlang_rate_and_its_interval_have_closed_forms(stages, unit):
@@ -55,6 +56,7 @@ def test_a_censored_exponential_with_a_point_mass_has_a_closed_form():
     assert (row["n"], row["events"], row["aic"]) == (2000, absorbed.sum(), approx(4 - 2 * exact))
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("dt", [None, 1e-7, 0.01, 0.3, 5])
 @pytest.mark.parametrize("point", [{"sigma0": -0.5}, {"r": 0.1, "alpha": 9, "mu": 4, "x0": 1}])
 def test_the_likelihood_is_the_plain_sum_over_all_times(point, dt):
@@ -77,6 +79,7 @@ def test_the_likelihood_is_the_plain_sum_over_all_times(point, dt):
     assert row["log_likelihood"] == approx(exact, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_the_truth_is_recovered_and_the_wrong_law_loses():
     truth = {"r": 0.5, "alpha": 2, "mu": 3, "sigma0": 0}
     for law, wrong in ("poisson", "geometric"), ("geometric", "poisson"):
@@ -136,6 +139,7 @@ def test_limits_are_reported_as_limits():
     ]
 
 
+@pytest.mark.slow
 def test_a_ridge_that_runs_to_the_diffusive_limit_bounds_nothing_along_it():
     times = simulated_times(100, x0=0, alpha=300, mu=30, threshold="geometric")
     row = fit_with_warnings(
@@ -144,6 +148,7 @@ def test_a_ridge_that_runs_to_the_diffusive_limit_bounds_nothing_along_it():
     assert row["alpha_high"] == row["mu_high"] == inf and "from above" in row["warnings"]
 
 
+@pytest.mark.slow
 def test_a_start_at_an_impossible_limit_does_not_end_the_interval():
     point = {"r": 0.3, "alpha": 1.3, "x0": 0.2, "sigma0": 0.5, "mu": 1}
     times = simulated_times(60, **point)
@@ -186,6 +191,7 @@ def test_bad_arguments_are_refused(times, options, message):
         rtp.fit(Model(), times, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("varies", ["r", "r and x0", "resolution"])
 def test_many_conditions_are_thinned_to_the_same_likelihood(varies, monkeypatch):
     rng = np.random.default_rng(0)

@@ -86,6 +86,7 @@ def is_called_a_misfit(*arguments, **options):
     return any("does not describe" in message for message in messages)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("over", ["", "mu"])
 @pytest.mark.parametrize("watched", ["throughout", "until 25", "until lost", "in frames"])
 def test_a_wrong_model_is_warned_of_and_the_true_one_is_not(watched, over):
@@ -104,6 +105,7 @@ def test_errors_in_two_conditions_do_not_cancel():
     assert is_called_a_misfit(Model(mu=np.repeat([1.2, 3], 1000)), times)
 
 
+@pytest.mark.slow
 def test_a_true_model_is_seldom_warned_of():
     """This is only a rough check. `make calibration` measures the rate on thousands of samples."""
     model = Model(sigma0=0, mu=0.5)

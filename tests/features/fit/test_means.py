@@ -105,6 +105,7 @@ def test_a_pole_is_flagged(rtp):
     assert triple(row, "step")[1:] == [0, 1] and "step" not in result.err
 
 
+@pytest.mark.slow
 def test_what_means_cannot_tell_apart_is_named(rtp):
     write_means(mu=3)
     laws = f"{FIT} --over mu --threshold geometric,poisson"
@@ -131,6 +132,7 @@ def test_a_model_with_an_infinite_mean_is_impossible(rtp):
     )
 
 
+@pytest.mark.slow
 def test_a_simulated_table_a_spec_and_a_replay(rtp):
     rtp("simulate --r 0.3,1,2 --mu 2 -n 300 --seed 1 -o s.csv")
     advice = "--means sim_mfpt --error sim_sem"

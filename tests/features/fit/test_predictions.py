@@ -31,6 +31,7 @@ def triple(row, name):
     return [float(row[name + end]) for end in ENDS]
 
 
+@pytest.mark.slow
 def test_intervals_are_the_ranges_over_a_grid_of_the_likelihood(rtp):
     asked = "mfpt, late = survival(t=100), bump = -(mu - 3)^2 - (r - 0.3)^2"
     result = rtp(f"{BINNED} --over r,mu -q", asked)
@@ -111,6 +112,7 @@ def test_refusals(rtp, flags, words):
     assert rtp(f"fit rates.csv {flags}").refused(*words)
 
 
+@pytest.mark.slow
 def test_a_spec_python_and_a_replay_agree(rtp):
     times = {"file": "rates.csv", "predict": ["best_r", "late = survival(r=1, t=30)"]}
     table = rtp_cli.run_spec({"times": times, "dwell": [0, 0.5], "refractory": 3})

@@ -101,6 +101,7 @@ def test_a_channel_with_only_point_masses():
         rtp_cli.fit(model, [*times, 1.234])
 
 
+@pytest.mark.slow
 def test_a_channel_gives_back_its_parameter():
     model = replace(CHANNEL, alpha=1, refractory=2)
     times = simulated(model, 60)

@@ -238,6 +238,7 @@ def test_a_root_on_a_point_of_the_scan_hides_no_other(rtp, x0):
     assert found == approx(rates_for(mfpt(Model(r=1, x0=x0)), x0=x0), rel=1e-9)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("equation", ["quantile(prob=0.3)=mfpt", "1/mfpt=0", "std=mfpt/2"])
 def test_an_overflow_is_no_root(rtp, equation):
     result = rtp(f"solve {equation} --over r")
