@@ -28,7 +28,9 @@ def start(request: Request) -> Result:
     request = _with_command_to_run(request)
     command, spec = request.command, request.spec
     options = _usable(spec.options, keys_of([*COMMON, *command.options]))
-    for name in sorted(request.flags.keys() - {option.name for option in command.options}):
+    for name in sorted(
+        request.flags_without_keys.keys() - {option.name for option in command.options}
+    ):
         _warn_of_foreign(flag_for(name), name)
     return command.start(request._replace(spec=spec._replace(options=options)))
 
@@ -45,7 +47,7 @@ def _usable(options: dict[str, Any], keys: Keys) -> dict[str, Any]:
 
 
 def _with_command_to_run(request: Request) -> Request:
-    """The command that was typed stays, unless that one leaves the choice to the spec."""
+    """`rtp sweep` runs the command that its spec calls for. Any other runs as it was typed."""
     typed, spec = request.command, request.spec
     if (text := spec.options.get("command")) is not None:
         if standard_name(text) not in COMMANDS:

@@ -74,7 +74,7 @@ _MAX_POINTS = Option("max_points", f"Allow this many rows.  [default: {MAX_POINT
 def options_of(command: Command) -> list[Option]:
     """All of a command's options, in the order of its --help within each heading."""
     model = [p for name, p in PARAMETERS.items() if name not in ARGUMENTS]
-    names = sorted(command.arguments, key=lambda name: (len(name), name))
+    names = sorted(command.quantity_arguments, key=lambda name: (len(name), name))
     arguments = [PARAMETERS[name] for name in names]
     return [
         *map(_parameter_option, model),

@@ -53,7 +53,9 @@ def execute(command: Command, flags: Flags) -> None:
             command,
             with_flags(spec, _flags_as_spec(command, flags), SPEC_KEYS),
             resources,
-            flags={name: flags[name] for name in own if name in flags and name != "quantities"},
+            flags_without_keys={
+                name: flags[name] for name in own if name in flags and name != "quantities"
+            },
             adds_quantities="quantities" in flags,  # A spec's key does not add to the command's.
         )
     )

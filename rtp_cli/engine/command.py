@@ -25,7 +25,7 @@ class Command(NamedTuple):
     start: Callable[[Request], Any]
     options: tuple[Option, ...]  # Those that it has beyond the ones that every command has.
     quantities: tuple[str, ...] = ()  # What it computes. If there are none, the user chooses.
-    arguments: frozenset[str] = ARGUMENTS  # It has flags for these arguments, such as t and x.
+    quantity_arguments: frozenset[str] = ARGUMENTS  # It has flags for these, such as t and x.
     # This says when it writes NAME.csv and NAME.png if there is no -o. Otherwise it prints.
     saves: Literal["never", "with a spec", "always"] = "never"
     # "by size" draws contours if two axes are too long for curves. A spec's plot kind may override
@@ -56,7 +56,7 @@ class Request(NamedTuple):
     command: Command
     spec: Spec  # It already holds the flags that have spec keys.
     resources: Resources = Resources()
-    flags: Mapping[str, Any] = MappingProxyType({})  # The command's own flags that have none.
+    flags_without_keys: Mapping[str, Any] = MappingProxyType({})  # such as --check
     adds_quantities: bool = False  # Whether those asked for join the command's own quantities.
 
 

@@ -1,4 +1,7 @@
-"""The rules between parameters. One table serves a single model and a mask of many rows."""
+"""The rules between parameters. One table serves a single model and a mask of many rows.
+
+A sweep is refused if any point breaks a rule. A search skips the values that would break one.
+"""
 
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
@@ -24,7 +27,7 @@ class ConflictError(InputError):
 
 
 class Rule(NamedTuple):
-    names: tuple[str, ...]  # The parameters that it ties. It applies if all of them are set.
+    names: tuple[str, ...]  # The parameters that it ties. It applies if each has a value.
     is_broken: Callable[..., Values]  # It takes their values, in that order.
     fault: str  # It may show those values by name, as in {x0}, and the {threshold} law.
     laws: Callable[[type[Law]], bool] | None = None  # The laws under which it holds, if not all.

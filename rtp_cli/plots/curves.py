@@ -233,7 +233,7 @@ class Curves(FrameDrawing):
                 entries.append(self._entry(label, style.text_color(), 0, "shared"))
         if self.has_symbols:
             # With dashes there are several markers, so the entry shows none.
-            prefix, marker = ("symbols: ", "") if frame.dashes else ("", "o")
+            prefix, marker = ("symbols: ", "") if frame.dashes else ("", style.MARKERS[0])
             look: Look = {
                 "color": style.text_color(),
                 "marker": marker,

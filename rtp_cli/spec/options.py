@@ -31,7 +31,8 @@ class Option(NamedTuple):
     repeats: Literal["refused", "last", "all"] = "refused"
     offers: Collection[str] | None = None  # Words to offer at a Tab. A FILE or PATH offers files.
     checksum: str = ""  # The key beside it that holds its file's checksum in a run file.
-    added_later: bool = False  # Whether an older spec may use its name for a spare key.
+    # Set this for a new top-level key. An older spec may use that name only to hold a YAML anchor.
+    added_later: bool = False
 
     @property
     def flag(self) -> str:

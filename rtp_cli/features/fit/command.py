@@ -105,7 +105,7 @@ COMMANDS = (
         _start,
         _OPTIONS,
         quantities=("mfpt",),
-        arguments=frozenset(),
+        quantity_arguments=frozenset(),
         draws="curves only",
         called_for_by=("times",),
         first_headings=("Fit", "File of times"),

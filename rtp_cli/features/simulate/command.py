@@ -58,7 +58,7 @@ def with_simulated_points(command: Command) -> Command:
         return command
 
     def start(request: Request) -> Result:
-        is_simulated = "simulation" in request.spec.options or request.flags
+        is_simulated = "simulation" in request.spec.options or request.flags_without_keys
         return _start_table(request) if is_simulated else command.start(request)
 
     return command._replace(start=start, options=(*command.options, *options))
@@ -76,7 +76,7 @@ COMMANDS = (
         _start_table,
         (_N, _SEED, _CHECK, _SAMPLES, _T_MAX, _PICK, _MAX_EVENTS, *GRID, *PARALLEL),
         quantities=("mfpt",),
-        arguments=frozenset(),
+        quantity_arguments=frozenset(),
         draws="curves only",
         first_headings=("Simulation",),
     ),
@@ -87,7 +87,7 @@ COMMANDS = (
         _start_path,
         (_SEED, _T_MAX, _MAX_EVENTS, *GRID),
         quantities=("mfpt",),
-        arguments=frozenset(),
+        quantity_arguments=frozenset(),
         first_headings=("Simulation",),
     ),
 )

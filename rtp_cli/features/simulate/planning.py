@@ -37,7 +37,7 @@ class Sampling(NamedTuple):
     """How to simulate."""
 
     seed: int
-    n: int = 1  # The number of particles at each point.
+    n: int = 1  # The number of particles at each point. Only a path leaves it at 1.
     t_max: float = np.inf  # A particle that is not absorbed by this time is cut off.
     pick: int | None = None  # How many values of each axis are simulated. None means all.
     max_events: float | None = None  # The budget, if it is not the default.
@@ -55,7 +55,7 @@ class SimulationPlanner(Planner):
     def __init__(self, request: Request) -> None:
         super().__init__(request)
         self.sampling: Sampling | None = None
-        typed = request.flags.get("max_events")
+        typed = request.flags_without_keys.get("max_events")
         self.max_events = None if typed is None else positive_number("--max-events", typed)
         self.adds_points = self.command.name not in ("simulate", "trajectory")  # to exact curves
 

@@ -51,7 +51,7 @@ def simulated_table(request: Request) -> ExactTable:
     plan = planner.plan()
     if not planner.sampling:
         return ExactTable(plan)
-    return SimulatedTable(plan, planner.sampling, planner.adds_points, request.flags)
+    return SimulatedTable(plan, planner.sampling, planner.adds_points, request.flags_without_keys)
 
 
 class SimulatedTable(ExactTable):

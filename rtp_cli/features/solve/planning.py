@@ -48,7 +48,7 @@ class Search(NamedTuple):
 
 
 class SearchPlanner(Planner):
-    """Plans `rtp solve`, and `rtp optimize` where the theory has no search of its own."""
+    """Plans `rtp solve`, and any `rtp optimize` that is not for `BestRatesPlanner`."""
 
     def __init__(self, request: Request) -> None:
         super().__init__(request)
@@ -80,6 +80,7 @@ class SearchPlanner(Planner):
     def quantities(
         self, asked: Sequence[RequestedResult], default: Sequence[RequestedResult] = ()
     ) -> tuple[RequestedResult, ...]:
+        """Only the default differs: a search needs no result besides its goal."""
         return super().quantities(asked, default)
 
     def to_compute(self, results: Sequence[RequestedResult]) -> Sequence[RequestedResult]:

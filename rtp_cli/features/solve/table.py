@@ -124,7 +124,7 @@ class SearchTable(ExactTable):
         def task_for(input_chunk: InputChunk) -> SearchTask:
             return SearchTask(input_chunk.inputs, input_chunk.grid.results, self._search)
 
-        with closing(self._answers(searched, task_for)) as answers:
+        with closing(self._answers(run_search, task_for)) as answers:
             for input_chunk, found in answers:
                 progress(input_chunk.inputs.size)
                 self._count(found, input_chunk, tallies)
@@ -274,7 +274,7 @@ class _Goal:
         return values[0], errors[0]
 
 
-def searched(task: SearchTask) -> Found:
+def run_search(task: SearchTask) -> Found:
     return _roots(task) if task.search.is_equation else _minima(task)
 
 
