@@ -13,7 +13,7 @@ from rtp_cli.engine.precedence import Settings
 from rtp_cli.errors import InputError, warn
 from rtp_cli.model import Batch, Model
 from rtp_cli.model.aliases import ALIASES, overridden_by
-from rtp_cli.model.parameters import PARAMETERS
+from rtp_cli.model.parameters import PARAMETERS, UNSHOWN_DEFAULTS
 from rtp_cli.model.rules import RULES, ConflictError
 from rtp_cli.spec.axes import Listed
 from rtp_cli.spec.formulas import Call, Formula, Name, calls_in, evaluate, names_in
@@ -108,7 +108,9 @@ def _reduced_grid(grid: Grid, settings: Settings, calls: list[Call]) -> Grid:
     kept_whole = {"threshold", *settings.named}
     names = grid.names | {name for call in calls for name, _ in call.changes}
     for rule in RULES:
-        if names.issuperset(rule.names) and any(map(rule.holds_under, settings.laws)):
+        if {*names, *UNSHOWN_DEFAULTS}.issuperset(rule.names) and any(
+            map(rule.holds_under, settings.laws)
+        ):
             kept_whole.update(rule.names)
     if ALIASES.keys() & names and not kept_whole.isdisjoint(MEAN_KEYS):
         kept_whole |= {*MEAN_KEYS, "v"}

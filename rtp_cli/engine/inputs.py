@@ -19,7 +19,7 @@ from rtp_cli.model.aliases import (
     overridden_by,
 )
 from rtp_cli.model.model import UNKNOWN, Model
-from rtp_cli.model.parameters import DEFAULTS, PARAMETERS, parameters_in, pmf_mean
+from rtp_cli.model.parameters import DEFAULTS, PARAMETERS, UNSHOWN_DEFAULTS, parameters_in, pmf_mean
 from rtp_cli.model.rules import RULES, breaks_a_rule
 from rtp_cli.model.thresholds import LAWS
 from rtp_cli.spec.formulas import Call, Formula, Name, evaluate, names_in
@@ -29,11 +29,11 @@ from rtp_cli.tables.text import PlacedError, located
 from rtp_cli.theory.quantities import ARGUMENTS
 
 # A Model takes arrays of numbers, but only one value of each of these.
-_ONE_PER_MODEL = ("threshold", "local_time", "pmf")
+_ONE_PER_MODEL = (*(name for name, p in PARAMETERS.items() if p.words), "pmf")
 # A Model has each of these either for all of its points or for none.
-_OPTIONAL = (*MEAN_KEYS, "shape")
+_OPTIONAL = (*MEAN_KEYS, "shape", "x_start", "reset_flip")
 # A Model may fill in, replace or drop these, so the table shows its values and not the typed ones.
-_DECIDED_BY_MODEL = ("threshold", *_OPTIONAL, "pmf")
+_DECIDED_BY_MODEL = ("threshold", *MEAN_KEYS, "shape", "pmf")
 
 
 # The mean of a table law is never changed, and has been checked already.
@@ -178,7 +178,7 @@ def _makes_valid_model(chunk: Chunk, changed: Collection[str]) -> Array:
             column = chunk.columns[name]
             is_empty = column.nan_is_empty & np.isnan(numbers(name))
             valid &= PARAMETERS[name].accepts(numbers(name)) | is_empty
-    ruled = {name: numbers(name) for name in present if name in _RULED}
+    ruled = UNSHOWN_DEFAULTS | {name: numbers(name) for name in present if name in _RULED}
     laws = numbers("threshold") if "threshold" in present else np.array([None])
     # Where no law is set, the default is one that has no rules of its own.
     for law in set(laws[:1] if is_uniform(laws) else laws):

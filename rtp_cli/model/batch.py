@@ -20,19 +20,20 @@ NUMERIC = tuple(
 
 
 class Batch:
-    """Checked points that share a threshold law and a rule for the count.
+    """Checked points that share their `words`, such as the threshold law.
 
     Each numeric parameter is an attribute, such as `batch.r`, which holds an array with a value for
     each point. It is nan if the parameter is not set.
     """
 
     def __init__(
-        self, arrays: dict[str, Array], threshold: str, resets_count: bool, pmf: tuple[float, ...]
+        self, arrays: dict[str, Array], words: dict[str, str], pmf: tuple[float, ...]
     ) -> None:
         self.__dict__.update(arrays)
         self.arrays = arrays
-        self.threshold = threshold
-        self.resets_count = resets_count  # whether a reset clears the collision count
+        self.words = words
+        self.threshold = words["threshold"]
+        self.resets_count = words["local_time"] == "reset"  # whether a reset clears the count
         self.pmf = pmf
 
     if TYPE_CHECKING:  # tells the type checker about those attributes
@@ -50,8 +51,7 @@ class Batch:
         flat = {name: np.broadcast_to(a, shape).reshape(-1) for name, a in arrays.items()}
         batch = cls(
             {name: flat[name] for name in NUMERIC},
-            threshold=str(model.threshold),
-            resets_count=model.local_time == "reset",
+            words={name: getattr(model, name) for name, p in MODEL_PARAMETERS.items() if p.words},
             pmf=normalised(tuple(model.pmf or ())),
         )
         return batch, [flat[name] for name in arguments], shape
@@ -63,7 +63,7 @@ class Batch:
     def take(self, index: Any) -> Batch:
         """Some of the points."""
         arrays = {name: values[index] for name, values in self.arrays.items()}
-        return Batch(arrays, self.threshold, self.resets_count, self.pmf)
+        return Batch(arrays, self.words, self.pmf)
 
     def with_values(self, **changes: Array) -> Batch:
         """The same points with some parameters changed. An alias changes its target."""
@@ -73,10 +73,13 @@ class Batch:
                 arrays[ALIASES[name]] = converted(values, self.v)
             else:
                 arrays[name] = values
-        return Batch(arrays, self.threshold, self.resets_count, self.pmf)
+        return Batch(arrays, self.words, self.pmf)
+
+    def with_words(self, **changes: str) -> Batch:
+        return Batch(self.arrays, self.words | changes, self.pmf)
 
     def with_rule(self, resets_count: bool) -> Batch:
-        return Batch(self.arrays, self.threshold, resets_count, self.pmf)
+        return self.with_words(local_time="reset" if resets_count else "keep")
 
     def numbers(self) -> Array:
         """A row for each numeric parameter, by which points can be compared. Unset ones are 0."""
@@ -94,6 +97,11 @@ class Batch:
     def has_law_of_time(self) -> bool:
         """Whether the threshold limits the time stuck to the wall, and not the collisions."""
         return LAWS[self.threshold].of_time
+
+    @property
+    def start(self) -> Array:
+        """Where the particle starts."""
+        return np.where(np.isnan(self.x_start), self.x0, self.x_start)
 
     @property
     def p_right(self) -> Array:

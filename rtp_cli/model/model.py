@@ -34,7 +34,8 @@ class Model(ModelParameters):
 
     Each collision may stick the particle to the wall, for a mean time `dwell`. The laws
     "exponential" and "gamma" then set a threshold for its total time stuck. After each reset it
-    may rest, for a mean time `refractory`. A second wall at `far_wall` reflects it.
+    may rest, for a mean time `refractory`. A second wall at `far_wall` reflects it. The
+    manual's page on variations defines the other parameters.
 
     `kappa0` sets `mu` to v/κ₀ and makes "geometric" the default law. "negbin" and "gamma" need
     `shape`, and "table" needs `pmf`. Numbers may be arrays that broadcast against each other. Once

@@ -161,11 +161,71 @@ class ModelParameters:
         added_later=True,
     )
     far_wall: ArrayLike = _declared(
-        "position of a second wall, which only reflects",
+        "position of a second wall",
         symbol="X",
         default=inf,
         positive=True,
         infinite=True,
+        added_later=True,
+    )
+    drift: ArrayLike = _declared(
+        "velocity added to every run (+ is away from the wall)",
+        symbol="u",
+        default=0.0,
+        low=-inf,
+        added_later=True,
+    )
+    bias: ArrayLike = _declared(
+        "share by which runs away from the wall reverse less often, and the others more",
+        symbol=r"\beta",
+        default=0.0,
+        low=-1,
+        high=1,
+        added_later=True,
+    )
+    far_capture: ArrayLike = _declared(
+        "chance that the far wall absorbs an arrival",
+        symbol="p_X",
+        default=0.0,
+        high=1,
+        added_later=True,
+    )
+    far_dwell: ArrayLike = _declared(
+        "mean time for which the far wall holds an arrival",
+        symbol="b_X",
+        default=0.0,
+        added_later=True,
+    )
+    mortality: ArrayLike = _declared(
+        "rate of death", symbol=r"\lambda", default=0.0, added_later=True
+    )
+    x_start: ArrayLike | None = _declared(
+        "start position, if it is not x0", symbol=r"x_\mathrm{s}", added_later=True
+    )
+    return_speed: ArrayLike = _declared(
+        "speed at which a reset takes the particle to x0",
+        symbol="w",
+        default=inf,
+        positive=True,
+        infinite=True,
+        added_later=True,
+    )
+    reset_flip: ArrayLike | None = _declared(
+        "chance that a reset reverses the direction, in place of a draw by sigma0",
+        symbol=r"\eta",
+        high=1,
+        added_later=True,
+    )
+    release: str = _declared(
+        "where a particle goes when it leaves the near wall (restart puts it at x0)",
+        default="bounce",
+        words=("bounce", "restart"),
+        added_later=True,
+    )
+    exit: str = _declared(
+        "the ending on which the time is conditioned",
+        default="any",
+        words=("any", "near", "far", "death"),
         added_later=True,
     )
     threshold: str | None = _declared(
@@ -214,6 +274,11 @@ MODEL_PARAMETERS: dict[str, Parameter] = {
 PARAMETERS = MODEL_PARAMETERS | {argument.name: argument for argument in _ARGUMENTS}
 # The defaults that every table shows. Any other default is filled in by the model alone.
 DEFAULTS = {name: p.default for name, p in PARAMETERS.items() if p.always_shown}
+UNSHOWN_DEFAULTS = {
+    name: p.default
+    for name, p in PARAMETERS.items()
+    if p.default is not None and not p.always_shown
+}
 CONTINUOUS = tuple(
     name for name, p in PARAMETERS.items() if not (p.words or p.whole or name == "pmf")
 )

@@ -48,6 +48,16 @@ def _is_not_whole(mean: Values, rounding: float = 0) -> Values:
         return np.abs(mean - np.rint(mean)) > rounding * np.abs(mean)
 
 
+def _collides_for_ever(
+    release: Values, reflects: Values, x0: Values, sigma0: Values, dwell: Values
+) -> Values:
+    return (release == "restart") & reflects & (x0 == 0) & (sigma0 == -1) & (dwell == 0)
+
+
+_ENDLESS_COLLISIONS = (
+    "with release restart, x0 = 0 and sigma0 = -1, a wall that never absorbs would be hit for ever "
+    "in no time; "
+)
 _TIME_STUCK = "threshold {threshold} limits the total time stuck to the wall"
 _OTHER_LAW = "or use another threshold, such as poisson"
 
@@ -71,6 +81,32 @@ RULES = (
         lambda far_wall, x0: far_wall < x0,
         "far_wall = {far_wall:.10g} is nearer than x0 = {x0:.10g}, so the particle would start "
         "outside the channel; make far_wall at least x0",
+    ),
+    Rule(
+        ("x_start", "far_wall"),
+        lambda x_start, far_wall: far_wall < x_start,
+        "x_start = {x_start:.10g} is beyond far_wall = {far_wall:.10g}, so the particle would start "
+        "outside the channel; make x_start at most far_wall",
+    ),
+    Rule(
+        ("drift", "v"),
+        lambda drift, v: np.abs(drift) >= v,
+        "drift = {drift:.10g} would stop or reverse a run at v = {v:.10g}; keep drift between -v and v",
+    ),
+    Rule(
+        ("bias",),
+        lambda bias: np.abs(bias) == 1,
+        "bias = {bias:g} would stop the reversals in one direction; keep it between -1 and 1",
+    ),
+    Rule(
+        ("release", "mu", "x0", "sigma0", "dwell"),
+        lambda release, mu, *start: _collides_for_ever(release, np.isinf(mu), *start),
+        _ENDLESS_COLLISIONS + "make mu finite, or x0 or dwell above 0",
+    ),
+    Rule(
+        ("release", "kappa0", "x0", "sigma0", "dwell"),
+        lambda release, kappa0, *start: _collides_for_ever(release, kappa0 == 0, *start),
+        _ENDLESS_COLLISIONS + "make kappa0, x0 or dwell above 0",
     ),
     Rule(
         ("kappa0", "pmf", "v"),
@@ -122,7 +158,7 @@ def check_rules(numbers: Numbers, law: str) -> None:
         if not rule.applies(numbers, law):
             continue
         values = [numbers[name] for name in rule.names]
-        if np.any(is_broken := rule.is_broken(*values)):
+        if (is_broken := np.asarray(rule.is_broken(*values))).any():
             first = [np.broadcast_to(some, is_broken.shape)[is_broken][0] for some in values]
             fault = rule.fault.format_map(dict(zip(rule.names, first, strict=True), threshold=law))
             raise ConflictError(fault, (*rule.names, "threshold") if rule.laws else rule.names)

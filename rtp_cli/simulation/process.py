@@ -12,6 +12,7 @@ import numpy as np
 
 from rtp_cli.arrays import Array
 from rtp_cli.model import Batch
+from rtp_cli.model.routes import OF_THE_PAPER, Route
 from rtp_cli.model.thresholds import Law
 
 
@@ -85,6 +86,9 @@ class TimedStay(ExponentialStay):
 STAYS: list[type[Stay]] = [TimedStay, ExponentialStay, NoStay]
 
 
+SIMULATED = Route("the simulator", (*OF_THE_PAPER, "dwell", "refractory", "far_wall"))
+
+
 class Process(NamedTuple):
     r: float
     alpha: float
@@ -100,6 +104,7 @@ class Process(NamedTuple):
     @classmethod
     def at(cls, batch: Batch, row: int) -> Process:
         point = batch.take(row)
+        SIMULATED.require(point)
         return cls(
             r=float(point.r),
             alpha=float(point.alpha),

@@ -10,12 +10,14 @@ import numpy as np
 
 from rtp_cli.arrays import Array, is_uniform
 from rtp_cli.model import Batch
+from rtp_cli.model.routes import OF_THE_PAPER, Route
 from rtp_cli.theory.channel import Channel
 from rtp_cli.theory.half_line import HalfLine
 from rtp_cli.theory.reset import RESETS, Reset
 from rtp_cli.theory.space import Reason, Space
 from rtp_cli.theory.wall import WALLS, Wall
 
+TUNED = Route("this calculation", (*OF_THE_PAPER, "dwell", "refractory", "far_wall"))
 SPACES: list[type[Space]] = [Channel, HalfLine]  # a point has the first kind that applies to it
 Part = TypeVar("Part", Space, Wall, Reset)
 
@@ -29,6 +31,7 @@ class Parts(NamedTuple):
     def of(cls, batch: Batch) -> Parts:
         """All the points must have the same kinds of parts. `pointwise.blocks` groups them so."""
         if batch not in _KINDS:
+            TUNED.require(batch)
             _KINDS[batch] = (_kind(SPACES, batch), _kind(WALLS, batch), _kind(RESETS, batch))
         space, wall, reset = _KINDS[batch]
         return cls(space(batch), wall(batch), reset(batch))

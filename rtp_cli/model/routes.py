@@ -1,0 +1,50 @@
+"""A route is one way to get results, such as a set of formulas or a simulator.
+
+Each route lists the parameters that it allows for, and may be used only where all the others are at
+their defaults. So a new parameter is refused everywhere, until some route claims it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rtp_cli.arrays import Array, is_uniform
+from rtp_cli.errors import InputError
+from rtp_cli.model.batch import NUMERIC, Batch
+from rtp_cli.model.parameters import MODEL_PARAMETERS
+
+# The parameters of the paper's model. An alias and a pmf act through mu and the law.
+OF_THE_PAPER = ("r", "alpha", "v", "x0", "sigma0", "mu", "threshold", "local_time", "shape")
+
+
+class Route(NamedTuple):
+    name: str  # It is the subject of a sentence in an error.
+    claims: tuple[str, ...]
+
+    def covers(self, batch: Batch) -> Array:
+        """At which points it may be used. The answer has one entry if that serves for them all."""
+        covered = np.ones(1, bool)
+        for is_set in self._unclaimed(batch).values():
+            covered = covered & ~is_set
+        return covered
+
+    def require(self, batch: Batch) -> None:
+        """Refuse any point that it does not cover."""
+        for name, is_set in self._unclaimed(batch).items():
+            if is_set.any():
+                raise InputError(f"{self.name} cannot allow for {name}; leave {name} out")
+
+    def _unclaimed(self, batch: Batch) -> dict[str, Array]:
+        """For each parameter that it does not claim, where that is not at its default."""
+        found = {}
+        for name in (*NUMERIC, *batch.words):
+            if name in self.claims:
+                continue
+            default = MODEL_PARAMETERS[name].default
+            if name in batch.words:
+                found[name] = np.array([batch.words[name] != default])
+                continue
+            values = batch.arrays[name]
+            values = np.ravel(values[:1] if is_uniform(values) else values)
+            found[name] = ~np.isnan(values) if default is None else values != default
+        return found
