@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +17,14 @@ NUMERIC = tuple(
     for name, parameter in MODEL_PARAMETERS.items()
     if not parameter.words and not parameter.alias_of and name != "pmf"
 )
+
+
+# These are carried only by a batch that sets them, so that they cost the other batches nothing.
+_MAY_BE_LEFT_OUT = {
+    name: np.nan if parameter.default is None else parameter.default
+    for name, parameter in MODEL_PARAMETERS.items()
+    if name in NUMERIC and parameter.added_later and not parameter.fitted_as
+}
 
 
 class Batch:
@@ -36,9 +44,12 @@ class Batch:
         self.resets_count = words["local_time"] == "reset"  # whether a reset clears the count
         self.pmf = pmf
 
-    if TYPE_CHECKING:  # tells the type checker about those attributes
-
-        def __getattr__(self, name: str) -> Array: ...
+    def __getattr__(self, name: str) -> Array:
+        """A parameter that is left out of `arrays` has its default at every point."""
+        if name not in _MAY_BE_LEFT_OUT:
+            raise AttributeError(name)
+        self.__dict__[name] = np.broadcast_to(_MAY_BE_LEFT_OUT[name], self.r.shape)
+        return self.__dict__[name]
 
     @classmethod
     def of(cls, model: Model, **arguments: Array) -> tuple[Batch, list[Array], tuple[int, ...]]:
@@ -46,11 +57,14 @@ class Batch:
         if not isinstance(model, Model):
             raise TypeError(f"expected a Model, such as Model(r=0.5), not {type(model).__name__}")
         given = {name: getattr(model, name) for name in NUMERIC}
+        for name, default in _MAY_BE_LEFT_OUT.items():
+            if given[name] is None or (isinstance(given[name], float) and given[name] == default):
+                del given[name]
         arrays = {name: np.nan if a is None else a for name, a in given.items()} | arguments
         shape = common_shape(arrays)
         flat = {name: np.broadcast_to(a, shape).reshape(-1) for name, a in arrays.items()}
         batch = cls(
-            {name: flat[name] for name in NUMERIC},
+            {name: flat[name] for name in given},
             words={name: getattr(model, name) for name, p in MODEL_PARAMETERS.items() if p.words},
             pmf=normalised(tuple(model.pmf or ())),
         )

@@ -10,7 +10,7 @@ import numpy as np
 
 from rtp_cli.arrays import Array, is_uniform
 from rtp_cli.errors import InputError
-from rtp_cli.model.batch import NUMERIC, Batch
+from rtp_cli.model.batch import Batch
 from rtp_cli.model.parameters import MODEL_PARAMETERS
 
 # The parameters of the paper's model. An alias and a pmf act through mu and the law.
@@ -37,12 +37,13 @@ class Route(NamedTuple):
     def _unclaimed(self, batch: Batch) -> dict[str, Array]:
         """For each parameter that it does not claim, where that is not at its default."""
         found = {}
-        for name in (*NUMERIC, *batch.words):
-            if name in self.claims:
+        for name in (*batch.arrays, *batch.words):
+            if name in self.claims or name not in MODEL_PARAMETERS:
                 continue
             default = MODEL_PARAMETERS[name].default
             if name in batch.words:
-                found[name] = np.array([batch.words[name] != default])
+                if batch.words[name] != default:
+                    found[name] = np.ones(1, bool)
                 continue
             values = batch.arrays[name]
             values = np.ravel(values[:1] if is_uniform(values) else values)

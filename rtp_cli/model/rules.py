@@ -85,13 +85,14 @@ RULES = (
     Rule(
         ("x_start", "far_wall"),
         lambda x_start, far_wall: far_wall < x_start,
-        "x_start = {x_start:.10g} is beyond far_wall = {far_wall:.10g}, so the particle would start "
-        "outside the channel; make x_start at most far_wall",
+        "x_start = {x_start:.10g} is beyond far_wall = {far_wall:.10g}, so the particle would "
+        "start outside the channel; make x_start at most far_wall",
     ),
     Rule(
         ("drift", "v"),
         lambda drift, v: np.abs(drift) >= v,
-        "drift = {drift:.10g} would stop or reverse a run at v = {v:.10g}; keep drift between -v and v",
+        "drift = {drift:.10g} would stop or reverse a run at v = {v:.10g}; "
+        "keep drift between -v and v",
     ),
     Rule(
         ("bias",),
