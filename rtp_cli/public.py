@@ -13,7 +13,7 @@ from rtp_cli.theory.distribution import (
     log10_survival,
     survival,
 )
-from rtp_cli.theory.long_run import decay_rate, mean_collisions, mean_resets
+from rtp_cli.theory.long_run import decay_rate, exit_chance, mean_collisions, mean_resets
 from rtp_cli.theory.mean import delta, log10_mfpt, mfpt
 from rtp_cli.theory.moments import cv, kurtosis, moment, skewness, std
 from rtp_cli.theory.optimum import best_alpha, best_r, optimize
@@ -26,6 +26,7 @@ from rtp_cli.theory.position import (
     propagator_left,
     propagator_right,
     resting,
+    returning,
     stuck,
 )
 from rtp_cli.theory.quantiles import quantile
@@ -44,6 +45,7 @@ __all__ = [
     "density_left",
     "density_right",
     "direct_hit",
+    "exit_chance",
     "fit",
     "fpt_density",
     "hazard",
@@ -62,6 +64,7 @@ __all__ = [
     "propagator_right",
     "quantile",
     "resting",
+    "returning",
     "run_spec",
     "simulate",
     "skewness",

@@ -270,7 +270,7 @@ class _Inversion:
         )
         result.error[late & is_sharp] += np.abs(result.mantissa[late & is_sharp])
         found = self._two_delays(rows[is_early], (crossing / age)[is_early], _has_its_digits)
-        result.put(is_early, _bounded(found, log_height[is_early], two_delays.ALIASING_EXPONENT))
+        result.put(is_early, bounded(found, log_height[is_early], two_delays.ALIASING_EXPONENT))
         return result
 
 
@@ -283,10 +283,10 @@ def _past_saddle(
 ) -> Estimate:
     """On a line just right of the saddle point s = crossing/t, whose height is e^log_height."""
     found = on_line(sample, rows, t, crossing + SADDLE_ALIASING_EXPONENT / 2, _has_its_digits)
-    return _bounded(found, log_height, SADDLE_ALIASING_EXPONENT)
+    return bounded(found, log_height, SADDLE_ALIASING_EXPONENT)
 
 
-def _bounded(found: Estimate, log_height: Array, aliasing_exponent: float) -> Estimate:
+def bounded(found: Estimate, log_height: Array, aliasing_exponent: float) -> Estimate:
     """A sum near a saddle with its aliasing, or else the bound that the saddle's height sets."""
     zeros = np.zeros(log_height.size)
     aliasing = Estimate(zeros, zeros + 1, log_height - aliasing_exponent)

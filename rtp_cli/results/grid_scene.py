@@ -26,6 +26,7 @@ from rtp_cli.tables.column_names import matching_column
 from rtp_cli.tables.columns import Chunk, Column, Field, Role, is_set, join_chunks
 from rtp_cli.theory import timeline
 from rtp_cli.theory.optimum import RATES, optimize
+from rtp_cli.theory.position import by_general_route
 from rtp_cli.theory.quantities import ARGUMENTS, QUANTITIES
 
 JUMP_OFFSET = 1e-9  # A jump's two values are taken this fraction away, which is past round-off.
@@ -146,8 +147,17 @@ def exact_curve(row: RowSettings, x: str, y: str, xs: Array, ys: Array) -> Exact
         moving = timeline.moving_point_masses(row.point, y, x, row.arguments(y), until=xs[-1])
         masses = [PointMass(place, weight) for place, weight in moving]
     if x == "x" and y == "density":  # These particles have no heading, so its parts lack them.
-        for place, state in (0.0, "stuck"), (float(row.point.x0), "resting"):
-            masses.append(PointMass(place, float(row.evaluate(state)), state=state))
+        t = np.array([row.values["t"]])
+        stuck_far = 0.0
+        if row.point.far_dwell > 0:
+            with np.errstate(all="ignore"):
+                point = row.point.take((np.newaxis,)).with_words(exit="any")
+                stuck_far = by_general_route("stuck", "stuck_far", point, t).value[0]
+        masses += [
+            PointMass(0.0, row.evaluate("stuck") - stuck_far, state="stuck"),
+            PointMass(float(row.point.x0), row.evaluate("resting"), state="resting"),
+            PointMass(float(row.point.far_wall), stuck_far, state="stuck"),
+        ]
     drawn = tuple(
         mass
         for mass in masses

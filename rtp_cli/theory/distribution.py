@@ -16,13 +16,14 @@ from rtp_cli.numerics.estimate import (
     Tails,
     absolute,
     checked_errors,
+    to_absolute_accuracy,
     to_relative_accuracy,
 )
 from rtp_cli.numerics.series import Scaled
-from rtp_cli.theory import timeline
+from rtp_cli.theory import family_in_time, timeline
 from rtp_cli.theory.long_run import rate_of_decay
-from rtp_cli.theory.parts import Parts
-from rtp_cli.theory.pointwise import blocks, explain, pointwise, public
+from rtp_cli.theory.parts import Parts, is_general
+from rtp_cli.theory.pointwise import blocks, explain, given_exit, public
 from rtp_cli.theory.renewal import Renewal, inverse
 
 RELATIVE_TOLERANCE = 1e-6
@@ -41,37 +42,37 @@ LEAST_DOUBLE = np.finfo(float).smallest_subnormal
 @public
 def survival(model: Model, t: ArrayLike) -> Computed:
     """P[T > t]. At the time of a point mass, that has already been absorbed."""
-    return pointwise(_survival, model, t=t)
+    return given_exit("survival", _survival, model, t=t)
 
 
 @public
 def cdf(model: Model, t: ArrayLike) -> Computed:
     """P[T ≤ t], which keeps its digits where `survival` rounds to 1."""
-    return pointwise(_cdf, model, t=t)
+    return given_exit("cdf", _cdf, model, t=t)
 
 
 @public
 def log10_survival(model: Model, t: ArrayLike) -> Computed:
     """log₁₀ P[T > t], which stays finite where `survival` underflows."""
-    return pointwise(_log10_survival, model, t=t)
+    return given_exit("log10_survival", _log10_survival, model, t=t)
 
 
 @public
 def fpt_density(model: Model, t: ArrayLike) -> Computed:
     """The density of T, without its point masses. At a jump it takes the later value."""
-    return pointwise(_fpt_density, model, t=t)
+    return given_exit("fpt_density", _fpt_density, model, t=t)
 
 
 @public
 def hazard(model: Model, t: ArrayLike) -> Computed:
     """The rate at which survivors are absorbed: `fpt_density` over `survival`."""
-    return pointwise(_hazard, model, t=t)
+    return given_exit("hazard", _hazard, model, t=t)
 
 
 @public
 def direct_hit(model: Model) -> Computed:
     """The point mass P[T = x0/v], of the particles that run straight in and are absorbed."""
-    return pointwise(_direct_hit, model)
+    return given_exit("direct_hit", _direct_hit, model)
 
 
 def cdf_transform(renewal: Renewal) -> Scaled:
@@ -118,6 +119,7 @@ def _has_begun(batch: Batch, t: Array) -> Array:
 class _Function(NamedTuple):
     """A function of time that describes T."""
 
+    name: str
     transform: Callable[[Renewal], Scaled]
     # Its value from P[T ≤ t] and P[T > t], at the times when T has no density.
     from_chances: Callable[[Array, Array], Array]
@@ -125,9 +127,9 @@ class _Function(NamedTuple):
     starts_at_zero: bool = True  # whether it is 0 before the earliest absorption
 
 
-_SURVIVAL = _Function(survival_transform, lambda _, alive: alive, starts_at_zero=False)
-_CDF = _Function(cdf_transform, lambda absorbed, _: absorbed, decays=False)
-_DENSITY = _Function(density_transform, lambda absorbed, _: np.zeros_like(absorbed))
+_SURVIVAL = _Function("survival", survival_transform, lambda _, alive: alive, starts_at_zero=False)
+_CDF = _Function("cdf", cdf_transform, lambda absorbed, _: absorbed, decays=False)
+_DENSITY = _Function("fpt_density", density_transform, lambda absorbed, _: np.zeros_like(absorbed))
 
 
 def _known(function: _Function, batch: Batch, t: Array) -> Estimate:
@@ -161,6 +163,8 @@ def _estimate(
     ceiling: Array | float = 1.0,
 ) -> Estimate:
     """The function at any points, of whatever kinds. `Tails` explains the floor and the ceiling."""
+    if is_general(batch):
+        return _by_general_route(function, batch, t, log_floor)
     result = Estimate.zeros(t.size)
     limits = np.broadcast_arrays(t, goal, log_floor, ceiling)
     simplest = Parts.of(batch).space.simplest_until(t)
@@ -168,6 +172,29 @@ def _estimate(
         points = simplest.take(rows)
         result.put(rows, _inverted(function, points, *(limit[rows] for limit in limits)))
     return result
+
+
+def _by_general_route(
+    function: _Function, batch: Batch, t: Array, log_floor: Array | float
+) -> Estimate:
+    absorbed = np.zeros(t.size)
+    if (rows := np.flatnonzero(np.isinf(t))).size:
+        absorbed[rows] = timeline.chance_of_absorption(batch.take(rows))
+    has_ended = _has_ended(batch, t)
+    absorbed[has_ended] = 1
+    result = Estimate.exactly(function.from_chances(absorbed, 1 - absorbed))
+    has_begun = t * (1 + SAME_TIME) >= timeline.earliest(batch)
+    rows = np.flatnonzero(has_begun & ~has_ended & (t < np.inf))
+    typical = _typical_density(batch, t)[rows] if function is _DENSITY else 1.0
+    floor = np.broadcast_to(log_floor, t.size)[rows]
+    result.put(
+        rows, family_in_time.estimate(function.name, batch.take(rows), t[rows], typical, floor)
+    )
+    return result
+
+
+def _typical_density(batch: Batch, t: Array) -> Array:
+    return 1 / np.maximum(t, timeline.time_scale(batch) * (t < np.inf) / 10)
 
 
 def _inverted(
@@ -228,26 +255,38 @@ def log_survival(batch: Batch, t: Array) -> tuple[Array, Array]:
     return log_alive, error
 
 
-def _probability(name: str, estimate: Estimate, remedy: str = "") -> Computed:
+def probability_tolerance(batch: Batch) -> float:
+    return 1e-7 if is_general(batch) else PROBABILITY_TOLERANCE
+
+
+def _probability(name: str, batch: Batch, estimate: Estimate, remedy: str = "") -> Computed:
     """The values, held to both the relative and the absolute tolerance."""
     chance = to_relative_accuracy(name, estimate, RELATIVE_TOLERANCE, remedy)
     not_yet_warned = estimate.relative_error <= RELATIVE_TOLERANCE
-    checked_errors(name, estimate.absolute_error[not_yet_warned], PROBABILITY_TOLERANCE, of="")
+    checked_errors(
+        name, estimate.absolute_error[not_yet_warned], probability_tolerance(batch), of=""
+    )
     noise = np.minimum(estimate.absolute_error, PROBABILITY_TOLERANCE)
     return chance._replace(value=np.where(chance.value >= 1 - noise, 1.0, chance.value))
 
 
 def _direct_hit(batch: Batch) -> Computed:
-    return explain("direct_hit", timeline.point_masses(batch).weights[0])
+    return explain("direct_hit", timeline.first_point_mass(batch)[1])
 
 
 def _survival(batch: Batch, t: Array) -> Computed:
     alive = survival_estimate(batch, t, log_floor=WRITTEN_AS_ZERO_LOG)
-    return _probability("survival", alive, "; log10_survival gives its size (-q log10_survival)")
+    return _probability(
+        "survival", batch, alive, "; log10_survival gives its size (-q log10_survival)"
+    )
 
 
 def _cdf(batch: Batch, t: Array) -> Computed:
-    return _probability("cdf", cdf_estimate(batch, t, log_floor=WRITTEN_AS_ZERO_LOG))
+    absorbed = cdf_estimate(batch, t, log_floor=WRITTEN_AS_ZERO_LOG)
+    if is_general(batch):
+        chance = to_absolute_accuracy("cdf", absorbed, probability_tolerance(batch))
+        return chance._replace(value=np.minimum(chance.value, 1))
+    return _probability("cdf", batch, absorbed)
 
 
 def _fpt_density(batch: Batch, t: Array) -> Computed:
@@ -257,6 +296,8 @@ def _fpt_density(batch: Batch, t: Array) -> Computed:
 
 def _rate_of_absorption(name: str, estimate: Estimate, batch: Batch, t: Array) -> Computed:
     """The values of the density or the hazard, which are both infinite at the same times."""
+    if is_general(batch):
+        return to_absolute_accuracy(name, estimate, DENSITY_TOLERANCE, _typical_density(batch, t))
     is_infinite = timeline.has_infinite_density(batch, t)
     if is_infinite.any():
         warn(
@@ -286,8 +327,9 @@ def _hazard(batch: Batch, t: Array) -> Computed:
     none_left = _has_ended(batch, t)
     limits = np.flatnonzero(np.isinf(t) | none_left)
     points = batch.take(limits)
-    in_the_limit = np.where(timeline.has_only_point_masses(points), 0, rate_of_decay(points))
-    ratio.put(limits, Estimate.exactly(in_the_limit))
+    if limits.size:
+        is_steady = ~timeline.has_only_point_masses(points)
+        ratio.put(limits, Estimate.exactly(np.where(is_steady, rate_of_decay(points), 0)))
     if none_left.any():
         warn("hazard is nan where every particle has been absorbed")
     rate = _rate_of_absorption("hazard", ratio, batch, t)

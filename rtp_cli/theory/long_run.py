@@ -6,17 +6,17 @@ from rtp_cli.arrays import Array
 from rtp_cli.computed import Computed
 from rtp_cli.model import Batch, Model
 from rtp_cli.numerics.bisection import least_failing
-from rtp_cli.theory.parts import (
-    Parts,
-    anywhere,
-    infinite_mean,
-    never_absorbed,
-    never_heads_away,
-    saying,
-)
-from rtp_cli.theory.pointwise import explain, pointwise, public, warn_with_reasons
+from rtp_cli.theory import family
+from rtp_cli.theory.parts import Parts, anywhere, is_general, never_heads_away, saying
+from rtp_cli.theory.pointwise import explain, given_exit, pointwise, public, warn_with_reasons
 from rtp_cli.theory.renewal import Renewal, Totals
-from rtp_cli.theory.timeline import chance_of_arrival, is_certain
+from rtp_cli.theory.timeline import (
+    chance_of_absorption,
+    chance_of_arrival,
+    infinite_mean,
+    is_certain,
+    never_absorbed,
+)
 
 OFF_AXIS = 1e-30j  # this times r is added to s, which keeps it from landing exactly on q = 0
 SLOWEST_WITHOUT_RESETS = 1e-200  # a smaller q would underflow in a complex division
@@ -25,7 +25,7 @@ SLOWEST_WITHOUT_RESETS = 1e-200  # a smaller q would underflow in a complex divi
 @public
 def decay_rate(model: Model) -> Computed:
     """The limit of −ln S(t)/t, which is minus the singularity of φ(s) that is nearest to 0."""
-    return pointwise(_decay_rate, model)
+    return given_exit("decay_rate", _decay_rate, model)
 
 
 @public
@@ -40,8 +40,23 @@ def mean_resets(model: Model) -> Computed:
     return pointwise(_mean_resets, model)
 
 
+@public
+def exit_chance(model: Model) -> Computed:
+    """The chance that the particle's life ends by `exit`, or for "any", that it ends at all."""
+    return pointwise(_exit_chance, model, uses_exit=True)
+
+
+def _exit_chance(batch: Batch) -> Computed:
+    if not is_general(batch):
+        return explain("exit_chance", chance_of_absorption(batch))
+    chance = family.exit_chance(batch)
+    return explain("exit_chance", chance.value, error=chance.error)
+
+
 def rate_of_decay(batch: Batch) -> Array:
     """`decay_rate`, without warnings."""
+    if is_general(batch):
+        return family.decay_rate(batch)
     numbers = batch.numbers()
     is_new = np.ones(batch.size, bool)  # neighbouring points often differ only in t
     is_new[1:] = (numbers[:, 1:] != numbers[:, :-1]).any(axis=0)
@@ -73,14 +88,14 @@ def _rate_at_each(batch: Batch) -> Array:
 
 def _decay_rate(batch: Batch) -> Computed:
     rate = rate_of_decay(batch)
-    endless_excursions, _ = Parts.of(batch).space.endless_excursions
     is_zero = rate == 0
     reasons = [
         *never_absorbed(batch),
         (
-            endless_excursions,
+            anywhere(infinite_mean(batch)) & (batch.r == 0),
             "where r = 0: without resetting, survival does not fall exponentially",
         ),
+        *infinite_mean(batch),
         (
             is_zero,
             "where it is too small to store; it is then about 1/mfpt, "
@@ -93,7 +108,19 @@ def _decay_rate(batch: Batch) -> Computed:
     return explain("decay_rate", rate, certain, too_fast)
 
 
+def general_total(
+    name: str, batch: Batch, total: family.Transform, where: Array | bool = True
+) -> Computed:
+    """A sum over the particle's whole life, in the rows `where` it may be above 0."""
+    found = family.at_zero(total, batch, where)
+    is_infinite = np.isinf(found.value) & ~found.overflowed
+    reasons = [(is_infinite & holds, why) for holds, why in infinite_mean(batch)]
+    return explain(name, found.value, *saying("is infinite", reasons), error=found.error)
+
+
 def _mean_collisions(batch: Batch) -> Computed:
+    if is_general(batch):
+        return general_total("mean_collisions", batch, lambda life: life.total["collisions"])
     totals = Totals(batch)
     at_most_one = totals.space.escapes | totals.space.never_arrives[0]
     count = np.where(at_most_one, chance_of_arrival(batch), 1 + totals.bounces)
@@ -101,5 +128,9 @@ def _mean_collisions(batch: Batch) -> Computed:
 
 
 def _mean_resets(batch: Batch) -> Computed:
+    if is_general(batch):
+        return general_total(
+            "mean_resets", batch, lambda life: life.r * life.total["moving"], batch.r > 0
+        )
     count = np.where(batch.r == 0, 0.0, np.expm1(Totals(batch).log_starts))
     return explain("mean_resets", count, *saying("is infinite", never_absorbed(batch)))

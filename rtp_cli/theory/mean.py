@@ -6,10 +6,11 @@ from rtp_cli.arrays import Array
 from rtp_cli.computed import Computed
 from rtp_cli.model import Batch, Model
 from rtp_cli.numerics.series import log
-from rtp_cli.theory.parts import Parts, infinite_mean, saying
-from rtp_cli.theory.pointwise import CLOSED_FORM_ERROR, explain, pointwise, public
+from rtp_cli.theory import family
+from rtp_cli.theory.parts import Parts, anywhere, is_general, saying
+from rtp_cli.theory.pointwise import CLOSED_FORM_ERROR, explain, given_exit, public
 from rtp_cli.theory.renewal import Totals
-from rtp_cli.theory.timeline import is_certain
+from rtp_cli.theory.timeline import infinite_mean
 
 LOG_MAX = 700.0  # exp overflows a little above this
 ALMOST_ZERO = 1e-100  # an alpha of this times r gives the limit α → 0
@@ -18,13 +19,13 @@ ALMOST_ZERO = 1e-100  # an alpha of this times r gives the limit α → 0
 @public
 def mfpt(model: Model) -> Computed:
     """The mean first-passage time, τ = E[T]."""
-    return pointwise(_mfpt, model)
+    return given_exit("mfpt", _mfpt, model)
 
 
 @public
 def log10_mfpt(model: Model) -> Computed:
     """log₁₀ τ, which stays finite where τ overflows a double."""
-    return pointwise(_log10_mfpt, model)
+    return given_exit("log10_mfpt", _log10_mfpt, model)
 
 
 @public
@@ -34,7 +35,7 @@ def delta(model: Model) -> Computed:
     That is τ under "reset" minus τ under "keep", which is what it means for a law of time too.
     It ignores `local_time`. Where both means are infinite, it is the limit.
     """
-    return pointwise(_delta, model)
+    return given_exit("delta", _delta, model)
 
 
 def _log_time_moving(totals: Totals) -> Array:
@@ -63,6 +64,8 @@ def _time_moving(totals: Totals) -> Array:
 
 def mean(batch: Batch) -> Array:
     """τ, without warnings. It is the time spent moving, resting and stuck."""
+    if is_general(batch):
+        return np.exp(log_mean(batch))
     totals = Totals(batch)
     return totals.reset.rest_factor(0.0) * _time_moving(totals) + totals.time_stuck
 
@@ -74,6 +77,8 @@ def log_time_not_stuck(totals: Totals) -> Array:
 
 def log_mean(batch: Batch) -> Array:
     """ln τ, without warnings."""
+    if is_general(batch):
+        return family.log_mean(batch)[0]
     totals = Totals(batch)
     if totals.wall.is_instant:
         return log_time_not_stuck(totals)
@@ -85,25 +90,41 @@ def mean_turns(batch: Batch, t_max: float) -> Array:
 
     It turns at a reversal, at a reset and at the far wall.
     """
+    if is_general(batch):
+        run = batch.far_wall / batch.v
+        time = np.minimum(mean(batch.with_words(exit="any")), t_max)
+        return time * (batch.r + batch.alpha + 1 / run)
     totals = Totals(batch)
     rate = batch.r + batch.alpha + 1 / totals.space.round_trip
     return np.minimum(_time_moving(totals), t_max) * rate
 
 
 def _mfpt(batch: Batch) -> Computed:
-    tau = mean(batch)
+    if is_general(batch):
+        log_tau, error = family.log_mean(batch)
+        tau = np.exp(log_tau)
+    else:
+        tau, error = mean(batch), np.zeros(1)
     reasons = [] if np.isfinite(tau).all() else saying("is infinite", infinite_mean(batch))
-    return explain("mfpt", tau, *reasons, remedy="; log10_mfpt gives its size (-q log10_mfpt)")
+    return explain(
+        "mfpt",
+        tau,
+        *reasons,
+        error=error * tau,
+        remedy="; log10_mfpt gives its size (-q log10_mfpt)",
+    )
 
 
 def _log10_mfpt(batch: Batch) -> Computed:
-    at_wall = (is_certain(batch), "is -inf where the particle is absorbed at t = 0")
     reasons = saying("is infinite", infinite_mean(batch))
     log_tau = log_mean(batch) / np.log(10)
+    at_wall = (np.isneginf(log_tau), "is -inf where the particle is absorbed at t = 0")
     return explain("log10_mfpt", log_tau, *reasons, at_wall, error=CLOSED_FORM_ERROR)
 
 
 def _delta(batch: Batch) -> Computed:
+    if is_general(batch):
+        return _general_delta(batch)
     law = batch.law
     space, wall, _ = Parts.of(batch)
     without_resets = space.delta_without_resets(
@@ -116,6 +137,19 @@ def _delta(batch: Batch) -> Computed:
         np.where(law.is_memoryless, 0.0, np.where(has_no_limit, np.nan, difference)),
         (has_no_limit, "is nan where r = alpha = 0: both means are infinite, and it has no limit"),
         *saying("is infinite", infinite_mean(batch.with_rule(resets_count=True))),
+    )
+
+
+def _general_delta(batch: Batch) -> Computed:
+    kept, cleared = (infinite_mean(batch.with_rule(rule)) for rule in (False, True))
+    has_no_limit = anywhere(kept) | family.cannot_exit(batch.with_rule(resets_count=True))
+    is_zero = batch.law.is_memoryless | ((batch.r == 0) & ~has_no_limit)
+    difference = np.where(is_zero, 0.0, np.where(has_no_limit, np.nan, np.inf))
+    if (rows := np.flatnonzero(~is_zero & ~has_no_limit & ~anywhere(cleared))).size:
+        difference[rows] = family.delta(batch.take(rows))
+    both = (has_no_limit, "is nan where both means are infinite, or one of them is not defined")
+    return explain(
+        "delta", difference, both, *saying("is infinite", cleared), error=1e-9 * np.abs(difference)
     )
 
 

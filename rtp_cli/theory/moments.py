@@ -11,17 +11,12 @@ from rtp_cli.computed import ROUNDING, Computed
 from rtp_cli.model import Batch, Model
 from rtp_cli.numerics.estimate import absolute, checked_errors
 from rtp_cli.numerics.series import Series, exp
+from rtp_cli.theory import family
 from rtp_cli.theory.mean import log_mean, mean
-from rtp_cli.theory.parts import (
-    Parts,
-    anywhere,
-    infinite_mean,
-    never_heads_away,
-    saying,
-)
-from rtp_cli.theory.pointwise import explain, pointwise, public
+from rtp_cli.theory.parts import Parts, anywhere, is_general, never_heads_away, saying
+from rtp_cli.theory.pointwise import explain, given_exit, public
 from rtp_cli.theory.renewal import Renewal, Totals
-from rtp_cli.theory.timeline import earliest, first_arrival, is_certain
+from rtp_cli.theory.timeline import earliest, first_arrival, infinite_mean, is_certain
 
 # Once a success takes e^100 attempts, a still rarer one stretches T without changing its shape.
 RARE_LOG = 100.0
@@ -31,31 +26,31 @@ TOLERANCE = 1e-9  # relative; what we state
 @public
 def std(model: Model) -> Computed:
     """The standard deviation of the absorption time T."""
-    return pointwise(_std, model)
+    return given_exit("std", _std, model)
 
 
 @public
 def cv(model: Model) -> Computed:
     """The coefficient of variation of T: its standard deviation over its mean."""
-    return pointwise(_cv, model)
+    return given_exit("cv", _cv, model)
 
 
 @public
 def skewness(model: Model) -> Computed:
     """The skewness of T, κ₃/κ₂^(3/2) in terms of its cumulants."""
-    return pointwise(lambda batch: _standardised("skewness", batch, 3), model)
+    return given_exit("skewness", lambda batch: _standardised("skewness", batch, 3), model)
 
 
 @public
 def kurtosis(model: Model) -> Computed:
     """The excess kurtosis of T, κ₄/κ₂², which is 0 for a normal law."""
-    return pointwise(lambda batch: _standardised("kurtosis", batch, 4), model)
+    return given_exit("kurtosis", lambda batch: _standardised("kurtosis", batch, 4), model)
 
 
 @public
 def moment(model: Model, order: ArrayLike) -> Computed:
     """E[T^order], for a whole `order` from 1 to 6."""
-    return pointwise(_moment, model, order=order)
+    return given_exit("moment", _moment, model, order=order)
 
 
 def _cumulants(batch: Batch, order: int, name: str = "") -> tuple[list[Array], Array | float]:
@@ -63,6 +58,8 @@ def _cumulants(batch: Batch, order: int, name: str = "") -> tuple[list[Array], A
 
     `name` is that of a quantity that needs all the digits of the last, and so its relative error.
     """
+    if is_general(batch):
+        return family.cumulants(batch, order), 3e-10
     if np.isinf(batch.mu).any():
         return [np.full_like(batch.v, np.nan)] * order, 0.0
     # A particle that runs straight in and never bounces has the same spread as one that starts at

@@ -16,8 +16,9 @@ from rtp_cli.errors import InputError, shown, warn
 from rtp_cli.model import Batch, Model
 from rtp_cli.model.parameters import standard_name
 from rtp_cli.numerics.estimate import absolute, checked_errors
+from rtp_cli.theory.launches import GENERAL
 from rtp_cli.theory.mean import log_mean, log_time_not_stuck, mean
-from rtp_cli.theory.parts import Parts
+from rtp_cli.theory.parts import Parts, is_general, wall_of
 from rtp_cli.theory.pointwise import blocks, explain, pointwise, public
 from rtp_cli.theory.renewal import Totals
 from rtp_cli.theory.timeline import first_arrival
@@ -30,6 +31,7 @@ RATE_TOLERANCE = 1e-6  # relative; what we state
 TYPICAL_ERROR = 1e-9  # relative; of a rate at a minimum that is not flat
 ROOT_TOLERANCE = 1e-10  # in ln(rate)
 NOISE = 2e-14  # in ln τ; a shallower dip may be rounding
+GENERAL_NOISE = 1e-10  # the same for the general route
 # By the number of rates that are searched. Each point has a scan of its own, which takes memory.
 POINTS_AT_ONCE = {1: 1024, 2: 16}
 SECONDS_PER_POINT = {0: 0.0, 1: 2e-5, 2: 3e-3}
@@ -59,11 +61,12 @@ def optimize(model: Model, over: str | Sequence[str] = "r") -> dict[str, Any]:
     """
     names = rates_to_optimize(over)
     batch, _, shape = Batch.of(model)
+    GENERAL.require(batch)
     rates, tau = _solve_in_blocks(batch, names)
     has_none = np.isnan(rates).any(axis=0)
     if has_none.any():
         warn(
-            "at some points mfpt is infinite at every rate, "
+            "at some points mfpt is infinite or undefined at every rate, "
             "so the best rate there is nan and the optimum is none"
         )
     explain("mfpt", tau[~has_none])
@@ -79,13 +82,13 @@ def optimize(model: Model, over: str | Sequence[str] = "r") -> dict[str, Any]:
 @public
 def best_r(model: Model) -> Computed:
     """The reset rate that makes the mean time least, as `optimize` finds it."""
-    return pointwise(partial(_best, "r"), model)
+    return pointwise(partial(_best, "r"), model, uses_exit=True)
 
 
 @public
 def best_alpha(model: Model) -> Computed:
     """The reversal rate that makes the mean time least, as `optimize` finds it."""
-    return pointwise(partial(_best, "alpha"), model)
+    return pointwise(partial(_best, "alpha"), model, uses_exit=True)
 
 
 def _best(name: str, batch: Batch) -> Computed:
@@ -94,7 +97,7 @@ def _best(name: str, batch: Batch) -> Computed:
     return explain(
         f"best_{name}",
         rate,
-        (np.isnan(rate), "is nan where mfpt is infinite at every rate"),
+        (np.isnan(rate), "is nan where mfpt is infinite or undefined at every rate"),
         (True, "is infinite where mfpt keeps falling as the rate grows"),
         error=absolute(np.maximum(error, TYPICAL_ERROR), rate),
     )
@@ -122,7 +125,8 @@ def _relative_error(name: str, at_best: Batch) -> Array:
                 _log_varying_time(points.with_values(**{name: points.arrays[name] * factor}))
                 for factor in np.exp([-SCAN_STEP, 0, SCAN_STEP])
             )
-            curvature[interior[rows]] = (before + after - 2 * here) / SCAN_STEP**2
+            noisier = 100 if is_general(points) else 1
+            curvature[interior[rows]] = (before + after - 2 * here) / SCAN_STEP**2 / noisier
         errors = np.where(np.isfinite(curvature), SLOPE_ROUNDING / np.abs(curvature), 0)
         cause = "the minimum of mfpt is very flat"
         return checked_errors(f"the best {name}", errors, RATE_TOLERANCE, cause=cause)
@@ -130,6 +134,8 @@ def _relative_error(name: str, at_best: Batch) -> Array:
 
 def _has_constant_time_stuck(batch: Batch) -> Array | bool:
     """Where no reset changes the number of collisions to come, and so the time stuck."""
+    if is_general(batch):
+        return False
     if not batch.resets_count or Parts.of(batch).wall.is_instant:
         return True
     return batch.law.is_memoryless
@@ -137,6 +143,8 @@ def _has_constant_time_stuck(batch: Batch) -> Array | bool:
 
 def _log_varying_time(batch: Batch) -> Array:
     """ln of the part of τ that the rates can change. A large constant would drown that."""
+    if is_general(batch):
+        return log_mean(batch)
     log_not_stuck = log_time_not_stuck(Totals(batch))
     is_constant = _has_constant_time_stuck(batch)
     return (
@@ -148,6 +156,8 @@ def _log_varying_time(batch: Batch) -> Array:
 
 def _time_stuck_if_always_back(batch: Batch) -> Array:
     """The mean time stuck if no reset ever clears the count."""
+    if is_general(batch):
+        return np.zeros(batch.size)
     return np.zeros(batch.size) + Totals(batch.with_rule(resets_count=False)).time_stuck
 
 
@@ -159,12 +169,16 @@ def _solve(batch: Batch, names: tuple[str, ...]) -> tuple[Array, Array]:
         alpha, log_tau = _best_alpha(batch, _log_varying_time, batch.r)
         r = batch.r
     else:
-        alpha, log_tau = _best_alpha(batch, lambda part: _best_r(part)[1], 1 / first_arrival(batch))
+        alpha, log_tau = _best_alpha(batch, lambda part: _best_r(part)[1], batch.v / batch.x0)
         # From x0 = 0 there is no time scale left: τ falls to 0 as both rates grow.
-        r = np.where(np.isinf(alpha), np.inf, _best_r(batch.with_values(alpha=alpha))[0])
+        r = np.full(batch.size, np.inf)
+        if (rows := np.flatnonzero(alpha < np.inf)).size:
+            r[rows] = _best_r(batch.with_values(alpha=alpha).take(rows))[0]
     left_out = np.where(_has_constant_time_stuck(batch), _time_stuck_if_always_back(batch), 0)
     limit = np.exp(log_tau) + left_out
-    tau = np.where(np.isinf(r + alpha), limit, mean(batch.with_values(r=r, alpha=alpha)))
+    tau = limit
+    if (rows := np.flatnonzero(np.isfinite(r + alpha))).size:
+        tau[rows] = mean(batch.with_values(r=r, alpha=alpha).take(rows))
     has_none = ~(log_tau < np.inf)
     best = {"r": r, "alpha": alpha}
     return np.where(has_none, np.nan, [best[name] for name in names]), np.where(
@@ -176,6 +190,8 @@ def _best_r(batch: Batch) -> Best:
     def objective(rows: Array, r: Array) -> Array:
         return _log_varying_time(batch.take(rows).with_values(r=r))
 
+    if is_general(batch):
+        return _general_best(objective, batch, batch.alpha)
     space, wall, reset = Parts.of(batch)
     alpha = batch.alpha
     t0 = first_arrival(batch)
@@ -211,6 +227,8 @@ def _best_alpha(batch: Batch, log_tau: Callable[[Batch], Array], r: Array) -> Be
     def objective(rows: Array, alpha: Array) -> Array:
         return log_tau(batch.take(rows).with_values(alpha=alpha))
 
+    if is_general(batch):
+        return _general_best(objective, batch, np.nan_to_num(batch.r))
     t0 = first_arrival(batch)
     low = 1e-7 * np.minimum(r, 1 / t0)  # far enough below the other rates to act as α = 0
     high = 100 * ((1 + Parts.of(batch).wall.mean_departures) / t0 + r)
@@ -221,25 +239,51 @@ def _best_alpha(batch: Batch, log_tau: Callable[[Batch], Array], r: Array) -> Be
     return _minimise(objective, low, high, at_infinity=np.where(has_limit, limit, np.inf))
 
 
-def _minimise(objective: Objective, low: Array, high: Array, at_infinity: Array) -> Best:
+def _general_best(objective: Objective, batch: Batch, other_rate: Array) -> Best:
+    """The scan covers every rate that the model's times suggest, with a wide margin."""
+    lengths = [batch.x0, batch.start, batch.far_wall - batch.x0, batch.far_wall - batch.start]
+    stays = [batch.dwell, batch.far_dwell, batch.refractory, batch.x0 / batch.return_speed]
+    times = np.array(
+        [*(length / batch.v for length in lengths), *stays, 1 / batch.mortality, 1 / other_rate]
+    )
+    is_usable = (times > 0) & (times < np.inf)
+    shortest = np.nan_to_num(np.where(is_usable, times, np.inf).min(axis=0), posinf=1)
+    longest = np.maximum(np.where(is_usable, times, 0).max(axis=0), shortest)
+    collisions = 1 + np.nan_to_num(wall_of(batch).mean_departures, posinf=0)
+    low = 1e-6 / (longest * (1 + other_rate * longest) * collisions**2)
+    high = 1e3 * collisions / shortest
+
+    # Two very large rates show whether τ tends to 0, to a constant or to infinity.
+    rows = np.arange(batch.size)
+    at_large = objective(rows, 1e10 * high)
+    limit = objective(rows, 1e24 * high)
+    limit = np.where(limit < at_large - 1, -np.inf, np.where(limit < at_large + 1, limit, np.inf))
+    return _minimise(objective, low, high, limit, noise=GENERAL_NOISE)
+
+
+def _minimise(
+    objective: Objective, low: Array, high: Array, at_infinity: Array, noise: float = NOISE
+) -> Best:
     """The best of the minima between `low` and `high`, and of the limits at 0 and infinity."""
     at_zero = objective(np.arange(low.size), np.zeros(low.size))
     rate = np.where(at_infinity < at_zero, np.inf, 0.0)
     least = np.fmin(at_zero, at_infinity)
 
-    rows, rates = _local_minima(objective, np.log(low), np.log(high))
+    rows, rates = _local_minima(objective, np.log(low), np.log(high), noise)
     if rows.size:
         values = objective(rows, rates)
         order = np.lexsort((values, rows))
         # Each point's minima are now in rising order, so its first is its lowest.
         lowest = order[np.unique(rows[order], return_index=True)[1]]
-        better = lowest[values[lowest] < least[rows[lowest]] - NOISE]
+        better = lowest[values[lowest] < least[rows[lowest]] - noise]
         rate[rows[better]] = rates[better]
         least[rows[better]] = values[better]
     return rate, least
 
 
-def _local_minima(objective: Objective, start: Array, stop: Array) -> tuple[Array, Array]:
+def _local_minima(
+    objective: Objective, start: Array, stop: Array, noise: float
+) -> tuple[Array, Array]:
     """The point index and the rate of every minimum between e^start and e^stop."""
     from scipy.optimize.elementwise import find_root
 
@@ -256,7 +300,7 @@ def _local_minima(objective: Objective, start: Array, stop: Array) -> tuple[Arra
     here = scan[1:-1]
     after = scan[2:]
     dips = (rows[:-2] == rows[2:]) & (here <= before) & (here < after)
-    at = 1 + np.flatnonzero(dips & (before + after - 2 * here > NOISE))
+    at = 1 + np.flatnonzero(dips & (before + after - 2 * here > noise))
 
     def slope(u: Array, rows: Array) -> Array:
         # A root of the slope is found to far more digits than a minimum of the values.

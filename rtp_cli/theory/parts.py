@@ -1,4 +1,4 @@
-"""Which space, wall and reset a model has, and the limiting cases that follow from them."""
+"""Which space, wall and reset a model has. The tuned route is built from these parts."""
 
 from __future__ import annotations
 
@@ -45,6 +45,16 @@ def _kind(kinds: Sequence[type[Part]], batch: Batch) -> type[Part]:
     return next((kind for kind in kinds[:-1] if np.any(kind.applies(batch))), kinds[-1])
 
 
+def wall_of(batch: Batch) -> Wall:
+    """Both routes use the same walls."""
+    return _kind(WALLS, batch)(batch)
+
+
+def is_general(batch: Batch) -> bool:
+    """Whether a block of points needs the general route, because the tuned one leaves something out."""
+    return not TUNED.covers(batch).all()
+
+
 def kind_numbers(batch: Batch) -> Array:
     """A label for each point. Points with the same label have the same kinds of parts."""
     # Most parameters have one value, and so need only one test.
@@ -55,6 +65,9 @@ def kind_numbers(batch: Batch) -> Array:
     for kinds in (SPACES, WALLS, RESETS):
         for kind in kinds[:-1]:
             numbers = 2 * numbers + kind.applies(compact)
+    if not (is_tuned := TUNED.covers(compact)).all():
+        for test in (~is_tuned, np.isfinite(batch.return_speed), np.isnan(batch.reset_flip)):
+            numbers = 2 * numbers + test
     return np.broadcast_to(numbers, batch.r.shape)
 
 
@@ -66,27 +79,6 @@ def anywhere(reasons: list[Reason]) -> Array:
 def saying(verdict: str, reasons: list[Reason]) -> list[Reason]:
     """The reasons with a `verdict`, such as "is infinite", in front of each."""
     return [(where, f"{verdict} {why}") for where, why in reasons]
-
-
-def never_absorbed(batch: Batch) -> list[Reason]:
-    """Each way in which no particle is ever absorbed."""
-    space, wall, reset = Parts.of(batch)
-    always_forgets = space.never_returns & (wall.fewest_departures > 0) & reset.clears_count
-    return [
-        (np.isinf(batch.mu), "where mu = inf (kappa0 = 0): the wall never absorbs"),
-        space.never_arrives,
-        (
-            always_forgets,
-            "where alpha = 0 and the threshold is never 0: only a reset can bring the particle "
-            "back to the wall, and each reset clears its count",
-        ),
-    ]
-
-
-def infinite_mean(batch: Batch) -> list[Reason]:
-    """Each way in which the mean time is truly infinite, and not only too large for a double."""
-    endless_excursions, why = Parts.of(batch).space.endless_excursions
-    return [*never_absorbed(batch), (endless_excursions & ~never_heads_away(batch), why)]
 
 
 def never_heads_away(batch: Batch) -> Array:

@@ -12,6 +12,8 @@ from rtp_cli.computed import SMALLEST, Computed
 from rtp_cli.errors import warn
 from rtp_cli.model import Batch, Model
 from rtp_cli.model.parameters import PARAMETERS
+from rtp_cli.theory import family
+from rtp_cli.theory.launches import GENERAL
 from rtp_cli.theory.parts import kind_numbers
 
 Arguments = ParamSpec("Arguments")
@@ -36,10 +38,17 @@ def blocks(batch: Batch, size: int = BLOCK) -> Iterator[Any]:
         yield from (rows[start : start + size] for start in range(0, rows.size, size))
 
 
-def pointwise(formula: Callable[..., Computed], model: Model, **arguments: ArrayLike) -> Computed:
-    """Evaluate `formula(batch, *arguments)`. The result has the shape of the parameters."""
+def pointwise(
+    formula: Callable[..., Computed], model: Model, uses_exit: bool = False, **arguments: ArrayLike
+) -> Computed:
+    """Evaluate `formula(batch, *arguments)`. The result has the shape of the parameters.
+
+    Unless it `uses_exit`, it is a quantity of all the particles, however their lives end.
+    """
     checked = {name: PARAMETERS[name].numbers(given) for name, given in arguments.items()}
     batch, flat, shape = Batch.of(model, **checked)
+    GENERAL.require(batch)
+    batch = batch if uses_exit else batch.with_words(exit="any")
     result = Computed.undefined(batch.size)
     # Formulas work out every branch and then choose; they explain any inf or nan themselves.
     with np.errstate(all="ignore"):
@@ -48,6 +57,24 @@ def pointwise(formula: Callable[..., Computed], model: Model, **arguments: Array
         floor = CLOSED_FORM_ERROR * np.abs(result.value)
         np.maximum(result.error, floor, out=result.error, where=np.isfinite(floor))
     return Computed(*(part.reshape(shape) for part in result))
+
+
+def given_exit(
+    name: str, formula: Callable[..., Computed], model: Model, **arguments: ArrayLike
+) -> Computed:
+    """`pointwise` for a quantity of the time T. It is nan where the model's exit cannot happen."""
+
+    def where_possible(batch: Batch, *given: Array) -> Computed:
+        is_impossible = family.cannot_exit(batch)
+        if not is_impossible.any():
+            return formula(batch, *given)
+        warn(f"{name} is nan where no particle's life can end by the exit {model.exit}")
+        result = Computed.undefined(batch.size)
+        if (rows := np.flatnonzero(~is_impossible)).size:
+            result.put(rows, formula(batch.take(rows), *(values[rows] for values in given)))
+        return result
+
+    return pointwise(where_possible, model, True, **arguments)
 
 
 def public(function: Callable[Arguments, Computed]) -> Callable[Arguments, Values]:

@@ -15,16 +15,24 @@ from rtp_cli.computed import ROUNDING, Computed
 from rtp_cli.model import Batch, Model
 from rtp_cli.numerics.estimate import Estimate, to_absolute_accuracy
 from rtp_cli.numerics.series import ZERO, Number, power
-from rtp_cli.theory.distribution import DENSITY_TOLERANCE, MARGIN, PROBABILITY_TOLERANCE
-from rtp_cli.theory.parts import Parts, anywhere, infinite_mean, never_absorbed, saying
+from rtp_cli.theory import family, family_in_time
+from rtp_cli.theory.distribution import (
+    DENSITY_TOLERANCE,
+    MARGIN,
+    PROBABILITY_TOLERANCE,
+    probability_tolerance,
+)
+from rtp_cli.theory.long_run import general_total
+from rtp_cli.theory.parts import Parts, anywhere, is_general, saying
 from rtp_cli.theory.pointwise import explain, pointwise, public
 from rtp_cli.theory.renewal import Renewal, Totals, inverse
 from rtp_cli.theory.space import Heading, Sources
-from rtp_cli.theory.timeline import first_arrival, time_scale
+from rtp_cli.theory.timeline import first_arrival, infinite_mean, never_absorbed, time_scale
 
 RIGHT = Heading(right=1, left=0)
 LEFT = Heading(right=0, left=1)
 BOTH = Heading(right=1, left=1)
+_TALLIED = {RIGHT: "right", LEFT: "left", BOTH: "both"}  # their names in the general route
 ALMOST_ZERO = 1e-100  # of the model's own rate; an s this small gives the limit t → ∞
 BEFORE_THE_START = -1.0  # a time at which every inverse is 0
 
@@ -67,7 +75,7 @@ def local_time_pmf(model: Model, t: ArrayLike, ell: ArrayLike) -> Computed:
 
 @public
 def stuck(model: Model, t: ArrayLike) -> Computed:
-    """The chance of being alive and stuck to the wall at time `t`."""
+    """The chance of being alive and stuck to either wall at time `t`."""
     return pointwise(_stuck, model, t=t)
 
 
@@ -75,6 +83,12 @@ def stuck(model: Model, t: ArrayLike) -> Computed:
 def resting(model: Model, t: ArrayLike) -> Computed:
     """The chance of being at rest after a reset at time `t`."""
     return pointwise(_resting, model, t=t)
+
+
+@public
+def returning(model: Model, t: ArrayLike) -> Computed:
+    """The chance of being on the way back to x0, after a reset, at time `t`."""
+    return pointwise(_returning, model, t=t)
 
 
 @public
@@ -201,13 +215,49 @@ def _chance(
     return Computed(np.minimum(chance.value + limit, 1), chance.error)
 
 
+def by_general_route(
+    name: str, tallied: str, batch: Batch, t: Array, **arguments: Array
+) -> Computed:
+    """A chance, or with `x` a density. With `ell`, it is that at a wall that never absorbs."""
+    batch = batch.with_values(**arguments)
+    if "ell" in arguments:
+        batch = batch.with_values(mu=np.full(t.size, np.inf))
+    typical = 1 / _general_spread(batch, t) if "x" in arguments else np.ones(t.size)
+    found = Estimate.zeros(t.size)
+    rows = np.flatnonzero(t < np.inf)
+    found.put(rows, family_in_time.estimate(tallied, batch.take(rows), t[rows], typical[rows]))
+    if (rows := np.flatnonzero(np.isinf(t))).size:
+        found.mantissa[rows] = family_in_time.at_long_times(tallied, batch.take(rows))
+    if "x" in arguments:
+        return to_absolute_accuracy(name, found, DENSITY_TOLERANCE, typical)
+    chance = to_absolute_accuracy(name, found, probability_tolerance(batch))
+    return chance._replace(value=np.minimum(chance.value, 1))
+
+
+def _general_spread(batch: Batch, t: Array) -> Array:
+    """About how far the particles are spread: by running or diffusing, until a reset or a wall."""
+    time = np.minimum(np.where(t > 0, t, family.time_scale(batch)), 1 / batch.r)
+    covered = batch.v * np.minimum(time, np.sqrt(time / batch.alpha))
+    return np.minimum(batch.x0 + batch.start + covered, batch.far_wall)
+
+
+def _returning(batch: Batch, t: Array) -> Computed:
+    if np.isinf(batch.return_speed).any():
+        return Computed(np.zeros(t.size))
+    return by_general_route("returning", "returning", batch, t)
+
+
 def _stuck(batch: Batch, t: Array) -> Computed:
+    if is_general(batch):
+        return by_general_route("stuck", "stuck", batch, t)
     if Parts.of(batch).wall.is_instant:
         return Computed(np.zeros(t.size))
     return _chance("stuck", lambda renewal, _: renewal.stuck, batch, t, _survivors_settle(batch))
 
 
 def _resting(batch: Batch, t: Array) -> Computed:
+    if is_general(batch):
+        return by_general_route("resting", "resting", batch, t)
     if Parts.of(batch).reset.still_resting(0.0) is ZERO:
         return Computed(np.zeros(t.size))
     settles = _survivors_settle(batch)
@@ -215,6 +265,9 @@ def _resting(batch: Batch, t: Array) -> Computed:
 
 
 def _local_time_pmf(batch: Batch, t: Array, ell: Array) -> Computed:
+    if is_general(batch):
+        return by_general_route("local_time_pmf", "alive", batch, t, ell=ell)
+
     def transform(renewal: Renewal, rows: Array) -> Number:
         return _WithCount(renewal, ell[rows]).chance
 
@@ -224,6 +277,8 @@ def _local_time_pmf(batch: Batch, t: Array, ell: Array) -> Computed:
 
 
 def _survivors(name: str, heading: Heading, batch: Batch, t: Array, x: Array) -> Computed:
+    if is_general(batch):
+        return by_general_route(name, _TALLIED[heading], batch, t, x=x)
     settles = _survivors_settle(batch)
     return _density(name, heading, batch, t, x, lambda renewal, _: renewal, settles)
 
@@ -231,6 +286,9 @@ def _survivors(name: str, heading: Heading, batch: Batch, t: Array, x: Array) ->
 def _propagator(
     name: str, heading: Heading, batch: Batch, t: Array, x: Array, ell: Array
 ) -> Computed:
+    if is_general(batch):
+        return by_general_route(name, _TALLIED[heading], batch, t, x=x, ell=ell)
+
     def sources(renewal: Renewal, rows: Array) -> Sources:
         return _WithCount(renewal, ell[rows])
 
@@ -278,6 +336,14 @@ def _density(
 
 
 def _occupation(batch: Batch, x: Array) -> Computed:
+    if is_general(batch):
+        inside = x <= batch.far_wall
+        return general_total(
+            "occupation",
+            batch.with_values(x=x),
+            lambda life: life.total["right"] + life.total["left"],
+            inside,
+        )
     totals = Totals(batch)
     bounce = 1 - totals.wall.absorbs_at_first_collision
     time = totals.space.occupation(x, totals.log_starts, totals.log_bounces, bounce)

@@ -11,8 +11,9 @@ from rtp_cli.numerics.estimate import UNKNOWN_ABOVE, absolute
 from rtp_cli.theory import timeline
 from rtp_cli.theory.distribution import cdf_estimate, survival_estimate
 from rtp_cli.theory.mean import LOG_MAX, log_mean
-from rtp_cli.theory.parts import Parts, anywhere, infinite_mean, never_absorbed, saying
-from rtp_cli.theory.pointwise import explain, pointwise, public
+from rtp_cli.theory.parts import anywhere, saying
+from rtp_cli.theory.pointwise import explain, given_exit, public
+from rtp_cli.theory.timeline import infinite_mean, never_absorbed
 
 QUANTILE_TOLERANCE = 1e-6
 GOAL = 3e-11  # where the distribution is flat, a small error in it moves a quantile far
@@ -27,19 +28,21 @@ TYPICAL_ERROR = 1e-8  # relative
 @public
 def quantile(model: Model, prob: ArrayLike) -> Computed:
     """The least t ≥ 0 with P[T ≤ t] ≥ prob, or inf if there is none."""
-    return pointwise(_quantile, model, prob=prob)
+    return given_exit("quantile", _quantile, model, prob=prob)
 
 
 def _quantile(batch: Batch, prob: Array) -> Computed:
-    times, weights = timeline.point_masses(batch)
-    is_in_first_mass = (prob <= weights[0]) & (prob < 1)
+    first_time, first_weight = timeline.first_point_mass(batch)
+    is_first = first_time <= timeline.first_arrival(batch)  # Another exit may come earlier.
+    is_in_first_mass = (prob <= first_weight) & (prob < 1) & is_first
     end = timeline.latest(batch)
     is_at_end = (end < np.inf) & ((prob == 1) | timeline.is_certain(batch))
-    too_many_escape = Parts.of(batch).space.escapes & (prob >= timeline.chance_of_absorption(batch))
-    why = "where r = alpha = 0: some particles escape for ever, and too few are left to reach prob"
+    chance = timeline.chance_of_absorption(batch)
+    too_many_escape = (chance < 1) & (prob >= chance)
+    why = "where some particles escape for ever, and too few are left to reach prob"
     unbounded = (prob == 1, "where prob = 1: the absorption time has no upper bound")
     reasons = saying("is infinite", [*never_absorbed(batch), (too_many_escape, why), unbounded])
-    result = np.where(prob == 0, 0.0, np.where(is_in_first_mass, times[0], end))
+    result = np.where(prob == 0, 0.0, np.where(is_in_first_mass, first_time, end))
     rows = np.flatnonzero((prob > 0) & ~is_in_first_mass & ~is_at_end & ~anywhere(reasons))
     error = np.zeros(prob.size)
     if rows.size:
@@ -87,7 +90,7 @@ def _solve(batch: Batch, prob: Array) -> tuple[Array, Array]:
 
     rows = np.arange(prob.size)
     log_tau = log_mean(batch)
-    log_run = np.where(batch.alpha > 0, -np.log(batch.alpha), 0)
+    log_run = np.where(batch.alpha > 0, -np.log(batch.alpha), np.log(timeline.time_scale(batch)))
     guess = np.where(anywhere(infinite_mean(batch)), log_run, np.clip(log_tau, -LOG_MAX, LOG_MAX))
     bracket = bracket_root(overshoot, guess - 1, guess + 1, args=(rows,), maxiter=MOST_WIDENINGS)
     tolerances = {"xatol": ROOT_TOLERANCE, "xrtol": 0.0}

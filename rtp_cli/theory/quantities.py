@@ -54,6 +54,11 @@ def _later(quantity: Quantity) -> Quantity:
     return quantity._replace(added_later=True)
 
 
+def _of_all_particles(*quantities: Quantity) -> list[Quantity]:
+    """Mark quantities of position and of counts, which do not depend on how a life ends."""
+    return [quantity._replace(ignores=(*quantity.ignores, "exit")) for quantity in quantities]
+
+
 def _best(function: Callable[..., Values], rate: str, label: str) -> Quantity:
     meaning = f"the {rate} that makes mfpt least"
     cost = optimum.search_cost([rate])
@@ -82,8 +87,15 @@ _REGISTERED = (
     Quantity(distribution.log10_survival, r"$\log_{10} S(t)$", "log10 of survival", cost=1e-4),
     _in_time(distribution.hazard, r"hazard $f(t)/S(t)$", "rate at which survivors are absorbed"),
     Quantity(long_run.decay_rate, "decay rate", "limit of the hazard at long times"),
-    Quantity(long_run.mean_collisions, "mean collisions", "mean number of collisions"),
-    Quantity(long_run.mean_resets, "mean resets", "mean number of resets"),
+    _later(
+        Quantity(
+            long_run.exit_chance, "chance of the exit", "chance of ending by --exit", bounded=True
+        )
+    ),
+    *_of_all_particles(
+        Quantity(long_run.mean_collisions, "mean collisions", "mean number of collisions"),
+        Quantity(long_run.mean_resets, "mean resets", "mean number of resets"),
+    ),
     Quantity(
         distribution.direct_hit,
         r"$\mathrm{P}[T = x_0/v]$",
@@ -91,32 +103,43 @@ _REGISTERED = (
         bounded=True,
     ),
     Quantity(quantiles.quantile, r"quantile of $T$", "quantile of the time", cost=4e-4),
-    _in_time(position.density, r"$p(x, t)$", "density of the survivors' position"),
-    _in_time(
-        position.density_right, r"$p_{+1}(x, t)$", "density of those heading away from the wall"
-    ),
-    _in_time(position.density_left, r"$p_{-1}(x, t)$", "density of those heading toward the wall"),
-    _later(_in_time(position.stuck, "chance of being stuck", "chance of being stuck to the wall")),
-    _later(_in_time(position.resting, "chance of resting", "chance of resting after a reset")),
-    Quantity(
-        position.occupation,
-        r"occupation time per length",
-        "mean time spent near x, per unit length",
-    ),
-    _in_time(
-        position.local_time_pmf, r"$S_\ell(t)$", "chance of ell collisions", ignores=_THRESHOLD
-    ),
-    _in_time(
-        position.propagator_right,
-        r"$P_{+1,\ell}(x, t)$",
-        "density with ell collisions, heading away",
-        ignores=_THRESHOLD,
-    ),
-    _in_time(
-        position.propagator_left,
-        r"$P_{-1,\ell}(x, t)$",
-        "density with ell collisions, heading in",
-        ignores=_THRESHOLD,
+    *_of_all_particles(
+        _in_time(position.density, r"$p(x, t)$", "density of the survivors' position"),
+        _in_time(
+            position.density_right, r"$p_{+1}(x, t)$", "density of those heading away from the wall"
+        ),
+        _in_time(
+            position.density_left, r"$p_{-1}(x, t)$", "density of those heading toward the wall"
+        ),
+        _later(
+            _in_time(position.stuck, "chance of being stuck", "chance of being stuck to a wall")
+        ),
+        _later(_in_time(position.resting, "chance of resting", "chance of resting after a reset")),
+        _later(
+            _in_time(
+                position.returning, "chance of returning", "chance of being on the way back to x0"
+            )
+        ),
+        Quantity(
+            position.occupation,
+            r"occupation time per length",
+            "mean time spent near x, per unit length",
+        ),
+        _in_time(
+            position.local_time_pmf, r"$S_\ell(t)$", "chance of ell collisions", ignores=_THRESHOLD
+        ),
+        _in_time(
+            position.propagator_right,
+            r"$P_{+1,\ell}(x, t)$",
+            "density with ell collisions, heading away",
+            ignores=_THRESHOLD,
+        ),
+        _in_time(
+            position.propagator_left,
+            r"$P_{-1,\ell}(x, t)$",
+            "density with ell collisions, heading in",
+            ignores=_THRESHOLD,
+        ),
     ),
 )
 

@@ -11,13 +11,15 @@ import numpy as np
 from rtp_cli.arrays import Array, without_round_off
 from rtp_cli.model import Batch
 from rtp_cli.numerics.estimate import SAME_TIME
-from rtp_cli.theory.parts import Parts, anywhere, never_absorbed, never_heads_away
+from rtp_cli.theory import family, paths
+from rtp_cli.theory.parts import Parts, anywhere, is_general, never_heads_away
+from rtp_cli.theory.space import Reason
 
 JUMPS = 2  # the density of T jumps at its kinks of up to this order
 # Lists of kinks and point masses end where those have faded to e^−this, or after so many trips.
 FADED = 25
 MOST_ROUND_TRIPS = 5000
-MOST_FRONTS = 5  # that `distances_to_fronts` gives
+MOST_FRONTS = 12  # that `distances_to_fronts` gives
 
 
 class PointMasses(NamedTuple):
@@ -27,13 +29,42 @@ class PointMasses(NamedTuple):
     weights: Array
 
 
+def never_absorbed(batch: Batch) -> list[Reason]:
+    """Each way in which no particle is ever absorbed."""
+    if is_general(batch):
+        return family.never_ends(batch)
+    space, wall, reset = Parts.of(batch)
+    always_forgets = space.never_returns & (wall.fewest_departures > 0) & reset.clears_count
+    return [
+        (np.isinf(batch.mu), "where mu = inf (kappa0 = 0): the wall never absorbs"),
+        space.never_arrives,
+        (
+            always_forgets,
+            "where alpha = 0 and the threshold is never 0: only a reset can bring the particle "
+            "back to the wall, and each reset clears its count",
+        ),
+    ]
+
+
+def infinite_mean(batch: Batch) -> list[Reason]:
+    """Each way in which the mean time is truly infinite, and not only too large for a double."""
+    if is_general(batch):
+        return family.infinite_mean(batch)
+    endless_excursions, why = Parts.of(batch).space.endless_excursions
+    return [*never_absorbed(batch), (endless_excursions & ~never_heads_away(batch), why)]
+
+
 def first_arrival(batch: Batch) -> Array:
     """The time before which no particle can have reached the wall."""
+    if is_general(batch):
+        return earliest(batch)
     return Parts.of(batch).space.first_arrival
 
 
 def earliest(batch: Batch) -> Array:
     """The first time at which a particle can be absorbed; inf if it never can."""
+    if is_general(batch):
+        return _general_earliest(batch)
     space, wall, reset = Parts.of(batch)
     # With no reversals, a bounce costs a round trip, or a reset and another run to the wall.
     times = [np.where(share > 0, time, np.inf) for time, share in space.straight_arrivals]
@@ -47,6 +78,13 @@ def earliest(batch: Batch) -> Array:
 
 def latest(batch: Batch) -> Array:
     """The time by which every particle has been absorbed; inf if there is none."""
+    if is_general(batch):
+        end = np.full(batch.size, np.inf)
+        # It is enough to look where there is neither chance nor room for anything to delay it.
+        points = family.simplified(batch)
+        for row in np.flatnonzero(points.alpha == 0):
+            end[row] = paths.last_ending(points.take(row))
+        return end
     space, wall, _ = Parts.of(batch)
     last = np.maximum.reduce([time * (share > 0) for time, share in space.straight_arrivals])
     largest = wall.law.largest
@@ -61,11 +99,17 @@ def is_certain(batch: Batch) -> Array:
     if not has_no_density.any():
         return has_no_density
     end = latest(batch)
+    if is_general(batch):
+        for row in np.flatnonzero(has_no_density):
+            has_no_density[row] = point_masses(batch.take(row), end[row]).times.size == 1
+        return has_no_density
     return (end < np.inf) & (end == earliest(batch))
 
 
 def has_only_point_masses(batch: Batch) -> Array:
     """Where T has no density."""
+    if is_general(batch):
+        return latest(batch) < np.inf
     space, wall, _ = Parts.of(batch)
     return (never_heads_away(batch) | space.is_never_disturbed) & wall.absorbs_without_delay
 
@@ -134,14 +178,41 @@ def point_masses(batch: Batch, until: float = 0.0) -> PointMasses:
 
     They are the straight arrivals, and those after the round trips that may end by `until`.
     """
+    if is_general(batch):  # It takes a single point.
+        return _general_masses(batch, until)
     arrivals = [time for time, _ in Parts.of(batch).space.straight_arrivals]
     times = _after_round_trips(batch, arrivals, _round_trips(batch, until))
     is_repeated = np.diff(times, axis=0, prepend=-np.inf) <= SAME_TIME * times
     return PointMasses(times, np.where(is_repeated, 0, point_mass_at(batch, times)))
 
 
+def first_point_mass(batch: Batch) -> tuple[Array, Array]:
+    """The time of a straight run to the near wall, and the weight of T's point mass there."""
+    if not is_general(batch):
+        times, weights = point_masses(batch)
+        return times[0], weights[0]
+    time = batch.start / (batch.v - batch.drift)
+    weight = np.zeros(batch.size)
+    exit = batch.words["exit"]
+    for row in np.flatnonzero((batch.sigma0 < 1) & (exit in ("any", "near"))):
+        point = family.simplified(batch.take(row).with_words(exit="near"))
+        times, weights = paths.Paths(point, time[row], 0).endings()
+        weight[row] = weights[times >= time[row] * (1 - paths.SAME_TIME)].sum()
+    return time, weight / family.exit_chance(batch).value if exit == "near" else weight
+
+
 def nearest_straight_arrival(batch: Batch, t: Array) -> Array:
     """The nearest time to t at which T may have a point mass."""
+    if is_general(batch):
+        nearest = np.full(t.size, np.inf)
+        single = not batch.r.ndim
+        for row in [slice(None)] if single else np.flatnonzero(t < np.inf):
+            times = _general_masses(
+                batch if single else batch.take(row), 2 * np.max(t[row], initial=0)
+            ).times
+            if times.size:
+                nearest[row] = times[np.searchsorted((times[1:] + times[:-1]) / 2, t[row])]
+        return nearest
     space = Parts.of(batch).space
     candidates = []
     for time, _ in space.straight_arrivals:
@@ -175,6 +246,8 @@ def starts_with_point_mass(batch: Batch) -> Array:
 
 def has_infinite_density(batch: Batch, t: Array) -> Array:
     """Whether the density of T is infinite just after t, when particles have run straight in."""
+    if is_general(batch):
+        return np.zeros(np.shape(t), bool)
     space, wall, _ = Parts.of(batch)
     arrive = [
         (t >= time) & (t <= time * (1 + SAME_TIME)) & (share > 0)
@@ -192,6 +265,10 @@ def chance_of_arrival(batch: Batch) -> Array:
 
 def chance_of_absorption(batch: Batch) -> Array:
     """The chance that the particle is ever absorbed."""
+    if is_general(batch):  # Given an exit, every life ends.
+        return (
+            family.exit_chance(batch).value if batch.words["exit"] == "any" else np.ones(batch.size)
+        )
     space, wall, _ = Parts.of(batch)
     at_its_one_collision = chance_of_arrival(batch) * wall.absorbs_at_first_collision
     chance = np.where(space.escapes, at_its_one_collision, 1.0)
@@ -200,6 +277,8 @@ def chance_of_absorption(batch: Batch) -> Array:
 
 def time_scale(batch: Batch) -> Array:
     """A positive time that is natural to the model, also where the mean time is infinite."""
+    if is_general(batch):
+        return family.time_scale(batch)
     rate = batch.r + batch.alpha
     between_events = 1 / np.where(rate > 0, rate, 1)
     return np.where(first_arrival(batch) > 0, first_arrival(batch), between_events)
@@ -219,6 +298,8 @@ def jumps(
     reversed arrive. A point mass that is absorbed makes the rate of resets drop, which sends out
     another front.
     """
+    if is_general(point):
+        return _general_jumps(point, needs, along, arguments, until)
     space = Parts.of(point).space
     if along == "x":
         until = arguments.get("t", 0.0)
@@ -249,6 +330,8 @@ def moving_point_masses(
     kind, _, heading = quantity.partition("_")
     if kind not in ("density", "propagator") or along not in ("x", "t"):
         return []
+    if is_general(point):
+        return _general_moving_masses(point, kind, heading, along, arguments, until)
     space, wall, _ = Parts.of(point)
     edge = float(point.far_wall)
     masses: dict[float, float] = {}
@@ -278,15 +361,96 @@ def distances_to_fronts(batch: Batch, arguments: Mapping[str, Array]) -> list[Ar
     That is at x0, and where particles that run straight reach x, or else the wall, at time t.
     """
     x = arguments.get("x", np.zeros(batch.size))
-    at_start = [x - batch.x0] if "x" in arguments else []
-    if "t" not in arguments:
-        return at_start
-    run = batch.v * arguments["t"]
-    by_far_wall = 2 * batch.far_wall - batch.x0 - x
-    paths = [batch.x0 - x, by_far_wall, *([x - batch.x0, x + batch.x0] if at_start else [])]
-    return at_start + [run - length for length in paths]
+    away, toward = batch.v + batch.drift, batch.v - batch.drift
+    found = []
+    for y in [batch.x0, *([batch.start] if "x_start" in batch.arrays else [])]:
+        times = [(y - x) / toward, (batch.far_wall - y) / away + (batch.far_wall - x) / toward]
+        if "x" in arguments:
+            found.append(x - y)
+            times += [(x - y) / away, y / toward + x / away]
+        elif "far_capture" in batch.arrays:
+            times.append((batch.far_wall - y) / away)
+        if "t" in arguments:
+            found += [batch.v * (arguments["t"] - time) for time in times]
+    return found
 
 
 def round_trip(batch: Batch) -> Array:
     """The time of a straight run from the wall and back to it; inf if there is no far wall."""
     return Parts.of(batch).space.round_trip
+
+
+# The same questions for the general route, which follows its straight runs one by one.
+
+
+def _general_earliest(batch: Batch) -> Array:
+    """This is a bound. It is too early only where some reversal that it needs cannot happen."""
+    away, toward = batch.v + batch.drift, batch.v - batch.drift
+    speed_home = np.maximum(batch.return_speed, np.where(batch.start > batch.x0, toward, away))
+    home = np.where(batch.r > 0, np.abs(batch.start - batch.x0) / speed_home, np.inf)
+    near = np.minimum(batch.start / toward, home + batch.x0 / toward)
+    # A return may also begin at the near wall, and a restart takes no time.
+    from_wall = np.where(batch.r > 0, batch.x0 / batch.return_speed, np.inf)
+    home = np.minimum(home, near + (0 if batch.words["release"] == "restart" else from_wall))
+    far = np.minimum(
+        (batch.far_wall - batch.start) / away, home + (batch.far_wall - batch.x0) / away
+    )
+    times = {
+        "near": np.where(batch.mu < np.inf, near, np.inf),
+        "far": np.where(batch.far_capture > 0, far, np.inf),
+        "death": np.where(batch.mortality > 0, 0, np.inf),
+    }
+    times["any"] = np.minimum.reduce(list(times.values()))
+    time = times[batch.words["exit"]]
+    return np.where(anywhere(family.never_ends(batch)), np.inf, time)
+
+
+def _general_masses(point: Batch, until: float) -> PointMasses:
+    with np.errstate(all="ignore"):
+        times, weights = paths.Paths(family.simplified(point), until, 0).endings()
+        if times.size and point.words["exit"] != "any":
+            weights = weights / family.exit_chance(point.take((np.newaxis,))).value
+    return PointMasses(times, weights)
+
+
+def _general_paths(
+    point: Batch,
+    needs: Collection[str],
+    along: str,
+    arguments: Mapping[str, float],
+    until: float,
+    order: int,
+) -> paths.Paths:
+    """The paths that matter along a curve. With `ell`, the wall never absorbs."""
+    point = point.with_values(mu=np.array(np.inf)) if "ell" in needs else point
+    x = arguments["x"] if along == "t" and "x" in needs else None
+    with np.errstate(all="ignore"):
+        return paths.Paths(point, until if along == "t" else arguments["t"], order, x)
+
+
+def _general_jumps(
+    point: Batch, needs: Collection[str], along: str, arguments: Mapping[str, float], until: float
+) -> Array:
+    if along not in needs or along not in ("t", "x"):
+        return np.empty(0)
+    places = [float(point.x0), float(point.start), float(point.far_wall)] if along == "x" else []
+    if "t" in needs and (along == "t" or arguments["t"] < np.inf):
+        found = _general_paths(point, needs, along, arguments, until, order=1)
+        if along == "x":
+            places += [x for x, weight in found.fronts(arguments["t"]) if weight > 1e-6]
+        else:
+            where = [arguments["x"]] if "x" in needs else [0, point.far_wall]
+            places = [e.time for e in found.events if e.place in where and e.weight > 1e-6]
+    return np.unique(without_round_off(np.array([place for place in places if place < np.inf])))
+
+
+def _general_moving_masses(
+    point: Batch, kind: str, heading: str, along: str, arguments: Mapping[str, float], until: float
+) -> list[tuple[float, float]]:
+    if along == "x" and arguments["t"] == np.inf:
+        return []
+    found = _general_paths(point, ("x", *arguments), along, arguments, until, order=0)
+    count = arguments.get("ell") if kind == "propagator" else None
+    if along == "t":
+        return list(zip(*found.passages(arguments["x"], heading, count), strict=True))
+    return list(zip(*paths.merged(found.fronts(arguments["t"], heading, count)), strict=True))

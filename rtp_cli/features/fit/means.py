@@ -41,8 +41,8 @@ from rtp_cli.spec.formulas import Call, Formula
 from rtp_cli.spec.plot_options import limits
 from rtp_cli.tables.columns import Field, Role, distinct
 from rtp_cli.theory.mean import mean
-from rtp_cli.theory.parts import infinite_mean
 from rtp_cli.theory.pointwise import blocks
+from rtp_cli.theory.timeline import infinite_mean
 
 
 class MeansProblem(Problem):

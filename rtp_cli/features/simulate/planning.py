@@ -22,8 +22,9 @@ from rtp_cli.spec import layers
 from rtp_cli.tables.columns import Field, Role
 from rtp_cli.tables.text import positive_number
 from rtp_cli.theory.mean import mean_turns
-from rtp_cli.theory.parts import anywhere, infinite_mean
+from rtp_cli.theory.parts import anywhere
 from rtp_cli.theory.pointwise import blocks
+from rtp_cli.theory.timeline import infinite_mean
 
 MAX_EVENTS = 10**10  # This is the default budget, which takes minutes and not hours.
 MAX_PATH_EVENTS = 10**6  # A single path gets fewer, since all of it is held in memory.
