@@ -14,7 +14,7 @@ import numpy as np
 
 from rtp_cli.arrays import Array
 from rtp_cli.simulation.particles import run_particles
-from rtp_cli.simulation.process import Process, stream
+from rtp_cli.simulation.process import EXITS, Process, stream
 
 
 class Experiment(NamedTuple):
@@ -25,6 +25,7 @@ class Experiment(NamedTuple):
     t_max: float
     max_steps: float
     keep_samples: bool
+    names_exits: bool  # whether the samples have a column `exit`
 
 
 class Block(NamedTuple):
@@ -111,4 +112,8 @@ def run_block(block: Block) -> Outcome:
         details=experiment.keep_samples,
         max_steps=experiment.max_steps,
     )
-    return Outcome(Tally.of(samples["time"]), samples if experiment.keep_samples else None)
+    time = samples["time"]
+    exits = samples.pop("exit")
+    if experiment.keep_samples and experiment.names_exits:
+        samples["exit"] = np.where(time < np.inf, np.array(EXITS)[exits], "")
+    return Outcome(Tally.of(time), samples if experiment.keep_samples else None)

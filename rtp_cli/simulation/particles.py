@@ -1,5 +1,7 @@
 """Many particles at once, exactly: each step takes every one to its next reversal or reset.
 
+The ensemble here is tuned for speed, and the one in family.py takes the models that it cannot.
+
 A particle's state is y = direction · x/v. It grows at unit rate, and the particle is heading for
 the wall while y is negative. So a reversal flips the sign, and a bounce is y passing through 0,
 after which it is already heading away. At x0 = 0 the sign bit tells −0 (inward) from +0.
@@ -12,7 +14,8 @@ import numpy as np
 
 from rtp_cli.arrays import Array
 from rtp_cli.errors import RunError
-from rtp_cli.simulation.process import Process
+from rtp_cli.simulation.family import FamilyEnsemble
+from rtp_cli.simulation.process import EXITS, Process
 
 
 def run_particles(
@@ -23,17 +26,17 @@ def run_particles(
     details: bool = True,
     max_steps: float = inf,
 ) -> dict[str, Array]:
-    """Each particle's `time` of absorption, which is inf if that comes after `t_max`.
+    """The `time` at which each particle's life ends, which is inf if that comes after `t_max`.
 
-    `details` adds its `collisions` and `resets`. With a `t_max` it also adds the `x`, `direction`
-    and count `ell` that it has then, which are nan for a particle that was absorbed.
+    Where that time is finite, `exit` is its exit's place in `EXITS`. `details` adds its
+    `collisions` and `resets`. With a `t_max` it also adds the `x`, `direction` and count `ell` that
+    it has then, which are nan for a particle whose life has ended.
     """
-    ensemble = _Ensemble(process, count, rng, t_max, details)
+    kind = _TunedEnsemble if process.is_tuned else FamilyEnsemble
     steps = 0
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        ensemble.refill(np.arange(ensemble.y.size))
-        while ensemble.y.size:
-            ensemble.step()
+        ensemble = kind(process, count, rng, t_max, details)
+        while ensemble.step():
             steps += 1
             if steps > max_steps:
                 raise RunError(
@@ -59,7 +62,7 @@ def coin_flips(rng: np.random.Generator, chance: float, size: int) -> Array:
     return heads.view(np.int8)
 
 
-class _Ensemble:
+class _TunedEnsemble:
     """Arrays with a slot for each particle under way. A finished particle's slot takes the next."""
 
     _PER_SLOT = ("y", "t", "particle", "threshold", "ell", "collisions", "resets", "resets_at_draw")
@@ -92,13 +95,15 @@ class _Ensemble:
         self.scratch = np.empty((2, slots))
 
         self.results: dict[str, Array] = {"time": np.full(count, inf)}
+        self.results["exit"] = np.full(count, EXITS.index("near"), np.int8)
         if details:
             self.results |= {name: np.zeros(count, np.int64) for name in ("collisions", "resets")}
         if details and t_max < inf:
             self.results |= {name: np.full(count, np.nan) for name in ("x", "direction", "ell")}
+        self._refill(np.arange(slots))
 
-    def step(self) -> None:
-        """Take every particle through one run, which ends in a reversal or a reset."""
+    def step(self) -> bool:
+        """Take each particle through one run, to a reversal or reset. Say whether any is left."""
         run, y_after = self.scratch[:, : self.y.size]
         self.rng.standard_exponential(out=run)
         run *= self.mean_run
@@ -131,7 +136,8 @@ class _Ensemble:
             reset_mask[finished] = 0
             finished = np.concatenate([finished, self._rest(reset_mask.nonzero()[0])])
         if finished.size:
-            self.refill(finished)
+            self._refill(finished)
+        return self.y.size > 0
 
     def _stop_at_far_wall(self, run: Array) -> Array:
         """Shorten the runs that would pass the far wall, and return their slots."""
@@ -220,7 +226,7 @@ class _Ensemble:
         if self.counts_resets:
             self.resets -= mask
 
-    def refill(self, free: Array) -> None:
+    def _refill(self, free: Array) -> None:
         """Start new particles in the `free` slots, and drop any slots that are left over."""
         starting = min(free.size, self.count - self.started)
         if starting:

@@ -6,7 +6,7 @@ This is the simulator's own account of the walls, so that it can be a check on t
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -14,6 +14,9 @@ from rtp_cli.arrays import Array
 from rtp_cli.model import Batch
 from rtp_cli.model.routes import OF_THE_PAPER, Route
 from rtp_cli.model.thresholds import Law
+
+EXITS = ("near", "far", "death")
+Direction = TypeVar("Direction", float, Array)  # 1 is away from the near wall, and −1 toward it
 
 
 class Held(NamedTuple):
@@ -86,7 +89,30 @@ class TimedStay(ExponentialStay):
 STAYS: list[type[Stay]] = [TimedStay, ExponentialStay, NoStay]
 
 
-SIMULATED = Route("the simulator", (*OF_THE_PAPER, "dwell", "refractory", "far_wall"))
+# Both simulate every particle. Those that left by `exit` are picked out afterwards.
+TUNED = Route("the tuned simulator", (*OF_THE_PAPER, "dwell", "refractory", "far_wall", "exit"))
+SIMULATED = Route(
+    "the simulator",
+    (
+        *TUNED.claims,
+        *("drift", "bias", "far_capture", "far_dwell", "mortality"),
+        *("x_start", "return_speed", "reset_flip", "release"),
+    ),
+)
+
+
+def open_exits(batch: Batch) -> dict[str, Array]:
+    """For each exit, the points whose model has it."""
+    return {
+        "near": batch.mu < np.inf,
+        "far": (batch.far_capture > 0) & (batch.far_wall < np.inf),
+        "death": batch.mortality > 0,
+    }
+
+
+def has_several_exits(batch: Batch) -> bool:
+    """Whether any of the points has more than one exit."""
+    return bool((np.sum(list(open_exits(batch).values()), axis=0) > 1).any())
 
 
 class Process(NamedTuple):
@@ -100,6 +126,16 @@ class Process(NamedTuple):
     resets_count: bool  # whether a reset clears the collision count
     stay: Stay
     mean_rest: float  # after each reset
+    drift: float
+    bias: float
+    far_capture: float
+    far_dwell: float
+    mortality: float
+    x_start: float
+    return_speed: float
+    reset_flip: float | None
+    restarts: bool  # whether a particle that leaves the near wall is put at x0
+    is_tuned: bool  # whether the tuned simulator allows for all of this
 
     @classmethod
     def at(cls, batch: Batch, row: int) -> Process:
@@ -116,7 +152,23 @@ class Process(NamedTuple):
             resets_count=point.resets_count,
             stay=next(kind(point) for kind in STAYS if kind.applies(point)),
             mean_rest=float(point.refractory),
+            drift=float(point.drift),
+            bias=float(point.bias),
+            far_capture=float(point.far_capture),
+            far_dwell=float(point.far_dwell),
+            mortality=float(point.mortality),
+            x_start=float(point.start),
+            return_speed=float(point.return_speed),
+            reset_flip=None if np.isnan(point.reset_flip) else float(point.reset_flip),
+            restarts=point.words["release"] == "restart",
+            is_tuned=bool(TUNED.covers(point).all()),
         )
+
+    def velocity(self, direction: Direction) -> Direction:
+        return self.v * direction + self.drift
+
+    def reversal_rate(self, direction: Direction) -> Direction:
+        return self.alpha * (1 - self.bias * direction)
 
     def rests(self, rng: np.random.Generator, count: int) -> Array:
         """Draw the lengths of this many rests. A particle at rest is not reset again."""

@@ -26,7 +26,7 @@ def simulate(
     from rtp_cli.engine.executor import run_tasks
     from rtp_cli.features.simulate import planning
     from rtp_cli.simulation.blocks import Experiment, blocks_for, run_block
-    from rtp_cli.simulation.process import Process
+    from rtp_cli.simulation.process import Process, has_several_exits
     from rtp_cli.tables.text import positive_number, whole_number
 
     batch = Batch.of(model)[0]
@@ -50,6 +50,7 @@ def simulate(
         t_max=t_max,
         max_steps=planning.step_limit(allowed),
         keep_samples=True,
+        names_exits=has_several_exits(batch),
     )
     blocks = blocks_for(experiment, Process.at(batch, 0), row=0, events_each=float(events_each[0]))
     samples = [outcome.samples or {} for outcome in run_tasks(run_block, blocks, workers)]

@@ -168,7 +168,9 @@ class SimulatedTable(ExactTable):
         """The tasks for the workers. Each is a block of particles from one row."""
         sampling = self._sampling
         step_limit = planning.step_limit(self._max_events)
-        experiment = Experiment(sampling.n, sampling.seed, sampling.t_max, step_limit, keep_samples)
+        experiment = Experiment(
+            sampling.n, sampling.seed, sampling.t_max, step_limit, keep_samples, names_exits=False
+        )
         rows_before = 0
         for input_chunk in self._input_chunks():
             for row, process, events_each in self._processes(input_chunk):
