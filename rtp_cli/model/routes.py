@@ -28,11 +28,14 @@ class Route(NamedTuple):
             covered = covered & ~is_set
         return covered
 
+    def left_out(self, batch: Batch) -> list[str]:
+        """The parameters that are set at some point, and that it does not claim."""
+        return [name for name, is_set in self._unclaimed(batch).items() if is_set.any()]
+
     def require(self, batch: Batch) -> None:
         """Refuse any point that it does not cover."""
-        for name, is_set in self._unclaimed(batch).items():
-            if is_set.any():
-                raise InputError(f"{self.name} cannot allow for {name}; leave {name} out")
+        for name in self.left_out(batch):
+            raise InputError(f"{self.name} cannot allow for {name}; leave {name} out")
 
     def _unclaimed(self, batch: Batch) -> dict[str, Array]:
         """For each parameter that it does not claim, where that is not at its default."""

@@ -1,8 +1,8 @@
 """Inverts a Laplace transform whose inverse is smooth between breaks, with no need for its delays.
 
-A Bromwich sum with a smooth cut-off gives the inverse blurred over a short time. That is exact, except
-within that time of a jump or a kink. Near one, the inverse is taken at a few times on the smooth side,
-and is extrapolated by a polynomial. One sum serves all the times within a factor of 2.
+A Bromwich sum with a smooth cut-off gives the inverse blurred over a short time. That is exact,
+except within that time of a jump or a kink. Near one, the inverse is taken at a few times on the
+smooth side, and is extrapolated by a polynomial. One sum serves all the times within a factor of 2.
 """
 
 from math import ceil, comb, pi
@@ -30,7 +30,7 @@ class Piecewise(Protocol):
     """A function of time, as the inversion needs to know it."""
 
     def transform(self, crossing: float, step: float, first: int, last: int) -> tuple[Array, Array]:
-        """Its values at s = crossing + i × step × (first, …, last − 1), and their rounding errors."""
+        """Its values at s = crossing + i × step × (first, …, last − 1), and their errors."""
 
     def masses(self, until: float) -> tuple[Array, Array]:
         """The times and the weights of its point masses, which the inverse leaves out."""
@@ -54,13 +54,13 @@ class Goal(NamedTuple):
 
 
 def invert_piecewise(
-    function: Piecewise, t: Array, goal: Goal, saddle: Array | None = None
+    function: Piecewise, t: Array, goal: Goal, saddle: Array | None = None, least_span: float = 0.0
 ) -> Estimate:
     """The inverse at each t > 0, on a line just right of s = `saddle`, or of 0.
 
     At a jump it takes the later value. The error leaves out aliasing.
     """
-    span = np.exp2(np.ceil(np.log2(t)))
+    span = np.exp2(np.ceil(np.log2(np.maximum(t, least_span))))
     # The saddle is rounded, so that neighbouring times can share a sum.
     tilt = np.zeros(t.size) if saddle is None else np.ceil(saddle * span) / span
     result = Estimate(np.zeros(t.size), np.full(t.size, np.inf), np.zeros(t.size))
@@ -90,7 +90,7 @@ def invert_piecewise(
 
 
 def _waves(step: float, count: int, times: Array) -> tuple[Array, Array]:
-    """e^(i × step × j × time) for j below `count`, as two factors whose product takes no more exps."""
+    """e^(i × step × j × time) for j below `count`, as the outer product of two short factors."""
     width = 2 ** ceil(np.log2(count) / 2)
     coarse = np.exp(1j * step * np.outer(np.arange(0, count, width), times))
     return coarse, np.exp(1j * step * np.outer(np.arange(width), times))
@@ -123,7 +123,7 @@ class _Line:
     def best(
         self, t: Array, widest_blur: Array, relative_goal: float
     ) -> tuple[Array, Array, float]:
-        """The best value at each time, its error, and the part of a sum's error that is rounding."""
+        """The best value at each time, its error, and the rounding error of one sum."""
         from scipy.special import erfc
 
         count = self.values.size

@@ -15,8 +15,8 @@ from rtp_cli.arrays import Array
 from rtp_cli.numerics.series import Number
 
 # It takes the numbers of some points, a row of values of s for each, and a function that turns
-# doubles into the type of s. It gives F, the transform A of the chance of not having ended, and that
-# of the time of the ending. A/ending is about the longest time that matters.
+# doubles into the type of s. It gives F, the transform A of the chance of not having ended, and
+# that of the time of the ending. A/ending is about the longest time that matters.
 Sampler = Callable[[Array, Number, Callable[[Array], Number]], tuple[Number, Number, Number]]
 
 STEP_BITS = 100  # In ball arithmetic, s is 2^−this over the longest time.
@@ -25,8 +25,8 @@ STEP_BITS = 100  # In ball arithmetic, s is 2^−this over the longest time.
 class Taylor(NamedTuple):
     """ln F = Σ terms[k] × (s × unit)^k, with unit = 2^unit_exponent, which may overflow a double.
 
-    The first term is −inf where F is 0, and +inf where F diverges. Where the terms could not be found,
-    they are nan and their errors are inf.
+    The first term is −inf where F is 0, and +inf where F diverges. Where the terms could not be
+    found, they are nan and their errors are inf.
     """
 
     terms: Array  # a row for each order, and a column for each point
@@ -51,7 +51,7 @@ def log_taylor(
         estimate = (alive / ended)[:, 0]
         longest = np.where(is_endless | ~(estimate > 0), longest, estimate)
     # A singularity may be nearer than that time suggests, so smaller circles are tried too.
-    for shrinkage in (0, 3, 6):
+    for shrinkage in (0, 3, 6, 14):
         exponent = np.ceil(np.log2(longest[rows])) + shrinkage
         terms, errors = _on_circle(sample, rows, order, exponent, is_endless[rows])
         is_good = (errors <= tolerance * _sizes(terms)).all(axis=0)

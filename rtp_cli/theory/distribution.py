@@ -194,7 +194,7 @@ def _by_general_route(
 
 
 def _typical_density(batch: Batch, t: Array) -> Array:
-    return 1 / np.maximum(t, timeline.time_scale(batch) * (t < np.inf) / 10)
+    return 1 / np.maximum(np.nan_to_num(t, posinf=0), timeline.time_scale(batch) / 10)
 
 
 def _inverted(
@@ -310,9 +310,15 @@ def _rate_of_absorption(name: str, estimate: Estimate, batch: Batch, t: Array) -
 
 
 def _log10_survival(batch: Batch, t: Array) -> Computed:
-    log_alive, error = log_survival(batch, t)
+    if is_general(batch):  # Near 0 it has only the absolute accuracy of the cdf.
+        alive = survival_estimate(batch, t)
+        log_alive = np.where(alive.value > 1 - alive.absolute_error, 0.0, alive.log)
+        error = checked_errors("log10_survival", alive.relative_error, RELATIVE_TOLERANCE, of="")
+    else:
+        log_alive, error = log_survival(batch, t)
+        error = checked_errors("log10_survival", error, RELATIVE_TOLERANCE)
+        error = absolute(error, log_alive / np.log(10))
     size = log_alive / np.log(10)
-    error = absolute(checked_errors("log10_survival", error, RELATIVE_TOLERANCE), size)
     none_left = (np.isneginf(log_alive), "is -inf where every particle has been absorbed")
     return explain("log10_survival", size, none_left, error=error)
 

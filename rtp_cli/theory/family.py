@@ -218,7 +218,7 @@ class _Absorbing(np.ndarray):
     """An array in which 0 × nan = 0. A launch that is never reached then cannot spoil a sum."""
 
     def __mul__(self, other: Number) -> Number:
-        if not isinstance(other, np.ndarray | np.number | float | int):
+        if not isinstance(other, np.ndarray | np.number | complex | float | int):
             return NotImplemented
         return np.where((self == 0) | (other == 0), 0, np.multiply(self, other)).view(_Absorbing)
 
@@ -282,4 +282,7 @@ def decay_rate(batch: Batch) -> Array:
     rate = least_failing(converges, top)
     has_stays = (batch.dwell > 0) | (batch.far_dwell > 0)
     rate = np.where(rate < top, rate, np.where(has_stays, np.nan, np.inf))
-    return np.where(anywhere(infinite_mean(batch)) | (rate < 2e-280), 0.0, rate)
+    # A chance that underflows would look like a launch that is never reached.
+    if batch.words["exit"] != "any":
+        rate = np.where(exit_chance(batch).value < 1e-280, np.nan, rate)
+    return np.where(log_mean(batch)[0] > np.log(1e270), 0.0, rate)

@@ -38,7 +38,7 @@ def _tallied(name: str, life: Life) -> Number:
 
 
 class _Model:
-    """One point, with what has been worked out for it. A search asks for the same again and again."""
+    """One point, with what has been worked out for it, which a search asks for again and again."""
 
     def __init__(self, point: Batch) -> None:
         self.point = point
@@ -165,14 +165,17 @@ def estimate(
     typical, log_floor = np.broadcast_arrays(typical, log_floor, t)[:2]
     for rows, model in _models(batch) if t.size else ():
         function = _Function(name, model)
-        # At t = 0 the value is the one just afterwards.
-        times = np.maximum(t[rows], 1e-12 * _shortest_time(model.point))
         is_density = name in ("fpt_density", *HEADINGS)
+        # At t = 0 the value is the one just afterwards. A point mass there would drown a density
+        # in rounding errors, unless that is extrapolated from later times.
+        shortest = _shortest_time(model.point)
+        times = np.maximum(t[rows], 1e-12 * shortest)
+        least_span = 0.01 * shortest if is_density and function.masses(times.min())[0].size else 0
         goal = Goal(
             (1e-7 if is_density else 1e-8 if name != "survival" else 0) * typical[rows],
             1e-8 if not is_density else 1e-7,
         )
-        found = invert_piecewise(function, times, goal)
+        found = invert_piecewise(function, times, goal, least_span=least_span)
         aliasing = np.exp(-ALIASING_EXPONENT) * 10 * typical[rows]
         result.put(rows, found.plus(Estimate(0 * times, aliasing, 0 * times)))
         found = result.take(rows)

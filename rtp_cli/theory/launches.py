@@ -1,9 +1,10 @@
 """The general route: every transform of the whole family of models, as one sum over launches.
 
-A particle runs in legs. A leg begins at a launch, and lasts until a wall or a reset. Its *tally* holds
-the transforms of what it leads to, and of the time that it spends in each state on the way. Each launch
-is then replaced by all that follows it, until only the exits are left. docs/variations.md has the
-same formulas with the same symbols. They take any type of number, such as complex arrays or balls.
+A particle runs in legs. A leg begins at a launch, and lasts until a wall or a reset. Its *tally*
+holds the transforms of what it leads to, and of the time that it spends in each state on the way.
+Each launch is then replaced by all that follows it, until only the exits are left.
+docs/variations.md has the same formulas with the same symbols. They take any type of number, such
+as complex arrays or balls.
 """
 
 from collections.abc import Callable
@@ -43,8 +44,8 @@ def mean_velocity(batch: Batch) -> Array:
 class Life:
     """The transforms of a particle's whole life, at one value of the Laplace variable.
 
-    All the points must have the same kinds of parts; `pointwise.blocks` groups them so. If the batch
-    also has an array `x`, the densities there are tallied too.
+    All the points must have the same kinds of parts; `pointwise.blocks` groups them so. If the
+    batch also has an array `x`, the densities there are tallied too.
     """
 
     def __init__(self, batch: Batch, s: Number, number: Convert = np.asarray) -> None:
@@ -178,8 +179,9 @@ class Life:
 
         if "x" in batch.arrays:
             x = np.minimum(batch.x, batch.far_wall)
-            is_beyond = (batch.x >= y) & (batch.x < batch.far_wall)
-            is_below = ~is_beyond & (batch.x <= batch.far_wall)
+            is_inside = batch.x <= batch.far_wall
+            is_beyond = is_inside & (batch.x >= y) & (y < batch.far_wall)
+            is_below = is_inside & ~is_beyond
             for tally, side, is_there, rate, S in (
                 (beyond, "beyond", is_beyond, self.outward, self._S_to_far_wall(x)),
                 (below, "below", is_below, self.inward, self._S(self.number(x))),
@@ -203,8 +205,8 @@ class Life:
     ) -> tuple[Number, Number]:
         """Two integrals of exp(height + slope × (x − anchor)) over x, from `low` to `high`.
 
-        The first is weighted by the transform of the time of a return from x. The second is weighted
-        by that of the chance that this return is still under way.
+        The first is weighted by the transform of the time of a return from x. The second is
+        weighted by that of the chance that this return is still under way.
         """
         x0 = self.batch.x0
         beta = self.s * self.pace
@@ -320,7 +322,7 @@ class Life:
 class CountedLife(Life):
     """Adds to the tallies the particles whose count is the batch's `ell`, under the name "counted".
 
-    The wall must never absorb. What is counted is the density with one `heading`, or else the chance.
+    The wall must never absorb. It counts the density with one `heading`, or else the chance.
     """
 
     def __init__(self, batch: Batch, s: Number, number: Convert, heading: str = "") -> None:

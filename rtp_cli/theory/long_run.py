@@ -3,7 +3,7 @@
 import numpy as np
 
 from rtp_cli.arrays import Array
-from rtp_cli.computed import Computed
+from rtp_cli.computed import SMALLEST, Computed
 from rtp_cli.model import Batch, Model
 from rtp_cli.numerics.bisection import least_failing
 from rtp_cli.theory import family
@@ -88,7 +88,8 @@ def _rate_at_each(batch: Batch) -> Array:
 
 def _decay_rate(batch: Batch) -> Computed:
     rate = rate_of_decay(batch)
-    is_zero = rate == 0
+    is_zero = rate < SMALLEST
+    rate = np.where(is_zero, 0.0, rate)
     reasons = [
         *never_absorbed(batch),
         (

@@ -51,8 +51,8 @@ def wall_of(batch: Batch) -> Wall:
 
 
 def is_general(batch: Batch) -> bool:
-    """Whether a block of points needs the general route, because the tuned one leaves something out."""
-    return not TUNED.covers(batch).all()
+    """Whether a block of points needs the general route."""
+    return bool(TUNED.left_out(batch))
 
 
 def kind_numbers(batch: Batch) -> Array:

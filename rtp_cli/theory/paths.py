@@ -1,9 +1,9 @@
 """The general route's straight runs, which give its point masses, its jumps and its kinks.
 
 Only timeline.py and the inversion ask here. A function of time can fail to be smooth only when some
-particle that has run straight between special places, such as the walls and x0, reaches one of them.
-Each reversal, reset or stay on its way raises the *order* by one, which makes the fault one derivative
-milder. So order 0 gives a point mass in a density, order 1 a jump, and order 2 a kink.
+particle that has run straight between special places, such as the walls and x0, reaches one of
+them. Each reversal, reset or stay on its way raises the *order* by one, and makes the function one
+derivative smoother. So order 0 gives a point mass in a density, order 1 a jump, and order 2 a kink.
 """
 
 import heapq

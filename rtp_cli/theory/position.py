@@ -236,7 +236,7 @@ def by_general_route(
 
 def _general_spread(batch: Batch, t: Array) -> Array:
     """About how far the particles are spread: by running or diffusing, until a reset or a wall."""
-    time = np.minimum(np.where(t > 0, t, family.time_scale(batch)), 1 / batch.r)
+    time = np.minimum(np.where((t > 0) & (t < np.inf), t, family.time_scale(batch)), 1 / batch.r)
     covered = batch.v * np.minimum(time, np.sqrt(time / batch.alpha))
     return np.minimum(batch.x0 + batch.start + covered, batch.far_wall)
 
