@@ -88,7 +88,11 @@ def options_of(command: Command) -> list[Option]:
 def _parameter_option(parameter: Parameter) -> Option:
     name, default = parameter.name, parameter.default
     text = f"{parameter.meaning[0].upper()}{parameter.meaning[1:]}"
-    text += ", summing to 1." if name == "pmf" else f": {parameter.allowed}."
+    if name == "pmf":
+        text += ", summing to 1"
+    elif name not in LATER_PARAMETERS:  # The many variations get one short line each.
+        text += f": {parameter.allowed}"
+    text += "."
     if default is not None:
         text += f"  [default: {default if isinstance(default, str) else number_text(default)}]"
     heading = "Variations of the model" if name in LATER_PARAMETERS else "Model"

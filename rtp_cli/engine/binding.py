@@ -25,11 +25,13 @@ from rtp_cli.spec.layers import MEAN_KEYS
 from rtp_cli.spec.point_table import PointTable
 from rtp_cli.spec.settings import OUR_COLUMNS, RequestedResult
 from rtp_cli.tables.column_names import is_backquoted, name_in_formulas, without_unit
+from rtp_cli.tables.columns import is_set
 from rtp_cli.tables.text import located
 from rtp_cli.theory.quantities import QUANTITIES
 
 # This goes before the name of a file's column that a formula uses, so that it clashes with none.
 FROM_FILE = "file:"
+_START = Operation("Or", (Name("x_start"), Name("x0")))  # Where x_start is not set, it is x0.
 
 
 class _QuantityInSettingError(InputError):
@@ -98,39 +100,42 @@ class Binder:
                 return self._file_column(column, points.numbers(column))
             typed = without_unit(typed[1:-1])  # It may be the column of a parameter.
         key = standard_name(typed)
-        if _takes_words(self._settings.get(key, key)) or key == "pmf":
-            raise InputError(
-                f"{key} is not a number, so a formula cannot use it; "
-                f"to give each {key} its own values, write cases in a spec"
-            )
+        if key != being_set and key not in self._results and _is_no_number(self._settings.get(key)):
+            raise _cannot_use(key)
         # In `v: v/1000`, the v on the right is the file's column.
         if points and key == standard_name(being_set) and being_set in points.parameters:
             return self._file_column(being_set, points.parameters[being_set])
         if key == being_set and key in LATER_PARAMETERS and being_set in PARAMETERS:
             raise InputError(
                 f"this takes {key} from a file's column of that name, and there is none; "
-                f"name another column, or give {key} a value"
+                f"give the column that name, or give {key} a value"
             )
         if name := self._results.get(key) or self._settings.get(key):
-            return Name(name)
+            return _START if name == "x_start" and self._has_empty_cells(name) else Name(name)
         if key in RESERVED_PARAMETERS:
-            raise _not_set(key)
+            raise _cannot_use(key)
         if points and (column := points.column_named(typed, or_given=not self._is_in_result)):
             return self._file_column(column, points.numbers(column))
+        if key == "x_start":
+            return _START
         if key in PARAMETERS:  # It was added later, so a column of that name came first.
-            raise _not_set(key)
+            raise _cannot_use(key)
         if key in CONSTANTS:
             return Constant(CONSTANTS[key])
         if key in QUANTITIES:
             return self._bind_call(Call(key))
         raise self._unknown_name(typed, being_set)
 
+    def _has_empty_cells(self, name: str) -> bool:
+        columns = self._points.parameters if self._points else {}
+        return name in columns and not is_set(columns[name]).all()
+
     def _file_column(self, column: str, numbers: Array) -> Name:
         self.file_columns[FROM_FILE + column] = numbers
         return Name(FROM_FILE + column)
 
     def _unknown_name(self, typed: str, being_set: str) -> InputError:
-        known = [name for name in self._settings.values() if not _takes_words(name)]
+        known = [name for name in self._settings.values() if not _is_no_number(name)]
         if self._points:
             known += [name_in_formulas(column) for column in self._points.carried]
         known.append("pi")
@@ -195,13 +200,19 @@ def _how_to_define(name: str) -> str:
     return f". To define {name}, give --var {name}=1, or in a spec write variables: {{{name}: 1}}"
 
 
-def _not_set(name: str) -> InputError:
-    flag = "--" + name.replace("_", "-")
+def _cannot_use(name: str) -> InputError:
+    """The error for a parameter that has no number to give to a formula."""
+    if _is_no_number(name):
+        return InputError(
+            f"{name} is not a number, so a formula cannot use it; "
+            f"to give each {name} its own values, write cases in a spec"
+        )
+    example = f"--{name.replace('_', '-')} {0.5 if PARAMETERS[name].low < 0 else 1}"
     note = "" if name in MODEL_PARAMETERS else "; if this command lacks that flag, use rtp sweep"
     return InputError(
-        f"the formula uses {name}, which is not set; give it a value, as in {flag} 1{note}"
+        f"the formula uses {name}, which is not set; give it a value, as in {example}{note}"
     )
 
 
-def _takes_words(name: str) -> bool:
-    return name in PARAMETERS and bool(PARAMETERS[name].words)
+def _is_no_number(name: str | None) -> bool:
+    return name == "pmf" or (name in PARAMETERS and bool(PARAMETERS[name].words))

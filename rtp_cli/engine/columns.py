@@ -110,8 +110,23 @@ def result_fields(grids: list[Grid]) -> dict[str, Field]:
             if formula.term != Call(name):
                 fields[name] = Field(Role.RESULT, name, has_minimum=True, has_user_label=True)
             elif name not in fields:
-                fields[name] = result_field(name)
+                fields[name] = _field_given_exit(name, [g for g in grids if name in g.results])
     return fields
+
+
+def _field_given_exit(name: str, grids: list[Grid]) -> Field:
+    """A quantity's field, whose label says which exit it is for, if it depends on that."""
+    field = result_field(name)
+    exits: set[str] = set()
+    for grid in grids:
+        typed = grid.axes["exit"].all_values() if "exit" in grid.axes else ["any"]
+        exits.update(grid.rows.get("exit", typed))
+    if exits == {"any"} or "exit" in QUANTITIES[name].ignores:
+        return field
+    words = {"near": "the near exit", "far": "the far exit", "death": "death"}
+    ending = words[exits.pop()] if len(exits) == 1 else "the exit"
+    label = f"chance of {ending}" if name == "exit_chance" else f"{field.label} given {ending}"
+    return field._replace(label=label)
 
 
 def result_field(name: str) -> Field:

@@ -19,7 +19,14 @@ from rtp_cli.model.aliases import (
     overridden_by,
 )
 from rtp_cli.model.model import UNKNOWN, Model
-from rtp_cli.model.parameters import DEFAULTS, PARAMETERS, UNSHOWN_DEFAULTS, parameters_in, pmf_mean
+from rtp_cli.model.parameters import (
+    AT_FAR_WALL,
+    DEFAULTS,
+    PARAMETERS,
+    UNSHOWN_DEFAULTS,
+    parameters_in,
+    pmf_mean,
+)
 from rtp_cli.model.rules import RULES, breaks_a_rule
 from rtp_cli.model.thresholds import LAWS
 from rtp_cli.spec.formulas import Call, Formula, Name, evaluate, names_in
@@ -224,6 +231,8 @@ def _model_of_rows(values: dict[str, Array], rows: Array | slice, unknown: set[s
     ignored = {other.needs for other in LAWS.values()} - {law.needs}
     if law.needs == "pmf":
         ignored.update(MEAN_KEYS)
+    if "far_wall" not in settings:  # Planning has warned, unless a call sets far_wall.
+        ignored.update(AT_FAR_WALL)
     model = Model(**{name: setting for name, setting in settings.items() if name not in ignored})
     return ModelRows(rows, model, arguments)
 
@@ -315,7 +324,7 @@ class Derivation:
         """The numbers that a name in a formula stands for."""
         if name in MEAN_KEYS:
             return Column(self._mean_or_alias(name))
-        return self.columns[name]
+        return self.columns.get(name, Column.constant(np.nan))  # Only x_start may be missing.
 
     def _mean_or_alias(self, name: str) -> Array:
         """A formula may use mu or its alias, even in rows that set only the other, or a pmf."""

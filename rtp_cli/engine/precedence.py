@@ -19,8 +19,9 @@ from rtp_cli.engine.grid import Grid
 from rtp_cli.engine.inputs import FILE_ROW
 from rtp_cli.errors import InputError, warn_unused
 from rtp_cli.model.aliases import ALIASES, default_law, overridden_by
+from rtp_cli.model.model import NO_FAR_WALL
 from rtp_cli.model.old_names import LATER_PARAMETERS, own_name
-from rtp_cli.model.parameters import DEFAULTS, PARAMETERS, parameters_in, standard_name
+from rtp_cli.model.parameters import AT_FAR_WALL, DEFAULTS, PARAMETERS, parameters_in, standard_name
 from rtp_cli.model.thresholds import LAWS
 from rtp_cli.spec import layers
 from rtp_cli.spec.axes import Axis
@@ -33,7 +34,7 @@ from rtp_cli.spec.point_table import (
 )
 from rtp_cli.spec.settings import Layer, RequestedResult, Setting
 from rtp_cli.spec.spec import Spec
-from rtp_cli.tables.columns import is_set_under_any_name
+from rtp_cli.tables.columns import is_set, is_set_under_any_name
 from rtp_cli.tables.text import PlacedError
 from rtp_cli.theory.quantities import ARGUMENTS, QUANTITIES
 
@@ -47,13 +48,15 @@ class Usage(NamedTuple):
     names: set[str]  # The parameters, variables and columns that are named directly.
     calls: list[Call]  # The quantities that are computed, such as mfpt or mfpt(r=2).
     laws: set[str]  # The threshold laws under which they are computed.
+    has_far_wall: bool  # Whether any of them may have one.
 
     @classmethod
     def of(cls, formulas: list[Formula], layer: Layer, rows: dict[str, Array]) -> Usage:
         """`layer` holds the settings that won, and `rows` the columns of the points file."""
         names = {name for formula in formulas for name in names_in(formula.term)}
         calls = [call for formula in formulas for call in calls_in(formula.term)]
-        return cls(names, calls, _laws_in_settings(layer, rows) | _laws_in_calls(calls))
+        laws = _laws_in_settings(layer, rows) | _laws_in_calls(calls)
+        return cls(names, calls, laws, _may_leave_default("far_wall", layer, rows, calls))
 
     def unused_parameters(self, parameters: list[str]) -> dict[str, str]:
         """Each of `parameters` whose value has no effect, with the reason."""
@@ -75,12 +78,24 @@ class Usage(NamedTuple):
         laws_that_take_it = [law_name for law_name, law in LAWS.items() if law.needs == name]
         if laws_that_take_it and self.laws.isdisjoint(laws_that_take_it):
             return f"only threshold {' or '.join(laws_that_take_it)} uses it"
+        if name in AT_FAR_WALL and not self.has_far_wall:
+            return NO_FAR_WALL
         if not quantities:
             return "no result depends on it"
         if all(name in quantity.ignores for quantity in quantities):
             asked = dict.fromkeys(call.quantity for call in self.calls)
             return f"{' and '.join(asked)} does not depend on it"
         return None
+
+
+def _may_leave_default(name: str, layer: Layer, rows: dict[str, Array], calls: list[Call]) -> bool:
+    """Whether a setting, a row or a call may give a numeric parameter another value."""
+    cells = rows.get(name, np.empty(0))
+    return (
+        (name in layer and not is_default(name, layer[name]))
+        or bool((is_set(cells) & (cells != PARAMETERS[name].default)).any())
+        or any(name in dict(call.changes) for call in calls)
+    )
 
 
 def _laws_in_settings(layer: Layer, rows: dict[str, Array]) -> set[str]:
@@ -155,6 +170,12 @@ def resolve_settings(
     typed_but_unused = [
         name for name in layer if name in unused and not is_default(name, layer[name])
     ]
+    if not usage.has_far_wall:
+        typed_but_unused += [
+            name
+            for name in AT_FAR_WALL
+            if name in unused and _may_leave_default(name, layer, rows, usage.calls)
+        ]
     layer = _without_unused(layer, unused)
     formulas = {name: formulas[name] for name in formulas if isinstance(layer.get(name), Formula)}
 
@@ -370,15 +391,23 @@ def _warn_of_unused_variables(cases: list[Case], variables: list[str]) -> None:
             warn_unused(name, "no formula uses it")
 
 
-def warn_of_defaults(points: PointTable, cases: list[Case], also_used: str | None = None) -> None:
+def warn_of_defaults(
+    points: PointTable,
+    cases: list[Case],
+    also_used: str | None = None,
+    refused: Collection[str] = (),
+) -> None:
     """Warn where a case takes a default although the points file seems to hold the value.
 
-    `also_used` names a column that has a use although no formula takes it.
+    `also_used` names a column that has a use although no formula takes it. `refused` names the
+    parameters that the command cannot take.
     """
     unset = {name for case in cases for name in case.settings.unset}
     named = {name for case in cases for name in case.settings.named}
     used = {own_name(name.removeprefix(FROM_FILE)) for name in named}
-    advised = advise_on_later_parameters(points, used)
+    if also_used and str(also_used) in refused:
+        used.add(also_used)
+    advised = advise_on_later_parameters(points, used, refused)
     warn_of_doubtful_defaults(points, unset, {*used, *advised, also_used or ""})
 
 

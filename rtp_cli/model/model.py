@@ -8,6 +8,7 @@ import numpy as np
 from rtp_cli.errors import InputError, warn_unused
 from rtp_cli.model.aliases import ALIASES, converted, default_law
 from rtp_cli.model.parameters import (
+    AT_FAR_WALL,
     DEFAULTS,
     MODEL_PARAMETERS,
     ModelParameters,
@@ -20,6 +21,7 @@ from rtp_cli.model.thresholds import LAWS
 
 # In place of a parameter whose value is still to be found. The model then holds nan for it.
 UNKNOWN: Any = object()
+NO_FAR_WALL = "there is no far wall; set far_wall to its position"
 PMF_IN_WORDS = "the chances of a threshold of 0, 1, 2 and so on, such as 0.2,0.3,0.5"
 
 
@@ -53,6 +55,9 @@ class Model(ModelParameters):
                 settings[name] = _checked(MODEL_PARAMETERS[name], setting)
         common_shape({name: a for name, a in settings.items() if isinstance(a, np.ndarray)})
         _check_law(settings)
+        if self.far_wall is Model.far_wall:  # It was left out. An inf that is given may be a limit.
+            for name in filter(lambda name: settings[name].any(), AT_FAR_WALL):
+                warn_unused(name, NO_FAR_WALL)
         pmf = settings["pmf"]
         check_rules(settings | {"pmf": pmf and np.float64(pmf_mean(pmf))}, settings["threshold"])
         settings["mu"] = _mean_threshold(settings)

@@ -12,6 +12,9 @@ from rtp_cli.model.parameters import PARAMETERS, parameters_in, standard_name
 
 RESERVED_PARAMETERS = tuple(name for name, p in PARAMETERS.items() if not p.added_later)
 LATER_PARAMETERS = tuple(name for name, p in PARAMETERS.items() if p.added_later)
+# Workbooks and searches have known these names from the start, and so may guess that they mean the
+# parameters. Do not add to the list: that would change how existing files are read.
+GUESSED_PARAMETERS = (*RESERVED_PARAMETERS, "dwell", "refractory", "far_wall")
 
 
 class OwnName(str):

@@ -35,6 +35,7 @@ class Parameter(NamedTuple):
     low: float = 0
     high: float = inf
     positive: bool = False  # whether `low` itself is refused
+    open_ends: bool = False  # whether both `low` and `high` are
     infinite: bool = False  # whether inf is allowed
     whole: bool = False
     words: tuple[str, ...] = ()  # its values, if it is not a number
@@ -54,7 +55,9 @@ class Parameter(NamedTuple):
         kind = "a whole number" if self.whole else "a number"
         if self.low == -inf:
             return kind
-        if self.high < inf:
+        if self.open_ends:
+            span = f"above {self.low:g} and below {self.high:g}"
+        elif self.high < inf:
             span = f"from {self.low:g} to {self.high:g}"
         else:
             span = f"{'>' if self.positive else '>='} {self.low:g}"
@@ -65,6 +68,8 @@ class Parameter(NamedTuple):
     def accepts(self, values: Any) -> Any:
         """Which of these numbers are in range; takes a float or an array."""
         good = (values > self.low if self.positive else values >= self.low) & (values <= self.high)
+        if self.open_ends:
+            good &= (values > self.low) & (values < self.high)
         if not self.infinite:
             good &= values < inf
         return good & (values == np.floor(values)) if self.whole else good
@@ -147,14 +152,14 @@ class ModelParameters:
         fitted_as="number",
     )
     dwell: ArrayLike = _declared(
-        "mean time for which each collision sticks the particle to the wall",
+        "mean time stuck at each collision",
         symbol="b",
         default=0.0,
         fitted_as="time",
         added_later=True,
     )
     refractory: ArrayLike = _declared(
-        "mean time for which the particle rests after each reset",
+        "mean rest after each reset",
         symbol=r"\rho",
         default=0.0,
         fitted_as="time",
@@ -169,61 +174,62 @@ class ModelParameters:
         added_later=True,
     )
     drift: ArrayLike = _declared(
-        "velocity added to every run (+ is away from the wall)",
-        symbol="u",
+        "outward velocity, between -v and v",
+        symbol=r"v_\mathrm{d}",
         default=0.0,
         low=-inf,
         added_later=True,
     )
     bias: ArrayLike = _declared(
-        "share by which runs away from the wall reverse less often, and the others more",
+        "outward preference, between -1 and 1",
         symbol=r"\beta",
         default=0.0,
         low=-1,
         high=1,
+        open_ends=True,
         added_later=True,
     )
     far_capture: ArrayLike = _declared(
-        "chance that the far wall absorbs an arrival",
+        "chance that the far wall absorbs",
         symbol="p_X",
         default=0.0,
         high=1,
         added_later=True,
     )
     far_dwell: ArrayLike = _declared(
-        "mean time for which the far wall holds an arrival",
+        "mean time stuck at the far wall",
         symbol="b_X",
         default=0.0,
         added_later=True,
     )
     mortality: ArrayLike = _declared(
-        "rate of death", symbol=r"\lambda", default=0.0, added_later=True
+        "rate of death", symbol=r"\gamma", default=0.0, added_later=True
     )
     x_start: ArrayLike | None = _declared(
         "start position, if it is not x0", symbol=r"x_\mathrm{s}", added_later=True
     )
     return_speed: ArrayLike = _declared(
-        "speed at which a reset takes the particle to x0",
-        symbol="w",
+        "speed of the return after a reset",
+        symbol=r"v_\mathrm{r}",
         default=inf,
         positive=True,
         infinite=True,
         added_later=True,
     )
     reset_flip: ArrayLike | None = _declared(
-        "chance that a reset reverses the direction, in place of a draw by sigma0",
+        "chance that a reset reverses the direction",
         symbol=r"\eta",
         high=1,
         added_later=True,
     )
     release: str = _declared(
-        "where a particle goes when it leaves the near wall (restart puts it at x0)",
+        "off the wall: bounce or restart",
         default="bounce",
         words=("bounce", "restart"),
         added_later=True,
     )
     exit: str = _declared(
-        "the ending on which the time is conditioned",
+        "condition on near, far or death",
         default="any",
         words=("any", "near", "far", "death"),
         added_later=True,
@@ -282,6 +288,7 @@ UNSHOWN_DEFAULTS = {
 CONTINUOUS = tuple(
     name for name, p in PARAMETERS.items() if not (p.words or p.whole or name == "pmf")
 )
+AT_FAR_WALL = ("far_capture", "far_dwell")  # These have no effect unless there is a far wall.
 FITTABLE = tuple(name for name, p in PARAMETERS.items() if p.fitted_as)
 _SPELLINGS = {
     spelling: p.name

@@ -95,11 +95,6 @@ RULES = (
         "keep drift between -v and v",
     ),
     Rule(
-        ("bias",),
-        lambda bias: np.abs(bias) == 1,
-        "bias = {bias:g} would stop the reversals in one direction; keep it between -1 and 1",
-    ),
-    Rule(
         ("release", "mu", "x0", "sigma0", "dwell"),
         lambda release, mu, *start: _collides_for_ever(release, np.isinf(mu), *start),
         _ENDLESS_COLLISIONS + "make mu finite, or x0 or dwell above 0",

@@ -160,7 +160,8 @@ class Curves(FrameDrawing):
 
     def set_x_range(self) -> None:
         if self.x_words:
-            names = [labels.wrapped(self.wording.word(word), width=9) for word in self.x_words]
+            texts = [self.wording.word(self.frame.x, word) for word in self.x_words]
+            names = [labels.wrapped(text, width=9) for text in texts]
             self.axes.set_xticks(range(len(names)), names)
             self.axes.set_xlim(-0.5, len(names) - 0.5)
         else:  # a margin keeps markers from being cut off

@@ -32,6 +32,11 @@ _WORDS = {
     "poisson": "Poisson",
     "negbin": "negative binomial",
 }
+# These are common words, so they are changed only in the column of their own parameter.
+_WORDS_OF = {
+    "release": {"bounce": "bounce at the wall", "restart": "restart at $x_0$"},
+    "exit": {"any": "any exit", "near": "near exit", "far": "far exit"},
+}
 
 
 def math_number(value: float, digits: int = USUAL_DIGITS) -> str:
@@ -80,9 +85,9 @@ class Wording(NamedTuple):
         formulas = [name for name in results if self.fields[name].has_user_label]
         return formulas if len(formulas) < len(results) else []
 
-    def word(self, text: str) -> str:
-        """The label of a value that is a word, such as "negative binomial" for negbin."""
-        return self.custom_label(text) or _WORDS.get(text) or safe_text(text)
+    def word(self, name: str, text: str) -> str:
+        """The label of a column's value that is a word, such as "negative binomial" for negbin."""
+        return self.custom_label(text) or _WORDS_OF.get(name, _WORDS).get(text) or safe_text(text)
 
     def setting(self, name: str, value: object, digits: int = USUAL_DIGITS) -> str:
         """The label of one value of a column, such as "r = 0.5" or "Poisson"."""
@@ -93,7 +98,7 @@ class Wording(NamedTuple):
             is_number_as_text = field.role is Role.CARRIED and is_number(value)
             if isinstance(value, FormulaText) or is_number_as_text:
                 return f"{self.label(name)} = {safe_text(value)}"
-            return self.word(value)
+            return self.word(name, value)
         assert isinstance(value, float)
         text = math_number(value, digits)
         if name == "sigma0" and value:  # a direction always shows its sign; braces keep it close

@@ -11,7 +11,7 @@ import numpy as np
 
 from rtp_cli.arrays import Array
 from rtp_cli.errors import InputError, shown
-from rtp_cli.model.parameters import Parameter, canonical, checked_pmf
+from rtp_cli.model.parameters import PARAMETERS, Parameter, canonical, checked_pmf
 from rtp_cli.tables.text import (
     normalized_text,
     number,
@@ -280,7 +280,9 @@ def _last_value_and_size(
 def _range_error(parameter: Parameter, text: str) -> InputError:
     """The rule for a range, with an example that this parameter can take."""
     example = "lin:1:5:9"
-    if not parameter.accepts(1.5):
+    if parameter is PARAMETERS["drift"]:  # It must be less than v.
+        example = "lin:-0.9:0.9:19"
+    elif not parameter.accepts(1.5):
         example = "lin:1:5:5" if parameter.accepts(5.0) else "lin:0.1:0.9:9"
     return InputError(
         f"{parameter.name} cannot be {shown(text)}; a range is lin:FIRST:LAST:POINTS or "

@@ -99,6 +99,7 @@ OPERATORS: dict[str, Callable[..., Values]] = {
     "GtE": _comparison(np.greater_equal),
     "Eq": _comparison(np.equal),
     "NotEq": _comparison(np.not_equal),
+    "Or": lambda a, b: np.where(np.isnan(a), b, a),  # It fills empty cells, and cannot be typed.
 }
 FUNCTIONS: dict[str, Callable[..., Values]] = {
     **{name: getattr(np, name) for name in ("sqrt", "exp", "log", "log10", "abs")},

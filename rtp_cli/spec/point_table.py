@@ -4,6 +4,7 @@ Every plan may have such a table, so this module loads the readers of files only
 """
 
 from collections.abc import Callable, Collection, Iterable
+from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from rtp_cli.arrays import Array
 from rtp_cli.errors import listed, warn
 from rtp_cli.model.aliases import MEAN_SOURCES, target_of
 from rtp_cli.model.old_names import LATER_PARAMETERS
-from rtp_cli.model.parameters import PARAMETERS, parameters_in, standard_name
+from rtp_cli.model.parameters import PARAMETERS, Parameter, parameters_in, standard_name
 from rtp_cli.tables.column_names import (
     is_named_like_id,
     matching_column,
@@ -70,6 +71,12 @@ class PointTable(NamedTuple):
 
         return is_numeric(self.carried[column])
 
+    def may_set(self, parameter: Parameter, column: str) -> bool:
+        """Whether most cells of a carried column are the kind of thing that a parameter takes."""
+        from rtp_cli.tables.cells import holds_for_most, is_value
+
+        return holds_for_most(partial(is_value, parameter), self.carried[column])
+
     def places(self, where: Array) -> str:
         """The first row of the file whose point is marked in `where`, and how many more are."""
         count = where.sum() if self.row_counts is None else self.row_counts[where].sum()
@@ -106,10 +113,13 @@ def warn_of_unused_columns(
     return [column for columns in columns_by_advice.values() for column in columns]
 
 
-def advise_on_later_parameters(points: PointTable, used: Collection[str]) -> list[str]:
+def advise_on_later_parameters(
+    points: PointTable, used: Collection[str], refused: Collection[str]
+) -> list[str]:
     """Say how to use each carried column that is named like a parameter, and return those columns.
 
     The columns in `used` are taken by formulas, and so are known to be the user's own.
+    `refused` names the parameters that the command cannot take.
     """
     columns = [column for column in points.carried if column not in used]
     without_column = [name for name in LATER_PARAMETERS if name not in points.parameters]
@@ -117,8 +127,10 @@ def advise_on_later_parameters(points: PointTable, used: Collection[str]) -> lis
 
     def as_parameter(column: str) -> str:
         name = names[column] or ""
-        if name not in without_column or not points.is_numeric(column):
+        if name not in without_column or not points.may_set(PARAMETERS[name], column):
             return ""
+        if name in refused:
+            return f"this command cannot allow for the parameter {name}"
         return f"if they should set the parameter {name}, add --{name.replace('_', '-')} {name}"
 
     return warn_of_unused_columns(points.source, columns, as_parameter)

@@ -6,13 +6,14 @@ A column that sets no parameter or variable is "carried": its text is copied int
 import re
 from collections.abc import Collection
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
 from rtp_cli.arrays import Array
 from rtp_cli.errors import InputError, listed, shown, warn
 from rtp_cli.model.aliases import without_repeats
-from rtp_cli.model.old_names import LATER_PARAMETERS, own_name
+from rtp_cli.model.old_names import GUESSED_PARAMETERS, LATER_PARAMETERS, own_name
 from rtp_cli.model.parameters import PARAMETERS, Parameter, standard_name
 from rtp_cli.spec.point_table import (
     SIMULATION_COLUMNS,
@@ -72,8 +73,8 @@ def read_points(
         is_wanted = loose_name(cell) in wanted
         return expected_parameter(cell, later) or (any_number(cell) if is_wanted else None)
 
-    def recognize_unset_too(cell: str) -> Parameter | None:
-        return recognize(cell) or expected_parameter(cell, LATER_PARAMETERS)
+    def recognize_also(unset: Collection[str], cell: str) -> Parameter | None:
+        return recognize(cell) or expected_parameter(cell, unset)
 
     source = Source(path, max_bytes)
     try:
@@ -82,10 +83,11 @@ def read_points(
         with suppress(InputError):
             return _read_rows(open_literally(source, recognize), skip, variables, later)
         # A table whose only known name is dwell is read too, so that planning can advise on it.
-        with suppress(InputError):
-            file = open_table(source, recognize_unset_too)
-            if not any(map(recognize, file.names)):
-                return _read_rows(file, skip, variables, later)
+        for unset in GUESSED_PARAMETERS, LATER_PARAMETERS:
+            with suppress(InputError):
+                file = open_table(source, partial(recognize_also, unset))
+                if not any(map(recognize, file.names)):
+                    return _read_rows(file, skip, variables, later)
         raise source.with_warnings(refusal) from None
 
 

@@ -63,6 +63,8 @@ def _axis_or_formula(parameter: Parameter, text: str, place: str) -> Setting:
     try:
         axis = axis_from_text(parameter, text)
     except InputError as error:
+        if parameter.words and parameter.added_later and standard_name(text) == parameter.name:
+            return parse_formula(text, place)  # As in --exit exit, which asks for a file's column.
         if parameter.words or parameter.name == "pmf":
             raise
         if re.search(rf"(?<![\d.]){BACKQUOTED}", text):  # but Mathematica's 1.`,2.` is no name

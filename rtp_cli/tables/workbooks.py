@@ -27,6 +27,7 @@ from python_calamine import (
 )
 
 from rtp_cli.errors import InputError, inform, listed, unknown, warn
+from rtp_cli.model.old_names import GUESSED_PARAMETERS
 from rtp_cli.tables.cells import is_time
 from rtp_cli.tables.column_names import named_parameter
 from rtp_cli.tables.large_tables import is_panic
@@ -168,7 +169,8 @@ def _filled_cells(sheet: CalamineSheet, survey: Survey) -> dict[int, dict[int, s
             for row in filter(rows.__contains__, range(first + 1, last + 1)):
                 # A name that was copied into a row of units would make that look like the header.
                 is_data = any(map(is_time, [*rows[first].values(), *rows[row].values()]))
-                if is_data or any(map(named_parameter, rows[row].values())):
+                names = map(named_parameter, rows[row].values())
+                if is_data or any(name in GUESSED_PARAMETERS for name in names):
                     rows[row][column] = rows[first][column]
     return rows
 

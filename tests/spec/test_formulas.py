@@ -95,8 +95,8 @@ def test_formulas_follow_the_optimum(rtp):
 
 
 def test_a_quantity_is_computed_once(monkeypatch):
-    counted = Mock(wraps=mean.pointwise)
-    monkeypatch.setattr(mean, "pointwise", counted)
+    counted = Mock(wraps=mean.given_exit)
+    monkeypatch.setattr(mean, "given_exit", counted)
     run_spec({"quantities": "mfpt, a = mfpt^2, b = mfpt(r=2, v=1)/mfpt, c = a*mfpt(v=1, r=2)"})
     assert counted.call_count == 2
 

@@ -11,7 +11,7 @@ from rtp_cli.model.old_names import RESERVED_PARAMETERS
 from rtp_cli.theory.quantities import QUANTITIES
 
 USUAL = ["r", "alpha", "v", "x0", "sigma0", "mu", "threshold", "local_time"]
-NAMES = ["far_wall", "Dwell", "stuck"]
+NAMES = ["far_wall", "Dwell", "stuck", "exit", "x_start"]
 TIMES = "1.2\n3.4\n2.2\n5\n"
 
 
@@ -211,6 +211,39 @@ def test_conflict_is_refused_with_its_place(rtp, line, place, problem):
     write("both.csv", "v,far_wall,dwell\n1,2,1\n1,0.1,0\n")
     write("t.csv", "time,x0\n4,1\n5,3\n")
     assert rtp(line).refused(place, problem)
+
+
+@pytest.mark.parametrize("name", ["drift", "exit", "returning"])
+def test_search_for_an_undeclared_variable_stays_one(rtp, name):
+    line = "optimize --over N --within 0.1:3 --minimize mfpt(r=N)"
+    result = rtp(line.replace("N", name))
+    assert result.out == rtp(line.replace("N", "qqq")).out.replace("qqq", name)
+
+
+def test_search_for_the_parameter_once_it_is_set(rtp):
+    line = "optimize --over drift --within=-0.5:0.5 --minimize mfpt+drift"
+    assert "add --drift 0" in rtp(line).err
+    result = rtp(f"{line} --drift 0")
+    assert list(result.rows[0])[6] == "drift" and not result.err
+
+
+@pytest.mark.parametrize("name", ["exit", "release"])
+def test_times_may_have_a_column_named_like_a_parameter_of_words(rtp, name):
+    write("t.csv", f"entry,{name}\n0.1,1.3\n0.2,3.6\n0,2.2\n0.5,5.5\n")
+    write("plain.csv", f"time\n{TIMES}")
+    aic = rtp(f"fit t.csv --time {name}-entry").numbers("aic")
+    assert aic == pytest.approx(rtp("fit plain.csv").numbers("aic"))
+
+
+def test_only_its_own_words_get_advice_on_a_column(rtp):
+    write("p.csv", "r,exit,release\n1,near,spring\n")
+    assert rtp("mfpt --points p.csv").err.count("\n") == 1
+    assert "--exit exit" in rtp("mfpt --points p.csv").err
+
+
+def test_new_name_in_a_title_is_not_taken_for_the_header(rtp):
+    write("p.csv", "drift,bias\ndwell,strain\n1,a\n2,b\n")
+    assert rtp("mfpt --points p.csv").column("strain") == ["a", "b"]
 
 
 @pytest.mark.mostly_slow

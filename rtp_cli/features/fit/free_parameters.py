@@ -6,7 +6,7 @@ is linear near 0, so the search can reach 0, and logarithmic beyond, so it can c
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from math import inf
 from typing import NamedTuple
 
@@ -17,18 +17,23 @@ from rtp_cli.errors import InputError, unknown
 from rtp_cli.features.fit.sample import Sample
 from rtp_cli.model import Batch
 from rtp_cli.model.aliases import ALIASES, target_of
-from rtp_cli.model.parameters import FITTABLE, PARAMETERS, standard_name
+from rtp_cli.model.parameters import FITTABLE, MODEL_PARAMETERS, PARAMETERS, standard_name
+from rtp_cli.model.routes import OF_THE_PAPER
 from rtp_cli.model.thresholds import LAWS
 from rtp_cli.theory import timeline
 from rtp_cli.theory.pointwise import BLOCK, blocks
 
 _COMPARE = "leave it out of --over, and give several values to compare them"
+# A fit is a route too: it refuses every parameter that it does not claim.
+_CLAIMED = (*OF_THE_PAPER, *ALIASES, "pmf", "dwell", "refractory", "far_wall")
+UNMODELLED = tuple(name for name in MODEL_PARAMETERS if name not in _CLAIMED)
 
 
 def parameters_to_fit(over: str | Sequence[str]) -> tuple[str, ...]:
     """Check the names that the user asked to fit, and put them in the order of the columns."""
     typed = over if isinstance(over, str) else ",".join(map(str, over))
     names = [standard_name(name) for name in typed.replace(",", " ").split()]
+    refuse_unmodelled(names)
     for name in names:
         if name not in FITTABLE:
             raise _refusal(name)
@@ -39,6 +44,15 @@ def parameters_to_fit(over: str | Sequence[str]) -> tuple[str, ...]:
                 "fit one of them"
             )
     return tuple(name for name in FITTABLE if name in names)
+
+
+def refuse_unmodelled(names: Iterable[str]) -> None:
+    """Refuse any of these parameters that the likelihood does not allow for."""
+    for name in filter(UNMODELLED.__contains__, names):
+        raise InputError(
+            f"a fit cannot allow for {name}, since it knows only the paper's model with dwell, "
+            f"refractory and far_wall; leave {name} out"
+        )
 
 
 def _refusal(name: str) -> InputError:

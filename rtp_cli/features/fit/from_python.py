@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from rtp_cli.arrays import Array
 from rtp_cli.errors import InputError, warn
-from rtp_cli.features.fit.free_parameters import free_for_laws, parameters_to_fit
+from rtp_cli.features.fit.free_parameters import free_for_laws, parameters_to_fit, refuse_unmodelled
 from rtp_cli.features.fit.goodness import MISFIT
 from rtp_cli.features.fit.sample import Sample
 from rtp_cli.features.fit.screening import scale_warning
@@ -43,6 +43,7 @@ def fit_arrays(
 ) -> dict[str, Any]:
     """Check the arguments of `rtp_cli.fit`, do the fit, and return its row."""
     sample = _sample(model, _checked_times(times), event, resolution)
+    refuse_unmodelled(_settings(model))
     asked = parameters_to_fit(over or ())
     free = free_for_laws({str(model.threshold)}, asked)
     if free != asked:

@@ -19,12 +19,18 @@ from rtp_cli.engine.planner import Planner
 from rtp_cli.engine.precedence import (
     Case,
     ToCompute,
+    is_default,
     names_in_formulas,
     warn_of_defaults,
     without_column_requests,
 )
 from rtp_cli.errors import InputError, unwarned, warn
-from rtp_cli.features.fit.free_parameters import free_for_laws, parameters_to_fit
+from rtp_cli.features.fit.free_parameters import (
+    UNMODELLED,
+    free_for_laws,
+    parameters_to_fit,
+    refuse_unmodelled,
+)
 from rtp_cli.features.fit.times_file import Times, read_times
 from rtp_cli.model.aliases import overridden_by
 from rtp_cli.model.old_names import later_among
@@ -69,6 +75,8 @@ class FitPlanner(Planner):
     def read_points(self) -> PointTable:
         spec = self.spec
         _refuse_unusable_sections(spec)
+        for layer in spec.layers():
+            refuse_unmodelled(name for name in layer if not is_default(name, layer[name]))
         options = spec.options["times"]
         self.times = read_times(
             options, spec.variables(), names_in_formulas(spec), later_among(spec.parameters())
@@ -82,6 +90,7 @@ class FitPlanner(Planner):
     def choose(self) -> None:
         """Nothing is left open, but some columns and quantities may go unused."""
         conditions = self.times.conditions
+        refuse_unmodelled(conditions.parameters)
         fitted = overridden_by(self.spec.unknowns)
         flags = without_column_requests(self.spec.overrides, conditions)
         for name in conditions.parameters.keys() & (fitted | overridden_by(flags)):
@@ -165,7 +174,7 @@ class FitPlanner(Planner):
         _refuse_formulas_of_free_parameters(case.grid, self.spec.unknowns)
 
     def warn_of_doubts(self, cases: list[Case], columns: list[str]) -> None:
-        warn_of_defaults(self.times.conditions, cases, also_used=self.times.by)
+        warn_of_defaults(self.times.conditions, cases, self.times.by, UNMODELLED)
 
 
 def _refuse_unusable_sections(spec: Spec) -> None:

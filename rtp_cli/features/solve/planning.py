@@ -12,16 +12,19 @@ from rtp_cli.engine.grid import Grid
 from rtp_cli.engine.inputs import reachable
 from rtp_cli.engine.planner import MEAN, Planner
 from rtp_cli.engine.precedence import Case
-from rtp_cli.errors import InputError, shown, unknown
+from rtp_cli.errors import InputError, shown, unknown, warn
 from rtp_cli.features.solve.command import Within
 from rtp_cli.model.aliases import ALIASES, equivalent_names, overridden_by, target_of
+from rtp_cli.model.model import NO_FAR_WALL
+from rtp_cli.model.old_names import GUESSED_PARAMETERS
 from rtp_cli.model.parameters import CONTINUOUS, PARAMETERS, standard_name
 from rtp_cli.model.thresholds import LAWS
 from rtp_cli.spec import layers
 from rtp_cli.spec.formulas import Call, Formula, calls_in, names_in
+from rtp_cli.spec.options import flag_for
 from rtp_cli.spec.settings import RequestedResult, checked_user_name
 from rtp_cli.spec.spec import Spec
-from rtp_cli.tables.columns import Field, Role
+from rtp_cli.tables.columns import Field, Role, cell_text
 from rtp_cli.tables.text import PlacedError, located, number_text
 from rtp_cli.theory.optimum import RATES, rates_to_optimize
 from rtp_cli.theory.quantities import ARGUMENTS, QUANTITIES
@@ -106,6 +109,8 @@ class SearchPlanner(Planner):
 
     def check(self, case: Case) -> None:
         _check_search(self.search, case.grid, case.settings.laws)
+        if case.settings.unused.get(self.search.unknown) == NO_FAR_WALL:
+            raise InputError(f"{self.search.unknown} cannot be searched for, since {NO_FAR_WALL}")
         super().check(case)
 
 
@@ -177,16 +182,28 @@ def _unknown(typed: str, spec: Spec) -> str:
     for variable in spec.variables():
         if standard_name(variable) == key:
             return variable
+    used = [name for formula in spec.formulas() for name in names_in(formula.term)]
+    is_in_formulas = key in map(standard_name, used)
+    is_set = any(key in layer for layer in spec.layers())
+    is_new_name = key in PARAMETERS and key not in GUESSED_PARAMETERS
+    if is_new_name and is_in_formulas and "within" in spec.options and not is_set:
+        # Before rtp had this parameter, such a search was for a variable, and so it stays.
+        if key in CONTINUOUS:
+            warn(
+                f"{key} is taken for your own variable, since a formula uses it; "
+                f"to search for the parameter {key}, add {flag_for(key)} "
+                f"{cell_text(PARAMETERS[key].default or 0.0)}"
+            )
+        return checked_user_name(typed, "variable")
     if key in PARAMETERS and key not in CONTINUOUS:
         kind = "a whole number" if PARAMETERS[key].whole else "not a number"
         raise InputError(
             f"{key} is {kind}, so it cannot be searched for; give it several values with "
-            f"--{key.replace('_', '-')}, and compare the rows"
+            f"{flag_for(key)}, and compare the rows"
         )
     if key in PARAMETERS:
         return key
-    used = [name for formula in spec.formulas() for name in names_in(formula.term)]
-    if key in map(standard_name, used) and key not in QUANTITIES:
+    if is_in_formulas and (key not in QUANTITIES or QUANTITIES[key].added_later):
         return checked_user_name(typed, "variable")
     raise unknown("parameter", typed, [*CONTINUOUS, *spec.variables()])
 
