@@ -110,13 +110,15 @@ def result_fields(grids: list[Grid]) -> dict[str, Field]:
             if formula.term != Call(name):
                 fields[name] = Field(Role.RESULT, name, has_minimum=True, has_user_label=True)
             elif name not in fields:
-                fields[name] = _field_given_exit(name, [g for g in grids if name in g.results])
+                fields[name] = _field_in_grids(name, [g for g in grids if name in g.results])
     return fields
 
 
-def _field_given_exit(name: str, grids: list[Grid]) -> Field:
-    """A quantity's field, whose label says which exit it is for, if it depends on that."""
+def _field_in_grids(name: str, grids: list[Grid]) -> Field:
+    """A quantity's field, with a label that is true of these grids, and names any exit."""
     field = result_field(name)
+    if name == "direct_hit" and any(grid.names & {"drift", "x_start"} for grid in grids):
+        field = field._replace(label="chance of a direct hit")  # Its time is no longer x0/v.
     exits: set[str] = set()
     for grid in grids:
         typed = grid.axes["exit"].all_values() if "exit" in grid.axes else ["any"]

@@ -56,7 +56,8 @@ def _extent(model: Model) -> _Extent:
     # The two levels get a dimension of their own, in front of the model's dimensions.
     levels: Array = np.reshape([FIRST_QUANTILE, LAST_QUANTILE], [2] + [1] * len(shape))
     first, last = quantile(model, levels).reshape(2, -1)
-    is_complete = bool(np.isfinite(last).all())
+    is_impossible = np.isnan(last) & (model.exit != "any")  # No particle takes that exit.
+    is_complete = bool((np.isfinite(last) | is_impossible).all())
 
     # A quantile that is 0 or infinite is of no use, and the model's time scale replaces it.
     scale = timeline.time_scale(batch)

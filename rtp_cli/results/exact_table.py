@@ -12,9 +12,11 @@ from rtp_cli.engine.evaluation import InputChunk, Task, result_columns
 from rtp_cli.engine.grid import CHUNK_ROWS, Grid
 from rtp_cli.engine.plan import Plan
 from rtp_cli.errors import CannotDrawError, collected_warnings, warn
+from rtp_cli.model.old_names import later_among
 from rtp_cli.results.result import Progress, Result
 from rtp_cli.spec.formulas import calls_in
 from rtp_cli.tables.columns import Chunk, Column
+from rtp_cli.theory.parts import TUNED
 from rtp_cli.theory.quantities import QUANTITIES
 
 if TYPE_CHECKING:
@@ -36,9 +38,7 @@ class ExactTable(Result):
     def __init__(self, plan: Plan) -> None:
         super().__init__(plan)
         self._kept_inputs: list[InputChunk] | None = None  # Only a plot needs them all at once.
-        self._row_seconds = max(
-            _seconds_per_row(grid, "far_wall" in plan.inputs) for grid in plan.grids
-        )
+        self._row_seconds = max(_seconds_per_row(grid, plan.inputs) for grid in plan.grids)
 
     def chunks(self, progress: Progress = lambda _: None) -> Generator[Chunk, None, None]:
         with closing(self._answers(self._work(), self._task)) as answers:
@@ -128,9 +128,14 @@ def _with_warnings(
         return work(task), warnings
 
 
-def _seconds_per_row(grid: Grid, has_far_wall: bool) -> float:
+def _seconds_per_row(grid: Grid, inputs: list[str]) -> float:
     """A rough estimate, in which the quick quantities count as 0."""
     calls = {call for formula in grid.results.values() for call in calls_in(formula.term)}
     quantities = [QUANTITIES[call.quantity] for call in calls]
+    changed = [name for call in calls for name, _ in call.changes]
+    if not set(TUNED.claims).issuperset(later_among([*inputs, *changed])):
+        # The general route is slower still for a best rate, and where each row has its own x.
+        return fsum(q.cost * (200 if q.searches or "x" in q.needs else 20) for q in quantities)
+    has_far_wall = "far_wall" in inputs
     # The echoes from a far wall make an inversion 10 to 70 times slower. A best rate needs none.
     return fsum(q.cost * (20 if has_far_wall and not q.searches else 1) for q in quantities)

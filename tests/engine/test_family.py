@@ -160,3 +160,20 @@ def test_labels_under_one_exit(plot):
     labels = [axes.get_ylabel().replace("\n", " ") for axes in figure.axes]
     assert labels == [r"$\tau$ given the far exit", "chance of the far exit", "mean resets"]
     assert legend_texts(figure) == ["near", "far"]
+
+
+@pytest.mark.slow
+def test_direct_hit_is_not_labelled_with_a_wrong_time(plot):
+    assert "x_0/v" not in plot("sweep --drift 0,0.1 -q direct_hit").axes[0].get_ylabel()
+
+
+@pytest.mark.slow
+def test_chosen_times_do_not_blame_an_impossible_exit_on_the_axis(rtp):
+    err = rtp("distribution --exit far -o -").err
+    assert "survival is nan" in err and "outlast" not in err
+
+
+@pytest.mark.slow
+def test_workers_change_no_byte(rtp):
+    line = "sweep --drift lin:-0.2:0.2:150 -q best_r --workers"
+    assert rtp(line, "1") == rtp(line, "2")
