@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from math import nan, sqrt
+from operator import add
 from typing import NamedTuple
 
 import numpy as np
@@ -36,49 +37,58 @@ class Block(NamedTuple):
 
 
 class Tally(NamedTuple):
-    """The count, mean and summed squared deviation of absorption times, and the number cut off."""
+    """The mean and the summed squared deviation of some times, and how all the lives ended."""
 
-    absorbed: int = 0
+    timed: int = 0  # how many left by the wanted exit; only their times count
     mean: float = 0.0
     squares: float = 0.0
+    by_exit: tuple[int, ...] = (0,) * len(EXITS)
     censored: int = 0
+    missing: int = 0  # how many of those that were cut off might still have left by that exit
 
     @classmethod
-    def of(cls, time: Array) -> Tally:
-        finite = time[np.isfinite(time)]
-        if not finite.size:
-            return cls(censored=time.size)
+    def of(cls, time: Array, exits: Array, wanted: str) -> Tally:
+        has_left = np.isfinite(time)
+        left_by = {name: has_left & (exits == number) for number, name in enumerate(EXITS)}
+        by_exit = tuple(int(np.count_nonzero(left)) for left in left_by.values())
+        censored = time.size - sum(by_exit)
+        counts = cls(by_exit=by_exit, censored=censored, missing=censored)
+        times = time[has_left if wanted == "any" else left_by[wanted]]
+        if not times.size:
+            return counts
         # Measuring from one of the times makes equal times give a spread of exactly 0.
-        mean = float(finite[0] + (finite - finite[0]).mean())
-        squares = float(((finite - mean) ** 2).sum())
-        return cls(finite.size, mean, squares, censored=time.size - finite.size)
+        mean = float(times[0] + (times - times[0]).mean())
+        squares = float(((times - mean) ** 2).sum())
+        return counts._replace(timed=times.size, mean=mean, squares=squares)
 
     def joined(self, other: Tally) -> Tally:
         """The tally of both sets of particles (Chan, Golub and LeVeque 1979)."""
-        absorbed = self.absorbed + other.absorbed
-        others_share = other.absorbed / max(absorbed, 1)
+        timed = self.timed + other.timed
+        others_share = other.timed / max(timed, 1)
         gap = other.mean - self.mean
         return Tally(
-            absorbed=absorbed,
+            timed=timed,
             mean=self.mean + gap * others_share,
-            squares=self.squares + other.squares + gap * gap * self.absorbed * others_share,
+            squares=self.squares + other.squares + gap * gap * self.timed * others_share,
+            by_exit=tuple(map(add, self.by_exit, other.by_exit)),
             censored=self.censored + other.censored,
+            missing=self.missing + other.missing,
         )
 
     @property
     def particles(self) -> int:
-        return self.absorbed + self.censored
+        return sum(self.by_exit) + self.censored
 
     @property
     def mfpt(self) -> float:
-        """The mean time, or nan if any particle was cut off: the rest would make it too short."""
-        return nan if self.censored else self.mean
+        """The mean time, or nan if any time is missing: the rest would make it too short."""
+        return nan if self.missing or not self.timed else self.mean
 
     @property
     def sem(self) -> float:
         """The standard error of the mean time."""
-        n = self.absorbed
-        return nan if self.censored or n < 2 else sqrt(self.squares / (n - 1) / n)
+        n = self.timed
+        return nan if self.missing or n < 2 else sqrt(self.squares / (n - 1) / n)
 
 
 class Outcome(NamedTuple):
@@ -116,4 +126,5 @@ def run_block(block: Block) -> Outcome:
     exits = samples.pop("exit")
     if experiment.keep_samples and experiment.names_exits:
         samples["exit"] = np.where(time < np.inf, np.array(EXITS)[exits], "")
-    return Outcome(Tally.of(time), samples if experiment.keep_samples else None)
+    tally = Tally.of(time, exits, wanted=block.process.exit)
+    return Outcome(tally, samples if experiment.keep_samples else None)

@@ -116,7 +116,8 @@ class FamilyEnsemble:
         """Let time pass, and say which particles neither die nor are cut off meanwhile."""
         t = self.t[who]
         deadline = self.deadline[who]
-        goes_on = t + duration <= deadline
+        # An arrival exactly at t_max counts, however the sum of its runs was rounded.
+        goes_on = t + duration <= deadline * (1 + 1e-13)
         self.x[who] += velocity * np.minimum(duration, deadline - t)
         self.t[who] = np.minimum(t + duration, deadline)
         self.is_over[who] = ~goes_on

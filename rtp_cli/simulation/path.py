@@ -1,7 +1,7 @@
 """One particle's path, with every event recorded."""
 
 from collections.abc import Iterator
-from math import inf
+from math import copysign, inf
 from typing import NamedTuple
 
 import numpy as np
@@ -14,75 +14,139 @@ class Event(NamedTuple):
 
     t: float
     x: float
-    direction: int  # 0 while it is stuck or resting
+    direction: int  # 0 while it is stuck, returning or resting
     ell: int
-    # One of start, reversal, reset, resume (after a rest), bounce, release (after a stay),
-    # far_bounce, absorption and cutoff.
+    # One of start, reversal, reset, home (after a return), resume (after a rest), bounce,
+    # far_bounce, release (after a stay), restart, cutoff, and the ENDINGS.
     event: str
 
 
+ENDINGS = {"near": "absorption", "far": "far_absorption", "death": "death"}  # by exit
+
+
 def events(process: Process, rng: np.random.Generator, t_max: float = inf) -> Iterator[Event]:
-    """The events from the start until the particle is absorbed, or is cut off at `t_max`."""
+    """The events from the start until the particle's life ends, or is cut off at `t_max`."""
+    particle = _Particle(process, rng, t_max)
+    yield particle.event("start")
+    try:
+        while True:
+            yield from particle.step()
+    except _EndOfPathError as end:
+        yield particle.event(str(end))
 
-    def new_direction() -> int:
-        return 1 if rng.random() < process.p_right else -1
 
-    def new_threshold() -> float:
-        with np.errstate(divide="ignore", over="ignore"):
-            return float(process.law.sample(rng, 1)[0])
+class _EndOfPathError(Exception):
+    """It names the last event, which may come in the middle of anything."""
 
-    rate = process.alpha + process.r
-    t = 0.0
-    x = process.x0
-    ell = 0
-    direction = new_direction()
-    threshold = new_threshold()
-    yield Event(t, x, direction, ell, "start")
-    while True:
-        to_event = rng.standard_exponential() / rate if rate else inf
-        to_wall = x / process.v if direction < 0 else inf
-        to_far_wall = (process.far_wall - x) / process.v if direction > 0 else inf
-        wait = min(to_event, to_wall, to_far_wall)
-        if t + wait > t_max:
-            x = max(0.0, x + direction * process.v * (t_max - t))
-            break
-        t += wait
+
+class _Particle:
+    """Each rule of the process is one method. A rule that is switched off draws no numbers."""
+
+    def __init__(self, process: Process, rng: np.random.Generator, t_max: float) -> None:
+        self.process = process
+        self.rng = rng
+        self.t = 0.0
+        self.x = process.x_start
+        self.ell = 0
+        self.direction = self._new_direction()
+        self.threshold = self._new_threshold()
+        self.t_max = t_max
+        self.deadline = min(self._wait(process.mortality), t_max)
+
+    def event(self, name: str) -> Event:
+        return Event(self.t, self.x, self.direction, self.ell, name)
+
+    def step(self) -> Iterator[Event]:
+        """One run, and what ends it."""
+        process = self.process
+        velocity = process.velocity(self.direction)
+        rate = process.reversal_rate(self.direction) + process.r
+        to_event = self._wait(rate)
+        to_wall = ((process.far_wall if self.direction > 0 else 0) - self.x) / velocity
+        self._spend(min(to_event, to_wall), velocity)
         if to_wall <= to_event:
-            x = 0.0
-            ell += 1
-            held = process.stay.hold(rng, np.array([ell]), np.array([threshold]))
-            threshold = float(held.threshold[0])
-            if not process.stay.is_instant:
-                direction = 0
-                yield Event(t, x, direction, ell, "bounce")
-                t += float(held.length[0])
-                if t > t_max:
-                    break
-            if held.is_absorbed[0]:
-                yield Event(t, x, direction, ell, "absorption")
-                return
-            direction = 1
-            yield Event(t, x, direction, ell, "bounce" if process.stay.is_instant else "release")
-        elif to_far_wall <= to_event:
-            x = process.far_wall
-            direction = -1
-            yield Event(t, x, direction, ell, "far_bounce")
-        elif rng.random() * rate < process.r:
-            x = process.x0
-            next_direction = new_direction()
-            if process.resets_count:
-                ell = 0
-                threshold = new_threshold()
-            if process.mean_rest:
-                direction = 0
-                yield Event(t, x, direction, ell, "reset")
-                t += float(process.rests(rng, 1)[0])
-                if t > t_max:
-                    break
-            direction = next_direction
-            yield Event(t, x, direction, ell, "resume" if process.mean_rest else "reset")
+            yield from self._meet_far_wall() if self.direction > 0 else self._meet_near_wall()
+        elif self.rng.random() * rate < process.r:
+            yield from self._reset()
         else:
-            x += direction * process.v * wait
-            direction = -direction
-            yield Event(t, x, direction, ell, "reversal")
-    yield Event(t_max, x, direction, ell, "cutoff")
+            self.direction = -self.direction
+            yield self.event("reversal")
+
+    def _reset(self) -> Iterator[Event]:
+        process = self.process
+        if process.reset_flip is None:
+            direction = self._new_direction()
+        else:
+            direction = self.direction * (-1 if self.rng.random() < process.reset_flip else 1)
+        if process.resets_count:
+            self.ell = 0
+            self.threshold = self._new_threshold()
+        self.direction = 0
+        name = "reset"
+        if process.return_speed < inf:
+            yield self.event(name)
+            way_home = process.x0 - self.x
+            velocity = copysign(process.return_speed, way_home)
+            self._spend(way_home / velocity, velocity)
+            name = "home"
+        self.x = process.x0
+        if process.mean_rest:
+            yield self.event(name)
+            self._spend(float(process.rests(self.rng, 1)[0]))
+            name = "resume"
+        self.direction = direction
+        yield self.event(name)
+
+    def _meet_near_wall(self) -> Iterator[Event]:
+        process = self.process
+        self.x = 0.0
+        self.ell += 1
+        held = process.stay.hold(self.rng, np.array([self.ell]), np.array([self.threshold]))
+        self.threshold = float(held.threshold[0])
+        if not process.stay.is_instant:
+            yield from self._stay("bounce", float(held.length[0]))
+        if held.is_absorbed[0]:
+            raise _EndOfPathError(ENDINGS["near"])
+        self.direction = 1
+        if process.stay.is_instant:
+            yield self.event("bounce")
+        elif not process.restarts:
+            yield self.event("release")
+        if process.restarts:
+            self.x = process.x0
+            self.direction = self._new_direction()
+            yield self.event("restart")
+
+    def _meet_far_wall(self) -> Iterator[Event]:
+        process = self.process
+        self.x = process.far_wall
+        if process.far_dwell:
+            yield from self._stay("far_bounce", self.rng.exponential(process.far_dwell))
+        if process.far_capture and self.rng.random() < process.far_capture:
+            raise _EndOfPathError(ENDINGS["far"])
+        self.direction = -1
+        yield self.event("release" if process.far_dwell else "far_bounce")
+
+    def _stay(self, name: str, length: float) -> Iterator[Event]:
+        self.direction = 0
+        yield self.event(name)
+        self._spend(length)
+
+    def _spend(self, duration: float, velocity: float = 0.0) -> None:
+        """Let time pass. The path ends if the particle dies or is cut off meanwhile."""
+        if self.t + duration > self.deadline:
+            self.x = max(0.0, self.x + velocity * (self.deadline - self.t))
+            self.t = self.deadline
+            raise _EndOfPathError("cutoff" if self.t == self.t_max else ENDINGS["death"])
+        self.x += velocity * duration
+        self.t += duration
+
+    def _wait(self, rate: float) -> float:
+        return self.rng.standard_exponential() / rate if rate else inf
+
+    def _new_direction(self) -> int:
+        return 1 if self.rng.random() < self.process.p_right else -1
+
+    def _new_threshold(self) -> float:
+        with np.errstate(divide="ignore", over="ignore"):
+            return float(self.process.law.sample(self.rng, 1)[0])

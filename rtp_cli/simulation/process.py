@@ -101,18 +101,15 @@ SIMULATED = Route(
 )
 
 
-def open_exits(batch: Batch) -> dict[str, Array]:
-    """For each exit, the points whose model has it."""
-    return {
-        "near": batch.mu < np.inf,
-        "far": (batch.far_capture > 0) & (batch.far_wall < np.inf),
-        "death": batch.mortality > 0,
-    }
+def exits_of(batch: Batch) -> Array:
+    """A row for each of the `EXITS`, which says at which points the model has it."""
+    has_far_exit = (batch.far_capture > 0) & (batch.far_wall < np.inf)
+    return np.array([batch.mu < np.inf, has_far_exit, batch.mortality > 0])
 
 
 def has_several_exits(batch: Batch) -> bool:
     """Whether any of the points has more than one exit."""
-    return bool((np.sum(list(open_exits(batch).values()), axis=0) > 1).any())
+    return bool((exits_of(batch).sum(axis=0) > 1).any())
 
 
 class Process(NamedTuple):
@@ -135,6 +132,7 @@ class Process(NamedTuple):
     return_speed: float
     reset_flip: float | None
     restarts: bool  # whether a particle that leaves the near wall is put at x0
+    exit: str  # the one whose times are wanted, or any
     is_tuned: bool  # whether the tuned simulator allows for all of this
 
     @classmethod
@@ -161,6 +159,7 @@ class Process(NamedTuple):
             return_speed=float(point.return_speed),
             reset_flip=None if np.isnan(point.reset_flip) else float(point.reset_flip),
             restarts=point.words["release"] == "restart",
+            exit=point.words["exit"],
             is_tuned=bool(TUNED.covers(point).all()),
         )
 

@@ -5,7 +5,7 @@ from math import inf
 import numpy as np
 
 from rtp_cli.arrays import Array
-from rtp_cli.errors import InputError
+from rtp_cli.errors import InputError, warn_unused
 from rtp_cli.model import Batch, Model
 
 
@@ -20,8 +20,9 @@ def simulate(
 ) -> dict[str, Array]:
     """Simulate `n` particles at one point: each one's `time`, `collisions` and `resets`.
 
-    A particle that is not absorbed by `t_max` has time inf, and `x`, `direction` and `ell` give
-    its state then. A seed gives the same particles here as in `rtp simulate --samples`.
+    Where the model has several exits, `exit` says by which one each particle left.
+    A particle whose life has not ended by `t_max` has time inf, and `x`, `direction` and `ell`
+    give its state then. A seed gives the same particles here as in `rtp simulate --samples`.
     """
     from rtp_cli.engine.executor import run_tasks
     from rtp_cli.features.simulate import planning
@@ -32,6 +33,8 @@ def simulate(
     batch = Batch.of(model)[0]
     if batch.size != 1:
         raise InputError("simulate takes one point; for a grid, give run_spec a simulation section")
+    if model.exit != "any":
+        warn_unused("exit", "simulate returns every particle; select them by their column exit")
     n = whole_number("n", str(n), 1)
     workers = whole_number("workers", str(workers), 1)
     seed = np.random.default_rng().integers(2**63).item() if seed is None else seed

@@ -15,15 +15,17 @@ from rtp_cli.engine.columns import refuse_clashes, require_plain_mean
 from rtp_cli.engine.command import Request
 from rtp_cli.engine.grid import Grid
 from rtp_cli.engine.planner import MEAN, Planner
-from rtp_cli.errors import InputError, warn, warn_unused
+from rtp_cli.errors import InputError, unwarned, warn, warn_unused
 from rtp_cli.features.simulate.command import DEFAULT_PARTICLES
-from rtp_cli.model import Batch
+from rtp_cli.model import Batch, Model
 from rtp_cli.spec import layers
 from rtp_cli.tables.columns import Field, Role
 from rtp_cli.tables.text import positive_number
+from rtp_cli.theory.family import cannot_exit
 from rtp_cli.theory.mean import mean_turns
 from rtp_cli.theory.parts import anywhere
 from rtp_cli.theory.pointwise import blocks
+from rtp_cli.theory.quantities import QUANTITIES
 from rtp_cli.theory.timeline import infinite_mean
 
 MAX_EVENTS = 10**10  # This is the default budget, which takes minutes and not hours.
@@ -113,34 +115,50 @@ class SimulationPlanner(Planner):
         return replay_flags
 
 
-def has_infinite_mean(batch: Batch) -> Array:
-    """The points at which a simulation without t_max could not be expected to end."""
-    infinite = np.empty(batch.size, bool)
+def has_no_mean(batch: Batch) -> Array:
+    """The points at which the mean time is infinite, or the exit cannot happen."""
+    found = np.empty(batch.size, bool)
     with np.errstate(all="ignore"):
         for rows in blocks(batch):
-            infinite[rows] = anywhere(infinite_mean(batch.take(rows)))
-    return infinite
+            part = batch.take(rows)
+            found[rows] = anywhere(infinite_mean(part)) | cannot_exit(part)
+    return found
+
+
+def exit_chances(model: Model, t_max: float) -> tuple[float, float]:
+    """The chances that a particle leaves by the model's exit by t_max, and after it."""
+
+    def exact(name: str) -> float:
+        return np.asarray(QUANTITIES[name].at(model, {"t": t_max}), float).item()
+
+    with unwarned():
+        chance = exact("exit_chance")
+        if not chance or t_max == np.inf:
+            return chance, 0.0
+        return chance * exact("cdf"), chance * exact("survival")
 
 
 def events_per_particle(batch: Batch, t_max: float) -> Array:
     """The mean number of turns, plus the absorption. A bounce off the wall adds no step."""
+    everyone = batch.with_words(exit="any")  # They are all simulated, whatever their exit.
     turns = np.empty(batch.size)
     with np.errstate(all="ignore"):
-        for rows in blocks(batch):
-            part = batch.take(rows)
+        for rows in blocks(everyone):
+            part = everyone.take(rows)
             if t_max == np.inf:
-                _refuse_infinite_mean(part)
+                _refuse_infinite_mean(part, batch.words["exit"])
             turns[rows] = mean_turns(part, t_max)
     return 1 + turns
 
 
-def _refuse_infinite_mean(batch: Batch) -> None:
-    for where, why in infinite_mean(batch):
-        if where.any():
-            raise InputError(
-                f"the mean time is infinite {why}; "
-                f"cut the particles off, as with --t-max {T_MAX_EXAMPLES[0]}"
-            )
+def _refuse_infinite_mean(everyone: Batch, exit: str) -> None:
+    for where, why in infinite_mean(everyone):
+        if not where.any():
+            continue
+        fault = f"the mean time is infinite {why}"
+        if exit != "any":
+            fault = "every particle is simulated, whatever its exit, and some lives may never end"
+        raise InputError(f"{fault}; cut the particles off, as with --t-max {T_MAX_EXAMPLES[0]}")
 
 
 def cost_in_events(events_each: Array, particles: int) -> float:
@@ -190,7 +208,11 @@ def plain_fields(names: Iterable[str]) -> dict[str, Field]:
     """Fields for a table of particles or of events, whose labels are just their names."""
     return {
         name: Field(
-            Role.RESULT, name, words=name == "event", whole=name == "ell", has_user_label=True
+            Role.RESULT,
+            name,
+            words=name in ("event", "exit"),
+            whole=name == "ell",
+            has_user_label=True,
         )
         for name in names
     }

@@ -13,6 +13,8 @@ from matplotlib.typing import ColorType
 from rtp_cli.arrays import Array
 from rtp_cli.engine.columns import result_field
 from rtp_cli.engine.time_axis import axis_for
+from rtp_cli.errors import CannotDrawError
+from rtp_cli.features.simulate.planning import exit_chances
 from rtp_cli.plots import scales, style
 from rtp_cli.plots.curves import draw_exact, mass_entries
 from rtp_cli.plots.data_overlay import FrameContents, read_overlays
@@ -24,6 +26,8 @@ from rtp_cli.plots.scenes import Cells, ExactCurve, GridScene, Table
 from rtp_cli.plots.sheet import Canvas, FrameDrawing, Sheet, chosen_results, warn_of_unused_keys
 from rtp_cli.plots.style import Look
 from rtp_cli.results.grid_scene import RowSettings, exact_curve
+from rtp_cli.simulation.path import ENDINGS
+from rtp_cli.simulation.process import Process
 from rtp_cli.tables.columns import Field, Role
 from rtp_cli.theory import timeline
 
@@ -35,8 +39,11 @@ SUMMED_ROUNDING = 1e-11  # A simulated time is a sum of many runs, each of them 
 
 
 WALL_COLOR = "0.45"
-EVENTS = ("reversal", "reset", "bounce", "far_bounce", "absorption", "cutoff")
-PAUSES = {"stuck": "bounce", "resting": "reset"}  # each with the event that begins it
+EVENTS = (
+    *("reversal", "reset", "home", "bounce", "restart", "far_bounce"),
+    *("absorption", "far_absorption", "death", "cutoff"),
+)
+PAUSES = ("stuck", "returning", "resting")
 
 
 def means_drawing(scene: GridScene, canvas: Canvas) -> GridDrawing:
@@ -56,11 +63,26 @@ class HistogramScene(NamedTuple):
 
 
 class Histogram:
-    """Counts in bins that are fixed beforehand, so that memory does not grow with the particles."""
+    """Counts in bins that are fixed beforehand, so that memory does not grow with the particles.
+
+    Given an exit, it is of the particles that left by that exit.
+    """
 
     def __init__(self, row: RowSettings, particles: int, t_max: float) -> None:
-        axis = axis_for([row.model()], t_max)
-        self.particles = particles
+        model = row.model()
+        self.exit = model.exit
+        self.particles = 0
+        self._to_come = 0.0  # Given an exit, about so many would have left by it after t_max.
+        if self.exit != "any":
+            by_then, later = exit_chances(model, t_max)
+            if not by_then:
+                raise CannotDrawError(
+                    f"no particle can leave by the exit {self.exit}, or none by t_max, so there "
+                    "is no histogram; leave exit out"
+                )
+            self._to_come = particles * later
+            particles = round(particles * by_then)
+        axis = axis_for([model], t_max)
         self.log = axis.log
         self._row = row
         self._curve_times = axis.all_values()
@@ -78,10 +100,15 @@ class Histogram:
         self._in_bin = np.zeros(bins)  # Like the exact density, this leaves out point masses.
         self._absorbed_by_edge = np.zeros(self.edges.size)
 
-    def add(self, times: Array) -> None:
+    def add(self, samples: dict[str, Array]) -> None:
         """Count the absorption times of some more particles."""
+        times = samples["time"]
+        if self.exit != "any":  # With only one exit, the samples do not name it.
+            times = times[samples["exit"] == self.exit if "exit" in samples else times < np.inf]
+        self.particles += times.size
         times = np.sort(times)
-        self._absorbed_by_edge += np.searchsorted(times, self.edges, side="right")
+        edges = self.edges * (1 + SUMMED_ROUNDING)  # A point mass on an edge is absorbed by then.
+        self._absorbed_by_edge += np.searchsorted(times, edges, side="right")
         times = times[times < np.inf]
         arrivals = timeline.nearest_straight_arrival(self._point, times)
         is_point_mass = np.abs(times - arrivals) <= SUMMED_ROUNDING * times
@@ -89,10 +116,13 @@ class Histogram:
         self._in_bin += counts
 
     def survival(self) -> Array:
-        return 1 - self._absorbed_by_edge / self.particles
+        return 1 - self._shares(self._absorbed_by_edge)
 
     def density(self) -> Array:
-        return self._in_bin / self.particles / np.diff(self.edges)
+        return self._shares(self._in_bin) / np.diff(self.edges)
+
+    def _shares(self, counts: Array) -> Array:
+        return counts / (self.particles + self._to_come) if self.particles else counts * np.nan
 
     def scene(self) -> HistogramScene:
         fields = {"t": Field(Role.PARAMETER, "$t$")}
@@ -151,6 +181,8 @@ class HistogramDrawing:
     def _draw_histogram(self, axes: Axes, color: ColorType) -> tuple[Artist, Trace]:
         counts = self._scene.counts
         label = f"histogram of {counts.particles:,} particles"
+        if counts.exit != "any":
+            label += f" with exit {counts.exit}"
         heights = counts.density()
         if self._canvas.options.get("yscale") == "log":
             # Filled bars start from 0, which a log scale cannot show, so only the outline is drawn.
@@ -167,8 +199,7 @@ class PathScene(NamedTuple):
     """The path of one particle."""
 
     fields: dict[str, Field]
-    far_wall: float
-    speed: float
+    process: Process
 
 
 class PathDrawing:
@@ -176,6 +207,7 @@ class PathDrawing:
 
     def __init__(self, scene: PathScene, canvas: Canvas) -> None:
         self._scene = scene
+        self._process = scene.process
         self._canvas = canvas
         self.sheet = Sheet(canvas, 2, stacked=True)
         self._path_color, self._reset_color, self._bounce_color = canvas.style.palette(3)
@@ -185,15 +217,19 @@ class PathDrawing:
         marker, color, size = {
             "reversal": ("o", self._path_color, 1.15),
             "reset": ("s", self._reset_color, 1.15),
+            "home": ("s", self._reset_color, 1.15),
             "bounce": ("^", self._bounce_color, 1.6),
+            "restart": ("D", self._bounce_color, 1.15),
             "far_bounce": ("v", WALL_COLOR, 1.6),
             "absorption": ("X", style.text_color(), 1.85),
+            "far_absorption": ("X", style.text_color(), 1.85),
+            "death": ("P", style.text_color(), 1.85),
             "cutoff": ("|", style.text_color(), 2.3),
         }[event]
         look: Look = {"marker": marker, "color": color, "ms": style.marker_size(size)}
-        if event == "reversal":
+        if event in ("reversal", "home", "restart"):
             look["mfc"] = self.sheet.axes[0].get_facecolor()
-        elif event == "absorption":
+        elif event in ENDINGS.values():
             look["mew"] = 0
         return look | {"linestyle": "none", "clip_on": False, "zorder": 4}
 
@@ -206,7 +242,7 @@ class PathDrawing:
         path = self._draw_position(above, table, line, shrink)
         below.step(table["t"], table["ell"], where="post", clip_on=False, zorder=3, **line)
         dotted: Look = {"color": "0.55", "linestyle": ":", "linewidth": style.line_width(0.55)}
-        start = above.axhline(table["x"][0], label="$x_0$", **dotted)
+        start = above.axhline(self._process.x0, label="$x_0$", **dotted)
         entries = [
             start,
             *self._draw_far_wall(above),
@@ -217,29 +253,39 @@ class PathDrawing:
         return self.sheet.finish([entries, []])
 
     def _draw_far_wall(self, axes: Axes) -> list[Artist]:
-        if self._scene.far_wall == np.inf:
+        if self._process.far_wall == np.inf:
             return []
         width = style.line_width(0.8)
-        return [axes.axhline(self._scene.far_wall, label="far wall", color=WALL_COLOR, lw=width)]
+        return [axes.axhline(self._process.far_wall, label="far wall", color=WALL_COLOR, lw=width)]
+
+    def _pauses(self, table: Table) -> dict[str, Array]:
+        """The rows that begin each kind of pause between runs."""
+        reset = "returning" if self._process.return_speed < np.inf else "resting"
+        begins = {"bounce": "stuck", "far_bounce": "stuck", "reset": reset, "home": "resting"}
+        rows = np.flatnonzero(table["direction"][:-1] == 0)
+        kinds = np.array([begins[event] for event in table["event"][rows]], str)
+        return {pause: rows[kinds == pause] for pause in PAUSES}
 
     def _draw_pauses(
         self, axes: Axes, table: Table, wording: Wording, shrink: float
     ) -> list[Artist]:
-        """Draw each stay and each rest as a thick bar. Returns a legend entry for each kind."""
+        """Draw stays and rests as thick bars, and returns dashed. Gives their legend entries."""
         entries: list[Artist] = []
-        is_still = table["direction"][:-1] == 0
-        for pause, event in PAUSES.items():
-            rows = np.flatnonzero(is_still & (table["event"][:-1] == event))
+        for pause, rows in self._pauses(table).items():
             if not rows.size:
                 continue
-            # Each bar has two ends, and then a nan that breaks the line.
-            times = np.column_stack([table["t"][rows], table["t"][rows + 1], rows * np.nan])
+            # Each has two ends, and then a nan that breaks the line.
+            t, x = (
+                np.column_stack([table[name][rows], table[name][rows + 1], rows * np.nan]).ravel()
+                for name in ("t", "x")
+            )
             entries += axes.plot(
-                times.ravel(),
-                np.repeat(table["x"][rows], 3),
+                t,
+                x,
                 label=wording.custom_label(pause) or pause,
-                color=self._event_look(event)["color"],
-                linewidth=style.line_width(2.2 * shrink),
+                color=self._bounce_color if pause == "stuck" else self._reset_color,
+                linestyle="--" if pause == "returning" else "-",
+                linewidth=style.line_width((0.9 if pause == "returning" else 2.2) * shrink),
                 solid_capstyle="butt",
                 clip_on=False,
                 zorder=3.5,
@@ -247,22 +293,24 @@ class PathDrawing:
         return entries
 
     def _draw_position(self, axes: Axes, table: Table, line: Look, shrink: float) -> Line2D:
-        """Draw x against t, with a dashed vertical line at each reset. Returns the solid line."""
+        """Draw x against t, with a dashed vertical line at each jump. Returns the solid line."""
         t = table["t"]
         x = table["x"]
-        # A reset's row holds where the particle lands; where it left follows from the row before.
-        resets = np.flatnonzero(table["event"] == "reset")
-        velocity = self._scene.speed * table["direction"][resets - 1]
-        departures = x[resets - 1] + velocity * (t[resets] - t[resets - 1])
-        # Two points go in before each reset: the departure, and a nan that breaks the line.
-        indices = np.repeat(resets, 2)
-        inserted_xs = np.column_stack([departures, np.full(resets.size, np.nan)]).ravel()
+        # A jump's row holds where the particle lands; where it left follows from the row before.
+        jumps = np.flatnonzero(np.isin(table["event"], ("reset", "restart")))
+        direction = table["direction"][jumps - 1]
+        velocity = np.where(direction, self._process.velocity(direction), 0)
+        departures = x[jumps - 1] + velocity * (t[jumps] - t[jumps - 1])
+        # The line goes on to each departure, and a nan then breaks it, as it does for a return.
+        gaps = np.concatenate([jumps, self._pauses(table)["returning"] + 1])
+        indices = np.concatenate([jumps, gaps])
+        inserted_xs = np.concatenate([departures, gaps * np.nan])
         (path,) = axes.plot(
             np.insert(t, indices, t[indices]), np.insert(x, indices, inserted_xs), **line
         )
+        colors = [self._event_look(event)["color"] for event in table["event"][jumps]]
         width = style.line_width(0.6 * shrink)
-        dashed: Look = {"color": self._reset_color, "linestyle": "--", "linewidth": width}
-        axes.vlines(t[resets], departures, x[resets], **dashed)
+        axes.vlines(t[jumps], departures, x[jumps], colors, linestyles="--", linewidth=width)
         return path
 
     def _mark_events(self, table: Table, wording: Wording, shrink: float) -> list[Artist]:
@@ -278,7 +326,7 @@ class PathDrawing:
                 look["ms"] *= shrink
             label = wording.custom_label(event) or event.replace("_", " ")
             entries += above.plot(table["t"][rows], table["x"][rows], label=label, **look)
-            if event not in ("reversal", "far_bounce"):
+            if event not in ("reversal", "far_bounce", "home", "restart"):
                 below.plot(table["t"][rows], table["ell"][rows], **look)
         return entries
 
@@ -295,8 +343,8 @@ class PathDrawing:
         above.set_xlim(left, right)
         frame = FrameDrawing(above, wording, "t", ["x"])
         frame.traces.append(Trace(*np.transpose(path.get_xydata())))
-        if self._scene.far_wall < np.inf:
-            frame.traces.append(Trace(t, np.full(t.size, self._scene.far_wall)))
+        if self._process.far_wall < np.inf:
+            frame.traces.append(Trace(t, np.full(t.size, self._process.far_wall)))
         frame.set_x_range()
         frame.set_y_axis(bounded=True)
         frame.finish(self.sheet.notes)

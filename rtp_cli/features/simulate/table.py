@@ -3,7 +3,7 @@
 from collections.abc import Generator, Iterator, Mapping
 from contextlib import closing
 from functools import cached_property
-from math import copysign, inf, isclose, nan, prod
+from math import copysign, inf, isclose, isnan, nan, prod, sqrt
 from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple
 
 import numpy as np
@@ -15,7 +15,7 @@ from rtp_cli.engine.grid import Grid
 from rtp_cli.engine.plan import Plan
 from rtp_cli.errors import InputError, warn
 from rtp_cli.features.simulate import planning
-from rtp_cli.features.simulate.check import SimulationCheck
+from rtp_cli.features.simulate.check import FEWEST_FOR_A_MEAN, SimulationCheck
 from rtp_cli.features.simulate.planning import Sampling, SimulationPlanner, plain_fields
 from rtp_cli.model import Batch
 from rtp_cli.results.deliver import table_kind_of
@@ -23,14 +23,14 @@ from rtp_cli.results.exact_table import ExactTable
 from rtp_cli.results.grid_scene import RowSettings
 from rtp_cli.results.result import Progress, Result
 from rtp_cli.simulation.blocks import Block, Experiment, Outcome, Tally, blocks_for, run_block
-from rtp_cli.simulation.process import Process
+from rtp_cli.simulation.process import Process, has_several_exits
 from rtp_cli.tables.columns import Chunk, Column, join_chunks
 from rtp_cli.tables.writers import WRITERS, Writer
 
 if TYPE_CHECKING:
     from rtp_cli.features.simulate.plot import Histogram
     from rtp_cli.plots.picture import Drawing
-    from rtp_cli.plots.scenes import GridScene
+    from rtp_cli.plots.scenes import GridScene, Table
     from rtp_cli.plots.sheet import Canvas
 
 # If a run is over its budget after this many rows, the cost of the others is extrapolated, so that
@@ -78,8 +78,12 @@ class SimulatedTable(ExactTable):
         self.has_verdict = "check" in flags
         self._histogram: Histogram | None = None  # Only the plot of a single point has one.
         planning.refuse_beyond(self._max_events, self._cost_at, sampling.t_max, sampling.n)
-        parts = (part for chunk in self._input_chunks() for part in self._simulated_rows(chunk))
-        rows = sum(part.rows.size for part in parts)
+        rows = 0
+        self._names_exits = False
+        for input_chunk in self._input_chunks():
+            for part in self._simulated_rows(input_chunk):
+                rows += part.rows.size
+                self._names_exits |= has_several_exits(part.batch)
         self.total = rows * sampling.n
         self._check = SimulationCheck(rows, sampling.t_max) if self.has_verdict else None
 
@@ -100,13 +104,14 @@ class SimulatedTable(ExactTable):
         with closing(outcomes):
             for input_chunk in self._input_chunks():
                 chunk = input_chunk.inputs.chunk(result_columns(self._task(input_chunk)))
-                tallies = {
-                    row: self._collect_row(outcomes, rows_before + row, progress)
-                    for row, _, _ in self._processes(input_chunk)
-                }
+                table = {name: column.rows(chunk.size) for name, column in chunk.columns.items()}
+                tallies = {}
+                for row, process, _ in self._processes(input_chunk):
+                    tally = self._collect_row(outcomes, rows_before + row, progress)
+                    tallies[row] = self._reviewed(tally, process.exit, table, row)
                 _add_simulated_columns(chunk, tallies)
                 if self._check:
-                    self._check.compare(chunk, rows_before)
+                    self._check.compare(chunk, tallies, rows_before)
                 rows_before += chunk.size
                 yield chunk
         if self._samples and self._samples.writer:
@@ -149,8 +154,8 @@ class SimulatedTable(ExactTable):
             keep = is_wanted[part.rows]
             rows = np.arange(positions.size)[part.rows][keep]
             batch = batch.take(keep)
-            if adds_points_to_curves:  # A curve has no point to check where it is infinite.
-                is_finite = ~planning.has_infinite_mean(batch)
+            if adds_points_to_curves:  # A curve has no point to check where it is not finite.
+                is_finite = ~planning.has_no_mean(batch)
                 rows = rows[is_finite]
                 batch = batch.take(is_finite)
             yield _SimulatedRows(rows, batch)
@@ -169,7 +174,7 @@ class SimulatedTable(ExactTable):
         sampling = self._sampling
         step_limit = planning.step_limit(self._max_events)
         experiment = Experiment(
-            sampling.n, sampling.seed, sampling.t_max, step_limit, keep_samples, names_exits=False
+            sampling.n, sampling.seed, sampling.t_max, step_limit, keep_samples, self._names_exits
         )
         rows_before = 0
         for input_chunk in self._input_chunks():
@@ -186,14 +191,35 @@ class SimulatedTable(ExactTable):
             if self._samples and samples:
                 self._samples.write(row, samples)
             if self._histogram and samples:
-                self._histogram.add(samples["time"])
+                self._histogram.add(samples)
             progress(tally.particles)
-        if total.censored:
-            warn(
-                "some particles were cut off by t_max (see the censored column), "
-                f"so their rows have no simulated mean; {self._advice_on_cut_off}"
-            )
         return total
+
+    def _reviewed(self, tally: Tally, exit: str, table: "Table", row: int) -> Tally:
+        """Decide whether a row's tally gives a mean time, and warn if it does not."""
+        cut_off = (
+            "some particles were cut off by t_max (see the censored column), "
+            "so their rows have no simulated mean"
+        )
+        if exit == "any":
+            if tally.censored:
+                warn(f"{cut_off}; {self._advice_on_cut_off}")
+            return tally
+        model = RowSettings.at(table, row).model()
+        by_then, later = planning.exit_chances(model, self._sampling.t_max)
+        # Particles that escape are always cut off. They spoil the mean only if one of them might
+        # yet have left by the exit.
+        if tally.particles * later < 0.01:
+            tally = tally._replace(missing=0)
+        if tally.missing:
+            is_finite = table["mfpt"][row] < inf
+            warn(f"{cut_off}; {'raise --t-max' if is_finite else self._advice_on_cut_off}")
+        elif by_then and tally.timed < FEWEST_FOR_A_MEAN:
+            warn(
+                f"in some rows fewer than {FEWEST_FOR_A_MEAN} particles left by the exit {exit}, "
+                "so their simulated mean is rough or nan; raise -n (-q exit_chance gives the share)"
+            )
+        return tally
 
     def curves(self) -> "GridScene":
         return self.scene if self._has_curves else Result.curves(self)
@@ -238,9 +264,9 @@ def _add_simulated_columns(chunk: Chunk, tallies: dict[int, Tally]) -> None:
 
 def _z_score(tally: Tally, exact: float) -> float:
     """By how many standard errors the simulated mean exceeds the exact one."""
-    if tally.censored:
+    if isnan(tally.sem):
         return nan
-    if tally.sem:
+    if tally.sem * sqrt(tally.timed) > MEAN_ROUND_OFF * tally.mean:
         return (tally.mfpt - exact) / tally.sem
     # Every particle took the same time, so any real difference is infinitely many errors.
     if isclose(tally.mfpt, exact, rel_tol=MEAN_ROUND_OFF):
@@ -262,6 +288,12 @@ class _SampleWriter:
     def write(self, row: int, samples: dict[str, Array]) -> None:
         columns = {"row": Column.constant(row + 1)} if self.has_row_column else {}
         for name, values in samples.items():
-            columns[name] = Column(values.astype(np.float64), nan_is_empty=True)
+            if name == "exit":
+                words, codes = np.unique(values, return_inverse=True)
+                columns[name] = Column(
+                    np.array([str(word) or None for word in words], object), codes
+                )
+            else:
+                columns[name] = Column(values.astype(np.float64), nan_is_empty=True)
         self.writer = self.writer or WRITERS[self.kind](self.file, plain_fields(columns))
         self.writer.write(Chunk(samples["time"].size, columns))

@@ -11,7 +11,7 @@ from rtp_cli.features.simulate import planning
 from rtp_cli.features.simulate.planning import SimulationPlanner, plain_fields
 from rtp_cli.model import Batch
 from rtp_cli.results.result import Progress, Result
-from rtp_cli.simulation.path import Event, events
+from rtp_cli.simulation.path import ENDINGS, Event, events
 from rtp_cli.simulation.process import Process, stream
 from rtp_cli.tables.columns import Chunk, Column, Field, Role
 
@@ -38,22 +38,40 @@ class Path(Result):
                 "give each parameter one value"
             )
         inputs = plan.grids[0].inputs(np.arange(1))
-        batch, _, _ = Batch.of(inputs.models[0].model)
+        model = inputs.models[0].model
+        batch, _, _ = Batch.of(model)
         limit = sampling.max_events or planning.MAX_PATH_EVENTS
-        planning.refuse_beyond(
-            limit, lambda t_max: planning.events_per_particle(batch, t_max)[0], sampling.t_max
-        )
+
+        def cost_at(t_max: float) -> float:
+            """Given an exit, paths are drawn until one ends by it."""
+            events_each = float(planning.events_per_particle(batch, t_max)[0])
+            chance = 1.0 if model.exit == "any" else planning.exit_chances(model, t_max)[0]
+            return events_each / chance if chance else np.inf
+
+        if model.exit != "any" and not planning.exit_chances(model, sampling.t_max)[0]:
+            by_then = " by t_max" if sampling.t_max < np.inf else ""
+            raise InputError(f"no path can end by the exit {model.exit}{by_then}; leave exit out")
+        planning.refuse_beyond(limit, cost_at, sampling.t_max)
         self._process = Process.at(batch, 0)
-        self._events: list[Event] = []
-        for event in events(self._process, stream(sampling.seed), sampling.t_max):
-            self._events.append(event)
-            if len(self._events) > planning.OVERRUN_FACTOR * limit:
-                raise InputError(
-                    f"this path has far more events than the budget of {limit:.2g}; "
-                    f"cut it off with --t-max {event.t / planning.OVERRUN_FACTOR:.1g}"
-                )
+        self._events = self._first_wanted_path(limit)
         if self._events[-1].event == "cutoff":
             warn("the particle was not absorbed by t_max, so its path is cut off at that time")
+
+    def _first_wanted_path(self, limit: float) -> list[Event]:
+        """The first path that ends by the model's exit."""
+        rng = stream(self._sampling.seed)
+        exit = self._process.exit
+        while True:
+            path = []
+            for event in events(self._process, rng, self._sampling.t_max):
+                path.append(event)
+                if len(path) > planning.OVERRUN_FACTOR * limit:
+                    raise InputError(
+                        f"this path has far more events than the budget of {limit:.2g}; "
+                        f"cut it off with --t-max {event.t / planning.OVERRUN_FACTOR:.1g}"
+                    )
+            if exit == "any" or path[-1].event == ENDINGS[exit]:
+                return path
 
     def chunks(self, progress: Progress = lambda _: None) -> Generator[Chunk, None, None]:
         self._sampling.tell_drawn_seed()
@@ -74,5 +92,4 @@ class Path(Result):
                 f"cut it short with --t-max {t_max:.2g}"
             )
         fields = {name: Field(Role.RESULT, label) for name, label in _LABELS.items()}
-        scene = PathScene(fields, speed=self._process.v, far_wall=self._process.far_wall)
-        return PathDrawing(scene, canvas)
+        return PathDrawing(PathScene(fields, self._process), canvas)

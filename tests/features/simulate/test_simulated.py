@@ -1,9 +1,13 @@
+import re
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
+from support import legend_texts
 
-from rtp_cli import Model, simulate
+from rtp_cli import Model, RtpWarning, plot, simulate, survival
 from rtp_cli.simulation.process import Process
 
 
@@ -102,3 +106,105 @@ def test_the_check_says_what_it_compared(rtp):
     assert "1 by the number cut off" in counted and "|z|" not in counted
     mixed = rtp(f"{line} --sigma0 -1 --mu 0 --x0 0,1,99 --t-max 5").err
     assert "2 of 3 rows" in mixed and "1 by the mean" in mixed and "others test nothing" in mixed
+
+
+THREE_EXITS = "--far-wall 1.5 --far-capture 0.4 --mortality 0.1 --drift 0.2 --seed 1"
+
+
+def test_given_an_exit_the_row_summarises_the_particles_that_took_it(rtp):
+    result = rtp(f"simulate {THREE_EXITS} --exit near,far,death -n 5000 --check --samples s.csv")
+    samples = pd.read_csv("s.csv")
+    for number, row in enumerate(result.rows, 1):
+        times = samples["time"][(samples["row"] == number) & (samples["exit"] == row["exit"])]
+        found = [float(row[name]) for name in ("n", "sim_mfpt", "sim_sem")]
+        assert found == approx([5000, times.mean(), times.sem()], rel=1e-9)
+    assert "3 by the mean time" in result.err and "3 by the share of each exit" in result.err
+
+
+def test_the_check_fails_on_the_shares_alone(rtp, monkeypatch):
+    """Both exits are equally far, so the times say nothing about the direction of the start."""
+    line = "simulate --far-wall 1 --far-capture 1 --mu 0 --sigma0 0 -n 5000 --seed 1 --check"
+    assert rtp(line).status == 0
+    at = Process.at
+    monkeypatch.setattr(Process, "at", lambda *where: at(*where)._replace(p_right=0.6))
+    bad = rtp(line)
+    assert bad.status == 1 and "left by the exit near" in bad.err
+
+
+def test_samples_name_the_exit_only_if_some_row_has_several(rtp):
+    rtp("simulate --mortality 0,0.3 -n 300 --seed 1 --t-max 5 --samples s.csv")
+    samples = pd.read_csv("s.csv")
+    assert (samples["exit"].isna() == np.isinf(samples["time"])).all()
+    exits = [set(rows["exit"].dropna()) for _, rows in samples.groupby("row")]
+    assert exits == [{"near"}, {"near", "death"}]
+    assert "exit" not in simulate(Model(drift=-0.2, far_wall=2), 10)
+    with pytest.warns(RtpWarning, match="every particle"):
+        assert simulate(Model(mortality=1, exit="death"), 10)["exit"].size == 10
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("command", ["simulate", "sweep"])
+def test_particles_that_escape_need_a_cut_off_and_do_not_spoil_the_mean(rtp, command):
+    line = f"{command} --r 0 --drift 0.5 --exit near -n 5000 --seed 1"
+    assert rtp(line).refused("never end", "--t-max")
+    early = rtp(f"{line} --t-max 5")
+    assert early.column("sim_mfpt") == ["nan"] and "raise --t-max" in early.err
+    late = rtp(f"{line} --t-max 200")
+    assert abs(late.numbers("z")[0]) < 4.5 and late.numbers("censored")[0] > 0 and not late.err
+
+
+def test_a_rare_exit_is_said_to_be_so_and_its_mean_is_not_tested(rtp):
+    line = "simulate --mortality 0.002 --exit death --seed 1 --check -n"
+    few = rtp(line, "200")
+    assert few.status == 0 and "fewer than 100" in few.err and "by the mean" not in few.err
+    enough = rtp(line, re.search(r"at least -n (\d+)", few.err)[1])
+    assert "by the mean" in enough.err and "warning" not in enough.err
+
+
+def test_an_exit_that_cannot_happen_is_never_ignored(rtp):
+    line = "simulate --exit far -n 100 --seed 1"
+    result = rtp(f"{line} --check")
+    assert result.column("sim_mfpt") == ["nan"] and "tested nothing" in result.err
+    assert rtp(f"{line} -o a.png").refused("exit far")
+    assert rtp("trajectory --exit far --seed 1").refused("exit far")
+
+
+@pytest.mark.slow
+def test_workers_change_no_byte_of_the_family(rtp):
+    line = f"simulate {THREE_EXITS} --exit far --r 0.5,1 -n 300000"
+    outputs = [rtp(f"{line} --workers {k} --samples {k}.csv").out for k in (1, 2)]
+    assert outputs[0] == outputs[1] and Path("1.csv").read_bytes() == Path("2.csv").read_bytes()
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:some particles were cut off")
+@pytest.mark.parametrize("cut", [{}, {"t_max": 3}])
+def test_a_histogram_is_of_the_particles_with_that_exit(cut):
+    settings = {"mortality": 0.2, "exit": "death"}
+    spec = {"command": "simulate", "simulation": {"seed": 1, "n": 20_000} | cut}
+    axes = plot(spec, **settings).axes[0]
+    (dots,) = (line for line in axes.lines if line.get_label() == "simulated survival")
+    exact = survival(Model(**settings), dots.get_xdata())
+    assert dots.get_ydata() == approx(exact, abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("exit", "event"), [("near", "absorption"), ("far", "far_absorption"), ("death", "death")]
+)
+def test_given_an_exit_a_path_ends_by_it(rtp, exit, event):
+    assert rtp(f"trajectory {THREE_EXITS} --exit {exit}").column("event")[-1] == event
+
+
+def test_a_drawn_path_has_the_slope_of_each_run_and_return():
+    spec = {"command": "trajectory", "simulation": {"seed": 1}}
+    figure = plot(spec, drift=-0.4, return_speed=3, release="restart", threshold="fixed", mu=12)
+    assert {"returning", "home", "restart"} <= set(legend_texts(figure))
+
+    def slopes(line):
+        dt, dx = np.diff(line.get_xydata(), axis=0).T
+        is_drawn = (dt > 0) & np.isfinite(dx)
+        return set(np.round(dx[is_drawn] / dt[is_drawn], 6))
+
+    lines = figure.axes[0].lines
+    assert slopes(lines[0]) == {0.6, -1.4}
+    assert [slopes(line) for line in lines if line.get_label() == "returning"] == [{3, -3}]
