@@ -11,7 +11,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from rtp_cli.arrays import Array, rows_of_each_value
-from rtp_cli.computed import ROUNDING
+from rtp_cli.computed import ROUNDING, SMALLEST
 from rtp_cli.numerics.estimate import Estimate
 
 # A sum for times up to some span has a period of 4 spans. Its line leaves e^−this of aliasing, and
@@ -106,7 +106,7 @@ class _Line:
         self.crossing = tilt + ALIASING_EXPONENT / self.period
         self.step = 2 * pi / self.period
         self.values, self.errors = function.transform(self.crossing, self.step, 0, FEWEST_TERMS)
-        self.scale = np.abs(self.values).max() or 1.0
+        self.scale = max(np.abs(self.values).max(), 1e-280)  # It must be safe to divide by.
         self.log_scale = np.log(self.scale) - np.log(self.period)
 
     @property
@@ -138,7 +138,7 @@ class _Line:
             values = values - ((coarse * weights * np.exp(-self.crossing * times)) @ fine.T).ravel()
         # The phase of a fast wave has lost digits.
         phases = np.abs(self.crossing + 1j * self.step * np.arange(count)) * self.span / 8
-        noise = (self.errors + ROUNDING * phases * np.abs(self.values)) / self.scale
+        noise = (SMALLEST + self.errors + ROUNDING * phases * np.abs(self.values)) / self.scale
         rounding = float(np.hypot.reduce(noise * cut_off))
         terms = values / self.scale * np.array([cut_off, slope])
 
@@ -151,7 +151,8 @@ class _Line:
 
         value, error = blurred(t)
         rows = np.flatnonzero(~(error <= np.maximum(relative_goal * value, 4 * rounding)))
-        if rows.size and count >= 8 * FEWEST_TERMS:
+        # A polynomial cannot follow the factor e^(−crossing × t) if that falls within a blur.
+        if rows.size and count >= 8 * FEWEST_TERMS and self.crossing * self.blur < 1:
             breaks = np.append(self.function.breaks(2 * self.span), np.inf)
             passed = np.searchsorted(breaks, t[rows] * (1 + 1e-13), "right")
             since, ahead = t[rows] - breaks[passed - 1], breaks[passed] - t[rows]

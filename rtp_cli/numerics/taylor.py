@@ -19,7 +19,8 @@ from rtp_cli.numerics.series import Number
 # that of the time of the ending. A/ending is about the longest time that matters.
 Sampler = Callable[[Array, Number, Callable[[Array], Number]], tuple[Number, Number, Number]]
 
-STEP_BITS = 100  # In ball arithmetic, s is 2^−this over the longest time.
+# In ball arithmetic, s is 2^−this over the mean time. A few particles may take far longer.
+STEP_BITS = 250
 
 
 class Taylor(NamedTuple):
@@ -121,8 +122,8 @@ def _in_balls(
                 return samples
         raise ArithmeticError
 
-    bits = STEP_BITS * (order + 1)
-    exponent = int(np.ceil(np.log2(time))) + STEP_BITS * (2 if is_endless else 1)
+    bits = STEP_BITS * order + 100  # Each difference loses STEP_BITS.
+    exponent = int(np.ceil(np.log2(time))) + STEP_BITS
     try:
         for attempt in range(8):
             values, alive, ended = at(exponent, order + 1, bits)
@@ -143,14 +144,12 @@ def _in_balls(
                 return [np.copysign(np.inf, growth)] + [np.nan] * order, 0.0
     except ArithmeticError:
         return None
-    unit_bits = STEP_BITS * (2 if is_endless else 1)
     with ctx.workprec(2 * bits + 200):
         logs = np.log(values / values[0])
         differences = [
-            np.diff(logs, k)[0] * 2 ** (k * unit_bits) / factorial(k) for k in range(1, order + 1)
+            np.diff(logs, k)[0] * 2 ** (k * STEP_BITS) / factorial(k) for k in range(1, order + 1)
         ]
         terms = [float(values[0].log()), *map(float, differences)]
     # What is left of a term that is truly 0 is the error of the differences.
-    return [terms[0], *(0.0 if abs(term) < 1e-26 else term for term in terms[1:])], float(
-        exponent - unit_bits
-    )
+    terms[1:] = [0.0 if abs(term) < 2.0**-90 else term for term in terms[1:]]
+    return terms, float(exponent - STEP_BITS)

@@ -128,12 +128,16 @@ def _with_warnings(
         return work(task), warnings
 
 
+def needs_general_route(parameters: list[str]) -> bool:
+    return not set(TUNED.claims).issuperset(later_among(parameters))
+
+
 def _seconds_per_row(grid: Grid, inputs: list[str]) -> float:
     """A rough estimate, in which the quick quantities count as 0."""
     calls = {call for formula in grid.results.values() for call in calls_in(formula.term)}
     quantities = [QUANTITIES[call.quantity] for call in calls]
     changed = [name for call in calls for name, _ in call.changes]
-    if not set(TUNED.claims).issuperset(later_among([*inputs, *changed])):
+    if needs_general_route([*inputs, *changed]):
         # The general route is slower still for a best rate, and where each row has its own x.
         return fsum(q.cost * (200 if q.searches or "x" in q.needs else 20) for q in quantities)
     has_far_wall = "far_wall" in inputs

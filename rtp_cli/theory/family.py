@@ -247,8 +247,10 @@ class _ConvergingLife(Life):
         return _one_or_nan(np.real(divisor) > 0) * (1 / divisor)
 
     def _leaving(self, tally: Tally, loop: Number) -> Number:
+        # With s < 0 the sum of the ways out can cancel too, so it is used only where needed.
         leaving = super()._leaving(tally, loop)
-        return np.where(np.isfinite(leaving), leaving, 1 - loop).view(_Absorbing)
+        is_needed = np.isfinite(leaving) & (np.abs(1 - loop) < 0.01)
+        return np.where(is_needed, leaving, 1 - loop).view(_Absorbing)
 
     def _at_wall(self, z: Number, w: Number) -> tuple[Number, Number, Number]:
         wall = wall_of(self.batch)

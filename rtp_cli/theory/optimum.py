@@ -48,9 +48,9 @@ def rates_to_optimize(over: str | Sequence[str]) -> tuple[str, ...]:
     return tuple(name for name in RATES if name in names)
 
 
-def search_cost(rates: Sequence[str]) -> float:
+def search_cost(rates: Sequence[str], is_general: bool = False) -> float:
     """About how many seconds a search over these rates takes at one point."""
-    return SECONDS_PER_POINT[len(rates)]
+    return SECONDS_PER_POINT[len(rates)] * (100 if is_general else 1)
 
 
 def optimize(model: Model, over: str | Sequence[str] = "r") -> dict[str, Any]:
@@ -258,7 +258,8 @@ def _general_best(objective: Objective, batch: Batch, other_rate: Array) -> Best
     at_large = objective(rows, 1e10 * high)
     limit = objective(rows, 1e24 * high)
     limit = np.where(limit < at_large - 1, -np.inf, np.where(limit < at_large + 1, limit, np.inf))
-    return _minimise(objective, low, high, limit, noise=GENERAL_NOISE)
+    # If τ does not depend on the rate at all, the answer is 0.
+    return _minimise(objective, low, high, limit + GENERAL_NOISE, GENERAL_NOISE)
 
 
 def _minimise(

@@ -194,7 +194,8 @@ def first_point_mass(batch: Batch) -> tuple[Array, Array]:
     time = batch.start / (batch.v - batch.drift)
     weight = np.zeros(batch.size)
     exit = batch.words["exit"]
-    for row in np.flatnonzero((batch.sigma0 < 1) & (exit in ("any", "near"))):
+    may_run_in = (batch.sigma0 < 1) | (batch.start == batch.far_wall)
+    for row in np.flatnonzero(may_run_in & (exit in ("any", "near"))):
         point = family.simplified(batch.take(row).with_words(exit="near"))
         times, weights = paths.Paths(point, time[row], 0).endings()
         weight[row] = weights[times >= time[row] * (1 - paths.SAME_TIME)].sum()

@@ -26,7 +26,7 @@ from rtp_cli.model.parameters import parameters_in
 from rtp_cli.numerics.minimum import find_minima
 from rtp_cli.numerics.roots import find_roots
 from rtp_cli.numerics.scan import Guides, Stretches
-from rtp_cli.results.exact_table import TASK_SECONDS, ExactTable
+from rtp_cli.results.exact_table import TASK_SECONDS, ExactTable, needs_general_route
 from rtp_cli.results.result import Progress
 from rtp_cli.spec.formulas import Formula, calls_in
 from rtp_cli.tables.columns import Chunk, Column, cell_text
@@ -103,7 +103,7 @@ def search_table(request: Request) -> ExactTable:
 class BestRatesTable(ExactTable):
     def __init__(self, plan: Plan) -> None:
         super().__init__(plan)
-        self._row_seconds += search_cost(plan.unknowns)
+        self._row_seconds += search_cost(plan.unknowns, needs_general_route(plan.inputs))
 
     def _work(self) -> Callable[[Task], dict[str, Column]]:
         return partial(columns_at_best_rates, self.plan.unknowns)
