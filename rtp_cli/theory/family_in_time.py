@@ -157,9 +157,10 @@ def _models(batch: Batch) -> Iterator[tuple[Array, _Model]]:
 def estimate(
     name: str, batch: Batch, t: Array, typical: Array | float = 1.0, log_floor: Array | float = 0.0
 ) -> Estimate:
-    """A function at finite times, to about 1e-9 of its `typical` size.
+    """A function at finite times, to 1e-7 of its `typical` size.
 
-    Above e^`log_floor`, a function that describes T also gets relative accuracy if it can.
+    Above e^`log_floor`, a function that describes T also gets relative accuracy if it can. It
+    tries harder for survival, and where there is no floor, as for the ratio that gives the hazard.
     """
     result = Estimate.zeros(t.size)
     typical, log_floor = np.broadcast_arrays(typical, log_floor, t)[:2]
@@ -171,10 +172,9 @@ def estimate(
         shortest = _shortest_time(model.point)
         times = np.maximum(t[rows], 1e-12 * shortest)
         least_span = 0.01 * shortest if is_density and function.masses(times.min())[0].size else 0
-        goal = Goal(
-            (1e-7 if is_density else 1e-8 if name != "survival" else 0) * typical[rows],
-            1e-8 if not is_density else 1e-7,
-        )
+        is_thorough = name == "survival" or np.isneginf(log_floor[rows]).any()
+        relative = 1e-7 if is_density else 1e-8
+        goal = Goal(relative * typical[rows] * (1e-3 if is_thorough else 1), relative)
         found = invert_piecewise(function, times, goal, least_span=least_span)
         aliasing = np.exp(-ALIASING_EXPONENT) * 10 * typical[rows]
         result.put(rows, found.plus(Estimate(0 * times, aliasing, 0 * times)))
@@ -184,7 +184,7 @@ def estimate(
             is_small & (found.relative_error > RELATIVE_GOAL) & (found.log > log_floor[rows])
         )
         if name in OF_TIME_T and (some := np.flatnonzero(lacks_digits)).size:
-            better = _in_tail(function, times[some], log_floor[rows[some]])
+            better = _in_tail(function, times[some], log_floor[rows[some]], is_thorough)
             result.put(rows[some], found.take(some).or_better(better))
     return result
 
@@ -195,23 +195,19 @@ def _shortest_time(point: Batch) -> float:
     return times[times > 0].min()
 
 
-def _in_tail(function: _Function, t: Array, log_floor: Array) -> Estimate:
+def _in_tail(function: _Function, t: Array, log_floor: Array, is_thorough: bool) -> Estimate:
     """On a line through the saddle point, where the terms are about as small as their sum."""
     name, model = function.name, function.model
 
     def sample(_: Array, s: Array) -> Scaled:
         return Scaled(model.transforms(name, s)[name][0], 0.0)
 
-    edge = (
-        np.zeros(t.size)
-        if name == "cdf"
-        else -np.minimum(model.decay_rate, 300 / t if np.isinf(model.decay_rate) else np.inf)
-        + 0 * t
-    )
+    rate = 0.0 if name == "cdf" else model.decay_rate
+    edge = -np.full(t.size, rate) if rate < np.inf else -300 / t
     y, log_height = saddle_point(sample, np.arange(t.size), t, edge, NEAR_AXIS)
     found = Estimate(np.zeros(t.size), np.full(t.size, np.inf), np.zeros(t.size))
     if (rows := np.flatnonzero(log_height + 7 > log_floor)).size:  # Elsewhere a bound will do.
-        goal = Goal(np.zeros(rows.size), RELATIVE_GOAL, 2**16 if name == "survival" else 2**12)
+        goal = Goal(np.zeros(rows.size), RELATIVE_GOAL, 2**16 if is_thorough else 2**12)
         found.put(rows, invert_piecewise(function, t[rows], goal, (edge + y / t)[rows]))
     return bounded(found, log_height, ALIASING_EXPONENT)
 

@@ -90,10 +90,11 @@ def _decay_rate(batch: Batch) -> Computed:
     rate = rate_of_decay(batch)
     is_zero = rate < SMALLEST
     rate = np.where(is_zero, 0.0, rate)
+    is_endless = anywhere(infinite_mean(batch))
     reasons = [
         *never_absorbed(batch),
         (
-            anywhere(infinite_mean(batch)) & (batch.r == 0),
+            family.has_heavy_tail(batch) if is_general(batch) else is_endless & (batch.r == 0),
             "where r = 0: without resetting, survival does not fall exponentially",
         ),
         *infinite_mean(batch),

@@ -64,6 +64,8 @@ def optimize(model: Model, over: str | Sequence[str] = "r") -> dict[str, Any]:
     GENERAL.require(batch)
     rates, tau = _solve_in_blocks(batch, names)
     has_none = np.isnan(rates).any(axis=0)
+    if model.exit != "any":  # Given an exit, τ is finite at some rate unless that cannot happen.
+        tau[has_none] = np.nan
     if has_none.any():
         warn(
             "at some points mfpt is infinite or undefined at every rate, "
@@ -125,7 +127,7 @@ def _relative_error(name: str, at_best: Batch) -> Array:
                 _log_varying_time(points.with_values(**{name: points.arrays[name] * factor}))
                 for factor in np.exp([-SCAN_STEP, 0, SCAN_STEP])
             )
-            noisier = 100 if is_general(points) else 1
+            noisier = 10 if is_general(points) else 1
             curvature[interior[rows]] = (before + after - 2 * here) / SCAN_STEP**2 / noisier
         errors = np.where(np.isfinite(curvature), SLOPE_ROUNDING / np.abs(curvature), 0)
         cause = "the minimum of mfpt is very flat"
@@ -191,7 +193,7 @@ def _best_r(batch: Batch) -> Best:
         return _log_varying_time(batch.take(rows).with_values(r=r))
 
     if is_general(batch):
-        return _general_best(objective, batch, batch.alpha)
+        return _general_best(objective, batch, batch.alpha, reach=50)
     space, wall, reset = Parts.of(batch)
     alpha = batch.alpha
     t0 = first_arrival(batch)
@@ -228,7 +230,7 @@ def _best_alpha(batch: Batch, log_tau: Callable[[Batch], Array], r: Array) -> Be
         return log_tau(batch.take(rows).with_values(alpha=alpha))
 
     if is_general(batch):
-        return _general_best(objective, batch, np.nan_to_num(batch.r))
+        return _general_best(objective, batch, np.nan_to_num(batch.r), reach=1000)
     t0 = first_arrival(batch)
     low = 1e-7 * np.minimum(r, 1 / t0)  # far enough below the other rates to act as α = 0
     high = 100 * ((1 + Parts.of(batch).wall.mean_departures) / t0 + r)
@@ -239,8 +241,8 @@ def _best_alpha(batch: Batch, log_tau: Callable[[Batch], Array], r: Array) -> Be
     return _minimise(objective, low, high, at_infinity=np.where(has_limit, limit, np.inf))
 
 
-def _general_best(objective: Objective, batch: Batch, other_rate: Array) -> Best:
-    """The scan covers every rate that the model's times suggest, with a wide margin."""
+def _general_best(objective: Objective, batch: Batch, other_rate: Array, reach: float) -> Best:
+    """The scan covers every rate that the model's times suggest, and `reach` times higher."""
     lengths = [batch.x0, batch.start, batch.far_wall - batch.x0, batch.far_wall - batch.start]
     stays = [batch.dwell, batch.far_dwell, batch.refractory, batch.x0 / batch.return_speed]
     times = np.array(
@@ -251,7 +253,7 @@ def _general_best(objective: Objective, batch: Batch, other_rate: Array) -> Best
     longest = np.maximum(np.where(is_usable, times, 0).max(axis=0), shortest)
     collisions = 1 + np.nan_to_num(wall_of(batch).mean_departures, posinf=0)
     low = 1e-6 / (longest * (1 + other_rate * longest) * collisions**2)
-    high = 1e3 * collisions / shortest
+    high = reach * collisions / shortest
 
     # Two very large rates show whether τ tends to 0, to a constant or to infinity.
     rows = np.arange(batch.size)

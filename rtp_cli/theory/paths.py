@@ -237,6 +237,9 @@ def last_ending(point: Batch) -> float:
     exit = point.words["exit"]
     if point.r > 0 or (point.mortality > 0 and exit in ("any", "death")):
         return inf
+    restarts_at_wall = point.words["release"] == "restart" and point.start == point.x0 == 0
+    if restarts_at_wall and point.sigma0 == -1 and point.dwell == 0:
+        return 0.0  # All of its collisions come at once.
     paths = Paths(point, inf, 1)
     times, _ = paths.endings()
     has_density = any(
