@@ -29,8 +29,7 @@ def events(process: Process, rng: np.random.Generator, t_max: float = inf) -> It
     particle = _Particle(process, rng, t_max)
     yield particle.event("start")
     try:
-        while True:
-            yield from particle.step()
+        yield from particle.life()
     except _EndOfPathError as end:
         yield particle.event(str(end))
 
@@ -56,21 +55,27 @@ class _Particle:
     def event(self, name: str) -> Event:
         return Event(self.t, self.x, self.direction, self.ell, name)
 
-    def step(self) -> Iterator[Event]:
-        """One run, and what ends it."""
+    def life(self) -> Iterator[Event]:
+        """One run after another, each with what ends it."""
         process = self.process
-        velocity = process.velocity(self.direction)
-        rate = process.reversal_rate(self.direction) + process.r
-        to_event = self._wait(rate)
-        to_wall = ((process.far_wall if self.direction > 0 else 0) - self.x) / velocity
-        self._spend(min(to_event, to_wall), velocity)
-        if to_wall <= to_event:
-            yield from self._meet_far_wall() if self.direction > 0 else self._meet_near_wall()
-        elif self.rng.random() * rate < process.r:
-            yield from self._reset()
-        else:
-            self.direction = -self.direction
-            yield self.event("reversal")
+        runs = {
+            1: (process.velocity(1), process.reversal_rate(1) + process.r, process.far_wall),
+            -1: (process.velocity(-1), process.reversal_rate(-1) + process.r, 0.0),
+        }
+        while True:
+            velocity, rate, wall = runs[self.direction]
+            to_event = self._wait(rate)
+            to_wall = (wall - self.x) / velocity
+            if to_wall <= to_event:
+                self._spend(to_wall, velocity)
+                yield from self._meet_far_wall() if wall else self._meet_near_wall()
+                continue
+            self._spend(to_event, velocity)
+            if self.rng.random() * rate < process.r:
+                yield from self._reset()
+            else:
+                self.direction = -self.direction
+                yield self.event("reversal")
 
     def _reset(self) -> Iterator[Event]:
         process = self.process

@@ -138,7 +138,9 @@ class Process(NamedTuple):
     @classmethod
     def at(cls, batch: Batch, row: int) -> Process:
         point = batch.take(row)
-        SIMULATED.require(point)
+        is_tuned = bool(TUNED.covers(point).all())
+        if not is_tuned:
+            SIMULATED.require(point)
         return cls(
             r=float(point.r),
             alpha=float(point.alpha),
@@ -160,7 +162,7 @@ class Process(NamedTuple):
             reset_flip=None if np.isnan(point.reset_flip) else float(point.reset_flip),
             restarts=point.words["release"] == "restart",
             exit=point.words["exit"],
-            is_tuned=bool(TUNED.covers(point).all()),
+            is_tuned=is_tuned,
         )
 
     def velocity(self, direction: Direction) -> Direction:
