@@ -1,7 +1,7 @@
 """Plans a simulation: its options, its columns, and its cost, which the theory estimates.
 
 Cost is counted in events. An event is a turn or an absorption of one particle. It turns at a
-reversal, at a reset and at the far wall.
+reversal, at a reset, at a restart and at the far wall.
 """
 
 from collections.abc import Callable, Iterable
@@ -21,7 +21,7 @@ from rtp_cli.model import Batch, Model
 from rtp_cli.spec import layers
 from rtp_cli.tables.columns import Field, Role
 from rtp_cli.tables.text import positive_number
-from rtp_cli.theory.family import cannot_exit
+from rtp_cli.theory.family import at_zero, cannot_exit
 from rtp_cli.theory.mean import mean_turns
 from rtp_cli.theory.parts import anywhere
 from rtp_cli.theory.pointwise import blocks
@@ -148,7 +148,17 @@ def events_per_particle(batch: Batch, t_max: float) -> Array:
             if t_max == np.inf:
                 _refuse_infinite_mean(part, batch.words["exit"])
             turns[rows] = mean_turns(part, t_max)
+            if batch.words["release"] == "restart":
+                turns[rows] += _restarts(part, turns[rows], t_max)
     return 1 + turns
+
+
+def _restarts(batch: Batch, turns: Array, t_max: float) -> Array:
+    """About how many restarts a particle has. Unlike bounces, they need no turn between them."""
+    in_a_whole_life = at_zero(lambda life: life.total["collisions"], batch).value
+    by_t_max = t_max / (batch.x0 / batch.v + batch.dwell)
+    by_turns = (1 + turns) / batch.p_right  # Only a turn brings back one that sets off outward.
+    return np.fmin.reduce([in_a_whole_life, by_t_max, by_turns])
 
 
 def _refuse_infinite_mean(everyone: Batch, exit: str) -> None:

@@ -64,6 +64,7 @@ def test_costly_and_endless_runs_are_refused(rtp):
     assert rtp("simulate --seed 1 --x0 10").refused("events", "--max-events")
     assert rtp("simulate --seed 1 --alpha 0").refused("never turns", "--t-max")
     assert rtp("simulate --seed 1 --r lin:1:2:1e7").refused("--max-events")
+    assert rtp("simulate --release restart --x0 1e-6 --sigma0 -1 --mu 1e8").refused("events")
     assert rtp("trajectory --seed 1 --x0 10").refused("--max-events")
     assert rtp("trajectory --seed 1 --r 1,2").refused("one point")
 
