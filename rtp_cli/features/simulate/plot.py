@@ -275,13 +275,11 @@ class PathDrawing:
             if not rows.size:
                 continue
             # Each has two ends, and then a nan that breaks the line.
-            t, x = (
-                np.column_stack([table[name][rows], table[name][rows + 1], rows * np.nan]).ravel()
-                for name in ("t", "x")
-            )
+            times = np.column_stack([table["t"][rows], table["t"][rows + 1], rows * np.nan])
+            ends = table["x"][rows + 1 if pause == "returning" else rows]
             entries += axes.plot(
-                t,
-                x,
+                times.ravel(),
+                np.column_stack([table["x"][rows], ends, ends]).ravel(),
                 label=wording.custom_label(pause) or pause,
                 color=self._bounce_color if pause == "stuck" else self._reset_color,
                 linestyle="--" if pause == "returning" else "-",

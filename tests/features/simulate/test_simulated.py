@@ -198,7 +198,7 @@ def test_given_an_exit_a_path_ends_by_it(rtp, exit, event):
 
 def test_a_drawn_path_has_the_slope_of_each_run_and_return():
     spec = {"command": "trajectory", "simulation": {"seed": 1}}
-    figure = plot(spec, drift=-0.4, return_speed=3, release="restart", threshold="fixed", mu=12)
+    figure = plot(spec, drift=-0.4, return_speed=3, release="restart", dwell=0.3, mu=12)
     assert {"returning", "home", "restart"} <= set(legend_texts(figure))
 
     def slopes(line):
@@ -208,4 +208,5 @@ def test_a_drawn_path_has_the_slope_of_each_run_and_return():
 
     lines = figure.axes[0].lines
     assert slopes(lines[0]) == {0.6, -1.4}
-    assert [slopes(line) for line in lines if line.get_label() == "returning"] == [{3, -3}]
+    labelled = {line.get_label(): line for line in lines}
+    assert slopes(labelled["returning"]) == {3, -3} and slopes(labelled["stuck"]) == {0}
