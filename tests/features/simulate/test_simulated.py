@@ -162,6 +162,7 @@ def test_a_rare_exit_is_said_to_be_so_and_its_mean_is_not_tested(rtp):
     assert "by the mean" in enough.err and "warning" not in enough.err
 
 
+@pytest.mark.slow
 def test_an_exit_that_cannot_happen_is_never_ignored(rtp):
     line = "simulate --exit far -n 100 --seed 1"
     result = rtp(f"{line} --check")
@@ -207,6 +208,6 @@ def test_a_drawn_path_has_the_slope_of_each_run_and_return():
         return set(np.round(dx[is_drawn] / dt[is_drawn], 6))
 
     lines = figure.axes[0].lines
-    assert slopes(lines[0]) == {0.6, -1.4}
+    assert slopes(lines[0]) == {0.6, 0, -1.4}  # It lies level under each stay.
     labelled = {line.get_label(): line for line in lines}
     assert slopes(labelled["returning"]) == {3, -3} and slopes(labelled["stuck"]) == {0}
