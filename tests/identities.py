@@ -1,6 +1,6 @@
 """For each quantity, the identity that ties it to the one transform φ(s) = E[exp(−sT)].
 
-They hold for any space, wall and reset. So a quantity that misses a change to the model fails here.
+They hold for any space, wall and reset of the tuned route.
 Each function takes a model, and returns the quantity's value and the value that it must have.
 """
 
@@ -189,6 +189,8 @@ IDENTITIES = {
     "occupation": occupation,
     "stuck": stuck,
     "resting": lambda m: (time_in(m, "resting"), rtp.mean_resets(m) * m.refractory),
+    "returning": lambda m: (rtp.returning(m, T), 0),
+    "exit_chance": lambda m: (rtp.exit_chance(m), phi(m, 1e-12).real),
     "mean_resets": lambda m: (rtp.mean_resets(m), m.r * time_moving(m)),
     # The wall is reached once for each collision, and left after each but the last.
     "mean_collisions": lambda m: (2 * rtp.mean_collisions(m) - 1, m.v * rtp.occupation(m, 0)),

@@ -25,9 +25,10 @@ MakeLife = Callable[[Batch, Number, Convert], Life]
 
 
 def simplified(batch: Batch) -> Batch:
-    """A particle that never leaves the near wall is never reversed or reset, whatever the rates."""
+    """A particle that never leaves its wall is never reversed or reset, whatever the rates."""
     is_restarted_there = (batch.words["release"] == "restart") & (batch.x0 == 0)
     stays = (batch.start == 0) & (batch.sigma0 == -1) & ((batch.mu == 0) | is_restarted_there)
+    stays |= (batch.start == batch.far_wall) & (batch.sigma0 == 1) & (batch.far_capture == 1)
     if not stays.any():
         return batch
     return batch.with_values(r=np.where(stays, 0, batch.r), alpha=np.where(stays, 0, batch.alpha))

@@ -16,7 +16,7 @@ from rtp_cli.numerics.series import Number, Scaled
 from rtp_cli.theory import family
 from rtp_cli.theory.launches import CountedLife, Life
 from rtp_cli.theory.parts import anywhere
-from rtp_cli.theory.paths import Paths, ripple_period
+from rtp_cli.theory.paths import Paths, mean_waits, ripple_period
 
 NEAR_AXIS = 0.25  # over t; farther from the axis, a delay's waves would hide the saddle
 OF_TIME_T = ("survival", "cdf", "fpt_density")
@@ -129,14 +129,10 @@ class _Function:
     def resolves(self, blur: float, since_break: Array) -> Array:
         point = self.point
         rate = point.alpha + point.r + point.mortality
-        threshold = point.mu if point.has_law_of_time else 0
-        times = [point.dwell, point.far_dwell, point.refractory, threshold, 1 / rate]
-        # A stay at the near wall may be repeated at once, by a short excursion or a restart.
-        return np.all(
-            [(time > blur / 2) | (since_break >= 40 * time) for time in times if time > 0]
-            + [since_break > -np.inf],
-            axis=0,
-        )
+        is_resolved = np.ones(since_break.shape, bool)
+        for time in [*mean_waits(point), 1 / rate]:
+            is_resolved &= (time > blur / 2) | (since_break >= 40 * time) | (time == 0)
+        return is_resolved
 
 
 _RECENT: dict[tuple[object, ...], _Model] = {}
@@ -172,7 +168,7 @@ def estimate(
         shortest = _shortest_time(model.point)
         times = np.maximum(t[rows], 1e-12 * shortest)
         least_span = 0.01 * shortest if is_density and function.masses(times.min())[0].size else 0
-        is_thorough = name == "survival" or np.isneginf(log_floor[rows]).any()
+        is_thorough = name == "survival" or -np.inf in log_floor[rows]
         relative = 1e-7 if is_density else 1e-8
         goal = Goal(relative * typical[rows] * (1e-3 if is_thorough else 1), relative)
         found = invert_piecewise(function, times, goal, least_span=least_span)
@@ -191,7 +187,7 @@ def estimate(
 
 def _shortest_time(point: Batch) -> float:
     rate = point.alpha + point.r + point.mortality
-    times = np.array([family.time_scale(point), 1 / rate, point.dwell, point.far_dwell])
+    times = np.array([family.time_scale(point), 1 / rate, *mean_waits(point)])
     return times[times > 0].min()
 
 

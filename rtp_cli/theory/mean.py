@@ -91,9 +91,8 @@ def mean_turns(batch: Batch, t_max: float) -> Array:
     It turns at a reversal, at a reset and at the far wall.
     """
     if is_general(batch):
-        run = batch.far_wall / batch.v
-        time = np.minimum(mean(batch.with_words(exit="any")), t_max)
-        return time * (batch.r + batch.alpha + 1 / run)
+        moving = family.at_zero(lambda life: life.total["moving"], batch).value
+        return np.minimum(moving, t_max) * (batch.r + batch.alpha + batch.v / batch.far_wall)
     totals = Totals(batch)
     rate = batch.r + batch.alpha + 1 / totals.space.round_trip
     return np.minimum(_time_moving(totals), t_max) * rate

@@ -101,9 +101,10 @@ class Paths:
                 else:
                     heapq.heappush(self._queue, state)
             key = (f"{time:.12e}", place, heading)
-            if order and key in seen:
+            if key in seen:
                 continue
-            seen.add(key)
+            if order:  # A later state of the same or a higher order adds nothing new.
+                seen.add(key)
             self.events.append(Event(order, time, place, weight))
             self._disturb(order + 1, time, place, heading, weight)
             if heading < 0 and place == 0:
@@ -135,7 +136,8 @@ class Paths:
         if order <= self._highest_order and time + trip <= self._until:
             self.events.append(Event(order, time + trip, p["x0"], weight))
         count = 0 if self._point.resets_count else count
-        self._set_off(order + (p["refractory"] > 0), time + trip, p["x0"], p_away, count, weight)
+        waits = p["refractory"] > 0
+        self._set_off(order + waits, time + trip, p["x0"], p_away, count, weight)
 
     def _run(
         self, order: int, time: float, place: float, heading: int, count: int, weight: float
@@ -227,6 +229,12 @@ def merged(masses: list[tuple[float, float]]) -> tuple[Array, Array]:
     places, weights = np.reshape(sorted(mass for mass in masses if mass[1] > 0), (-1, 2)).T
     firsts = np.flatnonzero(np.diff(places, prepend=-inf) > SAME_TIME * places)
     return places[firsts], np.add.reduceat(weights, firsts) if firsts.size else weights
+
+
+def mean_waits(point: Batch) -> list[Array]:
+    """The mean length of each wait. A jump is smoothed over that time, which may be very short."""
+    threshold = point.mu * point.has_law_of_time if point.mu < inf else np.zeros(())
+    return [point.dwell, point.far_dwell, point.refractory, threshold]
 
 
 def last_ending(point: Batch) -> float:

@@ -99,7 +99,7 @@ _REGISTERED = (
     Quantity(
         distribution.direct_hit,
         r"$\mathrm{P}[T = x_0/v]$",
-        "chance of being absorbed at exactly x0/v",
+        "chance of being absorbed after one straight run",
         bounded=True,
     ),
     Quantity(quantiles.quantile, r"quantile of $T$", "quantile of the time", cost=4e-4),

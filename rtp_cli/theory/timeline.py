@@ -101,7 +101,7 @@ def is_certain(batch: Batch) -> Array:
     end = latest(batch)
     if is_general(batch):
         for row in np.flatnonzero(has_no_density):
-            has_no_density[row] = point_masses(batch.take(row), end[row]).times.size == 1
+            has_no_density[row] = point_masses(batch.take(row), end[row]).times.size <= 1
         return has_no_density
     return (end < np.inf) & (end == earliest(batch))
 

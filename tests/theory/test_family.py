@@ -263,3 +263,25 @@ def test_a_parameter_that_no_route_claims_is_refused_by_every_quantity(monkeypat
     for quantity in QUANTITIES.values():
         with pytest.raises(InputError, match="cannot allow for drift"):
             quantity.at(Model(drift=0.1), {"t": 1, "x": 1, "ell": 0, "prob": 0.5, "order": 2})
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"far_wall": 1.5, "x_start": 1.5, "far_capture": 1},
+        {"x_start": 0, "sigma0": -1, "mu": 0},
+        {"x0": 0, "sigma0": -1, "release": "restart"},
+    ],
+)
+def test_a_life_that_ends_at_once(settings):
+    model = Model(**settings)
+    assert [rtp.mfpt(model), rtp.std(model), rtp.quantile(model, 0.5)] == [0, 0, 0]
+    assert list(rtp.survival(model, [0, 1])) == [0, 0]
+
+
+def test_stays_at_the_near_wall_delay_the_far_exit():
+    """It leaves after 0, 1 or 2 stays, with chances in the ratio 1 : 0.4 : 0.16."""
+    walls = {"threshold": "fixed", "mu": 2, "dwell": 0.4, "far_wall": 1.5, "far_capture": 1}
+    model = Model(r=0, alpha=0, x0=0, sigma0=0.2, release="restart", exit="far", **walls)
+    still_stuck = np.exp(-2) * (0.4 + 0.16 * (1 + 2)) / 1.56
+    assert rtp.survival(model, 1.5 + 2 * 0.4) == approx(still_stuck, rel=1e-6)

@@ -10,6 +10,8 @@ import rtp_cli as rtp
 from rtp_cli.model.parameters import MODEL_PARAMETERS
 from rtp_cli.model.thresholds import LAWS, Law
 from rtp_cli.simulation.process import Stay
+from rtp_cli.theory.launches import GENERAL
+from rtp_cli.theory.parts import TUNED
 from rtp_cli.theory.quantities import QUANTITIES
 from rtp_cli.theory.reset import Reset
 from rtp_cli.theory.space import Space
@@ -21,7 +23,7 @@ NEW_LAWS = [law for law in LAWS if law not in {wall["threshold"] for wall in WAL
 EXTRAS = [
     name
     for name, p in MODEL_PARAMETERS.items()
-    if p.default is not None and not p.words and name not in (*PLAIN, "mu")
+    if p.default is not None and not p.words and name in TUNED.claims and name not in (*PLAIN, "mu")
 ]
 
 
@@ -58,6 +60,8 @@ def changes(name):
         base |= {"threshold": "negbin", "shape": 5}
     if name == "kappa0":
         base = PLAIN | {"kappa0": 2}
+    if name in ("far_capture", "far_dwell"):
+        base |= {"far_wall": 0.8}
     words = MODEL_PARAMETERS[name].words
     if not words:
         return [(base, base | {name: 0.7 if name != "r" else 2})]
@@ -65,10 +69,11 @@ def changes(name):
         others = [law for law in LAWS if law not in ("poisson", "negbin", "table")]
         base |= {"dwell": 0.4}
         return [(base, base | with_what_it_needs(law)) for law in others]
-    return [(base, base | {name: word}) for word in words if word != base[name]]
+    return [(base, base | {name: word}) for word in words if word != base.get(name, words[0])]
 
 
-@pytest.mark.parametrize("name", MODEL_PARAMETERS)
+# The simulator runs every particle, whatever its exit. tests/simulation/ checks their selection.
+@pytest.mark.parametrize("name", [name for name in MODEL_PARAMETERS if name != "exit"])
 def test_each_parameter_changes_the_theory_and_the_simulation_alike(name):
     particles = 40_000
     noise = 2 / np.sqrt(particles)  # at least four standard errors of a chance
@@ -79,6 +84,26 @@ def test_each_parameter_changes_the_theory_and_the_simulation_alike(name):
         simulated = (times[:, None] <= t).mean(axis=0)
         assert np.abs(simulated - rtp.cdf(model, t)).max() < noise
         assert np.abs(simulated - rtp.cdf(rtp.Model(**before), t)).max() > 2 * noise
+
+
+BUSY = PLAIN | {"mu": 2, "local_time": "reset", "dwell": 0.2, "refractory": 0.3, "far_wall": 2}
+BUSY |= {"far_capture": 0.3, "mortality": 0.05, "x_start": 0.6, "return_speed": 2}
+
+
+@pytest.mark.mostly_slow
+@pytest.mark.parametrize("name", [name for name in GENERAL.claims if name not in TUNED.claims])
+def test_no_quantity_ignores_a_parameter_of_the_general_route(name):
+    words = MODEL_PARAMETERS[name].words
+    models = [rtp.Model(**BUSY), rtp.Model(**BUSY | {name: words[1] if words else 0.7})]
+    arguments = {"t": 4.1, "x": 0.23, "ell": 1, "prob": 0.5, "order": 2}
+    # Every life ends, a sticky wall has no direct hit, and late times forget the start and the end.
+    unchanged = ["direct_hit", *(["decay_rate"] if name in ("x_start", "exit") else [])]
+    unchanged += [] if name == "exit" else ["exit_chance"]
+    for title, quantity in QUANTITIES.items():
+        if not quantity.searches:  # A best rate may stay at 0.
+            before, after = (quantity.at(model, arguments) for model in models)
+            is_unchanged = title in unchanged or name in quantity.ignores
+            assert (after == approx(before, rel=1e-6)) == is_unchanged, title
 
 
 @pytest.mark.parametrize(
