@@ -67,6 +67,29 @@ def variations() -> None:
     subprocess.run([PYTHON, str(PEERS.parent / "theory.py"), "variations"], check=True)
 
 
+def family() -> None:
+    everything = shlex.split(
+        "--dwell 0.2 --refractory 0.3 --far-wall 2 --far-capture 0.4 --far-dwell 0.15 --drift 0.2 "
+        "--bias -0.1 --mortality 0.05 --x-start 1.1 --return-speed 2.5 --reset-flip 0.3 "
+        "--release restart --local-time reset --sigma0 0.2"
+    )
+    sweep = [RTP, "sweep", "--quiet", "-o", "ours.csv", "--workers", "1"]
+    paper = [*sweep, "--alpha", "lin:0.1:10:300", "--r", "lin:0.01:2:300"]
+    walls = [*paper[:-1], "0", "--x0", "lin:0.1:1.9:300", "--mu", "0", "--far-wall", "2"]
+    plain, full, two_walls = race(5, paper, [*paper, *everything], [*walls, "--far-capture", "1"])
+    ratio("300 x 300 means: everything on / the paper's model", full, plain, "<= 10")
+    ratio("300 x 300 means: two exits at r = 0 / the paper's", two_walls, plain, "<= 10")
+    times = [*sweep, "--t", "lin:0.01:10:1000", "-q", "survival", "-q", "fpt_density"]
+    ratio(
+        "1,000 times: everything on / the paper's model",
+        *race(5, [*times, *everything], times),
+        "<= 10",
+    )
+    maps = [[*paper[:-1], f"lin:0.01:2:{count}", *everything] for count in (300, 3000)]
+    peaks = (f"{measure(*command)[1]:.0f} MB" for command in maps)
+    report("peak memory with everything on: 9e4 and 9e5 rows", ", ".join(peaks), "the same")
+
+
 def points() -> None:
     measure(RTP, "sweep", *SQUARE, "--quiet", "-o", "grid.csv")
     # In another process, since a child's peak memory starts from that of its parent.
@@ -183,7 +206,7 @@ def conditions() -> None:
 
 
 if __name__ == "__main__":
-    every = (sweep, variations, points, memory, start, theory, cores, plots, simulate)
+    every = (sweep, variations, family, points, memory, start, theory, cores, plots, simulate)
     every += (solve, fit, conditions)
     parts = {part.__name__: part for part in every}
     with tempfile.TemporaryDirectory() as folder:
