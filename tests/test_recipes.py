@@ -81,24 +81,22 @@ def test_a_parameter():
     follow("A parameter")
     assert "pause" not in rtp("mfpt")[0]
     Path("spec.yaml").write_text("parameters: {pause: [0, 2]}")
-    assert [row["pause"] for row in rtp("mfpt spec.yaml")] == ["0", "2"]
+    for line in "mfpt spec.yaml", "trajectory --pause 1", "sweep --pause 1 --drift 0.1 -q cv":
+        assert "cannot allow for pause" in python("-m", "rtp_cli", *line.split()).stderr
     assert "use a number >= 0" in python("-m", "rtp_cli", "mfpt", "--pause", "-1").stderr
-    assert "\n1 failed" in model_tests("alike and pause")  # nothing uses it yet
 
 
 @pytest.mark.slow
-def test_a_kind_of_wall():
-    follow("A parameter", "A kind of wall")
-    assert passed(3, model_tests("pause"))
-    instant, holding = rtp("simulate --pause 0,3 --mu 2 --seed 1 -n 20000 --check")
-    assert float(holding["mfpt"]) - float(instant["mfpt"]) == approx(3 * (1 + 2))
-    events = [row["event"] for row in rtp("trajectory --pause 1 --threshold fixed --seed 1")]
-    assert (events.count("bounce"), events.count("release")) == (2, 1)
-
-    rtp("simulate --pause 2 --r 3 --alpha 5 --x0 0.05 -n 300 --seed 1 --samples times.csv")
-    (fit,) = rtp("fit times.csv --r 3 --alpha 5 --x0 0.05 --over pause")
-    assert float(fit["pause"]) == approx(2, rel=0.3)
-    assert float(fit["pause_low"]) < float(fit["pause"]) < float(fit["pause_high"])
+def test_an_ingredient():
+    follow("A parameter", "An ingredient")
+    assert passed(2, model_tests("pause"))
+    # Each reset costs both stages of its rest, whatever else the model has.
+    mixture = "--refractory 0.5 --dwell 5 --drift -0.2 --far-wall 2 -q mean_resets"
+    plain, paused = rtp(f"sweep -q mfpt --pause 0,3 {mixture} --seed 1 -n 20000 --check")
+    assert float(paused["mfpt"]) - float(plain["mfpt"]) == approx(3 * float(plain["mean_resets"]))
+    Path("times.csv").write_text("time\n1\n2\n")
+    fit = python("-m", "rtp_cli", "fit", "times.csv", "--pause", "1", "--over", "mu")
+    assert fit.returncode == 2 and "pause" in fit.stderr
 
 
 def test_a_command():
