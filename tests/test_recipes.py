@@ -91,8 +91,9 @@ def test_an_ingredient():
     follow("A parameter", "An ingredient")
     assert passed(2, model_tests("pause"))
     # Each reset costs both stages of its rest, whatever else the model has.
-    mixture = "--refractory 0.5 --dwell 5 --drift -0.2 --far-wall 2 -q mean_resets"
-    plain, paused = rtp(f"sweep -q mfpt --pause 0,3 {mixture} --seed 1 -n 20000 --check")
+    mixture = "--pause 0,3 --refractory 0.5 --dwell 5 --drift -0.2 --far-wall 2"
+    rtp(f"simulate {mixture} --seed 1 -n 20000 --check")
+    plain, paused = rtp(f"sweep {mixture} -q mfpt -q mean_resets")
     assert float(paused["mfpt"]) - float(plain["mfpt"]) == approx(3 * float(plain["mean_resets"]))
     Path("times.csv").write_text("time\n1\n2\n")
     fit = python("-m", "rtp_cli", "fit", "times.csv", "--pause", "1", "--over", "mu")

@@ -1,7 +1,7 @@
 """The Taylor coefficients of ln F(s) at s = 0, for a transform F that may be 0/0 there.
 
-They come from a small circle round 0, in doubles. Where that loses digits, the same function is run
-in ball arithmetic, just right of 0, with as many digits as it takes.
+They come from samples near 0, in doubles. Where that loses digits, the same function is run in
+ball arithmetic, just right of 0, with as many digits as it takes.
 """
 
 from collections.abc import Callable
@@ -52,9 +52,10 @@ def log_taylor(
         estimate = (alive / ended)[:, 0]
         longest = np.where(is_endless | ~(estimate > 0), longest, estimate)
     # A singularity may be nearer than that time suggests, so smaller circles are tried too.
-    for shrinkage in (0, 3, 6, 14):
+    circles = [(_on_circle, shrinkage) for shrinkage in (0, 3, 6, 14)]
+    for method, shrinkage in circles if order else [(_on_axis, 0), *circles]:
         exponent = np.ceil(np.log2(longest[rows])) + shrinkage
-        terms, errors = _on_circle(sample, rows, order, exponent, is_endless[rows])
+        terms, errors = method(sample, rows, order, exponent, is_endless[rows])
         is_good = (errors <= tolerance * _sizes(terms)).all(axis=0)
         for kept, new in zip(found, (terms, errors, exponent), strict=True):
             kept[..., rows[is_good]] = new[..., is_good]
@@ -76,6 +77,22 @@ def _sizes(terms: Array) -> Array:
     for k in range(3, len(terms)):
         sizes[k] = np.maximum(sizes[k], sizes[2] ** (k / 2))
     return sizes
+
+
+def _on_axis(
+    sample: Sampler, rows: Array, order: int, exponent: Array, is_endless: Array
+) -> tuple[Array, Array]:
+    """The value alone, from a parabola through a few real samples, which is much quicker."""
+    s = 1e-5 * np.arange(1, 6) * np.exp2(-exponent)[:, None]
+    values, alive, _ = sample(rows, s, np.asarray)
+
+    def roughness(samples: Array) -> Array:
+        return np.abs(np.diff(samples / samples[:, :1], 3)).sum(axis=1)
+
+    noise = np.maximum(roughness(values), np.where(is_endless, 0, roughness(alive)))
+    at_zero = values[:, 2] + 3 * (values[:, 0] - values[:, 1])
+    noise = np.where(at_zero > 1e-290, 10 * noise + 4 * np.finfo(float).eps, np.inf)
+    return np.log(at_zero)[None], noise[None]
 
 
 def _on_circle(

@@ -57,6 +57,7 @@ class Life:
         self.s = s + number(batch.mortality)  # Death only shifts the variable.
         self.r = number(batch.r)
         self.pace = number(np.where(batch.r > 0, 1 / batch.return_speed, 0))  # time per length
+        self._returns: dict[bytes, tuple[Number, Number]] = {}
         self._set_up_the_line()
 
         at_x0 = self._legs_from(batch.x0)
@@ -216,9 +217,8 @@ class Life:
             exponent = height + slope * self._length(anchor, x)
             if not self.has_return:
                 return exponent, 0
-            distance = self._length(np.minimum(x, x0), np.maximum(x, x0))
-            under_way = self.pace * distance * mean_decay(beta * distance)
-            return exponent - beta * distance, np.exp(exponent) * under_way
+            delay, under_way = self._return_from(x)
+            return exponent - delay, np.exp(exponent) * under_way
 
         # The distance to x0 has a corner there, so each side is integrated alone.
         middle = np.clip(x0, low, high) if self.has_return else low
@@ -232,13 +232,22 @@ class Life:
                 trip += (at_start + self.pace * part) * self._inverse(-slope)
             else:
                 last, at_end = at(end)
-                larger = np.where(np.real(first) > np.real(last), first, last)
-                fall = np.where(np.real(first) > np.real(last), first - last, last - first)
+                is_falling = np.real(first) > np.real(last)
+                larger = np.where(is_falling, first, last)
+                fall = np.where(is_falling, first - last, last - first)
                 part = self._length(start, end) * np.exp(larger) * mean_decay(fall)
                 if self.has_return:  # This is an integration by parts.
                     trip += (at_end - at_start - direction * self.pace * part) / slope
             home += part
         return home, trip
+
+    def _return_from(self, x: Array) -> tuple[Number, Number]:
+        """s × the time of a return, and the transform of the chance that it is still under way."""
+        if x.tobytes() not in self._returns:  # The same few places are asked for many times.
+            x0 = self.batch.x0
+            time = self.pace * self._length(np.minimum(x, x0), np.maximum(x, x0))
+            self._returns[x.tobytes()] = (self.s * time, time * mean_decay(self.s * time))
+        return self._returns[x.tobytes()]
 
     def _tally(self, leg: Tally, batch: Batch) -> Tally:
         """What follows a leg's arrivals at the walls and its resets."""
