@@ -39,7 +39,7 @@ class Taylor(NamedTuple):
 
 
 def log_taylor(
-    sample: Sampler, order: int, time_scale: Array, is_endless: Array, tolerance: float
+    sample: Sampler, order: int, time_scale: Array, is_endless: Array, tolerance: Array
 ) -> Taylor:
     """`time_scale` is a first guess at the longest time. Where `is_endless`, A has a pole at 0."""
     size = time_scale.size
@@ -56,7 +56,7 @@ def log_taylor(
     for method, shrinkage in circles if order else [(_on_axis, 0), *circles]:
         exponent = np.ceil(np.log2(longest[rows])) + shrinkage
         terms, errors = method(sample, rows, order, exponent, is_endless[rows])
-        is_good = (errors <= tolerance * _sizes(terms)).all(axis=0)
+        is_good = (errors <= tolerance[rows] * _sizes(terms)).all(axis=0)
         for kept, new in zip(found, (terms, errors, exponent), strict=True):
             kept[..., rows[is_good]] = new[..., is_good]
         if not (rows := rows[~is_good]).size:

@@ -148,7 +148,9 @@ def taylor(
 
     is_endless = anywhere(may_never_end(batch)) | has_heavy_tail(batch)
     tolerance = tolerance or (2e-11 if order <= 1 else 3e-10)  # a few times below what we state
-    return log_taylor(sample, order, time_scale(batch), is_endless, tolerance)
+    # With this many reversals, the few particles that stray far are too few to show in doubles.
+    tolerances = np.where(batch.alpha * time_scale(batch) > 1e18, 0, tolerance)
+    return log_taylor(sample, order, time_scale(batch), is_endless, tolerances)
 
 
 def _ending(life: Life) -> Number:
@@ -264,7 +266,12 @@ class _ConvergingLife(Life):
         converges &= np.isfinite(z) & ((w.real > 0) | np.isfinite(self.batch.mu))
         # An overflow is no singularity.
         parts = [np.where(np.abs(part) < 1e100, part, 1e100) for part in super()._at_wall(z, w)]
-        absorption, departures, stuck = (_one_or_nan(converges) * part for part in parts)
+        # An underflow must not hide a singularity, so only the true zeros are let through.
+        true_zeros = (np.isinf(self.batch.mu), self.batch.mu == 0, wall.is_instant)
+        absorption, departures, stuck = (
+            np.where(converges, part, np.where(is_zero, 0, np.nan)).view(_Absorbing)
+            for part, is_zero in zip(parts, true_zeros, strict=True)
+        )
         return absorption, departures, stuck
 
 

@@ -127,7 +127,7 @@ def _relative_error(name: str, at_best: Batch) -> Array:
                 _log_varying_time(points.with_values(**{name: points.arrays[name] * factor}))
                 for factor in np.exp([-SCAN_STEP, 0, SCAN_STEP])
             )
-            noisier = 10 if is_general(points) else 1
+            noisier = 20 if is_general(points) else 1
             curvature[interior[rows]] = (before + after - 2 * here) / SCAN_STEP**2 / noisier
         errors = np.where(np.isfinite(curvature), SLOPE_ROUNDING / np.abs(curvature), 0)
         cause = "the minimum of mfpt is very flat"

@@ -213,6 +213,13 @@ def test_a_few_very_slow_particles_count_in_full():
     """From the wall, the mean time of an excursion is 2X/v, however often the particle reverses."""
     model = Model(r=0, alpha=np.logspace(0, 30, 6), x_start=0, far_wall=0.5, mu=0)
     assert rtp.mfpt(model) == approx(1, rel=1e-10)
+    assert rtp.mfpt(replace(model, dwell=2)) == approx(3, rel=1e-10)
+    assert rtp.best_alpha(replace(model, alpha=1, dwell=2)) == 0  # It makes no difference.
+
+
+def test_the_stay_at_the_wall_bounds_the_decay_rate():
+    model = Model(r=5, alpha=0, x0=0.19, x_start=0.19, sigma0=0, mu=0.37, dwell=1.1)
+    assert rtp.decay_rate(model) == approx(1 / 1.1, rel=1e-10)
 
 
 # Limits and point masses.
