@@ -3,12 +3,13 @@
 A particle runs in legs. A leg begins at a launch, and lasts until a wall or a reset. Its *tally*
 holds the transforms of what it leads to, and of the time that it spends in each state on the way.
 Each launch is then replaced by all that follows it, until only the exits are left.
-docs/variations.md has the same formulas with the same symbols. They take any type of number, such
-as complex arrays or balls.
+
+docs/variations.md has the formulas. They take any type of number, such as complex arrays or balls.
+There, `inward` and `outward` are Λin and Λout, and `absorption` and `departures` are A and B.
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,9 +31,17 @@ GENERAL = Route(
 Tally = dict[str, Number]
 Convert = Callable[[Array], Number]  # It turns doubles into the type of number that is in use.
 
-# What a leg may lead to: a launch from the far wall, a collision, a launch from x0 with either
-# heading, or an exit. The other entries of a tally only count something.
+# What a leg may lead to: a launch from the far wall, a collision with the near wall, a launch from
+# x0 with either heading, or an exit. The other entries of a tally only count something. Among them
+# is "alive", the time spent in any state, whose total is the survival.
 WAYS_OUT = ("from_far", "collision", "toward", "away", "near", "far")
+
+
+class _Integrals(NamedTuple):
+    """Two integrals of a density over x, with different weights for the return from x."""
+
+    home: Number  # The weight is e^(−s × the time of the return).
+    trip: Number  # It is (1 − that)/s, for the time spent on the way.
 
 
 def mean_velocity(batch: Batch) -> Array:
@@ -68,13 +77,14 @@ class Life:
             "start": at_start(p),
             "away": at_x0(1),
             "toward": at_x0(0),
+            # This launch is the release that follows a collision.
             "collision": at_x0(p) if restarts else self._legs_from(0 * batch.x0)(1),
         }
         if self.has_far_wall:
             self.launches["from_far"] = self._legs_from(batch.far_wall)(0)
 
-        # The wall's law spans just those launches that are taken out before it. That is the only
-        # difference between a reset that clears the count and one that keeps it.
+        # If the launches from x0 are taken out first, the way from one collision to the next may
+        # include resets, and so the count is kept. That is all that the two rules differ in.
         order = (
             ["collision", "toward", "away"]
             if batch.resets_count
@@ -101,12 +111,13 @@ class Life:
         alpha, v, drift, bias = map(number, (batch.alpha, batch.v, batch.drift, batch.bias))
         q = self.s + self.r
         self.v = (v + drift, v - drift)
-        shares = ((1 - bias) / self.v[0], (1 + bias) / self.v[1])
+        shares = ((1 - bias) / self.v[0], (1 + bias) / self.v[1])  # a₊/α and a₋/α
         self.a = (alpha * shares[0], alpha * shares[1])  # reversals per unit length
         velocity = number(mean_velocity(batch))
         per_speeds = 1 / (self.v[0] * self.v[1])
 
-        # k₊ + k₋ − c, as a sum of terms that cannot cancel.
+        # With c = 2√(a₊a₋) and gap = k₊ + k₋ − c, W² = gap × (gap + 2c). The gap is written as a
+        # sum of terms that cannot cancel.
         roots = np.sqrt(shares[0]) + np.sqrt(shares[1])
         self.gap = alpha * (2 * velocity * per_speeds / roots) ** 2 + q * (2 * v * per_speeds)
         c = 2 * alpha * np.sqrt(shares[0] * shares[1])
@@ -127,7 +138,7 @@ class Life:
         return self.number(high) - self.number(low)
 
     def _S(self, length: Number) -> Number:
-        return length * mean_decay(self.W * length)
+        return length * mean_decay(self.W * length)  # mean_decay(u) = (1 − e^−u)/u
 
     def _S_to_far_wall(self, y: Array) -> Number:
         return self._S(self._length(y, self.batch.far_wall)) if self.has_far_wall else 1 / self.W
@@ -136,7 +147,7 @@ class Life:
         return 1 + self.kappa * S
 
     def _by_heading(self, side: str, plain: Number, with_S: Number) -> tuple[Number, Number]:
-        """The density beyond or below a launch, from its exponential factor without and with S."""
+        """P beyond or below a launch, given its exponential factor alone and that factor × S."""
         onward = plain + self.kappa * with_S
         if side == "beyond":
             return onward / self.v[0], self.a[0] * with_S / self.v[1]
@@ -162,21 +173,22 @@ class Life:
         batch = self.batch
         zero = 0 * batch.x0
         to_near = -self.inward * self.number(y)
-        # S is a difference of two exponentials, and the second is largest at the wall.
+        # P has an exponential factor, `plain`. That factor × S is (plain − image)/W, where `image`
+        # is another exponential, which is largest at the wall.
         plain = self._integrals(zero, y, y, 0, self.inward)
         image = self._integrals(zero, y, zero, to_near, -self.outward)
         below = self._integrated("below", plain, image) | {
-            "near_wall": np.exp(to_near),
-            "far_wall": 0,
+            "reach_near": np.exp(to_near),
+            "reach_far": 0,
         }
 
         plain = self._integrals(y, batch.far_wall, y, 0, -self.outward)
-        image, arrival = (0, 0), 0
+        image, arrival = _Integrals(0, 0), 0
         if self.has_far_wall:
             to_far = -self.outward * self._length(y, batch.far_wall)
             image = self._integrals(y, batch.far_wall, batch.far_wall, to_far, self.inward)
             arrival = np.exp(to_far)
-        beyond = self._integrated("beyond", plain, image) | {"near_wall": 0, "far_wall": arrival}
+        beyond = self._integrated("beyond", plain, image) | {"reach_near": 0, "reach_far": arrival}
 
         if "x" in batch.arrays:
             x = np.minimum(batch.x, batch.far_wall)
@@ -192,25 +204,19 @@ class Life:
                 tally["right"], tally["left"] = self._by_heading(side, factor, factor * S)
         return beyond, below
 
-    def _integrated(self, side: str, plain: Any, image: Any) -> Tally:
-        home = self._by_heading(side, plain[0], (plain[0] - image[0]) / self.W)
-        trip = (
-            self._by_heading(side, plain[1], (plain[1] - image[1]) / self.W)
-            if self.has_return
-            else (0, 0)
-        )
-        return {"home_away": home[0], "home_toward": home[1], "trip": trip[0] + trip[1]}
+    def _integrated(self, side: str, plain: _Integrals, image: _Integrals) -> Tally:
+        """The integrals of P. `home` keeps the headings apart, since a reset may keep them."""
+        away, toward = self._by_heading(side, plain.home, (plain.home - image.home) / self.W)
+        trip = 0
+        if self.has_return:
+            trip = sum(self._by_heading(side, plain.trip, (plain.trip - image.trip) / self.W))
+        return {"home_away": away, "home_toward": toward, "trip": trip}
 
     def _integrals(
         self, low: Array, high: Array, anchor: Array, height: Number, slope: Number
-    ) -> tuple[Number, Number]:
-        """Two integrals of exp(height + slope × (x − anchor)) over x, from `low` to `high`.
-
-        The first is weighted by the transform of the time of a return from x. The second is
-        weighted by that of the chance that this return is still under way.
-        """
+    ) -> _Integrals:
+        """Those of exp(height + slope × (x − anchor)), from x = `low` to `high`."""
         x0 = self.batch.x0
-        beta = self.s * self.pace
 
         def at(x: Array) -> tuple[Number, Number]:
             """The exponent of the first integrand, and the second integrand."""
@@ -228,7 +234,7 @@ class Life:
                 continue
             first, at_start = at(start)
             if np.isinf(end).any():
-                part = np.exp(first) * self._inverse(beta - slope)
+                part = np.exp(first) * self._inverse(self.s * self.pace - slope)
                 trip += (at_start + self.pace * part) * self._inverse(-slope)
             else:
                 last, at_end = at(end)
@@ -239,7 +245,7 @@ class Life:
                 if self.has_return:  # This is an integration by parts.
                     trip += (at_end - at_start - direction * self.pace * part) / slope
             home += part
-        return home, trip
+        return _Integrals(home, trip)
 
     def _return_from(self, x: Array) -> tuple[Number, Number]:
         """s × the time of a return, and the transform of the chance that it is still under way."""
@@ -255,8 +261,8 @@ class Life:
         home = leg["home_away"] + leg["home_toward"]
         rest = self._inverse(1 + s * number(batch.refractory))
         tally = {
-            "collision": leg["near_wall"],
-            "collisions": leg["near_wall"],
+            "collision": leg["reach_near"],
+            "collision_count": leg["reach_near"],
             "moving": home + s * leg["trip"],
             "returning": r * leg["trip"],
             "resting": r * home * rest * number(batch.refractory),
@@ -272,7 +278,7 @@ class Life:
         tally["away"], tally["toward"] = r * rest * away, r * rest * toward
 
         if self.has_far_wall:
-            stay = leg["far_wall"] * self._inverse(1 + s * number(batch.far_dwell))
+            stay = leg["reach_far"] * self._inverse(1 + s * number(batch.far_dwell))
             capture = number(batch.far_capture)
             tally["far"], tally["from_far"] = stay * capture, stay * (1 - capture)
             tally["stuck_far"] = stay * number(batch.far_dwell)

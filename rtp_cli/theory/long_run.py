@@ -122,7 +122,7 @@ def general_total(
 
 def _mean_collisions(batch: Batch) -> Computed:
     if is_general(batch):
-        return general_total("mean_collisions", batch, lambda life: life.total["collisions"])
+        return general_total("mean_collisions", batch, lambda life: life.total["collision_count"])
     totals = Totals(batch)
     at_most_one = totals.space.escapes | totals.space.never_arrives[0]
     count = np.where(at_most_one, chance_of_arrival(batch), 1 + totals.bounces)

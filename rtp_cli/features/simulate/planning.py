@@ -155,7 +155,7 @@ def events_per_particle(batch: Batch, t_max: float) -> Array:
 
 def _restarts(batch: Batch, turns: Array, t_max: float) -> Array:
     """About how many restarts a particle has. Unlike bounces, they need no turn between them."""
-    in_a_whole_life = at_zero(lambda life: life.total["collisions"], batch).value
+    in_a_whole_life = at_zero(lambda life: life.total["collision_count"], batch).value
     by_t_max = t_max / (batch.x0 / batch.v + batch.dwell)
     by_turns = (1 + turns) / batch.p_right  # Only a turn brings back one that sets off outward.
     return np.fmin.reduce([in_a_whole_life, by_t_max, by_turns])
