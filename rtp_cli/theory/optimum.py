@@ -68,7 +68,7 @@ def optimize(model: Model, over: str | Sequence[str] = "r") -> dict[str, Any]:
         tau[has_none] = np.nan
     if has_none.any():
         warn(
-            "at some points mfpt is infinite or undefined at every rate, "
+            f"at some points mfpt is {_lack_of_a_mean(batch)} at every rate, "
             "so the best rate there is nan and the optimum is none"
         )
     explain("mfpt", tau[~has_none])
@@ -93,13 +93,17 @@ def best_alpha(model: Model) -> Computed:
     return pointwise(partial(_best, "alpha"), model, uses_exit=True)
 
 
+def _lack_of_a_mean(batch: Batch) -> str:
+    return "infinite" if batch.words["exit"] == "any" else "infinite or undefined"
+
+
 def _best(name: str, batch: Batch) -> Computed:
     (rate,), _ = _solve_in_blocks(batch, (name,))
     error = _relative_error(name, batch.with_values(**{name: rate}))
     return explain(
         f"best_{name}",
         rate,
-        (np.isnan(rate), "is nan where mfpt is infinite or undefined at every rate"),
+        (np.isnan(rate), f"is nan where mfpt is {_lack_of_a_mean(batch)} at every rate"),
         (True, "is infinite where mfpt keeps falling as the rate grows"),
         error=absolute(np.maximum(error, TYPICAL_ERROR), rate),
     )
