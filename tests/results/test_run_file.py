@@ -59,7 +59,13 @@ def test_changed_points_are_not_replayed_in_silence(rtp, folder):
     assert rtp("mfpt a.run.yaml --points p.csv").numbers("r") == [2]
 
 
-@pytest.mark.parametrize("stored", sorted(STORED.glob("*.run.yaml")), ids=lambda path: path.name)
+@pytest.mark.parametrize(
+    "stored",
+    [
+        pytest.param(path, id=path.name, marks=[pytest.mark.slow] * path.name.startswith("fit"))
+        for path in sorted(STORED.glob("*.run.yaml"))
+    ],
+)
 def test_stored_run_files_still_open(rtp, folder, stored):
     """These files stand for what users have kept. Never regenerate them."""
     shutil.copytree(STORED, folder, dirs_exist_ok=True)

@@ -239,7 +239,7 @@ def test_a_root_on_a_point_of_the_scan_hides_no_other(rtp, x0):
 
 
 @pytest.mark.mostly_slow
-@pytest.mark.parametrize("equation", ["quantile(prob=0.3)=mfpt", "1/mfpt=0", "std=mfpt/2"])
+@pytest.mark.parametrize("equation", ["std=mfpt/2", "1/mfpt=0", "quantile(prob=0.3)=mfpt"])
 def test_an_overflow_is_no_root(rtp, equation):
     result = rtp(f"solve {equation} --over r")
     assert result.column("root") == ["0"] and "at the points that were tried" in result.err
