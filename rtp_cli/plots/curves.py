@@ -1,6 +1,8 @@
 """Draws one frame of curves, each broken at its jumps and with its point masses marked."""
 
 from collections.abc import Iterable
+from math import log10
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib import rcParams
@@ -26,6 +28,14 @@ from rtp_cli.tables.columns import Role, cell_text, distinct
 
 FEW_POINTS = 12  # a curve with no more points than this has a marker at each
 MAX_LISTED_MASSES = 6  # a legend gives the weights of at most this many point masses
+
+
+class Arrow(NamedTuple):
+    """A point mass as it is drawn in a density."""
+
+    mass: PointMass
+    head: Line2D
+    shaft: Line2D
 
 
 class Curves(FrameDrawing):
@@ -57,7 +67,7 @@ class Curves(FrameDrawing):
             self.xs[rows] = positions
         self.is_discrete = bool(self.x_words) or scene.fields[frame.x].whole
         self.has_symbols = not scene.symbols.keys().isdisjoint(frame.results)
-        self.point_masses: list[Line2D] = []  # their legend entries
+        self.arrows: list[Arrow] = []
         self.has_mass_at_end = False  # without a margin, its arrow would lie on the frame's edge
 
     def draw(self) -> None:
@@ -79,7 +89,7 @@ class Curves(FrameDrawing):
         self.set_y_axis(all(self.scene.fields[name].bounded for name in self.frame.results), peers)
         marks = self._mark_minima() if self.options.get("mark") else []
         self._add_zero_line_or_notice()
-        return [*self._legend(), *mass_entries(self.point_masses), *marks]
+        return [*self._legend(), *explain_arrows(self.arrows, self.wording, self.frame.x), *marks]
 
     def _color(self, index: int | None) -> ColorType:
         return style.text_color() if index is None else self.palette[index]
@@ -147,7 +157,7 @@ class Curves(FrameDrawing):
         has_own_markers = rcParams["lines.marker"] not in ("None", "none", "")  # set by `rc`
         shows_points = xs.size <= FEW_POINTS and not (has_symbols or has_own_markers)
         self.has_mass_at_end |= any(mass.place in xs[[0, -1]] for mass in exact.masses)
-        self.point_masses += draw_exact(self.axes, exact, look, marker if shows_points else "")
+        self.arrows += draw_exact(self.axes, exact, look, marker if shows_points else "")
         return Trace(exact.xs, scales.drawable(exact.ys))
 
     def _draw_symbols(self, rows: Array, result: str, color: ColorType, marker: str) -> None:
@@ -274,8 +284,8 @@ def _draw_best_rate(axes: Axes, xs: Array, ys: Array, look: Look) -> None:
         axes.plot(xs[ends], ys[ends], ":", color=look["color"], linewidth=style.line_width(0.45))
 
 
-def draw_exact(axes: Axes, curve: ExactCurve, look: Look, marker: str = "") -> list[Line2D]:
-    """Draw the curve, with any `marker` at its points. Returns legend entries for point masses."""
+def draw_exact(axes: Axes, curve: ExactCurve, look: Look, marker: str = "") -> list[Arrow]:
+    """Draw the curve, with any `marker` at its points. Returns the arrows of its point masses."""
     xs = curve.xs
     ys = points = scales.drawable(curve.ys)
     dotted: Look = {"color": look["color"], "linestyle": ":", "linewidth": style.line_width(0.45)}
@@ -292,10 +302,10 @@ def draw_exact(axes: Axes, curve: ExactCurve, look: Look, marker: str = "") -> l
     axes.plot(xs, ys, **look)
     if marker:
         axes.plot(curve.xs, points, color=look["color"], marker=marker, ls="none")
-    return [entry for mass in curve.masses for entry in _draw_mass(axes, mass, look)]
+    return [arrow for mass in curve.masses for arrow in _draw_mass(axes, mass, look)]
 
 
-def _draw_mass(axes: Axes, mass: PointMass, look: Look) -> list[Line2D]:
+def _draw_mass(axes: Axes, mass: PointMass, look: Look) -> list[Arrow]:
     """Draw a point mass: an open and a filled dot at a probability's step, or else an arrow."""
     dot: Look = {"color": look["color"], "linestyle": "none", "clip_on": False, "zorder": 5}
     if mass.step:
@@ -307,17 +317,37 @@ def _draw_mass(axes: Axes, mass: PointMass, look: Look) -> list[Line2D]:
     earlier = sum(line.get_label() == name for line in axes.lines)
     # The height is a fraction of the axes'. Each further arrow at one place is a little shorter.
     top = 0.96 - 0.06 * (earlier % MAX_LISTED_MASSES)
-    axes.plot(mass.place, top, transform=axes.get_xaxis_transform(), label=name, **head)
+    (tip,) = axes.plot(mass.place, top, transform=axes.get_xaxis_transform(), label=name, **head)
     axes.set_ymargin(0.15)  # so that the arrow stands clear of the curve
-    axes.axvline(mass.place, ymax=top, color=look["color"], linewidth=style.line_width(0.45))
-    label = f"point mass ${labels.math_number(mass.weight, 3)}$"
-    return [Line2D([], [], label=f"{label} ({mass.state})" if mass.state else label, **head)]
+    shaft = axes.axvline(mass.place, ymax=top, color=look["color"], lw=style.line_width(0.45))
+    return [Arrow(mass, tip, shaft)]
 
 
-def mass_entries(entries: list[Line2D]) -> list[Line2D]:
-    """The legend entries of point masses without repeats, or one for all if there are many."""
-    distinct = list({(e.get_label(), str(e.get_color())): e for e in entries}.values())
-    if len(distinct) <= MAX_LISTED_MASSES:
-        return distinct
+def explain_arrows(arrows: list[Arrow], wording: Wording, x: str) -> list[Line2D]:
+    """The legend entries of a frame's arrows.
+
+    If some look alike, each entry gives its place, and the lighter arrows are made shorter.
+    """
+    places = {(str(head.get_color()), mass.state, mass.place) for mass, head, _ in arrows}
+    look_alike = len({place[:2] for place in places}) < len(places)
+    if look_alike:
+        arrows = sorted(arrows, key=lambda arrow: -arrow.mass.weight)
     look: Look = {"marker": "^", "markersize": style.marker_size(1.4), "linestyle": "none"}
-    return [Line2D([], [], color=style.text_color(), label="point mass", **look)]
+    entries = {}
+    for mass, head, shaft in arrows:
+        label = f"point mass ${labels.math_number(mass.weight, 3)}$"
+        if mass.state:
+            label += f" ({mass.state})"
+        if look_alike:
+            label += f" at {wording.setting(x, float(mass.place), digits=3)}"
+            # Weights are above 1e-4, so the shortest arrow still shows.
+            top = 0.96 + 0.22 * log10(mass.weight / arrows[0].mass.weight)
+            head.set_ydata([top])
+            shaft.set_ydata([0, top])
+        color = head.get_color()
+        entries[label, str(color)] = Line2D([], [], label=label, color=color, **look)
+    if len(entries) <= MAX_LISTED_MASSES:
+        return list(entries.values())
+    heaviest = list(entries.values())[: MAX_LISTED_MASSES - 1] if look_alike else []
+    label = "lighter point masses" if heaviest else "point mass"
+    return [*heaviest, Line2D([], [], color=style.text_color(), label=label, **look)]

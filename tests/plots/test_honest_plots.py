@@ -150,3 +150,16 @@ def test_a_contour_follows_a_zero_but_not_a_pole(plot):
 def test_a_value_that_an_overflow_has_spoilt_is_not_drawn(plot):
     ys = plot("sweep --r 1,2,1500 -q y=1/log(mfpt)").axes[0].lines[0].get_ydata()
     assert list(np.isnan(ys)) == [False, False, True]
+
+
+def test_arrows_that_look_alike_are_told_apart_by_place_and_height(plot):
+    figure = plot(
+        "sweep -q fpt_density --far-wall 2 --sigma0 -1 --r 0.2 --alpha 0.3 --t lin:0:6:30"
+    )
+    first, second = (line.get_xydata()[0] for line in lines(figure.axes[0], "_arrow"))
+    assert (first[0], second[0]) == (0.5, 4.5) and first[1] > second[1] + 0.1
+    weights = np.exp([-1 - 0.5 * 0.5, -1 - 0.5 * 4.5])  # Poisson thresholds, and no turn on the way
+    assert legend_texts(figure) == [
+        f"point mass ${weights[0]:.3g}$ at $t = 0.5$",
+        f"point mass ${weights[1]:.3g}$ at $t = 4.5$",
+    ]

@@ -93,4 +93,4 @@ def test_a_histogram_leaves_out_every_point_mass():
     density_axes = figure.axes[1]
     assert density_axes.get_ylim()[1] < 0.1
     assert sum(line.get_marker() == "^" for line in density_axes.lines) > 12
-    assert "point mass" in legend_texts(figure)
+    assert "lighter point masses" in legend_texts(figure)

@@ -16,7 +16,7 @@ from rtp_cli.engine.time_axis import axis_for
 from rtp_cli.errors import CannotDrawError
 from rtp_cli.features.simulate.planning import exit_chances
 from rtp_cli.plots import scales, style
-from rtp_cli.plots.curves import draw_exact, mass_entries
+from rtp_cli.plots.curves import draw_exact, explain_arrows
 from rtp_cli.plots.data_overlay import FrameContents, read_overlays
 from rtp_cli.plots.grid_plot import GridDrawing
 from rtp_cli.plots.inspection import CURVE_LABEL
@@ -161,14 +161,14 @@ class HistogramDrawing:
             curve = self._scene.exact[name]
             frame = FrameDrawing(axes, wording, "t", [name], overlay)
             frame.set_x_scale(curve.xs, self._scene.counts.log)
-            masses = draw_exact(axes, curve, {"color": exact_color, "label": CURVE_LABEL})
+            arrows = draw_exact(axes, curve, {"color": exact_color, "label": CURVE_LABEL})
             draw_simulated = self._draw_survival if name == "survival" else self._draw_histogram
             simulated_entry, simulated_trace = draw_simulated(axes, simulated_color)
             frame.traces += [Trace(curve.xs, curve.ys), simulated_trace]
             frame.draw_data()
             frame.set_y_axis(bounded=True)
             frame.finish(self.sheet.notes, is_first=name == self._results[0])
-            entries += [*mass_entries(masses), simulated_entry, *frame.data_entries]
+            entries += [*explain_arrows(arrows, wording, "t"), simulated_entry, *frame.data_entries]
         return self.sheet.finish([entries] * len(self._results))
 
     def _draw_survival(self, axes: Axes, color: ColorType) -> tuple[Artist, Trace]:
