@@ -129,7 +129,10 @@ class Histogram:
         exact = {}
         for name in ("survival", "fpt_density"):
             values = self._row.evaluate(name, t=self._curve_times)
-            fields[name] = result_field(name)
+            field = fields[name] = result_field(name)
+            if self.exit != "any":
+                ending = "death" if self.exit == "death" else f"the {self.exit} exit"
+                fields[name] = field._replace(label=f"{field.label} given {ending}")
             exact[name] = exact_curve(self._row, "t", name, self._curve_times, values)
         return HistogramScene(fields, counts=self, exact=exact, settings=self._row.values)
 
@@ -182,7 +185,9 @@ class HistogramDrawing:
         counts = self._scene.counts
         label = f"histogram of {counts.particles:,} particles"
         if counts.exit != "any":
-            label += f" with exit {counts.exit}"
+            label += (
+                " that died" if counts.exit == "death" else f" that took the {counts.exit} exit"
+            )
         heights = counts.density()
         if self._canvas.options.get("yscale") == "log":
             # Filled bars start from 0, which a log scale cannot show, so only the outline is drawn.

@@ -188,6 +188,8 @@ def test_a_histogram_is_of_the_particles_with_that_exit(cut):
     (dots,) = (line for line in axes.lines if line.get_label() == "simulated survival")
     exact = survival(Model(**settings), dots.get_xdata())
     assert dots.get_ydata() == approx(exact, abs=0.02)
+    assert axes.get_ylabel() == "$S(t)$ given death"
+    assert legend_texts(axes.figure)[-1].endswith("particles that died")
 
 
 @pytest.mark.parametrize(
