@@ -33,6 +33,7 @@ MAX_PATH_EVENTS = 10**6  # A single path gets fewer, since all of it is held in 
 FEWEST_CHARGED = 10_000  # A step of the simulator takes about as long for any fewer particles.
 # A heavy tail can hide behind a modest mean, so a run is stopped at this multiple of its budget.
 OVERRUN_FACTOR = 20
+MOST_LATE_EXITS = 0.01  # A mean stands if fewer particles are expected to take its exit too late.
 T_MAX_EXAMPLES = (100, 10, 1, 0.1, 1e-2, 1e-3, 1e-6, 1e-9)  # A message offers the first that works.
 
 
@@ -138,15 +139,34 @@ def exit_chances(model: Model, t_max: float) -> tuple[float, float]:
         return chance * exact("cdf"), chance * exact("survival")
 
 
-def events_per_particle(batch: Batch, t_max: float) -> Array:
-    """The mean number of turns, plus the absorption. A bounce off the wall adds no step."""
+def t_max_for_mean(model: Model, particles: int) -> float:
+    """A round cut-off after which too few particles leave by the model's exit to spoil a mean."""
+    late_share = MOST_LATE_EXITS / max(particles, DEFAULT_PARTICLES)
+    # Markov's inequality, P[T > t] ≤ E[T^k] / t^k, is far quicker than a quantile.
+    with unwarned():
+        bounds = [
+            (QUANTITIES["moment"].at(model, {"order": k}) / late_share) ** (1 / k)
+            for k in (1, 2, 4, 6)
+        ]
+    times = np.asarray(np.fmin.reduce(bounds))
+    longest = times[np.isfinite(times)].max(initial=0)
+    return _leading_digit(longest, ceil) if longest else 0
+
+
+def events_per_particle(
+    batch: Batch, t_max: float, good_t_max: Callable[[], float] = lambda: 0
+) -> Array:
+    """The mean number of turns, plus the absorption. A bounce off the wall adds no step.
+
+    If a cut-off is needed and missing, the error advises `good_t_max`, unless that is 0.
+    """
     everyone = batch.with_words(exit="any")  # They are all simulated, whatever their exit.
     turns = np.empty(batch.size)
     with np.errstate(all="ignore"):
         for rows in blocks(everyone):
             part = everyone.take(rows)
             if t_max == np.inf:
-                _refuse_infinite_mean(part, batch.words["exit"])
+                _refuse_infinite_mean(part, batch.words["exit"], good_t_max)
             turns[rows] = mean_turns(part, t_max)
             if batch.words["release"] == "restart":
                 turns[rows] += _restarts(part, turns[rows], t_max)
@@ -161,14 +181,15 @@ def _restarts(batch: Batch, turns: Array, t_max: float) -> Array:
     return np.fmin.reduce([in_a_whole_life, by_t_max, by_turns])
 
 
-def _refuse_infinite_mean(everyone: Batch, exit: str) -> None:
+def _refuse_infinite_mean(everyone: Batch, exit: str, good_t_max: Callable[[], float]) -> None:
     for where, why in infinite_mean(everyone):
         if not where.any():
             continue
         fault = f"the mean time is infinite {why}"
         if exit != "any":
             fault = "every particle is simulated, whatever its exit, and some lives may never end"
-        raise InputError(f"{fault}; cut the particles off, as with --t-max {T_MAX_EXAMPLES[0]}")
+        t_max = good_t_max() or T_MAX_EXAMPLES[0]
+        raise InputError(f"{fault}; cut the particles off, as with --t-max {t_max:g}")
 
 
 def cost_in_events(events_each: Array, particles: int) -> float:

@@ -126,12 +126,28 @@ class SimulatedTable(ExactTable):
         cost = 0.0
         for input_chunk in self._input_chunks():
             for part in self._simulated_rows(input_chunk):
-                events_each = planning.events_per_particle(part.batch, t_max)
+                events_each = planning.events_per_particle(
+                    part.batch, t_max, lambda: self._good_t_max
+                )
                 cost += planning.cost_in_events(events_each, self._sampling.n)
             rows_seen += input_chunk.positions.size
             if rows_seen > ROWS_BEFORE_EXTRAPOLATING and cost > self._max_events:
                 return cost * self.points / rows_seen
         return cost
+
+    @cached_property
+    def _good_t_max(self) -> float:
+        """A cut-off that leaves a mean in each row that has an exit and a finite mean, or 0."""
+        times = [0.0]
+        for input_chunk in self._input_chunks():
+            for rows, batch in self._simulated_rows(input_chunk):
+                if (
+                    batch.words["exit"] != "any"
+                    and (has_mean := ~planning.has_no_mean(batch)).any()
+                ):
+                    parts = input_chunk.inputs.take(rows[has_mean]).models
+                    times += [planning.t_max_for_mean(p.model, self._sampling.n) for p in parts]
+        return max(times)
 
     @cached_property
     def _advice_on_cut_off(self) -> str:
@@ -197,23 +213,25 @@ class SimulatedTable(ExactTable):
 
     def _reviewed(self, tally: Tally, exit: str, table: "Table", row: int) -> Tally:
         """Decide whether a row's tally gives a mean time, and warn if it does not."""
-        cut_off = (
-            "some particles were cut off by t_max (see the censored column), "
-            "so their rows have no simulated mean"
-        )
+        cut_off = "some particles were cut off by t_max (see the censored column)"
+        no_mean = "so their rows have no simulated mean"
         if exit == "any":
             if tally.censored:
-                warn(f"{cut_off}; {self._advice_on_cut_off}")
+                warn(f"{cut_off}, {no_mean}; {self._advice_on_cut_off}")
             return tally
         model = RowSettings.at(table, row).model()
         by_then, later = planning.exit_chances(model, self._sampling.t_max)
         # Particles that escape are always cut off. They spoil the mean only if one of them might
         # yet have left by the exit.
-        if tally.particles * later < 0.01:
+        if tally.particles * later < planning.MOST_LATE_EXITS:
             tally = tally._replace(missing=0)
         if tally.missing:
-            is_finite = table["mfpt"][row] < inf
-            warn(f"{cut_off}; {'raise --t-max' if is_finite else self._advice_on_cut_off}")
+            can_help = table["mfpt"][row] < inf and self._good_t_max
+            advice = f"use --t-max {self._good_t_max:g}" if can_help else self._advice_on_cut_off
+            warn(
+                f"{cut_off}, and the theory expects {planning.MOST_LATE_EXITS} or more particles "
+                f"to leave by the exit {exit} after that time, {no_mean}; {advice}"
+            )
         elif by_then and tally.timed < FEWEST_FOR_A_MEAN:
             warn(
                 f"in some rows fewer than {FEWEST_FOR_A_MEAN} particles left by the exit {exit}, "

@@ -147,11 +147,25 @@ def test_samples_name_the_exit_only_if_some_row_has_several(rtp):
 @pytest.mark.parametrize("command", ["simulate", "sweep"])
 def test_particles_that_escape_need_a_cut_off_and_do_not_spoil_the_mean(rtp, command):
     line = f"{command} --r 0 --drift 0.5 --exit near -n 5000 --seed 1"
-    assert rtp(line).refused("never end", "--t-max")
+    refusal = rtp(line)
+    assert refusal.refused("never end", "--t-max")
+    advice = re.search(r"--t-max \S+", refusal.err)[0]
     early = rtp(f"{line} --t-max 5")
-    assert early.column("sim_mfpt") == ["nan"] and "raise --t-max" in early.err
-    late = rtp(f"{line} --t-max 200")
+    assert (
+        early.column("sim_mfpt") == ["nan"]
+        and "after that time, so" in early.err
+        and advice in early.err
+    )
+    late = rtp(f"{line} {advice}")
     assert abs(late.numbers("z")[0]) < 4.5 and late.numbers("censored")[0] > 0 and not late.err
+
+
+@pytest.mark.slow
+def test_one_advised_cut_off_gives_every_row_its_mean(rtp):
+    line = "simulate --r 0 --drift 0.6,0.3 --exit near -n 10000 --seed 1"
+    (advice,) = re.findall(r"use (--t-max \S+)", rtp(f"{line} --t-max 20").err)
+    result = rtp(f"{line} {advice}")
+    assert np.isfinite(result.numbers("sim_mfpt")).all() and not result.err
 
 
 def test_a_rare_exit_is_said_to_be_so_and_its_mean_is_not_tested(rtp):
