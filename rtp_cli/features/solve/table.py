@@ -28,7 +28,7 @@ from rtp_cli.numerics.roots import find_roots
 from rtp_cli.numerics.scan import Guides, Stretches
 from rtp_cli.results.exact_table import TASK_SECONDS, ExactTable, needs_general_route
 from rtp_cli.results.result import Progress
-from rtp_cli.spec.formulas import Formula, calls_in
+from rtp_cli.spec.formulas import Call, Formula, calls_in
 from rtp_cli.tables.columns import Chunk, Column, cell_text
 from rtp_cli.theory import timeline
 from rtp_cli.theory.optimum import optimize, search_cost
@@ -165,11 +165,18 @@ class SearchTable(ExactTable):
         elif f"{least:.6g}" == f"{greatest:.6g}":
             values = f"is {least:.6g}"
         passes = ", but passes the right side only at a jump, a pole or a gap"
-        return (
+        # Other parameters may rule out part of the range, as v does for drift.
+        span = f"the allowed values of {search.unknown}"
+        if np.isfinite([search.low, search.high]).any():
+            span += f" from {search.low:g} to {search.high:g}"
+        why = (
             f"{self._where(points, first[0])}its left side {values} at the points that were "
-            f"tried, with {search.unknown} from {search.low:g} to {search.high:g}"
-            f"{passes if pass_each_other else ''}"
+            f"tried, among {span}{passes if pass_each_other else ''}"
         )
+        is_of_any_exit = "exit" not in self.plan.inputs and values == "is 1"
+        if is_of_any_exit and Call("exit_chance") in calls_in(task.results[SIDES[0]].term):
+            why += "; exit_chance counts every exit, unless you choose one, as with --exit near"
+        return why
 
     def _where(self, points: InputChunk, row: int) -> str:
         """Names one point by the values that tell it from the others."""

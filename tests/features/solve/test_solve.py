@@ -277,3 +277,11 @@ def test_the_scan_visits_the_places_of_the_model(rtp, flags, name, centre):
 def test_the_errors_of_an_identity_are_not_taken_for_roots(rtp, line):
     result = rtp(f"solve {line}")
     assert result.column("root") == ["0"] and "from 0 to inf" in result.err
+
+
+@pytest.mark.slow
+def test_the_chance_of_any_exit_has_no_root_and_an_exit_is_advised(rtp, follow):
+    line = "solve exit_chance=0.5 --over drift --far-wall 2 --far-capture 1"
+    assert "among the allowed values of drift;" in rtp(line).err
+    (drift,) = follow(line, "--exit near").numbers("drift")
+    assert -1 < drift < 1
