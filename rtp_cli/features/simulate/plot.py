@@ -320,6 +320,9 @@ class PathDrawing:
         """Put a marker at each event. Returns a legend entry for each kind that occurs."""
         above, below = self.sheet.axes
         entries: list[Artist] = []
+        names = {"home": "back at $x_0$"}
+        if self._process.far_dwell:  # The particle sticks, and may then be absorbed.
+            names["far_bounce"] = "far arrival"
         for event in EVENTS:
             rows = np.flatnonzero(table["event"] == event)
             if not rows.size:
@@ -327,7 +330,7 @@ class PathDrawing:
             look = self._event_look(event)
             if rows.size > 1:
                 look["ms"] *= shrink
-            label = wording.custom_label(event) or event.replace("_", " ")
+            label = wording.custom_label(event) or names.get(event, event.replace("_", " "))
             entries += above.plot(table["t"][rows], table["x"][rows], label=label, **look)
             if event not in ("reversal", "far_bounce", "home", "restart"):
                 below.plot(table["t"][rows], table["ell"][rows], **look)

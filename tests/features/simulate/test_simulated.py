@@ -213,10 +213,16 @@ def test_given_an_exit_a_path_ends_by_it(rtp, exit, event):
     assert rtp(f"trajectory {THREE_EXITS} --exit {exit}").column("event")[-1] == event
 
 
+def test_an_arrival_that_sticks_to_the_far_wall_is_not_called_a_bounce():
+    spec = {"command": "trajectory", "simulation": {"seed": 1}}
+    texts = legend_texts(plot(spec, far_wall=1, far_dwell=0.5, far_capture=1, exit="far"))
+    assert "far arrival" in texts and "far bounce" not in texts
+
+
 def test_a_drawn_path_has_the_slope_of_each_run_and_return():
     spec = {"command": "trajectory", "simulation": {"seed": 1}}
     figure = plot(spec, drift=-0.4, return_speed=3, release="restart", dwell=0.3, mu=12)
-    assert {"returning", "home", "restart"} <= set(legend_texts(figure))
+    assert {"returning", "back at $x_0$", "restart"} <= set(legend_texts(figure))
 
     def slopes(line):
         dt, dx = np.diff(line.get_xydata(), axis=0).T
