@@ -102,16 +102,12 @@ def _mfpt(batch: Batch) -> Computed:
     if is_general(batch):
         log_tau, error = family.log_mean(batch)
         tau = np.exp(log_tau)
+        error = error * tau
     else:
-        tau, error = mean(batch), np.zeros(1)
+        tau, error = mean(batch), np.zeros(())
     reasons = [] if np.isfinite(tau).all() else saying("is infinite", infinite_mean(batch))
-    return explain(
-        "mfpt",
-        tau,
-        *reasons,
-        error=error * tau,
-        remedy="; log10_mfpt gives its size (-q log10_mfpt)",
-    )
+    remedy = "; log10_mfpt gives its size (-q log10_mfpt)"
+    return explain("mfpt", tau, *reasons, error=error, remedy=remedy)
 
 
 def _log10_mfpt(batch: Batch) -> Computed:
