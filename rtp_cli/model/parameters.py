@@ -181,7 +181,7 @@ class ModelParameters:
         added_later=True,
     )
     bias: ArrayLike = _declared(
-        "outward bias of the reversals, between -1 and 1",
+        "outward bias of reversals, -1 to 1",
         symbol=r"\beta",
         default=0.0,
         low=-1,
