@@ -203,8 +203,8 @@ class Channel(Space):
         return self.batch.with_values(far_wall=np.where(is_felt, self.batch.far_wall, np.inf))
 
     @property
-    def never_arrives(self) -> Reason:
-        return self.never_returns, ""
+    def never_arrives(self) -> Array:
+        return self.never_returns
 
     @property
     def never_returns(self) -> Array:

@@ -64,7 +64,7 @@ def _has_far_exit(batch: Batch) -> Array:
 
 
 def never_ends(batch: Batch) -> list[Reason]:
-    """Each way in which no particle's life ever ends."""
+    """Each way in which no particle's life ever ends. It serves both routes."""
     has_no_other_exit = (batch.mortality == 0) & ~_has_far_exit(batch)
     return [(where & has_no_other_exit, why) for where, why in _no_near_exit(batch)]
 

@@ -130,9 +130,8 @@ class HalfLine(Space):
         return [(self.first_arrival, self.batch.p_left)]
 
     @property
-    def never_arrives(self) -> Reason:
-        why = "where alpha = 0 and sigma0 = 1: the particle never turns toward the wall"
-        return (self.batch.alpha == 0) & (self.batch.sigma0 == 1), why
+    def never_arrives(self) -> Array:
+        return (self.batch.alpha == 0) & (self.batch.sigma0 == 1)
 
     @property
     def never_returns(self) -> Array:

@@ -7,6 +7,7 @@ from rtp_cli.computed import SMALLEST, Computed
 from rtp_cli.model import Batch, Model
 from rtp_cli.numerics.bisection import least_failing
 from rtp_cli.theory import family
+from rtp_cli.theory.family import never_ends
 from rtp_cli.theory.parts import Parts, anywhere, is_general, never_heads_away, saying
 from rtp_cli.theory.pointwise import explain, given_exit, pointwise, public, warn_with_reasons
 from rtp_cli.theory.renewal import Renewal, Totals
@@ -15,7 +16,6 @@ from rtp_cli.theory.timeline import (
     chance_of_arrival,
     infinite_mean,
     is_certain,
-    never_absorbed,
 )
 
 OFF_AXIS = 1e-30j  # this times r is added to s, which keeps it from landing exactly on q = 0
@@ -92,7 +92,7 @@ def _decay_rate(batch: Batch) -> Computed:
     rate = np.where(is_zero, 0.0, rate)
     is_endless = anywhere(infinite_mean(batch))
     reasons = [
-        *never_absorbed(batch),
+        *never_ends(batch),
         (
             family.has_heavy_tail(batch) if is_general(batch) else is_endless & (batch.r == 0),
             "where r = 0: without resetting, survival does not fall exponentially",
@@ -124,9 +124,9 @@ def _mean_collisions(batch: Batch) -> Computed:
     if is_general(batch):
         return general_total("mean_collisions", batch, lambda life: life.total["collision_count"])
     totals = Totals(batch)
-    at_most_one = totals.space.escapes | totals.space.never_arrives[0]
+    at_most_one = totals.space.escapes | totals.space.never_arrives
     count = np.where(at_most_one, chance_of_arrival(batch), 1 + totals.bounces)
-    return explain("mean_collisions", count, *saying("is infinite", never_absorbed(batch)))
+    return explain("mean_collisions", count, *saying("is infinite", never_ends(batch)))
 
 
 def _mean_resets(batch: Batch) -> Computed:
@@ -135,4 +135,4 @@ def _mean_resets(batch: Batch) -> Computed:
             "mean_resets", batch, lambda life: life.r * life.total["moving"], batch.r > 0
         )
     count = np.where(batch.r == 0, 0.0, np.expm1(Totals(batch).log_starts))
-    return explain("mean_resets", count, *saying("is infinite", never_absorbed(batch)))
+    return explain("mean_resets", count, *saying("is infinite", never_ends(batch)))

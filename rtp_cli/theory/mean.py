@@ -165,7 +165,7 @@ def _delta_with_resets(batch: Batch) -> Array:
     kept = Totals(batch)
     excess = _excess(kept)
     # A table law can match the geometric one at Γ = 0. If h = 0 there too, the limit is finite.
-    is_zero_over_zero = (excess == 0) & kept.space.never_arrives[0]
+    is_zero_over_zero = (excess == 0) & kept.space.never_arrives
     if is_zero_over_zero.any():
         alpha = np.where(is_zero_over_zero, ALMOST_ZERO * batch.r, batch.alpha)
         kept = Totals(batch.with_values(alpha=alpha))

@@ -22,12 +22,13 @@ from rtp_cli.theory.distribution import (
     PROBABILITY_TOLERANCE,
     probability_tolerance,
 )
+from rtp_cli.theory.family import never_ends
 from rtp_cli.theory.long_run import general_total
 from rtp_cli.theory.parts import Parts, anywhere, is_general, saying
 from rtp_cli.theory.pointwise import explain, pointwise, public
 from rtp_cli.theory.renewal import Renewal, Totals, inverse
 from rtp_cli.theory.space import Heading, Sources
-from rtp_cli.theory.timeline import first_arrival, infinite_mean, never_absorbed, time_scale
+from rtp_cli.theory.timeline import first_arrival, infinite_mean, time_scale
 
 RIGHT = Heading(right=1, left=0)
 LEFT = Heading(right=0, left=1)
@@ -188,13 +189,13 @@ def _slowest_time(batch: Batch) -> Array:
 def _count_settles(batch: Batch) -> Array:
     """Whether resets give the collision count a steady state, so that it does not grow for ever."""
     space, _, reset = Parts.of(batch)
-    return (reset.rate > 0) & (reset.clears_count | space.never_arrives[0])
+    return (reset.rate > 0) & (reset.clears_count | space.never_arrives)
 
 
 def _survivors_settle(batch: Batch) -> Array:
     """Whether the living particles have a steady state: none is absorbed, and none strays."""
     strays, _ = Parts.of(batch).space.endless_excursions
-    return anywhere(never_absorbed(batch)) & ~strays
+    return anywhere(never_ends(batch)) & ~strays
 
 
 def _chance(

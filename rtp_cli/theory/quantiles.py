@@ -10,10 +10,11 @@ from rtp_cli.model import Batch, Model
 from rtp_cli.numerics.estimate import UNKNOWN_ABOVE, absolute
 from rtp_cli.theory import timeline
 from rtp_cli.theory.distribution import cdf_estimate, survival_estimate
+from rtp_cli.theory.family import never_ends
 from rtp_cli.theory.mean import LOG_MAX, log_mean
 from rtp_cli.theory.parts import anywhere, saying
 from rtp_cli.theory.pointwise import explain, given_exit, public
-from rtp_cli.theory.timeline import infinite_mean, never_absorbed
+from rtp_cli.theory.timeline import infinite_mean
 
 QUANTILE_TOLERANCE = 1e-6
 GOAL = 3e-11  # where the distribution is flat, a small error in it moves a quantile far
@@ -41,7 +42,7 @@ def _quantile(batch: Batch, prob: Array) -> Computed:
     too_many_escape = (chance < 1) & (prob >= chance)
     why = "where some particles escape for ever, and too few are left to reach prob"
     unbounded = (prob == 1, "where prob = 1: the absorption time has no upper bound")
-    reasons = saying("is infinite", [*never_absorbed(batch), (too_many_escape, why), unbounded])
+    reasons = saying("is infinite", [*never_ends(batch), (too_many_escape, why), unbounded])
     result = np.where(prob == 0, 0.0, np.where(is_in_first_mass, first_time, end))
     rows = np.flatnonzero((prob > 0) & ~is_in_first_mass & ~is_at_end & ~anywhere(reasons))
     error = np.zeros(prob.size)

@@ -120,7 +120,7 @@ class Space(ABC):
 
     @property
     @abstractmethod
-    def never_arrives(self) -> Reason:
+    def never_arrives(self) -> Array:
         """Where no particle ever reaches the wall."""
 
     @property

@@ -29,29 +29,12 @@ class PointMasses(NamedTuple):
     weights: Array
 
 
-def never_absorbed(batch: Batch) -> list[Reason]:
-    """Each way in which no particle is ever absorbed."""
-    if is_general(batch):
-        return family.never_ends(batch)
-    space, wall, reset = Parts.of(batch)
-    always_forgets = space.never_returns & (wall.fewest_departures > 0) & reset.clears_count
-    return [
-        (np.isinf(batch.mu), "where mu = inf (kappa0 = 0): the wall never absorbs"),
-        space.never_arrives,
-        (
-            always_forgets,
-            "where alpha = 0 and the threshold is never 0: only a reset can bring the particle "
-            "back to the wall, and each reset clears its count",
-        ),
-    ]
-
-
 def infinite_mean(batch: Batch) -> list[Reason]:
     """Each way in which the mean time is truly infinite, and not only too large for a double."""
     if is_general(batch):
         return family.infinite_mean(batch)
     endless_excursions, why = Parts.of(batch).space.endless_excursions
-    return [*never_absorbed(batch), (endless_excursions & ~never_heads_away(batch), why)]
+    return [*family.never_ends(batch), (endless_excursions & ~never_heads_away(batch), why)]
 
 
 def first_arrival(batch: Batch) -> Array:
@@ -73,7 +56,7 @@ def earliest(batch: Batch) -> Array:
     per_bounce = np.minimum(space.round_trip, np.where(has_shortcut, first, np.inf))
     straight = first + wall.fewest_departures * np.where(wall.fewest_departures, per_bounce, 0)
     start = np.where(batch.alpha > 0, space.first_arrival, straight)
-    return np.where(anywhere(never_absorbed(batch)), np.inf, start)
+    return np.where(anywhere(family.never_ends(batch)), np.inf, start)
 
 
 def latest(batch: Batch) -> Array:
@@ -261,7 +244,7 @@ def chance_of_arrival(batch: Batch) -> Array:
     """The chance that the particle ever reaches the wall."""
     space = Parts.of(batch).space
     straight = sum(share for _, share in space.straight_arrivals)
-    return np.where(space.never_arrives[0], 0.0, np.where(space.escapes, straight, 1.0))
+    return np.where(space.never_arrives, 0.0, np.where(space.escapes, straight, 1.0))
 
 
 def chance_of_absorption(batch: Batch) -> Array:
@@ -273,7 +256,7 @@ def chance_of_absorption(batch: Batch) -> Array:
     space, wall, _ = Parts.of(batch)
     at_its_one_collision = chance_of_arrival(batch) * wall.absorbs_at_first_collision
     chance = np.where(space.escapes, at_its_one_collision, 1.0)
-    return np.where(anywhere(never_absorbed(batch)), 0.0, chance)
+    return np.where(anywhere(family.never_ends(batch)), 0.0, chance)
 
 
 def time_scale(batch: Batch) -> Array:

@@ -31,7 +31,7 @@ from rtp_cli.model.aliases import target_of
 from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.theory import timeline
 from rtp_cli.theory.distribution import survival_estimate
-from rtp_cli.theory.timeline import never_absorbed
+from rtp_cli.theory.family import never_ends
 
 INTERIOR_VALUE = 0.5  # This lies strictly inside the range of every parameter that can be fitted.
 MOST_OF_RESOLUTION = 0.02  # A time is moved by at most this share of its resolution.
@@ -190,7 +190,7 @@ class _SampleCheck:
         return models
 
     def _refuse_if_never_absorbed(self) -> None:
-        for applies, why in never_absorbed(self.model):
+        for applies, why in never_ends(self.model):
             self._refuse(
                 self.sample.absorbed & applies[self.sample.condition],
                 f"nothing is absorbed {why}; change that, or free it with --over",
