@@ -56,8 +56,9 @@ class Model(ModelParameters):
         common_shape({name: a for name, a in settings.items() if isinstance(a, np.ndarray)})
         _check_law(settings)
         if self.far_wall is Model.far_wall:  # It was left out. An inf that is given may be a limit.
-            for name in filter(lambda name: settings[name].any(), AT_FAR_WALL):
-                warn_unused(name, NO_FAR_WALL)
+            for name in AT_FAR_WALL:
+                if settings[name].any():
+                    warn_unused(name, NO_FAR_WALL)
         pmf = settings["pmf"]
         check_rules(settings | {"pmf": pmf and np.float64(pmf_mean(pmf))}, settings["threshold"])
         settings["mu"] = _mean_threshold(settings)

@@ -34,8 +34,8 @@ class Route(NamedTuple):
 
     def require(self, batch: Batch) -> None:
         """Refuse any point that it does not cover."""
-        for name in self.left_out(batch):
-            raise InputError(f"{self.name} cannot allow for {name}; leave {name} out")
+        if names := self.left_out(batch):
+            raise InputError(f"{self.name} cannot allow for {names[0]}; leave {names[0]} out")
 
     def _unclaimed(self, batch: Batch) -> dict[str, Array]:
         """For each parameter that it does not claim, where that is not at its default."""

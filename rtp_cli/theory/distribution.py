@@ -71,7 +71,7 @@ def hazard(model: Model, t: ArrayLike) -> Computed:
 
 @public
 def direct_hit(model: Model) -> Computed:
-    """The point mass P[T = x0/v], of the particles that run straight in and are absorbed."""
+    """The point mass of T at the time of a straight run to the wall, such as x0/v."""
     return given_exit("direct_hit", _direct_hit, model)
 
 

@@ -114,7 +114,7 @@ def cannot_exit(batch: Batch) -> Array:
         "far": ~_has_far_exit(batch),
         "death": batch.mortality == 0,
     }[exit].copy()
-    # With no reversals, or from a wall, one exit may always come before another.
+    # With no reversals, or from a wall, another exit may always be first. So compute the chance.
     at_wall = (batch.start == 0) | (batch.start == batch.far_wall) | (batch.x0 == batch.far_wall)
     if (rows := np.flatnonzero(~impossible & ((batch.alpha == 0) | at_wall))).size:
         impossible[rows] = np.isneginf(taylor(_ending, batch.take(rows)).terms[0])
@@ -137,7 +137,7 @@ def taylor(
     batch: Batch,
     order: int = 0,
     life: MakeLife = Life,
-    tolerance: float = 0.0,
+    tolerance: float = 2e-11,  # a few times below the accuracy that we state
 ) -> Taylor:
     """The Taylor coefficients of the logarithm of a transform."""
     batch = simplified(batch)
@@ -147,10 +147,10 @@ def taylor(
         return transform(whole) + 0 * s, whole.total["alive"], whole.ending("any")
 
     is_endless = anywhere(may_never_end(batch)) | has_heavy_tail(batch)
-    tolerance = tolerance or (2e-11 if order <= 1 else 3e-10)  # a few times below what we state
+    time = time_scale(batch)
     # With this many reversals, the few particles that stray far are too few to show in doubles.
-    tolerances = np.where(batch.alpha * time_scale(batch) > 1e18, 0, tolerance)
-    return log_taylor(sample, order, time_scale(batch), is_endless, tolerances)
+    tolerances = np.where(batch.alpha * time > 1e18, 0, tolerance)
+    return log_taylor(sample, order, time, is_endless, tolerances)
 
 
 def _ending(life: Life) -> Number:
@@ -172,10 +172,10 @@ def at_zero(
 
 
 def exit_chance(batch: Batch) -> Computed:
-    is_certain = (batch.words["exit"] == "any") & ~anywhere(may_never_end(batch))
+    always_happens = (batch.words["exit"] == "any") & ~anywhere(may_never_end(batch))
     is_possible = ~(cannot_exit(batch) | anywhere(never_ends(batch)))
-    chance = at_zero(_ending, batch, is_possible & ~is_certain)
-    return chance._replace(value=np.minimum(chance.value + is_certain, 1))
+    chance = at_zero(_ending, batch, is_possible & ~always_happens)
+    return chance._replace(value=np.minimum(chance.value + always_happens, 1))
 
 
 def log_mean(batch: Batch) -> tuple[Array, Array]:
@@ -199,7 +199,8 @@ def cumulants(batch: Batch, order: int) -> list[Array]:
     """κ₁ … κ_order of T given the exit, in some unit of time. They are nan if τ is infinite."""
     found = np.full((order + 1, batch.size), np.nan)
     if (rows := np.flatnonzero(~anywhere(infinite_mean(batch)))).size:
-        found[:, rows] = taylor(_ending, batch.take(rows), order).terms
+        tolerance = 2e-11 if order == 1 else 3e-10
+        found[:, rows] = taylor(_ending, batch.take(rows), order, tolerance=tolerance).terms
     return [(-1) ** n * factorial(n) * found[n] for n in range(1, order + 1)]
 
 
@@ -217,19 +218,19 @@ def delta(batch: Batch) -> Array:
 # The rate of decay.
 
 
-class _Absorbing(np.ndarray):
+class _ZeroWins(np.ndarray):
     """An array in which 0 × nan = 0. A launch that is never reached then cannot spoil a sum."""
 
     def __mul__(self, other: Number) -> Number:
         if not isinstance(other, np.ndarray | np.number | complex | float | int):
             return NotImplemented
-        return np.where((self == 0) | (other == 0), 0, np.multiply(self, other)).view(_Absorbing)
+        return np.where((self == 0) | (other == 0), 0, np.multiply(self, other)).view(_ZeroWins)
 
     __rmul__ = __mul__
 
 
 def _one_or_nan(holds: Array) -> Number:
-    return np.where(holds, 1.0, np.nan).view(_Absorbing)
+    return np.where(holds, 1.0, np.nan).view(_ZeroWins)
 
 
 class _ConvergingLife(Life):
@@ -253,7 +254,7 @@ class _ConvergingLife(Life):
         # With s < 0 the sum of the ways out can cancel too, so it is used only where needed.
         leaving = super()._leaving(tally, loop)
         is_needed = np.isfinite(leaving) & (np.abs(1 - loop) < 0.01)
-        return np.where(is_needed, leaving, 1 - loop).view(_Absorbing)
+        return np.where(is_needed, leaving, 1 - loop).view(_ZeroWins)
 
     def _at_wall(self, z: Number, w: Number) -> tuple[Number, Number, Number]:
         wall = wall_of(self.batch)
@@ -264,12 +265,12 @@ class _ConvergingLife(Life):
             -self.s.real < wall.decay_rate_bound
         )
         converges &= np.isfinite(z) & ((w.real > 0) | np.isfinite(self.batch.mu))
-        # An overflow is no singularity.
+        # An overflow is not a singularity, so huge values are capped.
         parts = [np.where(np.abs(part) < 1e100, part, 1e100) for part in super()._at_wall(z, w)]
         # An underflow must not hide a singularity, so only the true zeros are let through.
         true_zeros = (np.isinf(self.batch.mu), self.batch.mu == 0, wall.is_instant)
         absorption, departures, stuck = (
-            np.where(converges, part, np.where(is_zero, 0, np.nan)).view(_Absorbing)
+            np.where(converges, part, np.where(is_zero, 0, np.nan)).view(_ZeroWins)
             for part, is_zero in zip(parts, true_zeros, strict=True)
         )
         return absorption, departures, stuck
@@ -281,8 +282,8 @@ def decay_rate(batch: Batch) -> Array:
     column = batch.take(np.arange(batch.size)[:, None])
 
     def converges(rates: Array) -> Array:
-        s = (-rates * (1 - 1e-30j)).view(_Absorbing)  # Just off the axis, nothing is exactly 0/0.
-        life = _ConvergingLife(column, s, lambda values: np.asarray(values).view(_Absorbing))
+        s = (-rates * (1 - 1e-30j)).view(_ZeroWins)  # Just off the axis, nothing is exactly 0/0.
+        life = _ConvergingLife(column, s, lambda values: np.asarray(values).view(_ZeroWins))
         return np.isfinite(np.asarray(_ending(life))) | (rates < 1e-280)
 
     # Beyond this rate, the delay of a straight run would overflow.

@@ -24,7 +24,7 @@ HEADINGS = ("right", "left", "both")  # These name the densities of position.
 
 
 def _life(batch: Batch, name: str) -> family.MakeLife:
-    """With an array `ell`, a function is that of the particles with this count."""
+    """If the batch has an array `ell`, only the particles with that count are tallied."""
     if "ell" not in batch.arrays:
         return Life
     return partial(CountedLife, heading=name if name in HEADINGS else "")
@@ -52,7 +52,7 @@ class _Model:
 
     @cached_property
     def chance(self) -> float:
-        """That of the exit on which T is conditioned."""
+        """The chance of the exit on which T is conditioned."""
         return 1.0 if self.point.words["exit"] == "any" else family.exit_chance(self.row).value[0]
 
     @cached_property

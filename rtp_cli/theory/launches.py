@@ -155,16 +155,13 @@ class Life:
 
     def _legs_from(self, y: Array) -> Callable[[Number], Tally]:
         """The tally of a leg from y, as a function of the chance that it sets off heading away."""
-        batch = self.batch
         S_below, S_beyond = self._S(self.number(y)), self._S_to_far_wall(y)
         beyond, below = self._spread(y)
 
         def tally(p: Number) -> Tally:
             up = (p * self._N(S_below) + (1 - p) * self.a[1] * S_below) * self.per_N
             down = (p * self.a[0] * S_beyond + (1 - p) * self._N(S_beyond)) * self.per_N
-            return self._tally(
-                {name: up * beyond[name] + down * below[name] for name in beyond}, batch
-            )
+            return self._tally({name: up * beyond[name] + down * below[name] for name in beyond})
 
         return tally
 
@@ -255,9 +252,9 @@ class Life:
             self._returns[x.tobytes()] = (self.s * time, time * mean_decay(self.s * time))
         return self._returns[x.tobytes()]
 
-    def _tally(self, leg: Tally, batch: Batch) -> Tally:
+    def _tally(self, leg: Tally) -> Tally:
         """What follows a leg's arrivals at the walls and its resets."""
-        s, r, number = self.s, self.r, self.number
+        batch, s, r, number = self.batch, self.s, self.r, self.number
         home = leg["home_away"] + leg["home_toward"]
         rest = self._inverse(1 + s * number(batch.refractory))
         tally = {
@@ -345,8 +342,9 @@ class CountedLife(Life):
         super().__init__(batch, s, number)
         self.total["counted"] = self.total["counted"] + self.total["cleared"]
 
-    def _tally(self, leg: Tally, batch: Batch) -> Tally:
-        tally = super()._tally(leg, batch)
+    def _tally(self, leg: Tally) -> Tally:
+        batch = self.batch
+        tally = super()._tally(leg)
         if self.heading:
             return tally | {"counted": tally[self.heading], "cleared": 0}
         if not batch.resets_count:

@@ -63,7 +63,7 @@ def latest(batch: Batch) -> Array:
     """The time by which every particle has been absorbed; inf if there is none."""
     if is_general(batch):
         end = np.full(batch.size, np.inf)
-        # It is enough to look where there is neither chance nor room for anything to delay it.
+        # A particle that can reverse may live for any time, so only α = 0 needs a look.
         points = family.simplified(batch)
         for row in np.flatnonzero(points.alpha == 0):
             end[row] = paths.last_ending(points.take(row))
@@ -368,7 +368,7 @@ def round_trip(batch: Batch) -> Array:
 
 
 def _general_earliest(batch: Batch) -> Array:
-    """This is a bound. It is too early only where some reversal that it needs cannot happen."""
+    """A lower bound, from the quickest way to each exit. That way may need reversals."""
     away, toward = batch.v + batch.drift, batch.v - batch.drift
     speed_home = np.maximum(batch.return_speed, np.where(batch.start > batch.x0, toward, away))
     home = np.where(batch.r > 0, np.abs(batch.start - batch.x0) / speed_home, np.inf)

@@ -48,11 +48,12 @@ def parameters_to_fit(over: str | Sequence[str]) -> tuple[str, ...]:
 
 def refuse_unmodelled(names: Iterable[str]) -> None:
     """Refuse any of these parameters that the likelihood does not allow for."""
-    for name in filter(UNMODELLED.__contains__, names):
-        raise InputError(
-            f"a fit cannot allow for {name}, since it knows only the paper's model with dwell, "
-            f"refractory and far_wall; leave {name} out"
-        )
+    for name in names:
+        if name in UNMODELLED:
+            raise InputError(
+                f"a fit cannot allow for {name}, since it knows only the paper's model with dwell, "
+                f"refractory and far_wall; leave {name} out"
+            )
 
 
 def _refusal(name: str) -> InputError:
