@@ -82,7 +82,7 @@ class Path(Result):
         yield Chunk(len(self._events), columns)
 
     def drawing(self, canvas: "Canvas") -> "Drawing":
-        from rtp_cli.features.simulate.plot import PathDrawing, PathScene
+        from rtp_cli.features.simulate.path_plot import PathDrawing, PathScene
 
         if len(self._events) > MAX_DRAWN:
             # The margin allows for rounding this time, and for a path from another seed.
