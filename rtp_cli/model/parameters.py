@@ -228,6 +228,23 @@ class ModelParameters:
         words=("bounce", "restart"),
         added_later=True,
     )
+    reset_shape: ArrayLike = _declared(
+        "1 is Poisson resets, inf periodic",
+        symbol=r"k_\mathrm{r}",
+        default=1.0,
+        positive=True,
+        infinite=True,
+        added_later=True,
+    )
+    dimension: ArrayLike = _declared(
+        "dimensions of space: 1, 2 or 3",
+        symbol="d",
+        default=1.0,
+        low=1,
+        high=3,
+        whole=True,
+        added_later=True,
+    )
     exit: str = _declared(
         "condition on near, far or death",
         default="any",

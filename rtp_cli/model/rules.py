@@ -54,6 +54,15 @@ def _collides_for_ever(
     return (release == "restart") & reflects & (x0 == 0) & (sigma0 == -1) & (dwell == 0)
 
 
+def _only_on_a_line(name: str, is_set: Callable[[Values], Values]) -> Rule:
+    return Rule(
+        ("dimension", name),
+        lambda dimension, values: (dimension > 1) & is_set(values),
+        f"{name} is defined only in one dimension, and dimension is {{dimension:g}}; "
+        f"leave {name} out, or set dimension to 1",
+    )
+
+
 _ENDLESS_COLLISIONS = (
     "with release restart, x0 = 0 and sigma0 = -1, a wall that never absorbs would be hit for ever "
     "in no time; "
@@ -94,6 +103,9 @@ RULES = (
         "drift = {drift:.10g} would stop or reverse a run at v = {v:.10g}; "
         "keep drift between -v and v",
     ),
+    _only_on_a_line("drift", lambda drift: np.abs(drift) > 0),
+    _only_on_a_line("bias", lambda bias: np.abs(bias) > 0),
+    _only_on_a_line("return_speed", np.isfinite),
     Rule(
         ("release", "mu", "x0", "sigma0", "dwell"),
         lambda release, mu, *start: _collides_for_ever(release, np.isinf(mu), *start),

@@ -1,138 +1,198 @@
 """Many particles at once, for any model. Each rule of the process is one method.
 
-Every array has an entry for each particle. A method acts on the particles whose numbers are in
-`who`, and a particle whose life has ended, or been cut off, keeps its last state.
+Every array has a slot for each particle under way, and a finished particle's slot takes the next.
+A method acts on the particles whose slots are in `who`.
 """
 
 from math import inf
+from sys import float_info
 
 import numpy as np
 
 from rtp_cli.arrays import Array
-from rtp_cli.simulation.process import EXITS, Process
+from rtp_cli.simulation.process import EXITS, SLOTS, Process, Stretch, Watch
+
+EVERYONE = slice(None)
 
 
 class FamilyEnsemble:
     def __init__(
-        self, process: Process, count: int, rng: np.random.Generator, t_max: float, details: bool
+        self,
+        process: Process,
+        count: int,
+        rng: np.random.Generator,
+        t_max: float,
+        details: bool,
+        watch: Watch | None = None,
     ) -> None:
         self.process = process
+        self.count = count
         self.rng = rng
         self.t_max = t_max
-        self.details = details
-        self.t = np.zeros(count)
-        self.x = np.full(count, process.x_start)
-        self.direction = self._new_directions(count)  # 0 while stuck, returning or resting
-        self.threshold = process.law.sample(rng, count).astype(float)
-        self.ell = np.zeros(count, np.int64)  # the collisions that count toward the threshold
-        self.collisions = np.zeros(count, np.int64)
-        self.resets = np.zeros(count, np.int64)
-        # Death takes no notice of what the particle is doing, so its time can be drawn now.
-        self.deadline = np.minimum(rng.standard_exponential(count) / process.mortality, t_max)
-        self.exit = np.full(count, EXITS.index("death"), np.int8)  # unless a wall comes first
-        self.is_over = np.zeros(count, bool)
-        self.under_way = np.arange(count)
+        self.watch = watch
+        self.started = 0
+
+        slots = min(count, SLOTS)
+        self.particle = np.zeros(slots, np.int64)  # its number in the results
+        self.t = np.zeros(slots)
+        self.x = np.zeros(slots)
+        self.direction = np.zeros(slots)  # 0 while stuck, returning or resting
+        self.to_reset = np.zeros(slots)  # the time that it has yet to spend moving
+        self.threshold = np.zeros(slots)
+        self.ell = np.zeros(slots, np.int64)  # the collisions that count toward the threshold
+        self.collisions = np.zeros(slots, np.int64)
+        self.resets = np.zeros(slots, np.int64)
+        self.deadline = np.zeros(slots)  # when it dies or is cut off
+        self.exit = np.zeros(slots, np.int8)
+        self.is_over = np.zeros(slots, bool)
+        self._per_slot = [name for name, a in vars(self).items() if isinstance(a, np.ndarray)]
+
+        self.results: dict[str, Array] = {"time": np.full(count, inf)}
+        self.results["exit"] = np.full(count, EXITS.index("death"), np.int8)
+        if details:
+            self.results |= {name: np.zeros(count, np.int64) for name in ("collisions", "resets")}
+        if details and t_max < inf:
+            self.results |= {name: np.full(count, np.nan) for name in ("x", "direction", "ell")}
+        self._start(np.arange(slots))
 
     def step(self) -> bool:
         """Take each particle through one run and what ends it. Say whether any is left."""
         process = self.process
-        who = self.under_way
-        direction = self.direction[who]
-        velocity = process.velocity(direction)
-        rate = process.reversal_rate(direction) + process.r
-        to_event = self.rng.standard_exponential(who.size) / rate
-        to_wall = (np.where(direction > 0, process.far_wall, 0) - self.x[who]) / velocity
-        goes_on = self._spend(who, np.minimum(to_event, to_wall), velocity)
+        velocity = process.velocity(self.direction)
+        to_tumble = self.rng.standard_exponential(self.t.size) / process.tumble_rate(self.direction)
+        # The time to the wall that is behind the particle is negative.
+        to_wall = np.maximum(-self.x / velocity, (process.far_wall - self.x) / velocity)
+        run = np.minimum(to_tumble, to_wall)
+        is_reset = self.to_reset < run - process.tie
+        resetting = is_reset.nonzero()[0]
+        run[resetting] = np.maximum(self.to_reset[resetting], 0)
+        self.to_reset -= run
+        goes_on = self._spend(EVERYONE, run, "moving", velocity)
 
-        arrives = goes_on & (to_wall <= to_event)
-        turns = goes_on & ~arrives
-        is_reset = self.rng.random(who.size) * rate < process.r
+        is_free = goes_on & ~is_reset
+        arrives = to_wall <= to_tumble
         for rule, applies in (
-            (self._reverse, turns & ~is_reset),
-            (self._reset, turns & is_reset),
-            (self._meet_near_wall, arrives & (direction < 0)),
-            (self._meet_far_wall, arrives & (direction > 0)),
+            (self._tumble, is_free & ~arrives),
+            (self._reset, goes_on & is_reset),
+            (self._meet_near_wall, is_free & arrives & (velocity < 0)),
+            (self._meet_far_wall, is_free & arrives & (velocity > 0)),
         ):
-            if (some := who.compress(applies)).size:
-                rule(some)
-        self.under_way = who.compress(~self.is_over[who])
-        return self.under_way.size > 0
+            if (who := applies.nonzero()[0]).size:
+                rule(who)
+        if (finished := self.is_over.nonzero()[0]).size:
+            self._record(finished)
+            self._replace(finished)
+        return self.t.size > 0
 
-    def _reverse(self, who: Array) -> None:
-        self.direction[who] *= -1
+    def _start(self, who: Array) -> None:
+        process = self.process
+        self.particle[who] = np.arange(self.started, self.started + who.size)
+        self.started += who.size
+        self.t[who] = self.ell[who] = self.collisions[who] = self.resets[who] = 0
+        self.x[who] = process.x_start
+        self.direction[who] = process.new_directions(self.rng, who.size)
+        self.to_reset[who] = process.times_to_reset(self.rng, who.size)
+        # Death takes no notice of what the particle is doing, so its time can be drawn now.
+        life = self.rng.exponential(1 / process.mortality, who.size) if process.mortality else inf
+        self.deadline[who] = np.minimum(life, self.t_max)
+        self.exit[who] = EXITS.index("death")  # unless a wall comes first
+        self.is_over[who] = False
+
+    def _tumble(self, who: Array) -> None:
+        self.direction[who] = self.process.tumbled(self.rng, self.direction[who])
 
     def _reset(self, who: Array) -> None:
         process = self.process
         self.resets[who] += 1
+        self.to_reset[who] = process.times_to_reset(self.rng, who.size)
         if process.resets_count:
             self.ell[who] = 0
-            self.threshold[who] = process.law.sample(self.rng, who.size)
         if process.reset_flip is None:
-            direction = self._new_directions(who.size)
+            direction = process.new_directions(self.rng, who.size)
         else:
             flips = self.rng.random(who.size) < process.reset_flip
             direction = np.where(flips, -1, 1) * self.direction[who]
-        self.direction[who] = 0
         if process.return_speed < inf:
             way_home = process.x0 - self.x[who]
-            duration = np.abs(way_home) / process.return_speed
-            goes_on = self._spend(who, duration, process.return_speed * np.sign(way_home))
+            velocity = np.copysign(process.return_speed, way_home)
+            goes_on = self._pause(who, way_home / velocity, "returning", velocity)
             who, direction = who[goes_on], direction[goes_on]
         self.x[who] = process.x0
         if process.mean_rest:
-            goes_on = self._spend(who, process.rests(self.rng, who.size))
+            goes_on = self._pause(who, process.rests(self.rng, who.size), "resting")
             who, direction = who[goes_on], direction[goes_on]
         self.direction[who] = direction
 
     def _meet_near_wall(self, who: Array) -> None:
+        process = self.process
         self.x[who] = 0
-        self.ell[who] += 1
         self.collisions[who] += 1
-        held = self.process.stay.hold(self.rng, self.ell[who], self.threshold[who])
+        self.ell[who] = ell = self.ell[who] + 1
+        # A threshold matters only at the wall, so it is drawn at the first collision that counts.
+        first = who.compress(ell == 1)
+        self.threshold[first] = process.law.sample(self.rng, first.size)
+        held = process.stay.hold(self.rng, ell, self.threshold[who])
         self.threshold[who] = held.threshold
-        who = self._stay(who, held.length, held.is_absorbed, "near")
-        if self.process.restarts:
-            self.x[who] = self.process.x0
-            self.direction[who] = self._new_directions(who.size)
-        else:
-            self.direction[who] = 1
+        who = self._bounce(who, held.length, held.is_absorbed, "near")
+        if process.restarts:
+            self.x[who] = process.x0
+            self.direction[who] = process.new_directions(self.rng, who.size)
 
     def _meet_far_wall(self, who: Array) -> None:
         self.x[who] = self.process.far_wall
         length = self.rng.exponential(self.process.far_dwell, who.size)
-        is_absorbed = self.rng.random(who.size) < self.process.far_capture
-        self.direction[self._stay(who, length, is_absorbed, "far")] = -1
+        self._bounce(who, length, self.rng.random(who.size) < self.process.far_capture, "far")
 
-    def _stay(self, who: Array, length: Array, is_absorbed: Array, wall: str) -> Array:
+    def _bounce(self, who: Array, stay: Array, is_absorbed: Array, wall: str) -> Array:
         """Hold particles at a wall, which then absorbs some. Return those that leave it."""
-        self.direction[who] = 0
-        goes_on = self._spend(who, length)
-        absorbed = who[goes_on & is_absorbed]
+        mirrored = -self.direction[who]
+        if stay.any():
+            goes_on = self._pause(who, stay, "stuck")
+            who, mirrored, is_absorbed = who[goes_on], mirrored[goes_on], is_absorbed[goes_on]
+        self.direction[who] = mirrored
+        absorbed = who.compress(is_absorbed)
         self.exit[absorbed] = EXITS.index(wall)
         self.is_over[absorbed] = True
-        return who[goes_on & ~is_absorbed]
+        return who.compress(~is_absorbed)
 
-    def _spend(self, who: Array, duration: Array, velocity: Array | float = 0.0) -> Array:
+    def _pause(self, who: Array, length: Array, state: str, velocity: Array | None = None) -> Array:
+        self.direction[who] = 0
+        return self._spend(who, length, state, np.zeros(who.size) if velocity is None else velocity)
+
+    def _spend(self, who: Array | slice, duration: Array, state: str, velocity: Array) -> Array:
         """Let time pass, and say which particles neither die nor are cut off meanwhile."""
         t = self.t[who]
         deadline = self.deadline[who]
+        end = t + duration
         # An arrival exactly at t_max counts, however the sum of its runs was rounded.
-        goes_on = t + duration <= deadline * (1 + 1e-13)
+        goes_on = (end <= deadline * (1 + 1e-13)) & (end <= float_info.max)
+        np.minimum(end, deadline, out=end)
+        if self.watch:
+            now = self.particle[who], t, end, self.x[who], velocity, self.ell[who]
+            self.watch(Stretch._make([*map(np.copy, now), state]))
         self.x[who] += velocity * np.minimum(duration, deadline - t)
-        self.t[who] = np.minimum(t + duration, deadline)
+        self.t[who] = end
         self.is_over[who] = ~goes_on
         return goes_on
 
-    def _new_directions(self, count: int) -> Array:
-        return np.where(self.rng.random(count) < self.process.p_right, 1.0, -1.0)
+    def _record(self, who: Array) -> None:
+        """Copy out the results of particles whose lives have ended, or been cut off."""
+        particles = self.particle[who]
+        for name in self.results.keys() & {"exit", "collisions", "resets"}:
+            self.results[name][particles] = getattr(self, name)[who]
+        self.results["time"][particles] = self.t[who]
+        is_cut_off = (self.exit[who] == EXITS.index("death")) & (self.deadline[who] == self.t_max)
+        who, particles = who[is_cut_off], particles[is_cut_off]
+        self.results["time"][particles] = inf
+        for name in self.results.keys() & {"x", "direction", "ell"}:
+            self.results[name][particles] = getattr(self, name)[who]
 
-    @property
-    def results(self) -> dict[str, Array]:
-        is_cut_off = (self.exit == EXITS.index("death")) & (self.deadline == self.t_max)
-        results = {"time": np.where(is_cut_off, inf, self.t), "exit": self.exit}
-        if self.details:
-            results |= {"collisions": self.collisions, "resets": self.resets}
-        if self.details and self.t_max < inf:
-            state = {"x": self.x, "direction": self.direction, "ell": self.ell}
-            results |= {name: np.where(is_cut_off, now, np.nan) for name, now in state.items()}
-        return results
+    def _replace(self, free: Array) -> None:
+        """Start new particles in the `free` slots, and drop any slots that are left over."""
+        starting = free[: self.count - self.started]
+        if starting.size:
+            self._start(starting)
+        if starting.size < free.size:
+            in_use = (~self.is_over).nonzero()[0]
+            for name in self._per_slot:
+                setattr(self, name, getattr(self, name)[in_use])

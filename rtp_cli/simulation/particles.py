@@ -15,7 +15,7 @@ import numpy as np
 from rtp_cli.arrays import Array
 from rtp_cli.errors import RunError
 from rtp_cli.simulation.family import FamilyEnsemble
-from rtp_cli.simulation.process import EXITS, Process
+from rtp_cli.simulation.process import EXITS, SLOTS, Process, Watch
 
 
 def run_particles(
@@ -25,17 +25,22 @@ def run_particles(
     t_max: float = inf,
     details: bool = True,
     max_steps: float = inf,
+    watch: Watch | None = None,
 ) -> dict[str, Array]:
     """The `time` at which each particle's life ends, which is inf if that comes after `t_max`.
 
     Where that time is finite, `exit` is its exit's place in `EXITS`. `details` adds its
     `collisions` and `resets`. With a `t_max` it also adds the `x`, `direction` and count `ell` that
-    it has then, which are nan for a particle whose life has ended.
+    it has then, which are nan for a particle whose life has ended. A `watch` is shown each
+    stretch of every life.
     """
-    kind = _TunedEnsemble if process.is_tuned else FamilyEnsemble
+    ensemble: _TunedEnsemble | FamilyEnsemble
     steps = 0
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        ensemble = kind(process, count, rng, t_max, details)
+        if process.is_tuned and not watch:
+            ensemble = _TunedEnsemble(process, count, rng, t_max, details)
+        else:
+            ensemble = FamilyEnsemble(process, count, rng, t_max, details, watch)
         while ensemble.step():
             steps += 1
             if steps > max_steps:
@@ -43,6 +48,8 @@ def run_particles(
                     "the simulation was stopped, because a particle took far more events than the "
                     "mean; cut such particles off with --t-max, or allow more with --max-events"
                 )
+    if t_max == inf and not process.is_tuned and np.isinf(ensemble.results["time"]).any():
+        raise RunError("some particles run off for ever; cut them off with --t-max")
     return ensemble.results
 
 
@@ -83,7 +90,7 @@ class _TunedEnsemble:
         self.y_at_far_wall = process.far_wall / process.v
         self.started = 0
 
-        slots = min(count, 16_384)  # enough to hide NumPy's call overhead, yet within the cache
+        slots = min(count, SLOTS)
         self.y = np.zeros(slots)
         self.t = np.zeros(slots)
         self.particle = np.zeros(slots, np.int64)  # its number in the results

@@ -59,8 +59,8 @@ class _Particle:
         """One run after another, each with what ends it."""
         process = self.process
         runs = {
-            1: (process.velocity(1), process.reversal_rate(1) + process.r, process.far_wall),
-            -1: (process.velocity(-1), process.reversal_rate(-1) + process.r, 0.0),
+            1: (process.velocity(1), process.tumble_rate(1) + process.r, process.far_wall),
+            -1: (process.velocity(-1), process.tumble_rate(-1) + process.r, 0.0),
         }
         while True:
             velocity, rate, wall = runs[self.direction]

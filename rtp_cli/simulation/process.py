@@ -6,6 +6,8 @@ This is the simulator's own account of the walls, so that it can be a check on t
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from math import inf
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -16,7 +18,24 @@ from rtp_cli.model.routes import OF_THE_PAPER, Route
 from rtp_cli.model.thresholds import Law
 
 EXITS = ("near", "far", "death")
-Direction = TypeVar("Direction", float, Array)  # 1 is away from the near wall, and −1 toward it
+SLOTS = 16_384  # particles under way: enough to hide NumPy's call overhead, yet within the cache
+# The cosine of the angle from the x axis: 1 is straight away from the near wall, and −1 toward it.
+Direction = TypeVar("Direction", float, Array)
+
+
+class Stretch(NamedTuple):
+    """Some particles, each over an interval in which it does one thing."""
+
+    particle: Array  # its number in the results
+    t: Array  # when the interval starts
+    end: Array  # no later than its death, or t_max
+    x: Array  # at the start
+    velocity: Array  # along x
+    ell: Array  # the count of collisions meanwhile
+    state: str  # moving, stuck, resting or returning
+
+
+Watch = Callable[[Stretch], None]  # It is shown every moment of every life exactly once.
 
 
 class Held(NamedTuple):
@@ -96,7 +115,7 @@ SIMULATED = Route(
     (
         *TUNED.claims,
         *("drift", "bias", "far_capture", "far_dwell", "mortality"),
-        *("x_start", "return_speed", "reset_flip", "release"),
+        *("x_start", "return_speed", "reset_flip", "release", "reset_shape", "dimension"),
     ),
 )
 
@@ -132,6 +151,8 @@ class Process(NamedTuple):
     return_speed: float
     reset_flip: float | None
     restarts: bool  # whether a particle that leaves the near wall is put at x0
+    reset_shape: float
+    dimension: int
     exit: str  # the one whose times are wanted, or any
     is_tuned: bool  # whether the tuned simulator allows for all of this
 
@@ -161,6 +182,8 @@ class Process(NamedTuple):
             return_speed=float(point.return_speed),
             reset_flip=None if np.isnan(point.reset_flip) else float(point.reset_flip),
             restarts=point.words["release"] == "restart",
+            reset_shape=float(point.reset_shape),
+            dimension=int(point.dimension),
             exit=point.words["exit"],
             is_tuned=is_tuned,
         )
@@ -168,8 +191,39 @@ class Process(NamedTuple):
     def velocity(self, direction: Direction) -> Direction:
         return self.v * direction + self.drift
 
-    def reversal_rate(self, direction: Direction) -> Direction:
-        return self.alpha * (1 - self.bias * direction)
+    def tumble_rate(self, direction: Direction) -> Direction | float:
+        """On a line, only the half of the tumbles that reverse the particle are counted."""
+        if self.dimension > 1:
+            return 2 * self.alpha
+        return self.alpha * (1 - self.bias * direction) if self.bias else self.alpha
+
+    def tumbled(self, rng: np.random.Generator, direction: Array) -> Array:
+        return -direction if self.dimension == 1 else self._any_directions(rng, direction.size)
+
+    def new_directions(self, rng: np.random.Generator, count: int) -> Array:
+        """Draw directions that head away from the wall with the chance `p_right`."""
+        signs = 2.0 * (rng.random(count) < self.p_right) - 1
+        if self.dimension == 1:
+            return signs
+        return np.copysign(self._any_directions(rng, count), signs)
+
+    def _any_directions(self, rng: np.random.Generator, count: int) -> Array:
+        """On a circle the angle is uniform, and on a sphere its cosine is."""
+        uniform = rng.random(count)
+        return np.cos(np.pi * uniform) if self.dimension == 2 else 2 * uniform - 1
+
+    def times_to_reset(self, rng: np.random.Generator, count: int) -> Array:
+        """Draw how long this many particles move until they are next reset."""
+        if not self.r:
+            return np.full(count, inf)
+        if self.reset_shape == inf:
+            return np.full(count, 1 / self.r)
+        return rng.standard_gamma(self.reset_shape, count) / self.reset_shape / self.r
+
+    @property
+    def tie(self) -> float:
+        """A wall still wins if a periodic reset is due this much sooner, which is only rounding."""
+        return 1e-12 / self.r if self.r and self.reset_shape == inf else 0.0
 
     def rests(self, rng: np.random.Generator, count: int) -> Array:
         """Draw the lengths of this many rests. A particle at rest is not reset again."""

@@ -86,8 +86,9 @@ def largest_z(samples, model):
 
 
 def test_no_parameter_is_left_out_of_the_pairs():
-    # The first three act through mu and the law, and the last only selects particles.
-    assert set(MODEL_PARAMETERS) - set(CHANGES) == {"kappa0", "pmf", "shape", "exit"}
+    # The first three act through mu and the law, and `exit` only selects particles.
+    left_out = {"kappa0", "pmf", "shape", "exit"}
+    assert set(MODEL_PARAMETERS) - set(CHANGES) == left_out | {"reset_shape", "dimension"}
 
 
 @pytest.mark.slow

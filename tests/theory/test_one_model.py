@@ -64,7 +64,7 @@ def changes(name):
         base |= {"far_wall": 0.8}
     words = MODEL_PARAMETERS[name].words
     if not words:
-        return [(base, base | {name: 0.7 if name != "r" else 2})]
+        return [(base, base | {name: 2 if name in ("r", "x_start") else 0.7})]
     if name == "threshold":
         others = [law for law in LAWS if law not in ("poisson", "negbin", "table")]
         base |= {"dwell": 0.4}
@@ -73,7 +73,7 @@ def changes(name):
 
 
 # The simulator runs every particle, whatever its exit. tests/simulation/ checks their selection.
-@pytest.mark.parametrize("name", [name for name in MODEL_PARAMETERS if name != "exit"])
+@pytest.mark.parametrize("name", sorted({*GENERAL.claims, "kappa0", "pmf"} - {"exit"}))
 def test_each_parameter_changes_the_theory_and_the_simulation_alike(name):
     particles = 40_000
     noise = 2 / np.sqrt(particles)  # at least four standard errors of a chance
