@@ -1,7 +1,7 @@
-"""Event loops at the default parameters: `event_loop.py plain|stripped PARTICLES`."""
+"""Event loops at the default parameters: `event_loop.py plain|stripped|space PARTICLES`."""
 
 import sys
-from math import exp, log
+from math import exp, inf, log
 from random import expovariate, random
 
 
@@ -47,6 +47,33 @@ def stripped(particles):
     return total / particles
 
 
+def space(particles, r=1.0, alpha=1.0, v=1.0, x0=0.5, p_right=1.0, mu=1.0):
+    """The plain loop for three dimensions and periodic resets."""
+    total, period, no_bounce = 0.0, 1 / r, exp(-mu)
+    for _ in range(particles):
+        threshold, product = 0, random()
+        while product > no_bounce:
+            threshold, product = threshold + 1, product * random()
+        x, cosine = x0, random() if random() < p_right else -random()
+        to_reset, collisions = period, 0
+        while collisions <= threshold:
+            to_tumble = expovariate(2 * alpha)
+            to_wall = -x / (v * cosine) if cosine < 0 else inf
+            if to_wall <= to_tumble and to_wall <= to_reset:
+                total += to_wall
+                to_reset -= to_wall
+                x, cosine, collisions = 0.0, -cosine, collisions + 1
+            elif to_reset < to_tumble:
+                total += to_reset
+                to_reset = period
+                x, cosine = x0, random() if random() < p_right else -random()
+            else:
+                total += to_tumble
+                to_reset -= to_tumble
+                x, cosine = x + v * cosine * to_tumble, 2 * random() - 1
+    return total / particles
+
+
 if __name__ == "__main__":
-    loop = plain if sys.argv[1] == "plain" else stripped
+    loop = {"plain": plain, "stripped": stripped, "space": space}[sys.argv[1]]
     print(loop(int(sys.argv[2])))

@@ -15,7 +15,7 @@ import numpy as np
 from rtp_cli.arrays import Array
 from rtp_cli.errors import RunError
 from rtp_cli.simulation.family import FamilyEnsemble
-from rtp_cli.simulation.process import EXITS, SLOTS, Process, Watch
+from rtp_cli.simulation.process import EXITS, RUNS_OFF, SLOTS, Process, Watch
 
 
 def run_particles(
@@ -48,8 +48,8 @@ def run_particles(
                     "the simulation was stopped, because a particle took far more events than the "
                     "mean; cut such particles off with --t-max, or allow more with --max-events"
                 )
-    if t_max == inf and not process.is_tuned and np.isinf(ensemble.results["time"]).any():
-        raise RunError("some particles run off for ever; cut them off with --t-max")
+    if t_max == inf and ensemble.results["time"].max() == inf:
+        raise RunError(RUNS_OFF)
     return ensemble.results
 
 

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtp_cli.simulation.process import Process
+from rtp_cli.errors import RunError
+from rtp_cli.simulation.process import RUNS_OFF, Process
 
 
 class Event(NamedTuple):
@@ -14,7 +15,9 @@ class Event(NamedTuple):
 
     t: float
     x: float
-    direction: int  # 0 while it is stuck, returning or resting
+    direction: (
+        float  # a cosine; 0 while it is stuck, returning or resting
+    )
     ell: int
     # One of start, reversal, reset, home (after a return), resume (after a rest), bounce,
     # far_bounce, release (after a stay), restart, cutoff, and the ENDINGS.
@@ -49,6 +52,7 @@ class _Particle:
         self.ell = 0
         self.direction = self._new_direction()
         self.threshold = self._new_threshold()
+        self.to_reset = self._time_to_reset()
         self.t_max = t_max
         self.deadline = min(self._wait(process.mortality), t_max)
 
@@ -58,23 +62,27 @@ class _Particle:
     def life(self) -> Iterator[Event]:
         """One run after another, each with what ends it."""
         process = self.process
-        runs = {
-            1: (process.velocity(1), process.tumble_rate(1) + process.r, process.far_wall),
-            -1: (process.velocity(-1), process.tumble_rate(-1) + process.r, 0.0),
-        }
+        # Poisson resets have no memory, so they can be drawn along with the tumbles.
+        reset_rate = process.r if process.reset_shape == 1 else 0.0
+        tie = process.tie
         while True:
-            velocity, rate, wall = runs[self.direction]
+            velocity = process.velocity(self.direction)
+            rate = process.tumble_rate(self.direction) + reset_rate
             to_event = self._wait(rate)
-            to_wall = (wall - self.x) / velocity
-            if to_wall <= to_event:
-                self._spend(to_wall, velocity)
-                yield from self._meet_far_wall() if wall else self._meet_near_wall()
+            to_wall = ((process.far_wall if velocity > 0 else 0.0) - self.x) / velocity
+            run = min(to_event, to_wall)
+            if self.to_reset < run - tie:
+                self._spend(max(self.to_reset, 0.0), velocity)
+                yield from self._reset()
                 continue
-            self._spend(to_event, velocity)
-            if self.rng.random() * rate < process.r:
+            self._spend(run, velocity)
+            self.to_reset -= run
+            if to_wall <= to_event:
+                yield from self._meet_far_wall() if velocity > 0 else self._meet_near_wall()
+            elif self.rng.random() * rate < reset_rate:
                 yield from self._reset()
             else:
-                self.direction = -self.direction
+                self.direction = process.tumbled(self.rng, self.direction)
                 yield self.event("reversal")
 
     def _reset(self) -> Iterator[Event]:
@@ -86,6 +94,7 @@ class _Particle:
         if process.resets_count:
             self.ell = 0
             self.threshold = self._new_threshold()
+        self.to_reset = self._time_to_reset()
         self.direction = 0
         name = "reset"
         if process.return_speed < inf:
@@ -106,13 +115,14 @@ class _Particle:
         process = self.process
         self.x = 0.0
         self.ell += 1
+        mirrored = -self.direction
         held = process.stay.hold(self.rng, np.array([self.ell]), np.array([self.threshold]))
         self.threshold = float(held.threshold[0])
         if not process.stay.is_instant:
             yield from self._stay("bounce", float(held.length[0]))
         if held.is_absorbed[0]:
             raise _EndOfPathError(ENDINGS["near"])
-        self.direction = 1
+        self.direction = mirrored
         if process.stay.is_instant:
             yield self.event("bounce")
         elif not process.restarts:
@@ -125,11 +135,12 @@ class _Particle:
     def _meet_far_wall(self) -> Iterator[Event]:
         process = self.process
         self.x = process.far_wall
+        mirrored = -self.direction
         if process.far_dwell:
             yield from self._stay("far_bounce", self.rng.exponential(process.far_dwell))
         if process.far_capture and self.rng.random() < process.far_capture:
             raise _EndOfPathError(ENDINGS["far"])
-        self.direction = -1
+        self.direction = mirrored
         yield self.event("release" if process.far_dwell else "far_bounce")
 
     def _stay(self, name: str, length: float) -> Iterator[Event]:
@@ -143,14 +154,23 @@ class _Particle:
             self.x = max(0.0, self.x + velocity * (self.deadline - self.t))
             self.t = self.deadline
             raise _EndOfPathError("cutoff" if self.t == self.t_max else ENDINGS["death"])
+        if duration == inf:
+            raise RunError(RUNS_OFF)
         self.x += velocity * duration
         self.t += duration
 
     def _wait(self, rate: float) -> float:
         return self.rng.standard_exponential() / rate if rate else inf
 
-    def _new_direction(self) -> int:
-        return 1 if self.rng.random() < self.process.p_right else -1
+    def _time_to_reset(self) -> float:
+        """How long it will move until a reset, unless those are Poisson."""
+        if self.process.reset_shape == 1:
+            return inf
+        return float(self.process.times_to_reset(self.rng, 1)[0])
+
+    def _new_direction(self) -> float:
+        sign = 1.0 if self.rng.random() < self.process.p_right else -1.0
+        return copysign(self.process.tumbled(self.rng, sign), sign)
 
     def _new_threshold(self) -> float:
         with np.errstate(divide="ignore", over="ignore"):

@@ -18,6 +18,7 @@ from rtp_cli.model.routes import OF_THE_PAPER, Route
 from rtp_cli.model.thresholds import Law
 
 EXITS = ("near", "far", "death")
+RUNS_OFF = "a particle ran off in a straight line for ever; cut it off with --t-max"
 SLOTS = 16_384  # particles under way: enough to hide NumPy's call overhead, yet within the cache
 # The cosine of the angle from the x axis: 1 is straight away from the near wall, and −1 toward it.
 Direction = TypeVar("Direction", float, Array)
@@ -197,20 +198,17 @@ class Process(NamedTuple):
             return 2 * self.alpha
         return self.alpha * (1 - self.bias * direction) if self.bias else self.alpha
 
-    def tumbled(self, rng: np.random.Generator, direction: Array) -> Array:
-        return -direction if self.dimension == 1 else self._any_directions(rng, direction.size)
+    def tumbled(self, rng: np.random.Generator, direction: Direction) -> Direction:
+        """Draw what follows a tumble. A circle has uniform angles, and a sphere uniform cosines."""
+        if self.dimension == 1:
+            return -direction
+        uniform = rng.random() if isinstance(direction, float) else rng.random(direction.size)
+        return np.cos(np.pi * uniform) if self.dimension == 2 else 2 * uniform - 1
 
     def new_directions(self, rng: np.random.Generator, count: int) -> Array:
         """Draw directions that head away from the wall with the chance `p_right`."""
         signs = 2.0 * (rng.random(count) < self.p_right) - 1
-        if self.dimension == 1:
-            return signs
-        return np.copysign(self._any_directions(rng, count), signs)
-
-    def _any_directions(self, rng: np.random.Generator, count: int) -> Array:
-        """On a circle the angle is uniform, and on a sphere its cosine is."""
-        uniform = rng.random(count)
-        return np.cos(np.pi * uniform) if self.dimension == 2 else 2 * uniform - 1
+        return np.copysign(self.tumbled(rng, signs), signs)
 
     def times_to_reset(self, rng: np.random.Generator, count: int) -> Array:
         """Draw how long this many particles move until they are next reset."""

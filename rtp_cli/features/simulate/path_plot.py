@@ -148,6 +148,8 @@ class PathDrawing:
         above, below = self.sheet.axes
         entries: list[Artist] = []
         names = {"home": "back at $x_0$"}
+        if self._process.dimension > 1:
+            names["reversal"] = "tumble"
         if self._process.far_dwell:  # The particle sticks, and may then be absorbed.
             names["far_bounce"] = "far arrival"
         for event in EVENTS:
