@@ -1,6 +1,5 @@
 """Many particles at once, for any model. Each rule of the process is one method.
 
-Every array has a slot for each particle under way, and a finished particle's slot takes the next.
 A method acts on the particles whose slots are in `who`.
 """
 
@@ -10,12 +9,13 @@ from sys import float_info
 import numpy as np
 
 from rtp_cli.arrays import Array
-from rtp_cli.simulation.process import EXITS, SLOTS, Process, Stretch, Watch
+from rtp_cli.simulation.process import EXITS, Process, Stretch, Watch
+from rtp_cli.simulation.slots import Ensemble
 
 EVERYONE = slice(None)
 
 
-class FamilyEnsemble:
+class FamilyEnsemble(Ensemble):
     def __init__(
         self,
         process: Process,
@@ -25,38 +25,18 @@ class FamilyEnsemble:
         details: bool,
         watch: Watch | None = None,
     ) -> None:
-        self.process = process
-        self.count = count
-        self.rng = rng
-        self.t_max = t_max
+        super().__init__(process, count, rng, t_max, details)
         self.watch = watch
-        self.started = 0
-
-        slots = min(count, SLOTS)
-        self.particle = np.zeros(slots, np.int64)  # its number in the results
-        self.t = np.zeros(slots)
+        slots = self.t.size
         self.x = np.zeros(slots)
         self.direction = np.zeros(slots)  # 0 while stuck, returning or resting
         self.to_reset = np.zeros(slots)  # the time that it has yet to spend moving
-        self.threshold = np.zeros(slots)
-        self.ell = np.zeros(slots, np.int64)  # the collisions that count toward the threshold
-        self.collisions = np.zeros(slots, np.int64)
-        self.resets = np.zeros(slots, np.int64)
         self.deadline = np.zeros(slots)  # when it dies or is cut off
         self.exit = np.zeros(slots, np.int8)
         self.is_over = np.zeros(slots, bool)
-        self._per_slot = [name for name, a in vars(self).items() if isinstance(a, np.ndarray)]
-
-        self.results: dict[str, Array] = {"time": np.full(count, inf)}
-        self.results["exit"] = np.full(count, EXITS.index("death"), np.int8)
-        if details:
-            self.results |= {name: np.zeros(count, np.int64) for name in ("collisions", "resets")}
-        if details and t_max < inf:
-            self.results |= {name: np.full(count, np.nan) for name in ("x", "direction", "ell")}
-        self._start(np.arange(slots))
+        self._refill(np.arange(slots))
 
     def step(self) -> bool:
-        """Take each particle through one run and what ends it. Say whether any is left."""
         process = self.process
         velocity = process.velocity(self.direction)
         to_tumble = self.rng.standard_exponential(self.t.size) / process.tumble_rate(self.direction)
@@ -81,13 +61,11 @@ class FamilyEnsemble:
                 rule(who)
         if (finished := self.is_over.nonzero()[0]).size:
             self._record(finished)
-            self._replace(finished)
+            self._refill(finished)
         return self.t.size > 0
 
     def _start(self, who: Array) -> None:
         process = self.process
-        self.particle[who] = np.arange(self.started, self.started + who.size)
-        self.started += who.size
         self.t[who] = self.ell[who] = self.collisions[who] = self.resets[who] = 0
         self.x[who] = process.x_start
         self.direction[who] = process.new_directions(self.rng, who.size)
@@ -186,13 +164,3 @@ class FamilyEnsemble:
         self.results["time"][particles] = inf
         for name in self.results.keys() & {"x", "direction", "ell"}:
             self.results[name][particles] = getattr(self, name)[who]
-
-    def _replace(self, free: Array) -> None:
-        """Start new particles in the `free` slots, and drop any slots that are left over."""
-        starting = free[: self.count - self.started]
-        if starting.size:
-            self._start(starting)
-        if starting.size < free.size:
-            in_use = (~self.is_over).nonzero()[0]
-            for name in self._per_slot:
-                setattr(self, name, getattr(self, name)[in_use])

@@ -15,7 +15,8 @@ import numpy as np
 from rtp_cli.arrays import Array
 from rtp_cli.errors import RunError
 from rtp_cli.simulation.family import FamilyEnsemble
-from rtp_cli.simulation.process import EXITS, RUNS_OFF, SLOTS, Process, Watch
+from rtp_cli.simulation.process import RUNS_OFF, Process, Watch
+from rtp_cli.simulation.slots import Ensemble
 
 
 def run_particles(
@@ -34,7 +35,7 @@ def run_particles(
     it has then, which are nan for a particle whose life has ended. A `watch` is shown each
     stretch of every life.
     """
-    ensemble: _TunedEnsemble | FamilyEnsemble
+    ensemble: Ensemble
     steps = 0
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         if process.is_tuned and not watch:
@@ -69,44 +70,22 @@ def coin_flips(rng: np.random.Generator, chance: float, size: int) -> Array:
     return heads.view(np.int8)
 
 
-class _TunedEnsemble:
-    """Arrays with a slot for each particle under way. A finished particle's slot takes the next."""
-
-    _PER_SLOT = ("y", "t", "particle", "threshold", "ell", "collisions", "resets", "resets_at_draw")
-
+class _TunedEnsemble(Ensemble):
     def __init__(
         self, process: Process, count: int, rng: np.random.Generator, t_max: float, details: bool
     ) -> None:
-        self.process = process
-        self.count = count
-        self.rng = rng
-        self.t_max = t_max
-        self.details = details
+        super().__init__(process, count, rng, t_max, details)
         self.counts_resets = details or process.resets_count
         rate = process.alpha + process.r
         self.mean_run = 1 / rate if rate else inf
         self.p_reset = process.r / rate if rate else 0.0
         self.y_at_start = process.x0 / process.v  # apart from its sign
         self.y_at_far_wall = process.far_wall / process.v
-        self.started = 0
 
-        slots = min(count, SLOTS)
+        slots = self.t.size
         self.y = np.zeros(slots)
-        self.t = np.zeros(slots)
-        self.particle = np.zeros(slots, np.int64)  # its number in the results
-        self.threshold = np.zeros(slots)
-        self.ell = np.zeros(slots, np.int64)  # the collisions that count toward the threshold
-        self.collisions = np.zeros(slots, np.int64)
-        self.resets = np.zeros(slots, np.int64)
         self.resets_at_draw = np.zeros(slots, np.int64)  # when the threshold was last drawn
         self.scratch = np.empty((2, slots))
-
-        self.results: dict[str, Array] = {"time": np.full(count, inf)}
-        self.results["exit"] = np.full(count, EXITS.index("near"), np.int8)
-        if details:
-            self.results |= {name: np.zeros(count, np.int64) for name in ("collisions", "resets")}
-        if details and t_max < inf:
-            self.results |= {name: np.full(count, np.nan) for name in ("x", "direction", "ell")}
         self._refill(np.arange(slots))
 
     def step(self) -> bool:
@@ -233,37 +212,17 @@ class _TunedEnsemble:
         if self.counts_resets:
             self.resets -= mask
 
-    def _refill(self, free: Array) -> None:
-        """Start new particles in the `free` slots, and drop any slots that are left over."""
-        starting = min(free.size, self.count - self.started)
-        if starting:
-            slots = free[:starting]
-            self.particle[slots] = np.arange(self.started, self.started + starting)
-            self.started += starting
-            self.y[slots] = np.copysign(self.y_at_start, self._start_signs(starting))
-            self.threshold[slots] = self.process.law.sample(self.rng, starting)
-            self.t[slots] = 0
-            self.ell[slots] = 0
-            if self.counts_resets:
-                self.collisions[slots] = 0
-                self.resets[slots] = 0
-                self.resets_at_draw[slots] = 0
-        if starting < free.size:
-            self._drop(free[starting:])
+    def _start(self, slots: Array) -> None:
+        self.y[slots] = np.copysign(self.y_at_start, self._start_signs(slots.size))
+        self.threshold[slots] = self.process.law.sample(self.rng, slots.size)
+        self.t[slots] = 0
+        self.ell[slots] = 0
+        if self.counts_resets:
+            self.collisions[slots] = 0
+            self.resets[slots] = 0
+            self.resets_at_draw[slots] = 0
 
     def _start_signs(self, count: int) -> Array | float:
         """Numbers that are positive with the chance of setting off away from the wall."""
         p_right = self.process.p_right
         return p_right - (self.rng.random(count) if 0 < p_right < 1 else 0.5)
-
-    def _drop(self, slots: Array) -> None:
-        """Fill the gaps from the end, which moves far less than closing them up would."""
-        new_size = self.y.size - slots.size
-        gaps = slots[slots < new_size]
-        is_in_use = np.ones(slots.size, bool)  # for each slot past the new end
-        is_in_use[slots[slots >= new_size] - new_size] = False
-        moved = new_size + is_in_use.nonzero()[0]
-        for name in self._PER_SLOT:
-            values = getattr(self, name)
-            values[gaps] = values[moved]
-            setattr(self, name, values[:new_size])

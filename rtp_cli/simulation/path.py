@@ -15,9 +15,7 @@ class Event(NamedTuple):
 
     t: float
     x: float
-    direction: (
-        float  # a cosine; 0 while it is stuck, returning or resting
-    )
+    direction: float  # a cosine; 0 while it is stuck, returning or resting
     ell: int
     # One of start, reversal, reset, home (after a return), resume (after a rest), bounce,
     # far_bounce, release (after a stay), restart, cutoff, and the ENDINGS.

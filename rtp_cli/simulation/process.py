@@ -19,7 +19,6 @@ from rtp_cli.model.thresholds import Law
 
 EXITS = ("near", "far", "death")
 RUNS_OFF = "a particle ran off in a straight line for ever; cut it off with --t-max"
-SLOTS = 16_384  # particles under way: enough to hide NumPy's call overhead, yet within the cache
 # The cosine of the angle from the x axis: 1 is straight away from the near wall, and −1 toward it.
 Direction = TypeVar("Direction", float, Array)
 
