@@ -27,6 +27,9 @@ class FamilyEnsemble(Ensemble):
     ) -> None:
         super().__init__(process, count, rng, t_max, details)
         self.watch = watch
+        # Once glibc has freed a block this large, it stops giving each step's temporary arrays
+        # back to the system. Fetching them again would nearly double the time.
+        np.empty(2**20)
         slots = self.t.size
         self.x = np.zeros(slots)
         self.direction = np.zeros(slots)  # 0 while stuck, returning or resting
