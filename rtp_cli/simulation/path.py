@@ -60,8 +60,8 @@ class _Particle:
     def life(self) -> Iterator[Event]:
         """One run after another, each with what ends it."""
         process = self.process
-        # Poisson resets have no memory, so they can be drawn along with the tumbles.
-        reset_rate = process.r if process.reset_shape == 1 else 0.0
+        # The tuned models' resets have no memory, so they can be drawn along with the tumbles.
+        reset_rate = process.r if process.is_tuned else 0.0
         tie = process.tie
         while True:
             velocity = process.velocity(self.direction)
@@ -161,8 +161,8 @@ class _Particle:
         return self.rng.standard_exponential() / rate if rate else inf
 
     def _time_to_reset(self) -> float:
-        """How long it will move until a reset, unless those are Poisson."""
-        if self.process.reset_shape == 1:
+        """How long it will move until a reset, unless those are drawn with the tumbles."""
+        if self.process.is_tuned:
             return inf
         return float(self.process.times_to_reset(self.rng, 1)[0])
 

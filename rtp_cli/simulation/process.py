@@ -132,6 +132,7 @@ def has_several_exits(batch: Batch) -> bool:
 
 
 class Process(NamedTuple):
+    point: Batch  # It has every parameter. The plain numbers below are quicker to use.
     r: float
     alpha: float
     v: float
@@ -163,6 +164,7 @@ class Process(NamedTuple):
         if not is_tuned:
             SIMULATED.require(point)
         return cls(
+            point=point,
             r=float(point.r),
             alpha=float(point.alpha),
             v=float(point.v),
@@ -211,11 +213,11 @@ class Process(NamedTuple):
 
     def times_to_reset(self, rng: np.random.Generator, count: int) -> Array:
         """Draw how long this many particles move until they are next reset."""
-        if not self.r:
-            return np.full(count, inf)
-        if self.reset_shape == inf:
-            return np.full(count, 1 / self.r)
-        return rng.standard_gamma(self.reset_shape, count) / self.reset_shape / self.r
+        shape = self.reset_shape
+        intervals = np.full(count, 1 / self.r if self.r else inf)
+        if self.r and shape < inf:
+            intervals *= rng.standard_gamma(shape, count) / shape
+        return intervals
 
     @property
     def tie(self) -> float:
