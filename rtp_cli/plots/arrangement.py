@@ -205,6 +205,10 @@ class Arrangement:
             if "kind" in self.options and is_surface == (self.options["kind"] == "curves"):
                 warn_unused("plot kind", f"this command draws {preference}; use rtp sweep")
             return is_surface
+        if not self.scene.is_exact[self.section.rows].all():
+            if self.options.get("kind", "curves") != "curves":
+                warn_unused("plot kind", "this model has only estimates, which are drawn on curves")
+            return False
         if "kind" in self.options or y_names_an_input:
             return self.options.get("kind") != "curves"
         if preference != "by size":

@@ -23,10 +23,12 @@ from rtp_cli.plots.scales import Trace
 from rtp_cli.plots.scenes import ExactCurve, GridScene, PointMass, Table
 from rtp_cli.plots.sheet import FrameDrawing
 from rtp_cli.plots.style import Look, Style, minimum_look
+from rtp_cli.plots.symbols import NO_BAR, Symbols, coinciding
 from rtp_cli.spec.plot_options import limits
 from rtp_cli.tables.columns import Role, cell_text, distinct
 
 FEW_POINTS = 12  # a curve with no more points than this has a marker at each
+THIN = 0.4  # the width of a line that only joins symbols, beside that of an exact curve
 MAX_LISTED_MASSES = 6  # a legend gives the weights of at most this many point masses
 
 
@@ -57,7 +59,7 @@ class Curves(FrameDrawing):
         self.table = table
         self.palette = plot_style.palette(frame.palette_size)
         self.rows = np.concatenate([curve.rows for curve in frame.curves])
-        self.xs = table[frame.x]  # the position along the x axis of each row of the table
+        self.xs = scene.shown(table, frame.x)  # the position along the x axis of each row
         self.x_words: list[str] = []  # if x is text, its values, which are placed at 0, 1, 2, …
         if self.xs.dtype == object:
             rows = np.sort(self.rows)
@@ -66,7 +68,10 @@ class Curves(FrameDrawing):
             self.xs = np.zeros(self.xs.size)
             self.xs[rows] = positions
         self.is_discrete = bool(self.x_words) or scene.fields[frame.x].whole
-        self.has_symbols = not scene.symbols.keys().isdisjoint(frame.results)
+        self.symbols: list[tuple[Curve, Symbols]] = []
+        self.is_staggered = False
+        self.has_shape_for_color = False
+        self.has_exact_bars = False
         self.arrows: list[Arrow] = []
         self.has_mass_at_end = False  # without a margin, its arrow would lie on the frame's edge
 
@@ -83,13 +88,21 @@ class Curves(FrameDrawing):
         self.draw_data([self._point_style(curve) for curve in frame.curves])
 
     def complete(self, all_frames: Iterable["Curves"]) -> list[Artist]:
-        """Set the y axis, like those of other frames of these results. Returns legend entries."""
+        """Set the y axis, like those of other frames of these results.
+
+        Returns the entries that follow those of `legend`.
+        """
         own = _y_settings(self.frame)
         peers = [f for f in all_frames if f is not self and _y_settings(f.frame) == own]
         self.set_y_axis(all(self.scene.fields[name].bounded for name in self.frame.results), peers)
         marks = self._mark_minima() if self.options.get("mark") else []
         self._add_zero_line_or_notice()
-        return [*self._legend(), *explain_arrows(self.arrows, self.wording, self.frame.x), *marks]
+        if self.axes.get_yscale() == "log":
+            for _, symbols in self.symbols:
+                symbols.reach_down()
+                if (symbols.points[:, 1] <= 0).any():
+                    warn("a log scale leaves out estimates of 0 or less; raise -n for fewer")
+        return [*explain_arrows(self.arrows, self.wording, self.frame.x), *marks]
 
     def _color(self, index: int | None) -> ColorType:
         return style.text_color() if index is None else self.palette[index]
@@ -112,6 +125,8 @@ class Curves(FrameDrawing):
         for result in self.frame.results:
             rows = np.concatenate([c.rows for c in self.frame.curves if c.result == result])
             values = self.table[result]
+            if self._lacks_exact_values(result, rows):
+                continue
             constant = constant_value(self.table, result, rows)
             if constant is not None and np.ptp(values[rows][np.isfinite(values[rows])]) > 0:
                 inform(f"{result} is constant, at {constant:.6g}, up to round-off")
@@ -124,9 +139,12 @@ class Curves(FrameDrawing):
         dash = curve.dash or 0
         color = self._color(curve.color)
         look: Look = {"color": color, "linestyle": self._line_style(dash), "label": CURVE_LABEL}
-        trace = self.draw_line(rows, curve.result, look, style.MARKERS[dash])
+        if self._lacks_exact_values(curve.result, rows):
+            trace = self._join_symbols(rows, curve.result, look)
+        else:
+            trace = self.draw_line(rows, curve.result, look, style.MARKERS[dash])
         if curve.result in self.scene.symbols:
-            self._draw_symbols(rows, curve.result, color, style.MARKERS[dash])
+            self._draw_symbols(curve, rows)
         # The x axis spans all that was asked for, even where the curve is infinite.
         self.axes.update_datalim(
             np.column_stack([self.xs[rows], np.ones(rows.size)]), updatey=False
@@ -141,9 +159,9 @@ class Curves(FrameDrawing):
         if self.is_discrete or xs.size < 2:
             # Markers are joined by a thin line unless x is text.
             line: Look = {"linestyle": "none"} if self.x_words else {"lw": style.line_width(0.3)}
-            # If symbols take the marker, the exact values are bars.
-            marker, size = ("_", 2.6) if has_symbols else (marker, 1)
-            self.axes.plot(xs, ys, **(look | line), marker=marker, ms=style.marker_size(size))
+            point = _exact_bar() if has_symbols else {"marker": marker}
+            self.axes.plot(xs, ys, **look | line | point)
+            self.has_exact_bars |= has_symbols
             return Trace(xs, ys)
         if self.scene.fields[result].role is Role.BEST or result.startswith("best_"):
             _draw_best_rate(self.axes, xs, ys, look)
@@ -160,13 +178,72 @@ class Curves(FrameDrawing):
         self.arrows += draw_exact(self.axes, exact, look, marker if shows_points else "")
         return Trace(exact.xs, scales.drawable(exact.ys))
 
-    def _draw_symbols(self, rows: Array, result: str, color: ColorType, marker: str) -> None:
-        """Draw the result's symbols as hollow markers, with their error bars."""
-        xs = self.xs[rows]
-        ys, errors = (self.table[name][rows].astype(float) for name in self.scene.symbols[result])
-        hollow: Look = {"color": color, "marker": marker, "ls": "none", "mfc": "none"}
-        self.axes.errorbar(xs, ys, errors, elinewidth=style.line_width(0.6), zorder=4, **hollow)
-        self.traces += [Trace(xs, ys - errors, "bar end"), Trace(xs, ys + errors, "bar end")]
+    def _lacks_exact_values(self, result: str, rows: Array) -> bool:
+        """Whether some of these rows have a symbol, and no exact point to compare it with."""
+        if result not in self.scene.symbols:
+            return False
+        points, _, exact = self._estimated_points(result, rows)
+        return points.size > 0 and bool(np.isnan(exact).any())
+
+    def _estimated_points(self, result: str, rows: Array) -> tuple[Array, Array, Array]:
+        """The symbols among these rows, their errors, and the exact points, each as (x, y).
+
+        If x is estimated too, a symbol is at that estimate, and has a bar along x.
+        """
+        xs = exact_xs = self.xs
+        x_errors = np.zeros(xs.size)
+        if self.frame.x in self.scene.symbols:
+            exact_xs = self.table[self.frame.x]
+            xs, x_errors = self.scene.estimates(self.table, self.frame.x)
+        ys, errors = self.scene.estimates(self.table, result)
+        rows = rows[np.isfinite(xs[rows] + scales.drawable(ys[rows]))]
+        pairs = [xs[rows], ys[rows]], [x_errors[rows], errors[rows]]
+        exact = np.column_stack([exact_xs[rows], self.table[result][rows]])
+        return np.column_stack(pairs[0]), np.column_stack(pairs[1]), exact
+
+    def _join_symbols(self, rows: Array, result: str, look: Look) -> Trace:
+        """Draw a thin line through the symbols, and a bar at any exact value."""
+        exact = scales.drawable(self.table[result][rows])
+        if np.isfinite(exact).any():
+            self.axes.plot(self.xs[rows], exact, color=look["color"], ls="none", **_exact_bar())
+            self.traces.append(Trace(self.xs[rows], exact, "points"))
+            self.has_exact_bars = True
+        xs, ys = self._estimated_points(result, rows)[0].T
+        line: Look = {"linestyle": "none"} if self.x_words else {"lw": style.line_width(THIN)}
+        self.axes.plot(xs, ys, **look | line)
+        return Trace(xs, ys)
+
+    def _draw_symbols(self, curve: Curve, rows: Array) -> None:
+        """Draw the symbols of the curve that was drawn last."""
+        points, errors, exact = self._estimated_points(curve.result, rows)
+        if points.size:
+            line = [line for line in self.axes.lines if line.get_label() == CURVE_LABEL][-1]
+            symbols = Symbols(self.axes, line, points, errors, exact, self.is_discrete)
+            look = self._symbol_look(curve.color, curve.dash)
+            self.traces += symbols.draw(look | {"color": self._color(curve.color)})
+            self.symbols.append((curve, symbols))
+
+    def _symbol_look(self, color: int | None, dash: int | None) -> Look:
+        """Symbols are hollow, unless their shapes show the colours and their fills the dashes."""
+        if self.has_shape_for_color:
+            return {"marker": style.MARKERS[color or 0], "fillstyle": style.FILLS[dash or 0]}
+        return {"marker": style.MARKERS[dash or 0], "fillstyle": "none"}
+
+    def stagger_symbols(self) -> bool:
+        """Keep the symbols of coinciding curves apart. Returns whether some have the same shape."""
+        self.axes.autoscale_view()  # The limits decide what overlaps.
+        sets = [symbols for _, symbols in self.symbols]
+        found = coinciding(sets)
+        for own, others in found.items():
+            before = [other for other in others if sets.index(other) < sets.index(own)]
+            self.is_staggered |= own.make_way(before, others[len(before) :])
+        shape = {symbols: symbols.markers.get_marker() for symbols in sets}
+        return any(shape[own] == shape[other] for own in found for other in found[own])
+
+    def give_each_color_a_shape(self) -> None:
+        self.has_shape_for_color = bool(self.frame.colors) and not self.frame.dashes_follow_colors
+        for curve, symbols in self.symbols:
+            symbols.markers.set(**self._symbol_look(curve.color, curve.dash))
 
     def set_x_range(self) -> None:
         if self.x_words:
@@ -191,6 +268,8 @@ class Curves(FrameDrawing):
             look = minimum_look(is_exact)
             self.axes.plot(x, y, color=self._color(curve.color), **look)
             label = "minimum" if is_exact else "lowest on the grid"
+            if self._lacks_exact_values(curve.result, curve.rows):
+                label = "lowest estimate"
             color = style.text_color()
             if len(self.frame.curves) == 1 and not self.x_words:
                 label += ": " + self.wording.value_at(curve.result, y, {self.frame.x: x}, gap=" ")
@@ -202,7 +281,7 @@ class Curves(FrameDrawing):
         """The curve's lowest point in view, if any, and whether that is its exact minimum."""
         left, right = self.axes.get_xlim()
         xs = self.xs[curve.rows]
-        ys = scales.drawable(self.table[curve.result][curve.rows])
+        ys = scales.drawable(self.scene.shown(self.table, curve.result)[curve.rows])
         in_view = np.flatnonzero((xs >= left) & (xs <= right) & np.isfinite(ys))
         if not in_view.size:
             return None
@@ -226,41 +305,68 @@ class Curves(FrameDrawing):
         if bottom < 0 < top and any((trace.ys < 0).any() for trace in self.curve_traces):
             axes.axhline(0, color="0.55", linewidth=style.line_width(0.4), zorder=1)
 
-    def _legend(self) -> list[Line2D]:
+    def legend(self) -> list[Artist]:
         """The entries that explain the colours, the dashes and the symbols."""
         frame = self.frame
         entries = []
         for k, level in enumerate(frame.colors):
-            dash = frame.dashes[k].style_index if frame.dashes_follow_colors else 0
-            entries.append(self._entry(level.label, self.palette[level.style_index], dash, "color"))
+            dash = frame.dashes[k].style_index if frame.dashes_follow_colors else None
+            entries.append(self._entry(level.label, "color", level.style_index, dash))
         dash_levels = [] if frame.dashes_follow_colors else frame.dashes
-        color = style.text_color() if frame.colors else self._color(frame.curves[0].color)
+        color = None if frame.colors else frame.curves[0].color
         for level in dash_levels:
-            entries.append(self._entry(level.label, color, level.style_index, "dash"))
+            entries.append(self._entry(level.label, "dash", color, level.style_index))
         if frame.colors and not dash_levels:
             # A result that is the same for every colour is one curve, in the colour of text.
             for result in dict.fromkeys(c.result for c in frame.curves if c.color is None):
                 label = f"{self.wording.label(result)}, for all of these"
-                entries.append(self._entry(label, style.text_color(), 0, "shared"))
-        if self.has_symbols:
-            # With dashes there are several markers, so the entry shows none.
-            prefix, marker = ("symbols: ", "") if frame.dashes else ("", style.MARKERS[0])
-            look: Look = {
-                "color": style.text_color(),
-                "marker": marker,
-                "mfc": "none",
-                "ls": "none",
-            }
-            entries.append(Line2D([], [], label=prefix + self.scene.symbols_label, **look))
-        return entries
+                entries.append(self._entry(label, "shared", None, None))
+        return [*entries, *self._explain_symbols()]
 
-    def _entry(self, label: str, color: ColorType, dash: int, group: str) -> Line2D:
+    def _entry(self, label: str, group: str, color: int | None, dash: int | None) -> Line2D:
         """One legend entry. The entries of a `group` are kept together in the legend."""
-        look: Look = {"linestyle": "none" if self.is_discrete else self._line_style(dash)}
-        explains_dash = group == "dash" or self.frame.dashes_follow_colors
-        if self.is_discrete or (self.has_symbols and explains_dash):
-            look |= {"marker": style.MARKERS[dash], "mfc": "none" if self.has_symbols else color}
-        return Line2D([], [], color=color, label=label, gid=group, **look)
+        look: Look = {"linestyle": "none" if self.is_discrete else self._line_style(dash or 0)}
+        sets = [
+            symbols
+            for curve, symbols in self.symbols
+            if (curve.dash == dash if group == "dash" else curve.color == color)
+        ]
+        if sets and not any(symbols.is_exact.all() for symbols in sets):
+            look["linewidth"] = style.line_width(THIN)
+        shows_symbol = dash is not None or self.has_shape_for_color or self._joins_symbols
+        if sets and (shows_symbol or self.is_discrete):
+            look |= self._symbol_look(color, dash)
+        elif self.is_discrete:
+            look["marker"] = style.MARKERS[dash or 0]
+        return Line2D([], [], color=self._color(color), label=label, gid=group, **look)
+
+    @property
+    def _joins_symbols(self) -> bool:
+        return not all(symbols.is_exact.all() for _, symbols in self.symbols)
+
+    def _explain_symbols(self) -> list[Line2D]:
+        if not self.symbols:
+            return []
+        looks: dict[str, Look] = {}
+        if self.frame.dashes or self.has_shape_for_color:  # There are several kinds of marker.
+            looks[f"symbols: {self.scene.symbols_label}"] = {}
+        else:
+            looks[self.scene.symbols_label] = self._symbol_look(None, None)
+        if not all(symbols.has_bar.all() for _, symbols in self.symbols):
+            looks["too few events for an error bar"] = NO_BAR
+        if self.has_exact_bars and (self._joins_symbols or self.wording.fields[self._x].whole):
+            looks["exact"] = _exact_bar()
+        if self._joins_symbols and not self.x_words:
+            looks["thin lines only join the symbols"] = {"ls": "-", "lw": style.line_width(THIN)}
+        if self.is_staggered:
+            looks["staggered where they would overlap"] = {}
+        plain: Look = {"color": style.text_color(), "ls": "none"}
+        return [Line2D([], [], label=label, **plain | look) for label, look in looks.items()]
+
+
+def _exact_bar() -> Look:
+    """The look of a single exact value, where symbols take the marker."""
+    return {"marker": "_", "ms": style.marker_size(2.6)}
 
 
 def _y_settings(frame: Frame) -> object:
@@ -302,10 +408,10 @@ def draw_exact(axes: Axes, curve: ExactCurve, look: Look, marker: str = "") -> l
     axes.plot(xs, ys, **look)
     if marker:
         axes.plot(curve.xs, points, color=look["color"], marker=marker, ls="none")
-    return [arrow for mass in curve.masses for arrow in _draw_mass(axes, mass, look)]
+    return [arrow for mass in curve.masses for arrow in draw_mass(axes, mass, look)]
 
 
-def _draw_mass(axes: Axes, mass: PointMass, look: Look) -> list[Arrow]:
+def draw_mass(axes: Axes, mass: PointMass, look: Look) -> list[Arrow]:
     """Draw a point mass: an open and a filled dot at a probability's step, or else an arrow."""
     dot: Look = {"color": look["color"], "linestyle": "none", "clip_on": False, "zorder": 5}
     if mass.step:

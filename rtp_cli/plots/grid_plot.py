@@ -7,6 +7,7 @@ from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 
 from rtp_cli.arrays import Array
+from rtp_cli.engine.columns import MAX_CURVES
 from rtp_cli.errors import warn
 from rtp_cli.plots import scales
 from rtp_cli.plots.curves import Curves
@@ -41,6 +42,13 @@ class GridDrawing:
         options_by_section = {frame.section: frame.options for frame in self._frames}
         for options in options_by_section.values():
             warn_of_unused_keys(options, keys, scene.fields)
+        for frame in surfaces:
+            if frame.results[0] in scene.symbols:
+                warn(
+                    "contours and heat maps cannot show symbols, so only a table has estimates; "
+                    f"to draw them, use --plot kind=curves with at most {MAX_CURVES} values "
+                    f"of {frame.y}"
+                )
         self._overlays = self._read_overlays()
 
     def _read_overlays(self) -> dict[int, FrameOverlay]:
@@ -89,7 +97,7 @@ class GridDrawing:
         on_axes = {name for frame in frames for name in (frame.x, frame.y) if name}
         numbers = {name: as_numbers(table[name]) for name in on_axes}
         table = {**table, **{name: cells for name, cells in numbers.items() if cells is not None}}
-        _widen_limits(frames, table)
+        _widen_limits(frames, {name: self._scene.shown(table, name) for name in table})
         sheet = self.sheet
         styles = [self._canvas.style.with_colors_of(frame.options) for frame in frames]
         # The curves come first, since frames of the same results agree on their y scale.
@@ -113,6 +121,13 @@ class GridDrawing:
                 entries.append(curves[k].complete(curves.values()) + curves[k].data_entries)
                 first = next(other for other in frames if other.section == frame.section)
                 curves[k].finish(sheet.notes, is_first=frame.results == first.results)
+        # Frames may share a legend, so if one needs more shapes of symbols, they all take them.
+        needs_shapes = [drawn.stagger_symbols() for drawn in curves.values()]
+        for k, drawn in curves.items():
+            if any(needs_shapes):
+                drawn.give_each_color_a_shape()
+            entries[k][:0] = drawn.legend()
+            sheet.marked_curves += [symbols.line for _, symbols in drawn.symbols]
         figure = sheet.finish(entries, [frame.title for frame in frames])
         for step in deferred:
             step()

@@ -1,7 +1,7 @@
 """Checks a finished figure for faults, such as overlapping text or hidden curves."""
 
 import shlex
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from itertools import combinations, compress
 from math import ceil, sqrt
 
@@ -54,8 +54,11 @@ def _advice_on_room(figure: Figure) -> str:
     )
 
 
-def content_faults(axes: Axes, has_panel_key: bool) -> list[str]:
-    """Curves that have a place in the legend but cannot be seen. Only a grid has the key panel."""
+def content_faults(axes: Axes, has_panel_key: bool, marked: Collection[Line2D] = ()) -> list[str]:
+    """Curves that have a place in the legend but cannot be seen. Only a grid has the key panel.
+
+    The `marked` curves have symbols, which show them even where another curve covers them.
+    """
     faults = []
     curves = [line for line in axes.lines if line.get_label() == CURVE_LABEL]
     has_values = [bool(np.isfinite(line.get_ydata()).any()) for line in curves]
@@ -70,7 +73,7 @@ def content_faults(axes: Axes, has_panel_key: bool) -> list[str]:
             faults.append(
                 f"a curve lies wholly outside the plot's {key}; widen it, as in --plot {key}=auto"
             )
-    if any(_hides(upper, lower) for lower, upper in combinations(curves, 2)):
+    if any(_hides(upper, lower) for lower, upper in combinations(curves, 2) if lower not in marked):
         fault = "some curves coincide, so that one hides another in the plot"
         if has_panel_key:
             fault += (
@@ -91,8 +94,8 @@ def _hides(upper: Line2D, lower: Line2D) -> bool:
         covers = upper.get_linestyle() == "-" or same_dashes
     if not covers or (upper.get_color() == lower.get_color() and same_dashes):
         return False
-    lower_points = lower.get_transform().transform(_sampled_points(lower))
-    upper_points = upper.get_transform().transform(_sampled_points(upper))
+    lower_points = lower.get_transform().transform(sampled_points(lower))
+    upper_points = upper.get_transform().transform(sampled_points(upper))
     assert lower.axes is not None
     lower_points = lower_points[_are_inside(lower_points, lower.axes.bbox)]
     if not lower_points.size:
@@ -101,17 +104,17 @@ def _hides(upper: Line2D, lower: Line2D) -> bool:
     # Curves that differ nearly always do so at one of a few points, so those are tried first.
     few_points = lower_points[:: 1 + len(lower_points) // 4]
     return all(
-        (_distances_to_line(points, upper_points) < tolerance).all()
+        (distances_to_line(points, upper_points) < tolerance).all()
         for points in (few_points, lower_points)
     )
 
 
-def _sampled_points(line: Line2D) -> Array:
+def sampled_points(line: Line2D) -> Array:
     points = np.asarray(line.get_xydata())
     return np.vstack([points[:: 1 + len(points) // 500], points[-1:]])  # enough to compare by
 
 
-def _distances_to_line(points: Array, vertices: Array) -> Array:
+def distances_to_line(points: Array, vertices: Array) -> Array:
     """The distance from each point to the nearest of the segments that join `vertices`."""
     starts = vertices[:-1]
     segments = np.nan_to_num(np.diff(vertices, axis=0))

@@ -271,7 +271,8 @@ class _SectionLayout:
         if longest is roles.get("dash") and _fits("color", longest):
             return f", or replace plot dash with --plot color={name}"
         is_numeric = len(longest.names) == 1 and not self.scene.fields[name].words
-        if self.is_surface or self.scene.draws == "curves only" or not is_numeric:
+        has_contours = self.scene.draws != "curves only" and self.scene.is_exact.all()
+        if self.is_surface or not (has_contours and is_numeric):
             return ""
         return ", or draw contours with --plot kind=contour"
 

@@ -103,9 +103,10 @@ class Picture:
     def _draw_and_inspect(self, table: Table) -> Figure:
         with self._matplotlib_context():
             figure = self._drawing.draw(table)
+            sheet = self._drawing.sheet
             faults = []
             for axes in [self._axes] if self._axes else inspection.frame_axes(figure):
-                faults += inspection.content_faults(axes, self._drawing.sheet.has_panel_key)
+                faults += inspection.content_faults(axes, sheet.has_panel_key, sheet.marked_curves)
             if self._axes is None:
                 figure.draw_without_rendering()  # puts every label in its final place
                 faults += inspection.layout_faults(figure)[:1] + inspection.font_faults(figure)

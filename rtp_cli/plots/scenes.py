@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import NamedTuple, Protocol
 
+import numpy as np
+
 from rtp_cli.arrays import Array
 from rtp_cli.spec.plot_options import PlotOptions
 from rtp_cli.tables.columns import Field
@@ -74,7 +76,19 @@ class GridScene(NamedTuple):
     has_x_margin: bool  # Whether the x axis reaches past the curves, for symbols at their ends.
     annotator: Annotator
     nameable_results: list[str]  # Those that a plot's options may name even if this run lacks them.
+    is_exact: Array  # For each row, whether the theory has a route for its model.
     # The results that have symbols with error bars on their curves. Each has the column of the
     # symbols' values, and that of their errors.
     symbols: Mapping[str, tuple[str, str]] = {}
-    symbols_label: str = ""  # What the legend calls them.
+    symbols_label: str = "simulated, ± 1 standard error"  # What the legend calls them.
+
+    def estimates(self, table: Table, name: str) -> tuple[Array, Array]:
+        """The estimates of a column, and their errors. Both are nan in a row that has none."""
+        values, errors = (table[column].astype(float) for column in self.symbols[name])
+        return values, errors
+
+    def shown(self, table: Table, name: str) -> Array:
+        """A column's exact values, with its estimates where it has none."""
+        if name not in self.symbols:
+            return table[name]
+        return np.where(np.isnan(table[name]), self.estimates(table, name)[0], table[name])

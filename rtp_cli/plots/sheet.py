@@ -167,6 +167,7 @@ class Sheet:
         self._title = safe_text(canvas.title or "")
         self.has_heat_map = False
         self.has_panel_key = False  # whether the key `panel` can give each curve a frame
+        self.marked_curves: list[Line2D] = []  # those that their symbols tell apart
         self.notes = Notes()
         self.axes: list[Axes]
         if canvas.axes is not None:
@@ -360,17 +361,21 @@ def _clip_marks_out_of_view(axes: Axes) -> None:
             line.set_clip_on(True)
 
 
-def _labels_and_colors(entries: Entries) -> set[tuple[str, str]]:
+def _labels_and_looks(entries: Entries) -> set[tuple[str, str]]:
     return {
-        (str(e.get_label()), str(e.get_color()) if isinstance(e, Line2D) else "") for e in entries
+        (
+            str(e.get_label()),
+            f"{e.get_color()} {e.get_linewidth()}" if isinstance(e, Line2D) else "",
+        )
+        for e in entries
     }
 
 
 def _frame_with_all_entries(entries: Sequence[Entries]) -> int | None:
     """The number of a frame whose entries include those of every other, if there is one."""
     fullest = max(range(len(entries)), key=lambda k: len(entries[k]))
-    included = _labels_and_colors(entries[fullest])
-    return fullest if all(_labels_and_colors(own) <= included for own in entries) else None
+    included = _labels_and_looks(entries[fullest])
+    return fullest if all(_labels_and_looks(own) <= included for own in entries) else None
 
 
 def _legends_inside(frames: Sequence[Axes], entries: Sequence[Entries]) -> None:

@@ -40,7 +40,10 @@ _SPARE_COLORS = (
     *("brown", "skyblue", "olive", "navy", "gold", "teal"),
 )
 DASHES = ("-", (0, (4.5, 2)), (0, (1, 1.3)), (0, (5, 1.5, 1, 1.5)))
-MARKERS = ("o", "s", "^", "D")  # for the points and symbols of a curve, one for each dash
+# The points and symbols of a curve have a marker for each dash. Where curves coincide, there may be
+# a marker for each colour instead, and then a fill for each dash.
+MARKERS = ("o", "s", "^", "D", "v", "p", "<", ">", "*", "P", "h", "d")
+FILLS = ("none", "full", "left", "bottom")
 PAPER_FONT = 9  # points
 # The width in inches of each named size: one or two columns of a physics journal, and half or all
 # of a slide.

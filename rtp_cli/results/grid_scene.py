@@ -25,6 +25,7 @@ from rtp_cli.spec.formulas import Formula, calls_in, names_in
 from rtp_cli.tables.column_names import matching_column
 from rtp_cli.tables.columns import Chunk, Column, Field, Role, is_set, join_chunks
 from rtp_cli.theory import timeline
+from rtp_cli.theory.launches import GENERAL
 from rtp_cli.theory.optimum import RATES, optimize
 from rtp_cli.theory.position import by_general_route
 from rtp_cli.theory.quantities import ARGUMENTS, QUANTITIES
@@ -84,6 +85,7 @@ class TheoryAnnotator(NamedTuple):
 
     quantities: set[str]  # The columns that are plain quantities, and not formulas or optima.
     fills_in: bool  # Whether a curve is also computed between the table's points.
+    is_exact: Array  # For each row, whether the theory has a route for its model.
 
     def curve(self, table: Table, rows: Array, x: str, y: str, log: bool) -> ExactCurve:
         xs = table[x][rows]
@@ -130,7 +132,8 @@ class TheoryAnnotator(NamedTuple):
 
     def _can_compute(self, row: RowSettings, table: Table, rows: Array, x: str, y: str) -> bool:
         """Whether these rows are one quantity y against one parameter x, with all else fixed."""
-        return y in self.quantities and x in row.values and row.differ_only_in(table, rows, (x,))
+        is_known = y in self.quantities and x in row.values and self.is_exact[rows].all()
+        return bool(is_known) and row.differ_only_in(table, rows, (x,))
 
 
 def exact_curve(row: RowSettings, x: str, y: str, xs: Array, ys: Array) -> ExactCurve:
@@ -219,6 +222,7 @@ def grid_scene(
             name for name, field in fields.items() if field.is_quantity and not plan.unknowns
         },
         fills_in=simulated,
+        is_exact=np.concatenate([_exact_rows(chunk) for chunk in chunks]),
     )
     return GridScene(
         fields=fields,
@@ -229,7 +233,16 @@ def grid_scene(
         has_x_margin=simulated,
         annotator=annotator,
         nameable_results=[*QUANTITIES, *plan.declared],
+        is_exact=annotator.is_exact,
     )
+
+
+def _exact_rows(chunk: InputChunk) -> Array:
+    """Which of the chunk's rows the theory has a route for."""
+    is_exact = np.ones(chunk.positions.size, bool)
+    for part in chunk.inputs.models:
+        is_exact[part.rows] = GENERAL.covers(Batch.of(part.model)[0])
+    return is_exact
 
 
 def _with_formula_texts(inputs: Inputs) -> Chunk:
