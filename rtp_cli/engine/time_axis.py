@@ -11,6 +11,7 @@ from rtp_cli.errors import unwarned, warn
 from rtp_cli.model import Batch, Model
 from rtp_cli.spec.axes import Axis, Range
 from rtp_cli.theory import timeline
+from rtp_cli.theory.launches import GENERAL
 from rtp_cli.theory.quantiles import quantile
 
 TIME_COUNT = 401  # This gives a smooth curve, and round values on a linear axis.
@@ -22,6 +23,9 @@ WIDEST_LINEAR_RATIO = 40  # If the two differ by more, a linear axis hides the e
 SHORTEST_AXIS = 2.5  # It leaves room after a point mass that takes nearly all the particles.
 AXIS_WITHOUT_END = 10  # It shows the start of a distribution whose last quantile is infinite.
 FALLBACK_RATIO = 10  # This is the last time over the first, if nothing else suggests a first.
+# With no exact route, so many of a model's points get a trial run, of at most so many steps.
+TRIAL_POINTS = 5
+TRIAL_STEPS = 10_000
 
 
 class _Extent(NamedTuple):
@@ -35,7 +39,7 @@ class _Extent(NamedTuple):
 def axis_for(models: Iterable[Model], t_max: float = inf) -> Axis:
     """A time axis that suits all of these models, and ends by `t_max`."""
     with unwarned():  # The user did not ask for these quantiles.
-        extents = [_extent(model) for model in models]
+        extents = [extent for model in models for extent in _extents(model, t_max)]
     first = min(extent.first for extent in extents)
     last = max(extent.last for extent in extents)
     last = min(_to_one_digit(last, ceil), t_max)
@@ -50,7 +54,42 @@ def axis_for(models: Iterable[Model], t_max: float = inf) -> Axis:
     return Range(0.0, last, TIME_COUNT)
 
 
-def _extent(model: Model) -> _Extent:
+def trial_times(batch: Batch, row: int, t_max: float) -> tuple[Array, float, float]:
+    """When the particles of a short trial run left by the model's exit.
+
+    It also gives the share of the particles that did so, and the share whose lives did not end.
+    """
+    from rtp_cli.simulation.process import EXITS, Process
+    from rtp_cli.simulation.trial import trial
+
+    run = trial(Process.at(batch, row), t_max, TRIAL_STEPS)
+    has_ended = run.times < inf
+    exit = batch.words["exit"]
+    counts = has_ended if exit == "any" else has_ended & (run.exits == EXITS.index(exit))
+    return run.times[counts], float(counts.mean()), float(1 - has_ended.mean())
+
+
+def _extents(model: Model, t_max: float) -> list[_Extent]:
+    batch, _, _ = Batch.of(model)
+    if GENERAL.covers(batch).all():
+        return [_exact_extent(model)]
+    rows = np.unique(np.linspace(0, batch.size - 1, TRIAL_POINTS).astype(int))
+    return [_trial_extent(batch, row, t_max) for row in rows]
+
+
+def _trial_extent(batch: Batch, row: int, t_max: float) -> _Extent:
+    times, _, unfinished = trial_times(batch, row, t_max)
+    point = batch.take(row)
+    scale = float(point.start / point.v or 1 / (point.r + point.alpha or 1))
+    times = times[times > 0]
+    if not times.size:
+        return _Extent(scale, AXIS_WITHOUT_END * scale, is_complete=not unfinished)
+    first, last = np.quantile(times, [FIRST_QUANTILE, LAST_QUANTILE])
+    last = t_max if unfinished and t_max < inf else max(last, SHORTEST_AXIS * scale)
+    return _Extent(first, last, is_complete=not unfinished)
+
+
+def _exact_extent(model: Model) -> _Extent:
     """The extent that covers all the points of a model."""
     batch, _, shape = Batch.of(model)
     # The two levels get a dimension of their own, in front of the model's dimensions.

@@ -1,5 +1,6 @@
 """Draws what is simulated: means on their exact curves, or a histogram of times."""
 
+from collections import Counter
 from math import sqrt
 from typing import NamedTuple
 
@@ -12,27 +13,32 @@ from matplotlib.typing import ColorType
 
 from rtp_cli.arrays import Array
 from rtp_cli.engine.columns import result_field
-from rtp_cli.engine.time_axis import axis_for
+from rtp_cli.engine.time_axis import axis_for, trial_times
 from rtp_cli.errors import CannotDrawError
 from rtp_cli.features.simulate.planning import exit_chances
+from rtp_cli.model import Batch
 from rtp_cli.plots import style
-from rtp_cli.plots.curves import draw_exact, explain_arrows
+from rtp_cli.plots.curves import THIN, draw_exact, draw_mass, explain_arrows
 from rtp_cli.plots.data_overlay import FrameContents, read_overlays
 from rtp_cli.plots.grid_plot import GridDrawing
 from rtp_cli.plots.inspection import CURVE_LABEL
 from rtp_cli.plots.labels import Wording
 from rtp_cli.plots.scales import Trace
-from rtp_cli.plots.scenes import Cells, ExactCurve, GridScene, Table
+from rtp_cli.plots.scenes import Cells, ExactCurve, GridScene, PointMass, Table
 from rtp_cli.plots.sheet import Canvas, FrameDrawing, Sheet, chosen_results, warn_of_unused_keys
-from rtp_cli.results.grid_scene import RowSettings, exact_curve
+from rtp_cli.results.grid_scene import LIGHTEST_DRAWN_MASS, RowSettings, exact_curve
+from rtp_cli.simulation.process import EXITS, exits_of
 from rtp_cli.tables.columns import Field, Role
 from rtp_cli.theory import timeline
+from rtp_cli.theory.launches import GENERAL
 
 # The number of bins grows as the square root of the number of particles, within these limits.
 BINS_PER_ROOT = 1 / 4  # This is below the textbook 1, so that the bins of the tail are less noisy.
 FEWEST_BINS = 12  # Fewer would hide the shape.
 MOST_BINS = 60  # More would be too narrow to see.
 SUMMED_ROUNDING = 1e-11  # A simulated time is a sum of many runs, each of them rounded.
+FEWEST_TIES = 3  # So many equal times show a point mass. Among very many, two may agree by chance.
+RESULTS = ("survival", "fpt_density")
 
 
 def means_drawing(scene: GridScene, canvas: Canvas) -> GridDrawing:
@@ -47,14 +53,15 @@ class HistogramScene(NamedTuple):
 
     fields: dict[str, Field]
     counts: "Histogram"  # It is filled as the simulation runs.
-    exact: dict[str, ExactCurve]  # The curves of survival and fpt_density.
+    exact: dict[str, ExactCurve]  # The curves of survival and fpt_density, if the theory has them.
     settings: Cells
 
 
 class Histogram:
     """Counts in bins that are fixed beforehand, so that memory does not grow with the particles.
 
-    Given an exit, it is of the particles that left by that exit.
+    Given an exit, it is of the particles that left by that exit. Point masses are left out of
+    the bins. If the model has no exact route, they are found as the times that particles share.
     """
 
     def __init__(self, row: RowSettings, particles: int, t_max: float) -> None:
@@ -62,9 +69,18 @@ class Histogram:
         self.exit = model.exit
         self.particles = 0
         self._to_come = 0.0  # Given an exit, about so many would have left by it after t_max.
+        self.is_exact = bool(GENERAL.covers(row.point).all())
+        self.ends_by = np.inf if self.is_exact else t_max  # Only the theory knows of later exits.
+        self._tied: Counter[float] = Counter()  # The particles in each point mass, by its time.
         if self.exit != "any":
-            by_then, later = exit_chances(model, t_max)
-            if not by_then:
+            if self.is_exact:
+                by_then, later = exit_chances(model, t_max)
+                is_possible = by_then > 0
+            else:
+                batch, _, _ = Batch.of(model)
+                by_then, later = trial_times(batch, 0, t_max)[1], 0
+                is_possible = exits_of(batch)[EXITS.index(self.exit), 0]
+            if not is_possible:
                 raise CannotDrawError(
                     f"no particle can leave by the exit {self.exit}, or none by t_max, so there "
                     "is no histogram; leave exit out"
@@ -74,13 +90,13 @@ class Histogram:
         axis = axis_for([model], t_max)
         self.log = axis.log
         self._row = row
-        self._curve_times = axis.all_values()
+        self.times = axis.all_values()
         self._point = row.point
 
         # The bins start where the density does, so that none of them straddles that jump.
-        first = self._curve_times[0]
-        last = self._curve_times[-1]
-        first_arrival = float(timeline.first_arrival(row.point))
+        first = self.times[0]
+        last = self.times[-1]
+        first_arrival = float(timeline.first_arrival(row.point)) if self.is_exact else first
         if first < first_arrival < last:
             first = first_arrival
         bins = int(np.clip(BINS_PER_ROOT * sqrt(particles), FEWEST_BINS, MOST_BINS))
@@ -99,15 +115,37 @@ class Histogram:
         edges = self.edges * (1 + SUMMED_ROUNDING)  # A point mass on an edge is absorbed by then.
         self._absorbed_by_edge += np.searchsorted(times, edges, side="right")
         times = times[times < np.inf]
-        arrivals = timeline.nearest_straight_arrival(self._point, times)
-        is_point_mass = np.abs(times - arrivals) <= SUMMED_ROUNDING * times
+        if self.is_exact:
+            arrivals = timeline.nearest_straight_arrival(self._point, times)
+            is_point_mass = np.abs(times - arrivals) <= SUMMED_ROUNDING * times
+        else:
+            is_point_mass = self._count_ties(times)
         counts, _ = np.histogram(times[~is_point_mass], self.edges)
         self._in_bin += counts
+
+    def _count_ties(self, times: Array) -> Array:
+        """Add up the point masses among these sorted times. Returns which times are in one."""
+        starts = np.flatnonzero(np.diff(times, prepend=-np.inf) > SUMMED_ROUNDING * times)
+        sizes = np.diff(starts, append=times.size)
+        is_tie = sizes >= FEWEST_TIES
+        for time, size in zip(times[starts[is_tie]], sizes[is_tie], strict=True):
+            self._tied[float(f"{time:.9g}")] += size  # Rounding makes the blocks agree.
+        return np.repeat(is_tie, sizes)
+
+    def point_masses(self) -> list[PointMass]:
+        """Those that the particles have shown, if they are in view and worth an arrow."""
+        return [
+            PointMass(time, count / self.particles, state="simulated")
+            for time, count in sorted(self._tied.items())
+            if count > LIGHTEST_DRAWN_MASS * self.particles and time <= self.edges[-1]
+        ]
 
     def survival(self) -> Array:
         return 1 - self._shares(self._absorbed_by_edge)
 
     def density(self) -> Array:
+        if self._in_bin.sum() < 1e-3 * self._tied.total():
+            return np.zeros(self._in_bin.size)  # These few are in masses too light to show ties.
         return self._shares(self._in_bin) / np.diff(self.edges)
 
     def _shares(self, counts: Array) -> Array:
@@ -116,13 +154,14 @@ class Histogram:
     def scene(self) -> HistogramScene:
         fields = {"t": Field(Role.PARAMETER, "$t$")}
         exact = {}
-        for name in ("survival", "fpt_density"):
-            values = self._row.evaluate(name, t=self._curve_times)
+        for name in RESULTS:
             field = fields[name] = result_field(name)
             if self.exit != "any":
                 ending = "death" if self.exit == "death" else f"the {self.exit} exit"
                 fields[name] = field._replace(label=f"{field.label} given {ending}")
-            exact[name] = exact_curve(self._row, "t", name, self._curve_times, values)
+            if self.is_exact:
+                values = self._row.evaluate(name, t=self.times)
+                exact[name] = exact_curve(self._row, "t", name, self.times, values)
         return HistogramScene(fields, counts=self, exact=exact, settings=self._row.values)
 
 
@@ -134,7 +173,7 @@ class HistogramDrawing:
         self._canvas = canvas
         options = canvas.options
         warn_of_unused_keys(options, ("results", "columns", "data"), scene.fields)
-        self._results = chosen_results(options, scene.exact)
+        self._results = chosen_results(options, RESULTS)
         self.sheet = Sheet(canvas, len(self._results))
         contents = [
             FrameContents(x="t", ys=[name], curves=[(name, scene.settings)])
@@ -148,15 +187,23 @@ class HistogramDrawing:
         if self._canvas.style.grey:  # the exact curve is then the darker
             simulated_color, exact_color = exact_color, simulated_color
         wording = Wording(self._scene.fields, self._canvas.options)
-        entries: list[Artist] = [Line2D([], [], label="exact", color=exact_color)]
+        counts = self._scene.counts
+        entries: list[Artist] = []
+        if counts.is_exact:
+            entries.append(Line2D([], [], label="exact", color=exact_color))
         for axes, name, overlay in zip(self.sheet.axes, self._results, self._overlays, strict=True):
-            curve = self._scene.exact[name]
             frame = FrameDrawing(axes, wording, "t", [name], overlay)
-            frame.set_x_scale(curve.xs, self._scene.counts.log)
-            arrows = draw_exact(axes, curve, {"color": exact_color, "label": CURVE_LABEL})
+            frame.set_x_scale(counts.times, counts.log)
+            arrows = []
+            if curve := self._scene.exact.get(name):
+                arrows = draw_exact(axes, curve, {"color": exact_color, "label": CURVE_LABEL})
+                frame.traces.append(Trace(curve.xs, curve.ys))
+            elif name == "fpt_density":
+                for mass in counts.point_masses():
+                    arrows += draw_mass(axes, mass, {"color": exact_color})
             draw_simulated = self._draw_survival if name == "survival" else self._draw_histogram
             simulated_entry, simulated_trace = draw_simulated(axes, simulated_color)
-            frame.traces += [Trace(curve.xs, curve.ys), simulated_trace]
+            frame.traces.append(simulated_trace)
             frame.draw_data()
             frame.set_y_axis(bounded=True)
             frame.finish(self.sheet.notes, is_first=name == self._results[0])
@@ -167,6 +214,8 @@ class HistogramDrawing:
         """Draw the fraction of particles that survive to each bin edge."""
         counts = self._scene.counts
         look: style.Look = {"color": color, "marker": "o", "ls": "none", "mfc": "none"}
+        if not counts.is_exact:
+            look |= {"ls": "-", "lw": style.line_width(THIN), "clip_on": False, "in_layout": False}
         (dots,) = axes.plot(counts.edges, counts.survival(), label="simulated survival", **look)
         return dots, Trace(counts.edges, counts.survival(), "points")
 
@@ -177,6 +226,7 @@ class HistogramDrawing:
             label += (
                 " that died" if counts.exit == "death" else f" that took the {counts.exit} exit"
             )
+            label += f" by $t = {counts.ends_by:g}$" if counts.ends_by < np.inf else ""
         heights = counts.density()
         if self._canvas.options.get("yscale") == "log":
             # Filled bars start from 0, which a log scale cannot show, so only the outline is drawn.
