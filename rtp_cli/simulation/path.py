@@ -52,7 +52,8 @@ class _Particle:
         self.threshold = self._new_threshold()
         self.to_reset = self._time_to_reset()
         self.t_max = t_max
-        self.deadline = min(self._wait(process.mortality), t_max)
+        death = rng.standard_exponential() / process.mortality if process.mortality else inf
+        self.deadline = min(death, t_max)
 
     def event(self, name: str) -> Event:
         return Event(self.t, self.x, self.direction, self.ell, name)
@@ -66,16 +67,17 @@ class _Particle:
         while True:
             velocity = process.velocity(self.direction)
             rate = process.tumble_rate(self.direction) + reset_rate
-            to_event = self._wait(rate)
+            to_event = self.rng.standard_exponential() / rate if rate else inf
             to_wall = ((process.far_wall if velocity > 0 else 0.0) - self.x) / velocity
-            run = min(to_event, to_wall)
+            arrives = to_wall <= to_event
+            run = to_wall if arrives else to_event
             if self.to_reset < run - tie:
                 self._spend(max(self.to_reset, 0.0), velocity)
                 yield from self._reset()
                 continue
             self._spend(run, velocity)
             self.to_reset -= run
-            if to_wall <= to_event:
+            if arrives:
                 yield from self._meet_far_wall() if velocity > 0 else self._meet_near_wall()
             elif self.rng.random() * rate < reset_rate:
                 yield from self._reset()
@@ -114,11 +116,13 @@ class _Particle:
         self.x = 0.0
         self.ell += 1
         mirrored = -self.direction
-        held = process.stay.hold(self.rng, np.array([self.ell]), np.array([self.threshold]))
-        self.threshold = float(held.threshold[0])
-        if not process.stay.is_instant:
+        if process.stay.is_instant:
+            is_absorbed = self.ell > self.threshold
+        else:
+            held = process.stay.hold(self.rng, np.array([self.ell]), np.array([self.threshold]))
+            self.threshold, is_absorbed = float(held.threshold[0]), held.is_absorbed[0]
             yield from self._stay("bounce", float(held.length[0]))
-        if held.is_absorbed[0]:
+        if is_absorbed:
             raise _EndOfPathError(ENDINGS["near"])
         self.direction = mirrored
         if process.stay.is_instant:
@@ -157,9 +161,6 @@ class _Particle:
         self.x += velocity * duration
         self.t += duration
 
-    def _wait(self, rate: float) -> float:
-        return self.rng.standard_exponential() / rate if rate else inf
-
     def _time_to_reset(self) -> float:
         """How long it will move until a reset, unless those are drawn with the tumbles."""
         if self.process.is_tuned:
@@ -168,6 +169,8 @@ class _Particle:
 
     def _new_direction(self) -> float:
         sign = 1.0 if self.rng.random() < self.process.p_right else -1.0
+        if self.process.dimension == 1:
+            return sign
         return copysign(self.process.tumbled(self.rng, sign), sign)
 
     def _new_threshold(self) -> float:
