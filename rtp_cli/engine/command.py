@@ -31,6 +31,7 @@ class Command(NamedTuple):
     # "by size" draws contours if two axes are too long for curves. A spec's plot kind may override
     # the first two choices.
     draws: Literal["curves", "by size", "contours only", "curves only"] = "curves"
+    chooses_times: bool = False  # Whether it finds values of t, if it is given none.
     follows_spec: bool = False  # Whether it runs the command that the spec calls for instead.
     called_for_by: tuple[str, ...] = ()  # A spec that has any of these keys calls for it.
     first_headings: tuple[str, ...] = ()  # Its --help begins with the flags under these.

@@ -4,6 +4,8 @@ import shlex
 from collections.abc import Sequence
 from math import nan
 
+import numpy as np
+
 from rtp_cli.arrays import Array
 from rtp_cli.engine.checks import check_grid, warn_if_delta_is_zero
 from rtp_cli.engine.columns import (
@@ -26,7 +28,7 @@ from rtp_cli.engine.precedence import (
     resolve_cases,
     warn_of_defaults,
 )
-from rtp_cli.errors import InputError, warn, warn_unused
+from rtp_cli.errors import InputError, unwarned, warn, warn_unused
 from rtp_cli.model.aliases import overridden_by
 from rtp_cli.model.old_names import later_among, refuse_two_meanings
 from rtp_cli.model.parameters import parameters_in
@@ -124,6 +126,28 @@ class Planner:
         )
         top = spec.top._replace(quantities=self.quantities(spec.top.quantities or ()))
         self.spec = spec._replace(top=top, panels=panels)
+        if self.command.chooses_times:
+            self._choose_times()
+
+    def _choose_times(self) -> None:
+        spec = self.spec
+        stacks = [layers.merged([*stack, spec.overrides]) for *_, stack in layers.stacks(spec)]
+        if (self.points and "t" in self.points.parameters) or all("t" in s for s in stacks):
+            return
+        from rtp_cli.engine.time_axis import axis_for
+
+        # The points are those of a sweep of the mean time, which needs no t.
+        with unwarned():  # The real plan gives whichever warnings still apply.
+            cases = self.cases(lambda _: [MEAN])
+            for case in cases:
+                self.check(case)
+        models = []
+        for grid, _ in cases:
+            # Quantiles are slow, so only 200 points of a large grid are used.
+            positions = np.unique(np.linspace(0, grid.size - 1, 200).astype(int))
+            models += [part.model for part in grid.inputs(positions).models]
+        parameters = spec.top.parameters | {"t": axis_for(models)}
+        self.spec = spec._replace(top=spec.top._replace(parameters=parameters))
 
     def quantities(
         self, asked: Sequence[RequestedResult], default: Sequence[RequestedResult] = (MEAN,)

@@ -16,12 +16,6 @@ def _start(request: Request) -> ExactTable:
     return ExactTable(Planner(request).plan())
 
 
-def _start_distribution(request: Request) -> ExactTable:
-    from rtp_cli.features.sweep.distribution import DistributionPlanner
-
-    return ExactTable(DistributionPlanner(request).plan())
-
-
 COMMANDS = (
     Command(
         "mfpt",
@@ -77,8 +71,9 @@ COMMANDS = (
     With no --t, it picks times that show the whole distribution. To draw only the survival,
     add --plot y=survival.""",
         "rtp distribution --sigma0 -1 -o times.png",
-        _start_distribution,
+        _start,
         (MORE_QUANTITIES, *GRID, *PARALLEL),
         quantities=("survival", "fpt_density"),
+        chooses_times=True,
     ),
 )
