@@ -8,7 +8,7 @@ import numpy as np
 from rtp_cli.arrays import Array, Values
 from rtp_cli.engine.binding import FROM_FILE
 from rtp_cli.engine.grid import Grid
-from rtp_cli.engine.inputs import Inputs, reachable
+from rtp_cli.engine.inputs import ONLY_SIMULATED, Inputs, reachable
 from rtp_cli.engine.precedence import Settings
 from rtp_cli.errors import InputError, warn
 from rtp_cli.model import Batch, Model
@@ -21,12 +21,15 @@ from rtp_cli.spec.layers import MEAN_KEYS
 from rtp_cli.spec.point_table import PointTable
 from rtp_cli.tables.columns import is_set
 from rtp_cli.tables.text import PlacedError, located
+from rtp_cli.theory.launches import GENERAL
 from rtp_cli.theory.quantities import ARGUMENTS, QUANTITIES
 
 _EXAMPLE_VALUES = {"t": 10, "prob": 0.5, "order": 2}  # Any other argument gets 1.
 
 
-def check_grid(grid: Grid, settings: Settings, points: PointTable | None) -> None:
+def check_grid(
+    grid: Grid, settings: Settings, points: PointTable | None, needs_exact_route: bool = True
+) -> None:
     """Build the grid's models without computing anything."""
     calls = [
         (call, formula) for formula in grid.results.values() for call in calls_in(formula.term)
@@ -42,6 +45,9 @@ def check_grid(grid: Grid, settings: Settings, points: PointTable | None) -> Non
             position, error = _first_conflict(reduced, positions, mean_must_agree)
             file_row = position // reduced.points_per_row
             raise _with_place(error, grid, points, file_row) from None
+        if needs_exact_route and not grid.names.isdisjoint(ONLY_SIMULATED):
+            for part in inputs.models:
+                GENERAL.require(Batch.of(part.model)[0])
         for call, formula in calls:
             _check_call(inputs, call, formula, grid.results)
 
@@ -105,7 +111,7 @@ def _reduced_grid(grid: Grid, settings: Settings, calls: list[Call]) -> Grid:
     Each single value was checked when it was read. An axis therefore needs only its first value,
     unless a formula uses it or it can conflict with another parameter.
     """
-    kept_whole = {"threshold", *settings.named}
+    kept_whole = {"threshold", *settings.named, *ONLY_SIMULATED}
     names = grid.names | {name for call in calls for name, _ in call.changes}
     for rule in RULES:
         if {*names, *UNSHOWN_DEFAULTS}.issuperset(rule.names) and any(

@@ -10,6 +10,7 @@ from rtp_cli.computed import LARGEST, Computed, carried_through
 from rtp_cli.engine.grid import Grid
 from rtp_cli.engine.inputs import Inputs, ModelRows, reachable
 from rtp_cli.errors import unwarned, warn
+from rtp_cli.model import Batch
 from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.spec.formulas import (
     FUNCTIONS,
@@ -26,6 +27,7 @@ from rtp_cli.spec.formulas import (
     parts,
 )
 from rtp_cli.tables.columns import Chunk, Column, join_chunks
+from rtp_cli.theory.launches import GENERAL
 from rtp_cli.theory.quantities import QUANTITIES
 
 
@@ -41,13 +43,16 @@ class Task(NamedTuple):
     inputs: Inputs
     results: Mapping[str, Formula]
     is_plotted: bool = False
+    needs_exact_route: bool = True
 
 
 def result_columns(task: Task) -> dict[str, Column]:
-    evaluator = Evaluator(task.inputs)
+    evaluator = Evaluator(task.inputs, needs_exact_route=task.needs_exact_route)
     columns = {}
     for name, found in evaluator.compute(task.results).items():
         columns[name] = Column(found.value)
+        if (is_empty := evaluator.lacks_route(name, task.results)).any():
+            columns[name] = Column(np.where(is_empty, np.array(None), found.value))
         if task.is_plotted:
             divisions = evaluator.divisions(with_results_used([name], task.results))
             columns |= quality_columns(name, found.error, divisions)
@@ -69,9 +74,14 @@ class Evaluator:
 
     Each method that takes a term also takes the whole formula, which an error message would name.
     If it `skips_invalid`, a call that makes no valid model, such as mfpt(r=-1), is only nan.
+    So is a model that has no exact route, unless it `needs_exact_route`.
     """
 
-    def __init__(self, inputs: Inputs, skips_invalid: bool = False) -> None:
+    def __init__(
+        self, inputs: Inputs, skips_invalid: bool = False, needs_exact_route: bool = True
+    ) -> None:
+        self._needs_exact_route = needs_exact_route
+        self._without_route: dict[Call, Array] = {}  # the rows of each call that have none
         self._inputs = inputs
         self._skips_invalid = skips_invalid
         self._results: dict[str, Computed] = {}
@@ -84,8 +94,18 @@ class Evaluator:
             found = Computed(*(np.broadcast_to(part, self._inputs.size) for part in found))
             self._results[name] = found
             if formula.term != Call(name):  # A plain quantity gives its own warnings.
+                if (lacks := self.lacks_route(name, results)).any():
+                    found = Computed(*(part[~lacks] for part in found))
                 _warn_of_faults(name, formula, found)
         return self._results
+
+    def lacks_route(self, name: str, results: Mapping[str, Formula]) -> Array:
+        """The rows in which a computed result uses a model that has no exact route."""
+        lacks = np.zeros(1, bool)
+        for formula in with_results_used([name], results).values() if self._without_route else ():
+            for call in calls_in(formula.term):
+                lacks = lacks | self._without_route.get(call, False)
+        return lacks
 
     def has_infinite_quantity(self) -> Array:
         """The rows in which any quantity that has been computed is infinite, or near overflow."""
@@ -112,8 +132,11 @@ class Evaluator:
         calls = {call: formula for formula in results.values() for call in calls_in(formula.term)}
         for call, formula in calls.items():
             if not any(_uses_result(term, results) for _, term in call.changes):
-                changes = self._changes(call, formula)
-                yield from ((call, part) for part in self._models(call, formula, changes))
+                yield from ((call, part) for part in self.models_of(call, formula))
+
+    def models_of(self, call: Call, formula: Formula) -> list[ModelRows]:
+        """The models that a call is given. Any result that its settings name must be computed."""
+        return self._models(call, formula, self._changes(call, formula))
 
     def _computed(self, term: Term, formula: Formula) -> Computed:
         if isinstance(term, Constant):
@@ -143,9 +166,8 @@ class Evaluator:
                 setting = self._computed(term, formula)
                 step = np.where((changes[name] == 0) | setting.is_unknown, 0, setting.error)
                 with unwarned(), np.errstate(invalid="ignore"):
-                    moved = Evaluator(self._inputs, skips_invalid=True)._quantity(
-                        call, formula, changes | {name: changes[name] + step}
-                    )
+                    other = Evaluator(self._inputs, skips_invalid=True, needs_exact_route=False)
+                    moved = other._quantity(call, formula, changes | {name: changes[name] + step})
                     shift = np.fmax(np.abs(moved.value - found.value), 0)
                 found.error[:] += np.where(setting.is_unknown | setting.overflowed, np.inf, shift)
         return found
@@ -154,7 +176,11 @@ class Evaluator:
         quantity = QUANTITIES[call.quantity]
         result = Computed.undefined(self._inputs.size)
         for part in self._models(call, formula, changes):
-            result.put(part.rows, quantity.computed(part.model, part.arguments))
+            if self._needs_exact_route or GENERAL.covers(Batch.of(part.model)[0]).all():
+                result.put(part.rows, quantity.computed(part.model, part.arguments))
+            else:
+                self._without_route.setdefault(call, np.zeros(self._inputs.size, bool))
+                self._without_route[call][part.rows] = True
         return result
 
     def _models(self, call: Call, formula: Formula, changes: dict[str, Array]) -> list[ModelRows]:
@@ -241,6 +267,7 @@ def plotted_table(chunks: Iterable[Chunk], names: Iterable[str]) -> dict[str, Ar
     results = [name for name in names if _errors(name) in present]
     table = join_chunks(chunks, [*names, *map(_errors, results), *map(_signs, results)])
     for name in results:
+        table[name] = table[name].astype(float, copy=False)  # An empty cell becomes nan.
         is_unknown = np.isinf(table[_errors(name)]) & np.isfinite(table[name])
         table[name] = np.where(is_unknown, np.nan, table[name])
     return table

@@ -33,6 +33,7 @@ from rtp_cli.spec.formulas import Call, Formula, Name, evaluate, names_in
 from rtp_cli.spec.layers import MEAN_KEYS
 from rtp_cli.tables.columns import EMPTY, Chunk, Column, cell_text, distinct, groups, is_set
 from rtp_cli.tables.text import PlacedError, located
+from rtp_cli.theory.launches import GENERAL
 from rtp_cli.theory.quantities import ARGUMENTS
 
 # A Model takes arrays of numbers, but only one value of each of these.
@@ -41,8 +42,7 @@ _ONE_PER_MODEL = (*(name for name, p in PARAMETERS.items() if p.words), "pmf")
 _OPTIONAL = (*MEAN_KEYS, "shape", "x_start", "reset_flip")
 # A Model may fill in, replace or drop these, so the table shows its values and not the typed ones.
 _DECIDED_BY_MODEL = ("threshold", *MEAN_KEYS, "shape", "pmf")
-
-
+ONLY_SIMULATED = GENERAL.unclaimed
 # The mean of a table law is never changed, and has been checked already.
 _RULED = {name for rule in RULES for name in rule.names} - {"pmf"}
 
@@ -208,6 +208,10 @@ def _split_into_models(chunk: Chunk, unknown: set[str]) -> list[ModelRows]:
         column = chunk.column(name)
         if column.nan_is_empty and not column.is_constant:
             keys.append(is_set(column.rows(chunk.size)).astype(int))
+    for name in ONLY_SIMULATED:  # Either all the rows of a model have an exact route, or none has.
+        if not (column := chunk.column(name)).is_constant:
+            cells = column.rows(chunk.size)
+            keys.append((is_set(cells) & (cells != PARAMETERS[name].default)).astype(int))
     values = {name: chunk.columns[name].rows(chunk.size) for name in parameters_in(chunk.columns)}
     if not keys:
         return [_model_of_rows(values, slice(None), unknown)]  # A slice takes rows without a copy.

@@ -53,6 +53,7 @@ class Planner:
 
     # A command that has unknowns says here what is done with them, to end "r has no effect: ".
     why_unknowns_are_not_set = ""
+    needs_exact_route = True  # Otherwise a row that has none leaves its exact cells empty.
 
     def __init__(self, request: Request) -> None:
         self.request = request
@@ -201,7 +202,7 @@ class Planner:
         return ["--max-points", str(rows)] if rows > MAX_POINTS else []
 
     def check(self, case: Case) -> None:
-        check_grid(*case, self.points)
+        check_grid(*case, self.points, self.needs_exact_route)
 
     def warn_of_doubts(self, cases: list[Case], columns: list[str]) -> None:
         warn_if_delta_is_zero([case.grid for case in cases])

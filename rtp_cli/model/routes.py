@@ -20,6 +20,16 @@ OF_THE_PAPER = ("r", "alpha", "v", "x0", "sigma0", "mu", "threshold", "local_tim
 class Route(NamedTuple):
     name: str  # It is the subject of a sentence in an error.
     claims: tuple[str, ...]
+    other_way: str = ""  # What to do about a parameter that it does not claim, if there is a way.
+
+    @property
+    def unclaimed(self) -> list[str]:
+        """The parameters that it does not allow for."""
+        return [
+            name
+            for name, parameter in MODEL_PARAMETERS.items()
+            if name not in (*self.claims, "pmf") and not parameter.alias_of
+        ]
 
     def covers(self, batch: Batch) -> Array:
         """At which points it may be used. The answer has one entry if that serves for them all."""
@@ -35,7 +45,17 @@ class Route(NamedTuple):
     def require(self, batch: Batch) -> None:
         """Refuse any point that it does not cover."""
         if names := self.left_out(batch):
-            raise InputError(f"{self.name} cannot allow for {names[0]}; leave {names[0]} out")
+            remedy = self.other_way or f"leave {names[0]} out"
+            raise InputError(f"{self.name} cannot allow for {names[0]}; {remedy}")
+
+    def nearest(self, batch: Batch) -> Batch:
+        """The same points, with each parameter that it does not claim put back to its default."""
+        unclaimed = self.unclaimed
+        arrays = {name: values for name, values in batch.arrays.items() if name not in unclaimed}
+        words = {
+            name: str(MODEL_PARAMETERS[name].default) for name in unclaimed if name in batch.words
+        }
+        return Batch(arrays, batch.words | words, batch.pmf)
 
     def _unclaimed(self, batch: Batch) -> dict[str, Array]:
         """For each parameter that it does not claim, where that is not at its default."""

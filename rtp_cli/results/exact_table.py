@@ -34,6 +34,7 @@ POOL_SECONDS = 0.5  # Less work than this is not worth starting workers for.
 
 class ExactTable(Result):
     _is_about_simulation = False
+    _needs_exact_route = True
 
     def __init__(self, plan: Plan) -> None:
         super().__init__(plan)
@@ -95,7 +96,9 @@ class ExactTable(Result):
 
     def _task(self, input_chunk: InputChunk) -> Task:
         is_plotted = self._kept_inputs is not None
-        return Task(input_chunk.inputs, input_chunk.grid.results, is_plotted)
+        return Task(
+            input_chunk.inputs, input_chunk.grid.results, is_plotted, self._needs_exact_route
+        )
 
     def drawing(self, canvas: "Canvas") -> "Drawing":
         from rtp_cli.plots.grid_plot import GridDrawing

@@ -26,6 +26,7 @@ GENERAL = Route(
         *("drift", "bias", "far_capture", "far_dwell", "mortality", "x_start"),
         *("return_speed", "reset_flip", "release", "exit"),
     ),
+    other_way="to simulate it, use rtp simulate, or rtp sweep with --estimate all",
 )
 
 Tally = dict[str, Number]
