@@ -6,7 +6,7 @@ added in order. That is why the number of workers cannot change a digit.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from math import nan, sqrt
 from operator import add
 from typing import NamedTuple
@@ -16,10 +16,11 @@ import numpy as np
 from rtp_cli.arrays import Array
 from rtp_cli.simulation.particles import run_particles
 from rtp_cli.simulation.process import EXITS, Process, stream
+from rtp_cli.simulation.sums import Collector, Powers, Sum
 
 
 class Experiment(NamedTuple):
-    """What every row of a simulation shares."""
+    """What all the blocks of a row share."""
 
     particles: int
     seed: int
@@ -27,6 +28,12 @@ class Experiment(NamedTuple):
     max_steps: float
     keep_samples: bool
     names_exits: bool  # whether the samples have a column `exit`
+    sums: Mapping[Sum, Array] | None = None  # those that estimates need, with their rows
+
+    @property
+    def groups(self) -> int:
+        """With 128 groups, a standard error is itself known to 6%."""
+        return min(self.particles, 128)
 
 
 class Block(NamedTuple):
@@ -94,6 +101,7 @@ class Tally(NamedTuple):
 class Outcome(NamedTuple):
     tally: Tally
     samples: dict[str, Array] | None
+    sums: dict[Sum, Array]
 
 
 def blocks_for(
@@ -114,17 +122,23 @@ def blocks_for(
 
 def run_block(block: Block) -> Outcome:
     experiment = block.experiment
+    wanted = experiment.sums or {}
+    # It has a stream of its own, so that what is measured does not change the particles.
+    collector = Collector(wanted, experiment.groups, stream(experiment.seed, *block.key, 0))
+    needs_counts = any(isinstance(kind, Powers) and kind.of != "time" for kind in wanted)
     samples = run_particles(
         block.process,
         block.particles,
         rng=stream(experiment.seed, *block.key),
         t_max=experiment.t_max,
-        details=experiment.keep_samples,
+        details=experiment.keep_samples or needs_counts,
         max_steps=experiment.max_steps,
+        watch=collector.watch if collector.must_watch else None,
     )
+    sums = collector.finish(samples)
     time = samples["time"]
     exits = samples.pop("exit")
     if experiment.keep_samples and experiment.names_exits:
         samples["exit"] = np.where(time < np.inf, np.array(EXITS)[exits], "")
     tally = Tally.of(time, exits, wanted=block.process.exit)
-    return Outcome(tally, samples if experiment.keep_samples else None)
+    return Outcome(tally, samples if experiment.keep_samples else None, sums)
