@@ -29,6 +29,7 @@ def simulate(
     from rtp_cli.simulation.blocks import Experiment, blocks_for, run_block
     from rtp_cli.simulation.process import Process, has_several_exits
     from rtp_cli.tables.text import positive_number, whole_number
+    from rtp_cli.theory.launches import GENERAL
 
     batch = Batch.of(model)[0]
     if batch.size != 1:
@@ -51,7 +52,9 @@ def simulate(
         particles=n,
         seed=whole_number("seed", str(seed), 0),
         t_max=t_max,
-        max_steps=planning.step_limit(allowed),
+        max_steps=planning.step_limit(
+            max_events, bool(GENERAL.covers(batch).all()), events_each[0]
+        ),
         keep_samples=True,
         names_exits=has_several_exits(batch),
     )

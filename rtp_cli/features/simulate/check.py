@@ -1,7 +1,7 @@
 """Decides whether a simulation agrees with the theory."""
 
 from collections import Counter
-from math import ceil, inf, isfinite, isinf, sqrt
+from math import ceil, inf, isfinite, isinf, isnan, sqrt
 from statistics import NormalDist
 
 import numpy as np
@@ -18,6 +18,7 @@ FALSE_ALARM = 1e-3  # A correct simulation fails the check of a whole table this
 # With fewer particles than this times the squared skewness, z is too far from normal for the
 # correction in `_compare_mean` to be reliable.
 PARTICLES_PER_SQUARED_SKEWNESS = 100
+RATE = f"false-alarm rate {FALSE_ALARM:.1%} for the whole table"
 FEWEST_FOR_A_MEAN = 100  # With fewer times, the standard error is itself too uncertain.
 
 
@@ -42,6 +43,9 @@ class SimulationCheck:
         """Test the simulated rows of a chunk, which comes after `rows_before` other rows."""
         table = {name: column.rows(chunk.size) for name, column in chunk.columns.items()}
         for row, tally in tallies.items():
+            if table["mfpt"][row] is None:
+                self.why_untested.add("there is no exact value")
+                continue
             tests_before = self.tested_by.total()
             faults = self._compare_row(RowSettings.at(table, row), tally, table["z"][row])
             self.tested += self.tested_by.total() > tests_before
@@ -66,7 +70,9 @@ class SimulationCheck:
         for number in shares:
             chance, _ = exit_chances(row.model(exit=EXITS[number]), self.t_max)
             fate = f"left by the exit {EXITS[number]}"
-            faults.append(_compare_count(tally.by_exit[number], tally, chance, level, fate))
+            faults.append(
+                _compare_count(tally.by_exit[number], tally.particles, chance, level, fate)
+            )
         if shares and any(tally.by_exit):
             self.tested_by["exits"] += 1
         return faults
@@ -89,10 +95,7 @@ class SimulationCheck:
                 return ""
         if n < enough:
             self.particles_wanted = max(self.particles_wanted, ceil(enough))
-        # Skewed times give z a heavier tail than the normal one. The limit grows by the first term
-        # of the Edgeworth expansion for a studentised mean.
-        limit = _normal_limit(level)
-        limit += skewness * (2 * limit**2 + 1) / (6 * sqrt(n))
+        limit = _widened(_normal_limit(level), skewness / sqrt(n))
         self.largest_z = max(self.largest_z, abs(z))
         return "" if abs(z) <= limit else f"z = {z:.2f} and the limit is {limit:.2f}"
 
@@ -114,7 +117,7 @@ class SimulationCheck:
             self.why_untested.add(
                 "too few particles could be absorbed by t_max; raise --t-max or -n"
             )
-        return _compare_count(tally.censored, tally, survival, level, "were cut off")
+        return _compare_count(tally.censored, tally.particles, survival, level, "were cut off")
 
     def conclude(self) -> str:
         """Say what was compared, or raise if the check failed."""
@@ -128,13 +131,8 @@ class SimulationCheck:
                 "the check left out the mean time of rows in which too few particles left by the "
                 f"exit; use at least -n {self.particles_for_exits:.0f}"
             )
-        rate = f"false-alarm rate {FALSE_ALARM:.1%} for the whole table"
         if self.failures:
-            raise RunError(
-                f"check failed: simulation and theory disagree in {self.failures} of {self.rows} "
-                f"rows ({rate}); the first is {self.first_failure}. If it also fails with "
-                "another --seed, then chance is not the cause"
-            )
+            raise _failure(f"{self.failures} of {self.rows} rows", self.first_failure)
         why = ", or ".join(sorted(self.why_untested))
         if not self.tested:
             return f"the check tested nothing: no mean was compared, and {why}"
@@ -148,8 +146,67 @@ class SimulationCheck:
         untested = f". The others test nothing, since {why}" if self.tested < self.rows else ""
         return (
             f"check passed: {self.tested} of {self.rows} rows agree with the theory, "
-            f"{' and '.join(compared)}; {rate}{untested}"
+            f"{' and '.join(compared)}; {RATE}{untested}"
         )
+
+
+class EstimateCheck:
+    """The same for a table of estimates. They share the chance of a false alarm equally."""
+
+    def __init__(self, estimates: int, groups: int) -> None:
+        self._level = FALSE_ALARM / max(estimates, 1)
+        self._groups = groups
+        self._seen = 0
+        self._why_untested: Counter[str] = Counter()
+        self._failures = 0
+        self._first_failure = ""
+
+    def compare(
+        self, place: str, value: float, exact: float, z: float, events: float, trials: int
+    ) -> None:
+        """Test one estimate. If it is a share of some `trials`, it needs no error bar for that."""
+        from scipy.special import stdtrit
+
+        self._seen += 1
+        fault = ""
+        if not isfinite(exact):
+            self._why_untested["no finite exact value"] += 1
+        elif trials:
+            chance = min(max(exact, 0), 1)
+            fault = _compare_count(round(value * trials), trials, chance, self._level, "count")
+        elif isnan(z):
+            self._why_untested["no error bar"] += 1
+        else:
+            # The error bar is itself estimated from the groups, so z has Student's law.
+            limit = -stdtrit(self._groups - 1, self._level / 2)
+            # A count has a skewness of 1/sqrt(events), and a moment has up to three times that.
+            limit = _widened(limit, 3 / sqrt(events))
+            fault = "" if abs(z) <= limit else f"z = {z:.2f} and the limit is {limit:.2f}"
+        if fault:
+            self._failures += 1
+            fault = f"{place} is {value:.6g} by simulation and {exact:.6g} in theory ({fault})"
+            self._first_failure = self._first_failure or fault
+
+    def conclude(self) -> str:
+        if self._failures:
+            raise _failure(f"{self._failures} of {self._seen} estimates", self._first_failure)
+        why = " and ".join(f"{count} with {why}" for why, count in self._why_untested.items())
+        if not (tested := self._seen - self._why_untested.total()):
+            return f"the check tested nothing: the estimates are {why or 'none'}"
+        verdict = f"check passed: {tested} of {self._seen} estimates agree with the theory; {RATE}"
+        return f"{verdict}. It left out {why}" if why else verdict
+
+
+def _failure(how_many: str, first: str) -> RunError:
+    return RunError(
+        f"check failed: simulation and theory disagree in {how_many} ({RATE}); the first is "
+        f"{first}. If it also fails with another --seed, then chance is not the cause"
+    )
+
+
+def _widened(limit: float, skewness: float) -> float:
+    """A skewed estimate gives z a heavier tail. This adds the first term of Edgeworth's series."""
+    return limit + skewness * (2 * limit**2 + 1) / 6
 
 
 def _normal_limit(level: float) -> float:
@@ -157,11 +214,10 @@ def _normal_limit(level: float) -> float:
     return -NormalDist().inv_cdf(level / 2)
 
 
-def _compare_count(count: int, tally: Tally, chance: float, level: float, fate: str) -> str:
+def _compare_count(count: int, n: int, chance: float, level: float, fate: str) -> str:
     """A binomial test of how many particles had some fate."""
     from scipy.stats import binom
 
-    n = tally.particles
     at_most = binom.cdf(count, n, chance)
     at_least = binom.sf(count - 1, n, chance)
     if 2 * min(at_most, at_least) < level:  # The 2 makes the test two-sided.

@@ -2,10 +2,11 @@
 
 from functools import partial
 
-from rtp_cli.engine.command import GRID, PARALLEL, Command, Request
+from rtp_cli.engine.command import GRID, MORE_QUANTITIES, PARALLEL, Command, Request
 from rtp_cli.results.result import Result
-from rtp_cli.spec.options import Option, from_text, whole_number_from
+from rtp_cli.spec.options import Option, from_text, read_columns, whole_number_from
 from rtp_cli.tables.text import positive_number
+from rtp_cli.theory.quantities import QUANTITIES
 
 DEFAULT_PARTICLES = 100_000  # The standard error of a mean time is then typically about 0.3%.
 
@@ -28,6 +29,14 @@ _T_MAX = _key(
 _PICK = _key(
     "pick", "Simulate only K evenly spread values of each axis.", "K", read=whole_number_from(1)
 )
+_ESTIMATE = _key(
+    "estimate",
+    "Estimate these results by simulation, or all.",
+    "NAMES",
+    read=read_columns,
+    repeats="all",
+    offers=["all", *QUANTITIES],
+)
 _MAX_EVENTS = _flag(
     "max_events", "Refuse to simulate more events.  [default: 1e10, or 1e6 for one path]", "N"
 )
@@ -35,12 +44,24 @@ _CHECK = _flag("check", "Exit with 1 on disagreement (false alarms: 0.1% of runs
 _SAMPLES = _flag(
     "samples", "Write each particle's time, collisions and resets.", "FILE", repeats="last"
 )
+_OF_EVERY_TABLE = (_N, _SEED, _ESTIMATE, _CHECK, _T_MAX, _PICK, _MAX_EVENTS)
 
 
 def _start_table(request: Request) -> Result:
-    from rtp_cli.features.simulate.table import simulated_table
+    from rtp_cli.features.simulate.planning import SimulationPlanner
+    from rtp_cli.features.simulate.table import MeanTable, SimulatedTable
+    from rtp_cli.results.exact_table import ExactTable
 
-    return simulated_table(request)
+    planner = SimulationPlanner(request)
+    plan = planner.plan()
+    if not planner.sampling:
+        return ExactTable(plan)
+    table: type[SimulatedTable] = MeanTable
+    if planner.sampling.estimate:
+        from rtp_cli.features.simulate.estimates import EstimatedTable
+
+        table = EstimatedTable
+    return table(plan, planner.sampling, planner.adds_points, request.flags_without_keys)
 
 
 def _start_path(request: Request) -> Result:
@@ -50,18 +71,15 @@ def _start_path(request: Request) -> Result:
 
 
 def with_simulated_points(command: Command) -> Command:
-    """Let a simulation section put points on this command's curves, if they are of the mean."""
-    options = [_N, _SEED, _T_MAX, _PICK, _MAX_EVENTS]
-    if command.name == "mfpt":  # It takes the section of a spec, but has no flags for it.
-        options = [option._replace(help="") for option in options]
-    elif command.name != "sweep":
+    """Let a simulation put symbols on this command's curves."""
+    if command.draws == "contours only":
         return command
 
     def start(request: Request) -> Result:
         is_simulated = "simulation" in request.spec.options or request.flags_without_keys
         return _start_table(request) if is_simulated else command.start(request)
 
-    return command._replace(start=start, options=(*command.options, *options))
+    return command._replace(start=start, options=(*command.options, *_OF_EVERY_TABLE))
 
 
 COMMANDS = (
@@ -71,12 +89,11 @@ COMMANDS = (
 
     sim_mfpt is the simulated mean, and sim_sem is its standard error. z is its distance from
     the exact mfpt, in standard errors. The plot shows simulated points on the exact curve. For
-    a single point, it shows the distribution of the times.""",
+    a single point, it shows the distribution of the times. --estimate takes any other result.""",
         "rtp simulate --r 0.5,1,2 -n 20000 --seed 1 --check",
         _start_table,
-        (_N, _SEED, _CHECK, _SAMPLES, _T_MAX, _PICK, _MAX_EVENTS, *GRID, *PARALLEL),
+        (*_OF_EVERY_TABLE, _SAMPLES, MORE_QUANTITIES, *GRID, *PARALLEL),
         quantities=("mfpt",),
-        quantity_arguments=frozenset(),
         draws="curves only",
         first_headings=("Simulation",),
     ),

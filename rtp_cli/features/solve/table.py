@@ -372,7 +372,7 @@ def sides_over_range(task: SearchTask) -> Sides:
 
 def columns_at_best_rates(over: tuple[str, ...], task: Task) -> dict[str, Column]:
     """The best rates and the least mean time, and everything else at those rates."""
-    inputs, results, _ = task
+    inputs, results = task.inputs, task.results
     best = {name: np.empty(inputs.size) for name in (*over, "mfpt")}
     best["optimum"] = np.empty(inputs.size, object)
     for part in inputs.models:

@@ -30,8 +30,8 @@ COMMANDS = (
         """Any quantities over ranges of parameters, as curves.
 
     In a plot, the longest list of values is the x axis, and other lists give more curves. With a
-    spec NAME.yaml and no -o, it writes NAME.csv and NAME.png here. Add -n to put simulated points
-    on curves of mfpt.""",
+    spec NAME.yaml and no -o, it writes NAME.csv and NAME.png here. Add --estimate all to put
+    simulated points on the curves.""",
         "rtp sweep --r log:0.01:10:200 -q cv -o cv.png",
         _start,
         (CHOSEN_QUANTITIES, *GRID, *PARALLEL),
