@@ -177,6 +177,30 @@ def simulate() -> None:
         ratio("2e6 particles: rtp on one core / warm Numba loop", one, numba)
 
 
+def estimates() -> None:
+    def in_space(particles: int, workers: int = 1) -> list[str]:
+        flags = f"--dimension 3 --reset-shape inf -n {particles} --seed 1 --workers {workers}"
+        return [RTP, "simulate", "--quiet", *flags.split()]
+
+    loop = [PYTHON, str(PEERS / "event_loop.py"), "space", "1000000"]
+    plain, ours = race(3, loop, in_space(10**6))
+    ratio("3 dimensions, periodic: plain loop / rtp on one core", plain, ours, ">= 8")
+    half = round(10**6 * 10 / ours)  # so many take ten seconds on one core
+    halves = ["sh", "-c", "{0} & {0}; wait".format(shlex.join(in_space(half)))]
+    shared, apart = race(5, in_space(2 * half, workers=2), halves)
+    ratio("ten seconds: two workers / two separate halves", shared, apart, "<= 1.1")
+
+    one_row = [RTP, *shlex.split("simulate -n 2e6 --seed 1 --workers 1 --quiet --estimate")]
+    of_time = "mfpt std cv skewness kurtosis survival fpt_density quantile"
+    for title, names, arguments in (
+        ("time and counts", f"{of_time} mean_collisions mean_resets", "--t 5 --prob 0.5"),
+        ("time and position", f"{of_time} density density_right", "--t 5 --prob 0.5 --x 0.8"),
+    ):
+        results = [word for name in names.split() for word in ("-q", name)]
+        ten, mean = race(5, [*one_row, "all", *results, *arguments.split()], [*one_row, "mfpt"])
+        ratio(f"ten estimates of {title} / the mean alone", ten, mean, "<= 2")
+
+
 def fit() -> None:
     truth = ["--r", "0.4", "--mu", "2", "--seed", "1", "--quiet"]
     for size in ("1e5", "1e6"):
@@ -207,7 +231,7 @@ def conditions() -> None:
 
 if __name__ == "__main__":
     every = (sweep, variations, family, points, memory, start, theory, cores, plots, simulate)
-    every += (solve, fit, conditions)
+    every += (estimates, solve, fit, conditions)
     parts = {part.__name__: part for part in every}
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
