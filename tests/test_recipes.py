@@ -6,6 +6,7 @@ import re
 import shutil
 import subprocess
 import sys
+from itertools import pairwise
 from pathlib import Path
 
 import pytest
@@ -28,16 +29,16 @@ def copy_of_the_code(folder):
         shutil.copy(ROOT / name, name)
 
 
-def follow(*titles):
-    for title in titles:
-        for name, body in re.findall(r"^--- (.*)\n((?:[ +].*\n|-[^-].*\n)+)", RECIPES[title], re.M):
-            lines = body.splitlines(keepends=True)
-            before = "".join(line[1:] for line in lines if not line.startswith("+"))
-            after = "".join(line[1:] for line in lines if not line.startswith("-"))
-            text = Path(name).read_text(encoding="utf-8")
-            assert not before or text.count(before) == 1, before
-            text = text.replace(before, after) if before else f"{text}\n\n{after}"
-            Path(name).write_text(text, encoding="utf-8")
+def follow(title, steps=slice(None)):
+    changes = re.findall(r"^--- (.*)\n((?:[ +].*\n|-[^-].*\n)+)", RECIPES[title], re.M)
+    for name, body in changes[steps]:
+        lines = body.splitlines(keepends=True)
+        before = "".join(line[1:] for line in lines if not line.startswith("+"))
+        after = "".join(line[1:] for line in lines if not line.startswith("-"))
+        text = Path(name).read_text(encoding="utf-8")
+        assert not before or text.count(before) == 1, before
+        text = text.replace(before, after) if before else f"{text}\n\n{after}"
+        Path(name).write_text(text, encoding="utf-8")
 
 
 def python(*arguments):
@@ -60,6 +61,30 @@ def passed(count, report):
     return True
 
 
+@pytest.mark.slow
+def test_a_rule_for_the_simulator_alone():
+    follow("A rule for the simulator alone", slice(1))
+    assert "lag" not in rtp("mfpt")[0]
+    assert "cannot allow for lag" in python("-m", "rtp_cli", "trajectory", "--lag", "1").stderr
+    follow("A rule for the simulator alone", slice(1, None))
+    Path("spec.yaml").write_text("parameters: {lag: [0, 2]}")
+    refusal = python("-m", "rtp_cli", "mfpt", "spec.yaml")
+    assert refusal.returncode == 2 and "lag" in refusal.stderr and "--estimate" in refusal.stderr
+
+    # A lag of 1 makes a period of 1 into one of 2.
+    periodic = "--reset-shape inf --seed 1"
+    for command, column in [
+        ("simulate -n 2000", "sim_mfpt"),
+        ("sweep -q std --estimate std -n 2000", "sim_std"),
+        ("trajectory", "t"),
+    ]:
+        lagged, slower = (rtp(f"{command} {periodic} {last}") for last in ("--lag 1", "--r 0.5"))
+        assert float(lagged[-1][column]) == approx(float(slower[-1][column]))
+    path = rtp("trajectory --lag 2 --r 9 --mu inf --t-max 30 --seed 1")
+    resets = [float(row["t"]) for row in path if row["event"] == "reset"]
+    assert min(later - earlier for earlier, later in pairwise(resets)) > 2
+
+
 def test_a_quantity():
     follow("A quantity")
     (row,) = rtp("sweep --alpha 2 -q mean_reversals -q mfpt")
@@ -77,18 +102,9 @@ def test_a_threshold_law():
     assert passed(3, model_tests("half_zero or (alike and threshold)"))
 
 
-def test_a_parameter():
-    follow("A parameter")
-    assert "pause" not in rtp("mfpt")[0]
-    Path("spec.yaml").write_text("parameters: {pause: [0, 2]}")
-    for line in "mfpt spec.yaml", "trajectory --pause 1", "sweep --pause 1 --drift 0.1 -q cv":
-        assert "cannot allow for pause" in python("-m", "rtp_cli", *line.split()).stderr
-    assert "use a number >= 0" in python("-m", "rtp_cli", "mfpt", "--pause", "-1").stderr
-
-
 @pytest.mark.slow
 def test_an_ingredient():
-    follow("A parameter", "An ingredient")
+    follow("An ingredient")
     assert passed(2, model_tests("pause"))
     # Each reset costs both stages of its rest, whatever else the model has.
     mixture = "--pause 0,3 --refractory 0.5 --dwell 5 --drift -0.2 --far-wall 2"
