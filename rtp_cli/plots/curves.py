@@ -99,9 +99,7 @@ class Curves(FrameDrawing):
         self._add_zero_line_or_notice()
         if self.axes.get_yscale() == "log":
             for _, symbols in self.symbols:
-                symbols.reach_down()
-                if (symbols.points[:, 1] <= 0).any():
-                    warn("a log scale leaves out estimates of 0 or less; raise -n for fewer")
+                symbols.fit_log_axis(self.options)
         return [*explain_arrows(self.arrows, self.wording, self.frame.x), *marks]
 
     def _color(self, index: int | None) -> ColorType:
@@ -136,6 +134,8 @@ class Curves(FrameDrawing):
         if np.isinf(self.xs[curve.rows]).any():
             warn(f"the plot leaves out {self.frame.x} = inf; use a large number to show that limit")
         rows = curve.rows[np.isfinite(self.xs[curve.rows])]
+        if not (rows.size or self.scene.is_exact[curve.rows].any()):
+            warn(f"{self.frame.x} has no exact value on some curves; add it to --estimate")
         dash = curve.dash or 0
         color = self._color(curve.color)
         look: Look = {"color": color, "linestyle": self._line_style(dash), "label": CURVE_LABEL}
@@ -197,9 +197,11 @@ class Curves(FrameDrawing):
             xs, x_errors = self.scene.estimates(self.table, self.frame.x)
         ys, errors = self.scene.estimates(self.table, result)
         rows = rows[np.isfinite(xs[rows] + scales.drawable(ys[rows]))]
-        pairs = [xs[rows], ys[rows]], [x_errors[rows], errors[rows]]
-        exact = np.column_stack([exact_xs[rows], self.table[result][rows]])
-        return np.column_stack(pairs[0]), np.column_stack(pairs[1]), exact
+        return (
+            np.column_stack([xs[rows], ys[rows]]),
+            np.column_stack([x_errors[rows], errors[rows]]),
+            np.column_stack([exact_xs[rows], self.table[result][rows]]),
+        )
 
     def _join_symbols(self, rows: Array, result: str, look: Look) -> Trace:
         """Draw a thin line through the symbols, and a bar at any exact value."""
@@ -234,6 +236,9 @@ class Curves(FrameDrawing):
         self.axes.autoscale_view()  # The limits decide what overlaps.
         sets = [symbols for _, symbols in self.symbols]
         found = coinciding(sets)
+        if found:  # The symbols at the ends of a curve may move outward.
+            self.axes.set_xmargin(0.03 + 0.01 * max(map(len, found.values())))
+            self.axes.autoscale_view(scaley=False)
         for own, others in found.items():
             before = [other for other in others if sets.index(other) < sets.index(own)]
             self.is_staggered |= own.make_way(before, others[len(before) :])
@@ -281,7 +286,10 @@ class Curves(FrameDrawing):
         """The curve's lowest point in view, if any, and whether that is its exact minimum."""
         left, right = self.axes.get_xlim()
         xs = self.xs[curve.rows]
-        ys = scales.drawable(self.scene.shown(self.table, curve.result)[curve.rows])
+        values = self.table[curve.result]
+        if self._lacks_exact_values(curve.result, curve.rows):
+            values, _ = self.scene.estimates(self.table, curve.result)
+        ys = scales.drawable(values[curve.rows])
         in_view = np.flatnonzero((xs >= left) & (xs <= right) & np.isfinite(ys))
         if not in_view.size:
             return None
@@ -357,7 +365,7 @@ class Curves(FrameDrawing):
         if self.has_exact_bars and (self._joins_symbols or self.wording.fields[self._x].whole):
             looks["exact"] = _exact_bar()
         if self._joins_symbols and not self.x_words:
-            looks["thin lines only join the symbols"] = {"ls": "-", "lw": style.line_width(THIN)}
+            looks["thin lines guide the eye"] = {"ls": "-", "lw": style.line_width(THIN)}
         if self.is_staggered:
             looks["staggered where they would overlap"] = {}
         plain: Look = {"color": style.text_color(), "ls": "none"}

@@ -42,7 +42,7 @@ class Notes:
         for note in options.get("notes", ()):
             is_shown = (has_y or "y" not in note) and _is_within(note.get("x"), axes.get_xlim())
             if is_shown and "y" in note and may_widen:
-                _make_room(axes, note["y"], options)
+                make_room(axes, note["y"], options)
             is_shown = is_shown and _is_within(note.get("y"), axes.get_ylim())
             place = ", ".join(f"{axis} = {note[axis]:g}" for axis in "xy" if axis in note)
             self._is_shown[place] = is_shown or self._is_shown.get(place, False)
@@ -87,7 +87,7 @@ def _is_within(value: float | None, ends: tuple[float, float]) -> bool:
     return value is None or min(ends) <= value <= max(ends)
 
 
-def _make_room(axes: Axes, y: float, options: PlotOptions) -> None:
+def make_room(axes: Axes, y: float, options: PlotOptions) -> None:
     """Widen the y range to show `y`, at an end that the user has not set."""
     if axes.get_yscale() == "log" and y <= 0:
         return

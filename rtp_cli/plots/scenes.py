@@ -80,7 +80,7 @@ class GridScene(NamedTuple):
     # The results that have symbols with error bars on their curves. Each has the column of the
     # symbols' values, and that of their errors.
     symbols: Mapping[str, tuple[str, str]] = {}
-    symbols_label: str = "simulated, ± 1 standard error"  # What the legend calls them.
+    symbols_label: str = ""  # What the legend calls them.
 
     def estimates(self, table: Table, name: str) -> tuple[Array, Array]:
         """The estimates of a column, and their errors. Both are nan in a row that has none."""

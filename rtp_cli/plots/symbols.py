@@ -10,10 +10,13 @@ from matplotlib.transforms import Transform
 from numpy.typing import ArrayLike
 
 from rtp_cli.arrays import Array
+from rtp_cli.errors import inform
 from rtp_cli.plots import style
 from rtp_cli.plots.inspection import distances_to_line, sampled_points
+from rtp_cli.plots.notes import make_room
 from rtp_cli.plots.scales import Trace
 from rtp_cli.plots.style import Look
+from rtp_cli.spec.plot_options import PlotOptions
 
 NO_BAR: Look = {"marker": "x", "ls": "none"}  # Else it would pass for a symbol with a tiny bar.
 
@@ -43,10 +46,9 @@ class Symbols:
         xs, ys = self.points.T
         x_errors, errors = np.nan_to_num(self.errors, posinf=0).T
         look = look | {"ls": "none", "zorder": 4}
-        self.markers, caps, self._bars = self.axes.errorbar(
-            xs, ys, errors, x_errors if x_errors.any() else None,
-            elinewidth=style.line_width(0.6), markevery=self.has_bar.tolist(), **look,
-        ).lines  # fmt: skip
+        bars: Look = {"xerr": x_errors if x_errors.any() else None, "yerr": errors}
+        bars |= {"elinewidth": style.line_width(0.6), "markevery": self.has_bar.tolist()}
+        self.markers, caps, self._bars = self.axes.errorbar(xs, ys, **bars, **look).lines
         marks = [self.markers]
         if not self.has_bar.all():
             marks += self.axes.plot(*self.points[~self.has_bar].T, **look | NO_BAR)
@@ -55,8 +57,17 @@ class Symbols:
         self._artists = [*marks, *caps, *self._bars]
         return [Trace(xs, ys - errors, "bar end"), Trace(xs, ys + errors, "bar end")]
 
-    def reach_down(self) -> None:
-        """On a log axis, Matplotlib drops a bar that reaches 0. End it below the view instead."""
+    def fit_log_axis(self, options: PlotOptions) -> None:
+        """Keep the symbols and bars in view on a log axis, which may be cut to suit the curves."""
+        xs, ys = self.points.T
+        left, right = self.axes.get_xlim()
+        ys = ys[(xs >= left) & (xs <= right)]
+        if (ys <= 0).any():
+            inform("the log scale leaves out estimates of 0 or less; a table has them")
+        if (ys > 0).any():
+            make_room(self.axes, ys[ys > 0].min(), options)
+            make_room(self.axes, ys.max(), options)
+        # Matplotlib drops a bar that reaches 0, so such a bar ends far below the view instead.
         lowest = self.axes.get_ylim()[0] / 1e3
         bars = self._bars[-1]
         bars.set_segments([np.maximum(ends, [-np.inf, lowest]) for ends in bars.get_segments()])
@@ -65,8 +76,8 @@ class Symbols:
         return self.axes.transData.transform(points)
 
     def _noise(self) -> Array:
-        """By how many pixels each symbol's place may be off: two errors, if it is not exact."""
-        tops = self._pixels(self.points + np.nan_to_num(self.errors) * [0, 2])
+        """By how many pixels each symbol's place may be off: its error, if it is not exact."""
+        tops = self._pixels(self.points + np.nan_to_num(self.errors) * [0, 1])
         return np.where(self.is_exact, 0, np.nan_to_num(tops - self._pixels(self.points))[:, 1])
 
     def lies_on(self, other: "Symbols") -> bool:
@@ -102,13 +113,11 @@ class Symbols:
         moves = np.outer(distances, [1, 0])
         if not self._discrete:
             vertices = self._pixels(np.asarray(self.line.get_xydata()))
-            moves = _along(vertices, own, distances, room=step * (behind + ahead) / 2)
-        # The moves are kept in the axes' own scale, so that they hold for any size of the figure.
-        to_pixels = self.axes.transLimits + self.axes.transAxes
-        moves = to_pixels.inverted().transform(own + moves) - to_pixels.inverted().transform(own)
-        shift = _Shift(self.axes.transScale.transform(self.points)[:, 0], moves)
+            moves = _along(vertices, own, distances)
+        to_frame = self.axes.transScale + self.axes.transLimits
+        shift = _Shift(to_frame, self.points[:, 0], moves / self.axes.bbox.size)
         for artist in self._artists:
-            artist.set_transform(self.axes.transScale + shift + to_pixels)
+            artist.set_transform(to_frame + shift + self.axes.transAxes)
         return True
 
 
@@ -119,38 +128,44 @@ def coinciding(sets: Sequence[Symbols]) -> dict[Symbols, list[Symbols]]:
     return {own: others for own, others in found.items() if others}
 
 
-def _along(vertices: Array, points: Array, distances: Array, room: Array) -> Array:
+def _along(vertices: Array, points: Array, distances: Array) -> Array:
     """The moves that carry points these distances along a line, toward larger x.
 
-    A point near an end of the line first moves in, until it has `room` on both sides.
+    Past an end of the line, they go straight on.
     """
+    from scipy.interpolate import make_interp_spline
     from scipy.spatial import KDTree
 
     steps = np.nan_to_num(np.linalg.norm(np.diff(vertices, axis=0), axis=1), posinf=0)
-    is_drawn = np.isfinite(vertices).all(axis=1)
-    lengths = np.append(0, steps.cumsum())[is_drawn]  # A break in the line adds nothing.
-    vertices = vertices[is_drawn]
     if not steps.any():
         return np.outer(distances, [1, 0])
+    is_drawn = np.append(steps, 0) + np.append(0, steps) > 0  # A lone point gives no direction.
+    # A break in the line adds next to no length, so that a symbol hardly ever lands in one.
+    lengths = np.append(0, (steps + 1e-6).cumsum())[is_drawn]
+    vertices = vertices[is_drawn]
     _, nearest = KDTree(vertices).query(points)
     direction = 1 if vertices[-1, 0] >= vertices[0, 0] else -1
-    reached = np.clip(lengths[nearest], room, lengths[-1] - room) + direction * distances
-    moved = np.column_stack([np.interp(reached, lengths, values) for values in vertices.T])
-    return np.where(room[:, None] > 0, moved - vertices[nearest], 0)
+    line = make_interp_spline(lengths, vertices, k=1)
+    return line(lengths[nearest] + direction * distances) - vertices[nearest]
 
 
 class _Shift(Transform):
-    """Moves whatever is drawn at each of the `xs`, while the artists keep the true values."""
+    """Moves whatever is drawn at each of the `xs`, while the artists keep the true values.
+
+    It works in fractions of the frame, so the moves stay small if a caller changes the axes.
+    """
 
     input_dims = output_dims = 2
 
-    def __init__(self, xs: Array, moves: Array) -> None:
+    def __init__(self, to_frame: Transform, xs: Array, moves: Array) -> None:
         super().__init__()
-        order = np.argsort(xs)
-        self._xs = xs[order]
-        self._moves = moves[order]
+        self._to_frame = to_frame
+        self._points = np.column_stack([xs, np.ones(xs.size)])  # Any scale can show this y.
+        self._moves = moves
 
     def transform_non_affine(self, values: ArrayLike) -> Array:
-        points = np.asarray(values)
-        moves = [np.interp(points[:, 0], self._xs, along) for along in self._moves.T]
-        return points + np.column_stack(moves)
+        places = np.asarray(values)
+        xs = self._to_frame.transform(self._points)[:, 0]
+        order = np.argsort(xs)
+        moves = [np.interp(places[:, 0], xs[order], along[order]) for along in self._moves.T]
+        return places + np.column_stack(moves)

@@ -1,4 +1,4 @@
-"""Draws what is simulated: means on their exact curves, or a histogram of times."""
+"""Draws the simulated times of one point as a histogram, over any exact distribution."""
 
 from collections import Counter
 from math import sqrt
@@ -20,11 +20,10 @@ from rtp_cli.model import Batch
 from rtp_cli.plots import style
 from rtp_cli.plots.curves import THIN, draw_exact, draw_mass, explain_arrows
 from rtp_cli.plots.data_overlay import FrameContents, read_overlays
-from rtp_cli.plots.grid_plot import GridDrawing
 from rtp_cli.plots.inspection import CURVE_LABEL
 from rtp_cli.plots.labels import Wording
 from rtp_cli.plots.scales import Trace
-from rtp_cli.plots.scenes import Cells, ExactCurve, GridScene, PointMass, Table
+from rtp_cli.plots.scenes import Cells, ExactCurve, PointMass, Table
 from rtp_cli.plots.sheet import Canvas, FrameDrawing, Sheet, chosen_results, warn_of_unused_keys
 from rtp_cli.results.grid_scene import LIGHTEST_DRAWN_MASS, RowSettings, exact_curve
 from rtp_cli.simulation.process import EXITS, exits_of
@@ -39,13 +38,6 @@ MOST_BINS = 60  # More would be too narrow to see.
 SUMMED_ROUNDING = 1e-11  # A simulated time is a sum of many runs, each of them rounded.
 FEWEST_TIES = 3  # So many equal times show a point mass. Among very many, two may agree by chance.
 RESULTS = ("survival", "fpt_density")
-
-
-def means_drawing(scene: GridScene, canvas: Canvas) -> GridDrawing:
-    """The exact curves, with the simulated mean times as symbols on them."""
-    symbols = {"mfpt": ("sim_mfpt", "sim_sem")}
-    label = "simulated, ± 1 standard error"
-    return GridDrawing(scene._replace(symbols=symbols, symbols_label=label), canvas)
 
 
 class HistogramScene(NamedTuple):
