@@ -120,6 +120,7 @@ def test_every_example_builds(rtp, folder, name):
         )  # a top is flat
     else:
         columns = [column for column in table.values() if column.dtype == float]
+        columns += [table[name].astype(float) for name in table if name.startswith("sim_")]
         for axes in frames:
             checks = [shows_two_columns(line, columns) for line in curves_in(axes)]
             for item in axes.collections:
