@@ -134,8 +134,10 @@ class Curves(FrameDrawing):
         if np.isinf(self.xs[curve.rows]).any():
             warn(f"the plot leaves out {self.frame.x} = inf; use a large number to show that limit")
         rows = curve.rows[np.isfinite(self.xs[curve.rows])]
-        if not (rows.size or self.scene.is_exact[curve.rows].any()):
-            warn(f"{self.frame.x} has no exact value on some curves; add it to --estimate")
+        if not self.scene.is_exact[curve.rows].any():
+            for name, values in (self.frame.x, self.xs), (curve.result, self.table[curve.result]):
+                if name not in self.scene.symbols and np.isnan(values[curve.rows]).all():
+                    warn(f"{name} has no exact value on some curves; add it to --estimate")
         dash = curve.dash or 0
         color = self._color(curve.color)
         look: Look = {"color": color, "linestyle": self._line_style(dash), "label": CURVE_LABEL}

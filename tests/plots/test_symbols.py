@@ -166,6 +166,25 @@ def test_a_histogram_finds_the_point_masses_of_periodic_resets(plot):
     assert 0 < heights @ np.diff(edges) < 1 - mass
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("line", "advice"),
+    [
+        ("sweep --r 1,2 -q mfpt -q std --estimate mfpt", "std has no exact value"),
+        ("simulate --far-wall 500 --far-capture 1 --exit far", "the plot is empty"),
+    ],
+)
+def test_an_empty_frame_is_explained(plot, line, advice):
+    assert advice in plot(f"{line} --dimension 2 {QUICK}").said
+
+
+@pytest.mark.slow
+def test_bars_that_start_at_zero_keep_their_shape_on_a_log_axis(plot):
+    model = "--dimension 2 --mu 0 --x0 1 --far-wall 1.2 --sigma0 -1"
+    survival, density = plot(f"simulate {model} {QUICK} --plot xscale=log").axes
+    assert survival.lines[0].get_xdata()[0] == 0 < density.patches[0].get_data().edges[0]
+
+
 def test_a_trial_run_gives_the_times_of_a_model_with_no_formulas():
     # Gamma resets of a shape this near 1 are as good as Poisson's.
     exact, tried = (axis_for([Model(r=1, mu=2, reset_shape=k)]).all_values() for k in (1, 1.001))

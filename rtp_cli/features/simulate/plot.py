@@ -14,7 +14,7 @@ from matplotlib.typing import ColorType
 from rtp_cli.arrays import Array
 from rtp_cli.engine.columns import result_field
 from rtp_cli.engine.time_axis import axis_for, trial_times
-from rtp_cli.errors import CannotDrawError
+from rtp_cli.errors import CannotDrawError, warn
 from rtp_cli.features.simulate.planning import exit_chances
 from rtp_cli.model import Batch
 from rtp_cli.plots import style
@@ -127,7 +127,9 @@ class Histogram:
     def point_masses(self) -> list[PointMass]:
         """Those that the particles have shown, if they are in view and worth an arrow."""
         return [
-            PointMass(time, count / self.particles, state="simulated")
+            PointMass(
+                time, count / self.particles, state="simulated" if time else "simulated, at once"
+            )
             for time, count in sorted(self._tied.items())
             if count > LIGHTEST_DRAWN_MASS * self.particles and time <= self.edges[-1]
         ]
@@ -136,7 +138,7 @@ class Histogram:
         return 1 - self._shares(self._absorbed_by_edge)
 
     def density(self) -> Array:
-        if self._in_bin.sum() < 1e-3 * self._tied.total():
+        if self._tied and self._in_bin.sum() <= max(len(self._tied), 1e-3 * self.particles):
             return np.zeros(self._in_bin.size)  # These few are in masses too light to show ties.
         return self._shares(self._in_bin) / np.diff(self.edges)
 
@@ -183,9 +185,12 @@ class HistogramDrawing:
         entries: list[Artist] = []
         if counts.is_exact:
             entries.append(Line2D([], [], label="exact", color=exact_color))
+        elif not counts.particles:
+            warn(f"no particle left by the exit {counts.exit}, so the plot is empty; raise -n")
         for axes, name, overlay in zip(self.sheet.axes, self._results, self._overlays, strict=True):
             frame = FrameDrawing(axes, wording, "t", [name], overlay)
             frame.set_x_scale(counts.times, counts.log)
+            axes.update_datalim([(t, 1) for t in counts.times[[0, -1]]], updatey=False)
             arrows = []
             if curve := self._scene.exact.get(name):
                 arrows = draw_exact(axes, curve, {"color": exact_color, "label": CURVE_LABEL})
@@ -220,12 +225,15 @@ class HistogramDrawing:
             )
             label += f" by $t = {counts.ends_by:g}$" if counts.ends_by < np.inf else ""
         heights = counts.density()
+        edges = counts.edges
+        if axes.get_xscale() == "log" and not edges[0]:  # It cannot show the first bar's start.
+            edges = np.append(counts.times[1], edges[1:])
         if self._canvas.options.get("yscale") == "log":
             # Filled bars start from 0, which a log scale cannot show, so only the outline is drawn.
             heights = np.where(heights > 0, heights, np.nan)
-            bars = axes.stairs(heights, counts.edges, baseline=None, color=color, label=label)
+            bars = axes.stairs(heights, edges, baseline=None, color=color, label=label)
         else:
             pale = style.tint(color, axes)
-            bars = axes.stairs(heights, counts.edges, fill=True, color=pale, label=label)
+            bars = axes.stairs(heights, edges, fill=True, color=pale, label=label)
         middles = (counts.edges[1:] + counts.edges[:-1]) / 2
         return bars, Trace(middles, heights, "points")
