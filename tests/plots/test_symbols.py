@@ -163,7 +163,7 @@ def test_a_histogram_finds_the_point_masses_of_periodic_resets(plot):
     assert places[:3] == [0.5, 1.5, 2.5] and "exact" not in legend_texts(figure)
     assert float(first.split("$")[1]) == approx(mass, abs=2 / np.sqrt(particles))
     heights, edges, _ = axes.patches[0].get_data()
-    assert 0 < heights @ np.diff(edges) < 1 - mass
+    assert edges[0] == approx(0.5) and 0 < heights @ np.diff(edges) < 1 - mass
 
 
 @pytest.mark.slow
@@ -180,7 +180,7 @@ def test_an_empty_frame_is_explained(plot, line, advice):
 
 @pytest.mark.slow
 def test_bars_that_start_at_zero_keep_their_shape_on_a_log_axis(plot):
-    model = "--dimension 2 --mu 0 --x0 1 --far-wall 1.2 --sigma0 -1"
+    model = "--dimension 2 --mu 0 --x0 0 --sigma0 -1"
     survival, density = plot(f"simulate {model} {QUICK} --plot xscale=log").axes
     assert survival.lines[0].get_xdata()[0] == 0 < density.patches[0].get_data().edges[0]
 

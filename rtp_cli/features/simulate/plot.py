@@ -64,13 +64,18 @@ class Histogram:
         self.is_exact = bool(GENERAL.covers(row.point).all())
         self.ends_by = np.inf if self.is_exact else t_max  # Only the theory knows of later exits.
         self._tied: Counter[float] = Counter()  # The particles in each point mass, by its time.
+        batch, _, _ = Batch.of(model)
+        if self.is_exact:
+            first_arrival = float(timeline.first_arrival(row.point))
+        else:
+            tried, share, _ = trial_times(batch, 0, t_max)
+            first_arrival = tried.min() if share > 0.1 else 0  # Fewer would miss the onset.
         if self.exit != "any":
             if self.is_exact:
                 by_then, later = exit_chances(model, t_max)
                 is_possible = by_then > 0
             else:
-                batch, _, _ = Batch.of(model)
-                by_then, later = trial_times(batch, 0, t_max)[1], 0
+                by_then, later = share, 0
                 is_possible = exits_of(batch)[EXITS.index(self.exit), 0]
             if not is_possible:
                 raise CannotDrawError(
@@ -88,8 +93,8 @@ class Histogram:
         # The bins start where the density does, so that none of them straddles that jump.
         first = self.times[0]
         last = self.times[-1]
-        first_arrival = float(timeline.first_arrival(row.point)) if self.is_exact else first
-        if first < first_arrival < last:
+        # A trial run misses the very first arrivals, which a log axis has room to show.
+        if first < first_arrival < last and (self.is_exact or not self.log):
             first = first_arrival
         bins = int(np.clip(BINS_PER_ROOT * sqrt(particles), FEWEST_BINS, MOST_BINS))
         spaced = np.geomspace if self.log else np.linspace
