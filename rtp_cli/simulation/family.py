@@ -149,8 +149,8 @@ class FamilyEnsemble(Ensemble):
         goes_on = (end <= deadline * (1 + 1e-13)) & (end <= float_info.max)
         np.minimum(end, deadline, out=end)
         if self.watch:
-            now = self.particle[who], t, end, self.x[who], velocity, self.ell[who]
-            self.watch(Stretch._make([*map(np.copy, now), state]))
+            x, ell = self.x[who], self.ell[who]
+            self.watch(Stretch(self.particle[who], t, end, x, velocity, ell, state))
         self.x[who] += velocity * np.minimum(duration, deadline - t)
         self.t[who] = end
         self.is_over[who] = ~goes_on

@@ -15,7 +15,7 @@ import numpy as np
 from rtp_cli.arrays import Array
 from rtp_cli.errors import RunError
 from rtp_cli.simulation.family import FamilyEnsemble
-from rtp_cli.simulation.process import RUNS_OFF, Process, Watch
+from rtp_cli.simulation.process import RUNS_OFF, Process, Stretch, Watch
 from rtp_cli.simulation.slots import Ensemble
 
 
@@ -38,8 +38,9 @@ def run_particles(
     ensemble: Ensemble
     steps = 0
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        if process.is_tuned and not watch:
-            ensemble = _TunedEnsemble(process, count, rng, t_max, details)
+        has_pauses = process.mean_rest or not process.stay.is_instant  # `_show` knows of none
+        if process.is_tuned and not (watch and has_pauses):
+            ensemble = _TunedEnsemble(process, count, rng, t_max, details, watch)
         else:
             ensemble = FamilyEnsemble(process, count, rng, t_max, details, watch)
         while ensemble.step():
@@ -72,9 +73,16 @@ def coin_flips(rng: np.random.Generator, chance: float, size: int) -> Array:
 
 class _TunedEnsemble(Ensemble):
     def __init__(
-        self, process: Process, count: int, rng: np.random.Generator, t_max: float, details: bool
+        self,
+        process: Process,
+        count: int,
+        rng: np.random.Generator,
+        t_max: float,
+        details: bool,
+        watch: Watch | None,
     ) -> None:
         super().__init__(process, count, rng, t_max, details)
+        self.watch = watch
         self.counts_resets = details or process.resets_count
         rate = process.alpha + process.r
         self.mean_run = 1 / rate if rate else inf
@@ -102,6 +110,8 @@ class _TunedEnsemble(Ensemble):
         # Where the run passes the wall, t is still its start, and the collision comes at t − y.
         colliding = (np.signbit(self.y) > np.signbit(y_after)).nonzero()[0]
         ell = self._count_collisions(colliding)
+        if self.watch:
+            self._show(self.watch, run, colliding)
         if self.process.stay.is_instant:
             finished = colliding[ell > self.threshold[colliding]]
         else:
@@ -124,6 +134,22 @@ class _TunedEnsemble(Ensemble):
         if finished.size:
             self._refill(finished)
         return self.y.size > 0
+
+    def _show(self, watch: Watch, run: Array, colliding: Array) -> None:
+        """Show the runs up to any collision, which is counted by now, and then what follows it."""
+        v = self.process.v
+        ell = self.ell.copy()
+        ell[colliding] -= 1
+        if self.process.resets_count:
+            ell *= self.resets_at_draw == self.resets
+        end = self.t + run
+        end[colliding] = self.t[colliding] - self.y[colliding]
+        velocity = np.copysign(v, self.y)
+        watch(Stretch(self.particle, self.t, end, velocity * self.y, velocity, ell, "moving"))
+        who = colliding.compress(self.ell[colliding] <= self.threshold[colliding])
+        t, end = end[who], self.t[who] + run[who]
+        x, velocity = np.zeros(who.size), np.full(who.size, v)
+        watch(Stretch(self.particle[who], t, end, x, velocity, self.ell[who], "moving"))
 
     def _stop_at_far_wall(self, run: Array) -> Array:
         """Shorten the runs that would pass the far wall, and return their slots."""

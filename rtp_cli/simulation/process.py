@@ -35,7 +35,8 @@ class Stretch(NamedTuple):
     state: str  # moving, stuck, resting or returning
 
 
-Watch = Callable[[Stretch], None]  # It is shown every moment of every life exactly once.
+# It is shown every moment of every life exactly once, and must copy any array that it keeps.
+Watch = Callable[[Stretch], None]
 
 
 class Held(NamedTuple):
@@ -208,14 +209,17 @@ class Process(NamedTuple):
 
     def new_directions(self, rng: np.random.Generator, count: int) -> Array:
         """Draw directions that head away from the wall with the chance `p_right`."""
-        signs = 2.0 * (rng.random(count) < self.p_right) - 1
-        return np.copysign(self.tumbled(rng, signs), signs)
+        draws = rng.random(count) if 0 < self.p_right < 1 else np.zeros(count)
+        signs = 2.0 * (draws < self.p_right) - 1
+        return signs if self.dimension == 1 else np.copysign(self.tumbled(rng, signs), signs)
 
     def times_to_reset(self, rng: np.random.Generator, count: int) -> Array:
         """Draw how long this many particles move until they are next reset."""
         shape = self.reset_shape
         intervals = np.full(count, 1 / self.r if self.r else inf)
-        if self.r and shape < inf:
+        if self.r and shape == 1:  # This is the same law as below, but twice as quick to draw.
+            intervals *= rng.standard_exponential(count)
+        elif self.r and shape < inf:
             intervals *= rng.standard_gamma(shape, count) / shape
         return intervals
 

@@ -222,19 +222,33 @@ def test_a_particle_that_runs_off_for_ever_needs_a_cut_off():
     assert np.mean(time < inf) == approx((1 - 0.5 / 2) / 2, abs=LIMIT * np.sqrt(0.25 / N))
 
 
-def test_a_watch_sees_every_moment_once_and_changes_nothing():
-    model = Model(**BUSY, reset_shape=2, return_speed=1)
-    stretches = []
-    state = particles(model, 3, 20_000, watch=stretches.append)
-    np.testing.assert_equal(state, particles(model, 3, 20_000))
-    assert {stretch.state for stretch in stretches} == {"moving", "stuck", "resting", "returning"}
-    t, x, ell = np.zeros(20_000), np.full(20_000, 0.8), np.zeros(20_000)
-    for stretch in stretches:
+@pytest.mark.parametrize(
+    ("settings", "pauses"),
+    [
+        (BUSY | {"reset_shape": 2, "return_speed": 1}, {"stuck", "resting", "returning"}),
+        ({"v": 2, "sigma0": 0, "mu": 2, "local_time": "reset", "far_wall": 0.9}, set()),
+        ({"x0": 0, "sigma0": 0, "mu": 2}, set()),
+    ],
+)
+def test_a_watch_sees_every_moment_once_and_changes_nothing(settings, pauses):
+    model = Model(**settings)
+    t, x, ell = np.zeros(N), np.full(N, model.x_start or model.x0), np.zeros(N)
+    states = set()
+
+    def follow(stretch):
         who = stretch.particle
-        assert (stretch.t == t[who]).all() and np.allclose(stretch.x, x[who])
+        assert (stretch.t == t[who]).all() and (stretch.end >= stretch.t).all()
+        assert (np.isclose(stretch.x, x[who]) | np.isclose(stretch.x, model.x0)).all()
+        is_collision = np.isclose(stretch.x, 0) & (stretch.ell == ell[who] + 1)
+        assert ((stretch.ell == ell[who]) | (stretch.ell == 0) | is_collision).all()
         t[who], ell[who] = stretch.end, stretch.ell
-        x[who] += stretch.velocity * (stretch.end - stretch.t)
-    assert (t == np.minimum(state["time"], 3)).all()
+        x[who] = stretch.x + stretch.velocity * (stretch.end - stretch.t)
+        states.add(stretch.state)
+
+    state = particles(model, 3, watch=follow)
+    np.testing.assert_equal(state, particles(model, 3))
+    assert states == {"moving", *pauses}
+    np.testing.assert_allclose(t, np.minimum(state["time"], 3))
     is_alive = state["time"] == inf
     np.testing.assert_allclose(x[is_alive], state["x"][is_alive], atol=1e-12)
     assert (ell[is_alive] == state["ell"][is_alive]).all()
