@@ -33,10 +33,15 @@ def time_bin(point: Point, exit: str, t: float, particles: int, t_max: float) ->
 def position_bin(point: Point, t: float | None, x: float, particles: int) -> Array:
     """The same for a density of position at time t, or over the whole life if that is None."""
     at = point.batch.take(0)
-    jumps = np.append(_jumps_in_space(point, t), [0, at.x0, at.start, at.far_wall, inf])
+    fixed = [0, at.x0, at.start, at.far_wall, inf]
+    fronts = np.setdiff1d(_jumps_in_space(point, t), fixed)
+    jumps = np.append(fronts, fixed)
     is_before = jumps < x if x == at.far_wall else jumps <= x
     before, after = jumps[is_before].max(), jumps[~is_before].min()
-    scale = max(min(x - before, after - x) / 3, float(at.v) * _shortest_wait(point))
+    scale = max(min(x - before, after - x) / 3, float(at.v) * _run_time(point))
+    # A short stay or rest gives a sharp edge to a front, and to nothing else.
+    to_front = np.abs(fronts - x).min(initial=inf)
+    scale = min(scale, max(to_front / 3, float(at.v) * _shortest_wait(point)))
     if t and at.alpha:  # A cloud of particles is at least about as wide as it can diffuse.
         scale = min(scale, float(at.v) * sqrt(t / at.alpha))
     return _bin(x, before, after, scale, particles)
@@ -50,6 +55,8 @@ def _bin(middle: float, before: float, after: float, scale: float, particles: in
     half_width = 2 * scale * particles ** (-1 / 3)
     start = max(middle - half_width, before)
     end = min(middle + half_width, after)
+    if end - start < 1e-4 * half_width:  # Two jumps meet here, so the estimate is to be nan.
+        return np.full(3, middle)
     margin = 1e-6 * (end - start)  # It keeps out a point mass at either jump.
     return np.linspace(start + margin, end - margin, 3)
 
@@ -83,13 +90,17 @@ def _spread(point: Point, exit: str, t_max: float) -> float:
     return float(np.ptp(np.quantile(times, [0.25, 0.75])))
 
 
+def _run_time(point: Point) -> float:
+    at = point.batch.take(0)
+    rate = at.r + at.alpha + at.mortality
+    return float(1 / rate if rate else (at.x0 or 1) / at.v)
+
+
 @lru_cache(maxsize=64)
 def _shortest_wait(point: Point) -> float:
     """No density changes much in less than this time, except at a jump."""
-    at = point.batch.take(0)
-    rate = at.r + at.alpha + at.mortality
-    run = 1 / rate if rate else (at.x0 or 1) / at.v
-    return float(min(wait for wait in (run, *mean_waits(at)) if wait > 0))
+    waits = [float(wait) for wait in mean_waits(point.batch.take(0)) if wait > 0]
+    return min([_run_time(point), *waits])
 
 
 def _power_of_two_above(t: float) -> float:
