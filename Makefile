@@ -55,7 +55,7 @@ bench: $(VENV)/bench.stamp ## Measure speed and memory against the alternatives
 	$(BIN)/python -m compileall -q rtp_cli
 	$(BIN)/python benchmarks/run.py $(ONLY)
 
-calibration: $(VENV)/base.stamp ## Measure how often a fit's intervals and test are right
+calibration: $(VENV)/base.stamp ## Measure how often intervals, error bars and tests are right
 	$(BIN)/python benchmarks/calibration.py $(ONLY)
 
 docs: $(VENV)/base.stamp ## Regenerate docs/commands.md from --help

@@ -1,8 +1,10 @@
-"""How often rtp fit's intervals hold the truth, and how often it finds fault with a true model.
+"""How often our intervals and error bars hold the truth, and our tests find fault with it.
 
 Arguments name the parts to run; the default is all.
 """
 
+import csv
+import subprocess
 import sys
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
@@ -17,6 +19,8 @@ import rtp_cli as rtp
 from rtp_cli.engine.command import available_cores
 from rtp_cli.errors import collected_warnings
 from rtp_cli.features.fit.goodness import MISFIT
+from rtp_cli.features.simulate.estimators import ESTIMATORS
+from rtp_cli.features.simulate.planning import columns_of
 
 FITS = 300  # An experiment that needs a search has this many samples,
 TESTS = 2000  # and one that needs none has this many.
@@ -141,7 +145,43 @@ def predictions() -> None:
     report("alpha and mu free", f"S({LATE}) is covered", held)
 
 
+# A model in which every quantity that can be estimated has something to show.
+MIXTURE = {"r": 0.7, "sigma0": 0, "dwell": 0.3, "refractory": 0.4, "return_speed": 2}
+MIXTURE |= {"far_wall": 2, "far_capture": 0.5, "exit": "near"}
+ARGUMENTS = {"t": 1.7, "x": 0.3, "ell": 1, "prob": 0.8, "order": 3}
+
+
+def estimated(particles: int, seed: int) -> dict:
+    """Each estimate with its standard error and its exact value, and whether --check passed."""
+    results = [*ESTIMATORS, "gain = mfpt/mfpt(r=0.1)", "mean_after = quantile*survival/mfpt"]
+    settings = MIXTURE | ARGUMENTS | {"n": particles, "seed": seed, "estimate": "all", "workers": 1}
+    flags = [f"--{name.replace('_', '-')}={value}" for name, value in settings.items()]
+    with TemporaryDirectory() as folder:
+        file = Path(folder, "table.csv")
+        command = [sys.executable, "-m", "rtp_cli", "sweep", *flags, "-q", ",".join(results)]
+        status = subprocess.run([*command, "--check", "-o", file], capture_output=True).returncode
+        (row,) = csv.DictReader(file.read_text().splitlines())
+    names = [result.split()[0] for result in results]
+    return {"failed": status != 0} | {
+        name: [float(row[column]) for column in (*columns_of(name), name)] for name in names
+    }
+
+
+def estimates() -> None:
+    for particles in (5000, 100_000):
+        runs = for_each(partial(estimated, particles), range(FITS))
+        report(f"{particles} particles", "--check failed", [run.pop("failed") for run in runs])
+        for name in runs[0]:
+            value, error, exact = np.transpose([run[name] for run in runs])
+            z = ((value - exact) / error)[np.isfinite(error)]
+            print(
+                f"  {name:17} z has mean {z.mean():5.2f} and deviation {z.std():.2f}, and is "
+                f"within 2 in {np.mean(abs(z) < 2):.1%} of {z.size}"
+            )
+
+
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (p_values, misfits, intervals, predictions)}
+    every = (p_values, misfits, intervals, predictions, estimates)
+    parts = {part.__name__: part for part in every}
     for part_name in sys.argv[1:] or parts:
         parts[part_name]()

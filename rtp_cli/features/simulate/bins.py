@@ -33,7 +33,7 @@ def time_bin(point: Point, exit: str, t: float, particles: int, t_max: float) ->
 def position_bin(point: Point, t: float | None, x: float, particles: int) -> Array:
     """The same for a density of position at time t, or over the whole life if that is None."""
     at = point.batch.take(0)
-    fixed = [0, at.x0, at.start, at.far_wall, inf]
+    fixed = np.array([0, at.x0, at.start, at.far_wall, inf])
     fronts = np.setdiff1d(_jumps_in_space(point, t), fixed)
     jumps = np.append(fronts, fixed)
     is_before = jumps < x if x == at.far_wall else jumps <= x

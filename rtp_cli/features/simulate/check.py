@@ -173,7 +173,7 @@ class EstimateCheck:
             self._why_untested["no finite exact value"] += 1
         elif trials:
             chance = min(max(exact, 0), 1)
-            fault = _compare_count(round(value * trials), trials, chance, self._level, "count")
+            fault = _compare_count(round(value * trials), trials, chance, self._level, "did so")
         elif isnan(z):
             self._why_untested["no error bar"] += 1
         else:

@@ -50,14 +50,15 @@ class _Run:
         self.point = point
         self.row = row  # the first row that needs it
         self.number = number  # that of its stream
-        self.until = 0.0
+        self.until = 0.0  # when its particles are cut off
         self.is_sampled = False  # whether --samples and a histogram are given its particles
         self.rows: dict[Sum, Array] = {}  # those that are wanted of each table of sums
         self.tables: dict[Sum | None, Array] = {}
         self.censored = 0
 
-    def add(self, need: Need) -> None:
-        self.until = max(self.until, need.until)
+    def add(self, need: Need, t_max: float) -> None:
+        # A quantity at t_max itself needs the particles for a moment longer.
+        self.until = max(self.until, need.until if need.until < t_max * (1 + 1e-9) else t_max)
         if need.kind is not None:
             self.rows[need.kind] = np.union1d(self.rows.get(need.kind, ()), need.rows)
 
@@ -101,7 +102,9 @@ class Estimates(NamedTuple):
     """One result or quantity in some rows."""
 
     is_made: Array
-    values: Array  # A row for the estimate itself, and then one for each group that is left out.
+    # The first row holds the estimates. A quantity then has a row for each group that is left out,
+    # and a result has one row of standard errors.
+    values: Array
     events: Array  # See `Notes`. It is nan where the particles were cut off too soon.
     trials: Array
     censored: Array
@@ -134,7 +137,9 @@ class EstimatedTable(SimulatedTable):
         self._names_exits = any(has_several_exits(point.batch) for point in self._runs)
         self._check = EstimateCheck(self._tests, self._experiment().groups)
         first = next(iter(self._runs.values()), None)
-        self._can_draw_histogram = bool(first and first.is_sampled and first.until == inf)
+        self._can_draw_histogram = bool(
+            first and first.is_sampled and first.until >= sampling.t_max
+        )
 
     def _plan(self, part: _Part, rows_before: int) -> None:
         """Find what each quantity needs in each row, and add that to the runs."""
@@ -156,7 +161,7 @@ class EstimatedTable(SimulatedTable):
                     if len(self._runs) % 2000 == 0:  # A huge table is refused without delay.
                         self._refuse_beyond_budget(share=(row + 1) / self.points)
                 run = wanted.runs[need.point] = self._runs[need.point]
-                run.add(need)
+                run.add(need, self._sampling.t_max)
                 run.is_sampled |= need.point == wanted.point and not wanted.call.changes
             part.wanted.append(wanted)
 
@@ -169,7 +174,7 @@ class EstimatedTable(SimulatedTable):
         """The runs so far are this share of them all."""
 
         def cost_at(t_max: float) -> float:
-            events = [self._events_each(run, t_max) for run in self._runs.values()]
+            events = [planning.events_at(p, min(run.until, t_max)) for p, run in self._runs.items()]
             return planning.cost_in_events(np.array(events), self._sampling.n) / share
 
         if share == 1 or share * cost_at(self._sampling.t_max) > self._max_events:
@@ -177,25 +182,17 @@ class EstimatedTable(SimulatedTable):
                 self._max_events, cost_at, self._sampling.t_max, self._sampling.n
             )
 
-    def _cut_off(self, run: _Run, t_max: float) -> float:
-        # A quantity at t_max itself needs the particles for a moment longer.
-        return run.until if run.until < t_max * (1 + 1e-9) else t_max
-
-    def _events_each(self, run: _Run, t_max: float) -> float:
-        return planning.events_at(run.point, self._cut_off(run, t_max))
-
     def _good_t_max(self) -> float:
         """A cut-off after which too few particles of the endless points take an exit to matter."""
         models = [point.model(exit) for point, exit in self._endless if point.has_route]
         return max([planning.t_max_for_mean(model, self._sampling.n) for model in models] or [0])
 
     def _blocks(self, runs: deque[_Run], keep_samples: bool) -> Iterator[Block]:
-        t_max = self._sampling.t_max
         while runs:
             run = runs.popleft()
-            events_each = self._events_each(run, t_max)
+            events_each = planning.events_at(run.point, run.until)
             experiment = self._experiment(run.point.has_route, events_each)._replace(
-                t_max=self._cut_off(run, t_max),
+                t_max=run.until,
                 keep_samples=keep_samples and run.is_sampled,
                 sums=run.rows,
             )
@@ -226,7 +223,7 @@ class EstimatedTable(SimulatedTable):
                 yield chunk
 
     def _estimated(self, part: _Part, take_next_run: Callable[[], None]) -> dict[str, Estimates]:
-        """The part's results. The second row of their values is the standard error."""
+        """The part's results, once the runs that they need have been taken."""
         size = part.rows.size
         names = [name for name in self._names if name in part.results]
         calls = {call for name in names for call in quantities_in(name, part.results)}
@@ -259,13 +256,12 @@ class EstimatedTable(SimulatedTable):
 
     def _is_cut_short(self, need: Need, run: _Run) -> bool:
         """Whether particles that were cut off might have added to a sum."""
-        t_max = self._cut_off(run, self._sampling.t_max)
-        if need.until <= t_max or need.may_stop_early or not run.censored:
+        if need.until <= run.until or need.may_stop_early or not run.censored:
             return False
         # Particles that escape are always cut off. That matters only if they might yet have left.
         kind = need.kind
         if isinstance(kind, Endings) or (isinstance(kind, Powers) and kind.exit != "any"):
-            _, later = planning.exit_chances(need.point.model(kind.exit), t_max)
+            _, later = planning.exit_chances(need.point.model(kind.exit), run.until)
             return self._sampling.n * later >= planning.MOST_LATE_EXITS
         return True
 
@@ -368,13 +364,13 @@ def _error_bars(name: str, estimates: Estimates, exact: Array, has_exact: Array)
     is_certain = has_no_spread & np.isclose(value, exact, rtol=1e3 * MEAN_ROUND_OFF, atol=0)
     is_good = (estimates.events >= FEWEST_EVENTS) & ~has_no_spread & np.isfinite(error)
     is_cut_short = np.isnan(estimates.events) | (np.isnan(value) & (estimates.censored > 0))
-    if is_cut_short.any():
+    is_expected = estimates.is_made & (np.isfinite(exact) | ~has_exact)
+    if (is_expected & is_cut_short).any():
         warn(
             f"the estimate of {name} is nan where it needs particles that were cut off (see the "
             "censored column); raise --t-max, or leave it out"
         )
-    is_expected = estimates.is_made & (np.isfinite(exact) | ~has_exact) & ~is_cut_short
-    if (is_expected & ~is_good & ~is_certain).any():
+    if (is_expected & ~is_cut_short & ~is_good & ~is_certain).any():
         warn(
             f"in some rows {name} rests on too few events for an error bar, so "
             f"{columns_of(name)[1]} is nan; raise -n"

@@ -170,7 +170,9 @@ class SimulationPlanner(Planner):
                     inform(f"{listed(skipped)} is not estimated, since {_NOT_SHOWN}")
                 found += estimable
             else:
-                raise unknown("result to estimate", typed, [*results, "all"])
+                raise unknown(
+                    "result to estimate", typed, dict.fromkeys([*results, "all", *QUANTITIES])
+                )
         self.needs_exact_route = not found
         return tuple(dict.fromkeys(found))
 
