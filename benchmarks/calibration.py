@@ -4,11 +4,12 @@ Arguments name the parts to run; the default is all.
 """
 
 import csv
-import subprocess
 import sys
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import redirect_stderr
 from functools import partial
+from io import StringIO
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
@@ -16,6 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 import rtp_cli as rtp
+from rtp_cli.cli import run
 from rtp_cli.engine.command import available_cores
 from rtp_cli.errors import collected_warnings
 from rtp_cli.features.fit.goodness import MISFIT
@@ -153,13 +155,13 @@ ARGUMENTS = {"t": 1.7, "x": 0.3, "ell": 1, "prob": 0.8, "order": 3}
 
 def estimated(particles: int, seed: int) -> dict:
     """Each estimate with its standard error and its exact value, and whether --check passed."""
-    results = [*ESTIMATORS, "gain = mfpt/mfpt(r=0.1)", "mean_after = quantile*survival/mfpt"]
+    results = [name for name in ESTIMATORS if name != "direct_hit"]
+    results += ["hit = direct_hit(dwell=0)", "gain = mfpt/mfpt(r=0.1)", "mix = quantile*cdf/mfpt"]
     settings = MIXTURE | ARGUMENTS | {"n": particles, "seed": seed, "estimate": "all", "workers": 1}
     flags = [f"--{name.replace('_', '-')}={value}" for name, value in settings.items()]
-    with TemporaryDirectory() as folder:
+    with TemporaryDirectory() as folder, redirect_stderr(StringIO()):
         file = Path(folder, "table.csv")
-        command = [sys.executable, "-m", "rtp_cli", "sweep", *flags, "-q", ",".join(results)]
-        status = subprocess.run([*command, "--check", "-o", file], capture_output=True).returncode
+        status = run(["sweep", *flags, "-q", ",".join(results), "--check", "-o", str(file)])
         (row,) = csv.DictReader(file.read_text().splitlines())
     names = [result.split()[0] for result in results]
     return {"failed": status != 0} | {
@@ -169,10 +171,10 @@ def estimated(particles: int, seed: int) -> dict:
 
 def estimates() -> None:
     for particles in (5000, 100_000):
-        runs = for_each(partial(estimated, particles), range(FITS))
-        report(f"{particles} particles", "--check failed", [run.pop("failed") for run in runs])
-        for name in runs[0]:
-            value, error, exact = np.transpose([run[name] for run in runs])
+        rows = for_each(partial(estimated, particles), range(FITS))
+        report(f"{particles} particles", "--check failed", [row.pop("failed") for row in rows])
+        for name in rows[0]:
+            value, error, exact = np.transpose([row[name] for row in rows])
             z = ((value - exact) / error)[np.isfinite(error)]
             print(
                 f"  {name:17} z has mean {z.mean():5.2f} and deviation {z.std():.2f}, and is "
