@@ -9,12 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtp_cli.arrays import Array, Values, rows_of_each_value
+from rtp_cli.arrays import Array, Values
 from rtp_cli.simulation.process import EXITS, Stretch
 
 # A time is a sum of many runs, each of them rounded. Values within this fraction are the same.
 ROUNDING = 1e-12
-STATES = ("moving", "stuck", "resting", "returning")
 
 
 class Powers(NamedTuple):
@@ -39,24 +38,13 @@ class Positions(NamedTuple):
     """
 
     t: float | None
-    state: str = "moving"  # one of the STATES, or any
+    state: str = "moving"  # or stuck, resting, returning, or any
     heading: int = 0  # 1 is away from the wall, -1 is toward it, and 0 is either.
     ell: int | None = None  # the count that they must have
     without_masses: bool = False
 
 
 Sum = Powers | Endings | Positions
-
-
-class _Sightings(NamedTuple):
-    """Particles as they were at some of the watched times."""
-
-    when: Array  # the time's place in the list
-    particle: Array
-    x: Array
-    velocity: Array
-    ell: Array
-    state: Array
 
 
 class Collector:
@@ -72,9 +60,10 @@ class Collector:
             if isinstance(kind, Positions):
                 self._positions_at.setdefault(kind.t, []).append(kind)
         self._times = np.array(sorted(t for t in self._positions_at if t is not None))
-        self._looks = np.append(just_after(self._times), np.inf)
-        self._sightings: list[_Sightings] = []
-        self._waiting = 0  # the number of particles in those
+        self._looks = just_after(self._times)
+        # Counting many sightings at once is quicker, so their places and particles wait here.
+        self._waiting: dict[Positions, list[tuple[Array, Array]]] = {}
+        self._waiting_count = 0
 
     @property
     def must_watch(self) -> bool:
@@ -88,45 +77,32 @@ class Collector:
                 duration = stretch.end - stretch.t
                 x = stretch.x + stretch.velocity * duration * self._rng.random(duration.size)
                 self._count(kind, x, stretch.particle, weights=duration)
-        if self._times.size:
-            self._look(stretch)
+        if self._times.size and stretch.t.size:
+            first, last = np.searchsorted(self._looks, [stretch.t.min(), stretch.end.max()])
+            for t, look in zip(self._times[first:last], self._looks[first:last], strict=True):
+                self._look(stretch, look, self._positions_at[t])
 
-    def _look(self, stretch: Stretch) -> None:
-        looks = self._looks
-        who = np.flatnonzero((stretch.t <= looks[-2]) & (stretch.end > looks[0]))
-        when = np.searchsorted(looks, stretch.t[who])
-        # One stretch may hold several of the times.
-        while (is_seen := looks[when] < stretch.end[who]).any():
-            who = who.compress(is_seen)
-            when = when.compress(is_seen)
-            velocity = stretch.velocity[who]
-            x = stretch.x[who] + velocity * (looks[when] - stretch.t[who])
-            state = np.full(who.size, STATES.index(stretch.state), np.int8)
-            self._sightings.append(
-                _Sightings(when, stretch.particle[who], x, velocity, stretch.ell[who], state)
-            )
-            self._waiting += who.size
-            when = when + 1
-            if self._waiting > 2**18:  # Counting many at once is quicker, but they take memory.
-                self._count_sightings()
+    def _look(self, stretch: Stretch, t: float, kinds: list[Positions]) -> None:
+        present = np.flatnonzero((stretch.t <= t) & (t < stretch.end))
+        for kind in kinds:
+            if kind.state not in ("any", stretch.state) or not present.size:
+                continue
+            who = present
+            if kind.heading:
+                who = who.compress(stretch.velocity[who] * kind.heading > 0)
+            if kind.ell is not None:
+                who = who.compress(stretch.ell[who] == kind.ell)
+            x = stretch.x[who] + stretch.velocity[who] * (t - stretch.t[who])
+            self._waiting.setdefault(kind, []).append((x, stretch.particle[who]))
+            self._waiting_count += who.size
+        if self._waiting_count > 2**20:
+            self._count_sightings()
 
     def _count_sightings(self) -> None:
-        if not self._sightings:
-            return
-        seen = _Sightings(*map(np.concatenate, zip(*self._sightings, strict=True)))
-        self._sightings = []
-        self._waiting = 0
-        when = seen.when.astype(np.min_scalar_type(self._times.size))  # Short numbers sort quickly.
-        for at_one_time in rows_of_each_value(when):
-            for kind in self._positions_at[self._times[when[at_one_time[0]]]]:
-                rows = at_one_time
-                if kind.state != "any":
-                    rows = rows.compress(seen.state[rows] == STATES.index(kind.state))
-                if kind.heading:
-                    rows = rows.compress(seen.velocity[rows] * kind.heading > 0)
-                if kind.ell is not None:
-                    rows = rows.compress(seen.ell[rows] == kind.ell)
-                self._count(kind, seen.x[rows], seen.particle[rows])
+        while self._waiting:
+            kind, sightings = self._waiting.popitem()
+            self._count(kind, *map(np.concatenate, zip(*sightings, strict=True)))
+        self._waiting_count = 0
 
     def _count(
         self,
@@ -137,7 +113,11 @@ class Collector:
     ) -> None:
         """Add each value to the first row that is at or above it."""
         table = self._tables[kind]
-        row = np.searchsorted(self._wanted[kind], values)
+        rows = self._wanted[kind]
+        if kind.without_masses:  # These are bins, so the values outside them can be passed over.
+            kept = np.flatnonzero((values > rows[0]) & (values <= rows[-1]))
+            values, particles = values[kept], particles[kept]
+        row = np.searchsorted(rows, values)
         if kind.without_masses:
             row[is_repeated(values)] = len(table)
         cells = np.bincount(row * self._groups + particles % self._groups, weights, table.size)
