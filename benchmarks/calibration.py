@@ -159,10 +159,12 @@ def estimated(particles: int, seed: int) -> dict:
     results += ["hit = direct_hit(dwell=0)", "gain = mfpt/mfpt(r=0.1)", "mix = quantile*cdf/mfpt"]
     settings = MIXTURE | ARGUMENTS | {"n": particles, "seed": seed, "estimate": "all", "workers": 1}
     flags = [f"--{name.replace('_', '-')}={value}" for name, value in settings.items()]
-    with TemporaryDirectory() as folder, redirect_stderr(StringIO()):
+    with TemporaryDirectory() as folder, redirect_stderr(StringIO()) as said:
         file = Path(folder, "table.csv")
         status = run(["sweep", *flags, "-q", ",".join(results), "--check", "-o", str(file)])
         (row,) = csv.DictReader(file.read_text().splitlines())
+    if status:
+        print(said.getvalue().splitlines()[-1])
     names = [result.split()[0] for result in results]
     return {"failed": status != 0} | {
         name: [float(row[column]) for column in (*columns_of(name), name)] for name in names

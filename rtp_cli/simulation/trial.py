@@ -22,16 +22,20 @@ class Trial(NamedTuple):
 def trial(process: Process, t_max: float, max_steps: int) -> Trial:
     """Run some particles for at most `max_steps` events each. The numbers are always the same."""
     rng = stream(0, 0)  # No path or block has a key of one number.
-    steps = events = 0
+    steps = events = left_at_half = 0
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         ensemble = FamilyEnsemble(process, PARTICLES, rng, t_max, details=False)
         while ensemble.t.size and steps < max_steps:
             steps += 1
             events += ensemble.t.size
             ensemble.step()
+            if steps == max_steps // 2:
+                left_at_half = ensemble.t.size
         times = ensemble.results["time"]
         finished = PARTICLES - ensemble.t.size
         events_each = events / finished if finished else inf
+        if ensemble.t.size == left_at_half >= 10:  # Many are left, and none of those has ended.
+            events_each = inf
         if ensemble.t.size:
             # At the pace of those that are left, none can take more events than it has time for.
             to_come = (steps * (ensemble.deadline / ensemble.t - 1)).sum()

@@ -268,7 +268,11 @@ class _ConvergingLife(Life):
         # An overflow is not a singularity, so huge values are capped.
         parts = [np.where(np.abs(part) < 1e100, part, 1e100) for part in super()._at_wall(z, w)]
         # An underflow must not hide a singularity, so only the true zeros are let through.
-        true_zeros = (np.isinf(self.batch.mu), self.batch.mu == 0, wall.is_instant)
+        true_zeros: tuple[Array | bool, ...] = (
+            np.isinf(self.batch.mu),
+            self.batch.mu == 0,
+            wall.is_instant,
+        )
         absorption, departures, stuck = (
             np.where(converges, part, np.where(is_zero, 0, np.nan)).view(_ZeroWins)
             for part, is_zero in zip(parts, true_zeros, strict=True)

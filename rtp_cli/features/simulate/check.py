@@ -162,7 +162,7 @@ class EstimateCheck:
         self._first_failure = ""
 
     def compare(
-        self, place: str, value: float, exact: float, z: float, events: float, trials: int
+        self, place: str, value: float, exact: float, z: float, skewness: float, trials: int
     ) -> None:
         """Test one estimate. If it is a share of some `trials`, it needs no error bar for that."""
         from scipy.special import stdtrit
@@ -178,9 +178,7 @@ class EstimateCheck:
             self._why_untested["no error bar"] += 1
         else:
             # The error bar is itself estimated from the groups, so z has Student's law.
-            limit = -stdtrit(self._groups - 1, self._level / 2)
-            # A count has a skewness of 1/sqrt(events), and a moment has up to three times that.
-            limit = _widened(limit, 3 / sqrt(events))
+            limit = _widened(-stdtrit(self._groups - 1, self._level / 2), skewness)
             fault = "" if abs(z) <= limit else f"z = {z:.2f} and the limit is {limit:.2f}"
         if fault:
             self._failures += 1

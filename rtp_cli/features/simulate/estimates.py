@@ -106,6 +106,7 @@ class Estimates(NamedTuple):
     # and a result has one row of standard errors.
     values: Array
     events: Array  # See `Notes`. It is nan where the particles were cut off too soon.
+    skewness: Array
     trials: Array
     censored: Array
 
@@ -231,7 +232,7 @@ class EstimatedTable(SimulatedTable):
             call: Estimates(
                 np.zeros(size, bool),
                 np.full((1 + self._experiment().groups, size), nan),
-                *np.zeros((3, size)),
+                *np.zeros((4, size)),
             )
             for call in calls
         }
@@ -252,6 +253,7 @@ class EstimatedTable(SimulatedTable):
         else:
             estimates.values[:, row] = values
             estimates.events[row] = notes.events
+            estimates.skewness[row] = notes.skewness
             estimates.trials[row] = notes.trials * (wanted.call.quantity in CHANCES)
 
     def _is_cut_short(self, need: Need, run: _Run) -> bool:
@@ -291,7 +293,7 @@ class EstimatedTable(SimulatedTable):
                     value[k],
                     exact[k],
                     z[k],
-                    estimates.events[k],
+                    estimates.skewness[k],
                     int(estimates.trials[k]),
                 )
         made = np.any([estimates.is_made for estimates in found.values()], axis=0)
@@ -346,11 +348,12 @@ def _of_result(name: str, part: _Part, of_calls: dict[Call, Estimates]) -> Estim
     used = [of_calls[call] for call in quantities_in(name, part.results)]
     with np.errstate(all="ignore"):
         # A part on which all the particles agree, such as an early survival, adds no doubt.
-        events = [np.where(standard_error(q.values) == 0, inf, q.events) for q in used]
+        varies = np.array([standard_error(quantity.values) != 0 for quantity in used])
         return Estimates(
             is_made=np.all([quantity.is_made for quantity in used], axis=0),
             values=np.array([values[0], standard_error(values)]),
-            events=np.min(events, axis=0),
+            events=np.where(varies, [quantity.events for quantity in used], inf).min(axis=0),
+            skewness=np.where(varies, [quantity.skewness for quantity in used], 0).max(axis=0),
             trials=used[0].trials * isinstance(term, Call),
             censored=np.max([quantity.censored for quantity in used], axis=0),
         )
@@ -373,6 +376,6 @@ def _error_bars(name: str, estimates: Estimates, exact: Array, has_exact: Array)
     if (is_expected & ~is_cut_short & ~is_good & ~is_certain).any():
         warn(
             f"in some rows {name} rests on too few events for an error bar, so "
-            f"{columns_of(name)[1]} is nan; raise -n"
+            f"{columns_of(name)[1]} is nan; raise -n, unless the outcome is certain"
         )
     return np.where(is_certain, 0, np.where(is_good, error, nan))

@@ -21,7 +21,7 @@ from rtp_cli.errors import unwarned
 from rtp_cli.features.simulate import bins
 from rtp_cli.features.simulate.planning import Sampling, is_endless
 from rtp_cli.features.simulate.point import Point
-from rtp_cli.simulation.sums import ROUNDING, STATES, Endings, Positions, Powers, Sum, just_after
+from rtp_cli.simulation.sums import ROUNDING, Endings, Positions, Powers, Sum, just_after
 from rtp_cli.theory.mean import mfpt as exact_mfpt
 
 
@@ -41,6 +41,7 @@ class Notes:
 
     needs: list[Need] = field(default_factory=list)
     events: float = inf  # How many events, in effect, its standard error rests on.
+    skewness: float = 0  # A bound on that of the estimate, which a test has to allow for.
     trials: float = 0  # If it is a share of some particles, their number.
 
 
@@ -63,6 +64,8 @@ class Particles:
 
     def rests_on(self, events: float) -> None:
         self.notes.events = min(self.notes.events, events)
+        # A count has a skewness of 1/sqrt(events), and a weighted count has somewhat more.
+        self.notes.skewness = max(self.notes.skewness, 3 / sqrt(max(events, 1)))
 
     def share(self, some: Array, of: Array) -> Array:
         self.rests_on(min(some[0], of[0] - some[0]))
@@ -95,6 +98,8 @@ class Particles:
             central[2:] = [0 * mean] * (len(raw) - 2)
         # This is Kish's effective sample size. It is small if a few particles outweigh the rest.
         self.rests_on(np.nan_to_num(sums[0, 0] * central[even][0] ** 2 / central[2 * even][0]))
+        # A sample may lack its share of long lives, so this bound is that of an exponential tail.
+        self.notes.skewness = max(self.notes.skewness, 4**order / np.sqrt(sums[0, 0]))
         return [central[0], mean, *central[2 : order + 1]]
 
     def _typical_time(self) -> float:
@@ -278,4 +283,13 @@ ESTIMATORS: Mapping[str, Callable[..., Array]] = {
     "propagator_left": lambda particles, *at: density(-1, _never_absorbed(particles), *at),
 }
 # These are plain shares of the particles, so their counts are binomial.
-CHANCES = ("survival", "cdf", "exit_chance", "direct_hit", "local_time_pmf", *STATES[1:])
+CHANCES = (
+    "survival",
+    "cdf",
+    "exit_chance",
+    "direct_hit",
+    "local_time_pmf",
+    "stuck",
+    "resting",
+    "returning",
+)

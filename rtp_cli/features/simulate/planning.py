@@ -300,7 +300,7 @@ def _events_in_trial(point: Point, t_max: float) -> float:
     events = point.trial(t_max).events_each
     if events == np.inf and t_max == np.inf:
         raise InputError(
-            f"at {point.described()}, the lives in a trial run did not end, and they may never do "
+            f"at {point.described()}, some lives in a trial run did not end, and they may never do "
             f"so; cut the particles off, as with --t-max {T_MAX_EXAMPLES[0]}"
         )
     return events

@@ -254,12 +254,13 @@ class MeanTable(SimulatedTable):
         """Decide whether a row's tally gives a mean time, and warn if it does not."""
         cut_off = "some particles were cut off by t_max (see the censored column)"
         no_mean = "so their rows have no simulated mean"
-        if exit == "any" or table["mfpt"][row] is None:  # It is None where there is no route.
+        has_route = table["mfpt"][row] is not None
+        if exit == "any" or (tally.censored and not has_route):
             if tally.censored:
                 warn(f"{cut_off}, {no_mean}; {self._advice_on_cut_off}")
             return tally
         model = RowSettings.at(table, row).model()
-        by_then, later = planning.exit_chances(model, self._sampling.t_max)
+        by_then, later = planning.exit_chances(model, self._sampling.t_max) if has_route else (1, 0)
         # Particles that escape are always cut off. They spoil the mean only if one of them might
         # yet have left by the exit.
         if tally.particles * later < planning.MOST_LATE_EXITS:

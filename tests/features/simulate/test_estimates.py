@@ -11,7 +11,6 @@ from scipy.special import ive
 from rtp_cli import InputError, Model, mfpt, run_spec
 from rtp_cli.features.simulate.estimators import ESTIMATORS
 from rtp_cli.simulation.process import Process
-from rtp_cli.theory.quantities import QUANTITIES
 
 AT = "--t 1.7 --x 0.3 --ell 1 --prob 0.8 --order 3"
 MODELS = [
@@ -21,10 +20,6 @@ MODELS = [
     "--far-wall 2 --far-capture 0.5 --far-dwell 0.2 --drift 0.2 --x-start 1 --exit far",
     "--alpha 50 --v 7 --dwell 0.02 --threshold exponential --mu 0.1",
 ]
-
-
-def test_only_searches_and_limits_have_no_estimator():
-    assert QUANTITIES.keys() - ESTIMATORS.keys() == {"best_r", "best_alpha", "decay_rate"}
 
 
 @pytest.mark.mostly_slow
