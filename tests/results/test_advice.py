@@ -44,7 +44,7 @@ def test_a_table_gets_its_columns(follow, line, advice, columns):
         ("mfpt --select cv", "use -q cv\n"),
         ("distribution --select hazard", "use -q hazard\n"),
         ("mfpt --select cdf", "use -q cdf --t 10\n"),
-        ("simulate --seed 1 --select cv", "run rtp sweep with your parameters and -q cv\n"),
+        ("trajectory --seed 1 --select cv", "run rtp sweep with your parameters and -q cv\n"),
         ("sweep panels.yaml --select cv", "add cv to the quantities of a panel"),
         ("mfpt --select kappa0", "this run does not set it"),
         ("simulate --seed 1 --samples a.txt", "end a.txt in .csv, .tsv, .json, .dat or .tex\n"),
