@@ -23,7 +23,7 @@ NUMERIC = tuple(
 _MAY_BE_LEFT_OUT = {
     name: np.nan if parameter.default is None else parameter.default
     for name, parameter in MODEL_PARAMETERS.items()
-    if name in NUMERIC and parameter.added_later and not parameter.fitted_as
+    if name in NUMERIC and parameter.added_later
 }
 
 

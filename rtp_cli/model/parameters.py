@@ -42,7 +42,8 @@ class Parameter(NamedTuple):
     named_values: tuple[tuple[str, float], ...] = ()  # words that stand for a number
     spellings: tuple[str, ...] = ()  # other ways to write its name
     always_shown: bool = False  # whether a table has its column even if it is not set
-    fitted_as: Literal["", "rate", "time", "number"] = ""  # its kind, if a fit may free it
+    # its kind, if a fit may free it
+    fitted_as: Literal["", "rate", "time", "number", "speed", "position"] = ""
     alias_of: str = ""  # the parameter that it is another way to set; see aliases.py
     implied_law: str = ""  # the default threshold law once it is set
     added_later: bool = False  # whether older files may use its name as their own; see old_names.py
@@ -122,13 +123,16 @@ class ModelParameters:
         always_shown=True,
         fitted_as="rate",
     )
-    v: ArrayLike = _declared("speed", symbol="v", default=1.0, positive=True, always_shown=True)
+    v: ArrayLike = _declared(
+        "speed", symbol="v", default=1.0, positive=True, always_shown=True, fitted_as="speed"
+    )
     x0: ArrayLike = _declared(
         "start and reset distance from the wall",
         symbol="x_0",
         default=0.5,
         spellings=("x₀",),
         always_shown=True,
+        fitted_as="position",
     )
     sigma0: ArrayLike = _declared(
         "mean start and reset direction (+1 is away from the wall)",
@@ -172,6 +176,7 @@ class ModelParameters:
         positive=True,
         infinite=True,
         added_later=True,
+        fitted_as="position",
     )
     drift: ArrayLike = _declared(
         "outward velocity, between -v and v",
@@ -179,6 +184,7 @@ class ModelParameters:
         default=0.0,
         low=-inf,
         added_later=True,
+        fitted_as="speed",
     )
     bias: ArrayLike = _declared(
         "outward bias of reversals, -1 to 1",
@@ -188,6 +194,7 @@ class ModelParameters:
         high=1,
         open_ends=True,
         added_later=True,
+        fitted_as="number",
     )
     far_capture: ArrayLike = _declared(
         "chance that the far wall absorbs",
@@ -195,18 +202,23 @@ class ModelParameters:
         default=0.0,
         high=1,
         added_later=True,
+        fitted_as="number",
     )
     far_dwell: ArrayLike = _declared(
         "mean time stuck at the far wall",
         symbol="b_X",
         default=0.0,
         added_later=True,
+        fitted_as="time",
     )
     mortality: ArrayLike = _declared(
-        "rate of death", symbol=r"\gamma", default=0.0, added_later=True
+        "rate of death", symbol=r"\gamma", default=0.0, added_later=True, fitted_as="rate"
     )
     x_start: ArrayLike | None = _declared(
-        "start position, if it is not x0", symbol=r"x_\mathrm{s}", added_later=True
+        "start position, if it is not x0",
+        symbol=r"x_\mathrm{s}",
+        added_later=True,
+        fitted_as="position",
     )
     return_speed: ArrayLike = _declared(
         "speed of the return after a reset",
@@ -215,12 +227,14 @@ class ModelParameters:
         positive=True,
         infinite=True,
         added_later=True,
+        fitted_as="speed",
     )
     reset_flip: ArrayLike | None = _declared(
         "chance that a reset reverses the direction",
         symbol=r"\eta",
         high=1,
         added_later=True,
+        fitted_as="number",
     )
     release: str = _declared(
         "off the wall: bounce or restart",
@@ -307,6 +321,8 @@ CONTINUOUS = tuple(
 )
 AT_FAR_WALL = ("far_capture", "far_dwell")  # These have no effect unless there is a far wall.
 FITTABLE = tuple(name for name, p in PARAMETERS.items() if p.fitted_as)
+# These move the jumps of the distribution of T.
+MOVING_JUMPS = tuple(n for n in FITTABLE if PARAMETERS[n].fitted_as in ("speed", "position"))
 _SPELLINGS = {
     spelling: p.name
     for p in PARAMETERS.values()
