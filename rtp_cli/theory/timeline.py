@@ -3,13 +3,14 @@
 The rest of the program asks here, and never works these out from the parameters.
 """
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from rtp_cli.arrays import Array, without_round_off
+from rtp_cli.arrays import Array, rows_of_each_value, without_round_off
 from rtp_cli.model import Batch
+from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.numerics.estimate import SAME_TIME
 from rtp_cli.theory import family, paths
 from rtp_cli.theory.parts import Parts, anywhere, is_general, never_heads_away
@@ -24,6 +25,13 @@ MOST_FRONTS = 12  # that `distances_to_fronts` gives
 
 class PointMasses(NamedTuple):
     """Both have a row for each point mass, in the order of time, and a column for each point."""
+
+    times: Array
+    weights: Array
+
+
+class MassesByExit(NamedTuple):
+    """The same, with weights that are not conditioned: a table for any exit, and one for each."""
 
     times: Array
     weights: Array
@@ -142,6 +150,12 @@ def _trips_completed(batch: Batch, since_arrival: Array, t: Array) -> Array:
 
 def point_mass_at(batch: Batch, t: Array) -> Array:
     """P[T = t], where t is finite. It may have a further dimension in front of the points' own."""
+    if is_general(batch):
+        found = np.zeros(t.size)
+        for rows, point in _distinct_points(batch, t):
+            times, weights = _general_masses(point, t[rows].max())
+            found[rows] = np.isclose(t[rows, None], times, rtol=10 * SAME_TIME, atol=0) @ weights
+        return found
     space, wall, _ = Parts.of(batch)
     total = np.zeros(np.broadcast_shapes(np.shape(t), np.shape(batch.r)))
     with np.errstate(all="ignore"):
@@ -169,6 +183,28 @@ def point_masses(batch: Batch, until: float = 0.0) -> PointMasses:
     return PointMasses(times, np.where(is_repeated, 0, point_mass_at(batch, times)))
 
 
+def masses_by_exit(batch: Batch, until: float) -> MassesByExit:
+    """The point masses up to some time that are heavy enough to matter beside 1."""
+    exits = PARAMETERS["exit"].words
+    if not is_general(batch):
+        times, weights = point_masses(batch, until)
+        matters = (weights > 1e-13).any(axis=1)
+        by_exit = [weights[matters] * (exit in ("any", "near")) for exit in exits]
+        return MassesByExit(np.nan_to_num(times[matters], posinf=0), np.array(by_exit))
+    points = family.simplified(batch)
+    endings = [
+        [e for e in paths.Paths(points.take(k), until, 0).events if e.exit and not e.order]
+        for k in range(batch.size)
+    ]
+    times = np.zeros((max(map(len, endings)), batch.size))
+    weights = np.zeros((len(exits), *times.shape))
+    for column, events in enumerate(endings):
+        for row, event in enumerate(events):
+            times[row, column] = event.time
+            weights[[0, exits.index(event.exit)], row, column] = event.weight
+    return MassesByExit(times, weights)
+
+
 def first_point_mass(batch: Batch) -> tuple[Array, Array]:
     """The time of a straight run to the near wall, and the weight of T's point mass there."""
     if not is_general(batch):
@@ -189,13 +225,10 @@ def nearest_straight_arrival(batch: Batch, t: Array) -> Array:
     """The nearest time to t at which T may have a point mass."""
     if is_general(batch):
         nearest = np.full(t.size, np.inf)
-        single = not batch.r.ndim
-        for row in [slice(None)] if single else np.flatnonzero(t < np.inf):
-            times = _general_masses(
-                batch if single else batch.take(row), 2 * np.max(t[row], initial=0)
-            ).times
+        for rows, point in _distinct_points(batch, t):
+            times = _general_masses(point, 2 * t[rows].max()).times
             if times.size:
-                nearest[row] = times[np.searchsorted((times[1:] + times[:-1]) / 2, t[row])]
+                nearest[rows] = times[np.searchsorted((times[1:] + times[:-1]) / 2, t[rows])]
         return nearest
     space = Parts.of(batch).space
     candidates = []
@@ -221,6 +254,8 @@ def undisturbed_distribution(batch: Batch, t: Array) -> tuple[Array, Array]:
 
 def starts_with_point_mass(batch: Batch) -> Array:
     """Whether T has a point mass at `first_arrival`, even if it is too light for a double."""
+    if is_general(batch):
+        return point_mass_at(batch, first_arrival(batch)) > 0
     space, wall, _ = Parts.of(batch)
     arrive = [
         (time == space.first_arrival) & (share > 0) for time, share in space.straight_arrivals
@@ -361,10 +396,23 @@ def distances_to_fronts(batch: Batch, arguments: Mapping[str, Array]) -> list[Ar
 
 def round_trip(batch: Batch) -> Array:
     """The time of a straight run from the wall and back to it; inf if there is no far wall."""
-    return Parts.of(batch).space.round_trip
+    return batch.far_wall / (batch.v + batch.drift) + batch.far_wall / (batch.v - batch.drift)
 
 
 # The same questions for the general route, which follows its straight runs one by one.
+
+
+def _distinct_points(batch: Batch, t: Array) -> Iterator[tuple[Array, Batch]]:
+    """Each distinct point, after those of its rows in which t is finite."""
+    finite = np.flatnonzero(t < np.inf)
+    if not finite.size:
+        return
+    if not batch.r.ndim:
+        yield finite, batch
+        return
+    labels = np.unique(batch.numbers()[:, finite], axis=1, return_inverse=True)[1].ravel()
+    for rows in rows_of_each_value(labels):
+        yield finite[rows], batch.take(finite[rows[0]])
 
 
 def _general_earliest(batch: Batch) -> Array:
