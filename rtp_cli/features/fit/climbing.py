@@ -13,7 +13,6 @@ import numpy as np
 
 from rtp_cli.arrays import Array
 from rtp_cli.features.fit.free_parameters import SearchBox
-from rtp_cli.features.fit.sample import Sample
 
 DIFFERENCE_STEP = 5e-4  # This balances the truncation error against the noise in the terms.
 
@@ -21,14 +20,19 @@ DIFFERENCE_STEP = 5e-4  # This balances the truncation error against the noise i
 class Likelihood(ABC):
     """ln L, which follows from some terms. A point is a row of coordinates in `box`."""
 
-    costly_sample: Sample | None = None  # A sample whose terms are slow to compute, if any.
+    checked_against: int | None = None  # The level of detail that it must agree with, if any.
+    harmless_offset = 0.0  # A search does not mind an error this large, if all points share it.
+    difference_step = DIFFERENCE_STEP
+    # If it is blurred, so that a search can find narrow peaks, these are ever less so.
+    sharper: Sequence["Likelihood"] = ()
     delay_axis: int | None = None  # At its lower edge, and nowhere else, T has point masses.
 
     def __init__(self, box: SearchBox, term_count: int, particles: float) -> None:
         self.box = box
         self.term_count = term_count
         self.particles = particles  # The more there are, the narrower the peaks are.
-        # This is called with the number of terms just computed, so that progress can be shown.
+        self.cost = term_count  # of one point, in any unit that its levels of detail share
+        # This is called with the cost of what was just computed, so that progress can be shown.
         self.on_terms: Callable[[int], object] = lambda _: None
 
     def __call__(self, points: Array) -> Array:
@@ -50,6 +54,39 @@ class Likelihood(ABC):
 
         `slopes` holds the derivatives of the `terms`, with a row for each coordinate.
         """
+
+
+class SumOfTerms(Likelihood):
+    """ln L = Σ weight × term, for times. The terms come in some parts, each with its `weights`."""
+
+    def __init__(self, box: SearchBox, weights: Sequence[Array]) -> None:
+        self._parts = len(weights)
+        self.weights = np.concatenate([np.empty(0), *weights])
+        super().__init__(box, self.weights.size, self.weights.sum())
+
+    @abstractmethod
+    def terms_of_part(self, number: int, points: Array) -> Array:
+        """Its terms, stacked on their errors. They are nan at a point that makes no model."""
+
+    def terms(self, points: Array) -> tuple[Array, Array]:
+        no_columns = np.empty((2, len(points), 0))  # in case there are no parts
+        parts = [self.terms_of_part(number, points) for number in range(self._parts)]
+        terms, errors = np.concatenate([no_columns, *parts], axis=2)
+        self.on_terms(len(points) * self.cost)
+        # A term that is nan or +inf becomes −inf, so that the search avoids its point.
+        return np.where(terms < np.inf, terms, -np.inf), errors
+
+    def total(self, terms: Array) -> Array:
+        return (terms * self.weights).sum(axis=-1)
+
+    def gradient_and_curvature(self, terms: Array, slopes: Array) -> tuple[Array, Array]:
+        """The gradient of one term is its score.
+
+        The curvature is the sum of the scores' outer products (Berndt, Hall, Hall and Hausman
+        1974), which needs no second derivatives.
+        """
+        weighted_scores = slopes * self.weights
+        return weighted_scores.sum(axis=1), weighted_scores @ slopes.T
 
 
 class Start(NamedTuple):
@@ -137,10 +174,11 @@ def _quadratic_at(
     """Differentiate each term by three-point differences, along the coordinates that may move."""
     axes = np.flatnonzero(moving)
     # The two neighbours are at offsets a and b. At an edge of the box, both lie on the inner side.
-    is_at_lower = point[axes] < DIFFERENCE_STEP
-    is_at_upper = point[axes] > likelihood.box.upper[axes] - DIFFERENCE_STEP
-    a = DIFFERENCE_STEP * np.where(is_at_lower, 2, -1)[:, None]
-    b = DIFFERENCE_STEP * np.where(is_at_upper, -2, 1)[:, None]
+    step = likelihood.difference_step
+    is_at_lower = point[axes] < step
+    is_at_upper = point[axes] > likelihood.box.upper[axes] - step
+    a = step * np.where(is_at_lower, 2, -1)[:, None]
+    b = step * np.where(is_at_upper, -2, 1)[:, None]
     directions = np.eye(point.size)[axes]
     terms = yield np.vstack([point, point + a * directions, point + b * directions])
 

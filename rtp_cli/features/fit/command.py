@@ -34,7 +34,7 @@ def _start(request: Request) -> Result:
     from rtp_cli.features.fit.table import FitTable
 
     planner = FitPlanner(request)
-    return FitTable(planner.plan(), planner.times)
+    return FitTable(planner.plan(), planner.times, planner.within)
 
 
 _key = partial(
@@ -42,10 +42,10 @@ _key = partial(
 )
 _OPTIONS = (
     OVER._replace(
-        help=f"What to fit, among {', '.join(FITTABLE)}.  [default: only test the model]",
+        help="What to fit: parameters, jitter or variables.  [default: only test the model]",
         metavar="NAMES",
         heading="Fit",
-        offers=FITTABLE,
+        offers=(*FITTABLE, "jitter"),
     ),
     _key(
         "time",
@@ -74,6 +74,12 @@ _OPTIONS = (
         "When particles whose time is inf were last seen.",
         "TIME",
         read=from_text(positive_number),
+    ),
+    _key(
+        "jitter",
+        "The standard deviation of Gaussian noise on the times. --over jitter frees it.",
+        "SIGMA",
+        read=from_text(lambda name, text: parameter_number(Parameter(name, ""), text)),
     ),
     MORE_QUANTITIES._replace(
         name="predict",

@@ -8,14 +8,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rtp_cli.arrays import Array
+from rtp_cli.engine.inputs import Inputs
 from rtp_cli.errors import InputError, warn
-from rtp_cli.features.fit.free_parameters import free_for_laws, parameters_to_fit, refuse_unmodelled
+from rtp_cli.features.fit.free_parameters import free_for_laws, names_to_fit, no_exact_route
 from rtp_cli.features.fit.goodness import MISFIT
-from rtp_cli.features.fit.sample import Sample
+from rtp_cli.features.fit.sample import Sample, with_stand_ins
 from rtp_cli.features.fit.screening import scale_warning
 from rtp_cli.features.fit.times import TimesProblem
 from rtp_cli.model import Batch, Model
-from rtp_cli.model.parameters import MODEL_PARAMETERS, Parameter
+from rtp_cli.model.aliases import overridden_by
+from rtp_cli.model.parameters import MODEL_PARAMETERS, PARAMETERS, Parameter, parameters_in
+from rtp_cli.tables.columns import Column
+from rtp_cli.theory.launches import GENERAL
+from rtp_cli.theory.recorded import EXITS
 
 
 class _PythonOrigin:
@@ -26,6 +31,9 @@ class _PythonOrigin:
 
     def flags_to_rescale(self, factor: float) -> str:
         return f"times*{factor:.10g}" if factor > 1 else f"times/{1 / factor:.10g}"
+
+    def flags_for_jitter(self, jitter: float) -> str:
+        return f'jitter={jitter:g}, or add "jitter" to over'
 
     def flags_to_shift(self) -> str:
         return "times + resolution"
@@ -40,19 +48,31 @@ def fit_arrays(
     over: str | Sequence[str],
     event: ArrayLike | None,
     resolution: ArrayLike | None,
+    jitter: float,
+    exits: ArrayLike | None,
 ) -> dict[str, Any]:
     """Check the arguments of `rtp_cli.fit`, do the fit, and return its row."""
-    sample = _sample(model, _checked_times(times), event, resolution)
-    refuse_unmodelled(_settings(model))
-    asked = parameters_to_fit(over or ())
+    asked = names_to_fit(over or ())
     free = free_for_laws({str(model.threshold)}, asked)
     if free != asked:
         raise InputError(
             "only thresholds negbin and gamma have a shape to fit; choose one in the Model"
         )
+    jitter = nan if "jitter" in free else float(Parameter("jitter", "").numbers(jitter))
+    sample = _sample(model, _checked_times(times, is_noisy=jitter != 0), event, resolution, free)
+    sample = sample._replace(jitter=jitter, exit=_exit_numbers(exits, sample))
+    if unclaimed := GENERAL.left_out(sample.conditions):
+        raise no_exact_route(unclaimed[0])
+    if model.exit != "any":
+        raise InputError("a fit takes every particle; leave exit out, and pass each one's in exits")
+    if sample.moves_jumps and not jitter:
+        raise InputError(
+            'speeds and positions can be fitted only to noisy times; add "jitter" to over, or give '
+            "it, as in jitter=0.1"
+        )
     origin = _PythonOrigin()
-    problem = TimesProblem([part for _, part in sample.split_by_space()], free, origin)
-    if message := scale_warning(problem.samples, free, origin):
+    problem = TimesProblem([part for _, part in sample.split_by_space()], free, {}, origin)
+    if message := scale_warning(problem.samples, origin):
         warn(message)
     fit = problem.fit(predictors={})
     if fit.goodness.is_misfit:
@@ -75,14 +95,14 @@ def _settings(model: Model) -> dict[str, Any]:
     return settings
 
 
-def _checked_times(given: ArrayLike) -> Array:
+def _checked_times(given: ArrayLike, is_noisy: bool) -> Array:
     try:
         times = np.asarray(given, float)
     except (TypeError, ValueError):
         raise InputError("times must be numbers; pass one column of them") from None
     if times.ndim != 1 or not times.size:
         raise InputError(f"times has the shape {times.shape}; pass one list, with some times in it")
-    is_valid = (times >= 0) & (times < np.inf)
+    is_valid = ((times >= 0) | is_noisy) & np.isfinite(times)
     if not is_valid.all():
         row = int(is_valid.argmin())
         raise InputError(
@@ -93,7 +113,11 @@ def _checked_times(given: ArrayLike) -> Array:
 
 
 def _sample(
-    model: Model, times: Array, event: ArrayLike | None, resolution: ArrayLike | None
+    model: Model,
+    times: Array,
+    event: ArrayLike | None,
+    resolution: ArrayLike | None,
+    free: tuple[str, ...],
 ) -> Sample:
     batch, _, shape = Batch.of(model)
     if shape not in ((), (1,), times.shape):
@@ -118,12 +142,40 @@ def _sample(
             "for another coding, pass a comparison such as status == 2"
         )
     absorbed = np.broadcast_to(flags == 1, times.size)
+    conditions = batch.take(first_of_each)
     return Sample(
-        conditions=batch.take(first_of_each),
+        conditions=with_stand_ins(conditions, parameters_in(free)),
         condition=np.broadcast_to(condition.ravel(), times.size),
         time=times,
         absorbed=absorbed,
         counts=np.ones(times.size),
         resolution=np.where(absorbed, widths, 0),
         rows=np.arange(times.size),
+        exit=np.zeros(times.size, int),
+        inputs=_inputs(model, first_of_each, free),
     )
+
+
+def _inputs(model: Model, conditions: Array, free: tuple[str, ...]) -> Inputs:
+    """The model as the rows of a table. `conditions` says which of its points to take."""
+    given = {name: Column.constant(nan) for name in free}
+    follows = ["mu"] if model.kappa0 is not None or model.pmf else []
+    for name in _settings(model).keys() - {*overridden_by(free), *follows}:
+        value = getattr(model, name)
+        is_array = isinstance(value, np.ndarray) and value.size > 1
+        given[name] = (
+            Column(value[conditions]) if is_array else Column.constant(_settings(model)[name])
+        )
+    return Inputs(conditions.size, given, {}, free)
+
+
+def _exit_numbers(exits: ArrayLike | None, sample: Sample) -> Array:
+    if exits is None:
+        return sample.exit
+    if np.shape(exits) != sample.time.shape:
+        raise InputError(f"exits has the shape {np.shape(exits)}; give one word for each time")
+    words = [
+        word if isinstance(word, str) and word else "any" for word in np.asarray(exits, object)
+    ]
+    numbers = {word: EXITS.index(PARAMETERS["exit"].word(word)) for word in set(words)}
+    return np.array([numbers[word] for word in words]) * sample.absorbed

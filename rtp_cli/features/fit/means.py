@@ -4,7 +4,7 @@ Each mean is taken to be normal, with its standard error. Then ln L = −χ²/2 
 the search, the intervals and the predictions are those of any other fit.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from math import inf, isclose
 from typing import ClassVar
 
@@ -17,8 +17,8 @@ from rtp_cli.engine.inputs import FILE_ROW
 from rtp_cli.engine.plan import Plan
 from rtp_cli.errors import unwarned, warn
 from rtp_cli.features.fit.climbing import Likelihood
-from rtp_cli.features.fit.free_parameters import SearchBox, data_scales
-from rtp_cli.features.fit.predictions import Predictor, result_with
+from rtp_cli.features.fit.free_parameters import Ranges, SearchBox, data_scales
+from rtp_cli.features.fit.predictions import result_with
 from rtp_cli.features.fit.problem import (
     Candidate,
     Fit,
@@ -30,13 +30,12 @@ from rtp_cli.features.fit.problem import (
 )
 from rtp_cli.features.fit.sample import Origin, Sample
 from rtp_cli.features.fit.scene import FitScene, MeanCurve
-from rtp_cli.features.fit.screening import most_lenient
 from rtp_cli.features.fit.search import LikelihoodAtLevel
+from rtp_cli.features.fit.separability import warn_of_inseparable
 from rtp_cli.features.fit.times_file import Times
 from rtp_cli.model.aliases import overridden_by
 from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.plots.scenes import Cells
-from rtp_cli.results.result import Progress
 from rtp_cli.spec.formulas import Call, Formula
 from rtp_cli.spec.plot_options import limits
 from rtp_cli.tables.columns import Field, Role, distinct
@@ -48,10 +47,17 @@ from rtp_cli.theory.timeline import infinite_mean
 class MeansProblem(Problem):
     """Each time in the samples is a measured mean. Their `rows` are positions in `errors`."""
 
+    is_cheap = True
+
     def __init__(
-        self, samples: Sequence[Sample], free: tuple[str, ...], errors: Array, origin: Origin
+        self,
+        samples: Sequence[Sample],
+        free: tuple[str, ...],
+        within: Ranges,
+        errors: Array,
+        origin: Origin,
     ) -> None:
-        super().__init__(samples, free)
+        super().__init__(samples, free, within)
         self.errors = errors[np.concatenate([sample.rows for sample in samples])]
         if self.errors.size < len(free):
             raise TooFewError(
@@ -59,15 +65,21 @@ class MeansProblem(Problem):
                 f"the data have {self.errors.size}; add means, or free fewer parameters"
             )
         for sample in samples:
-            _refuse_infinite_mean(sample, free, origin)
+            _refuse_infinite_mean(sample, origin)
 
     def likelihoods(self) -> LikelihoodAtLevel:
         likelihood = _MeansLikelihood(self)
         return lambda _: likelihood  # It is exact, so every level of detail is the same.
 
-    def fit(self, predictors: Mapping[str, Predictor], progress: Progress | None = None) -> Fit:
-        _warn_of_inseparable_parameters(self)
-        return super().fit(predictors, progress)
+    def warn_of_inseparable(self, likelihood: Likelihood) -> None:
+        assert isinstance(likelihood, _MeansLikelihood)
+
+        def slopes(after: Array, before: Array) -> Array:
+            return np.log(likelihood.model_means(after) / likelihood.model_means(before)) / 2
+
+        has_enough = sum(sample.conditions.size for sample in self.samples) >= len(self.free)
+        remedy = "fit the times themselves" if has_enough else "add means at other settings"
+        warn_of_inseparable(likelihood.box, slopes, 1e-6, "means", remedy)
 
     def goodness(self, likelihood_at: LikelihoodAtLevel, point: Array) -> Goodness:
         from scipy.special import chdtrc
@@ -81,8 +93,8 @@ class MeansProblem(Problem):
         return Goodness(log_likelihood, statistics, is_misfit=chance < 1e-3)
 
 
-def _refuse_infinite_mean(sample: Sample, free: Sequence[str], origin: Origin) -> None:
-    models = most_lenient(sample.conditions, free).take(sample.condition)
+def _refuse_infinite_mean(sample: Sample, origin: Origin) -> None:
+    models = sample.conditions.take(sample.condition)
     for block in blocks(models):
         with np.errstate(all="ignore"):
             reasons = infinite_mean(models.take(block))
@@ -104,7 +116,8 @@ class _MeansLikelihood(Likelihood):
         scales = data_scales(problem.samples)
         # Means do not show the short waits, which may be far shorter.
         short_wait = min(0.05 * scales.short_wait, scales.first_arrival or inf)
-        box = SearchBox(problem.free, problem.samples, scales._replace(short_wait=short_wait))
+        scales = scales._replace(short_wait=short_wait)
+        box = SearchBox(problem.free, problem.samples, scales, problem.within)
         # A time's spread is about its mean, so a mean of n times has a relative error near 1/√n.
         # Beyond 1e8, the search takes the same steps however precise the data are.
         particles = np.clip(np.sum((self._measured / self._errors) ** 2), 1, 1e8)
@@ -113,7 +126,7 @@ class _MeansLikelihood(Likelihood):
     def model_means(self, points: Array) -> Array:
         """τ, with a row for each point and a column for each measured mean."""
         return np.hstack(
-            [self.box.tabulate(mean, s.conditions, points)[:, s.condition] for s in self._samples]
+            [self.box.tabulate(mean, s, points)[:, s.condition] for s in self._samples]
         )
 
     def terms(self, points: Array) -> tuple[Array, Array]:
@@ -132,59 +145,6 @@ class _MeansLikelihood(Likelihood):
         return -slopes @ np.where(terms < np.inf, terms, 0), slopes @ slopes.T
 
 
-def _warn_of_inseparable_parameters(problem: MeansProblem) -> None:
-    """Warn if some change of the free parameters leaves every mean as it was.
-
-    The matrix of derivatives then has too low a rank everywhere. It is examined at several points,
-    because at any one of them a parameter may have no effect by chance.
-    """
-    names = problem.free
-    if not names or not (jacobians := _log_jacobians(_MeansLikelihood(problem))):
-        return
-
-    def rank(axes: list[int]) -> int:
-        if not axes:
-            return 0
-        # A derivative of ln τ below 1e-7 is taken for round-off.
-        return max(np.linalg.matrix_rank(matrix[axes], 1e-7) for matrix in jacobians)
-
-    every_axis = list(range(len(names)))
-    full_rank = rank(every_axis)
-    tangled = []
-    for axis, name in enumerate(names):
-        if not rank([axis]):
-            warn(
-                f"these means do not depend on {name}, so they cannot give its value; "
-                "leave it out of --over, or fit the times themselves"
-            )
-        elif rank([other for other in every_axis if other != axis]) == full_rank:
-            tangled.append(name)  # The others can make up for any change in this one.
-    if tangled:
-        has_enough = sum(sample.conditions.size for sample in problem.samples) >= len(names)
-        other_remedy = "fit the times themselves" if has_enough else "add means at other settings"
-        warn(
-            f"these means cannot tell {' and '.join(tangled)} apart, since a change in one can "
-            f"make up for a change in another; leave one of them out of --over, or {other_remedy}"
-        )
-
-
-def _log_jacobians(likelihood: _MeansLikelihood) -> list[Array]:
-    """The derivatives of ln τ at some points. Each matrix has a row for each coordinate."""
-    from scipy.stats import qmc
-
-    box = likelihood.box
-    low, high = 0.15, 0.75  # These shares of the scanned box keep clear of its edges.
-    step = 1e-4
-    shares = qmc.Sobol(box.dimensions, scramble=False).random_base2(4)
-    steps = step * np.eye(box.dimensions)
-    jacobians = []
-    for point in (low + (high - low) * shares) * box.scan_upper:
-        with np.errstate(all="ignore"):
-            ratios = likelihood.model_means(point + steps) / likelihood.model_means(point - steps)
-            jacobians.append(np.log(ratios) / (2 * step))
-    return [jacobian for jacobian in jacobians if np.isfinite(jacobian).all()]
-
-
 class MeasuredMeans(Measurements):
     misfit_warning = (
         "the model does not describe these means, so any intervals are too narrow; check the "
@@ -192,13 +152,13 @@ class MeasuredMeans(Measurements):
     )
     impossible_cells: ClassVar = Measurements.impossible_cells | {"chi2": inf}
 
-    def __init__(self, plan: Plan, times: Times, errors: Array) -> None:
-        super().__init__(plan, times)
+    def __init__(self, plan: Plan, times: Times, within: Ranges, errors: Array) -> None:
+        super().__init__(plan, times, within)
         self._errors = errors
 
     def problem(self, candidate: Candidate) -> MeansProblem:
         samples = [sample for _, sample in self.samples(candidate)]
-        return MeansProblem(samples, candidate.free, self._errors, self.times)
+        return MeansProblem(samples, candidate.free, self.within, self._errors, self.times)
 
     def compare(self, fits: Sequence[tuple[Candidate, dict[str, float]]]) -> None:
         """Warn of threshold laws that give the same χ², with all else equal."""
@@ -243,7 +203,8 @@ class MeasuredMeans(Measurements):
             for name in self._varying
             if columns[name].dtype != object and np.isfinite(columns[name]).all()
         ]
-        fixed = next(name for name in ("r", "x0") if name not in plan.unknowns)
+        varied = {*plan.unknowns, *inputs.affected_by(plan.unknowns)}
+        fixed = next((name for name in ("r", "x0", "alpha") if name not in varied), "sigma0")
         # Among equals, a setting that differs within the groups is the better one to draw against.
         self._x = max(
             numeric, key=lambda n: (np.unique(columns[n]).size, n != times.by), default=fixed

@@ -234,6 +234,7 @@ class Particles(NamedTuple):
     absorbed: Array
     counts: Array
     resolution: Array  # absorption came at most this long before the time; 0 if it is exact
+    exit: Array  # its place in `EXITS`, which is 0 if it is not known or the particle was censored
     has_marks: bool  # whether some times are written as 6+ or >6
 
 
@@ -281,7 +282,9 @@ def read_particles(
         _refuse_rows(table, rows[is_bad], f"{problem}; use 0 for an exact time")
     time = _with_inf_replaced(table, time, rows, options.get("t_max"))
     resolution = np.where(absorbed, widths, 0)
-    return Particles(rows, time, absorbed, counts, resolution, has_marks=bool(is_marked.any()))
+    return Particles(
+        rows, time, absorbed, counts, resolution, 0 * rows, has_marks=bool(is_marked.any())
+    )
 
 
 def _intervals(
@@ -396,4 +399,6 @@ def read_means(
     if is_empty.any():
         warn(f"{table.places(np.flatnonzero(is_empty))}: there is no mean, so it is left out")
     ones = np.ones(rows.size)
-    return Particles(rows, mean, ones > 0, ones, np.zeros(rows.size), has_marks=False), error
+    return Particles(
+        rows, mean, ones > 0, ones, np.zeros(rows.size), 0 * rows, has_marks=False
+    ), error

@@ -8,40 +8,41 @@ unknowns, so the usual rules decide which setting wins.
 import shlex
 from collections.abc import Sequence
 from itertools import product
+from math import inf
 
 import numpy as np
 
 from rtp_cli.arrays import Array
-from rtp_cli.engine.checks import example_call, refuse_dependent_parameters
+from rtp_cli.engine.checks import example_call
 from rtp_cli.engine.columns import refuse_clashes
 from rtp_cli.engine.grid import Grid
+from rtp_cli.engine.inputs import ONLY_SIMULATED
 from rtp_cli.engine.planner import Planner
 from rtp_cli.engine.precedence import (
     Case,
     ToCompute,
-    is_default,
     names_in_formulas,
     warn_of_defaults,
     without_column_requests,
 )
-from rtp_cli.errors import InputError, unwarned, warn
+from rtp_cli.errors import InputError, unwarned, warn, warn_unused
 from rtp_cli.features.fit.free_parameters import (
-    UNMODELLED,
+    Ranges,
     free_for_laws,
-    parameters_to_fit,
-    refuse_unmodelled,
+    names_to_fit,
+    no_exact_route,
 )
 from rtp_cli.features.fit.times_file import Times, read_times
 from rtp_cli.model.aliases import overridden_by
 from rtp_cli.model.old_names import later_among
-from rtp_cli.model.parameters import PARAMETERS
+from rtp_cli.model.parameters import FITTABLE, MOVING_JUMPS, PARAMETERS, Parameter, standard_name
 from rtp_cli.spec.formulas import Call, Formula, calls_in
 from rtp_cli.spec.point_table import PointTable
-from rtp_cli.spec.settings import RequestedResult
+from rtp_cli.spec.settings import RequestedResult, checked_user_name
 from rtp_cli.spec.spec import Spec
-from rtp_cli.tables.columns import Field, Role
+from rtp_cli.tables.columns import Field, Role, is_set
 from rtp_cli.tables.input_files import FilePath
-from rtp_cli.tables.text import PlacedError, located
+from rtp_cli.tables.text import located
 from rtp_cli.theory.quantities import QUANTITIES
 
 MAX_FITS = 10_000  # Beyond this, it is better to free a parameter than to list its values.
@@ -67,17 +68,29 @@ class FitPlanner(Planner):
 
     why_unknowns_are_not_set = "it is being fitted, and the search needs no starting value"
     times: Times
+    within: Ranges
 
     def unknowns(self) -> tuple[str, ...]:
-        with located(self.spec.places.get("over", "")):
-            return parameters_to_fit(self.spec.unknowns)
+        spec = self.spec
+        ranges = spec.options.get("within", {})
+        # A range is enough to declare a variable.
+        declared = [name for name in ranges if standard_name(name) not in (*PARAMETERS, "jitter")]
+        variables = [*(checked_user_name(name, "variable") for name in declared), *spec.variables()]
+        with located(spec.places.get("over", "")):
+            free = names_to_fit(spec.unknowns, variables)
+        with located(spec.places.get("within", "")):
+            self.within = _checked_ranges(ranges, free)
+        return free
 
     def read_points(self) -> PointTable:
         spec = self.spec
         _refuse_unusable_sections(spec)
-        for layer in spec.layers():
-            refuse_unmodelled(name for name in layer if not is_default(name, layer[name]))
         options = spec.options["times"]
+        if "jitter" in spec.unknowns:
+            if "means" in options:
+                raise InputError("jitter is noise on single times, not on means; leave it out")
+            if "jitter" in options:
+                warn_unused("--jitter", self.why_unknowns_are_not_set)
         self.times = read_times(
             options, spec.variables(), names_in_formulas(spec), later_among(spec.parameters())
         )
@@ -90,7 +103,6 @@ class FitPlanner(Planner):
     def choose(self) -> None:
         """Nothing is left open, but some columns and quantities may go unused."""
         conditions = self.times.conditions
-        refuse_unmodelled(conditions.parameters)
         fitted = overridden_by(self.spec.unknowns)
         flags = without_column_requests(self.spec.overrides, conditions)
         for name in conditions.parameters.keys() & (fitted | overridden_by(flags)):
@@ -125,9 +137,10 @@ class FitPlanner(Planner):
     def result_fields(self, grids: list[Grid]) -> dict[str, Field]:
         fields = []
         for name, end in product(self.spec.unknowns, _ENDS):
-            fields.append(
-                (f"{name}_{end}", Field(Role.STATISTIC, f"${PARAMETERS[name].symbol}$ {end}"))
-            )
+            field = Field(Role.STATISTIC, f"{name}_{end}", has_user_label=True)
+            if name in PARAMETERS:
+                field = Field(Role.STATISTIC, f"${PARAMETERS[name].symbol}$ {end}")
+            fields.append((f"{name}_{end}", field))
         for name, field in super().result_fields(grids).items():
             fields.append((name, field))
             for end in _ENDS:
@@ -170,11 +183,12 @@ class FitPlanner(Planner):
 
     def check(self, case: Case) -> None:
         _refuse_missing_arguments(case.grid)
+        has_noise = self.times.jitter > 0 or "jitter" in self.spec.unknowns
+        _refuse_what_has_no_likelihood(case.grid, self.times.errors is not None, has_noise)
         super().check(case)
-        _refuse_formulas_of_free_parameters(case.grid, self.spec.unknowns)
 
     def warn_of_doubts(self, cases: list[Case], columns: list[str]) -> None:
-        warn_of_defaults(self.times.conditions, cases, self.times.by, UNMODELLED)
+        warn_of_defaults(self.times.conditions, cases, self.times.by, ONLY_SIMULATED)
 
 
 def _refuse_unusable_sections(spec: Spec) -> None:
@@ -215,15 +229,51 @@ def _refuse_shape_without_its_law(cases: list[Case], over: tuple[str, ...]) -> N
         )
 
 
-def _refuse_formulas_of_free_parameters(grid: Grid, over: tuple[str, ...]) -> None:
-    """The search varies the free parameters alone, so no setting may follow from them."""
-    first_point = grid.inputs(np.arange(1))
-    refuse_dependent_parameters(first_point, over, "the search")
-    if dependents := first_point.dependents(over):
-        name = dependents[0]
-        formula = grid.formulas[name]
-        how = "" if name in PARAMETERS else f" with -q '{name} = {formula.text}'"
-        raise PlacedError(
-            f"{formula.place}: {name} = {formula.text} depends on a parameter that is being "
-            f"fitted; leave it out, and work it out from the estimate{how}"
+def _refuse_what_has_no_likelihood(grid: Grid, is_of_means: bool, has_noise: bool) -> None:
+    inputs = grid.inputs(np.arange(1))
+    for name in ONLY_SIMULATED:
+        if name in grid.formulas or _is_ever_set(grid, name):
+            raise no_exact_route(name)
+    if not is_of_means and _is_ever_set(grid, "exit"):
+        raise InputError(
+            "a fit to times takes every particle, so it cannot be given an exit; leave exit out, "
+            "and name the column that says where each particle left, as in --exits exit"
         )
+    for free in grid.unknowns:
+        moved = [name for name in (free, *inputs.dependents([free])) if name in MOVING_JUMPS]
+        if moved and not (is_of_means or has_noise):
+            sets = "" if moved[0] == free else f" sets {moved[0]}, which"
+            raise InputError(
+                f"{free}{sets} moves the jumps of the distribution, so it can be fitted only to "
+                "noisy times or to means; add jitter to --over, or give it, as in --jitter 0.1"
+            )
+
+
+def _is_ever_set(grid: Grid, name: str) -> bool:
+    values = grid.axes[name].all_values() if name in grid.axes else grid.rows.get(name, np.empty(0))
+    return bool((values[is_set(values)] != PARAMETERS[name].default).any())
+
+
+def _checked_ranges(typed: Ranges, free: tuple[str, ...]) -> Ranges:
+    """The ranges, under the names that the table has."""
+    spelt = {standard_name(name): name for name in free}
+    ranges = {}
+    for typed_name, (low, high) in typed.items():
+        if (name := spelt.get(standard_name(typed_name))) is None:
+            warn_unused(f"the range of {typed_name}", "it is not free; add it to --over")
+            continue
+        rules = PARAMETERS.get(name) or Parameter(name, "", low=0 if name == "jitter" else -inf)
+        is_variable = name not in PARAMETERS and name != "jitter"
+        if is_variable and not np.isfinite([low, high]).all():
+            raise InputError(f"{name} is a variable, so both ends of its range must be finite")
+        if low < rules.low or high > rules.high or low == -inf:
+            raise InputError(
+                f"{name} takes {rules.allowed}; keep its range within that, and finite"
+            )
+        ranges[name] = (low, high)
+    for name in free:
+        if name not in (*FITTABLE, "jitter", *ranges):
+            raise InputError(
+                f"{name} is a variable, so it needs a range; add --within {name}=0.1:10"
+            )
+    return ranges

@@ -16,7 +16,7 @@ from rtp_cli.engine.binding import FROM_FILE
 from rtp_cli.engine.evaluation import Evaluator, with_results_used
 from rtp_cli.engine.inputs import Inputs
 from rtp_cli.errors import InputError, unwarned, warn
-from rtp_cli.features.fit.climbing import DIFFERENCE_STEP, Likelihood, Peak, Start, climb_from
+from rtp_cli.features.fit.climbing import Likelihood, Peak, Start, climb_from
 from rtp_cli.features.fit.free_parameters import sobol_points
 from rtp_cli.features.fit.profiles import (
     DROP_AT_95,
@@ -143,6 +143,7 @@ class _PulledLikelihood(Likelihood):
 
     def __init__(self, likelihood: Likelihood, score: AtPoints, target: float) -> None:
         super().__init__(likelihood.box, likelihood.term_count + 1, likelihood.particles)
+        self.difference_step = likelihood.difference_step
         self._likelihood = likelihood
         self._score = score
         self._target = target
@@ -174,7 +175,7 @@ class Region:
         self._lower, self._upper = np.transpose(ends)
         self.widths = self._upper - self._lower
         # A row for each coordinate holds the step over which a derivative is taken.
-        self._steps = np.diag(np.minimum(2e-3 * self.widths, DIFFERENCE_STEP))
+        self._steps = np.diag(np.minimum(2e-3 * self.widths, likelihood.difference_step))
         inside = np.clip([best.point, *traced], self._lower, self._upper)
         self.points = np.vstack([inside, *self._points_on_rays(inside)])
 

@@ -1,13 +1,13 @@
 """The protocol that every kind of data follows, and the steps of a fit, which are the same for all.
 
 `Measurements` stands for a whole file, and `Problem` for one fit to it. times.py and means.py each
-subclass both. A new kind of observation, such as a noisy time, changes only its `Problem` and that
-one's `Likelihood`. A new free parameter needs only a coordinate, in free_parameters.py.
+subclass both. A new kind of observation changes only its `Problem` and that one's `Likelihood`.
+A new free parameter needs only a coordinate, in free_parameters.py.
 """
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
-from math import inf
+from math import inf, nan
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -16,11 +16,12 @@ from rtp_cli.arrays import Array
 from rtp_cli.engine.inputs import Inputs
 from rtp_cli.engine.plan import Plan
 from rtp_cli.errors import InputError
-from rtp_cli.features.fit.free_parameters import free_for_laws, refuse_shared_mean
+from rtp_cli.features.fit.climbing import Likelihood
+from rtp_cli.features.fit.free_parameters import Ranges, free_for_laws, refuse_shared_mean
 from rtp_cli.features.fit.goodness import Comparison
 from rtp_cli.features.fit.predictions import Predictor, Region, predicted
 from rtp_cli.features.fit.profiles import Interval, interval
-from rtp_cli.features.fit.sample import Sample
+from rtp_cli.features.fit.sample import Sample, with_stand_ins
 from rtp_cli.features.fit.scene import FitScene, MeanCurve, SurvivalCurves
 from rtp_cli.features.fit.search import LikelihoodAtLevel, search, with_progress
 from rtp_cli.features.fit.times_file import Times
@@ -55,6 +56,8 @@ class Fit(NamedTuple):
     predictions: dict[str, Interval]
     values: dict[str, Array]  # the estimates as the search left them, which is short of inf
     goodness: Goodness
+    # Some sets of values that the data allow, which reach the rim of the 95% region.
+    allowed: dict[str, Array]
 
     def row(self, settings: Mapping[str, Any], counts: Mapping[str, int]) -> dict[str, Any]:
         """Its cells, in the order of the columns. The estimates override the given `settings`."""
@@ -80,8 +83,11 @@ class Problem(ABC):
     Making one raises `ImpossibleError` or `TooFewError` if the data cannot be fitted.
     """
 
-    def __init__(self, samples: Sequence[Sample], free: tuple[str, ...]) -> None:
+    is_cheap = False  # If it is, the region of allowed values is always sampled.
+
+    def __init__(self, samples: Sequence[Sample], free: tuple[str, ...], within: Ranges) -> None:
         refuse_shared_mean([sample.conditions for sample in samples], free)
+        self.within = within
         self.samples = samples
         self.free = free
 
@@ -93,22 +99,29 @@ class Problem(ABC):
     def goodness(self, likelihood_at: LikelihoodAtLevel, point: Array) -> Goodness:
         """Test the model that has the estimates at `point`."""
 
+    @abstractmethod
+    def warn_of_inseparable(self, likelihood: Likelihood) -> None:
+        """Warn if some change of the free parameters makes no difference to the model."""
+
     def fit(self, predictors: Mapping[str, Predictor], progress: Progress | None = None) -> Fit:
         """Do the fit. `progress` is told of each percent of the search."""
         likelihood_at = self.likelihoods()
         box = likelihood_at(0).box
         point, intervals, region = np.empty(0), {}, None
         if self.free:
+            self.warn_of_inseparable(likelihood_at(0))
             if progress:
                 likelihood_at = with_progress(likelihood_at, progress)
             likelihood, best, profiles = search(likelihood_at)
             point = best.point
             for name, profile in zip(self.free, profiles, strict=True):
                 intervals[name] = interval(likelihood, best, profile)
-            if predictors:
+            if predictors or self.is_cheap:
                 region = Region(likelihood, best, profiles)
         predictions = {name: predicted(name, predictors[name], region) for name in predictors}
-        return Fit(intervals, predictions, box.values(point), self.goodness(likelihood_at, point))
+        allowed = box.values(region.points if region else point[None])
+        goodness = self.goodness(likelihood_at, point)
+        return Fit(intervals, predictions, box.values(point), goodness, allowed)
 
 
 class Candidate(NamedTuple):
@@ -131,7 +144,8 @@ class Measurements(ABC):
     # These stand for the results of a model that could not have given the data.
     impossible_cells: ClassVar = {"log_likelihood": -inf, "aic": inf}
 
-    def __init__(self, plan: Plan, times: Times) -> None:
+    def __init__(self, plan: Plan, times: Times, within: Ranges) -> None:
+        self.within = within
         self.plan = plan
         self.times = times
 
@@ -178,7 +192,8 @@ class Measurements(ABC):
 
     def given(self, inputs: Inputs) -> dict[str, tuple[list[Any], Array]]:
         """For each setting that is not estimated, its values and which one each condition has."""
-        estimated = {*self.plan.unknowns, *map(target_of, self.plan.unknowns)}
+        estimated = {*self.plan.unknowns, *inputs.affected_by(self.plan.unknowns)}
+        estimated.update(map(target_of, self.plan.unknowns))
         return {
             name: distinct(inputs.chunk().column(name).rows(inputs.size))
             for name in self.plan.inputs
@@ -189,6 +204,7 @@ class Measurements(ABC):
         """A sample for each law and kind of space, after its rows of the candidate's `inputs`."""
         particles = self.times.particles
         for positions, model, _ in candidate.inputs.models:
+            own_rows = np.arange(candidate.inputs.size)[positions]
             conditions = candidate.conditions[positions]
             rows = np.flatnonzero(np.isin(self.times.condition, conditions))
             batch, _, _ = Batch.of(model)
@@ -200,6 +216,10 @@ class Measurements(ABC):
                 counts=particles.counts[rows],
                 resolution=particles.resolution[rows],
                 rows=rows,
+                exit=particles.exit[rows],
+                inputs=candidate.inputs.take(own_rows),
+                jitter=nan if "jitter" in candidate.free else self.times.jitter,
             )
+            sample = sample._replace(conditions=with_stand_ins(batch, sample.varied))
             for kept, part in sample.split_by_space():
-                yield np.arange(candidate.inputs.size)[positions][kept], part
+                yield own_rows[kept], part

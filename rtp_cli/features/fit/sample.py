@@ -4,14 +4,21 @@ A straight arrival is a time at which a particle reaches the wall if it never re
 reset. On the half-line the first arrival is the only one. A channel has two for each round trip.
 """
 
-from typing import NamedTuple, Protocol
+from collections.abc import Collection
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from rtp_cli.arrays import Array
+from rtp_cli.engine.inputs import Inputs
 from rtp_cli.model import Batch
+from rtp_cli.model.aliases import target_of
+from rtp_cli.model.parameters import MOVING_JUMPS, parameters_in
 from rtp_cli.theory import timeline
+from rtp_cli.theory.parts import is_general
+from rtp_cli.theory.recorded import recorded_cdf
 
+INTERIOR_VALUE = 0.5  # This lies strictly inside the range of every rate, time and chance.
 SUMMED_ROUNDING = 1e-12  # A time that is a sum of many runs may be off by this share of itself.
 ROUND_OFF = 1e-14  # Two ways to work out one arrival agree to this share of it.
 
@@ -19,17 +26,34 @@ ROUND_OFF = 1e-14  # Two ways to work out one arrival agree to this share of it.
 class Sample(NamedTuple):
     """Measured times that share a threshold law, a rule for the count, and a kind of space.
 
-    A condition is one set of values of the parameters. Every field but `conditions` has an entry
-    for each time. One fit may join several samples.
+    A condition is one set of values of the parameters. Each array has an entry for each time. One
+    fit may join several samples.
     """
 
-    conditions: Batch
+    conditions: Batch  # Until they are fitted, those that are `varied` have stand-in values.
     condition: Array  # the index of the time's condition in `conditions`
     time: Array
     absorbed: Array  # false where the particle was last seen alive
     counts: Array  # the number of particles that the time stands for
     resolution: Array  # how long before `time` the absorption may have come; 0 if it is exact
     rows: Array  # where the time came from, for messages
+    exit: Array  # its place in `EXITS`, which is 0 where it is not known
+    inputs: Inputs  # the settings and formulas from which the `conditions` follow
+    jitter: float = 0.0  # the standard deviation of the noise on the times; nan if it is free
+
+    @property
+    def varied(self) -> list[str]:
+        """The parameters that are free, or that follow from something that is."""
+        unknowns = self.inputs.unknowns
+        return parameters_in([*unknowns, *self.inputs.dependents(unknowns)])
+
+    @property
+    def moves_jumps(self) -> bool:
+        return not set(self.varied).isdisjoint(MOVING_JUMPS)
+
+    def cdf(self, condition: int, times: Array, exit: str = "any") -> Array:
+        """The chance that a life ends by `exit`, at a recorded time up to each of these."""
+        return recorded_cdf(self.conditions.take([condition]), self.jitter, times, exit)
 
     @property
     def first_arrival(self) -> Array:
@@ -47,15 +71,22 @@ class Sample(NamedTuple):
 
     def take(self, index: Array | slice) -> "Sample":
         """Some of its times, with all of its conditions."""
-        columns = self[1:]  # These are all the fields but `conditions`.
-        return Sample(self.conditions, *(column[index] for column in columns))
+        arrays: dict[str, Any] = {
+            name: a[index] for name, a in self._asdict().items() if isinstance(a, np.ndarray)
+        }
+        return self._replace(**arrays)
+
+    def _with_conditions(self, kept: Array) -> "Sample":
+        part = self.take(np.isin(self.condition, kept))
+        return part._replace(
+            conditions=self.conditions.take(kept),
+            condition=np.searchsorted(kept, part.condition),
+            inputs=self.inputs.take(kept),
+        )
 
     def for_condition(self, condition: int) -> "Sample":
         """The times that have this condition, as a sample with no other conditions."""
-        part = self.take(self.condition == condition)
-        return part._replace(
-            conditions=self.conditions.take([condition]), condition=np.zeros_like(part.condition)
-        )
+        return self._with_conditions(np.array([condition]))
 
     def representatives(self, count: int) -> tuple[Array, Array]:
         """The conditions of `count` particles at even intervals, and how many of them have each."""
@@ -70,14 +101,8 @@ class Sample(NamedTuple):
         Each comes after the indices of its conditions. One that would be empty is left out.
         """
         is_channel = np.isfinite(self.conditions.far_wall)
-        parts = []
-        for kind in np.unique(is_channel):
-            kept = np.flatnonzero(is_channel == kind)
-            part = self.take(is_channel[self.condition] == kind)
-            renumbered = np.searchsorted(kept, part.condition)
-            part = part._replace(conditions=self.conditions.take(kept), condition=renumbered)
-            parts.append((kept, part))
-        return parts
+        kinds = [np.flatnonzero(is_channel == kind) for kind in np.unique(is_channel)]
+        return [(kept, self._with_conditions(kept)) for kept in kinds]
 
 
 class Matches(NamedTuple):
@@ -100,12 +125,39 @@ class Origin(Protocol):
     def flags_to_rescale(self, factor: float) -> str:
         """What the user should give in order to multiply every time by `factor`."""
 
+    def flags_for_jitter(self, jitter: float) -> str:
+        """What gives the times this noise, or else frees it."""
+
     def flags_to_shift(self) -> str:
         """What the user should give in order to add the resolution to every time."""
 
 
 def has_round_trips(conditions: Batch) -> bool:
-    return bool(np.isfinite(timeline.round_trip(conditions)).any())
+    """Whether there may be point masses after the first arrival."""
+    return is_general(conditions) or bool(np.isfinite(conditions.far_wall).any())
+
+
+def with_stand_ins(conditions: Batch, varied: Collection[str]) -> Batch:
+    """The conditions, with values of the `varied` parameters that allow as much as any do.
+
+    Only the ends of a parameter's range rule out extra times, so any interior value will do. The
+    exception is a wall's delay, which leaves point masses only if it is 0.
+    """
+    length = np.fmin(1, conditions.far_wall / 2)
+    values = {
+        "x0": length,
+        "x_start": length,
+        "far_wall": 2 * np.fmax(1, np.fmax(conditions.x0, conditions.x_start)),
+        "v": np.fmax(1, 2 * np.abs(conditions.drift)),
+        # These two are toward the wall, so that the mean time is finite.
+        "drift": -np.nan_to_num(conditions.v, nan=1) / 2,
+        "bias": np.full(conditions.size, -0.5),
+    }
+    interior = np.full(conditions.size, INTERIOR_VALUE)
+    names = {target_of(name) for name in varied}
+    if np.isnan(conditions.mu).any():  # It may follow from kappa0 and a free v.
+        names.add("mu")
+    return conditions.with_values(**{name: values.get(name, interior) for name in names})
 
 
 def just_before(t: Array) -> Array:
@@ -132,7 +184,9 @@ def first_kinks(conditions: Batch, order: int) -> Array:
 def later_point_masses(conditions: Batch, until: float, most: int) -> tuple[Array, Array]:
     """The times and weights of the `most` heaviest point masses after the first arrival."""
     with np.errstate(all="ignore"):
-        times, weights = (rows[1:].ravel() for rows in timeline.point_masses(conditions, until))
+        all_times, (all_weights, *_) = timeline.masses_by_exit(conditions, until)
+    is_later = all_times > timeline.first_arrival(conditions) * (1 + ROUND_OFF)
+    times, weights = all_times[is_later], all_weights[is_later]
     # A point mass below 1e-9 changes no curve and no test.
     found = np.flatnonzero((weights > 1e-9) & (times <= until * (1 + ROUND_OFF)))
     heaviest = found[np.argsort(-weights[found])[:most]]

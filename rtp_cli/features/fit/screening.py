@@ -18,6 +18,7 @@ from rtp_cli.features.fit.free_parameters import kind_of, wall_delay
 from rtp_cli.features.fit.goodness import measured_survival
 from rtp_cli.features.fit.problem import ImpossibleError, TooFewError
 from rtp_cli.features.fit.sample import (
+    INTERIOR_VALUE,
     ROUND_OFF,
     SUMMED_ROUNDING,
     Matches,
@@ -25,15 +26,17 @@ from rtp_cli.features.fit.sample import (
     Sample,
     has_round_trips,
     undisturbed,
+    with_stand_ins,
 )
 from rtp_cli.model import Batch
 from rtp_cli.model.aliases import target_of
 from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.theory import timeline
 from rtp_cli.theory.distribution import survival_estimate
-from rtp_cli.theory.family import never_ends
+from rtp_cli.theory.family import cannot_exit, never_ends
+from rtp_cli.theory.parts import is_general
+from rtp_cli.theory.recorded import EXITS, REACH
 
-INTERIOR_VALUE = 0.5  # This lies strictly inside the range of every parameter that can be fitted.
 MOST_OF_RESOLUTION = 0.02  # A time is moved by at most this share of its resolution.
 UNIT_PAIRS = {  # Each key is the longer unit over the shorter.
     60: ("minutes", "seconds"),
@@ -43,7 +46,7 @@ UNIT_PAIRS = {  # Each key is the longer unit over the shorter.
     10**6: ("seconds", "microseconds"),
 }
 # To notice a wrong unit, the times are compared with trial models in which the free parameters
-# take these values, or else 0.1 and 1. Rates and times are relative to the model's own time scale.
+# take these values, or else 0.1 and 0.9. Rates and times are relative to the model's time scale.
 ORDINARY_VALUES = {
     "r": (0.01, 0.1, 1, 3),
     "alpha": (0.01, 0.1, 1, 10),
@@ -68,13 +71,13 @@ def screened(
             f"too few events to fit {' and '.join(free)}: it takes at least {len(free) + 1} "
             f"absorptions, and the data have {events}; add times, or free fewer parameters"
         )
-    if "refractory" in free and "r" not in free and not any(s.conditions.r.any() for s in samples):
+    if "refractory" in free and not any(sample.conditions.r.any() for sample in samples):
         raise TooFewError(
             "refractory is the rest after a reset, and with r = 0 there are no resets; "
             "set r above 0, free it too, or leave refractory out of --over"
         )
     with np.errstate(all="ignore"):
-        checked = [_SampleCheck(sample, free, origin).run() for sample in samples]
+        checked = [_SampleCheck(_with_exits_checked(s, origin), origin).run() for s in samples]
     all_matches = [matches for _, matches in checked]
 
     if events < 10 * len(free):  # χ² is then a poor guide to an interval.
@@ -86,24 +89,51 @@ def screened(
     return [sample for sample, _ in checked], all_matches
 
 
-def most_lenient(conditions: Batch, free: Sequence[str]) -> Batch:
-    """The conditions, with values of the free parameters that allow as many times as any do.
+def _with_exits_checked(sample: Sample, origin: Origin) -> Sample:
+    """Refuse an exit that the model lacks. If it has only the near one, the exits say nothing."""
+    has_exit = {}
+    for number, exit in enumerate(EXITS[1:], 1):
+        if sample.exit.any():
+            has_exit[exit] = ~cannot_exit(sample.conditions.with_words(exit=exit))
+            is_impossible = (sample.exit == number) & ~has_exit[exit][sample.condition]
+            if is_impossible.any():
+                needs = {"near": "a finite mu", "far": "far_wall and far_capture"}
+                raise ImpossibleError(
+                    f"{origin.place(int(sample.rows[is_impossible.argmax()]))}: the exit {exit} is "
+                    f"impossible in this model; it needs {needs.get(exit, 'mortality')}, so set or "
+                    "free that"
+                )
+    has_others = any(has_exit[exit].any() for exit in has_exit if exit != "near")
+    return sample if has_others else sample._replace(exit=0 * sample.exit)
 
-    Only the ends of a parameter's range rule out extra times, so any interior value will do. The
-    exception is a wall's delay, which leaves point masses only if it is 0.
+
+def _crowd(gaps: Array, counts: Array, width: float) -> tuple[int, float]:
+    """The most particles in a window this wide near 0, and their mean, if chance cannot do that.
+
+    The gaps are between −0.5 and 0.5, and might fill only the upper half of that range.
     """
-    interior = np.full(conditions.size, INTERIOR_VALUE)
-    return conditions.with_values(**{target_of(name): interior for name in free})
+    from scipy.special import bdtrc
+
+    order = np.argsort(gaps)
+    gaps, before = gaps[order], np.append(0, np.cumsum(counts[order]))
+    ends = np.searchsorted(gaps, gaps + width, "right")
+    in_window = np.where(np.abs(gaps) < 0.15, before[ends] - before[:-1], 0)
+    if not in_window.any():
+        return 0, 0.0
+    first = in_window.argmax()
+    # The density may be thrice its average there, which gives a window this share of the particles.
+    is_too_many = bdtrc(in_window[first] - 1, int(before[-1]), 6 * width) < 1e-4
+    return int(in_window[first] * is_too_many), float(np.abs(gaps[first : ends[first]]).mean())
 
 
 class _SampleCheck:
     """The checks on one sample. Each array here has an entry for each of its times."""
 
-    def __init__(self, sample: Sample, free: Sequence[str], origin: Origin) -> None:
+    def __init__(self, sample: Sample, origin: Origin) -> None:
         self.sample = sample
-        self.free = free
+        self.free = free = sample.varied
         self.origin = origin
-        self.model = most_lenient(sample.conditions, free)
+        self.model = sample.conditions
         self.arrival = sample.first_arrival
         self.delay = wall_delay(sample.conditions)
         self.sharpest = self.model  # This one has every point mass that the search can meet.
@@ -115,7 +145,7 @@ class _SampleCheck:
         self.equals_arrival = self._equals_arrival()
         self.time = np.where(self.equals_arrival, self.arrival, sample.time)
 
-        self.is_channel = has_round_trips(self.model)
+        self.is_channel = has_round_trips(self.model) and not sample.jitter
         self.equals_later_mass = np.zeros(sample.time.size, bool)
         self.later_tolerance = np.zeros(sample.time.size)
         if self.is_channel:
@@ -124,16 +154,23 @@ class _SampleCheck:
     def run(self) -> tuple[Sample, Matches]:
         """The sample with its times adjusted, and which of them are at a point mass."""
         sample = self.sample
+        self._refuse_if_never_absorbed()
+        if sample.jitter:  # Noise leaves no point mass, and makes every time possible.
+            self.time = sample.time
+            if sample.jitter > 0 and not sample.moves_jumps:
+                self._refuse_before_arrival()
+            nowhere = np.zeros(sample.time.size, bool)
+            return sample, Matches(nowhere, nowhere, np.zeros(sample.time.size))
         starts_before_arrival = self.time - sample.resolution < self.arrival - self.tolerance
         at_first_arrival = sample.absorbed & (self.equals_arrival | starts_before_arrival)
         at_later_mass = self.equals_later_mass & (sample.resolution == 0)
 
-        self._refuse_if_never_absorbed()
         self._refuse_before_arrival()
         self._refuse_before_earliest_absorption()
         self._refuse_late_if_no_density(at_first_arrival)
         self._refuse_if_likelihood_has_no_top()
         self._warn_if_delay_must_be_zero()
+        self._warn_if_times_miss_a_point_mass()
         time = self._times_moved_off_missing_point_mass()
         width = np.where(at_later_mass, 2 * self.later_tolerance, 0)
         return sample._replace(time=time), Matches(at_first_arrival, at_later_mass, width)
@@ -184,7 +221,8 @@ class _SampleCheck:
     def _undisturbed_models(self) -> Batch:
         """A model for each time, under which a point mass near it is not too light for a double."""
         models = undisturbed(self.sharpest.take(self.sample.condition))
-        if "mu" in map(target_of, self.free) and not models.has_law_of_time:
+        is_count_free = "mu" in map(target_of, self.free) and not models.has_law_of_time
+        if is_count_free and not is_general(models):
             trips = self.sample.time / timeline.round_trip(models)
             return models.with_values(mu=INTERIOR_VALUE + trips)
         return models
@@ -198,18 +236,23 @@ class _SampleCheck:
 
     def _refuse_before_arrival(self) -> None:
         absorbed = self.sample.absorbed
-        is_too_early = absorbed & (self.time < self.arrival)
+        is_too_early = absorbed & (self.time < self.arrival - REACH * self.sample.jitter)
         if not is_too_early.any():
             return
         least = self.time[absorbed].min()
         advice = f"set --x0 and --v, in the times' units, so that x0/v is below {least:.10g}"
-        if least == 0:
+        lead = (self.arrival - self.time)[is_too_early]
+        if (lead < 0.3 * self.arrival[is_too_early]).all():
+            noise = self.origin.flags_for_jitter(float(f"{lead.max() / 2:.1g}"))
+            advice = f"if the times are noisy, or x0/v is a little off, give {noise}"
+        elif least <= 0:
             advice = "correct the times of 0, or leave those rows out"
-        elif other_unit := _advice_for_early_times(self.sample, self.free, self.origin):
+        elif other_unit := _advice_for_early_times(self.sample, self.origin):
             # If most of the times are possible, x0/v is as likely to be wrong as their unit.
             are_most_early = is_too_early.sum() > absorbed.sum() / 2
             advice = other_unit if are_most_early else f"{advice}, or {other_unit}"
-        self._refuse(is_too_early, "nothing reaches the wall before x0/v = {limit}; " + advice)
+        limit = "{limit}" if is_general(self.model) else "x0/v = {limit}"
+        self._refuse(is_too_early, f"nothing reaches the wall before {limit}; {advice}")
 
     def _refuse_before_earliest_absorption(self) -> None:
         earliest = timeline.earliest(self.model)[self.sample.condition]
@@ -230,7 +273,7 @@ class _SampleCheck:
         """Some models absorb only at point masses, and some of those leave nothing alive."""
         sample = self.sample
         has_no_density = timeline.has_only_point_masses(self.model)[sample.condition]
-        if not has_no_density.any():
+        if not has_no_density.any() or is_general(self.model):
             return
         is_unexplained = sample.absorbed & ~at_first_arrival
         when = "x0/v = {limit}"
@@ -250,7 +293,7 @@ class _SampleCheck:
         helpful = [
             name
             for name in ("r", "alpha", "mu")
-            if not timeline.has_only_point_masses(most_lenient(self.model, [name])).any()
+            if not timeline.has_only_point_masses(with_stand_ins(self.model, [name])).any()
         ]
         if not helpful:
             return "check r, alpha, x0 and mu"
@@ -306,6 +349,33 @@ class _SampleCheck:
                 f"some absorptions were over by x0/v, which only {self.delay} = 0 allows; if your "
                 f"times are the starts of their intervals, give {self.origin.flags_to_shift()}"
             )
+
+    def _warn_if_times_miss_a_point_mass(self) -> None:
+        """Direct hits that are taken for ordinary times bias a fit badly."""
+        sample = self.sample
+        mass_time = np.where(self.has_point_mass, self.arrival, np.inf)
+        if self.is_channel:
+            arrival = timeline.nearest_straight_arrival(self._undisturbed_models(), self.time)
+            is_mass = timeline.point_mass_at(self._undisturbed_models(), arrival) > 0
+            first = np.full(self.model.size, np.inf)
+            np.minimum.at(first, sample.condition[is_mass], arrival[is_mass])
+            mass_time = first[sample.condition]
+        is_on_it = (self.equals_arrival | self.equals_later_mass) & (self.time <= mass_time)
+        gap = self.time / mass_time - 1
+        # The density changes little over half that time, if the point mass is heavy enough to see.
+        is_near = sample.absorbed & ~is_on_it & (np.abs(gap) < 0.5)
+        blur = np.maximum(sample.resolution, 2 * self.tolerance) / mass_time
+        for width in (0.01, 0.04):
+            kept = is_near & (blur < width / 2)
+            crowd, place = _crowd(gap[kept], sample.counts[kept], width)
+            if self.delay not in self.free and crowd > sample.counts[is_on_it].sum():
+                time = float(np.median(mass_time[kept]))
+                noise = self.origin.flags_for_jitter(float(f"{time * abs(place):.1g}"))
+                warn(
+                    f"the model has a point mass at {time:.6g}, and {crowd} times crowd beside it "
+                    f"but miss it, which can bias the fit badly; to allow for noise, give {noise}"
+                )
+                return
 
     def _times_moved_off_missing_point_mass(self) -> Array:
         """With no point mass, an absorption at the first arrival must be a later one, rounded down.
@@ -475,11 +545,13 @@ class _ScaleTest(NamedTuple):
         return min(possible, key=self.gap, default=None)
 
 
-def scale_warning(samples: Sequence[Sample], free: Sequence[str], origin: Origin) -> str:
+def scale_warning(samples: Sequence[Sample], origin: Origin) -> str:
     """A warning if the times are 10 times too long or short for every trial, or else ""."""
     sample = max(samples, key=lambda sample: sample.events)
-    # With no known rate, the fit can match any time scale.
-    if not _largest_known_rate(sample.conditions, free) or not (test := _scale_test(sample, free)):
+    free = sample.varied
+    # With no known rate, or a free speed or distance, the fit can match any time scale.
+    has_scale = _largest_known_rate(sample.conditions, free) and not sample.moves_jumps
+    if not has_scale or not (test := _scale_test(sample)):
         return ""
 
     middle = test.times.size // 2
@@ -500,9 +572,9 @@ def scale_warning(samples: Sequence[Sample], free: Sequence[str], origin: Origin
     return f"the times are far {size} than the model's{values}; {_advice_on_unit(factor, origin)}"
 
 
-def _advice_for_early_times(sample: Sample, free: Sequence[str], origin: Origin) -> str:
+def _advice_for_early_times(sample: Sample, origin: Origin) -> str:
     """How to convert times that come before the first arrival, or "" if no unit fits better."""
-    test = _scale_test(sample, free)
+    test = _scale_test(sample)
     if test and (factor := test.best_factor(lengthen=True)) and test.gap(factor) < test.gap(1):
         return _advice_on_unit(factor, origin)
     return ""
@@ -524,7 +596,7 @@ def _largest_known_rate(conditions: Batch, free: Sequence[str]) -> float:
     return float(max(rates, default=0))
 
 
-def _scale_test(sample: Sample, free: Sequence[str]) -> _ScaleTest | None:
+def _scale_test(sample: Sample) -> _ScaleTest | None:
     """There is no test if the absorptions are too few to show a scale."""
     stride = 1 + sample.time.size // 2000  # So many times show the scale well enough.
     subsample = sample.take(slice(None, None, stride))
@@ -537,11 +609,11 @@ def _scale_test(sample: Sample, free: Sequence[str]) -> _ScaleTest | None:
     with np.errstate(all="ignore"):
         time_ratios = np.nan_to_num(sample.time / sample.first_arrival, nan=np.inf)
     return _ScaleTest(
-        times=deciles,
+        times=np.maximum(deciles, 0),
         cdf=1 - np.interp(deciles, measured.times, measured.survival),
         resolution=float(np.median(absorbed.resolution)),
         least_time_ratio=float(time_ratios[sample.absorbed].min()),
-        models=_trial_models(sample.conditions, free),
+        models=_trial_models(sample.conditions, sample.varied),
     )
 
 
@@ -552,7 +624,7 @@ def _trial_models(conditions: Batch, free: Sequence[str]) -> list[Batch]:
     rate = _largest_known_rate(conditions, free) or 1 / timeline.first_arrival(conditions).max()
     unit_of_kind = {"rate": rate, "time": 1 / rate, "number": 1.0}
     names = [target_of(name) for name in free]
-    choices = [ORDINARY_VALUES.get(name, (0.1, 1)) for name in names]
+    choices = [ORDINARY_VALUES.get(name, (0.1, 0.9)) for name in names]
 
     models = []
     for values in product(*choices):

@@ -6,6 +6,7 @@ with the roughest likelihood, and then refined and profiled with one that is det
 
 import time
 from collections.abc import Callable
+from functools import cache
 from itertools import product
 from math import exp
 
@@ -24,9 +25,7 @@ from rtp_cli.features.fit.profiles import (
     moved_to_limits,
     trace_profiles,
 )
-from rtp_cli.features.fit.quadrature import DETAILS
 from rtp_cli.results.result import Progress
-from rtp_cli.theory.mean import log_mean
 
 UNSETTLED = (
     "the search did not settle, so there is no result; free fewer parameters, "
@@ -41,7 +40,7 @@ def search(likelihood_at: LikelihoodAtLevel) -> tuple[Likelihood, Peak, list[Pro
     """The likelihood that proved detailed enough, with its best point and its profiles."""
     rough_peaks, ridge_starts = _rough_search(likelihood_at(0))
     highest_points = np.array([peak.point for peak in rough_peaks[:4]])
-    level, _ = _enough_detail(likelihood_at, highest_points, 2 * END_TOLERANCE)
+    level = _enough_detail(likelihood_at, highest_points, 2 * END_TOLERANCE)
     likelihood = likelihood_at(level)
     starts = [Start(peak.point) for peak in rough_peaks]
     peaks = climb_from(likelihood, starts, END_TOLERANCE, steps=60)
@@ -55,7 +54,7 @@ def search(likelihood_at: LikelihoodAtLevel) -> tuple[Likelihood, Peak, list[Pro
             raise RunError(UNSETTLED)
         best, profiles = trace_profiles(likelihood, peaks, ridge_starts)
         points = np.array([peak.point for peak in (best, *all_ends(profiles, best))])
-        needed_level, _ = _enough_detail(likelihood_at, points, 5 * END_TOLERANCE)
+        needed_level = _enough_detail(likelihood_at, points, 5 * END_TOLERANCE)
         if needed_level <= level:
             break
         level = needed_level
@@ -74,15 +73,15 @@ def search(likelihood_at: LikelihoodAtLevel) -> tuple[Likelihood, Peak, list[Pro
 def accurate_log_likelihood(likelihood_at: LikelihoodAtLevel, point: Array) -> float:
     """ln L at one point, with a warning if it may be off by over 1e-3 and over 1e-8 of itself."""
     points = np.array([point])
-    level, (height,) = _enough_detail(likelihood_at, points, tolerance=2e-4)
-    likelihood = likelihood_at(level)
-    _, term_errors = likelihood.terms(points)
-    (error,) = likelihood.total(term_errors)
+    level = _enough_detail(likelihood_at, points, tolerance=2e-4, allows_offset=False)
+    likelihood = likelihood_at(likelihood_at(level).checked_against or level)
+    terms, term_errors = likelihood.terms(points)
+    (height,), (error,) = likelihood.total(terms), likelihood.total(term_errors)
     is_accurate = error < max(1e-3, 1e-8 * abs(height))
     if not is_accurate:
         warn(
-            "log_likelihood may be off by more than 1e-3: some times lie very far into a tail; "
-            "check the shortest and the longest"
+            "log_likelihood may be off by more than 1e-3: some times lie very far into a tail, "
+            "or at a jump of the density; check the shortest and the longest"
         )
     return float(height)
 
@@ -100,32 +99,33 @@ def _rough_search(likelihood: Likelihood) -> tuple[list[Peak], list[Start]]:
         raise RunError(UNSETTLED)
 
     free_starts = [Start(maximum.point) for maximum in _distinct(slab_maxima, largest_drop=np.inf)]
-    if likelihood.costly_sample:  # Only the best few are then worth a climb.
-        free_starts = free_starts[: 2 * likelihood.box.dimensions]
-    peaks = _distinct(climb_from(likelihood, free_starts, tolerance, steps=25), largest_drop)
+    peaks = climb_from(likelihood, free_starts, tolerance, steps=25)
+    top = max(peak.height for peak in peaks)
+    for sharper in likelihood.sharper:  # A lower peak may prove the higher, once it is sharp.
+        starts = [Start(peak.point) for peak in _distinct(peaks, largest_drop=np.inf)[:8]]
+        peaks = climb_from(sharper, starts, tolerance, steps=15)
     ridge_starts = [
         Start(maximum.point, start.fixed_axis)
         for start, maximum in zip(slab_starts, slab_maxima, strict=True)
-        if maximum.height > peaks[0].height - largest_drop
+        if maximum.height > top - largest_drop
     ]
-    return peaks, ridge_starts
+    return _distinct(peaks, largest_drop), ridge_starts
 
 
 def _enough_detail(
-    likelihood_at: LikelihoodAtLevel, points: Array, tolerance: float
-) -> tuple[int, Array]:
-    """The first level above 0 that agrees with the next at these points, and the next one's ln L.
-
-    If no two levels agree, it is the last level, which is exact.
-    """
-    last_level = len(DETAILS) - 1
-    heights = likelihood_at(1)(points)
-    for level in range(1, last_level):
-        next_heights = likelihood_at(level + 1)(points)
-        if np.allclose(heights, next_heights, rtol=0, atol=tolerance):
-            return level, next_heights
-        heights = next_heights
-    return last_level, heights
+    likelihood_at: LikelihoodAtLevel, points: Array, tolerance: float, allows_offset: bool = True
+) -> int:
+    """The first level above 0 that agrees with its check at these points, or else the last."""
+    heights_at = cache(lambda level: likelihood_at(level)(points))
+    level = 1
+    while (check := likelihood_at(level).checked_against) is not None:
+        most = likelihood_at(level).harmless_offset * allows_offset
+        with np.errstate(invalid="ignore"):
+            offset = np.clip(np.nan_to_num(heights_at(level) - heights_at(check))[0], -most, most)
+        if np.allclose(heights_at(level) - offset, heights_at(check), rtol=0, atol=tolerance):
+            break
+        level += 1
+    return level
 
 
 def _slab_starts(likelihood: Likelihood) -> list[Start]:
@@ -133,8 +133,6 @@ def _slab_starts(likelihood: Likelihood) -> list[Start]:
     dimensions = likelihood.box.dimensions
     # With fewer free parameters there are fewer ridges to lead to a peak, so there are more slabs.
     slab_count = {1: 24, 2: 10}.get(dimensions, 7)
-    if likelihood.costly_sample:
-        slab_count = {1: 24, 2: 5}.get(dimensions, 4)
     unit_points = _scan_points(likelihood)
     heights = likelihood(unit_points * likelihood.box.scan_upper)
     delay_axis = likelihood.delay_axis
@@ -169,20 +167,7 @@ def _scan_points(likelihood: Likelihood, zero_axis: int | None = None) -> Array:
     points = sobol_points(box.dimensions, power=min(max(4 + 2 * box.dimensions, 7), 12))
     if zero_axis is not None:
         points[:, zero_axis] = 0
-    sample = likelihood.costly_sample
-    if sample is None:
-        return points
-
-    # In a channel, a point that puts the times far into a tail takes twenty times as long as a good
-    # one. So only the eighth of the points whose mean time is nearest the sample's are kept.
-    # Censored particles add their time but no absorption, which is right for an exponential tail.
-    measured_mean = sample.counts @ (sample.time - sample.resolution / 2) / max(sample.events, 1)
-    conditions, weights = sample.representatives(16)
-    log_means = box.tabulate(log_mean, sample.conditions.take(conditions), points * box.scan_upper)
-    with np.errstate(all="ignore"):
-        means = np.average(np.exp(log_means), axis=1, weights=weights)
-        distance = np.abs(np.log(means / measured_mean))
-    return points[np.argsort(distance, kind="stable")[: len(points) // 8]]
+    return points
 
 
 def _distinct(peaks: list[Peak], largest_drop: float) -> list[Peak]:
@@ -200,12 +185,10 @@ def _distinct(peaks: list[Peak], largest_drop: float) -> list[Peak]:
 def expected_seconds(likelihood_at: LikelihoodAtLevel) -> float:
     """How long the search will take, to within a factor of about three."""
     rough = likelihood_at(0)
-    # About 1000 terms are timed, at points along the diagonal of the scanned part of the box.
-    terms_per_point = max(rough.term_count, 1)
+    # A few points are timed, along the diagonal of the scanned part of the box.
+    terms_per_point = max(rough.cost, 1)
     point_count = 1 + 1000 // terms_per_point
     shares = (np.arange(point_count)[:, None] + 0.5) / point_count
-    if rough.costly_sample:  # Its search keeps away from most of the diagonal.
-        shares = _scan_points(rough)[:4]
     start = time.perf_counter()
     rough(shares * rough.box.scan_upper)
     seconds_per_term = (time.perf_counter() - start) / (len(shares) * terms_per_point)
@@ -213,15 +196,13 @@ def expected_seconds(likelihood_at: LikelihoodAtLevel) -> float:
 
 
 def _expected_terms(likelihood_at: LikelihoodAtLevel) -> float:
-    """The number of terms of ln L that a typical search computes."""
+    """The cost of a typical search."""
     rough, detailed = likelihood_at(0), likelihood_at(2)  # Profiles are usually traced at level 2.
     # These numbers of points are typical of 1, 2, 3, 4, and 5 or more free parameters.
     index = min(rough.box.dimensions, 5) - 1
     rough_points = (800, 1500, 4500, 12_000, 30_000)[index]
     detailed_points = (80, 500, 3000, 7000, 15_000)[index]
-    if rough.costly_sample:
-        rough_points //= 10
-    return rough_points * rough.term_count + detailed_points * detailed.term_count
+    return rough_points * rough.cost + detailed_points * detailed.cost
 
 
 def with_progress(likelihood_at: LikelihoodAtLevel, progress: Progress) -> LikelihoodAtLevel:

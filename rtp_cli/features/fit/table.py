@@ -7,7 +7,10 @@ from functools import partial
 from math import ceil
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from rtp_cli.engine.checks import example_call
+from rtp_cli.engine.inputs import Inputs
 from rtp_cli.engine.plan import Plan
 from rtp_cli.errors import (
     InputError,
@@ -19,6 +22,7 @@ from rtp_cli.errors import (
     unwarned,
     warn,
 )
+from rtp_cli.features.fit.free_parameters import Ranges
 from rtp_cli.features.fit.means import MeasuredMeans
 from rtp_cli.features.fit.predictions import predictors, refuse_results_that_differ
 from rtp_cli.features.fit.problem import (
@@ -48,10 +52,10 @@ if TYPE_CHECKING:
 class FitTable(Result):
     """The fits run as the rows are read. Times that no candidate could give are refused at once."""
 
-    def __init__(self, plan: Plan, times: Times) -> None:
+    def __init__(self, plan: Plan, times: Times, within: Ranges) -> None:
         super().__init__(plan)
         self._times = times
-        self._measured = _measurements(plan, times)
+        self._measured = _measurements(plan, times, within)
         self._candidates = _checked_candidates(self._measured)
         self.points = len(self._candidates)
         # A single fit runs in this process, so it can show how far its search has got.
@@ -118,6 +122,8 @@ class FitTable(Result):
         counts, absorbed = particles.counts[candidate.rows], particles.absorbed[candidate.rows]
         totals = {"n": int(counts.sum()), "events": int(counts[absorbed].sum())}
         cells = fit.row(candidate.settings, totals) if fit else candidate.settings | totals
+        if fit:
+            cells = _following(candidate.inputs, fit) | cells
         if isinstance(candidate.obstacle, ImpossibleError):
             cells |= self._measured.impossible_cells
         return Chunk(1, {name: Column.constant(cell) for name, cell in cells.items()})
@@ -161,11 +167,21 @@ class FitTable(Result):
         return ""
 
 
-def _measurements(plan: Plan, times: Times) -> Measurements:
+def _following(inputs: Inputs, fit: Fit) -> Cells:
+    """The settings that follow from the estimates, if they are the same in all the conditions."""
+    if not (names := inputs.affected_by(fit.values)):
+        return {}
+    changes = {name: np.full(inputs.size, value) for name, value in fit.values.items()}
+    fitted = inputs.changed(changes)
+    values = {name: np.unique(fitted.numbers(name)) for name in names & fitted.columns.keys()}
+    return {name: float(found[0]) for name, found in values.items() if found.size == 1}
+
+
+def _measurements(plan: Plan, times: Times, within: Ranges) -> Measurements:
     """This is the one place that asks what kind of data the file holds."""
     if times.errors is None:
-        return MeasuredTimes(plan, times)
-    return MeasuredMeans(plan, times, times.errors)
+        return MeasuredTimes(plan, times, within)
+    return MeasuredMeans(plan, times, within, times.errors)
 
 
 def _checked_candidates(measured: Measurements) -> list[Candidate]:

@@ -61,6 +61,7 @@ class Times(NamedTuple):
     heading: str  # the time column's name, with any unit; "" if it has none
     formulas: dict[str, str]  # the formulas of "time" and any "resolution", ready to multiply
     t_max: float | None
+    jitter: float  # the standard deviation of the noise on the times, if that is given
     summary: str  # what was read, in one line
     # If the rows are mean times, these are their standard errors. Each row is then one "particle".
     errors: Array | None = None
@@ -75,6 +76,9 @@ class Times(NamedTuple):
         if self.t_max is not None:
             flags.append(f"--t-max {self.t_max * factor:.10g}")
         return " ".join(flags)
+
+    def flags_for_jitter(self, jitter: float) -> str:
+        return f"--jitter {jitter:g}, or add jitter to --over"
 
     def flags_to_shift(self) -> str:
         """The flags that add the resolution to every time."""
@@ -156,6 +160,7 @@ def read_times(
         heading="" if heading.startswith("column_") else heading,
         formulas=factors,
         t_max=options.get("t_max"),
+        jitter=options.get("jitter", 0.0),
         summary=f"{table.source}: {_summary(formulas, particles)}",
         errors=errors,
     )
