@@ -76,7 +76,10 @@ def _merged_options(options: dict[str, Any], flags: dict[str, Any], keys: Keys) 
     result = dict(options)
     for key, value in flags.items():
         declared = keys[key]
-        if isinstance(declared, Option):
+        if key == "within":  # A flag replaces only the range that it names.
+            kept = {name: ends for name, ends in options.get(key, {}).items() if name not in value}
+            result[key] = kept | value
+        elif isinstance(declared, Option):
             result[key] = value
             result.pop(declared.checksum, None)  # A file that is named anew is taken as it is now.
         elif value:

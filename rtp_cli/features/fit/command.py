@@ -8,6 +8,7 @@ from rtp_cli.model.parameters import FITTABLE, Parameter
 from rtp_cli.results.result import Result
 from rtp_cli.spec.options import OVER, Option, from_text, read_required_text
 from rtp_cli.spec.settings import read_quantities
+from rtp_cli.spec.within import WITHIN
 from rtp_cli.spec.yaml_tree import Node
 from rtp_cli.tables.input_files import FilePath
 from rtp_cli.tables.text import number, parameter_number, positive_number
@@ -47,6 +48,12 @@ _OPTIONS = (
         heading="Fit",
         offers=(*FITTABLE, "jitter"),
     ),
+    WITHIN._replace(
+        help="The range of something that is fitted. A variable needs one. Repeat it for more.",
+        metavar="NAME=LOW:HIGH",
+        heading="Fit",
+        repeats="all",
+    ),
     _key(
         "time",
         "The times, or a formula such as 'stop - start'.  [default: time, t, or the only one]",
@@ -56,6 +63,12 @@ _OPTIONS = (
         "event",
         "1, true or dead where absorbed, and 0, false or censored where last seen alive; "
         "or COLUMN=TEXT, or a formula such as 'status == 2', or 1 for all.",
+        "COLUMN",
+    ),
+    _key(
+        "exits",
+        "Where each particle left: near, far or death, or empty if that is not known. "
+        "For other words, write 'side=left:near,right:far'.",
         "COLUMN",
     ),
     _key("count", "How many particles each row stands for.", "COLUMN"),

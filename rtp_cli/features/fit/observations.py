@@ -27,6 +27,7 @@ from rtp_cli.spec.formulas import (
 )
 from rtp_cli.tables.cells import (
     MAX_EXACT_DIGITS,
+    MISSING,
     comparison_key,
     is_number,
     value_text,
@@ -35,6 +36,7 @@ from rtp_cli.tables.cells import (
 from rtp_cli.tables.column_names import matching_column, name_in_formulas
 from rtp_cli.tables.data_table import DataTable
 from rtp_cli.tables.text import PlacedError, located
+from rtp_cli.theory.recorded import EXITS
 
 
 def names_mentioned(text: str) -> list[str]:
@@ -174,19 +176,19 @@ class Status(ColumnFormula):
         )
 
 
+def _word_key(text: str) -> object:
+    """It is equal for texts that differ only in case, quotes or the form of a number."""
+    if is_number(text):
+        return comparison_key(text)
+    return canonical(text.strip("\"' ")) or text.strip()
+
+
 def _rows_with_text(table: DataTable, column: str, typed: str, rows: Array) -> Array:
     """Which of `rows` hold the typed text, or one of several texts with commas between them."""
-
-    def key(text: str) -> object:
-        """It is equal for texts that differ only in case, quotes or the form of a number."""
-        if is_number(text):
-            return comparison_key(text)
-        return canonical(text.strip("\"' ")) or text.strip()
-
     texts = table.texts(column)
-    keys = {text: key(text) for text in set(texts)}
-    wanted = [typed] if key(typed) in keys.values() else typed.split(",")
-    if absent := [text.strip() for text in wanted if key(text) not in keys.values()]:
+    keys = {text: _word_key(text) for text in set(texts)}
+    wanted = [typed] if _word_key(typed) in keys.values() else typed.split(",")
+    if absent := [text.strip() for text in wanted if _word_key(text) not in keys.values()]:
         present = listed(sorted({shown(text.strip()) for text in keys}))
         problem = f"{table.source}: {column} is never {shown(absent[0])}; it holds {present}"
         if len(absent) == len(wanted):
@@ -194,11 +196,66 @@ def _rows_with_text(table: DataTable, column: str, typed: str, rows: Array) -> A
                 f"{problem}; name one of those, or give --event 0 if none was absorbed"
             )
         warn(f"{problem}; check the spelling in --event")
-    wanted_keys = set(map(key, wanted))
+    wanted_keys = set(map(_word_key, wanted))
     absorbed = np.array([keys[text] in wanted_keys for text in texts])[rows]
     if empty := [row for row in rows[~absorbed] if not value_text(texts[row])]:
         warn(f"{table.places(empty)}: {column} is empty, which is taken to mean not absorbed")
     return absorbed
+
+
+class Exits(ColumnFormula):
+    """The value of --exits, which says where each particle left: COLUMN or COLUMN=WORD:EXIT,..."""
+
+    def __init__(self, table: DataTable, text: str) -> None:
+        is_mapped = "=" in text and not matching_column(text, table.names)
+        column, _, mapping = text.rpartition("=") if is_mapped else (text, "", "")
+        self.name = table.named(column.strip())
+        super().__init__(table, "exits", self.name)
+        self._pairs = [pair.strip() for pair in mapping.split(",") if pair.strip()]
+        own_words = {"unknown": 0} | {word: EXITS.index(word) for word in EXITS[1:]}
+        self._places: dict[object, int] = dict.fromkeys(("", "nan", *map(str.lower, MISSING)), 0)
+        self._places |= own_words.items()
+        mapped: dict[object, int] = {}
+        for pair in self._pairs:
+            word, _, exit = map(str.strip, pair.rpartition(":"))
+            if not word or (place := own_words.get(canonical(exit))) is None:
+                raise InputError(
+                    f"--exits cannot have {shown(pair)}; follow each of your words with a colon "
+                    f"and near, far, death or unknown, as in '{self.name}=left:near,right:far'"
+                )
+            if mapped.setdefault(_word_key(word), place) != place:
+                raise InputError(f"--exits gives {shown(word)} two exits; keep one")
+        self._places |= mapped
+
+    def places(self, rows: Array, absorbed: Array) -> Array:
+        """For each of `rows`, the place of its exit in `EXITS`, or 0 if it has none."""
+        table, name = self._table, self.name
+        words, index = np.unique(np.array(table.texts(name))[rows], return_inverse=True)
+        words = np.array([value_text(word) for word in words.tolist()], object)
+        places = np.array([self._places.get(_word_key(word), -1) for word in words])[index]
+        says_censored = np.array([bool(CENSORED_TEXT.search(word)) for word in words])[index]
+        words = words[index]
+        if (is_unknown := (places < 0) & ~says_censored).any():
+            problem = f"{name} is {shown(words[is_unknown][0])}, which is not near, far or death"
+            advice = f"say what each word means, as in --exits {self._example(words[is_unknown])!r}"
+            _refuse_rows(table, rows[is_unknown], f"{problem}; {advice}")
+        if (is_wrong := (places < 0) & absorbed).any():
+            event = f"{name}={','.join(sorted(set(words[places > 0])))}"
+            problem = f"{name} is {shown(words[is_wrong][0])}, but the particle counts as absorbed"
+            advice = f"say which were absorbed, as in --event {event!r}"
+            _refuse_rows(table, rows[is_wrong], f"{problem}; {advice}")
+        if (is_wrong := (places > 0) & ~absorbed).any():
+            problem = f"{name} is {shown(words[is_wrong][0])}, but the particle is censored"
+            advice = "empty that cell, or correct the status if the particle did leave"
+            _refuse_rows(table, rows[is_wrong], f"{problem}, and so has no exit; {advice}")
+        return np.maximum(places, 0)
+
+    def _example(self, unknown: Array) -> str:
+        """The value of --exits, with an exit that is still unused for each of these words."""
+        words = sorted({_word_key(word): word for word in unknown}.values(), key=str.lower)[:6]
+        taken = ",".join([*self._pairs, *distinct_values(self._table, self.name)]).lower()
+        exits = [exit for exit in EXITS[1:] if exit not in taken] + ["unknown"] * len(words)
+        return f"{self.name}={','.join([*self._pairs, *map('{}:{}'.format, words, exits)])}"
 
 
 def distinct_values(table: DataTable, name: str) -> set[str]:
@@ -282,9 +339,9 @@ def read_particles(
         _refuse_rows(table, rows[is_bad], f"{problem}; use 0 for an exact time")
     time = _with_inf_replaced(table, time, rows, options.get("t_max"))
     resolution = np.where(absorbed, widths, 0)
-    return Particles(
-        rows, time, absorbed, counts, resolution, 0 * rows, has_marks=bool(is_marked.any())
-    )
+    exits = formulas.get("exits")
+    exit = exits.places(rows, absorbed) if isinstance(exits, Exits) else np.zeros_like(rows)
+    return Particles(rows, time, absorbed, counts, resolution, exit, bool(is_marked.any()))
 
 
 def _intervals(

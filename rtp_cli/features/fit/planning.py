@@ -40,6 +40,7 @@ from rtp_cli.spec.formulas import Call, Formula, calls_in
 from rtp_cli.spec.point_table import PointTable
 from rtp_cli.spec.settings import RequestedResult, checked_user_name
 from rtp_cli.spec.spec import Spec
+from rtp_cli.spec.within import ranges_by_name
 from rtp_cli.tables.columns import Field, Role, is_set
 from rtp_cli.tables.input_files import FilePath
 from rtp_cli.tables.text import located
@@ -72,7 +73,9 @@ class FitPlanner(Planner):
 
     def unknowns(self) -> tuple[str, ...]:
         spec = self.spec
-        ranges = spec.options.get("within", {})
+        with located(spec.places.get("within", "")):
+            ranges = ranges_by_name(spec.options.get("within", {}), spec.unknowns)
+        self.spec = spec.with_options(within=ranges or None)
         # A range is enough to declare a variable.
         declared = [name for name in ranges if standard_name(name) not in (*PARAMETERS, "jitter")]
         variables = [*(checked_user_name(name, "variable") for name in declared), *spec.variables()]

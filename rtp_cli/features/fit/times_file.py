@@ -15,6 +15,7 @@ from rtp_cli.arrays import Array
 from rtp_cli.errors import InputError, collected_warnings, warn
 from rtp_cli.features.fit.observations import (
     ColumnFormula,
+    Exits,
     Particles,
     Status,
     names_mentioned,
@@ -109,6 +110,12 @@ def read_times(
         for key in ("time", "event", "count", "resolution", "means", "error")
         if isinstance(text := options.get(key), str) and (text or key != "time")
     }
+    if "exits" in options:
+        formulas["exits"] = Exits(table, options["exits"])
+        if by == formulas["exits"].column:
+            raise InputError(
+                f"a fit with --exits needs all the exits together; leave out --by {by}"
+            )
     parameters = _parameter_columns(table, options, formulas, variables, later)
     others = [name for name in table.names if name not in (by, *parameters.values())]
     in_formulas = [column for name in named if (column := matching_column(name, others))]
@@ -173,7 +180,7 @@ def _refuse_bad_options(options: Mapping[str, Any]) -> None:
             "--means and --error go together; name the means with --means and their standard "
             "errors with --error, or give a formula such as --error 'sd/sqrt(n)'"
         )
-    for key in ("time", "event", "count", "resolution", "t_max"):
+    for key in ("time", "event", "count", "resolution", "t_max", "exits", "jitter"):
         if key in options and "means" in options:
             raise InputError(
                 f"--{key.replace('_', '-')} is for the times of single particles, and with --means "
@@ -222,8 +229,9 @@ def _guessed_time(
     table: DataTable, formulas: dict[str, ColumnFormula], others: list[str], in_formulas: list[str]
 ) -> ColumnFormula:
     taken = [*in_formulas, *(formulas["count"].columns if "count" in formulas else ())]
-    if "resolution" in formulas and (column := formulas["resolution"].column):
-        taken.append(column)
+    for key in ("resolution", "exits"):
+        if key in formulas and (column := formulas[key].column):
+            taken.append(column)
     return ColumnFormula(table, "time", time_column(table, others, taken))
 
 
@@ -269,6 +277,7 @@ def _parameter_columns(
         measured = [formulas["means"].column, formulas["error"].column]
     else:
         measured = [_named_time_column(table, options, variables, later)]
+        measured += formulas["exits"].columns if "exits" in formulas else []
     cells = ["" if cell in measured else cell for cell in table.names]
     settings = parameter_or_variable_names(cells, variables, later)
     found: dict[str, str] = {}

@@ -12,8 +12,8 @@ from rtp_cli.spec.formula_parser import BACKQUOTED, NAME, parse_formula
 from rtp_cli.spec.formulas import Formula
 from rtp_cli.spec.options import OVER, Option
 from rtp_cli.spec.settings import RequestedResult, checked_user_name
+from rtp_cli.spec.within import WITHIN
 from rtp_cli.spec.yaml_tree import Node
-from rtp_cli.tables.text import number, number_text
 from rtp_cli.theory.quantities import QUANTITIES
 
 OBJECTIVE = "objective"  # the column of a formula to minimize that has no name of its own
@@ -25,15 +25,6 @@ class Equation(NamedTuple):
 
     def written(self) -> str:
         return f"{self.left.text} = {self.right.text}"
-
-
-class Within(NamedTuple):
-    low: float
-    high: float
-    place: str = ""
-
-    def written(self) -> list[str]:
-        return [number_text(self.low), number_text(self.high)]
 
 
 def _split_at_equals(text: str) -> list[str]:
@@ -78,30 +69,6 @@ def _objective(_: str, node: Node) -> RequestedResult:
     return RequestedResult(OBJECTIVE, parse_formula(text, node.place))
 
 
-def _within(_: str, node: Node) -> Within:
-    """LOW:HIGH, or a list of the two."""
-    if isinstance(node.value, str):
-        texts = re.split("[:,]", node.value.strip().strip("[]"))
-    else:
-        texts = [item.text("within") for item in node.items("within")]
-    ends = [number(text) for text in texts]
-    if len(ends) != 2 or ends[0] is None or ends[1] is None:
-        is_axis = len(ends) == 4 and ends[0] is None  # as in lin:0:10:5
-        example = ":".join(texts[1:3]) if is_axis else "0.1:10"
-        raise InputError(
-            f"{shown(':'.join(texts))} is not a range to search; "
-            f"give just its two ends, as in {example}"
-        )
-    if not ends[0] < ends[1]:
-        high, low = (text.strip() for text in texts)
-        example = f"{low}:{high}" if ends[1] < ends[0] else "0.1:10"
-        raise InputError(
-            f"the range {high}:{low} is empty; "
-            f"give a lower end first, and then a higher one, as in {example}"
-        )
-    return Within(ends[0], ends[1], node.place)
-
-
 def _spec_and_equation(words: list[str]) -> Flags:
     """The first word may name a spec. The shell splits an equation that has no quotes."""
     from rtp_cli.spec.sources import names_a_spec
@@ -119,13 +86,10 @@ def _start(request: Request) -> Result:
 
 
 _OVER = OVER._replace(metavar="NAME", heading="Search", offers=CONTINUOUS)
-_WITHIN = Option(
-    "within",
-    "Where to look.  [default: every value that the parameter can take]",
-    "LOW:HIGH",
-    "Search",
-    _within,
-    added_later=True,
+_WITHIN = WITHIN._replace(
+    help="Where to look.  [default: every value that the parameter can take]",
+    metavar="LOW:HIGH",
+    heading="Search",
 )
 COMMANDS = (
     Command(

@@ -13,7 +13,6 @@ from rtp_cli.engine.inputs import reachable
 from rtp_cli.engine.planner import MEAN, Planner
 from rtp_cli.engine.precedence import Case
 from rtp_cli.errors import InputError, shown, unknown, warn
-from rtp_cli.features.solve.command import Within
 from rtp_cli.model.aliases import ALIASES, equivalent_names, overridden_by, target_of
 from rtp_cli.model.model import NO_FAR_WALL
 from rtp_cli.model.old_names import GUESSED_PARAMETERS
@@ -24,6 +23,7 @@ from rtp_cli.spec.formulas import Call, Formula, calls_in, names_in
 from rtp_cli.spec.options import flag_for
 from rtp_cli.spec.settings import RequestedResult, checked_user_name
 from rtp_cli.spec.spec import Spec
+from rtp_cli.spec.within import Within, ranges_by_name
 from rtp_cli.tables.columns import Field, Role, cell_text
 from rtp_cli.tables.text import PlacedError, located, number_text
 from rtp_cli.theory.optimum import RATES, rates_to_optimize
@@ -74,7 +74,10 @@ class SearchPlanner(Planner):
             if len(set(map(standard_name, typed))) > 1:
                 raise InputError(f"{limit}, and give the other as an axis")
             name = _unknown(typed[0] if typed else "r", spec)
-        self.search = Search(name, *_range(name, spec.options.get("within")), goal)
+        within = _range_given(name, spec)
+        self.spec = spec.with_options(within=within)
+        with located(spec.places.get("within", "")):
+            self.search = Search(name, *_range(name, within), goal)
         self.why_unknowns_are_not_set = f"{name} is being {verb}; --within limits its range"
 
     def unknowns(self) -> tuple[str, ...]:
@@ -208,6 +211,17 @@ def _unknown(typed: str, spec: Spec) -> str:
     raise unknown("parameter", typed, [*CONTINUOUS, *spec.variables()])
 
 
+def _range_given(name: str, spec: Spec) -> Within | None:
+    ranges = ranges_by_name(spec.options.get("within", {}), [name])
+    for other in ranges:
+        if standard_name(other) != standard_name(name):
+            raise PlacedError(
+                f"{spec.places['within']}: the search is for {name}, so {other} takes no range; "
+                f"leave that out, or give --over {other}"
+            )
+    return next(iter(ranges.values()), None)
+
+
 def _range(name: str, within: Within | None) -> tuple[float, float]:
     if name not in PARAMETERS:
         if not within:
@@ -218,8 +232,8 @@ def _range(name: str, within: Within | None) -> tuple[float, float]:
         return parameter.low, parameter.high
     if within.low < parameter.low or within.high > parameter.high:
         allowed = f"{number_text(float(parameter.low))}:{number_text(float(parameter.high))}"
-        raise PlacedError(
-            f"{within.place}: {':'.join(within.written())} goes beyond what {name} can be; "
+        raise InputError(
+            f"{':'.join(within.written())} goes beyond what {name} can be; "
             f"the widest range is --within {allowed}"
         )
     return within.low, within.high
