@@ -15,7 +15,7 @@ from rtp_cli.results.result import Result
 from rtp_cli.results.run_file import run_files_for
 from rtp_cli.results.shapes import Shape
 from rtp_cli.tables.columns import Chunk
-from rtp_cli.tables.writers import TABLE_FORMATS, WRITERS, VaryingTextError, Writer
+from rtp_cli.tables.writers import TABLE_FORMATS, VaryingTextError, Writer
 
 if TYPE_CHECKING:
     from rtp_cli.plots.picture import Picture
@@ -72,7 +72,7 @@ def deliver(result: Result, to: Destination, outputs: Files) -> list[str]:
     picture = _picture(result, to, list(plots.values())) if plots else None
     if not picture:
         plots = {}
-    shape = Shape(result)
+    shape = Shape(result, tables.values())
     if result.plan.table and not tables:
         warn_unused(
             f"--{next(iter(result.plan.table))}", "no table is written; add one, as in -o table.csv"
@@ -81,8 +81,7 @@ def deliver(result: Result, to: Destination, outputs: Files) -> list[str]:
     with suppress(BrokenPipeError), outputs:
         files = {path: outputs.open(path) for path in [*tables, *plots, *others, *run_files]}
         writers = [
-            WRITERS[kind](clear_of_progress(files[path]), shape.fields)
-            for path, kind in tables.items()
+            shape.writer(kind, clear_of_progress(files[path])) for path, kind in tables.items()
         ]
         result.write_side_tables_to(files)
         try:

@@ -2,25 +2,34 @@
 
 import shlex
 from collections.abc import Collection, Iterator
+from typing import BinaryIO
 
 import numpy as np
 
-from rtp_cli.errors import InputError, listed, unknown, unwarned
+from rtp_cli.errors import InputError, listed, unknown, unwarned, warn_unused
 from rtp_cli.model.parameters import DEFAULTS, PARAMETERS, standard_name
 from rtp_cli.results.result import Result
 from rtp_cli.tables.column_names import matching_column
 from rtp_cli.tables.columns import Chunk, Column, join_chunks
+from rtp_cli.tables.writers import WRITERS, Writer
 from rtp_cli.theory.quantities import QUANTITIES
 
+BRIEF_FORMATS = ("tex", "table")  # The others are read by programs, which need every column.
 MAX_ROWS_TO_TRY_WIDE = 1_000_000  # with more, finding out whether --wide works takes too long
 
 
 class Shape:
-    """Applies --select, --digits and --wide to a result's rows. `fields` are its final columns."""
+    """Applies --select, --digits, --wide and --brief to a result's rows.
 
-    def __init__(self, result: Result) -> None:
+    `kinds` are the formats that it will be written in, and `fields` are its final columns.
+    """
+
+    def __init__(self, result: Result, kinds: Collection[str] = ("arrays",)) -> None:
         self._result = result
         options = result.plan.table
+        if options.get("brief") and kinds and set(kinds).isdisjoint(BRIEF_FORMATS):
+            remedy = "add -o table.tex, or print with --format table"
+            warn_unused("--brief", f"it shortens only a .tex or an aligned table; {remedy}")
         fields = result.fields
         self._all_fields = {
             name: field if field.whole else field._replace(digits=options.get("digits"))
@@ -35,6 +44,15 @@ class Shape:
 
             self._wide = WideTable(result, self._all_fields, selected)
             self.fields = self._wide.fields
+
+    def writer(self, kind: str, file: BinaryIO) -> Writer:
+        options = self._result.plan.table
+        if options.get("brief") and kind in BRIEF_FORMATS:
+            from rtp_cli.tables.brief import BriefWriter
+
+            selected = list(self.fields) if "select" in options else []
+            return BriefWriter(file, self._all_fields, kind, selected)
+        return WRITERS[kind](file, self.fields)
 
     def add(self, chunk: Chunk) -> Iterator[Chunk]:
         """Take the next rows, and yield those that are ready. A wide table holds them all back."""

@@ -15,6 +15,10 @@ from rtp_cli.tables.columns import Chunk, Column, Field, Role, cell_text, symbol
 from rtp_cli.tables.writers import Writer, row_separators, text_rows
 
 
+class Numerals(str):
+    """A cell of numbers that are already rounded, such as "2.80 [1.2e-5, inf]"."""
+
+
 class LatexWriter(Writer):
     """A booktabs `tabular`."""
 
@@ -68,7 +72,7 @@ class LatexWriter(Writer):
                 for other_setting, other_value in field.curve
                 if other_setting == setting
             ]
-            digits = _digits_to_tell_apart(np.array(all_values, object), setting.digits)
+            digits = digits_to_tell_apart(np.array(all_values, object), setting.digits)
             return f"{self._label(setting)} $= {_number(value, digits)}$"
         text = latex_text(cell_text(value), self._unprintable)
         if setting.role is Role.LABEL or (setting.role is Role.PARAMETER and setting.words):
@@ -78,11 +82,13 @@ class LatexWriter(Writer):
     def _cells(self, column: Column, field: Field) -> Column:
         digits = field.digits
         if not field.is_computed:
-            digits = _digits_to_tell_apart(column.values, digits)
+            digits = digits_to_tell_apart(column.values, digits)
 
         def cell(value: object) -> str:
             if isinstance(value, tuple):
                 return " ".join(f"${_number(chance, field.digits)}$" for chance in value)
+            if isinstance(value, Numerals) and value != "nan":
+                return f"${_in_math_mode(value)}$"
             if not isinstance(value, float):
                 return latex_text(cell_text(value), self._unprintable)
             if isnan(value):
@@ -94,7 +100,7 @@ class LatexWriter(Writer):
         return Column(np.array([*map(cell, column.values.tolist())], object), column.codes)
 
 
-def _digits_to_tell_apart(values: Array, least: int | None) -> int | None:
+def digits_to_tell_apart(values: Array, least: int | None) -> int | None:
     """The fewest digits, from `least` up, at which no two values look the same. None means all."""
     if least is None:
         return None
@@ -107,16 +113,17 @@ def _digits_to_tell_apart(values: Array, least: int | None) -> int | None:
 
 def _number(value: float, digits: int | None, keeps_zeros: bool = False) -> str:
     """A number in LaTeX's math mode. With `keeps_zeros`, trailing zeros show its precision."""
-    if isinf(value):
-        return r"\infty" if value > 0 else r"-\infty"
     text = cell_text(value)
     if digits and value:
         rounded = f"{value:#.{digits}g}"
         needs_no_power = "e+" in rounded and abs(float(rounded)) < 1e4  # as in 1200
         text = rounded if keeps_zeros and not needs_no_power else cell_text(float(rounded))
-    mantissa, _, exponent = text.partition("e")
-    power = f"\\times10^{{{int(exponent)}}}" if exponent else ""
-    return mantissa.removesuffix(".") + power
+    return _in_math_mode(text.removesuffix("."))
+
+
+def _in_math_mode(numerals: str) -> str:
+    text = re.sub(r"\.?e([-+]?\d+)", lambda power: rf"\times10^{{{int(power[1])}}}", numerals)
+    return text.replace("inf", r"\infty").replace("nan", r"\mathrm{nan}").replace(" [", r"\;[")
 
 
 # We convert these characters ourselves. Left to pylatexenc, some would print as another character,

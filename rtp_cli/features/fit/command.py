@@ -6,7 +6,7 @@ from functools import partial
 from rtp_cli.engine.command import GRID, MORE_QUANTITIES, PARALLEL, Command, Flags, Request
 from rtp_cli.model.parameters import FITTABLE, Parameter
 from rtp_cli.results.result import Result
-from rtp_cli.spec.options import OVER, Option, from_text, read_required_text
+from rtp_cli.spec.options import OVER, Option, from_text, read_boolean, read_required_text
 from rtp_cli.spec.settings import read_quantities
 from rtp_cli.spec.within import WITHIN
 from rtp_cli.spec.yaml_tree import Node
@@ -106,6 +106,14 @@ _OPTIONS = (
         "file", read=lambda name, node: FilePath(read_required_text(name, node)), checksum="sha256"
     ),
     _key("sha256"),
+    _key(
+        "brief",
+        "In a .tex or aligned table, show only what varies, each estimate with its interval, "
+        "and the scores.",
+        heading="Output",
+        read=read_boolean,
+        section="table",
+    ),
     *(option._replace(help="") for option in GRID),  # A spec that has these is told why it cannot.
     *PARALLEL,
 )
