@@ -25,6 +25,7 @@ class Panel(NamedTuple):
     plot: PlotOptions
     results: list[str]  # What it shows.
     unused: set[str]  # The parameters that these results do not depend on.
+    unset: set[str]  # The parameters that have an effect, and that no spec or flag sets.
 
 
 Data = dict[str, object]

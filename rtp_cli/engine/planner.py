@@ -234,9 +234,11 @@ class Planner:
         grids = [case.grid for case in cases]
         panels = []
         for number, panel in enumerate(layers.panels(spec)):
-            unused = [set(settings.unused) for grid, settings in cases if grid.panel == number]
+            own = [settings for grid, settings in cases if grid.panel == number]
+            unused = set.intersection(*(set(settings.unused) for settings in own))
+            unset = set.intersection(*(settings.unset for settings in own))
             shown = self.shown([asked.name for asked in panel.quantities or ()])
-            panels.append(Panel(panel.title, panel.plot, shown, set.intersection(*unused)))
+            panels.append(Panel(panel.title, panel.plot, shown, unused, unset))
 
         def with_shown_columns(grid: Grid) -> Grid:
             letter = {"panel": Listed([panel_letter(grid.panel)])} if spec.panels else {}

@@ -296,9 +296,15 @@ class Particles(NamedTuple):
 
 
 def read_particles(
-    table: DataTable, formulas: dict[str, ColumnFormula], options: Mapping[str, Any]
+    table: DataTable,
+    formulas: dict[str, ColumnFormula],
+    options: Mapping[str, Any],
+    is_noisy: bool,
 ) -> Particles:
-    """`formulas` has the "time", and each other option that is read from the columns."""
+    """`formulas` has the "time", and each other option that is read from the columns.
+
+    If the times are noisy, they may be below 0.
+    """
     time_formula = formulas["time"]
     has_mark = np.zeros(len(table.lines), bool)
 
@@ -309,13 +315,11 @@ def read_particles(
             unmarked = list(map(without_bound_mark, texts))
             has_mark[np.array(unmarked, object) != np.array(texts, object)] = True
             texts = unmarked
-        # In a formula such as end - start, only the result must not be negative.
-        lowest = 0 if time_formula.column else -np.inf
-        return table.values(name, Parameter(name, "time", low=lowest, infinite=True), texts)
+        return table.values(name, Parameter(name, "time", low=-np.inf, infinite=True), texts)
 
     time = time_formula.values(read)
     if "resolution" in formulas:
-        widths, last_seen = _intervals(time_formula, formulas["resolution"], read)
+        widths, last_seen = _intervals(time_formula, formulas["resolution"], read, is_noisy)
     else:
         widths = np.full(time.size, options.get("resolution", 0.0))
         last_seen = np.full(time.size, np.nan)
@@ -324,7 +328,12 @@ def read_particles(
     counts = _counts(table, formulas["count"], rows) if "count" in formulas else np.ones(rows.size)
     rows, counts = rows[counts > 0], counts[counts > 0]
     time, widths, is_marked = time[rows], widths[rows], has_mark[rows]
-    _refuse_rows(table, rows[time < 0], f"the time, {time_formula.text}, is negative; correct it")
+    problem = f"the time, {time_formula.text}, is"
+    _refuse_rows(table, rows[time == -np.inf], f"{problem} -inf; correct it")
+    if time.min() < 0 and not is_noisy:
+        size = float(f"{-time.min():.1g}")
+        advice = f"if noise made it so, give its size, as in {advice_on_jitter(size)}"
+        _refuse_rows(table, rows[time < 0], f"{problem} negative; correct it, or {advice}")
 
     absorbed = np.isnan(last_seen[rows])
     if isinstance(status := formulas.get("event"), Status):
@@ -344,13 +353,18 @@ def read_particles(
     return Particles(rows, time, absorbed, counts, resolution, exit, bool(is_marked.any()))
 
 
+def advice_on_jitter(jitter: float) -> str:
+    return f"--jitter {jitter:g}, or add jitter to --over"
+
+
 def _intervals(
-    time: ColumnFormula, resolution: ColumnFormula, read: Callable[[str], Array]
+    time: ColumnFormula, resolution: ColumnFormula, read: Callable[[str], Array], is_noisy: bool
 ) -> tuple[Array, Array]:
     """Each row's resolution, and the left end of each interval that has no right end, or else nan.
 
     A column holds right ends if it cancels in time − resolution, as it does in
     right − (right − left). An empty right end is then like inf, and an empty left end is 0.
+    Noise may take a time below 0, so an empty left end is then far below every time.
     """
     columns = {name: read(name) for name in (*time.columns, *resolution.columns)}
 
@@ -365,9 +379,12 @@ def _intervals(
             is_open = np.isinf(columns[right])
             if len(columns) > 1:
                 is_open |= np.isnan(columns[right])
+            earliest = -2 * np.abs(columns[right][np.isfinite(columns[right])]).max(initial=0)
             for name in set(resolution.columns) - set(time.columns):
-                columns[name] = np.where(np.isnan(columns[name]), 0, columns[name])
-            last_seen = np.where(is_open & (left >= 0), left, np.nan)
+                columns[name] = np.where(
+                    np.isnan(columns[name]), earliest if is_noisy else 0, columns[name]
+                )
+            last_seen = np.where(is_open & (is_noisy | (left >= 0)), left, np.nan)
             return resolution.values(columns.__getitem__), last_seen
     widths = resolution.values(columns.__getitem__)
     return widths, np.full(widths.size, np.nan)

@@ -95,7 +95,11 @@ class FitPlanner(Planner):
             if "jitter" in options:
                 warn_unused("--jitter", self.why_unknowns_are_not_set)
         self.times = read_times(
-            options, spec.variables(), names_in_formulas(spec), later_among(spec.parameters())
+            options,
+            spec.variables(),
+            names_in_formulas(spec),
+            later_among(spec.parameters()),
+            spec.unknowns,
         )
         # A replay will then notice if the times have changed.
         source = self.times.conditions.file

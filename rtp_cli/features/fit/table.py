@@ -38,11 +38,14 @@ from rtp_cli.features.fit.scene import DrawnFit, FitScene
 from rtp_cli.features.fit.search import expected_seconds
 from rtp_cli.features.fit.times import MeasuredTimes
 from rtp_cli.features.fit.times_file import Times
-from rtp_cli.model.aliases import ALIASES
+from rtp_cli.model.aliases import ALIASES, overridden_by
+from rtp_cli.model.parameters import DEFAULTS
 from rtp_cli.plots.scenes import Cells
 from rtp_cli.results.result import Progress, Result
 from rtp_cli.tables.columns import Chunk, Column, Field, Role, cell_text
+from rtp_cli.theory.family import cannot_exit
 from rtp_cli.theory.quantities import QUANTITIES
+from rtp_cli.theory.recorded import EXITS
 
 if TYPE_CHECKING:
     from rtp_cli.plots.picture import Drawing
@@ -57,6 +60,7 @@ class FitTable(Result):
         self._times = times
         self._measured = _measurements(plan, times, within)
         self._candidates = _checked_candidates(self._measured)
+        _warn_of_unread_exits(self._measured, self._candidates)
         self.points = len(self._candidates)
         # A single fit runs in this process, so it can show how far its search has got.
         self._shows_percent = self.points == 1 and not plan.resources.scheduler
@@ -66,7 +70,7 @@ class FitTable(Result):
         self._unsettled_count = 0
 
     def chunks(self, progress: Progress = lambda _: None) -> Generator[Chunk, None, None]:
-        inform(self._times.summary)
+        inform(self._times.summary + self._defaults())
         self._announce_duration()
         all_labels = _distinguishing_settings(self._candidates, self.plan.inputs, self._times.by)
         misfit_names = []
@@ -97,6 +101,16 @@ class FitTable(Result):
         if misfit_names:  # They share a warning, since most of many candidates may fit badly.
             _warn_about(misfit_names, self._measured.misfit_warning)
         self._measured.compare(statistics)
+
+    def _defaults(self) -> str:
+        """The parameters that nothing sets. One that was forgotten gives a wrong fit."""
+        columns = self._times.conditions.parameters
+        in_file = overridden_by(columns) | ({"mu"} if "pmf" in columns else set())
+        unset = self.plan.panels[0].unset - in_file
+        settings = self._candidates[0].settings
+        names = [name for name in DEFAULTS if name in unset and name in settings]
+        values = ", ".join(f"{name} = {cell_text(settings[name])}" for name in names)
+        return values and f"; by default {values}"
 
     def _tasks(self) -> Iterator[tuple[Candidate, Problem]]:
         """The problems are built again, one at a time, since keeping all would take much memory."""
@@ -205,6 +219,21 @@ def _checked_candidates(measured: Measurements) -> list[Candidate]:
         raise InputError(str(checked[0].obstacle))
     measured.check_together()
     return checked
+
+
+def _warn_of_unread_exits(measured: Measurements, candidates: list[Candidate]) -> None:
+    if not (column := measured.times.unread_exits):
+        return
+    for candidate in candidates:
+        for _, sample in measured.samples(candidate):
+            lacks = [cannot_exit(sample.conditions.with_words(exit=exit)) for exit in EXITS[1:]]
+            if (np.sum(np.logical_not(lacks), axis=0) > 1).any():
+                warn(
+                    f"{measured.times.conditions.source}: the model has several exits, but the fit "
+                    f"uses only the times; if {column} says where each particle left, "
+                    f"add --exits {shlex.quote(column)}"
+                )
+                return
 
 
 def _run_fit(

@@ -43,6 +43,7 @@ from rtp_cli.tables.column_names import (
 )
 from rtp_cli.tables.data_table import DataTable
 from rtp_cli.tables.text import PlacedError
+from rtp_cli.theory.recorded import EXITS
 
 # "time" or "t", perhaps with a unit, as in time_ms, "t in s" or R's Time..s.
 _TIME_NAME = re.compile(rf"(times?|t)([\W_]+(in[\W_])?({UNIT_OF_TIME})\W*)?", re.I)
@@ -187,6 +188,18 @@ def advice_on_means(columns: list[str], time_column: str | None = None) -> str:
         "if each row is a mean time, give no --time, but name the means and their standard errors, "
         f"as in --means {mean} --error {error}"
     )
+
+
+def exit_column(table: DataTable, names: list[str]) -> str | None:
+    """The first column that seems to say where the particles left, by its words or its name."""
+    for name in names:
+        if len(set(table.texts(name)[:SAMPLE_CELLS])) > 20:  # this saves time on measurements
+            continue
+        words = {word for word in distinct_values(table, name) if not CENSORED_TEXT.search(word)}
+        is_named = _is_named("(exit )?(exits?|side|wall|end)", name)
+        if (words and words <= set(EXITS[1:])) or (is_named and 2 <= len(words) <= 3):
+            return name
+    return None
 
 
 def looks_like_status(table: DataTable, name: str) -> bool:

@@ -7,6 +7,7 @@ gives to parameters, variables and any columns that formulas use.
 import shlex
 from collections.abc import Collection, Mapping
 from contextlib import suppress
+from math import isnan, nan
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,12 +19,14 @@ from rtp_cli.features.fit.observations import (
     Exits,
     Particles,
     Status,
+    advice_on_jitter,
     names_mentioned,
     read_means,
     read_particles,
 )
 from rtp_cli.features.fit.time_columns import (
     advice_on_means,
+    exit_column,
     is_id,
     looks_like_status,
     refuse_unnamed_status,
@@ -31,10 +34,10 @@ from rtp_cli.features.fit.time_columns import (
     warn_of_unused,
 )
 from rtp_cli.model.old_names import own_name
-from rtp_cli.model.parameters import Parameter, standard_name
+from rtp_cli.model.parameters import PARAMETERS, Parameter, standard_name
 from rtp_cli.spec.point_table import SIMULATION_COLUMNS, PointTable
 from rtp_cli.spec.points import point_table, refuse_bad_name, value_rules, warn_of_units
-from rtp_cli.tables.cells import comparison_key, read_column
+from rtp_cli.tables.cells import comparison_key, is_numeric, read_column
 from rtp_cli.tables.column_names import (
     expected_parameter,
     loose_name,
@@ -48,6 +51,7 @@ from rtp_cli.tables.sources import Source
 from rtp_cli.tables.table import open_table
 from rtp_cli.tables.text import PlacedError, any_number, located, number_text
 from rtp_cli.theory.quantities import ARGUMENTS
+from rtp_cli.theory.recorded import EXITS
 
 
 class Times(NamedTuple):
@@ -63,6 +67,7 @@ class Times(NamedTuple):
     formulas: dict[str, str]  # the formulas of "time" and any "resolution", ready to multiply
     t_max: float | None
     jitter: float  # the standard deviation of the noise on the times, if that is given
+    unread_exits: str | None  # a column that seems to hold the exits, if --exits is not given
     summary: str  # what was read, in one line
     # If the rows are mean times, these are their standard errors. Each row is then one "particle".
     errors: Array | None = None
@@ -76,10 +81,12 @@ class Times(NamedTuple):
         flags = [f"--{key} {shlex.quote(text + operation)}" for key, text in self.formulas.items()]
         if self.t_max is not None:
             flags.append(f"--t-max {self.t_max * factor:.10g}")
+        if self.jitter:
+            flags.append(f"--jitter {self.jitter * factor:.10g}")
         return " ".join(flags)
 
     def flags_for_jitter(self, jitter: float) -> str:
-        return f"--jitter {jitter:g}, or add jitter to --over"
+        return advice_on_jitter(jitter)
 
     def flags_to_shift(self) -> str:
         """The flags that add the resolution to every time."""
@@ -96,13 +103,17 @@ def read_times(
     variables: Collection[str],
     named: Collection[str],
     later: Collection[str] = (),
+    free: Collection[str] = (),
 ) -> Times:
     """Read the table of times that `options` describes.
 
     The columns of `variables` are read like parameters. `named` holds the names that formulas use.
     A parameter that was added later is set by its column only if it is in `later`.
+    `free` names what is being fitted.
     """
     _refuse_bad_options(options)
+    jitter = nan if "jitter" in free else options.get("jitter", 0.0)
+    variables = [*variables, *(name for name in free if name not in (*PARAMETERS, "jitter"))]
     table = _open_times(options, [*variables, *named], later)
     by = table.named(options["by"]) if "by" in options else None
     formulas: dict[str, ColumnFormula] = {
@@ -135,18 +146,21 @@ def read_times(
             unused = []
         if "event" not in formulas:
             refuse_unnamed_status(table, unused)
-        particles, errors = read_particles(table, formulas, options), None
+        particles, errors = read_particles(table, formulas, options, is_noisy=jitter != 0), None
     in_groups = [by] if by and by not in parameters.values() else []
     condition = _conditions(table, [*parameters.values(), *in_formulas, *in_groups], particles.rows)
     first_rows = particles.rows[np.unique(condition, return_index=True)[1]]
 
     # Check that no column that matters was overlooked. One that is still unexplained may be a
     # misnamed parameter, and is carried so that planning can warn of it.
+    unread_exits = exit_column(table, others) if time and "exits" not in formulas else None
     if time:
         if advice := advice_on_means([*unused, *time.columns], time.column or ""):
             warn(f"{table.source}: each row is taken for one particle; {advice}")
         warned = warn_of_unused(table, unused, options, time.as_factor(), particles, condition)
         unused = [name for name in unused if name not in warned]
+        # It would otherwise be offered as the parameter exit, which a fit to times refuses.
+        unused = [name for name in unused if name != unread_exits or is_numeric(table.texts(name))]
     unused = [name for name in unused if not (looks_like_status(table, name) or is_id(table, name))]
 
     conditions = _as_points(table, first_rows, parameters, [*in_formulas, *unused, *in_groups])
@@ -167,8 +181,9 @@ def read_times(
         heading="" if heading.startswith("column_") else heading,
         formulas=factors,
         t_max=options.get("t_max"),
-        jitter=options.get("jitter", 0.0),
-        summary=f"{table.source}: {_summary(formulas, particles)}",
+        jitter=0.0 if isnan(jitter) else jitter,
+        unread_exits=unread_exits,
+        summary=f"{table.source}: {_summary(formulas, particles, jitter)}",
         errors=errors,
     )
 
@@ -181,7 +196,7 @@ def _refuse_bad_options(options: Mapping[str, Any]) -> None:
             "errors with --error, or give a formula such as --error 'sd/sqrt(n)'"
         )
     for key in ("time", "event", "count", "resolution", "t_max", "exits", "jitter"):
-        if key in options and "means" in options:
+        if key in options and "means" in options and (key != "jitter" or options[key]):
             raise InputError(
                 f"--{key.replace('_', '-')} is for the times of single particles, and with --means "
                 "each row is a mean; leave one of them out"
@@ -326,8 +341,8 @@ def _as_points(
     return point_table(table.file, lines, values, texts_of)
 
 
-def _summary(formulas: dict[str, ColumnFormula], particles: Particles) -> str:
-    """Which columns were read, and how many particles they hold."""
+def _summary(formulas: dict[str, ColumnFormula], particles: Particles, jitter: float) -> str:
+    """Which columns were read, and how many particles they hold. A free jitter is nan."""
     read = {key: formula.column or formula.text for key, formula in formulas.items()}
     if "means" in read:
         size = particles.rows.size
@@ -339,6 +354,13 @@ def _summary(formulas: dict[str, ColumnFormula], particles: Particles) -> str:
         sources.append("status from their marks" if particles.has_marks else "no status column")
     if "count" in formulas:
         sources.append(f"counts from {formulas['count'].text}")
+    if "exits" in formulas:
+        tally = np.bincount(particles.exit, particles.counts * particles.absorbed)
+        words = ("unknown", *EXITS[1:])
+        parts = [f"{count:.0f} {word}" for count, word in zip(tally, words, strict=False) if count]
+        sources.append(f"exits from {read['exits']} ({', '.join(parts) or 'none'})")
+    if jitter:
+        sources.append("jitter free" if isnan(jitter) else f"jitter {number_text(jitter)}")
     absorbed = particles.counts[particles.absorbed].sum()
     censored = particles.counts.sum() - absorbed
     return f"{', '.join(sources)}; {absorbed:.0f} absorbed, {censored:.0f} censored"

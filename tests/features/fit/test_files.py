@@ -144,7 +144,7 @@ def test_an_empty_left_end_is_0(fit):
 def test_one_line_says_what_was_read(fit):
     table = "id,span,how,n|1,2.13,dead,20|2,3.77,lost,5|3,5.9,dead,1"
     flags = "--event how --count n"
-    line = "rtp: t.csv: times from span, status from how, counts from n; 21 absorbed, 5 censored\n"
+    line = "rtp: t.csv: times from span, status from how, counts from n; 21 absorbed, 5 censored;"
     assert line in fit(table, flags).err
     assert "times from" not in fit(table, flags + " --quiet").err
 
