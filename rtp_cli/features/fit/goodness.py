@@ -2,20 +2,24 @@
 
 The times' own survival curve is estimated and compared with the model's. The largest gap between
 the two gives the Kolmogorov–Smirnov test. A second test, which holds however the times are
-censored, tells when the model is plainly wrong.
+censored, tells when the model is plainly wrong. A third does so for the exits.
 """
 
 from collections.abc import Sequence
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from rtp_cli.arrays import Array, rows_of_each_value, without_round_off
 from rtp_cli.errors import warn
+from rtp_cli.features.fit.line_likelihood import records_of
 from rtp_cli.features.fit.sample import ROUND_OFF, Matches, Sample, just_before, later_point_masses
 from rtp_cli.model import Batch
 from rtp_cli.theory import timeline
 from rtp_cli.theory.distribution import survival_estimate
+from rtp_cli.theory.parts import is_general
+from rtp_cli.theory.recorded import EXITS, REACH, LineSums, Records
 
 MOST_CURVES = 8  # With more conditions than this, they are pooled into one curve.
 REPRESENTATIVES = 64  # The model's pooled curve averages the conditions of this many particles.
@@ -107,6 +111,28 @@ def turnbull(left: Array, right: Array, count: Array) -> SurvivalSteps:
     return SurvivalSteps(ends[is_step], survival, low=survival, high=survival, method="Turnbull")
 
 
+def measured_exits(samples: Sequence[Sample], steps: SurvivalSteps) -> Array:
+    """Aalen and Johansen's estimate of the share that has left by each exit, with a row for each.
+
+    Each drop of the survival is divided among the exits that were taken then. A particle whose
+    exit is unknown is divided as the known ones are that left at about the same time.
+    """
+    counts = np.zeros((len(EXITS), steps.times.size))
+    for sample in samples:
+        step = np.searchsorted(steps.times, sample.time + 1e-9 * np.abs(sample.time), "right") - 1
+        np.add.at(counts, (sample.exit, step), sample.counts * sample.absorbed)
+    unknown, known = counts[0] + 1e-9, counts[1:]  # The tiny count serves a step that has no other.
+    so_far = np.pad(known.cumsum(axis=1), ((0, 0), (1, 0)))
+    ranks = so_far.sum(axis=0)
+    # The neighbours of a step are the √n known exits on either side of its middle.
+    window = (ranks[:-1] + ranks[1:]) / 2 + np.sqrt(ranks[-1]) * np.array([[-1], [1]])
+    nearby = np.vstack([np.diff(np.interp(window, ranks, row), axis=0) for row in so_far])
+    with np.errstate(invalid="ignore"):  # The estimate is nan if no exit is known.
+        divided = known + unknown * nearby / nearby.sum(axis=0)
+    drops = -np.diff(steps.survival, prepend=1)
+    return np.cumsum(drops * divided / divided.sum(axis=0), axis=1)
+
+
 class Comparison(NamedTuple):
     """The measured survival and the model's, for one condition or for all of them pooled."""
 
@@ -114,88 +140,112 @@ class Comparison(NamedTuple):
     times: Array
     survival: Array  # the model's, at `times`
     gap: float  # the largest difference between the two curves
-    particles: int
-    point_masses: Array  # a row for each, with the model's cdf just before it and at it
     is_pooled: bool
+    exits: dict[
+        str, tuple[Array, Array]
+    ]  # the measured share that has left by each, and the model's
 
 
 def comparisons(samples: Sequence[Sample]) -> list[Comparison]:
     """A comparison for each condition, or one for them all. The samples hold the fitted values."""
+    exits = [EXITS[k] for k in np.unique(np.concatenate([s.exit for s in samples])) if k]
+    return [_comparison(part, exits) for part in _curve_sets(samples)]
+
+
+def _curve_sets(samples: Sequence[Sample]) -> list[Sequence[Sample]]:
     if sum(sample.conditions.size for sample in samples) > MOST_CURVES:
-        return [_comparison(samples)]
-    return [
-        _comparison([sample.for_condition(condition)])
-        for sample in samples
-        for condition in range(sample.conditions.size)
-    ]
+        return [samples]
+    return [[s.for_condition(k)] for s in samples for k in range(s.conditions.size)]
 
 
-def p_value(compared: Sequence[Comparison]) -> float | None:
+def p_value(samples: Sequence[Sample], gap: float) -> float | None:
     """The chance that the model itself would give as large a gap in any of the conditions."""
-    if compared[0].is_pooled:
+    if len(parts := _curve_sets(samples)) < sum(sample.conditions.size for sample in samples):
         warn(
             f"there is no p_value for more than {MOST_CURVES} conditions; to test each on its own, "
             "name the column that sets them with --by"
         )
         return None
-    gap = max(comparison.gap for comparison in compared)
-    chances = np.array([chance_of_gap(gap, c.particles, c.point_masses) for c in compared])
+    chances = np.array([chance_of_gap(gap, s.particles, _hidden_ranges(s)) for (s,) in parts])
     with np.errstate(divide="ignore"):
         log_chance_of_none = np.log1p(-chances).sum()
     return float(-np.expm1(log_chance_of_none)) + 0.0  # Adding 0 turns −0 into 0.
 
 
-def _comparison(samples: Sequence[Sample]) -> Comparison:
+def _comparison(samples: Sequence[Sample], exits: Sequence[str]) -> Comparison:
     measured = measured_survival(samples)
-    first_arrival = min(float(sample.first_arrival.min()) for sample in samples)
+    jitter = samples[0].jitter
     end = measured.times[-1]
+    onset = min(float(_onset(sample)[sample.condition].min()) for sample in samples)
+    onset = onset if onset < np.inf else end  # It is infinite if no life can end.
     is_pooled = sum(sample.conditions.size for sample in samples) > 1
     point_count = 200 if is_pooled else CURVE_POINTS  # A pooled point costs many conditions.
-    fewer_steps = measured.take(_spread_indices(measured.times.size, point_count))
+    kept = _spread_indices(measured.times.size, point_count)
     # Even and logarithmic grids keep the model's curve smooth where the data are sparse.
     count = point_count // 8
     shares = np.union1d(np.linspace(0, 1, count), np.geomspace(1e-4, 1, count))
-    extra_times = first_arrival + max(end - first_arrival, 0) * shares
-    times = np.union1d(np.maximum(fewer_steps.times, first_arrival), extra_times)
-    # The model's curve has a step at each later point mass.
+    extra_times = onset + max(end - onset, 0) * shares
+    times = np.union1d(np.maximum(measured.times[kept], onset), extra_times)
     models = [s.conditions.take(s.representatives(REPRESENTATIVES)[0]) for s in samples]
-    jumps = np.concatenate([later_point_masses(model, end, point_count)[0] for model in models])
-    times = np.union1d(times, np.append(just_before(jumps), jumps))
-    with np.errstate(all="ignore"):
-        curves = [_mean_survival(sample, times) for sample in samples]
-        point_masses = np.empty((0, 2)) if is_pooled else _point_mass_ranges(samples[0].conditions)
-    sizes = [sample.particles for sample in samples]
-    survival = np.average(curves, axis=0, weights=sizes)
+    jumps = np.concatenate([_around_jumps(model, jitter, end, point_count) for model in models])
+    times = np.union1d(times, jumps)
+    survival = _mean_curve(samples, times, "alive")
 
     at_steps = before_steps = np.interp(measured.times, times, survival, left=1)
-    if jumps.size:  # Each side of a step is read far enough away to be clear of round-off.
+    if jumps.size and not jitter:  # Each side of a step is read clear of round-off.
         at_steps = np.interp(measured.times * (1 + ROUND_OFF), times, survival, left=1)
         before_steps = np.interp(just_before(just_before(measured.times)), times, survival, left=1)
-    before_steps = np.where(measured.times > first_arrival, before_steps, 1)
+    before_steps = np.where(measured.times > onset, before_steps, 1)
     gaps = np.abs(measured.survival - at_steps)
     # The gap just before each step counts too, unless the times have a resolution. Nothing is then
     # known of the measured curve between its steps.
     if not any(sample.resolution.any() for sample in samples):
         gaps = np.maximum(gaps, np.abs(np.append(1, measured.survival[:-1]) - before_steps))
+    by_exit = {}
+    if exits:
+        for exit, left in zip(EXITS[1:], measured_exits(samples, measured), strict=True):
+            if exit in exits:
+                by_exit[exit] = left[kept], np.append([0, 0], _mean_curve(samples, times, exit))
     return Comparison(
-        measured=fewer_steps,
-        times=np.append([0, first_arrival], times),
+        measured=measured.take(kept),
+        times=np.append([min(0, onset), onset], times),
         survival=np.append([1, 1], survival),
         gap=float(gaps.max()),
-        particles=sum(sizes),
-        point_masses=point_masses,
         is_pooled=is_pooled,
+        exits=by_exit,
     )
 
 
-def _point_mass_ranges(model: Batch) -> Array:
-    """A row for each point mass of one model, with the cdf just before it and at it."""
-    first = [0, float(timeline.point_masses(model).weights[0, 0])]
+def _onset(sample: Sample) -> Array:
+    """For each condition, the earliest time that could be recorded."""
+    return timeline.first_arrival(sample.conditions) - REACH * sample.jitter
+
+
+def _around_jumps(models: Batch, jitter: float, until: float, most: int) -> Array:
+    """Times that trace the step which each later point mass makes in the cdf.
+
+    Noise rounds those steps off, and the one at the first arrival too.
+    """
+    if not jitter:
+        jumps, _ = later_point_masses(models, until, most)
+        return np.append(just_before(jumps), jumps)
+    jumps = np.append(timeline.first_arrival(models), later_point_masses(models, until, 20)[0])
+    return np.add.outer(jumps[jumps < np.inf], jitter * np.linspace(-4, 4, 25)).ravel()
+
+
+def _hidden_ranges(sample: Sample) -> Array:
+    """A row for each range that the cdf of one condition skips, as it does at a point mass."""
+    model = sample.conditions
+    with np.errstate(all="ignore"):
+        ranges = [[float(timeline.chance_of_absorption(model)[0]), 1.0]]  # The rest escape.
+        if sample.jitter:
+            return np.array(ranges)
+        ranges.append([0, timeline.point_mass_at(model, timeline.first_arrival(model))[0]])
     times, weights = later_point_masses(model, np.inf, most=CURVE_POINTS)
-    if not times.size:
-        return np.array([first])
-    cdf = 1 - survival_estimate(model.take(np.zeros(times.size, int)), times).value
-    return np.vstack([first, np.column_stack([cdf - weights, cdf])])
+    if times.size:
+        cdf = 1 - _curve(sample, np.zeros(times.size, int), times, "alive")
+        ranges += np.column_stack([cdf - weights, cdf]).tolist()
+    return np.array(ranges)
 
 
 def _spread_indices(size: int, count: int) -> Array:
@@ -207,14 +257,38 @@ def _spread_indices(size: int, count: int) -> Array:
     return np.unique(np.concatenate([even, from_an_end - 1, size - from_an_end])).astype(int)
 
 
-def _mean_survival(sample: Sample, times: Array) -> Array:
-    """The model's survival, averaged over the sample's conditions."""
-    conditions, weights = sample.representatives(REPRESENTATIVES)
+def _mean_curve(samples: Sequence[Sample], times: Array, fate: str) -> Array:
+    """The model's `_curve`, averaged over the conditions of all the particles."""
     curves = []
-    for condition in conditions:
-        batch = sample.conditions.take(np.full(times.size, condition))
-        curves.append(np.clip(survival_estimate(batch, times).value, 0, 1))
-    return np.average(curves, axis=0, weights=weights)
+    for sample in samples:
+        conditions, weights = sample.representatives(REPRESENTATIVES)
+        all_times = np.tile(times, conditions.size)
+        values = _curve(sample, np.repeat(conditions, times.size), all_times, fate)
+        curves.append(np.average(values.reshape(-1, times.size), axis=0, weights=weights))
+    return np.average(curves, axis=0, weights=[sample.particles for sample in samples])
+
+
+def _curve(sample: Sample, condition: Array, time: Array, fate: str) -> Array:
+    """The chance of being "alive" at each recorded time, or else of having left by an exit."""
+    if fate == "alive" and not (sample.jitter or is_general(sample.conditions)):
+        with np.errstate(all="ignore"):
+            return np.clip(survival_estimate(sample.conditions.take(condition), time).value, 0, 1)
+    exit = np.full(time.size, 0 if fate == "alive" else EXITS.index(fate))
+    cdf = _chances(sample, Records(condition, np.full(time.size, -np.inf), time, exit))
+    return np.clip(1 - cdf if fate == "alive" else cdf, 0, 1)
+
+
+def _chances(sample: Sample, records: Records) -> Array:
+    """The chance of each record. Many conditions get fewer terms each, and their errors average."""
+    used, condition = np.unique(records.condition, return_inverse=True)
+    order = np.argsort(condition, kind="stable")
+    records = Records(*(column[order] for column in records._replace(condition=condition)))
+    onset = np.nan_to_num(_onset(sample)[used], posinf=0)
+    sums = LineSums(records, onset, terms=max(4096 >> int(np.log2(used.size)), 128))
+    (log_chances,), _ = sums.log_chances(
+        sample.conditions.take(used), np.full(used.size, sample.jitter)
+    )
+    return np.exp(log_chances)[np.argsort(order)]
 
 
 def chance_of_gap(gap: float, n: int, hidden: Array) -> float:
@@ -285,15 +359,51 @@ def is_misfit(samples: Sequence[Sample], all_matches: Sequence[Matches]) -> bool
     both make the ratio smaller, so the test errs on the side of the model.
     """
     ranges = np.hstack(list(map(_cdf_ranges, samples, all_matches)))
-    tested = [ranges]
+    subsets = [np.ones(ranges.shape[1], bool)]
     # Errors of opposite sign in two conditions would cancel, so subsets are tested too.
     subset_numbers = _subset_numbers(samples)
     if subset_numbers.any():
-        tested += [ranges[:, subset_numbers == k] for k in np.unique(subset_numbers)]
+        subsets += [subset_numbers == k for k in np.unique(subset_numbers)]
     # `make calibration` measures how seldom a right model is rejected. The logarithm is
     # Bonferroni's correction for making several tests.
-    critical = 8.0 + np.log(len(tested))
-    return bool(max(_largest_log_ratio(*subset) for subset in tested) > critical)
+    critical = 8.0 + np.log(len(subsets))
+    if max(_largest_log_ratio(*ranges[:, subset]) for subset in subsets) > critical:
+        return True
+    exit = np.concatenate([sample.exit for sample in samples])
+    if not exit.any():
+        return False
+    expected = np.hstack(list(map(_exit_chances, samples, all_matches)))
+    tested = [subset & (exit > 0) for subset in subsets]
+    ratios = [_exit_log_ratio(exit[rows], expected[:, rows], *ranges[1:, rows]) for rows in tested]
+    return bool(max(ratios) > critical + 1)  # This test has more stretches to choose from.
+
+
+def _exit_chances(sample: Sample, matches: Matches) -> Array:
+    """A row for each exit, with its chance given when a particle left, if its own exit is known."""
+    known = np.flatnonzero(sample.exit)
+    chances = np.ones((len(EXITS) - 1, sample.time.size))
+    if known.size:
+        records = Records(*(column[known] for column in records_of(sample, matches)))
+        for number in range(1, len(EXITS)):
+            by_this = records._replace(exit=np.full(known.size, number))
+            chances[number - 1, known] = _chances(sample, by_this) + 1e-300  # to avoid 0/0
+    return chances / chances.sum(axis=0)
+
+
+def _exit_log_ratio(exit: Array, expected: Array, cdf: Array, counts: Array) -> float:
+    """The most that ln L gains if the odds of one exit are changed over one stretch of time.
+
+    A stretch is any run of tenths of the cdf. The times are taken as given, so neither censoring
+    nor unknown exits disturb this test.
+    """
+    tenth = (10 * cdf).astype(int)
+    log_factors = np.outer([-1, 1], np.geomspace(0.01, 4, 20)).ravel()
+    largest = 0.0
+    for (number, chance), change in product(enumerate(expected, 1), log_factors):
+        gains = change * (exit == number) - np.log1p(chance * np.expm1(change))
+        so_far = np.append(0, np.bincount(tenth, counts * gains).cumsum())
+        largest = max(largest, (so_far - np.minimum.accumulate(so_far)).max())
+    return largest
 
 
 def _subset_numbers(samples: Sequence[Sample]) -> Array:
@@ -313,7 +423,7 @@ def _subset_numbers(samples: Sequence[Sample]) -> Array:
 
 def _cdf_ranges(sample: Sample, matches: Matches) -> Array:
     """Rows of the least and the greatest cdf at which each absorption came, and of the counts."""
-    earliest_start = np.minimum(sample.time, sample.first_arrival)
+    earliest_start = np.minimum(sample.time, _onset(sample)[sample.condition])
     start = np.maximum(sample.time - sample.resolution, earliest_start)
     start = np.where(matches.at_later_mass, just_before(start), start)
     at_both_ends = _cdf(sample, np.tile(sample.condition, 2), np.append(start, sample.time))
@@ -327,16 +437,14 @@ def _cdf(sample: Sample, condition: Array, time: Array) -> Array:
     row_sets = rows_of_each_value(condition)
     condition_of_set = [condition[rows[0]] for rows in row_sets]
     grids = [
-        _interpolation_grid(time[rows], sample.conditions, k)
+        _interpolation_grid(time[rows], sample, k)
         for rows, k in zip(row_sets, condition_of_set, strict=True)
     ]
 
     # All the grids go into one call, since each call has a large fixed cost.
     sizes = [grid.size for grid in grids]
-    batch = sample.conditions.take(np.repeat(condition_of_set, sizes))
-    with np.errstate(all="ignore"):
-        survival = survival_estimate(batch, np.concatenate(grids)).value
-    cdf_on_grids = np.split(np.clip(1 - survival, 0, 1), np.cumsum(sizes)[:-1])
+    survival = _curve(sample, np.repeat(condition_of_set, sizes), np.concatenate(grids), "alive")
+    cdf_on_grids = np.split(1 - survival, np.cumsum(sizes)[:-1])
 
     cdf = np.empty(time.size)
     for rows, grid, cdf_on_grid in zip(row_sets, grids, cdf_on_grids, strict=True):
@@ -344,17 +452,18 @@ def _cdf(sample: Sample, condition: Array, time: Array) -> Array:
     return cdf
 
 
-def _interpolation_grid(times: Array, conditions: Batch, condition: int) -> Array:
+def _interpolation_grid(times: Array, sample: Sample, condition: int) -> Array:
     """All the distinct times if they are few, and otherwise some, with both sides of each jump."""
     distinct = np.unique(times)
     most = 500
     if distinct.size <= most:
         return distinct
     kept = np.linspace(0, distinct.size - 1, most).astype(int)
-    model = conditions.take([condition])
-    later_jumps, _ = later_point_masses(model, distinct[-1], most)
-    jumps = np.append(timeline.first_arrival(model), later_jumps)
-    return np.union1d(distinct[kept], np.append(just_before(jumps), jumps))
+    model = sample.conditions.take([condition])
+    first = timeline.first_arrival(model)
+    jumps = _around_jumps(model, sample.jitter, distinct[-1], most)
+    grid = np.unique(np.concatenate([distinct[kept], just_before(first), first, jumps]))
+    return grid[grid < np.inf]
 
 
 def _largest_log_ratio(low: Array, high: Array, counts: Array) -> float:

@@ -28,6 +28,7 @@ from rtp_cli.features.fit.problem import (
     Problem,
     TooFewError,
 )
+from rtp_cli.features.fit.profiles import DROP_AT_95
 from rtp_cli.features.fit.sample import Origin, Sample
 from rtp_cli.features.fit.scene import FitScene, MeanCurve
 from rtp_cli.features.fit.search import LikelihoodAtLevel
@@ -236,11 +237,18 @@ class MeasuredMeans(Measurements):
         combination = np.array([combinations.index(setting) for setting in settings])[condition]
         xs = inputs.numbers(self._x)[condition]
         mean_time = {"mfpt": Formula("mfpt", Call("mfpt"))}
+        with unwarned():
+            likelihood = self.problem(candidate).likelihoods()(0)
+        points = _pushed_to_extremes(likelihood, fit.allowed) if candidate.free else fit.allowed
+        allowed = likelihood.box.values(points)
 
         def model_means(condition: int, places: Array) -> Array:
-            changes = {name: np.full(places.size, value) for name, value in fit.values.items()}
+            """Rows of the fitted means, and of the least and the greatest that the data allow."""
+            changes = {name: np.repeat(values, places.size) for name, values in allowed.items()}
+            changes[self._x] = np.tile(places, len(points))
             with unwarned():
-                return result_with(inputs, mean_time, condition, changes | {self._x: places})
+                means = result_with(inputs, mean_time, condition, changes).reshape(-1, places.size)
+            return np.array([means[0], np.fmin.reduce(means), np.fmax.reduce(means)])
 
         def curve(setting: Cells, kept: Array, places: Array, model: Array) -> MeanCurve:
             return MeanCurve(
@@ -249,12 +257,13 @@ class MeasuredMeans(Measurements):
                 measured=self.times.particles.time[rows[kept]],
                 errors=self._errors[rows[kept]],
                 model_xs=places,
-                model=model,
+                model=model[0],
+                band=model[1:],
                 is_smooth=places is not xs,
             )
 
         if len(combinations) > MAX_CURVES:  # The model is then shown only at the measured points.
-            model = np.concatenate([model_means(c, xs[[k]]) for k, c in enumerate(condition)])
+            model = np.hstack([model_means(c, xs[[k]]) for k, c in enumerate(condition)])
             return [curve({}, np.arange(rows.size), xs, model)]
         curves = []
         for number, setting in enumerate(combinations):
@@ -262,6 +271,31 @@ class MeasuredMeans(Measurements):
             model = model_means(settings.index(setting), places)
             curves.append(curve(dict(setting), combination == number, places, model))
         return curves
+
+
+def _pushed_to_extremes(likelihood: Likelihood, points: Array) -> Array:
+    """These points of the 95% region, and others at which the means are at their extremes.
+
+    The others are found by differential evolution, for up to 16 of the means at once. A trial is a
+    leading point, moved by a part of the difference between two points of the region.
+    """
+    rng = np.random.default_rng(0)
+    watched = np.unique(np.linspace(0, likelihood.term_count - 1, 16).astype(int))
+    residuals, _ = likelihood.terms(points)
+    lowest_height = likelihood.total(residuals[0]) - DROP_AT_95
+    found, means = points, residuals[:, watched]
+    for _ in range(60):
+        order = np.argsort(means, axis=0)
+        leading = np.append(order[:4], order[-4:])
+        first, second = found[rng.integers(len(found), size=(2, 512))]
+        steps = (first - second) * 0.01 ** rng.random((512, 1))
+        trials = np.clip(found[rng.choice(leading, 512)] + steps, 0, likelihood.box.upper)
+        residuals, _ = likelihood.terms(trials)
+        is_inside = likelihood.total(residuals) >= lowest_height
+        kept = np.union1d(np.arange(len(points)), leading)
+        found = np.vstack([found[kept], trials[is_inside]])
+        means = np.vstack([means[kept], residuals[is_inside][:, watched]])
+    return found
 
 
 def _curve_places(xs: Array, typed_limits: tuple[float | None, ...]) -> Array:

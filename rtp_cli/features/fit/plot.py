@@ -21,7 +21,7 @@ from rtp_cli.features.fit.scene import FitScene, MeanCurve, SurvivalCurves
 from rtp_cli.plots import scales, style
 from rtp_cli.plots.data_overlay import POINTS_LABEL, FrameContents, read_overlays
 from rtp_cli.plots.inspection import CURVE_LABEL
-from rtp_cli.plots.labels import Wording
+from rtp_cli.plots.labels import Wording, safe_text
 from rtp_cli.plots.scales import Trace
 from rtp_cli.plots.scenes import Cells, Table
 from rtp_cli.plots.sheet import Canvas, FrameDrawing, Sheet, chosen_results, warn_of_unused_keys
@@ -32,7 +32,7 @@ Curve = TypeVar("Curve", SurvivalCurves, MeanCurve)
 
 
 class FitDrawing:
-    """One frame for the survival or the means, and one for the profile of each free parameter.
+    """One frame for the survival or the means, one for each exit, and one for each profile.
 
     With several sets, colours show the sets and dashes the models. With one, colours show models.
     """
@@ -42,9 +42,10 @@ class FitDrawing:
         self._canvas = canvas
         options = canvas.options
         self._wording = Wording(scene.fields, options)
-        warn_of_unused_keys(options, ("results", "columns", "data"), scene.fields)
+        self._exits = {f"exit_{exit}": exit for exit in scene.exits}
+        warn_of_unused_keys(options, ("results", "columns", "data"), [*scene.fields, *self._exits])
         self._measured = "mfpt" if scene.means_against else "survival"
-        self._frame_names = chosen_results(options, [self._measured, *scene.free])
+        self._frame_names = chosen_results(options, [self._measured, *self._exits, *scene.free])
         most_models = MAX_CURVES if scene.groups == 1 else len(style.DASHES)
         if scene.groups > MAX_CURVES or scene.models > most_models:
             limit = f"{most_models} candidates"
@@ -72,9 +73,13 @@ class FitDrawing:
                 entries += self._draw_survival(axes)
             elif name == "mfpt":
                 entries += self._draw_means(axes)
+            elif name in self._exits:
+                self._draw_exit(axes, name)
             else:
                 self._draw_profiles(axes, name)
-        if self._frame_names != [self._measured]:
+        if self._exits.keys() & self._frame_names:
+            entries.append(Line2D([], [], label="Aalen–Johansen", **_steps_look(None)))
+        if set(self._scene.free) & set(self._frame_names):
             entries.append(Line2D([], [], label="95% level", **_threshold_look()))
         return sheet.finish([entries] * len(sheet.axes))
 
@@ -103,16 +108,25 @@ class FitDrawing:
             entries.append(Line2D([], [], label=label or plain, **self._look(None, model)))
         return entries
 
+    def _set_time_axis(self, frame: FrameDrawing) -> float:
+        """Give the frame the scale and the range of the measured times. Returns their start."""
+        all_steps = [curves.steps for curves, _, _ in self._with_looks(SurvivalCurves)]
+        times = np.concatenate(all_steps)
+        last = times.max()
+        least_median = min(map(np.median, all_steps))
+        frame.set_x_scale(times, log_by_default=0 < scales.WIDE_RATIO * least_median < last)
+        start = min(times.min(), 0)  # A noisy time may be below 0.
+        if frame.axes.get_xscale() == "log":  # It starts a little before the first time.
+            start = 0.7 * times[times > 0].min(initial=np.inf)
+        if last > start:
+            frame.axes.set_xlim(start, last)
+        return float(start)
+
     def _draw_survival(self, axes: Axes) -> list[Artist]:
         """Draw the frame of the survival curves. Returns its legend entries."""
         frame = FrameDrawing(axes, self._wording, "t", ["survival"], self._overlay)
         all_curves = [curves for curves, _, _ in self._with_looks(SurvivalCurves)]
-        times = np.concatenate([curves.steps for curves in all_curves])
-        last = times.max()
-        least_median = min(np.median(curves.steps) for curves in all_curves)
-        frame.set_x_scale(times, log_by_default=0 < scales.WIDE_RATIO * least_median < last)
-        # A log axis cannot start at 0, so it starts a little before the first time.
-        start = 0.7 * times[times > 0].min(initial=np.inf) if axes.get_xscale() == "log" else 0
+        start = self._set_time_axis(frame)
         estimates = []
         for curves, look, is_first_of_set in self._with_looks(SurvivalCurves):
             if is_first_of_set:
@@ -120,8 +134,6 @@ class FitDrawing:
                 _draw_estimate(axes, curves, start, band_color)
                 estimates.append(Trace(curves.steps, curves.measured))
             axes.plot(np.maximum(curves.times, start), curves.model, label=CURVE_LABEL, **look)
-        if last > start:
-            axes.set_xlim(start, last)
         frame.traces += estimates
         frame.draw_data()
         frame.set_y_axis(bounded=True)
@@ -132,6 +144,27 @@ class FitDrawing:
             axes.set_ylim(least / 3, 1.3)
         frame.finish(self.sheet.notes)
         return [_estimate_entry(axes, all_curves), *frame.data_entries]
+
+    def _draw_exit(self, axes: Axes, name: str) -> None:
+        """Draw the share of the particles that have left by one exit, on the same axis of time."""
+        exit = self._exits[name]
+        frame = FrameDrawing(axes, self._wording, "t", [name])
+        start = self._set_time_axis(frame)
+        for curves, look, is_first_of_set in self._with_looks(SurvivalCurves):
+            if exit not in curves.exits:  # No particle of this group took it.
+                continue
+            measured, model = curves.exits[exit]
+            if is_first_of_set:
+                steps = np.append(start, np.maximum(curves.steps, start))
+                thin = _steps_look(look["color"] if self._colors_show_sets else None)
+                axes.step(steps, np.append(0, measured), where="post", **thin)
+            axes.plot(np.maximum(curves.times, start), model, label=CURVE_LABEL, **look)
+        frame.set_x_range()
+        scales.set_scale(axes, "y", "linear", np.array([0.0, 1.0]))
+        axes.set_ylim(bottom=0)
+        axes.set_xlabel(safe_text(frame.options.get("xlabel", "")) or self._wording.label("t"))
+        usual = "share that died" if exit == "death" else f"share by the {exit} exit"
+        axes.set_ylabel(self._wording.custom_label(name) or usual)
 
     def _with_looks(self, kind: type[Curve]) -> Iterator[tuple[Curve, style.Look, bool]]:
         """Each curve, its look, and whether it is the first of its set. Data are drawn once."""
@@ -170,9 +203,28 @@ class FitDrawing:
         frame.draw_data()
         frame.set_y_axis(bounded=False)
         frame.finish(self.sheet.notes)
+        bands = self._draw_bands(axes) if self._scene.free else []
         entry: Any = axes.errorbar([], [], [], **_point_look(style.text_color()))
         entry.set_label("measured ± standard error")
-        return [entry, *frame.data_entries]
+        return [*bands, entry, *frame.data_entries]
+
+    def _draw_bands(self, axes: Axes) -> list[Artist]:
+        """Draw the 95% band of each curve of means, within the range that the frame already has."""
+        axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim())
+        for curve, look, _ in self._with_looks(MeanCurve):
+            low, high = np.minimum(curve.band, 2 * max(axes.get_ylim()))  # It may be infinite.
+            pale = style.tint(style.tint(look["color"], axes), axes)
+            edge: style.Look = {"color": style.tint(look["color"], axes), "zorder": 0.6}
+            if curve.is_smooth:
+                axes.fill_between(curve.model_xs, low, high, color=pale, linewidth=0, zorder=0.5)
+                # A band may cover another, since EPS is opaque, but not its edges.
+                axes.plot(
+                    curve.model_xs, np.transpose([low, high]), lw=style.line_width(0.4), **edge
+                )
+            else:
+                axes.vlines(curve.model_xs, low, high, lw=style.line_width(4), **edge)
+        grey = style.tint("0.4", axes)
+        return [Patch(label="95% band of the fit", fc=style.tint(grey, axes), ec=grey, lw=0.5)]
 
     def _draw_profiles(self, axes: Axes, name: str) -> None:
         """Draw each fit's profile likelihood for the parameter `name`."""
@@ -201,6 +253,11 @@ def _threshold_look() -> style.Look:
     return {"color": style.text_color(), "linestyle": ":", "linewidth": style.line_width(0.5)}
 
 
+def _steps_look(color: ColorType | None) -> style.Look:
+    """The look of a measured curve."""
+    return {"color": color or style.text_color(), "linewidth": style.line_width(0.4), "zorder": 1.5}
+
+
 def _point_look(color: ColorType) -> style.Look:
     """The look of a measured mean and its bar."""
     width = style.line_width(0.6)
@@ -218,11 +275,10 @@ def _is_log_spaced(xs: Array) -> bool:
 
 def _estimate_entry(axes: Axes, all_curves: list[SurvivalCurves]) -> Artist:
     """The legend entry for the estimates. Turnbull's estimate has no band."""
-    width = style.line_width(0.4)
     if all(curves.method == "Turnbull" for curves in all_curves):
-        return Line2D([], [], label="Turnbull estimate", color=style.text_color(), linewidth=width)
+        return Line2D([], [], label="Turnbull estimate", **_steps_look(None))
     band: style.Look = {"facecolor": style.tint("0.5", axes), "edgecolor": style.text_color()}
-    return Patch(label="Kaplan–Meier, with 95% band", linewidth=width, **band)
+    return Patch(label="Kaplan–Meier, with 95% band", linewidth=style.line_width(0.4), **band)
 
 
 def _draw_estimate(
@@ -237,8 +293,7 @@ def _draw_estimate(
     # The bands of several sets show through each other. They are pale too, since EPS is opaque.
     band: style.Look = {"color": style.tint(color or "0.5", axes), "alpha": 0.6 if color else None}
     axes.fill_between(steps, low, high, step="post", linewidth=0, zorder=1, **band)
-    line: style.Look = {"color": color or style.text_color(), "linewidth": style.line_width(0.4)}
-    axes.step(steps, measured, where="post", zorder=1.5, **line)
+    axes.step(steps, measured, where="post", **_steps_look(color))
 
 
 def _set_profile_axes(axes: Axes, values: Array) -> None:

@@ -56,8 +56,7 @@ class Fit(NamedTuple):
     predictions: dict[str, Interval]
     values: dict[str, Array]  # the estimates as the search left them, which is short of inf
     goodness: Goodness
-    # Some sets of values that the data allow, which reach the rim of the 95% region.
-    allowed: dict[str, Array]
+    allowed: Array  # some points of the search's box that lie in the 95% region, the best first
 
     def row(self, settings: Mapping[str, Any], counts: Mapping[str, int]) -> dict[str, Any]:
         """Its cells, in the order of the columns. The estimates override the given `settings`."""
@@ -119,7 +118,7 @@ class Problem(ABC):
             if predictors or self.is_cheap:
                 region = Region(likelihood, best, profiles)
         predictions = {name: predicted(name, predictors[name], region) for name in predictors}
-        allowed = box.values(region.points if region else point[None])
+        allowed = region.points if region else point[None]
         goodness = self.goodness(likelihood_at, point)
         return Fit(intervals, predictions, box.values(point), goodness, allowed)
 

@@ -19,6 +19,8 @@ class SurvivalCurves(NamedTuple):
     method: str  # The name of the estimator.
     times: Array  # The times at which the model's survival is given.
     model: Array
+    # For each exit, the share that has left by it: as measured at `steps`, and the model's.
+    exits: dict[str, tuple[Array, Array]]
 
 
 class MeanCurve(NamedTuple):
@@ -30,6 +32,7 @@ class MeanCurve(NamedTuple):
     errors: Array
     model_xs: Array
     model: Array
+    band: Array  # The least and the greatest model that the data allow, as two rows.
     is_smooth: bool  # If it is not, the model is given only at the measured points.
 
 
@@ -53,3 +56,4 @@ class FitScene(NamedTuple):
     interval_drop: float  # The drop in ln L at the ends of a confidence interval.
     fits: list[DrawnFit]  # This list is filled as the rows are computed.
     means_against: str | None = None  # The x of the curves, if means were fitted.
+    exits: Sequence[str] = ()  # Those that some particle is known to have taken.

@@ -16,12 +16,13 @@ from rtp_cli.features.fit.pointwise_likelihood import PointwiseLikelihood, term_
 from rtp_cli.features.fit.problem import Candidate, Fit, Goodness, Measurements, Problem
 from rtp_cli.features.fit.quadrature import DETAILS, Detail
 from rtp_cli.features.fit.sample import Origin, Sample, has_round_trips
-from rtp_cli.features.fit.scene import SurvivalCurves
+from rtp_cli.features.fit.scene import FitScene, SurvivalCurves
 from rtp_cli.features.fit.screening import example_resolution, scale_warning, screened
 from rtp_cli.features.fit.search import LikelihoodAtLevel, accurate_log_likelihood
 from rtp_cli.features.fit.separability import warn_of_inseparable
 from rtp_cli.features.fit.times_file import Times
 from rtp_cli.theory.parts import is_general
+from rtp_cli.theory.recorded import EXITS
 
 # The lines of level k have 64 × 2^k terms. Where the pointwise likelihood can follow them, it is
 # the quicker beyond the first of these counts of levels.
@@ -34,6 +35,7 @@ class TimesProblem(Problem):
         self, samples: Sequence[Sample], free: tuple[str, ...], within: Ranges, origin: Origin
     ) -> None:
         super().__init__(samples, free, within)
+        self._exits = [sample.exit for sample in samples]  # Screening drops any that say nothing.
         self.samples, self.matches = screened(samples, free, origin)
 
     def likelihoods(self) -> LikelihoodAtLevel:
@@ -99,11 +101,17 @@ class TimesProblem(Problem):
     def goodness(self, likelihood_at: LikelihoodAtLevel, point: Array) -> Goodness:
         log_likelihood = accurate_log_likelihood(likelihood_at, point)
         fitted = [likelihood_at(0).box.fitted(sample, point) for sample in self.samples]
-        compared = comparisons(fitted)
+        compared = comparisons(
+            [s._replace(exit=e) for s, e in zip(fitted, self._exits, strict=True)]
+        )
         statistics = {"ks": max(comparison.gap for comparison in compared)}
         # The Kolmogorov–Smirnov test holds only for exact, uncensored times and a given model.
         are_exact = all(sample.absorbed.all() and not sample.resolution.any() for sample in fitted)
-        if are_exact and not self.free and (chance := p_value(compared)) is not None:
+        if (
+            are_exact
+            and not self.free
+            and (chance := p_value(fitted, statistics["ks"])) is not None
+        ):
             statistics["p_value"] = chance
         return Goodness(log_likelihood, statistics, is_misfit(fitted, self.matches), compared)
 
@@ -150,6 +158,9 @@ class MeasuredTimes(Measurements):
             if message:
                 warn(message)
 
+    def scene(self, scene: FitScene) -> FitScene:
+        return scene._replace(exits=[EXITS[k] for k in np.unique(self.times.particles.exit) if k])
+
     def curves(self, candidate: Candidate, fit: Fit) -> list[SurvivalCurves]:
         given = self.given(candidate.inputs)
         order = np.concatenate([positions for positions, _ in self.samples(candidate)])
@@ -161,6 +172,6 @@ class MeasuredTimes(Measurements):
                 for name, (values, codes) in given.items()
                 if len(values) > 1 and values[codes[row]] is not None and not compared.is_pooled
             }
-            model = compared.times, compared.survival
+            model = compared.times, compared.survival, compared.exits
             curves.append(SurvivalCurves(condition, *compared.measured, *model))
         return curves

@@ -100,6 +100,75 @@ def test_a_wrong_model_is_warned_of_and_the_true_one_is_not(watched, over):
     assert not is_called_a_misfit(Model(r=0.4, mu=3), **data)
 
 
+WITH_JUMPS = {
+    "half-line": Model(r=0.3, sigma0=0, alpha=0.3, mu=0.5),
+    "channel": Model(r=0.05, sigma0=0, alpha=0.1, far_wall=1.7),
+    "mortal": Model(r=0.3, sigma0=0, alpha=0.3, mu=0.5, mortality=0.3),
+    "far exit first": Model(sigma0=0, alpha=0.2, far_wall=1.3, far_capture=0.6, drift=0.1),
+    "at the wall": Model(x0=0, sigma0=0, mortality=0.1),
+}
+
+
+@pytest.mark.mostly_slow
+@pytest.mark.parametrize("name", WITH_JUMPS)
+def test_the_gap_allows_for_every_point_mass(name):
+    model = WITH_JUMPS[name]
+    times = np.sort(rtp.simulate(model, 200, seed=1)["time"])
+    gaps = [
+        np.searchsorted(times, at, "right") / times.size - rtp.cdf(model, np.fmax(at, 0)) * (at > 0)
+        for at in (times - 1e-9, times + 1e-9)
+    ]
+    row = rtp.fit(model, times)
+    assert row["ks"] == approx(np.abs(gaps).max(), abs=1e-4)
+    assert 1e-3 < row["p_value"] < stats.kstwo.sf(row["ks"], times.size)
+
+
+@pytest.mark.mostly_slow
+@pytest.mark.parametrize("name", WITH_JUMPS)
+def test_the_gap_of_noisy_times_is_that_from_a_large_simulation(name):
+    model = WITH_JUMPS[name]
+    noisy = rtp.simulate(model, 100_200, seed=1)["time"]
+    noisy += np.random.default_rng(1).normal(0, 0.6, noisy.size)
+    times, others = noisy[:200], noisy[200:]
+    row = rtp.fit(model, times, jitter=0.6)
+    assert times.min() < 0
+    assert row["ks"] == approx(stats.ks_2samp(times, others).statistic, abs=0.006)
+    assert row["p_value"] == approx(stats.kstwo.sf(row["ks"], 200))
+
+
+@pytest.mark.mostly_slow
+@pytest.mark.parametrize(("frame", "rates"), [(0, 1), (0.25, 1), (0, 3), (0.25, 12), (0, 300)])
+def test_wrong_noise_is_warned_of_and_the_true_noise_is_not(frame, rates):
+    r = np.repeat(np.linspace(0.2, 0.3, rates), 1200 // rates)
+    settings = {"sigma0": -1, "alpha": 0.3, "mu": 0.3}
+    runs = [
+        rtp.simulate(Model(r=rate, **settings), 1200 // rates, seed=seed)["time"]
+        for seed, rate in enumerate(np.unique(r))
+    ]
+    times = np.concatenate(runs) + np.random.default_rng(1).normal(0, 0.5, r.size)
+    seen = np.minimum(np.ceil(times / frame) * frame if frame else times, 8)
+    data = {"times": seen, "event": times < 8, "resolution": frame}
+    model = Model(r=r, **settings)
+    assert not is_called_a_misfit(model, jitter=0.5, **data)
+    assert is_called_a_misfit(model, jitter=0.25, **data)
+    assert rtp.fit(model, jitter=0.5, **data)["ks"] < 0.1
+
+
+@pytest.mark.mostly_slow
+@pytest.mark.parametrize(("jitter", "frame"), [(0.1, 0), (0, 0), (0, 0.3), (0.1, 0.3)])
+def test_the_right_times_with_the_wrong_exits_are_a_misfit(jitter, frame):
+    walls = {"r": 0.2, "sigma0": 0, "mu": 0, "far_wall": 2, "far_capture": 1}
+    run = rtp.simulate(Model(x0=0.7, **walls), 400, seed=1)
+    rng = np.random.default_rng(1)
+    times = run["time"] + rng.normal(0, jitter, 400)
+    seen = np.minimum(np.ceil(times / frame) * frame if frame else times, 6)
+    data = {"times": seen, "event": times < 6, "resolution": frame, "jitter": jitter}
+    exits = np.where((rng.random(400) < 0.7) & (times < 6), run["exit"], "")
+    assert not is_called_a_misfit(Model(x0=0.7, **walls), exits=exits, **data)
+    wrong = np.where((times > 1.5) & (exits == "far") & (rng.random(400) < 0.7), "near", exits)
+    assert is_called_a_misfit(Model(x0=0.7, **walls), exits=wrong, **data)
+
+
 def test_errors_in_two_conditions_do_not_cancel():
     times = rtp.simulate(Model(mu=2), 2000, seed=1)["time"]
     assert is_called_a_misfit(Model(mu=np.repeat([1.2, 3], 1000)), times)
