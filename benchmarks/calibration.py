@@ -1,6 +1,7 @@
 """How often our intervals and error bars hold the truth, and our tests find fault with it.
 
-Arguments name the parts to run; the default is all.
+Arguments name the parts to run; the default is all. `intervals:exits` runs only those experiments
+of a part whose names hold that word.
 """
 
 import csv
@@ -37,17 +38,27 @@ class Experiment(NamedTuple):
     t_max: float = np.inf  # when watching ends
     loss_rate: float = 0  # at which particles are lost from view
     frame: float = 0  # the time between frames
+    jitter: float = 0  # the standard deviation of the noise on the times
+    known_exits: float = 0  # the share of the exits that are recorded
     assumed: dict[str, float] | None = None  # what the fit gets wrong
 
 
+SWIMMER = {"r": 0.1, "alpha": 0.15, "v": 20, "x0": 50, "sigma0": 0, "mu": 2}
+TWO_EXITS = {"r": 0.2, "alpha": 1.5, "x0": 0.7, "sigma0": 0, "mu": 0}
+TWO_EXITS |= {"far_wall": 2, "far_capture": 1, "drift": 0.2}
+# Swapping the two walls changes every exit, and no time.
+MIRRORED = {"x0": 1.3, "drift": -0.2}
 INTERVALS = {
     "exact, with a point mass": Experiment({"sigma0": -1, "mu": 1}, ("mu",)),
     "censored at t = 30": Experiment({"r": 0.4, "alpha": 1, "mu": 2}, ("alpha", "mu"), t_max=30),
     "frames 2 apart": Experiment({"r": 0.3, "mu": 4}, ("r", "mu"), frame=2),
+    "noisy, with a free speed": Experiment(SWIMMER, ("alpha", "v"), jitter=0.1),
+    "two exits": Experiment(TWO_EXITS, ("alpha", "drift"), jitter=0.1, known_exits=1),
 }
 P_VALUES = {
     "no point mass": Experiment({}),
     "a point mass of 0.67": Experiment({"sigma0": -1, "mu": 0.2, "x0": 0.1}),
+    "noisy": Experiment(SWIMMER, jitter=0.1),
 }
 SLOW = {"r": 0.4, "mu": 3}
 LATE = 100  # The survival is predicted at this time, which few samples reach.
@@ -58,9 +69,16 @@ MISFITS = P_VALUES | {
     "lost at random": Experiment(SLOW, loss_rate=0.05),
     "frames 2 apart": Experiment(SLOW, frame=2),
     "four conditions": Experiment({"r": [0.2, 0.5, 1, 2]}),
+    "noisy, in frames and censored": Experiment(SWIMMER, jitter=1, frame=0.5, t_max=60),
+    "two exits": Experiment(TWO_EXITS, jitter=0.1, known_exits=1),
+    "two exits, half unknown, censored": Experiment(
+        TWO_EXITS, t_max=4, jitter=0.1, known_exits=0.5
+    ),
     "wrong: r = 0.01 for 0.4": Experiment(SLOW, assumed={"r": 0.01}),
     "wrong: mu = 2 for 3": Experiment(SLOW, assumed={"mu": 2}),
     "wrong: mu = 2 for 3, censored at t = 10": Experiment(SLOW, t_max=10, assumed={"mu": 2}),
+    "wrong: noisy, v = 14 for 20": Experiment(SWIMMER, jitter=0.1, assumed={"v": 14}),
+    "wrong: two exits, swapped": Experiment(TWO_EXITS, jitter=0.1, known_exits=1, assumed=MIRRORED),
 }
 
 
@@ -75,22 +93,40 @@ def fitted(experiment: Experiment, seed: int) -> dict:
     """The row of one fit to simulated times, and whether it was called a misfit."""
     points = conditions_of(experiment.truth)
     each = experiment.size // len(points)
+    t_max = experiment.t_max + 10 * experiment.jitter  # Noise may bring a later time into view.
     runs = [
-        rtp.simulate(rtp.Model(**point), each, seed=len(points) * seed + k, t_max=experiment.t_max)
+        rtp.simulate(rtp.Model(**point), each, seed=len(points) * seed + k, t_max=t_max)
         for k, point in enumerate(points)
     ]
     times = np.concatenate([run["time"] for run in runs])
+    rng = np.random.default_rng(seed)
+    if experiment.jitter:
+        times += rng.normal(0, experiment.jitter, times.size)
     if experiment.frame:
         times = np.ceil(times / experiment.frame) * experiment.frame
     ends = np.full(times.size, experiment.t_max)
     if experiment.loss_rate:
-        ends = np.random.default_rng(seed).exponential(1 / experiment.loss_rate, times.size)
+        ends = rng.exponential(1 / experiment.loss_rate, times.size)
+    # A time in the last frame was seen, although it is recorded as the end of the watch.
+    absorbed = times <= ends
+    exits = None
+    if experiment.known_exits:
+        is_known = absorbed & (rng.random(times.size) < experiment.known_exits)
+        exits = np.where(is_known, np.concatenate([run["exit"] for run in runs]), "")
 
     settings = {name: np.repeat([point[name] for point in points], each) for name in points[0]}
     model = rtp.Model(**settings | (experiment.assumed or {}))
     seen = np.minimum(times, ends)
     with collected_warnings() as warnings:
-        row = rtp.fit(model, seen, experiment.over, times < ends, experiment.frame)
+        row = rtp.fit(
+            model,
+            seen,
+            experiment.over,
+            absorbed,
+            experiment.frame,
+            jitter=experiment.jitter,
+            exits=exits,
+        )
     return row | {"misfit": MISFIT in warnings}
 
 
@@ -120,18 +156,23 @@ def report(name: str, what: str, outcomes: list[bool]) -> None:
     print(f"{name}: {what} in {np.mean(outcomes):.2%} of {len(outcomes)}", flush=True)
 
 
-def p_values() -> None:
-    for name, experiment in P_VALUES.items():
+def chosen(experiments: dict[str, Experiment], word: str) -> list[tuple[str, Experiment]]:
+    found = [(name, experiment) for name, experiment in experiments.items() if word in name]
+    return found or sys.exit(f"no experiment has {word} in its name: {'; '.join(experiments)}")
+
+
+def p_values(word: str = "") -> None:
+    for name, experiment in chosen(P_VALUES, word):
         report(name, "p < 0.05", [row["p_value"] < 0.05 for row in rows_of(experiment)])
 
 
-def misfits() -> None:
-    for name, experiment in MISFITS.items():
+def misfits(word: str = "") -> None:
+    for name, experiment in chosen(MISFITS, word):
         report(name, "called a misfit", [row["misfit"] for row in rows_of(experiment)])
 
 
-def intervals() -> None:
-    for name, experiment in INTERVALS.items():
+def intervals(word: str = "") -> None:
+    for name, experiment in chosen(INTERVALS, word):
         rows = rows_of(experiment)
         for free in experiment.over:
             truth = experiment.truth[free]
@@ -187,5 +228,6 @@ def estimates() -> None:
 if __name__ == "__main__":
     every = (p_values, misfits, intervals, predictions, estimates)
     parts = {part.__name__: part for part in every}
-    for part_name in sys.argv[1:] or parts:
-        parts[part_name]()
+    for argument in sys.argv[1:] or parts:
+        part_name, *word = argument.split(":", 1)
+        parts[part_name](*word)
