@@ -214,6 +214,30 @@ def fit() -> None:
     subprocess.run([PYTHON, str(PEERS.parent / "theory.py"), "fit"], check=True)
 
 
+def lab() -> None:
+    measure(PYTHON, str(PEERS.parent / "lab_data.py"))
+    channel, noisy, exits = (
+        [RTP, "fit", "--quiet", "--workers", "1", *flags.split()]
+        for flags in (
+            "channel.csv --event event --resolution 0.5 --v 20 --x0 47 --sigma0 0 --far-wall 200 "
+            "--over alpha,mu,dwell -o ours.csv",
+            "noisy.csv --jitter 0.1 --r 0.1 --x0 50 --sigma0 0 --mu 2 --over alpha,v",
+            "exits.csv --exits exit --jitter 0.1 --r 0.2 --x0 0.7 --sigma0 0 --mu 0 --far-wall 2 "
+            "--far-capture 1 --over alpha,drift",
+        )
+    )
+    script = measure(PYTHON, str(PEERS / "channel_fit_script.py"), "channel.csv", "theirs.csv")[0]
+    in_channel, with_noise, with_exits = race(3, channel, noisy, exits)
+    ratio("fit in a sticky channel: FFT script / rtp", script, in_channel, ">= 4")
+    with open("ours.csv") as our_file, open("theirs.csv") as their_file:
+        (ours,), (theirs,) = csv.DictReader(our_file), csv.DictReader(their_file)
+    for name, cell in theirs.items():
+        both = f"{float(ours[name]):.7g}, {float(cell):.7g}"
+        report(f"  {name}: rtp, and the script", both, "the same")
+    ratio("that script / a noisy fit with a free v", script, with_noise)
+    ratio("that script / a noisy fit with two exits", script, with_exits)
+
+
 def conditions() -> None:
     fits = []
     for size in (300, 3000):
@@ -231,7 +255,7 @@ def conditions() -> None:
 
 if __name__ == "__main__":
     every = (sweep, variations, family, points, memory, start, theory, cores, plots, simulate)
-    every += (estimates, solve, fit, conditions)
+    every += (estimates, solve, fit, lab, conditions)
     parts = {part.__name__: part for part in every}
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
