@@ -332,8 +332,9 @@ def read_particles(
     _refuse_rows(table, rows[time == -np.inf], f"{problem} -inf; correct it")
     if time.min() < 0 and not is_noisy:
         size = float(f"{-time.min():.1g}")
-        advice = f"if noise made it so, give its size, as in {advice_on_jitter(size)}"
-        _refuse_rows(table, rows[time < 0], f"{problem} negative; correct it, or {advice}")
+        problem += f" {shown(_first(time[time < 0]))}, which is negative"
+        advice = f"if noise made it so, give the noise's size, as in {advice_on_jitter(size)}"
+        _refuse_rows(table, rows[time < 0], f"{problem}; correct it, or {advice}")
 
     absorbed = np.isnan(last_seen[rows])
     if isinstance(status := formulas.get("event"), Status):

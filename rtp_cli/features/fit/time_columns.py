@@ -242,6 +242,11 @@ def refuse_unnamed_status(table: DataTable, unused: list[str]) -> None:
 
     candidates = [name for name in unused if name in sure or _may_be_status(table, name)]
     first, *others = sorted(candidates, key=likelihood, reverse=True)
+    if distinct_values(table, first) & {"near", "far"}:
+        raise PlacedError(
+            f"{table.source}: column {shown(first)} seems to say where each particle left; "
+            f"give --exits {shlex.quote(first)}, or --event 1 to use only the times"
+        )
     also = f" (or else {listed(map(shown, others))})" if others else ""
     raise PlacedError(
         f"{table.source}: column {shown(first)}{also} may say which rows were censored; "

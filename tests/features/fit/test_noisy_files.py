@@ -125,6 +125,11 @@ def test_the_exits_of_a_simulation_are_advised_and_then_used(rtp, follow):
     assert rtp(f"{line} --exits exit --by exit").refused("leave out --by exit")
 
 
+def test_exits_under_the_name_of_a_status_are_advised_as_exits(read):
+    with pytest.raises(InputError, match="give --exits fate"):
+        read("time,fate\n1,near\n2,death\n")
+
+
 def test_unread_exits_matter_only_if_the_model_has_several(rtp):
     Path("t.csv").write_text("time,exit\n2.3,near\n4.1,near\n")
     assert "exit" not in rtp("fit t.csv --jitter 0.1").err
