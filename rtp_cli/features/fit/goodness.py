@@ -148,8 +148,8 @@ class Comparison(NamedTuple):
 
 def comparisons(samples: Sequence[Sample]) -> list[Comparison]:
     """A comparison for each condition, or one for them all. The samples hold the fitted values."""
-    exits = [EXITS[k] for k in np.unique(np.concatenate([s.exit for s in samples])) if k]
-    return [_comparison(part, exits) for part in _curve_sets(samples)]
+    has_exits = any(sample.exit.any() for sample in samples)
+    return [_comparison(part, has_exits) for part in _curve_sets(samples)]
 
 
 def _curve_sets(samples: Sequence[Sample]) -> list[Sequence[Sample]]:
@@ -172,7 +172,7 @@ def p_value(samples: Sequence[Sample], gap: float) -> float | None:
     return float(-np.expm1(log_chance_of_none)) + 0.0  # Adding 0 turns −0 into 0.
 
 
-def _comparison(samples: Sequence[Sample], exits: Sequence[str]) -> Comparison:
+def _comparison(samples: Sequence[Sample], has_exits: bool) -> Comparison:
     measured = measured_survival(samples)
     jitter = samples[0].jitter
     end = measured.times[-1]
@@ -202,10 +202,9 @@ def _comparison(samples: Sequence[Sample], exits: Sequence[str]) -> Comparison:
     if not any(sample.resolution.any() for sample in samples):
         gaps = np.maximum(gaps, np.abs(np.append(1, measured.survival[:-1]) - before_steps))
     by_exit = {}
-    if exits:
+    if has_exits:
         for exit, left in zip(EXITS[1:], measured_exits(samples, measured), strict=True):
-            if exit in exits:
-                by_exit[exit] = left[kept], np.append([0, 0], _mean_curve(samples, times, exit))
+            by_exit[exit] = left[kept], np.append([0, 0], _mean_curve(samples, times, exit))
     return Comparison(
         measured=measured.take(kept),
         times=np.append([min(0, onset), onset], times),

@@ -151,7 +151,7 @@ class FitDrawing:
         frame = FrameDrawing(axes, self._wording, "t", [name])
         start = self._set_time_axis(frame)
         for curves, look, is_first_of_set in self._with_looks(SurvivalCurves):
-            if exit not in curves.exits:  # No particle of this group took it.
+            if not curves.exits:  # None of the exits in this group is known.
                 continue
             measured, model = curves.exits[exit]
             if is_first_of_set:
