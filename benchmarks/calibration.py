@@ -77,7 +77,7 @@ MISFITS = P_VALUES | {
     "wrong: r = 0.01 for 0.4": Experiment(SLOW, assumed={"r": 0.01}),
     "wrong: mu = 2 for 3": Experiment(SLOW, assumed={"mu": 2}),
     "wrong: mu = 2 for 3, censored at t = 10": Experiment(SLOW, t_max=10, assumed={"mu": 2}),
-    "wrong: noisy, v = 14 for 20": Experiment(SWIMMER, jitter=0.1, assumed={"v": 14}),
+    "wrong: noisy, v = 30 for 20": Experiment(SWIMMER, jitter=0.1, assumed={"v": 30}),
     "wrong: two exits, swapped": Experiment(TWO_EXITS, jitter=0.1, known_exits=1, assumed=MIRRORED),
 }
 
