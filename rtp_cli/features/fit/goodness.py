@@ -374,7 +374,7 @@ def is_misfit(samples: Sequence[Sample], all_matches: Sequence[Matches]) -> bool
     expected = np.hstack(list(map(_exit_chances, samples, all_matches)))
     tested = [subset & (exit > 0) for subset in subsets]
     ratios = [_exit_log_ratio(exit[rows], expected[:, rows], *ranges[1:, rows]) for rows in tested]
-    return bool(max(ratios) > critical + 1)  # This test has more stretches to choose from.
+    return bool(max(ratios) > critical + 2)  # This test has more stretches to choose from.
 
 
 def _exit_chances(sample: Sample, matches: Matches) -> Array:
