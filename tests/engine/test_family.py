@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from support import legend_texts
 
-from rtp_cli import InputError, Model, RtpWarning, fit, mfpt
+from rtp_cli import Model, RtpWarning, mfpt
 from rtp_cli.model.parameters import PARAMETERS
 
 FAMILY = {
@@ -101,22 +101,15 @@ def test_model_with_no_far_wall_says_so():
         ("mfpt --drift 1:2", "lin:-0.9:0.9:19"),
         ("mfpt -q y=drift", "--drift 0.5"),
         ("solve mfpt=3 --over far_capture", "no far wall"),
-        ("fit t.csv --over drift", "cannot allow for drift"),
-        ("fit t.csv --drift drift", "cannot allow for drift"),
-        ("fit t.csv --drift 0", "cannot allow for drift"),
+        ("fit t.csv --over drift", "--jitter"),
+        ("fit t.csv --exit near", "--exits"),
+        ("fit t.csv --dimension 2", "only simulated"),
+        ("fit t.csv --over reset_shape", "only simulated"),
     ],
 )
 def test_refusals(rtp, line, problem):
     Path("t.csv").write_text("time,drift\n2,0.1\n3,0.1\n")
     assert rtp(line).refused(problem)
-
-
-@pytest.mark.parametrize("name", FAMILY)
-def test_fit_refuses_before_it_reads_the_times(rtp, name):
-    result = rtp(f"fit missing.csv --far-wall 2 {flag(name)}={FAMILY[name]}")
-    assert result.refused(f"cannot allow for {name}")
-    with pytest.raises(InputError, match=f"cannot allow for {name}"):
-        fit(Model(far_wall=2, **{name: FAMILY[name]}), [2, 3])
 
 
 @pytest.mark.mostly_slow

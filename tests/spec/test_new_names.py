@@ -80,7 +80,6 @@ def test_own_variable_stays_out_of_a_plots_model(plot):
         "mfpt --var Dwell=1 --dwell 2",
         "mfpt own.yaml --dwell 2",
         "mfpt both.yaml",
-        "fit t.csv --var dwell=1 --over dwell",
         "sweep -q dwell=2*mfpt --dwell 2",
     ],
 )

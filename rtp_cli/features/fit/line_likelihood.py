@@ -15,7 +15,7 @@ from rtp_cli.theory.recorded import LineSums, Records
 class LineLikelihood(SumOfTerms):
     """Each line has this many `terms`. `blur` adds noise in proportion to the times."""
 
-    is_last_resort = False
+    is_approximate = True
 
     def __init__(
         self,
@@ -51,8 +51,6 @@ class LineLikelihood(SumOfTerms):
             if (valid := start + valid).size:
                 jitters = np.repeat(self.box.jitters(sample, points[valid]), conditions.size)
                 found[:, valid] = sums.log_chances(models, jitters, self._blur)
-        if self.is_last_resort:
-            found[1] += 1  # No level has agreed with its check.
         return found
 
 

@@ -62,7 +62,7 @@ class TimesProblem(Problem):
                 found = PointwiseLikelihood(groups(), box, details[level - lines])
                 check = level + 1
             else:
-                found = self._by_lines(box, level, is_last_resort=level == last)
+                found = self._by_lines(box, level)
                 # Two sums may blur a jump alike, so a pointwise check is the better.
                 check = last - 1 if details else level + 2
             found.checked_against = min(check, last) if level < last else None
@@ -71,12 +71,10 @@ class TimesProblem(Problem):
 
         return likelihood_at
 
-    def _by_lines(self, box: SearchBox, level: int, is_last_resort: bool) -> LineLikelihood:
+    def _by_lines(self, box: SearchBox, level: int) -> LineLikelihood:
         lines = partial(LineLikelihood, self.samples, self.matches, box)
         if level or not any(sample.moves_jumps for sample in self.samples):
-            likelihood = lines(64 * 2**level)
-            likelihood.is_last_resort = is_last_resort
-            return likelihood
+            return lines(64 * 2**level)
         # A point mass that moves makes a peak as narrow as the jitter, which a scan would miss.
         likelihood = lines(64, blur=0.1)
         jitter = np.fmax(self.samples[0].jitter / data_scales(self.samples).first_time, 0)

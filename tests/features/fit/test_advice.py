@@ -41,6 +41,9 @@ SHIFTED = "--time 'time + 0.001' --resolution 0.001"
 @pytest.mark.parametrize(
     ("line", "advice"),
     [
+        ("t.csv --x0 3.5", "--jitter 0.2"),
+        ("t.csv --over v", "--jitter 0.1"),
+        ("t.csv --over a --alpha 2*a", "--within a=0.1:10"),
         ("counts.csv", "--count 'count'"),
         ("entry.csv", "--time 'time - entry'"),
         ("ends.csv --time right", "--resolution 'right - left'"),
@@ -95,9 +98,6 @@ def test_the_advice_works(follow, line, advice):
 @pytest.mark.parametrize(
     ("line", "flags"),
     [
-        ("--over x0", "--x0 1,2,3"),
-        ("--over v", "--v 1,2,3"),
-        ("--over far_wall", "--far-wall 2,3,inf"),
         ("--over threshold", "--threshold geometric,poisson"),
         ("--over local_time", "--local-time keep,reset"),
         ("--over mu --threshold fixed", "--threshold fixed --mu 0,1,2,3"),
@@ -113,7 +113,7 @@ def test_what_cannot_be_fitted_can_be_compared(follow, line, flags):
     ("line", "advice", "then"),
     [
         ("inf.csv", "with --t-max", "inf.csv --t-max 20"),
-        ("t.csv --x0 3.5", "x0/v is below 3.1", "t.csv --x0 3"),
+        ("t.csv --x0 5", "x0/v is below 3.1", "t.csv --x0 3"),
         ("t.csv --alpha 0 --sigma0 -1 --r 0", "set r or alpha above 0", "t.csv --sigma0 -1 --r 0"),
         ("t.csv --x0 0 --sigma0 -1 --mu 0", "set mu above 0", "t.csv --x0 0 --sigma0 -1"),
         ("rates.csv --by r --r 2", "leave that flag out", "rates.csv --by r"),

@@ -10,8 +10,7 @@ from scipy.optimize import brentq
 import rtp_cli as rtp
 from rtp_cli import InputError, Model, RtpWarning
 from rtp_cli.errors import RunError, collected_warnings
-from rtp_cli.features.fit import profiles
-from rtp_cli.features.fit import times as times_module
+from rtp_cli.features.fit import pointwise_likelihood, profiles
 
 
 def simulated_times(n, seed=1, **point):
@@ -181,7 +180,7 @@ def test_a_search_that_does_not_settle_gives_no_result(monkeypatch):
         ([1, 2], {"event": [1]}, "one value for each"),
         ([1, 2], {"resolution": -1}, ">= 0"),
         ([1, 2], {"over": "r,mu"}, "too few events"),
-        ([1, 2], {"over": "x0"}, "several values"),
+        ([1, 2], {"over": "x0"}, "jitter"),
         ([1, 2], {"over": "shape"}, "negbin"),
         ([1, 2], {"over": "mu,kappa0"}, "one parameter"),
     ],
@@ -204,14 +203,14 @@ def test_many_conditions_are_thinned_to_the_same_likelihood(varies, monkeypatch)
     times += dt * rng.random(size)
     fixed = {"r": np.repeat(rates, 30), "x0": np.repeat(starts, 30)}
     sizes = []
-    real_thinned = times_module.thinned
+    real_thinned = pointwise_likelihood.thinned
 
     def thinned_and_counted(*arguments):
         kept = real_thinned(*arguments)
         sizes.append(kept.time.size)
         return kept
 
-    monkeypatch.setattr(times_module, "thinned", thinned_and_counted)
+    monkeypatch.setattr(pointwise_likelihood, "thinned", thinned_and_counted)
     row = rtp.fit(Model(**fixed), times, "mu", resolution=dt)
 
     def plain_sum(mu):

@@ -103,7 +103,6 @@ def test_a_result_must_set_what_differs_by_row(rtp):
         ("-q survival", ["needs t", "-q 'y = survival(t=10)'"]),
         ("-q aic=2", ["two columns would be named aic"]),
         ("-q best_rr", ["-q", "did you mean 'best_r'"]),
-        ("--over mu --var k=2*mu", ["-q 'k = 2*mu'"]),
         ("--mu 1,2,3 --max-points 2", ["3 fits", "--max-points"]),
         ("--over shape -q y=mfpt(r=1,threshold=negbin)", ["only the negative binomial"]),
     ],

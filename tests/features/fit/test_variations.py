@@ -176,7 +176,7 @@ def test_frames_that_end_at_later_point_masses_show_that_dwell_is_zero():
 @pytest.mark.parametrize(
     ("flags", "words"),
     [
-        ("--over far_wall", "--far-wall 2,3,inf"),
+        ("--over far_wall", "--jitter"),
         ("--over refractory --r 0", "no resets"),
         ("--over kappa0 --threshold exponential --dwell 1", "with --over mu"),
         ("--over shape --threshold exponential --dwell 1", "--threshold gamma"),
