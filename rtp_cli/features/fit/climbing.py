@@ -22,6 +22,7 @@ class Likelihood(ABC):
 
     checked_against: int | None = None  # The level of detail that it must agree with, if any.
     is_approximate = False  # Whether the errors of its terms leave out that of its level.
+    moves_jumps = False  # Whether some free parameter moves a jump past the times.
     harmless_offset = 0.0  # A search does not mind an error this large, if all points share it.
     difference_step = DIFFERENCE_STEP
     # If it is blurred, so that a search can find narrow peaks, these are ever less so.

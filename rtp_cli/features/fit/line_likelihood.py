@@ -6,7 +6,7 @@ import numpy as np
 
 from rtp_cli.arrays import Array
 from rtp_cli.features.fit.climbing import SumOfTerms
-from rtp_cli.features.fit.free_parameters import SearchBox
+from rtp_cli.features.fit.free_parameters import SearchBox, data_scales
 from rtp_cli.features.fit.sample import Matches, Sample
 from rtp_cli.theory import timeline
 from rtp_cli.theory.recorded import LineSums, Records
@@ -38,8 +38,12 @@ class LineLikelihood(SumOfTerms):
         super().__init__(box, weights)
         self.cost = sum(sums.cost for sums in self._sums) // 32  # A pointwise term takes about 32.
         self.harmless_offset = 0.02 + 1e-5 * self.particles
-        if not blur and any(sample.moves_jumps for sample in samples):
-            self.difference_step = 2e-5  # A step must move a point mass by less than the jitter.
+        self.moves_jumps = any(sample.moves_jumps for sample in samples)
+        if self.moves_jumps:  # A step must move a point mass by less than its width.
+            least_jitter = box.jitters(samples[0], np.zeros((1, box.dimensions)))[0]
+            self.relative_jitter = least_jitter / data_scales(samples).first_time
+            width = np.hypot(self.relative_jitter, blur)
+            self.difference_step = np.clip(width / 20, 1e-9, self.difference_step)
 
     def terms_of_part(self, number: int, points: Array) -> Array:
         sample, sums = self._samples[number], self._sums[number]

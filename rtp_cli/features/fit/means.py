@@ -72,7 +72,7 @@ class MeansProblem(Problem):
         likelihood = _MeansLikelihood(self)
         return lambda _: likelihood  # It is exact, so every level of detail is the same.
 
-    def warn_of_inseparable(self, likelihood: Likelihood) -> None:
+    def warn_of_inseparable(self, likelihood: Likelihood) -> bool:
         assert isinstance(likelihood, _MeansLikelihood)
 
         def slopes(after: Array, before: Array) -> Array:
@@ -80,7 +80,7 @@ class MeansProblem(Problem):
 
         has_enough = sum(sample.conditions.size for sample in self.samples) >= len(self.free)
         remedy = "fit the times themselves" if has_enough else "add means at other settings"
-        warn_of_inseparable(likelihood.box, slopes, 1e-6, "means", remedy)
+        return warn_of_inseparable(likelihood.box, slopes, 1e-6, "means", remedy)
 
     def goodness(self, likelihood_at: LikelihoodAtLevel, point: Array) -> Goodness:
         from scipy.special import chdtrc

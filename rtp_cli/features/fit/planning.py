@@ -81,7 +81,7 @@ class FitPlanner(Planner):
         variables = [*(checked_user_name(name, "variable") for name in declared), *spec.variables()]
         with located(spec.places.get("over", "")):
             free = names_to_fit(spec.unknowns, variables)
-        with located(spec.places.get("within", "")):
+        with located(spec.places.get("within") or spec.places.get("over", "")):
             self.within = _checked_ranges(ranges, free)
         return free
 

@@ -20,7 +20,7 @@ from rtp_cli.features.fit.climbing import Likelihood
 from rtp_cli.features.fit.free_parameters import Ranges, free_for_laws, refuse_shared_mean
 from rtp_cli.features.fit.goodness import Comparison
 from rtp_cli.features.fit.predictions import Predictor, Region, predicted
-from rtp_cli.features.fit.profiles import Interval, interval
+from rtp_cli.features.fit.profiles import Interval, interval, moved_to_limits
 from rtp_cli.features.fit.sample import Sample, with_stand_ins
 from rtp_cli.features.fit.scene import FitScene, MeanCurve, SurvivalCurves
 from rtp_cli.features.fit.search import LikelihoodAtLevel, search, with_progress
@@ -99,8 +99,8 @@ class Problem(ABC):
         """Test the model that has the estimates at `point`."""
 
     @abstractmethod
-    def warn_of_inseparable(self, likelihood: Likelihood) -> None:
-        """Warn if some change of the free parameters makes no difference to the model."""
+    def warn_of_inseparable(self, likelihood: Likelihood) -> bool:
+        """Warn if some change of the free parameters makes no difference, and say if so."""
 
     def fit(self, predictors: Mapping[str, Predictor], progress: Progress | None = None) -> Fit:
         """Do the fit. `progress` is told of each percent of the search."""
@@ -108,10 +108,12 @@ class Problem(ABC):
         box = likelihood_at(0).box
         point, intervals, region = np.empty(0), {}, None
         if self.free:
-            self.warn_of_inseparable(likelihood_at(0))
+            has_flat_ridge = self.warn_of_inseparable(likelihood_at(0))
             if progress:
                 likelihood_at = with_progress(likelihood_at, progress)
             likelihood, best, profiles = search(likelihood_at)
+            if not has_flat_ridge:  # Its end is no better than any other point on it.
+                best = moved_to_limits(best, profiles, box.upper)
             point = best.point
             for name, profile in zip(self.free, profiles, strict=True):
                 intervals[name] = interval(likelihood, best, profile)

@@ -25,17 +25,17 @@ CLIMB_TOLERANCE = END_TOLERANCE / 4  # Each point of a profile is found to this.
 DROP_CAP = 100  # Drops are capped at this for interpolation, since they may be infinite.
 NEGLIGIBLE_DIP = 0.05  # A shallower dip in ln L does not separate two peaks.
 
-JUMP_WIDTH = 1e-6  # A profile jumps if it changes over less than this in u.
 MOST_ROUNDS = 80
 
 
 class Profile:
     """The highest point known so far at each of some values u of the coordinate `axis`."""
 
-    def __init__(self, axis: int, upper: float, may_jump_at_zero: bool = False) -> None:
+    def __init__(self, axis: int, likelihood: Likelihood) -> None:
         self.axis = axis
-        self._may_jump_at_zero = may_jump_at_zero  # as it does if only u = 0 has point masses
-        self._upper = upper
+        self._may_jump_at_zero = axis == likelihood.delay_axis  # Only u = 0 has point masses.
+        self._jump_width = likelihood.difference_step / 500  # A quicker change counts as a jump.
+        self._upper = likelihood.box.upper[axis]
         self._known: dict[float, Peak] = {}
         self._ridges_tried: set[tuple[float, float, float]] = set()
 
@@ -123,8 +123,8 @@ class Profile:
                     continue
                 if left > 0 or not self._may_jump_at_zero or max(both_drops) < TRACED_DROP:
                     guesses += self._guesses_between(left, right, share=0.5)
-                elif right >= JUMP_WIDTH:  # One point right beside 0 shows whether it does jump.
-                    guesses += self._guesses_between(left, right, share=JUMP_WIDTH / 2 / right)
+                elif right >= self._jump_width:  # One point beside 0 shows whether it does jump.
+                    guesses += self._guesses_between(left, right, self._jump_width / 2 / right)
         return guesses
 
     def _try_higher_ridge(self, left: float, right: float) -> list[Array]:
@@ -145,7 +145,7 @@ class Profile:
         if outer == us.size or drops[inner] >= DROP_AT_95 - END_TOLERANCE:
             return []
 
-        if abs(us[outer] - us[inner]) < min(JUMP_WIDTH, 1e-4 * np.ptp(us)):
+        if abs(us[outer] - us[inner]) < min(self._jump_width, 1e-4 * np.ptp(us)):
             # A jump is real only if the data are impossible beyond it, or point masses end there.
             # Otherwise the outer point was on a lower ridge, so it is forgotten and found again
             # from the inner one.
@@ -194,10 +194,7 @@ def trace_profiles(
     in case a profile rises again outside its interval.
     """
     best = max(peaks, key=lambda peak: peak.height)
-    profiles = [
-        Profile(axis, upper, may_jump_at_zero=axis == likelihood.delay_axis)
-        for axis, upper in enumerate(likelihood.box.upper)
-    ]
+    profiles = [Profile(axis, likelihood) for axis in range(likelihood.box.dimensions)]
     profile_of: dict[int | None, Profile] = {profile.axis: profile for profile in profiles}
     for profile, peak in product(profiles, peaks):
         if peak.height > best.height - TRACED_DROP:
@@ -293,6 +290,13 @@ def interval(likelihood: Likelihood, best: Peak, profile: Profile) -> Interval:
     result = Interval(estimate, low, high, profile=(coordinate.value(dense_us), dense_drops))
     _warn_of_limits(coordinate, result)
     _warn_of_separate_peaks(coordinate, us, drops)
+    if likelihood.moves_jumps:  # One time beside a jump is then worth more than χ² allows for.
+        terms, _ = likelihood.terms(np.array([best.point, lower_end.point, upper_end.point]))
+        if (terms[0] - terms[1:]).max() > DROP_AT_95:
+            warn(
+                f"the interval of {coordinate.name} may be too narrow, since one end rests on a "
+                "single time that is close to a jump; check the earliest times, and the jitter"
+            )
     return result
 
 
@@ -307,10 +311,12 @@ def _u_at_end(likelihood: Likelihood, end: Peak, axis: int, limit: float) -> flo
     if u == limit:
         return u
     for other_axis, other in enumerate(coordinates):
-        is_at_edge = other.is_unbounded and end.point[other_axis] >= other.upper
-        if other_axis == axis or not is_at_edge:
+        is_at_top = other.is_unbounded and end.point[other_axis] >= other.upper
+        # The search for these stops short of 0, as any search does of inf.
+        is_at_bottom = other.name in ("v", "x0") and end.point[other_axis] <= 0 < other.offset
+        if other_axis == axis or not (is_at_top or (is_at_bottom and other.limits[0] == 0)):
             continue
-        inward = -np.eye(len(coordinates))[other_axis]
+        inward = np.eye(len(coordinates))[other_axis] * (-1 if is_at_top else 1)
         (height_inside,) = likelihood(np.array([end.point + 0.1 * inward]))
         if height_inside > end.height - 5 * END_TOLERANCE:  # Then the edge does not matter.
             continue

@@ -22,7 +22,6 @@ from rtp_cli.features.fit.profiles import (
     TRACED_DROP,
     Profile,
     all_ends,
-    moved_to_limits,
     trace_profiles,
 )
 from rtp_cli.results.result import Progress
@@ -67,7 +66,7 @@ def search(likelihood_at: LikelihoodAtLevel) -> tuple[Likelihood, Peak, list[Pro
     # A gain of 1e-11 in ln L moves an estimate by 5e-6 standard errors. Noise may keep this last
     # climb from converging, which does no harm.
     (best,) = climb_from(likelihood, [Start(best.point)], tolerance=1e-11, steps=25)
-    return likelihood, moved_to_limits(best, profiles, likelihood.box.upper), profiles
+    return likelihood, best, profiles
 
 
 def accurate_log_likelihood(likelihood_at: LikelihoodAtLevel, point: Array) -> float:

@@ -15,13 +15,13 @@ def warn_of_inseparable(
     tolerance: float,
     data: str,
     other_remedy: str,
-) -> None:
+) -> bool:
     """Warn if some change of the free parameters leaves all that the model says of the data as is.
 
     The matrix of derivatives then has too low a rank everywhere. It is examined at several points,
     because at any one of them a parameter may have no effect by chance. `slopes` takes the points
     on the two sides of one, and gives half the differences. A derivative below the `tolerance` is
-    taken for round-off.
+    taken for round-off. The answer is whether any two cannot be told apart.
     """
     step = 1e-5
     steps = step * np.eye(box.dimensions)
@@ -29,7 +29,7 @@ def warn_of_inseparable(
     with np.errstate(all="ignore"):
         found = [slopes(point + steps, point - steps) / step for point in shares * box.scan_upper]
     if not (jacobians := [matrix for matrix in found if np.isfinite(matrix).all()]):
-        return
+        return False
 
     def rank(axes: list[int]) -> int:
         return max(np.linalg.matrix_rank(m[axes], tolerance) for m in jacobians) if axes else 0
@@ -50,3 +50,4 @@ def warn_of_inseparable(
             f"these {data} cannot tell {' and '.join(tangled)} apart, since a change in one can "
             f"make up for a change in another; leave one of them out of --over, or {other_remedy}"
         )
+    return bool(tangled)

@@ -77,14 +77,13 @@ class TimesProblem(Problem):
             return lines(64 * 2**level)
         # A point mass that moves makes a peak as narrow as the jitter, which a scan would miss.
         likelihood = lines(64, blur=0.1)
-        jitter = np.fmax(self.samples[0].jitter / data_scales(self.samples).first_time, 0)
-        blurs = [blur for blur in 0.03 / 3.0 ** np.arange(6) if blur > jitter / 3]
+        blurs = [b for b in 0.025 / 4.0 ** np.arange(9) if b > likelihood.relative_jitter]
         likelihood.sharper = [lines(64, blur) for blur in [*blurs, 0]]
         return likelihood
 
-    def warn_of_inseparable(self, likelihood: Likelihood) -> None:
+    def warn_of_inseparable(self, likelihood: Likelihood) -> bool:
         if not isinstance(likelihood, LineLikelihood):  # Those of the half-line never are.
-            return
+            return False
 
         def slopes(after: Array, before: Array) -> Array:
             """Of the chances themselves, since a tiny one has no digits to differentiate."""
@@ -94,7 +93,9 @@ class TimesProblem(Problem):
             at_after, at_before = np.split(np.exp(terms - terms.max()), 2)
             return (at_after - at_before) / 2
 
-        warn_of_inseparable(likelihood.box, slopes, 1e-4, "times", "measure it in another way")
+        return warn_of_inseparable(
+            likelihood.box, slopes, 1e-4, "times", "measure it in another way"
+        )
 
     def goodness(self, likelihood_at: LikelihoodAtLevel, point: Array) -> Goodness:
         log_likelihood = accurate_log_likelihood(likelihood_at, point)
