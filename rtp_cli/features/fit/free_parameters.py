@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rtp_cli.arrays import Array
+from rtp_cli.engine.inputs import Inputs
 from rtp_cli.errors import InputError, unknown
 from rtp_cli.features.fit.sample import Sample
 from rtp_cli.model import Batch
@@ -71,6 +72,11 @@ def no_exact_route(name: str) -> InputError:
         f"a fit needs exact formulas, and there are none for {name}, which is only simulated; "
         f"leave {name} out"
     )
+
+
+def acts(name: str, inputs: Inputs) -> bool:
+    """Whether a free name has a part in a model. A variable needs a parameter that uses it."""
+    return name in (*FITTABLE, "jitter") or bool(parameters_in(inputs.dependents([name])))
 
 
 def free_for_laws(laws: set[str], over: Sequence[str]) -> tuple[str, ...]:

@@ -80,6 +80,8 @@ class MeansProblem(Problem):
 
         has_enough = sum(sample.conditions.size for sample in self.samples) >= len(self.free)
         remedy = "fit the times themselves" if has_enough else "add means at other settings"
+        if has_enough and self.samples[0].moves_jumps:  # Times cannot tell x0 from v either.
+            remedy = "measure it in another way"
         return warn_of_inseparable(likelihood.box, slopes, 1e-6, "means", remedy)
 
     def goodness(self, likelihood_at: LikelihoodAtLevel, point: Array) -> Goodness:

@@ -28,6 +28,7 @@ from rtp_cli.engine.precedence import (
 from rtp_cli.errors import InputError, unwarned, warn, warn_unused
 from rtp_cli.features.fit.free_parameters import (
     Ranges,
+    acts,
     free_for_laws,
     names_to_fit,
     no_exact_route,
@@ -195,6 +196,13 @@ class FitPlanner(Planner):
         super().check(case)
 
     def warn_of_doubts(self, cases: list[Case], columns: list[str]) -> None:
+        first_points = [case.grid.inputs(np.arange(1)) for case in cases]
+        for name in self.spec.unknowns:
+            if not any(acts(name, inputs) for inputs in first_points):
+                raise InputError(
+                    f"{name} is a variable that no parameter uses, so it cannot be fitted; correct "
+                    f"its name, or use it in a formula, as in --alpha '2*{name}'"
+                )
         warn_of_defaults(self.times.conditions, cases, self.times.by, ONLY_SIMULATED)
 
 

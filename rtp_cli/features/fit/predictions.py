@@ -60,14 +60,14 @@ def predictors(
 ) -> dict[str, Predictor]:
     """A predictor for each result that has a value.
 
-    `unfitted` names the parameters that are free only under other laws than this candidate's.
+    `unfitted` names the parameters that are free only in other candidates than this one.
     """
     first_condition = inputs.take(np.arange(1))
     found: dict[str, Predictor] = {}
     for name in results:
         formulas = with_results_used([name], results)
         if lacking := [p for p in unfitted if any(_asks_for(p, f) for f in formulas.values())]:
-            warn(f"{name} is left empty: it needs {lacking[0]}, which this law does not have")
+            warn(f"{name} is left empty: it needs {lacking[0]}, which this model does not have")
         else:
             found[name] = partial(result_with, first_condition, formulas, 0)
     return found

@@ -17,7 +17,7 @@ from rtp_cli.engine.inputs import Inputs
 from rtp_cli.engine.plan import Plan
 from rtp_cli.errors import InputError
 from rtp_cli.features.fit.climbing import Likelihood
-from rtp_cli.features.fit.free_parameters import Ranges, free_for_laws, refuse_shared_mean
+from rtp_cli.features.fit.free_parameters import Ranges, acts, free_for_laws, refuse_shared_mean
 from rtp_cli.features.fit.goodness import Comparison
 from rtp_cli.features.fit.predictions import Predictor, Region, predicted
 from rtp_cli.features.fit.profiles import Interval, interval, moved_to_limits
@@ -188,7 +188,7 @@ class Measurements(ABC):
                         if len(values) == 1 and values[0] is not None
                     }
                     laws = {str(part.model.threshold) for part in inputs.models}
-                    free = free_for_laws(laws, self.plan.unknowns)
+                    free = free_for_laws(laws, [n for n in self.plan.unknowns if acts(n, inputs)])
                     yield Candidate(group, conditions, rows, inputs, settings, free, grid.results)
 
     def given(self, inputs: Inputs) -> dict[str, tuple[list[Any], Array]]:

@@ -360,8 +360,9 @@ def _warn_of_separate_peaks(coordinate: Coordinate, us: Array, drops: Array) -> 
     heights = np.pad(-np.minimum(drops, 1e3), 1, constant_values=-1e3)  # A drop may be infinite.
     padded_indices, _ = find_peaks(heights, height=-DROP_AT_95, prominence=NEGLIGIBLE_DIP)
     values = sorted(coordinate.reported(u) for u in us[padded_indices - 1])
-    if len(values) > 1:
-        places = " and ".join(f"{value:.3g}" for value in values)
+    digits = 3 if len({f"{value:.3g}" for value in values}) == len(values) else 6
+    if len(texts := dict.fromkeys(f"{value:.{digits}g}" for value in values)) > 1:
+        places = " and ".join(texts)
         warn(
             f"the likelihood has separate peaks, near {coordinate.name} = {places}, and the data "
             "cannot choose between them; the interval spans them all"
