@@ -14,7 +14,13 @@ from rtp_cli.arrays import Array
 from rtp_cli.features.fit.climbing import SumOfTerms
 from rtp_cli.features.fit.free_parameters import SearchBox
 from rtp_cli.features.fit.quadrature import Detail, Nodes, thinned, with_gauss_rules
-from rtp_cli.features.fit.sample import Matches, Sample, first_kinks, has_round_trips
+from rtp_cli.features.fit.sample import (
+    MOST_OF_RESOLUTION,
+    Matches,
+    Sample,
+    first_kinks,
+    has_round_trips,
+)
 from rtp_cli.model import Batch
 from rtp_cli.numerics.estimate import Estimate
 from rtp_cli.theory import family, timeline
@@ -36,7 +42,8 @@ Columns = tuple[Array, ...]  # such as values and their errors, each with an ent
 
 def _log_density(batch: Batch, t: Array, _resolution: Array) -> tuple[Array, Array]:
     """ln f(t), for an absorption at exactly t."""
-    density = density_estimate(batch, t)
+    # With no floor, the general route would seek far more digits than a fit needs.
+    density = density_estimate(batch, t, log_floor=-700 if is_general(batch) else -np.inf)
     return density.log, density.relative_error
 
 
@@ -84,7 +91,12 @@ def _log_survival(batch: Batch, t: Array, _resolution: Array) -> tuple[Array, Ar
 
 def _log_interval(batch: Batch, t: Array, dt: Array) -> tuple[Array, Array]:
     """ln(S(t − dt) − S(t)), for an absorption between t − dt and t."""
-    start = np.maximum(t - dt, timeline.first_arrival(batch))
+    start = np.maximum(t - dt, 0)
+    # A start that was typed as the first arrival leaves out the point mass there.
+    arrival = timeline.first_arrival(batch.with_words(exit="any"))
+    start = np.where(
+        np.abs(arrival - start) <= MOST_OF_RESOLUTION * dt, np.maximum(start, arrival), start
+    )
     (log_before, error_before), (log_after, error_after) = _at_both(log_survival, batch, start, t)
     log_chance = log_before + np.log(-np.expm1(log_after - log_before))
     # The two errors are relative to their logarithms, which are negative.

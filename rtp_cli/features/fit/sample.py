@@ -19,6 +19,7 @@ from rtp_cli.theory.parts import is_general
 from rtp_cli.theory.recorded import recorded_cdf
 
 INTERIOR_VALUE = 0.5  # This lies strictly inside the range of every rate, time and chance.
+MOST_OF_RESOLUTION = 0.02  # A time is moved by at most this share of its resolution.
 SUMMED_ROUNDING = 1e-12  # A time that is a sum of many runs may be off by this share of itself.
 ROUND_OFF = 1e-14  # Two ways to work out one arrival agree to this share of it.
 

@@ -19,6 +19,7 @@ from rtp_cli.features.fit.goodness import measured_survival
 from rtp_cli.features.fit.problem import ImpossibleError, TooFewError
 from rtp_cli.features.fit.sample import (
     INTERIOR_VALUE,
+    MOST_OF_RESOLUTION,
     ROUND_OFF,
     SUMMED_ROUNDING,
     Matches,
@@ -37,7 +38,6 @@ from rtp_cli.theory.family import cannot_exit, never_ends
 from rtp_cli.theory.parts import is_general
 from rtp_cli.theory.recorded import EXITS, REACH
 
-MOST_OF_RESOLUTION = 0.02  # A time is moved by at most this share of its resolution.
 UNIT_PAIRS = {  # Each key is the longer unit over the shorter.
     60: ("minutes", "seconds"),
     1000: ("seconds", "milliseconds"),

@@ -63,7 +63,7 @@ def test_a_true_model_has_no_crowd_beside_its_point_mass():
         ("jitter", LAB, 0.1),
         ("far_wall", Model(r=0.2, alpha=0.3, sigma0=0, far_wall=1.7), 0.01),
         ("drift", TWO_EXITS, 0.1),
-        ("x_start", Model(x_start=2, sigma0=0), 0.05),
+        ("x_start", Model(x_start=2, sigma0=0, r=0.1), 0.05),
         ("return_speed", Model(return_speed=0.5), 0.05),
         ("bias", Model(bias=-0.4), 0),
         ("mortality", Model(mortality=0.1, sigma0=0), 0),
@@ -79,15 +79,20 @@ def test_each_parameter_is_recovered(name, model, jitter):
     assert holds(row, **{name: getattr(model, name, jitter)})
 
 
-@pytest.mark.parametrize("frame", [0, 0.25])
-def test_the_likelihood_with_exits_is_the_plain_sum(frame):
-    model = replace(TWO_EXITS, dwell=0.3, far_dwell=0.2)  # These leave no point masses.
+@pytest.mark.parametrize(
+    ("model", "frame"),
+    [
+        (replace(TWO_EXITS, dwell=0.3, far_dwell=0.2), 0),  # These stays leave no point masses.
+        (replace(TWO_EXITS, drift=0, x0=0.5, mortality=0.1), 0.25),  # Frames end at point masses.
+    ],
+)
+def test_the_likelihood_with_exits_is_the_plain_sum(model, frame):
     found = particles(model, n=60)
     times = np.ceil(found["time"] / frame) * frame if frame else found["time"]
     is_seen = times < 5
     exits = np.where(np.arange(60) % 7, found["exit"], "")
     plain = np.count_nonzero(~is_seen) * np.log(rtp_cli.survival(model, 5))
-    for exit in ("near", "far", ""):
+    for exit in set(exits):
         given, t = replace(model, exit=exit or "any"), times[is_seen & (exits == exit)]
         in_frame = rtp_cli.cdf(given, t) - rtp_cli.cdf(given, t - frame)
         chances = in_frame if frame else rtp_cli.fpt_density(given, t)
