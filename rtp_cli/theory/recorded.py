@@ -9,6 +9,7 @@ The sums are cut off smoothly. That blurs a jump of the density over about t/ter
 exact further away. The number of terms is fixed, so that the result is smooth in the parameters.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +20,9 @@ from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.numerics.estimate import SAME_TIME
 from rtp_cli.theory import timeline
 from rtp_cli.theory.launches import Life
+from rtp_cli.theory.parts import is_general
 from rtp_cli.theory.pointwise import blocks
+from rtp_cli.theory.renewal import Renewal
 
 EXITS = PARAMETERS["exit"].words  # An exit is given by its place here, so 0 is any.
 NOISE = 1e-11  # A sum cannot tell a smaller chance from 0.
@@ -149,7 +152,7 @@ class LineSums:
             period = 2 * np.fmax(span, earliest[model] / 50)
             # This line leaves e^−18 of aliasing, and multiplies rounding errors by e^9 at most.
             s = (18 + 2j * np.pi * np.arange(self.terms)) / period[:, None]
-            life = Life(models.take(model[:, None]), s)
+            ending = _endings(models.take(model[:, None]), s)
             cut_off = 36 * np.linspace(0, 1, self.terms) ** 10
             factor = np.exp(s * origin[:, None] + (s * noise[model, None]) ** 2 / 2 - cut_off)
 
@@ -159,7 +162,7 @@ class LineSums:
             values = np.zeros(place.size)
             for number in np.unique(function):
                 exit, is_cdf = divmod(number, 2)
-                phi = life.ending(EXITS[exit]) + 0 * s
+                phi = ending(EXITS[exit]) + 0 * s
                 times, weights = masses.times[:, model], masses.weights[exit][:, model]
                 matters = (weights > 0) & (times < origin + period)
                 for k in np.flatnonzero(matters.any(axis=1)):
@@ -199,6 +202,14 @@ class LineSums:
         chances[point[model], record] += total
 
 
+def _endings(models: Batch, s: Array) -> Callable[[str], Array]:
+    """φ for each exit. The tuned route is the quicker."""
+    if is_general(models):
+        return Life(models, s).ending
+    mantissa, exponent = Renewal(models, s).phi
+    return lambda exit: mantissa * np.exp(exponent) * (exit in ("any", "near"))
+
+
 def _pairs(keys: Array, ordered: Array) -> tuple[Array, Array]:
     """Every i and j for which keys[i] equals ordered[j]."""
     first = np.searchsorted(ordered, keys)
@@ -215,12 +226,3 @@ def _interpolated(grid: Array, row: Array, place: Array) -> Array:
     weights = np.array([1, -7, 21, -35, 35, -21, 7, -1])[:, None] / gaps  # the barycentric form
     columns = (np.nan_to_num(below).astype(int) + _NEIGHBOURS[:, None]) % size
     return (weights * grid[row, columns]).sum(axis=0) / weights.sum(axis=0)
-
-
-def recorded_cdf(model: Batch, jitter: float, times: Array, exit: str = "any") -> Array:
-    """For one model, the chance that a life ends by `exit` at a recorded time up to each t."""
-    zeros = np.zeros(times.size, int)
-    records = Records(zeros, np.full(times.size, -np.inf), times, zeros + EXITS.index(exit))
-    onset = np.nan_to_num(timeline.first_arrival(model), posinf=0) - REACH * jitter
-    log_chances, _ = LineSums(records, onset, terms=4096).log_chances(model, np.array([jitter]))
-    return np.minimum(np.exp(log_chances[0]), 1)

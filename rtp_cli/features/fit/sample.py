@@ -16,7 +16,6 @@ from rtp_cli.model.aliases import target_of
 from rtp_cli.model.parameters import MOVING_JUMPS, parameters_in
 from rtp_cli.theory import timeline
 from rtp_cli.theory.parts import is_general
-from rtp_cli.theory.recorded import recorded_cdf
 
 INTERIOR_VALUE = 0.5  # This lies strictly inside the range of every rate, time and chance.
 MOST_OF_RESOLUTION = 0.02  # A time is moved by at most this share of its resolution.
@@ -51,10 +50,6 @@ class Sample(NamedTuple):
     @property
     def moves_jumps(self) -> bool:
         return not set(self.varied).isdisjoint(MOVING_JUMPS)
-
-    def cdf(self, condition: int, times: Array, exit: str = "any") -> Array:
-        """The chance that a life ends by `exit`, at a recorded time up to each of these."""
-        return recorded_cdf(self.conditions.take([condition]), self.jitter, times, exit)
 
     @property
     def first_arrival(self) -> Array:

@@ -66,6 +66,11 @@ def search(likelihood_at: LikelihoodAtLevel) -> tuple[Likelihood, Peak, list[Pro
     # A gain of 1e-11 in ln L moves an estimate by 5e-6 standard errors. Noise may keep this last
     # climb from converging, which does no harm.
     (best,) = climb_from(likelihood, [Start(best.point)], tolerance=1e-11, steps=25)
+    if likelihood.is_approximate:  # An estimate has more digits than the ends of its interval.
+        finer = _enough_detail(likelihood_at, points, tolerance=2e-4)
+        if level < finer and likelihood_at(finer).checked_against is not None:
+            (peak,) = climb_from(likelihood_at(finer), [Start(best.point)], 1e-9, steps=2)
+            best = best._replace(point=peak.point)
     return likelihood, best, profiles
 
 
@@ -190,6 +195,7 @@ def expected_seconds(likelihood_at: LikelihoodAtLevel) -> float:
     terms_per_point = max(rough.cost, 1)
     point_count = 1 + 1000 // terms_per_point
     shares = (np.arange(point_count)[:, None] + 0.5) / point_count
+    rough(shares[:1] * rough.box.scan_upper)  # The first call also loads modules.
     start = time.perf_counter()
     rough(shares * rough.box.scan_upper)
     seconds_per_term = (time.perf_counter() - start) / (len(shares) * terms_per_point)

@@ -26,7 +26,7 @@ from rtp_cli.theory.recorded import EXITS
 
 # The lines of level k have 64 × 2^k terms. Where the pointwise likelihood can follow them, it is
 # the quicker beyond the first of these counts of levels.
-LINE_LEVELS_BEFORE_POINTWISE = 6
+LINE_LEVELS_BEFORE_POINTWISE = 7
 LINE_LEVELS = 9
 
 
@@ -53,6 +53,7 @@ class TimesProblem(Problem):
             lines, details = 0, DETAILS
         groups = cache(lambda: term_groups(samples, self.matches))
         delays = set() if is_noisy else {wall_delay(sample.conditions) for sample in samples}
+        has_wide_frames = all((s.resolution > 2e-3 * s.time)[s.absorbed].all() for s in samples)
         last = lines + len(details) - 1
 
         @cache
@@ -63,8 +64,11 @@ class TimesProblem(Problem):
                 check = level + 1
             else:
                 found = self._by_lines(box, level)
-                # Two sums may blur a jump alike, so a pointwise check is the better.
-                check = last - 1 if details else level + 2
+                # Two sums may blur a jump alike, unless the finer is sharper than the frames.
+                if not details:
+                    check = level + 2
+                else:
+                    check = lines - 1 if has_wide_frames and level < lines - 2 else last - 1
             found.checked_against = min(check, last) if level < last else None
             found.delay_axis = next((k for k, name in enumerate(self.free) if name in delays), None)
             return found
