@@ -255,7 +255,9 @@ def undisturbed_distribution(batch: Batch, t: Array) -> tuple[Array, Array]:
 def starts_with_point_mass(batch: Batch) -> Array:
     """Whether T has a point mass at `first_arrival`, even if it is too light for a double."""
     if is_general(batch):
-        return point_mass_at(batch, first_arrival(batch)) > 0
+        zeros = np.zeros(batch.size)
+        undisturbed = batch.with_values(r=zeros, alpha=zeros, mortality=zeros)
+        return point_mass_at(undisturbed, first_arrival(batch)) > 0
     space, wall, _ = Parts.of(batch)
     arrive = [
         (time == space.first_arrival) & (share > 0) for time, share in space.straight_arrivals

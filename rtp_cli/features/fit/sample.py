@@ -162,9 +162,9 @@ def just_before(t: Array) -> Array:
 
 
 def undisturbed(conditions: Batch) -> Batch:
-    """The conditions with no reversals and no resets, under which no point mass or kink fades."""
+    """The conditions with no reversals, resets or death, under which no point mass fades."""
     zeros = np.zeros(conditions.size)
-    return conditions.with_values(r=zeros, alpha=zeros)
+    return conditions.with_values(r=zeros, alpha=zeros, mortality=zeros)
 
 
 def first_kinks(conditions: Batch, order: int) -> Array:

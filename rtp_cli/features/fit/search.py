@@ -81,7 +81,7 @@ def accurate_log_likelihood(likelihood_at: LikelihoodAtLevel, point: Array) -> f
     likelihood = likelihood_at(likelihood_at(level).checked_against or level)
     terms, term_errors = likelihood.terms(points)
     (height,), (error,) = likelihood.total(terms), likelihood.total(term_errors)
-    if likelihood.is_approximate and likelihood.checked_against is None:  # No level agreed.
+    if likelihood.is_approximate and likelihood is likelihood_at(level):  # No level agreed.
         error += abs(height - likelihood_at(level - 1)(points)[0])
     is_accurate = error < max(1e-3, 1e-8 * abs(height))
     if not is_accurate:

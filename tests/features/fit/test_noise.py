@@ -101,6 +101,17 @@ def test_the_likelihood_with_exits_is_the_plain_sum(model, frame):
     assert row["log_likelihood"] == approx(plain, abs=1e-3)
 
 
+@pytest.mark.slow
+def test_point_masses_are_matched_in_any_unit_of_time():
+    rows = []
+    for unit in (1, 1000):
+        model = replace(TWO_EXITS, r=0.2 / unit, alpha=0.2 / unit, v=1 / unit, drift=0)
+        model = replace(model, mortality=0.1 / unit)
+        found = particles(model, n=60)
+        rows.append(rtp_cli.fit(model, found["time"], "mortality", exits=found["exit"]))
+    assert rows[0]["mortality_high"] == approx(1000 * rows[1]["mortality_high"], rel=1e-2)
+
+
 def test_an_exit_that_the_model_lacks_is_refused():
     with pytest.raises(InputError, match=r"times\[1\]: the exit far is impossible"):
         rtp_cli.fit(Model(), [2, 3], exits=["near", "far"])
