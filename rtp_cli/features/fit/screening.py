@@ -33,10 +33,9 @@ from rtp_cli.model import Batch
 from rtp_cli.model.aliases import target_of
 from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.theory import timeline
-from rtp_cli.theory.distribution import survival_estimate
 from rtp_cli.theory.family import cannot_exit, never_ends
 from rtp_cli.theory.parts import is_general
-from rtp_cli.theory.recorded import EXITS, REACH
+from rtp_cli.theory.recorded import EXITS, REACH, LineSums, Records
 
 UNIT_PAIRS = {  # Each key is the longer unit over the shorter.
     60: ("minutes", "seconds"),
@@ -524,13 +523,13 @@ class _ScaleTest(NamedTuple):
 
     def model_cdfs(self, times: Array) -> Array:
         """A row for each trial model, with its cdf at `times` averaged over its conditions."""
-        rows = []
-        for model in self.models:
-            batch = model.take(np.repeat(np.arange(model.size), times.size))
-            with np.errstate(all="ignore"):
-                survival = survival_estimate(batch, np.tile(times, model.size)).value
-            rows.append(1 - survival.reshape(-1, times.size).mean(axis=0))
-        return np.array(rows)
+        count = self.models[0].size
+        ends = np.tile(times, count)
+        condition = np.repeat(np.arange(count), times.size)
+        records = Records(condition, np.full(ends.size, -np.inf), ends, 0 * condition)
+        sums = LineSums(records, onset=np.zeros(count), terms=64)  # Two digits are enough.
+        logs = [sums.log_chances(model, np.zeros(count))[0] for model in self.models]
+        return np.exp(logs).reshape(-1, count, times.size).mean(axis=1)
 
     def gap(self, factor: float) -> float:
         """How far the measured cdf is from the nearest model's, once the times are rescaled."""
