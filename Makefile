@@ -4,15 +4,18 @@ BIN := $(VENV)/bin
 CODE := $(shell find rtp_cli -name '*.py')
 FIGURES := $(basename $(notdir $(wildcard sweeps/fig?.yaml)))
 EXAMPLES := $(basename $(notdir $(wildcard sweeps/examples/*.yaml)))
+PAPERS := $(basename $(notdir $(wildcard sweeps/papers/*.yaml)))
 outputs = $(foreach kind,csv png pdf,figures/$(1).$(kind))
 
-.PHONY: figures examples test test-slow test-all lint verify bench calibration docs clean help $(FIGURES)
+.PHONY: figures examples papers test test-slow test-all lint verify bench calibration docs clean help $(FIGURES)
 
 figures: $(FIGURES) ## The paper's figures, in figures/ (or one of them: make fig3)
 
 $(FIGURES): %: $(call outputs,%)
 
 examples: $(foreach name,$(EXAMPLES),$(call outputs,examples/$(name))) ## The gallery, in figures/examples/
+
+papers: $(foreach name,$(PAPERS),$(call outputs,papers/$(name))) ## Published results, in figures/papers/
 
 # Machines round a few pixels differently, so an earlier PNG stays if no eye could tell it from
 # the new one. That is so if no colour of any pixel differs by more than 4 levels in 255.
@@ -21,7 +24,7 @@ LOOK_ALIKE := import sys, numpy, PIL.Image; \
   sys.exit(old.shape != new.shape or int(abs(old - new).max()) > 4)
 
 # One run of a pattern rule makes all of its targets, so this is safe under -j.
-$(call outputs,%): sweeps/%.yaml $(wildcard sweeps/examples/*.csv) $(CODE) $(VENV)/base.stamp
+$(call outputs,%): sweeps/%.yaml $(wildcard sweeps/*/*.csv) $(CODE) $(VENV)/base.stamp
 	@if [ -f figures/$*.png ]; then cp figures/$*.png $(VENV)/$(notdir $*).png; fi
 	$(BIN)/rtp figures $(notdir $*) -o $(dir figures/$*)
 	@if $(BIN)/python -c '$(LOOK_ALIKE)' $(VENV)/$(notdir $*).png figures/$*.png 2> /dev/null; \

@@ -147,7 +147,7 @@ def _output_flag(text: str, metavar: str) -> click.Option:
 def figures(names: tuple[str, ...], output: str | None, workers: str | None, quiet: bool) -> None:
     """The paper's figures, as figN.csv, figN.png and figN.pdf.
 
-    N is a figure's number, or the name of an example (see rtp specs). The default is every figure.
+    N is a figure's number, or any name that rtp specs lists. The default is every figure.
     To change one, run it as a spec: rtp sweep fig3 --mu 3.
     """
     from rtp_cli.cli.figures import build_figures
@@ -173,14 +173,11 @@ def figures(names: tuple[str, ...], output: str | None, workers: str | None, qui
     ],
 )
 def specs(name: str | None, output: str | None) -> None:
-    """List the figures' and examples' specs, or copy one to edit."""
-    from rtp_cli.spec.sources import bundled_specs, find_spec, summary, tables_of_spec
+    """List the bundled specs, or copy one to edit."""
+    from rtp_cli.spec.sources import find_spec, list_of_specs, tables_of_spec
 
     output = "-" if output is None else output
-    if name is None:
-        text = "".join(f"{key:20} {summary(path)}\n" for key, path in bundled_specs().items())
-    else:
-        text = find_spec(name).read_text(encoding="utf-8")
+    text = list_of_specs() if name is None else find_spec(name).read_text(encoding="utf-8")
     if os.path.exists(output) and not is_stream(output):
         raise InputError(f"{output} exists, and may hold your edits; choose another name")
     with Outputs() as outputs:

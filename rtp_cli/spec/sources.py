@@ -34,7 +34,8 @@ def bundled_specs() -> dict[str, Path]:
     package = Path(__file__).parents[1]
     # A checkout keeps them beside the package, and a wheel inside it.
     folder = package / "sweeps" if (package / "sweeps").is_dir() else package.parent / "sweeps"
-    paths = [*sorted(folder.glob("fig*.yaml")), *sorted(folder.glob("examples/*.yaml"))]
+    patterns = ("fig*.yaml", "examples/*.yaml", "papers/*.yaml")
+    paths = [path for pattern in patterns for path in sorted(folder.glob(pattern))]
     return {path.stem: path for path in paths if not path.name.endswith(".run.yaml")}
 
 
@@ -42,9 +43,17 @@ def paper_figures() -> list[str]:
     return [name for name in bundled_specs() if name.removeprefix("fig").isdigit()]
 
 
-def summary(path: Path) -> str:
-    """What a bundled spec shows, from the comment on its first line."""
-    return path.read_text(encoding="utf-8").partition("\n")[0].lstrip("# ")
+def list_of_specs() -> str:
+    """A line for each bundled spec, with its name and the comment on its first line."""
+    ours, published = "", "# Published results from the field's papers\n"
+    for name, path in bundled_specs().items():
+        summary = path.read_text(encoding="utf-8").partition("\n")[0].lstrip("# ")
+        line = f"{name:20} {summary}\n"
+        if path.parent.name == "papers":
+            published += line
+        else:
+            ours += line
+    return ours + published
 
 
 def find_spec(typed: str) -> Path:
