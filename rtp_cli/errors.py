@@ -22,6 +22,10 @@ class RtpWarning(UserWarning):
     """Explains an infinite, undefined or inaccurate value, or a setting that has no effect."""
 
 
+class Harmless(str):
+    """The text of a warning that --strict lets pass, such as why a value is truly infinite."""
+
+
 _collector: ContextVar[list[str] | None] = ContextVar("collector", default=None)
 _listener: ContextVar[Callable[[str], object] | None] = ContextVar("listener", default=None)
 

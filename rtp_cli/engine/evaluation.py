@@ -9,7 +9,7 @@ from rtp_cli.arrays import Array
 from rtp_cli.computed import LARGEST, Computed, carried_through
 from rtp_cli.engine.grid import Grid
 from rtp_cli.engine.inputs import Inputs, ModelRows, reachable
-from rtp_cli.errors import unwarned, warn
+from rtp_cli.errors import Harmless, unwarned, warn
 from rtp_cli.model import Batch
 from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.spec.formulas import (
@@ -219,9 +219,10 @@ def _warn_of_faults(name: str, formula: Formula, found: Computed) -> None:
     is_finite = np.isfinite(found.value)
     if not is_finite.all():
         kind = "nan" if np.isnan(found.value).any() else "infinite"
-        may_be_finite = (found.overflowed | found.is_unknown)[~is_finite].all()
-        fault = "has no finite value" + (" that can be computed" if may_be_finite else "")
-        warn(f"{name} is {kind} in some rows, where {formula.text} {fault}")
+        may_be_finite = (found.overflowed | found.is_unknown)[~is_finite]
+        fault = "has no finite value" + (" that can be computed" if may_be_finite.all() else "")
+        text = f"{name} is {kind} in some rows, where {formula.text} {fault}"
+        warn(text if may_be_finite.any() else Harmless(text))
     if (found.is_unknown & is_finite).any():
         warn(
             f"{name} may have no correct digits in some rows, where a part of {formula.text} "

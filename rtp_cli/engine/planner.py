@@ -28,7 +28,7 @@ from rtp_cli.engine.precedence import (
     resolve_cases,
     warn_of_defaults,
 )
-from rtp_cli.errors import InputError, unwarned, warn, warn_unused
+from rtp_cli.errors import Harmless, InputError, unwarned, warn, warn_unused
 from rtp_cli.model.aliases import overridden_by
 from rtp_cli.model.old_names import later_among, refuse_two_meanings
 from rtp_cli.model.parameters import parameters_in
@@ -295,4 +295,4 @@ def _warn_of_other_versions(spec: Spec) -> None:
         has_seed = any(isinstance(keys, dict) and "seed" in keys for keys in spec.options.values())
         if has_seed and made_with.get("numpy") != versions()["numpy"]:
             risk = "this NumPy may draw other random numbers, so the results may differ wholly"
-        warn(f"this run file was made with {versions_text(made_with)}; {risk}")
+        warn(Harmless(f"this run file was made with {versions_text(made_with)}; {risk}"))

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from rtp_cli.arrays import Array
 from rtp_cli.computed import Computed
-from rtp_cli.errors import warn
+from rtp_cli.errors import Harmless, warn
 from rtp_cli.model import Batch, Model
 from rtp_cli.numerics.estimate import (
     SAME_TIME,
@@ -301,8 +301,10 @@ def _rate_of_absorption(name: str, estimate: Estimate, batch: Batch, t: Array) -
     is_infinite = timeline.has_infinite_density(batch, t)
     if is_infinite.any():
         warn(
-            f"{name} is infinite at the moment when particles that never reversed reach the wall, "
-            "because shape < 1"
+            Harmless(
+                f"{name} is infinite at the moment when particles that never reversed reach the "
+                "wall, because shape < 1"
+            )
         )
         estimate.put(is_infinite, Estimate.zeros(int(is_infinite.sum())))
     rate = to_relative_accuracy(name, estimate, RELATIVE_TOLERANCE)
@@ -337,6 +339,6 @@ def _hazard(batch: Batch, t: Array) -> Computed:
         is_steady = ~timeline.has_only_point_masses(points)
         ratio.put(limits, Estimate.exactly(np.where(is_steady, rate_of_decay(points), 0)))
     if none_left.any():
-        warn("hazard is nan where every particle has been absorbed")
+        warn(Harmless("hazard is nan where every particle has been absorbed"))
     rate = _rate_of_absorption("hazard", ratio, batch, t)
     return rate._replace(value=np.where(none_left, np.nan, rate.value))

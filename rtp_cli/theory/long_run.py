@@ -4,6 +4,7 @@ import numpy as np
 
 from rtp_cli.arrays import Array
 from rtp_cli.computed import SMALLEST, Computed
+from rtp_cli.errors import warn
 from rtp_cli.model import Batch, Model
 from rtp_cli.numerics.bisection import least_failing
 from rtp_cli.theory import family
@@ -98,13 +99,12 @@ def _decay_rate(batch: Batch) -> Computed:
             "where r = 0: without resetting, survival does not fall exponentially",
         ),
         *infinite_mean(batch),
-        (
-            is_zero,
-            "where it is too small to store; it is then about 1/mfpt, "
-            "and log10_mfpt gives the size of that (-q log10_mfpt)",
-        ),
     ]
-    warn_with_reasons("decay_rate", is_zero, saying("is 0", reasons))
+    if warn_with_reasons("decay_rate", is_zero, saying("is 0", reasons)).any():
+        warn(
+            "decay_rate is 0 where it is too small to store; it is then about 1/mfpt, "
+            "and log10_mfpt gives the size of that (-q log10_mfpt)"
+        )
     certain = (is_certain(batch), "is infinite where every particle is absorbed at the same time")
     too_fast = (np.isinf(rate), "is infinite where survival falls faster than any exponential")
     return explain("decay_rate", rate, certain, too_fast)

@@ -12,7 +12,7 @@ import numpy as np
 
 from rtp_cli.arrays import Array
 from rtp_cli.computed import Computed
-from rtp_cli.errors import InputError, shown, warn
+from rtp_cli.errors import Harmless, InputError, shown, warn
 from rtp_cli.model import Batch, Model
 from rtp_cli.model.parameters import standard_name
 from rtp_cli.numerics.estimate import absolute, checked_errors
@@ -68,8 +68,10 @@ def optimize(model: Model, over: str | Sequence[str] = "r") -> dict[str, Any]:
         tau[has_none] = np.nan
     if has_none.any():
         warn(
-            f"at some points mfpt is {_lack_of_a_mean(batch)} at every rate, "
-            "so the best rate there is nan and the optimum is none"
+            Harmless(
+                f"at some points mfpt is {_lack_of_a_mean(batch)} at every rate, "
+                "so the best rate there is nan and the optimum is none"
+            )
         )
     explain("mfpt", tau[~has_none])
     best = dict(zip(names, rates, strict=True))

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from rtp_cli.arrays import Array, Values, is_uniform
 from rtp_cli.computed import SMALLEST, Computed
-from rtp_cli.errors import warn
+from rtp_cli.errors import Harmless, warn
 from rtp_cli.model import Batch, Model
 from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.theory import family
@@ -68,7 +68,7 @@ def given_exit(
         is_impossible = family.cannot_exit(batch)
         if not is_impossible.any():
             return formula(batch, *given)
-        warn(f"{name} is nan where no particle's life can end by the exit {model.exit}")
+        warn(Harmless(f"{name} is nan where no particle's life can end by the exit {model.exit}"))
         result = Computed.undefined(batch.size)
         if (rows := np.flatnonzero(~is_impossible)).size:
             result.put(rows, formula(batch.take(rows), *(values[rows] for values in given)))
@@ -109,19 +109,23 @@ def explain(
         return Computed(values, error)
     unexplained = warn_with_reasons(name, ~is_finite, reasons)
     is_inf = np.isinf(values)
-    warn_with_reasons(name, unexplained, [(is_inf, OVERFLOW + remedy), (True, TOO_EXTREME)])
+    faults = [(is_inf, OVERFLOW + remedy), (True, TOO_EXTREME)]
+    warn_with_reasons(name, unexplained, faults, kind=str)
     error = np.where(is_finite, error, np.where(unexplained & ~is_inf, np.inf, 0))
     return Computed(values, error, unexplained & is_inf)
 
 
-def warn_with_reasons(name: str, points: Array, reasons: Sequence[tuple[Any, str]]) -> Array:
+def warn_with_reasons(
+    name: str, points: Array, reasons: Sequence[tuple[Any, str]], kind: type[str] = Harmless
+) -> Array:
     """For each of the marked points, give the first reason that holds there. None is repeated.
 
+    The reasons are taken to show that the values are right, unless their `kind` is a plain `str`.
     Returns the points for which there is no reason.
     """
     unexplained = points
     for where, reason in reasons:
         if (unexplained & where).any():
-            warn(f"{name} {reason}")
+            warn(kind(f"{name} {reason}"))
             unexplained = unexplained & np.logical_not(where)
     return unexplained

@@ -49,11 +49,12 @@ def _quantile(batch: Batch, prob: Array) -> Computed:
     if rows.size:
         result[rows], error[rows] = _solve(batch.take(rows), prob[rows])
     is_beyond_search = np.isinf(error) & np.isinf(result)
-    gave_up = (
-        is_beyond_search,
-        "is not found below 1e304 at some points, and is written inf",
+    if is_beyond_search.any():
+        warn("quantile is not found below 1e304 at some points, and is written inf")
+    found = explain(
+        "quantile", np.where(is_beyond_search, 0, result), *reasons, error=absolute(error, result)
     )
-    found = explain("quantile", result, *reasons, gave_up, error=absolute(error, result))
+    found = found._replace(value=result)
     return found._replace(error=np.where(is_beyond_search, np.inf, found.error))
 
 

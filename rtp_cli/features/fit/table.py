@@ -272,7 +272,7 @@ def _distinguishing_settings(
 def _warn_about(fit_names: list[str], message: str) -> None:
     """A name is empty if there is only one fit."""
     names = fit_names[0] if len(fit_names) == 1 else listed(f"({name})" for name in fit_names)
-    warn(f"for {names}: {message}" if names else message)
+    warn(type(message)(f"for {names}: {message}") if names else message)  # It may be `Harmless`.
 
 
 def _rough_duration(seconds: float) -> str:

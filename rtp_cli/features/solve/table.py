@@ -13,7 +13,7 @@ from rtp_cli.engine.evaluation import Evaluator, InputChunk, Task, with_results_
 from rtp_cli.engine.grid import CHUNK_ROWS
 from rtp_cli.engine.inputs import Inputs
 from rtp_cli.engine.plan import Plan
-from rtp_cli.errors import CannotDrawError, unwarned, warn
+from rtp_cli.errors import CannotDrawError, Harmless, unwarned, warn
 from rtp_cli.features.solve.planning import (
     SIDES,
     BestRatesPlanner,
@@ -195,7 +195,8 @@ class SearchTable(ExactTable):
     def _warn_of(self, verdict: str, tally: _Tally) -> None:
         parts = [part.formula.text if part.formula else part.name for part in self._search.goal]
         share = f"at {tally.count:,} of {self.points:,} points, " if self.points > 1 else ""
-        warn(f"{share}{' = '.join(parts)} {verdict}: {tally.example}")
+        text = f"{share}{' = '.join(parts)} {verdict}: {tally.example}"
+        warn(Harmless(text) if verdict == "has no root" else text)
 
     def drawing(self, canvas: "Canvas") -> "Drawing":
         if not self._search.is_equation:
@@ -313,9 +314,11 @@ def _minima(task: SearchTask) -> Found:
     minima = find_minima(goal.objective, size, search.low, search.high, goal.guides)
     has_none = np.isnan(minima.x)
     if has_none.any():
-        warn(f"{name} has no finite value at any {search.unknown} tried, where optimum is none")
+        text = f"{name} has no finite value at any {search.unknown} tried, where optimum is none"
+        warn(Harmless(text))
     if np.isneginf(minima.values).any():
-        warn(f"{name} is -inf in some rows, where it falls without end; limit it with --within")
+        text = f"{name} is -inf in some rows, where it falls without end; limit it with --within"
+        warn(Harmless(text))
     columns = _columns_at(task, np.arange(size), minima.x, nan_is_empty=True)
     kinds = np.where(has_none, "none", np.where(minima.is_at_end, "boundary", "interior"))
     columns |= {name: Column(minima.values), "optimum": Column(kinds.astype(object))}
