@@ -107,6 +107,15 @@ def points() -> None:
         report("its peak memory", f"{measure(*ours)[1]:.0f} MB", "< 200")
 
 
+def compare() -> None:
+    for name, x0 in ("old.csv", "0.5"), ("new.csv", "0.51"):
+        measure(RTP, "sweep", *SQUARE, "--x0", x0, "--quiet", "-o", name)
+    both = [RTP, "compare", "old.csv", "new.csv", "--rtol", "0.5", "--quiet"]
+    one = [RTP, "mfpt", "--points", "old.csv", "--select", "mfpt", "--quiet", "-o", "ours.csv"]
+    ratio("comparing two tables of 1e6 rows / one as points", *race(7, both, one), "<= 2")
+    report("their peak memory", ", ".join(f"{measure(*c)[1]:.0f} MB" for c in (both, one)))
+
+
 def memory() -> None:
     shapes = {
         "square grid": (SQUARE, ["--r", "lin:0.01:2:3163", "--alpha", "lin:0.1:10:3162"]),
@@ -255,7 +264,7 @@ def conditions() -> None:
 
 if __name__ == "__main__":
     every = (sweep, variations, family, points, memory, start, theory, cores, plots, simulate)
-    every += (estimates, solve, fit, lab, conditions)
+    every += (compare, estimates, solve, fit, lab, conditions)
     parts = {part.__name__: part for part in every}
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)

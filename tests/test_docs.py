@@ -72,8 +72,10 @@ def test_snippets_run(page, rtp):
         elif language == "text":
             run_lines(code.partition("Example:")[2])
         elif language not in ("plain", "diff"):  # test_recipes.py applies the diffs
-            assert language in ("yaml", "csv")
-            Path(code.splitlines()[0].removeprefix("# ")).write_text(code, encoding="utf-8")
+            assert language in ("yaml", "csv", "make")
+            path = Path(code.splitlines()[0].removeprefix("# "))
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_text(code, encoding="utf-8")
     run_lines("\n".join(re.findall(r"\| `(rtp [^`]+)` \|", text)))
 
 

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from importlib import import_module
 from typing import NoReturn
 
-from rtp_cli.cli.messages import say, warnings_as_lines
+from rtp_cli.cli.messages import StrictError, say, warnings_as_lines
 from rtp_cli.errors import InputError, RunError
 from rtp_cli.signals import Stopped, stopping_on_signals
 
@@ -68,6 +68,9 @@ def run(arguments: Sequence[str] | None = None) -> int:
         return 2
     except RunError as error:
         say(f"error: {error}")
+        return 1
+    except StrictError:
+        say("error: --strict ends the run at that warning; any earlier files are intact")
         return 1
     except MemoryError:
         say("error: out of memory; use a smaller points file, or fewer points in a plot")

@@ -1,4 +1,4 @@
-"""The command line: the commands that the features declare, and two for the bundled specs."""
+"""The command line: the commands that the features declare, and those that take no spec."""
 
 import os
 import shlex
@@ -7,14 +7,15 @@ from typing import Any
 import click
 
 from rtp_cli.cli import flags
-from rtp_cli.cli.messages import information_as_lines
+from rtp_cli.cli.messages import information_as_lines, set_strict
 from rtp_cli.cli.request import execute, worker_count
 from rtp_cli.commands import COMMANDS
 from rtp_cli.engine.command import WORKERS, Command
-from rtp_cli.errors import InputError
-from rtp_cli.model.parameters import PARAMETERS, standard_name
+from rtp_cli.errors import InputError, RunError, inform
+from rtp_cli.model.parameters import PARAMETERS, Parameter, standard_name
 from rtp_cli.results.output_files import Outputs, is_stream
 from rtp_cli.spec.options import Option, flag_for
+from rtp_cli.tables.text import parameter_number
 from rtp_cli.version import __version__
 
 
@@ -113,6 +114,7 @@ def _click_command(command: Command) -> click.Command:
             typed |= command.read_arguments(words)
         elif words:
             typed["spec"] = words[0]
+        set_strict("strict" in typed)
         reads_stdin = not {"-", "/dev/stdin"}.isdisjoint([*words[:1], typed.get("points")])
         with information_as_lines("quiet" in typed, awaits_typing=reads_stdin and os.isatty(0)):
             execute(command, typed)
@@ -141,10 +143,12 @@ def _output_flag(text: str, metavar: str) -> click.Option:
     params=[
         click.Argument(["names"], nargs=-1, metavar="[N]...", shell_complete=flags.bundled),
         _output_flag("The folder, or for one figure, a file.  [default: figures]", "DIR"),
-        *map(flags.click_flag, (WORKERS, flags.QUIET)),
+        *map(flags.click_flag, (WORKERS, flags.QUIET, flags.STRICT)),
     ],
 )
-def figures(names: tuple[str, ...], output: str | None, workers: str | None, quiet: bool) -> None:
+def figures(
+    names: tuple[str, ...], output: str | None, workers: str | None, quiet: bool, strict: bool
+) -> None:
     """The paper's figures, as figN.csv, figN.png and figN.pdf.
 
     N is a figure's number, or any name that rtp specs lists. The default is every figure.
@@ -153,6 +157,7 @@ def figures(names: tuple[str, ...], output: str | None, workers: str | None, qui
     from rtp_cli.cli.figures import build_figures
     from rtp_cli.spec.sources import find_spec, paper_figures
 
+    set_strict(strict)
     flag_places = [place for place, name in enumerate(names) if name.startswith("-")]
     if flag_places:
         first_flag = flag_places[0]
@@ -188,3 +193,43 @@ def specs(name: str | None, output: str | None) -> None:
             copy = os.path.join(os.path.dirname(output), source.name)
             if not os.path.exists(copy):
                 outputs.open(copy).write(source.read_bytes())
+
+
+@rtp.command(
+    epilog=_epilog("rtp figures 3\n  rtp compare figures/fig3.csv figures/fig3.csv --rtol 1e-6"),
+    params=[
+        *(click.Argument([name], shell_complete=flags.files) for name in ("old", "new")),
+        *map(
+            flags.click_flag,
+            (
+                Option("rtol", "The relative tolerance.  [default: 1e-9]", "X"),
+                Option("atol", "The absolute tolerance.  [default: 0]", "X"),
+                Option("select", "Compare only these columns.", "COLUMNS"),
+                flags.QUIET,
+                flags.STRICT,
+            ),
+        ),
+    ],
+)
+def compare(old: str, new: str, quiet: bool, strict: bool, **typed: str | None) -> None:
+    """Whether two tables agree. If not, the exit status is 1.
+
+    Each column of OLD is compared with NEW's of that name, row by row. Numbers agree if
+    |new - old| <= atol + rtol |old|. Text, inf, nan and empty cells must match.
+    """
+    from rtp_cli.tables.compare import Tolerance, compared
+
+    set_strict(strict)
+    rtol, atol = (
+        parameter_number(
+            Parameter(f"--{name}", ""), default if typed[name] is None else str(typed[name])
+        )
+        for name, default in (("rtol", "1e-9"), ("atol", "0"))
+    )
+    with information_as_lines(quiet):
+        faults, summary = compared(old, new, Tolerance(rtol, atol), typed["select"])
+        for fault in faults:
+            click.echo(fault)
+        if faults:
+            raise RunError(summary)
+        inform(summary)

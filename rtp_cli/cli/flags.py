@@ -23,6 +23,7 @@ Completer = Callable[[click.Context, click.Parameter, str], "list[CompletionItem
 # Headings of other names come before "Running", unless a command puts them first.
 HEADINGS = ("Model", "Quantities", "Output", "Plot", "Variations of the model")
 QUIET = Option("quiet", "Show only warnings and errors.")
+STRICT = Option("strict", "Fail on a warning, unless it explains a true inf or nan.")
 # Every command has these flags, which the command line itself reads.
 _SHARED = (
     Option(
@@ -67,6 +68,7 @@ _SHARED = (
     Option("open", "Show the plot in the system's viewer.", heading="Plot"),
     Option("trust_spec", "Let a spec or a style file turn on LaTeX.", heading="Plot"),
     QUIET,
+    STRICT,
 )
 _MAX_POINTS = Option("max_points", f"Allow this many rows.  [default: {MAX_POINTS:.0e}]", "N")
 

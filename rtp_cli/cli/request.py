@@ -6,7 +6,7 @@ import sys
 
 import click
 
-from rtp_cli.cli.messages import say
+from rtp_cli.cli.messages import say, set_strict
 from rtp_cli.commands import SPEC_KEYS, start
 from rtp_cli.engine.command import (
     MAX_POINTS,
@@ -74,6 +74,7 @@ def execute(command: Command, flags: Flags) -> None:
     if written:
         inform(f"wrote {', '.join(written)}")
     if flags.get("open") and (plots := [path for path in written if kind_of(path) in PLOT_FORMATS]):
+        set_strict(False)  # The files are written by now.
         open_in_viewer(plots[0])
     if verdict := result.verdict():
         say(verdict)
@@ -204,6 +205,7 @@ def _destination(command: Command, flags: Flags) -> Destination:
         format=flags.get("format"),
         quiet=flags.get("quiet", False),
         trust_spec=flags.get("trust_spec", False),
+        is_strict=flags.get("strict", False),
     )
     if flags.get("open"):
         paths = flags.get("output") or _destination(command, flags | {"open": False}).paths

@@ -31,6 +31,7 @@ class Destination(NamedTuple):
     plot_is_optional: bool = False  # whether a plot that cannot be drawn is only a warning
     quiet: bool = False
     trust_spec: bool = False  # whether a spec or a style file may turn on LaTeX
+    is_strict: bool = False  # whether a warning ends the run
 
 
 def kind_of(path: str, printed: str | None = None) -> str:
@@ -94,6 +95,8 @@ def deliver(result: Result, to: Destination, outputs: Files) -> list[str]:
             picture.save(plotted_table(chunks, result.fields), plot_files)
         for path, text in run_files.items():
             files[path].write(text().encode(errors="backslashreplace"))
+        if to.is_strict:  # A check may warn too, and must do so before any file is replaced.
+            result.verdict()
     for remark in remarks:
         inform(remark)
     return [path for path in [*tables, *plots, *others] if not is_stream(path)]

@@ -25,7 +25,7 @@ def test_every_flag_stands_once_under_a_heading_that_was_chosen(rtp, name):
     shown = re.findall(r"^  (?:-\w, )?(--[\w-]+)", text, re.M)
     declared = [option.opts[-1] for option in group.commands[name].params]
     assert sorted(shown) == sorted(["--help", *(flag for flag in declared if flag[0] == "-")])
-    running = {"--quiet", "--workers", "--scheduler", "--max-points", "--help"}
+    running = {"--quiet", "--strict", "--workers", "--scheduler", "--max-points", "--help"}
     assert set(shown[shown.index("--quiet") :]) <= running
 
 
@@ -75,7 +75,8 @@ def test_the_quantities_of_a_spec_are_still_left_out(rtp):
 
 
 def test_no_message_names_a_flag_that_does_not_exist(rtp):
-    known = set(re.findall(r"--[\w-]+", "".join(rtp(f"{name} --help").out for name in COMMANDS)))
+    helps = "".join(rtp(f"{name} --help").out for name in (*COMMANDS, "compare"))
+    known = set(re.findall(r"--[\w-]+", helps))
     source = "".join(path.read_text(encoding="utf-8") for path in ROOT.glob("rtp_cli/**/*.py"))
     texts = "\n".join(re.findall(r'(?<!")"[^"\n]+"(?!")', source))
     assert set(re.findall(r"(?<![\w-])--[a-z][\w-]*", texts)) - known == set()
