@@ -65,7 +65,7 @@ docs: $(VENV)/base.stamp ## Regenerate docs/commands.md from --help
 	$(BIN)/python docs/commands.py
 
 clean: ## Remove whatever make built, except the PNGs that the docs show
-	rm -rf $(VENV) dist .hypothesis .import_linter_cache .mypy_cache .pytest_cache .ruff_cache
+	rm -rf $(VENV) dist figures/papers .hypothesis .import_linter_cache .mypy_cache .pytest_cache .ruff_cache
 	find figures \( -name '*.csv' -o -name '*.pdf' -o -name '*.run.yaml' \) -delete
 	find . -name __pycache__ -prune -exec rm -rf {} +
 

@@ -105,7 +105,9 @@ def test_every_name_is_documented():
     manual = "".join(page.read_text(encoding="utf-8") for page in ROOT.glob("docs/*.md"))
     names = [*PARAMETERS, *QUANTITIES, *PLOT_KEYS, *SPEC_KEYS["table"], *top_level_keys(SPEC_KEYS)]
     assert [name for name in names if not re.search(f"[`\n]{name}[`:]", manual)] == []
-    assert [name for name in bundled_specs() if f"/{name}.png" not in manual] == []
+    assert [
+        name for name in bundled_specs() if not re.search(f"/{name}.png| {name}`", manual)
+    ] == []
 
 
 def test_the_readme_is_short_and_gives_the_true_defaults():

@@ -27,6 +27,7 @@ def test_the_wheel_works_away_from_the_checkout(folder):
     assert (site / "rtp_cli" / "py.typed").exists() and (site / "bin" / "rtp").exists()
     built = subprocess.run([*RTP, "figures"], env=env, check=True, capture_output=True, text=True)
     assert "warning" not in built.stderr
+    run(*RTP, "figures", "mori", env=env)  # it reads a bundled table
     made = {path.name for path in (folder / "figures").iterdir()}
     assert made >= {f"fig{n}.{kind}" for n in range(1, 8) for kind in ("csv", "png", "pdf")}
     assert (folder / "figures" / "fig3.png").read_bytes().startswith(b"\x89PNG")
