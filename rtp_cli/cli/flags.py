@@ -185,8 +185,8 @@ VALUES can be:
   'sqrt(2*alpha)'     a formula"""
 
 FORMULA_NOTE = """\b
-A FORMULA uses parameters and quantities, with + - * / ^, sqrt, exp, log and so on.
-Brackets after a quantity set parameters for it alone:
+A FORMULA uses parameters and quantities, with + - * / ^, sqrt, exp, log
+and so on. Brackets after a quantity set parameters for it alone:
   'gain = mfpt(r=0.1)/mfpt(r=best_r)'
   'late = survival(t=60)'"""
 
@@ -200,20 +200,20 @@ Keys for --plot, with examples:
   labels.mfpt=TEXT             new text for a column, also in the legend
   legend=inside                below, inside or none
   mark=true                    mark each minimum
-  notes.x=1  notes.y=15        a line at x or y; with both, notes.text=TEXT there
-  data.label=TEXT              the legend's text for --data; also data.x, data.y
-  kind=contour  levels=5,10    curves, contour or heatmap, and the contour levels
+  notes.x=1  notes.y=15        a line at x or y, or notes.text=TEXT at both
+  data.label=TEXT              --data's legend text; also data.x and data.y
+  kind=contour  levels=5,10    curves, contour or heatmap; the contour levels
   results=mfpt  columns=2      which results get panels, and how many in a row
-  colors=red,blue              the curves' colours; a map takes colormap=viridis
+  colors=red,blue              curves' colours; a map takes colormap=viridis
   style=slides                 paper, slides or grey
-  size=6,4  dpi=600            inches (or single, or double), and dots per inch
+  size=6,4  dpi=600            inches, single or double; dots per inch
   rc.font.size=12              any of Matplotlib's settings"""
 
 NAMES_ELSEWHERE = "rtp sweep --help lists the names of the quantities."
 QUANTITIES_NOTE = (
     "\b\nNames for -q and for formulas, with the flags that each needs:\n"
     + "\n".join(
-        f"  {name:17} {quantity.meaning}"
+        f"  {name:16} {quantity.meaning}"
         + (f" (--{', --'.join(quantity.needs)})" if quantity.needs else "")
         for name, quantity in QUANTITIES.items()
     )

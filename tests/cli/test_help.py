@@ -29,6 +29,12 @@ def test_every_flag_stands_once_under_a_heading_that_was_chosen(rtp, name):
     assert set(shown[shown.index("--quiet") :]) <= running
 
 
+@pytest.mark.parametrize("name", COMMANDS)
+def test_the_help_fits_a_terminal_of_80_columns(rtp, name):
+    text = rtp(f"{name} --help").out.partition("Example:")[0]  # An example is one line, to copy.
+    assert [line for line in text.splitlines() if len(line) > 80] == []
+
+
 @pytest.mark.parametrize(
     ("line", "advice", "then"),
     [
