@@ -66,7 +66,7 @@ def test_the_table_in_time(name):
         assert QUANTITIES[name].at(model, row) == approx(row[name], tolerance, tolerance), row
 
 
-# Published results. docs/variations.md gives their sources.
+# Published results. docs/papers.md gives their sources; that of reset_flip is arXiv:1808.06450.
 
 ALPHAS = np.array([0.1, 1, 7])
 
