@@ -84,7 +84,7 @@ class Usage(NamedTuple):
             return "no result depends on it"
         if all(name in quantity.ignores for quantity in quantities):
             asked = dict.fromkeys(call.quantity for call in self.calls)
-            return f"{' and '.join(asked)} does not depend on it"
+            return f"{' and '.join(asked)} {'do' if len(asked) > 1 else 'does'} not depend on it"
         return None
 
 

@@ -139,7 +139,7 @@ def _jumps_in_space(point: Point, t: float | None) -> Array:
     """The fronts at time t, where particles are that have run straight from a start."""
     if t is None:
         return np.empty(0)
-    t = t * AFTER_A_JUMP
+    t = max(t * AFTER_A_JUMP, 1e-12 * _run_time(point))
     starts = [(point, t)]
     if (period := _period(point)) < t:
         starts.append((point.changed(x_start=None), t % period))
