@@ -56,7 +56,7 @@ def find_header(head: list[str], recognize: Recognizer) -> Layout:
         # Or it may be the header itself.
         for layout in candidates:
             if _has_values_below(layout, head, recognize):
-                return layout
+                return _minding_rows_above(layout, fallbacks, head)
         # Otherwise it is a title.
         fallbacks += in_comments + candidates
         in_comments = []
@@ -64,6 +64,18 @@ def find_header(head: list[str], recognize: Recognizer) -> Layout:
         if title_lines > MAX_TITLE_LINES:
             break
     return _best_fallback(fallbacks + in_comments, head, recognize)
+
+
+def _minding_rows_above(layout: Layout, earlier: list[Layout], head: list[str]) -> Layout:
+    """Warn if this header only repeats one that has units, and then rows of its own, below it."""
+    for other in earlier:
+        with_units = other.names == layout.names and _with_extra_rows(other, head)
+        if with_units and with_units.lines_above_rows < layout.header_line - 1:
+            return layout._replace(
+                warning="the rows above this repeat of the header are left out, since only the "
+                "first has units below it; delete this line to keep them"
+            )
+    return layout
 
 
 def _header_among_comments(layouts: list[Layout], head: list[str], index: int) -> Layout | None:

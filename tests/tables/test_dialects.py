@@ -253,3 +253,10 @@ def test_units_in_names_get_one_warning(read, text):
     result = read(text)
     assert (result.numbers("r"), result.numbers("alpha")) == ([0.5], [2])
     assert result.err.count("\n") == 1 and "units are not converted" in result.err
+
+
+def test_rows_above_a_repeated_header_are_not_lost_in_silence(rtp, folder):
+    (folder / "p.csv").write_text("r,mu\n1/s,-\n1,2\n3,4\nr,mu\n2,3\n")
+    assert "row 5: the rows above this repeat" in rtp("mfpt --points p.csv").err
+    (folder / "p.csv").write_text("r,mu\n1/s,-\n1,2\n3,4\n2,3\n")
+    assert rtp("mfpt --points p.csv").numbers("r") == [1, 3, 2]
