@@ -72,7 +72,10 @@ def test_stored_run_files_still_open(rtp, folder, stored):
     assert rtp("sweep", stored.name, "-o", "again.csv").status == 0
     kept = pd.read_csv(stored.name.replace(".run.yaml", ".csv"))
     again = pd.read_csv("again.csv")
-    random = ["sim_mfpt", "sim_sem", "z"]  # NumPy may change its random streams
+    random = [
+        "z",
+        *(name for name in kept if name.startswith("sim_")),
+    ]  # NumPy may change its random streams
     assert list(again) == list(kept)
     tables = (table.drop(columns=random, errors="ignore") for table in (again, kept))
     # A fit's search ends anywhere within its tolerance.
