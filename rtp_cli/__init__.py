@@ -15,7 +15,7 @@ else:
         public = import_module("rtp_cli.public")
         if name != "__all__" and name not in public.__all__:
             raise AttributeError(f"module 'rtp_cli' has no attribute '{name}'")
-        globals()[name] = getattr(public, name)
+        globals()[name] = import_module("rtp_cli.api").offered(getattr(public, name))
         return globals()[name]
 
     def __dir__() -> list[str]:

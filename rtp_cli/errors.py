@@ -30,9 +30,9 @@ _collector: ContextVar[list[str] | None] = ContextVar("collector", default=None)
 _listener: ContextVar[Callable[[str], object] | None] = ContextVar("listener", default=None)
 
 
-def warn(message: str) -> None:
+def warn(message: str, stacklevel: int = 2) -> None:
     if (collected := _collector.get()) is None:
-        warnings.warn(message, RtpWarning, stacklevel=2)
+        warnings.warn(message, RtpWarning, stacklevel=stacklevel)
     else:
         collected.append(message)
 

@@ -97,7 +97,7 @@ class Planner:
         from rtp_cli.spec.points import read_points
 
         points = read_points(
-            str(path),
+            path,
             skip=spec.unknowns,
             max_bytes=10 * max(self.request.resources.max_points, MAX_POINTS),  # 10 for each point
             variables=spec.variables(),

@@ -110,7 +110,12 @@ def read_required_text(name: str, node: Node) -> str:
 
 def read_path(name: str, node: Node) -> FilePath:
     read_required_text(name, node)
-    return FilePath(node.path(name))
+    return as_path(node, node.path(name))
+
+
+def as_path(node: Node, text: str) -> FilePath:
+    """The path that `text` gives, unless the node holds a table from Python in its place."""
+    return node.value if isinstance(node.value, FilePath) else FilePath(text)
 
 
 def read_texts(name: str, node: Node) -> list[str]:

@@ -11,6 +11,7 @@ from rtp_cli.errors import InputError, shown, unknown
 from rtp_cli.model.parameters import canonical, standard_name
 from rtp_cli.spec.options import (
     Reader,
+    as_path,
     read_boolean,
     read_column,
     read_columns,
@@ -155,16 +156,20 @@ def _one_or_several(node: Node) -> list[Node]:
     return node.value if isinstance(node.value, list) else [node]
 
 
+DATA_KEYS: dict[str, Reader] = {
+    **dict.fromkeys(("x", "y", "error", "label"), read_text),
+    "file": lambda key, item: as_path(item, item.path(key)),
+    "line": read_boolean,
+}
+
+
 def _data_series(name: str, node: Node) -> list[dict[str, Any]]:
     """The files of measurements to draw over a plot, each with its options."""
-    keys: dict[str, Reader] = dict.fromkeys(("x", "y", "error", "label"), read_text)
-    keys["file"] = lambda key, item: FilePath(item.path(key))
-    keys["line"] = read_boolean
     series = []
     for item in _one_or_several(node):
         if isinstance(item.value, str):
             item = Node({"file": item}, item.place)
-        series.append(read_section(name, item, keys))
+        series.append(read_section(name, item, DATA_KEYS))
         if not series[-1].get("file"):
             raise InputError(
                 f"{name} needs a file; add one, as in --data lab.csv. In a spec, a file and its "

@@ -113,7 +113,8 @@ def _read_rows(
     parameters: dict[str, int] = {}  # the index of the column of each parameter or variable
     carried: dict[str, int] = {}  # the index of each carried column, by its name in the results
     for index, (cell, name) in enumerate(zip(cells, names, strict=True)):
-        with located(f"{source}, row {file.header_line}, column {index + 1}"):
+        place = f"{source}, row {file.header_line}, column {index + 1}"
+        with located(source if file.source.in_memory else place):
             refuse_bad_name(cell, is_repeated=name in parameters or cell in carried)
         if name in results:
             if not is_written_by_rtp(names):  # the user's own values are kept, under another name

@@ -9,7 +9,7 @@ hold a YAML anchor for use elsewhere. Here `shared` is one, and is dropped befor
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
@@ -20,7 +20,7 @@ from rtp_cli.model.parameters import PARAMETERS, standard_name
 from rtp_cli.spec import yaml_tree
 from rtp_cli.spec.layers import with_flags
 from rtp_cli.spec.options import Keys, Option
-from rtp_cli.spec.plot_options import relative_to_spec
+from rtp_cli.spec.plot_options import DATA_KEYS, relative_to_spec
 from rtp_cli.spec.spec import PanelSpec, Spec, items_in, spec_from_tree, top_level_keys
 from rtp_cli.spec.yaml_parser import from_yaml
 from rtp_cli.spec.yaml_tree import Node, from_python
@@ -197,22 +197,84 @@ def spec_with_keywords(
     key of a spec, or one of the spec's variables. `place` names the call in errors.
     """
     if isinstance(source, Mapping):
-        spec = spec_from_tree(from_python(source, "spec"), keys)
+        spec = spec_from_tree(from_python(_with_tables(source, keys), "spec"), keys)
     else:
         path = os.fspath(source)
         path = path if os.path.isfile(path) else str(bundled_specs().get(path, path))
         spec = load_spec(path, keys)
-    nodes = dict(from_python(keywords, place).mapping("keywords"))
     declared = {standard_name(name) for name in spec.variables()}
-    variables = {key: node for key, node in nodes.items() if key in declared}
-    nodes = {key: node for key, node in nodes.items() if key not in declared}
-    known = [*PARAMETERS, *spec.variables(), *top_level_keys(keys)]
+    values = {key: value for key, value in keywords.items() if standard_name(key) in declared}
+    variables = from_python(values, place).mapping("keywords")
+    others = {key: value for key, value in keywords.items() if key not in values}
+    nodes = from_python(_with_tables(others, keys), place).mapping("keywords")
+    if "data" in nodes:  # As the flag --data is, this is short for the plot's key.
+        plot = nodes.setdefault("plot", Node({}, place)).mapping("plot")
+        yaml_tree.add_entry(plot, "data", nodes.pop("data"))
+    known = [*PARAMETERS, *spec.variables(), *top_level_keys(keys), "data"]
     for key, node in nodes.items():
         if key not in known:
             with located(place):
                 raise unknown("keyword", node.typed_key, known)
     if variables:
-        others = nodes["variables"].mapping("variables") if "variables" in nodes else {}
-        nodes["variables"] = Node(others | variables, place)
+        added = nodes["variables"].mapping("variables") if "variables" in nodes else {}
+        nodes["variables"] = Node(added | variables, place)
     flags = spec_from_tree(Node(nodes, place), keys)
     return with_flags(spec, flags._replace(overrides=flags.overrides | flags.top.parameters), keys)
+
+
+def _with_tables(section: Any, keys: Keys) -> Any:
+    """A spec, a panel or a plot section from Python, with each table in it as one node."""
+    if not isinstance(section, Mapping):
+        return section
+    changed = dict(section)
+    for typed, value in section.items():
+        key = standard_name(str(typed))
+        declared = keys.get(key)
+        if key == "points":
+            changed[typed] = _table(value, key)
+        elif isinstance(declared, dict) and "file" in declared:
+            changed[typed] = _table_with_options(value, key, declared)
+        elif key == "data" and isinstance(value, list | tuple):
+            changed[typed] = [
+                _table_with_options(item, f"data[{number}]", DATA_KEYS)
+                for number, item in enumerate(value)
+            ]
+        elif key == "data":
+            changed[typed] = _table_with_options(value, key, DATA_KEYS)
+        elif key == "plot":
+            changed[typed] = _with_tables(value, keys)
+        elif key == "panels" and isinstance(value, list | tuple):
+            changed[typed] = [_with_tables(panel, keys) for panel in value]
+    return changed
+
+
+def _table(value: object, argument: str) -> object:
+    if isinstance(value, str | os.PathLike):
+        return value
+    from rtp_cli.tables.in_memory import TableInMemory
+
+    return Node(TableInMemory.of(value, argument), argument)
+
+
+def _table_with_options(value: Any, argument: str, options: Collection[str]) -> object:
+    """A mapping may hold a table under `file`, or hold the columns themselves.
+
+    A name such as `time` is an option if it has one value, and a column if it has a list of them.
+    """
+    from rtp_cli.tables.in_memory import is_column, is_table
+
+    if not isinstance(value, Mapping):
+        return _table(value, argument)
+    found = {}
+    columns = {}
+    for typed, item in value.items():
+        key = standard_name(str(typed))
+        if key == "file" and (is_table(item) or not is_column(item) or len(value) == 1):
+            found["file"] = _table(item, argument)
+        elif key in options and (key == "predict" or not is_column(item)):
+            found[typed] = item
+        else:
+            columns[typed] = item
+    if "file" in found or not any(map(is_column, columns.values())):
+        return found | columns  # Any of the latter is then refused as an unknown key.
+    return found | {"file": _table(columns, argument)}

@@ -9,6 +9,7 @@ from functools import partial
 from typing import BinaryIO
 
 from rtp_cli.errors import InputError, warn
+from rtp_cli.tables.in_memory import TableInMemory
 from rtp_cli.tables.input_files import (
     GZIP_SIGNATURE,
     WORKBOOK_SIGNATURES,
@@ -33,7 +34,8 @@ class Source:
     """A table's text as UTF-8, which can be read any number of times, even if a pipe gave it."""
 
     def __init__(self, path: str, max_bytes: int = MAX_BYTES) -> None:
-        self.name = source_name(path)
+        self.name = str(source_name(path))
+        self.in_memory = path if isinstance(path, TableInMemory) else None  # it then has no text
         self._path, self._sheet = without_sheet(path)
         is_stream = self._path == "-" or self._path.startswith(("/dev/std", "/dev/fd/"))
         self.replayable = os.path.isfile(self._path) and not is_stream  # a later run can read it
@@ -44,7 +46,10 @@ class Source:
         self._utf8: bytes | None = None
         self._workbook: bytes | None = None
         self.warnings: list[str] = []  # of values that a workbook has lost
-        if self._sheet or not self.replayable or not _is_large_utf8(self._path, max_bytes):
+        if self.in_memory:
+            self.replayable = False
+            self._stored = self._utf8 = b""
+        elif self._sheet or not self.replayable or not _is_large_utf8(self._path, max_bytes):
             with located(self.name):
                 self._stored = self._unpacked(max_bytes)
                 text, self._guessed = decode(self._stored)

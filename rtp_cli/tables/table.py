@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rtp_cli.arrays import Array, is_uniform
-from rtp_cli.errors import InputError, inform, warn
+from rtp_cli.errors import InputError, inform, listed, warn
 from rtp_cli.model.parameters import Parameter
 from rtp_cli.tables.cells import CellReader, Cells, is_number, is_time
 from rtp_cli.tables.header import (
@@ -111,6 +111,11 @@ def open_table(source: Source, recognize: Recognizer, any_header: bool = False) 
     With `any_header`, a table also opens if it has other names, or none.
     """
     with located(source.name):
+        if table := source.in_memory:
+            if not any_header and not any(map(recognize, table.names)):
+                raise InputError(f"no column is named as a parameter; rename {listed(table.names)}")
+            positions = np.arange(len(table.columns[0]))  # Python counts rows from 0
+            return TextTable(source, table.names, iter([(positions, table.columns)]), warnings=[])
         try:
             return _open_with_header(source, recognize)
         except NoHeaderError:

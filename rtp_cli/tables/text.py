@@ -33,7 +33,7 @@ def located(place: str) -> Iterator[None]:
     except PlacedError:
         raise
     except InputError as error:
-        raise PlacedError(f"{place}: {error}") from None
+        raise PlacedError(f"{place}: {error}" if place else str(error)) from None
 
 
 def rows_place(source: str, first_line: int, count: int) -> str:

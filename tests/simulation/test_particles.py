@@ -120,9 +120,9 @@ def test_particles_with_no_events():
 
 
 def test_endless_work_is_refused():
-    with pytest.raises(InputError, match="t-max"):
+    with pytest.raises(InputError, match="t_max="):
         simulate(Model(r=0), 10)
-    with pytest.raises(InputError, match="max-events"):
+    with pytest.raises(InputError, match="max_events"):
         simulate(Model(x0=30), 10)
 
 

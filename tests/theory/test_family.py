@@ -227,7 +227,7 @@ def test_the_stay_at_the_wall_bounds_the_decay_rate():
 
 def test_a_drift_away_lets_particles_escape():
     model = Model(r=0, drift=0.3, **ABSORBER)
-    with pytest.warns(RtpWarning, match="may escape.*--exit near"):
+    with pytest.warns(RtpWarning, match="may escape.*exit='near'"):
         assert rtp.mfpt(model) == inf
     # Heading in, it arrives with chance exp(−2α drift x0/(v₊v₋)). Heading out, v₋/v₊ of that.
     chance = np.exp(-0.3 / 0.91) * (1 + 0.7 / 1.3) / 2

@@ -6,11 +6,10 @@ from functools import partial
 from rtp_cli.engine.command import GRID, MORE_QUANTITIES, PARALLEL, Command, Flags, Request
 from rtp_cli.model.parameters import FITTABLE, Parameter
 from rtp_cli.results.result import Result
-from rtp_cli.spec.options import OVER, Option, from_text, read_boolean, read_required_text
+from rtp_cli.spec.options import OVER, Option, as_path, from_text, read_boolean, read_required_text
 from rtp_cli.spec.settings import read_quantities
 from rtp_cli.spec.within import WITHIN
 from rtp_cli.spec.yaml_tree import Node
-from rtp_cli.tables.input_files import FilePath
 from rtp_cli.tables.text import number, parameter_number, positive_number
 
 
@@ -103,7 +102,9 @@ _OPTIONS = (
         section="times",
     ),
     _key(
-        "file", read=lambda name, node: FilePath(read_required_text(name, node)), checksum="sha256"
+        "file",
+        read=lambda name, node: as_path(node, read_required_text(name, node)),
+        checksum="sha256",
     ),
     _key("sha256"),
     _key(
