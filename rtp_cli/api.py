@@ -90,7 +90,7 @@ def _result(spec: SpecSource, overrides: dict[str, Any], caller: str) -> "Result
         )
     checked = spec_with_keywords(spec, overrides, caller, SPEC_KEYS)
     _is_fit.set("times" in checked.options)
-    return start(Request(COMMANDS["sweep"], checked))
+    return start(Request(COMMANDS["sweep"], checked, adds_quantities="quantities" in overrides))
 
 
 def offered(function: Any) -> Any:

@@ -63,6 +63,12 @@ def test_advice_on_a_table_names_it_again():
     assert run_spec({}, times={"file": times, "event": "event"})["events"] == [5]
 
 
+def test_the_keyword_quantities_adds_to_a_commands_own_as_the_flag_does():
+    spec = {"command": "delta", "quantities": "cv"}
+    assert "quantities=['cv']" in messages(run_spec, spec)
+    assert {"delta", "cv"} <= run_spec(spec, quantities=["cv"]).keys()
+
+
 def test_a_function_names_its_own_keywords():
     assert messages(simulate, Model(r=0), 10).endswith("as with t_max=100")
     assert simulate(Model(r=0), 10, t_max=100)["time"].size == 10

@@ -20,8 +20,10 @@ _PROSE = "and|or|is|has|with|to|for|in|if|instead|needs|takes|gives|limits|canno
 _VALUE = rf"{_QUOTED}|(?!(?:{_PROSE})\b(?![=:])|-[-a-z]|\()\S*[^\s,;.:)]"
 _FLAG = re.compile(rf"(--[a-z][-a-z0-9]*|-[a-z])(?![\w-])(?: ({_VALUE}))?")
 _NUMBER_OR_BLANK = re.compile(r"-?(0|[1-9]\d*)(\.\d+)?(e[-+]?\d+)?|NAME|VALUES|COLUMN|LOW|HIGH")
-_COMMANDS = {
+_PHRASES = {
     "rtp sweep with": "run_spec with",
+    "with flags": "with keywords",
+    "that flag": "that key",
     "use rtp simulate": "use simulate",
     "rtp solve 'mfpt = 20'": "solve='mfpt = 20',",
 }
@@ -57,7 +59,7 @@ def with_keywords(
 
     def reworded(match: re.Match[str]) -> str:
         if not match["flags"]:
-            return _COMMANDS.get(match[0], match[0])
+            return _PHRASES.get(match[0], match[0])
         flags = _FLAG.findall(match[0])
         known = paths | direct
         if not all(flag in known for flag, _ in flags):
@@ -71,7 +73,7 @@ def with_keywords(
         return text if fits_call or is_said else f"{text} in run_spec"
 
     typed = [text for text in _texts_in(arguments) if re.search(r"\s-[-a-z]", text)]
-    kept = "|".join([*map(re.escape, [*typed, *_COMMANDS]), rf"(?<!\w){_QUOTED}"])
+    kept = "|".join([*map(re.escape, [*typed, *_PHRASES]), rf"(?<!\w){_QUOTED}"])
     flags = rf"(?<![^\s(])(?P<flags>{_FLAG.pattern}(?: {_FLAG.pattern})*)"
     return re.sub(f"{kept}|{flags}", reworded, message)
 
@@ -101,7 +103,7 @@ def _as_keywords(settings: list[tuple[Path, str]], tables: Collection[str]) -> s
 
 def _value(text: str, takes_list: bool) -> object:
     if takes_list and re.fullmatch(r"\[.*\]|[^(:]*,[^(:]*", text):
-        return [_value(item, False) for item in text.strip("[]").split(",")]
+        return [_value(item.strip(), False) for item in text.strip("[]").split(",")]
     return _Code(text) if _NUMBER_OR_BLANK.fullmatch(text) else text
 
 
