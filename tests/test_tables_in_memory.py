@@ -46,8 +46,10 @@ def test_single_values_short_floats_and_names_that_are_no_text():
 
 
 def test_a_result_serves_as_points():
-    first = run_spec({"r": "log:0.1:3:5", "pmf": [0.25, 0.75], "quantities": ["mfpt", "cv"]})
+    first = run_spec({"r": "log:0.1:3:5", "threshold": "table", "pmf": [0.25, 0.75]})
     np.testing.assert_equal(run_spec({}, points=first), first)
+    lists = pl.DataFrame({"pmf": [[0.25, 0.75], [1.0]]})
+    assert list(run_spec({"threshold": "table"}, points=lists)["mu"]) == [0.75, 0]
 
 
 @pytest.mark.parametrize(
