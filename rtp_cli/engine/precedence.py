@@ -176,6 +176,9 @@ def resolve_settings(
             for name in AT_FAR_WALL
             if name in unused and _may_leave_default(name, layer, rows, usage.calls)
         ]
+    for name in dict.fromkeys(law.needs for law in LAWS.values()):
+        if name and name in unused and name in rows and is_set(rows[name]).any():
+            typed_but_unused.append(name)
     layer = _without_unused(layer, unused)
     formulas = {name: formulas[name] for name in formulas if isinstance(layer.get(name), Formula)}
 

@@ -102,3 +102,14 @@ def test_an_old_formula_is_mentioned_once_a_flag_changes_its_row(rtp):
     rtp("sweep -q y=2*mfpt -o old.csv")
     assert not rtp("sweep --points old.csv").err
     assert "y in old.csv is copied, though alpha" in rtp("sweep --points old.csv --alpha 3").err
+
+
+@pytest.mark.parametrize(
+    ("name", "cell", "law"), [("shape", "3", "negbin"), ("pmf", "0 1", "table")]
+)
+def test_a_column_that_only_another_law_takes_is_not_dropped_in_silence(
+    rtp, folder, name, cell, law
+):
+    (folder / "in.csv").write_text(f"r,{name}\n1,{cell}\n")
+    assert f"{name} has no effect: only threshold {law}" in rtp("mfpt --points in.csv").err
+    assert rtp(f"mfpt --points in.csv --threshold {law}").err == ""
