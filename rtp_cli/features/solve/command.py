@@ -132,7 +132,7 @@ COMMANDS = (
     root. Over another axis, the plot shows the roots as curves. The second
     example draws the length of channel at which rare resets start to help.""",
         "rtp solve 'mfpt = 20' --over r\n"
-        "  rtp solve 'mfpt(r=1e-6) = mfpt(r=0)' --over far_wall --alpha log:0.1:10:40 -o where.png",
+        "  rtp solve 'mfpt(r=1e-6) = mfpt(r=0)' --over far_wall --alpha 0.1,1,10",
         _start,
         (
             _OVER._replace(help="The parameter or variable to solve for.  [required]"),
