@@ -299,9 +299,12 @@ def events_at(point: Point, t_max: float) -> float:
 def _events_in_trial(point: Point, t_max: float) -> float:
     events = point.trial(t_max).events_each
     if events == np.inf and t_max == np.inf:
+        fault = "some lives in a trial run did not end, and the mean time may be infinite"
+        if point.batch.reset_shape[0] == np.inf:
+            fault += ", as it is if the period 1/r is too short to reach the wall"
         raise InputError(
-            f"at {point.described()}, some lives in a trial run did not end, and they may never do "
-            f"so; cut the particles off, as with --t-max {T_MAX_EXAMPLES[0]}"
+            f"at {point.described()}, {fault}; leave out such points or, for results at earlier "
+            f"times, cut the particles off, as with --t-max {T_MAX_EXAMPLES[0]}"
         )
     return events
 

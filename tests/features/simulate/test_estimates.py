@@ -188,6 +188,11 @@ def test_a_run_that_may_never_end_is_refused(rtp, follow, line):
     follow(line, "--t-max 100")
 
 
+def test_a_period_that_is_too_short_is_named_as_a_cause(rtp):
+    refusal = rtp("sweep --reset-shape inf --r 1,3 --estimate all -n 200 --seed 1")
+    assert refusal.refused("r = 3", "period 1/r is too short", "leave out such points")
+
+
 def test_the_budget_covers_estimates(rtp):
     assert rtp("sweep --dimension 3 -n 1e9 --estimate std").refused("budget", "-n")
     assert rtp("sweep --t 1 -n 1e9 --estimate survival --max-events 1e6").refused("budget")
