@@ -78,7 +78,7 @@ class FitDrawing:
             else:
                 self._draw_profiles(axes, name)
         if self._exits.keys() & self._frame_names:
-            entries.append(Line2D([], [], label="Aalen–Johansen", **_steps_look(None)))
+            entries.append(Line2D([], [], label="measured share", **_steps_look(None)))
         if set(self._scene.free) & set(self._frame_names):
             entries.append(Line2D([], [], label="95% level", **_threshold_look()))
         return sheet.finish([entries] * len(sheet.axes))

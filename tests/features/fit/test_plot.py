@@ -32,7 +32,7 @@ def test_the_shares_of_the_exits_are_those_found_by_hand(plot):
     near, far = (measured_and_model(axes)[0].get_ydata() for axes in figure.axes[1:])
     assert near == approx([0, 1 / 4, 1 / 4, 1 / 4, 5 / 8], abs=1e-6)
     assert far == approx([0, 0, 0, 3 / 8, 3 / 8], abs=1e-6)
-    assert "Aalen–Johansen" in legend_texts(figure) and "95% level" not in legend_texts(figure)
+    assert "measured share" in legend_texts(figure) and "95% level" not in legend_texts(figure)
 
 
 @pytest.mark.slow
