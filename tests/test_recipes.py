@@ -65,7 +65,10 @@ def passed(count, report):
 def test_a_rule_for_the_simulator_alone():
     follow("A rule for the simulator alone", slice(1))
     assert "lag" not in rtp("mfpt")[0]
-    assert "cannot allow for lag" in python("-m", "rtp_cli", "trajectory", "--lag", "1").stderr
+    assert (
+        "cannot allow for the parameter lag"
+        in python("-m", "rtp_cli", "trajectory", "--lag", "1").stderr
+    )
     follow("A rule for the simulator alone", slice(1, None))
     Path("spec.yaml").write_text("parameters: {lag: [0, 2]}")
     refusal = python("-m", "rtp_cli", "mfpt", "spec.yaml")

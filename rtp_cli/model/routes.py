@@ -46,7 +46,7 @@ class Route(NamedTuple):
         """Refuse any point that it does not cover."""
         if names := self.left_out(batch):
             remedy = self.other_way or f"leave {names[0]} out"
-            raise InputError(f"{self.name} cannot allow for {names[0]}; {remedy}")
+            raise InputError(f"{self.name} cannot allow for the parameter {names[0]}; {remedy}")
 
     def nearest(self, batch: Batch) -> Batch:
         """The same points, with each parameter that it does not claim put back to its default."""

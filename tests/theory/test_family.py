@@ -268,7 +268,7 @@ def test_a_parameter_that_no_route_claims_is_refused_by_every_quantity(monkeypat
     claims = tuple(name for name in GENERAL.claims if name != "drift")
     monkeypatch.setattr("rtp_cli.theory.pointwise.GENERAL", GENERAL._replace(claims=claims))
     for quantity in QUANTITIES.values():
-        with pytest.raises(InputError, match="cannot allow for drift"):
+        with pytest.raises(InputError, match="cannot allow for the parameter drift"):
             quantity.at(Model(drift=0.1), {"t": 1, "x": 1, "ell": 0, "prob": 0.5, "order": 2})
 
 
