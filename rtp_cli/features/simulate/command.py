@@ -27,7 +27,10 @@ _T_MAX = _key(
     read=from_text(positive_number),
 )
 _PICK = _key(
-    "pick", "Simulate only K evenly spread values of each axis.", "K", read=whole_number_from(1)
+    "pick",
+    "Simulate only K evenly spread values of each axis.  [default: 8, or all in rtp simulate]",
+    "K",
+    read=whole_number_from(1),
 )
 _ESTIMATE = _key(
     "estimate",

@@ -31,7 +31,8 @@ COMMANDS = (
 
     In a plot, the longest list of values is the x axis, and other lists give more curves. With a
     spec NAME.yaml and no -o, it writes NAME.csv and NAME.png here. Add --estimate all to put
-    simulated points on the curves.""",
+    simulated points on the curves. For Brownian motion with a diffusivity D, add --var D=1 --alpha
+    1e18 --v 'sqrt(2*D*alpha)' --sigma0 0 --mu 0.""",
         "rtp sweep --r log:0.01:10:200 -q cv -o cv.png",
         _start,
         (CHOSEN_QUANTITIES, *GRID, *PARALLEL),
