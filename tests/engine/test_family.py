@@ -108,7 +108,7 @@ def test_model_with_no_far_wall_says_so():
     ],
 )
 def test_refusals(rtp, line, problem):
-    Path("t.csv").write_text("time,drift\n2,0.1\n3,0.1\n")
+    Path("t.csv").write_text("time\n2\n3\n")
     assert rtp(line).refused(problem)
 
 
