@@ -39,6 +39,9 @@ def run_spec(spec: SpecSource, *, trust_spec: bool = False, **overrides: Any) ->
     declared variable or a spec key, as a flag does. A dictionary of columns or a DataFrame may
     stand for any table. An empty cell is nan in a column of numbers, and "" in a column of text.
     `trust_spec` matters only to `plot`, which takes the same keywords.
+
+    For example, `run_spec({}, r="log:0.1:10:50", quantities=["cv"])` does what `rtp sweep` does
+    with those flags. `run_spec({}, points=frame)` takes its points from the rows of a table.
     """
     from rtp_cli.results.shapes import Shape
     from rtp_cli.tables.columns import cell_text, join_chunks
