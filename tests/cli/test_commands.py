@@ -100,7 +100,7 @@ def test_default_outputs(rtp):
     assert len(os.listdir()) == 6
 
 
-@pytest.mark.mostly_slow
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in bundled_specs() if name not in paper_figures()])
 def test_every_example_builds(rtp, folder, name):
     """The test of the wheel builds the paper's figures."""
@@ -208,6 +208,7 @@ def test_figures_are_the_same_however_many_workers_build_them(rtp, folder):
     assert one == two and len(one) == 8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("line", "offered"),
     [

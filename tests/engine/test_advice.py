@@ -1,6 +1,7 @@
 import pytest
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     ("line", "advice"),
     [

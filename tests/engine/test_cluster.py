@@ -48,7 +48,7 @@ def test_dask_gives_the_same_bytes_even_if_a_worker_is_killed(rtp, cluster):
             process.wait()
 
 
-@pytest.mark.mostly_slow
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "line",
     [

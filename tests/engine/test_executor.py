@@ -130,6 +130,7 @@ def test_a_full_disk_is_reported(folder, attempt):
         assert run.wait(2) == 1 and "No space left" in said
 
 
+@pytest.mark.slow
 def test_a_worker_killed_while_it_sends_is_noticed():
     others = set(psutil.Process().children())
     for _ in range(8):

@@ -72,6 +72,7 @@ def test_too_many_rows_are_refused_with_their_size(rtp):
     assert rtp("sweep --r lin:0:1:5e6 -o a.png").refused("a plot can hold")
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("name", QUANTITIES)
 def test_every_quantity_sweeps_and_plots(plot, name):
     arguments = {"t": 2, "x": 0.3, "ell": 1, "prob": 0.5, "order": 2}

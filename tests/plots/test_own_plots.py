@@ -59,6 +59,7 @@ def test_it_draws_into_the_callers_axes():
         rtp_cli.plot("fig3", ax=left)
 
 
+@pytest.mark.slow
 def test_it_shows_in_a_real_notebook_kernel():
     from jupyter_client.manager import start_new_kernel
 

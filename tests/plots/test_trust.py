@@ -33,7 +33,7 @@ def write_spec(where, key, value):
     Path("s.yaml").write_text(SPEC + (in_rc if where == "rc" else "plot: {style: my.mplstyle}"))
 
 
-@pytest.mark.mostly_slow
+@pytest.mark.slow
 @pytest.mark.parametrize("where", ["rc", "style"])
 @pytest.mark.parametrize(
     ("key", "value"),

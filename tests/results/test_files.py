@@ -107,6 +107,7 @@ def test_a_reader_that_leaves_ends_the_output_quietly(folder, also):
     assert not also or (folder / "a.csv").read_text().count("\n") == 9001
 
 
+@pytest.mark.slow
 def test_the_same_spec_gives_the_same_bytes(folder):
     flags = ["contour", "--r", "lin:0.1:2:20", "--alpha", "lin:0.1:9:20"]
     kinds = ["csv", "png", "pdf", "svg"]

@@ -240,6 +240,7 @@ def test_arithmetic_agrees_with_pythons(text):
     assert value(f"({text})") == eval(text, {"r": 1.0, "x0": 0.5})
 
 
+@pytest.mark.slow
 def test_a_long_chain_of_variables_is_followed_to_its_start(rtp, folder):
     links = "".join(f"  a{k}: a{k - 1} + 1\n" for k in range(1, 2000))
     (folder / "s.yaml").write_text(f"variables:\n  a0: r\n{links}alpha: 1/a1999")

@@ -26,6 +26,7 @@ def test_no_more_names_are_ever_reserved():
 
 
 # As a parameter, each of these values would change the results or be refused.
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("name", NAMES)
 @pytest.mark.parametrize(
     "line",

@@ -69,7 +69,7 @@ def read_outcome():
     return {name: repr(values.tolist()) for name, values in columns.items()}, warnings
 
 
-@pytest.mark.mostly_slow
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(2))
 def test_both_routes_read_the_same_values(folder, monkeypatch, seed):
     rng = random.Random(seed)

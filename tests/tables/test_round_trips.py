@@ -47,7 +47,7 @@ walls = st.sampled_from(
 )
 
 
-@pytest.mark.mostly_slow
+@pytest.mark.slow
 @SEEDED
 @given(
     rows=st.lists(st.tuples(rates, walls, texts, texts), min_size=1, max_size=4),

@@ -57,6 +57,7 @@ def test_a_time_of_over_a_day_is_no_date(rtp, book):
     assert result.numbers("x0") == [21600, 129600, 172800, 6069600]
 
 
+@pytest.mark.slow
 @FOR_EACH_TRAP
 def test_a_distant_cell_costs_no_memory_and_rows_keep_their_numbers(rtp, book):
     result = rtp("mfpt --points", f"{book}:Stray")  # its last cell, a space, is AMJ1048576

@@ -216,6 +216,7 @@ def test_refusals(fit, table, flags, words):
     assert fit(table, flags).refused(*words)
 
 
+@pytest.mark.slow
 def test_an_interval_that_ends_too_early_gets_advice_that_works(fit):
     refusal = fit("time|0|1.5|3", "--resolution 0.5")
     assert refusal.refused("row 2", "--time 'time + 0.5'")

@@ -52,7 +52,7 @@ def test_a_true_model_has_no_crowd_beside_its_point_mass():
     assert not any("crowd" in warning for warning in warnings)
 
 
-@pytest.mark.mostly_slow
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "model", "jitter"),
     [

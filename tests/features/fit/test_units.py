@@ -46,6 +46,7 @@ def test_the_formula_that_converts_is_given_at_once(first_message, factor, formu
     assert said.endswith(f"give --time {formula}") and "--x0" not in said
 
 
+@pytest.mark.slow
 def test_the_advice_also_converts_the_resolution(rtp, first_message):
     write_times(1, frame=2, r=0.4, mu=3)
     right = rtp("fit t.csv --r 0.4 --over mu --resolution 2").numbers("mu")

@@ -111,6 +111,7 @@ def test_a_channel_gives_back_its_parameter():
     assert row["log_likelihood"] == approx(plain, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_the_right_far_wall_wins_once_there_is_a_resolution(rtp):
     save(time=simulated(CHANNEL))
     line = f"fit t.csv {CHANNEL_FLAGS} --far-wall 1.2,1.5,inf"

@@ -99,6 +99,7 @@ def test_a_limit_beyond_an_overflow_is_extrapolated(rtp, mu):
     assert result.numbers("objective") == approx([1 - np.exp(mu) / (1 + mu)], rel=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("objective", "flags", "accurate"),
     [

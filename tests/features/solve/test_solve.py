@@ -208,6 +208,7 @@ def test_a_new_key_does_not_capture_an_old_name(rtp, folder, key):
     assert list(run_spec({"variables": {key: 1}, "r": key}, **{key: 3})["r"]) == [3]
 
 
+@pytest.mark.slow
 def test_workers_change_nothing(rtp):
     line = "solve cv=1 --over r --mu lin:0.1:5:4000 --workers"
     assert rtp(line, 1).out == rtp(line, 2).out
