@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import sys
 from itertools import pairwise
+from math import log
 from pathlib import Path
 
 import pytest
@@ -115,8 +116,12 @@ def test_an_ingredient():
     plain, paused = rtp(f"sweep {mixture} -q mfpt -q mean_resets")
     assert float(paused["mfpt"]) - float(plain["mfpt"]) == approx(3 * float(plain["mean_resets"]))
     Path("times.csv").write_text("time\n1\n2\n")
-    fit = python("-m", "rtp_cli", "fit", "times.csv", "--pause", "1", "--over", "mu")
-    assert fit.returncode == 2 and "pause" in fit.stderr
+    (fit,) = rtp("fit times.csv --pause 1")
+    paused, plain = (
+        sum(log(float(row["fpt_density"])) for row in rtp(f"sweep --t 1,2 -q fpt_density {more}"))
+        for more in ("--pause 1", "")
+    )
+    assert float(fit["log_likelihood"]) == approx(paused, abs=1e-5) != plain
 
 
 def test_a_command():
