@@ -24,7 +24,8 @@ from rtp_cli.theory.parts import is_general
 from rtp_cli.theory.pointwise import blocks
 from rtp_cli.theory.renewal import Renewal
 
-EXITS = PARAMETERS["exit"].words  # An exit is given by its place here, so 0 is any.
+# A record gives its exit as a place in this list. Place 0, "any", is for one that is not known.
+RECORDED_EXITS = PARAMETERS["exit"].words
 NOISE = 1e-11  # A sum cannot tell a smaller chance from 0.
 REACH = 8  # Noise moves no time by more than this many jitters.
 _NEIGHBOURS = np.arange(-3, 5)  # A value is interpolated between these points of an FFT's grid.
@@ -108,13 +109,13 @@ class LineSums:
         records = self.records
         points = models.size // self._conditions
         chances = np.tile((records.end == np.inf) * (records.exit == 0) * 1.0, (points, 1))
-        earliest = np.zeros((len(EXITS), models.size))
+        earliest = np.zeros((len(RECORDED_EXITS), models.size))
         with np.errstate(all="ignore"):
             for block in blocks(models, size=1024):
                 rows = np.arange(models.size)[block]
                 some = models.take(rows)
                 for exit in np.unique([0, *records.exit]):
-                    first = timeline.first_arrival(some.with_words(exit=EXITS[exit]))
+                    first = timeline.first_arrival(some.with_words(exit=RECORDED_EXITS[exit]))
                     earliest[exit, rows] = np.where(first < np.inf, first, 0)
                 masses = timeline.masses_by_exit(some, 2 * self._last_time.max(initial=0))
                 noise = np.hypot(jitter[rows], blur * earliest[0, rows])
@@ -162,7 +163,7 @@ class LineSums:
             values = np.zeros(place.size)
             for number in np.unique(function):
                 exit, is_cdf = divmod(number, 2)
-                phi = ending(EXITS[exit]) + 0 * s
+                phi = ending(RECORDED_EXITS[exit]) + 0 * s
                 times, weights = masses.times[:, model], masses.weights[exit][:, model]
                 matters = (weights > 0) & (times < origin + period)
                 for k in np.flatnonzero(matters.any(axis=1)):

@@ -11,7 +11,7 @@ from support import gauss
 import rtp_cli as rtp
 from rtp_cli import Model
 from rtp_cli.model import Batch
-from rtp_cli.theory.recorded import EXITS, LineSums, Records
+from rtp_cli.theory.recorded import RECORDED_EXITS, LineSums, Records
 
 CHANNEL = Model(r=0.1, alpha=0.3, sigma0=0, mu=1, far_wall=1.5)
 TWO_EXITS = Model(r=0.2, sigma0=0, far_wall=1.5, far_capture=0.5, drift=0.25, mortality=0.1)
@@ -20,13 +20,13 @@ TWO_EXITS = Model(r=0.2, sigma0=0, far_wall=1.5, far_capture=0.5, drift=0.25, mo
 def chances(model, jitter, start, end, exit="any", terms=2048):
     zeros = np.zeros(len(end), int)
     records = Records(
-        zeros, np.array(start, float), np.array(end, float), zeros + EXITS.index(exit)
+        zeros, np.array(start, float), np.array(end, float), zeros + RECORDED_EXITS.index(exit)
     )
     sums = LineSums(records, np.array([-10.0 * jitter]), terms)
     return np.exp(sums.log_chances(Batch.of(model)[0], np.array([jitter]))[0][0])
 
 
-@pytest.mark.parametrize("exit", EXITS)
+@pytest.mark.parametrize("exit", RECORDED_EXITS)
 def test_frames_are_differences_of_the_cdf(exit):
     model = replace(TWO_EXITS, exit=exit)
     edges = np.array([0, 0.3, 0.7, 1.1, 2.6, 9, 40])

@@ -20,7 +20,7 @@ from rtp_cli.model.aliases import overridden_by
 from rtp_cli.model.parameters import MODEL_PARAMETERS, PARAMETERS, Parameter, parameters_in
 from rtp_cli.tables.columns import Column
 from rtp_cli.theory.launches import GENERAL
-from rtp_cli.theory.recorded import EXITS
+from rtp_cli.theory.recorded import RECORDED_EXITS
 
 
 class _PythonOrigin:
@@ -177,5 +177,5 @@ def _exit_numbers(exits: ArrayLike | None, sample: Sample) -> Array:
     words = [
         word if isinstance(word, str) and word else "any" for word in np.asarray(exits, object)
     ]
-    numbers = {word: EXITS.index(PARAMETERS["exit"].word(word)) for word in set(words)}
+    numbers = {word: RECORDED_EXITS.index(PARAMETERS["exit"].word(word)) for word in set(words)}
     return np.array([numbers[word] for word in words]) * sample.absorbed

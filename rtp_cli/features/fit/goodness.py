@@ -19,7 +19,7 @@ from rtp_cli.model import Batch
 from rtp_cli.theory import timeline
 from rtp_cli.theory.distribution import survival_estimate
 from rtp_cli.theory.parts import is_general
-from rtp_cli.theory.recorded import EXITS, REACH, LineSums, Records
+from rtp_cli.theory.recorded import REACH, RECORDED_EXITS, LineSums, Records
 
 MOST_CURVES = 8  # With more conditions than this, they are pooled into one curve.
 REPRESENTATIVES = 64  # The model's pooled curve averages the conditions of this many particles.
@@ -117,7 +117,7 @@ def measured_exits(samples: Sequence[Sample], steps: SurvivalSteps) -> Array:
     Each drop of the survival is divided among the exits that were taken then. A particle whose
     exit is unknown is divided as the known ones are that left at about the same time.
     """
-    counts = np.zeros((len(EXITS), steps.times.size))
+    counts = np.zeros((len(RECORDED_EXITS), steps.times.size))
     for sample in samples:
         step = np.searchsorted(steps.times, sample.time + 1e-9 * np.abs(sample.time), "right") - 1
         np.add.at(counts, (sample.exit, step), sample.counts * sample.absorbed)
@@ -203,7 +203,7 @@ def _comparison(samples: Sequence[Sample], has_exits: bool) -> Comparison:
         gaps = np.maximum(gaps, np.abs(np.append(1, measured.survival[:-1]) - before_steps))
     by_exit = {}
     if has_exits:
-        for exit, left in zip(EXITS[1:], measured_exits(samples, measured), strict=True):
+        for exit, left in zip(RECORDED_EXITS[1:], measured_exits(samples, measured), strict=True):
             by_exit[exit] = left[kept], np.append([0, 0], _mean_curve(samples, times, exit))
     return Comparison(
         measured=measured.take(kept),
@@ -272,7 +272,7 @@ def _curve(sample: Sample, condition: Array, time: Array, fate: str) -> Array:
     if fate == "alive" and not (sample.jitter or is_general(sample.conditions)):
         with np.errstate(all="ignore"):
             return np.clip(survival_estimate(sample.conditions.take(condition), time).value, 0, 1)
-    exit = np.full(time.size, 0 if fate == "alive" else EXITS.index(fate))
+    exit = np.full(time.size, 0 if fate == "alive" else RECORDED_EXITS.index(fate))
     cdf = _chances(sample, Records(condition, np.full(time.size, -np.inf), time, exit))
     return np.clip(1 - cdf if fate == "alive" else cdf, 0, 1)
 
@@ -380,10 +380,10 @@ def is_misfit(samples: Sequence[Sample], all_matches: Sequence[Matches]) -> bool
 def _exit_chances(sample: Sample, matches: Matches) -> Array:
     """A row for each exit, with its chance given when a particle left, if its own exit is known."""
     known = np.flatnonzero(sample.exit)
-    chances = np.ones((len(EXITS) - 1, sample.time.size))
+    chances = np.ones((len(RECORDED_EXITS) - 1, sample.time.size))
     if known.size:
         records = Records(*(column[known] for column in records_of(sample, matches)))
-        for number in range(1, len(EXITS)):
+        for number in range(1, len(RECORDED_EXITS)):
             by_this = records._replace(exit=np.full(known.size, number))
             chances[number - 1, known] = _chances(sample, by_this) + 1e-300  # to avoid 0/0
     return chances / chances.sum(axis=0)

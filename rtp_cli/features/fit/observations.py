@@ -36,7 +36,7 @@ from rtp_cli.tables.cells import (
 from rtp_cli.tables.column_names import matching_column, name_in_formulas
 from rtp_cli.tables.data_table import DataTable
 from rtp_cli.tables.text import PlacedError, located
-from rtp_cli.theory.recorded import EXITS
+from rtp_cli.theory.recorded import RECORDED_EXITS
 
 
 def names_mentioned(text: str) -> list[str]:
@@ -212,7 +212,9 @@ class Exits(ColumnFormula):
         self.name = table.named(column.strip())
         super().__init__(table, "exits", self.name)
         self._pairs = [pair.strip() for pair in mapping.split(",") if pair.strip()]
-        own_words = {"unknown": 0} | {word: EXITS.index(word) for word in EXITS[1:]}
+        own_words = {"unknown": 0} | {
+            word: RECORDED_EXITS.index(word) for word in RECORDED_EXITS[1:]
+        }
         self._places: dict[object, int] = dict.fromkeys(("", "nan", *map(str.lower, MISSING)), 0)
         self._places |= own_words.items()
         mapped: dict[object, int] = {}
@@ -228,7 +230,7 @@ class Exits(ColumnFormula):
         self._places |= mapped
 
     def places(self, rows: Array, absorbed: Array) -> Array:
-        """For each of `rows`, the place of its exit in `EXITS`, or 0 if it has none."""
+        """For each of `rows`, the place of its exit in `RECORDED_EXITS`, or 0 if it has none."""
         table, name = self._table, self.name
         words, index = np.unique(np.array(table.texts(name))[rows], return_inverse=True)
         words = np.array([value_text(word) for word in words.tolist()], object)
@@ -254,7 +256,9 @@ class Exits(ColumnFormula):
         """The value of --exits, with an exit that is still unused for each of these words."""
         words = sorted({_word_key(word): word for word in unknown}.values(), key=str.lower)[:6]
         taken = ",".join([*self._pairs, *distinct_values(self._table, self.name)]).lower()
-        exits = [exit for exit in EXITS[1:] if exit not in taken] + ["unknown"] * len(words)
+        exits = [exit for exit in RECORDED_EXITS[1:] if exit not in taken] + ["unknown"] * len(
+            words
+        )
         return f"{self.name}={','.join([*self._pairs, *map('{}:{}'.format, words, exits)])}"
 
 
@@ -291,7 +295,7 @@ class Particles(NamedTuple):
     absorbed: Array
     counts: Array
     resolution: Array  # absorption came at most this long before the time; 0 if it is exact
-    exit: Array  # its place in `EXITS`, which is 0 if it is not known or the particle was censored
+    exit: Array  # its place in `RECORDED_EXITS`, or 0 if it is unknown or the time is censored
     has_marks: bool  # whether some times are written as 6+ or >6
 
 

@@ -33,7 +33,7 @@ from rtp_cli.theory.distribution import (
 )
 from rtp_cli.theory.parts import is_general
 from rtp_cli.theory.pointwise import BLOCK
-from rtp_cli.theory.recorded import EXITS
+from rtp_cli.theory.recorded import RECORDED_EXITS
 
 # A formula takes the models, the times and their resolutions. It gives the terms and their errors.
 TermFormula = Callable[[Batch, Array, Array], tuple[Array, Array]]
@@ -133,7 +133,7 @@ def term_groups(samples: Sequence[Sample], all_matches: Sequence[Matches]) -> li
         for formula, exit in product(by_formula, np.unique(sample.exit)):
             if (rows := by_formula[formula] & (sample.exit == exit)).any():
                 nodes = _distinct_nodes(with_widths.take(rows), formula)
-                groups.append(TermGroup(formula, nodes, sample, EXITS[exit]))
+                groups.append(TermGroup(formula, nodes, sample, RECORDED_EXITS[exit]))
     return groups
 
 

@@ -37,7 +37,7 @@ class Sample(NamedTuple):
     counts: Array  # the number of particles that the time stands for
     resolution: Array  # how long before `time` the absorption may have come; 0 if it is exact
     rows: Array  # where the time came from, for messages
-    exit: Array  # its place in `EXITS`, which is 0 where it is not known
+    exit: Array  # its place in `RECORDED_EXITS`, which is 0 where it is not known
     inputs: Inputs  # the settings and formulas from which the `conditions` follow
     jitter: float = 0.0  # the standard deviation of the noise on the times; nan if it is free
 

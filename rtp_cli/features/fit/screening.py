@@ -35,7 +35,7 @@ from rtp_cli.model.parameters import PARAMETERS
 from rtp_cli.theory import timeline
 from rtp_cli.theory.family import cannot_exit, never_ends
 from rtp_cli.theory.parts import is_general
-from rtp_cli.theory.recorded import EXITS, REACH, LineSums, Records
+from rtp_cli.theory.recorded import REACH, RECORDED_EXITS, LineSums, Records
 
 UNIT_PAIRS = {  # Each key is the longer unit over the shorter.
     60: ("minutes", "seconds"),
@@ -91,7 +91,7 @@ def screened(
 def _with_exits_checked(sample: Sample, origin: Origin) -> Sample:
     """Refuse an exit that the model lacks. If it has only the near one, the exits say nothing."""
     has_exit = {}
-    for number, exit in enumerate(EXITS[1:], 1):
+    for number, exit in enumerate(RECORDED_EXITS[1:], 1):
         if sample.exit.any():
             has_exit[exit] = ~cannot_exit(sample.conditions.with_words(exit=exit))
             is_impossible = (sample.exit == number) & ~has_exit[exit][sample.condition]

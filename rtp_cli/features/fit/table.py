@@ -45,7 +45,7 @@ from rtp_cli.results.result import Progress, Result
 from rtp_cli.tables.columns import Chunk, Column, Field, Role, cell_text
 from rtp_cli.theory.family import cannot_exit
 from rtp_cli.theory.quantities import QUANTITIES
-from rtp_cli.theory.recorded import EXITS
+from rtp_cli.theory.recorded import RECORDED_EXITS
 
 if TYPE_CHECKING:
     from rtp_cli.plots.picture import Drawing
@@ -226,7 +226,9 @@ def _warn_of_unread_exits(measured: Measurements, candidates: list[Candidate]) -
         return
     for candidate in candidates:
         for _, sample in measured.samples(candidate):
-            lacks = [cannot_exit(sample.conditions.with_words(exit=exit)) for exit in EXITS[1:]]
+            lacks = [
+                cannot_exit(sample.conditions.with_words(exit=exit)) for exit in RECORDED_EXITS[1:]
+            ]
             if (np.sum(np.logical_not(lacks), axis=0) > 1).any():
                 warn(
                     f"{measured.times.conditions.source}: the model has several exits, but the fit "

@@ -43,7 +43,7 @@ from rtp_cli.tables.column_names import (
 )
 from rtp_cli.tables.data_table import DataTable
 from rtp_cli.tables.text import PlacedError
-from rtp_cli.theory.recorded import EXITS
+from rtp_cli.theory.recorded import RECORDED_EXITS
 
 # "time" or "t", perhaps with a unit, as in time_ms, "t in s" or R's Time..s.
 _TIME_NAME = re.compile(rf"(times?|t)([\W_]+(in[\W_])?({UNIT_OF_TIME})\W*)?", re.I)
@@ -197,7 +197,7 @@ def exit_column(table: DataTable, names: list[str]) -> str | None:
             continue
         words = {word for word in distinct_values(table, name) if not CENSORED_TEXT.search(word)}
         is_named = _is_named("(exit )?(exits?|side|wall|end)", name)
-        if (words and words <= set(EXITS[1:])) or (is_named and 2 <= len(words) <= 3):
+        if (words and words <= set(RECORDED_EXITS[1:])) or (is_named and 2 <= len(words) <= 3):
             return name
     return None
 

@@ -22,7 +22,7 @@ from rtp_cli.features.fit.search import LikelihoodAtLevel, accurate_log_likeliho
 from rtp_cli.features.fit.separability import warn_of_inseparable
 from rtp_cli.features.fit.times_file import Times
 from rtp_cli.theory.parts import is_general
-from rtp_cli.theory.recorded import EXITS
+from rtp_cli.theory.recorded import RECORDED_EXITS
 
 # The lines of level k have 64 × 2^k terms. Where the pointwise likelihood can follow them, it is
 # the quicker beyond the first of these counts of levels.
@@ -162,7 +162,9 @@ class MeasuredTimes(Measurements):
                 warn(message)
 
     def scene(self, scene: FitScene) -> FitScene:
-        return scene._replace(exits=[EXITS[k] for k in np.unique(self.times.particles.exit) if k])
+        return scene._replace(
+            exits=[RECORDED_EXITS[k] for k in np.unique(self.times.particles.exit) if k]
+        )
 
     def curves(self, candidate: Candidate, fit: Fit) -> list[SurvivalCurves]:
         given = self.given(candidate.inputs)

@@ -51,7 +51,7 @@ from rtp_cli.tables.sources import Source
 from rtp_cli.tables.table import open_table
 from rtp_cli.tables.text import PlacedError, any_number, located, number_text
 from rtp_cli.theory.quantities import ARGUMENTS
-from rtp_cli.theory.recorded import EXITS
+from rtp_cli.theory.recorded import RECORDED_EXITS
 
 
 class Times(NamedTuple):
@@ -356,7 +356,7 @@ def _summary(formulas: dict[str, ColumnFormula], particles: Particles, jitter: f
         sources.append(f"counts from {formulas['count'].text}")
     if "exits" in formulas:
         tally = np.bincount(particles.exit, particles.counts * particles.absorbed)
-        words = ("unknown", *EXITS[1:])
+        words = ("unknown", *RECORDED_EXITS[1:])
         parts = [f"{count:.0f} {word}" for count, word in zip(tally, words, strict=False) if count]
         sources.append(f"exits from {read['exits']} ({', '.join(parts) or 'none'})")
     if jitter:

@@ -10,7 +10,7 @@ from scipy import stats
 import rtp_cli
 from rtp_cli.errors import InputError
 from rtp_cli.features.fit.times_file import read_times
-from rtp_cli.theory.recorded import EXITS
+from rtp_cli.theory.recorded import RECORDED_EXITS
 
 TWO_EXITS = "--far-wall 2 --far-capture 1 --jitter 0.1"
 # Every particle runs straight to the wall in 0.5/v, so that its recorded time is Gaussian.
@@ -95,7 +95,13 @@ def test_bad_options_are_refused(rtp, means, flags, words):
 def test_exits_are_read_and_serve_nothing_else(read, heading, cells, option):
     rows = map(",".join, zip(["1.5", "2", "3", "4", "5+"], cells.split(","), strict=True))
     times = read("\n".join([f"span,{heading}", *rows]), exits=option)
-    assert [EXITS[k] for k in times.particles.exit] == ["near", "far", "any", "death", "any"]
+    assert [RECORDED_EXITS[k] for k in times.particles.exit] == [
+        "near",
+        "far",
+        "any",
+        "death",
+        "any",
+    ]
     assert not (times.conditions.parameters or times.conditions.carried or times.condition.any())
     assert f"exits from {heading} (1 unknown, 1 near, 1 far, 1 death)" in times.summary
 
