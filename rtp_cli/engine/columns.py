@@ -125,8 +125,7 @@ def _field_in_grids(name: str, grids: list[Grid]) -> Field:
         exits.update(grid.rows.get("exit", typed))
     if exits == {"any"} or "exit" in QUANTITIES[name].ignores:
         return field
-    words = {"near": "the near exit", "far": "the far exit", "death": "death"}
-    ending = words[exits.pop()] if len(exits) == 1 else "the exit"
+    ending = EXIT_IN_WORDS[exits.pop()] if len(exits) == 1 else "the exit"
     label = f"chance of {ending}" if name == "exit_chance" else f"{field.label} given {ending}"
     return field._replace(label=label)
 
@@ -152,6 +151,7 @@ def require_plain_mean(fields: dict[str, Field]) -> None:
         )
 
 
+EXIT_IN_WORDS = {"near": "the near exit", "far": "the far exit", "death": "death"}
 MAX_CURVES = 12  # A plot is unreadable with a curve for each of more values than this.
 SAMPLED_ROWS = 10_000  # So many rows of a points file show which of its columns changes faster.
 

@@ -59,14 +59,14 @@ def trial_times(batch: Batch, row: int, t_max: float) -> tuple[Array, float, flo
 
     It also gives the share of the particles that did so, and the share whose lives did not end.
     """
-    from rtp_cli.simulation.process import EXITS, Process
+    from rtp_cli.simulation.process import Process
+    from rtp_cli.simulation.sums import has_left_by
     from rtp_cli.simulation.trial import trial
 
     run = trial(Process.at(batch, row), t_max, TRIAL_STEPS)
     has_ended = run.times < inf
-    exit = batch.words["exit"]
-    counts = has_ended if exit == "any" else has_ended & (run.exits == EXITS.index(exit))
-    return run.times[counts], float(counts.mean()), float(1 - has_ended.mean())
+    took_exit = has_left_by(batch.words["exit"], run.times, run.exits)
+    return run.times[took_exit], float(took_exit.mean()), float(1 - has_ended.mean())
 
 
 def _extents(model: Model, t_max: float) -> list[_Extent]:

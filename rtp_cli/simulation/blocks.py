@@ -16,7 +16,7 @@ import numpy as np
 from rtp_cli.arrays import Array
 from rtp_cli.simulation.particles import run_particles
 from rtp_cli.simulation.process import EXITS, Process, stream
-from rtp_cli.simulation.sums import Collector, Powers, Sum
+from rtp_cli.simulation.sums import Collector, Powers, Sum, has_left_by
 
 
 class Experiment(NamedTuple):
@@ -55,12 +55,10 @@ class Tally(NamedTuple):
 
     @classmethod
     def of(cls, time: Array, exits: Array, wanted: str) -> Tally:
-        has_left = np.isfinite(time)
-        left_by = {name: has_left & (exits == number) for number, name in enumerate(EXITS)}
-        by_exit = tuple(int(np.count_nonzero(left)) for left in left_by.values())
+        by_exit = tuple(int(np.count_nonzero(has_left_by(exit, time, exits))) for exit in EXITS)
         censored = time.size - sum(by_exit)
         counts = cls(by_exit=by_exit, censored=censored, missing=censored)
-        times = time[has_left if wanted == "any" else left_by[wanted]]
+        times = time[has_left_by(wanted, time, exits)]
         if not times.size:
             return counts
         # Measuring from one of the times makes equal times give a spread of exactly 0.

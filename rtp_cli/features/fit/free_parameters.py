@@ -29,6 +29,7 @@ from rtp_cli.theory.launches import GENERAL
 from rtp_cli.theory.parts import is_general
 from rtp_cli.theory.pointwise import BLOCK, blocks
 
+FIT_PARAMETERS = (*FITTABLE, "jitter")  # Any other name that a fit frees is a variable.
 _COMPARE = "leave it out of --over, and give several values to compare them"
 Ranges = Mapping[str, tuple[float, float]]  # those that the user gives, by name
 
@@ -39,7 +40,7 @@ def names_to_fit(over: str | Sequence[str], variables: Collection[str] = ()) -> 
     spelt = {standard_name(variable): variable for variable in variables}
     names = [standard_name(name) for name in typed.replace(",", " ").split()]
     for name in names:
-        if name not in (*spelt, *FITTABLE, "jitter"):
+        if name not in (*spelt, *FIT_PARAMETERS):
             raise _refusal(name)
     for alias, target in ALIASES.items():
         if alias in names and target in names:
@@ -47,7 +48,7 @@ def names_to_fit(over: str | Sequence[str], variables: Collection[str] = ()) -> 
                 f"{target} and {alias} are one parameter, since {target} = v/{alias}; "
                 "fit one of them"
             )
-    parameters = [name for name in (*FITTABLE, "jitter") if name in names and name not in spelt]
+    parameters = [name for name in FIT_PARAMETERS if name in names and name not in spelt]
     return (*parameters, *(spelt[name] for name in spelt if name in names))
 
 
@@ -63,7 +64,7 @@ def _refusal(name: str) -> InputError:
     if name in PARAMETERS and PARAMETERS[name].words:
         example = f"--{name.replace('_', '-')} {','.join(list(PARAMETERS[name].words)[:2])}"
         return InputError(f"{name} is not fitted: it is not a number; {_COMPARE}, as in {example}")
-    fault = unknown("parameter to fit", name, (*FITTABLE, "jitter"))
+    fault = unknown("parameter to fit", name, FIT_PARAMETERS)
     return InputError(f"{fault}. To fit a variable, give its range, as in --within {name}=0.1:10")
 
 
@@ -76,7 +77,7 @@ def no_exact_route(name: str) -> InputError:
 
 def acts(name: str, inputs: Inputs) -> bool:
     """Whether a free name has a part in a model. A variable needs a parameter that uses it."""
-    return name in (*FITTABLE, "jitter") or bool(parameters_in(inputs.dependents([name])))
+    return name in FIT_PARAMETERS or bool(parameters_in(inputs.dependents([name])))
 
 
 def free_for_laws(laws: set[str], over: Sequence[str]) -> tuple[str, ...]:
@@ -285,7 +286,7 @@ def _in_range(name: str, low: float, high: float, usual: Callable[[str], Coordin
         return Coordinate.linear(name, low, high)
     scan_to = search_to = high
     unit = low or high / 300
-    if high == inf or (not low and name in (*FITTABLE, "jitter")):  # The data give the open end.
+    if high == inf or (not low and name in FIT_PARAMETERS):  # The data give the open end.
         own = usual(name)
         scanned = own.value(np.array([0.5, own.scan_upper]))
         unit = low or min(scanned.min(), unit)

@@ -27,6 +27,7 @@ from rtp_cli.engine.precedence import (
 )
 from rtp_cli.errors import InputError, unwarned, warn, warn_unused
 from rtp_cli.features.fit.free_parameters import (
+    FIT_PARAMETERS,
     Ranges,
     acts,
     free_for_laws,
@@ -36,7 +37,7 @@ from rtp_cli.features.fit.free_parameters import (
 from rtp_cli.features.fit.times_file import Times, read_times
 from rtp_cli.model.aliases import overridden_by
 from rtp_cli.model.old_names import later_among
-from rtp_cli.model.parameters import FITTABLE, MOVING_JUMPS, PARAMETERS, Parameter, standard_name
+from rtp_cli.model.parameters import MOVING_JUMPS, PARAMETERS, Parameter, standard_name
 from rtp_cli.spec.formulas import Call, Formula, calls_in
 from rtp_cli.spec.point_table import PointTable
 from rtp_cli.spec.settings import RequestedResult, checked_user_name
@@ -287,7 +288,7 @@ def _checked_ranges(typed: Ranges, free: tuple[str, ...]) -> Ranges:
             )
         ranges[name] = (low, high)
     for name in free:
-        if name not in (*FITTABLE, "jitter", *ranges):
+        if name not in (*FIT_PARAMETERS, *ranges):
             raise InputError(
                 f"{name} is a variable, so it needs a range; add --within {name}=0.1:10"
             )

@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from matplotlib.typing import ColorType
 
 from rtp_cli.arrays import Array
-from rtp_cli.engine.columns import result_field
+from rtp_cli.engine.columns import EXIT_IN_WORDS, result_field
 from rtp_cli.engine.time_axis import axis_for, trial_times
 from rtp_cli.errors import CannotDrawError, warn
 from rtp_cli.features.simulate.planning import exit_chances
@@ -156,7 +156,7 @@ class Histogram:
         for name in RESULTS:
             field = fields[name] = result_field(name)
             if self.exit != "any":
-                ending = "death" if self.exit == "death" else f"the {self.exit} exit"
+                ending = EXIT_IN_WORDS[self.exit]
                 fields[name] = field._replace(label=f"{field.label} given {ending}")
             if self.is_exact:
                 values = self._row.evaluate(name, t=self.times)
