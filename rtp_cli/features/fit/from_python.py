@@ -160,12 +160,11 @@ def _inputs(model: Model, conditions: Array, free: tuple[str, ...]) -> Inputs:
     """The model as the rows of a table. `conditions` says which of its points to take."""
     given = {name: Column.constant(nan) for name in free}
     follows = ["mu"] if model.kappa0 is not None or model.pmf else []
-    for name in _settings(model).keys() - {*overridden_by(free), *follows}:
+    settings = _settings(model)
+    for name in settings.keys() - {*overridden_by(free), *follows}:
         value = getattr(model, name)
         is_array = isinstance(value, np.ndarray) and value.size > 1
-        given[name] = (
-            Column(value[conditions]) if is_array else Column.constant(_settings(model)[name])
-        )
+        given[name] = Column(value[conditions]) if is_array else Column.constant(settings[name])
     return Inputs(conditions.size, given, {}, free)
 
 

@@ -90,18 +90,18 @@ def screened(
 
 def _with_exits_checked(sample: Sample, origin: Origin) -> Sample:
     """Refuse an exit that the model lacks. If it has only the near one, the exits say nothing."""
+    if not sample.exit.any():
+        return sample
     has_exit = {}
     for number, exit in enumerate(RECORDED_EXITS[1:], 1):
-        if sample.exit.any():
-            has_exit[exit] = ~cannot_exit(sample.conditions.with_words(exit=exit))
-            is_impossible = (sample.exit == number) & ~has_exit[exit][sample.condition]
-            if is_impossible.any():
-                needs = {"near": "a finite mu", "far": "far_wall and far_capture"}
-                raise ImpossibleError(
-                    f"{origin.place(int(sample.rows[is_impossible.argmax()]))}: the exit {exit} is "
-                    f"impossible in this model; it needs {needs.get(exit, 'mortality')}, so set or "
-                    "free that"
-                )
+        has_exit[exit] = ~cannot_exit(sample.conditions.with_words(exit=exit))
+        is_impossible = (sample.exit == number) & ~has_exit[exit][sample.condition]
+        if is_impossible.any():
+            needs = {"near": "a finite mu", "far": "far_wall and far_capture", "death": "mortality"}
+            raise ImpossibleError(
+                f"{origin.place(int(sample.rows[is_impossible.argmax()]))}: the exit {exit} is "
+                f"impossible in this model; it needs {needs[exit]}, so set or free that"
+            )
     has_others = any(has_exit[exit].any() for exit in has_exit if exit != "near")
     return sample if has_others else sample._replace(exit=0 * sample.exit)
 
@@ -354,8 +354,9 @@ class _SampleCheck:
         sample = self.sample
         mass_time = np.where(self.has_point_mass, self.arrival, np.inf)
         if self.is_channel:
-            arrival = timeline.nearest_straight_arrival(self._undisturbed_models(), self.time)
-            is_mass = timeline.point_mass_at(self._undisturbed_models(), arrival) > 0
+            models = self._undisturbed_models()
+            arrival = timeline.nearest_straight_arrival(models, self.time)
+            is_mass = timeline.point_mass_at(models, arrival) > 0
             first = np.full(self.model.size, np.inf)
             np.minimum.at(first, sample.condition[is_mass], arrival[is_mass])
             mass_time = first[sample.condition]
