@@ -176,6 +176,7 @@ def resolve_settings(
             for name in AT_FAR_WALL
             if name in unused and _may_leave_default(name, layer, rows, usage.calls)
         ]
+    # A points file may have a column of shape or pmf although no law in use takes it.
     for name in dict.fromkeys(law.needs for law in LAWS.values()):
         if name and name in unused and name in rows and is_set(rows[name]).any():
             typed_but_unused.append(name)

@@ -145,9 +145,8 @@ class _Line:
         def blurred(times: Array) -> tuple[Array, Array]:
             coarse, fine = _waves(self.step, count, times.ravel())
             sums = ((terms.reshape(2, len(coarse), -1) @ fine) * coarse).sum(axis=1)
-            return sums[0].real.reshape(times.shape), np.abs(sums[1]).reshape(
-                times.shape
-            ) + rounding
+            value, change = sums.reshape(2, *times.shape)
+            return value.real, np.abs(change) + rounding
 
         value, error = blurred(t)
         rows = np.flatnonzero(~(error <= np.maximum(relative_goal * value, 4 * rounding)))

@@ -46,7 +46,7 @@ class FamilyEnsemble(Ensemble):
         # The time to the wall that is behind the particle is negative.
         to_wall = np.maximum(-self.x / velocity, (process.far_wall - self.x) / velocity)
         run = np.minimum(to_tumble, to_wall)
-        is_reset = self.to_reset < run - process.tie
+        is_reset = self.to_reset < run - process.tie_tolerance
         resetting = is_reset.nonzero()[0]
         run[resetting] = np.maximum(self.to_reset[resetting], 0)
         self.to_reset -= run

@@ -38,7 +38,8 @@ def run_particles(
     ensemble: Ensemble
     steps = 0
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        has_pauses = process.mean_rest or not process.stay.is_instant  # `_show` knows of none
+        # The tuned ensemble cannot report stays or rests to a watch.
+        has_pauses = process.mean_rest or not process.stay.is_instant
         if process.is_tuned and not (watch and has_pauses):
             ensemble = _TunedEnsemble(process, count, rng, t_max, details, watch)
         else:

@@ -63,7 +63,7 @@ class _Particle:
         process = self.process
         # The tuned models' resets have no memory, so they can be drawn along with the tumbles.
         reset_rate = process.r if process.is_tuned else 0.0
-        tie = process.tie
+        tie_tolerance = process.tie_tolerance
         while True:
             velocity = process.velocity(self.direction)
             rate = process.tumble_rate(self.direction) + reset_rate
@@ -71,7 +71,7 @@ class _Particle:
             to_wall = ((process.far_wall if velocity > 0 else 0.0) - self.x) / velocity
             arrives = to_wall <= to_event
             run = to_wall if arrives else to_event
-            if self.to_reset < run - tie:
+            if self.to_reset < run - tie_tolerance:
                 self._spend(max(self.to_reset, 0.0), velocity)
                 yield from self._reset()
                 continue

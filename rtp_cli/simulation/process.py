@@ -35,7 +35,7 @@ class Stretch(NamedTuple):
     state: str  # moving, stuck, resting or returning
 
 
-# It is shown every moment of every life exactly once, and must copy any array that it keeps.
+# A function that is called once for each stretch of each life. It must copy any array it keeps.
 Watch = Callable[[Stretch], None]
 
 
@@ -224,8 +224,8 @@ class Process(NamedTuple):
         return intervals
 
     @property
-    def tie(self) -> float:
-        """A wall still wins if a periodic reset is due this much sooner, which is only rounding."""
+    def tie_tolerance(self) -> float:
+        """A periodic reset that is due within this time of an arrival comes after the arrival."""
         return 1e-12 / self.r if self.r and self.reset_shape == inf else 0.0
 
     def rests(self, rng: np.random.Generator, count: int) -> Array:

@@ -44,8 +44,9 @@ def with_keywords(
     own: Collection[str] | None,
     arguments: Mapping[str, object],
 ) -> str:
-    """Where two `options` share a flag, the later one counts.
+    """The message, with each flag replaced by the Python argument that does the same.
 
+    Where two `options` share a flag, the later one counts.
     `own` names the keywords of the function that was called, or is None if it takes a spec.
     The user's own text, which is in quotes or among the call's `arguments`, stays as it is.
     """

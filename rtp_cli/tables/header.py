@@ -56,7 +56,7 @@ def find_header(head: list[str], recognize: Recognizer) -> Layout:
         # Or it may be the header itself.
         for layout in candidates:
             if _has_values_below(layout, head, recognize):
-                return _minding_rows_above(layout, fallbacks, head)
+                return _with_warning_of_lost_rows(layout, fallbacks, head)
         # Otherwise it is a title.
         fallbacks += in_comments + candidates
         in_comments = []
@@ -66,8 +66,11 @@ def find_header(head: list[str], recognize: Recognizer) -> Layout:
     return _best_fallback(fallbacks + in_comments, head, recognize)
 
 
-def _minding_rows_above(layout: Layout, earlier: list[Layout], head: list[str]) -> Layout:
-    """Warn if this header only repeats one that has units, and then rows of its own, below it."""
+def _with_warning_of_lost_rows(layout: Layout, earlier: list[Layout], head: list[str]) -> Layout:
+    """Add a warning to the layout if rows of data above its header will be left out.
+
+    That happens if the same header came earlier, followed by a line of units and then some rows.
+    """
     for other in earlier:
         with_units = other.names == layout.names and _with_extra_rows(other, head)
         if with_units and with_units.lines_above_rows < layout.header_line - 1:

@@ -15,7 +15,7 @@ from rtp_cli.tables.text import located
 
 
 class TableInMemory(FilePath):
-    """It stands in a spec where a path would. Its text is the argument's name, for messages."""
+    """A table that takes the place of a path in a spec. Messages call it by its argument's name."""
 
     names: list[str]
     columns: list[Cells]

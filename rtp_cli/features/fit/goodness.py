@@ -141,9 +141,8 @@ class Comparison(NamedTuple):
     survival: Array  # the model's, at `times`
     gap: float  # the largest difference between the two curves
     is_pooled: bool
-    exits: dict[
-        str, tuple[Array, Array]
-    ]  # the measured share that has left by each, and the model's
+    # For each exit, the share that has left by it: as measured, and in the model.
+    exits: dict[str, tuple[Array, Array]]
 
 
 def comparisons(samples: Sequence[Sample]) -> list[Comparison]:

@@ -478,6 +478,5 @@ def read_means(
     if is_empty.any():
         warn(f"{table.places(np.flatnonzero(is_empty))}: there is no mean, so it is left out")
     ones = np.ones(rows.size)
-    return Particles(
-        rows, mean, ones > 0, ones, np.zeros(rows.size), 0 * rows, has_marks=False
-    ), error
+    no_resolution, no_exit = np.zeros(rows.size), np.zeros_like(rows)
+    return Particles(rows, mean, ones > 0, ones, no_resolution, no_exit, has_marks=False), error

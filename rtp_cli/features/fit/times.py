@@ -24,10 +24,9 @@ from rtp_cli.features.fit.times_file import Times
 from rtp_cli.theory.parts import is_general
 from rtp_cli.theory.recorded import RECORDED_EXITS
 
-# The lines of level k have 64 × 2^k terms. Where the pointwise likelihood can follow them, it is
-# the quicker beyond the first of these counts of levels.
-LINE_LEVELS_BEFORE_POINTWISE = 7
-LINE_LEVELS = 9
+# At level of detail k, a sum along a Bromwich line has 64 × 2^k terms.
+LINE_LEVELS_BEFORE_POINTWISE = 7  # After these levels, the pointwise likelihood is quicker.
+LINE_LEVELS = 9  # There are this many if the pointwise likelihood cannot be used.
 
 
 class TimesProblem(Problem):
@@ -39,7 +38,7 @@ class TimesProblem(Problem):
         self.samples, self.matches = screened(samples, free, origin)
 
     def likelihoods(self) -> LikelihoodAtLevel:
-        """The first levels are sums along lines, and the last are pointwise, if it has any."""
+        """The rough levels are sums along lines. Any finer ones are pointwise."""
         samples = self.samples
         box = SearchBox(self.free, samples, data_scales(samples), self.within)
         is_noisy = samples[0].jitter != 0
@@ -86,11 +85,12 @@ class TimesProblem(Problem):
         return likelihood
 
     def warn_of_inseparable(self, likelihood: Likelihood) -> bool:
-        if not isinstance(likelihood, LineLikelihood):  # Those of the half-line never are.
+        # Only the half-line has no sums along lines, and its parameters can all be told apart.
+        if not isinstance(likelihood, LineLikelihood):
             return False
 
         def slopes(after: Array, before: Array) -> Array:
-            """Of the chances themselves, since a tiny one has no digits to differentiate."""
+            """The changes of the chances. The logarithm of a tiny chance would be too noisy."""
             terms, errors = likelihood.terms(np.vstack([after, before]))
             if not errors.min() < 1e-7:  # This point is so far off that every chance is tiny.
                 return np.full(1, np.nan)

@@ -236,9 +236,8 @@ def exit_chances(model: Model, t_max: float) -> tuple[float, float]:
     batch = Batch.of(model)[0]
     if not GENERAL.covers(batch).all():
         trial = Point.each_of(batch)[0].trial(t_max)
-        return float(has_left_by(model.exit, trial.times, trial.exits).mean()), float(
-            t_max < np.inf
-        )
+        by_then = float(has_left_by(model.exit, trial.times, trial.exits).mean())
+        return by_then, 1.0 if t_max < np.inf else 0.0
 
     def exact(name: str) -> float:
         return np.asarray(QUANTITIES[name].at(model, {"t": t_max}), float).item()

@@ -21,7 +21,10 @@ TRIAL_STEPS = 4000  # A trial of this many steps takes a fraction of a second.
 
 
 class Point(NamedTuple):
-    """It can be the key of a dictionary. It leaves out `exit`, which changes no particle."""
+    """The parameters of one model, in a form that can be the key of a dictionary.
+
+    `exit` is left out, since it only selects among the particles after they are simulated.
+    """
 
     settings: tuple[tuple[str, Any], ...]  # An unset parameter has None.
 
